@@ -1,0 +1,42 @@
+"""Channel names: one spelling for each electrode, and finding them by name."""
+
+import re
+from collections.abc import Sequence
+
+from psybci.errors import PsybciError
+
+_DECORATION = re.compile(r"^eeg[\s_:-]+|[\s_-]+ref$|\.+$", re.IGNORECASE)
+_NOT_EEG = re.compile(
+    r"(trig|trg|sti[\s_m]|status|marker|event|acc|gyr|counter|packet|battery|time|validation"
+    r"|aux|[hv]?eog|ecg|ekg|emg|photo|diode)",
+    re.IGNORECASE,
+)
+
+
+def tidy_names(labels: Sequence[str]) -> tuple[str, ...]:
+    """`EEG C3-REF` and `C3..` become `C3`; absent labels are numbered, repeats get `#2`."""
+    names: list[str] = []
+    seen: dict[str, int] = {}
+    for number, label in enumerate(labels, 1):
+        name = _DECORATION.sub("", label.strip()) or f"Ch{number}"
+        count = seen[name.casefold()] = seen.get(name.casefold(), 0) + 1
+        names.append(name if count == 1 else f"{name}#{count}")
+    return tuple(names)
+
+
+def is_eeg(name: str, kind: str) -> bool:
+    """Whether a channel is brain signal. Many amplifiers type every channel as EEG."""
+    return kind.casefold() in ("", "eeg", "ecog") and not _NOT_EEG.match(name)
+
+
+def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
+    """The index in `present` of each wanted channel, in any case."""
+    index = {name.casefold(): i for i, name in enumerate(present)}
+    names = [tidy_names([name])[0] for name in wanted]
+    missing = [name for name in names if name.casefold() not in index]
+    if missing:
+        raise PsybciError(
+            f"{where} lacks the channels {', '.join(missing)}. It has {', '.join(present)}. "
+            "Use the same montage, or calibrate on the channels that it has."
+        )
+    return list(dict.fromkeys(index[name.casefold()] for name in names))

@@ -1,0 +1,1 @@
+"""Filters, epochs, estimators and decision rules. Arrays in, arrays out."""

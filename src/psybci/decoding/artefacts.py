@@ -1,0 +1,72 @@
+"""Keeping blinks and failed electrodes from deciding anything."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+
+from psybci.recording import Floats
+
+
+def live_channels(epochs: Floats) -> np.ndarray:
+    """(n_epochs, n_channels): whether the channel has a signal in that epoch."""
+    live: np.ndarray = np.isfinite(epochs[:, :, 0])
+    return live
+
+
+def usable(epochs: Floats) -> np.ndarray:
+    """(n_epochs,): whether at least half of the channels have a signal."""
+    enough: np.ndarray = live_channels(epochs).mean(axis=1) >= 0.5
+    return enough
+
+
+def robust_scale(epochs: Floats) -> Floats:
+    """(n_channels,): the standard deviation that each channel would have without artefacts."""
+    live = live_channels(epochs)
+    medians = [
+        np.median(np.abs(epochs[rows, channel])) if rows.any() else np.nan
+        for channel, rows in enumerate(live.T)
+    ]
+    return np.array([1.4826 * median for median in medians])
+
+
+class ArtefactGuard(TransformerMixin, BaseEstimator):
+    """Clips large deflections, and rebuilds NaN channels from the others by regression.
+
+    Takes and gives (n_epochs, n_channels, n_times). Limits are in robust standard deviations
+    of the training data, so they need no unit and suit any gain.
+    """
+
+    scale_: Floats
+    covariance_: Floats
+
+    def __init__(self, clip: float = 4.0, reject: float = 8.0) -> None:
+        self.clip = clip
+        self.reject = reject
+
+    def fit(self, X: Floats, y: Any = None) -> Self:
+        self.scale_ = robust_scale(X)
+        rows = np.nan_to_num(self._clipped(X)).transpose(1, 0, 2).reshape(X.shape[1], -1)
+        covariance = rows @ rows.T / rows.shape[1]
+        # The ridge keeps the regression solvable under an average reference.
+        self.covariance_ = covariance + 1e-3 * np.diag(self.scale_**2)
+        return self
+
+    def transform(self, X: Floats) -> Floats:
+        X = self._clipped(X)
+        live = live_channels(X)
+        for row in np.flatnonzero(~live.all(axis=1)):
+            good = live[row]
+            weights = np.linalg.solve(self.covariance_[good][:, good], self.covariance_[good])
+            X[row, ~good] = weights[:, ~good].T @ X[row, good]
+        return X
+
+    def excess(self, X: Floats) -> Floats:
+        """(n_epochs,): the largest deflection over the rejection limit; above 1 is an artefact."""
+        peaks = np.nan_to_num(np.abs(X).max(axis=2)) / self.scale_
+        largest: Floats = peaks.max(axis=1) / self.reject
+        return largest
+
+    def _clipped(self, X: Floats) -> Floats:
+        limit = self.clip * self.scale_[:, None]
+        return np.clip(X, -limit, limit)

@@ -1,0 +1,72 @@
+"""From a marker's time to its place among the samples."""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from psybci.recording import Floats
+
+HISTORY_S = 10.0
+
+
+class ClockMap:
+    """Turns this computer's time into the amplifier's: the only clock correction there is."""
+
+    def __init__(self) -> None:
+        self._measured_at: list[float] = []
+        self._offsets: list[float] = []
+
+    def add(self, stream_time: float, offset: float) -> None:
+        """Note a measurement as XDF stores it: local time = stream time + offset."""
+        self._measured_at.append(stream_time + offset)
+        self._offsets.append(offset)
+
+    def to_stream(self, local_time: float) -> float:
+        """Uses only what was known at `local_time`, so that replay gets what the live run got."""
+        if not self._offsets:
+            return local_time
+        newest = max(bisect.bisect_right(self._measured_at, local_time) - 1, 0)
+        return local_time - self._offsets[newest]
+
+
+@dataclass(frozen=True)
+class Place:
+    """A fractional sample index, and the gap-free stretch [first, stop) that it was fitted in."""
+
+    index: float
+    first: int
+    stop: int
+    gap_follows: bool
+
+
+def locate(times: Floats, rising: Floats, time: float, ahead: float, sfreq: float) -> Place | None:
+    """Fit the stamps around `time` to their sample numbers, which undoes jitter and rate error.
+
+    `rising` is the running maximum of `times`. Samples later than `time + ahead` play no part,
+    so the answer is the same online and offline. None if there is nothing to fit.
+    """
+    first, at, end = np.searchsorted(rising, [time - HISTORY_S, time, time + ahead]).tolist()
+    stop = min(end + 1, len(times))
+    if stop - first < 2:
+        return None
+    edges = [first, *(first + _gaps(times[first:stop], sfreq)).tolist(), stop]
+    stretch = min(bisect.bisect_right(edges, at), len(edges) - 1)
+    first, last = edges[stretch - 1], edges[stretch]
+    if last - first < 2:
+        return None
+    stamps = times[first:last] - time
+    steps = np.arange(len(stamps)) - (len(stamps) - 1) / 2
+    period = float((steps * stamps).sum() / (steps * steps).sum())
+    if not period > 0:
+        return None
+    index = (first + last - 1) / 2 - float(stamps.mean()) / period
+    return Place(index, first, last, gap_follows=last < stop)
+
+
+def _gaps(times: Floats, sfreq: float) -> np.ndarray:
+    """Indices of the samples that follow lost ones."""
+    lag = times - times[0] - np.arange(len(times)) / sfreq
+    # Jitter is lag that is made up again; lost samples are lag that stays.
+    jitter = (np.maximum.accumulate(lag) - lag).max()
+    return np.flatnonzero(np.diff(lag) > 0.5 / sfreq + 2 * jitter) + 1

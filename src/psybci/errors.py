@@ -1,0 +1,15 @@
+"""The one exception for faults that the user can mend, and help in wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PsybciError(Exception):
+    """Its message names the cause and what to do. The CLI prints it and exits with 2."""
+
+
+def choices(wrong: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or else all of them."""
+    names = list(known)
+    close = difflib.get_close_matches(wrong.lower(), names, n=1, cutoff=0.7)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."

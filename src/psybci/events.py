@@ -1,0 +1,52 @@
+"""What passes between the screen, the recorder and the decoder."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that begins on a frame. `data` holds JSON values."""
+
+    name: str
+    data: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An event with the time of the flip that first showed it."""
+
+    name: str
+    time: float
+    data: Mapping[str, Any] = field(default_factory=dict)
+    frame: int | None = None
+
+    def to_json(self) -> str:
+        """The text that goes over LSL. The time travels as the sample's stamp."""
+        return json.dumps({"event": self.name, "frame": self.frame, **self.data})
+
+    @classmethod
+    def from_json(cls, text: str, time: float) -> Self:
+        data = json.loads(text)
+        name, frame = data.pop("event"), data.pop("frame")
+        return cls(name, time, data, frame)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The decoder's answer for one selection. `symbol` is None if no flash could be scored."""
+
+    selection: int
+    symbol: str | None
+    evidence: Mapping[str, float]
+    n_flashes: int
+    n_scored: int
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        return cls(**json.loads(text))
