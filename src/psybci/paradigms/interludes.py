@@ -1,0 +1,87 @@
+"""The screens between trials, which every paradigm shares."""
+
+import textwrap
+from collections.abc import Iterator
+
+from psybci.events import Event
+from psybci.paradigms.base import Frames, Tick, show, wait
+from psybci.paradigms.scene import CUE, MUTED, WHITE, Scene, Text
+from psybci.paradigms.settings import Protocol
+from psybci.paradigms.timebase import Timebase
+
+_LINE_CHARACTERS = 54
+_LINE_STEP = 0.06
+
+
+class Interludes:
+    """Instructions, countdown, break, pause and farewell. All but the pause end by themselves."""
+
+    def __init__(self, protocol: Protocol, instructions: str, timebase: Timebase) -> None:
+        pacing, words = protocol.pacing, protocol.words
+        self._instructions = _page(words.welcome, instructions, words.keys)
+        self._rest = _page(words.rest, words.rest_detail, words.keys)
+        self._paused = _page(words.paused, "", words.paused_keys)
+        self._farewell = _page(words.farewell, "", "")
+        self._digits = [
+            Scene((Text(words.ready, 0, 0.17, 0.045, MUTED), Text(str(n), 0, 0, 0.2, CUE)))
+            for n in range(pacing.countdown_s, 0, -1)
+        ]
+        self._instruction_frames = timebase.frames("pacing.instructions_s", pacing.instructions_s)
+        self._break_frames = timebase.frames("pacing.break_s", pacing.break_s)
+        self._break_every = pacing.break_every
+        self._second = round(timebase.refresh_hz)
+
+    def looks(self) -> Iterator[Text]:
+        for scene in (self._instructions, self._rest, self._paused, self._farewell, *self._digits):
+            yield from (item for item in scene.items if isinstance(item, Text))
+
+    def opening(self) -> Frames[Tick]:
+        event = Event("instructions")
+        tick = yield from show(self._instructions, self._instruction_frames, event, until=_cut)
+        return (yield from self._countdown(tick))
+
+    def between_trials(self, tick: Tick, n_done: int) -> Frames[Tick]:
+        """A break, if one is due after `n_done` trials."""
+        if self._break_every and n_done % self._break_every == 0:
+            tick = yield from show(self._rest, self._break_frames, Event("break"), until=_cut)
+            tick = yield from self._countdown(tick)
+        return tick
+
+    def sit_out_pause(self, tick: Tick) -> Frames[Tick]:
+        while tick.paused:
+            tick = yield from wait(self._paused, lambda tick: not tick.paused, Event("pause"))
+            tick = yield from self._countdown(tick, Event("resume"))
+        return tick
+
+    def farewell(self) -> Frames[Tick]:
+        return (yield from show(self._farewell, 2 * self._second, Event("farewell")))
+
+    def _countdown(self, tick: Tick, *events: Event) -> Frames[Tick]:
+        if events and not self._digits:
+            return (yield from show(Scene(), 1, *events))
+        events = (*events, Event("countdown"))
+        for digit in self._digits:
+            if tick.paused:
+                break
+            tick = yield from show(digit, self._second, *events, until=lambda tick: tick.paused)
+            events = ()
+        return tick
+
+
+def _cut(tick: Tick) -> bool:
+    return tick.paused or "space" in tick.keys
+
+
+def _page(title: str, body: str, footer: str) -> Scene:
+    lines = [
+        line
+        for paragraph in body.strip().splitlines()
+        for line in textwrap.wrap(paragraph, _LINE_CHARACTERS) or [""]
+    ]
+    step = min(_LINE_STEP, 0.6 / max(len(lines), 1))
+    top = (len(lines) * step + 0.05 * bool(lines)) / 2 + 0.03
+    items = [Text(title, 0, top, 0.07, CUE, style="bold"), Text(footer, 0, -0.44, 0.026, MUTED)]
+    items += [
+        Text(line, 0, top - 0.11 - row * step, 0.64 * step, WHITE) for row, line in enumerate(lines)
+    ]
+    return Scene(tuple(item for item in items if item.text))

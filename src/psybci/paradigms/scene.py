@@ -1,0 +1,60 @@
+"""A description of one frame's picture.
+
+Lengths are in screen heights, from the centre, with y upward. Whatever lies within
+x = ±2/3 and y = ±1/2 is visible on a screen of any shape. Colours are RGB from 0 to 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Color = tuple[float, float, float]
+Style = Literal["regular", "bold", "mono"]
+
+WIDTH = 4 / 3
+
+BACKGROUND: Color = (0.0, 0.0, 0.0)
+PANEL: Color = (0.10, 0.11, 0.13)
+MUTED: Color = (0.62, 0.65, 0.70)
+WHITE: Color = (1.0, 1.0, 1.0)
+CUE: Color = (1.0, 0.80, 0.20)
+CHOSEN: Color = (0.35, 0.75, 1.0)
+WRONG: Color = (1.0, 0.47, 0.40)
+
+
+@dataclass(frozen=True)
+class Box:
+    x: float
+    y: float
+    width: float
+    height: float
+    color: Color
+
+
+@dataclass(frozen=True)
+class Text:
+    """One centred line. It shrinks if it is wider than `max_width`."""
+
+    text: str
+    x: float
+    y: float
+    size: float
+    color: Color
+    max_width: float = WIDTH - 0.1
+    style: Style = "regular"
+
+
+Items = tuple[Box | Text, ...]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`items` are drawn in order; `tints` recolours some of them, by index.
+
+    Scenes that share one `items` tuple and differ in `tints` cost the least to draw.
+    `patch` lights the photodiode patch, if the screen has one.
+    """
+
+    items: Items = ()
+    tints: Mapping[int, Color] = field(default_factory=dict)
+    patch: bool = False

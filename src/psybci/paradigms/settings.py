@@ -1,0 +1,137 @@
+"""The parts of a protocol that every paradigm has."""
+
+from typing import Annotated, Any, Literal, Self, get_origin
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+Seconds = Annotated[float, Field(ge=0, le=600)]
+Line = Annotated[str, Field(max_length=200)]
+Paragraphs = Annotated[str, Field(max_length=1000)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """Take `a,b` for a list and a choice in any case, but never `true` for 1."""
+        kind = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and kind is not bool:
+            raise ValueError("true and false do not fit here")
+        if isinstance(value, str) and get_origin(kind) is tuple:
+            return [part.strip() for part in value.split(",") if part.strip()]
+        if isinstance(value, str) and get_origin(kind) is Literal:
+            return value.lower()
+        return value
+
+
+class Screen(Section):
+    fullscreen: bool = False
+    monitor: int = Field(default=0, ge=0)
+    size: tuple[Annotated[int, Field(ge=320, le=8192)], Annotated[int, Field(ge=240, le=8192)]] = (
+        1280,
+        720,
+    )
+    refresh_hz: Annotated[float, Field(ge=24, le=1000)] | None = None
+    photodiode: Literal["off", "top-left", "top-right", "bottom-left", "bottom-right"] = "off"
+    photodiode_size: float = Field(default=0.08, gt=0, le=0.2)
+    font: str = ""
+
+
+class Pacing(Section):
+    instructions_s: Seconds = 12.0
+    countdown_s: int = Field(default=3, ge=0, le=9)
+    break_every: int = Field(default=0, ge=0)
+    break_s: Seconds = 15.0
+
+
+class Words(Section):
+    """Everything that the shared screens say, so that a lab can translate it."""
+
+    welcome: Line = "Instructions"
+    keys: Line = "Space: go on      P: pause      Esc: stop"
+    ready: Line = "Get ready"
+    rest: Line = "Short break"
+    rest_detail: Paragraphs = "Relax and blink as you like.\nA countdown comes before we go on."
+    paused: Line = "Paused"
+    paused_keys: Line = "P: go on      Esc: stop"
+    farewell: Line = "Finished. Thank you."
+
+
+class Decoder(Section):
+    name: str = "xdawn-lda"
+    band: tuple[float, float] = (0.5, 16.0)
+    window: tuple[float, float] = (0.0, 0.8)
+    rate: float = Field(default=40.0, ge=1)
+    channels: tuple[str, ...] = ()
+
+
+class Amplifier(Section):
+    """Corrections to what an LSL stream says about itself."""
+
+    unit: Literal["auto", "v", "mv", "uv", "nv"] = "auto"
+    ch_names: tuple[str, ...] = ()
+
+
+class Simulator(Section):
+    ch_names: tuple[str, ...] = Field(
+        default=("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8"), min_length=1, max_length=256
+    )
+    sfreq: int = Field(default=250, ge=100, le=2048)
+    mains_hz: float = Field(default=50.0, gt=0)
+
+
+class Protocol(Section):
+    """`ours` lists the keys whose values no paper gives; `second_hand` those not checked in it."""
+
+    format_version: Literal[1] = 1
+    name: str = Field(min_length=1, max_length=60)
+    paradigm: str
+    summary: str = ""
+    citation: str = ""
+    ours: tuple[str, ...] = ()
+    second_hand: tuple[str, ...] = ()
+    published: dict[str, float | str] = {}
+    pacing: Pacing = Pacing()
+    words: Words = Words()
+    screen: Screen = Screen()
+    decoder: Decoder = Decoder()
+    amplifier: Amplifier = Amplifier()
+    simulator: Simulator = Simulator()
+
+    @classmethod
+    def dotted_keys(cls) -> list[str]:
+        keys = []
+        for name, field in cls.model_fields.items():
+            inner = getattr(field.annotation, "model_fields", {})
+            keys += [f"{name}.{key}" for key in inner] or [name]
+        return keys
+
+    @classmethod
+    def text_key(cls, table: dict[str, Any], phase: str) -> str:
+        """The key that `--text` sets, given the protocol before it is checked."""
+        return f"{phase}.text"
+
+    def for_simulation(self) -> Self:
+        """This protocol, with whatever a simulated participant needs in order to follow it."""
+        return self
+
+    def for_demo(self) -> Self:
+        """This protocol, with an online run of about a minute."""
+        return self.model_copy(update={"pacing": Pacing(instructions_s=4, countdown_s=2)})
+
+    @model_validator(mode="after")
+    def _lists_real_keys(self) -> Self:
+        known = {*self.dotted_keys(), *type(self).model_fields}
+        for key in (*self.ours, *self.second_hand):
+            if key not in known:
+                raise ValueError(f"ours or second_hand lists {key!r}, which is not a key")
+        return self

@@ -1,0 +1,94 @@
+"""The symbols of a matrix, and how a text is spelled with them."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from psybci.paradigms.settings import Section
+
+MAX_SIDE = 20
+MAX_SYMBOL_LENGTH = 20
+
+
+class Matrix(Section):
+    """Each row is its symbols with spaces between. `labels` shows a symbol as something else."""
+
+    rows: tuple[str, ...] = Field(min_length=1, max_length=MAX_SIDE)
+    space: str = ""
+    backspace: str = ""
+    end: str = ""
+    labels: dict[str, str] = Field(default_factory=dict)
+
+    @cached_property
+    def grid(self) -> list[list[str]]:
+        return [row.split() for row in self.rows]
+
+    @cached_property
+    def symbols(self) -> list[str]:
+        return [symbol for row in self.grid for symbol in row]
+
+    @property
+    def _of_words(self) -> bool:
+        """With word keys and no space key, a space only separates."""
+        return not self.space and any(len(s) > 1 for s in self.symbols if s != self.backspace)
+
+    def label(self, symbol: str) -> str:
+        return self.labels.get(symbol, symbol)
+
+    def to_text(self, symbols: Sequence[str]) -> str:
+        return (" " * self._of_words).join(
+            " " if symbol == self.space else symbol for symbol in symbols
+        )
+
+    def spell(self, text: str) -> list[str]:
+        """The symbols that type `text`. Letters win over word keys, and exact case over other."""
+        text = " ".join(unicodedata.normalize("NFC", text).split())
+        typeable = [symbol for symbol in self.symbols if symbol != self.backspace]
+        keys = {symbol.casefold(): [symbol] for symbol in typeable}
+        keys |= {symbol: [symbol] for symbol in typeable}
+        if self.space:
+            keys[" "] = [self.space]
+        elif self._of_words:
+            keys[" "] = []
+        # spelled[n] is a spelling of the first n characters.
+        spelled: dict[int, list[str]] = {0: []}
+        for stop in range(1, len(text) + 1):
+            for start in range(stop - 1, max(stop - MAX_SYMBOL_LENGTH, 0) - 1, -1):
+                piece = text[start:stop]
+                found = keys.get(piece, keys.get(piece.casefold()))
+                if start in spelled and found is not None:
+                    spelled[stop] = spelled[start] + found
+                    break
+        if len(text) not in spelled:
+            raise ValueError(
+                f"the matrix has no key for {text[max(spelled)]!r} in {text!r:.80}. "
+                f"It can type: {' '.join(typeable)}"
+            )
+        return spelled[len(text)]
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if not all(0 < len(row) <= MAX_SIDE for row in self.grid):
+            raise ValueError(f"each row needs 1 to {MAX_SIDE} symbols, with spaces between")
+        if len(self.symbols) < 2:
+            raise ValueError("it needs at least two symbols, with spaces between")
+        if any(len(self.label(s)) > MAX_SYMBOL_LENGTH for s in self.symbols) or any(
+            len(symbol) > MAX_SYMBOL_LENGTH for symbol in self.symbols
+        ):
+            raise ValueError(f"a symbol or label has over {MAX_SYMBOL_LENGTH} characters")
+        if twice := [symbol for symbol, count in Counter(self.symbols).items() if count > 1]:
+            raise ValueError(f"{twice[0]!r} is there twice. Rename one, and give it a label")
+        roles = {"space": self.space, "backspace": self.backspace, "end": self.end}
+        for role, symbol in [*roles.items(), *(("labels", symbol) for symbol in self.labels)]:
+            if symbol and symbol not in self.symbols:
+                raise ValueError(
+                    f"matrix.{role} names {symbol!r}, which is in no row. Change it, or empty it"
+                )
+        given = [symbol for symbol in roles.values() if symbol]
+        if len(set(given)) < len(given):
+            raise ValueError("space, backspace and end must be different keys")
+        return self

@@ -1,0 +1,29 @@
+"""Seconds to whole frames."""
+
+import math
+
+from psybci.errors import PsybciError
+
+
+class Timebase:
+    """Rounds durations for one refresh rate, and remembers what was asked and what it gave."""
+
+    def __init__(self, refresh_hz: float) -> None:
+        self.refresh_hz = refresh_hz
+        self.durations: dict[str, dict[str, float]] = {}
+
+    def frames(self, name: str, seconds: float) -> int:
+        # Counting at the nearest whole rate gives 59.94 and 60.02 Hz the same frames,
+        # even for a duration that lies halfway between two counts.
+        count = math.floor(seconds * round(self.refresh_hz) + 0.5 + 1e-9)
+        if seconds > 0 and count == 0:
+            raise PsybciError(
+                f"{name} = {seconds:g} s is under half a frame at {self.refresh_hz:.0f} Hz. "
+                f"Make it at least {1 / self.refresh_hz:.4f} s."
+            )
+        self.durations[name] = {
+            "asked_s": seconds,
+            "frames": count,
+            "achieved_s": count / self.refresh_hz,
+        }
+        return count

@@ -1,0 +1,1 @@
+"""Drawing scenes, flipping and timing flips. The only part that imports PsychoPy."""

@@ -1,0 +1,100 @@
+"""Every text of a run, rendered once into one texture."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from PIL import Image, ImageDraw, ImageFont
+
+from psybci.errors import PsybciError
+from psybci.paradigms.scene import Text
+from psybci.stimuli.fonts import font_for
+
+MAX_SIDE = 8192
+_SOLID = 8
+_PAD = 2
+
+Look = tuple[str, float, float, str]
+
+
+@dataclass(frozen=True)
+class Sprite:
+    """A rectangle of the atlas. `dx` and `dy` lead from the text's centre to its top left."""
+
+    left: int
+    top: int
+    width: int
+    height: int
+    dx: int = 0
+    dy: int = 0
+
+
+class Atlas:
+    """White shapes on a transparent square, so that one drawing serves every colour."""
+
+    solid = Sprite(_PAD, _PAD, _SOLID - 2 * _PAD, _SOLID - 2 * _PAD)
+
+    def __init__(self, pixels_per_unit: float, font: str) -> None:
+        self._scale, self._font = pixels_per_unit, font
+        self._drawings: dict[Look, tuple[Image.Image, int, int]] = {}
+        self._sprites: dict[Look, Sprite] = {}
+        self.image = self._pack()
+
+    def add(self, texts: Iterable[Text]) -> bool:
+        """Render what is new. True if `image` changed, and with it every sprite."""
+        new = {_look(text): text for text in texts if _look(text) not in self._drawings}
+        if new:
+            self._drawings |= {look: self._draw(text) for look, text in new.items()}
+            self.image = self._pack()
+        return bool(new)
+
+    def sprite(self, text: Text) -> Sprite:
+        return self._sprites[_look(text)]
+
+    def _draw(self, text: Text) -> tuple[Image.Image, int, int]:
+        path = font_for(text.text, text.style, self._font)
+        size = max(round(text.size * self._scale), 1)
+        excess = _face(path, size).getlength(text.text) / (text.max_width * self._scale)
+        face = _face(path, max(int(size / excess), 1) if excess > 1 else size)
+        left, top, right, bottom = map(int, face.getbbox(text.text, anchor="ms"))
+        drawing = Image.new("L", (max(right - left, 1), max(bottom - top, 1)))
+        ImageDraw.Draw(drawing).text((-left, -top), text.text, 255, face, anchor="ms")
+        # Capitals are about 0.72 em high; centring them keeps one baseline for a row of keys.
+        return drawing, left, top + round(0.36 * face.size)
+
+    def _pack(self) -> Image.Image:
+        side = 256
+        while not self._place(side):
+            side *= 2
+            if side > MAX_SIDE:
+                raise PsybciError("The texts do not fit one texture. Shorten the instructions.")
+        alpha = Image.new("L", (side, side))
+        alpha.paste(255, (0, 0, _SOLID, _SOLID))
+        for look, sprite in self._sprites.items():
+            alpha.paste(self._drawings[look][0], (sprite.left, sprite.top))
+        image = Image.new("RGBA", (side, side), "white")
+        image.putalpha(alpha)
+        return image
+
+    def _place(self, side: int) -> bool:
+        """Fill shelves, tallest drawing first."""
+        x, y, shelf = _SOLID + _PAD, 0, _SOLID
+        for look, (drawing, dx, dy) in sorted(
+            self._drawings.items(), key=lambda i: -i[1][0].height
+        ):
+            if x + drawing.width > side:
+                x, y, shelf = 0, y + shelf + _PAD, 0
+            if drawing.width > side or y + drawing.height > side:
+                return False
+            self._sprites[look] = Sprite(x, y, drawing.width, drawing.height, dx, dy)
+            x, shelf = x + drawing.width + _PAD, max(shelf, drawing.height)
+        return True
+
+
+def _look(text: Text) -> Look:
+    return text.text, text.size, text.max_width, text.style
+
+
+@functools.cache
+def _face(path: str, size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(path, size)

@@ -1,0 +1,53 @@
+"""What the frame loop needs of a screen, and a screen that shows nothing."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from psybci.paradigms.scene import Scene, Text
+from psybci.stimuli.pacing import Clock, Pacer
+
+
+class Display(Protocol):
+    refresh_hz: float
+
+    def describe(self) -> dict[str, object]:
+        """Facts about the screen, for the run's manifest."""
+
+    def prepare(self, texts: Iterable[Text]) -> None: ...
+
+    def show(self, scene: Scene) -> float:
+        """Put the scene on the screen, and return the time of the flip."""
+
+    def keys(self) -> list[str]:
+        """The keys pressed since the last call."""
+
+    def close(self) -> None: ...
+
+
+class NoDisplay:
+    """Flips in step with `clock`, or without one in virtual time, as fast as it is asked."""
+
+    def __init__(self, refresh_hz: float, clock: Clock | None = None) -> None:
+        self.refresh_hz = refresh_hz
+        self._paced = (Pacer(refresh_hz, clock), clock) if clock else None
+        self._flips = 0
+
+    def describe(self) -> dict[str, object]:
+        return {}
+
+    def prepare(self, texts: Iterable[Text]) -> None:
+        pass
+
+    def show(self, scene: Scene) -> float:
+        if self._paced:
+            pacer, clock = self._paced
+            pacer.wait()
+            return clock()
+        self._flips += 1
+        return self._flips / self.refresh_hz
+
+    def keys(self) -> list[str]:
+        return []
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,107 @@
+"""Drawing a whole scene in one call."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from psychopy import visual
+
+from psybci.paradigms.scene import BACKGROUND, WHITE, WIDTH, Box, Items, Scene, Text
+from psybci.paradigms.settings import Screen
+from psybci.stimuli.atlas import Atlas, Sprite
+
+_CAPACITY = 128
+
+Rectangle = tuple[int, int, int, int]
+
+
+class Renderer:
+    """Each item is an element of one ElementArrayStim, cut from the atlas and tinted.
+
+    Geometry is rebuilt only when the scene's items change, and colours when its tints do.
+    """
+
+    _scene: Scene | None
+    _colors: np.ndarray
+    _array: Any
+
+    def __init__(self, window: Any, screen: Screen) -> None:
+        self._window = window
+        self._width, self._height = (int(side) for side in window.frameBufferSize)
+        self._scale = min(self._height, self._width / WIDTH)
+        self._atlas = Atlas(self._scale, screen.font)
+        self._patch = self._patch_rectangle(screen)
+        self._build(_CAPACITY)
+
+    def prepare(self, texts: Iterable[Text]) -> None:
+        """Render texts ahead of time. One that was left out costs the frame it first shows on."""
+        texts = list(texts)
+        self._atlas.add(texts)
+        self._build(max(_CAPACITY, len(texts) // 2 + 64))
+
+    def draw(self, scene: Scene) -> None:
+        if scene is not self._scene:
+            if self._scene is None or scene.items is not self._scene.items:
+                self._lay_out(scene.items)
+            colors = self._colors.copy()
+            for index, color in scene.tints.items():
+                colors[index] = color
+            colors[len(scene.items)] = WHITE if scene.patch else BACKGROUND
+            self._array.colors = 2 * colors - 1
+            self._scene = scene
+        self._array.draw()
+
+    def rectangle(self, item: Box | Text) -> Rectangle:
+        """Left, top, width and height in pixels. Whole pixels keep text sharp."""
+        x, y = self._width / 2 + item.x * self._scale, self._height / 2 - item.y * self._scale
+        if isinstance(item, Text):
+            sprite = self._atlas.sprite(item)
+            return round(x) + sprite.dx, round(y) + sprite.dy, sprite.width, sprite.height
+        width, height = (max(round(side * self._scale), 1) for side in (item.width, item.height))
+        return round(x - width / 2), round(y - height / 2), width, height
+
+    def _patch_rectangle(self, screen: Screen) -> Rectangle:
+        side = round(screen.photodiode_size * self._scale) if screen.photodiode != "off" else 0
+        left = 0 if screen.photodiode.endswith("left") else self._width - side
+        return left, 0 if screen.photodiode.startswith("top") else self._height - side, side, side
+
+    def _build(self, capacity: int) -> None:
+        self._scene = None
+        self._colors = np.zeros((capacity, 3))
+        self._array = visual.ElementArrayStim(
+            self._window,
+            units="norm",
+            nElements=capacity,
+            xys=np.zeros((capacity, 2)),
+            sizes=0,
+            elementTex=self._atlas.image,
+            elementMask=None,
+            interpolate=False,
+            autoLog=False,
+        )
+
+    def _lay_out(self, items: Items) -> None:
+        grown = self._atlas.add(item for item in items if isinstance(item, Text))
+        if grown or len(items) >= len(self._colors):
+            self._build(max(len(self._colors), len(items) + 16))
+        sprites = [self._atlas.sprite(i) if isinstance(i, Text) else Atlas.solid for i in items]
+        on_screen, in_atlas = np.zeros((2, len(self._colors), 4))
+        on_screen[: len(items) + 1] = [*map(self.rectangle, items), self._patch]
+        in_atlas[: len(items) + 1] = [*map(_corners, sprites), _corners(Atlas.solid)]
+        self._colors[: len(items) + 1] = [*(item.color for item in items), BACKGROUND]
+        on_screen /= (self._width, self._height) * 2
+        in_atlas /= self._atlas.image.width
+        self._array.xys = (2 * _centres(on_screen) - 1) * (1, -1)
+        self._array.sizes = 2 * on_screen[:, 2:]
+        # PsychoPy shows `sfs` of the texture, centred on 0.5 - `phases`, with y upward.
+        self._array.sfs = in_atlas[:, 2:]
+        self._array.phases = (0.5 - _centres(in_atlas)) * (1, -1)
+
+
+def _corners(sprite: Sprite) -> Rectangle:
+    return sprite.left, sprite.top, sprite.width, sprite.height
+
+
+def _centres(rectangles: np.ndarray) -> np.ndarray:
+    centres: np.ndarray = rectangles[:, :2] + rectangles[:, 2:] / 2
+    return centres

@@ -1,0 +1,95 @@
+"""The participant's PsychoPy window. This is where a marker gets its time."""
+
+from collections.abc import Iterable
+
+import pyglet
+from psychopy import event, logging, monitors, visual
+from pyglet import gl
+
+from psybci.errors import PsybciError
+from psybci.paradigms.scene import BACKGROUND, Scene, Text
+from psybci.paradigms.settings import Screen
+from psybci.stimuli.pacing import DEFAULT_HZ, Clock, Pacer, measure_refresh
+from psybci.stimuli.renderer import Renderer
+
+
+class Window:
+    """Locked to the monitor's refresh, or with `paced` to `clock`."""
+
+    def __init__(self, screen: Screen, clock: Clock, paced: bool) -> None:
+        logging.console.setLevel(logging.ERROR)
+        found = pyglet.canvas.get_display().get_screens()
+        if screen.monitor >= len(found):
+            sizes = ", ".join(f"{i} ({s.width} x {s.height})" for i, s in enumerate(found))
+            raise PsybciError(f"There is no monitor {screen.monitor}. Found: {sizes}.")
+        whole = (found[screen.monitor].width, found[screen.monitor].height)
+        self._clock = clock
+        self._flip_time = 0.0
+        self._closed_by_user = False
+        self.psychopy = visual.Window(
+            size=whole if screen.fullscreen else tuple(map(min, screen.size, whole)),
+            fullscr=screen.fullscreen,
+            screen=screen.monitor,
+            monitor=monitors.Monitor("psybci", autoLog=False),
+            title="psybci",
+            color=BACKGROUND,
+            colorSpace="rgb1",
+            allowGUI=not screen.fullscreen,
+            winType="pyglet",
+            checkTiming=False,
+            autoLog=False,
+        )
+        try:
+            self.psychopy.mouseVisible = not screen.fullscreen
+            self.psychopy.winHandle.push_handlers(on_close=self._on_close)
+            self.renderer = Renderer(self.psychopy, screen)
+            self._pacer = None
+            if paced:
+                self.psychopy.winHandle.set_vsync(False)
+                self.refresh_hz = screen.refresh_hz or DEFAULT_HZ
+                self._pacer = Pacer(self.refresh_hz, clock)
+            else:
+                self.refresh_hz = measure_refresh(self._flip, clock, screen.refresh_hz)
+        except BaseException:
+            self.close()
+            raise
+
+    def describe(self) -> dict[str, object]:
+        return {
+            "pixels": [int(side) for side in self.psychopy.frameBufferSize],
+            "gl_renderer": gl.gl_info.get_renderer(),
+        }
+
+    def prepare(self, texts: Iterable[Text]) -> None:
+        self.renderer.prepare(texts)
+        # The first draws compile shaders and upload the texture.
+        for _ in range(3):
+            self.show(Scene())
+        self.keys()
+
+    def show(self, scene: Scene) -> float:
+        self.renderer.draw(scene)
+        if self._pacer:
+            gl.glFinish()
+            self._pacer.wait()
+        return self._flip()
+
+    def keys(self) -> list[str]:
+        pressed = [key.lower() for key in event.getKeys()]
+        return [*pressed, "escape"] if self._closed_by_user else pressed
+
+    def close(self) -> None:
+        self.psychopy.close()
+
+    def _flip(self) -> float:
+        self.psychopy.callOnFlip(self._stamp)
+        self.psychopy.flip()
+        return self._flip_time
+
+    def _stamp(self) -> None:
+        # Read here, not passed in: callOnFlip evaluates its arguments before the flip.
+        self._flip_time = self._clock()
+
+    def _on_close(self) -> bool:
+        self._closed_by_user = True
+        return True
