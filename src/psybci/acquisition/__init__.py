@@ -1,0 +1,1 @@
+"""EEG in, from LSL, files or the simulated participant; markers out."""

@@ -1,0 +1,119 @@
+"""BIDS-style events tables, however a spreadsheet saved them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from psybci.errors import PsybciError
+from psybci.events import Marker
+from psybci.textfiles import read_text, write_text
+
+MAX_MB = 50
+EMPTY = "n/a"
+
+_SEPARATORS = "\t;,|"
+_HEADER_LINES = 20
+# A spreadsheet would run a cell that starts with one of these.
+_FORMULA = ("=", "+", "-", "@", "'")
+
+
+def read_events(path: Path) -> list[Marker]:
+    """The table's rows in time order, with times in seconds from the first sample."""
+    lines = read_text(path, MAX_MB).split("\n")
+    start, separator, columns = _find_header(lines, path)
+    # BIDS tables do not quote, so there a lone " is a symbol like any other.
+    cells = (cell for line in lines for cell in line.split(separator))
+    bare = separator == "\t" and not all(_well_quoted(c) for c in cells if c.startswith('"'))
+    reader = csv.reader(
+        lines[start + 1 :],
+        delimiter=separator,
+        quoting=csv.QUOTE_NONE if bare else csv.QUOTE_MINIMAL,
+    )
+    markers = []
+    try:
+        for row in reader:
+            values = [cell.strip() for cell in row]
+            if not any(values) or values[0].startswith("#") or _names(values) == columns:
+                continue
+            if any(values[len(columns) :]):
+                raise ValueError(f"it has {len(values)} cells under {len(columns)} column names")
+            markers.append(_marker(dict(zip(columns, values, strict=False))))
+    except (ValueError, csv.Error) as error:
+        raise PsybciError(f"{path}, line {start + 1 + reader.line_num}: {error}.") from error
+    return sorted(markers, key=lambda marker: marker.time)
+
+
+def _well_quoted(cell: str) -> bool:
+    return re.fullmatch(r'"([^"]|"")*"\s*', cell) is not None
+
+
+def _names(cells: Iterable[str]) -> list[str]:
+    return [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+    for number, line in enumerate(lines[:_HEADER_LINES]):
+        for separator in _SEPARATORS:
+            columns = _names(next(csv.reader([line[:10_000]], delimiter=separator), []))
+            if "onset" in columns and "trial_type" in columns:
+                if twice := [name for name in columns if name and columns.count(name) > 1]:
+                    raise PsybciError(f"{path} has two columns named {twice[0]!r}. Remove one.")
+                return number, separator, columns
+    raise PsybciError(
+        f"{path} has no header with the columns onset and trial_type in its first "
+        f"{_HEADER_LINES} lines. Separate columns with tabs, semicolons or commas."
+    )
+
+
+def _marker(row: dict[str, str]) -> Marker:
+    given = {key: _unguard(value) for key, value in row.items() if value.lower() not in ("", EMPTY)}
+    data: dict[str, Any] = {key: given[key] for key in ("trial_type", "target") if key in given}
+    if "symbols" in given:
+        data["symbols"] = given["symbols"].split()
+    for key in ("selection", "repetition"):
+        if key in given:
+            count = _number(key, given[key])
+            if not count.is_integer() or count < 0:
+                raise ValueError(f"{key} is {given[key]!r}, not a whole number from 0 up")
+            data[key] = int(count)
+    if given.get("unfinished", "").lower() in ("1", "true"):
+        data["unfinished"] = True
+    return Marker(given.get("event", "event"), _number("onset", given.get("onset", "")), data)
+
+
+def _number(column: str, text: str) -> float:
+    try:
+        number = float(text.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"{column} is {text!r:.40}, not a number such as 12.5")
+    return number
+
+
+def _unguard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """A tab-separated table in which text stays text."""
+    table = io.StringIO()
+    writer = csv.writer(table, delimiter="\t", lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    write_text(path, table.getvalue())
+
+
+def _cell(value: Any) -> str:
+    if value is None or value == "":
+        return EMPTY
+    if isinstance(value, float):
+        return f"{value:.6f}"
+    if isinstance(value, int):
+        return str(int(value))
+    text = " ".join(value) if isinstance(value, list) else str(value)
+    return f"'{text}" if text.startswith(_FORMULA) else text

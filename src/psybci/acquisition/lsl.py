@@ -1,0 +1,141 @@
+"""Lab Streaming Layer: finding, reading and publishing streams, with a timeout on every wait."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pylsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeout
+
+from psybci.acquisition.streams import Header
+from psybci.errors import PsybciError
+from psybci.recording import Floats
+
+LOCAL_CONFIG = Path(__file__).with_name("lsl_api.cfg")
+FIND_S = 5.0
+CONNECT_S = 10.0
+_PULL = 1024
+
+
+def clock() -> float:
+    return float(pylsl.local_clock())
+
+
+def stay_on_this_machine() -> None:
+    """Confine discovery, here and in child processes. Must come before any other LSL call."""
+    os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)
+    pylsl.set_config_content(LOCAL_CONFIG.read_text(encoding="ascii"))
+    # liblsl falls back to site-wide defaults in silence. Those open an IPv6 port; ours do not.
+    probe = pylsl.StreamOutlet(pylsl.StreamInfo("psybci-probe", "", source_id="psybci-probe"))
+    if ElementTree.fromstring(probe.get_info().as_xml()).findtext("v6data_port") != "0":
+        raise PsybciError(
+            "LSL was already started with other settings, so it cannot be kept on this machine. "
+            f"Set the environment variable LSLAPICFG to {LOCAL_CONFIG} before starting."
+        )
+
+
+def open_outlet(header: Header) -> Any:
+    info = pylsl.StreamInfo(
+        header.name,
+        header.kind,
+        len(header.channels),
+        header.sfreq,
+        header.format,
+        header.source_id,
+    )
+    info.set_channel_labels([channel.label for channel in header.channels])
+    if header.sfreq:
+        info.set_channel_types([channel.kind for channel in header.channels])
+        info.set_channel_units([channel.unit for channel in header.channels])
+    return pylsl.StreamOutlet(info)
+
+
+def find_own(source_id: str, timeout: float = CONNECT_S) -> Any:
+    """One of our streams. Its id is unique, so another rig's can never answer."""
+    found = pylsl.resolve_byprop("source_id", source_id, timeout=timeout)
+    if not found:
+        raise PsybciError(
+            f"psybci cannot find its own LSL stream {source_id}. Let Python through the "
+            "firewall, on UDP 16571 and on TCP and UDP 16572-16604."
+        )
+    return found[0]
+
+
+def find_eeg(name: str) -> Any:
+    """The stream called `name`, or with no name the only one of type EEG. Never a guess."""
+    deadline = time.monotonic() + FIND_S
+    while True:
+        seen = pylsl.resolve_streams(1.0)
+        found = [s for s in seen if (s.name() == name if name else s.type().casefold() == "eeg")]
+        if found or time.monotonic() > deadline:
+            break
+    wanted = f"named {name!r}" if name else "of type EEG"
+    if len(found) > 1:
+        raise PsybciError(
+            f"There are {len(found)} LSL streams {wanted}: {_listed(found)}. "
+            + ("Close or rename the others." if name else "Choose one with --source lsl:NAME.")
+        )
+    if not found:
+        others = [stream for stream in seen if not stream.name().startswith("psybci-")]
+        raise PsybciError(
+            f"No LSL stream {wanted} was found in {FIND_S:g} s. Found: {_listed(others)}. "
+            "Start the amplifier's LSL app, and check the name and the firewall."
+        )
+    return found[0]
+
+
+def _listed(streams: list[Any]) -> str:
+    described = (
+        f"{s.name()!r} ({s.type()}, {s.channel_count()} channels, on {s.hostname()})"
+        for s in streams
+    )
+    return "; ".join(sorted(described)) or "none"
+
+
+class Inlet:
+    """A subscription that gives stamps as they were sent, and that reports a lost stream."""
+
+    def __init__(self, info: Any) -> None:
+        self._name = info.name()
+        # Recovery would hide an outage.
+        self._inlet = pylsl.StreamInlet(info, recover=False, as_numpy=True)
+        try:
+            self.xml: str = self._inlet.info(CONNECT_S).as_xml()
+            self._inlet.open_stream(CONNECT_S)
+        except (LostError, LslTimeout) as error:
+            raise PsybciError(
+                f"The LSL stream {self._name!r} was found but does not answer. Check that its "
+                "app still runs, and that the firewall lets TCP 16572-16604 through."
+            ) from error
+        self.header = Header.from_xml(self.xml)
+
+    def drain(self) -> tuple[np.ndarray, Floats]:
+        """Everything that has arrived: (n_times, n_columns), and its stamps."""
+        chunks: list[tuple[np.ndarray, Floats]] = []
+        try:
+            while not chunks or len(chunks[-1][1]) == _PULL:
+                chunks.append(self._inlet.pull_chunk(0.0, _PULL))
+        except LostError as error:
+            if not chunks:
+                raise self._lost() from error
+        samples, stamps = zip(*chunks, strict=True)
+        return np.concatenate(samples), np.concatenate(stamps)
+
+    def drain_text(self) -> list[tuple[str, float]]:
+        samples, stamps = self.drain()
+        return [(row[0].decode(), t) for row, t in zip(samples, stamps.tolist(), strict=True)]
+
+    def clock_offset(self) -> tuple[float, float]:
+        """The stream's time now, and what to add to it to get this computer's."""
+        try:
+            offset = float(self._inlet.time_correction(CONNECT_S))
+        except (LostError, LslTimeout) as error:
+            raise self._lost() from error
+        return clock() - offset, offset
+
+    def _lost(self) -> PsybciError:
+        return PsybciError(f"The LSL stream {self._name!r} was lost. Check its app and cables.")

@@ -1,0 +1,71 @@
+"""Ongoing EEG and interference, in microvolts."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from psybci.acquisition.simulator.person import Person
+from psybci.acquisition.simulator.scalp import Scalp
+from psybci.recording import Floats
+
+# Low-pass noises of equal variance, with corners a factor of 4 apart, add up to 1/f.
+PINK_CORNERS_HZ = (0.3, 1.2, 5.0, 20.0)
+PINK_UV = 8.0
+ALPHA_UV = 3.0
+DRIFT_UV = 30.0
+SENSOR_UV = 0.7
+MAINS_UV = 5.0
+OFFSET_UV = 2000.0
+
+
+class _Wander:
+    """Unit-variance noise with one spectral peak, continued second by second."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        n_series: int,
+        sfreq: int,
+        width_hz: float,
+        peak_hz: float = 0,
+    ) -> None:
+        self._rng, self._sfreq = rng, sfreq
+        self._pole = np.exp(2 * np.pi * (-width_hz + 1j * peak_hz) / sfreq)
+        self._state = self._pole * self._noise(n_series, 1)
+
+    def second(self) -> Floats:
+        noise = self._noise(len(self._state), self._sfreq) * np.sqrt(1 - abs(self._pole) ** 2)
+        series, self._state = lfilter([1], [1, -self._pole], noise, zi=self._state)
+        return np.asarray(series.real)
+
+    def _noise(self, *shape: int) -> np.ndarray:
+        return self._rng.standard_normal(shape) + 1j * self._rng.standard_normal(shape)
+
+
+class Background:
+    """Spatially correlated 1/f noise, alpha, drift, DC offsets, mains hum and sensor noise."""
+
+    def __init__(
+        self, person: Person, scalp: Scalp, sfreq: int, mains_hz: float, rng: np.random.Generator
+    ) -> None:
+        n = scalp.n_channels
+        self._rng, self._sfreq, self._mains_hz = rng, sfreq, mains_hz
+        self._pink = [_Wander(rng, n, sfreq, corner) for corner in PINK_CORNERS_HZ]
+        self._mixing = PINK_UV / np.sqrt(len(PINK_CORNERS_HZ)) * scalp.mixing()
+        self._alpha = _Wander(rng, 2, sfreq, 0.7, person.alpha_hz)
+        self._alpha_patterns = ALPHA_UV * np.column_stack(
+            [scalp.around(site, width_m=0.06) for site in ("PO3", "PO4")]
+        )
+        self._drift = _Wander(rng, n, sfreq, 0.001)
+        self._offset = OFFSET_UV * rng.standard_normal((n, 1))
+        self._hum = MAINS_UV * rng.uniform(0.3, 1.7, (n, 1))
+        self._seconds = 0
+
+    def second(self) -> Floats:
+        """The next (n_channels, sfreq) samples."""
+        times = self._seconds + np.arange(self._sfreq) / self._sfreq
+        self._seconds += 1
+        eeg: Floats = self._mixing @ sum(noise.second() for noise in self._pink)
+        eeg += self._alpha_patterns @ self._alpha.second()
+        eeg += self._offset + DRIFT_UV * self._drift.second()
+        eeg += self._hum * np.sin(2 * np.pi * self._mains_hz * times)
+        return eeg + SENSOR_UV * self._rng.standard_normal(eeg.shape)

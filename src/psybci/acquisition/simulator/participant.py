@@ -1,0 +1,65 @@
+"""A person in front of the screen, wired to an amplifier. It has no clock of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psybci.acquisition.simulator.background import Background
+from psybci.acquisition.simulator.person import Person
+from psybci.acquisition.simulator.responses import FlashResponses, Wave, blinks
+from psybci.acquisition.simulator.scalp import Scalp
+from psybci.acquisition.streams import SIMULATED_ID, Channel, Header
+from psybci.events import Marker
+from psybci.recording import Floats
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`subject` and `profile` make the person; `seed` makes this run's noise."""
+
+    subject: str
+    profile: str
+    seed: tuple[int, ...]
+    ch_names: tuple[str, ...]
+    sfreq: int
+    mains_hz: float
+
+    def header(self, source_id: str = SIMULATED_ID) -> Header:
+        channels = tuple(Channel(name, "EEG", "microvolts") for name in self.ch_names)
+        return Header(SIMULATED_ID, "EEG", channels, float(self.sfreq), "float32", source_id)
+
+
+class Participant:
+    def __init__(self, simulation: Simulation, start: float) -> None:
+        person = Person.named(simulation.subject, simulation.profile)
+        scalp = Scalp(simulation.ch_names)
+        noise, brain, eyes = np.random.default_rng(simulation.seed).spawn(3)
+        self._start, self._sfreq = start, simulation.sfreq
+        self._background = Background(person, scalp, simulation.sfreq, simulation.mains_hz, noise)
+        self._responses = FlashResponses(person, scalp, brain)
+        self._blinks = blinks(person, scalp, start, eyes)
+        self._next_blink = next(self._blinks)
+        self._waves: list[Wave] = []
+        self._ahead = np.empty((scalp.n_channels, 0))
+        self._n_read = 0
+
+    def see(self, marker: Marker) -> None:
+        self._waves += self._responses.to(marker)
+
+    def read(self, until: float) -> tuple[np.ndarray, Floats]:
+        """The new samples up to `until`: (n_times, n_channels) in microvolts, and their stamps."""
+        count = max(int((until - self._start) * self._sfreq) - self._n_read, 0)
+        stamps = self._start + (self._n_read + np.arange(count)) / self._sfreq
+        self._n_read += count
+        while self._ahead.shape[1] < count:
+            self._ahead = np.hstack([self._ahead, self._background.second()])
+        eeg, self._ahead = self._ahead[:, :count], self._ahead[:, count:]
+        while self._next_blink.start <= until:
+            self._waves.append(self._next_blink)
+            self._next_blink = next(self._blinks)
+        if count:
+            for wave in self._waves:
+                if wave.start <= stamps[-1]:
+                    eeg += wave.at(stamps)
+            self._waves = [wave for wave in self._waves if wave.end > stamps[-1]]
+        return eeg.T.astype(np.float32), stamps

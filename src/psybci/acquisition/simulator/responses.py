@@ -1,0 +1,80 @@
+"""Brief waves on top of the background: evoked responses and blinks, in microvolts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from psybci.acquisition.simulator.person import Person
+from psybci.acquisition.simulator.scalp import Scalp
+from psybci.events import Marker
+from psybci.recording import Floats
+
+P300_UV = 6.5
+N200_UV = -4.5
+VISUAL_UV = 1.0
+BLINK_UV = 180.0
+LATENCY_JITTER_S = 0.025
+LAPSE_RATE = 0.05
+RECOVERY_S = 0.25
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A Gaussian in time, with `pattern` (n_channels,) as its peak."""
+
+    peak_time: float
+    width_s: float
+    pattern: Floats
+
+    @property
+    def start(self) -> float:
+        return self.peak_time - 3.5 * self.width_s
+
+    @property
+    def end(self) -> float:
+        return self.peak_time + 3.5 * self.width_s
+
+    def at(self, times: Floats) -> Floats:
+        shape = np.exp(-0.5 * ((times - self.peak_time) / self.width_s) ** 2)
+        return np.outer(self.pattern, shape * ((times >= self.start) & (times <= self.end)))
+
+
+class FlashResponses:
+    """Every flash evokes a visual response; one that holds the wanted key adds N200 and P300."""
+
+    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+        self._latency, self._rng = person.p300_latency_s, rng
+        self._visual = person.gain * VISUAL_UV * scalp.around("Oz", width_m=0.06)
+        self._n200 = person.gain * N200_UV * scalp.around("PO7", "PO8", width_m=0.05)
+        self._p300 = person.gain * P300_UV * scalp.around("CPz", width_m=0.065)
+        self._wanted: str | None = None
+        self._last_seen = -np.inf
+
+    def to(self, marker: Marker) -> Iterator[Wave]:
+        if marker.name == "cue":
+            self._wanted = marker.data.get("target")
+        if marker.name != "flash":
+            return
+        yield Wave(marker.time + 0.12, 0.018, self._visual)
+        if self._wanted not in marker.data["symbols"] or self._rng.random() < LAPSE_RATE:
+            return
+        # A target that closely follows another evokes less.
+        size = self._rng.lognormal(0, 0.25) * (
+            1 - np.exp((self._last_seen - marker.time) / RECOVERY_S)
+        )
+        self._last_seen = marker.time
+        jitter = float(np.clip(self._rng.normal(), -2.5, 2.5)) * LATENCY_JITTER_S
+        yield Wave(marker.time + 0.21 + jitter / 3, 0.03, size * self._n200)
+        yield Wave(marker.time + self._latency + jitter, 0.06, size * self._p300)
+
+
+def blinks(person: Person, scalp: Scalp, start: float, rng: np.random.Generator) -> Iterator[Wave]:
+    """An endless series, in time order."""
+    pattern = BLINK_UV * (
+        0.9 * scalp.around("Fp1", "Fp2", width_m=0.05) + 0.1 * scalp.around("Fpz", width_m=0.12)
+    )
+    time = start
+    while True:
+        time += 0.5 + rng.exponential(1 / person.blinks_per_s)
+        yield Wave(time, 0.07, rng.uniform(0.7, 1.3) * pattern)

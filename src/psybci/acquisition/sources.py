@@ -1,0 +1,34 @@
+"""What `--source` means."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from psybci.acquisition.simulator.person import PROFILES
+from psybci.errors import PsybciError, choices
+
+
+@dataclass(frozen=True)
+class Source:
+    """`name` is the simulator's profile, or the LSL stream's name, which may be empty."""
+
+    kind: str
+    name: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        kind, _, name = text.partition(":")
+        kind = kind.strip().lower()
+        if kind == "sim":
+            name = name.strip().lower() or "typical"
+            if name not in PROFILES:
+                raise PsybciError(
+                    f"There is no simulator profile {name!r}. {choices(name, PROFILES)}"
+                )
+        elif kind != "lsl":
+            raise PsybciError(
+                f"There is no source {text!r}. Use sim, sim:PROFILE, lsl or lsl:NAME."
+            )
+        return cls(kind, name)
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.name}" if self.name else self.kind

@@ -1,0 +1,149 @@
+"""What a stream says about itself, in the XML that LSL and XDF share."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+from xml.etree import ElementTree
+
+import numpy as np
+
+from psybci.channels import is_eeg, tidy_names
+from psybci.errors import PsybciError
+from psybci.recording import Floats
+
+log = logging.getLogger(__name__)
+
+SIMULATED_ID = "psybci-sim"
+
+# Bare numbers are powers of ten, which is how MNE-LSL writes units.
+_UNITS = {
+    1.0: ("v", "volt", "0"),
+    1e-3: ("mv", "millivolt", "-3"),
+    1e-6: ("uv", "μv", "microvolt", "-6"),
+    1e-9: ("nv", "nanovolt", "-9"),
+}
+_VOLTS = {name: volts for volts, names in _UNITS.items() for name in names}
+
+
+@dataclass(frozen=True)
+class Channel:
+    label: str
+    kind: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Header:
+    """`sfreq` is 0 for an irregular stream. `format` is one of LSL's names, such as float32."""
+
+    name: str
+    kind: str
+    channels: tuple[Channel, ...]
+    sfreq: float
+    format: str
+    source_id: str = ""
+
+    def to_xml(self) -> str:
+        root = ElementTree.Element("info")
+        for tag, value in {
+            "name": self.name,
+            "type": self.kind,
+            "channel_count": len(self.channels),
+            "nominal_srate": self.sfreq,
+            "channel_format": self.format,
+            "source_id": self.source_id,
+        }.items():
+            ElementTree.SubElement(root, tag).text = str(value)
+        channels = ElementTree.SubElement(ElementTree.SubElement(root, "desc"), "channels")
+        for channel in self.channels:
+            node = ElementTree.SubElement(channels, "channel")
+            for tag, text in zip(("label", "type", "unit"), vars(channel).values(), strict=True):
+                ElementTree.SubElement(node, tag).text = text
+        return ElementTree.tostring(root, encoding="unicode")
+
+    @classmethod
+    def from_xml(cls, xml: str) -> Self:
+        root = ElementTree.fromstring(xml)
+        count = int(root.findtext("channel_count", "0"))
+        channels = [
+            Channel(*(node.findtext(tag, "").strip() for tag in ("label", "type", "unit")))
+            for node in root.findall("desc/channels/channel")
+        ]
+        return cls(
+            name=root.findtext("name", ""),
+            kind=root.findtext("type", ""),
+            channels=tuple((channels + [Channel("")] * count)[:count]),
+            sfreq=float(root.findtext("nominal_srate", "0")),
+            format=root.findtext("channel_format", ""),
+            source_id=root.findtext("source_id", ""),
+        )
+
+
+@dataclass(frozen=True)
+class EegLayout:
+    """Which columns of a stream are EEG, their names, and the volts in one unit of each."""
+
+    stream: str
+    sfreq: float
+    ch_names: tuple[str, ...]
+    columns: tuple[int, ...]
+    volts_per_unit: tuple[float, ...]
+    simulated: bool
+
+    @classmethod
+    def of(cls, header: Header, unit: str = "auto", labels: Sequence[str] = ()) -> Self:
+        """`unit` and `labels` override what the stream says."""
+        where = f"The stream {header.name!r}"
+        if header.sfreq <= 0 or header.format == "string":
+            raise PsybciError(f"{where} is not EEG: it has no regular rate, or carries text.")
+        if labels and len(labels) != len(header.channels):
+            raise PsybciError(
+                f"{where} has {len(header.channels)} channels, but amplifier.ch_names gives "
+                f"{len(labels)} names. Name every channel, in the stream's order."
+            )
+        if not labels and not all(channel.label for channel in header.channels):
+            log.warning("%s does not name its channels. Set amplifier.ch_names.", where)
+        names = tidy_names(labels or [channel.label for channel in header.channels])
+        columns = [
+            i
+            for i, channel in enumerate(header.channels)
+            if is_eeg(names[i], "" if labels else channel.kind)
+        ]
+        if not columns:
+            raise PsybciError(
+                f"{where} has no EEG channel among {', '.join(names)}. Set amplifier.ch_names."
+            )
+        units = [header.channels[i].unit if unit == "auto" else unit for i in columns]
+        return cls(
+            stream=header.name,
+            sfreq=header.sfreq,
+            ch_names=tuple(names[i] for i in columns),
+            columns=tuple(columns),
+            # Microvolts are the XDF convention where no known unit is given.
+            volts_per_unit=tuple(_VOLTS.get(u.casefold().removesuffix("s"), 1e-6) for u in units),
+            simulated=header.source_id.startswith(SIMULATED_ID),
+        )
+
+    def to_volts(self, samples: np.ndarray) -> Floats:
+        """(n_times, n_columns) as streamed, to (n_channels, n_times) in volts."""
+        eeg = samples[:, self.columns].T.astype(np.float64)
+        volts: Floats = eeg * np.array(self.volts_per_unit)[:, None]
+        return volts
+
+
+def own_header(name: str, kind: str, format: str, source_id: str = "") -> Header:
+    """One of psybci's irregular, one-channel streams."""
+    return Header(f"psybci-{name}", kind, (Channel(name),), 0.0, format, source_id)
+
+
+def marker_header(source_id: str = "") -> Header:
+    return own_header("markers", "Markers", "string", source_id)
+
+
+def flip_header(source_id: str = "") -> Header:
+    return own_header("flips", "Flips", "int32", source_id)
+
+
+def decision_header() -> Header:
+    return own_header("decisions", "Decisions", "string")

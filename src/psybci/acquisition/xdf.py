@@ -1,0 +1,150 @@
+"""Writing XDF 1.0 as the data comes, and reading it back even if it was cut short."""
+
+import io
+import os
+import struct
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyxdf
+
+from psybci.acquisition.streams import Header
+from psybci.errors import PsybciError
+from psybci.recording import Floats
+
+SYNC_S = 0.5
+BOUNDARY_S = 10.0
+
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = range(1, 7)
+_BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+_XML = '<?xml version="1.0"?>'
+_DTYPES = {
+    "float32": "<f4",
+    "double64": "<f8",
+    "int8": "i1",
+    "int16": "<i2",
+    "int32": "<i4",
+    "int64": "<i8",
+}
+
+
+@dataclass
+class _Stream:
+    header: Header
+    count: int = 0
+    first: float = 0.0
+    last: float = 0.0
+    waiting: list[bytes] = field(default_factory=list)
+    n_waiting: int = 0
+
+
+class XdfWriter:
+    """Appends chunks to a new file, and syncs it to disk every half second."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("xb")
+        self._streams: dict[int, _Stream] = {}
+        self._synced = self._bounded = time.monotonic()
+        self._file.write(b"XDF:")
+        self._chunk(_FILE_HEADER, f"{_XML}<info><version>1.0</version></info>".encode())
+
+    def add_stream(self, stream: int, xml: str) -> None:
+        self._streams[stream] = _Stream(Header.from_xml(xml))
+        self._chunk(_STREAM_HEADER, struct.pack("<I", stream) + xml.encode())
+
+    def add_samples(self, stream: int, samples: np.ndarray, stamps: Floats) -> None:
+        """(n_times, n_columns), each sample with its own stamp."""
+        header = self._streams[stream].header
+        values = (_DTYPES[header.format], (len(header.channels),))
+        rows = np.empty(len(stamps), [("size", "u1"), ("stamp", "<f8"), ("values", *values)])
+        rows["size"], rows["stamp"], rows["values"] = 8, stamps, samples
+        self._queue(stream, rows.tobytes(), stamps.tolist())
+
+    def add_text(self, stream: int, text: str, stamp: float) -> None:
+        encoded = text.encode()
+        self._queue(stream, struct.pack("<Bd", 8, stamp) + _varlen(len(encoded)) + encoded, [stamp])
+
+    def add_clock_offset(self, stream: int, stream_time: float, offset: float) -> None:
+        self._chunk(_CLOCK_OFFSET, struct.pack("<Idd", stream, stream_time, offset))
+
+    def sync_if_due(self) -> None:
+        if time.monotonic() - self._synced >= SYNC_S:
+            self.sync()
+
+    def sync(self) -> None:
+        for number, stream in self._streams.items():
+            if stream.n_waiting:
+                head = struct.pack("<I", number) + _varlen(stream.n_waiting)
+                self._chunk(_SAMPLES, head + b"".join(stream.waiting))
+                stream.waiting, stream.n_waiting = [], 0
+        self._synced = time.monotonic()
+        if self._synced - self._bounded >= BOUNDARY_S:
+            self._chunk(_BOUNDARY, _BOUNDARY_MARK)
+            self._bounded = self._synced
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        with self._file:
+            self.sync()
+            for number, stream in self._streams.items():
+                footer = (
+                    f"{_XML}<info><first_timestamp>{stream.first!r}</first_timestamp>"
+                    f"<last_timestamp>{stream.last!r}</last_timestamp>"
+                    f"<sample_count>{stream.count}</sample_count></info>"
+                )
+                self._chunk(_FOOTER, struct.pack("<I", number) + footer.encode())
+            self.sync()
+
+    def _queue(self, number: int, encoded: bytes, stamps: Sequence[float]) -> None:
+        stream = self._streams[number]
+        if not stamps:
+            return
+        if not stream.count:
+            stream.first = stamps[0]
+        stream.last = stamps[-1]
+        stream.count += len(stamps)
+        stream.n_waiting += len(stamps)
+        stream.waiting.append(encoded)
+
+    def _chunk(self, tag: int, content: bytes) -> None:
+        self._file.write(_varlen(len(content) + 2) + struct.pack("<H", tag) + content)
+
+
+def _varlen(number: int) -> bytes:
+    return struct.pack("<BB", 1, number) if number < 256 else struct.pack("<BI", 4, number)
+
+
+def read_xdf(path: Path, streams: Sequence[int]) -> dict[int, Any]:
+    """pyxdf's streams by id, with their stamps exactly as recorded."""
+    try:
+        content = path.read_bytes()
+        loaded, _ = pyxdf.load_xdf(
+            io.BytesIO(content[: _whole_length(content)]),
+            select_streams=list(streams),
+            synchronize_clocks=False,
+            dejitter_timestamps=False,
+        )
+    except Exception as error:  # pyxdf has no error type of its own
+        raise PsybciError(f"Cannot read {path} as XDF: {error}.") from error
+    found = {stream["info"]["stream_id"]: stream for stream in loaded}
+    if set(found) != set(streams):
+        raise PsybciError(f"{path} lacks streams that every psybci run has. It is damaged.")
+    return found
+
+
+def _whole_length(content: bytes) -> int:
+    """Where a chunk that a crash cut short begins. pyxdf would make up the rest of its sample."""
+    end = 4
+    while end < len(content) and content[end] in (1, 4, 8):
+        body = end + 1 + content[end]
+        following = body + int.from_bytes(content[end + 1 : body], "little")
+        if following > len(content):
+            # With a boundary mark further on it is damage, not the end, and pyxdf skips to it.
+            return len(content) if _BOUNDARY_MARK in content[end:] else end
+        end = following
+    return len(content)

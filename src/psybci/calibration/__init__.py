@@ -1,0 +1,1 @@
+"""From recordings to a cross-validated model, its diagnostics and its file."""
