@@ -1,0 +1,17 @@
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def demo(
+    protocol: options.Protocol = "p300-rowcol",
+    out: options.Out = options.OUT,
+    as_json: options.Json = False,
+) -> None:
+    """Calibrate a simulated participant, then watch them spell a word."""
+    with terminal(as_json) as term:
+        from psybci.sessions.demo import run_demo
+        from psybci.sessions.visit import Visit
+
+        visit = Visit(term.progress, term.tell)
+        run_demo(protocol, out, visit)
+        term.result(visit.to_json())

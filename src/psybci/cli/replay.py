@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def replay(
+    run: Annotated[Path, Argument(help="A run folder.")],
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="Decode with this model, not the run's own.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Decode a stored run again, and compare with its live decisions."""
+    with terminal(as_json) as term:
+        from psybci.sessions.replay import replay_run
+        from psybci.sessions.run_folder import Run
+        from psybci.sessions.summaries import replay_summary
+
+        result = replay_run(Run(run), model, term.progress)
+        term.result(result, replay_summary(result))

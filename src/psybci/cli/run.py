@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def run(
+    protocol: options.Protocol,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="Run online with this model.")
+    ] = None,
+    subject: options.Subject = options.SUBJECT,
+    source: options.Source = "sim",
+    out: options.Out = options.OUT,
+    text: options.Text = None,
+    seed: options.Seed = None,
+    overrides: options.Set = None,
+    display: options.Display = "window",
+    as_json: options.Json = False,
+) -> None:
+    """One run: a calibration, or with --model an online run."""
+    with terminal(as_json) as term:
+        from psybci.sessions.plan import make_plan
+        from psybci.sessions.running import perform_run
+        from psybci.sessions.scoring import score_runs
+        from psybci.sessions.summaries import score_summary
+
+        plan = make_plan(
+            protocol,
+            subject,
+            source,
+            out,
+            display,
+            seed,
+            overrides or (),
+            text,
+            model,
+            text_phase="online" if model else "calibration",
+        )
+        done = perform_run(plan, term.progress)
+        score = score_runs([done])
+        result = {"run": str(done.folder), "complete": done.complete, "score": score}
+        term.result(result, f"{score_summary(score)}\n\nRun: {done.folder}")

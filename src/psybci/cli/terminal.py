@@ -1,0 +1,81 @@
+"""Results to stdout; progress and warnings to stderr."""
+
+import contextlib
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+
+class Terminal(logging.Handler):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+        self._stdout = sys.stdout
+        self._stage: str | None = None
+        self._bar: Any = None
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if stage != self._stage:
+            self.end_bar()
+            self._stage = stage
+            if sys.stderr.isatty():
+                self._bar = _start_bar(stage)
+            else:
+                print(f"{stage}...", file=sys.stderr, flush=True)
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total, refresh=True)
+
+    def end_bar(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = self._stage = None
+
+    def tell(self, text: str) -> None:
+        """Words for a person. With --json they make way for the JSON."""
+        self.end_bar()
+        print(f"\n{text}\n", file=sys.stderr if self._as_json else self._stdout, flush=True)
+
+    def result(self, value: Any, words: str | None = None) -> None:
+        self.end_bar()
+        if self._as_json:
+            print(json.dumps(value, indent=2, allow_nan=False), file=self._stdout)
+        elif words:
+            print(words, file=self._stdout)
+
+    def confirm(self, question: str, default: bool) -> bool:
+        """Without a terminal, the answer is yes."""
+        interactive = bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
+        return typer.confirm(question, default=default, err=True) if interactive else True
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"Warning: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def terminal(as_json: bool) -> Iterator[Terminal]:
+    handler, logger = Terminal(as_json), logging.getLogger("psybci")
+    logger.addHandler(handler)
+    try:
+        # Libraries print to stdout, which belongs to the result.
+        with contextlib.redirect_stdout(sys.stderr):
+            yield handler
+    finally:
+        handler.end_bar()
+        logger.removeHandler(handler)
+
+
+def _start_bar(stage: str) -> Any:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # A refreshing thread would take the interpreter from the frame loop at random moments.
+    bar = Progress(
+        *Progress.get_default_columns()[:3], console=Console(file=sys.stderr), auto_refresh=False
+    )
+    bar.add_task(stage.ljust(16))
+    bar.start()
+    return bar

@@ -1,0 +1,1 @@
+"""Wiring a run together; recording, replaying and scoring it."""

@@ -1,0 +1,122 @@
+"""Spawned processes that report to their parent through a pipe, and end with it."""
+
+import contextlib
+import logging
+import multiprocessing
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from psybci.errors import PsybciError
+
+log = logging.getLogger(__name__)
+
+START_S = 90.0
+STOP_S = 15.0
+
+
+class Parent:
+    """A child's end of the pipe. A parent that has died reads as one that said `stop`."""
+
+    def __init__(self, pipe: Any) -> None:
+        self._pipe = pipe
+
+    def tell(self, kind: str, value: Any = None) -> None:
+        with contextlib.suppress(OSError):
+            self._pipe.send((kind, value))
+
+    def listen(self, timeout: float | None) -> tuple[str, Any]:
+        """The next message, or ("", None) if none came in time."""
+        try:
+            return self._pipe.recv() if self._pipe.poll(timeout) else ("", None)
+        except (EOFError, OSError):
+            return "stop", None
+
+
+class Child:
+    def __init__(self, name: str, target: Callable[..., None], *args: Any) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._name = name
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_main, args=(target, theirs, args), daemon=True)
+        with _deaf_to_ctrl_c():
+            self._process.start()
+        theirs.close()
+
+    def tell(self, kind: str, value: Any = None) -> None:
+        with contextlib.suppress(OSError):
+            self._pipe.send((kind, value))
+
+    def poll(self, timeout: float = 0.0) -> tuple[str, Any]:
+        """The next message, or ("", None). Raises the child's fault, or the news of its death."""
+        try:
+            kind, value = self._pipe.recv() if self._pipe.poll(timeout) else ("", None)
+        except (EOFError, OSError) as error:
+            raise PsybciError(f"The {self._name} process has died.") from error
+        if kind == "fault":
+            raise PsybciError(value)
+        if kind == "warning":
+            log.warning("%s", value)
+        return kind, value
+
+    def expect(self, wanted: str, *others: "Child") -> Any:
+        """Wait for a message, while `others` may fail too."""
+        deadline = time.monotonic() + START_S
+        while time.monotonic() < deadline:
+            for other in others:
+                other.poll()
+            kind, value = self.poll(0.05)
+            if kind == wanted:
+                return value
+        raise PsybciError(f"The {self._name} process did not answer in {START_S:g} s.")
+
+    def stop(self, timeout: float) -> None:
+        self.tell("stop")
+        self._process.join(timeout)
+        if self._process.is_alive():
+            self._process.kill()
+            self._process.join()
+        self._pipe.close()
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A child inherits this, so Ctrl-C cannot break it while it is still importing."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+class _Forward(logging.Handler):
+    def __init__(self, parent: Parent) -> None:
+        super().__init__()
+        self._parent = parent
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._parent.tell("warning", record.getMessage())
+
+
+def _main(target: Callable[..., None], pipe: Any, args: tuple[Any, ...]) -> None:
+    from threadpoolctl import threadpool_limits
+
+    # The parent decides how a run ends, so that the file is always closed in order.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = Parent(pipe)
+    logging.getLogger("psybci").addHandler(_Forward(parent))
+    try:
+        # Idle BLAS threads spin, and would take a core from the frame loop.
+        with threadpool_limits(1):
+            target(parent, *args)
+    except (PsybciError, OSError) as error:
+        parent.tell("fault", f"{str(error).rstrip('.')}.")
+    except Exception as error:
+        traceback.print_exc()
+        parent.tell("fault", f"{target.__name__} failed: {error!r}. This is a fault in psybci.")

@@ -1,0 +1,86 @@
+"""A run's manifest: what ran, on what, and how it ended."""
+
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from psybci.acquisition.streams import EegLayout
+from psybci.errors import PsybciError
+from psybci.paradigms.base import Phase
+from psybci.textfiles import read_json, write_text
+
+FILE = "manifest.json"
+FORMAT = "psybci-run"
+VERSION = 1
+MAX_MB = 4
+
+_PACKAGES = (
+    "psybci",
+    "psychopy-lib",
+    "pylsl",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "pyriemann",
+    "mne",
+)
+
+
+class Rig(BaseModel):
+    system: str = Field(default_factory=platform.platform)
+    source: str
+    eeg: EegLayout
+    display: str
+    refresh_hz: float = Field(gt=0)
+    screen: dict[str, Any]
+
+
+class Manifest(BaseModel):
+    """`protocol` stays plain data, so that a run opens whatever protocols look like later."""
+
+    format: str = FORMAT
+    format_version: int = VERSION
+    subject: str
+    phase: Phase
+    started: str
+    ending: str = "unknown"
+    seed: int
+    simulated: bool
+    fit_for_timing: bool
+    model: str | None
+    protocol: dict[str, Any]
+    overrides: list[str]
+    durations: dict[str, dict[str, int | float]]
+    rig: Rig
+    versions: dict[str, str]
+
+    def write(self, folder: Path) -> None:
+        write_text(folder / FILE, self.model_dump_json(indent=2) + "\n")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    if not (folder / FILE).is_file():
+        inside = sorted(path.parent for path in folder.glob(f"*/{FILE}"))
+        inside += sorted(path.parent for path in folder.glob(f"*/*/{FILE}"))
+        hint = f" It holds runs, such as {inside[-1]}." if inside else ""
+        cause = f"is not a run folder: it has no {FILE}" if folder.exists() else "does not exist"
+        raise PsybciError(f"{folder} {cause}.{hint}")
+    try:
+        return Manifest.model_validate(read_json(folder / FILE, FORMAT, VERSION, MAX_MB))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = ".".join(map(str, fault["loc"]))
+        raise PsybciError(f"{folder / FILE} is damaged: {where}: {fault['msg']}.") from error
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "unknown"
+    return versions

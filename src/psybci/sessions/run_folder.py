@@ -1,0 +1,109 @@
+"""A stored run. The XDF file is the record; the tables beside it are made from it."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from psybci.acquisition.xdf import read_xdf
+from psybci.decoding.timeline import ClockMap
+from psybci.errors import PsybciError
+from psybci.events import Decision, Marker
+from psybci.recording import Floats, Recording
+from psybci.sessions.manifest import read_manifest
+from psybci.stimuli.pacing import late_flips
+
+XDF_FILE = "recording.xdf"
+MODEL_FILE = "model.json"
+EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
+
+
+def create_folder(out: Path, subject: str, protocol: str, phase: str, when: datetime) -> Path:
+    """A folder that did not exist before."""
+    parent = out.resolve() / f"sub-{subject.removeprefix('sub-')}"
+    parent.mkdir(parents=True, exist_ok=True)
+    name = f"{when:%Y-%m-%d_%H%M%S}_{re.sub(r'[^A-Za-z0-9-]+', '-', protocol)}_{phase}"
+    for attempt in count(1):
+        folder = parent / (name if attempt == 1 else f"{name}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+@dataclass(frozen=True)
+class RawEeg:
+    """As the stream gave it: (n_times, n_columns) in its own unit, on its own clock."""
+
+    samples: np.ndarray
+    stamps: Floats
+    clock_offsets: list[tuple[float, float]]
+
+    def clock(self) -> ClockMap:
+        clock = ClockMap()
+        for measurement in self.clock_offsets:
+            clock.add(*measurement)
+        return clock
+
+
+class Run:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = read_manifest(folder)
+        streams = read_xdf(folder / XDF_FILE, [MARKERS, FLIPS, DECISIONS])
+        try:
+            texts, times = streams[MARKERS]["time_series"], streams[MARKERS]["time_stamps"].tolist()
+            markers = [Marker.from_json(row[0], t) for row, t in zip(texts, times, strict=True)]
+            self.markers = _note_unfinished(markers)
+            self.decisions = [
+                Decision.from_json(row[0]) for row in streams[DECISIONS]["time_series"]
+            ]
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise PsybciError(f"{folder / XDF_FILE} has a damaged marker: {error!r}.") from error
+        self.frames = np.ravel(streams[FLIPS]["time_series"]).astype(int)
+        self.flip_times: Floats = streams[FLIPS]["time_stamps"]
+        self.late = late_flips(self.flip_times, self.manifest.rig.refresh_hz)
+
+    def named(self, name: str) -> list[Marker]:
+        return [marker for marker in self.markers if marker.name == name]
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.named("farewell")) or any(
+            m.data["complete"] for m in self.named("run_end")
+        )
+
+    @cached_property
+    def eeg(self) -> RawEeg:
+        stream = read_xdf(self.folder / XDF_FILE, [EEG])[EEG]
+        offsets = list(zip(stream["clock_times"], stream["clock_values"], strict=True))
+        return RawEeg(stream["time_series"], stream["time_stamps"], offsets)
+
+    def recording(self) -> Recording:
+        layout, clock = self.manifest.rig.eeg, self.eeg.clock()
+        return Recording(
+            name=str(self.folder),
+            data=layout.to_volts(self.eeg.samples),
+            times=self.eeg.stamps,
+            sfreq=layout.sfreq,
+            ch_names=layout.ch_names,
+            markers=tuple(replace(m, time=clock.to_stream(m.time)) for m in self.markers),
+            simulated=self.manifest.simulated,
+        )
+
+
+def _note_unfinished(markers: list[Marker]) -> list[Marker]:
+    """Mark the flashes of a selection that a pause or a stop cut short."""
+    ended = {marker.data["selection"] for marker in markers if marker.name == "flashes_end"}
+    return [
+        replace(marker, data={**marker.data, "unfinished": True})
+        if marker.name == "flash" and marker.data["selection"] not in ended
+        else marker
+        for marker in markers
+    ]

@@ -1,0 +1,124 @@
+"""One run, from its last checks to its closed folder."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+from psybci.acquisition import lsl
+from psybci.acquisition.streams import EegLayout
+from psybci.calibration.model_file import save_model
+from psybci.calibration.training import check_settings
+from psybci.errors import PsybciError
+from psybci.events import Marker
+from psybci.paradigms.base import Paradigm
+from psybci.progress import Progress, silent
+from psybci.sessions.frame_loop import play
+from psybci.sessions.live import LiveLink
+from psybci.sessions.manifest import Manifest, Rig, package_versions
+from psybci.sessions.plan import Plan
+from psybci.sessions.run_folder import MODEL_FILE, Run, create_folder
+from psybci.sessions.tables import write_tables
+from psybci.sessions.virtual import VirtualLink
+from psybci.stimuli.display import Display, NoDisplay
+from psybci.stimuli.pacing import DEFAULT_HZ
+from psybci.stimuli.screens import open_window
+
+log = logging.getLogger(__name__)
+
+
+def perform_run(plan: Plan, progress: Progress = silent) -> Run:
+    """Nothing is shown and no folder is made until every check has passed."""
+    folder = None
+    try:
+        with contextlib.ExitStack() as stack:
+            link = VirtualLink(plan) if plan.virtual else LiveLink(plan)
+            stack.callback(link.close)
+            layout = link.connect()
+            _check(plan, layout)
+            display = stack.enter_context(contextlib.closing(_open_display(plan)))
+            paradigm = plan.paradigm(display.refresh_hz)
+            display.prepare(paradigm.looks())
+            folder, manifest = _begin(plan, layout, display, paradigm)
+            link.start(folder)
+            complete = play(paradigm, display, link, _watcher(plan, paradigm, progress))
+    except (PsybciError, OSError) as error:
+        if folder is None:
+            raise
+        with contextlib.suppress(PsybciError, OSError):
+            _end(folder, manifest, f"fault: {error}")
+        raise PsybciError(f"{error} The run was stopped. Its data is kept in {folder}") from error
+    return _end(folder, manifest, "finished" if complete else "stopped")
+
+
+def _check(plan: Plan, layout: EegLayout) -> None:
+    where = f"The stream {layout.stream!r}"
+    if not plan.model:
+        check_settings(plan.protocol.decoder, layout.ch_names, layout.sfreq, where)
+        return
+    plan.model.picks(layout.ch_names, layout.sfreq, where)
+    if plan.model.diagnostics.simulated and not layout.simulated:
+        log.warning("The model was trained on simulated EEG, and this EEG is real.")
+    if not plan.model.diagnostics.above_chance:
+        log.warning("The model is no better than chance: expect random selections.")
+
+
+def _open_display(plan: Plan) -> Display:
+    screen = plan.protocol.screen
+    if plan.display != "none":
+        return open_window(screen, lsl.clock, paced=plan.display == "paced")
+    if not plan.virtual:
+        log.warning("With --display none, markers are sent but nobody sees a stimulus.")
+    return NoDisplay(screen.refresh_hz or DEFAULT_HZ, None if plan.virtual else lsl.clock)
+
+
+def _begin(
+    plan: Plan, layout: EegLayout, display: Display, paradigm: Paradigm
+) -> tuple[Path, Manifest]:
+    now = datetime.now().astimezone()
+    manifest = Manifest(
+        subject=plan.subject,
+        phase=plan.phase,
+        started=now.isoformat(timespec="seconds"),
+        seed=plan.seed,
+        simulated=layout.simulated,
+        fit_for_timing=plan.display == "window",
+        model=MODEL_FILE if plan.model else None,
+        protocol=plan.protocol.model_dump(mode="json"),
+        overrides=list(plan.overrides),
+        durations=paradigm.setup.timebase.durations,
+        rig=Rig(
+            source=str(plan.source),
+            eeg=layout,
+            display=plan.display,
+            refresh_hz=display.refresh_hz,
+            screen=display.describe(),
+        ),
+        versions=package_versions(),
+    )
+    folder = create_folder(plan.out, plan.subject, plan.protocol.name, plan.phase, now)
+    manifest.write(folder)
+    if plan.model:
+        save_model(plan.model, folder / MODEL_FILE)
+    return folder, manifest
+
+
+def _end(folder: Path, manifest: Manifest, ending: str) -> Run:
+    manifest.model_copy(update={"ending": ending}).write(folder)
+    run = Run(folder)
+    write_tables(run)
+    return run
+
+
+def _watcher(plan: Plan, paradigm: Paradigm, progress: Progress) -> Callable[[Marker], None]:
+    stage, total = f"{plan.phase.capitalize()} run", paradigm.task()["n_planned"]
+    progress(stage, 0, total)
+
+    def watch(marker: Marker) -> None:
+        if "position" in marker.data:
+            progress(stage, marker.data["position"], total)
+        elif marker.name == "farewell":
+            progress(stage, total, total)
+
+    return watch

@@ -1,0 +1,52 @@
+"""A run's events and flips as tables, for other software."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from psybci.acquisition.events_table import write_table
+from psybci.decoding.timeline import locate
+from psybci.events import Marker
+from psybci.sessions.run_folder import Run
+
+EVENT_COLUMNS = (
+    *("onset", "duration", "trial_type", "event", "selection", "repetition", "symbols", "target"),
+    *("symbol", "sample", "frame", "lsl_time", "dropped_frame", "unfinished"),
+)
+FRAME_COLUMNS = ("frame", "lsl_time", "late")
+AHEAD_S = 0.8
+
+
+def write_tables(run: Run) -> None:
+    write_table(run.folder / "events.tsv", EVENT_COLUMNS, _events(run))
+    flips = zip(run.frames.tolist(), run.flip_times.tolist(), run.late.tolist(), strict=True)
+    rows = (dict(zip(FRAME_COLUMNS, flip, strict=True)) for flip in flips)
+    write_table(run.folder / "frames.tsv", FRAME_COLUMNS, rows)
+
+
+def touched_by_drop(run: Run, marker: Marker) -> bool:
+    """Whether the event began late, or stayed on the screen too long."""
+    onset = marker.frame or 0
+    first, stop = np.searchsorted(run.frames, [onset, onset + marker.data.get("frames", 0) + 1])
+    return bool(run.late[first:stop].any())
+
+
+def _events(run: Run) -> Iterator[dict[str, Any]]:
+    stamps, clock, rig = run.eeg.stamps, run.eeg.clock(), run.manifest.rig
+    rising = np.maximum.accumulate(stamps)
+    for marker in run.markers:
+        place = locate(stamps, rising, clock.to_stream(marker.time), AHEAD_S, rig.eeg.sfreq)
+        frames = marker.data.get("frames")
+        yield {
+            "trial_type": marker.name,
+            "unfinished": False,
+            **marker.data,
+            "onset": place.index / rig.eeg.sfreq if place else None,
+            "sample": round(place.index) if place else None,
+            "duration": frames / rig.refresh_hz if frames else None,
+            "event": marker.name,
+            "frame": marker.frame,
+            "lsl_time": marker.time,
+            "dropped_frame": touched_by_drop(run, marker),
+        }

@@ -1,0 +1,62 @@
+"""The simulated participant and the recorder in this process, in virtual time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from psybci.acquisition.simulator.participant import Participant
+from psybci.acquisition.streams import EegLayout
+from psybci.events import Decision, Marker
+from psybci.sessions.plan import Plan
+from psybci.sessions.recorder import Recorder
+
+CHUNK_S = 0.1
+TAIL_S = 1.0
+
+
+class VirtualLink:
+    def __init__(self, plan: Plan) -> None:
+        simulation = plan.simulation()
+        self._header = simulation.header()
+        self._participant = Participant(simulation, start=0.0)
+        self._layout = EegLayout.of(self._header)
+        self._recorder: Recorder | None = None
+        self._flips: list[tuple[int, float]] = []
+        self._read_to = 0.0
+        self._decision: Decision | None = None
+
+    def connect(self) -> EegLayout:
+        return self._layout
+
+    def start(self, folder: Path) -> None:
+        self._recorder = Recorder(folder, self._header.to_xml(), self._layout)
+        self._recorder.clock_offset(0.0, 0.0)
+
+    def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:
+        assert self._recorder
+        for marker in markers:
+            self._participant.see(marker)
+            self._recorder.marker(marker.to_json(), time)
+        self._flips.append((frame, time))
+        if time >= self._read_to + CHUNK_S:
+            self._advance(self._recorder, time)
+
+    def decision(self) -> Decision | None:
+        return self._decision
+
+    def close(self) -> None:
+        if recorder := self._recorder:
+            self._recorder = None
+            try:
+                self._advance(recorder, self._read_to + TAIL_S)
+            finally:
+                recorder.close()
+
+    def _advance(self, recorder: Recorder, time: float) -> None:
+        recorder.flips(*np.array(self._flips).reshape(-1, 2).T)
+        self._flips.clear()
+        for decision in recorder.eeg(*self._participant.read(time), time):
+            self._decision = decision
+        recorder.sync_if_due()
+        self._read_to = time
