@@ -1,0 +1,89 @@
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import support
+
+from psybci.acquisition import lsl
+from psybci.acquisition.amplifier import Amplifier
+from psybci.acquisition.streams import Channel, EegLayout, Header
+from psybci.errors import PsybciError
+
+
+def connect(stream, unit="auto", labels=()):
+    return Amplifier(lsl.find_eeg(stream.name), unit, labels)
+
+
+def test_units_and_other_channels():
+    units = {"C3..": "µV", "Cz": "mV", "TRIG": "", "C4": "Volts", "Pz": "-6", "Oz": ""}
+    header = Header("a", "EEG", tuple(Channel(n, "EEG", u) for n, u in units.items()), 250, "int16")
+    layout = EegLayout.of(Header.from_xml(header.to_xml()))
+    assert layout.ch_names == ("C3", "Cz", "C4", "Pz", "Oz")
+    assert layout.to_volts(np.ones((1, 6), "int16"))[:, 0].tolist() == [1e-6, 1e-3, 1, 1e-6, 1e-6]
+    assert EegLayout.of(header, "v", list("abcdef")).volts_per_unit == (1,) * 6
+    with pytest.raises(PsybciError, match=r"6 channels, but amplifier.ch_names gives 2"):
+        EegLayout.of(header, labels=["a", "b"])
+
+
+def test_the_only_eeg_stream_is_taken_and_two_are_never_guessed_between():
+    with support.Amplifier(name="it's [ours]") as one:
+        assert lsl.find_eeg("").name() == lsl.find_eeg(one.name).name() == one.name
+        with support.Amplifier(name=one.name):
+            with pytest.raises(PsybciError, match=r"2 LSL streams of type EEG.*--source lsl:NAME"):
+                lsl.find_eeg("")
+            with pytest.raises(PsybciError, match="2 LSL streams named"):
+                lsl.find_eeg(one.name)
+
+
+def test_unix_time_stamps_are_refused():
+    with (
+        support.Amplifier(clock=time.time) as stream,
+        pytest.raises(PsybciError, match="Unix time"),
+    ):
+        connect(stream)
+
+
+def test_a_wrong_unit_is_noticed(caplog):
+    with support.Amplifier(unit="volts") as stream:
+        connect(stream, unit="uv")
+        assert not caplog.text
+        connect(stream)
+    assert "not plausible" in caplog.text
+
+
+def test_a_backlog_is_drained_whole():
+    with support.Amplifier(sfreq=4000) as stream:
+        amplifier = connect(stream)
+        time.sleep(1)
+        assert len(amplifier.drain()[1]) > 2048
+
+
+def test_a_silent_stream_is_reported():
+    with support.Amplifier() as stream:
+        amplifier = connect(stream)
+        stream.stalled = True
+        with pytest.raises(PsybciError, match="sent no samples for 5 s"):
+            for _ in range(200):
+                amplifier.drain()
+                time.sleep(0.1)
+
+
+def test_settings_that_did_not_take_are_noticed(tmp_path):
+    # Still confined to this machine, but recognisably not psybci's settings.
+    other = tmp_path / "lsl_api.cfg"
+    other.write_text(lsl.LOCAL_CONFIG.read_text().replace("IPv6 = disable", "IPv6 = allow"))
+    code = (
+        "import pylsl; from psybci.acquisition import lsl\n"
+        "outlet = pylsl.StreamOutlet(pylsl.StreamInfo('x', '', source_id='x'))\n"
+        "print('<v6data_port>0<' in outlet.get_info().as_xml()); lsl.stay_on_this_machine()"
+    )
+    environment = {**os.environ, "LSLAPICFG": str(other)}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    if done.stdout.strip() == "True":
+        pytest.skip("this machine has no IPv6, on which the check rests")
+    assert "already started with other settings" in done.stderr

@@ -1,0 +1,28 @@
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+from psybci.acquisition.files import read_eeg_file
+from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.training import train
+from psybci.paradigms.settings import Decoder
+
+
+def leave_one_run_out(folder, settings):
+    files = sorted(folder.glob("*_eeg.*"))
+    for _, paths in groupby(files, key=lambda path: path.name.split("_")[0]):
+        runs = [read_eeg_file(path) for path in paths]
+        for test in runs:
+            yield evaluate_model(train([run for run in runs if run is not test], settings), [test])
+
+
+@pytest.mark.parametrize(
+    ("name", "auc", "right", "total"),
+    [("p300-guger", 0.77, 20, 30), ("p300-wadsworth", 0.87, 16, 18)],
+)
+def test_p300(data, name, auc, right, total):
+    results = list(leave_one_run_out(data / name, Decoder()))
+    assert np.mean([result["auc"] for result in results]) >= auc
+    assert sum(result["n_selections"] for result in results) == total
+    assert sum(result["correct_by_repetition"][14] for result in results) >= right

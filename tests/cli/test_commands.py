@@ -1,0 +1,129 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import mne
+import pytest
+from support import psybci, psybci_json, sets
+
+from psybci.acquisition.events_table import write_table
+from psybci.sessions.rates import wolpaw_bits
+
+VIRTUAL = ("--display", "none", "--seed", 1)
+
+
+def test_a_session_and_what_follows_it(tmp_path):
+    result = psybci_json("session", "p300-rowcol", "--source", "sim", *VIRTUAL, "--out", tmp_path)
+    (calibration,), (online,), score = result["calibration"], result["online"], result["score"]
+    assert score["accuracy"] >= 0.9 and score["typed"] == "HELLO WORLD" and score["simulated"]
+    assert 0.8 <= result["diagnostics"]["auc"] <= 0.92
+    bits = wolpaw_bits(score["n_choices"], score["accuracy"]) * score["n_selections"]
+    assert score["itr_bits_per_min"] == pytest.approx(60 * bits / score["duration_s"])
+    assert "ITR (Wolpaw)" in Path(result["report"]).read_text(encoding="utf-8")
+    assert psybci_json("score", online) == score
+    assert psybci_json("replay", online)["identical"] is True
+    assert psybci_json("replay", calibration, "--model", result["model"])["decisions"] == [
+        *"QUICK_WAVES"
+    ]
+
+
+def test_no_response_spells_at_chance(tmp_path):
+    options = (
+        "--source",
+        "sim:none",
+        *VIRTUAL,
+        *sets("online.repetitions=2", "max_selections=120"),
+    )
+    done = psybci("session", "p300-rowcol", *options, "--out", tmp_path)
+    assert done.returncode == 0 and "no better than chance" in done.stdout
+    score = psybci_json("score", *tmp_path.glob("*/*_online"))
+    assert score["n_selections"] == 120 and score["p_value"] > 0.01
+
+
+def test_step_by_step_with_farwell(tmp_path):
+    options = ("farwell1988", "--source", "sim:strong", "--display", "none", "--out", tmp_path)
+    calibration = psybci_json("run", *options, "--text", "world", "--seed", 1)["run"]
+    trained = psybci_json("calibrate", calibration, "-o", tmp_path / "m.json")
+    assert trained["channels"] == ["Pz"] and trained["n_selections"] == 5
+    online = psybci_json("run", *options, "--model", trained["model"], "--seed", 2)
+    assert online["score"]["typed"] == "BRAIN"
+
+
+def test_the_demo_finds_its_own_screen(tmp_path):
+    if sys.platform != "linux":
+        pytest.skip("needs Xvfb")
+    environment = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "LSLAPICFG")}
+    done = psybci("demo", "--out", tmp_path, env=environment)
+    assert done.returncode == 0, done.stderr
+    rows = [line.split() for line in done.stdout.splitlines()]
+    assert ["Typed", "YES"] in rows and "ITR (Wolpaw)" in done.stdout and "SIMULATED" in done.stdout
+
+
+def test_calibrating_on_a_file_with_its_own_class_names(recording, tmp_path):
+    info = mne.create_info(list(recording.ch_names), recording.sfreq, "eeg")
+    raw = mne.io.RawArray(recording.data, info, first_samp=777, verbose="error")
+    raw.save(tmp_path / "a_eeg.fif", verbose="error")
+    names = {"target": "rare", "nontarget": "common"}
+    rows = [
+        {"onset": m.time, "trial_type": names.get(m.data.get("trial_type"), m.name)}
+        for m in recording.markers
+    ]
+    write_table(tmp_path / "a_events.tsv", ["onset", "trial_type"], rows)
+    command = (
+        "calibrate",
+        tmp_path / "a_eeg.fif",
+        "-o",
+        tmp_path / "new" / "m",
+        "--paradigm",
+        "erp",
+    )
+    assert "common, countdown" in psybci(*command).stderr
+    options = ("--classes", "rare,common", "--window", 0.1, 0.6, "--channels", "cz,pz,po7,po8")
+    trained = psybci_json(*command, *options, "--decoder", "xdawn-lda")
+    assert trained["auc"] > 0.85 and trained["channels"] == ["Cz", "Pz", "PO7", "PO8"]
+    result = psybci_json("evaluate", trained["model"], tmp_path / "a_eeg.fif")
+    assert result["n_trials"] == len(result["scores"]) == len(result["predicted"]) == 840
+    assert set(result["predicted"]) == {"rare", "common"}
+
+
+def test_real_recordings(data, tmp_path):
+    first, second = sorted((data / "p300-guger").glob("sub-08*_eeg.fif"))
+    assert psybci("calibrate", first, "--paradigm", "erp", "-o", tmp_path / "m").returncode == 0
+    assert "W A T E R" in psybci("evaluate", tmp_path / "m", second).stdout.split("Selected")[1]
+
+
+def test_protocols_are_listed_and_a_printed_one_loads(tmp_path):
+    listed = psybci_json("protocols")
+    assert {"p300-rowcol", "farwell1988"} <= {protocol["name"] for protocol in listed}
+    assert all(protocol["paradigm"] and protocol["citation"] for protocol in listed)
+    printed = psybci("protocols", "p300-rowcol", env={**os.environ, "PYTHONIOENCODING": "cp1252"})
+    (tmp_path / "mine.toml").write_text(printed.stdout, encoding="utf-8")
+    assert psybci_json("protocols", tmp_path / "mine.toml") == psybci_json(
+        "protocols", "p300-rowcol"
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["session", "p300-rowcl"], "Did you mean 'p300-rowcol'?"),
+        (["session", "p300-rowcol", "--set", "flash=1"], "Did you mean 'flash_s'?"),
+        (["session", "p300-rowcol", "--text", "né"], "no key for 'é'"),
+        (["session", "p300-rowcol", "--subject", "../x"], "subject id '../x'"),
+        (["session", "p300-rowcol", "--source", "sim:good"], "strong, typical, weak, none"),
+        (["session", "p300-rowcol", *VIRTUAL, "--set", "decoder.name=lda"], "no decoder 'lda'"),
+        (["run", "p300-rowcol", "--model", "nothing.json"], "no file nothing.json"),
+        (["calibrate", "nothing.fif", "-o", "m"], "no file or folder nothing.fif"),
+        (["score", "."], "not a run folder"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_leaves_nothing(arguments, message, tmp_path):
+    done = psybci(*arguments, "--json", cwd=tmp_path)
+    assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
+    assert not done.stdout and not list(tmp_path.iterdir())
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, psybci.cli; print({'numpy', 'pydantic', 'psychopy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

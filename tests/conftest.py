@@ -1,0 +1,62 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from support import plan_for
+
+from psybci.acquisition.lsl import stay_on_this_machine
+from psybci.calibration.model_file import save_model
+from psybci.calibration.training import train
+from psybci.sessions.running import perform_run
+from psybci.stimuli.screens import start_xvfb
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+stay_on_this_machine()
+
+
+@pytest.fixture(scope="session")
+def screen():
+    """Always a virtual one, so that tests never flash at whoever runs them."""
+    if sys.platform != "linux":
+        pytest.skip("window tests need Xvfb")
+    start_xvfb(1280, 720)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("PSYBCI_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no real recordings in {folder}; set PSYBCI_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def calibration_run(tmp_path_factory):
+    out = tmp_path_factory.mktemp("runs")
+    return perform_run(plan_for(out, "calibration.text=QUICKLY", "calibration.repetitions=10"))
+
+
+@pytest.fixture(scope="session")
+def recording(calibration_run):
+    return calibration_run.recording()
+
+
+@pytest.fixture(scope="session")
+def model(recording):
+    return train([recording], plan_for(Path()).protocol.decoder)
+
+
+@pytest.fixture(scope="session")
+def model_path(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "model.json"
+    save_model(model, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def online_run(model, tmp_path_factory):
+    plan = plan_for(tmp_path_factory.mktemp("runs"), "online.repetitions=6", text="hi there")
+    return perform_run(plan.online(model))

@@ -1,0 +1,120 @@
+"""Whole runs in real time, over real LSL, in processes of their own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+from support import BRISK, CHANNELS, Amplifier, psybci, psybci_json, read_tsv, running, sets
+
+from psybci.calibration.evaluation import evaluate_model
+from psybci.sessions.replay import replay_run
+from psybci.sessions.run_folder import Run
+from psybci.sessions.scoring import score_runs
+
+RUN = ("run", "p300-rowcol", "--subject", "s1", "--seed", 2, *sets(*BRISK))
+
+
+def only_run(out):
+    (folder,) = out.glob("*/*")
+    return Run(folder)
+
+
+def press(key):
+    subprocess.run(["xdotool", "mousemove", "640", "360", "key", key], check=True)
+
+
+def test_spelling_in_the_window_with_a_pause_then_esc(screen, model, model_path, tmp_path):
+    options = ("--source", "sim:strong", "--display", "paced", "--text", "okay", "--json")
+    more = ("--model", model_path, "--out", tmp_path, *sets("online.repetitions=6"))
+    with running(*RUN, *options, *more) as (process, listener):
+        listener.wait_for("flash")
+        press("p")
+        listener.wait_for("pause")
+        press("p")
+        listener.wait_for("feedback")
+        listener.wait_for("feedback")
+        last, stamp = listener.wait_for("flash")
+        press("Escape")
+        output, errors = process.communicate(timeout=60)
+    assert process.returncode == 0 and errors.strip() == "Online run...", errors
+    result, run = json.loads(output), only_run(tmp_path)
+    assert result["run"] == str(run.folder) and run.manifest.ending == "stopped"
+    assert (result["score"]["typed"], result["score"]["complete"]) == ("OK", False)
+    assert [m.time for m in run.markers if m.frame == last["frame"]] == [stamp]
+    assert run.frames.tolist() == list(range(run.markers[-1].frame + 1))
+    flashes = [row for row in read_tsv(run.folder / "events.tsv") if row["event"] == "flash"]
+    assert {row["selection"] for row in flashes if row["unfinished"] == "1"} == {"0", "3"}
+
+    replayed = replay_run(run)
+    assert replayed["identical"] and replayed["max_evidence_difference"] == 0
+    assert (
+        replayed["decisions"] == evaluate_model(model, [run.recording()])["selected"] == ["O", "K"]
+    )
+
+
+def test_any_amplifier_is_recorded_sample_for_sample(model_path, tmp_path):
+    labels = ["TRIGGER", *(f"EEG {name}-REF" for name in reversed(CHANNELS))]
+    free = sets("mode=free", "max_selections=2", "online.repetitions=1")
+    with Amplifier(labels) as amplifier:
+        source = ("--source", f"lsl:{amplifier.name}", "--display", "none")
+        score = psybci_json(*RUN, *source, *free, "--model", model_path, "--out", tmp_path)["score"]
+    assert score["n_selections"] == 2 and score["complete"] and not score["simulated"]
+    assert score["accuracy"] is None and score["itr_bits_per_min"] is None
+    run, sent = only_run(tmp_path), np.vstack(amplifier.sent)
+    first = np.flatnonzero((sent == run.eeg.samples[0]).all(axis=1))[0]
+    np.testing.assert_array_equal(run.eeg.samples, sent[first : first + len(run.eeg.samples)])
+    assert run.recording().ch_names == CHANNELS[::-1] and replay_run(run)["identical"]
+    assert run.eeg.stamps[0] < run.flip_times[0] < run.flip_times[-1] < run.eeg.stamps[-1]
+
+
+def test_a_stream_that_does_not_suit_is_refused_before_the_run(model_path, tmp_path):
+    with Amplifier(CHANNELS[:3]) as amplifier:
+        options = ("--source", f"lsl:{amplifier.name}", "--out", tmp_path)
+        online = psybci(*RUN, *options, "--model", model_path)
+        calibration = psybci("session", "farwell1988", *options)
+        missing = psybci(*RUN, "--source", "lsl:Nonesuch", "--out", tmp_path)
+    assert online.returncode == calibration.returncode == missing.returncode == 2
+    assert "lacks the channels Pz, P4" in online.stderr and "channels Pz." in calibration.stderr
+    assert "named 'Nonesuch'" in missing.stderr and amplifier.name in missing.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_lost_stream_stops_the_run_and_keeps_it(tmp_path):
+    with Amplifier() as amplifier:
+        source = ("--source", f"lsl:{amplifier.name}", "--display", "none", "--out", tmp_path)
+        with running(*RUN, *source) as (process, listener):
+            listener.wait_for("flash")
+            amplifier.unplug()
+            _, errors = process.communicate(timeout=60)
+    run = only_run(tmp_path)
+    assert process.returncode == 2 and "Traceback" not in errors
+    assert "was lost" in errors and str(run.folder) in errors
+    assert run.manifest.ending.startswith("fault") and run.markers[-1].name == "run_end"
+    assert not run.complete and (run.folder / "events.tsv").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("how", ["ctrl-c", "kill the parent", "kill all"])
+def test_however_it_ends_the_data_is_kept_and_no_process_stays(screen, how, tmp_path):
+    with running(*RUN, "--display", "paced", "--out", tmp_path) as (process, listener):
+        seen = [listener.wait_for("flash")[0]["frame"] for _ in range(3)]
+        time.sleep(1.5)
+        children = psutil.Process(process.pid).children()
+        if how == "kill the parent":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT if how == "ctrl-c" else signal.SIGKILL)
+        # The pipes close only when every child has gone too.
+        _, errors = process.communicate(timeout=30)
+    assert len(children) >= 2 and "Traceback" not in errors
+    run = only_run(tmp_path)
+    assert [marker.frame for marker in run.named("flash")][:3] == seen
+    assert run.eeg.stamps[-1] > run.named("flash")[2].time
+    assert score_runs([run])["complete"] is False
+    assert (process.returncode == 0) == (how == "ctrl-c")

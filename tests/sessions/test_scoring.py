@@ -1,0 +1,63 @@
+import math
+
+import pytest
+from sklearn.metrics import cohen_kappa_score
+from support import plan_for
+
+from psybci.errors import PsybciError
+from psybci.sessions import rates
+from psybci.sessions.running import perform_run
+from psybci.sessions.scoring import score_runs
+from psybci.sessions.summaries import score_summary
+
+
+def test_published_figures():
+    assert rates.wolpaw_bits(36, 0.95) == pytest.approx(4.627, abs=5e-4)
+    assert 60 * rates.wolpaw_bits(40, 1.0) == pytest.approx(319.3, abs=0.05)
+    assert rates.wolpaw_bits(36, 1 / 36) == rates.wolpaw_bits(36, 0.0) == 0
+    assert rates.error_free_bits(42, 44) / (206.8 - 43 * 3) == pytest.approx(3.05, abs=5e-3)
+    assert rates.error_free_bits(42, 44) / 206.8 == pytest.approx(1.15, abs=5e-3)
+    assert (rates.practical_bits(32, 0.75), rates.practical_bits(32, 0.4)) == (2.5, 0)
+
+
+def test_kappa():
+    assert rates.kappa("AABBC", "ABBBD") == pytest.approx(cohen_kappa_score([*"AABBC"], [*"ABBBD"]))
+    assert rates.kappa("AA", "AA") is None
+
+
+def test_a_faultless_run(online_run):
+    score = score_runs([online_run])
+    assert (score["typed"], score["accuracy"], score["n_selections"]) == ("HI THERE", 1, 8)
+    assert score["complete"] and score["simulated"] and not score["fit_for_timing"]
+    # Each selection: 6 x 12 flashes of 11 frames, then what is left of the last 0.8 s epoch.
+    assert score["duration_s_no_pauses"] / 8 == pytest.approx(71 * 11 / 60 + 0.8, abs=0.15)
+    assert score["duration_s"] - score["duration_s_no_pauses"] == pytest.approx(8 * 3.5)
+    assert score["itr_bits_per_min"] == pytest.approx(8 * math.log2(36) * 60 / score["duration_s"])
+    assert score["accuracy_ci95"] == pytest.approx([0.025 ** (1 / 8), 1])
+
+
+def test_a_run_with_corrected_errors_and_pooling(model, online_run, tmp_path):
+    plan = plan_for(tmp_path, "online.repetitions=1", "max_selections=99", text="HELLO WORLD")
+    run = perform_run(plan.online(model))
+    score = score_runs([run])
+    assert score["typed"] == "HELLO WORLD" and score["n_selections"] > 11
+    assert score["confusion"]["⌫"]["⌫"] > 0 and 0.5 < score["accuracy"] < 1
+    minutes = score["duration_s"] / 60
+    assert score["correct_chars_per_min"] == pytest.approx(11 / minutes)
+    bits = rates.wolpaw_bits(36, score["accuracy"]) * score["n_selections"]
+    assert score["itr_bits_per_min"] == pytest.approx(bits / minutes)
+    pooled = score_runs([run, online_run])
+    assert pooled["n_correct"] == score["n_correct"] + 8 and pooled["runs"][0] == score
+    with pytest.raises(PsybciError, match="named twice"):
+        score_runs([run, run])
+
+
+def test_a_calibration_run_claims_no_accuracy(calibration_run, online_run):
+    score = score_runs([calibration_run])
+    assert (score["n_selections"], score["accuracy"], score["itr_bits_per_min"]) == (0, None, None)
+    assert set(score) == set(score_runs([online_run])) and "Accuracy" not in score_summary(score)
+
+
+def test_free_spelling_is_scored_against_what_was_meant(model, tmp_path):
+    run = perform_run(plan_for(tmp_path, "mode=free", text="ok").online(model))
+    assert score_runs([run])["typed"] == score_runs([run])["text"] == "OK"

@@ -1,0 +1,58 @@
+import math
+
+import numpy as np
+import pytest
+
+from psybci.errors import PsybciError
+from psybci.stimuli.pacing import NoVsync, Pacer, late_flips, measure_refresh
+
+
+class Monitor:
+    """A model of a screen's timing, on a clock that advances as it is read."""
+
+    def __init__(self, hz, locked=True):
+        self.period, self.locked, self.now = 1 / hz, locked, 0.0
+
+    def clock(self):
+        self.now += 2e-5
+        return self.now
+
+    def flip(self):
+        if self.locked:
+            self.now = (math.floor(self.now / self.period + 1e-6) + 1) * self.period
+        else:
+            self.now += self.period
+        return self.now
+
+
+@pytest.mark.parametrize("hz", [59.94, 120, 144, 240])
+def test_a_locked_screen_is_measured(hz):
+    monitor = Monitor(hz)
+    assert measure_refresh(monitor.flip, monitor.clock, None) == pytest.approx(hz)
+
+
+@pytest.mark.parametrize("hz", [60, 300, 2000])
+def test_steady_flips_without_vsync_are_refused(hz):
+    monitor = Monitor(hz, locked=False)
+    with pytest.raises(NoVsync, match=f"about {hz} Hz"):
+        measure_refresh(monitor.flip, monitor.clock, None)
+
+
+@pytest.mark.parametrize(
+    ("hz", "expected", "message"), [(30, None, "half its rate"), (60, 144, "is 144")]
+)
+def test_a_wrong_rate_is_refused(hz, expected, message):
+    monitor = Monitor(hz)
+    with pytest.raises(PsybciError, match=message):
+        measure_refresh(monitor.flip, monitor.clock, expected)
+
+
+def test_a_paced_frame_that_misses_its_slot_counts_as_late():
+    monitor, times = Monitor(100), []
+    pacer = Pacer(100, monitor.clock)
+    for work in (0.001, 0.009, 0.011, 0.001):
+        monitor.now += work
+        pacer.wait()
+        times.append(monitor.now)
+    np.testing.assert_allclose(times, [0.01, 0.02, 0.04, 0.05], atol=1e-4)
+    assert late_flips(np.array(times), 100).tolist() == [False, False, True, False]

@@ -1,0 +1,151 @@
+"""What several test files share."""
+
+import contextlib
+import csv
+import json
+import subprocess
+import sys
+import threading
+import time
+import uuid
+
+import numpy as np
+import pylsl
+
+from psybci.paradigms.base import Tick
+from psybci.sessions.plan import make_plan
+
+COMMAND = [sys.executable, "-m", "psybci"]
+BRISK = (
+    "instructions_s=0.1",
+    "countdown_s=0",
+    "cue_s=0.2",
+    "settle_s=0.1",
+    "feedback_s=0.2",
+)
+CHANNELS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
+
+
+def plan_for(out, *overrides, protocol="p300-rowcol", source="sim:strong", display="none", **more):
+    return make_plan(protocol, "s1", source, out, display, more.pop("seed", 1), overrides, **more)
+
+
+def sets(*overrides):
+    return [word for override in overrides for word in ("--set", override)]
+
+
+def psybci(*args, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, args)],
+        capture_output=True,
+        encoding="utf-8",
+        stdin=subprocess.DEVNULL,
+        **options,
+    )
+
+
+def psybci_json(*args, **options):
+    done = psybci(*args, "--json", **options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def read_tsv(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def drive(paradigm, respond=lambda number, frame: Tick()):
+    """Every frame of a paradigm, with `respond` standing where the frame loop does."""
+    generator = paradigm.frames()
+    frames = [next(generator)]
+    with contextlib.suppress(StopIteration):
+        while len(frames) < 500_000:
+            frames.append(generator.send(respond(len(frames) - 1, frames[-1])))
+    return frames
+
+
+def events(frames, name):
+    return [(n, e.data) for n, frame in enumerate(frames) for e in frame.events if e.name == name]
+
+
+class Amplifier:
+    """Someone else's LSL stream of noise, made with plain pylsl."""
+
+    def __init__(
+        self, labels=CHANNELS, sfreq=250, unit="microvolts", size=10, name=None, clock=None
+    ):
+        self.name = name or f"amp-{uuid.uuid4().hex[:8]}"
+        info = pylsl.StreamInfo(self.name, "EEG", len(labels), sfreq, "float32", uuid.uuid4().hex)
+        info.set_channel_labels(list(labels))
+        info.set_channel_units(unit)
+        self.sent = []
+        self.stalled = False
+        self._stop = threading.Event()
+        arguments = (info, len(labels), sfreq, size, clock or pylsl.local_clock)
+        self._thread = threading.Thread(target=self._stream, args=arguments)
+
+    def _stream(self, info, n_channels, sfreq, size, clock):
+        outlet, rng = pylsl.StreamOutlet(info), np.random.default_rng(0)
+        start, count = clock(), 0
+        while not self._stop.wait(0.02):
+            due = int((clock() - start) * sfreq)
+            if due > count and not self.stalled:
+                chunk = (size * rng.standard_normal((due - count, n_channels))).astype("float32")
+                outlet.push_chunk(chunk, (start + np.arange(count, due) / sfreq).tolist())
+                self.sent.append(chunk)
+            count = due
+
+    def unplug(self):
+        self._stop.set()
+        self._thread.join()
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()
+
+
+class Listener:
+    """Someone else's inlet on a psybci process's markers."""
+
+    def __init__(self, not_these=()):
+        deadline = time.monotonic() + 60
+        while time.monotonic() < deadline:
+            found = [s for s in marker_streams() if s.source_id() not in not_these]
+            if found:
+                self._inlet = pylsl.StreamInlet(found[0], recover=False)
+                self._inlet.open_stream(10)
+                return
+        raise TimeoutError("no marker stream")
+
+    def wait_for(self, event):
+        while True:
+            sample, stamp = self._inlet.pull_sample(60)
+            assert sample, f"no {event} marker came"
+            if (marker := json.loads(sample[0]))["event"] == event:
+                return marker, stamp
+
+
+def marker_streams():
+    return [s for s in pylsl.resolve_streams(1.0) if s.name() == "psybci-markers"]
+
+
+@contextlib.contextmanager
+def running(*args):
+    """A psybci command in the background, and a listener on its markers."""
+    others = [stream.source_id() for stream in marker_streams()]
+    with subprocess.Popen(
+        [*COMMAND, *map(str, args)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        start_new_session=True,
+    ) as process:
+        try:
+            yield process, Listener(others)
+        finally:
+            process.kill()
