@@ -4,6 +4,7 @@ import codecs
 import json
 import logging
 import os
+import re
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,9 @@ def read_text(path: Path, max_mb: int) -> str:
     try:
         text = _decode(raw, path)
     except UnicodeError as error:
-        raise PsybciError(f"{path} is not text that psybci can read. Save it as UTF-8.") from error
+        raise PsybciError(
+            f"{path} is not UTF-8, UTF-16 or Windows-1252 text. Save it as UTF-8."
+        ) from error
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
@@ -47,6 +50,10 @@ def _decode(raw: bytes, path: Path) -> str:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         text = raw.decode("cp1252")
+    # Western text has its accents one or two at a time. Other code pages, and UTF-8 with a
+    # damaged byte, would turn into nonsense.
+    if re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", raw):
+        raise UnicodeError
     log.warning("%s is not UTF-8 and was read as Windows-1252. Check its accented letters.", path)
     return text
 

@@ -41,6 +41,7 @@ def test_a_table_saved_another_way_reads_the_same(saved, tmp_path):
     ("text", "message"),
     [
         (TABLE.replace("1.75", "soon"), "line 3: onset is 'soon'"),
+        (TABLE.replace("1.75", "#VALUE!"), "line 3: onset is '#VALUE!'"),
         (TABLE.replace("1.75", "n/a"), "line 3: onset"),
         (TABLE.replace("\t0\tB", "\t0.5\tB"), "line 3: selection is '0.5'"),
         (TABLE.replace("\t", ",").replace(".", ","), "line 2: it has 8 cells"),

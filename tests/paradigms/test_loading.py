@@ -37,6 +37,9 @@ def test_a_code_page_is_read_with_a_warning(tmp_path, caplog):
     (tmp_path / "mine.toml").write_bytes(TEXT.replace("⌫", "É").encode("cp1252"))
     assert load_protocol(str(tmp_path / "mine.toml")).matrix.backspace == "É"
     assert "Windows-1252" in caplog.text
+    (tmp_path / "mine.toml").write_bytes(TEXT.replace("⌫", "Стереть").encode("cp1251"))
+    with pytest.raises(PsybciError, match="Save it as UTF-8"):
+        load_protocol(str(tmp_path / "mine.toml"))
 
 
 def test_overrides_take_the_type_of_their_key():

@@ -37,7 +37,8 @@ def read_events(path: Path) -> list[Marker]:
     try:
         for row in reader:
             values = [cell.strip() for cell in row]
-            if not any(values) or values[0].startswith("#") or _names(values) == columns:
+            remark = values[:1] != [] and values[0].startswith("#") and not any(values[1:])
+            if not any(values) or remark or _names(values) == columns:
                 continue
             if any(values[len(columns) :]):
                 raise ValueError(f"it has {len(values)} cells under {len(columns)} column names")

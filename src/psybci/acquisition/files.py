@@ -29,9 +29,9 @@ def read_eeg_file(path: Path) -> Recording:
     except PsybciError:
         raise
     except Exception as error:  # MNE's readers fail in many ways on a damaged file
-        cause = str(error).strip().split("\n")[0] or type(error).__name__
+        cause = str(error).strip().split("\n")[0].split(". ")[0].rstrip(".") or type(error).__name__
         raise PsybciError(
-            f"Cannot read {path} as EEG: {cause} Give a run folder, or a file that MNE opens."
+            f"Cannot read {path} as EEG: {cause}. Give a run folder, or a file that MNE opens."
         ) from error
     sfreq = float(raw.info["sfreq"])
     times = np.arange(data.shape[1]) / sfreq

@@ -7,7 +7,7 @@ def demo(
     out: options.Out = options.OUT,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate a simulated participant, then watch them spell a word."""
+    """Watch a simulated participant spell a word."""
     with terminal(as_json) as term:
         from psybci.sessions.demo import run_demo
         from psybci.sessions.visit import Visit

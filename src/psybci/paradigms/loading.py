@@ -56,6 +56,7 @@ def load_protocol(
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
+    text = text.replace("\xa0", " ")
     first, _, rest = text.lstrip().partition("\n")
     if first and not re.search(r"[=\[#]", first):
         # A title above the settings. Blank lines stand in for it, to keep line numbers true.
