@@ -1,19 +1,20 @@
-"""The speller's drawing cost beside 36 recoloured TextStims, and its late frames in a live run."""
+"""Drawing cost beside a PsychoPy stimulus for each key, and late frames in a live run."""
 
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from psybci.acquisition.lsl import stay_on_this_machine
 from psybci.calibration.training import train
 from psybci.paradigms.base import Tick
-from psybci.paradigms.scene import Scene
+from psybci.paradigms.scene import Box, Scene
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import perform_run
 from psybci.sessions.scoring import score_runs
@@ -21,48 +22,67 @@ from psybci.stimuli.screens import has_screen, open_window, start_xvfb
 
 N_FRAMES = 330
 ROUNDS = 3
+TEXTS = {"p300-rowcol": "HELLO", "chen2015": "THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG. " * 2}
 
 
-def flashing_scenes(paradigm: Any) -> list[Scene]:
-    """Consecutive frames of a real run, from its first flash."""
-    frames = paradigm.frames()
+def stimulus_scenes(paradigm: Any, only_lit: bool) -> list[Scene]:
+    """Frames of a real run, from its first stimulus."""
+    frames, scenes = paradigm.frames(), []
     frame = next(frames)
-    while not frame.scene.patch:
-        frame = frames.send(Tick())
-    return [frame.scene, *islice(iter(lambda: frames.send(Tick()).scene, None), N_FRAMES - 1)]
+    for number in count():
+        if frame.scene.patch or (scenes and not only_lit):
+            scenes.append(frame.scene)
+        if len(scenes) == N_FRAMES:
+            break
+        frame = frames.send(Tick(number / 60))
+    return scenes
+
+
+def usual_way(window: Any, keys: tuple[Any, ...], named: bool = False) -> Callable[[Scene], None]:
+    """A Rect for each tile and a TextStim for each label. Whichever flashes is recoloured."""
+    from psychopy import visual
+
+    def stim(key: Any) -> Any:
+        common = {"pos": (key.x, key.y), "units": "height", "color": "black"}
+        if isinstance(key, Box):
+            return visual.Rect(window, key.width, key.height, **common)
+        return visual.TextStim(
+            window, key.text, "DejaVu Sans", height=key.size, bold=True, **common
+        )
+
+    stims = [stim(key) for key in keys]
+    n_tiles = sum(isinstance(key, Box) for key in keys)
+
+    def draw(scene: Scene) -> None:
+        for index, item in enumerate(stims):
+            color = 2 * np.array(scene.tints.get(index, keys[index].color)) - 1
+            if index < n_tiles:
+                item.fillColor = color
+            elif not n_tiles:
+                item.color = ("white" if index in scene.tints else "gray") if named else color
+            item.draw()
+
+    return draw
 
 
 def drawing_cost(plan: Plan) -> None:
     window: Any = open_window(plan.protocol.screen, time.perf_counter, paced=True)
-    from psychopy import visual
     from pyglet import gl
 
     paradigm: Any = plan.paradigm(60)
     window.prepare(paradigm.looks())
-    scenes, keys = flashing_scenes(paradigm), paradigm.view.keys
-    stims = [
-        visual.TextStim(
-            window.psychopy,
-            k.text,
-            "DejaVu Sans",
-            (k.x, k.y),
-            units="height",
-            height=k.size,
-            bold=True,
-        )
-        for k in keys
-    ]
-
-    def text_stims(scene: Scene) -> None:
-        for index, stim in enumerate(stims):
-            stim.color = "white" if index in scene.tints else "gray"
-            stim.draw()
-
-    ways: dict[str, Callable[[Scene], None]] = {
-        "36 recoloured TextStims": text_stims,
+    scenes = stimulus_scenes(paradigm, only_lit=plan.protocol.flickers)
+    ways = {
+        "a stimulus a key, RGB colours": usual_way(window.psychopy, paradigm.view.keys),
         "psybci": window.renderer.draw,
         "psybci, recoloured every frame": lambda scene: window.renderer.draw(replace(scene)),
     }
+    if not plan.protocol.flickers:
+        ways = {
+            "a stimulus a key, named colours": usual_way(
+                window.psychopy, paradigm.view.keys, named=True
+            )
+        } | ways
     costs: dict[str, list[tuple[float, float]]] = {name: [] for name in ways}
     for _ in range(ROUNDS):
         for name, draw in ways.items():
@@ -73,13 +93,13 @@ def drawing_cost(plan: Plan) -> None:
                 gl.glFinish()
                 costs[name].append((called - start, time.perf_counter() - start))
                 window.psychopy.flip()
-    print(f"{window.describe()}; mean ms a frame, and times cheaper")
-    print(f"{'':32}{'draw calls':>16}{'until rendered':>18}")
-    usual = np.mean(costs["36 recoloured TextStims"], axis=0)
+    print(f"{plan.protocol.name}: {window.describe()}; mean ms a frame, and times cheaper")
+    print(f"{'':32}{'draw calls':>17}{'until rendered':>17}")
+    usual = np.mean(next(iter(costs.values())), axis=0)
     for name, pairs in costs.items():
         mean = np.mean(pairs, axis=0)
         cells = (
-            f"{1e3 * ms:10.2f} {ratio:5.1f}x" for ms, ratio in zip(mean, usual / mean, strict=True)
+            f"{1e3 * s:10.2f} {ratio:5.1f}x" for s, ratio in zip(mean, usual / mean, strict=True)
         )
         print(f"{name:32}{''.join(cells)}")
     window.close()
@@ -87,9 +107,14 @@ def drawing_cost(plan: Plan) -> None:
 
 def late_frames(plan: Plan) -> None:
     model = train([perform_run(plan).recording()], plan.protocol.decoder)
+    psutil.cpu_times_percent()
     score = score_runs([perform_run(replace(plan.online(model), display="paced"))])
     late, frames = score["dropped_frames"], score["frames"]
     print(f"Live at 60 Hz, while decoding: {late} of {frames} frames late ({late / frames:.2%})")
+    # On a virtual machine, time that the host takes away makes frames late whatever is drawn.
+    print(
+        f"CPU time taken by the host meanwhile: {getattr(psutil.cpu_times_percent(), 'steal', 0)}%"
+    )
 
 
 def main() -> None:
@@ -97,9 +122,10 @@ def main() -> None:
     if not has_screen():
         start_xvfb(1280, 720)
     with tempfile.TemporaryDirectory() as out:
-        plan = make_plan("p300-rowcol", "bench", "sim", Path(out), "none", seed=0, text="HELLO")
-        drawing_cost(plan)
-        late_frames(plan)
+        for protocol, text in TEXTS.items():
+            plan = make_plan(protocol, "bench", "sim", Path(out), "none", seed=0, text=text)
+            drawing_cost(plan)
+            late_frames(plan)
 
 
 if __name__ == "__main__":

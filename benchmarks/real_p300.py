@@ -1,25 +1,20 @@
 """Leave-one-run-out decoding of public P300 recordings, beside pyRiemann's xDAWN + LDA."""
 
-import os
 import time
 from collections import defaultdict
-from itertools import groupby
-from pathlib import Path
 
 import mne
 import numpy as np
+from public_data import leave_one_run_out
 from pyriemann.spatialfilters import Xdawn
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 
-from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
 from psybci.paradigms.settings import Decoder
 from psybci.recording import Recording
-
-DATA = Path(os.environ.get("PSYBCI_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 def zero_phase_epochs(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
@@ -46,24 +41,16 @@ def peer(training: list[Recording], test: Recording) -> tuple[float, int]:
 
 def main() -> None:
     for name in ("p300-guger", "p300-wadsworth"):
-        files = sorted((DATA / name).glob("*_eeg.*"))
-        if not files:
-            raise SystemExit(f"No recordings in {DATA / name}. Set PSYBCI_DATA.")
         ours, theirs, expected, seconds, total = [], [], [], [], 0
-        for _, paths in groupby(files, key=lambda path: path.name.split("_")[0]):
-            runs = [read_eeg_file(path) for path in paths]
-            for test in runs:
-                training = [run for run in runs if run is not test]
-                start = time.perf_counter()
-                model = train(training, Decoder())
-                seconds.append(time.perf_counter() - start)
-                result = evaluate_model(model, [test])
-                total += result["n_selections"]
-                ours.append([result["auc"], *result["correct_by_repetition"]])
-                expected.append(
-                    result["n_selections"] * np.array(model.diagnostics.expected_accuracy)
-                )
-                theirs.append(peer(training, test))
+        for training, test in leave_one_run_out(name):
+            start = time.perf_counter()
+            model = train(training, Decoder())
+            seconds.append(time.perf_counter() - start)
+            result = evaluate_model(model, [test])
+            total += result["n_selections"]
+            ours.append([result["auc"], *result["correct_by_repetition"]])
+            expected.append(result["n_selections"] * np.array(model.diagnostics.expected_accuracy))
+            theirs.append(peer(training, test))
         # Everyone in a set has as many runs, so the mean over folds is the mean over people.
         right = np.sum(ours, axis=0)[1:].astype(int)
         print(f"{name}: {total} characters; calibration takes {np.median(seconds):.1f} s")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from support import plan_for
+from support import keypad_plan, plan_for
 
 from psybci.acquisition.lsl import stay_on_this_machine
 from psybci.calibration.model_file import save_model
@@ -54,6 +54,17 @@ def model_path(model, tmp_path_factory):
     path = tmp_path_factory.mktemp("models") / "model.json"
     save_model(model, path)
     return path
+
+
+@pytest.fixture(scope="session")
+def keypad_recording(tmp_path_factory):
+    plan = keypad_plan(tmp_path_factory.mktemp("runs"), "calibration.repetitions=4")
+    return perform_run(plan).recording()
+
+
+@pytest.fixture(scope="session")
+def keypad_model(keypad_recording):
+    return train([keypad_recording], keypad_plan(Path()).protocol.decoder)
 
 
 @pytest.fixture(scope="session")

@@ -30,6 +30,11 @@ def plan_for(out, *overrides, protocol="p300-rowcol", source="sim:strong", displ
     return make_plan(protocol, "s1", source, out, display, more.pop("seed", 1), overrides, **more)
 
 
+def keypad_plan(out, *overrides, **more):
+    brief = ("flicker_s=1.5", "decoder.window=0.14,1.64")
+    return plan_for(out, *brief, *overrides, protocol="ssvep-keypad", **more)
+
+
 def sets(*overrides):
     return [word for override in overrides for word in ("--set", override)]
 

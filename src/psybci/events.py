@@ -1,9 +1,33 @@
 """What passes between the screen, the recorder and the decoder."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
+
+REST = "rest"
+
+
+@dataclass(frozen=True)
+class Code:
+    """How a key flickers. `phase` is in radians, or None if it is not locked to each trial."""
+
+    symbol: str
+    frequency: float
+    phase: float | None
+
+    def suits(self, shown: "Code") -> bool:
+        """Whether what was learnt from this flicker holds for `shown`."""
+        if abs(self.frequency - shown.frequency) > 0.005:
+            return False
+        if self.phase is None or shown.phase is None:
+            return self.phase is None
+        return math.cos(self.phase - shown.phase) > 0.999
+
+    def __str__(self) -> str:
+        phase = "free-running" if self.phase is None else f"phase {self.phase / math.pi:.2f} pi"
+        return f"{self.symbol} at {self.frequency:g} Hz, {phase}"
 
 
 @dataclass(frozen=True)
@@ -36,12 +60,12 @@ class Marker:
 
 @dataclass(frozen=True)
 class Decision:
-    """The decoder's answer for one selection. `symbol` is None if no flash could be scored."""
+    """The decoder's answer for one selection. `symbol` is None if nothing was selected."""
 
     selection: int
     symbol: str | None
     evidence: Mapping[str, float]
-    n_flashes: int
+    n_epochs: int
     n_scored: int
 
     def to_json(self) -> str:

@@ -7,10 +7,14 @@ from psybci.events import Marker
 TABLE = (
     "onset\tduration\ttrial_type\tselection\tsymbols\ttarget\n"
     "1.5\t0.1\ttarget\t0\tÉ NA\tNA\n"
-    "1.75\tn/a\tnontarget\t0\tB C\tNA\n"
+    "1.75\t0.1\tnontarget\t0\tB C\tNA\n"
 )
 MARKERS = [
-    Marker("event", time, {"trial_type": kind, "selection": 0, "symbols": symbols, "target": "NA"})
+    Marker(
+        "event",
+        time,
+        {"trial_type": kind, "duration": 0.1, "selection": 0, "symbols": symbols, "target": "NA"},
+    )
     for time, kind, symbols in ((1.5, "target", ["É", "NA"]), (1.75, "nontarget", ["B", "C"]))
 ]
 HEADER, FIRST, SECOND = TABLE.splitlines()

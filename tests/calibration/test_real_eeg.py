@@ -6,7 +6,7 @@ import pytest
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.paradigms.settings import Decoder
+from psybci.paradigms.settings import Decoder, SsvepDecoder
 
 
 def leave_one_run_out(folder, settings):
@@ -26,3 +26,13 @@ def test_p300(data, name, auc, right, total):
     assert np.mean([result["auc"] for result in results]) >= auc
     assert sum(result["n_selections"] for result in results) == total
     assert sum(result["correct_by_repetition"][14] for result in results) >= right
+
+
+@pytest.mark.parametrize(
+    ("name", "window", "accuracy", "total"),
+    [("ssvep-exo", (2, 4), 0.89, 288), ("ssvep-openvep", (0.14, 1.14), 0.63, 320)],
+)
+def test_ssvep(data, name, window, accuracy, total):
+    results = list(leave_one_run_out(data / name, SsvepDecoder(window=window)))
+    assert sum(result["n_trials"] - result["n_unscored"] for result in results) == total
+    assert sum(result["accuracy"] * result["n_trials"] for result in results) / total >= accuracy

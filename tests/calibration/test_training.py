@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from support import plan_for
 
+from psybci.calibration.erp.training import make_folds
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.training import make_folds, train
+from psybci.calibration.training import train
 from psybci.calibration.trials import cut_trials
 from psybci.errors import PsybciError
 from psybci.paradigms.settings import Decoder
@@ -28,7 +29,7 @@ def with_markers(recording, change):
 def test_folds_never_split_a_selection(model, recording, later):
     trials = cut_trials([recording, later], model.ch_names, model.epoching, model.classes, silent)
     folds = make_folds(trials)
-    assert sorted(np.concatenate(folds)) == list(range(len(trials.evoked)))
+    assert sorted(np.concatenate(folds)) == list(range(len(trials.labels)))
     held = [{(trials.recording[i], trials.markers[i].data["selection"]) for i in f} for f in folds]
     assert len(folds) == 5 and sum(map(len, held)) == len(set().union(*held)) == 7 + 8
 

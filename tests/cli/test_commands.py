@@ -93,6 +93,42 @@ def test_real_recordings(data, tmp_path):
     assert "W A T E R" in psybci("evaluate", tmp_path / "m", second).stdout.split("Selected")[1]
 
 
+def test_real_flicker_with_rest_as_a_class(data, tmp_path):
+    first, second = sorted((data / "ssvep-exo").glob("sub-03*_eeg.fif"))
+    options = ("--paradigm", "ssvep", "--window", 2, 4, "--classes", "13hz,21Hz,rest")
+    assert psybci_json("calibrate", first, *options, "-o", tmp_path / "m")["n_rest"] == 8
+    result = psybci_json("evaluate", tmp_path / "m", second)
+    assert result["n_trials"] == 24 and set(result["predicted"]) == {"13Hz", "21Hz", "rest"}
+    assert (
+        result["accuracy"] > 0.8
+        and "called idle" in psybci("evaluate", tmp_path / "m", second).stdout
+    )
+
+
+@pytest.mark.parametrize(
+    ("protocol", "options", "accuracy"),
+    [
+        ("ssvep-keypad", (), 0.85),
+        ("ssvep-keypad", ("--no-calibration", "--decoder", "cca", "--source", "sim:strong"), 0.85),
+        ("chen2015", ("--decoder", "tdca", "--source", "sim:strong"), 0.85),
+        ("middendorf2000", (), 0.85),
+        ("cheng2002", ("--source", "sim:strong"), 0.85),
+    ],
+)
+def test_keypad_sessions(protocol, options, accuracy, tmp_path):
+    result = psybci_json("session", protocol, *VIRTUAL, *options, "--out", tmp_path)
+    score = result["score"]
+    assert score["accuracy"] >= accuracy and score["complete"] and score["itr_bits_per_min"] > 0
+    assert len(result["calibration"]) == ("--no-calibration" not in options)
+    assert Path(result["model"]).is_file() and psybci_json("replay", *result["online"])["identical"]
+    if protocol == "chen2015":
+        assert score["duration_s"] / score["n_selections"] == pytest.approx(1, abs=0.02)
+    else:
+        assert score["false_activations_per_min"] == pytest.approx(
+            60 * score["false_activations"] / score["idle_s"]
+        )
+
+
 def test_protocols_are_listed_and_a_printed_one_loads(tmp_path):
     listed = psybci_json("protocols")
     assert {"p300-rowcol", "farwell1988"} <= {protocol["name"] for protocol in listed}
@@ -115,6 +151,12 @@ def test_protocols_are_listed_and_a_printed_one_loads(tmp_path):
         (["session", "p300-rowcol", *VIRTUAL, "--set", "decoder.name=lda"], "no decoder 'lda'"),
         (["run", "p300-rowcol", "--model", "nothing.json"], "no file nothing.json"),
         (["calibrate", "nothing.fif", "-o", "m"], "no file or folder nothing.fif"),
+        (["session", "p300-rowcol", "--no-calibration"], "for SSVEP protocols"),
+        (
+            ["session", "chen2015", *VIRTUAL, "--no-calibration", "--decoder", "trca"],
+            "needs calibration",
+        ),
+        (["session", "middendorf2000", *VIRTUAL, "--set", "refresh_hz=40"], "cannot show 23.42 Hz"),
         (["score", "."], "not a run folder"),
     ],
 )

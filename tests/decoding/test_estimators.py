@@ -64,4 +64,4 @@ def test_evidence_crosses_rows_with_columns_and_skips_lost_flashes():
     for symbols, score in (("AB", -1), ("CD", 1), ("AC", 0.5), ("BD", -2)):
         evidence.add(symbols, score)
     decision = evidence.decide(0)
-    assert (decision.symbol, decision.n_flashes, decision.n_scored) == ("C", 5, 4)
+    assert (decision.symbol, decision.n_epochs, decision.n_scored) == ("C", 5, 4)

@@ -60,7 +60,7 @@ def test_overrides_take_the_type_of_their_key():
     ("override", "message"),
     [
         ("timing.flsh_s=1", "Did you mean 'timing.flash_s'?"),
-        ("repetitions=3", "calibration.repetitions or online.repetitions"),
+        ("repetitions=3", "online.repetitions or calibration.repetitions"),
         ("flash_s", "KEY=VALUE"),
         ("flash_s=fast", "timing.flash_s = 'fast'"),
         ("flash_s=100", "less than or equal to 60"),

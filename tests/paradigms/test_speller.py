@@ -30,7 +30,7 @@ def deciding(symbols, delay=3):
 
     def respond(number, frame):
         for event in frame.events:
-            if event.name == "flashes_end":
+            if event.name == "trial_end":
                 state["next"] = Decision(event.data["selection"], next(symbols), {}, 0, 0)
                 state["due"] = number + delay
         if number == state["due"]:
@@ -98,7 +98,7 @@ def test_free_spelling_has_no_target_and_ends_on_the_end_key():
 
 def test_frames_go_on_while_the_decoder_thinks():
     frames = drive(speller("online.text=a"), deciding("A", delay=200))
-    assert events(frames, "feedback")[0][0] - events(frames, "flashes_end")[0][0] == 201
+    assert events(frames, "feedback")[0][0] - events(frames, "trial_end")[0][0] == 201
 
 
 def test_a_pause_finishes_the_flash_and_repeats_the_selection():
@@ -107,7 +107,7 @@ def test_a_pause_finishes_the_flash_and_repeats_the_selection():
     assert {len(list(run)) for on, run in groupby(f.scene.patch for f in frames) if on} == {6}
     counts = Counter((data["selection"], data["target"]) for _, data in events(frames, "flash"))
     assert counts == {(0, "A"): 6, (1, "A"): 24, (2, "B"): 24}
-    assert [data["selection"] for _, data in events(frames, "flashes_end")] == [1, 2]
+    assert [data["selection"] for _, data in events(frames, "trial_end")] == [1, 2]
     assert events(frames, "resume")[0][0] == start + 101
 
 

@@ -13,6 +13,7 @@ import pytest
 from support import BRISK, CHANNELS, Amplifier, psybci, psybci_json, read_tsv, running, sets
 
 from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.model_file import save_model
 from psybci.sessions.replay import replay_run
 from psybci.sessions.run_folder import Run
 from psybci.sessions.scoring import score_runs
@@ -56,6 +57,37 @@ def test_spelling_in_the_window_with_a_pause_then_esc(screen, model, model_path,
     assert (
         replayed["decisions"] == evaluate_model(model, [run.recording()])["selected"] == ["O", "K"]
     )
+
+
+def test_dialling_in_the_window_with_a_pause(screen, keypad_model, tmp_path):
+    save_model(keypad_model, tmp_path / "model.json")
+    options = ("--source", "sim:strong", "--display", "paced", "--text", "911", "--subject", "s1")
+    more = ("--model", tmp_path / "model.json", "--out", tmp_path, "--json", "--seed", 2)
+    brief = sets("instructions_s=0.1", "countdown_s=0", "idle_s=3")
+    with running("run", "ssvep-keypad", *options, *more, *brief) as (process, listener):
+        listener.wait_for("trial")
+        press("p")
+        listener.wait_for("pause")
+        press("p")
+        output, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    score, replayed = json.loads(output)["score"], replay_run(only_run(tmp_path))
+    assert score["typed"] == "911" and score["complete"] and score["idle_s"] >= 2.9
+    assert replayed["identical"] and replayed["max_evidence_difference"] == 0
+
+
+def test_flicker_needs_a_confirmation_which_is_recorded(tmp_path):
+    brief = sets(
+        "instructions_s=0.1", "countdown_s=0", "idle_s=0", "max_selections=1", "max_timeouts=1"
+    )
+    with Amplifier() as amplifier:
+        options = ("--source", f"lsl:{amplifier.name}", "--display", "none", "--out", tmp_path)
+        command = ("run", "ssvep-keypad", "--no-calibration", *options, *brief)
+        refused = psybci(*command)
+        assert refused.returncode == 2 and not list(tmp_path.iterdir())
+        assert "photosensitive" in refused.stderr and "--accept-flicker" in refused.stderr
+        psybci_json(*command, "--accept-flicker")
+    assert only_run(tmp_path).manifest.flicker_confirmation.startswith("--accept-flicker at 20")
 
 
 def test_any_amplifier_is_recorded_sample_for_sample(model_path, tmp_path):

@@ -12,7 +12,7 @@ from support import BRISK, plan_for, read_tsv
 
 from psybci.errors import PsybciError
 from psybci.sessions import running
-from psybci.sessions.online import OnlineDecoder
+from psybci.sessions.online import online_decoder
 from psybci.sessions.replay import replay_run
 from psybci.sessions.run_folder import Run, create_folder
 from psybci.sessions.scoring import score_runs
@@ -65,7 +65,7 @@ def test_events_touched_by_a_dropped_frame_are_flagged(tmp_path, monkeypatch):
 @settings(max_examples=8)
 @given(st.lists(st.integers(0, 4000), min_size=1, max_size=5).filter(lambda s: np.mean(s) > 15))
 def test_chunk_sizes_and_targets_never_change_a_decision(model, online_run, sizes):
-    decoder, decisions, start = OnlineDecoder(model, online_run.manifest.rig.eeg), [], 0
+    decoder, decisions, start = online_decoder(model, online_run.manifest.rig.eeg), [], 0
     for marker in online_run.markers:
         blind = {k: v for k, v in marker.data.items() if k not in ("target", "trial_type", "text")}
         decoder.see(replace(marker, data=blind))

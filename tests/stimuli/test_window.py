@@ -13,6 +13,7 @@ from support import BRISK, plan_for
 from psybci.acquisition import lsl
 from psybci.acquisition.outlets import Outlets
 from psybci.errors import PsybciError
+from psybci.paradigms.base import Tick
 from psybci.paradigms.scene import WHITE, Scene, Text
 from psybci.paradigms.settings import Screen
 from psybci.sessions.frame_loop import play
@@ -65,8 +66,8 @@ class Camera(Outlets):
         self.times.append(time)
         self.taken.append(lsl.clock())
 
-    def decision(self):
-        return None
+    def decisions(self):
+        return []
 
 
 @pytest.mark.parametrize(("hz", "lit_frames"), [(60, 6), (144, 14)])
@@ -105,6 +106,67 @@ def test_the_keys_lit_are_those_the_marker_names_for_exactly_its_frames(hz, lit_
     for marker, stamp in zip(markers[2:], stamps[2:], strict=True):
         assert camera.taken[marker["frame"] - 1] < stamp < camera.taken[marker["frame"]]
         assert stamp == camera.times[marker["frame"]]
+
+
+class SteppedClock:
+    """Advances only as it is read, so that the only dropped frames are those a test asks for."""
+
+    now = 0.0
+
+    def __call__(self):
+        self.now += 1e-4
+        return self.now
+
+
+@pytest.mark.parametrize(
+    ("protocol", "waveform", "hz", "gamma"),
+    [
+        ("ssvep-keypad", "sine", 60, 2.2),
+        ("ssvep-keypad", "square", 144, 2.2),
+        ("chen2015", "sine", 120, 1.8),
+    ],
+)
+def test_each_key_flickers_at_its_frequency_and_phase(protocol, waveform, hz, gamma, tmp_path):
+    overrides = (
+        *BRISK[:3],
+        "flicker_s=3",
+        f"waveform={waveform}",
+        f"refresh_hz={hz}",
+        f"gamma={gamma}",
+    )
+    plan, clock = plan_for(tmp_path, *overrides, protocol=protocol), SteppedClock()
+    paradigm, times, greys = plan.paradigm(hz), [], []
+    with contextlib.closing(open_window(plan.protocol.screen, clock, paced=True)) as display:
+        display.show(Scene(paradigm.view.keys))
+        tiles = cells(grab(), plan.protocol.matrix.grid).values()
+        corners = tuple(np.transpose([(row.start + 4, column.start + 4) for row, column in tiles]))
+        frames = paradigm.frames()
+        frame = next(frames)
+        while "flicker_end" not in (names := [event.name for event in frame.events]):
+            clock.now += 2 / hz * (len(times) == 20)
+            time = display.show(frame.scene)
+            if times or "flicker" in names:
+                times.append(time)
+                greys.append(grab()[corners])
+            frame = frames.send(Tick(time))
+    assert len(times) == 3 * hz - 2
+
+    times, light = np.array(times) - times[0], (np.array(greys) / 255) ** gamma
+    for code, series in zip(plan.protocol.codes(), light.T, strict=True):
+
+        def fit(frequency, series=series):
+            turns = 2 * np.pi * frequency * times
+            return np.linalg.lstsq(np.c_[np.sin(turns), np.cos(turns), turns**0], series)
+
+        coarse = min(np.arange(5, 25, 0.1), key=lambda f: fit(f)[1][0])
+        frequency = min(coarse + np.arange(-0.1, 0.1, 0.002), key=lambda f: fit(f)[1][0])
+        sine, cosine, _ = fit(frequency)[0]
+        assert abs(frequency - code.frequency) < 0.02, code
+        assert abs(np.angle((sine + 1j * cosine) / np.exp(1j * code.phase), deg=True)) < 5, code
+        if waveform == "sine":
+            # Only the frame that came late is wrong. A wrong gamma would spoil them all.
+            expected = 0.5 + 0.5 * np.sin(2 * np.pi * code.frequency * times + code.phase)
+            assert np.delete(np.abs(series - expected), 20).max() < 0.02
 
 
 def test_the_stamp_is_read_after_the_new_picture_is_up():

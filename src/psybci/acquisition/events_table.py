@@ -81,6 +81,9 @@ def _marker(row: dict[str, str]) -> Marker:
             if not count.is_integer() or count < 0:
                 raise ValueError(f"{key} is {given[key]!r}, not a whole number from 0 up")
             data[key] = int(count)
+    for key in ("duration", "frequency", "phase"):
+        if key in given:
+            data[key] = _number(key, given[key])
     if given.get("unfinished", "").lower() in ("1", "true"):
         data["unfinished"] = True
     return Marker(given.get("event", "event"), _number("onset", given.get("onset", "")), data)

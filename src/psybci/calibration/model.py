@@ -1,68 +1,80 @@
-"""A trained model: everything needed to turn epochs into scores."""
+"""What every trained model has, whichever response it decodes."""
 
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
 
-from psybci.calibration.diagnostics import Diagnostics
-from psybci.calibration.trials import check_rate
+from psybci.calibration.stored import Estimator
+from psybci.calibration.trials import Trials, check_rate
 from psybci.channels import find_channels
-from psybci.decoding.artefacts import ArtefactGuard, usable
 from psybci.decoding.epochs import Epoching
-from psybci.decoding.registry import make_decoder
 from psybci.recording import Floats
 
-MAX_REJECTED = 0.2
+CHANCE_P = 0.01
+USABLE_ACCURACY = 0.7
 
 
-@dataclass(frozen=True)
-class Scorer:
-    """The artefact guard and the estimator, fitted together."""
+class Diagnostics(BaseModel, ABC):
+    """`above_chance` is None for a model that was not cross-validated."""
 
-    guard: ArtefactGuard
-    estimator: Any
-    prior_log_odds: float
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    @classmethod
-    def fit(cls, decoder: str, epochs: Floats, evoked: np.ndarray) -> Self:
-        """Artefacts are left out of training: the worst ones only, if they are very many."""
-        guard = ArtefactGuard().fit(epochs)
-        excess = guard.excess(epochs)
-        keep = excess <= max(1.0, float(np.quantile(excess, 1 - MAX_REJECTED)))
-        if min(np.sum(keep & evoked), np.sum(keep & ~evoked)) < 2:
-            keep[:] = True
-        estimator = make_decoder(decoder).fit(
-            guard.transform(epochs[keep]), evoked[keep].astype(int)
-        )
-        share = float(evoked[keep].mean())
-        return cls(guard, estimator, math.log(share / (1 - share)))
+    above_chance: bool | None = None
+    p_value: float | None = None
+    n_folds: int = 0
+    n_trials: int = 0
+    n_artefacts: int = 0
+    n_unusable: int = 0
+    bad_channels: dict[str, str] = {}
+    simulated: bool
 
-    def __call__(self, epochs: Floats) -> Floats:
-        """Log-likelihood ratios, higher for an evoked response; NaN for an unusable epoch."""
-        scores = np.full(len(epochs), np.nan)
-        if (rows := usable(epochs)).any():
-            odds = self.estimator.decision_function(self.guard.transform(epochs[rows]))
-            scores[rows] = odds - self.prior_log_odds
-        return scores
+    @abstractmethod
+    def verdict(self) -> str: ...
+
+    @abstractmethod
+    def rows(self) -> dict[str, str]:
+        """Its own figures in words, by label."""
+
+    @abstractmethod
+    def table(self) -> list[str]:
+        """The lines of a table of accuracy against time."""
 
 
-@dataclass(frozen=True)
-class Model:
-    """`classes` has the one that evokes the response first. `trained_on` holds fingerprints."""
+class Model(BaseModel, ABC):
+    """Its fields are its file. `trained_on` holds the recordings' fingerprints."""
 
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    paradigm: str
     decoder: str
-    classes: tuple[str, str]
-    ch_names: tuple[str, ...]
-    sfreq: float
+    classes: tuple[str, ...]
+    ch_names: tuple[str, ...] = Field(min_length=1, max_length=1024)
+    sfreq: float = Field(gt=0, le=50_000)
     epoching: Epoching
-    scorer: Scorer
-    diagnostics: Diagnostics
     trained_on: tuple[str, ...]
+    diagnostics: Diagnostics
+    guard: Estimator | None
+    estimator: Estimator
 
     def picks(self, ch_names: Sequence[str], sfreq: float, where: str) -> list[int]:
         """Where the model's channels are in some data. Refuses data that it cannot decode."""
         check_rate(sfreq, self.sfreq, where, "the model")
         return find_channels(self.ch_names, ch_names, where)
+
+    @abstractmethod
+    def score(self, epochs: Floats) -> Floats:
+        """One row for each (n_channels, n_times) epoch; NaN if the epoch is unusable."""
+
+    @abstractmethod
+    def advice(self) -> dict[str, Any]:
+        """What a paradigm needs to know of this model."""
+
+    def event_types(self) -> tuple[str, ...]:
+        """The trial types that `assess` wants, starting with `classes`."""
+        return self.classes
+
+    @abstractmethod
+    def assess(self, trials: Trials) -> dict[str, Any]:
+        """This kind of model's part of what `evaluate` reports."""

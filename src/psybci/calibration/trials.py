@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import mannwhitneyu
 
 from psybci.channels import find_channels
 from psybci.decoding.epochs import Epocher, Epoching
@@ -16,17 +17,15 @@ from psybci.recording import Floats, Recording
 
 log = logging.getLogger(__name__)
 
-# The class that evokes the response comes first.
-USUAL_CLASSES = (("target", "nontarget"), ("error", "correct"))
 _CHUNK_S = 30
 
 
 @dataclass(frozen=True)
 class Trials:
-    """`epochs` is (n_trials, n_channels, n_times); `evoked` says which are of the first class."""
+    """`epochs` is (n_trials, n_channels, n_times); `labels` are indices into the classes."""
 
     epochs: Floats
-    evoked: np.ndarray
+    labels: np.ndarray
     markers: list[Marker]
     recording: np.ndarray
 
@@ -40,18 +39,25 @@ class Trials:
         return [np.array(indices) for indices in rows.values()]
 
 
-def choose_classes(recordings: Sequence[Recording], asked: Sequence[str]) -> tuple[str, str]:
-    names = [name.casefold() for name in asked]
-    for pair in USUAL_CLASSES:
-        if set(pair) == set(names) or (not names and set(pair) <= set(_types(recordings))):
-            return pair
-    if len(names) == len(set(names)) == 2:
-        return names[0], names[1]
-    raise PsybciError(
-        "An ERP model needs two classes, such as target and nontarget. The events have: "
-        f"{', '.join(_types(recordings)[:20]) or 'no trial_type'}. Name two with --classes A,B, "
-        "the one that evokes the response first."
-    )
+def class_index(name: str, classes: Sequence[str]) -> int:
+    """Where a name is among `classes`, in any case unless its own is there; -1 if nowhere."""
+    if name in classes:
+        return classes.index(name)
+    return next((i for i, known in enumerate(classes) if known.casefold() == name.casefold()), -1)
+
+
+def trial_types(recordings: Sequence[Recording]) -> list[str]:
+    return sorted({_type(marker) for r in recordings for marker in r.markers} - {""})
+
+
+def auc(positive: np.ndarray, scores: Floats) -> float | None:
+    """Over the trials that have a score. None unless both classes are among them."""
+    scored = np.isfinite(scores)
+    ones, others = scores[scored & positive], scores[scored & ~positive]
+    if not len(ones) or not len(others):
+        return None
+    wins = mannwhitneyu(ones, others, method="asymptotic").statistic
+    return float(wins / (len(ones) * len(others)))
 
 
 def check_rate(sfreq: float, needed: float, where: str, whose: str) -> None:
@@ -66,18 +72,20 @@ def cut_trials(
     recordings: Sequence[Recording],
     ch_names: Sequence[str],
     epoching: Epoching,
-    classes: tuple[str, str],
+    classes: Sequence[str],
     progress: Progress,
 ) -> Trials:
     cut: list[tuple[Marker, Floats]] = []
     origins: list[int] = []
     for number, recording in enumerate(recordings):
         progress("Cutting epochs", number, len(recordings))
-        markers = [marker for marker in recording.markers if _type(marker) in classes]
+        markers = [
+            marker for marker in recording.markers if class_index(_type(marker), classes) >= 0
+        ]
         if not markers:
             raise PsybciError(
-                f"{recording.name} has no {classes[0]} or {classes[1]} events. It has: "
-                f"{', '.join(_types([recording])[:20]) or 'none with a trial_type'}."
+                f"{recording.name} has no {' or '.join(classes[:6])} events. It has: "
+                f"{', '.join(trial_types([recording])[:20]) or 'none with a trial_type'}."
             )
         _warn_of_strays(recording, classes)
         picks = find_channels(ch_names, recording.ch_names, recording.name)
@@ -93,25 +101,21 @@ def cut_trials(
     progress("Cutting epochs", len(recordings), len(recordings))
     return Trials(
         epochs=np.stack([epoch for _, epoch in cut]),
-        evoked=np.array([_type(marker) == classes[0] for marker, _ in cut]),
+        labels=np.array([class_index(_type(marker), classes) for marker, _ in cut]),
         markers=[marker for marker, _ in cut],
         recording=np.array(origins),
     )
 
 
-def _warn_of_strays(recording: Recording, classes: tuple[str, str]) -> None:
+def _warn_of_strays(recording: Recording, classes: Sequence[str]) -> None:
     """A flash of neither class is most likely a typing error in the table."""
-    strays = [m for m in recording.markers if "symbols" in m.data and _type(m) not in classes]
-    if strays:
+    flashes = (m for m in recording.markers if m.name in ("flash", "event") and "symbols" in m.data)
+    if strays := [_type(m) for m in flashes if class_index(_type(m), classes) < 0]:
         log.warning(
-            "%s: %d flashes are neither %s nor %s, and are left out. The first is %r.",
-            *(recording.name, len(strays), *classes, _type(strays[0])),
+            "%s: %d flashes are not %s, and are left out. The first is %r.",
+            *(recording.name, len(strays), " or ".join(classes), strays[0]),
         )
 
 
 def _type(marker: Marker) -> str:
-    return str(marker.data.get("trial_type", "")).casefold()
-
-
-def _types(recordings: Sequence[Recording]) -> list[str]:
-    return sorted({_type(marker) for r in recordings for marker in r.markers} - {""})
+    return str(marker.data.get("trial_type", ""))

@@ -5,16 +5,20 @@ from typer import Option
 
 from psybci.cli import options
 from psybci.cli.terminal import terminal
-from psybci.errors import PsybciError
 
 
 def calibrate(
     recordings: options.Recordings,
     output: Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The file to write.")],
-    paradigm: Annotated[str, Option(metavar="erp", help="The kind of response.")] = "erp",
-    decoder: Annotated[str | None, Option(metavar="NAME", help="xdawn-lda.")] = None,
+    paradigm: Annotated[
+        str | None, Option(metavar="erp|ssvep", help="The kind of response.")
+    ] = None,
+    decoder: Annotated[
+        str | None,
+        Option(metavar="NAME", help="xdawn-lda; blend, cca, fbcca, fft, spectral, trca or tdca."),
+    ] = None,
     classes: Annotated[
-        str, Option(metavar="A,B", help="Two trial types, the one that evokes a response first.")
+        str, Option(metavar="A,B", help="Trial types. For erp, the one with the response first.")
     ] = "",
     window: Annotated[
         tuple[float, float] | None, Option(metavar="T0 T1", help="Seconds after each onset.")
@@ -29,18 +33,15 @@ def calibrate(
         from psybci.sessions.recordings import decoder_settings, open_recordings
         from psybci.sessions.summaries import calibration_summary
 
-        if paradigm.lower() != "erp":
-            raise PsybciError(f"There is no decoder for --paradigm {paradigm}. Choose from: erp.")
         check_destination(output)
         given = {
             "name": decoder and decoder.lower(),
             "window": window,
             "channels": _split(channels),
         }
-        settings = decoder_settings(recordings[0]).model_copy(
-            update={key: value for key, value in given.items() if value}
-        )
         opened = open_recordings(recordings, term.progress)
+        settings = decoder_settings(recordings[0], opened[0], paradigm and paradigm.lower())
+        settings = settings.model_copy(update={key: value for key, value in given.items() if value})
         model = train(opened, settings, _split(classes), term.progress)
         save_model(model, output)
         result = {

@@ -35,3 +35,16 @@ Display = Annotated[
         help="A window locked to the refresh; one paced by the clock; or none.",
     ),
 ]
+Decoder = Annotated[
+    str | None, Option(metavar="NAME", help="The decoder, in place of the protocol's.")
+]
+NoCalibration = Annotated[
+    bool, Option("--no-calibration", help="SSVEP: go online at once, with cca, fbcca or fft.")
+]
+AcceptFlicker = Annotated[
+    bool, Option("--accept-flicker", help="Confirm the photosensitivity warning without a prompt.")
+]
+
+
+def with_decoder(overrides: list[str] | None, decoder: str | None) -> list[str]:
+    return [*(overrides or []), *([f"decoder.name={decoder.lower()}"] if decoder else [])]

@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from psybci.cli import options
+from psybci.cli.flicker import confirm_flicker
 from psybci.cli.terminal import terminal
 
 
@@ -19,6 +20,9 @@ def run(
     seed: options.Seed = None,
     overrides: options.Set = None,
     display: options.Display = "window",
+    decoder: options.Decoder = None,
+    no_calibration: options.NoCalibration = False,
+    accept_flicker: options.AcceptFlicker = False,
     as_json: options.Json = False,
 ) -> None:
     """One run: a calibration, or with --model an online run."""
@@ -35,12 +39,13 @@ def run(
             out,
             display,
             seed,
-            overrides or (),
+            options.with_decoder(overrides, decoder),
             text,
             model,
-            text_phase="online" if model else "calibration",
+            text_phase="online" if model or no_calibration else "calibration",
+            uncalibrated=no_calibration,
         )
-        done = perform_run(plan, term.progress)
+        done = perform_run(confirm_flicker(plan, accept_flicker, term), term.progress)
         score = score_runs([done])
         result = {"run": str(done.folder), "complete": done.complete, "score": score}
         term.result(result, f"{score_summary(score)}\n\nRun: {done.folder}")

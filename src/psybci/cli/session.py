@@ -1,4 +1,5 @@
 from psybci.cli import options
+from psybci.cli.flicker import confirm_flicker
 from psybci.cli.terminal import terminal
 
 
@@ -11,6 +12,9 @@ def session(
     seed: options.Seed = None,
     overrides: options.Set = None,
     display: options.Display = "window",
+    decoder: options.Decoder = None,
+    no_calibration: options.NoCalibration = False,
+    accept_flicker: options.AcceptFlicker = False,
     as_json: options.Json = False,
 ) -> None:
     """A whole visit: calibrate, train, spell online, score."""
@@ -18,14 +22,26 @@ def session(
         from psybci.sessions.plan import make_plan
         from psybci.sessions.visit import Visit
 
-        plan = make_plan(protocol, subject, source, out, display, seed, overrides or (), text)
+        plan = make_plan(
+            protocol,
+            subject,
+            source,
+            out,
+            display,
+            seed,
+            options.with_decoder(overrides, decoder),
+            text,
+            uncalibrated=no_calibration,
+        )
+        plan = confirm_flicker(plan, accept_flicker, term)
         visit = Visit(term.progress, term.tell)
-        model = visit.calibrate(plan)
-        if model and (
-            plan.source.kind == "sim"
-            or term.confirm("Go on to the online run?", default=model.diagnostics.above_chance)
-        ):
-            visit.spell(plan.online(model))
-        elif model:
-            term.tell(f"The model is kept in {visit.model}")
+        if no_calibration:
+            visit.spell(plan)
+        elif model := visit.calibrate(plan):
+            ask = term.interactive and plan.source.kind != "sim"
+            usable = model.diagnostics.above_chance is not False
+            if not ask or term.confirm("Go on to the online run?", default=usable):
+                visit.spell(plan.online(model))
+            else:
+                term.tell(f"The model is kept in {visit.model}")
         term.result(visit.to_json())

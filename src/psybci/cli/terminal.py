@@ -46,10 +46,12 @@ class Terminal(logging.Handler):
         elif words:
             print(words, file=self._stdout)
 
+    @property
+    def interactive(self) -> bool:
+        return bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
+
     def confirm(self, question: str, default: bool) -> bool:
-        """Without a terminal, the answer is yes."""
-        interactive = bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
-        return typer.confirm(question, default=default, err=True) if interactive else True
+        return typer.confirm(question, default=default, err=True)
 
     def emit(self, record: logging.LogRecord) -> None:
         print(f"Warning: {record.getMessage()}", file=sys.stderr, flush=True)

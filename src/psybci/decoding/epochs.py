@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psybci.decoding.filters import CausalFilter
 from psybci.decoding.timeline import HISTORY_S, locate
@@ -20,11 +21,12 @@ MAX_WINDOW_S = 10.0
 
 @dataclass(frozen=True)
 class Epoching:
-    """The pass band in Hz, the span after each onset in seconds, and the rate to average to."""
+    """Pass band and notches in Hz, the span after each onset in seconds, the rate to average to."""
 
     band: tuple[float, float]
     window: tuple[float, float]
     rate: float
+    notches: tuple[float, ...] = ()
 
     def check(self, sfreq: float) -> None:
         (low, high), (tmin, tmax) = self.band, self.window
@@ -43,8 +45,12 @@ class Epoching:
     def bin_size(self, sfreq: float) -> int:
         return max(round(sfreq / self.rate), 1)
 
-    def n_bins(self, sfreq: float) -> int:
-        return round((self.window[1] - self.window[0]) * sfreq) // self.bin_size(sfreq)
+    def binned_rate(self, sfreq: float) -> float:
+        return sfreq / self.bin_size(sfreq)
+
+    def n_bins(self, sfreq: float, window: tuple[float, float] | None = None) -> int:
+        tmin, tmax = window or self.window
+        return round((tmax - tmin) * sfreq) // self.bin_size(sfreq)
 
 
 class Epocher(Generic[Tag]):
@@ -56,10 +62,10 @@ class Epocher(Generic[Tag]):
 
     def __init__(self, epoching: Epoching, sfreq: float, n_channels: int) -> None:
         epoching.check(sfreq)
-        self._window = epoching.window
+        self._epoching = epoching
         self._sfreq = sfreq
-        self._shape = (n_channels, epoching.n_bins(sfreq), epoching.bin_size(sfreq))
-        self._filter = CausalFilter(epoching.band, sfreq, n_channels)
+        self._n_channels = n_channels
+        self._filter = CausalFilter(epoching.band, sfreq, n_channels, epoching.notches)
         self._pending: deque[tuple[float, Tag]] = deque()
         # Rows: stamps, their running maximum, raw channels, filtered channels.
         self._buffer = np.empty((2 + 2 * n_channels, 0))
@@ -74,15 +80,41 @@ class Epocher(Generic[Tag]):
         if len(times):
             self._append(data, times)
         done = []
-        while self._pending and (epoch := self._cut(self._pending[0][0])) is not None:
+        while self._pending and (epoch := self.cut(self._pending[0][0])) is not None:
             done.append((self._pending.popleft()[1], epoch))
         return done
+
+    def cut(self, time: float, window: tuple[float, float] | None = None) -> Floats | None:
+        """One epoch now, or None while its samples are still to come."""
+        tmin, tmax = window = window or self._epoching.window
+        held, n_channels = self._buffer[:, : self._filled], self._n_channels
+        if not self._filled or held[1, -1] < time + max(tmax, 0.0):
+            return None
+        place = locate(held[0], held[1], time, max(tmax, 0.0), self._sfreq)
+        if place is None:
+            return self._lost(window)
+        n_bins = self._epoching.n_bins(self._sfreq, window)
+        # The nudge keeps an onset that lies halfway between two samples on the same side,
+        # however much of the buffer has been dropped.
+        start = int(np.floor(place.index + tmin * self._sfreq + 0.500001))
+        stop = start + n_bins * self._epoching.bin_size(self._sfreq)
+        if start < place.first or (place.gap_follows and stop > place.stop):
+            return self._lost(window)
+        if stop > self._filled:
+            return None
+        filtered = np.ascontiguousarray(held[2 + n_channels :, start:stop])
+        epoch: Floats = filtered.reshape(n_channels, n_bins, -1).mean(axis=2)
+        epoch[_dead(held[2 : 2 + n_channels, start:stop])] = np.nan
+        return epoch
 
     def finish(self) -> list[tuple[Tag, Floats]]:
         """Give up on the epochs whose samples never came."""
         lost = [(tag, self._lost()) for _, tag in self._pending]
         self._pending.clear()
         return lost
+
+    def _lost(self, window: tuple[float, float] | None = None) -> Floats:
+        return np.full((self._n_channels, self._epoching.n_bins(self._sfreq, window)), np.nan)
 
     def _append(self, data: Floats, times: Floats) -> None:
         rising = np.maximum.accumulate(times)
@@ -103,31 +135,12 @@ class Epocher(Generic[Tag]):
         self._buffer = np.empty((len(kept), 2 * (self._filled + n_new)))
         self._buffer[:, : self._filled] = kept
 
-    def _cut(self, time: float) -> Floats | None:
-        """The epoch, or None while its samples are still to come."""
-        held = self._buffer[:, : self._filled]
-        ahead = max(self._window[1], 0.0)
-        if not self._filled or held[1, -1] < time + ahead:
-            return None
-        place = locate(held[0], held[1], time, ahead, self._sfreq)
-        if place is None:
-            return self._lost()
-        n_channels, n_bins, bin_size = self._shape
-        # The nudge keeps an onset that lies halfway between two samples on the same side,
-        # however much of the buffer has been dropped.
-        start = int(np.floor(place.index + self._window[0] * self._sfreq + 0.500001))
-        stop = start + n_bins * bin_size
-        if start < place.first or (place.gap_follows and stop > place.stop):
-            return self._lost()
-        if stop > self._filled:
-            return None
-        filtered = held[2 + n_channels :, start:stop]
-        epoch: Floats = np.ascontiguousarray(filtered).reshape(self._shape).mean(axis=2)
-        epoch[_dead(held[2 : 2 + n_channels, start:stop])] = np.nan
-        return epoch
 
-    def _lost(self) -> Floats:
-        return np.full(self._shape[:2], np.nan)
+def as_epochs(X: ArrayLike) -> Floats:
+    epochs = np.asarray(X, dtype=float)
+    if epochs.ndim != 3 or not np.isfinite(epochs).all():
+        raise ValueError("X must be finite, with shape (n_epochs, n_channels, n_times)")
+    return epochs
 
 
 def _dead(raw: Floats) -> np.ndarray:

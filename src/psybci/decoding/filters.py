@@ -1,18 +1,31 @@
 """The causal band-pass that calibration, online use and replay all share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import signal
 
 from psybci.recording import Floats
 
 ORDER = 4
+NOTCH_WIDTH_HZ = 2.0
 
 
 class CausalFilter:
     """A Butterworth band-pass whose output does not depend on how its input is chunked."""
 
-    def __init__(self, band: tuple[float, float], sfreq: float, n_channels: int) -> None:
+    def __init__(
+        self,
+        band: tuple[float, float],
+        sfreq: float,
+        n_channels: int,
+        notches: Sequence[float] = (),
+    ) -> None:
         self._sos = signal.butter(ORDER, band, "bandpass", fs=sfreq, output="sos")
+        for hz in notches:
+            if 0 < hz < sfreq / 2:
+                notch = signal.tf2sos(*signal.iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=sfreq))
+                self._sos = np.vstack([self._sos, notch])
         self._state = np.zeros((len(self._sos), n_channels, 2))
         self._origin = np.full(n_channels, np.nan)
         self._last = np.zeros(n_channels)

@@ -2,14 +2,27 @@
 
 from typing import Any
 
+from psybci.decoding import ssvep
 from psybci.decoding.xdawn import XdawnLda
 from psybci.errors import PsybciError, choices
 
-DECODERS: dict[str, Any] = {"xdawn-lda": XdawnLda}
+DECODERS: dict[str, dict[str, Any]] = {
+    "erp": {"xdawn-lda": XdawnLda},
+    "ssvep": {
+        "blend": ssvep.Blend,
+        "cca": ssvep.Cca,
+        "fbcca": ssvep.FilterBankCca,
+        "fft": ssvep.FftRule,
+        "spectral": ssvep.Spectral,
+        "trca": ssvep.Trca,
+        "tdca": ssvep.Tdca,
+    },
+}
 
 
-def make_decoder(name: str) -> Any:
-    """A fresh scikit-learn estimator."""
-    if name not in DECODERS:
-        raise PsybciError(f"There is no decoder {name!r}. {choices(name, DECODERS)}")
-    return DECODERS[name]()
+def decoder_type(family: str, name: str) -> Any:
+    if name not in DECODERS[family]:
+        raise PsybciError(
+            f"There is no decoder {name!r} for {family}. {choices(name, DECODERS[family])}"
+        )
+    return DECODERS[family][name]

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.utils.validation import check_is_fitted
 
+from psybci.decoding.epochs import as_epochs
 from psybci.recording import Floats
 
 
@@ -32,7 +33,7 @@ class XdawnLda(ClassifierMixin, BaseEstimator):
         # pyRiemann takes seconds to import, and online scoring has no need of it.
         from pyriemann.spatialfilters import Xdawn
 
-        epochs = _as_epochs(X)
+        epochs = as_epochs(X)
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(self.classes_) != 2:
             raise ValueError(f"XdawnLda needs two classes, got {self.classes_.tolist()}")
@@ -54,7 +55,7 @@ class XdawnLda(ClassifierMixin, BaseEstimator):
     def decision_function(self, X: ArrayLike) -> Floats:
         """(n_epochs,): the log odds of the greater class."""
         check_is_fitted(self)
-        sources = self.filters_ @ _as_epochs(X)
+        sources = self.filters_ @ as_epochs(X)
         odds: Floats = (sources * self.coef_).sum(axis=(1, 2)) + self.intercept_
         return odds
 
@@ -65,10 +66,3 @@ class XdawnLda(ClassifierMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> np.ndarray:
         greater = self.decision_function(X) > 0
         return np.where(greater, self.classes_[1], self.classes_[0])
-
-
-def _as_epochs(X: ArrayLike) -> Floats:
-    epochs = np.asarray(X, dtype=float)
-    if epochs.ndim != 3 or not np.isfinite(epochs).all():
-        raise ValueError("X must be finite, with shape (n_epochs, n_channels, n_times)")
-    return epochs

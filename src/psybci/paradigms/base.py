@@ -32,6 +32,17 @@ class Tick:
     keys: tuple[str, ...] = ()
     paused: bool = False
 
+    def answers(self, selection: int) -> bool:
+        return self.decision is not None and self.decision.selection == selection
+
+    @property
+    def symbol(self) -> str | None:
+        return self.decision.symbol if self.decision else None
+
+
+def is_paused(tick: Tick) -> bool:
+    return tick.paused
+
 
 Result = TypeVar("Result")
 Frames = Generator[Frame, Tick, Result]

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from psybci.events import Event
-from psybci.paradigms.base import Frames, Tick, show, wait
+from psybci.paradigms.base import Frames, Tick, is_paused, show, wait
 from psybci.paradigms.scene import CUE, MUTED, WHITE, Scene, Text
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
@@ -18,10 +18,10 @@ class Interludes:
 
     def __init__(self, protocol: Protocol, instructions: str, timebase: Timebase) -> None:
         pacing, words = protocol.pacing, protocol.words
-        self._instructions = _page(words.welcome, instructions, words.keys)
-        self._rest = _page(words.rest, words.rest_detail, words.keys)
-        self._paused = _page(words.paused, "", words.paused_keys)
-        self._farewell = _page(words.farewell, "", "")
+        self._instructions = page(words.welcome, instructions, words.keys)
+        self._rest = page(words.rest, words.rest_detail, words.keys)
+        self._paused = page(words.paused, "", words.paused_keys)
+        self._farewell = page(words.farewell, "", "")
         self._digits = [
             Scene((Text(words.ready, 0, 0.17, 0.045, MUTED), Text(str(n), 0, 0, 0.2, CUE)))
             for n in range(pacing.countdown_s, 0, -1)
@@ -40,9 +40,12 @@ class Interludes:
         tick = yield from show(self._instructions, self._instruction_frames, event, until=_cut)
         return (yield from self._countdown(tick))
 
+    def break_is_due(self, n_done: int) -> bool:
+        return bool(self._break_every) and n_done % self._break_every == 0
+
     def between_trials(self, tick: Tick, n_done: int) -> Frames[Tick]:
         """A break, if one is due after `n_done` trials."""
-        if self._break_every and n_done % self._break_every == 0:
+        if self.break_is_due(n_done):
             tick = yield from show(self._rest, self._break_frames, Event("break"), until=_cut)
             tick = yield from self._countdown(tick)
         return tick
@@ -63,7 +66,7 @@ class Interludes:
         for digit in self._digits:
             if tick.paused:
                 break
-            tick = yield from show(digit, self._second, *events, until=lambda tick: tick.paused)
+            tick = yield from show(digit, self._second, *events, until=is_paused)
             events = ()
         return tick
 
@@ -72,7 +75,7 @@ def _cut(tick: Tick) -> bool:
     return tick.paused or "space" in tick.keys
 
 
-def _page(title: str, body: str, footer: str) -> Scene:
+def page(title: str, body: str, footer: str) -> Scene:
     lines = [
         line
         for paragraph in body.strip().splitlines()

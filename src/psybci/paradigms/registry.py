@@ -2,9 +2,10 @@
 
 from psybci.errors import PsybciError, choices
 from psybci.paradigms.base import Paradigm
+from psybci.paradigms.keypad.paradigm import Keypad
 from psybci.paradigms.speller.paradigm import Speller
 
-PARADIGMS: dict[str, type[Paradigm]] = {"speller": Speller}
+PARADIGMS: dict[str, type[Paradigm]] = {"speller": Speller, "keypad": Keypad}
 
 
 def paradigm_type(name: str) -> type[Paradigm]:

@@ -1,6 +1,7 @@
 """The parts of a protocol that every paradigm has."""
 
-from typing import Annotated, Any, Literal, Self, get_origin
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, Literal, Self, get_origin
 
 from pydantic import (
     BaseModel,
@@ -10,6 +11,8 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+
+from psybci.events import Code
 
 Seconds = Annotated[float, Field(ge=0, le=600)]
 Line = Annotated[str, Field(max_length=200)]
@@ -44,6 +47,7 @@ class Screen(Section):
     photodiode: Literal["off", "top-left", "top-right", "bottom-left", "bottom-right"] = "off"
     photodiode_size: float = Field(default=0.08, gt=0, le=0.2)
     font: str = ""
+    gamma: float = Field(default=2.2, ge=0.5, le=4)
 
 
 class Pacing(Section):
@@ -67,11 +71,28 @@ class Words(Section):
 
 
 class Decoder(Section):
+    """The defaults are those for evoked potentials."""
+
+    family: ClassVar[str] = "erp"
+
     name: str = "xdawn-lda"
     band: tuple[float, float] = (0.5, 16.0)
     window: tuple[float, float] = (0.0, 0.8)
     rate: float = Field(default=40.0, ge=1)
     channels: tuple[str, ...] = ()
+
+
+class SsvepDecoder(Decoder):
+    """The band's top is lowered to what the sampling rate allows."""
+
+    family: ClassVar[str] = "ssvep"
+
+    name: str = "blend"
+    band: tuple[float, float] = (4.0, 90.0)
+    # The response reaches the scalp about 0.14 s after the light.
+    window: tuple[float, float] = (0.14, 1.14)
+    rate: float = Field(default=250.0, ge=1)
+    mains_hz: tuple[float, ...] = Field(default=(50.0, 60.0), max_length=8)
 
 
 class Amplifier(Section):
@@ -91,6 +112,8 @@ class Simulator(Section):
 
 class Protocol(Section):
     """`ours` lists the keys whose values no paper gives; `second_hand` those not checked in it."""
+
+    flickers: ClassVar[bool] = False
 
     format_version: Literal[1] = 1
     name: str = Field(min_length=1, max_length=60)
@@ -118,7 +141,19 @@ class Protocol(Section):
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
         """The key that `--text` sets, given the protocol before it is checked."""
-        return f"{phase}.text"
+        return "online.text"
+
+    def codes(self) -> list[Code]:
+        """How its keys flicker, if they do."""
+        return []
+
+    def has_trials(self) -> bool:
+        """Whether its calibration gives a decoder anything to learn from."""
+        return True
+
+    def cautions(self) -> Iterable[str]:
+        """What is allowed but unwise in it."""
+        return ()
 
     def for_simulation(self) -> Self:
         """This protocol, with whatever a simulated participant needs in order to follow it."""

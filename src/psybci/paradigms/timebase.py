@@ -1,6 +1,7 @@
 """Seconds to whole frames."""
 
 import math
+from collections.abc import Iterable
 
 from psybci.errors import PsybciError
 
@@ -11,6 +12,9 @@ class Timebase:
     def __init__(self, refresh_hz: float) -> None:
         self.refresh_hz = refresh_hz
         self.durations: dict[str, dict[str, float]] = {}
+
+    def section(self, name: str, durations: Iterable[tuple[str, float]]) -> dict[str, int]:
+        return {key: self.frames(f"{name}.{key}", seconds) for key, seconds in durations}
 
     def frames(self, name: str, seconds: float) -> int:
         # Counting at the nearest whole rate gives 59.94 and 60.02 Hz the same frames,

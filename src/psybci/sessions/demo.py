@@ -12,8 +12,10 @@ from psybci.stimuli.screens import has_screen, start_xvfb
 
 def run_demo(protocol: str, out: Path, visit: Visit) -> None:
     # A strong responder needs few repetitions, which keeps the live part short.
-    plan = make_plan(protocol, subject="demo", source="sim:strong", out=out, display="none", seed=0)
-    plan = replace(plan, protocol=plan.protocol.for_demo())
+    plan = make_plan(
+        protocol, subject="demo", source="sim:strong", out=out, display="paced", seed=0
+    )
+    plan = replace(plan, protocol=plan.protocol.for_demo(), display="none")
     stay_on_this_machine()
     real_screen = has_screen()
     if not real_screen:

@@ -20,8 +20,8 @@ class Link(Protocol):
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None: ...
 
-    def decision(self) -> Decision | None:
-        """The newest decision, at once. Raises PsybciError if recording has failed."""
+    def decisions(self) -> list[Decision]:
+        """The new decisions, at once. Raises PsybciError if recording has failed."""
 
 
 def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Marker], None]) -> bool:
@@ -41,6 +41,7 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
     first = next(frames)
     frame = Frame(first.scene, (Event("run_start", paradigm.task()), *first.events))
     complete = paused = False
+    newest: Decision | None = None
     with _undisturbed() as interrupted:
         try:
             while True:
@@ -52,7 +53,11 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
                 if "escape" in keys or interrupted.is_set():
                     break
                 paused ^= keys.count("p") % 2 == 1
-                frame = frames.send(Tick(time, link.decision(), keys, paused))
+                for decision in link.decisions():
+                    # A trial that was given up can be decided after the one that replaced it.
+                    if newest is None or decision.selection > newest.selection:
+                        newest = decision
+                frame = frames.send(Tick(time, newest, keys, paused))
         except StopIteration:
             complete = True
         except PsybciError:

@@ -24,7 +24,6 @@ class LiveLink:
             # Simulated EEG must not turn up as an amplifier in another room.
             lsl.stay_on_this_machine()
         self._outlets = shared_outlets()
-        self._decision: Decision | None = None
         self._started = False
         self._sources: list[Child] = []
         markers_id, simulator_id = self._outlets.markers_id, ""
@@ -48,11 +47,9 @@ class LiveLink:
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:
         self._outlets.send(frame, time, markers)
 
-    def decision(self) -> Decision | None:
+    def decisions(self) -> list[Decision]:
         kind, value = self._recorder.poll()
-        if kind == "decision":
-            self._decision = value
-        return self._decision
+        return [value] if kind == "decision" else []
 
     def close(self) -> None:
         # A recorder that has no file open yet has nothing to lose.

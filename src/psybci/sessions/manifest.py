@@ -44,12 +44,14 @@ class Manifest(BaseModel):
     format: str = FORMAT
     format_version: int = VERSION
     subject: str
+    paradigm: str
     phase: Phase
     started: str
     ending: str = "unknown"
     seed: int
     simulated: bool
     fit_for_timing: bool
+    flicker_confirmation: str | None
     model: str | None
     protocol: dict[str, Any]
     overrides: list[str]

@@ -1,9 +1,11 @@
 """Everything about a run that is settled, and checked, before it starts."""
 
+import logging
 import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
@@ -22,11 +24,18 @@ from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
 
 DISPLAYS = ("window", "paced", "none")
+FLICKER_WARNING = (
+    "This protocol shows flicker. Flicker from 3 Hz up, and most at 15-25 Hz, can provoke seizures "
+    "in photosensitive people. Nobody with epilepsy, or a family history of it, should watch. "
+    "Esc blanks the screen at once."
+)
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """With a model the run is online; without one it is a calibration."""
+    """With a model, or `uncalibrated`, the run is online. Otherwise it is a calibration."""
 
     protocol: Protocol
     overrides: tuple[str, ...]
@@ -36,21 +45,39 @@ class Plan:
     seed: int
     out: Path
     model: Model | None = None
+    uncalibrated: bool = False
+    flicker_confirmation: str | None = None
 
     @property
     def phase(self) -> Phase:
-        return "online" if self.model else "calibration"
+        return "online" if self.model or self.uncalibrated else "calibration"
 
     @property
     def virtual(self) -> bool:
         return self.source.kind == "sim" and self.display == "none"
 
+    @property
+    def needs_confirmation(self) -> bool:
+        """Flicker is shown to nobody until the operator has answered the warning."""
+        return (
+            self.protocol.flickers and self.source.kind != "sim" and not self.flicker_confirmation
+        )
+
+    def confirmed(self, how: str) -> Self:
+        when = datetime.now().astimezone().isoformat(timespec="seconds")
+        return replace(self, flicker_confirmation=f"{how} at {when}")
+
     def online(self, model: Model) -> Self:
+        if model.paradigm != self.protocol.decoder.family:
+            raise PsybciError(
+                f"The model is for {model.paradigm}, but {self.protocol.name} needs one for "
+                f"{self.protocol.decoder.family}."
+            )
         return replace(self, model=model)
 
     def paradigm(self, refresh_hz: float) -> Paradigm:
         rng = np.random.default_rng(self._seed_for(0))
-        advice = {"repetitions": self.model.diagnostics.repetitions} if self.model else {}
+        advice = self.model.advice() if self.model else {}
         setup = Setup(self.phase, Timebase(refresh_hz), rng, advice)
         return paradigm_type(self.protocol.paradigm)(self.protocol, setup)
 
@@ -74,6 +101,7 @@ def make_plan(
     text: str | None = None,
     model: Path | None = None,
     text_phase: Phase = "online",
+    uncalibrated: bool = False,
 ) -> Plan:
     """Check what the user gave. `text` replaces the protocol's text for `text_phase`."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", subject):
@@ -91,5 +119,13 @@ def make_plan(
         loaded = loaded.for_simulation()
         Scalp(loaded.simulator.ch_names)
     seed = secrets.randbelow(2**31) if seed is None else seed
-    trained = load_model(model) if model else None
-    return Plan(loaded, tuple(overrides), subject, parsed, display.lower(), seed, out, trained)
+    if uncalibrated and (model or not loaded.flickers):
+        raise PsybciError("--no-calibration is for SSVEP protocols, and cannot go with --model.")
+    for caution in loaded.cautions():
+        log.warning("%s", caution)
+    if loaded.flickers and parsed.kind == "sim" and display.lower() != "none":
+        log.warning("%s", FLICKER_WARNING)
+    plan = Plan(
+        loaded, tuple(overrides), subject, parsed, display.lower(), seed, out, None, uncalibrated
+    )
+    return plan.online(load_model(model)) if model else plan

@@ -9,7 +9,7 @@ from psybci.acquisition.xdf import XdfWriter
 from psybci.calibration.model_file import load_model
 from psybci.events import Decision, Marker
 from psybci.recording import Floats
-from psybci.sessions.online import OnlineDecoder
+from psybci.sessions.online import online_decoder
 from psybci.sessions.run_folder import DECISIONS, EEG, FLIPS, MARKERS, MODEL_FILE, XDF_FILE
 
 
@@ -18,7 +18,7 @@ class Recorder:
 
     def __init__(self, folder: Path, eeg_xml: str, layout: EegLayout) -> None:
         model = folder / MODEL_FILE
-        self._decoder = OnlineDecoder(load_model(model), layout) if model.exists() else None
+        self._decoder = online_decoder(load_model(model), layout) if model.exists() else None
         self._xdf = XdfWriter(folder / XDF_FILE)
         self._xdf.add_stream(EEG, eeg_xml)
         self._xdf.add_stream(MARKERS, marker_header().to_xml())

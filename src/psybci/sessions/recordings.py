@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from psybci.acquisition.files import read_eeg_file
-from psybci.errors import PsybciError
-from psybci.paradigms.settings import Decoder
+from psybci.calibration.ssvep.keys import LATENCY_S
+from psybci.errors import PsybciError, choices
+from psybci.paradigms.settings import Decoder, SsvepDecoder
 from psybci.progress import Progress
 from psybci.recording import Recording
 from psybci.sessions import manifest
 from psybci.sessions.run_folder import XDF_FILE, Run
+
+LONGEST_DEFAULT_S = 4.0
+
+_SETTINGS = {kind.family: kind for kind in (Decoder, SsvepDecoder)}
 
 
 def open_recordings(paths: Sequence[Path], progress: Progress) -> list[Recording]:
@@ -24,10 +29,22 @@ def open_recordings(paths: Sequence[Path], progress: Progress) -> list[Recording
     return recordings
 
 
-def decoder_settings(path: Path) -> Decoder:
-    """Those of a run's protocol, or for a file the defaults."""
-    folder = _run_folder(path)
-    return Decoder(**manifest.read_manifest(folder).protocol["decoder"]) if folder else Decoder()
+def decoder_settings(path: Path, recording: Recording, family: str | None) -> Decoder:
+    """Those of a run's protocol. For a file, the defaults for `family` or its events."""
+    if family and family not in _SETTINGS:
+        raise PsybciError(
+            f"There is no decoder for --paradigm {family}. {choices(family, _SETTINGS)}"
+        )
+    if folder := _run_folder(path):
+        run = manifest.read_manifest(folder)
+        if family not in (None, run.paradigm):
+            raise PsybciError(f"{folder} is a run of {run.paradigm}, not of {family}.")
+        return _SETTINGS[run.paradigm](**run.protocol["decoder"])
+    flickers = [marker.data for marker in recording.markers if marker.data.get("frequency")]
+    if family == "erp" or not (family or flickers):
+        return Decoder()
+    lasted = min((data["duration"] for data in flickers if data.get("duration")), default=1.0)
+    return SsvepDecoder(window=(LATENCY_S, LATENCY_S + min(lasted, LONGEST_DEFAULT_S)))
 
 
 def _run_folder(path: Path) -> Path | None:

@@ -9,7 +9,7 @@ from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 from psybci.events import Decision
 from psybci.progress import Progress, silent
-from psybci.sessions.online import OnlineDecoder
+from psybci.sessions.online import online_decoder
 from psybci.sessions.run_folder import MODEL_FILE, Run
 
 _CHUNK_S = 5
@@ -20,7 +20,9 @@ def replay_run(
 ) -> dict[str, Any]:
     if model_path is None and not run.manifest.model:
         raise PsybciError(f"{run.folder} is a calibration run and has no model. Give --model FILE.")
-    decisions = list(decode_again(run, load_model(model_path or run.folder / MODEL_FILE), progress))
+    decisions = run.concluded(
+        decode_again(run, load_model(model_path or run.folder / MODEL_FILE), progress)
+    )
     differences = [
         abs(again.evidence[symbol] - value)
         for again, live in zip(decisions, run.decisions, strict=False)
@@ -37,7 +39,11 @@ def replay_run(
 
 
 def decode_again(run: Run, model: Model, progress: Progress = silent) -> Iterator[Decision]:
-    decoder = OnlineDecoder(model, run.manifest.rig.eeg)
+    if model.paradigm != run.manifest.paradigm:
+        raise PsybciError(
+            f"The model is for {model.paradigm}, but the run is {run.manifest.paradigm}."
+        )
+    decoder = online_decoder(model, run.manifest.rig.eeg)
     decoder.clock = run.eeg.clock()
     for marker in run.markers:
         decoder.see(marker)

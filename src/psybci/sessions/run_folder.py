@@ -1,11 +1,13 @@
 """A stored run. The XDF file is the record; the tables beside it are made from it."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from psybci.stimuli.pacing import late_flips
 XDF_FILE = "recording.xdf"
 MODEL_FILE = "model.json"
 EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
+STIMULI = ("flash", "trial")
 
 
 def create_folder(out: Path, subject: str, protocol: str, phase: str, when: datetime) -> Path:
@@ -60,18 +63,23 @@ class Run:
         try:
             texts, times = streams[MARKERS]["time_series"], streams[MARKERS]["time_stamps"].tolist()
             markers = [Marker.from_json(row[0], t) for row, t in zip(texts, times, strict=True)]
-            self.markers = _note_unfinished(markers)
-            self.decisions = [
+            self.markers = _with_endings(markers)
+            self.decisions = self.concluded(
                 Decision.from_json(row[0]) for row in streams[DECISIONS]["time_series"]
-            ]
+            )
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise PsybciError(f"{folder / XDF_FILE} has a damaged marker: {error!r}.") from error
         self.frames = np.ravel(streams[FLIPS]["time_series"]).astype(int)
         self.flip_times: Floats = streams[FLIPS]["time_stamps"]
         self.late = late_flips(self.flip_times, self.manifest.rig.refresh_hz)
 
-    def named(self, name: str) -> list[Marker]:
-        return [marker for marker in self.markers if marker.name == name]
+    def named(self, *names: str) -> list[Marker]:
+        return [marker for marker in self.markers if marker.name in names]
+
+    def concluded(self, decisions: Iterable[Decision]) -> list[Decision]:
+        """Those of the trials that ran to their end, in order."""
+        ended = {marker.data["selection"] for marker in self.named("trial_end")}
+        return sorted((d for d in decisions if d.selection in ended), key=lambda d: d.selection)
 
     @property
     def complete(self) -> bool:
@@ -98,12 +106,19 @@ class Run:
         )
 
 
-def _note_unfinished(markers: list[Marker]) -> list[Marker]:
-    """Mark the flashes of a selection that a pause or a stop cut short."""
-    ended = {marker.data["selection"] for marker in markers if marker.name == "flashes_end"}
-    return [
-        replace(marker, data={**marker.data, "unfinished": True})
-        if marker.name == "flash" and marker.data["selection"] not in ended
-        else marker
-        for marker in markers
-    ]
+def _with_endings(markers: list[Marker]) -> list[Marker]:
+    """Give each trial its length, and mark the stimuli that a pause or a stop cut short."""
+    ends = {marker.data["selection"]: marker for marker in markers if marker.name == "trial_end"}
+
+    def ending(marker: Marker) -> dict[str, Any]:
+        if marker.name not in STIMULI:
+            return {}
+        if not (end := ends.get(marker.data["selection"])):
+            return {"unfinished": True}
+        length = {
+            "frames": (end.frame or 0) - (marker.frame or 0),
+            "duration": end.time - marker.time,
+        }
+        return length if marker.name == "trial" else {}
+
+    return [replace(marker, data={**marker.data, **ending(marker)}) for marker in markers]

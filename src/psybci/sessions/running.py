@@ -8,16 +8,20 @@ from pathlib import Path
 
 from psybci.acquisition import lsl
 from psybci.acquisition.streams import EegLayout
+from psybci.calibration.model import Model
 from psybci.calibration.model_file import save_model
-from psybci.calibration.training import check_settings
+from psybci.calibration.ssvep.untrained import untrained_model
+from psybci.calibration.training import check_trainable
+from psybci.channels import find_channels
 from psybci.errors import PsybciError
 from psybci.events import Marker
 from psybci.paradigms.base import Paradigm
+from psybci.paradigms.settings import SsvepDecoder
 from psybci.progress import Progress, silent
 from psybci.sessions.frame_loop import play
 from psybci.sessions.live import LiveLink
 from psybci.sessions.manifest import Manifest, Rig, package_versions
-from psybci.sessions.plan import Plan
+from psybci.sessions.plan import FLICKER_WARNING, Plan
 from psybci.sessions.run_folder import MODEL_FILE, Run, create_folder
 from psybci.sessions.tables import write_tables
 from psybci.sessions.virtual import VirtualLink
@@ -30,12 +34,18 @@ log = logging.getLogger(__name__)
 
 def perform_run(plan: Plan, progress: Progress = silent) -> Run:
     """Nothing is shown and no folder is made until every check has passed."""
+    if plan.needs_confirmation:
+        raise PsybciError(
+            f"{FLICKER_WARNING} Once the participant is screened, add --accept-flicker."
+        )
     folder = None
     try:
         with contextlib.ExitStack() as stack:
             link = VirtualLink(plan) if plan.virtual else LiveLink(plan)
             stack.callback(link.close)
             layout = link.connect()
+            if plan.uncalibrated:
+                plan = plan.online(_untrained(plan, layout))
             _check(plan, layout)
             display = stack.enter_context(contextlib.closing(_open_display(plan)))
             paradigm = plan.paradigm(display.refresh_hz)
@@ -52,16 +62,26 @@ def perform_run(plan: Plan, progress: Progress = silent) -> Run:
     return _end(folder, manifest, "finished" if complete else "stopped")
 
 
+def _untrained(plan: Plan, layout: EegLayout) -> Model:
+    settings = plan.protocol.decoder
+    assert isinstance(settings, SsvepDecoder)
+    picks = find_channels(
+        settings.channels or layout.ch_names, layout.ch_names, f"The stream {layout.stream!r}"
+    )
+    ch_names = [layout.ch_names[i] for i in picks]
+    return untrained_model(settings, plan.protocol.codes(), ch_names, layout.sfreq, simulated=False)
+
+
 def _check(plan: Plan, layout: EegLayout) -> None:
     where = f"The stream {layout.stream!r}"
     if not plan.model:
-        check_settings(plan.protocol.decoder, layout.ch_names, layout.sfreq, where)
+        check_trainable(plan.protocol, layout.ch_names, layout.sfreq, where)
         return
     plan.model.picks(layout.ch_names, layout.sfreq, where)
     if plan.model.diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
-    if not plan.model.diagnostics.above_chance:
-        log.warning("The model is no better than chance: expect random selections.")
+    if plan.model.diagnostics.above_chance is False:
+        log.warning("The model is no better than chance: expect random selections, or none.")
 
 
 def _open_display(plan: Plan) -> Display:
@@ -79,11 +99,13 @@ def _begin(
     now = datetime.now().astimezone()
     manifest = Manifest(
         subject=plan.subject,
+        paradigm=plan.protocol.decoder.family,
         phase=plan.phase,
         started=now.isoformat(timespec="seconds"),
         seed=plan.seed,
         simulated=layout.simulated,
         fit_for_timing=plan.display == "window",
+        flicker_confirmation=plan.flicker_confirmation,
         model=MODEL_FILE if plan.model else None,
         protocol=plan.protocol.model_dump(mode="json"),
         overrides=list(plan.overrides),

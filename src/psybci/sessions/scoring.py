@@ -9,10 +9,8 @@ from scipy.stats import binomtest
 
 from psybci.errors import PsybciError
 from psybci.sessions import rates
-from psybci.sessions.run_folder import Run
+from psybci.sessions.run_folder import STIMULI, Run
 from psybci.sessions.tables import touched_by_drop
-
-NO_SELECTION = "(none)"
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,9 @@ class _Outcome:
     n_correct_characters: int
     duration_s: float
     active_s: float
+    n_timeouts: int
+    idle_s: float
+    false_activations: int
 
 
 def score_runs(runs: Sequence[Run]) -> dict[str, Any]:
@@ -38,9 +39,17 @@ def score_runs(runs: Sequence[Run]) -> dict[str, Any]:
             f"These runs offer {' and '.join(map(str, sorted(sizes)))} choices, so their scores "
             "cannot be pooled. Score them apart."
         )
+    idle_s, false_activations = (
+        sum(o.idle_s for o in outcomes),
+        sum(o.false_activations for o in outcomes),
+    )
     score = _performance(sizes.pop(), outcomes) | {
+        "n_timeouts": sum(outcome.n_timeouts for outcome in outcomes),
+        "idle_s": idle_s,
+        "false_activations": false_activations if idle_s else None,
+        "false_activations_per_min": 60 * false_activations / idle_s if idle_s else None,
         "typed": "\n".join(o.typed for o in outcomes if o.selected),
-        "text": "\n".join(o.text for o in outcomes if o.selected and o.text) or None,
+        "text": "\n".join(o.text for o in outcomes if o.duration_s and o.text) or None,
         "simulated": any(run.manifest.simulated for run in runs),
         "complete": all(run.complete for run in runs),
         "fit_for_timing": all(run.manifest.fit_for_timing for run in runs),
@@ -58,8 +67,10 @@ def _outcome(run: Run) -> _Outcome:
         raise PsybciError(f"{run.folder} ended before its first frame, so it has no score.")
     task, feedback = run.named("run_start")[0].data, run.named("feedback")
     began: dict[int, float] = {}
-    for flash in run.named("flash"):
-        began.setdefault(flash.data["selection"], flash.time)
+    for stimulus in run.named(*STIMULI):
+        began.setdefault(stimulus.data["selection"], stimulus.time)
+    made = [marker for marker in feedback if marker.data["symbol"] is not None]
+    idle = run.named("idle_result")
     duration_s = 0.0
     if feedback:
         shown_s = feedback[-1].data["frames"] / run.manifest.rig.refresh_hz
@@ -68,11 +79,14 @@ def _outcome(run: Run) -> _Outcome:
         n_choices=len(task["choices"]),
         text=task["text"],
         typed=feedback[-1].data["typed"] if feedback else "",
-        targets=[marker.data["target"] for marker in feedback],
-        selected=[marker.data["symbol"] or NO_SELECTION for marker in feedback],
+        targets=[marker.data["target"] for marker in made],
+        selected=[marker.data["symbol"] for marker in made],
         n_correct_characters=(feedback[-1].data["n_correct"] or 0) if feedback else 0,
         duration_s=duration_s,
         active_s=sum(marker.time - began[marker.data["selection"]] for marker in feedback),
+        n_timeouts=len(feedback) - len(made),
+        idle_s=sum(marker.time - began[marker.data["selection"]] for marker in idle),
+        false_activations=sum(marker.data["symbol"] is not None for marker in idle),
     )
 
 
@@ -101,7 +115,9 @@ def _performance(n_choices: int, outcomes: list[_Outcome]) -> dict[str, Any]:
         # Nobody knows what a free speller meant, so nothing that rests on accuracy is given.
         unknown = ["n_correct", "accuracy", "accuracy_ci95", "p_value", "kappa", "confusion"]
         unknown += ["n_correct_chars", "bits_per_selection", "itr_bits_per_min_ci95"]
-        return score | dict.fromkeys([*unknown, *(key + end for key in rated for end in spans)])
+        # Trials that selected nothing, though, are known to have carried nothing.
+        rate = 0.0 if spans[""] and not n else None
+        return score | dict.fromkeys(unknown) | {key + end: rate for key in rated for end in spans}
 
     pairs = Counter(zip(targets, selected, strict=True))
     n_correct = sum(count for (target, symbol), count in pairs.items() if target == symbol)

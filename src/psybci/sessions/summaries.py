@@ -4,40 +4,48 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from psybci.calibration.model import Model
+from psybci.calibration.ssvep.diagnostics import stopping_rows
 
 SIMULATED = "SIMULATED participant: these figures say nothing about people."
 
 
 def calibration_summary(model: Model) -> str:
     found = model.diagnostics
-    held_out = "whole selections" if found.n_selections else "stretches of time"
-    rows = {
-        "AUC": f"{found.auc:.3f} ({found.n_folds} folds of {held_out}; chance is 0.5)",
+    rows = found.rows() | {
         "Decoder": f"{model.decoder} at {model.sfreq:g} Hz",
         "Channels": f"{len(model.ch_names)} used; left out: {_faults(found.bad_channels)}",
-        "Trials": f"{found.n_trials}, of which {found.n_targets} {model.classes[0]}",
         "Artefacts": f"{found.n_artefacts} trials with blinks or movement",
         "Unusable": f"{found.n_unusable} trials with gaps or no signal",
     }
-    lines = [*[SIMULATED] * found.simulated, found.verdict(), "", *_aligned(rows)]
-    if found.n_selections:
-        lines += ["", "Repetitions  Expected accuracy  Right when held out"]
-        curve = zip(found.expected_accuracy, found.correct_by_repetition, strict=True)
-        for count, (expected, right) in enumerate(curve, 1):
-            note = "  <- use this" * (count == found.repetitions and found.above_chance)
-            held = f"{right} of {found.n_selections}"
-            lines.append(f"{count:11}  {expected:17.0%}  {held:>19}{note}")
-    return "\n".join(lines)
+    lines = [
+        *[SIMULATED] * found.simulated,
+        found.verdict(),
+        "",
+        *_aligned(rows),
+        "",
+        *found.table(),
+    ]
+    return "\n".join(lines).rstrip()
 
 
 def evaluation_summary(result: Mapping[str, Any]) -> str:
-    rows = {
-        "AUC": "needs both classes" if result["auc"] is None else "{auc:.3f}",
-        "Trial accuracy": "{accuracy:.1%} (always guessing the commoner class: {chance:.1%})",
-        "Trials": "{n_trials}, of which {n_unscored} could not be scored",
-        "Artefacts": "{n_artefacts} trials with blinks or movement",
+    templates = {
+        "auc": ("AUC", "{auc:.3f}"),
+        "accuracy": ("Trial accuracy", "{accuracy:.1%} (chance {chance:.1%})"),
+        "n_trials": ("Trials", "{n_trials}, of which {n_unscored} could not be scored"),
+        "n_artefacts": ("Artefacts", "{n_artefacts} trials with blinks or movement"),
+        "idle": (
+            "Idle, whole window",
+            "{idle[rest_called_idle]:.0%} of {idle[n_rest]} rest trials and "
+            "{idle[keys_called_idle]:.0%} of the others are called idle (AUC {idle[auc]:.2f})",
+        ),
     }
-    rows = {label: template.format_map(result) for label, template in rows.items()}
+    rows = {
+        label: template.format_map(result)
+        for key, (label, template) in templates.items()
+        if result.get(key) is not None
+    }
+    rows |= stopping_rows(result.get("stopping", {}))
     rows["Faulty channels"] = _faults(result["bad_channels"])
     if "correct_by_repetition" in result:
         counts = " ".join(map(str, result["correct_by_repetition"]))
@@ -67,6 +75,13 @@ def score_summary(score: Mapping[str, Any]) -> str:
             "Kappa": "undefined" if score["kappa"] is None else "{kappa:.2f}",
             "Errors": "{errors}",
         }
+    if score["n_timeouts"]:
+        rows["Timeouts"] = "{n_timeouts} trials selected nothing"
+    if score["idle_s"]:
+        rows["False activations"] = (
+            "{false_activations_per_min:.1f} a minute "
+            "({false_activations} in {idle_s:.0f} s of looking away)"
+        )
     rows["Frames"] = "{frames}, {dropped_frames} dropped, {flagged_events} events flagged"
     rows["Frames"] += " (no vsync: unfit for timing claims)" * (not score["fit_for_timing"])
     values = {**score, "errors": _errors(score["confusion"] or {})}

@@ -12,7 +12,7 @@ from psybci.sessions.run_folder import Run
 
 EVENT_COLUMNS = (
     *("onset", "duration", "trial_type", "event", "selection", "repetition", "symbols", "target"),
-    *("symbol", "sample", "frame", "lsl_time", "dropped_frame", "unfinished"),
+    *("symbol", "frequency", "phase", "sample", "frame", "lsl_time", "dropped_frame", "unfinished"),
 )
 FRAME_COLUMNS = ("frame", "lsl_time", "late")
 AHEAD_S = 0.8

@@ -24,7 +24,7 @@ class VirtualLink:
         self._recorder: Recorder | None = None
         self._flips: list[tuple[int, float]] = []
         self._read_to = 0.0
-        self._decision: Decision | None = None
+        self._decisions: list[Decision] = []
 
     def connect(self) -> EegLayout:
         return self._layout
@@ -42,8 +42,9 @@ class VirtualLink:
         if time >= self._read_to + CHUNK_S:
             self._advance(self._recorder, time)
 
-    def decision(self) -> Decision | None:
-        return self._decision
+    def decisions(self) -> list[Decision]:
+        new, self._decisions = self._decisions, []
+        return new
 
     def close(self) -> None:
         if recorder := self._recorder:
@@ -56,7 +57,6 @@ class VirtualLink:
     def _advance(self, recorder: Recorder, time: float) -> None:
         recorder.flips(*np.array(self._flips).reshape(-1, 2).T)
         self._flips.clear()
-        for decision in recorder.eeg(*self._participant.read(time), time):
-            self._decision = decision
+        self._decisions += recorder.eeg(*self._participant.read(time), time)
         recorder.sync_if_due()
         self._read_to = time

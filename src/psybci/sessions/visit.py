@@ -11,6 +11,7 @@ from psybci.calibration.training import train
 from psybci.errors import PsybciError
 from psybci.progress import Progress
 from psybci.sessions.plan import Plan
+from psybci.sessions.run_folder import MODEL_FILE
 from psybci.sessions.running import perform_run
 from psybci.sessions.scoring import score_runs
 from psybci.sessions.summaries import calibration_summary, score_summary
@@ -53,6 +54,7 @@ class Visit:
     def spell(self, plan: Plan) -> None:
         run = perform_run(plan, self.progress)
         self.online.append(run.folder)
+        self.model = self.model or run.folder / MODEL_FILE
         self.score = score_runs([run])
         self._write_report(plan)
         self.tell(f"{score_summary(self.score)}\n\nRuns, model and report: {run.folder.parent}")
@@ -68,12 +70,10 @@ class Visit:
         }
 
     def _write_report(self, plan: Plan) -> None:
-        assert self._trained
-        first = self.calibration[0]
-        parts = [
-            f"Subject {plan.subject}, protocol {plan.protocol.name}, source {plan.source}",
-            f"CALIBRATION  {first.name}\n\n{calibration_summary(self._trained)}",
-        ]
+        first = [*self.calibration, *self.online][0]
+        parts = [f"Subject {plan.subject}, protocol {plan.protocol.name}, source {plan.source}"]
+        if self._trained:
+            parts.append(f"CALIBRATION  {first.name}\n\n{calibration_summary(self._trained)}")
         if self.score:
             parts.append(f"ONLINE  {self.online[0].name}\n\n{score_summary(self.score)}")
         self.report = first.with_name(f"{first.name}_report.txt")

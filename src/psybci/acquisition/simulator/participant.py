@@ -7,6 +7,7 @@ import numpy as np
 from psybci.acquisition.simulator.background import Background
 from psybci.acquisition.simulator.person import Person
 from psybci.acquisition.simulator.responses import FlashResponses, Wave, blinks
+from psybci.acquisition.simulator.rhythms import FlickerResponses, Rhythm
 from psybci.acquisition.simulator.scalp import Scalp
 from psybci.acquisition.streams import SIMULATED_ID, Channel, Header
 from psybci.events import Marker
@@ -33,18 +34,22 @@ class Participant:
     def __init__(self, simulation: Simulation, start: float) -> None:
         person = Person.named(simulation.subject, simulation.profile)
         scalp = Scalp(simulation.ch_names)
-        noise, brain, eyes = np.random.default_rng(simulation.seed).spawn(3)
+        noise, brain, eyes, gaze = np.random.default_rng(simulation.seed).spawn(4)
         self._start, self._sfreq = start, simulation.sfreq
         self._background = Background(person, scalp, simulation.sfreq, simulation.mains_hz, noise)
-        self._responses = FlashResponses(person, scalp, brain)
+        self._responses = (
+            FlashResponses(person, scalp, brain),
+            FlickerResponses(person, scalp, gaze),
+        )
         self._blinks = blinks(person, scalp, start, eyes)
         self._next_blink = next(self._blinks)
-        self._waves: list[Wave] = []
+        self._waves: list[Wave | Rhythm] = []
         self._ahead = np.empty((scalp.n_channels, 0))
         self._n_read = 0
 
     def see(self, marker: Marker) -> None:
-        self._waves += self._responses.to(marker)
+        for responses in self._responses:
+            self._waves += responses.to(marker)
 
     def read(self, until: float) -> tuple[np.ndarray, Floats]:
         """The new samples up to `until`: (n_times, n_channels) in microvolts, and their stamps."""

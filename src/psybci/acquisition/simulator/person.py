@@ -16,6 +16,7 @@ class Person:
     p300_latency_s: float
     alpha_hz: float
     blinks_per_s: float
+    flicker_latency_s: float
 
     @classmethod
     def named(cls, subject: str, profile: str) -> Self:
@@ -26,4 +27,5 @@ class Person:
             p300_latency_s=rng.uniform(0.31, 0.39),
             alpha_hz=rng.uniform(9.0, 11.0),
             blinks_per_s=rng.uniform(0.08, 0.2),
+            flicker_latency_s=rng.uniform(0.11, 0.14),
         )

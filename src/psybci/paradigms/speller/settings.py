@@ -4,14 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from psybci.paradigms.settings import Paragraphs, Protocol, Seconds, Section
-from psybci.paradigms.speller.matrix import Matrix
+from psybci.paradigms.keyboard.settings import KeyboardProtocol, Message, Shown, Typing
+from psybci.paradigms.settings import Paragraphs, Seconds, Section
 
 MAX_REPETITIONS = 100
 
 Repetitions = Annotated[int, Field(ge=1, le=MAX_REPETITIONS)]
-Shown = Annotated[float, Field(gt=0, le=60)]
-Message = Annotated[str, Field(max_length=1000)]
 
 _COUNT = "Keep your eyes on that key and silently count its flashes. Sit still and blink little."
 
@@ -33,15 +31,8 @@ class Calibration(Section):
     )
 
 
-class Online(Section):
-    """`intent` is what the participant means to write in free spelling. It is never shown."""
-
-    mode: Literal["copy", "free"] = "copy"
-    text: Message = ""
-    intent: Message = ""
-    correct_errors: bool = True
+class Online(Typing):
     repetitions: Repetitions | Literal["auto"] = "auto"
-    max_selections: int = Field(default=0, ge=0, le=10_000)
     instructions: Paragraphs = (
         f"Copy the text in the top line. The key to type next is marked in yellow.\n\n{_COUNT}"
     )
@@ -56,50 +47,23 @@ class Online(Section):
         return word
 
 
-class SpellerProtocol(Protocol):
-    matrix: Matrix
+class SpellerProtocol(KeyboardProtocol):
     timing: Timing
     calibration: Calibration
     online: Online
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
-        section = table.get(phase)
-        free = isinstance(section, dict) and str(section.get("mode")).lower() == "free"
-        return "online.intent" if free else f"{phase}.text"
-
-    def for_simulation(self) -> Self:
-        if self.online.mode == "copy" or self.online.intent:
-            return self
-        online = self.online.model_copy(update={"intent": self.online.text})
-        return self.model_copy(update={"online": online})
+        return "calibration.text" if phase == "calibration" else super().text_key(table, phase)
 
     def for_demo(self) -> Self:
         word = "YES"
         if not set(word) <= set(self.matrix.symbols):
             word = self.matrix.to_text(self.matrix.spell(self.calibration.text)[:3])
-        brief = {"mode": "copy", "text": word, "correct_errors": False, "max_selections": 3}
-        online = self.online.model_copy(update=brief)
-        return super().for_demo().model_copy(update={"online": online})
+        brief = super().for_demo()
+        return brief._with_online(mode="copy", text=word, correct_errors=False, max_selections=3)
 
     @model_validator(mode="after")
-    def _texts_can_be_spelled(self) -> Self:
-        texts = {
-            "online.text": self.online.text,
-            "online.intent": self.online.intent,
-            "calibration.text": self.calibration.text,
-        }
-        needed = ["calibration.text", *["online.text"] * (self.online.mode == "copy")]
-        for key, text in texts.items():
-            try:
-                symbols = self.matrix.spell(text)
-            except ValueError as error:
-                raise ValueError(f"{key}: {error}") from error
-            if not symbols and key in needed:
-                raise ValueError(f"{key} is empty. Give a text to spell")
-        if self.online.mode == "copy" and self.online.correct_errors and not self.matrix.backspace:
-            raise ValueError(
-                "online.correct_errors needs a backspace key. Name one in matrix.backspace, "
-                "or set online.correct_errors=false"
-            )
+    def _can_be_calibrated(self) -> Self:
+        self.check_text("calibration.text", self.calibration.text, needed=True)
         return self

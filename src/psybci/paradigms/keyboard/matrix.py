@@ -34,7 +34,13 @@ class Matrix(Section):
     @property
     def _of_words(self) -> bool:
         """With word keys and no space key, a space only separates."""
-        return not self.space and any(len(s) > 1 for s in self.symbols if s != self.backspace)
+        return not self.space and any(len(s) > 1 for s in self.typeable())
+
+    def roles(self) -> dict[str, str]:
+        return {"space": self.space, "backspace": self.backspace, "end": self.end}
+
+    def typeable(self) -> list[str]:
+        return [symbol for symbol in self.symbols if symbol != self.backspace]
 
     def label(self, symbol: str) -> str:
         return self.labels.get(symbol, symbol)
@@ -47,7 +53,7 @@ class Matrix(Section):
     def spell(self, text: str) -> list[str]:
         """The symbols that type `text`. Letters win over word keys, and exact case over other."""
         text = " ".join(unicodedata.normalize("NFC", text).split())
-        typeable = [symbol for symbol in self.symbols if symbol != self.backspace]
+        typeable = self.typeable()
         keys = {symbol.casefold(): [symbol] for symbol in typeable}
         keys |= {symbol: [symbol] for symbol in typeable}
         if self.space:
@@ -82,7 +88,7 @@ class Matrix(Section):
             raise ValueError(f"a symbol or label has over {MAX_SYMBOL_LENGTH} characters")
         if twice := [symbol for symbol, count in Counter(self.symbols).items() if count > 1]:
             raise ValueError(f"{twice[0]!r} is there twice. Rename one, and give it a label")
-        roles = {"space": self.space, "backspace": self.backspace, "end": self.end}
+        roles = self.roles()
         for role, symbol in [*roles.items(), *(("labels", symbol) for symbol in self.labels)]:
             if symbol and symbol not in self.symbols:
                 raise ValueError(
@@ -90,5 +96,5 @@ class Matrix(Section):
                 )
         given = [symbol for symbol in roles.values() if symbol]
         if len(set(given)) < len(given):
-            raise ValueError("space, backspace and end must be different keys")
+            raise ValueError(f"{', '.join(roles)} must be different keys")
         return self

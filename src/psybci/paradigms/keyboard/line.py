@@ -36,8 +36,8 @@ class TypedLine:
         return self.backspace if len(self.typed) > self.position else self.goal[self.position]
 
     def enter(self, symbol: str | None) -> None:
-        """None is a selection that could not be decoded. It types nothing."""
-        if symbol == self.backspace:
+        """None is a trial that selected nothing. It types nothing."""
+        if symbol and symbol == self.backspace:
             del self.typed[-1:]
         elif symbol is not None:
             self.typed.append(symbol)

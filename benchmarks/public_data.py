@@ -1,0 +1,22 @@
+"""The public recordings that benchmarks read."""
+
+import os
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from psybci.acquisition.files import read_eeg_file
+from psybci.recording import Recording
+
+DATA = Path(os.environ.get("PSYBCI_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def leave_one_run_out(name: str) -> Iterator[tuple[list[Recording], Recording]]:
+    """For each run of a set: the same person's other runs, and that run."""
+    files = sorted((DATA / name).glob("*_eeg.*"))
+    if not files:
+        raise SystemExit(f"No recordings in {DATA / name}. Set PSYBCI_DATA.")
+    for _, paths in groupby(files, key=lambda path: path.name.split("_")[0]):
+        runs = [read_eeg_file(path) for path in paths]
+        for test in runs:
+            yield [run for run in runs if run is not test], test

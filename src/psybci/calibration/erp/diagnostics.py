@@ -1,0 +1,57 @@
+"""What the cross-validation of an ERP model found, and how to tell the operator."""
+
+import math
+
+from scipy.stats import norm
+
+from psybci.calibration.model import USABLE_ACCURACY, Diagnostics
+
+
+class ErpDiagnostics(Diagnostics):
+    """The speller's lists have one entry per repetition count."""
+
+    auc: float
+    n_targets: int
+    n_selections: int
+    expected_accuracy: list[float]
+    correct_by_repetition: list[int]
+    repetitions: int | None
+
+    def verdict(self) -> str:
+        area = f"AUC {self.auc:.2f}"
+        if not self.above_chance:
+            return (
+                f"This model is no better than chance ({area}). Do not rely on it. Check the "
+                "electrodes and that the participant counts the flashes, then calibrate again."
+            )
+        if self.repetitions is None:
+            return f"The model is better than chance ({area})."
+        accuracy = self.expected_accuracy[self.repetitions - 1]
+        advice = f"Use {self.repetitions} repetitions, for about {accuracy:.0%} right selections."
+        if accuracy < USABLE_ACCURACY:
+            return f"The model is weak ({area}): collect more calibration data. {advice}"
+        return f"The model works ({area}). {advice}"
+
+    def rows(self) -> dict[str, str]:
+        held_out = "whole selections" if self.n_selections else "stretches of time"
+        return {
+            "AUC": f"{self.auc:.3f} ({self.n_folds} folds of {held_out}; chance is 0.5)",
+            "Trials": f"{self.n_trials}, of which {self.n_targets} should evoke a response",
+        }
+
+    def table(self) -> list[str]:
+        lines = ["Repetitions  Expected accuracy  Right when held out"] * bool(self.n_selections)
+        curve = zip(self.expected_accuracy, self.correct_by_repetition, strict=True)
+        for count, (expected, right) in enumerate(curve, 1):
+            note = "  <- use this" if count == self.repetitions and self.above_chance else ""
+            lines.append(
+                f"{count:11}  {expected:17.0%}  {f'{right} of {self.n_selections}':>19}{note}"
+            )
+        return lines
+
+
+def chance_p_value(area: float, n_positive: int, n_negative: int) -> float:
+    """How often cross-validation would give this AUC or more on labels that mean nothing."""
+    variance = (n_positive + n_negative + 1) / (12 * n_positive * n_negative)
+    # Each fold both trains and tests the others, which about doubles the Mann-Whitney variance.
+    return float(norm.sf((area - 0.5) / math.sqrt(2 * variance)))

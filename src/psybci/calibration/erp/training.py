@@ -1,0 +1,117 @@
+"""Training an ERP model, and cross-validating it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from psybci.calibration.erp import spelling
+from psybci.calibration.erp.diagnostics import ErpDiagnostics, chance_p_value
+from psybci.calibration.erp.model import ErpModel, likelihood_ratios
+from psybci.calibration.model import CHANCE_P
+from psybci.calibration.preparation import prepare
+from psybci.calibration.trials import Trials, auc, class_index, trial_types
+from psybci.decoding.artefacts import ArtefactGuard, usable
+from psybci.decoding.epochs import Epoching
+from psybci.decoding.registry import decoder_type
+from psybci.errors import PsybciError
+from psybci.paradigms.settings import Decoder
+from psybci.progress import Progress
+from psybci.recording import Floats, Recording
+
+# The class that evokes the response comes first.
+USUAL_CLASSES = (("target", "nontarget"), ("error", "correct"))
+N_FOLDS = 5
+MIN_PER_CLASS = 4
+MAX_REJECTED = 0.2
+
+
+def erp_epoching(settings: Decoder, sfreq: float) -> Epoching:
+    epoching = Epoching(settings.band, settings.window, settings.rate)
+    epoching.check(sfreq)
+    return epoching
+
+
+def train_erp(
+    recordings: Sequence[Recording], settings: Decoder, classes: Sequence[str], progress: Progress
+) -> ErpModel:
+    pair = _choose_classes(trial_types(recordings), classes)
+    epoching = erp_epoching(settings, recordings[0].sfreq)
+    prepared = prepare(recordings, settings, epoching, pair, progress)
+    trials = prepared.trials
+    evoked, rows, folds = trials.labels == 0, usable(trials.epochs), make_folds(trials)
+    scores = np.full(len(evoked), np.nan)
+    for number, test in enumerate(folds):
+        progress("Training", number, len(folds) + 1)
+        others = np.setdiff1d(np.flatnonzero(rows), test)
+        fitted = _fit(settings.name, trials.epochs[others], evoked[others], pair)
+        scores[test] = likelihood_ratios(trials.epochs[test], **fitted)
+    fitted = _fit(settings.name, trials.epochs[rows], evoked[rows], pair)
+    progress("Training", len(folds) + 1, len(folds) + 1)
+
+    area = auc(evoked, scores) or 0.0
+    p_value = chance_p_value(area, int(np.sum(rows & evoked)), int(np.sum(rows & ~evoked)))
+    selections = spelling.scored_selections(trials, scores)
+    expected = spelling.expected_accuracy(selections)
+    diagnostics = ErpDiagnostics(
+        auc=area,
+        p_value=p_value,
+        above_chance=p_value < CHANCE_P,
+        n_folds=len(folds),
+        n_targets=int(evoked.sum()),
+        n_selections=len(selections),
+        expected_accuracy=expected,
+        correct_by_repetition=spelling.correct_by_repetition(selections),
+        repetitions=spelling.recommended_repetitions(expected),
+        **prepared.findings,
+    )
+    return ErpModel(classes=pair, diagnostics=diagnostics, **fitted, **prepared.model_fields)
+
+
+def make_folds(trials: Trials) -> list[np.ndarray]:
+    """The test trials of each fold: whole selections, or else unbroken stretches of time.
+
+    Neighbouring epochs overlap, so dealing them out at random would leak test data into training.
+    """
+    blocks = trials.selections() or np.array_split(np.arange(len(trials.labels)), N_FOLDS)
+    if len(blocks) < 2:
+        raise PsybciError(
+            "Calibration needs at least 2 selections, to test each on the others, and this has 1. "
+            "Calibrate on a longer text."
+        )
+    parts = np.array_split(np.arange(len(blocks)), min(N_FOLDS, len(blocks)))
+    return [np.concatenate([blocks[i] for i in part]) for part in parts]
+
+
+def _fit(decoder: str, epochs: Floats, evoked: np.ndarray, pair: tuple[str, str]) -> dict[str, Any]:
+    """Artefacts are left out of training: the worst ones only, if they are very many."""
+    if min(evoked.sum(), (~evoked).sum()) < MIN_PER_CLASS:
+        raise PsybciError(
+            f"There are too few usable trials: one fold would train on {evoked.sum()} {pair[0]} "
+            f"and {(~evoked).sum()} {pair[1]}, and needs {MIN_PER_CLASS} of each. Record more."
+        )
+    guard = ArtefactGuard().fit(epochs)
+    excess = guard.excess(epochs)
+    keep = excess <= max(1.0, float(np.quantile(excess, 1 - MAX_REJECTED)))
+    if min(np.sum(keep & evoked), np.sum(keep & ~evoked)) < 2:
+        keep[:] = True
+    estimator = decoder_type("erp", decoder)().fit(
+        guard.transform(epochs[keep]), evoked[keep].astype(int)
+    )
+    share = float(evoked[keep].mean())
+    return {"guard": guard, "estimator": estimator, "prior_log_odds": math.log(share / (1 - share))}
+
+
+def _choose_classes(present: list[str], asked: Sequence[str]) -> tuple[str, str]:
+    folded = {name.casefold() for name in asked}
+    for pair in USUAL_CLASSES:
+        if folded == set(pair) or (not asked and all(class_index(n, present) >= 0 for n in pair)):
+            return pair
+    if len(asked) == len(folded) == 2:
+        return asked[0], asked[1]
+    raise PsybciError(
+        "An ERP model needs two classes, such as target and nontarget. The events have: "
+        f"{', '.join(present[:20]) or 'no trial_type'}. Name two with --classes A,B, "
+        "the one that evokes the response first."
+    )

@@ -1,0 +1,81 @@
+"""From calibration recordings to clean trials, for any kind of model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from psybci.calibration.quality import bad_channels
+from psybci.calibration.trials import Trials, check_rate, cut_trials
+from psybci.channels import find_channels
+from psybci.decoding.artefacts import ArtefactGuard, usable
+from psybci.decoding.epochs import Epoching
+from psybci.errors import PsybciError
+from psybci.paradigms.settings import Decoder
+from psybci.progress import Progress
+from psybci.recording import Recording
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Trials without their bad channels, and the fields of any model and its diagnostics."""
+
+    trials: Trials
+    model_fields: dict[str, Any]
+    findings: dict[str, Any]
+
+
+def prepare(
+    recordings: Sequence[Recording],
+    settings: Decoder,
+    epoching: Epoching,
+    classes: Sequence[str],
+    progress: Progress,
+) -> Prepared:
+    first = recordings[0]
+    fingerprints = _distinct(recordings)
+    for recording in recordings[1:]:
+        check_rate(recording.sfreq, first.sfreq, recording.name, first.name)
+    picks = find_channels(settings.channels or first.ch_names, first.ch_names, first.name)
+    ch_names = [first.ch_names[i] for i in picks]
+    trials = cut_trials(recordings, ch_names, epoching, classes, progress)
+    bad = bad_channels(trials.epochs, ch_names, recordings)
+    good = [i for i, name in enumerate(ch_names) if name not in bad]
+    if not good:
+        faults = ", ".join(f"{name} is {fault}" for name, fault in bad.items())
+        raise PsybciError(
+            f"No channel has a usable signal at the events: {faults}. Check the electrodes, "
+            "and that the events lie within the recording."
+        )
+    trials = replace(trials, epochs=trials.epochs[:, good])
+    epochs = trials.epochs[usable(trials.epochs)]
+    return Prepared(
+        trials,
+        model_fields={
+            "decoder": settings.name,
+            "ch_names": [ch_names[i] for i in good],
+            "sfreq": first.sfreq,
+            "epoching": epoching,
+            "trained_on": fingerprints,
+        },
+        findings={
+            "n_trials": len(trials.epochs),
+            "n_unusable": len(trials.epochs) - len(epochs),
+            "n_artefacts": int(np.sum(ArtefactGuard().fit(epochs).excess(epochs) > 1)),
+            "bad_channels": bad,
+            "simulated": any(recording.simulated for recording in recordings),
+        },
+    )
+
+
+def _distinct(recordings: Sequence[Recording]) -> tuple[str, ...]:
+    names: dict[str, str] = {}
+    for recording in recordings:
+        if (fingerprint := recording.fingerprint()) in names:
+            raise PsybciError(
+                f"{recording.name} holds the same EEG as {names[fingerprint]}, which would "
+                "flatter the cross-validation. Give it once."
+            )
+        names[fingerprint] = recording.name
+    return tuple(names)

@@ -1,0 +1,1 @@
+"""Models of steady-state responses to flicker."""

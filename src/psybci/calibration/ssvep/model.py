@@ -1,0 +1,129 @@
+"""A model that tells which flickering key is being looked at, if any."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from psybci.calibration.model import Model
+from psybci.calibration.ssvep.diagnostics import SsvepDiagnostics
+from psybci.calibration.ssvep.keys import code_of, whole_trials
+from psybci.calibration.trials import Trials, auc
+from psybci.decoding.artefacts import usable
+from psybci.decoding.epochs import Epoching
+from psybci.decoding.stopping import Look
+from psybci.errors import PsybciError
+from psybci.events import REST, Code
+from psybci.paradigms.keypad.settings import CONFIDENCE
+from psybci.recording import Floats
+
+
+class SsvepModel(Model):
+    """`classes` is its keys, then `rest` if that is a class. Untrained, it has no `looks`."""
+
+    paradigm: Literal["ssvep"] = "ssvep"
+    diagnostics: SsvepDiagnostics
+    codes: tuple[Code, ...]
+    looks: tuple[Look, ...]
+
+    def score(self, epochs: Floats) -> Floats:
+        scores = np.full((len(epochs), len(self.codes)), np.nan)
+        if (rows := usable(epochs)).any():
+            clean = (
+                self.guard.transform(epochs[rows]) if self.guard else np.nan_to_num(epochs[rows])
+            )
+            scores[rows] = self.estimator.key_scores(clean)
+        return scores
+
+    def advice(self) -> dict[str, Any]:
+        return {"codes": self.codes}
+
+    def event_types(self) -> tuple[str, ...]:
+        return (*self.classes[: len(self.codes)], REST)
+
+    def assess(self, trials: Trials) -> dict[str, Any]:
+        self._check_codes(trials)
+        n_keys, whole = len(self.codes), whole_trials(trials, self.epoching)
+        epochs, labels = trials.epochs[whole], trials.labels[whole]
+        scores = self.score(epochs)
+        posterior = self.looks[-1].posterior(scores) if self.looks else None
+        with_rest = posterior is not None and len(self.classes) > n_keys
+        said = (posterior if posterior is not None and with_rest else scores).argmax(axis=1)
+        counted = labels < len(self.classes)
+        predicted = np.full(len(whole), None)
+        predicted[whole] = [self.classes[index] for index in said]
+        result: dict[str, Any] = {
+            "n_unscored": int(np.sum(~whole & (trials.labels < len(self.classes)))),
+            "accuracy": float(np.mean(said[counted] == labels[counted])) if counted.any() else None,
+            "chance": 1 / len(self.classes),
+            "auc": None,
+            "predicted": predicted[trials.labels < len(self.classes)].tolist(),
+        }
+        if len(self.classes) == 2:
+            result["auc"] = auc(labels[counted] == 0, (scores[:, 0] - scores[:, 1])[counted])
+        if posterior is None:
+            return result
+        lengths = [prefix(epochs, look.seconds, self.epoching, self.sfreq) for look in self.looks]
+        result["stopping"] = play_stopping(
+            self.looks, [self.score(part) for part in lengths], labels
+        )
+        if (resting := labels == n_keys).any() and not resting.all():
+            idle = posterior.argmax(axis=1) == n_keys
+            result["idle"] = {
+                "n_rest": int(resting.sum()),
+                "auc": auc(resting, posterior[:, -1]),
+                "rest_called_idle": float(idle[resting].mean()),
+                "keys_called_idle": float(idle[~resting].mean()),
+            }
+        return result
+
+    def _check_codes(self, trials: Trials) -> None:
+        for marker, label in zip(trials.markers, trials.labels, strict=True):
+            if label < len(self.codes) and marker.data.get("frequency"):
+                trained, shown = self.codes[label], code_of(marker)
+                # A table may leave a phase out without its having changed.
+                if not trained.suits(
+                    Code(shown.symbol, shown.frequency, marker.data.get("phase", trained.phase))
+                ):
+                    raise PsybciError(
+                        f"The model was trained with {trained}, but an event has {shown}."
+                    )
+
+    @model_validator(mode="after")
+    def _classes_are_its_keys(self) -> Self:
+        keys = tuple(code.symbol for code in self.codes)
+        if len(keys) < 2 or self.classes not in (keys, (*keys, REST)):
+            raise ValueError("its classes are not its keys")
+        return self
+
+
+def prefix(epochs: Floats, seconds: float, epoching: Epoching, sfreq: float) -> Floats:
+    return epochs[..., : epoching.n_bins(sfreq, (0.0, seconds))]
+
+
+def play_stopping(
+    looks: Sequence[Look], scores: Sequence[Floats], labels: np.ndarray
+) -> dict[str, float | None]:
+    """What stopping on evidence would have done. `scores` has one array for each look."""
+    keys = np.array(
+        [look.posterior(part)[:, :-1] for look, part in zip(looks, scores, strict=True)]
+    )
+    sure = keys.max(axis=2) >= CONFIDENCE
+    selected, resting = sure.any(axis=0), labels == keys.shape[2]
+    stop = np.where(selected, sure.argmax(axis=0), len(looks) - 1)
+    right = keys[stop, np.arange(len(labels))].argmax(axis=1) == labels
+    seconds = np.array([look.seconds for look in looks])[stop]
+
+    def mean(values: np.ndarray) -> float | None:
+        return float(values.mean()) if len(values) else None
+
+    minutes = seconds[resting].sum() / 60
+    return {
+        "confidence": CONFIDENCE,
+        "selected": mean(selected[~resting]) or 0.0,
+        "accuracy": mean(right[selected & ~resting]),
+        "seconds": mean(seconds[selected & ~resting]),
+        "rest_ignored": mean(~selected[resting]),
+        "false_activations_per_min": float(selected[resting].sum() / minutes) if minutes else None,
+    }

@@ -1,0 +1,113 @@
+"""Training an SSVEP model and its stopping rule, both from held-out trials."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import binom
+
+from psybci.calibration.model import CHANCE_P
+from psybci.calibration.preparation import prepare
+from psybci.calibration.ssvep.diagnostics import SsvepDiagnostics
+from psybci.calibration.ssvep.keys import find_codes, ssvep_epoching, whole_trials
+from psybci.calibration.ssvep.model import SsvepModel, play_stopping, prefix
+from psybci.calibration.ssvep.untrained import make_estimator
+from psybci.decoding.artefacts import ArtefactGuard
+from psybci.decoding.softmax import N_FOLDS, folds_by_turn
+from psybci.decoding.ssvep import Blend
+from psybci.decoding.stopping import Look, without_response
+from psybci.errors import PsybciError
+from psybci.events import REST
+from psybci.paradigms.settings import SsvepDecoder
+from psybci.progress import Progress
+from psybci.recording import Floats, Recording
+
+FIRST_LOOK_S = 0.3
+LOOK_STEP_S = 0.1
+MAX_LOOKS = 20
+MIN_REST = 4
+
+
+def train_ssvep(
+    recordings: Sequence[Recording],
+    settings: SsvepDecoder,
+    classes: Sequence[str],
+    progress: Progress,
+) -> SsvepModel:
+    codes, sfreq = find_codes(recordings, classes), recordings[0].sfreq
+    keys, frequencies = [code.symbol for code in codes], [code.frequency for code in codes]
+    epoching = ssvep_epoching(settings, sfreq, frequencies)
+    prepared = prepare(recordings, settings, epoching, [*keys, REST], progress)
+    whole = whole_trials(prepared.trials, epoching)
+    epochs, labels = prepared.trials.epochs[whole], prepared.trials.labels[whole]
+    keyed, rest_is_class = labels < len(keys), REST in map(str.casefold, classes)
+    counts = np.bincount(labels, minlength=len(keys) + 1)[: len(keys) + rest_is_class]
+    if counts.min() < 2:
+        raise PsybciError(
+            f"Each class needs 2 usable trials, and {[*keys, REST][counts.argmin()]!r} has "
+            f"{counts.min()}. Record more, or leave it out with --classes."
+        )
+
+    def fit(rows: np.ndarray) -> tuple[ArtefactGuard, Any]:
+        guard = ArtefactGuard().fit(epochs[rows])
+        estimator = make_estimator(settings.name, codes, epoching.binned_rate(sfreq))
+        return guard, estimator.fit(guard.transform(epochs[rows]), labels[rows])
+
+    lengths = _look_lengths(epoching.window[1] - epoching.window[0])
+    scores = np.zeros((len(lengths), len(labels), len(keys)))
+    folds = folds_by_turn(labels, min(counts.min(), N_FOLDS))
+    for number, test in enumerate(folds):
+        progress("Training", number, len(folds) + 1)
+        guard, estimator = fit(np.setdiff1d(np.flatnonzero(keyed), test))
+        clean = guard.transform(epochs[test])
+        for look, seconds in enumerate(lengths):
+            scores[look, test] = estimator.key_scores(prefix(clean, seconds, epoching, sfreq))
+    guard, estimator = fit(keyed)
+    looks = [
+        _fit_look(*pair, labels, np.array(frequencies))
+        for pair in zip(lengths, scores, strict=True)
+    ]
+    progress("Training", len(folds) + 1, len(folds) + 1)
+
+    prepared.findings["n_unusable"] = int(np.sum(~whole))
+    right = (scores.argmax(axis=2) == labels)[:, keyed]
+    p_value = float(
+        binom.sf(right[-1].sum() - 1, keyed.sum(), counts[: len(keys)].max() / keyed.sum())
+    )
+    diagnostics = SsvepDiagnostics(
+        n_keys=len(keys),
+        n_rest=int(np.sum(~keyed)),
+        n_folds=len(folds),
+        frequencies=frequencies,
+        accuracy=right[-1].mean(),
+        p_value=p_value,
+        above_chance=p_value < CHANCE_P,
+        accuracy_by_seconds=list(zip(lengths, right.mean(axis=1), strict=True)),
+        blend=estimator.shares() if isinstance(estimator, Blend) else {},
+        stopping=play_stopping(looks, list(scores), labels),
+        **prepared.findings,
+    )
+    return SsvepModel(
+        classes=(*keys, *[REST] * rest_is_class),
+        codes=tuple(codes),
+        looks=tuple(looks),
+        diagnostics=diagnostics,
+        guard=guard,
+        estimator=estimator,
+        **prepared.model_fields,
+    )
+
+
+def _look_lengths(span: float) -> list[float]:
+    step = max(LOOK_STEP_S, span / MAX_LOOKS)
+    shorter = np.arange(span - step, FIRST_LOOK_S - 1e-6, -step)[::-1]
+    return [*shorter.round(6).tolist(), span]
+
+
+def _fit_look(seconds: float, scores: Floats, labels: np.ndarray, frequencies: Floats) -> Look:
+    keyed = labels < len(frequencies)
+    if np.sum(~keyed) < MIN_REST:
+        stand_ins = without_response(scores[keyed], labels[keyed], frequencies)
+        scores = np.vstack([scores, stand_ins])
+        labels = np.concatenate([labels, np.full(len(stand_ins), len(frequencies))])
+    return Look.fit(seconds, scores, labels)

@@ -1,0 +1,71 @@
+"""The default SSVEP decoder: the others, weighted by how they do on held-out calibration data."""
+
+import numpy as np
+from scipy.stats import binom
+
+from psybci.decoding.softmax import fit_weights, folds_by_turn
+from psybci.decoding.ssvep import spectral
+from psybci.decoding.ssvep.base import SsvepDecoder
+from psybci.decoding.ssvep.cca import FilterBankCca
+from psybci.decoding.ssvep.templates import Tdca, Trca
+from psybci.recording import Floats
+
+FEATURES = (*spectral.FEATURES, "fbcca", "trca", "tdca")
+NEEDS_LOCKING = ("phase", "trca", "tdca")
+_PARTS = {"spectral": spectral.Spectral, "fbcca": FilterBankCca, "trca": Trca, "tdca": Tdca}
+_PENALTY = 0.5
+
+
+class Blend(SsvepDecoder):
+    """A non-negative softmax regression over FEATURES, fitted to cross-validated scores.
+
+    Those that need locked flicker get a say only if they beat chance, so one decoder serves
+    phase-coded keypads and free-running lights.
+    """
+
+    weights_: Floats
+    shares_: Floats
+    parts_: dict[str, SsvepDecoder]
+
+    def shares(self) -> dict[str, float]:
+        """Each feature's part of the blend."""
+        return dict(zip(FEATURES, self.shares_.tolist(), strict=True))
+
+    def _fit(self, X: Floats, labels: np.ndarray) -> None:
+        n_keys = len(self.classes_)
+        allowed = np.array([name not in NEEDS_LOCKING for name in FEATURES])
+        held_out = np.zeros((len(X), n_keys, len(FEATURES)))
+        folds = folds_by_turn(labels) if np.bincount(labels).min() > 1 else []
+        for test in folds:
+            self._fit_parts(np.delete(X, test, axis=0), np.delete(labels, test))
+            held_out[test] = self._features(X[test])
+        self._fit_parts(X, labels)
+        if not folds:
+            held_out = self._features(X)
+        scale = (held_out - held_out.mean(axis=1, keepdims=True)).std(axis=(0, 1)) + 1e-12
+        weights = np.zeros(len(FEATURES))
+        if folds:
+            n_right = (held_out.argmax(axis=1) == labels[:, None]).sum(axis=0)
+            kept = allowed | (n_right > binom.isf(0.01, len(X), 1 / n_keys))
+            weights[kept] = fit_weights((held_out / scale)[..., kept], labels, _PENALTY)
+        if not weights.any():
+            # With nothing to go by, the decoder that needs no training stands alone.
+            weights[FEATURES.index("fbcca")] = 1.0
+        self.weights_, self.shares_ = weights / scale, weights / weights.sum()
+        unused = {name for name, weight in zip(FEATURES, weights, strict=True) if not weight}
+        self.parts_ = {name: part for name, part in self.parts_.items() if name not in unused}
+
+    def _fit_parts(self, X: Floats, labels: np.ndarray) -> None:
+        self.parts_ = {n: kind(**self.get_params()).fit(X, labels) for n, kind in _PARTS.items()}
+
+    def _features(self, X: Floats) -> Floats:
+        features = np.zeros((len(X), len(self.frequencies), len(FEATURES)))
+        for name, part in self.parts_.items():
+            if isinstance(part, spectral.Spectral):
+                features[..., : len(spectral.FEATURES)] = part.features(X)
+            else:
+                features[..., FEATURES.index(name)] = part.key_scores(X)
+        return features
+
+    def _score(self, X: Floats) -> Floats:
+        return self._features(X) @ self.weights_

@@ -1,0 +1,29 @@
+"""The amplitude rule of Cheng et al. (2002)."""
+
+import numpy as np
+
+from psybci.decoding.ssvep.base import SsvepDecoder
+from psybci.recording import Floats
+
+REFERENCE_HZ = (4.0, 35.0)
+
+
+class FftRule(SsvepDecoder):
+    """The amplitude at each key's frequency plus that at twice it, over the mean 4-35 Hz amplitude.
+
+    Amplitudes are averaged over channels. It needs no training.
+    """
+
+    needs_training = False
+
+    def salience(self, scores: Floats) -> Floats:
+        """Its scores are already relative to the background."""
+        return scores
+
+    def _score(self, X: Floats) -> Floats:
+        waves = self._cached(self._waves, X.shape[2])[:, :2]
+        at_keys = np.abs(np.tensordot(X, waves, (2, 2))).mean(axis=1).sum(axis=2)
+        hz = np.fft.rfftfreq(X.shape[2], 1 / self.sfreq)
+        spectrum = np.abs(np.fft.rfft(X, norm="ortho"))
+        level = spectrum[:, :, (hz >= REFERENCE_HZ[0]) & (hz <= REFERENCE_HZ[1])].mean(axis=(1, 2))
+        return np.asarray(at_keys / (level[:, None] + 1e-100))

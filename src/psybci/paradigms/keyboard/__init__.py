@@ -1,0 +1,1 @@
+"""What every paradigm that types with a grid of keys shares."""

@@ -1,0 +1,62 @@
+"""The part of a protocol that says what is typed, and with which keys."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from psybci.paradigms.keyboard.matrix import Matrix
+from psybci.paradigms.settings import Paragraphs, Protocol, Section
+
+Shown = Annotated[float, Field(gt=0, le=60)]
+Message = Annotated[str, Field(max_length=1000)]
+
+
+class Typing(Section):
+    """`intent` is what the participant means to write in free mode. It is never shown."""
+
+    mode: Literal["copy", "free"] = "copy"
+    text: Message = ""
+    intent: Message = ""
+    correct_errors: bool = True
+    max_selections: int = Field(default=0, ge=0, le=10_000)
+    instructions: Paragraphs
+    free_instructions: Paragraphs
+
+
+class KeyboardProtocol(Protocol):
+    matrix: Matrix
+    online: Typing
+
+    @classmethod
+    def text_key(cls, table: dict[str, Any], phase: str) -> str:
+        online = table.get("online")
+        free = isinstance(online, dict) and str(online.get("mode")).lower() == "free"
+        return "online.intent" if free else "online.text"
+
+    def for_simulation(self) -> Self:
+        if self.online.mode == "copy" or self.online.intent:
+            return self
+        return self._with_online(intent=self.online.text)
+
+    def check_text(self, key: str, text: str, needed: bool) -> None:
+        try:
+            symbols = self.matrix.spell(text)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from error
+        if needed and not symbols:
+            raise ValueError(f"{key} is empty. Give a text to spell")
+
+    def _with_online(self, **values: Any) -> Self:
+        return self.model_copy(update={"online": self.online.model_copy(update=values)})
+
+    @model_validator(mode="after")
+    def _can_be_typed(self) -> Self:
+        copying = self.online.mode == "copy"
+        self.check_text("online.text", self.online.text, needed=copying)
+        self.check_text("online.intent", self.online.intent, needed=False)
+        if copying and self.online.correct_errors and not self.matrix.backspace:
+            raise ValueError(
+                "online.correct_errors needs a backspace key. Name one in matrix.backspace, "
+                "or set online.correct_errors=false"
+            )
+        return self

@@ -1,0 +1,149 @@
+"""Where everything sits on a typing screen."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import accumulate, zip_longest
+from unicodedata import combining, east_asian_width
+
+from psybci.paradigms.keyboard.line import TypedLine
+from psybci.paradigms.keyboard.matrix import Matrix
+from psybci.paradigms.scene import (
+    CHOSEN,
+    CUE,
+    MUTED,
+    PANEL,
+    WHITE,
+    WRONG,
+    Box,
+    Color,
+    Items,
+    Scene,
+    Text,
+)
+
+DIM: Color = (0.33, 0.34, 0.37)
+
+_GRID_WIDTH, _GRID_HEIGHT, _GRID_Y = 1.2, 0.78, -0.085
+_GOAL_Y, _TYPED_Y, _ONLY_Y = 0.447, 0.383, 0.4
+_CELL = 0.036
+_RULE_Y, _RULE_WIDTH = 0.335, 1.04
+
+
+class KeyboardView:
+    """The keys come first among a scene's items, in the order of the matrix's symbols."""
+
+    centres_rows = False
+    tints_marked_key = True
+
+    def __init__(self, matrix: Matrix, show_goal: bool, show_typed: bool) -> None:
+        self._matrix = matrix
+        self._show_goal, self._show_typed = show_goal, show_typed
+        self.index = {symbol: i for i, symbol in enumerate(matrix.symbols)}
+        n_rows, n_columns = len(matrix.grid), max(map(len, matrix.grid))
+        self._longest = max(len(matrix.label(symbol)) for symbol in matrix.symbols)
+        height = min(_GRID_HEIGHT / n_rows, 0.3)
+        width = min(_GRID_WIDTH / n_columns, height * (1.5 if self._longest > 1 else 1.3))
+        height = min(height, 1.2 * width)
+        self.cell = (width, height)
+        self.centres = [
+            (
+                (column - ((len(symbols) if self.centres_rows else n_columns) - 1) / 2) * width,
+                _GRID_Y - (row - (n_rows - 1) / 2) * height,
+            )
+            for row, symbols in enumerate(matrix.grid)
+            for column in range(len(symbols))
+        ]
+        self.keys = self.draw_keys()
+
+    def draw_keys(self) -> Items:
+        raise NotImplementedError
+
+    def labels(self, color: Color, share: float) -> tuple[Text, ...]:
+        """Letters are `share` of the cell. Words have one size, at which the longest about fits."""
+        letter = share * min(self.cell)
+        word = min(letter, 2 * share * self.cell[0] / min(self._longest, 6))
+        labels = map(self._matrix.label, self._matrix.symbols)
+        return tuple(
+            Text(label, x, y, word if len(label) > 1 else letter, color, 0.7 * self.cell[0], "bold")
+            for label, (x, y) in zip(labels, self.centres, strict=True)
+        )
+
+    def looks(self) -> Iterator[Text]:
+        yield from (item for item in self.keys if isinstance(item, Text))
+        yield from (self._letter(symbol, 0, 0, WHITE) for symbol in self._matrix.symbols)
+
+    def rest(self, line: TypedLine) -> Scene:
+        """The keys under the text."""
+        return Scene((*self.keys, *self._header(line)))
+
+    def cue(self, rest: Scene, symbol: str | None) -> Scene:
+        return self._framed(rest, symbol, CUE)
+
+    def feedback(self, rest: Scene, symbol: str | None) -> Scene:
+        return self._framed(rest, symbol, CHOSEN)
+
+    def _framed(self, rest: Scene, symbol: str | None, color: Color) -> Scene:
+        if symbol is None:
+            return rest
+        x, y = self.centres[self.index[symbol]]
+        width, height = (0.9 * side for side in self.cell)
+        line = 0.04 * min(width, height)
+        frame = [
+            box
+            for side in (-0.5, 0.5)
+            for box in (
+                Box(x, y + side * height, width + line, line, color),
+                Box(x + side * width, y, line, height, color),
+            )
+        ]
+        tint = {self.index[symbol]: color} if self.tints_marked_key else {}
+        return Scene((*rest.items, *frame), {**rest.tints, **tint})
+
+    def _header(self, line: TypedLine) -> Items:
+        goal = line.goal if self._show_goal else []
+        typed = line.typed if self._show_typed else []
+        both = self._show_goal and self._show_typed
+        goal_y, typed_y = (_GOAL_Y, _TYPED_Y) if both else (_ONLY_Y, _ONLY_Y)
+        items: list[Box | Text] = [Box(0, _RULE_Y, _RULE_WIDTH, 0.004, PANEL)]
+        if line.goal and line.position and (self._show_goal or not self._show_typed):
+            done = _RULE_WIDTH * line.position / len(line.goal)
+            items.append(Box((done - _RULE_WIDTH) / 2, _RULE_Y, done, 0.004, DIM))
+        for place, x, width in self._columns(goal, typed, caret=len(line.typed)):
+            if place < len(goal):
+                due = place == line.position == len(line.typed)
+                items.append(self._letter(goal[place], x, goal_y, CUE if due else MUTED))
+            if place < len(typed):
+                wrong = bool(goal) and goal[place : place + 1] != [typed[place]]
+                items.append(self._letter(typed[place], x, typed_y, WRONG if wrong else WHITE))
+            elif place == len(typed) and self._show_typed and not line.done:
+                items.append(Box(x - 0.4 * width, typed_y, 0.003, 0.048, MUTED))
+        return tuple(items)
+
+    def _columns(
+        self, goal: list[str], typed: list[str], caret: int
+    ) -> list[tuple[int, float, float]]:
+        """(place, x, width) of what fits. A long text scrolls, keeping what comes next in view."""
+        pairs = zip_longest(goal, [*typed, ""], fillvalue="")
+        widths = [max(map(self._width, pair)) for pair in pairs]
+        edges = list(accumulate(widths, initial=0.0))
+        ahead = min(edges[min(caret + 1, len(widths))] + 6 * _CELL, edges[-1])
+        first = bisect_left(edges, ahead - _RULE_WIDTH)
+        return [
+            (place, edges[place] - edges[first] + (width - _RULE_WIDTH) / 2, width)
+            for place, width in enumerate(widths)
+            if place >= first and edges[place + 1] - edges[first] <= _RULE_WIDTH
+        ]
+
+    def _in_line(self, symbol: str) -> str:
+        label = self._matrix.label(symbol)
+        return "_" if symbol == self._matrix.space and len(label) > 1 else label
+
+    def _width(self, symbol: str) -> float:
+        """A word gets a little room on each side."""
+        length = sum(
+            1 + (east_asian_width(c) == "W") for c in self._in_line(symbol) if not combining(c)
+        )
+        return _CELL * max(length if length <= 2 else 0.88 * length + 0.8, 1)
+
+    def _letter(self, symbol: str, x: float, y: float, color: Color) -> Text:
+        return Text(self._in_line(symbol), x, y, 0.052, color, self._width(symbol), "mono")

@@ -1,0 +1,39 @@
+"""A spell with closed eyes, which shows the frequencies that alpha would set off."""
+
+from collections.abc import Iterator
+
+from psybci.events import Event
+from psybci.paradigms.base import Frames, Tick, is_paused, show
+from psybci.paradigms.interludes import Interludes, page
+from psybci.paradigms.keypad.settings import KeypadProtocol
+from psybci.paradigms.scene import Text
+from psybci.paradigms.timebase import Timebase
+
+WARNING_S = 4
+
+
+class Screening:
+    def __init__(self, protocol: KeypadProtocol, timebase: Timebase) -> None:
+        words = protocol.words
+        self._close = page(words.close_eyes, words.close_eyes_detail, "")
+        self._open = page(words.open_eyes, "", "")
+        self._warning = round(WARNING_S * timebase.refresh_hz)
+        self._length = timebase.frames("calibration.screening_s", protocol.calibration.screening_s)
+        self._about = {
+            "symbols": protocol.matrix.symbols,
+            "candidates": protocol.flicker.frequencies,
+        }
+
+    def looks(self) -> Iterator[Text]:
+        return (
+            i for scene in (self._close, self._open) for i in scene.items if isinstance(i, Text)
+        )
+
+    def frames(self, tick: Tick, interludes: Interludes) -> Frames[Tick]:
+        while True:
+            yield from interludes.sit_out_pause(tick)
+            yield from show(self._close, self._warning, until=is_paused)
+            closed = Event("eyes_closed", self._about)
+            tick = yield from show(self._close, self._length, closed, until=is_paused)
+            if not tick.paused:
+                return (yield from show(self._open, self._warning, Event("eyes_open")))

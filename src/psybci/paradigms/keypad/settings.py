@@ -1,0 +1,141 @@
+"""A keypad's protocol."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from psybci.events import Code
+from psybci.paradigms.keyboard.matrix import Matrix
+from psybci.paradigms.keyboard.settings import KeyboardProtocol, Shown, Typing
+from psybci.paradigms.keypad.flicker import cautions
+from psybci.paradigms.settings import Line, Paragraphs, Seconds, Section, SsvepDecoder, Words
+
+CONFIDENCE = 0.99
+
+_LOOK = "Look straight at that key while the keys flicker, and try not to blink."
+_UNWELL = "If the flicker makes you feel unwell, close your eyes and say so."
+
+
+class KeypadMatrix(Matrix):
+    """`switch` is a key that turns all the others on and off."""
+
+    switch: str = ""
+
+    def roles(self) -> dict[str, str]:
+        return super().roles() | {"switch": self.switch}
+
+    def typeable(self) -> list[str]:
+        return [symbol for symbol in super().typeable() if symbol != self.switch]
+
+
+class Flicker(Section):
+    """One frequency a key, in reading order. A screening chooses among more than that."""
+
+    frequencies: tuple[Annotated[float, Field(ge=3, le=120)], ...] = Field(max_length=400)
+    phases_pi: tuple[float, ...] = ()
+    waveform: Literal["sine", "square"] = "sine"
+    continuous: bool = False
+
+
+class Timing(Section):
+    cue_s: Shown = 1.0
+    flicker_s: Shown
+    feedback_s: Seconds = 0.3
+
+
+class Calibration(Section):
+    repetitions: int = Field(default=5, ge=0, le=100)
+    rest_trials: int = Field(default=0, ge=0, le=100)
+    screening_s: Seconds = 0.0
+    instructions: Paragraphs = (
+        f"One key at a time is framed in yellow. {_LOOK}\n\n"
+        f"When a cross appears, look at the cross instead.\n\n{_UNWELL}"
+    )
+
+
+class Online(Typing):
+    stopping: Literal["evidence", "agreement", "fixed"] = "evidence"
+    confidence: float = Field(default=CONFIDENCE, gt=0.5, lt=1)
+    step_s: float = Field(default=0.1, ge=0.02, le=5)
+    threshold: float = Field(default=2.0, gt=0)
+    agree: int = Field(default=4, ge=1, le=50)
+    agree_switch: int = Field(default=6, ge=1, le=50)
+    max_timeouts: int = Field(default=30, ge=1, le=10_000)
+    idle_s: Seconds = 0.0
+    instructions: Paragraphs = (
+        f"Copy the top line. The key to press next is framed in yellow. {_LOOK}\n\n{_UNWELL}"
+    )
+    free_instructions: Paragraphs = (
+        f"Choose your next key. {_LOOK} To press nothing, look away.\n\n{_UNWELL}"
+    )
+
+
+class KeypadWords(Words):
+    look_away: Line = "Look at the cross"
+    close_eyes: Line = "Close your eyes"
+    close_eyes_detail: Paragraphs = "Keep them closed until you are told to open them."
+    open_eyes: Line = "Open your eyes"
+
+
+class KeypadProtocol(KeyboardProtocol):
+    flickers: ClassVar[bool] = True
+
+    matrix: KeypadMatrix
+    flicker: Flicker
+    timing: Timing
+    calibration: Calibration = Calibration()
+    online: Online
+    words: KeypadWords = KeypadWords()
+    decoder: SsvepDecoder = SsvepDecoder()
+
+    def codes(self) -> list[Code]:
+        symbols, flicker = self.matrix.symbols, self.flicker
+        last = len(flicker.frequencies) - 1
+        # Until a screening has chosen among candidates, they are taken at even steps.
+        picks = [round(i * last / (len(symbols) - 1)) for i in range(len(symbols))]
+        phases = flicker.phases_pi or (0.0,) * len(symbols)
+        return [
+            Code(symbol, flicker.frequencies[pick], math.pi * phase)
+            for symbol, pick, phase in zip(symbols, picks, phases, strict=True)
+        ]
+
+    def has_trials(self) -> bool:
+        return self.calibration.repetitions > 0
+
+    def cautions(self) -> Iterator[str]:
+        return cautions(self.flicker.frequencies, self.decoder.mains_hz)
+
+    def for_demo(self) -> Self:
+        text = self.matrix.to_text(self.matrix.spell(self.online.text)[:8])
+        return super().for_demo()._with_online(text=text, idle_s=min(self.online.idle_s, 6))
+
+    @model_validator(mode="after")
+    def _keys_can_be_told_apart(self) -> Self:
+        n_keys, flicker = len(self.matrix.symbols), self.flicker
+        screened, n_given = self.calibration.screening_s > 0, len(flicker.frequencies)
+        if n_given < n_keys or (n_given > n_keys and not screened):
+            raise ValueError(f"flicker.frequencies has {n_given} values for {n_keys} keys")
+        if len(flicker.phases_pi) not in (0, n_keys):
+            raise ValueError(
+                f"flicker.phases_pi has {len(flicker.phases_pi)} values for {n_keys} keys"
+            )
+        locked = not (flicker.continuous or screened)
+        phases = flicker.phases_pi if locked and flicker.phases_pi else (0,) * n_given
+        codes = [
+            (hz, round(phase % 2, 6)) for hz, phase in zip(flicker.frequencies, phases, strict=True)
+        ]
+        if twice := [hz for hz, phase in codes if codes.count((hz, phase)) > 1]:
+            raise ValueError(
+                f"two keys flicker alike, at {twice[0]:g} Hz. Give them different frequencies, "
+                "or different phases with flicker.continuous off"
+            )
+        if self.calibration.repetitions == 1 or screened == bool(self.calibration.repetitions):
+            raise ValueError(
+                "calibration needs either repetitions of 2 or more, or screening_s with "
+                "repetitions = 0. To skip it, use --no-calibration"
+            )
+        if 0 < self.calibration.screening_s < 5:
+            raise ValueError("calibration.screening_s must be at least 5")
+        return self

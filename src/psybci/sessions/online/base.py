@@ -1,0 +1,47 @@
+"""What online decoders share: the stream's channels, its clock and the signal path."""
+
+import logging
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from psybci.acquisition.streams import EegLayout
+from psybci.calibration.model import Model
+from psybci.decoding.artefacts import live_channels
+from psybci.decoding.epochs import Epocher
+from psybci.decoding.timeline import ClockMap
+from psybci.events import Decision, Marker
+from psybci.recording import Floats
+
+log = logging.getLogger(__name__)
+
+
+class OnlineDecoder(ABC):
+    def __init__(self, model: Model, layout: EegLayout) -> None:
+        self.clock = ClockMap()
+        self._model, self._layout = model, layout
+        self._picks = model.picks(layout.ch_names, layout.sfreq, f"The stream {layout.stream!r}")
+        self._epocher: Epocher[Any] = Epocher(model.epoching, layout.sfreq, len(self._picks))
+        self._reported: set[str] = set()
+
+    @abstractmethod
+    def see(self, marker: Marker) -> None:
+        """Learn what was shown. Never the target."""
+
+    def push(self, samples: np.ndarray, stamps: Floats) -> list[Decision]:
+        """Take samples as the stream gave them, and return the decisions that are now due."""
+        return self._decide(self._epocher.push(self._layout.to_volts(samples)[self._picks], stamps))
+
+    @abstractmethod
+    def _decide(self, epochs: list[tuple[Any, Floats]]) -> list[Decision]:
+        """`epochs` are the requested ones that have just become whole."""
+
+    def _score(self, epoch: Floats) -> Any:
+        live = live_channels(epoch[None])[0]
+        dead = {name for name, ok in zip(self._model.ch_names, live, strict=True) if not ok}
+        if new := sorted(dead - self._reported):
+            log.warning("No signal on %s: lost samples, or flat or railed.", ", ".join(new))
+            self._reported |= dead
+        # One at a time: batches of different sizes could round differently.
+        return self._model.score(epoch[None])[0]

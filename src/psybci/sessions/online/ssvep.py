@@ -1,0 +1,116 @@
+"""Looking at a flicker trial again and again, until a key is clear or time is up."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from psybci.acquisition.streams import EegLayout
+from psybci.calibration.ssvep.keys import LATENCY_S
+from psybci.calibration.ssvep.model import SsvepModel
+from psybci.decoding.stopping import Agreement, Look
+from psybci.events import Decision, Marker
+from psybci.recording import Floats
+from psybci.sessions.online.base import OnlineDecoder
+
+FIRST_AGREEMENT_S = 0.8
+
+Window = tuple[float, float]
+
+
+@dataclass
+class _Trial:
+    """All that the decoder learns from a marker, and its progress. The target is not part of it."""
+
+    selection: int
+    time: float
+    active: np.ndarray
+    windows: deque[tuple[Window, Look | None]]
+    agreement: Agreement
+    evidence: dict[str, float] = field(default_factory=dict)
+    n_epochs: int = 0
+    n_scored: int = 0
+
+
+class FlickerDecoder(OnlineDecoder):
+    _model: SsvepModel
+
+    def __init__(self, model: SsvepModel, layout: EegLayout) -> None:
+        super().__init__(model, layout)
+        self._keys = [code.symbol for code in model.codes]
+        self._rule: Mapping[str, Any] = {}
+        self._stopping = ""
+        self._trials: list[_Trial] = []
+
+    def see(self, marker: Marker) -> None:
+        if marker.name == "run_start":
+            self._rule = marker.data["rule"]
+            # Probabilities need calibration.
+            unable = self._rule["stopping"] == "evidence" and not self._model.looks
+            self._stopping = "agreement" if unable else self._rule["stopping"]
+        elif marker.name == "trial":
+            rule = self._rule
+            needed = [
+                rule["agree_switch" if key == rule["switch"] else "agree"] for key in self._keys
+            ]
+            trial = _Trial(
+                selection=marker.data["selection"],
+                time=self.clock.to_stream(marker.time),
+                active=np.isin(self._keys, marker.data["symbols"]),
+                windows=deque(self._windows(marker.data["limit_s"] + LATENCY_S + 0.02)),
+                agreement=Agreement(rule["threshold"], needed),
+            )
+            self._trials.append(trial)
+
+    def _windows(self, last_s: float) -> list[tuple[Window, Look | None]]:
+        """Each look's span after the onset. Only a first look may end after `last_s`."""
+        tmin, tmax = self._model.epoching.window
+        if self._stopping == "fixed":
+            return [((tmin, max(min(tmax, last_s), tmin + 0.1)), None)]
+        if self._stopping == "evidence":
+            looks = [look for look in self._model.looks if tmin + look.seconds <= last_s]
+            return [((tmin, tmin + look.seconds), look) for look in looks or self._model.looks[:1]]
+        first = min(tmin + FIRST_AGREEMENT_S, tmax)
+        ends = np.arange(first, max(last_s, first + 1e-6), self._rule["step_s"]).tolist()
+        # A window that slides would lose the phase that templates rest on.
+        if self._model.estimator.needs_training:
+            ends = [end for end in ends if end <= tmax]
+        return [((max(tmin, end - (tmax - tmin)), end), None) for end in ends]
+
+    def _decide(self, epochs: list[tuple[Any, Floats]]) -> list[Decision]:
+        decisions = [decision for trial in self._trials if (decision := self._advance(trial))]
+        self._trials = [trial for trial in self._trials if trial.windows]
+        return decisions
+
+    def _advance(self, trial: _Trial) -> Decision | None:
+        key = None
+        while trial.windows and key is None:
+            window, look = trial.windows[0]
+            if (epoch := self._epocher.cut(trial.time, window)) is None:
+                return None
+            trial.windows.popleft()
+            trial.n_epochs += 1
+            key = self._judge(trial, self._score(epoch), look)
+        trial.windows.clear()
+        symbol = None if key is None else self._keys[key]
+        return Decision(trial.selection, symbol, trial.evidence, trial.n_epochs, trial.n_scored)
+
+    def _judge(self, trial: _Trial, scores: Floats, look: Look | None) -> int | None:
+        if not np.isfinite(scores).all():
+            return trial.agreement.see(None)
+        trial.n_scored += 1
+        if look:
+            scores = look.posterior(scores[None], trial.active)[0, :-1]
+        elif self._stopping == "agreement":
+            scores = self._model.estimator.salience(scores)
+        trial.evidence = dict(zip(self._keys, scores.tolist(), strict=True))
+        if self._stopping == "agreement":
+            # Keys that are off still compete, which makes it hard for noise to switch them on.
+            key = trial.agreement.see(scores)
+            return key if key is not None and trial.active[key] else None
+        scores = np.where(trial.active, scores, -np.inf)
+        return (
+            int(scores.argmax()) if not look or scores.max() >= self._rule["confidence"] else None
+        )

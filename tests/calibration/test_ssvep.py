@@ -1,0 +1,113 @@
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import keypad_plan, plan_for
+
+from psybci.acquisition.simulator.person import Person
+from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.model_file import load_model, save_model
+from psybci.calibration.training import train
+from psybci.errors import PsybciError
+from psybci.paradigms.settings import SsvepDecoder
+from psybci.sessions.online import online_decoder
+from psybci.sessions.running import perform_run
+from psybci.sessions.scoring import score_runs
+from psybci.sessions.summaries import calibration_summary, score_summary
+
+
+@pytest.fixture(scope="module")
+def dialled(keypad_model, tmp_path_factory):
+    plan = keypad_plan(tmp_path_factory.mktemp("runs"), "idle_s=60", text="0123456789")
+    return perform_run(plan.online(keypad_model))
+
+
+def test_it_stops_early_and_looking_away_types_nothing(dialled, keypad_model):
+    score = score_runs([dialled])
+    assert (
+        score["typed"] == "0123456789" and score["duration_s_no_pauses"] / score["n_selections"] < 1
+    )
+    assert score["idle_s"] > 59 and score["false_activations"] <= 1
+    assert "False activations" in score_summary(score) and "At rest" in calibration_summary(
+        keypad_model
+    )
+
+
+def test_the_idle_state_can_be_learnt_without_rest_trials(keypad_recording, tmp_path):
+    markers = tuple(m for m in keypad_recording.markers if m.data.get("trial_type") != "rest")
+    model = train([replace(keypad_recording, markers=markers)], SsvepDecoder(name="trca"))
+    score = score_runs([perform_run(keypad_plan(tmp_path, text="159").online(model))])
+    assert (
+        model.diagnostics.n_rest == 0
+        and score["typed"] == "159"
+        and score["false_activations"] <= 2
+    )
+
+
+def test_no_response_selects_nothing(tmp_path):
+    plan = keypad_plan(tmp_path, "repetitions=3", source="sim:none")
+    model = train([perform_run(plan).recording()], plan.protocol.decoder)
+    score = score_runs([perform_run(plan.online(model))])
+    assert "no better than chance" in model.diagnostics.verdict()
+    assert (score["n_selections"], score["n_timeouts"], score["itr_bits_per_min"]) == (0, 30, 0)
+
+
+@settings(max_examples=6)
+@given(st.lists(st.integers(0, 3000), min_size=1, max_size=5).filter(lambda s: np.mean(s) > 5))
+def test_chunk_sizes_and_targets_never_change_a_decision(keypad_model, dialled, sizes):
+    decoder, decisions, start = online_decoder(keypad_model, dialled.manifest.rig.eeg), [], 0
+    shown = ("rule", "selection", "symbols", "limit_s")
+    for marker in dialled.markers:
+        decoder.see(replace(marker, data={k: v for k, v in marker.data.items() if k in shown}))
+    for size in cycle(sizes):
+        chunk = slice(start, start := start + size)
+        decisions += decoder.push(dialled.eeg.samples[chunk], dialled.eeg.stamps[chunk])
+        if start >= len(dialled.eeg.stamps):
+            break
+    assert dialled.concluded(decisions) == dialled.decisions
+
+
+def test_a_saved_model_decides_the_same(keypad_model, keypad_recording, tmp_path):
+    save_model(keypad_model, tmp_path / "m")
+    result = evaluate_model(load_model(tmp_path / "m"), [keypad_recording])
+    assert result == evaluate_model(keypad_model, [keypad_recording])
+    assert result["n_trials"] == len(result["predicted"]) == 48 and result["idle"]["n_rest"] == 16
+
+
+def test_a_125_hz_headset_with_a_dead_channel(tmp_path):
+    plan = keypad_plan(tmp_path, "repetitions=3", "simulator.sfreq=125")
+    recording = perform_run(plan).recording()
+    recording.data[0] = 0
+    found = train([recording], plan.protocol.decoder).diagnostics
+    assert found.accuracy > 0.9 and found.bad_channels == {"PO7": "flat"}
+
+
+def test_screening_drops_the_alpha_frequencies(tmp_path):
+    plan = plan_for(tmp_path, protocol="cheng2002")
+    model = train([perform_run(plan).recording()], plan.protocol.decoder)
+    alpha, used = Person.named("s1", "strong").alpha_hz, [code.frequency for code in model.codes]
+    assert len(set(used)) == 13 and min(abs(hz - alpha) for hz in used) > 0.5
+    assert max(abs(hz - alpha) for hz in model.diagnostics.screened_out) < 2
+    shown = perform_run(plan.online(model)).named("flicker")[1].data["frequencies"]
+    assert shown == used
+
+
+def test_what_does_not_fit_is_refused(keypad_model, keypad_recording, model, tmp_path):
+    with pytest.raises(PsybciError, match="is for erp, but ssvep-keypad needs one for ssvep"):
+        keypad_plan(tmp_path).online(model)
+    faster = [
+        replace(m, data={**m.data, "frequency": 20.0}) if m.data.get("trial_type") == "1" else m
+        for m in keypad_recording.markers
+    ]
+    other = replace(keypad_recording, data=2 * keypad_recording.data, markers=tuple(faster))
+    with pytest.raises(PsybciError, match=r"trained with 1 at 9.25 Hz.*has 1 at 20 Hz"):
+        evaluate_model(keypad_model, [other])
+    with pytest.raises(PsybciError, match=r"has 1 at 20 Hz.*but earlier 1 at 9.25 Hz"):
+        train([keypad_recording, other], SsvepDecoder())
+    with pytest.raises(PsybciError, match="No event of 'X' has a frequency"):
+        train([keypad_recording], SsvepDecoder(), classes=["1", "X"])
+    with pytest.raises(PsybciError, match="Each class needs 2 usable trials"):
+        train([replace(other, markers=other.markers[:120])], SsvepDecoder())
