@@ -59,7 +59,7 @@ def test_no_response_selects_nothing(tmp_path):
 @given(st.lists(st.integers(0, 3000), min_size=1, max_size=5).filter(lambda s: np.mean(s) > 5))
 def test_chunk_sizes_and_targets_never_change_a_decision(keypad_model, dialled, sizes):
     decoder, decisions, start = online_decoder(keypad_model, dialled.manifest.rig.eeg), [], 0
-    shown = ("rule", "selection", "symbols", "limit_s")
+    shown = ("choices", "rule", "selection", "symbols", "limit_s")
     for marker in dialled.markers:
         decoder.see(replace(marker, data={k: v for k, v in marker.data.items() if k in shown}))
     for size in cycle(sizes):

@@ -59,6 +59,6 @@ def load_model(path: Path) -> Model:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))
         raise PsybciError(f"The model {path} is damaged: {where}: {fault['msg']}.") from error
-    except (ValueError, TypeError, AttributeError, LookupError, PsybciError) as error:
+    except (ValueError, TypeError, AttributeError, LookupError, RuntimeError, PsybciError) as error:
         raise PsybciError(f"The model {path} is damaged: {error}") from error
     return model

@@ -11,6 +11,7 @@ from psybci.acquisition.streams import EegLayout
 from psybci.calibration.ssvep.keys import LATENCY_S
 from psybci.calibration.ssvep.model import SsvepModel
 from psybci.decoding.stopping import Agreement, Look
+from psybci.errors import PsybciError
 from psybci.events import Decision, Marker
 from psybci.recording import Floats
 from psybci.sessions.online.base import OnlineDecoder
@@ -46,6 +47,8 @@ class FlickerDecoder(OnlineDecoder):
 
     def see(self, marker: Marker) -> None:
         if marker.name == "run_start":
+            if set(marker.data["choices"]) != set(self._keys):
+                raise PsybciError(f"The model's keys are not the run's: {' '.join(self._keys)}.")
             self._rule = marker.data["rule"]
             # Probabilities need calibration.
             unable = self._rule["stopping"] == "evidence" and not self._model.looks
