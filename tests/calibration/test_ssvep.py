@@ -111,3 +111,9 @@ def test_what_does_not_fit_is_refused(keypad_model, keypad_recording, model, tmp
         train([keypad_recording], SsvepDecoder(), classes=["1", "X"])
     with pytest.raises(PsybciError, match="Each class needs 2 usable trials"):
         train([replace(other, markers=other.markers[:120])], SsvepDecoder())
+
+
+def test_the_operator_is_told_when_most_trials_would_time_out(keypad_model):
+    found = keypad_model.diagnostics
+    hesitant = found.model_copy(update={"stopping": {**found.stopping, "selected": 0.2}})
+    assert "online.confidence" in hesitant.verdict() and "online.confidence" not in found.verdict()

@@ -33,6 +33,11 @@ class SsvepDiagnostics(Diagnostics):
             )
         if self.accuracy < USABLE_ACCURACY:
             return f"The model is weak ({right}): collect more data, or flicker for longer."
+        if (self.stopping["selected"] or 0) < 0.5:
+            return (
+                f"The model works ({right}), but stopping on evidence would time out on most "
+                "trials. Flicker for longer, or lower online.confidence."
+            )
         return f"The model works ({right})."
 
     def rows(self) -> dict[str, str]:
