@@ -144,6 +144,7 @@ def test_a_model_of_other_flicker_is_refused():
         ("frequencies=10,10", "two keys flicker alike"),
         ("frequencies=10,30", "60 Hz screen cannot show 30 Hz"),
         ("phases_pi=0,1,1", "3 values for 2 keys"),
+        ('rows=["LEFT RIGHT Rest"]', "names the rest trials"),
         ("repetitions=0", "--no-calibration"),
     ],
 )

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from psybci.events import Code
+from psybci.events import REST, Code
 from psybci.paradigms.keyboard.matrix import Matrix
 from psybci.paradigms.keyboard.settings import KeyboardProtocol, Shown, Typing
 from psybci.paradigms.keypad.flicker import cautions
@@ -114,6 +114,10 @@ class KeypadProtocol(KeyboardProtocol):
     @model_validator(mode="after")
     def _keys_can_be_told_apart(self) -> Self:
         n_keys, flicker = len(self.matrix.symbols), self.flicker
+        if REST in map(str.casefold, self.matrix.symbols):
+            raise ValueError(
+                f"{REST!r} names the rest trials. Rename that key, and give it a label"
+            )
         screened, n_given = self.calibration.screening_s > 0, len(flicker.frequencies)
         if n_given < n_keys or (n_given > n_keys and not screened):
             raise ValueError(f"flicker.frequencies has {n_given} values for {n_keys} keys")
