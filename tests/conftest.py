@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from support import keypad_plan, plan_for
+from threadpoolctl import threadpool_limits
 
 from psybci.acquisition.lsl import stay_on_this_machine
 from psybci.calibration.model_file import save_model
@@ -15,6 +16,17 @@ from psybci.stimuli.screens import start_xvfb
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 stay_on_this_machine()
+# Two workers share two cores.
+os.environ["OMP_NUM_THREADS"] = "1"
+threadpool_limits(1)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that look for LSL streams or use the screen take turns, on one worker."""
+    for item in items:
+        if "screen" in item.fixturenames or item.get_closest_marker("live"):
+            item.add_marker(pytest.mark.xdist_group("live"))
 
 
 @pytest.fixture(scope="session")

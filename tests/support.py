@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import io
 import json
 import subprocess
 import sys
@@ -12,8 +13,11 @@ import uuid
 import numpy as np
 import pylsl
 
+from psybci.calibration.training import train
+from psybci.cli import main
 from psybci.paradigms.base import Tick
 from psybci.sessions.plan import make_plan
+from psybci.sessions.running import perform_run
 
 COMMAND = [sys.executable, "-m", "psybci"]
 BRISK = (
@@ -35,11 +39,33 @@ def keypad_plan(out, *overrides, **more):
     return plan_for(out, *brief, *overrides, protocol="ssvep-keypad", **more)
 
 
+def calibrated(plan):
+    """The plan for an online run, after a calibration of its own."""
+    return plan.online(train([perform_run(plan).recording()], plan.protocol.decoder))
+
+
 def sets(*overrides):
     return [word for override in overrides for word in ("--set", override)]
 
 
-def psybci(*args, **options):
+def psybci(*args, cwd=None, env=None):
+    """The command in this process, which spares the imports. With `env`, in one of its own."""
+    if env is not None:
+        return psybci_process(*args, cwd=cwd, env=env)
+    out, errors, code = io.StringIO(), io.StringIO(), 0
+    with (
+        contextlib.chdir(cwd or "."),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(errors),
+    ):
+        try:
+            main([*map(str, args)])
+        except SystemExit as stop:
+            code = stop.code
+    return subprocess.CompletedProcess(args, code, out.getvalue(), errors.getvalue())
+
+
+def psybci_process(*args, **options):
     return subprocess.run(
         [*COMMAND, *map(str, args)],
         capture_output=True,
@@ -53,6 +79,10 @@ def psybci_json(*args, **options):
     done = psybci(*args, "--json", **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def press(key):
+    subprocess.run(["xdotool", "mousemove", "640", "360", "key", key], check=True)
 
 
 def read_tsv(path):

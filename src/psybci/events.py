@@ -59,6 +59,16 @@ class Marker:
 
 
 @dataclass(frozen=True)
+class Control:
+    """One update of a continuous signal. `index` counts from 0 within the trial."""
+
+    selection: int
+    index: int
+    time: float
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class Decision:
     """The decoder's answer for one selection. `symbol` is None if nothing was selected."""
 
@@ -74,3 +84,13 @@ class Decision:
     @classmethod
     def from_json(cls, text: str) -> Self:
         return cls(**json.loads(text))
+
+
+Output = Decision | Control
+
+
+def class_levels(n_classes: int) -> list[list[float]]:
+    """Where classes lie in the control signal: two at the ends of one axis, more on one each."""
+    if n_classes == 2:
+        return [[-1.0], [1.0]]
+    return [[float(axis == own) for axis in range(n_classes)] for own in range(n_classes)]

@@ -12,6 +12,8 @@ from psybci.acquisition.amplifier import Amplifier
 from psybci.acquisition.streams import Channel, EegLayout, Header
 from psybci.errors import PsybciError
 
+pytestmark = pytest.mark.live
+
 
 def connect(stream, unit="auto", labels=()):
     return Amplifier(lsl.find_eeg(stream.name), unit, labels)

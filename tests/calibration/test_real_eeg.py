@@ -6,7 +6,7 @@ import pytest
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.paradigms.settings import Decoder, SsvepDecoder
+from psybci.paradigms.settings import Decoder, ImageryDecoder, SsvepDecoder
 
 
 def leave_one_run_out(folder, settings):
@@ -36,3 +36,18 @@ def test_ssvep(data, name, window, accuracy, total):
     results = list(leave_one_run_out(data / name, SsvepDecoder(window=window)))
     assert sum(result["n_trials"] - result["n_unscored"] for result in results) == total
     assert sum(result["accuracy"] * result["n_trials"] for result in results) / total >= accuracy
+
+
+@pytest.mark.parametrize(
+    ("name", "decoder", "accuracy"),
+    [
+        ("imagery-left-right", "auto", 0.75),
+        ("imagery-hands-feet", "auto", 0.95),
+        ("imagery-left-right", "csp-lda", 0.528),
+        ("imagery-hands-feet", "csp-lda", 0.906),
+    ],
+)
+def test_imagery(data, name, decoder, accuracy):
+    results = list(leave_one_run_out(data / name, ImageryDecoder(name=decoder)))
+    assert [result["n_trials"] for result in results] == [15] * 3
+    assert np.mean([result["accuracy"] for result in results]) >= accuracy

@@ -8,7 +8,7 @@ import pytest
 from support import psybci, psybci_json, sets
 
 from psybci.acquisition.events_table import write_table
-from psybci.sessions.rates import wolpaw_bits
+from psybci.sessions.scoring.rates import wolpaw_bits
 
 VIRTUAL = ("--display", "none", "--seed", 1)
 
@@ -50,6 +50,7 @@ def test_step_by_step_with_farwell(tmp_path):
     assert online["score"]["typed"] == "BRAIN"
 
 
+@pytest.mark.live
 def test_the_demo_finds_its_own_screen(tmp_path):
     if sys.platform != "linux":
         pytest.skip("needs Xvfb")
@@ -151,7 +152,7 @@ def test_protocols_are_listed_and_a_printed_one_loads(tmp_path):
         (["session", "p300-rowcol", *VIRTUAL, "--set", "decoder.name=lda"], "no decoder 'lda'"),
         (["run", "p300-rowcol", "--model", "nothing.json"], "no file nothing.json"),
         (["calibrate", "nothing.fif", "-o", "m"], "no file or folder nothing.fif"),
-        (["session", "p300-rowcol", "--no-calibration"], "for SSVEP protocols"),
+        (["session", "p300-rowcol", "--no-calibration"], "for SSVEP and imagery"),
         (
             ["session", "chen2015", *VIRTUAL, "--no-calibration", "--decoder", "trca"],
             "needs calibration",

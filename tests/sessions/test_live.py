@@ -3,14 +3,13 @@
 import json
 import os
 import signal
-import subprocess
 import sys
 import time
 
 import numpy as np
 import psutil
 import pytest
-from support import BRISK, CHANNELS, Amplifier, psybci, psybci_json, read_tsv, running, sets
+from support import BRISK, CHANNELS, Amplifier, press, psybci, psybci_json, read_tsv, running, sets
 
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model_file import save_model
@@ -18,16 +17,13 @@ from psybci.sessions.replay import replay_run
 from psybci.sessions.run_folder import Run
 from psybci.sessions.scoring import score_runs
 
+pytestmark = pytest.mark.live
 RUN = ("run", "p300-rowcol", "--subject", "s1", "--seed", 2, *sets(*BRISK))
 
 
 def only_run(out):
     (folder,) = out.glob("*/*")
     return Run(folder)
-
-
-def press(key):
-    subprocess.run(["xdotool", "mousemove", "640", "360", "key", key], check=True)
 
 
 def test_spelling_in_the_window_with_a_pause_then_esc(screen, model, model_path, tmp_path):

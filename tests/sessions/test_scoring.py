@@ -5,9 +5,8 @@ from sklearn.metrics import cohen_kappa_score
 from support import plan_for
 
 from psybci.errors import PsybciError
-from psybci.sessions import rates
 from psybci.sessions.running import perform_run
-from psybci.sessions.scoring import score_runs
+from psybci.sessions.scoring import rates, score_runs
 from psybci.sessions.summaries import score_summary
 
 

@@ -66,7 +66,7 @@ class Camera(Outlets):
         self.times.append(time)
         self.taken.append(lsl.clock())
 
-    def decisions(self):
+    def outputs(self):
         return []
 
 

@@ -1,12 +1,12 @@
-"""Markers and flip times out, over LSL."""
+"""Markers, flip times and the control signal out, over LSL."""
 
 import functools
 import uuid
 from collections.abc import Sequence
 
 from psybci.acquisition.lsl import open_outlet
-from psybci.acquisition.streams import flip_header, marker_header
-from psybci.events import Marker
+from psybci.acquisition.streams import control_header, flip_header, marker_header
+from psybci.events import Control, Marker
 
 
 class Outlets:
@@ -20,6 +20,31 @@ class Outlets:
         for marker in markers:
             self._markers.push_sample([marker.to_json()], marker.time)
         self._flips.push_sample([frame], time)
+
+
+class ControlOutlet:
+    """Updates during trials, and zeros when one ends, so that a device stops with the cursor."""
+
+    def __init__(self, outputs: Sequence[str], markers_id: str) -> None:
+        # One id for all of a session's runs lets a device's inlet recover between them.
+        source_id = markers_id.replace("markers", "control")
+        self._outlet = open_outlet(control_header(outputs, source_id))
+        self._zeros = [0.0] * len(outputs)
+        self._running: int | None = None
+
+    def see(self, marker: Marker) -> None:
+        if marker.name == "trial":
+            self._running = marker.data["selection"]
+        elif marker.name in ("trial_end", "pause", "run_end"):
+            self.halt()
+
+    def send(self, update: Control) -> None:
+        if update.selection == self._running:
+            self._outlet.push_sample(update.values, update.time)
+
+    def halt(self) -> None:
+        self._running = None
+        self._outlet.push_sample(self._zeros)
 
 
 @functools.cache

@@ -145,5 +145,10 @@ def flip_header(source_id: str = "") -> Header:
     return own_header("flips", "Flips", "int32", source_id)
 
 
+def control_header(outputs: Sequence[str], source_id: str) -> Header:
+    channels = tuple(Channel(name) for name in outputs)
+    return Header("psybci-control", "Control", channels, 0.0, "double64", source_id)
+
+
 def decision_header() -> Header:
     return own_header("decisions", "Decisions", "string")

@@ -71,9 +71,10 @@ class XdfWriter:
     def add_clock_offset(self, stream: int, stream_time: float, offset: float) -> None:
         self._chunk(_CLOCK_OFFSET, struct.pack("<Idd", stream, stream_time, offset))
 
-    def sync_if_due(self) -> None:
-        if time.monotonic() - self._synced >= SYNC_S:
+    def sync_if_due(self) -> bool:
+        if due := time.monotonic() - self._synced >= SYNC_S:
             self.sync()
+        return due
 
     def sync(self) -> None:
         for number, stream in self._streams.items():

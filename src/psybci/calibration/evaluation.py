@@ -26,7 +26,8 @@ def evaluate_model(
     seen = [r.name for r in recordings if r.fingerprint() in model.trained_on]
     if seen:
         log.warning("The model was trained on %s, so these figures flatter it.", ", ".join(seen))
-    trials = cut_trials(recordings, model.ch_names, model.epoching, model.event_types(), progress)
+    events = [model.as_events(recording) for recording in recordings]
+    trials = cut_trials(events, model.ch_names, model.epoching, model.event_types(), progress)
     counted = trials.labels < len(model.classes)
     epochs = trials.epochs[counted & usable(trials.epochs)]
     if not len(epochs):

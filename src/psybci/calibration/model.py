@@ -10,7 +10,7 @@ from psybci.calibration.stored import Estimator
 from psybci.calibration.trials import Trials, check_rate
 from psybci.channels import find_channels
 from psybci.decoding.epochs import Epoching
-from psybci.recording import Floats
+from psybci.recording import Floats, Recording
 
 CHANCE_P = 0.01
 USABLE_ACCURACY = 0.7
@@ -74,6 +74,10 @@ class Model(BaseModel, ABC):
     def event_types(self) -> tuple[str, ...]:
         """The trial types that `assess` wants, starting with `classes`."""
         return self.classes
+
+    def as_events(self, recording: Recording) -> Recording:
+        """The recording with a marker wherever `assess` wants an epoch."""
+        return recording
 
     @abstractmethod
     def assess(self, trials: Trials) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from psybci import __version__
 from psybci.calibration.erp.model import ErpModel
+from psybci.calibration.imagery.model import ImageryModel
 from psybci.calibration.model import Model
 from psybci.calibration.ssvep.model import SsvepModel
 from psybci.errors import PsybciError
@@ -17,7 +18,7 @@ FORMAT = "psybci-model"
 VERSION = 1
 MAX_MB = 256
 
-_TYPES: dict[str, type[Model]] = {"erp": ErpModel, "ssvep": SsvepModel}
+_TYPES: dict[str, type[Model]] = {"erp": ErpModel, "ssvep": SsvepModel, "imagery": ImageryModel}
 
 
 def save_model(model: Model, path: Path) -> None:

@@ -7,10 +7,12 @@ from pydantic import BaseModel, PlainSerializer, PlainValidator
 from sklearn.base import BaseEstimator
 
 from psybci.decoding.artefacts import ArtefactGuard
+from psybci.decoding.classwise import ClasswisePca
+from psybci.decoding.imagery.translation import Translation
 from psybci.decoding.registry import DECODERS
 
-_TYPES = {"guard": ArtefactGuard} | {
-    n: kind for group in DECODERS.values() for n, kind in group.items()
+_TYPES = {"guard": ArtefactGuard, "classwise-pca": ClasswisePca, "translation": Translation} | {
+    f"{family}/{name}": kind for family, group in DECODERS.items() for name, kind in group.items()
 }
 
 

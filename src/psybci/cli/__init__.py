@@ -44,13 +44,13 @@ def _root(
     """Run brain-computer interface experiments. Start with `psybci demo`."""
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     # Redirected output on Windows has a code page without most matrix symbols.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app(prog_name="psybci")
+        app(arguments, prog_name="psybci")
     except (PsybciError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

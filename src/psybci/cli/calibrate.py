@@ -11,11 +11,11 @@ def calibrate(
     recordings: options.Recordings,
     output: Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The file to write.")],
     paradigm: Annotated[
-        str | None, Option(metavar="erp|ssvep", help="The kind of response.")
+        str | None, Option(metavar="erp|ssvep|imagery", help="The kind of response.")
     ] = None,
     decoder: Annotated[
         str | None,
-        Option(metavar="NAME", help="xdawn-lda; blend, cca, fbcca, fft, spectral, trca or tdca."),
+        Option(metavar="NAME", help="Such as xdawn-lda, cca, trca or csp-lda."),
     ] = None,
     classes: Annotated[
         str, Option(metavar="A,B", help="Trial types. For erp, the one with the response first.")
@@ -24,12 +24,17 @@ def calibrate(
         tuple[float, float] | None, Option(metavar="T0 T1", help="Seconds after each onset.")
     ] = None,
     channels: Annotated[str, Option(metavar="A,B", help="Use only these channels.")] = "",
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a decoder value, such as spatial=car."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Train and cross-validate a model."""
     with terminal(as_json) as term:
         from psybci.calibration.model_file import check_destination, save_model
         from psybci.calibration.training import train
+        from psybci.paradigms.loading import with_overrides
         from psybci.sessions.recordings import decoder_settings, open_recordings
         from psybci.sessions.summaries import calibration_summary
 
@@ -42,6 +47,7 @@ def calibrate(
         opened = open_recordings(recordings, term.progress)
         settings = decoder_settings(recordings[0], opened[0], paradigm and paradigm.lower())
         settings = settings.model_copy(update={key: value for key, value in given.items() if value})
+        settings = with_overrides(settings, overrides or [])
         model = train(opened, settings, _split(classes), term.progress)
         save_model(model, output)
         result = {

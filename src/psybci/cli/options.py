@@ -39,7 +39,7 @@ Decoder = Annotated[
     str | None, Option(metavar="NAME", help="The decoder, in place of the protocol's.")
 ]
 NoCalibration = Annotated[
-    bool, Option("--no-calibration", help="SSVEP: go online at once, with cca, fbcca or fft.")
+    bool, Option("--no-calibration", help="SSVEP and imagery: go online at once.")
 ]
 AcceptFlicker = Annotated[
     bool, Option("--accept-flicker", help="Confirm the photosensitivity warning without a prompt.")

@@ -11,7 +11,7 @@ from psybci.cli.terminal import terminal
 def run(
     protocol: options.Protocol,
     model: Annotated[
-        Path | None, Option(metavar="FILE", help="Run online with this model.")
+        Path | None, Option(metavar="FILE", help="Run online with this model, or a run's.")
     ] = None,
     subject: options.Subject = options.SUBJECT,
     source: options.Source = "sim",

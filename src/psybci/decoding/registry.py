@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from psybci.decoding import ssvep
+from psybci.decoding import imagery, ssvep
 from psybci.decoding.xdawn import XdawnLda
 from psybci.errors import PsybciError, choices
 
@@ -16,6 +16,20 @@ DECODERS: dict[str, dict[str, Any]] = {
         "spectral": ssvep.Spectral,
         "trca": ssvep.Trca,
         "tdca": ssvep.Tdca,
+    },
+    "imagery": {
+        "auto": imagery.Auto,
+        "csp-lda": imagery.CspLda,
+        "fbcsp": imagery.FilterBankCsp,
+        "tangent": imagery.TangentSpace,
+        "bandpower-lda": imagery.BandPowerLda,
+        "aar-lda": imagery.AarLda,
+        "ar-network": imagery.ArNetwork,
+        "cpca-aida": imagery.BinAida,
+        "cpca-lda": imagery.BinLda,
+        "amplitudes": imagery.Amplitudes,
+        "r2-amplitudes": imagery.ScreenedAmplitudes,
+        "slow-potential": imagery.SlowPotential,
     },
 }
 

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
-from psybci.events import Decision, Event
+from psybci.events import Decision, Event, Output
 from psybci.paradigms.scene import Scene, Text
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
 
 Phase = Literal["calibration", "online"]
+Kind = TypeVar("Kind", bound=Output)
 
 
 @dataclass(frozen=True)
@@ -25,15 +26,23 @@ class Frame:
 
 @dataclass(frozen=True)
 class Tick:
-    """What a paradigm learns after each flip. `decision` is the decoder's newest."""
+    """What a paradigm learns after each flip. `decision` is the decoder's newest.
+
+    `outputs` holds all that the decoder has sent since the flip before.
+    """
 
     time: float = 0.0
     decision: Decision | None = None
     keys: tuple[str, ...] = ()
     paused: bool = False
+    outputs: tuple[Output, ...] = ()
 
     def answers(self, selection: int) -> bool:
         return self.decision is not None and self.decision.selection == selection
+
+    def news(self, kind: type[Kind], selection: int) -> list[Kind]:
+        """The new outputs of one kind about one selection."""
+        return [o for o in self.outputs if isinstance(o, kind) and o.selection == selection]
 
     @property
     def symbol(self) -> str | None:
@@ -50,12 +59,17 @@ Frames = Generator[Frame, Tick, Result]
 
 @dataclass(frozen=True)
 class Setup:
-    """One run's circumstances. `advice` holds what calibration recommends."""
+    """One run's circumstances. `advice` holds what calibration recommends.
+
+    `number` counts from 0 among the `n_runs` that the session has of this phase.
+    """
 
     phase: Phase
     timebase: Timebase
     rng: np.random.Generator
     advice: Mapping[str, Any] = field(default_factory=dict)
+    number: int = 0
+    n_runs: int = 1
 
 
 class Paradigm(ABC):

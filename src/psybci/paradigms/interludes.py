@@ -40,15 +40,17 @@ class Interludes:
         tick = yield from show(self._instructions, self._instruction_frames, event, until=_cut)
         return (yield from self._countdown(tick))
 
+    def reopening(self) -> Frames[Tick]:
+        """A run that follows another opens with the break between them."""
+        tick = yield from show(self._rest, self._break_frames, Event("break"), until=_cut)
+        return (yield from self._countdown(tick))
+
     def break_is_due(self, n_done: int) -> bool:
         return bool(self._break_every) and n_done % self._break_every == 0
 
     def between_trials(self, tick: Tick, n_done: int) -> Frames[Tick]:
         """A break, if one is due after `n_done` trials."""
-        if self.break_is_due(n_done):
-            tick = yield from show(self._rest, self._break_frames, Event("break"), until=_cut)
-            tick = yield from self._countdown(tick)
-        return tick
+        return (yield from self.reopening()) if self.break_is_due(n_done) else tick
 
     def sit_out_pause(self, tick: Tick) -> Frames[Tick]:
         while tick.paused:
@@ -56,8 +58,9 @@ class Interludes:
             tick = yield from self._countdown(tick, Event("resume"))
         return tick
 
-    def farewell(self) -> Frames[Tick]:
-        return (yield from show(self._farewell, 2 * self._second, Event("farewell")))
+    def farewell(self, more_to_come: bool = False) -> Frames[Tick]:
+        scene = self._rest if more_to_come else self._farewell
+        return (yield from show(scene, 2 * self._second, Event("farewell")))
 
     def _countdown(self, tick: Tick, *events: Event) -> Frames[Tick]:
         if events and not self._digits:

@@ -5,17 +5,18 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from psybci.errors import PsybciError, choices
 from psybci.paradigms.registry import paradigm_type
-from psybci.paradigms.settings import Protocol
+from psybci.paradigms.settings import Protocol, Section
 from psybci.textfiles import read_text
 
 BUILT_IN = Path(__file__).with_name("protocols")
 MAX_MB = 1
+Kind = TypeVar("Kind", bound=Section)
 
 
 def built_in_names() -> list[str]:
@@ -47,12 +48,23 @@ def load_protocol(
         _put(table, *_override(override, kind))
     if text is not None:
         _put(table, kind.text_key(table, phase), text)
+    return validated(kind, table, f"Protocol {name}")
+
+
+def with_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
+    table, kind = section.model_dump(), type(section)
+    for override in overrides:
+        _put(table, *_override(override.removeprefix("decoder."), kind))
+    return validated(kind, table, "--set")
+
+
+def validated(kind: type[Kind], table: dict[str, Any], where: str) -> Kind:
     try:
         return kind.model_validate(table)
     except ValidationError as error:
         # A mistyped key also makes the right one missing; the first is the cause.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise PsybciError(f"Protocol {name}: {_describe(faults[0], kind)}") from error
+        raise PsybciError(f"{where}: {_describe(faults[0], kind)}") from error
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
@@ -86,7 +98,7 @@ def _lower_keys(table: dict[str, Any], name: str, depth: int = 2) -> dict[str, A
     return lowered
 
 
-def _override(text: str, kind: type[Protocol]) -> tuple[str, Any]:
+def _override(text: str, kind: type[Section]) -> tuple[str, Any]:
     key, equals, value = unicodedata.normalize("NFC", text).partition("=")
     key, value = key.strip().lower(), value.strip()
     if not equals:
@@ -117,7 +129,7 @@ def _put(table: dict[str, Any], key: str, value: Any) -> None:
         holder[leaf] = value
 
 
-def _describe(fault: Mapping[str, Any], kind: type[Protocol]) -> str:
+def _describe(fault: Mapping[str, Any], kind: type[Section]) -> str:
     key = ".".join(str(part) for part in fault["loc"][:2])
     reason = fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "extra_forbidden":

@@ -2,10 +2,22 @@
 
 from psybci.errors import PsybciError, choices
 from psybci.paradigms.base import Paradigm
+from psybci.paradigms.imagery.cursor import Cursor
+from psybci.paradigms.imagery.feedback import Bar, Cued
+from psybci.paradigms.imagery.halving import Halving
+from psybci.paradigms.imagery.walk import Walk
 from psybci.paradigms.keypad.paradigm import Keypad
 from psybci.paradigms.speller.paradigm import Speller
 
-PARADIGMS: dict[str, type[Paradigm]] = {"speller": Speller, "keypad": Keypad}
+PARADIGMS: dict[str, type[Paradigm]] = {
+    "speller": Speller,
+    "keypad": Keypad,
+    "cued": Cued,
+    "bar": Bar,
+    "cursor": Cursor,
+    "halving": Halving,
+    "switch": Walk,
+}
 
 
 def paradigm_type(name: str) -> type[Paradigm]:

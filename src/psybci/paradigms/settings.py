@@ -35,6 +35,14 @@ class Section(BaseModel):
             return value.lower()
         return value
 
+    @classmethod
+    def dotted_keys(cls) -> list[str]:
+        keys = []
+        for name, field in cls.model_fields.items():
+            inner = getattr(field.annotation, "model_fields", {})
+            keys += [f"{name}.{key}" for key in inner] or [name]
+        return keys
+
 
 class Screen(Section):
     fullscreen: bool = False
@@ -95,6 +103,41 @@ class SsvepDecoder(Decoder):
     mains_hz: tuple[float, ...] = Field(default=(50.0, 60.0), max_length=8)
 
 
+class ImageryDecoder(Decoder):
+    """A length or order of 0 means the default: the whole window, or the decoder's own order."""
+
+    family: ClassVar[str] = "imagery"
+
+    name: str = "auto"
+    band: tuple[float, float] = (4.0, 40.0)
+    window: tuple[float, float] = (0.5, 3.5)
+    rate: float = Field(default=125.0, ge=1)
+    mains_hz: tuple[float, ...] = Field(default=(50.0, 60.0), max_length=8)
+    segment_s: float = Field(default=0.0, ge=0, le=10)
+    baseline: bool = False
+    spatial: Literal["none", "car", "bipolar", "small-laplacian", "large-laplacian"] = "car"
+    sites: tuple[str, ...] = ()
+    bands: tuple[tuple[float, float], ...] = Field(default=(), max_length=200)
+    spectrum: Literal["burg", "fft"] = "burg"
+    order: int = Field(default=0, ge=0, le=64)
+    weights: tuple[tuple[float, ...], ...] = ()
+    screen_band: bool = False
+    pick: Literal["all", "pair", "against-rest"] = "all"
+    bayes: Literal["linear", "quadratic"] = "linear"
+    step_s: float = Field(default=0.05, ge=0.01, le=10)
+    online_s: float = Field(default=0.0, ge=0, le=5)
+    average_s: float = Field(default=0.0, ge=0, le=30)
+
+    @property
+    def train_s(self) -> float:
+        return self.segment_s or self.window[1] - self.window[0]
+
+    @property
+    def update_s(self) -> float:
+        """How much of the past each online update looks at."""
+        return self.online_s or self.train_s
+
+
 class Amplifier(Section):
     """Corrections to what an LSL stream says about itself."""
 
@@ -108,6 +151,7 @@ class Simulator(Section):
     )
     sfreq: int = Field(default=250, ge=100, le=2048)
     mains_hz: float = Field(default=50.0, gt=0)
+    drift: float = Field(default=0.0, ge=-1, le=1)
 
 
 class Protocol(Section):
@@ -131,14 +175,6 @@ class Protocol(Section):
     simulator: Simulator = Simulator()
 
     @classmethod
-    def dotted_keys(cls) -> list[str]:
-        keys = []
-        for name, field in cls.model_fields.items():
-            inner = getattr(field.annotation, "model_fields", {})
-            keys += [f"{name}.{key}" for key in inner] or [name]
-        return keys
-
-    @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
         """The key that `--text` sets, given the protocol before it is checked."""
         return "online.text"
@@ -146,6 +182,10 @@ class Protocol(Section):
     def codes(self) -> list[Code]:
         """How its keys flicker, if they do."""
         return []
+
+    def n_online_runs(self) -> int:
+        """How many a session has."""
+        return 1
 
     def has_trials(self) -> bool:
         """Whether its calibration gives a decoder anything to learn from."""

@@ -9,7 +9,7 @@ from itertools import count
 from typing import Protocol
 
 from psybci.errors import PsybciError
-from psybci.events import Decision, Event, Marker
+from psybci.events import Decision, Event, Marker, Output
 from psybci.paradigms.base import Frame, Paradigm, Tick
 from psybci.paradigms.scene import Scene
 from psybci.stimuli.display import Display
@@ -20,8 +20,8 @@ class Link(Protocol):
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None: ...
 
-    def decisions(self) -> list[Decision]:
-        """The new decisions, at once. Raises PsybciError if recording has failed."""
+    def outputs(self) -> list[Output]:
+        """What the decoder has sent, at once. Raises PsybciError if recording has failed."""
 
 
 def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Marker], None]) -> bool:
@@ -53,11 +53,12 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
                 if "escape" in keys or interrupted.is_set():
                     break
                 paused ^= keys.count("p") % 2 == 1
-                for decision in link.decisions():
+                outputs = tuple(link.outputs())
+                for decision in (o for o in outputs if isinstance(o, Decision)):
                     # A trial that was given up can be decided after the one that replaced it.
                     if newest is None or decision.selection > newest.selection:
                         newest = decision
-                frame = frames.send(Tick(time, newest, keys, paused))
+                frame = frames.send(Tick(time, newest, keys, paused, outputs))
         except StopIteration:
             complete = True
         except PsybciError:

@@ -10,7 +10,7 @@ from psybci.acquisition.outlets import shared_outlets
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.stream import stream_participant
 from psybci.acquisition.streams import SIMULATED_ID, EegLayout
-from psybci.events import Decision, Marker
+from psybci.events import Marker, Output
 from psybci.paradigms.settings import Amplifier
 from psybci.sessions.children import STOP_S, Child, Parent
 from psybci.sessions.plan import Plan
@@ -39,17 +39,17 @@ class LiveLink:
         layout: EegLayout = self._recorder.expect("connected", *self._sources)
         return layout
 
-    def start(self, folder: Path) -> None:
+    def start(self, folder: Path, controls: Sequence[str]) -> None:
         self._started = True
-        self._recorder.tell("start", folder)
+        self._recorder.tell("start", (folder, controls))
         self._recorder.expect("recording", *self._sources)
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:
         self._outlets.send(frame, time, markers)
 
-    def decisions(self) -> list[Decision]:
-        kind, value = self._recorder.poll()
-        return [value] if kind == "decision" else []
+    def outputs(self) -> list[Output]:
+        messages = iter(self._recorder.poll, ("", None))
+        return [value for kind, value in messages if kind == "output"]
 
     def close(self) -> None:
         # A recorder that has no file open yet has nothing to lose.

@@ -22,6 +22,7 @@ from psybci.paradigms.loading import load_protocol
 from psybci.paradigms.registry import paradigm_type
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
+from psybci.sessions.run_folder import latest_model
 
 DISPLAYS = ("window", "paced", "none")
 FLICKER_WARNING = (
@@ -47,6 +48,8 @@ class Plan:
     model: Model | None = None
     uncalibrated: bool = False
     flicker_confirmation: str | None = None
+    number: int = 0
+    n_runs: int = 1
 
     @property
     def phase(self) -> Phase:
@@ -78,7 +81,7 @@ class Plan:
     def paradigm(self, refresh_hz: float) -> Paradigm:
         rng = np.random.default_rng(self._seed_for(0))
         advice = self.model.advice() if self.model else {}
-        setup = Setup(self.phase, Timebase(refresh_hz), rng, advice)
+        setup = Setup(self.phase, Timebase(refresh_hz), rng, advice, self.number, self.n_runs)
         return paradigm_type(self.protocol.paradigm)(self.protocol, setup)
 
     def simulation(self) -> Simulation:
@@ -86,8 +89,8 @@ class Plan:
         return Simulation(self.subject, self.source.name, self._seed_for(1), **dict(settings))
 
     def _seed_for(self, use: int) -> tuple[int, ...]:
-        """One seed never gives a calibration and an online run the same order or noise."""
-        return self.seed, int(self.phase == "online"), use
+        """One seed never gives two runs of a session the same order or noise."""
+        return self.seed, int(self.phase == "online"), use, *[self.number] * bool(self.number)
 
 
 def make_plan(
@@ -119,8 +122,10 @@ def make_plan(
         loaded = loaded.for_simulation()
         Scalp(loaded.simulator.ch_names)
     seed = secrets.randbelow(2**31) if seed is None else seed
-    if uncalibrated and (model or not loaded.flickers):
-        raise PsybciError("--no-calibration is for SSVEP protocols, and cannot go with --model.")
+    if uncalibrated and (model or loaded.decoder.family == "erp"):
+        raise PsybciError(
+            "--no-calibration is for SSVEP and imagery protocols, and cannot go with --model."
+        )
     for caution in loaded.cautions():
         log.warning("%s", caution)
     if loaded.flickers and parsed.kind == "sim" and display.lower() != "none":
@@ -128,4 +133,4 @@ def make_plan(
     plan = Plan(
         loaded, tuple(overrides), subject, parsed, display.lower(), seed, out, None, uncalibrated
     )
-    return plan.online(load_model(model)) if model else plan
+    return plan.online(load_model(latest_model(model))) if model else plan

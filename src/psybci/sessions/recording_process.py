@@ -5,7 +5,9 @@ import time
 
 from psybci.acquisition import lsl
 from psybci.acquisition.amplifier import Amplifier
+from psybci.acquisition.outlets import ControlOutlet
 from psybci.errors import PsybciError
+from psybci.events import Control, Marker
 from psybci.paradigms import settings
 from psybci.sessions.children import START_S, Parent
 from psybci.sessions.recorder import Recorder
@@ -27,18 +29,25 @@ def record(
     amplifier = Amplifier(info, corrections.unit, corrections.ch_names)
     markers, flips = lsl.Inlet(lsl.find_own(markers_id)), lsl.Inlet(lsl.find_own(flips_id))
     parent.tell("connected", amplifier.layout)
-    kind, folder = parent.listen(None)
+    kind, start = parent.listen(None)
     if kind != "start":
         return
+    folder, outputs = start
+    control = ControlOutlet(outputs, markers_id) if outputs else None
     with contextlib.closing(Recorder(folder, amplifier.inlet.xml, amplifier.layout)) as recorder:
         recorder.clock_offset(*amplifier.inlet.clock_offset())
         recorder.eeg(*amplifier.first_chunk, lsl.clock())
         parent.tell("recording")
-        _pump(parent, recorder, amplifier, markers, flips)
+        _pump(parent, recorder, amplifier, markers, flips, control)
 
 
 def _pump(
-    parent: Parent, recorder: Recorder, amplifier: Amplifier, markers: lsl.Inlet, flips: lsl.Inlet
+    parent: Parent,
+    recorder: Recorder,
+    amplifier: Amplifier,
+    markers: lsl.Inlet,
+    flips: lsl.Inlet,
+    control: ControlOutlet | None,
 ) -> None:
     """Until told to stop, and then a moment more, so that the last flash has its epoch."""
     clock_due, stop_at, eeg_lost = time.monotonic() + CLOCK_S, None, False
@@ -51,11 +60,15 @@ def _pump(
         with contextlib.suppress(PsybciError):
             for text, stamp in markers.drain_text():
                 recorder.marker(text, stamp)
+                if control:
+                    control.see(Marker.from_json(text, stamp))
             recorder.flips(*flips.drain())
         try:
             if not eeg_lost:
-                for decision in recorder.eeg(*amplifier.drain(), lsl.clock()):
-                    parent.tell("decision", decision)
+                for output in recorder.eeg(*amplifier.drain(), lsl.clock()):
+                    parent.tell("output", output)
+                    if control and isinstance(output, Control):
+                        control.send(output)
                 if time.monotonic() > clock_due:
                     recorder.clock_offset(*amplifier.inlet.clock_offset())
                     clock_due += CLOCK_S

@@ -6,7 +6,7 @@ from pathlib import Path
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.ssvep.keys import LATENCY_S
 from psybci.errors import PsybciError, choices
-from psybci.paradigms.settings import Decoder, SsvepDecoder
+from psybci.paradigms.settings import Decoder, ImageryDecoder, SsvepDecoder
 from psybci.progress import Progress
 from psybci.recording import Recording
 from psybci.sessions import manifest
@@ -14,7 +14,7 @@ from psybci.sessions.run_folder import XDF_FILE, Run
 
 LONGEST_DEFAULT_S = 4.0
 
-_SETTINGS = {kind.family: kind for kind in (Decoder, SsvepDecoder)}
+_SETTINGS = {kind.family: kind for kind in (Decoder, SsvepDecoder, ImageryDecoder)}
 
 
 def open_recordings(paths: Sequence[Path], progress: Progress) -> list[Recording]:
@@ -40,6 +40,8 @@ def decoder_settings(path: Path, recording: Recording, family: str | None) -> De
         if family not in (None, run.paradigm):
             raise PsybciError(f"{folder} is a run of {run.paradigm}, not of {family}.")
         return _SETTINGS[run.paradigm](**run.protocol["decoder"])
+    if family == "imagery":
+        return ImageryDecoder()
     flickers = [marker.data for marker in recording.markers if marker.data.get("frequency")]
     if family == "erp" or not (family or flickers):
         return Decoder()

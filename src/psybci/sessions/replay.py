@@ -1,18 +1,28 @@
 """A stored run through the online decoder again."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
-from psybci.events import Decision
+from psybci.events import Control, Decision, Output
+from psybci.paradigms.imagery.flight import Rules
 from psybci.progress import Progress, silent
+from psybci.sessions.control import control_trials, fly, walk
 from psybci.sessions.online import online_decoder
-from psybci.sessions.run_folder import MODEL_FILE, Run
+from psybci.sessions.run_folder import MODEL_FILE, Run, latest_model
 
 _CHUNK_S = 5
+# Another computer's linear algebra may round differently.
+_SAME = 1e-6
+
+Comparison = tuple[list[str | None], list[str | None], list[float], bool]
+"""The outcomes now and live, how far the numbers behind them differ, and whether all agrees."""
 
 
 def replay_run(
@@ -20,31 +30,26 @@ def replay_run(
 ) -> dict[str, Any]:
     if model_path is None and not run.manifest.model:
         raise PsybciError(f"{run.folder} is a calibration run and has no model. Give --model FILE.")
-    decisions = run.concluded(
-        decode_again(run, load_model(model_path or run.folder / MODEL_FILE), progress)
-    )
-    differences = [
-        abs(again.evidence[symbol] - value)
-        for again, live in zip(decisions, run.decisions, strict=False)
-        for symbol, value in live.evidence.items()
-        if symbol in again.evidence
-    ]
+    model = load_model(latest_model(model_path or run.folder / MODEL_FILE))
+    outputs = list(decode_again(run, model, progress))
+    compare = _compare_control if run.task["mode"] == "control" else _compare_decisions
+    again, live, differences, identical = compare(run, outputs)
     return {
-        "decisions": [decision.symbol for decision in decisions],
-        "live_decisions": [decision.symbol for decision in run.decisions],
-        "identical": _choices(decisions) == _choices(run.decisions),
+        "decisions": again,
+        "live_decisions": live,
+        "identical": identical,
         "max_evidence_difference": max(differences, default=None),
         "simulated": run.manifest.simulated,
     }
 
 
-def decode_again(run: Run, model: Model, progress: Progress = silent) -> Iterator[Decision]:
+def decode_again(run: Run, model: Model, progress: Progress = silent) -> Iterator[Output]:
     if model.paradigm != run.manifest.paradigm:
         raise PsybciError(
             f"The model is for {model.paradigm}, but the run is {run.manifest.paradigm}."
         )
     decoder = online_decoder(model, run.manifest.rig.eeg)
-    decoder.clock = run.eeg.clock()
+    decoder.clock = run.clock()
     for marker in run.markers:
         decoder.see(marker)
     samples, stamps = run.eeg.samples, run.eeg.stamps
@@ -54,5 +59,35 @@ def decode_again(run: Run, model: Model, progress: Progress = silent) -> Iterato
         progress("Replaying", min(start + step, len(stamps)), len(stamps))
 
 
-def _choices(decisions: list[Decision]) -> list[tuple[int, str | None]]:
-    return [(decision.selection, decision.symbol) for decision in decisions]
+def _compare_decisions(run: Run, outputs: list[Output]) -> Comparison:
+    decisions = run.concluded(output for output in outputs if isinstance(output, Decision))
+    differences = [
+        abs(again.evidence[symbol] - value)
+        for again, live in zip(decisions, run.decisions, strict=False)
+        for symbol, value in live.evidence.items()
+        if symbol in again.evidence
+    ]
+    again, live = ({d.selection: d.symbol for d in made} for made in (decisions, run.decisions))
+    return list(again.values()), list(live.values()), differences, again == live
+
+
+def _compare_control(run: Run, outputs: list[Output]) -> Comparison:
+    updates = [output for output in outputs if isinstance(output, Control)]
+    shown = run.named("update")
+    differences = [
+        float(np.abs(np.subtract(update.values, marker.data["control"])).max())
+        for update, marker in zip(updates, shown, strict=False)
+    ]
+    again: list[str | None]
+    if "course" in run.task:
+        again = [*walk(run.task, (update.values for update in updates))]
+        live = [marker.data["symbol"] for marker in run.named("station")]
+    else:
+        signals, rules = defaultdict(list), Rules.from_data(run.task["flight"])
+        for update in updates:
+            signals[update.selection].append(update.values)
+        trials = control_trials(run)
+        again = [fly(rules, trial.target, signals[trial.selection]) for trial in trials]
+        live = [trial.symbol for trial in trials]
+    same = len(updates) == len(shown) and max(differences, default=0) < _SAME
+    return again, live, differences, same and again == live

@@ -1,7 +1,7 @@
 """A stored run. The XDF file is the record; the tables beside it are made from it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -21,6 +21,7 @@ from psybci.stimuli.pacing import late_flips
 
 XDF_FILE = "recording.xdf"
 MODEL_FILE = "model.json"
+ADAPTED_FILE = "adapted.json"
 EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
 STIMULI = ("flash", "trial")
 
@@ -40,6 +41,13 @@ def create_folder(out: Path, subject: str, protocol: str, phase: str, when: date
     return folder
 
 
+def latest_model(path: Path) -> Path:
+    """A model file, or for a run folder the model as that run left it."""
+    if not path.is_dir():
+        return path
+    return path / (ADAPTED_FILE if (path / ADAPTED_FILE).exists() else MODEL_FILE)
+
+
 @dataclass(frozen=True)
 class RawEeg:
     """As the stream gave it: (n_times, n_columns) in its own unit, on its own clock."""
@@ -47,12 +55,6 @@ class RawEeg:
     samples: np.ndarray
     stamps: Floats
     clock_offsets: list[tuple[float, float]]
-
-    def clock(self) -> ClockMap:
-        clock = ClockMap()
-        for measurement in self.clock_offsets:
-            clock.add(*measurement)
-        return clock
 
 
 class Run:
@@ -76,6 +78,13 @@ class Run:
     def named(self, *names: str) -> list[Marker]:
         return [marker for marker in self.markers if marker.name in names]
 
+    @property
+    def task(self) -> Mapping[str, Any]:
+        """What the marker that opens the run says."""
+        if not self.markers or self.markers[0].name != "run_start":
+            raise PsybciError(f"{self.folder} ended before its first frame, so it holds no task.")
+        return self.markers[0].data
+
     def concluded(self, decisions: Iterable[Decision]) -> list[Decision]:
         """Those of the trials that ran to their end, in order."""
         ended = {marker.data["selection"] for marker in self.named("trial_end")}
@@ -93,8 +102,14 @@ class Run:
         offsets = list(zip(stream["clock_times"], stream["clock_values"], strict=True))
         return RawEeg(stream["time_series"], stream["time_stamps"], offsets)
 
+    def clock(self) -> ClockMap:
+        clock = ClockMap()
+        for measurement in self.eeg.clock_offsets:
+            clock.add(*measurement)
+        return clock
+
     def recording(self) -> Recording:
-        layout, clock = self.manifest.rig.eeg, self.eeg.clock()
+        layout, clock = self.manifest.rig.eeg, self.clock()
         return Recording(
             name=str(self.folder),
             data=layout.to_volts(self.eeg.samples),

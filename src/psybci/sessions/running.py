@@ -8,15 +8,11 @@ from pathlib import Path
 
 from psybci.acquisition import lsl
 from psybci.acquisition.streams import EegLayout
-from psybci.calibration.model import Model
 from psybci.calibration.model_file import save_model
-from psybci.calibration.ssvep.untrained import untrained_model
-from psybci.calibration.training import check_trainable
-from psybci.channels import find_channels
+from psybci.calibration.training import check_trainable, without_calibration
 from psybci.errors import PsybciError
 from psybci.events import Marker
 from psybci.paradigms.base import Paradigm
-from psybci.paradigms.settings import SsvepDecoder
 from psybci.progress import Progress, silent
 from psybci.sessions.frame_loop import play
 from psybci.sessions.live import LiveLink
@@ -44,14 +40,17 @@ def perform_run(plan: Plan, progress: Progress = silent) -> Run:
             link = VirtualLink(plan) if plan.virtual else LiveLink(plan)
             stack.callback(link.close)
             layout = link.connect()
-            if plan.uncalibrated:
-                plan = plan.online(_untrained(plan, layout))
+            if plan.uncalibrated and not plan.model:
+                where = f"The stream {layout.stream!r}"
+                plan = plan.online(
+                    without_calibration(plan.protocol, layout.ch_names, layout.sfreq, where)
+                )
             _check(plan, layout)
             display = stack.enter_context(contextlib.closing(_open_display(plan)))
             paradigm = plan.paradigm(display.refresh_hz)
             display.prepare(paradigm.looks())
             folder, manifest = _begin(plan, layout, display, paradigm)
-            link.start(folder)
+            link.start(folder, paradigm.task().get("outputs", ()))
             complete = play(paradigm, display, link, _watcher(plan, paradigm, progress))
     except (PsybciError, OSError) as error:
         if folder is None:
@@ -62,22 +61,14 @@ def perform_run(plan: Plan, progress: Progress = silent) -> Run:
     return _end(folder, manifest, "finished" if complete else "stopped")
 
 
-def _untrained(plan: Plan, layout: EegLayout) -> Model:
-    settings = plan.protocol.decoder
-    assert isinstance(settings, SsvepDecoder)
-    picks = find_channels(
-        settings.channels or layout.ch_names, layout.ch_names, f"The stream {layout.stream!r}"
-    )
-    ch_names = [layout.ch_names[i] for i in picks]
-    return untrained_model(settings, plan.protocol.codes(), ch_names, layout.sfreq, simulated=False)
-
-
 def _check(plan: Plan, layout: EegLayout) -> None:
     where = f"The stream {layout.stream!r}"
     if not plan.model:
         check_trainable(plan.protocol, layout.ch_names, layout.sfreq, where)
         return
     plan.model.picks(layout.ch_names, layout.sfreq, where)
+    if plan.number:
+        return
     if plan.model.diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
     if plan.model.diagnostics.above_chance is False:

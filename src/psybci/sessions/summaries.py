@@ -9,6 +9,49 @@ from psybci.calibration.ssvep.diagnostics import stopping_rows
 SIMULATED = "SIMULATED participant: these figures say nothing about people."
 
 
+def _rate(key: str, label: str, unit: str) -> dict[str, tuple[str, str]]:
+    return {key: (label, f"{{{key}:.2f}} {unit} with pauses, {{{key}_no_pauses:.2f}} without")}
+
+
+# A row is shown if the score has its key.
+_SCORE_ROWS = {
+    "text": ("Text", "{text}"),
+    "typed": ("Typed", "{typed}"),
+    "n_selections": (
+        "Selections",
+        "{n_selections}, from {n_choices} choices, in {duration_s:.1f} s",
+    ),
+    "accuracy": (
+        "Accuracy",
+        "{accuracy:.1%} (95% interval {accuracy_ci95[0]:.0%} to {accuracy_ci95[1]:.0%}; "
+        "chance {chance:.1%})",
+    ),
+    **_rate("itr_bits_per_min", "ITR (Wolpaw)", "bit/min"),
+    "itr_caveat": ("", "{itr_caveat}"),
+    **_rate("corrected_itr_bits_per_min", "ITR above chance", "bit/min"),
+    **_rate("practical_bits_per_min", "Practical bit rate", "bit/min"),
+    **_rate("error_free_bits_per_s", "Error-free rate", "bit/s"),
+    **_rate("correct_chars_per_min", "Correct characters", "a minute"),
+    "hits_per_min": ("Hits", "{n_correct}, or {hits_per_min:.1f} a minute"),
+    "movement_time_s": ("Movement time", "{movement_time_s:.2f} s (median of the hits)"),
+    "r2": ("R2 with the target", "{r2}"),
+    "stops_made": ("Stops made", "{stops_made} of {n_selections}"),
+    "false_starts": ("False starts", "{false_starts}, and {false_stops} false stops"),
+    "start_delay_s": ("Delay to start", "{start_delay_s:.1f} s (median)"),
+    "stop_delay_s": ("Delay to stop", "{stop_delay_s:.1f} s (median)"),
+    "kappa": ("Kappa", "{kappa:.2f}"),
+    "confusion": ("Errors", "{errors}"),
+    "n_timeouts": ("Timeouts", "{n_timeouts} trials selected nothing"),
+    "false_activations": (
+        "False activations",
+        "{false_activations_per_min:.1f} a minute "
+        "({false_activations} in {idle_s:.0f} s of looking away)",
+    ),
+    "frames": ("Frames", "{frames}, {dropped_frames} dropped, {flagged_events} events flagged"),
+}
+_ONLY_IF_ANY = ("typed", "n_selections", "n_timeouts")
+
+
 def calibration_summary(model: Model) -> str:
     found = model.diagnostics
     rows = found.rows() | {
@@ -55,38 +98,25 @@ def evaluation_summary(result: Mapping[str, Any]) -> str:
     return "\n".join([*[SIMULATED] * result["simulated"], *_aligned(rows)])
 
 
+def score_rows(score: Mapping[str, Any]) -> dict[str, str]:
+    """Each figure that the score has, in words."""
+    values = {**score, "errors": _errors(score["confusion"] or {}), "r2": _r2(score.get("r2"))}
+    rows = {
+        label: template.format_map(values)
+        for key, (label, template) in _SCORE_ROWS.items()
+        if score.get(key) is not None and (score[key] or key not in _ONLY_IF_ANY)
+    }
+    if score["n_selections"] and score["accuracy"] is None:
+        rows["Accuracy"] = "unknown: only the participant knows what was wanted"
+    rows["Frames"] += " (no vsync: unfit for timing claims)" * (not score["fit_for_timing"])
+    return rows
+
+
 def score_summary(score: Mapping[str, Any]) -> str:
     lines = [SIMULATED] * score["simulated"]
     if not score["complete"]:
         lines.append("Incomplete: the run was stopped early. Finished selections are scored.")
-    rows = {"Text": "{text}"} if score["text"] else {}
-    if score["n_selections"]:
-        rows["Typed"] = "{typed}"
-        rows["Selections"] = "{n_selections}, from {n_choices} choices, in {duration_s:.1f} s"
-        rows["Accuracy"] = "unknown: in free spelling only the participant knows the text"
-    if score["accuracy"] is not None:
-        rows |= {
-            "Accuracy": "{accuracy:.1%} (95% interval {accuracy_ci95[0]:.0%} to "
-            "{accuracy_ci95[1]:.0%}; chance {chance:.1%})",
-            "ITR (Wolpaw)": _rate("itr_bits_per_min", "bit/min"),
-            "Practical bit rate": _rate("practical_bits_per_min", "bit/min"),
-            "Error-free rate": _rate("error_free_bits_per_s", "bit/s"),
-            "Correct characters": _rate("correct_chars_per_min", "a minute"),
-            "Kappa": "undefined" if score["kappa"] is None else "{kappa:.2f}",
-            "Errors": "{errors}",
-        }
-    if score["n_timeouts"]:
-        rows["Timeouts"] = "{n_timeouts} trials selected nothing"
-    if score["idle_s"]:
-        rows["False activations"] = (
-            "{false_activations_per_min:.1f} a minute "
-            "({false_activations} in {idle_s:.0f} s of looking away)"
-        )
-    rows["Frames"] = "{frames}, {dropped_frames} dropped, {flagged_events} events flagged"
-    rows["Frames"] += " (no vsync: unfit for timing claims)" * (not score["fit_for_timing"])
-    values = {**score, "errors": _errors(score["confusion"] or {})}
-    rows = {label: template.format_map(values) for label, template in rows.items()}
-    return "\n".join([*lines, *_aligned(rows)])
+    return "\n".join([*lines, *_aligned(score_rows(score))])
 
 
 def replay_summary(result: Mapping[str, Any]) -> str:
@@ -98,8 +128,13 @@ def replay_summary(result: Mapping[str, Any]) -> str:
     return "\n".join([*[SIMULATED] * result["simulated"], *_aligned(rows)])
 
 
-def _rate(key: str, unit: str) -> str:
-    return f"{{{key}:.2f}} {unit} with pauses, {{{key}_no_pauses:.2f}} without"
+def _r2(table: Mapping[str, Mapping[str, float]] | None) -> str:
+    if table and len(table) != 2:
+        return ", ".join(f"{name} {row[name]:.2f}" for name, row in table.items())
+    return "; ".join(
+        f"{name} signal " + " and ".join(f"{r2:.2f} with {axis}" for axis, r2 in row.items())
+        for name, row in (table or {}).items()
+    )
 
 
 def _errors(confusion: Mapping[str, Mapping[str, int]]) -> str:

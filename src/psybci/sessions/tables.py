@@ -23,6 +23,16 @@ def write_tables(run: Run) -> None:
     flips = zip(run.frames.tolist(), run.flip_times.tolist(), run.late.tolist(), strict=True)
     rows = (dict(zip(FRAME_COLUMNS, flip, strict=True)) for flip in flips)
     write_table(run.folder / "frames.tsv", FRAME_COLUMNS, rows)
+    if updates := run.named("update"):
+        columns = ("selection", "index", "frame", "lsl_time", *run.task["outputs"])
+        values = (
+            (*map(m.data.get, columns[:2]), m.frame, m.time, *m.data["control"]) for m in updates
+        )
+        write_table(
+            run.folder / "control.tsv",
+            columns,
+            (dict(zip(columns, v, strict=True)) for v in values),
+        )
 
 
 def touched_by_drop(run: Run, marker: Marker) -> bool:
@@ -33,9 +43,9 @@ def touched_by_drop(run: Run, marker: Marker) -> bool:
 
 
 def _events(run: Run) -> Iterator[dict[str, Any]]:
-    stamps, clock, rig = run.eeg.stamps, run.eeg.clock(), run.manifest.rig
+    stamps, clock, rig = run.eeg.stamps, run.clock(), run.manifest.rig
     rising = np.maximum.accumulate(stamps)
-    for marker in run.markers:
+    for marker in (marker for marker in run.markers if marker.name != "update"):
         place = locate(stamps, rising, clock.to_stream(marker.time), AHEAD_S, rig.eeg.sfreq)
         frames = marker.data.get("frames")
         yield {

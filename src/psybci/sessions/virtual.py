@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.acquisition.simulator.participant import Participant
 from psybci.acquisition.streams import EegLayout
-from psybci.events import Decision, Marker
+from psybci.events import Marker, Output
 from psybci.sessions.plan import Plan
 from psybci.sessions.recorder import Recorder
 
@@ -24,12 +24,12 @@ class VirtualLink:
         self._recorder: Recorder | None = None
         self._flips: list[tuple[int, float]] = []
         self._read_to = 0.0
-        self._decisions: list[Decision] = []
+        self._outputs: list[Output] = []
 
     def connect(self) -> EegLayout:
         return self._layout
 
-    def start(self, folder: Path) -> None:
+    def start(self, folder: Path, controls: Sequence[str]) -> None:
         self._recorder = Recorder(folder, self._header.to_xml(), self._layout)
         self._recorder.clock_offset(0.0, 0.0)
 
@@ -42,8 +42,8 @@ class VirtualLink:
         if time >= self._read_to + CHUNK_S:
             self._advance(self._recorder, time)
 
-    def decisions(self) -> list[Decision]:
-        new, self._decisions = self._decisions, []
+    def outputs(self) -> list[Output]:
+        new, self._outputs = self._outputs, []
         return new
 
     def close(self) -> None:
@@ -57,6 +57,6 @@ class VirtualLink:
     def _advance(self, recorder: Recorder, time: float) -> None:
         recorder.flips(*np.array(self._flips).reshape(-1, 2).T)
         self._flips.clear()
-        self._decisions += recorder.eeg(*self._participant.read(time), time)
+        self._outputs += recorder.eeg(*self._participant.read(time), time)
         recorder.sync_if_due()
         self._read_to = time

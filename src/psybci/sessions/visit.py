@@ -1,17 +1,17 @@
 """A participant's visit: calibrate, train, spell online, score, report."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from psybci.calibration.model import Model
-from psybci.calibration.model_file import save_model
+from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import train
 from psybci.errors import PsybciError
 from psybci.progress import Progress
 from psybci.sessions.plan import Plan
-from psybci.sessions.run_folder import MODEL_FILE
+from psybci.sessions.run_folder import MODEL_FILE, latest_model
 from psybci.sessions.running import perform_run
 from psybci.sessions.scoring import score_runs
 from psybci.sessions.summaries import calibration_summary, score_summary
@@ -52,10 +52,17 @@ class Visit:
         return self._trained
 
     def spell(self, plan: Plan) -> None:
-        run = perform_run(plan, self.progress)
-        self.online.append(run.folder)
-        self.model = self.model or run.folder / MODEL_FILE
-        self.score = score_runs([run])
+        """Each online run starts from the model as the run before left it."""
+        runs, n_runs = [], plan.protocol.n_online_runs()
+        for number in range(n_runs):
+            run = perform_run(replace(plan, number=number, n_runs=n_runs), self.progress)
+            runs.append(run)
+            self.online.append(run.folder)
+            self.model = self.model or run.folder / MODEL_FILE
+            plan = plan.online(load_model(latest_model(run.folder)))
+            if run.manifest.ending != "finished":
+                break
+        self.score = score_runs(runs)
         self._write_report(plan)
         self.tell(f"{score_summary(self.score)}\n\nRuns, model and report: {run.folder.parent}")
 

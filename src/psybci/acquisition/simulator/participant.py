@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psybci.acquisition.simulator.background import Background
+from psybci.acquisition.simulator.imagery import Imagery
 from psybci.acquisition.simulator.person import Person
 from psybci.acquisition.simulator.responses import FlashResponses, Wave, blinks
 from psybci.acquisition.simulator.rhythms import FlickerResponses, Rhythm
@@ -24,6 +25,7 @@ class Simulation:
     ch_names: tuple[str, ...]
     sfreq: int
     mains_hz: float
+    drift: float = 0.0
 
     def header(self, source_id: str = SIMULATED_ID) -> Header:
         channels = tuple(Channel(name, "EEG", "microvolts") for name in self.ch_names)
@@ -34,13 +36,14 @@ class Participant:
     def __init__(self, simulation: Simulation, start: float) -> None:
         person = Person.named(simulation.subject, simulation.profile)
         scalp = Scalp(simulation.ch_names)
-        noise, brain, eyes, gaze = np.random.default_rng(simulation.seed).spawn(4)
+        noise, brain, eyes, gaze, will = np.random.default_rng(simulation.seed).spawn(5)
         self._start, self._sfreq = start, simulation.sfreq
         self._background = Background(person, scalp, simulation.sfreq, simulation.mains_hz, noise)
         self._responses = (
             FlashResponses(person, scalp, brain),
             FlickerResponses(person, scalp, gaze),
         )
+        self._imagery = Imagery(person, scalp, simulation.sfreq, simulation.drift, will)
         self._blinks = blinks(person, scalp, start, eyes)
         self._next_blink = next(self._blinks)
         self._waves: list[Wave | Rhythm] = []
@@ -48,6 +51,7 @@ class Participant:
         self._n_read = 0
 
     def see(self, marker: Marker) -> None:
+        self._imagery.see(marker)
         for responses in self._responses:
             self._waves += responses.to(marker)
 
@@ -63,6 +67,7 @@ class Participant:
             self._waves.append(self._next_blink)
             self._next_blink = next(self._blinks)
         if count:
+            eeg += self._imagery.at(stamps)
             for wave in self._waves:
                 if wave.start <= stamps[-1]:
                     eeg += wave.at(stamps)

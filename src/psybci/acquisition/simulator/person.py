@@ -17,6 +17,8 @@ class Person:
     alpha_hz: float
     blinks_per_s: float
     flicker_latency_s: float
+    mu_hz: float
+    beta_hz: float
 
     @classmethod
     def named(cls, subject: str, profile: str) -> Self:
@@ -28,4 +30,6 @@ class Person:
             alpha_hz=rng.uniform(9.0, 11.0),
             blinks_per_s=rng.uniform(0.08, 0.2),
             flicker_latency_s=rng.uniform(0.11, 0.14),
+            mu_hz=rng.uniform(9.0, 11.5),
+            beta_hz=rng.uniform(19.0, 24.0),
         )

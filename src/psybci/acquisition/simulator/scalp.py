@@ -13,19 +13,29 @@ class Scalp:
     def __init__(self, ch_names: Sequence[str]) -> None:
         montage = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
         self._sites = {name.casefold(): position for name, position in montage.items()}
+        # An ECoG grid of 4 by 8 contacts, 1 cm apart, over the left sensorimotor cortex.
+        for contact, (row, column) in enumerate(np.ndindex(4, 8), 1):
+            step = 0.01 * np.array([0, row - 1.5, 2 - column])
+            self._sites[f"g{contact}"] = self._sites["c3"] + step
         if unknown := [name for name in ch_names if name.casefold() not in self._sites]:
             raise PsybciError(
                 f"The simulator does not know where {', '.join(unknown)} is. "
-                "Use 10-5 names in simulator.ch_names."
+                "Use 10-5 names in simulator.ch_names, or G1 to G32 for an ECoG grid."
             )
         self._positions = np.array([self._sites[name.casefold()] for name in ch_names])
         self.n_channels = len(ch_names)
+        self.is_grid = all(name[0] in "Gg" for name in ch_names)
 
     def around(self, *sites: str, width_m: float) -> Floats:
         """(n_channels,): 1 at each site, and falling off as a Gaussian."""
         centres = np.array([self._sites[site.casefold()] for site in sites])
         pattern: Floats = np.exp(-0.5 * (self._distances(centres) / width_m) ** 2).max(axis=1)
         return pattern
+
+    def sulcal(self, site: str, width_m: float) -> Floats:
+        """A source in a sulcus lies partly along the scalp, so its field tilts front to back."""
+        forward = self._positions[:, 1] - self._sites[site.casefold()][1]
+        return np.asarray(self.around(site, width_m=width_m) * (1 + forward / width_m))
 
     def mixing(self) -> Floats:
         """Mixes independent noises into ones that correlate as scalp channels do."""

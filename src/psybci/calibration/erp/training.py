@@ -113,5 +113,5 @@ def _choose_classes(present: list[str], asked: Sequence[str]) -> tuple[str, str]
     raise PsybciError(
         "An ERP model needs two classes, such as target and nontarget. The events have: "
         f"{', '.join(present[:20]) or 'no trial_type'}. Name two with --classes A,B, "
-        "the one that evokes the response first."
+        "the one that evokes the response first. For imagery, add --paradigm imagery."
     )

@@ -2,6 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from psybci.calibration.model import Model
 from psybci.decoding.artefacts import live_channels
 from psybci.decoding.epochs import Epocher
 from psybci.decoding.timeline import ClockMap
-from psybci.events import Decision, Marker
+from psybci.events import Marker, Output
 from psybci.recording import Floats
 
 log = logging.getLogger(__name__)
@@ -29,19 +30,27 @@ class OnlineDecoder(ABC):
     def see(self, marker: Marker) -> None:
         """Learn what was shown. Never the target."""
 
-    def push(self, samples: np.ndarray, stamps: Floats) -> list[Decision]:
-        """Take samples as the stream gave them, and return the decisions that are now due."""
+    def push(self, samples: np.ndarray, stamps: Floats) -> Sequence[Output]:
+        """Take samples as the stream gave them, and return the outputs that are now due."""
         return self._decide(self._epocher.push(self._layout.to_volts(samples)[self._picks], stamps))
 
     @abstractmethod
-    def _decide(self, epochs: list[tuple[Any, Floats]]) -> list[Decision]:
+    def _decide(self, epochs: list[tuple[Any, Floats]]) -> Sequence[Output]:
         """`epochs` are the requested ones that have just become whole."""
 
+    def adapted(self) -> Model | None:
+        """The model as it is now, if it has changed since this was last asked."""
+        return None
+
     def _score(self, epoch: Floats) -> Any:
-        live = live_channels(epoch[None])[0]
+        self._report_dead(epoch)
+        # One at a time: batches of different sizes could round differently.
+        return self._model.score(epoch[None])[0]
+
+    def _report_dead(self, epoch: Floats) -> None:
+        if (live := live_channels(epoch[None])[0]).all():
+            return
         dead = {name for name, ok in zip(self._model.ch_names, live, strict=True) if not ok}
         if new := sorted(dead - self._reported):
             log.warning("No signal on %s: lost samples, or flat or railed.", ", ".join(new))
             self._reported |= dead
-        # One at a time: batches of different sizes could round differently.
-        return self._model.score(epoch[None])[0]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 
-def wolpaw_bits(n_choices: int, accuracy: float) -> float:
+def wolpaw_bits(n_choices: float, accuracy: float) -> float:
     """Bits a selection, if choices are equally likely and errors are spread evenly."""
     if accuracy <= 1 / n_choices:
         return 0.0

@@ -1,0 +1,92 @@
+"""Rhythms and slow potentials that follow what the participant tries to do, in microvolts."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from psybci.acquisition.simulator import tasks
+from psybci.acquisition.simulator.background import Wander
+from psybci.acquisition.simulator.person import Person
+from psybci.acquisition.simulator.responses import LAPSE_RATE
+from psybci.acquisition.simulator.scalp import Scalp
+from psybci.events import Marker
+from psybci.recording import Floats
+
+REACTION_S = 0.3
+SETTLING_S = 0.25
+WAXING = 0.15
+WAXING_HZ = 0.05
+EFFORT_SPREAD = 0.25
+
+
+class Imagery:
+    """`drift` is the change a minute in the log amplitude of the left hand area's rhythms."""
+
+    def __init__(
+        self, person: Person, scalp: Scalp, sfreq: int, drift: float, rng: np.random.Generator
+    ) -> None:
+        self._gain, self._rng = person.gain, rng
+        self._sources = sources = tasks.GRID if scalp.is_grid else tasks.SCALP
+        self._patterns = np.column_stack(
+            [s.microvolts * scalp.sulcal(s.site, s.width_m) for s in sources]
+        )
+        self._slow = scalp.around("Cz", width_m=0.06)[:, None]
+        peaks = {"mu": (0.8, person.mu_hz), "beta": (2.0, person.beta_hz), "gamma": (15.0, 85.0)}
+        self._carriers = [Wander(rng, 1, sfreq, *peaks[source.rhythm]) for source in sources]
+        self._waxing = Wander(rng, len(sources), sfreq, WAXING_HZ)
+        self._drift = drift / 60 * np.array([[source.area == "C3"] for source in sources])
+        self._pole = np.exp(-1 / (SETTLING_S * sfreq))
+        self._ahead = np.empty((len(sources), 0))
+        # A row for each source's log gain, and a last one for the slow potential.
+        self._state = np.zeros((len(sources) + 1, 1))
+        self._goals = [(-np.inf, np.zeros(len(sources) + 1))]
+        self._began: float | None = None
+        self._wish: Marker | None = None
+        self._effort = 0.0
+
+    def see(self, marker: Marker) -> None:
+        """Only a run with imagery has these rhythms."""
+        if marker.name == "run_start" and "levels" in marker.data:
+            self._began = marker.time
+        elif marker.name in ("trial_end", "pause", "break", "run_end"):
+            self._wish = None
+            self._aim(marker.time, np.zeros(len(self._sources)))
+        elif marker.name == "cue" and {"task", "level"} & set(marker.data):
+            attends = self._rng.random() > LAPSE_RATE
+            self._effort = self._gain * attends * self._rng.lognormal(0, EFFORT_SPREAD)
+            self._wish = marker
+            self._try(marker)
+        elif marker.name in ("trial", "update"):
+            self._try(marker)
+
+    def at(self, times: Floats) -> Floats | float:
+        if self._began is None:
+            return 0.0
+        while self._ahead.shape[1] < len(times):
+            second = np.vstack([carrier.second() for carrier in self._carriers])
+            self._ahead = np.hstack([self._ahead, second * np.exp(WAXING * self._waxing.second())])
+        rhythms, self._ahead = self._ahead[:, : len(times)], self._ahead[:, len(times) :]
+        starts, goals = zip(*self._goals, strict=True)
+        due = np.searchsorted(starts, times, "right") - 1
+        del self._goals[: due[-1]]
+        followed, self._state = lfilter(
+            [1 - self._pole], [1, -self._pole], np.array(goals)[due].T, zi=self._state
+        )
+        gains = np.exp(followed[:-1] + self._drift * (times - self._began))
+        return np.asarray(self._patterns @ (gains * rhythms) + self._slow * followed[-1])
+
+    def _try(self, marker: Marker) -> None:
+        if not self._wish:
+            return
+        wish = self._wish.data
+        if "level" in wish:
+            way = np.subtract(wish["level"], marker.data.get("at", (0, 0))[:2])
+            x, y = way / max(float(np.linalg.norm(way)), 0.2)
+            self._aim(marker.time, tasks.steering_effect(x, y, self._sources))
+        elif marker.name != "update":
+            # A slow potential counts from its baseline, so it waits for the trial to begin.
+            slow = tasks.SLOW_UV.get(wish["task"], 0.0) * (marker.name == "trial")
+            self._aim(marker.time, tasks.task_effect(wish["task"], self._sources), slow)
+
+    def _aim(self, time: float, gains: Floats, slow: float = 0.0) -> None:
+        if self._began is not None:
+            self._goals.append((time + REACTION_S, self._effort * np.append(gains, slow)))

@@ -1,0 +1,74 @@
+"""The sources that the participant controls at will, and what each mental task does to them."""
+
+import re
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from psybci.recording import Floats
+
+
+class Source(NamedTuple):
+    area: str
+    site: str
+    width_m: float
+    rhythm: str
+    microvolts: float
+
+
+_AREAS = {"C3": 1.0, "C4": 1.0, "Cz": 0.7, "C5": 0.5, "C6": 0.5, "P3": 0.6, "P4": 0.6, "Oz": 0.6}
+SCALP = [
+    Source(site, site, 0.035, rhythm, share * size)
+    for site, share in _AREAS.items()
+    for rhythm, size in (("mu", 5.0), ("beta", 2.5))
+]
+# On the cortex, rhythms are larger and more local, and gamma is not lost to the skull.
+GRID = [
+    Source(area, site, width_m, rhythm, size)
+    for area, site in (("C3", "G11"), ("C5", "G23"))
+    for rhythm, width_m, size in (("mu", 0.015, 15.0), ("beta", 0.015, 8.0), ("gamma", 0.006, 2.0))
+]
+# Changes in log amplitude. Imagining a hand's movement halves the power opposite to it.
+ERD = -0.35
+_TASKS = {
+    "left": {"C4": ERD, "C3": 0.15 * ERD},
+    "right": {"C3": ERD, "C4": 0.15 * ERD},
+    "hands": {"C3": ERD, "C4": ERD},
+    "hand": {"C3": ERD},
+    "move": {"C3": ERD, "C4": 0.5 * ERD},
+    "foot": {"Cz": ERD, "C3": -0.3 * ERD, "C4": -0.3 * ERD},
+    "feet": {"Cz": ERD, "C3": -0.3 * ERD, "C4": -0.3 * ERD},
+    "walk": {"Cz": 1.5 * ERD, "C3": 0.5 * ERD, "C4": 0.5 * ERD},
+    "tongue": {"C5": ERD, "C6": ERD},
+    "speak": {"C5": 0.8 * ERD},
+    "letter": {"C5": ERD, "P3": ERD},
+    "multiplication": {"P3": ERD, "P4": 0.5 * ERD, "Cz": 0.5 * ERD},
+    "counting": {"Oz": ERD, "C3": 0.3 * ERD},
+    "rotation": {"P4": ERD, "Oz": 0.5 * ERD},
+    "relax": {"C3": -0.5 * ERD, "C4": -0.5 * ERD},
+    "rest": {},
+    "idle": {},
+    "negative": {},
+    "positive": {},
+}
+REAL_MOVEMENT = 1.6
+SLOW_UV = {"negative": -7.0, "positive": 7.0}
+
+
+def task_effect(task: str, sources: list[Source]) -> Floats:
+    """A task of an unknown name weakens an area that its name picks."""
+    words = re.findall(r"[a-z]+", task.lower())
+    unknown = {list(_AREAS)[zlib.crc32(task.encode()) % len(_AREAS)]: ERD}
+    areas = next((_TASKS[word] for word in words if word in _TASKS), unknown)
+    return (REAL_MOVEMENT if "real" in words else 1.0) * _by_source(areas, sources)
+
+
+def steering_effect(x: float, y: float, sources: list[Source]) -> Floats:
+    """As Wadsworth's users learn it: both hemispheres for up, right over left for right."""
+    return _by_source({"C4": -ERD * (y + x), "C3": -ERD * (y - x)}, sources)
+
+
+def _by_source(areas: dict[str, float], sources: list[Source]) -> Floats:
+    """Gamma rises where the slower rhythms fall."""
+    return np.array([areas.get(s.area, 0.0) * (-1 if s.rhythm == "gamma" else 1) for s in sources])

@@ -1,0 +1,1 @@
+"""Models of imagery, and of other signals under the participant's own control."""

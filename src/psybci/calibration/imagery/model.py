@@ -1,0 +1,104 @@
+"""A model that turns the last moment of EEG into a control signal."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import log_softmax, softmax
+
+from psybci.calibration.imagery.diagnostics import ImageryDiagnostics
+from psybci.calibration.imagery.segments import Segmenting
+from psybci.calibration.model import Model
+from psybci.calibration.stored import Estimator
+from psybci.calibration.trials import Trials, auc
+from psybci.decoding.artefacts import usable
+from psybci.decoding.imagery.screening import by_trial, trial_labels
+from psybci.decoding.imagery.switch import Thresholds
+from psybci.recording import Floats, Recording
+
+
+class ImageryModel(Model):
+    """With a `translation` it drives axes, and with `thresholds` a switch. With neither, its
+    signal is each class's probability.
+    """
+
+    paradigm: Literal["imagery"] = "imagery"
+    classes: tuple[str, ...] = Field(min_length=2)
+    diagnostics: ImageryDiagnostics
+    segmenting: Segmenting
+    translation: Estimator | None = None
+    thresholds: Thresholds | None = None
+    average_s: float = Field(default=0.0, ge=0, le=30)
+
+    def outputs(self) -> tuple[str, ...]:
+        """The control signal's channels."""
+        if self.thresholds:
+            return ("probability", "state")
+        if self.translation:
+            return ("x", "y") if len(self.translation.weights_) == 2 else ("control",)
+        return self.classes
+
+    def clean(self, epochs: Floats) -> Floats:
+        return np.asarray(self.guard.transform(epochs)) if self.guard else np.nan_to_num(epochs)
+
+    def score(self, epochs: Floats) -> Floats:
+        scores = np.full((len(epochs), len(self.classes)), np.nan)
+        if (rows := usable(epochs)).any():
+            scores[rows] = self.estimator.scores_of(self.clean(epochs[rows]))
+        return scores
+
+    def advice(self) -> dict[str, Any]:
+        return {
+            "classes": self.classes,
+            "outputs": self.outputs(),
+            "generic": self.diagnostics.accuracy is None,
+            "thresholds": self.diagnostics.thresholds,
+        }
+
+    def as_events(self, recording: Recording) -> Recording:
+        return self.segmenting.markers(recording, self.epoching.window[1])
+
+    def assess(self, trials: Trials) -> dict[str, Any]:
+        segments, trial = self.segmenting.settle(trials)
+        scores = self.score(segments.epochs)
+        labels, evidence = trial_labels(segments.labels, trial), trial_evidence(scores, trial)
+        scored, seen = np.isfinite(evidence[:, 0]), np.isfinite(scores[:, 0])
+        said = np.nan_to_num(evidence).argmax(axis=1)
+        two = len(self.classes) == 2
+        return {
+            "n_trials": len(labels),
+            "n_unscored": int(np.sum(~scored)),
+            "accuracy": float(np.mean((said == labels)[scored])) if scored.any() else None,
+            "segment_accuracy": float(np.mean(scores[seen].argmax(axis=1) == segments.labels[seen]))
+            if seen.any()
+            else None,
+            "chance": float(np.bincount(labels).max() / len(labels)),
+            "auc": auc(labels == 1, evidence[:, 1] - evidence[:, 0]) if two else None,
+            "predicted": [
+                self.classes[i] if ok else None for i, ok in zip(said, scored, strict=True)
+            ],
+        }
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if self.translation:
+            blank = np.zeros((1, len(self.ch_names), self.epoching.n_bins(self.sfreq)))
+            trial = self.estimator.features_of(blank)
+            # A copy: adapting replaces its arrays, and so tries every one of them.
+            copy = type(self.translation)()
+            copy.__dict__.update(vars(self.translation))
+            copy.adapt(trial, np.ones(len(copy.control(trial[0]))), 2, 2)
+        return self
+
+
+def trial_evidence(scores: Floats, trial: np.ndarray) -> Floats:
+    """(n_trials, n_classes): the mean log probability over each trial's scored segments."""
+    scored = np.isfinite(scores[:, :1])
+    sums = by_trial(log_softmax(np.nan_to_num(scores), axis=1) * scored, trial)
+    shares = by_trial(scored.astype(float), trial)
+    return np.asarray(sums / np.where(shares > 0, shares, np.nan))
+
+
+def probabilities(scores: Floats) -> Floats:
+    """The same shape. NaN stays NaN."""
+    return np.where(np.isfinite(scores), softmax(np.nan_to_num(scores), axis=-1), np.nan)

@@ -1,0 +1,146 @@
+"""Control by a weighted sum of a few amplitudes, as at Wadsworth and Tuebingen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+
+from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
+from psybci.decoding.imagery.screening import by_trial, class_r2, signed_r2, trial_labels
+from psybci.decoding.imagery.spectra import TINY, Band, band_power, bins, burg_power
+from psybci.errors import PsybciError
+from psybci.recording import Floats
+
+
+@dataclass(repr=False, eq=False)
+class Amplitudes(ImageryClassifier):
+    """Each axis is a sum over the sites with given `weights`, (n_axes, n_sites), in one band.
+
+    Fitting chooses each axis's band by r2, and finds the sum's mean and spread. `levels` is
+    (n_classes, n_axes): where each class lies. An `order` of 0 takes the FFT, not Burg's spectrum.
+    """
+
+    default_bands: ClassVar[Sequence[Band]] = ((8, 12), (18, 26))
+
+    order: int = 16
+    weights: Sequence[Sequence[float]] = ()
+    levels: Sequence[Sequence[float]] = ((-1,), (1,))
+    chosen_: np.ndarray = field(init=False)
+    coef_: Floats = field(init=False)
+    intercept_: Floats = field(init=False)
+
+    def summarise(self, epochs: Floats) -> Floats:
+        signals, bands = self.at_sites(epochs), self.used_bands()
+        self._check(signals.shape[1])
+        if self.order:
+            return np.sqrt(burg_power(signals, self.sfreq, self.order, bands))
+        return np.sqrt(band_power(signals, self.sfreq, bands))
+
+    def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]] | None:
+        return summary, self.used_bands()
+
+    def features(self, summary: Floats) -> Floats:
+        return summary.reshape(len(summary), -1)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        weights, levels = np.array(self.weights, float), np.array(self.levels, float)
+        if levels.shape != (labels.max() + 1, len(weights)):
+            raise PsybciError(
+                f"decoder.weights has {len(weights)} rows, one for each axis, which does not suit "
+                f"these {labels.max() + 1} classes. For one axis, name two with --classes."
+            )
+        trials, wanted = by_trial(summary, groups), levels[trial_labels(labels, groups)]
+        r2 = [signed_r2(row @ trials, level) for row, level in zip(weights, wanted.T, strict=True)]
+        self.chosen_ = np.abs(r2).argmax(axis=1)
+        spread = weights[:, :, None] * np.eye(summary.shape[2])[self.chosen_][:, None]
+        sums = self.features(summary) @ spread.reshape(len(weights), -1).T
+        self.coef_ = spread.reshape(len(weights), -1) / (sums.std(axis=0)[:, None] + TINY)
+        self.intercept_ = -by_trial(self.features(summary), labels).mean(axis=0) @ self.coef_.T
+        return self
+
+    def judge(self, summary: Floats) -> Floats:
+        levels = np.array(self.levels, float)
+        directions = levels / np.linalg.norm(levels, axis=1, keepdims=True)
+        return np.asarray((self.features(summary) @ self.coef_.T + self.intercept_) @ directions.T)
+
+    def starting_weights(self) -> Floats:
+        return self.coef_
+
+    def choices(self) -> str:
+        return " and ".join(_hertz(self.used_bands()[band]) for band in self.chosen_)
+
+    def _check(self, n_sites: int) -> None:
+        if not self.weights or any(len(row) != n_sites or not any(row) for row in self.weights):
+            raise PsybciError(
+                f"This decoder needs decoder.weights: for each axis, a row with a weight for each "
+                f"of the {n_sites} in decoder.sites, not all 0."
+            )
+
+
+class SlowPotential(Amplitudes):
+    """The same on each site's mean voltage, which should have had a baseline taken from it."""
+
+    def summarise(self, epochs: Floats) -> Floats:
+        signals = self.at_sites(epochs)
+        self._check(signals.shape[1])
+        return np.asarray(signals.mean(axis=2, keepdims=True))
+
+    def spectra(self, summary: Floats) -> None:
+        return None
+
+    def choices(self) -> str:
+        return ""
+
+
+@dataclass(repr=False, eq=False)
+class ScreenedAmplitudes(LinearClassifier):
+    """Burg amplitudes at the sites and 2 Hz bins with the best r2 (Leuthardt et al. 2004)."""
+
+    default_bands: ClassVar[Sequence[Band]] = bins(0, 200)
+
+    order: int = 18
+    n_sites: int = 2
+    n_bands: int = 4
+    chosen_: np.ndarray = field(init=False)
+
+    def summarise(self, epochs: Floats) -> Floats:
+        # In pieces: the fine spectra of a whole screening would take gigabytes.
+        pieces = np.array_split(epochs, len(epochs) // 256 + 1)
+        return np.concatenate([self._amplitudes(self.at_sites(piece)) for piece in pieces])
+
+    def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
+        return summary, self.used_bands()
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        r2 = class_r2(by_trial(summary, groups), trial_labels(labels, groups))
+        r2[np.argsort(-r2.max(axis=1))[self.n_sites :]] = 0
+        chosen: list[tuple[np.intp, np.intp]] = []
+        while len(chosen) < self.n_bands and r2.max() > 0:
+            site, band = np.unravel_index(r2.argmax(), r2.shape)
+            chosen.append((site, band))
+            # Bins this close lie under one peak of the spectrum, and would add nothing.
+            r2[site, max(band - 4, 0) : band + 5] = 0
+        self.chosen_ = np.array(chosen)
+        return super().learn(summary, labels, groups)
+
+    def features(self, summary: Floats) -> Floats:
+        return summary[:, self.chosen_[:, 0], self.chosen_[:, 1]]
+
+    def features_of(self, epochs: Floats) -> Floats:
+        """Online, only the chosen sites' spectra are worked out."""
+        filters = self.derivation(epochs.shape[1])[1][self.chosen_[:, 0]]
+        bands = [self.used_bands()[band] for band in self.chosen_[:, 1]]
+        power = burg_power(filters @ epochs, self.sfreq, self.order, bands)
+        return np.sqrt(power.diagonal(axis1=1, axis2=2))
+
+    def choices(self) -> str:
+        names, bands = self.derivation(len(self.ch_names))[0], self.used_bands()
+        return ", ".join(f"{names[site]} {_hertz(bands[band])}" for site, band in self.chosen_)
+
+    def _amplitudes(self, signals: Floats) -> Floats:
+        return np.sqrt(burg_power(signals, self.sfreq, self.order, self.used_bands()))
+
+
+def _hertz(band: Band) -> str:
+    return f"{band[0]:g}-{band[1]:g} Hz"

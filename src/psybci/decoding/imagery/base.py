@@ -1,0 +1,134 @@
+"""What the imagery estimators share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.utils.validation import check_is_fitted
+
+from psybci.decoding.epochs import as_epochs
+from psybci.decoding.imagery.spatial import spatial_filter
+from psybci.decoding.imagery.spectra import Band
+from psybci.errors import PsybciError
+from psybci.recording import Floats
+
+
+@dataclass(repr=False, eq=False)
+class ImageryClassifier(ClassifierMixin, BaseEstimator):
+    """`X` is (n_epochs, n_channels, n_times) at `sfreq`, and may be of any length after fitting.
+
+    Work is split in two, so that cross-validation does the costly part once: `summarise` learns
+    nothing, and `learn` and `judge` see only its result. `spatial` and `sites` are those of
+    `spatial_filter`, and need `ch_names` unless `spatial` is "none" or "car".
+    """
+
+    default_bands: ClassVar[Sequence[Band]] = ((8, 30),)
+
+    sfreq: float
+    ch_names: Sequence[str] = ()
+    spatial: str = "car"
+    sites: Sequence[str] = ()
+    bands: Sequence[Band] = ()
+    classes_: np.ndarray = field(init=False)
+
+    def summarise(self, epochs: Floats) -> Floats:
+        raise NotImplementedError
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        """`labels` count from 0. Epochs with the same number in `groups` come from one trial."""
+        raise NotImplementedError
+
+    def judge(self, summary: Floats) -> Floats:
+        """(n_epochs, n_classes): log probabilities, but for a constant in each row."""
+        raise NotImplementedError
+
+    def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]] | None:
+        """(n_epochs, n_sites, n_bands) and the bands, for r2 screening, if it has spectra."""
+        return None
+
+    def features(self, summary: Floats) -> Floats:
+        """(n_epochs, n_features): what a control signal is a weighted sum of."""
+        return np.diff(self.judge(summary), axis=1)
+
+    def starting_weights(self) -> Floats:
+        """(n_axes, n_features). A weight of 0 stays 0."""
+        return np.ones((1, 1))
+
+    def choices(self) -> str:
+        """What fitting chose, in words."""
+        return ""
+
+    def features_of(self, epochs: Floats) -> Floats:
+        return self.features(self.summarise(epochs))
+
+    def scores_of(self, epochs: Floats) -> Floats:
+        return self.judge(self.summarise(epochs))
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        classes, labels = np.unique(y, return_inverse=True)
+        trials = np.arange(len(labels)) if groups is None else np.asarray(groups)
+        self.learn(self.summarise(as_epochs(X)), labels, trials)
+        self.classes_ = classes
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        return np.asarray(softmax(self.scores_of(as_epochs(X)), axis=1))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        best = self.predict_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def derivation(self, n_channels: int) -> tuple[tuple[str, ...], Floats]:
+        names = self.ch_names or [f"Ch{number + 1}" for number in range(n_channels)]
+        return spatial_filter(self.spatial, names, self.sites)
+
+    def at_sites(self, epochs: Floats) -> Floats:
+        return self.derivation(epochs.shape[1])[1] @ epochs
+
+    def used_bands(self) -> Sequence[Band]:
+        """Those given, or else the default ones that the sampling rate allows."""
+        bands = self.bands or [band for band in self.default_bands if band[1] <= 0.45 * self.sfreq]
+        if not bands or not all(0 <= low <= high - 1 <= self.sfreq / 2 - 1 for low, high in bands):
+            raise PsybciError(
+                f"Each of decoder.bands must be at least 1 Hz wide and end below "
+                f"{self.sfreq / 2:g} Hz, which is half the rate that the decoder works at."
+            )
+        return bands
+
+
+@dataclass(repr=False, eq=False)
+class LinearClassifier(ImageryClassifier):
+    """Shrinkage LDA on `features`, with every class equally likely."""
+
+    coef_: Floats = field(init=False)
+    intercept_: Floats = field(init=False)
+
+    def features(self, summary: Floats) -> Floats:
+        return summary.reshape(len(summary), -1)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        n_classes = int(labels.max()) + 1
+        priors = np.full(n_classes, 1 / n_classes)
+        lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=priors)
+        self.coef_, self.intercept_ = per_class(lda.fit(self.features(summary), labels))
+        return self
+
+    def judge(self, summary: Floats) -> Floats:
+        return self.features(summary) @ self.coef_.T + self.intercept_
+
+    def starting_weights(self) -> Floats:
+        return np.diff(self.coef_, axis=0)
+
+
+def per_class(fitted: Any) -> tuple[Floats, Floats]:
+    """scikit-learn keeps one row of weights for two classes; this gives one to each."""
+    if len(fitted.coef_) > 1:
+        return fitted.coef_, fitted.intercept_
+    halves = np.array([-0.5, 0.5])
+    return halves[:, None] * fitted.coef_, halves * fitted.intercept_

@@ -1,0 +1,197 @@
+"""Decoders of the covariance between channels: CSP, its filter bank, the tangent space."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import linalg
+from sklearn.linear_model import LogisticRegression
+
+from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, per_class
+from psybci.decoding.imagery.screening import best_band, by_trial, class_r2, trial_labels
+from psybci.decoding.imagery.spectra import TINY, Band, band_covariances, bins
+from psybci.decoding.softmax import fit_weights, folds_by_turn
+from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
+from psybci.recording import Floats
+
+BLEND_PENALTY = 1.0
+
+
+def csp_filters(covariances: Floats, labels: np.ndarray, n_filters: int) -> Floats:
+    """(n, n_channels): for two classes, `n_filters` from both ends of the spectrum.
+
+    With more classes, each gets as many against the rest.
+    """
+    means = by_trial(covariances, labels)
+    n_channels = means.shape[1]
+    ends = [i // 2 if i % 2 else n_channels - 1 - i // 2 for i in range(min(n_filters, n_channels))]
+    total = means.sum(axis=0)
+    sets = [linalg.eigh(mean, total)[1].T[ends] for mean in means[: 1 if len(means) == 2 else None]]
+    return np.vstack(sets)
+
+
+@dataclass(repr=False, eq=False)
+class _Covariances(ImageryClassifier):
+    """The summary is the covariance in each 2 Hz bin. `shrinkage` is toward the identity."""
+
+    shrinkage: float = 0.01
+
+    def bins(self) -> list[tuple[float, float]]:
+        bands = self.used_bands()
+        return bins(min(band[0] for band in bands), max(band[1] for band in bands))
+
+    def summarise(self, epochs: Floats) -> Floats:
+        return band_covariances(epochs, self.sfreq, self.bins())
+
+    def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
+        filters = self.derivation(summary.shape[-1])[1]
+        return np.log(_variances(filters, summary) + TINY), self.bins()
+
+    def in_bands(self) -> Floats:
+        """(n_bands, n_bins): which bins each band holds."""
+        centres = np.mean(self.bins(), axis=1)
+        return np.array(
+            [(low <= centres) & (centres <= high) for low, high in self.used_bands()], float
+        )
+
+    def pooled(self, summary: Floats, chosen: Floats) -> Floats:
+        flat = chosen @ summary.reshape(*summary.shape[:2], -1)
+        return flat.reshape(len(summary), *summary.shape[2:])
+
+
+@dataclass(repr=False, eq=False)
+class CspLda(_Covariances, LinearClassifier):
+    """Regularised common spatial patterns, log variance, LDA (Ramoser et al. 2000).
+
+    With `screen_band`, it narrows `bands` to the part with the best r2 (Blankertz et al. 2008).
+    """
+
+    n_filters: int = 6
+    screen_band: bool = False
+    chosen_: Floats = field(init=False)
+    filters_: Floats = field(init=False)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        self.chosen_ = self.in_bands().max(axis=0)
+        if self.screen_band:
+            spectra = by_trial(self.spectra(summary)[0], groups)
+            band = best_band(self.chosen_ * class_r2(spectra, trial_labels(labels, groups)))
+            self.chosen_ = np.zeros_like(self.chosen_)
+            self.chosen_[band] = 1
+        covariances = shrunk(self.pooled(summary, self.chosen_), self.shrinkage)
+        self.filters_ = csp_filters(covariances, labels, self.n_filters)
+        return super().learn(summary, labels, groups)
+
+    def features(self, summary: Floats) -> Floats:
+        return np.log(_variances(self.filters_, self.pooled(summary, self.chosen_)) + TINY)
+
+    def choices(self) -> str:
+        edges = np.array(self.bins())[self.chosen_ > 0]
+        return f"{edges.min():g}-{edges.max():g} Hz, {len(self.filters_)} filters"
+
+
+@dataclass(repr=False, eq=False)
+class FilterBankCsp(_Covariances, LinearClassifier):
+    """CSP in each band, of which the `n_kept` features with the best r2 go to LDA."""
+
+    default_bands: ClassVar[Sequence[Band]] = ((8, 12), (12, 16), (16, 20), (20, 24), (24, 30))
+
+    n_filters: int = 4
+    n_kept: int = 8
+    filters_: Floats = field(init=False)
+    kept_: np.ndarray = field(init=False)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        bank = (shrunk(self.pooled(summary, band), self.shrinkage) for band in self.in_bands())
+        self.filters_ = np.array([csp_filters(band, labels, self.n_filters) for band in bank])
+        r2 = class_r2(by_trial(self._all(summary), groups), trial_labels(labels, groups))
+        self.kept_ = np.argsort(-r2)[: self.n_kept * int(labels.max())]
+        return super().learn(summary, labels, groups)
+
+    def features(self, summary: Floats) -> Floats:
+        return self._all(summary)[:, self.kept_]
+
+    def _all(self, summary: Floats) -> Floats:
+        pairs = zip(self.filters_, self.in_bands(), strict=True)
+        return np.log(np.hstack([_variances(f, self.pooled(summary, b)) for f, b in pairs]) + TINY)
+
+
+@dataclass(repr=False, eq=False)
+class TangentSpace(_Covariances):
+    """Logistic regression in the tangent space at the Riemannian mean (Barachant et al. 2012)."""
+
+    whitener_: Floats = field(init=False)
+    coef_: Floats = field(init=False)
+    intercept_: Floats = field(init=False)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        covariances = self._covariances(summary)
+        self.whitener_ = reference_whitener(covariances)
+        logistic = LogisticRegression(class_weight="balanced", max_iter=1000)
+        logistic.fit(tangent_vectors(covariances, self.whitener_), labels)
+        self.coef_, self.intercept_ = per_class(logistic)
+        return self
+
+    def judge(self, summary: Floats) -> Floats:
+        vectors = tangent_vectors(self._covariances(summary), self.whitener_)
+        return vectors @ self.coef_.T + self.intercept_
+
+    def _covariances(self, summary: Floats) -> Floats:
+        return shrunk(self.pooled(summary, self.in_bands().max(axis=0)), self.shrinkage)
+
+
+@dataclass(repr=False, eq=False)
+class Auto(_Covariances):
+    """Weighs the other three by how well each does on held-out trials of the training data."""
+
+    default_bands: ClassVar[Sequence[Band]] = FilterBankCsp.default_bands
+
+    parts_: dict[str, Any] = field(init=False)
+    weights_: Floats = field(init=False)
+    shares_: Floats = field(init=False)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        of_trials, trial = trial_labels(labels, groups), np.unique(groups, return_inverse=True)[1]
+        self.shares_, self.weights_ = np.array([0.0, 0.0, 1.0]), np.array([0.0, 0.0, 1.0])
+        # With too few trials to compare by, the tangent space stands alone: it overfits least.
+        if np.bincount(of_trials).min() >= 4:
+            held_out = np.zeros((len(labels), labels.max() + 1, len(self.shares_)))
+            for fold in folds_by_turn(of_trials):
+                test = np.isin(trial, fold)
+                parts = self._parts(summary[~test], labels[~test], groups[~test])
+                held_out[test] = self._scores(parts, summary[test])
+            self._weigh(by_trial(held_out, groups), of_trials)
+        self.parts_ = self._parts(summary, labels, groups)
+        return self
+
+    def judge(self, summary: Floats) -> Floats:
+        pairs = zip(self.parts_.values(), self.weights_, strict=True)
+        return np.asarray(sum(weight * part.judge(summary) for part, weight in pairs if weight))
+
+    def choices(self) -> str:
+        pairs = zip(self.parts_, self.shares_, strict=True)
+        return ", ".join(f"{name} {share:.0%}" for name, share in pairs)
+
+    def _weigh(self, held_out: Floats, labels: np.ndarray) -> None:
+        scale = held_out.std(axis=(0, 1)) + TINY
+        fitted = fit_weights(held_out / scale, labels, BLEND_PENALTY)
+        if fitted.any():
+            self.shares_, self.weights_ = fitted / fitted.sum(), fitted / scale
+
+    def _parts(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> dict[str, Any]:
+        kinds = {"csp-lda": CspLda, "fbcsp": FilterBankCsp, "tangent": TangentSpace}
+        settings = self.get_params() | {"bands": self.used_bands()}
+        return {
+            name: kind(**settings).learn(summary, labels, groups) for name, kind in kinds.items()
+        }
+
+    def _scores(self, parts: dict[str, Any], summary: Floats) -> Floats:
+        scores = np.stack([part.judge(summary) for part in parts.values()], axis=2)
+        return np.asarray(scores - scores.mean(axis=1, keepdims=True))
+
+
+def _variances(filters: Floats, covariances: Floats) -> Floats:
+    """(n_epochs, n_filters), or with bins (n_epochs, n_filters, n_bins)."""
+    variances = np.maximum(np.vecdot(filters @ covariances, filters), 0)
+    return np.moveaxis(variances, -1, 1)

@@ -1,0 +1,104 @@
+"""Classifiers of single sites' band power or autoregressive coefficients."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from psybci.decoding.classwise import ClasswisePca
+from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
+from psybci.decoding.imagery.spectra import TINY, Band, adaptive_ar, band_power, bins, burg
+from psybci.recording import Floats
+
+
+@dataclass(repr=False, eq=False)
+class BandPowerLda(LinearClassifier):
+    default_bands: ClassVar[Sequence[Band]] = ((8, 13), (16, 26))
+
+    def summarise(self, epochs: Floats) -> Floats:
+        return np.log(band_power(self.at_sites(epochs), self.sfreq, self.used_bands()) + TINY)
+
+    def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
+        return summary, self.used_bands()
+
+
+@dataclass(repr=False, eq=False)
+class AarLda(LinearClassifier):
+    """Adaptive autoregressive coefficients, whose memory fades by 1/e in `memory_s`."""
+
+    order: int = 6
+    memory_s: float = 1.0
+
+    def summarise(self, epochs: Floats) -> Floats:
+        forgetting = np.exp(-1 / (self.memory_s * self.sfreq))
+        return adaptive_ar(self.at_sites(epochs), self.order, forgetting)
+
+
+@dataclass(repr=False, eq=False)
+class ArNetwork(ImageryClassifier):
+    """Burg coefficients and a network with one hidden layer (Anderson and Sijercic 1996)."""
+
+    order: int = 6
+    n_hidden: int = 20
+    hidden_: Floats = field(init=False)
+    output_: Floats = field(init=False)
+
+    def summarise(self, epochs: Floats) -> Floats:
+        return burg(self.at_sites(epochs), self.order)[0].reshape(len(epochs), -1)
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.neural_network import MLPClassifier
+
+        # Neighbouring coefficients are almost collinear, which stalls training unless whitened.
+        centre = summary.mean(axis=0)
+        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(summary.T)))
+        whiten = vectors / np.sqrt(values + 1e-4 * values.mean() + TINY)
+        network = MLPClassifier(
+            (self.n_hidden,), "tanh", solver="lbfgs", alpha=10.0, max_iter=150, random_state=0
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            network.fit((summary - centre) @ whiten, labels)
+        first = whiten @ network.coefs_[0]
+        self.hidden_ = np.vstack([first, network.intercepts_[0] - centre @ first])
+        output = np.vstack([network.coefs_[1], network.intercepts_[1]])
+        self.output_ = output if output.shape[1] > 1 else output * [-0.5, 0.5]
+        return self
+
+    def judge(self, summary: Floats) -> Floats:
+        hidden = np.tanh(summary @ self.hidden_[:-1] + self.hidden_[-1])
+        return np.asarray(hidden @ self.output_[:-1] + self.output_[-1])
+
+
+@dataclass(repr=False, eq=False)
+class BinAida(ImageryClassifier):
+    """Power in 2 Hz bins at 7, 9 ... 39 Hz, class-wise PCA, AIDA and Bayes' rule."""
+
+    default_bands: ClassVar[Sequence[Band]] = bins(6, 40)
+    extraction: ClassVar[str] = "aida"
+
+    bayes: str = "linear"
+    parts_: dict[str, Any] = field(init=False)
+
+    def summarise(self, epochs: Floats) -> Floats:
+        return band_power(self.at_sites(epochs), self.sfreq, self.used_bands())
+
+    def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
+        return np.log(summary + TINY), self.used_bands()
+
+    def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        cpca = ClasswisePca(self.extraction, self.bayes, n_components=int(labels.max()))
+        self.parts_ = {"cpca": cpca.fit(summary, labels)}
+        return self
+
+    def judge(self, summary: Floats) -> Floats:
+        return np.asarray(self.parts_["cpca"].predict_log_proba(summary))
+
+
+class BinLda(BinAida):
+    """The same with LDA."""
+
+    extraction = "lda"

@@ -1,0 +1,48 @@
+"""Covariance matrices as vectors. Unlike pyRiemann's, quick to import and on a single matrix."""
+
+import functools
+
+import numpy as np
+
+from psybci.recording import Floats
+
+MEAN_STEPS = 2
+
+
+def shrunk(covariances: Floats, shrinkage: float) -> Floats:
+    size = covariances.shape[-1]
+    level = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size
+    return np.asarray((1 - shrinkage) * covariances + (shrinkage * level + 1e-40) * np.eye(size))
+
+
+def reference_whitener(covariances: Floats) -> Floats:
+    """The inverse square root of the Riemannian mean, after a few steps toward it."""
+    mean = covariances.mean(axis=0)
+    for _ in range(MEAN_STEPS):
+        root, whitener = _power(mean, 0.5), _power(mean, -0.5)
+        values, vectors = np.linalg.eigh(_log(whitener @ covariances @ whitener).mean(axis=0))
+        mean = root @ (vectors * np.exp(values) @ vectors.T) @ root
+    return _power(mean, -0.5)
+
+
+def _power(matrix: Floats, exponent: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * values**exponent @ vectors.T)
+
+
+def tangent_vectors(covariances: Floats, whitener: Floats) -> Floats:
+    """(n, size (size + 1) / 2), with the lengths that the Riemannian metric gives."""
+    rows, columns, weights = _upper(len(whitener))
+    return np.asarray(_log(whitener @ covariances @ whitener)[:, rows, columns] * weights)
+
+
+def _log(matrices: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrices)
+    logs = np.log(np.maximum(values, 1e-300))
+    return np.asarray(vectors * logs[:, None] @ vectors.swapaxes(1, 2))
+
+
+@functools.lru_cache(maxsize=8)
+def _upper(size: int) -> tuple[np.ndarray, np.ndarray, Floats]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))

@@ -1,0 +1,192 @@
+"""What the imagery paradigms share: cued calibration trials, and showing control updates."""
+
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Any
+
+from psybci.errors import PsybciError
+from psybci.events import REST, Control, Event, class_levels
+from psybci.paradigms.base import Frame, Frames, Paradigm, Setup, Tick, is_paused, show
+from psybci.paradigms.imagery.layouts import Point
+from psybci.paradigms.imagery.settings import ImageryProtocol
+from psybci.paradigms.interludes import Interludes
+from psybci.paradigms.scene import CUE, MUTED, WHITE, Box, Items, Scene, Text
+
+CROSS: Items = (Box(0, 0, 0.06, 0.005, MUTED), Box(0, 0, 0.005, 0.06, MUTED))
+GENERIC_TRIALS = 80
+THRESHOLD_BLOCK_S = 20
+
+
+class Imagery(Paradigm):
+    """Online, `classes` are the model's. `levels` says where each lies in the control signal."""
+
+    def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:
+        super().__init__(protocol, setup)
+        self.protocol, self.online = protocol, setup.phase == "online"
+        self.step_s = protocol.decoder.step_s
+        self.classes = protocol.classes()
+        if self.online and not protocol.steers():
+            self.classes = list(setup.advice["classes"])
+        self.levels = dict(zip(self.classes, self.class_levels(), strict=True))
+        if self.online and setup.advice["outputs"] != self.outputs():
+            raise PsybciError(
+                f"The model gives {', '.join(setup.advice['outputs'])}, but {protocol.name} needs "
+                f"{', '.join(self.outputs())}. Calibrate with this protocol."
+            )
+        section = protocol.online if self.online else protocol.calibration
+        # A trial's limit is counted in updates.
+        timed = ((k, v) for k, v in section if k.endswith("_s") and k != "limit_s")
+        self.length = setup.timebase.section(setup.phase, timed)
+        self.n_updates = round(protocol.online.limit_s / self.step_s)
+        self.interludes = Interludes(protocol, section.instructions, setup.timebase)
+        self.selections = count()
+        self._cued = [] if self.online else list(self._calibration_order())
+
+    def class_levels(self) -> list[list[float]]:
+        return class_levels(len(self.classes))
+
+    def outputs(self) -> tuple[str, ...]:
+        """The control signal's channels."""
+        return ("control",)
+
+    @abstractmethod
+    def control(self, tick: Tick) -> Frames[None]:
+        """The online run, between its opening and its farewell."""
+
+    @abstractmethod
+    def online_task(self) -> dict[str, Any]:
+        """`n_planned`, and the rules that turn updates into outcomes."""
+
+    def task(self) -> dict[str, Any]:
+        task: dict[str, Any] = {
+            "mode": "calibration",
+            "choices": self.classes,
+            "levels": self.levels,
+            "text": None,
+        }
+        if not self.online:
+            return task | {"n_planned": len(self._cued)}
+        rule = self.protocol.adaptation.model_dump()
+        if rule["supervised_trials"] == "auto":
+            rule["supervised_trials"] = GENERIC_TRIALS * self.setup.advice["generic"]
+        rule["track"] |= self.setup.advice["generic"]
+        rule |= {"step_s": self.step_s, "window_s": self.protocol.decoder.update_s}
+        task |= {"mode": "control", "rule": rule, "outputs": self.outputs()}
+        return task | self.online_task()
+
+    def looks(self) -> Iterator[Text]:
+        yield from self.interludes.looks()
+        for name in self.classes:
+            yield from (item for item in self.cue_items(name) if isinstance(item, Text))
+
+    def frames(self) -> Frames[None]:
+        interludes, number = self.interludes, self.setup.number
+        tick = yield from (interludes.reopening() if number else interludes.opening())
+        yield from (self.control(tick) if self.online else self._calibrate(tick))
+        yield from interludes.farewell(more_to_come=number + 1 < self.setup.n_runs)
+
+    def prompt(self, name: str) -> str:
+        return self.protocol.calibration.prompts.get(name, name)
+
+    def cue_items(self, name: str) -> Items:
+        """The task in words above the cross. A prompt that is only a sign is drawn large."""
+        prompt = self.prompt(name)
+        if len(prompt) == 1:
+            return (*CROSS, Text(prompt, 0, 0.17, 0.2, CUE))
+        return (*CROSS, Text(prompt, 0, 0.14, 0.06, WHITE))
+
+    def wish(self, selection: int, name: str) -> dict[str, Any]:
+        """What a marker says that the participant is to do."""
+        what = {"level": self.levels[name]} if self.protocol.steers() else {"task": name}
+        return {"selection": selection, "target": name, **what}
+
+    def follow(
+        self,
+        selection: int,
+        start: Point,
+        draw: Callable[[Point], Scene],
+        apply: Callable[[Control], tuple[Point, tuple[Event, ...], bool]],
+        *events: Event,
+    ) -> Frames[tuple[Tick, bool]]:
+        """Show a trial's updates until `apply` says that it is over (True), or a pause (False).
+
+        `apply` gives the new position and its events. The picture glides there over one step, so
+        that it moves at the refresh rate whatever the update rate is.
+        """
+        glide = max(round(self.step_s * self.setup.timebase.refresh_hz), 1)
+        shown = goal = start
+        waiting: deque[Control] = deque()
+        left, over = 0, False
+        while True:
+            if left:
+                shown = tuple(a + (b - a) / left for a, b in zip(shown, goal, strict=True))
+                left -= 1
+            tick = yield Frame(draw(shown), events)
+            if over or tick.paused:
+                return tick, over
+            events = ()
+            waiting.extend(tick.news(Control, selection))
+            while waiting and not over:
+                update = waiting.popleft()
+                goal, more, over = apply(update)
+                data = {"selection": selection, "index": update.index, "control": update.values}
+                events += (Event("update", data | {"at": [round(x, 4) for x in goal]}), *more)
+                left = 1 if over else glide
+
+    def _calibration_order(self) -> Iterator[tuple[str, bool]]:
+        """Each trial's class, and whether it is one of those that set a switch's thresholds."""
+        calibration, rng = self.protocol.calibration, self.setup.rng
+        names = self.classes[: -1 if calibration.pause_is_rest else None]
+        size = calibration.block_trials if calibration.order == "blocks" else 1
+        for first in range(0, calibration.trials, size):
+            order = names if calibration.order == "alternating" else rng.permutation(names).tolist()
+            for name in order:
+                yield from [(name, False)] * min(size, calibration.trials - first)
+        for block in range(round(calibration.thresholds_s / THRESHOLD_BLOCK_S)):
+            yield names[block % len(names)], True
+
+    def _calibrate(self, tick: Tick) -> Frames[None]:
+        n_done = 0
+        while n_done < len(self._cued):
+            tick = yield from self.interludes.sit_out_pause(tick)
+            tick, whole = yield from self._cued_trial(n_done, *self._cued[n_done])
+            n_done += whole
+            if whole and n_done < len(self._cued):
+                tick = yield from self.interludes.between_trials(tick, n_done)
+
+    def _cued_trial(
+        self, n_done: int, name: str, for_thresholds: bool
+    ) -> Frames[tuple[Tick, bool]]:
+        length, selection = self.length, next(self.selections)
+        if length["fixation_s"]:
+            fixation = Event("fixation")
+            tick = yield from show(Scene(CROSS), length["fixation_s"], fixation, until=is_paused)
+            if tick.paused:
+                return tick, False
+        n_frames = length["task_s"] + int(self.setup.rng.integers(length["jitter_s"] + 1))
+        trial = {"selection": selection, "trial_type": name}
+        if for_thresholds:
+            n_frames = round(THRESHOLD_BLOCK_S * self.setup.timebase.refresh_hz)
+            trial["for_thresholds"] = True
+        events = (
+            Event("cue", self.wish(selection, name) | {"position": n_done}),
+            Event("trial", trial),
+        )
+        shown = min(length["cue_s"] or n_frames, n_frames)
+        cue = Scene(self.cue_items(name), patch=True)
+        tick = yield from show(cue, shown, *events, until=is_paused)
+        if shown < n_frames and not tick.paused:
+            tick = yield from show(Scene(CROSS), n_frames - shown, until=is_paused)
+        if tick.paused:
+            return tick, False
+        return (yield from self._relax(selection, cue)), True
+
+    def _relax(self, selection: int, cue: Scene) -> Frames[Tick]:
+        ended, pause = Event("trial_end", {"selection": selection}), self.length["pause_s"]
+        if not self.protocol.calibration.pause_is_rest:
+            return (yield from show(Scene() if pause else cue, pause, ended))
+        rest = {"selection": next(self.selections)}
+        yield from show(Scene(), pause, ended, Event("trial", rest | {"trial_type": REST}))
+        return (yield from show(Scene(), 1, Event("trial_end", rest)))

@@ -1,0 +1,104 @@
+"""A cursor that the participant moves to a target, in one or two dimensions."""
+
+from collections.abc import Iterator
+
+from psybci.paradigms.base import Setup
+from psybci.paradigms.imagery.flight import RADIUS, Flight, Rules
+from psybci.paradigms.imagery.layouts import LAYOUTS, Area, Point
+from psybci.paradigms.imagery.settings import CursorProtocol
+from psybci.paradigms.imagery.trials import TargetTrials
+from psybci.paradigms.scene import (
+    CUE,
+    HIT,
+    MUTED,
+    PANEL,
+    WHITE,
+    WRONG,
+    Box,
+    Color,
+    Items,
+    Scene,
+    Text,
+)
+
+_HALF = 0.41
+_WIDE = 0.58
+# The glyph's disc is 0.76 of its size across.
+_DISC = 2 * RADIUS * _HALF / 0.76
+
+
+def disc(x: float, y: float) -> Text:
+    return Text("●", x, y + 0.1 * _DISC, _DISC, WHITE)
+
+
+class Cursor(TargetTrials):
+    protocol_type = CursorProtocol
+    protocol: CursorProtocol
+
+    def __init__(self, protocol: CursorProtocol, setup: Setup) -> None:
+        self._layout = layout = LAYOUTS[protocol.cursor.targets]
+        super().__init__(protocol, setup)
+        self._targets = dict(zip(self.classes, layout.targets.values(), strict=False))
+        self._crosses = layout.ends == "time"
+        self._half_width = _HALF if protocol.steers() else _WIDE
+        self._field = Box(0, 0, 2 * self._half_width, 2 * _HALF, PANEL)
+
+    def class_levels(self) -> list[list[float]]:
+        if not self.protocol.steers():
+            return super().class_levels()
+        return [list(target.level) for target in self._layout.targets.values()]
+
+    def outputs(self) -> tuple[str, ...]:
+        return ("x", "y") if self.protocol.steers() else super().outputs()
+
+    def rules(self) -> Rules:
+        cursor = self.protocol.cursor
+        gain = cursor.speed * self.step_s
+        ends = self._layout.ends
+        return Rules(
+            self._targets, ends, self.n_updates, gain, False, cursor.steps, cursor.step_edges
+        )
+
+    def looks(self) -> Iterator[Text]:
+        yield from super().looks()
+        yield disc(0, 0)
+        yield from (text for name in self.classes for text in self._hint(name))
+
+    def cue_items(self, name: str) -> Items:
+        if not self.protocol.steers():
+            return super().cue_items(name)
+        return (self._field, *self._boxes(name, CUE), disc(0, 0))
+
+    def draw(self, target: str, position: Point | None, share: float, color: Color = CUE) -> Scene:
+        items: Items = (self._field, *self._boxes(target, color), *self._hint(target))
+        if position is None:
+            return Scene(items, patch=True)
+        x, y = position if len(position) == 2 else (position[0], 0.0)
+        if self._layout.vertical:
+            x, y = (2 * share - 1) * 0.93 * self._crosses, x * (0.94 if self._crosses else 1)
+        return Scene((*items, disc(x * self._half_width, y * _HALF)))
+
+    def result(self, target: str, flight: Flight) -> Scene:
+        if flight.symbol is None:
+            return Scene((self._field,))
+        return self.draw(target, flight.position, 1, HIT if flight.symbol == target else WRONG)
+
+    def _hint(self, name: str) -> tuple[Text, ...]:
+        """Which task leads to this target."""
+        return () if self.protocol.steers() else (Text(self.prompt(name), 0, -0.46, 0.036, MUTED),)
+
+    def _boxes(self, name: str, color: Color) -> Iterator[Box]:
+        for (left, bottom), (right, top) in map(self._on_screen, self._targets[name].areas):
+            x, width = ((right + sign * left) * self._half_width for sign in (1, -1))
+            y, height = ((top + sign * bottom) * _HALF for sign in (1, -1))
+            yield Box(x / 2, y / 2, width, height, color)
+
+    def _on_screen(self, area: Area) -> Area:
+        low, high = area
+        if len(low) == 2:
+            return area
+        if self._crosses:
+            return ((0.95, -1.0), (1.0, 0.0)) if low[0] < 0 else ((0.95, 0.0), (1.0, 1.0))
+        if self._layout.vertical:
+            return (-0.5, low[0]), (0.5, high[0])
+        return (low[0], -0.6), (high[0], 0.6)

@@ -1,0 +1,217 @@
+"""The protocols of the imagery paradigms."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from psybci.errors import PsybciError
+from psybci.events import REST
+from psybci.paradigms import settings
+from psybci.paradigms.imagery.layouts import LAYOUTS
+from psybci.paradigms.keyboard.matrix import Matrix
+from psybci.paradigms.settings import ImageryDecoder, Line, Paragraphs, Protocol, Seconds, Section
+
+Lasting = Annotated[float, Field(gt=0, le=3600)]
+
+
+class Calibration(Section):
+    """With no `tasks`, a two-dimensional cursor's targets are cued."""
+
+    tasks: tuple[Annotated[str, Field(min_length=1, max_length=30)], ...] = Field(
+        default=(), max_length=12
+    )
+    prompts: dict[str, Line] = {}
+    trials: int = Field(default=30, ge=3, le=1000)
+    order: Literal["shuffled", "alternating", "blocks"] = "shuffled"
+    block_trials: int = Field(default=30, ge=1)
+    fixation_s: Seconds = 2.0
+    cue_s: Seconds = 0.0
+    task_s: Lasting = 4.0
+    jitter_s: Seconds = 0.0
+    pause_s: Seconds = 1.5
+    pause_is_rest: bool = False
+    thresholds_s: Seconds = 0.0
+    instructions: Paragraphs
+
+
+class Online(Section):
+    runs: int = Field(default=1, ge=1, le=100)
+    trials: int = Field(default=0, ge=0, le=10_000)
+    run_s: float = Field(default=180.0, gt=0, le=7200)
+    fixation_s: Seconds = 0.0
+    lead_s: Seconds = 1.0
+    limit_s: Lasting = 10.0
+    feedback_s: Lasting = 1.0
+    pause_s: Seconds = 1.0
+    repeat_missed: bool = False
+    instructions: Paragraphs
+
+
+class Adaptation(Section):
+    supervised_trials: int | Literal["auto", "all"] = "auto"
+    track: bool = False
+    track_trials: int = Field(default=16, ge=2, le=10_000)
+    memory_trials: int = Field(default=80, ge=4, le=10_000)
+
+    @field_validator("supervised_trials", mode="before")
+    @classmethod
+    def _count_or_word(cls, value: object) -> object:
+        word = str(value).lower()
+        if word not in ("auto", "all") and not word.isdecimal():
+            raise ValueError("give a count, all or auto")
+        return word
+
+
+class ImageryProtocol(Protocol):
+    decoder: ImageryDecoder = ImageryDecoder()
+    calibration: Calibration
+    online: Online
+    adaptation: Adaptation = Adaptation()
+
+    is_switch: ClassVar[bool] = False
+
+    @classmethod
+    def text_key(cls, table: dict[str, Any], phase: str) -> str:
+        raise PsybciError(f"--text is for spellers, and {table['name']} types nothing.")
+
+    def n_online_runs(self) -> int:
+        return self.online.runs
+
+    def steers(self) -> bool:
+        """Whether the participant aims at targets, in place of doing named tasks."""
+        return False
+
+    def classes(self) -> list[str]:
+        return [*self.calibration.tasks, *[REST] * self.calibration.pause_is_rest]
+
+    def for_demo(self) -> Self:
+        online = self.online.model_copy(update={"runs": 1, "trials": 0, "run_s": 30.0})
+        return super().for_demo().model_copy(update={"online": online})
+
+    @model_validator(mode="after")
+    def _can_be_trained(self) -> Self:
+        calibration, decoder, classes = self.calibration, self.decoder, self.classes()
+        if len({name.casefold() for name in classes}) < max(len(classes), 2):
+            raise ValueError("calibration.tasks needs at least two tasks, each named once")
+        if decoder.window[0] + decoder.train_s > min(calibration.task_s, decoder.window[1]) + 1e-6:
+            raise ValueError(
+                f"no segment of {decoder.train_s:g} s fits in decoder.window and "
+                "calibration.task_s. Shorten decoder.segment_s or the window, or lengthen the task"
+            )
+        if decoder.pick == "against-rest" and REST not in classes:
+            raise ValueError("decoder.pick = against-rest needs calibration.pause_is_rest = true")
+        if calibration.pause_is_rest and calibration.pause_s < decoder.window[0] + decoder.train_s:
+            raise ValueError("calibration.pause_s is too short for a segment of rest")
+        if self.is_switch != bool(decoder.average_s):
+            raise ValueError("decoder.average_s must be above 0 for a switch, and 0 otherwise")
+        if self.online.limit_s < decoder.step_s or decoder.update_s > 5:
+            raise ValueError(
+                "online.limit_s must hold an update, and decoder.online_s be 5 at most"
+            )
+        return self
+
+
+class TwoWayProtocol(ImageryProtocol):
+    @model_validator(mode="after")
+    def _has_two_ways(self) -> Self:
+        if len(self.classes()) > 2 and self.decoder.pick == "all" and not self.steers():
+            raise ValueError(
+                "this paradigm has two ways to go. Name two tasks, or set decoder.pick"
+            )
+        return self
+
+
+class Motion(Section):
+    """`speed` is in half screens a second, for a signal of one standard deviation."""
+
+    targets: Literal["left-right", "up-down", "right-edge", "corners", "edge-8", "edge-16"]
+    speed: float = Field(default=1.0, gt=0, le=100)
+    steps: tuple[float, ...] = Field(default=(), max_length=20)
+    step_edges: tuple[float, ...] = ()
+
+    @model_validator(mode="after")
+    def _steps_have_edges(self) -> Self:
+        rising = list(self.step_edges) == sorted(set(self.step_edges))
+        if not rising or len(self.step_edges) != max(len(self.steps) - 1, 0):
+            raise ValueError("step_edges must rise, and be one fewer than steps")
+        return self
+
+
+class CursorProtocol(TwoWayProtocol):
+    cursor: Motion
+
+    def steers(self) -> bool:
+        return LAYOUTS[self.cursor.targets].n_axes == 2
+
+    def classes(self) -> list[str]:
+        return list(LAYOUTS[self.cursor.targets].targets) if self.steers() else super().classes()
+
+    @model_validator(mode="after")
+    def _has_its_axes(self) -> Self:
+        if self.steers() and (self.decoder.name != "amplitudes" or len(self.decoder.weights) != 2):
+            raise ValueError(
+                "a cursor in two dimensions needs decoder.name = amplitudes, with two rows of "
+                "decoder.weights"
+            )
+        return self
+
+
+class HalvingOnline(Online):
+    text: Annotated[str, Field(max_length=200)]
+
+
+class HalvingWords(settings.Words):
+    select: Line = "Take"
+    reject: Line = "Pass"
+    back: Line = "go back"
+    delete: Line = "delete the last letter"
+
+
+class HalvingProtocol(TwoWayProtocol):
+    matrix: Matrix
+    online: HalvingOnline
+    words: HalvingWords = HalvingWords()
+
+    @classmethod
+    def text_key(cls, table: dict[str, Any], phase: str) -> str:
+        return "online.text"
+
+    @model_validator(mode="after")
+    def _can_be_typed(self) -> Self:
+        if not self.matrix.spell(self.online.text):
+            raise ValueError("online.text is empty. Give a text to spell")
+        return self
+
+
+class Course(Section):
+    """Distances are seconds of walking."""
+
+    stations: int = Field(default=10, ge=1, le=100)
+    leg_s: Lasting = 14.0
+    zone_s: Lasting = 5.0
+    stop_s: Lasting = 2.0
+    thresholds: tuple[Annotated[float, Field(ge=0, le=1)], ...] = ()
+
+    @model_validator(mode="after")
+    def _thresholds_rise(self) -> Self:
+        if self.thresholds and (
+            len(self.thresholds) != 2 or self.thresholds[0] > self.thresholds[1]
+        ):
+            raise ValueError("thresholds needs two values, the one for stopping first and lower")
+        return self
+
+
+class WalkWords(settings.Words):
+    walk: Line = "Walk on"
+    stop: Line = "Stop here"
+
+
+class SwitchProtocol(TwoWayProtocol):
+    is_switch: ClassVar[bool] = True
+
+    course: Course = Course()
+    words: WalkWords = WalkWords()
+
+    def for_demo(self) -> Self:
+        course = self.course.model_copy(update={"stations": 2, "leg_s": 8.0})
+        return super().for_demo().model_copy(update={"course": course})

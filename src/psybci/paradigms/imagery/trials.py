@@ -1,0 +1,110 @@
+"""Online trials with a target: cue, control, result."""
+
+from abc import abstractmethod
+from typing import Any
+
+from psybci.events import Control, Event, class_levels
+from psybci.paradigms.base import Frames, Setup, Tick, is_paused, show
+from psybci.paradigms.imagery.base import CROSS, Imagery
+from psybci.paradigms.imagery.flight import Flight, Rules
+from psybci.paradigms.imagery.layouts import Point, Target
+from psybci.paradigms.imagery.settings import ImageryProtocol
+from psybci.paradigms.scene import Scene
+
+
+class TargetTrials(Imagery):
+    def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:
+        super().__init__(protocol, setup)
+        self._block: list[str] = []
+        self._missed: str | None = None
+
+    @abstractmethod
+    def rules(self) -> Rules: ...
+
+    @abstractmethod
+    def draw(self, target: str, position: Point | None, share: float) -> Scene:
+        """`position` is None before control begins, and `share` is the part of the limit gone."""
+
+    @abstractmethod
+    def result(self, target: str, flight: Flight) -> Scene: ...
+
+    def judged_at_end(self, gain: float, follows: bool = False) -> Rules:
+        levels = zip(self.classes, class_levels(len(self.classes)), strict=True)
+        targets = {name: Target(tuple(level)) for name, level in levels}
+        return Rules(targets, "time", self.n_updates, gain, follows)
+
+    def online_task(self) -> dict[str, Any]:
+        online = self.protocol.online
+        return {"n_planned": online.trials or round(online.run_s), "flight": self.rules().to_data()}
+
+    def next_target(self) -> str | None:
+        """Block-randomised. None ends the run."""
+        if self._missed is not None and self.protocol.online.repeat_missed:
+            return self._missed
+        self._block = self._block or self.setup.rng.permutation(self.classes).tolist()
+        return self._block.pop()
+
+    def conclude(self, target: str, symbol: str | None) -> dict[str, Any]:
+        """Take a trial's outcome, and return what its feedback marker should add."""
+        self._missed = None if symbol == target else target
+        return {}
+
+    def control(self, tick: Tick) -> Frames[None]:
+        online, n_done, spent = self.protocol.online, 0, 0.0
+        while n_done < online.trials if online.trials else spent < online.run_s:
+            if (target := self.next_target()) is None:
+                break
+            if n_done:
+                tick = yield from self.interludes.between_trials(tick, n_done)
+            whole = False
+            while not whole:
+                began = tick = yield from self.interludes.sit_out_pause(tick)
+                tick, whole = yield from self._trial(
+                    target, n_done if online.trials else int(spent)
+                )
+            n_done, spent = n_done + 1, spent + tick.time - began.time
+
+    def _trial(self, target: str, progress: int) -> Frames[tuple[Tick, bool]]:
+        length, selection = self.length, next(self.selections)
+        cue = Event("cue", self.wish(selection, target) | {"position": progress})
+        waiting: tuple[Event, ...] = ()
+        for scene, n_frames, event in (
+            (Scene(CROSS), length["fixation_s"], Event("fixation")),
+            (self.draw(target, None, 0), length["lead_s"], cue),
+        ):
+            if (
+                n_frames
+                and (tick := (yield from show(scene, n_frames, event, until=is_paused))).paused
+            ):
+                return tick, False
+            waiting = () if n_frames else (event,)
+        flight = Flight(self.rules(), target)
+
+        def apply(update: Control) -> tuple[Point, tuple[Event, ...], bool]:
+            flight.step(update.values)
+            return (*flight.position, flight.n_updates / self.n_updates), (), flight.done
+
+        tick, whole = yield from self.follow(
+            selection,
+            (*flight.position, 0.0),
+            lambda at: self.draw(target, at[:-1], at[-1]),
+            apply,
+            *waiting,
+            Event("trial", {"selection": selection, "trial_type": target}),
+        )
+        if not whole:
+            return tick, False
+        scene = self.result(target, flight)
+        outcome = {"symbol": flight.symbol, "target": target, "frames": length["feedback_s"]}
+        events = (
+            # The decoder learns where the target was only now, when the trial is over.
+            Event("trial_end", {"selection": selection, "level": self.levels[target]}),
+            Event(
+                "feedback",
+                {"selection": selection} | outcome | self.conclude(target, flight.symbol),
+            ),
+        )
+        tick = yield from show(scene, length["feedback_s"], *events)
+        if length["pause_s"]:
+            tick = yield from show(Scene(), length["pause_s"])
+        return tick, True

@@ -1,0 +1,98 @@
+"""The self-paced switch: walk along a course, and stop at each station."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from psybci.events import Control, Event
+from psybci.paradigms.base import Frames, Setup, Tick, show
+from psybci.paradigms.imagery.base import Imagery
+from psybci.paradigms.imagery.course import STOP, Course
+from psybci.paradigms.imagery.cursor import disc
+from psybci.paradigms.imagery.layouts import Point
+from psybci.paradigms.imagery.settings import SwitchProtocol
+from psybci.paradigms.scene import CUE, HIT, MUTED, PANEL, WHITE, WRONG, Box, Color, Scene, Text
+
+_WALKER_X, _ROAD_Y, _EDGE = -0.3, -0.08, 0.62
+_IN_VIEW = 0.8
+
+
+class Walk(Imagery):
+    """The first class stands still, and the second walks."""
+
+    protocol_type = SwitchProtocol
+    protocol: SwitchProtocol
+
+    def __init__(self, protocol: SwitchProtocol, setup: Setup) -> None:
+        super().__init__(protocol, setup)
+        course = protocol.course
+        lengths = (
+            max(round(s / self.step_s), 1) for s in (course.leg_s, course.zone_s, course.stop_s)
+        )
+        leg, zone, stop = lengths
+        self._course = Course(course.stations, leg, zone, stop, self.n_updates)
+        self._colors: list[Color] = [MUTED] * course.stations
+        words = (protocol.words.walk, protocol.words.stop)
+        self._words = [Text(w, 0, 0.16, 0.06, c) for w, c in zip(words, (WHITE, CUE), strict=True)]
+
+    def outputs(self) -> tuple[str, ...]:
+        return ("probability", "state")
+
+    def online_task(self) -> dict[str, Any]:
+        given = list(self.protocol.course.thresholds or self.setup.advice["thresholds"])
+        course = self._course
+        return {"n_planned": course.stations, "course": asdict(course), "thresholds": given}
+
+    def looks(self) -> Iterator[Text]:
+        yield from super().looks()
+        yield from (*self._words, disc(0, 0))
+
+    def control(self, tick: Tick) -> Frames[None]:
+        over = False
+        while not over:
+            yield from self.interludes.sit_out_pause(tick)
+            selection = next(self.selections)
+            start, began = (float(self._course.walked),), Event("trial", {"selection": selection})
+            tick, over = yield from self.follow(
+                selection, start, self._draw, self._apply, self._cue(selection), began
+            )
+        ended = Event("trial_end", {"selection": selection})
+        yield from show(self._draw((self._course.walked,)), self.length["feedback_s"], ended)
+
+    def _cue(self, selection: int) -> Event:
+        wish = self.wish(selection, self.classes[not self._course.stop_is_due])
+        return Event("cue", wish | {"position": self._course.station})
+
+    def _apply(self, update: Control) -> tuple[Point, tuple[Event, ...], bool]:
+        course, events = self._course, []
+        was_due = course.stop_is_due
+        if outcome := course.step(update.values):
+            self._colors[course.station - 1] = HIT if outcome == STOP else WRONG
+            events.append(Event("station", {"selection": update.selection, "symbol": outcome}))
+        if course.stop_is_due != was_due and not course.done:
+            events.append(self._cue(update.selection))
+        return (float(course.walked),), tuple(events), course.done
+
+    def _draw(self, at: Point) -> Scene:
+        course = self._course
+        scale = _IN_VIEW / (course.leg + course.zone)
+        items: list[Box | Text] = [Box(0, _ROAD_Y - 0.04, 2 * _EDGE, 0.02, PANEL)]
+        # Marks on the road show movement while no station is near.
+        for mark in range(12):
+            x = _EDGE - (at[0] * scale + mark * _EDGE / 6) % (2 * _EDGE)
+            items.append(Box(x, _ROAD_Y - 0.07, 0.004, 0.02, MUTED))
+        for station, color in enumerate(self._colors):
+            start = _WALKER_X + (course.zone_start(station) - at[0]) * scale
+            left, right = max(start, -_EDGE), min(start + course.zone * scale, _EDGE)
+            shade = CUE if station == course.station else color
+            if left < right:
+                items.append(Box((left + right) / 2, _ROAD_Y - 0.04, right - left, 0.02, shade))
+            step = min(0.06, 1.1 / course.stations)
+            x = (station - (course.stations - 1) / 2) * step
+            items.append(Box(x, 0.4, 0.6 * step, 0.012, color))
+        if course.stood:
+            items.append(
+                Box(_WALKER_X, _ROAD_Y + 0.07, 0.12 * course.stood / course.stop, 0.012, HIT)
+            )
+        words = [self._words[course.stop_is_due]] * (not course.done)
+        return Scene((*items, *words, disc(_WALKER_X, _ROAD_Y)))

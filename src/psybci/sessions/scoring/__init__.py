@@ -1,0 +1,43 @@
+"""The scores of runs, from what their participants saw. docs/scores.md defines each."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from psybci.errors import PsybciError
+from psybci.sessions.run_folder import Run
+from psybci.sessions.scoring.control import score_control
+from psybci.sessions.scoring.switch import score_switch
+from psybci.sessions.scoring.typing import score_typing
+from psybci.sessions.tables import touched_by_drop
+
+Scorer = Callable[[Sequence[Run]], dict[str, Any]]
+
+
+def score_runs(runs: Sequence[Run]) -> dict[str, Any]:
+    """One score over all the runs. If there are several, `runs` holds each one's own."""
+    if len({run.folder.resolve() for run in runs}) < len(runs):
+        raise PsybciError("A run is named twice, and would count twice. Give each once.")
+    online = [run for run in runs if run.manifest.phase == "online"] or runs[:1]
+    scorers, sizes = {_scorer(run) for run in online}, {len(run.task["choices"]) for run in online}
+    if len(scorers) > 1 or len(sizes) > 1:
+        raise PsybciError(
+            f"These runs differ in task, or offer {' and '.join(map(str, sorted(sizes)))} choices, "
+            "so their scores cannot be pooled. Score them apart."
+        )
+    score = scorers.pop()(online) | {
+        "simulated": any(run.manifest.simulated for run in runs),
+        "complete": all(run.complete for run in runs),
+        "fit_for_timing": all(run.manifest.fit_for_timing for run in runs),
+        "frames": sum(len(run.frames) for run in runs),
+        "dropped_frames": sum(int(run.late.sum()) for run in runs),
+        "flagged_events": sum(touched_by_drop(run, m) for run in runs for m in run.markers),
+    }
+    if len(runs) == 1:
+        return score | {"run": str(runs[0].folder)}
+    return score | {"runs": [score_runs([run]) for run in runs]}
+
+
+def _scorer(run: Run) -> Scorer:
+    if run.task["mode"] == "control":
+        return score_switch if "course" in run.task else score_control
+    return score_typing

@@ -1,0 +1,168 @@
+"""Closed loops with the simulated participant."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pylsl
+import pytest
+from support import calibrated, plan_for, press, psybci, psybci_json, read_tsv, running, sets
+
+from psybci.calibration.model_file import load_model, save_model
+from psybci.sessions.control import control_trials
+from psybci.sessions.online import online_decoder
+from psybci.sessions.replay import replay_run
+from psybci.sessions.run_folder import Run
+from psybci.sessions.running import perform_run
+from psybci.sessions.scoring import score_runs
+
+QUICK = ("instructions_s=0.1", "countdown_s=0", "break_s=0.1", "refresh_hz=30")
+
+
+def session(out, protocol, *overrides, source="sim", more=()):
+    options = ("--display", "none", "--seed", 1, "--source", source, "--out", out, *more)
+    return psybci_json("session", protocol, *options, *sets(*QUICK, *overrides))
+
+
+def hits(run):
+    return [trial.symbol == trial.target for trial in control_trials(run)]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "overrides", "accuracy"),
+    [
+        ("graz2000", (), 0.75),
+        ("berlin2008", ("online.trials=20",), 0.75),
+        ("wolpaw1991", ("runs=1",), 0.7),
+        ("wolpaw1994", ("runs=1",), 0.5),
+        ("wolpaw2004", ("runs=2", "run_s=100"), 0.7),
+        ("leuthardt2004", ("runs=1", "run_s=60", "calibration.trials=8"), 0.74),
+        ("gait-switch", ("stations=4", "calibration.trials=6", "thresholds_s=120"), 0.5),
+        ("kubler1999", ("online.trials=40",), 0.65),
+    ],
+)
+def test_each_protocol_gives_control_and_replays_exactly(protocol, overrides, accuracy, tmp_path):
+    result = session(tmp_path, protocol, *overrides)
+    assert result["score"]["accuracy"] >= accuracy and result["score"]["complete"]
+    replayed = psybci_json("replay", result["online"][-1])
+    assert replayed["identical"] and replayed["max_evidence_difference"] == 0
+
+
+def test_five_tasks_are_told_apart(tmp_path):
+    brief = ("calibration.trials=6", "online.trials=15", "limit_s=5")
+    result = session(tmp_path, "anderson1996", *brief, source="sim:strong")
+    assert result["diagnostics"]["above_chance"] and result["score"]["p_value"] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("protocol", "overrides"),
+    [
+        ("graz2000", ("calibration.trials=15",)),
+        ("wolpaw2004", ("runs=1", "run_s=200")),
+        ("gait-switch", ("limit_s=400", "calibration.trials=5", "thresholds_s=80")),
+    ],
+)
+def test_no_response_is_at_chance(protocol, overrides, tmp_path):
+    result = session(tmp_path, protocol, *overrides, source="sim:none")
+    score = result["score"]
+    assert result["diagnostics"]["above_chance"] is False and score["p_value"] > 0.01
+    assert score["chance_measured"] == (protocol != "graz2000")
+    if protocol == "wolpaw2004":
+        assert score["n_timeouts"] == score["n_selections"] - score["n_correct"] > 0
+        assert score["chance"] != 1 / 8
+
+
+@pytest.fixture(scope="module")
+def cursor(tmp_path_factory):
+    out = tmp_path_factory.mktemp("runs")
+    return calibrated(plan_for(out, *QUICK, "online.trials=6", protocol="wolpaw2004", source="sim"))
+
+
+def changed(plan, section, **values):
+    inner = getattr(plan.protocol, section).model_copy(update=values)
+    return replace(plan, protocol=plan.protocol.model_copy(update={section: inner}))
+
+
+def test_adaptation_recovers_from_bad_weights_and_carries_over(cursor, tmp_path):
+    translation = copy.deepcopy(cursor.model.translation)
+    translation.start_ = translation.weights_ = -translation.start_
+    bad = cursor.online(cursor.model.model_copy(update={"translation": translation}))
+    fixed = perform_run(changed(bad, "adaptation", supervised_trials=0))
+    learning = perform_run(changed(bad, "online", trials=40))
+    assert not any(hits(fixed)) and not (fixed.folder / "adapted.json").exists()
+    assert np.mean(hits(learning)[:3]) < 0.5 and np.mean(hits(learning)[-15:]) >= 0.7
+    options = ("--subject", "s1", "--display", "none", "--seed", 3, "--out", tmp_path)
+    kept = sets(*QUICK, "online.trials=12", "supervised_trials=0")
+    later = psybci_json("run", "wolpaw2004", "--model", learning.folder, *options, *kept)
+    assert later["score"]["accuracy"] >= 0.7
+    assert load_model(learning.folder / "adapted.json").translation.n_refits == 40
+
+
+def test_tracking_follows_drift_without_the_targets(tmp_path):
+    brief = ("calibration.trials=20", "online.trials=60", "online.fixation_s=0", "limit_s=2")
+    plan = calibrated(plan_for(tmp_path, *QUICK, *brief, protocol="graz2000"))
+    drifting = changed(plan, "simulator", drift=0.35)
+    fixed = perform_run(drifting)
+    tracked = perform_run(changed(drifting, "adaptation", track=True, track_trials=6))
+    assert np.mean(hits(fixed)[-30:]) < 0.65 and np.mean(hits(tracked)[-30:]) > 0.75
+    assert load_model(tracked.folder / "adapted.json").translation.n_refits == 0
+
+
+def test_a_generic_model_needs_no_calibration(tmp_path):
+    result = session(
+        tmp_path, "berlin2008", "runs=1", "online.trials=30", more=["--no-calibration"]
+    )
+    assert not result["calibration"] and result["score"]["accuracy"] >= 0.75
+
+
+def test_a_trials_updates_never_depend_on_its_own_target(cursor):
+    run = perform_run(cursor)
+    first_end, decoder = (
+        run.named("trial_end")[0],
+        online_decoder(cursor.model, run.manifest.rig.eeg),
+    )
+    for marker in run.markers:
+        blind = {k: v for k, v in marker.data.items() if k not in ("target", "trial_type", "at")}
+        wrong = {"level": [9.0, 9.0]} if "level" in blind else {}
+        decoder.see(replace(marker, data=blind | wrong))
+    updates = decoder.push(run.eeg.samples, run.eeg.stamps)
+    same = [
+        [*u.values] == m.data["control"] for u, m in zip(updates, run.named("update"), strict=True)
+    ]
+    assert same == [marker.time <= first_end.time for marker in run.named("update")]
+    rows = read_tsv(run.folder / "control.tsv")
+    assert len(rows) == len(same) and float(rows[0]["y"]) == pytest.approx(
+        updates[0].values[1], abs=1e-6
+    )
+    score = score_runs([run])
+    assert all(len(path) == 11 and path[0] == [0, 0] for path in score["trajectories"].values())
+
+
+def test_a_model_for_another_paradigm_is_refused(cursor, tmp_path):
+    save_model(cursor.model, tmp_path / "m.json")
+    channels = f"simulator.ch_names={','.join(cursor.model.ch_names)}"
+    options = ("--display", "none", "--model", tmp_path / "m.json", *sets(channels, "sfreq=160"))
+    assert "gives x, y" in psybci("run", "graz2000", *options, cwd=tmp_path).stderr
+
+
+def test_the_control_signal_goes_out_over_lsl(screen, cursor, tmp_path):
+    save_model(cursor.model, tmp_path / "m.json")
+    options = ("--display", "paced", "--model", tmp_path / "m.json", "--out", tmp_path)
+    brief = sets(
+        "instructions_s=2", "countdown_s=0", "online.trials=2", "limit_s=2", "online.pause_s=0"
+    )
+    with running("run", "wolpaw2004", "--subject", "s1", *options, *brief) as (process, listener):
+        (info,) = pylsl.resolve_byprop("name", "psybci-control", timeout=60)
+        inlet, sent = pylsl.StreamInlet(info, recover=False), []
+        inlet.open_stream(10)
+        assert inlet.info(10).get_channel_labels() == ["x", "y"]
+        listener.wait_for("update")
+        press("p")
+        listener.wait_for("pause")
+        press("p")
+        listener.wait_for("farewell")
+        sent = inlet.pull_chunk(0.5)[0]
+        assert process.wait(60) == 0
+    run = Run(*tmp_path.glob("sub-s1/*"))
+    assert all(marker.data["control"] in sent for marker in run.named("update"))
+    assert sent[-1] == [0, 0] and len(control_trials(run)) == 2 and replay_run(run)["identical"]
