@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 REST = "rest"
+ERROR, CORRECT = "error", "correct"
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,36 @@ class Decision:
         return cls(**json.loads(text))
 
 
-Output = Decision | Control
+@dataclass(frozen=True)
+class Belief:
+    """Where a selection stands after `n_epochs` flashes. `detected` are those called targets.
+
+    What `probabilities` lack of 1 is the probability that no key is attended to.
+    """
+
+    selection: int
+    n_epochs: int
+    probabilities: Mapping[str, float]
+    detected: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether feedback evoked an error potential. `attempt` is 1 for the runner-up's."""
+
+    selection: int
+    attempt: int
+    error: bool
+
+
+@dataclass(frozen=True)
+class Enough:
+    """After this selection, more calibration data has stopped helping."""
+
+    selection: int
+
+
+Output = Decision | Control | Belief | Verdict | Enough
 
 
 def class_levels(n_classes: int) -> list[list[float]]:

@@ -8,7 +8,7 @@ import pytest
 from support import psybci, psybci_json, sets
 
 from psybci.acquisition.events_table import write_table
-from psybci.sessions.scoring.rates import wolpaw_bits
+from psybci.decoding.rates import wolpaw_bits
 
 VIRTUAL = ("--display", "none", "--seed", 1)
 

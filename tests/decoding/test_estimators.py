@@ -4,8 +4,8 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from psybci.decoding.artefacts import ArtefactGuard
+from psybci.decoding.erp import XdawnLda
 from psybci.decoding.evidence import Evidence
-from psybci.decoding.xdawn import XdawnLda
 
 PATTERN = np.array([1.0, -1, 0.5, 0, 0, -0.5])
 

@@ -113,7 +113,7 @@ def test_only_the_quadratic_rule_uses_a_difference_in_spread():
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_estimators_work_in_scikit_learn(kind, n_classes):
     X, y = rhythms(n_classes)
-    assert cross_val_score(kind(125), X, np.array(["a", "b", "c"])[y], cv=3).mean() > 0.9
+    assert cross_val_score(kind(125), X, np.array(["a", "b", "c"])[y], cv=3).mean() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 from support import plan_for
 
+from psybci.decoding import rates, score_runs
 from psybci.errors import PsybciError
 from psybci.sessions.running import perform_run
-from psybci.sessions.scoring import rates, score_runs
 from psybci.sessions.summaries import score_summary
 
 

@@ -18,7 +18,10 @@ log = logging.getLogger(__name__)
 
 
 def evaluate_model(
-    model: Model, recordings: Sequence[Recording], progress: Progress = silent
+    model: Model,
+    recordings: Sequence[Recording],
+    progress: Progress = silent,
+    error_rate: float = 0.05,
 ) -> dict[str, Any]:
     """The keys are listed in docs/commands.md."""
     for recording in recordings:
@@ -44,5 +47,5 @@ def evaluate_model(
         "bad_channels": bad_channels(trials.epochs, model.ch_names, recordings),
         "simulated": any(recording.simulated for recording in recordings),
         "seen_in_training": bool(seen),
-        **model.assess(trials),
+        **model.assess(trials, error_rate),
     }

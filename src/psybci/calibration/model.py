@@ -80,5 +80,5 @@ class Model(BaseModel, ABC):
         return recording
 
     @abstractmethod
-    def assess(self, trials: Trials) -> dict[str, Any]:
-        """This kind of model's part of what `evaluate` reports."""
+    def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
+        """This kind of model's part of what `evaluate` reports. `error_rate` is for spellers."""

@@ -12,6 +12,7 @@ from psybci.calibration.ssvep.keys import ssvep_epoching
 from psybci.calibration.ssvep.screening import screen, was_screened
 from psybci.calibration.ssvep.training import train_ssvep
 from psybci.calibration.ssvep.untrained import untrained_model, untrained_name
+from psybci.calibration.trials import check_rate, trial_types
 from psybci.channels import find_channels
 from psybci.decoding.registry import decoder_type
 from psybci.errors import PsybciError
@@ -34,6 +35,18 @@ def check_trainable(protocol: Protocol, ch_names: Sequence[str], sfreq: float, w
         check_settings(settings, used, sfreq)
     else:
         erp_epoching(settings, sfreq)
+
+
+def check_poolable(
+    earlier: Recording, protocol: Protocol, ch_names: Sequence[str], sfreq: float, simulated: bool
+) -> None:
+    """Raise now whatever would keep an earlier recording from being trained on with a new one."""
+    check_rate(earlier.sfreq, sfreq, earlier.name, "the stream")
+    find_channels(_used(protocol.decoder, ch_names, "The stream"), earlier.ch_names, earlier.name)
+    if earlier.simulated != simulated:
+        raise PsybciError(f"Simulated and real EEG cannot be pooled: leave out {earlier.name}.")
+    if not trial_types([earlier]):
+        raise PsybciError(f"{earlier.name} has no labelled events to learn from.")
 
 
 def without_calibration(

@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu
 from psybci.channels import find_channels
 from psybci.decoding.epochs import Epocher, Epoching
 from psybci.errors import PsybciError
-from psybci.events import Marker
+from psybci.events import ERROR, Marker
 from psybci.progress import Progress
 from psybci.recording import Floats, Recording
 
@@ -109,6 +109,8 @@ def cut_trials(
 
 def _warn_of_strays(recording: Recording, classes: Sequence[str]) -> None:
     """A flash of neither class is most likely a typing error in the table."""
+    if classes[0] == ERROR:
+        return
     flashes = (m for m in recording.markers if m.name in ("flash", "event") and "symbols" in m.data)
     if strays := [_type(m) for m in flashes if class_index(_type(m), classes) < 0]:
         log.warning(

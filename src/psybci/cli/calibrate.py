@@ -45,7 +45,9 @@ def calibrate(
             "channels": _split(channels),
         }
         opened = open_recordings(recordings, term.progress)
-        settings = decoder_settings(recordings[0], opened[0], paradigm and paradigm.lower())
+        settings = decoder_settings(
+            recordings[0], opened[0], paradigm and paradigm.lower(), _split(classes)
+        )
         settings = settings.model_copy(update={key: value for key, value in given.items() if value})
         settings = with_overrides(settings, overrides or [])
         model = train(opened, settings, _split(classes), term.progress)

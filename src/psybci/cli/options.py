@@ -46,5 +46,15 @@ AcceptFlicker = Annotated[
 ]
 
 
+Undo = Annotated[
+    Path | None,
+    Option(metavar="MODEL", help="Undo selections with this model of error potentials."),
+]
+Earlier = Annotated[
+    list[Path] | None,
+    Option(metavar="RUN", help="Also train on this person's earlier run. Repeatable."),
+]
+
+
 def with_decoder(overrides: list[str] | None, decoder: str | None) -> list[str]:
     return [*(overrides or []), *([f"decoder.name={decoder.lower()}"] if decoder else [])]

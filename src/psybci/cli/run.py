@@ -23,6 +23,7 @@ def run(
     decoder: options.Decoder = None,
     no_calibration: options.NoCalibration = False,
     accept_flicker: options.AcceptFlicker = False,
+    undo: options.Undo = None,
     as_json: options.Json = False,
 ) -> None:
     """One run: a calibration, or with --model an online run."""
@@ -44,6 +45,7 @@ def run(
             model,
             text_phase="online" if model or no_calibration else "calibration",
             uncalibrated=no_calibration,
+            undo=undo,
         )
         done = perform_run(confirm_flicker(plan, accept_flicker, term), term.progress)
         score = score_runs([done])

@@ -15,6 +15,8 @@ def session(
     decoder: options.Decoder = None,
     no_calibration: options.NoCalibration = False,
     accept_flicker: options.AcceptFlicker = False,
+    undo: options.Undo = None,
+    earlier: options.Earlier = None,
     as_json: options.Json = False,
 ) -> None:
     """A whole visit: calibrate, train, spell online, score."""
@@ -32,6 +34,8 @@ def session(
             options.with_decoder(overrides, decoder),
             text,
             uncalibrated=no_calibration,
+            undo=undo,
+            earlier=earlier or (),
         )
         plan = confirm_flicker(plan, accept_flicker, term)
         visit = Visit(term.progress, term.tell)

@@ -46,14 +46,14 @@ class ArtefactGuard(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Floats, y: Any = None) -> Self:
         self.scale_ = robust_scale(X)
-        rows = np.nan_to_num(self._clipped(X)).transpose(1, 0, 2).reshape(X.shape[1], -1)
+        rows = np.nan_to_num(self.clipped(X)).transpose(1, 0, 2).reshape(X.shape[1], -1)
         covariance = rows @ rows.T / rows.shape[1]
         # The ridge keeps the regression solvable under an average reference.
         self.covariance_ = covariance + 1e-3 * np.diag(self.scale_**2)
         return self
 
     def transform(self, X: Floats) -> Floats:
-        X = self._clipped(X)
+        X = self.clipped(X)
         live = live_channels(X)
         for row in np.flatnonzero(~live.all(axis=1)):
             good = live[row]
@@ -67,6 +67,6 @@ class ArtefactGuard(TransformerMixin, BaseEstimator):
         largest: Floats = peaks.max(axis=1) / self.reject
         return largest
 
-    def _clipped(self, X: Floats) -> Floats:
+    def clipped(self, X: Floats) -> Floats:
         limit = self.clip * self.scale_[:, None]
-        return np.clip(X, -limit, limit)
+        return np.minimum(np.maximum(X, -limit), limit)

@@ -1,13 +1,24 @@
 """The decoders that `--decoder` and model files can name."""
 
+import inspect
+from collections.abc import Mapping
 from typing import Any
 
-from psybci.decoding import imagery, ssvep
-from psybci.decoding.xdawn import XdawnLda
+from psybci.decoding import erp, imagery, ssvep
 from psybci.errors import PsybciError, choices
 
 DECODERS: dict[str, dict[str, Any]] = {
-    "erp": {"xdawn-lda": XdawnLda},
+    "erp": {
+        "ensemble": erp.Ensemble,
+        "xdawn-lda": erp.XdawnLda,
+        "toeplitz-lda": erp.ToeplitzLda,
+        "xdawn-tangent": erp.XdawnTangent,
+        "cpca-aida": erp.CpcaAida,
+        "cpca-lda": erp.CpcaLda,
+        "gaussian-mixture": erp.GaussianMixtures,
+        "hdca": erp.Hdca,
+        "bilinear": erp.Bilinear,
+    },
     "ssvep": {
         "blend": ssvep.Blend,
         "cca": ssvep.Cca,
@@ -32,6 +43,12 @@ DECODERS: dict[str, dict[str, Any]] = {
         "slow-potential": imagery.SlowPotential,
     },
 }
+
+
+def make_decoder(family: str, name: str, given: Mapping[str, Any]) -> Any:
+    """Each decoder takes the settings that it has a use for."""
+    kind = decoder_type(family, name)
+    return kind(**{key: given[key] for key in inspect.signature(kind).parameters if key in given})
 
 
 def decoder_type(family: str, name: str) -> Any:

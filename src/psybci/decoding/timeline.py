@@ -11,9 +11,13 @@ HISTORY_S = 10.0
 
 
 class ClockMap:
-    """Turns this computer's time into the amplifier's: the only clock correction there is."""
+    """Turns this computer's time into the amplifier's: the only clock correction there is.
 
-    def __init__(self) -> None:
+    `lag_s` is the rig's measured delay from a marker to its light in the recording.
+    """
+
+    def __init__(self, lag_s: float = 0.0) -> None:
+        self._lag_s = lag_s
         self._measured_at: list[float] = []
         self._offsets: list[float] = []
 
@@ -25,9 +29,9 @@ class ClockMap:
     def to_stream(self, local_time: float) -> float:
         """Uses only what was known at `local_time`, so that replay gets what the live run got."""
         if not self._offsets:
-            return local_time
+            return local_time + self._lag_s
         newest = max(bisect.bisect_right(self._measured_at, local_time) - 1, 0)
-        return local_time - self._offsets[newest]
+        return local_time + self._lag_s - self._offsets[newest]
 
 
 @dataclass(frozen=True)

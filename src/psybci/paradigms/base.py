@@ -1,14 +1,15 @@
 """The interface between a paradigm and the frame loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
-from psybci.events import Decision, Event, Output
-from psybci.paradigms.scene import Scene, Text
+from psybci.events import Decision, Event, Marker, Output
+from psybci.paradigms.scene import Look, Scene, Sound
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
 
@@ -18,17 +19,19 @@ Kind = TypeVar("Kind", bound=Output)
 
 @dataclass(frozen=True)
 class Frame:
-    """A picture, and the events that begin with it."""
+    """A picture, and the events that begin with it. `sound` is to start so many frames later."""
 
     scene: Scene
     events: tuple[Event, ...] = ()
+    sound: tuple[Sound, int] | None = None
 
 
 @dataclass(frozen=True)
 class Tick:
     """What a paradigm learns after each flip. `decision` is the decoder's newest.
 
-    `outputs` holds all that the decoder has sent since the flip before.
+    `outputs` holds all that the decoder has sent since the flip before, and `latest` its last of
+    each kind. `stalled` is a pause for want of EEG. `loaded` tells that upcoming images are ready.
     """
 
     time: float = 0.0
@@ -36,6 +39,13 @@ class Tick:
     keys: tuple[str, ...] = ()
     paused: bool = False
     outputs: tuple[Output, ...] = ()
+    latest: Mapping[type, Output] = field(default_factory=dict)
+    stalled: bool = False
+    loaded: bool = True
+
+    def newest(self, kind: type[Kind], selection: int) -> Kind | None:
+        output = self.latest.get(kind)
+        return output if isinstance(output, kind) and output.selection == selection else None
 
     def answers(self, selection: int) -> bool:
         return self.decision is not None and self.decision.selection == selection
@@ -61,7 +71,8 @@ Frames = Generator[Frame, Tick, Result]
 class Setup:
     """One run's circumstances. `advice` holds what calibration recommends.
 
-    `number` counts from 0 among the `n_runs` that the session has of this phase.
+    `number` counts from 0 among the `n_runs` that the session has of this phase. `past` holds
+    the markers of the interrupted runs that this one goes on from.
     """
 
     phase: Phase
@@ -70,6 +81,16 @@ class Setup:
     advice: Mapping[str, Any] = field(default_factory=dict)
     number: int = 0
     n_runs: int = 1
+    past: Sequence[Marker] = ()
+
+    def earlier(self, *names: str) -> list[Mapping[str, Any]]:
+        return [marker.data for marker in self.past if marker.name in names]
+
+    def selections(self) -> Iterator[int]:
+        """Numbers for this run's selections. One that is begun again gets a new number."""
+        return count(
+            max((marker.data.get("selection", -1) for marker in self.past), default=-1) + 1
+        )
 
 
 class Paradigm(ABC):
@@ -85,8 +106,12 @@ class Paradigm(ABC):
         """Yield each frame of the run; each `yield` returns that flip's Tick."""
 
     @abstractmethod
-    def looks(self) -> Iterable[Text]:
-        """Every text that the run may show, so that it is rendered beforehand."""
+    def looks(self) -> Iterable[Look]:
+        """Every text, picture and sound that the run may use, so that it is made beforehand."""
+
+    def images(self) -> Sequence[str]:
+        """Every image that the run may show, so that it is checked beforehand."""
+        return ()
 
     @abstractmethod
     def task(self) -> dict[str, Any]:
@@ -104,6 +129,11 @@ def show(
             break
         tick = yield rest
     return tick
+
+
+def await_decision(scene: Scene, selection: int, *events: Event) -> Frames[Tick]:
+    """A pause can wait for the answer, but without EEG none will come."""
+    return wait(scene, lambda tick: tick.answers(selection) or tick.stalled, *events)
 
 
 def wait(scene: Scene, until: Callable[[Tick], bool], *events: Event) -> Frames[Tick]:

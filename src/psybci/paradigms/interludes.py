@@ -1,11 +1,10 @@
 """The screens between trials, which every paradigm shares."""
 
 import textwrap
-from collections.abc import Iterator
 
 from psybci.events import Event
-from psybci.paradigms.base import Frames, Tick, is_paused, show, wait
-from psybci.paradigms.scene import CUE, MUTED, WHITE, Scene, Text
+from psybci.paradigms.base import Frame, Frames, Tick, is_paused, show
+from psybci.paradigms.scene import CUE, MUTED, WHITE, Scene, Text, texts
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
 
@@ -21,6 +20,7 @@ class Interludes:
         self._instructions = page(words.welcome, instructions, words.keys)
         self._rest = page(words.rest, words.rest_detail, words.keys)
         self._paused = page(words.paused, "", words.paused_keys)
+        self._stalled = page(words.paused, words.no_signal, words.stalled_keys)
         self._farewell = page(words.farewell, "", "")
         self._digits = [
             Scene((Text(words.ready, 0, 0.17, 0.045, MUTED), Text(str(n), 0, 0, 0.2, CUE)))
@@ -31,9 +31,9 @@ class Interludes:
         self._break_every = pacing.break_every
         self._second = round(timebase.refresh_hz)
 
-    def looks(self) -> Iterator[Text]:
-        for scene in (self._instructions, self._rest, self._paused, self._farewell, *self._digits):
-            yield from (item for item in scene.items if isinstance(item, Text))
+    def looks(self) -> list[Text]:
+        pages = (self._instructions, self._rest, self._paused, self._stalled, self._farewell)
+        return texts(*pages, *self._digits)
 
     def opening(self) -> Frames[Tick]:
         event = Event("instructions")
@@ -54,7 +54,10 @@ class Interludes:
 
     def sit_out_pause(self, tick: Tick) -> Frames[Tick]:
         while tick.paused:
-            tick = yield from wait(self._paused, lambda tick: not tick.paused, Event("pause"))
+            events: tuple[Event, ...] = (Event("pause", {"stalled": tick.stalled}),)
+            while tick.paused:
+                tick = yield Frame(self._stalled if tick.stalled else self._paused, events)
+                events = ()
             tick = yield from self._countdown(tick, Event("resume"))
         return tick
 

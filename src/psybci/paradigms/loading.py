@@ -48,7 +48,7 @@ def load_protocol(
         _put(table, *_override(override, kind))
     if text is not None:
         _put(table, kind.text_key(table, phase), text)
-    return validated(kind, table, f"Protocol {name}")
+    return validated(kind, table, f"Protocol {name}", Path(name).parent)
 
 
 def with_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
@@ -58,9 +58,9 @@ def with_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
     return validated(kind, table, "--set")
 
 
-def validated(kind: type[Kind], table: dict[str, Any], where: str) -> Kind:
+def validated(kind: type[Kind], table: dict[str, Any], where: str, folder: Path = Path()) -> Kind:
     try:
-        return kind.model_validate(table)
+        return kind.model_validate(table, context={"folder": folder})
     except ValidationError as error:
         # A mistyped key also makes the right one missing; the first is the cause.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

@@ -7,6 +7,8 @@ from psybci.paradigms.imagery.feedback import Bar, Cued
 from psybci.paradigms.imagery.halving import Halving
 from psybci.paradigms.imagery.walk import Walk
 from psybci.paradigms.keypad.paradigm import Keypad
+from psybci.paradigms.robot.paradigm import Robot
+from psybci.paradigms.rsvp.paradigm import Rsvp
 from psybci.paradigms.speller.paradigm import Speller
 
 PARADIGMS: dict[str, type[Paradigm]] = {
@@ -17,6 +19,8 @@ PARADIGMS: dict[str, type[Paradigm]] = {
     "cursor": Cursor,
     "halving": Halving,
     "switch": Walk,
+    "robot": Robot,
+    "rsvp": Rsvp,
 }
 
 

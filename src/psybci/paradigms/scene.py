@@ -45,7 +45,33 @@ class Text:
     style: Style = "regular"
 
 
-Items = tuple[Box | Text, ...]
+@dataclass(frozen=True)
+class Picture:
+    """A small image file, fitted into a square of side `size`."""
+
+    file: str
+    x: float
+    y: float
+    size: float
+    color: Color = WHITE
+
+
+@dataclass(frozen=True)
+class Sound:
+    """A sound file, or without one a tone of `hz` for `seconds`."""
+
+    file: str
+    hz: float
+    seconds: float
+
+
+Item = Box | Text | Picture
+Items = tuple[Item, ...]
+Look = Text | Picture | Sound
+CROSS: Items = (Box(0, 0, 0.06, 0.005, MUTED), Box(0, 0, 0.005, 0.06, MUTED))
+IMAGE_SIZE = 0.7
+GENERATED = "generated:"
+"""An image named so is drawn from its number, with a person in it if it ends in -target."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +79,16 @@ class Scene:
     """`items` are drawn in order; `tints` recolours some of them, by index.
 
     Scenes that share one `items` tuple and differ in `tints` cost the least to draw.
-    `patch` lights the photodiode patch, if the screen has one.
+    `patch` lights the photodiode patch, if the screen has one. `image` fills the centre. It must
+    be among the `upcoming` of an earlier scene, which the screen loads in the background.
     """
 
     items: Items = ()
     tints: Mapping[int, Color] = field(default_factory=dict)
     patch: bool = False
+    image: str = ""
+    upcoming: tuple[str, ...] = ()
+
+
+def texts(*scenes: Scene) -> list[Text]:
+    return [item for scene in scenes for item in scene.items if isinstance(item, Text)]

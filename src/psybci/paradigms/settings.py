@@ -1,9 +1,11 @@
 """The parts of a protocol that every paradigm has."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_origin
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -12,11 +14,25 @@ from pydantic import (
     model_validator,
 )
 
+from psybci.errors import PsybciError
 from psybci.events import Code
 
 Seconds = Annotated[float, Field(ge=0, le=600)]
 Line = Annotated[str, Field(max_length=200)]
 Paragraphs = Annotated[str, Field(max_length=1000)]
+
+
+def _located(name: str, info: ValidationInfo) -> str:
+    """A relative path is looked for beside the protocol file, then in the current folder."""
+    if not name or not info.context:
+        return name
+    places = [folder / Path(name).expanduser() for folder in (info.context["folder"], Path())]
+    if not (found := [place for place in places if place.exists()]):
+        raise ValueError("there is no such file or folder")
+    return str(found[0].resolve())
+
+
+File = Annotated[str, AfterValidator(_located)]
 
 
 class Section(BaseModel):
@@ -75,6 +91,8 @@ class Words(Section):
     rest_detail: Paragraphs = "Relax and blink as you like.\nA countdown comes before we go on."
     paused: Line = "Paused"
     paused_keys: Line = "P: go on      Esc: stop"
+    no_signal: Line = "Waiting for the amplifier."
+    stalled_keys: Line = "Esc: stop"
     farewell: Line = "Finished. Thank you."
 
 
@@ -83,11 +101,17 @@ class Decoder(Section):
 
     family: ClassVar[str] = "erp"
 
-    name: str = "xdawn-lda"
+    name: str = "ensemble"
     band: tuple[float, float] = (0.5, 16.0)
     window: tuple[float, float] = (0.0, 0.8)
     rate: float = Field(default=40.0, ge=1)
     channels: tuple[str, ...] = ()
+
+
+class ErpDecoder(Decoder):
+    folds: int = Field(default=5, ge=2, le=20)
+    bayes: Literal["linear", "quadratic"] = "linear"
+    rank: int = Field(default=2, ge=1, le=10)
 
 
 class SsvepDecoder(Decoder):
@@ -170,18 +194,28 @@ class Protocol(Section):
     pacing: Pacing = Pacing()
     words: Words = Words()
     screen: Screen = Screen()
-    decoder: Decoder = Decoder()
+    decoder: Decoder = ErpDecoder()
     amplifier: Amplifier = Amplifier()
     simulator: Simulator = Simulator()
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
         """The key that `--text` sets, given the protocol before it is checked."""
-        return "online.text"
+        raise PsybciError(f"--text is for spellers, and {table['name']} types nothing.")
+
+    def changed(self, section: str, **values: Any) -> Self:
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    def needs_keys(self) -> bool:
+        return False
 
     def codes(self) -> list[Code]:
         """How its keys flicker, if they do."""
         return []
+
+    def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
+        """If it needs a language model: the language, a text file, and its letters."""
+        return None
 
     def n_online_runs(self) -> int:
         """How many a session has."""

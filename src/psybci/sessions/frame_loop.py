@@ -35,6 +35,8 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
         time, number = display.show(frame.scene), next(numbers)
         markers = [Marker(event.name, time, event.data, number) for event in frame.events]
         link.send(number, time, markers)
+        if frame.sound:
+            display.schedule(frame.sound[0], time + frame.sound[1] / display.refresh_hz)
         return time, markers
 
     frames = paradigm.frames()
@@ -42,6 +44,7 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
     frame = Frame(first.scene, (Event("run_start", paradigm.task()), *first.events))
     complete = paused = False
     newest: Decision | None = None
+    latest: dict[type, Output] = {}
     with _undisturbed() as interrupted:
         try:
             while True:
@@ -54,11 +57,14 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
                     break
                 paused ^= keys.count("p") % 2 == 1
                 outputs = tuple(link.outputs())
+                latest |= {type(output): output for output in outputs}
                 for decision in (o for o in outputs if isinstance(o, Decision)):
                     # A trial that was given up can be decided after the one that replaced it.
                     if newest is None or decision.selection > newest.selection:
                         newest = decision
-                frame = frames.send(Tick(time, newest, keys, paused, outputs))
+                frame = frames.send(
+                    Tick(time, newest, keys, paused, outputs, latest, False, display.loaded)
+                )
         except StopIteration:
             complete = True
         except PsybciError:

@@ -36,6 +36,7 @@ class Rig(BaseModel):
     display: str
     refresh_hz: float = Field(gt=0)
     screen: dict[str, Any]
+    lag_s: float = Field(default=0.0, ge=-1, le=1)
 
 
 class Manifest(BaseModel):
@@ -53,6 +54,8 @@ class Manifest(BaseModel):
     fit_for_timing: bool
     flicker_confirmation: str | None
     model: str | None
+    earlier: list[str] = []
+    continues: list[str] = []
     protocol: dict[str, Any]
     overrides: list[str]
     durations: dict[str, dict[str, int | float]]

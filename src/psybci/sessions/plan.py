@@ -14,6 +14,7 @@ import numpy as np
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.scalp import Scalp
 from psybci.acquisition.sources import Source
+from psybci.calibration.erp.model import ErpModel
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError, choices
@@ -22,7 +23,9 @@ from psybci.paradigms.loading import load_protocol
 from psybci.paradigms.registry import paradigm_type
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
-from psybci.sessions.run_folder import latest_model
+from psybci.sessions.language import load_language
+from psybci.sessions.run_folder import Run, latest_model
+from psybci.sessions.undoing import load_undo_model, undo_rule
 
 DISPLAYS = ("window", "paced", "none")
 FLICKER_WARNING = (
@@ -50,6 +53,9 @@ class Plan:
     flicker_confirmation: str | None = None
     number: int = 0
     n_runs: int = 1
+    undo: ErpModel | None = None
+    earlier: tuple[Path, ...] = ()
+    continues: tuple[Run, ...] = ()
 
     @property
     def phase(self) -> Phase:
@@ -81,12 +87,22 @@ class Plan:
     def paradigm(self, refresh_hz: float) -> Paradigm:
         rng = np.random.default_rng(self._seed_for(0))
         advice = self.model.advice() if self.model else {}
-        setup = Setup(self.phase, Timebase(refresh_hz), rng, advice, self.number, self.n_runs)
+        if lexicon := self.protocol.lexicon():
+            advice["language"] = load_language(*lexicon)
+        if self.model and self.undo:
+            advice["undo"] = undo_rule(self.undo, self.model, self.protocol)
+        past = [marker for run in self.continues for marker in run.markers]
+        setup = Setup(self.phase, Timebase(refresh_hz), rng, advice, self.number, self.n_runs, past)
         return paradigm_type(self.protocol.paradigm)(self.protocol, setup)
 
     def simulation(self) -> Simulation:
         settings = self.protocol.simulator
-        return Simulation(self.subject, self.source.name, self._seed_for(1), **dict(settings))
+        return Simulation(
+            self.subject,
+            self.source.name,
+            self._seed_for(1 + len(self.continues)),
+            **dict(settings),
+        )
 
     def _seed_for(self, use: int) -> tuple[int, ...]:
         """One seed never gives two runs of a session the same order or noise."""
@@ -105,6 +121,8 @@ def make_plan(
     model: Path | None = None,
     text_phase: Phase = "online",
     uncalibrated: bool = False,
+    undo: Path | None = None,
+    earlier: Sequence[Path] = (),
 ) -> Plan:
     """Check what the user gave. `text` replaces the protocol's text for `text_phase`."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", subject):
@@ -132,5 +150,14 @@ def make_plan(
         log.warning("%s", FLICKER_WARNING)
     plan = Plan(
         loaded, tuple(overrides), subject, parsed, display.lower(), seed, out, None, uncalibrated
+    )
+    if loaded.needs_keys() and plan.display == "none":
+        raise PsybciError("Keys need a window. Use --display window, or set robot.control=watch.")
+    if lexicon := loaded.lexicon():
+        load_language(*lexicon)
+    plan = replace(
+        plan,
+        undo=load_undo_model(undo, loaded) if undo else None,
+        earlier=tuple(path.resolve() for path in earlier),
     )
     return plan.online(load_model(latest_model(model))) if model else plan

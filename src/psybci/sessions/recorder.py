@@ -5,12 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from psybci.acquisition.streams import EegLayout, decision_header, flip_header, marker_header
+from psybci.acquisition.streams import decision_header, flip_header, marker_header
 from psybci.acquisition.xdf import XdfWriter
 from psybci.calibration.model_file import load_model, save_model
+from psybci.decoding.timeline import ClockMap
 from psybci.events import Decision, Marker, Output
+from psybci.paradigms.settings import ErpDecoder
+from psybci.progress import silent
 from psybci.recording import Floats
+from psybci.sessions.manifest import Manifest, read_manifest
 from psybci.sessions.online import online_decoder
+from psybci.sessions.online.base import Listener
+from psybci.sessions.online.sufficiency import SufficiencyMonitor
+from psybci.sessions.recordings import open_recordings
 from psybci.sessions.run_folder import (
     ADAPTED_FILE,
     DECISIONS,
@@ -18,6 +25,7 @@ from psybci.sessions.run_folder import (
     FLIPS,
     MARKERS,
     MODEL_FILE,
+    UNDO_FILE,
     XDF_FILE,
 )
 
@@ -25,9 +33,12 @@ from psybci.sessions.run_folder import (
 class Recorder:
     """Decodes with the run folder's own copy of the model, which is the one that replay reads."""
 
-    def __init__(self, folder: Path, eeg_xml: str, layout: EegLayout) -> None:
-        self._folder, model = folder, folder / MODEL_FILE
-        self._decoder = online_decoder(load_model(model), layout) if model.exists() else None
+    def __init__(self, folder: Path, eeg_xml: str) -> None:
+        self._folder, manifest = folder, read_manifest(folder)
+        self._listeners = _listeners(folder, manifest)
+        self._clock = ClockMap(manifest.rig.lag_s)
+        for listener in self._listeners:
+            listener.clock = self._clock
         self._xdf = XdfWriter(folder / XDF_FILE)
         self._xdf.add_stream(EEG, eeg_xml)
         self._xdf.add_stream(MARKERS, marker_header().to_xml())
@@ -39,20 +50,19 @@ class Recorder:
         self._xdf.add_clock_offset(EEG, stream_time, offset)
         for own in (MARKERS, FLIPS, DECISIONS):
             self._xdf.add_clock_offset(own, stream_time + offset, 0.0)
-        if self._decoder:
-            self._decoder.clock.add(stream_time, offset)
+        self._clock.add(stream_time, offset)
 
     def marker(self, text: str, time: float) -> None:
         self._xdf.add_text(MARKERS, text, time)
-        if self._decoder:
-            self._decoder.see(Marker.from_json(text, time))
+        for listener in self._listeners:
+            listener.see(Marker.from_json(text, time))
 
     def flips(self, frames: np.ndarray, times: Floats) -> None:
         self._xdf.add_samples(FLIPS, frames.reshape(-1, 1), times)
 
     def eeg(self, samples: np.ndarray, stamps: Floats, now: float) -> Sequence[Output]:
         self._xdf.add_samples(EEG, samples, stamps)
-        outputs = self._decoder.push(samples, stamps) if self._decoder else []
+        outputs = [new for listener in self._listeners for new in listener.push(samples, stamps)]
         for output in outputs:
             if isinstance(output, Decision):
                 self._xdf.add_text(DECISIONS, output.to_json(), now)
@@ -67,5 +77,15 @@ class Recorder:
         self._keep_adapted()
 
     def _keep_adapted(self) -> None:
-        if self._decoder and (model := self._decoder.adapted()):
-            save_model(model, self._folder / ADAPTED_FILE)
+        for listener in self._listeners:
+            if model := listener.adapted():
+                save_model(model, self._folder / ADAPTED_FILE)
+
+
+def _listeners(folder: Path, manifest: Manifest) -> list[Listener]:
+    layout, protocol = manifest.rig.eeg, manifest.protocol
+    if manifest.phase == "calibration" and protocol.get("calibration", {}).get("stop_early"):
+        earlier = open_recordings([Path(path) for path in manifest.earlier], silent)
+        return [SufficiencyMonitor(ErpDecoder(**protocol["decoder"]), layout, earlier)]
+    models = (folder / name for name in (MODEL_FILE, UNDO_FILE))
+    return [online_decoder(load_model(path), layout) for path in models if path.exists()]

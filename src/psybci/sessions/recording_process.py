@@ -34,7 +34,7 @@ def record(
         return
     folder, outputs = start
     control = ControlOutlet(outputs, markers_id) if outputs else None
-    with contextlib.closing(Recorder(folder, amplifier.inlet.xml, amplifier.layout)) as recorder:
+    with contextlib.closing(Recorder(folder, amplifier.inlet.xml)) as recorder:
         recorder.clock_offset(*amplifier.inlet.clock_offset())
         recorder.eeg(*amplifier.first_chunk, lsl.clock())
         parent.tell("recording")

@@ -6,15 +6,17 @@ from pathlib import Path
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.ssvep.keys import LATENCY_S
 from psybci.errors import PsybciError, choices
-from psybci.paradigms.settings import Decoder, ImageryDecoder, SsvepDecoder
+from psybci.events import CORRECT, ERROR
+from psybci.paradigms.settings import Decoder, ErpDecoder, ImageryDecoder, SsvepDecoder
 from psybci.progress import Progress
 from psybci.recording import Recording
 from psybci.sessions import manifest
 from psybci.sessions.run_folder import XDF_FILE, Run
 
 LONGEST_DEFAULT_S = 4.0
+FEEDBACK_DECODER = ErpDecoder(band=(1, 10), window=(0.05, 0.65))
 
-_SETTINGS = {kind.family: kind for kind in (Decoder, SsvepDecoder, ImageryDecoder)}
+_SETTINGS = {kind.family: kind for kind in (ErpDecoder, SsvepDecoder, ImageryDecoder)}
 
 
 def open_recordings(paths: Sequence[Path], progress: Progress) -> list[Recording]:
@@ -29,7 +31,9 @@ def open_recordings(paths: Sequence[Path], progress: Progress) -> list[Recording
     return recordings
 
 
-def decoder_settings(path: Path, recording: Recording, family: str | None) -> Decoder:
+def decoder_settings(
+    path: Path, recording: Recording, family: str | None, classes: Sequence[str] = ()
+) -> Decoder:
     """Those of a run's protocol. For a file, the defaults for `family` or its events."""
     if family and family not in _SETTINGS:
         raise PsybciError(
@@ -37,6 +41,8 @@ def decoder_settings(path: Path, recording: Recording, family: str | None) -> De
         )
     if folder := _run_folder(path):
         run = manifest.read_manifest(folder)
+        if {name.lower() for name in classes} == {ERROR, CORRECT} and "matrix" in run.protocol:
+            return FEEDBACK_DECODER
         if family not in (None, run.paradigm):
             raise PsybciError(f"{folder} is a run of {run.paradigm}, not of {family}.")
         return _SETTINGS[run.paradigm](**run.protocol["decoder"])
@@ -44,7 +50,7 @@ def decoder_settings(path: Path, recording: Recording, family: str | None) -> De
         return ImageryDecoder()
     flickers = [marker.data for marker in recording.markers if marker.data.get("frequency")]
     if family == "erp" or not (family or flickers):
-        return Decoder()
+        return ErpDecoder()
     lasted = min((data["duration"] for data in flickers if data.get("duration")), default=1.0)
     return SsvepDecoder(window=(LATENCY_S, LATENCY_S + min(lasted, LONGEST_DEFAULT_S)))
 

@@ -10,12 +10,12 @@ import numpy as np
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
-from psybci.events import Control, Decision, Output
+from psybci.events import Control, Decision, Output, Verdict
 from psybci.paradigms.imagery.flight import Rules
 from psybci.progress import Progress, silent
 from psybci.sessions.control import control_trials, fly, walk
 from psybci.sessions.online import online_decoder
-from psybci.sessions.run_folder import MODEL_FILE, Run, latest_model
+from psybci.sessions.run_folder import MODEL_FILE, UNDO_FILE, Run, latest_model
 
 _CHUNK_S = 5
 # Another computer's linear algebra may round differently.
@@ -31,9 +31,15 @@ def replay_run(
     if model_path is None and not run.manifest.model:
         raise PsybciError(f"{run.folder} is a calibration run and has no model. Give --model FILE.")
     model = load_model(latest_model(model_path or run.folder / MODEL_FILE))
+    if model.paradigm != run.manifest.paradigm:
+        raise PsybciError(
+            f"The model is for {model.paradigm}, but the run is {run.manifest.paradigm}."
+        )
     outputs = list(decode_again(run, model, progress))
     compare = _compare_control if run.task["mode"] == "control" else _compare_decisions
     again, live, differences, identical = compare(run, outputs)
+    if "undo" in run.task:
+        identical &= _same_undone(run, progress)
     return {
         "decisions": again,
         "live_decisions": live,
@@ -44,10 +50,6 @@ def replay_run(
 
 
 def decode_again(run: Run, model: Model, progress: Progress = silent) -> Iterator[Output]:
-    if model.paradigm != run.manifest.paradigm:
-        raise PsybciError(
-            f"The model is for {model.paradigm}, but the run is {run.manifest.paradigm}."
-        )
     decoder = online_decoder(model, run.manifest.rig.eeg)
     decoder.clock = run.clock()
     for marker in run.markers:
@@ -69,6 +71,14 @@ def _compare_decisions(run: Run, outputs: list[Output]) -> Comparison:
     ]
     again, live = ({d.selection: d.symbol for d in made} for made in (decisions, run.decisions))
     return list(again.values()), list(live.values()), differences, again == live
+
+
+def _same_undone(run: Run, progress: Progress) -> bool:
+    verdicts = decode_again(run, load_model(run.folder / UNDO_FILE), progress)
+    again = {v.selection for v in verdicts if isinstance(v, Verdict) and v.error}
+    switch = run.task["rule"].get("switch")
+    typed = {m.data["selection"] for m in run.named("feedback") if m.data["symbol"] != switch}
+    return again & typed == {marker.data["selection"] for marker in run.named("undo")}
 
 
 def _compare_control(run: Run, outputs: list[Output]) -> Comparison:

@@ -22,8 +22,9 @@ from psybci.stimuli.pacing import late_flips
 XDF_FILE = "recording.xdf"
 MODEL_FILE = "model.json"
 ADAPTED_FILE = "adapted.json"
+UNDO_FILE = "undo.json"
 EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
-STIMULI = ("flash", "trial")
+STIMULI = ("flash", "trial", "step")
 
 
 def create_folder(out: Path, subject: str, protocol: str, phase: str, when: datetime) -> Path:
@@ -103,7 +104,7 @@ class Run:
         return RawEeg(stream["time_series"], stream["time_stamps"], offsets)
 
     def clock(self) -> ClockMap:
-        clock = ClockMap()
+        clock = ClockMap(self.manifest.rig.lag_s)
         for measurement in self.eeg.clock_offsets:
             clock.add(*measurement)
         return clock

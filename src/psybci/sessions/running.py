@@ -9,7 +9,7 @@ from pathlib import Path
 from psybci.acquisition import lsl
 from psybci.acquisition.streams import EegLayout
 from psybci.calibration.model_file import save_model
-from psybci.calibration.training import check_trainable, without_calibration
+from psybci.calibration.training import check_poolable, check_trainable, without_calibration
 from psybci.errors import PsybciError
 from psybci.events import Marker
 from psybci.paradigms.base import Paradigm
@@ -18,14 +18,20 @@ from psybci.sessions.frame_loop import play
 from psybci.sessions.live import LiveLink
 from psybci.sessions.manifest import Manifest, Rig, package_versions
 from psybci.sessions.plan import FLICKER_WARNING, Plan
-from psybci.sessions.run_folder import MODEL_FILE, Run, create_folder
+from psybci.sessions.recordings import open_recordings
+from psybci.sessions.run_folder import MODEL_FILE, UNDO_FILE, Run, create_folder
 from psybci.sessions.tables import write_tables
+from psybci.sessions.undoing import undo_rule
 from psybci.sessions.virtual import VirtualLink
 from psybci.stimuli.display import Display, NoDisplay
 from psybci.stimuli.pacing import DEFAULT_HZ
+from psybci.stimuli.pictures import check_pictures
 from psybci.stimuli.screens import open_window
 
 log = logging.getLogger(__name__)
+
+# Fast enough for any protocol, so that one can be checked before the screen is known.
+ANY_HZ = 1000
 
 
 def perform_run(plan: Plan, progress: Progress = silent) -> Run:
@@ -46,6 +52,7 @@ def perform_run(plan: Plan, progress: Progress = silent) -> Run:
                     without_calibration(plan.protocol, layout.ch_names, layout.sfreq, where)
                 )
             _check(plan, layout)
+            check_pictures(plan.paradigm(ANY_HZ).images(), progress)
             display = stack.enter_context(contextlib.closing(_open_display(plan)))
             paradigm = plan.paradigm(display.refresh_hz)
             display.prepare(paradigm.looks())
@@ -63,12 +70,20 @@ def perform_run(plan: Plan, progress: Progress = silent) -> Run:
 
 def _check(plan: Plan, layout: EegLayout) -> None:
     where = f"The stream {layout.stream!r}"
+    if plan.undo:
+        plan.undo.picks(layout.ch_names, layout.sfreq, where)
     if not plan.model:
         check_trainable(plan.protocol, layout.ch_names, layout.sfreq, where)
+        for recording in open_recordings(plan.earlier, silent):
+            check_poolable(
+                recording, plan.protocol, layout.ch_names, layout.sfreq, layout.simulated
+            )
         return
     plan.model.picks(layout.ch_names, layout.sfreq, where)
     if plan.number:
         return
+    if plan.undo:
+        log.warning("%s", undo_rule(plan.undo, plan.model, plan.protocol)["advice"])
     if plan.model.diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
     if plan.model.diagnostics.above_chance is False:
@@ -98,6 +113,10 @@ def _begin(
         fit_for_timing=plan.display == "window",
         flicker_confirmation=plan.flicker_confirmation,
         model=MODEL_FILE if plan.model else None,
+        earlier=[str(path) for path in (*plan.earlier, *(run.folder for run in plan.continues))]
+        if plan.phase == "calibration"
+        else [],
+        continues=[run.folder.name for run in plan.continues],
         protocol=plan.protocol.model_dump(mode="json"),
         overrides=list(plan.overrides),
         durations=paradigm.setup.timebase.durations,
@@ -114,6 +133,8 @@ def _begin(
     manifest.write(folder)
     if plan.model:
         save_model(plan.model, folder / MODEL_FILE)
+    if plan.model and plan.undo:
+        save_model(plan.undo, folder / UNDO_FILE)
     return folder, manifest
 
 

@@ -39,6 +39,28 @@ _SCORE_ROWS = {
     "false_starts": ("False starts", "{false_starts}, and {false_stops} false stops"),
     "start_delay_s": ("Delay to start", "{start_delay_s:.1f} s (median)"),
     "stop_delay_s": ("Delay to stop", "{stop_delay_s:.1f} s (median)"),
+    "recognition": (
+        "Recognised",
+        "{recognition[error]:.0%} of errors and {recognition[correct]:.0%} of correct steps",
+    ),
+    "auc": ("AUC", "{auc:.3f}"),
+    "steps_right": (
+        "Steps right",
+        "{steps_right:.0%}, and {steps_right_with_undo:.0%} of those left by undo",
+    ),
+    "n_wrong_keys": ("Wrong keys", "{n_wrong_keys}, which are not scored"),
+    "n_images": ("Images", "{n_images}, of which {n_targets} are known targets"),
+    "found_in_first_tenth": (
+        "Targets found",
+        "{found_in_first_tenth:.0%} in the first tenth of the ranking",
+    ),
+    "undo": (
+        "Undo",
+        "caught {undo[errors_caught]} of {undo[n_errors]} errors, and withdrew "
+        "{undo[false_alarms]} right selections\n"
+        "{undo[correct_chars_per_min]:.2f} correct characters a minute, against an estimated "
+        "{undo[correct_chars_per_min_without]:.2f} without",
+    ),
     "kappa": ("Kappa", "{kappa:.2f}"),
     "confusion": ("Errors", "{errors}"),
     "n_timeouts": ("Timeouts", "{n_timeouts} trials selected nothing"),
@@ -88,7 +110,14 @@ def evaluation_summary(result: Mapping[str, Any]) -> str:
         for key, (label, template) in templates.items()
         if result.get(key) is not None
     }
-    rows |= stopping_rows(result.get("stopping", {}))
+    stopping = result.get("stopping", {})
+    rows |= _speller_stopping(stopping) if "dynamic" in stopping else stopping_rows(stopping)
+    if "recognition" in result:
+        rows["Recognised"] = ", ".join(
+            f"{share:.0%} of {name}"
+            for name, share in result["recognition"].items()
+            if share is not None
+        )
     rows["Faulty channels"] = _faults(result["bad_channels"])
     if "correct_by_repetition" in result:
         counts = " ".join(map(str, result["correct_by_repetition"]))
@@ -126,6 +155,19 @@ def replay_summary(result: Mapping[str, Any]) -> str:
         "Identical": "yes" if result["identical"] else "no",
     }
     return "\n".join([*[SIMULATED] * result["simulated"], *_aligned(rows)])
+
+
+def _speller_stopping(stopping: Mapping[str, Any]) -> dict[str, str]:
+    made = "{itr_bits_per_min:.1f} bit/min with pauses; {n_correct} of {n_selections} right"
+    templates = {
+        "all": ("All repetitions", made + " at {repetitions}"),
+        "best_fixed": ("Fastest count", made + " at {repetitions}, as chosen in calibration"),
+        "dynamic": (
+            "Dynamic stopping",
+            made + "; {n_sure_but_wrong} of {n_sure} sure ones wrong, for {error_rate:.1%} stated",
+        ),
+    }
+    return {label: text.format_map(stopping[key]) for key, (label, text) in templates.items()}
 
 
 def _r2(table: Mapping[str, Mapping[str, float]] | None) -> str:

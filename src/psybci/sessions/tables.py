@@ -8,10 +8,12 @@ import numpy as np
 from psybci.acquisition.events_table import write_table
 from psybci.decoding.timeline import locate
 from psybci.events import Marker
+from psybci.sessions.ranking import Ranked, ranked
 from psybci.sessions.run_folder import Run
 
 EVENT_COLUMNS = (
     *("onset", "duration", "trial_type", "event", "selection", "repetition", "symbols", "target"),
+    *("direction", "position"),
     *("symbol", "frequency", "phase", "sample", "frame", "lsl_time", "dropped_frame", "unfinished"),
 )
 FRAME_COLUMNS = ("frame", "lsl_time", "late")
@@ -23,6 +25,9 @@ def write_tables(run: Run) -> None:
     flips = zip(run.frames.tolist(), run.flip_times.tolist(), run.late.tolist(), strict=True)
     rows = (dict(zip(FRAME_COLUMNS, flip, strict=True)) for flip in flips)
     write_table(run.folder / "frames.tsv", FRAME_COLUMNS, rows)
+    if run.decisions and run.task["mode"] == "triage":
+        rows = ({"rank": n, **image._asdict()} for n, image in enumerate(ranked([run]), 1))
+        write_table(run.folder / "ranking.tsv", ("rank", *Ranked._fields), rows)
     if updates := run.named("update"):
         columns = ("selection", "index", "frame", "lsl_time", *run.task["outputs"])
         values = (
@@ -38,7 +43,10 @@ def write_tables(run: Run) -> None:
 def touched_by_drop(run: Run, marker: Marker) -> bool:
     """Whether the event began late, or stayed on the screen too long."""
     onset = marker.frame or 0
-    first, stop = np.searchsorted(run.frames, [onset, onset + marker.data.get("frames", 0) + 1])
+    first, stop = np.searchsorted(
+        run.frames,
+        [onset - marker.data.get("sound_lead", 0), onset + marker.data.get("frames", 0) + 1],
+    )
     return bool(run.late[first:stop].any())
 
 

@@ -30,7 +30,7 @@ class VirtualLink:
         return self._layout
 
     def start(self, folder: Path, controls: Sequence[str]) -> None:
-        self._recorder = Recorder(folder, self._header.to_xml(), self._layout)
+        self._recorder = Recorder(folder, self._header.to_xml())
         self._recorder.clock_offset(0.0, 0.0)
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:

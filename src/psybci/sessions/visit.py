@@ -11,6 +11,7 @@ from psybci.calibration.training import train
 from psybci.errors import PsybciError
 from psybci.progress import Progress
 from psybci.sessions.plan import Plan
+from psybci.sessions.recordings import open_recordings
 from psybci.sessions.run_folder import MODEL_FILE, latest_model
 from psybci.sessions.running import perform_run
 from psybci.sessions.scoring import score_runs
@@ -42,7 +43,11 @@ class Visit:
             )
             return None
         try:
-            self._trained = train([run.recording()], plan.protocol.decoder, progress=self.progress)
+            self._trained = train(
+                [run.recording(), *open_recordings(plan.earlier, self.progress)],
+                plan.protocol.decoder,
+                progress=self.progress,
+            )
         except PsybciError as error:
             raise PsybciError(f"{error} The run is kept in {run.folder}") from error
         self.model = run.folder.with_name(f"{run.folder.name}_model.json")

@@ -1,4 +1,4 @@
-"""Every text of a run, rendered once into one texture."""
+"""Every text and small picture of a run, rendered once into one texture."""
 
 import functools
 from collections.abc import Iterable
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from PIL import Image, ImageDraw, ImageFont
 
 from psybci.errors import PsybciError
-from psybci.paradigms.scene import Text
+from psybci.paradigms.scene import Picture, Text
 from psybci.stimuli.fonts import font_for
+from psybci.stimuli.pictures import load_picture
 
 MAX_SIDE = 8192
 _SOLID = 8
@@ -40,7 +41,7 @@ class Atlas:
         self._sprites: dict[Look, Sprite] = {}
         self.image = self._pack()
 
-    def add(self, texts: Iterable[Text]) -> bool:
+    def add(self, texts: Iterable[Text | Picture]) -> bool:
         """Render what is new. True if `image` changed, and with it every sprite."""
         new = {_look(text): text for text in texts if _look(text) not in self._drawings}
         if new:
@@ -48,10 +49,13 @@ class Atlas:
             self.image = self._pack()
         return bool(new)
 
-    def sprite(self, text: Text) -> Sprite:
+    def sprite(self, text: Text | Picture) -> Sprite:
         return self._sprites[_look(text)]
 
-    def _draw(self, text: Text) -> tuple[Image.Image, int, int]:
+    def _draw(self, text: Text | Picture) -> tuple[Image.Image, int, int]:
+        if isinstance(text, Picture):
+            side = max(round(text.size * self._scale), 1)
+            return load_picture(text.file, side, "RGBA"), -side // 2, -side // 2
         path = font_for(text.text, text.style, self._font)
         size = max(round(text.size * self._scale), 1)
         excess = _face(path, size).getlength(text.text) / (text.max_width * self._scale)
@@ -70,9 +74,12 @@ class Atlas:
                 raise PsybciError("The texts do not fit one texture. Shorten the instructions.")
         alpha = Image.new("L", (side, side))
         alpha.paste(255, (0, 0, _SOLID, _SOLID))
-        for look, sprite in self._sprites.items():
-            alpha.paste(self._drawings[look][0], (sprite.left, sprite.top))
         image = Image.new("RGBA", (side, side), "white")
+        for look, sprite in self._sprites.items():
+            drawing, corner = self._drawings[look][0], (sprite.left, sprite.top)
+            if drawing.mode == "RGBA":
+                image.paste(drawing, corner)
+            alpha.paste(drawing.split()[-1], corner)
         image.putalpha(alpha)
         return image
 
@@ -91,7 +98,9 @@ class Atlas:
         return True
 
 
-def _look(text: Text) -> Look:
+def _look(text: Text | Picture) -> Look:
+    if isinstance(text, Picture):
+        return text.file, text.size, 0.0, "picture"
     return text.text, text.size, text.max_width, text.style
 
 

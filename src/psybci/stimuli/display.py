@@ -3,17 +3,23 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from psybci.paradigms.scene import Scene, Text
+from psybci.paradigms.scene import Look, Scene, Sound
 from psybci.stimuli.pacing import Clock, Pacer
 
 
 class Display(Protocol):
     refresh_hz: float
 
+    @property
+    def loaded(self) -> bool:
+        """Whether the upcoming images are ready."""
+
     def describe(self) -> dict[str, object]:
         """Facts about the screen, for the run's manifest."""
 
-    def prepare(self, texts: Iterable[Text]) -> None: ...
+    def prepare(self, looks: Iterable[Look]) -> None: ...
+
+    def schedule(self, sound: Sound, time: float) -> None: ...
 
     def show(self, scene: Scene) -> float:
         """Put the scene on the screen, and return the time of the flip."""
@@ -27,6 +33,8 @@ class Display(Protocol):
 class NoDisplay:
     """Flips in step with `clock`, or without one in virtual time, as fast as it is asked."""
 
+    loaded = True
+
     def __init__(self, refresh_hz: float, clock: Clock | None = None) -> None:
         self.refresh_hz = refresh_hz
         self._paced = (Pacer(refresh_hz, clock), clock) if clock else None
@@ -35,7 +43,10 @@ class NoDisplay:
     def describe(self) -> dict[str, object]:
         return {}
 
-    def prepare(self, texts: Iterable[Text]) -> None:
+    def prepare(self, looks: Iterable[Look]) -> None:
+        pass
+
+    def schedule(self, sound: Sound, time: float) -> None:
         pass
 
     def show(self, scene: Scene) -> float:

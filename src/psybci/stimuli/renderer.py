@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from psychopy import visual
 
-from psybci.paradigms.scene import BACKGROUND, WHITE, WIDTH, Box, Items, Scene, Text
+from psybci.paradigms.scene import BACKGROUND, WHITE, WIDTH, Box, Item, Items, Picture, Scene, Text
 from psybci.paradigms.settings import Screen
 from psybci.stimuli.atlas import Atlas, Sprite
 
-_CAPACITY = 128
+_CAPACITY = 224
 
 Rectangle = tuple[int, int, int, int]
 
@@ -28,12 +28,12 @@ class Renderer:
     def __init__(self, window: Any, screen: Screen) -> None:
         self._window = window
         self._width, self._height = (int(side) for side in window.frameBufferSize)
-        self._scale = min(self._height, self._width / WIDTH)
-        self._atlas = Atlas(self._scale, screen.font)
+        self.scale = min(self._height, self._width / WIDTH)
+        self._atlas = Atlas(self.scale, screen.font)
         self._patch = self._patch_rectangle(screen)
         self._build(_CAPACITY)
 
-    def prepare(self, texts: Iterable[Text]) -> None:
+    def prepare(self, texts: Iterable[Text | Picture]) -> None:
         """Render texts ahead of time. One that was left out costs the frame it first shows on."""
         texts = list(texts)
         self._atlas.add(texts)
@@ -51,17 +51,17 @@ class Renderer:
             self._scene = scene
         self._array.draw()
 
-    def rectangle(self, item: Box | Text) -> Rectangle:
+    def rectangle(self, item: Item) -> Rectangle:
         """Left, top, width and height in pixels. Whole pixels keep text sharp."""
-        x, y = self._width / 2 + item.x * self._scale, self._height / 2 - item.y * self._scale
-        if isinstance(item, Text):
+        x, y = self._width / 2 + item.x * self.scale, self._height / 2 - item.y * self.scale
+        if not isinstance(item, Box):
             sprite = self._atlas.sprite(item)
             return round(x) + sprite.dx, round(y) + sprite.dy, sprite.width, sprite.height
-        width, height = (max(round(side * self._scale), 1) for side in (item.width, item.height))
+        width, height = (max(round(side * self.scale), 1) for side in (item.width, item.height))
         return round(x - width / 2), round(y - height / 2), width, height
 
     def _patch_rectangle(self, screen: Screen) -> Rectangle:
-        side = round(screen.photodiode_size * self._scale) if screen.photodiode != "off" else 0
+        side = round(screen.photodiode_size * self.scale) if screen.photodiode != "off" else 0
         left = 0 if screen.photodiode.endswith("left") else self._width - side
         return left, 0 if screen.photodiode.startswith("top") else self._height - side, side, side
 
@@ -81,10 +81,10 @@ class Renderer:
         )
 
     def _lay_out(self, items: Items) -> None:
-        grown = self._atlas.add(item for item in items if isinstance(item, Text))
+        grown = self._atlas.add(item for item in items if not isinstance(item, Box))
         if grown or len(items) >= len(self._colors):
             self._build(max(len(self._colors), len(items) + 16))
-        sprites = [self._atlas.sprite(i) if isinstance(i, Text) else Atlas.solid for i in items]
+        sprites = [Atlas.solid if isinstance(i, Box) else self._atlas.sprite(i) for i in items]
         on_screen, in_atlas = np.zeros((2, len(self._colors), 4))
         on_screen[: len(items) + 1] = [*map(self.rectangle, items), self._patch]
         in_atlas[: len(items) + 1] = [*map(_corners, sprites), _corners(Atlas.solid)]

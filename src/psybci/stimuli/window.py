@@ -7,10 +7,12 @@ from psychopy import event, logging, monitors, visual
 from pyglet import gl
 
 from psybci.errors import PsybciError
-from psybci.paradigms.scene import BACKGROUND, Scene, Text
+from psybci.paradigms.scene import BACKGROUND, IMAGE_SIZE, Look, Scene, Sound
 from psybci.paradigms.settings import Screen
+from psybci.stimuli.gallery import Gallery
 from psybci.stimuli.pacing import DEFAULT_HZ, Clock, Pacer, measure_refresh
 from psybci.stimuli.renderer import Renderer
+from psybci.stimuli.speaker import Speaker
 
 
 class Window:
@@ -26,6 +28,8 @@ class Window:
         self._clock = clock
         self._flip_time = 0.0
         self._closed_by_user = False
+        self.speaker: Speaker | None = None
+        self._gallery: Gallery | None = None
         self.psychopy = visual.Window(
             size=whole if screen.fullscreen else tuple(map(min, screen.size, whole)),
             fullscr=screen.fullscreen,
@@ -43,6 +47,7 @@ class Window:
             self.psychopy.mouseVisible = not screen.fullscreen
             self.psychopy.winHandle.push_handlers(on_close=self._on_close)
             self.renderer = Renderer(self.psychopy, screen)
+            self._gallery = Gallery(self.psychopy, round(IMAGE_SIZE * self.renderer.scale))
             self._pacer = None
             if paced:
                 self.psychopy.winHandle.set_vsync(False)
@@ -60,14 +65,29 @@ class Window:
             "gl_renderer": gl.gl_info.get_renderer(),
         }
 
-    def prepare(self, texts: Iterable[Text]) -> None:
-        self.renderer.prepare(texts)
+    @property
+    def loaded(self) -> bool:
+        return not self._gallery or self._gallery.loaded
+
+    def schedule(self, sound: Sound, time: float) -> None:
+        if self.speaker:
+            self.speaker.play(sound, time - self._clock())
+
+    def prepare(self, looks: Iterable[Look]) -> None:
+        looks = list(looks)
+        self.renderer.prepare(look for look in looks if not isinstance(look, Sound))
+        if sounds := [look for look in looks if isinstance(look, Sound)]:
+            self.speaker = Speaker(sounds)
         # The first draws compile shaders and upload the texture.
         for _ in range(3):
             self.show(Scene())
         self.keys()
 
     def show(self, scene: Scene) -> float:
+        if self._gallery and scene.upcoming:
+            self._gallery.load(scene.upcoming)
+        if self._gallery and scene.image:
+            self._gallery.draw(scene.image)
         self.renderer.draw(scene)
         if self._pacer:
             gl.glFinish()
@@ -79,6 +99,9 @@ class Window:
         return [*pressed, "escape"] if self._closed_by_user else pressed
 
     def close(self) -> None:
+        for part in (self.speaker, self._gallery):
+            if part:
+                part.close()
         self.psychopy.close()
 
     def _flip(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from psybci.acquisition.simulator.background import Background
 from psybci.acquisition.simulator.imagery import Imagery
 from psybci.acquisition.simulator.person import Person
-from psybci.acquisition.simulator.responses import FlashResponses, Wave, blinks
+from psybci.acquisition.simulator.responses import FeedbackResponses, FlashResponses, Wave, blinks
 from psybci.acquisition.simulator.rhythms import FlickerResponses, Rhythm
 from psybci.acquisition.simulator.scalp import Scalp
 from psybci.acquisition.streams import SIMULATED_ID, Channel, Header
@@ -36,12 +36,13 @@ class Participant:
     def __init__(self, simulation: Simulation, start: float) -> None:
         person = Person.named(simulation.subject, simulation.profile)
         scalp = Scalp(simulation.ch_names)
-        noise, brain, eyes, gaze, will = np.random.default_rng(simulation.seed).spawn(5)
+        noise, brain, eyes, gaze, will, doubt = np.random.default_rng(simulation.seed).spawn(6)
         self._start, self._sfreq = start, simulation.sfreq
         self._background = Background(person, scalp, simulation.sfreq, simulation.mains_hz, noise)
         self._responses = (
             FlashResponses(person, scalp, brain),
             FlickerResponses(person, scalp, gaze),
+            FeedbackResponses(person, scalp, doubt),
         )
         self._imagery = Imagery(person, scalp, simulation.sfreq, simulation.drift, will)
         self._blinks = blinks(person, scalp, start, eyes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.acquisition.simulator.person import Person
 from psybci.acquisition.simulator.scalp import Scalp
-from psybci.events import Marker
+from psybci.events import CORRECT, ERROR, Marker
 from psybci.recording import Floats
 
 P300_UV = 6.5
@@ -17,6 +17,9 @@ BLINK_UV = 180.0
 LATENCY_JITTER_S = 0.025
 LAPSE_RATE = 0.05
 RECOVERY_S = 0.25
+FEEDBACK_UV = 2.0
+# Latency, width and size.
+ERROR_WAVES = ((0.27, 0.03, -6.0), (0.38, 0.04, 7.0), (0.53, 0.05, -5.0))
 
 
 @dataclass(frozen=True)
@@ -48,16 +51,14 @@ class FlashResponses:
         self._visual = person.gain * VISUAL_UV * scalp.around("Oz", width_m=0.06)
         self._n200 = person.gain * N200_UV * scalp.around("PO7", "PO8", width_m=0.05)
         self._p300 = person.gain * P300_UV * scalp.around("CPz", width_m=0.065)
-        self._wanted: str | None = None
         self._last_seen = -np.inf
 
     def to(self, marker: Marker) -> Iterator[Wave]:
-        if marker.name == "cue":
-            self._wanted = marker.data.get("target")
         if marker.name != "flash":
             return
-        yield Wave(marker.time + 0.12, 0.018, self._visual)
-        if self._wanted not in marker.data["symbols"] or self._rng.random() < LAPSE_RATE:
+        seen = marker.data.get("seen", True)
+        yield Wave(marker.time + 0.12, 0.018, seen * self._visual)
+        if marker.data.get("trial_type") != "target" or self._rng.random() < LAPSE_RATE:
             return
         # A target that closely follows another evokes less.
         size = self._rng.lognormal(0, 0.25) * (
@@ -65,8 +66,26 @@ class FlashResponses:
         )
         self._last_seen = marker.time
         jitter = float(np.clip(self._rng.normal(), -2.5, 2.5)) * LATENCY_JITTER_S
-        yield Wave(marker.time + 0.21 + jitter / 3, 0.03, size * self._n200)
+        yield Wave(marker.time + 0.21 + jitter / 3, 0.03, seen * size * self._n200)
         yield Wave(marker.time + self._latency + jitter, 0.06, size * self._p300)
+
+
+class FeedbackResponses:
+    """Feedback evokes a positive wave, and an error adds the error potential at FCz."""
+
+    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._pattern = person.gain * scalp.around("FCz", width_m=0.055)
+
+    def to(self, marker: Marker) -> Iterator[Wave]:
+        if (kind := marker.data.get("trial_type")) not in (CORRECT, ERROR, "wrong-key"):
+            return
+        yield Wave(marker.time + 0.2, 0.04, FEEDBACK_UV * self._pattern)
+        if kind == CORRECT or self._rng.random() < LAPSE_RATE:
+            return
+        size, jitter = self._rng.lognormal(0, 0.25), self._rng.normal(0, LATENCY_JITTER_S)
+        for latency, width, microvolts in ERROR_WAVES:
+            yield Wave(marker.time + latency + jitter, width, size * microvolts * self._pattern)
 
 
 def blinks(person: Person, scalp: Scalp, start: float, rng: np.random.Generator) -> Iterator[Wave]:

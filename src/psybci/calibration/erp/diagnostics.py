@@ -4,13 +4,22 @@ import math
 
 from scipy.stats import norm
 
+from psybci.calibration.erp import undo
 from psybci.calibration.model import USABLE_ACCURACY, Diagnostics
+from psybci.events import ERROR
 
 
 class ErpDiagnostics(Diagnostics):
-    """The speller's lists have one entry per repetition count."""
+    """The speller's lists have one entry per repetition count.
+
+    `recognition` and the `quantiles` of the held-out scores have one for each class.
+    """
 
     auc: float
+    classes: tuple[str, str]
+    accuracy: float
+    recognition: tuple[float, float]
+    quantiles: list[list[float]]
     n_targets: int
     n_selections: int
     expected_accuracy: list[float]
@@ -22,7 +31,7 @@ class ErpDiagnostics(Diagnostics):
         if not self.above_chance:
             return (
                 f"This model is no better than chance ({area}). Do not rely on it. Check the "
-                "electrodes and that the participant counts the flashes, then calibrate again."
+                "electrodes and that the participant attends to the task, then calibrate again."
             )
         if self.repetitions is None:
             return f"The model is better than chance ({area})."
@@ -37,9 +46,16 @@ class ErpDiagnostics(Diagnostics):
         return {
             "AUC": f"{self.auc:.3f} ({self.n_folds} folds of {held_out}; chance is 0.5)",
             "Trials": f"{self.n_trials}, of which {self.n_targets} should evoke a response",
+            "Single trials": f"{self.accuracy:.1%} right, where always answering "
+            f"{self.classes[1]} gives {1 - self.n_targets / self.n_trials:.1%}",
+            "Recognised": "{0:.0%} of {2} and {1:.0%} of {3} trials, if each is as likely".format(
+                *self.recognition, *self.classes
+            ),
         }
 
     def table(self) -> list[str]:
+        if self.classes[0] == ERROR:
+            return undo.table(self.quantiles) if self.above_chance else []
         lines = ["Repetitions  Expected accuracy  Right when held out"] * bool(self.n_selections)
         curve = zip(self.expected_accuracy, self.correct_by_repetition, strict=True)
         for count, (expected, right) in enumerate(curve, 1):

@@ -6,37 +6,44 @@ import numpy as np
 
 from psybci.calibration.erp import spelling
 from psybci.calibration.erp.diagnostics import ErpDiagnostics
+from psybci.calibration.erp.stopping import play_stopping
 from psybci.calibration.model import Model
 from psybci.calibration.stored import Estimator
 from psybci.calibration.trials import Trials, auc
-from psybci.decoding.artefacts import usable
+from psybci.decoding.artefacts import live_channels, usable
 from psybci.recording import Floats
 
 
 def likelihood_ratios(epochs: Floats, guard: Any, estimator: Any, prior_log_odds: float) -> Floats:
     """In logs, and higher for an evoked response. NaN for an unusable epoch."""
+    judge = getattr(estimator, "judge", estimator.decision_function)
+    if live_channels(epochs).all():
+        return np.asarray(judge(guard.clipped(epochs)) - prior_log_odds)
     scores = np.full(len(epochs), np.nan)
     if (rows := usable(epochs)).any():
-        scores[rows] = estimator.decision_function(guard.transform(epochs[rows])) - prior_log_odds
+        scores[rows] = judge(guard.transform(epochs[rows])) - prior_log_odds
     return scores
 
 
 class ErpModel(Model):
-    """`classes` has the one that evokes the response first."""
+    """`classes` has the one that evokes the response first. `slope` and `offset` calibrate."""
 
     paradigm: Literal["erp"] = "erp"
     classes: tuple[str, str]
     diagnostics: ErpDiagnostics
     guard: Estimator
     prior_log_odds: float
+    slope: float
+    offset: float
 
     def score(self, epochs: Floats) -> Floats:
-        return likelihood_ratios(epochs, self.guard, self.estimator, self.prior_log_odds)
+        ratios = likelihood_ratios(epochs, self.guard, self.estimator, self.prior_log_odds)
+        return self.slope * ratios + self.offset
 
     def advice(self) -> dict[str, Any]:
-        return {"repetitions": self.diagnostics.repetitions}
+        return {"repetitions": self.diagnostics.repetitions, "classes": self.classes}
 
-    def assess(self, trials: Trials) -> dict[str, Any]:
+    def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         scores = self.score(trials.epochs)
         scored = np.isfinite(scores)
         said = np.where(scores + self.prior_log_odds > 0, 0, 1)
@@ -44,6 +51,12 @@ class ErpModel(Model):
         result: dict[str, Any] = {
             "auc": auc(trials.labels == 0, scores),
             "accuracy": float(np.mean(said[scored] == labels)),
+            "recognition": {
+                name: float(np.mean((scores[scored] > 0)[labels == i] != i))
+                if i in labels
+                else None
+                for i, name in enumerate(self.classes)
+            },
             "chance": float(np.bincount(labels).max() / len(labels)),
             "predicted": [
                 self.classes[i] if ok else None for i, ok in zip(said, scored, strict=True)
@@ -56,6 +69,9 @@ class ErpModel(Model):
                 "n_selections": len(selections),
                 "correct_by_repetition": spelling.correct_by_repetition(selections),
                 "targets": [selection.target for selection in selections],
+                "stopping": play_stopping(
+                    selections, self.diagnostics.expected_accuracy, error_rate
+                ),
                 "selected": [selection.choice(most) for selection in selections],
             }
         return result

@@ -1,6 +1,7 @@
 """What single-flash scores mean for whole selections."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,10 @@ class Selection:
     groups: list[list[str]]
     repetitions: np.ndarray
     scores: Floats
+    times: list[float]
+
+    def symbols(self) -> list[str]:
+        return list(dict.fromkeys(symbol for group in self.groups for symbol in group))
 
     def choice(self, n_repetitions: int) -> str | None:
         evidence = Evidence()
@@ -49,11 +54,12 @@ def scored_selections(trials: Trials, scores: Floats) -> list[Selection]:
         if not any(target in group for group in groups):
             symbols = (symbol for group in groups for symbol in group)
             target = next((s for s in symbols if s.casefold() == target.casefold()), target)
-        selections.append(Selection(target, groups, ranks, scores[rows]))
+        times = [trials.markers[row].time for row in rows]
+        selections.append(Selection(target, groups, ranks, scores[rows], times))
     return selections
 
 
-def most_repetitions(selections: list[Selection]) -> int:
+def most_repetitions(selections: Sequence[Selection]) -> int:
     return max((int(selection.repetitions.max()) + 1 for selection in selections), default=0)
 
 
@@ -79,7 +85,7 @@ def expected_accuracy(selections: list[Selection]) -> list[float]:
         scores = np.nan_to_num(selection.scores)
         drawn = np.zeros((_DRAWS, len(scores)))
         for kind in (member[:, 0], ~member[:, 0]):
-            drawn[:, kind] = rng.choice(scores[kind], (_DRAWS, kind.sum()))
+            drawn[:, kind] = rng.choice(scores[kind], (_DRAWS, kind.sum())) if kind.any() else 0
         totals = np.zeros((_DRAWS, len(symbols)))
         for repetition in range(len(curve)):
             flashes = selection.repetitions == repetition

@@ -1,6 +1,5 @@
 """Training an ERP model, and cross-validating it."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,9 @@ from psybci.calibration.preparation import prepare
 from psybci.calibration.trials import Trials, auc, class_index, trial_types
 from psybci.decoding.artefacts import ArtefactGuard, usable
 from psybci.decoding.epochs import Epoching
-from psybci.decoding.registry import decoder_type
+from psybci.decoding.erp.base import log_odds
+from psybci.decoding.registry import make_decoder
+from psybci.decoding.softmax import fit_weights
 from psybci.errors import PsybciError
 from psybci.paradigms.settings import Decoder
 from psybci.progress import Progress
@@ -25,6 +26,7 @@ USUAL_CLASSES = (("target", "nontarget"), ("error", "correct"))
 N_FOLDS = 5
 MIN_PER_CLASS = 4
 MAX_REJECTED = 0.2
+QUANTILES = (np.arange(50) + 0.5) / 50
 
 
 def erp_epoching(settings: Decoder, sfreq: float) -> Epoching:
@@ -40,15 +42,19 @@ def train_erp(
     epoching = erp_epoching(settings, recordings[0].sfreq)
     prepared = prepare(recordings, settings, epoching, pair, progress)
     trials = prepared.trials
-    evoked, rows, folds = trials.labels == 0, usable(trials.epochs), make_folds(trials)
-    scores = np.full(len(evoked), np.nan)
+    evoked, rows = trials.labels == 0, usable(trials.epochs)
+    given = settings.model_dump() | {"sfreq": epoching.binned_rate(recordings[0].sfreq)}
+    folds, scores = make_folds(trials, given.get("folds", N_FOLDS)), np.full(len(evoked), np.nan)
     for number, test in enumerate(folds):
         progress("Training", number, len(folds) + 1)
         others = np.setdiff1d(np.flatnonzero(rows), test)
-        fitted = _fit(settings.name, trials.epochs[others], evoked[others], pair)
+        fitted = _fit(given, trials.epochs[others], evoked[others], pair)
         scores[test] = likelihood_ratios(trials.epochs[test], **fitted)
-    fitted = _fit(settings.name, trials.epochs[rows], evoked[rows], pair)
+    fitted = _fit(given, trials.epochs[rows], evoked[rows], pair)
     progress("Training", len(folds) + 1, len(folds) + 1)
+    slope, offset = platt(scores[rows], evoked[rows])
+    scores = slope * scores + offset
+    detected = scores + fitted["prior_log_odds"] > 0
 
     area = auc(evoked, scores) or 0.0
     p_value = chance_p_value(area, int(np.sum(rows & evoked)), int(np.sum(rows & ~evoked)))
@@ -56,6 +62,16 @@ def train_erp(
     expected = spelling.expected_accuracy(selections)
     diagnostics = ErpDiagnostics(
         auc=area,
+        classes=pair,
+        accuracy=float(np.mean((detected == evoked)[rows])),
+        recognition=(
+            float(np.mean(scores[rows & evoked] > 0)),
+            float(np.mean(scores[rows & ~evoked] <= 0)),
+        ),
+        quantiles=[
+            np.quantile(scores[rows & kind], QUANTILES).round(3).tolist()
+            for kind in (evoked, ~evoked)
+        ],
         p_value=p_value,
         above_chance=p_value < CHANCE_P,
         n_folds=len(folds),
@@ -66,25 +82,43 @@ def train_erp(
         repetitions=spelling.recommended_repetitions(expected),
         **prepared.findings,
     )
-    return ErpModel(classes=pair, diagnostics=diagnostics, **fitted, **prepared.model_fields)
+    return ErpModel(
+        classes=pair,
+        diagnostics=diagnostics,
+        slope=slope,
+        offset=offset,
+        **fitted,
+        **prepared.model_fields,
+    )
 
 
-def make_folds(trials: Trials) -> list[np.ndarray]:
+def platt(scores: Floats, evoked: np.ndarray) -> tuple[float, float]:
+    """The line that turns held-out scores into true log-likelihood ratios. It always rises."""
+    spread = float(scores.std()) + 1e-300
+    features = np.zeros((len(scores), 2, 2))
+    features[:, 1] = np.column_stack([scores / spread, np.ones(len(scores))])
+    slope, intercept = fit_weights(features, evoked.astype(int), 0.5, n_signed=1)
+    return max(float(slope), 1e-3) / spread, float(intercept) - log_odds(evoked)
+
+
+def make_folds(trials: Trials, n_folds: int = N_FOLDS) -> list[np.ndarray]:
     """The test trials of each fold: whole selections, or else unbroken stretches of time.
 
     Neighbouring epochs overlap, so dealing them out at random would leak test data into training.
     """
-    blocks = trials.selections() or np.array_split(np.arange(len(trials.labels)), N_FOLDS)
+    blocks = trials.selections() or np.array_split(np.arange(len(trials.labels)), n_folds)
     if len(blocks) < 2:
         raise PsybciError(
             "Calibration needs at least 2 selections, to test each on the others, and this has 1. "
             "Calibrate on a longer text."
         )
-    parts = np.array_split(np.arange(len(blocks)), min(N_FOLDS, len(blocks)))
+    parts = np.array_split(np.arange(len(blocks)), min(n_folds, len(blocks)))
     return [np.concatenate([blocks[i] for i in part]) for part in parts]
 
 
-def _fit(decoder: str, epochs: Floats, evoked: np.ndarray, pair: tuple[str, str]) -> dict[str, Any]:
+def _fit(
+    given: dict[str, Any], epochs: Floats, evoked: np.ndarray, pair: tuple[str, str]
+) -> dict[str, Any]:
     """Artefacts are left out of training: the worst ones only, if they are very many."""
     if min(evoked.sum(), (~evoked).sum()) < MIN_PER_CLASS:
         raise PsybciError(
@@ -96,11 +130,10 @@ def _fit(decoder: str, epochs: Floats, evoked: np.ndarray, pair: tuple[str, str]
     keep = excess <= max(1.0, float(np.quantile(excess, 1 - MAX_REJECTED)))
     if min(np.sum(keep & evoked), np.sum(keep & ~evoked)) < 2:
         keep[:] = True
-    estimator = decoder_type("erp", decoder)().fit(
+    estimator = make_decoder("erp", given["name"], given).fit(
         guard.transform(epochs[keep]), evoked[keep].astype(int)
     )
-    share = float(evoked[keep].mean())
-    return {"guard": guard, "estimator": estimator, "prior_log_odds": math.log(share / (1 - share))}
+    return {"guard": guard, "estimator": estimator, "prior_log_odds": log_odds(evoked[keep])}
 
 
 def _choose_classes(present: list[str], asked: Sequence[str]) -> tuple[str, str]:

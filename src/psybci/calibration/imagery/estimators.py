@@ -12,7 +12,7 @@ from psybci.calibration.imagery.segments import Segmenting, imagery_epoching
 from psybci.decoding.imagery import BandPowerLda
 from psybci.decoding.imagery.spatial import spatial_filter
 from psybci.decoding.imagery.translation import Translation
-from psybci.decoding.registry import decoder_type
+from psybci.decoding.registry import decoder_type, make_decoder
 from psybci.errors import PsybciError
 from psybci.paradigms.settings import ImageryDecoder
 
@@ -32,7 +32,7 @@ def make_estimator(
         given["order"] = 0
     elif not settings.order:
         del given["order"]
-    return kind(**{key: given[key] for key in inspect.signature(kind).parameters if key in given})
+    return make_decoder("imagery", settings.name, given)
 
 
 def check_settings(settings: ImageryDecoder, ch_names: Sequence[str], sfreq: float) -> None:

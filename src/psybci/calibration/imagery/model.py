@@ -58,7 +58,7 @@ class ImageryModel(Model):
     def as_events(self, recording: Recording) -> Recording:
         return self.segmenting.markers(recording, self.epoching.window[1])
 
-    def assess(self, trials: Trials) -> dict[str, Any]:
+    def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         segments, trial = self.segmenting.settle(trials)
         scores = self.score(segments.epochs)
         labels, evidence = trial_labels(segments.labels, trial), trial_evidence(scores, trial)

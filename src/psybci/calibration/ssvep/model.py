@@ -42,7 +42,7 @@ class SsvepModel(Model):
     def event_types(self) -> tuple[str, ...]:
         return (*self.classes[: len(self.codes)], REST)
 
-    def assess(self, trials: Trials) -> dict[str, Any]:
+    def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         self._check_codes(trials)
         n_keys, whole = len(self.codes), whole_trials(trials, self.epoching)
         epochs, labels = trials.epochs[whole], trials.labels[whole]

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import count
 from typing import Any
 
 from psybci.errors import PsybciError
@@ -12,9 +11,8 @@ from psybci.paradigms.base import Frame, Frames, Paradigm, Setup, Tick, is_pause
 from psybci.paradigms.imagery.layouts import Point
 from psybci.paradigms.imagery.settings import ImageryProtocol
 from psybci.paradigms.interludes import Interludes
-from psybci.paradigms.scene import CUE, MUTED, WHITE, Box, Items, Scene, Text
+from psybci.paradigms.scene import CROSS, CUE, WHITE, Items, Look, Scene, Text
 
-CROSS: Items = (Box(0, 0, 0.06, 0.005, MUTED), Box(0, 0, 0.005, 0.06, MUTED))
 GENERIC_TRIALS = 80
 THRESHOLD_BLOCK_S = 20
 
@@ -41,7 +39,7 @@ class Imagery(Paradigm):
         self.length = setup.timebase.section(setup.phase, timed)
         self.n_updates = round(protocol.online.limit_s / self.step_s)
         self.interludes = Interludes(protocol, section.instructions, setup.timebase)
-        self.selections = count()
+        self.selections = setup.selections()
         self._cued = [] if self.online else list(self._calibration_order())
 
     def class_levels(self) -> list[list[float]]:
@@ -76,7 +74,7 @@ class Imagery(Paradigm):
         task |= {"mode": "control", "rule": rule, "outputs": self.outputs()}
         return task | self.online_task()
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from self.interludes.looks()
         for name in self.classes:
             yield from (item for item in self.cue_items(name) if isinstance(item, Text))
@@ -148,7 +146,8 @@ class Imagery(Paradigm):
             yield names[block % len(names)], True
 
     def _calibrate(self, tick: Tick) -> Frames[None]:
-        n_done = 0
+        cued = {data["selection"] for data in self.setup.earlier("cue")}
+        n_done = sum(data["selection"] in cued for data in self.setup.earlier("trial_end"))
         while n_done < len(self._cued):
             tick = yield from self.interludes.sit_out_pause(tick)
             tick, whole = yield from self._cued_trial(n_done, *self._cued[n_done])

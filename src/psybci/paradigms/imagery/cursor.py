@@ -17,6 +17,7 @@ from psybci.paradigms.scene import (
     Box,
     Color,
     Items,
+    Look,
     Scene,
     Text,
 )
@@ -59,7 +60,7 @@ class Cursor(TargetTrials):
             self._targets, ends, self.n_updates, gain, False, cursor.steps, cursor.step_edges
         )
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from super().looks()
         yield disc(0, 0)
         yield from (text for name in self.classes for text in self._hint(name))

@@ -2,12 +2,23 @@
 
 from collections.abc import Iterator
 
-from psybci.paradigms.imagery.base import CROSS
 from psybci.paradigms.imagery.flight import Flight, Rules
 from psybci.paradigms.imagery.layouts import Point
 from psybci.paradigms.imagery.settings import ImageryProtocol, TwoWayProtocol
 from psybci.paradigms.imagery.trials import TargetTrials
-from psybci.paradigms.scene import CHOSEN, HIT, MUTED, PANEL, WRONG, Box, Color, Scene, Text
+from psybci.paradigms.scene import (
+    CHOSEN,
+    CROSS,
+    HIT,
+    MUTED,
+    PANEL,
+    WRONG,
+    Box,
+    Color,
+    Look,
+    Scene,
+    Text,
+)
 
 _REACH = 0.56
 
@@ -45,7 +56,7 @@ class Cued(TargetTrials):
     def rules(self) -> Rules:
         return self.judged_at_end(gain=1 / self.n_updates)
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from super().looks()
         yield from (self._label(name) for name in self.classes)
 

@@ -11,7 +11,19 @@ from psybci.paradigms.imagery.settings import HalvingProtocol
 from psybci.paradigms.imagery.trials import TargetTrials
 from psybci.paradigms.keyboard.line import TypedLine
 from psybci.paradigms.keyboard.view import KeyboardView
-from psybci.paradigms.scene import CHOSEN, CUE, MUTED, PANEL, WHITE, Box, Color, Items, Scene, Text
+from psybci.paradigms.scene import (
+    CHOSEN,
+    CUE,
+    MUTED,
+    PANEL,
+    WHITE,
+    Box,
+    Color,
+    Items,
+    Look,
+    Scene,
+    Text,
+)
 
 _FULL_SCALE = 2.5
 _GOAL_Y = {"select": -0.4, "reject": 0.25}
@@ -96,9 +108,14 @@ class Halving(TargetTrials):
 
     def online_task(self) -> dict[str, Any]:
         text = self.protocol.matrix.to_text(self._tree.line.goal)
-        return super().online_task() | {"text": text, "n_keys": len(self._symbols)}
+        before = [0, *(trial["n_correct"] for trial in self.setup.earlier("feedback"))][-1]
+        return super().online_task() | {
+            "text": text,
+            "n_keys": len(self._symbols),
+            "n_correct_before": before,
+        }
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from super().looks()
         yield from self._view.looks()
         words = self.protocol.words

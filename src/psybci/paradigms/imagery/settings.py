@@ -4,7 +4,6 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from psybci.errors import PsybciError
 from psybci.events import REST
 from psybci.paradigms import settings
 from psybci.paradigms.imagery.layouts import LAYOUTS
@@ -70,10 +69,6 @@ class ImageryProtocol(Protocol):
 
     is_switch: ClassVar[bool] = False
 
-    @classmethod
-    def text_key(cls, table: dict[str, Any], phase: str) -> str:
-        raise PsybciError(f"--text is for spellers, and {table['name']} types nothing.")
-
     def n_online_runs(self) -> int:
         return self.online.runs
 
@@ -85,8 +80,7 @@ class ImageryProtocol(Protocol):
         return [*self.calibration.tasks, *[REST] * self.calibration.pause_is_rest]
 
     def for_demo(self) -> Self:
-        online = self.online.model_copy(update={"runs": 1, "trials": 0, "run_s": 30.0})
-        return super().for_demo().model_copy(update={"online": online})
+        return super().for_demo().changed("online", runs=1, trials=0, run_s=30.0)
 
     @model_validator(mode="after")
     def _can_be_trained(self) -> Self:
@@ -213,5 +207,4 @@ class SwitchProtocol(TwoWayProtocol):
     words: WalkWords = WalkWords()
 
     def for_demo(self) -> Self:
-        course = self.course.model_copy(update={"stations": 2, "leg_s": 8.0})
-        return super().for_demo().model_copy(update={"course": course})
+        return super().for_demo().changed("course", stations=2, leg_s=8.0)

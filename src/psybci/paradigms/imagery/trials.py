@@ -5,11 +5,11 @@ from typing import Any
 
 from psybci.events import Control, Event, class_levels
 from psybci.paradigms.base import Frames, Setup, Tick, is_paused, show
-from psybci.paradigms.imagery.base import CROSS, Imagery
+from psybci.paradigms.imagery.base import Imagery
 from psybci.paradigms.imagery.flight import Flight, Rules
 from psybci.paradigms.imagery.layouts import Point, Target
 from psybci.paradigms.imagery.settings import ImageryProtocol
-from psybci.paradigms.scene import Scene
+from psybci.paradigms.scene import CROSS, Scene
 
 
 class TargetTrials(Imagery):
@@ -50,7 +50,10 @@ class TargetTrials(Imagery):
         return {}
 
     def control(self, tick: Tick) -> Frames[None]:
-        online, n_done, spent = self.protocol.online, 0, 0.0
+        online, earlier = self.protocol.online, self.setup.earlier("feedback")
+        for trial in earlier:
+            self.conclude(trial["target"], trial["symbol"])
+        n_done, spent = len(earlier), float(earlier[-1]["spent_s"]) if earlier else 0.0
         while n_done < online.trials if online.trials else spent < online.run_s:
             if (target := self.next_target()) is None:
                 break
@@ -59,13 +62,14 @@ class TargetTrials(Imagery):
             whole = False
             while not whole:
                 began = tick = yield from self.interludes.sit_out_pause(tick)
-                tick, whole = yield from self._trial(
-                    target, n_done if online.trials else int(spent)
-                )
+                tick, whole = yield from self._trial(target, n_done, spent, tick.time)
             n_done, spent = n_done + 1, spent + tick.time - began.time
 
-    def _trial(self, target: str, progress: int) -> Frames[tuple[Tick, bool]]:
+    def _trial(
+        self, target: str, n_done: int, spent: float, began: float
+    ) -> Frames[tuple[Tick, bool]]:
         length, selection = self.length, next(self.selections)
+        progress = n_done if self.protocol.online.trials else int(spent)
         cue = Event("cue", self.wish(selection, target) | {"position": progress})
         waiting: tuple[Event, ...] = ()
         for scene, n_frames, event in (
@@ -95,7 +99,12 @@ class TargetTrials(Imagery):
         if not whole:
             return tick, False
         scene = self.result(target, flight)
-        outcome = {"symbol": flight.symbol, "target": target, "frames": length["feedback_s"]}
+        outcome: dict[str, Any] = {
+            "symbol": flight.symbol,
+            "target": target,
+            "frames": length["feedback_s"],
+        }
+        outcome["spent_s"] = round(spent + tick.time - began, 3)
         events = (
             # The decoder learns where the target was only now, when the trial is over.
             Event("trial_end", {"selection": selection, "level": self.levels[target]}),

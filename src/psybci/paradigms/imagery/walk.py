@@ -11,7 +11,19 @@ from psybci.paradigms.imagery.course import STOP, Course
 from psybci.paradigms.imagery.cursor import disc
 from psybci.paradigms.imagery.layouts import Point
 from psybci.paradigms.imagery.settings import SwitchProtocol
-from psybci.paradigms.scene import CUE, HIT, MUTED, PANEL, WHITE, WRONG, Box, Color, Scene, Text
+from psybci.paradigms.scene import (
+    CUE,
+    HIT,
+    MUTED,
+    PANEL,
+    WHITE,
+    WRONG,
+    Box,
+    Color,
+    Look,
+    Scene,
+    Text,
+)
 
 _WALKER_X, _ROAD_Y, _EDGE = -0.3, -0.08, 0.62
 _IN_VIEW = 0.8
@@ -32,6 +44,8 @@ class Walk(Imagery):
         leg, zone, stop = lengths
         self._course = Course(course.stations, leg, zone, stop, self.n_updates)
         self._colors: list[Color] = [MUTED] * course.stations
+        for index, update in enumerate(setup.earlier("update")):
+            self._apply(Control(0, index, 0.0, update["control"]))
         words = (protocol.words.walk, protocol.words.stop)
         self._words = [Text(w, 0, 0.16, 0.06, c) for w, c in zip(words, (WHITE, CUE), strict=True)]
 
@@ -43,7 +57,7 @@ class Walk(Imagery):
         course = self._course
         return {"n_planned": course.stations, "course": asdict(course), "thresholds": given}
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from super().looks()
         yield from (*self._words, disc(0, 0))
 

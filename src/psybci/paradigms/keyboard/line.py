@@ -5,12 +5,18 @@ from dataclasses import dataclass, field
 
 @dataclass
 class TypedLine:
-    """`goal` is empty in free spelling. With no `backspace`, every selection takes a place."""
+    """`goal` is empty in free spelling. With no `backspace`, every selection takes a place.
+
+    `offers` holds what each of the `completions` keys would type now.
+    """
 
     goal: list[str]
     backspace: str = ""
     end: str = ""
     typed: list[str] = field(default_factory=list)
+    completions: tuple[str, ...] = ()
+    offers: dict[str, list[str]] = field(default_factory=dict)
+    sizes: list[int] = field(default_factory=list)
 
     @property
     def n_correct(self) -> int:
@@ -33,11 +39,22 @@ class TypedLine:
     def target(self) -> str | None:
         if not self.goal:
             return None
-        return self.backspace if len(self.typed) > self.position else self.goal[self.position]
+        if len(self.typed) > self.position:
+            return self.backspace
+        due = self.goal[self.position :]
+        # The text's last word needs no space after it.
+        fitting = (
+            key for key, rest in self.offers.items() if rest in (due[: len(rest)], [*due, rest[-1]])
+        )
+        return next(fitting, due[0])
 
     def enter(self, symbol: str | None) -> None:
-        """None is a trial that selected nothing. It types nothing."""
+        """None is a trial that selected nothing. Backspace takes a completed word back whole."""
         if symbol and symbol == self.backspace:
-            del self.typed[-1:]
-        elif symbol is not None:
-            self.typed.append(symbol)
+            del self.typed[-(self.sizes.pop() if self.sizes else 1) :]
+        elif symbol is not None and (symbol in self.offers or symbol not in self.completions):
+            added = self.offers.get(symbol, [symbol])
+            self.typed += added
+            self.sizes.append(len(added))
+            if symbol in self.offers and self.typed[:-1] == self.goal:
+                self.typed.pop()

@@ -50,10 +50,10 @@ class Matrix(Section):
             " " if symbol == self.space else symbol for symbol in symbols
         )
 
-    def spell(self, text: str) -> list[str]:
+    def spell(self, text: str, any_key: bool = False) -> list[str]:
         """The symbols that type `text`. Letters win over word keys, and exact case over other."""
         text = " ".join(unicodedata.normalize("NFC", text).split())
-        typeable = self.typeable()
+        typeable = self.symbols if any_key else self.typeable()
         keys = {symbol.casefold(): [symbol] for symbol in typeable}
         keys |= {symbol: [symbol] for symbol in typeable}
         if self.space:

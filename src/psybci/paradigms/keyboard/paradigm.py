@@ -1,15 +1,16 @@
 """The typing task, whichever brain response makes the selections."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
-from psybci.events import Event
-from psybci.paradigms.base import Paradigm, Setup
+from psybci.events import CORRECT, ERROR, Event, Verdict
+from psybci.paradigms.base import Frames, Paradigm, Setup, Tick, show
 from psybci.paradigms.interludes import Interludes
 from psybci.paradigms.keyboard.line import TypedLine
 from psybci.paradigms.keyboard.settings import KeyboardProtocol
 from psybci.paradigms.keyboard.view import KeyboardView
-from psybci.paradigms.scene import Text
+from psybci.paradigms.scene import Look, Scene
 
 FREE_SELECTIONS = 200
 
@@ -23,10 +24,10 @@ class Keyboard(Paradigm):
         """`calibration` is the keys to cue, and `instructions` the words, in that phase."""
         super().__init__(protocol, setup)
         matrix, online = protocol.matrix, protocol.online
-        self.matrix = matrix
+        self.matrix, self.typing, self.selections = matrix, online, setup.selections()
         self.mode = online.mode if setup.phase == "online" else "calibration"
         if self.mode == "calibration":
-            self.line = TypedLine(calibration)
+            self.line = TypedLine(calibration, typed=calibration[: len(setup.earlier("trial_end"))])
         elif self.mode == "copy":
             backspace = matrix.backspace if online.correct_errors else ""
             self.line = TypedLine(matrix.spell(online.text), backspace)
@@ -34,43 +35,106 @@ class Keyboard(Paradigm):
         else:
             self.line = TypedLine(matrix.spell(online.intent), matrix.backspace, matrix.end)
             instructions = online.free_instructions
+        if shown := setup.earlier("feedback", "undo"):
+            self.line.typed = list(shown[-1]["line"])
         # Errors can pile up faster than they are corrected, so every run has a last selection.
         self.limit = 2 * len(self.line.goal) + 4 if self.line.goal else FREE_SELECTIONS
         if setup.phase == "online" and online.max_selections:
             self.limit = online.max_selections
+        self.n_made = sum(data["symbol"] is not None for data in setup.earlier("feedback"))
+        self._n_timeouts = 0
+        self._n_correct_before = self.line.n_correct
         self.interludes = Interludes(protocol, instructions, setup.timebase)
+        self._undo = protocol.undo if "undo" in setup.advice else None
+        if self._undo:
+            self._undo_frames = setup.timebase.frames("undo.shown_s", protocol.undo.shown_s)
 
     def task(self) -> dict[str, Any]:
-        return {
+        task = {
             "mode": self.mode,
             "choices": self.matrix.symbols,
             "text": self.matrix.to_text(self.line.goal) or None,
             "n_planned": len(self.line.goal) or self.limit,
             "corrects_errors": bool(self.line.backspace),
+            "n_correct_before": self._n_correct_before,
         }
+        return task | ({"undo": self.setup.advice["undo"]} if self._undo else {})
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from self.view.looks()
         yield from self.interludes.looks()
+
+    def rest(self) -> Scene:
+        """The keys under the line as it stands."""
+        return self.view.rest(self.line)
+
+    def hold(self, scene: Scene, n_frames: int, *events: Event) -> Frames[Tick]:
+        """Show something between trials."""
+        return show(scene, n_frames, *events)
+
+    def spent(self, symbol: str | None, spare: int = 0) -> bool:
+        """Count a trial, and tell whether the run has had all that it may."""
+        self._n_timeouts = 0 if symbol else self._n_timeouts + 1
+        self.n_made += symbol is not None
+        return self.n_made >= self.limit + spare or self._n_timeouts == self.typing.max_timeouts
 
     def cue(self, selection: int, target: str | None) -> Event:
         return Event("cue", {**about(selection, target), "position": self.line.position})
 
     def feedback(
-        self, selection: int, symbol: str | None, target: str | None, frames: int
+        self,
+        selection: int,
+        symbol: str | None,
+        target: str | None,
+        frames: int,
+        name: str = "feedback",
     ) -> Event:
         """The result of a trial, once `symbol` has been entered."""
-        return Event(
-            "feedback",
-            {
-                "selection": selection,
-                "symbol": symbol,
-                "target": target,
-                "typed": self.matrix.to_text(self.line.typed),
-                "n_correct": self.line.n_correct if self.line.goal else None,
-                "frames": frames,
-            },
+        data = {
+            "selection": selection,
+            "symbol": symbol,
+            "target": target,
+            "typed": self.matrix.to_text(self.line.typed),
+            "line": list(self.line.typed),
+            "n_correct": self.line.n_correct if self.line.goal else None,
+            "frames": frames,
+        }
+        if symbol is not None and target is not None:
+            data["trial_type"] = CORRECT if symbol == target else ERROR
+        return Event(name, data)
+
+    def enter(self, tick: Tick, selection: int, target: str | None, frames: int) -> Frames[Tick]:
+        """Type the decision and show it. With undo, an error potential takes it back."""
+        symbol, before = tick.symbol, copy.deepcopy(self.line)
+        evidence = tick.decision.evidence if tick.decision else {}
+        others = sorted(
+            set(evidence) - {symbol, self.matrix.roles().get("switch")},
+            key=lambda k: (evidence[k], k),
         )
+        self.line.enter(symbol)
+        scene = self.view.feedback(self.rest(), symbol if frames > 1 else None)
+        tick = yield from self.hold(scene, frames, self.feedback(selection, symbol, target, frames))
+        for attempt in range(2 * bool(self._undo)):
+            if symbol is None:
+                break
+            while not ((verdict := _verdict(tick, selection, attempt)) or tick.stalled):
+                tick = yield from self.hold(scene, 1)
+            if not (verdict and verdict.error):
+                break
+            self.line = copy.deepcopy(before)
+            scene, shown = self.view.withdrawn(self.rest(), symbol), self._undo_frames
+            offers = self._undo and self._undo.action == "runner-up" and others and not attempt
+            if symbol := others[-1] if offers else None:
+                self.line.enter(symbol)
+                scene, shown = self.view.feedback(self.rest(), symbol), frames
+            event = self.feedback(selection, symbol, target, shown, "undo")
+            tick = yield from self.hold(scene, shown, event)
+        return tick
+
+
+def _verdict(tick: Tick, selection: int, attempt: int) -> Verdict | None:
+    newest = tick.newest(Verdict, selection)
+    return newest if newest and newest.attempt == attempt else None
 
 
 def about(selection: int, target: str | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from psybci.paradigms.keyboard.matrix import Matrix
-from psybci.paradigms.settings import Paragraphs, Protocol, Section
+from psybci.paradigms.settings import Line, Paragraphs, Protocol, Seconds, Section, Words
 
 Shown = Annotated[float, Field(gt=0, le=60)]
 Message = Annotated[str, Field(max_length=1000)]
@@ -19,13 +19,31 @@ class Typing(Section):
     intent: Message = ""
     correct_errors: bool = True
     max_selections: int = Field(default=0, ge=0, le=10_000)
+    max_timeouts: int = Field(default=30, ge=1, le=10_000)
+    idle_s: Seconds = 0.0
     instructions: Paragraphs
     free_instructions: Paragraphs
+
+
+class Undo(Section):
+    """Costs are in selections. An `accuracy` of 0 means the one that calibration expects."""
+
+    action: Literal["withdraw", "runner-up"] = "withdraw"
+    miss_cost: float = Field(default=1.0, gt=0, le=1000)
+    false_alarm_cost: float = Field(default=1.0, gt=0, le=1000)
+    accuracy: float = Field(default=0.0, ge=0, lt=1)
+    shown_s: Shown = 0.3
+
+
+class KeyboardWords(Words):
+    look_away: Line = "Look at the cross"
 
 
 class KeyboardProtocol(Protocol):
     matrix: Matrix
     online: Typing
+    undo: Undo = Undo()
+    words: KeyboardWords = KeyboardWords()
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
@@ -36,18 +54,15 @@ class KeyboardProtocol(Protocol):
     def for_simulation(self) -> Self:
         if self.online.mode == "copy" or self.online.intent:
             return self
-        return self._with_online(intent=self.online.text)
+        return self.changed("online", intent=self.online.text)
 
     def check_text(self, key: str, text: str, needed: bool) -> None:
         try:
-            symbols = self.matrix.spell(text)
+            symbols = self.matrix.spell(text, any_key=key == "calibration.text")
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from error
         if needed and not symbols:
             raise ValueError(f"{key} is empty. Give a text to spell")
-
-    def _with_online(self, **values: Any) -> Self:
-        return self.model_copy(update={"online": self.online.model_copy(update=values)})
 
     @model_validator(mode="after")
     def _can_be_typed(self) -> Self:

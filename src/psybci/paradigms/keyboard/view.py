@@ -17,8 +17,10 @@ from psybci.paradigms.scene import (
     Box,
     Color,
     Items,
+    Look,
     Scene,
     Text,
+    texts,
 )
 
 DIM: Color = (0.33, 0.34, 0.37)
@@ -35,8 +37,12 @@ class KeyboardView:
     centres_rows = False
     tints_marked_key = True
 
-    def __init__(self, matrix: Matrix, show_goal: bool, show_typed: bool) -> None:
+    def __init__(
+        self, matrix: Matrix, show_goal: bool, show_typed: bool, look_away: str = ""
+    ) -> None:
         self._matrix = matrix
+        cross = (Text("+", 0, 0.455, 0.09, CUE), Text(look_away, 0, 0.385, 0.03, MUTED))
+        self._cross = tuple(text for text in cross if text.text)
         self._show_goal, self._show_typed = show_goal, show_typed
         self.index = {symbol: i for i, symbol in enumerate(matrix.symbols)}
         n_rows, n_columns = len(matrix.grid), max(map(len, matrix.grid))
@@ -45,18 +51,23 @@ class KeyboardView:
         width = min(_GRID_WIDTH / n_columns, height * (1.5 if self._longest > 1 else 1.3))
         height = min(height, 1.2 * width)
         self.cell = (width, height)
-        self.centres = [
-            (
-                (column - ((len(symbols) if self.centres_rows else n_columns) - 1) / 2) * width,
-                _GRID_Y - (row - (n_rows - 1) / 2) * height,
-            )
-            for row, symbols in enumerate(matrix.grid)
-            for column in range(len(symbols))
-        ]
+        self.centres: list[tuple[float, float]] = []
+        self.widths: list[float] = []
+        for row, symbols in enumerate(matrix.grid):
+            wide = self.is_wide(symbols)
+            step = _RULE_WIDTH / len(symbols) if wide else width
+            middle = ((len(symbols) if wide or self.centres_rows else n_columns) - 1) / 2
+            y = _GRID_Y - (row - (n_rows - 1) / 2) * height
+            self.centres += [((column - middle) * step, y) for column in range(len(symbols))]
+            self.widths += [step] * len(symbols)
         self.keys = self.draw_keys()
 
     def draw_keys(self) -> Items:
         raise NotImplementedError
+
+    def is_wide(self, row: list[str]) -> bool:
+        """Whether the row's keys share the whole width."""
+        return False
 
     def labels(self, color: Color, share: float) -> tuple[Text, ...]:
         """Letters are `share` of the cell. Words have one size, at which the longest about fits."""
@@ -68,13 +79,20 @@ class KeyboardView:
             for label, (x, y) in zip(labels, self.centres, strict=True)
         )
 
-    def looks(self) -> Iterator[Text]:
-        yield from (item for item in self.keys if isinstance(item, Text))
+    def looks(self) -> Iterator[Look]:
+        yield from texts(self.away())
         yield from (self._letter(symbol, 0, 0, WHITE) for symbol in self._matrix.symbols)
 
     def rest(self, line: TypedLine) -> Scene:
         """The keys under the text."""
         return Scene((*self.keys, *self._header(line)))
+
+    def away(self) -> Scene:
+        """The keys under a cross to look at."""
+        return Scene((*self.keys, *self._cross))
+
+    def withdrawn(self, rest: Scene, symbol: str | None) -> Scene:
+        return self._framed(rest, symbol, WRONG)
 
     def cue(self, rest: Scene, symbol: str | None) -> Scene:
         return self._framed(rest, symbol, CUE)
@@ -86,7 +104,7 @@ class KeyboardView:
         if symbol is None:
             return rest
         x, y = self.centres[self.index[symbol]]
-        width, height = (0.9 * side for side in self.cell)
+        width, height = 0.9 * self.widths[self.index[symbol]], 0.9 * self.cell[1]
         line = 0.04 * min(width, height)
         frame = [
             box

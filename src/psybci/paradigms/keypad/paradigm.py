@@ -1,7 +1,6 @@
 """The keypad, frame by frame: cue, flicker until the decoder has seen enough, feedback."""
 
 from collections.abc import Callable, Iterator
-from itertools import count
 from typing import Any
 
 from psybci.errors import PsybciError
@@ -13,7 +12,7 @@ from psybci.paradigms.keypad.light import Light
 from psybci.paradigms.keypad.screening import Screening
 from psybci.paradigms.keypad.settings import KeypadProtocol
 from psybci.paradigms.keypad.view import KeypadView
-from psybci.paradigms.scene import Scene, Text
+from psybci.paradigms.scene import Look, Scene
 
 _RULE = {"stopping", "confidence", "step_s", "threshold", "agree", "agree_switch"}
 
@@ -42,7 +41,6 @@ class Keypad(Keyboard):
         self._screening = Screening(protocol, timebase)
         self._switch = matrix.switch if typing else ""
         self._on = not self._switch
-        self._selections = count()
         self._waited = 0
         self._trial_began = 0.0
 
@@ -53,7 +51,7 @@ class Keypad(Keyboard):
         task = super().task() | {"rule": rule}
         return task | {"text": None} if self.mode == "calibration" else task
 
-    def looks(self) -> Iterator[Text]:
+    def looks(self) -> Iterator[Look]:
         yield from super().looks()
         yield from self._screening.looks()
 
@@ -77,33 +75,32 @@ class Keypad(Keyboard):
             if not self.line.done:
                 tick = yield from self._break(tick, self.line.position)
 
+    def rest(self) -> Scene:
+        return self._still(False)
+
+    def hold(self, scene: Scene, n_frames: int, *events: Event) -> Frames[Tick]:
+        return self._between(scene, n_frames, *events, until=lambda _: False)
+
     def _type(self, tick: Tick) -> Frames[Tick]:
-        n_made = n_timeouts = 0
-        limit = self.limit + 2 * bool(self._switch)
         # With an on/off key, the task ends with the keypad switched off.
         while not self.line.done or (self._switch and self._on):
             target = self._due()
             tick, selection = yield from self._trial(tick, target, resting=False)
             symbol = tick.symbol
-            if symbol == self._switch:
-                self._on = not self._on
-            elif not self.line.done:
-                self.line.enter(symbol)
             shown = max(self._length["feedback_s"] * (symbol is not None), 1)
-            scene = self.view.feedback(self._still(False), symbol if shown > 1 else None)
-            changed = self._light.put_out() if symbol == self._switch else ()
-            event = self.feedback(selection, symbol, target, shown)
-            if changed:
-                tick = yield from show(scene, shown, *changed, event)
+            if symbol != self._switch and not self.line.done:
+                tick = yield from self.enter(tick, selection, target, shown)
             else:
-                tick = yield from self._between(scene, shown, event, until=lambda _: False)
+                self._on ^= symbol == self._switch
+                scene = self.view.feedback(self.rest(), symbol if shown > 1 else None)
+                event = self.feedback(selection, symbol, target, shown)
+                changed = self._light.put_out() if symbol == self._switch else ()
+                tick = yield from (show if changed else self.hold)(scene, shown, *changed, event)
             self._waited += shown == 1
-            n_timeouts = 0 if symbol else n_timeouts + 1
-            n_made += symbol is not None
-            if n_made == limit or n_timeouts == self._protocol.online.max_timeouts:
+            if self.spent(symbol, spare=2 * bool(self._switch)):
                 break
             if symbol and not self.line.done:
-                tick = yield from self._break(tick, n_made)
+                tick = yield from self._break(tick, self.n_made)
         return tick
 
     def _due(self) -> str | None:
@@ -127,7 +124,7 @@ class Keypad(Keyboard):
         while True:
             if tick.paused:
                 tick = yield from self.interludes.sit_out_pause((yield from self._go_still(tick)))
-            selection = next(self._selections)
+            selection = next(self.selections)
             scene = self.view.cue(self._still(resting), target if self.mode != "free" else None)
             # Time spent waiting for the last decision was already time to move the eyes.
             length = max(self._length["cue_s"] - self._waited, self._length["cue_s"] // 2)
@@ -137,7 +134,9 @@ class Keypad(Keyboard):
                 self._trial_began = tick.time
                 tick = yield from self._stimulate(selection, scene, target, resting)
             if not tick.paused:
-                return (yield from self._await(tick, selection, scene)), selection
+                tick = yield from self._await(tick, selection, scene)
+                if self.mode == "calibration" or tick.answers(selection):
+                    return tick, selection
 
     def _stimulate(
         self, selection: int, scene: Scene, target: str | None, resting: bool
@@ -165,7 +164,7 @@ class Keypad(Keyboard):
         events: tuple[Event, ...] = (Event("trial_end", {"selection": selection}),)
         if not self._protocol.flicker.continuous:
             events = (*self._light.put_out(), *events)
-        while events or not (self.mode == "calibration" or tick.answers(selection)):
+        while events or not (self.mode == "calibration" or tick.answers(selection) or tick.stalled):
             tick = yield from self._between(scene, 1, *events)
             events, self._waited = (), self._waited + 1
         return tick

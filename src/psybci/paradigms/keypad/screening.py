@@ -1,12 +1,10 @@
 """A spell with closed eyes, which shows the frequencies that alpha would set off."""
 
-from collections.abc import Iterator
-
 from psybci.events import Event
 from psybci.paradigms.base import Frames, Tick, is_paused, show
 from psybci.paradigms.interludes import Interludes, page
 from psybci.paradigms.keypad.settings import KeypadProtocol
-from psybci.paradigms.scene import Text
+from psybci.paradigms.scene import Text, texts
 from psybci.paradigms.timebase import Timebase
 
 WARNING_S = 4
@@ -24,10 +22,8 @@ class Screening:
             "candidates": protocol.flicker.frequencies,
         }
 
-    def looks(self) -> Iterator[Text]:
-        return (
-            i for scene in (self._close, self._open) for i in scene.items if isinstance(i, Text)
-        )
+    def looks(self) -> list[Text]:
+        return texts(self._close, self._open)
 
     def frames(self, tick: Tick, interludes: Interludes) -> Frames[Tick]:
         while True:

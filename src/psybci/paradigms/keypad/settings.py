@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 
 from psybci.events import REST, Code
 from psybci.paradigms.keyboard.matrix import Matrix
-from psybci.paradigms.keyboard.settings import KeyboardProtocol, Shown, Typing
+from psybci.paradigms.keyboard.settings import KeyboardProtocol, KeyboardWords, Shown, Typing
 from psybci.paradigms.keypad.flicker import cautions
-from psybci.paradigms.settings import Line, Paragraphs, Seconds, Section, SsvepDecoder, Words
+from psybci.paradigms.settings import Line, Paragraphs, Seconds, Section, SsvepDecoder
 
 CONFIDENCE = 0.99
 
@@ -62,8 +62,6 @@ class Online(Typing):
     threshold: float = Field(default=2.0, gt=0)
     agree: int = Field(default=4, ge=1, le=50)
     agree_switch: int = Field(default=6, ge=1, le=50)
-    max_timeouts: int = Field(default=30, ge=1, le=10_000)
-    idle_s: Seconds = 0.0
     instructions: Paragraphs = (
         f"Copy the top line. The key to press next is framed in yellow. {_LOOK}\n\n{_UNWELL}"
     )
@@ -72,8 +70,7 @@ class Online(Typing):
     )
 
 
-class KeypadWords(Words):
-    look_away: Line = "Look at the cross"
+class KeypadWords(KeyboardWords):
     close_eyes: Line = "Close your eyes"
     close_eyes_detail: Paragraphs = "Keep them closed until you are told to open them."
     open_eyes: Line = "Open your eyes"
@@ -109,7 +106,7 @@ class KeypadProtocol(KeyboardProtocol):
 
     def for_demo(self) -> Self:
         text = self.matrix.to_text(self.matrix.spell(self.online.text)[:8])
-        return super().for_demo()._with_online(text=text, idle_s=min(self.online.idle_s, 6))
+        return super().for_demo().changed("online", text=text, idle_s=min(self.online.idle_s, 6))
 
     @model_validator(mode="after")
     def _keys_can_be_told_apart(self) -> Self:

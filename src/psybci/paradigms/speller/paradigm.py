@@ -1,16 +1,22 @@
 """The speller, frame by frame: cue, flashes, decision, feedback."""
 
-from itertools import count
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from psybci.errors import PsybciError
-from psybci.events import Event
-from psybci.paradigms.base import Frames, Setup, Tick, is_paused, show, wait
+from psybci.events import ERROR, Belief, Enough, Event
+from psybci.paradigms.base import Frame, Frames, Setup, Tick, await_decision, is_paused, show
 from psybci.paradigms.keyboard.paradigm import Keyboard, about
-from psybci.paradigms.scene import Scene
-from psybci.paradigms.speller.groups import rows_and_columns, shuffled
+from psybci.paradigms.scene import Look, Scene, Sound
+from psybci.paradigms.speller.groups import Group
+from psybci.paradigms.speller.prediction import Prediction
+from psybci.paradigms.speller.sequence import Sequence, make_sequence
 from psybci.paradigms.speller.settings import SpellerProtocol
 from psybci.paradigms.speller.view import SpellerView
+
+# A sound card needs this much notice to start on time.
+SOUND_LEAD_S = 0.1
+TONES_HZ = (400.0, 1600.0)
 
 
 class Speller(Keyboard):
@@ -18,73 +24,179 @@ class Speller(Keyboard):
     view: SpellerView
 
     def __init__(self, protocol: SpellerProtocol, setup: Setup) -> None:
-        cued = protocol.matrix.spell(protocol.calibration.text)
+        cued = protocol.matrix.spell(protocol.calibration.text, any_key=True)
         super().__init__(protocol, setup, cued, protocol.calibration.instructions)
+        self._protocol, self._online = protocol, self.mode != "calibration"
+        if ERROR in setup.advice.get("classes", ()):
+            raise PsybciError("The model is one of error potentials. Give it with --undo.")
         self._repetitions = _repetitions(protocol, setup)
-        self._groups = rows_and_columns(self.matrix.grid)
-        self._length = setup.timebase.section("timing", protocol.timing)
-        self._tail = round(max(protocol.decoder.window[1], 0) * setup.timebase.refresh_hz)
-        self.view = SpellerView(self.matrix, self.mode != "free", self.mode != "calibration")
+        timebase, calibration = setup.timebase, protocol.calibration
+        self._length = timebase.section("timing", protocol.timing)
+        self._tail = round(max(protocol.decoder.window[1], 0) * timebase.refresh_hz)
+        self._block = 0
+        if not self._online:
+            self._block = timebase.frames("calibration.block_s", calibration.block_s)
+            self._tail += timebase.frames("calibration.pause_s", calibration.pause_s)
+        self.view = SpellerView(protocol, self.mode != "free", self._online)
+        self._prediction = Prediction(
+            protocol.matrix, protocol.language, setup.advice.get("language")
+        )
+        self._prior = self._prediction.even
+        self.line.completions = protocol.matrix.completions
+        self._sounds = _sounds(protocol)
+        lead = min(round(SOUND_LEAD_S * timebase.refresh_hz), self._length["gap_s"])
+        self._lead = lead * bool(self._sounds)
 
     def task(self) -> dict[str, Any]:
-        return super().task() | {"repetitions": self._repetitions}
+        protocol = self._protocol
+        stopping = protocol.online.stopping if self._online else "fixed"
+        return super().task() | {
+            "repetitions": self._repetitions,
+            "rule": {"stopping": stopping, "error_rate": protocol.online.error_rate},
+            "language": bool(protocol.lexicon()),
+        }
+
+    def looks(self) -> Iterator[Look]:
+        yield from super().looks()
+        yield from self._sounds.values()
 
     def frames(self) -> Frames[None]:
         tick = yield from self.interludes.opening()
-        n_done = 0
-        # A selection that a pause cuts short is begun again under a new number.
-        for selection in count():
+        while not self.line.done:
             tick = yield from self.interludes.sit_out_pause(tick)
-            rest = self.view.rest(self.line)
-            tick = yield from self._flash(selection, rest)
-            if tick.paused:
+            selection, rest = next(self.selections), self._offer()
+            target = self.line.target
+            tick, whole = yield from self._trial(selection, rest, target)
+            if not whole:
                 continue
-            tick = yield from self._conclude(selection, rest)
-            n_done += 1
-            if self.line.done or n_done == self.limit:
+            symbol = tick.symbol if self._online else target
+            if self._online:
+                tick = yield from self.enter(tick, selection, target, self._length["feedback_s"])
+            else:
+                self.line.enter(target)
+            if self.spent(symbol) or self.line.done or Enough in tick.latest:
                 break
-            tick = yield from self.interludes.between_trials(tick, n_done)
+            if symbol:
+                tick = yield from self.interludes.between_trials(tick, self.n_made)
+        yield from self._idle(tick)
         yield from self.interludes.farewell()
 
-    def _flash(self, selection: int, rest: Scene) -> Frames[Tick]:
-        """Cue and flashes. A pause ends them early, but never in the middle of a flash."""
-        target = self.line.target
+    def _offer(self) -> Scene:
+        """Work out the prior and the words for the next selection, and draw them."""
+        if not self._online:
+            return self.rest()
+        self._prior, words = self._prediction.after(self.line)
+        n_typed = len(self._prediction.word_so_far(self.line))
+        self.line.offers = {key: word[n_typed:] for key, word in words.items()}
+        return self.view.with_words(self.rest(), {key: word[:-1] for key, word in words.items()})
+
+    def _idle(self, tick: Tick) -> Frames[None]:
+        """The participant looks away, and whatever is selected is counted and not typed."""
+        spent, away = 0.0, self.view.with_words(self.view.away(), {})
+        self._prior = self._prediction.even
+        while self._online and spent < self.typing.idle_s:
+            began = yield from self.interludes.sit_out_pause(tick)
+            selection = next(self.selections)
+            tick, whole = yield from self._trial(selection, away, None)
+            if whole:
+                result = Event("idle_result", {"selection": selection, "symbol": tick.symbol})
+                tick = yield from show(away, 1, result)
+                spent += tick.time - began.time
+
+    def _trial(self, selection: int, rest: Scene, target: str | None) -> Frames[tuple[Tick, bool]]:
+        """Cue, flashes, and the wait for the last response. False if a pause cut it short."""
         cue = rest if self.mode == "free" else self.view.cue(rest, target)
-        event = self.cue(selection, target)
-        tick = yield from show(cue, self._length["cue_s"], event, until=is_paused)
-        if self._length["settle_s"] and not tick.paused:
-            tick = yield from show(rest, self._length["settle_s"], until=is_paused)
-        lit = self._length["flash_s"]
-        for repetition, group in shuffled(self._groups, self._repetitions, self.setup.rng):
-            if tick.paused:
+        events = [self.cue(selection, target)]
+        if self._online and self._protocol.lexicon() and self._protocol.language.prior:
+            shown = {key: self.matrix.to_text(added) for key, added in self.line.offers.items()}
+            prior = {key: float(f"{p:.4g}") for key, p in self._prior.items()}
+            events.append(Event("prior", {"selection": selection, "prior": prior, "offers": shown}))
+        # The participant hears which sound to listen for.
+        sound = self._sounds.get(target or "") if self.mode != "free" else None
+        tick = yield Frame(cue, tuple(events), (sound, self._lead) if sound else None)
+        for scene, n_frames in ((cue, self._length["cue_s"] - 1), (rest, self._length["settle_s"])):
+            if n_frames and not tick.paused:
+                tick = yield from show(scene, n_frames, until=is_paused)
+        tick = yield from self._flashes(tick, selection, rest, target)
+        if tick.paused:
+            return tick, False
+        ended = Event("trial_end", {"selection": selection})
+        if not self._online:
+            # The screen stays still through the last epoch, as it does online.
+            return (yield from show(rest, self._tail, ended)), True
+        tick = yield from await_decision(rest, selection, ended)
+        return tick, tick.answers(selection)
+
+    def _flashes(self, tick: Tick, selection: int, rest: Scene, target: str | None) -> Frames[Tick]:
+        """A pause or a decision ends them early, but never in the middle of a flash."""
+        sequence, lit, gap = self._sequence(), self._length["flash_s"], self._length["gap_s"]
+        spent = 0
+        while not tick.paused and not tick.answers(selection):
+            group = sequence.next(tick.newest(Belief, selection))
+            if spent >= self._block if self._block else sequence.repetition >= self._repetitions:
                 break
-            data = about(selection, target)
-            data |= {"repetition": repetition, "symbols": list(group), "frames": lit}
-            if target is not None:
-                data["trial_type"] = "target" if target in group else "nontarget"
-            yield from show(self.view.flash(rest, group), lit, Event("flash", data))
-            tick = yield from show(rest, self._length["gap_s"])
+            if self._lead:
+                yield Frame(rest, (), (self._sounds[group[0]], self._lead) if group else None)
+                yield from self._dark(rest, self._lead - 1)
+            if group:
+                data = self._flash_data(selection, target, sequence.repetition, group)
+                tick = yield from show(self.view.flash(rest, group), lit, Event("flash", data))
+            tick = (yield from self._dark(rest, gap - self._lead + lit * (not group))) or tick
+            spent += lit + gap
         return tick
 
-    def _conclude(self, selection: int, rest: Scene) -> Frames[Tick]:
-        target = self.line.target
-        ended = Event("trial_end", {"selection": selection})
-        if self.mode == "calibration":
-            self.line.enter(target)
-            # The screen stays still through the last epoch, as it does online.
-            return (yield from show(rest, self._tail, ended))
-        tick = yield from wait(rest, lambda tick: tick.answers(selection), ended)
-        self.line.enter(tick.symbol)
-        scene = self.view.feedback(self.view.rest(self.line), tick.symbol)
-        shown = self._length["feedback_s"]
-        return (yield from show(scene, shown, self.feedback(selection, tick.symbol, target, shown)))
+    def _dark(self, rest: Scene, n_frames: int) -> Frames[Tick | None]:
+        return (yield from show(rest, n_frames)) if n_frames else None
+
+    def _sequence(self) -> Sequence:
+        protocol = self._protocol
+        weights: Mapping[str, float] = self._prior
+        if protocol.groups.kind == "frequency" or (
+            protocol.groups.kind == "dictionary" and not self._online
+        ):
+            weights = self._prediction.by_frequency()
+        elif protocol.groups.kind == "posterior" and not protocol.language.prior:
+            weights = self._prediction.even
+        follow_up = protocol.online.stopping == "single-trial"
+        return make_sequence(protocol.groups, self.matrix.grid, weights, self.setup.rng, follow_up)
+
+    def _flash_data(
+        self, selection: int, target: str | None, repetition: int, group: Group
+    ) -> dict[str, Any]:
+        data = about(selection, target)
+        data |= {
+            "repetition": repetition,
+            "symbols": list(group),
+            "frames": self._length["flash_s"],
+        }
+        if target is not None:
+            data["trial_type"] = "target" if target in group else "nontarget"
+        if self._sounds:
+            data |= {"sound_lead": self._lead, "seen": self._protocol.stimulus.look != "none"}
+        return data
+
+
+def _sounds(protocol: SpellerProtocol) -> dict[str, Sound]:
+    """Tones rise in equal musical steps."""
+    symbols, (low, high) = protocol.matrix.symbols, TONES_HZ
+    return {
+        symbol: Sound(
+            protocol.stimulus.sounds.get(symbol, ""),
+            low * (high / low) ** (number / (len(symbols) - 1)),
+            protocol.timing.flash_s,
+        )
+        for number, symbol in enumerate(symbols * protocol.stimulus.sound)
+    }
 
 
 def _repetitions(protocol: SpellerProtocol, setup: Setup) -> int:
+    """Where the decoder stops the flashes, this is their cap."""
     if setup.phase == "calibration":
         return protocol.calibration.repetitions
     if protocol.online.repetitions != "auto":
         return protocol.online.repetitions
+    if protocol.online.stopping != "fixed":
+        return protocol.calibration.repetitions
     if not setup.advice.get("repetitions"):
         raise PsybciError(
             "The model recommends no repetition count, because it was not calibrated on a "

@@ -1,17 +1,67 @@
 """A speller's protocol."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from psybci.paradigms.keyboard.matrix import Matrix
 from psybci.paradigms.keyboard.settings import KeyboardProtocol, Message, Shown, Typing
-from psybci.paradigms.settings import Paragraphs, Seconds, Section
+from psybci.paradigms.settings import ErpDecoder, File, Paragraphs, Seconds, Section
 
 MAX_REPETITIONS = 100
 
 Repetitions = Annotated[int, Field(ge=1, le=MAX_REPETITIONS)]
 
 _COUNT = "Keep your eyes on that key and silently count its flashes. Sit still and blink little."
+
+
+class SpellerMatrix(Matrix):
+    """`completions` are keys that offer whole words. They make up a row of their own."""
+
+    completions: tuple[str, ...] = ()
+
+    def typeable(self) -> list[str]:
+        return [symbol for symbol in super().typeable() if symbol not in self.completions]
+
+    def letters(self) -> dict[str, str]:
+        """The key of each lower-case letter."""
+        return {s.lower(): s for s in self.typeable() if len(s.lower()) == 1 and s.isalpha()}
+
+    @model_validator(mode="after")
+    def _completions_have_room(self) -> Self:
+        keys = list(self.completions)
+        if keys and (keys not in self.grid or len(keys) > 4 or not self.space):
+            raise ValueError(
+                "completions must be one whole row of up to 4 keys, and need a space key"
+            )
+        return self
+
+
+class Groups(Section):
+    """`min_gap` is the fewest other flashes between two of one symbol."""
+
+    kind: Literal[
+        "row-column", "single", "random", "frequency", "dictionary", "checkerboard", "posterior"
+    ] = "row-column"
+    size: int = Field(default=0, ge=0, le=100)
+    min_gap: int = Field(default=0, ge=0, le=20)
+
+
+class Stimulus(Section):
+    look: Literal["intensify", "colour", "enlarge", "picture", "none"] = "intensify"
+    picture: File = ""
+    sound: bool = False
+    sounds: dict[str, File] = {}
+
+
+class Language(Section):
+    """`code` names a word list, and `corpus` a text of the lab's own."""
+
+    code: str = ""
+    corpus: File = ""
+    prior: bool = True
+    floor: float = Field(default=0.1, ge=0.01, le=1)
 
 
 class Timing(Section):
@@ -25,6 +75,9 @@ class Timing(Section):
 class Calibration(Section):
     text: Message
     repetitions: Repetitions = 15
+    block_s: Seconds = 0.0
+    pause_s: Seconds = 0.0
+    stop_early: bool = False
     instructions: Paragraphs = (
         f"One key at a time is marked in yellow.\n\n{_COUNT}\n\n"
         "Nothing is typed yet: the computer is learning your response."
@@ -33,6 +86,8 @@ class Calibration(Section):
 
 class Online(Typing):
     repetitions: Repetitions | Literal["auto"] = "auto"
+    stopping: Literal["fixed", "evidence", "single-trial"] = "fixed"
+    error_rate: float = Field(default=0.05, ge=1e-6, lt=0.5)
     instructions: Paragraphs = (
         f"Copy the text in the top line. The key to type next is marked in yellow.\n\n{_COUNT}"
     )
@@ -48,22 +103,70 @@ class Online(Typing):
 
 
 class SpellerProtocol(KeyboardProtocol):
+    matrix: SpellerMatrix
+    groups: Groups = Groups()
+    stimulus: Stimulus = Stimulus()
+    language: Language = Language()
     timing: Timing
     calibration: Calibration
     online: Online
+    decoder: ErpDecoder = ErpDecoder()
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
         return "calibration.text" if phase == "calibration" else super().text_key(table, phase)
+
+    def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
+        code, corpus = self.language.code.lower(), self.language.corpus
+        return (code, corpus, frozenset(self.matrix.letters())) if code or corpus else None
 
     def for_demo(self) -> Self:
         word = "YES"
         if not set(word) <= set(self.matrix.symbols):
             word = self.matrix.to_text(self.matrix.spell(self.calibration.text)[:3])
         brief = super().for_demo()
-        return brief._with_online(mode="copy", text=word, correct_errors=False, max_selections=3)
+        return brief.changed(
+            "online",
+            mode="copy",
+            text=word,
+            correct_errors=bool(self.matrix.completions),
+            max_selections=3,
+            idle_s=0,
+        )
 
     @model_validator(mode="after")
     def _can_be_calibrated(self) -> Self:
         self.check_text("calibration.text", self.calibration.text, needed=True)
+        return self
+
+    @model_validator(mode="after")
+    def _pieces_fit(self) -> Self:
+        groups, stimulus, matrix, online = self.groups, self.stimulus, self.matrix, self.online
+        n_keys = len(matrix.symbols)
+        largest = max(n_keys // 2, 1) if groups.kind == "posterior" else math.isqrt(n_keys)
+        faults = {
+            f"groups.size can be {largest} at most, to tell {n_keys} keys apart": groups.size
+            > largest,
+            "these groups, and matrix.completions, need language.code or language.corpus": (
+                (groups.kind in ("frequency", "dictionary") or matrix.completions)
+                and not self.lexicon()
+            ),
+            "matrix.completions need online.correct_errors": (
+                matrix.completions and online.mode == "copy" and not online.correct_errors
+            ),
+            "single-trial stopping cannot go with posterior groups": (
+                online.stopping == "single-trial" and groups.kind == "posterior"
+            ),
+            "stimulus.look = picture needs a file in stimulus.picture": (
+                stimulus.look == "picture" and not stimulus.picture
+            ),
+            "stimulus.look = none needs stimulus.sound": stimulus.look == "none"
+            and not stimulus.sound,
+            "stimulus.sound needs groups.kind = single": stimulus.sound and groups.kind != "single",
+            f"stimulus.sounds needs a file for each of {' '.join(matrix.symbols):.60}, or none": (
+                stimulus.sounds and set(stimulus.sounds) != set(matrix.symbols)
+            ),
+        }
+        if found := [fault for fault, present in faults.items() if present]:
+            raise ValueError(found[0])
         return self

@@ -1,14 +1,68 @@
-"""The speller's keys: dim symbols that light up."""
+"""The speller's keys: dim symbols, and the ways in which they flash."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from psybci.paradigms.keyboard.view import DIM, KeyboardView
-from psybci.paradigms.scene import WHITE, Items, Scene
+from psybci.paradigms.scene import HIT, WHITE, Box, Item, Items, Look, Picture, Scene, Text
+from psybci.paradigms.speller.settings import SpellerProtocol
+
+ENLARGED = 1.5
+_WORD_SIZE, _WORD_STEP = 0.038, 0.023
 
 
 class SpellerView(KeyboardView):
-    def draw_keys(self) -> Items:
-        return self.labels(DIM, share=0.54)
+    """A completion key is a line, with its word above it in letters that are made beforehand."""
 
-    def flash(self, rest: Scene, symbols: Iterable[str]) -> Scene:
-        return Scene(rest.items, {self.index[symbol]: WHITE for symbol in symbols}, patch=True)
+    def __init__(self, protocol: SpellerProtocol, show_goal: bool, show_typed: bool) -> None:
+        self._slots, self._stimulus = protocol.matrix.completions, protocol.stimulus
+        super().__init__(protocol.matrix, show_goal, show_typed, protocol.words.look_away)
+        self._letters = list(protocol.matrix.letters().values()) if self._slots else []
+        self._spelled: dict[str, range] = {}
+
+    def is_wide(self, row: list[str]) -> bool:
+        return tuple(row) == self._slots
+
+    def draw_keys(self) -> Items:
+        keys: list[Item] = list(self.labels(DIM, share=0.54))
+        for index in (self.index[slot] for slot in self._slots):
+            x, y = self.centres[index]
+            keys[index] = Box(x, y - 0.03, 0.84 * self.widths[index], 0.004, DIM)
+        return tuple(keys)
+
+    def looks(self) -> Iterator[Look]:
+        yield from super().looks()
+        yield from (_word_letter(letter, 0, 0) for letter in self._letters)
+        lit = self.flash(Scene(self.keys), list(self.index)).items
+        yield from (item for item in lit if not isinstance(item, Box))
+
+    def with_words(self, rest: Scene, words: Mapping[str, Sequence[str]]) -> Scene:
+        items, self._spelled = list(rest.items), {}
+        for key, word in words.items():
+            x, y = self.centres[self.index[key]]
+            x -= (len(word) - 1) / 2 * _WORD_STEP
+            self._spelled[key] = range(len(items), len(items) + len(word))
+            items += (_word_letter(c, x + n * _WORD_STEP, y + 0.005) for n, c in enumerate(word))
+        return Scene(tuple(items))
+
+    def flash(self, rest: Scene, symbols: Sequence[str]) -> Scene:
+        look, items = self._stimulus.look, rest.items
+        keys = [self.index[symbol] for symbol in symbols]
+        lit = [*keys, *(index for symbol in symbols for index in self._spelled.get(symbol, ()))]
+        if look == "enlarge":
+            items = tuple(_enlarged(item) if i in keys else item for i, item in enumerate(items))
+        elif look == "picture":
+            file, size = self._stimulus.picture, 0.95 * min(self.cell)
+            items = (*items, *(Picture(file, *self.centres[key], size) for key in keys))
+        color = HIT if look == "colour" else WHITE
+        return Scene(items, dict.fromkeys(lit * (look != "none"), color), patch=True)
+
+
+def _word_letter(letter: str, x: float, y: float) -> Text:
+    return Text(letter, x, y, _WORD_SIZE, (0.45, 0.46, 0.5), style="mono")
+
+
+def _enlarged(item: Item) -> Item:
+    if not isinstance(item, Text):
+        return item
+    return replace(item, size=ENLARGED * item.size, max_width=1.35 * item.max_width)

@@ -1,4 +1,4 @@
-"""What online decoders share: the stream's channels, its clock and the signal path."""
+"""What all that listens to a run shares: the stream's channels, its clock and the signal path."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ import numpy as np
 from psybci.acquisition.streams import EegLayout
 from psybci.calibration.model import Model
 from psybci.decoding.artefacts import live_channels
-from psybci.decoding.epochs import Epocher
+from psybci.decoding.epochs import Epocher, Epoching
 from psybci.decoding.timeline import ClockMap
 from psybci.events import Marker, Output
 from psybci.recording import Floats
@@ -18,17 +18,15 @@ from psybci.recording import Floats
 log = logging.getLogger(__name__)
 
 
-class OnlineDecoder(ABC):
-    def __init__(self, model: Model, layout: EegLayout) -> None:
+class Listener(ABC):
+    def __init__(self, layout: EegLayout, picks: list[int], epoching: Epoching) -> None:
         self.clock = ClockMap()
-        self._model, self._layout = model, layout
-        self._picks = model.picks(layout.ch_names, layout.sfreq, f"The stream {layout.stream!r}")
-        self._epocher: Epocher[Any] = Epocher(model.epoching, layout.sfreq, len(self._picks))
-        self._reported: set[str] = set()
+        self._layout, self._picks = layout, picks
+        self._epocher: Epocher[Any] = Epocher(epoching, layout.sfreq, len(picks))
 
     @abstractmethod
     def see(self, marker: Marker) -> None:
-        """Learn what was shown. Never the target."""
+        """Learn what was shown."""
 
     def push(self, samples: np.ndarray, stamps: Floats) -> Sequence[Output]:
         """Take samples as the stream gave them, and return the outputs that are now due."""
@@ -39,8 +37,18 @@ class OnlineDecoder(ABC):
         """`epochs` are the requested ones that have just become whole."""
 
     def adapted(self) -> Model | None:
-        """The model as it is now, if it has changed since this was last asked."""
+        """Its model as it is now, if that has changed since this was last asked."""
         return None
+
+
+class OnlineDecoder(Listener):
+    """It never learns a trial's target before that trial is decided."""
+
+    def __init__(self, model: Model, layout: EegLayout) -> None:
+        picks = model.picks(layout.ch_names, layout.sfreq, f"The stream {layout.stream!r}")
+        super().__init__(layout, picks, model.epoching)
+        self._model = model
+        self._reported: set[str] = set()
 
     def _score(self, epoch: Floats) -> Any:
         self._report_dead(epoch)

@@ -1,12 +1,14 @@
-"""Deciding a selection once all of its flashes are scored."""
+"""Deciding a selection from its flashes, as soon as the run's rule allows."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from psybci.acquisition.streams import EegLayout
-from psybci.calibration.model import Model
+from psybci.calibration.erp.model import ErpModel
 from psybci.decoding.evidence import Evidence
-from psybci.events import Decision, Marker
+from psybci.events import Marker, Output
 from psybci.recording import Floats
 from psybci.sessions.online.base import OnlineDecoder
 
@@ -20,26 +22,45 @@ class _Flash:
 
 
 class FlashDecoder(OnlineDecoder):
-    def __init__(self, model: Model, layout: EegLayout) -> None:
+    _model: ErpModel
+
+    def __init__(self, model: ErpModel, layout: EegLayout) -> None:
         super().__init__(model, layout)
-        self._evidence: dict[int, Evidence] = defaultdict(Evidence)
+        self._task: Mapping[str, Any] = {}
+        self._evidence: dict[int, Evidence] = {}
         self._outstanding: dict[int, int] = defaultdict(int)
         self._ended: list[int] = []
 
     def see(self, marker: Marker) -> None:
-        if marker.name == "flash":
+        if marker.name == "run_start":
+            self._task = marker.data
+        elif marker.name in ("cue", "prior"):
+            self._evidence[marker.data["selection"]] = self._begin(marker.data.get("prior"))
+        elif marker.name == "flash":
             flash = _Flash(marker.data["selection"], tuple(marker.data["symbols"]))
             self._epocher.request(self.clock.to_stream(marker.time), flash)
             self._outstanding[flash.selection] += 1
         elif marker.name == "trial_end":
             self._ended.append(marker.data["selection"])
 
-    def _decide(self, epochs: list[tuple[_Flash, Floats]]) -> list[Decision]:
+    def _begin(self, prior: Mapping[str, float] | None) -> Evidence:
+        if "rule" not in self._task:
+            return Evidence()
+        keys = self._task["choices"]
+        prior = prior or dict.fromkeys(keys, 1 / len(keys))
+        return Evidence(prior, **self._task["rule"], prior_log_odds=self._model.prior_log_odds)
+
+    def _decide(self, epochs: list[tuple[_Flash, Floats]]) -> list[Output]:
+        outputs: list[Output] = []
         for flash, epoch in epochs:
-            self._evidence[flash.selection].add(flash.symbols, float(self._score(epoch)))
             self._outstanding[flash.selection] -= 1
-        decisions = []
+            # Flashes go on until a decision reaches the screen, and those count for nothing.
+            if evidence := self._evidence.get(flash.selection):
+                evidence.add(flash.symbols, float(self._score(epoch)))
+                outputs += [evidence.belief(flash.selection)] if "rule" in self._task else []
+                if evidence.sure_of:
+                    outputs.append(self._evidence.pop(flash.selection).decide(flash.selection))
         while self._ended and not self._outstanding[self._ended[0]]:
-            selection = self._ended.pop(0)
-            decisions.append(self._evidence.pop(selection, Evidence()).decide(selection))
-        return decisions
+            if evidence := self._evidence.pop(selection := self._ended.pop(0), None):
+                outputs.append(evidence.decide(selection))
+        return outputs

@@ -6,7 +6,9 @@ from typing import Any
 from psybci.errors import PsybciError
 from psybci.sessions.run_folder import Run
 from psybci.sessions.scoring.control import score_control
+from psybci.sessions.scoring.steps import score_steps
 from psybci.sessions.scoring.switch import score_switch
+from psybci.sessions.scoring.triage import score_triage
 from psybci.sessions.scoring.typing import score_typing
 from psybci.sessions.tables import touched_by_drop
 
@@ -24,9 +26,10 @@ def score_runs(runs: Sequence[Run]) -> dict[str, Any]:
             f"These runs differ in task, or offer {' and '.join(map(str, sorted(sizes)))} choices, "
             "so their scores cannot be pooled. Score them apart."
         )
+    continued = {name for run in runs for name in run.manifest.continues}
     score = scorers.pop()(online) | {
         "simulated": any(run.manifest.simulated for run in runs),
-        "complete": all(run.complete for run in runs),
+        "complete": all(run.complete or run.folder.name in continued for run in runs),
         "fit_for_timing": all(run.manifest.fit_for_timing for run in runs),
         "frames": sum(len(run.frames) for run in runs),
         "dropped_frames": sum(int(run.late.sum()) for run in runs),
@@ -40,4 +43,4 @@ def score_runs(runs: Sequence[Run]) -> dict[str, Any]:
 def _scorer(run: Run) -> Scorer:
     if run.task["mode"] == "control":
         return score_switch if "course" in run.task else score_control
-    return score_typing
+    return {"steps": score_steps, "triage": score_triage}.get(run.task["mode"], score_typing)

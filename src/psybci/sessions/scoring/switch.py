@@ -19,7 +19,7 @@ def score_switch(runs: Sequence[Run]) -> dict[str, Any]:
     outcomes, seconds, walked_s = [], 0.0, 0.0
     for run in runs:
         reached = [marker.data["symbol"] for marker in run.named("station")]
-        outcomes += reached + [PASS] * (run.task["n_planned"] - len(reached)) * run.complete
+        outcomes += reached + [PASS] * (_n_stations(run) - len(reached)) * run.complete
         if updates := run.named("update"):
             seconds += updates[-1].time - run.named("trial")[0].time
             walked_s += len(updates) * run.task["rule"]["step_s"]
@@ -41,6 +41,10 @@ def score_switch(runs: Sequence[Run]) -> dict[str, Any]:
         "start_delay_s": median("start"),
         "stop_delay_s": median("stop"),
     }
+
+
+def _n_stations(run: Run) -> int:
+    return int(run.task["n_planned"] - run.task["course"]["station"])
 
 
 def _signal(run: Run) -> list[list[float]]:
@@ -74,4 +78,4 @@ def _chance(run: Run) -> float:
         shuffled = np.roll(np.concatenate([spells[i] for i in order]), rng.integers(len(states)))
         signal = ((0.0, state) for state in np.resize(shuffled, n_updates).tolist())
         n_stops += walk(run.task, signal).count(STOP)
-    return float((n_stops + 1) / (N_SURROGATES * run.task["n_planned"] + 2))
+    return float((n_stops + 1) / (N_SURROGATES * _n_stations(run) + 2))

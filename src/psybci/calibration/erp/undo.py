@@ -1,0 +1,62 @@
+"""When to take a selection back on an error potential, and what that gains."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+Quantiles = Sequence[Sequence[float]]
+"""Of the held-out log-likelihood ratios: those of errors, then those of correct trials."""
+ACCURACIES = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+WORTHWHILE = 0.01
+
+
+def threshold(accuracy: float, miss_cost: float = 1.0, false_alarm_cost: float = 1.0) -> float:
+    """The log-likelihood ratio from which undoing costs less than keeping."""
+    return math.log(accuracy * false_alarm_cost / ((1 - accuracy) * miss_cost))
+
+
+def rates(quantiles: Quantiles, level: float) -> tuple[float, float]:
+    """The shares of errors and of right selections that are withdrawn."""
+    caught, false = (float(np.mean(np.array(scores) > level)) for scores in quantiles)
+    return caught, false
+
+
+def progress(accuracy: float, caught: float = 0.0, false: float = 0.0) -> float:
+    """Correct characters a selection, where an error that stands needs a backspace."""
+    return max(accuracy * (1 - false) - (1 - accuracy) * (1 - caught), 0.0)
+
+
+def advice(
+    quantiles: Quantiles,
+    accuracy: float,
+    level: float,
+    trial_s: float,
+    wait_s: float,
+    shown_s: float,
+) -> str:
+    """`wait_s` is what the verdict adds to every trial, and `shown_s` what a withdrawal adds."""
+    caught, false = rates(quantiles, level)
+    longer = trial_s + wait_s + shown_s * (accuracy * false + (1 - accuracy) * caught)
+    without, with_undo = (
+        60 * progress(accuracy) / trial_s,
+        60 * progress(accuracy, caught, false) / longer,
+    )
+    verdict = "Undo would make no real difference for this person"
+    if abs(with_undo - without) > WORTHWHILE * without:
+        verdict = "Undo should help" if with_undo > without else "Undo would slow this person down"
+    return (
+        f"{verdict}: {with_undo:.1f} correct characters a minute against {without:.1f}, at "
+        f"{accuracy:.0%} right selections. It catches {caught:.0%} of errors and withdraws "
+        f"{false:.0%} of right selections."
+    )
+
+
+def table(quantiles: Quantiles) -> list[str]:
+    lines = ["Speller's accuracy  Errors undone  Right ones undone  Gain a selection"]
+    for accuracy in ACCURACIES:
+        caught, false = rates(quantiles, threshold(accuracy))
+        gain = progress(accuracy, caught, false) / progress(accuracy) - 1
+        note = "  <- any wait for the verdict slows typing" * (gain < WORTHWHILE)
+        lines.append(f"{accuracy:18.0%}{caught:15.0%}{false:19.0%}{gain:+18.0%}{note}")
+    return lines

@@ -1,0 +1,33 @@
+"""The default ERP decoder."""
+
+import numpy as np
+
+from psybci.decoding.erp.base import LinearErpClassifier
+from psybci.decoding.erp.bilinear import Bilinear
+from psybci.decoding.erp.toeplitz import ToeplitzLda
+from psybci.decoding.erp.xdawn import XdawnLda, XdawnTangent
+from psybci.recording import Floats
+
+
+class Ensemble(LinearErpClassifier):
+    """The mean log odds of Toeplitz LDA, xDAWN + LDA, the bilinear model and the tangent space.
+
+    They err differently, and equal weights leave nothing to overfit. The three that are linear
+    are kept as one set of weights.
+    """
+
+    parts_: dict[str, XdawnTangent]
+
+    def __init__(self, sfreq: float = 40.0) -> None:
+        self.sfreq = sfreq
+
+    def learn(self, epochs: Floats, evoked: np.ndarray) -> None:
+        linear, tangent = (ToeplitzLda(), XdawnLda(), Bilinear(self.sfreq)), XdawnTangent()
+        for part in (*linear, tangent):
+            part.learn(epochs, evoked)
+        self.coef_ = np.sum([part.coef_ for part in linear], axis=0)
+        self.intercept_ = np.sum([part.intercept_ for part in linear], axis=0)
+        self.parts_ = {"tangent": tangent}
+
+    def judge(self, epochs: Floats) -> Floats:
+        return (super().judge(epochs) + self.parts_["tangent"].judge(epochs)) / 4

@@ -1,0 +1,77 @@
+"""ERP decoders that model each class's density."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import logsumexp
+
+from psybci.decoding.classwise import ClasswisePca
+from psybci.decoding.erp.base import ErpClassifier, channel_scale
+from psybci.recording import Floats
+
+
+class CpcaAida(ErpClassifier):
+    """Class-wise PCA, AIDA and Bayes' rule, as in the UC Irvine speller."""
+
+    extraction: ClassVar[str] = "aida"
+    parts_: dict[str, ClasswisePca]
+
+    def __init__(self, bayes: str = "linear") -> None:
+        self.bayes = bayes
+
+    def learn(self, epochs: Floats, evoked: np.ndarray) -> None:
+        self.parts_ = {"cpca": ClasswisePca(self.extraction, self.bayes).fit(epochs, evoked)}
+
+    def judge(self, epochs: Floats) -> Floats:
+        return self.parts_["cpca"].decision_function(epochs)
+
+
+class CpcaLda(CpcaAida):
+    """The same with LDA."""
+
+    extraction = "lda"
+
+
+class GaussianMixtures(ErpClassifier):
+    """A few Gaussian prototypes for each class (Buttfield et al. 2006).
+
+    They have diagonal covariances, on samples that are first decorrelated.
+    """
+
+    whitener_: Floats
+    means_: Floats
+    variances_: Floats
+    constants_: Floats
+
+    def __init__(self, n_prototypes: int = 2, n_components: int = 32) -> None:
+        self.n_prototypes = n_prototypes
+        self.n_components = n_components
+
+    def learn(self, epochs: Floats, evoked: np.ndarray) -> None:
+        from sklearn.mixture import GaussianMixture
+
+        scale = np.repeat(channel_scale(epochs), epochs.shape[2])
+        flat = epochs.reshape(len(epochs), -1) / scale
+        noise = np.vstack([flat[rows] - flat[rows].mean(axis=0) for rows in (evoked, ~evoked)])
+        _, sizes, axes = np.linalg.svd(noise / np.sqrt(len(noise)), full_matrices=False)
+        kept = slice(self.n_components)
+        whitener = axes[kept].T / (sizes[kept] + 1e-6 * sizes[0])
+        self.whitener_ = whitener / scale[:, None]
+        fitted = [
+            GaussianMixture(
+                self.n_prototypes, covariance_type="diag", reg_covar=0.1, random_state=0
+            ).fit(flat[rows] @ whitener)
+            for rows in (~evoked, evoked)
+        ]
+        self.means_ = np.array([mixture.means_ for mixture in fitted])
+        # The paper gives the prototypes of a class one covariance.
+        self.variances_ = np.array([[m.weights_ @ m.covariances_] for m in fitted])
+        priors = [
+            m.weights_ * rows.mean() for m, rows in zip(fitted, (~evoked, evoked), strict=True)
+        ]
+        self.constants_ = np.log(priors) - np.log(self.variances_).sum(axis=2) / 2
+
+    def judge(self, epochs: Floats) -> Floats:
+        points = epochs.reshape(len(epochs), 1, 1, -1) @ self.whitener_
+        distances = ((points - self.means_) ** 2 / self.variances_).sum(axis=3)
+        return np.diff(logsumexp(self.constants_ - distances / 2, axis=2))[:, 0]

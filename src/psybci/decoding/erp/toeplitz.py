@@ -1,0 +1,41 @@
+"""LDA with a block-Toeplitz covariance (Sosulski and Tangermann 2022)."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from psybci.decoding.erp.base import LinearErpClassifier, channel_scale, log_odds
+from psybci.recording import Floats
+
+
+class ToeplitzLda(LinearErpClassifier):
+    """The background is stationary, so its covariance depends only on the lag between samples.
+
+    That leaves far fewer numbers to estimate. Shrinkage follows Ledoit and Wolf.
+    """
+
+    def learn(self, epochs: Floats, evoked: np.ndarray) -> None:
+        scale = channel_scale(epochs)
+        means = np.array([epochs[~evoked].mean(axis=0), epochs[evoked].mean(axis=0)]) / scale
+        noise = epochs / scale - means[evoked.astype(int)]
+        covariance = block_toeplitz(noise)
+        size, power = len(covariance), np.vdot(covariance, covariance)
+        level = np.trace(covariance) / size
+        doubt = (np.mean(np.einsum("nct,nct->n", noise, noise) ** 2) - power) / len(noise)
+        shrinkage = float(np.clip(doubt / (power - size * level**2 + 1e-300), 1e-6, 1))
+        covariance *= 1 - shrinkage
+        covariance.flat[:: size + 1] += shrinkage * level + 1e-12
+        factor = linalg.cho_factor(covariance.T, overwrite_a=True, check_finite=False)
+        weights = linalg.cho_solve(factor, (means[1] - means[0]).T.ravel(), check_finite=False)
+        weights = weights.reshape(-1, len(scale)).T
+        self.coef_ = weights / scale
+        self.intercept_ = np.array([log_odds(evoked) - np.vdot(weights, means.mean(axis=0))])
+
+
+def block_toeplitz(noise: Floats) -> Floats:
+    """The covariance of epochs flattened sample by sample, tapered linearly with the lag."""
+    n_epochs, n_channels, n_times = noise.shape
+    spectra = np.ascontiguousarray(fft.rfft(noise, 2 * n_times).transpose(2, 1, 0))
+    cross = spectra @ spectra.conj().swapaxes(1, 2)
+    by_lag = fft.irfft(cross, 2 * n_times, axis=0) / (n_epochs * n_times)
+    blocks = by_lag[np.subtract.outer(np.arange(n_times), np.arange(n_times))]
+    return np.asarray(blocks.swapaxes(1, 2).reshape(n_times * n_channels, -1))

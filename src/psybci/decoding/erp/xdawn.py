@@ -1,0 +1,78 @@
+"""xDAWN spatial filters, with shrinkage LDA or in the tangent space."""
+
+import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+
+from psybci.decoding.erp.base import ErpClassifier, LinearErpClassifier, channel_scale
+from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
+from psybci.recording import Floats
+
+SHRINKAGE = 0.01
+# The mean of a few hundred matrices is as good a reference as that of them all.
+N_REFERENCE = 300
+
+
+def xdawn_filters(epochs: Floats, evoked: np.ndarray, n_filters: int) -> Floats:
+    """(n_filters, n_channels), each giving a source of unit variance (Rivet et al. 2009)."""
+    # pyRiemann is slow to import, and online scoring has no need of it.
+    from pyriemann.spatialfilters import Xdawn
+
+    scale = channel_scale(epochs)
+    scaled = epochs / scale
+    rows = scaled.transpose(1, 0, 2).reshape(len(scale), -1)
+    # The ridge is needed under an average reference.
+    baseline = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(scale))
+    xdawn = Xdawn(n_filters, classes=[1], baseline_cov=baseline).fit(scaled, evoked.astype(int))
+    sizes = np.sqrt(np.vecdot(xdawn.filters_ @ baseline, xdawn.filters_))
+    return np.asarray(xdawn.filters_ / sizes[:, None] / scale.T)
+
+
+class XdawnLda(LinearErpClassifier):
+    filters_: Floats
+
+    def __init__(self, n_filters: int = 4) -> None:
+        self.n_filters = n_filters
+
+    def learn(self, epochs: Floats, evoked: np.ndarray) -> None:
+        self.filters_ = xdawn_filters(epochs, evoked, self.n_filters)
+        sources = self.filters_ @ epochs
+        lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+        lda.fit(sources.reshape(len(sources), -1), evoked)
+        self.coef_ = self.filters_.T @ lda.coef_.reshape(sources.shape[1:])
+        self.intercept_ = lda.intercept_
+
+
+class XdawnTangent(ErpClassifier):
+    """The covariance of the sources with each other and with their mean response (Barachant and
+    Congedo 2014), then logistic regression in the tangent space.
+    """
+
+    filters_: Floats
+    response_: Floats
+    whitener_: Floats
+    coef_: Floats
+    intercept_: Floats
+
+    def __init__(self, n_filters: int = 4) -> None:
+        self.n_filters = n_filters
+
+    def learn(self, epochs: Floats, evoked: np.ndarray) -> None:
+        self.filters_ = xdawn_filters(epochs, evoked, self.n_filters)
+        response = self.filters_ @ epochs[evoked].mean(axis=0)
+        self.response_ = response / channel_scale(response[None])
+        covariances = self._covariances(epochs)
+        self.whitener_ = reference_whitener(covariances[:: len(epochs) // N_REFERENCE + 1])
+        logistic = LogisticRegression(max_iter=1000)
+        logistic.fit(tangent_vectors(covariances, self.whitener_), evoked)
+        self.coef_, self.intercept_ = logistic.coef_[0], logistic.intercept_
+
+    def judge(self, epochs: Floats) -> Floats:
+        vectors = tangent_vectors(self._covariances(epochs), self.whitener_)
+        return vectors @ self.coef_ + self.intercept_
+
+    def _covariances(self, epochs: Floats) -> Floats:
+        n_sources = len(self.filters_)
+        stacked = np.empty((len(epochs), 2 * n_sources, epochs.shape[2]))
+        stacked[:, :n_sources], stacked[:, n_sources:] = self.response_, self.filters_ @ epochs
+        return shrunk(stacked @ stacked.swapaxes(1, 2), SHRINKAGE)

@@ -1,0 +1,1 @@
+"""Rapid serial visual presentation: sorting images by the response that each evokes."""

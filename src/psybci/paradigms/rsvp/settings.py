@@ -1,0 +1,54 @@
+"""The protocol of image triage."""
+
+from typing import ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from psybci.paradigms.keyboard.settings import Shown
+from psybci.paradigms.settings import ErpDecoder, File, Line, Paragraphs, Protocol, Section, Words
+
+
+class Stream(Section):
+    images: int = Field(default=100, ge=5, le=200)
+    targets: int = Field(default=2, ge=1)
+
+
+class Timing(Section):
+    fixation_s: Shown = 2.0
+    image_s: float = Field(default=0.1, ge=0.05, le=0.2)
+    result_s: Shown = 2.0
+
+
+class Images(Section):
+    """A `folder`'s known targets are in its subfolder `targets`. With none, images are generated."""
+
+    folder: File = ""
+    sequences: int = Field(default=25, ge=1, le=2000)
+    instructions: Paragraphs = (
+        "Pictures will pass very quickly. Keep your eyes on the centre, and silently count those "
+        "that show a person.\n\nBlink between the sequences."
+    )
+
+
+class RsvpWords(Words):
+    before: Line = "As shown"
+    after: Line = "Sorted by your response"
+
+
+class RsvpProtocol(Protocol):
+    flickers: ClassVar[bool] = True
+    sequence: Stream = Stream()
+    timing: Timing = Timing()
+    calibration: Images = Images()
+    online: Images = Images()
+    words: RsvpWords = RsvpWords()
+    decoder: ErpDecoder = ErpDecoder(name="hdca", window=(0, 1))
+
+    def for_demo(self) -> Self:
+        return super().for_demo().changed("online", sequences=2)
+
+    @model_validator(mode="after")
+    def _targets_are_rare(self) -> Self:
+        if self.sequence.targets > self.sequence.images // 5:
+            raise ValueError("sequence.targets can be a fifth of sequence.images at most")
+        return self

@@ -1,0 +1,89 @@
+"""Which images a run shows, and in which sequences."""
+
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from psybci.errors import PsybciError
+from psybci.paradigms.rsvp.settings import Images, Stream
+from psybci.paradigms.scene import GENERATED
+
+SUFFIXES = {".bmp", ".gif", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp"}
+MAX_IMAGES = 100_000
+
+
+class Image(NamedTuple):
+    """`target` is None where nobody knows."""
+
+    name: str
+    file: str
+    target: bool | None
+
+
+def list_images(settings: Images, stream: Stream, rng: np.random.Generator) -> list[Image]:
+    if not settings.folder:
+        first = int(rng.integers(10**6))
+        kinds = [
+            n % stream.images < stream.targets for n in range(settings.sequences * stream.images)
+        ]
+        names = [f"{GENERATED}{first + n}{'-target' * kind}" for n, kind in enumerate(kinds)]
+        return [Image(name, name, kind) for name, kind in zip(names, kinds, strict=True)]
+    folder = Path(settings.folder)
+    found = (
+        p for p in folder.rglob("*") if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")
+    )
+    names = sorted(path.relative_to(folder).as_posix() for path in islice(found, MAX_IMAGES + 1))
+    if not 5 <= len(names) <= MAX_IMAGES:
+        raise PsybciError(
+            f"{folder} must hold 5 to {MAX_IMAGES:,} images ({', '.join(sorted(SUFFIXES))}), and "
+            f"holds {len(names) if len(names) < 5 else 'more'}."
+        )
+    kinds = [name.lower().startswith(("targets/", "target/")) for name in names]
+    labels = kinds if any(kinds) else [None] * len(names)
+    return [Image(n, str(folder / n), kind) for n, kind in zip(names, labels, strict=True)]
+
+
+def every_image_once(
+    images: list[Image], stream: Stream, rng: np.random.Generator
+) -> list[list[Image]]:
+    """Known targets are dealt out evenly."""
+    deck = sorted((images[i] for i in rng.permutation(len(images))), key=lambda i: not i.target)
+    n_sequences = -(-len(deck) // stream.images)
+    return [_spread(deck[first::n_sequences], rng) for first in range(n_sequences)]
+
+
+def for_training(
+    images: list[Image], settings: Images, stream: Stream, rng: np.random.Generator
+) -> list[list[Image]]:
+    """Each sequence has the set number of targets. Images come again if there are too few."""
+    if not settings.folder:
+        return every_image_once(images, stream, rng)
+    pools = [[image for image in images if image.target is kind] for kind in (True, False)]
+    counts = (stream.targets, stream.images - stream.targets)
+    if any(len(pool) < count for pool, count in zip(pools, counts, strict=True)):
+        raise PsybciError(
+            f"Calibration needs {counts[0]} images in {Path(settings.folder, 'targets')} and "
+            f"{counts[1]} others beside that folder. Add some, or lower sequence.images."
+        )
+    return [
+        _spread(
+            [
+                pool[i]
+                for pool, n in zip(pools, counts, strict=True)
+                for i in rng.choice(len(pool), n, False)
+            ],
+            rng,
+        )
+        for _ in range(settings.sequences)
+    ]
+
+
+def _spread(images: list[Image], rng: np.random.Generator) -> list[Image]:
+    """Shuffled, with targets apart if it can be done: one that closely follows another is missed."""
+    for _ in range(20):
+        order = [images[i] for i in rng.permutation(len(images))]
+        if np.all(np.diff([-3, *(n for n, image in enumerate(order) if image.target)]) > 5):
+            break
+    return order

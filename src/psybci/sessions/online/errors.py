@@ -1,0 +1,35 @@
+"""Looking for an error potential after each step of the robot, or each selection's feedback."""
+
+import math
+
+from psybci.acquisition.streams import EegLayout
+from psybci.calibration.model import Model
+from psybci.events import CORRECT, ERROR, Decision, Marker, Output, Verdict
+from psybci.recording import Floats
+from psybci.sessions.online.base import OnlineDecoder
+
+
+class ErrorDecoder(OnlineDecoder):
+    """It learns when the feedback came, and not whether it was right."""
+
+    def __init__(self, model: Model, layout: EegLayout) -> None:
+        super().__init__(model, layout)
+        self._undo_from: float | None = None
+
+    def see(self, marker: Marker) -> None:
+        if marker.name == "run_start":
+            self._undo_from = marker.data.get("undo", {}).get("threshold")
+        judged = ("step",) if self._undo_from is None else ("feedback", "undo")
+        if marker.name in judged and marker.data.get("symbol", "") is not None:
+            tag = marker.data["selection"], int(marker.name == "undo")
+            self._epocher.request(self.clock.to_stream(marker.time), tag)
+
+    def _decide(self, epochs: list[tuple[tuple[int, int], Floats]]) -> list[Output]:
+        return [self._judge(*tag, float(self._score(epoch))) for tag, epoch in epochs]
+
+    def _judge(self, selection: int, attempt: int, score: float) -> Output:
+        if self._undo_from is not None:
+            return Verdict(selection, attempt, score > self._undo_from)
+        if math.isnan(score):
+            return Decision(selection, None, {}, 1, 0)
+        return Decision(selection, ERROR if score > 0 else CORRECT, {ERROR: score}, 1, 1)
