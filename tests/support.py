@@ -27,6 +27,7 @@ BRISK = (
     "settle_s=0.1",
     "feedback_s=0.2",
 )
+QUICK = ("instructions_s=0.1", "countdown_s=0", "break_s=0.1", "refresh_hz=30")
 CHANNELS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 
 
@@ -37,6 +38,12 @@ def plan_for(out, *overrides, protocol="p300-rowcol", source="sim:strong", displ
 def keypad_plan(out, *overrides, **more):
     brief = ("flicker_s=1.5", "decoder.window=0.14,1.64")
     return plan_for(out, *brief, *overrides, protocol="ssvep-keypad", **more)
+
+
+def session(out, protocol, *overrides, source="sim", more=()):
+    """A simulated visit in virtual time, with no waiting on its opening screens."""
+    options = ("--display", "none", "--seed", 1, "--source", source, "--out", out, *more)
+    return psybci_json("session", protocol, *options, *sets(*QUICK, *overrides))
 
 
 def calibrated(plan):

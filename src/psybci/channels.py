@@ -8,7 +8,7 @@ from psybci.errors import PsybciError
 _DECORATION = re.compile(r"^eeg[\s_:-]+|[\s_-]+ref$|\.+$", re.IGNORECASE)
 _NOT_EEG = re.compile(
     r"(trig|trg|sti[\s_m]|status|marker|event|acc|gyr|counter|packet|battery|time|validation"
-    r"|aux|[hv]?eog|ecg|ekg|emg|photo|diode)",
+    r"|aux|[hvrli]?eog|ecg|ekg|emg|photo|diode)",
     re.IGNORECASE,
 )
 

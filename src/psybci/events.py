@@ -3,11 +3,19 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 REST = "rest"
+STIMULI = ("flash", "trial", "step")
 ERROR, CORRECT = "error", "correct"
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("event", "trial_type"), str),
+    **dict.fromkeys(("selection", "repetition", "frames"), int),
+    **dict.fromkeys(("target", "symbol"), str | None),
+    "frame": int | None,
+    "symbols": list,
+}
 
 
 @dataclass(frozen=True)
@@ -54,8 +62,14 @@ class Marker:
 
     @classmethod
     def from_json(cls, text: str, time: float) -> Self:
+        """Raises ValueError for text that is not a marker."""
         data = json.loads(text)
-        name, frame = data.pop("event"), data.pop("frame")
+        if not isinstance(data, dict) or "event" not in data or not math.isfinite(time):
+            raise ValueError("a marker has no event or time")
+        for key in data.keys() & _TYPES.keys():
+            if not isinstance(data[key], _TYPES[key]):
+                raise ValueError(f"a marker's {key} is {data[key]!r:.40}")
+        name, frame = data.pop("event"), data.pop("frame", None)
         return cls(name, time, data, frame)
 
 
@@ -124,3 +138,21 @@ def class_levels(n_classes: int) -> list[list[float]]:
     if n_classes == 2:
         return [[-1.0], [1.0]]
     return [[float(axis == own) for axis in range(n_classes)] for own in range(n_classes)]
+
+
+def with_endings(markers: list[Marker]) -> list[Marker]:
+    """Give each trial its length, and mark the stimuli that a pause or a stop cut short."""
+    ends = {marker.data["selection"]: marker for marker in markers if marker.name == "trial_end"}
+
+    def ending(marker: Marker) -> dict[str, Any]:
+        if marker.name not in STIMULI:
+            return {}
+        if not (end := ends.get(marker.data["selection"])):
+            return {"unfinished": True}
+        length = {
+            "frames": (end.frame or 0) - (marker.frame or 0),
+            "duration": end.time - marker.time,
+        }
+        return length if marker.name == "trial" else {}
+
+    return [replace(marker, data={**marker.data, **ending(marker)}) for marker in markers]

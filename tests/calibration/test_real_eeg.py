@@ -19,7 +19,7 @@ def leave_one_run_out(folder, settings):
 
 @pytest.mark.parametrize(
     ("name", "auc", "right", "total"),
-    [("p300-guger", 0.77, 20, 30), ("p300-wadsworth", 0.87, 16, 18)],
+    [("p300-guger", 0.82, 20, 30), ("p300-wadsworth", 0.90, 16, 18)],
 )
 def test_p300(data, name, auc, right, total):
     results = list(leave_one_run_out(data / name, Decoder()))

@@ -6,7 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pylsl
 import pytest
-from support import calibrated, plan_for, press, psybci, psybci_json, read_tsv, running, sets
+from support import (
+    QUICK,
+    calibrated,
+    plan_for,
+    press,
+    psybci,
+    psybci_json,
+    read_tsv,
+    running,
+    session,
+    sets,
+)
 
 from psybci.calibration.model_file import load_model, save_model
 from psybci.sessions.control import control_trials
@@ -15,13 +26,6 @@ from psybci.sessions.replay import replay_run
 from psybci.sessions.run_folder import Run
 from psybci.sessions.running import perform_run
 from psybci.sessions.scoring import score_runs
-
-QUICK = ("instructions_s=0.1", "countdown_s=0", "break_s=0.1", "refresh_hz=30")
-
-
-def session(out, protocol, *overrides, source="sim", more=()):
-    options = ("--display", "none", "--seed", 1, "--source", source, "--out", out, *more)
-    return psybci_json("session", protocol, *options, *sets(*QUICK, *overrides))
 
 
 def hits(run):

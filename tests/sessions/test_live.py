@@ -4,10 +4,10 @@ import json
 import os
 import signal
 import sys
-import time
 
 import numpy as np
 import psutil
+import pylsl
 import pytest
 from support import BRISK, CHANNELS, Amplifier, press, psybci, psybci_json, read_tsv, running, sets
 
@@ -105,7 +105,7 @@ def test_a_stream_that_does_not_suit_is_refused_before_the_run(model_path, tmp_p
     with Amplifier(CHANNELS[:3]) as amplifier:
         options = ("--source", f"lsl:{amplifier.name}", "--out", tmp_path)
         online = psybci(*RUN, *options, "--model", model_path)
-        calibration = psybci("session", "farwell1988", *options)
+        calibration = psybci("run", "farwell1988", *options)
         missing = psybci(*RUN, "--source", "lsl:Nonesuch", "--out", tmp_path)
     assert online.returncode == calibration.returncode == missing.returncode == 2
     assert "lacks the channels Pz, P4" in online.stderr and "channels Pz." in calibration.stderr
@@ -113,36 +113,69 @@ def test_a_stream_that_does_not_suit_is_refused_before_the_run(model_path, tmp_p
     assert not list(tmp_path.iterdir())
 
 
-def test_a_lost_stream_stops_the_run_and_keeps_it(tmp_path):
+def test_a_stall_or_a_lost_stream_pauses_the_run_and_the_selection_is_repeated(
+    model_path, tmp_path
+):
+    brief = sets("online.repetitions=2", "online.text=a", "correct_errors=false", "patience_s=20")
     with Amplifier() as amplifier:
         source = ("--source", f"lsl:{amplifier.name}", "--display", "none", "--out", tmp_path)
-        with running(*RUN, *source) as (process, listener):
+        with running(*RUN, *source, *brief, "--model", model_path) as (process, listener):
+            listener.wait_for("flash")
+            amplifier.stalled = True
+            assert listener.wait_for("pause")[0]["stalled"]
+            amplifier.stalled = False
+            listener.wait_for("flash")
+            amplifier.unplug()
+            listener.wait_for("pause")
+            with Amplifier(name=amplifier.name):
+                _, errors = process.communicate(timeout=60)
+    run = only_run(tmp_path)
+    assert process.returncode == 0 and errors.count("The EEG is back") == 2 and "was lost" in errors
+    assert [m.data["selection"] for m in run.named("feedback")] == [2] and replay_run(run)[
+        "identical"
+    ]
+    assert run.decisions[-1].n_scored == 24 and (np.diff(run.eeg.stamps) > 0).all()
+
+
+def test_a_stream_that_stays_away_stops_the_run_and_keeps_it(tmp_path):
+    with Amplifier() as amplifier:
+        source = ("--source", f"lsl:{amplifier.name}", "--display", "none", "--out", tmp_path)
+        with running(*RUN, *source, *sets("patience_s=0.5")) as (process, listener):
             listener.wait_for("flash")
             amplifier.unplug()
             _, errors = process.communicate(timeout=60)
     run = only_run(tmp_path)
     assert process.returncode == 2 and "Traceback" not in errors
-    assert "was lost" in errors and str(run.folder) in errors
+    assert "did not come back" in errors and str(run.folder) in errors
     assert run.manifest.ending.startswith("fault") and run.markers[-1].name == "run_end"
     assert not run.complete and (run.folder / "events.tsv").exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("how", ["ctrl-c", "kill the parent", "kill all"])
-def test_however_it_ends_the_data_is_kept_and_no_process_stays(screen, how, tmp_path):
-    with running(*RUN, "--display", "paced", "--out", tmp_path) as (process, listener):
-        seen = [listener.wait_for("flash")[0]["frame"] for _ in range(3)]
-        time.sleep(1.5)
+@pytest.mark.parametrize("how", ["ctrl-c", "parent", "all", "source", "recorder"])
+def test_however_it_ends_the_data_is_kept_and_no_process_stays(how, tmp_path):
+    with running(*RUN, "--display", "none", "--out", tmp_path) as (process, listener):
+        seen = [listener.wait_for("flash") for _ in range(10)]
         children = psutil.Process(process.pid).children()
-        if how == "kill the parent":
-            process.kill()
-        else:
+        source, recorder = (
+            child for child in children if "spawn_main" in " ".join(child.cmdline())
+        )
+        killed = pylsl.local_clock()
+        if how in ("ctrl-c", "all"):
             os.killpg(process.pid, signal.SIGINT if how == "ctrl-c" else signal.SIGKILL)
+        else:
+            {"parent": process, "source": source, "recorder": recorder}[how].kill()
+        if how in ("source", "recorder"):
+            assert listener.wait_for("run_end")[1] - killed < 2
         # The pipes close only when every child has gone too.
         _, errors = process.communicate(timeout=30)
-    assert len(children) >= 2 and "Traceback" not in errors
-    run = only_run(tmp_path)
-    assert [marker.frame for marker in run.named("flash")][:3] == seen
-    assert run.eeg.stamps[-1] > run.named("flash")[2].time
-    assert score_runs([run])["complete"] is False
+    assert "Traceback" not in errors and (f"{how} process has died" in errors) == (
+        process.returncode == 2
+    )
+    run, safe = (
+        only_run(tmp_path),
+        [marker["frame"] for marker, stamp in seen if stamp < killed - 1],
+    )
+    assert [marker.frame for marker in run.named("flash")][: len(safe)] == safe
+    assert run.eeg.stamps[-1] > killed - 1 and score_runs([run])["complete"] is False
     assert (process.returncode == 0) == (how == "ctrl-c")

@@ -56,6 +56,8 @@ def cells(picture, grid):
 class Camera(Outlets):
     """Sends markers over LSL as a run does, and photographs the screen after every flip."""
 
+    stalled = False
+
     def __init__(self):
         super().__init__()
         self.pictures, self.times, self.taken = [], [], []

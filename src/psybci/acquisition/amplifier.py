@@ -14,7 +14,8 @@ from psybci.recording import Floats
 
 log = logging.getLogger(__name__)
 
-STALL_S = 5.0
+STALL_S = 2.0
+FIRST_SAMPLE_S = 8.0
 CHECK_S = 0.5
 MAX_CLOCK_ERROR_S = 3.0
 PLAUSIBLE_VOLTS = (1e-7, 5e-3)
@@ -25,7 +26,7 @@ class Amplifier:
         self.inlet = lsl.Inlet(info)
         self.layout = EegLayout.of(self.inlet.header, unit, labels)
         _, offset = self.inlet.clock_offset()
-        self._heard = time.monotonic()
+        self._heard = time.monotonic() + FIRST_SAMPLE_S - STALL_S
         chunks = [self.drain()]
         while sum(len(stamps) for _, stamps in chunks) < max(CHECK_S * self.layout.sfreq, 2):
             time.sleep(0.02)
@@ -41,7 +42,7 @@ class Amplifier:
             self._heard = time.monotonic()
         elif time.monotonic() - self._heard > STALL_S:
             raise PsybciError(
-                f"The LSL stream {self.layout.stream!r} has sent no samples for {STALL_S:g} s. "
+                f"The LSL stream {self.layout.stream!r} sends no samples. "
                 "Check that the amplifier is on and acquiring."
             )
         return samples, stamps

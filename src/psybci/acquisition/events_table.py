@@ -84,6 +84,8 @@ def _marker(row: dict[str, str]) -> Marker:
     for key in ("duration", "frequency", "phase"):
         if key in given:
             data[key] = _number(key, given[key])
+    if given.get("for_thresholds", "").lower() in ("1", "true"):
+        data["for_thresholds"] = True
     if given.get("unfinished", "").lower() in ("1", "true"):
         data["unfinished"] = True
     return Marker(given.get("event", "event"), _number("onset", given.get("onset", "")), data)
@@ -104,9 +106,12 @@ def _unguard(cell: str) -> str:
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """A tab-separated table in which text stays text."""
+    """A table in which text stays text. It has commas if it is named .csv, or else tabs."""
     table = io.StringIO()
-    writer = csv.writer(table, delimiter="\t", lineterminator="\n")
+    commas = path.suffix.lower() == ".csv"
+    # Excel reads a CSV file as UTF-8 only if it starts with this mark.
+    table.write("\ufeff" * commas)
+    writer = csv.writer(table, delimiter="," if commas else "\t", lineterminator="\n")
     writer.writerow(columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     write_text(path, table.getvalue())
@@ -119,5 +124,5 @@ def _cell(value: Any) -> str:
         return f"{value:.6f}"
     if isinstance(value, int):
         return str(int(value))
-    text = " ".join(value) if isinstance(value, list) else str(value)
+    text = " ".join((" ".join(value) if isinstance(value, list) else str(value)).split())
     return f"'{text}" if text.startswith(_FORMULA) else text

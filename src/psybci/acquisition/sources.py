@@ -1,6 +1,7 @@
 """What `--source` means."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 from psybci.acquisition.simulator.person import PROFILES
@@ -9,7 +10,7 @@ from psybci.errors import PsybciError, choices
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is the simulator's profile, or the LSL stream's name, which may be empty."""
+    """`name` is the simulator's profile, the board, the file, or a stream's name, if any."""
 
     kind: str
     name: str
@@ -24,9 +25,12 @@ class Source:
                 raise PsybciError(
                     f"There is no simulator profile {name!r}. {choices(name, PROFILES)}"
                 )
-        elif kind != "lsl":
+        elif kind == "file" and name and not Path(name).exists():
+            raise PsybciError(f"There is no recording {name}.")
+        elif kind != "lsl" and not (kind in ("brainflow", "file") and name):
             raise PsybciError(
-                f"There is no source {text!r}. Use sim, sim:PROFILE, lsl or lsl:NAME."
+                f"There is no source {text!r}. Use sim, sim:PROFILE, lsl, lsl:NAME, "
+                "brainflow:BOARD or file:RECORDING."
             )
         return cls(kind, name)
 

@@ -15,6 +15,7 @@ from psybci.recording import Floats
 log = logging.getLogger(__name__)
 
 SIMULATED_ID = "psybci-sim"
+BRIDGE_ID = "psybci-brainflow"
 
 # Bare numbers are powers of ten, which is how MNE-LSL writes units.
 _UNITS = {
@@ -90,9 +91,13 @@ class EegLayout:
     columns: tuple[int, ...]
     volts_per_unit: tuple[float, ...]
     simulated: bool
+    counted: bool = False
+    """Whether its stamps come from a packet counter, so that every lost sample shows."""
 
     @classmethod
-    def of(cls, header: Header, unit: str = "auto", labels: Sequence[str] = ()) -> Self:
+    def of(
+        cls, header: Header, unit: str = "auto", labels: Sequence[str] = (), quiet: bool = False
+    ) -> Self:
         """`unit` and `labels` override what the stream says."""
         where = f"The stream {header.name!r}"
         if header.sfreq <= 0 or header.format == "string":
@@ -102,8 +107,11 @@ class EegLayout:
                 f"{where} has {len(header.channels)} channels, but amplifier.ch_names gives "
                 f"{len(labels)} names. Name every channel, in the stream's order."
             )
-        if not labels and not all(channel.label for channel in header.channels):
-            log.warning("%s does not name its channels. Set amplifier.ch_names.", where)
+        if not (labels or quiet) and not all(channel.label for channel in header.channels):
+            log.warning(
+                "%s does not name its channels. Set amplifier.ch_names, or for a file --ch-names.",
+                where,
+            )
         names = tidy_names(labels or [channel.label for channel in header.channels])
         columns = [
             i
@@ -123,7 +131,13 @@ class EegLayout:
             # Microvolts are the XDF convention where no known unit is given.
             volts_per_unit=tuple(_VOLTS.get(u.casefold().removesuffix("s"), 1e-6) for u in units),
             simulated=header.source_id.startswith(SIMULATED_ID),
+            counted=header.source_id.startswith(BRIDGE_ID),
         )
+
+    def __post_init__(self) -> None:
+        sizes = {len(self.ch_names), len(self.columns), len(self.volts_per_unit)}
+        if len(sizes) > 1 or not 0 < self.sfreq < 1e6:
+            raise ValueError("its channels or rate make no sense")
 
     def to_volts(self, samples: np.ndarray) -> Floats:
         """(n_times, n_columns) as streamed, to (n_channels, n_times) in volts."""

@@ -1,6 +1,7 @@
 """Writing XDF 1.0 as the data comes, and reading it back even if it was cut short."""
 
 import io
+import logging
 import os
 import struct
 import time
@@ -12,9 +13,12 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from psybci.acquisition.streams import Header
+from psybci.acquisition.streams import Channel, Header
 from psybci.errors import PsybciError
 from psybci.recording import Floats
+
+# It logs a traceback for damage that it then skips.
+logging.getLogger("pyxdf").addHandler(logging.NullHandler())
 
 SYNC_S = 0.5
 BOUNDARY_S = 10.0
@@ -136,6 +140,32 @@ def read_xdf(path: Path, streams: Sequence[int]) -> dict[int, Any]:
     if set(found) != set(streams):
         raise PsybciError(f"{path} lacks streams that every psybci run has. It is damaged.")
     return found
+
+
+def channel_labels(stream: Any) -> tuple[str, ...]:
+    return tuple(channel.label for channel in header_of(stream).channels)
+
+
+def header_of(stream: Any) -> Header:
+    """From pyxdf's nested lists."""
+
+    def one(node: Any, *path: str) -> Any:
+        for tag in path:
+            node = (node.get(tag) or [None])[0] if isinstance(node, dict) else None
+        return node
+
+    info = stream["info"]
+    count, described = int(one(info, "channel_count")), one(info, "desc", "channels") or {}
+    nodes = described.get("channel", []) if isinstance(described, dict) else []
+    channels = [Channel(*(one(n, tag) or "" for tag in ("label", "type", "unit"))) for n in nodes]
+    return Header(
+        one(info, "name") or "",
+        one(info, "type") or "",
+        tuple((channels + [Channel("")] * count)[:count]),
+        float(one(info, "nominal_srate")),
+        one(info, "channel_format"),
+        one(info, "source_id") or "",
+    )
 
 
 def _whole_length(content: bytes) -> int:

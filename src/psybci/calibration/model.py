@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from psybci.calibration.stored import Estimator
 from psybci.calibration.trials import Trials, check_rate
@@ -12,6 +12,7 @@ from psybci.channels import find_channels
 from psybci.decoding.epochs import Epoching
 from psybci.recording import Floats, Recording
 
+MAX_RATE_HZ = 1500
 CHANCE_P = 0.01
 USABLE_ACCURACY = 0.7
 
@@ -50,13 +51,22 @@ class Model(BaseModel, ABC):
     paradigm: str
     decoder: str
     classes: tuple[str, ...]
-    ch_names: tuple[str, ...] = Field(min_length=1, max_length=1024)
+    ch_names: tuple[str, ...] = Field(min_length=1, max_length=512)
     sfreq: float = Field(gt=0, le=50_000)
     epoching: Epoching
     trained_on: tuple[str, ...]
     diagnostics: Diagnostics
     guard: Estimator | None
     estimator: Estimator
+
+    @model_validator(mode="after")
+    def _is_bounded(self) -> Self:
+        if not 1 <= self.epoching.rate <= MAX_RATE_HZ or len(self.epoching.notches) > 8:
+            raise ValueError(
+                f"decoder.rate must be from 1 to {MAX_RATE_HZ} Hz, with 8 notches at most"
+            )
+        self.epoching.check(self.sfreq)
+        return self
 
     def picks(self, ch_names: Sequence[str], sfreq: float, where: str) -> list[int]:
         """Where the model's channels are in some data. Refuses data that it cannot decode."""

@@ -23,7 +23,12 @@ _TYPES: dict[str, type[Model]] = {"erp": ErpModel, "ssvep": SsvepModel, "imagery
 
 def save_model(model: Model, path: Path) -> None:
     head = {"format": FORMAT, "format_version": VERSION, "psybci_version": __version__}
-    text = json.dumps(head | model.model_dump(mode="json")) + "\n"
+    try:
+        text = json.dumps(head | model.model_dump(mode="json")) + "\n"
+    except (ValueError, TypeError) as error:
+        raise PsybciError(
+            f"The model cannot be stored: {str(error).rpartition('Error: ')[2]}"
+        ) from error
     if len(text) > MAX_MB * 2**20:
         raise PsybciError(
             f"The model would be over {MAX_MB} MB. Use fewer channels, or a shorter window."
@@ -47,7 +52,6 @@ def load_model(path: Path) -> Model:
         if content.get("paradigm") not in _TYPES:
             raise ValueError(f"its paradigm is {content.get('paradigm')!r:.40}")
         model = _TYPES[content["paradigm"]].model_validate(content)
-        model.epoching.check(model.sfreq)
         n_channels, guard = len(model.ch_names), model.guard
         if guard and (guard.scale_.shape, guard.covariance_.shape) != (
             (n_channels,),
@@ -60,6 +64,15 @@ def load_model(path: Path) -> Model:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))
         raise PsybciError(f"The model {path} is damaged: {where}: {fault['msg']}.") from error
-    except (ValueError, TypeError, AttributeError, LookupError, RuntimeError, PsybciError) as error:
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        LookupError,
+        RuntimeError,
+        ArithmeticError,
+        MemoryError,
+        PsybciError,
+    ) as error:
         raise PsybciError(f"The model {path} is damaged: {error}") from error
     return model

@@ -9,11 +9,23 @@ from sklearn.base import BaseEstimator
 from psybci.decoding.artefacts import ArtefactGuard
 from psybci.decoding.classwise import ClasswisePca
 from psybci.decoding.imagery.translation import Translation
-from psybci.decoding.registry import DECODERS
+from psybci.decoding.registry import all_decoders
+from psybci.errors import PsybciError
 
-_TYPES = {"guard": ArtefactGuard, "classwise-pca": ClasswisePca, "translation": Translation} | {
-    f"{family}/{name}": kind for family, group in DECODERS.items() for name, kind in group.items()
-}
+MAX_ITEMS = 512
+MAX_SETTING = 2500
+
+
+def _types() -> dict[str, Any]:
+    groups = all_decoders().items()
+    decoders = {
+        f"{family}/{name}": kind for family, group in groups for name, kind in group.items()
+    }
+    return decoders | {
+        "guard": ArtefactGuard,
+        "classwise-pca": ClasswisePca,
+        "translation": Translation,
+    }
 
 
 class _Stored(BaseModel):
@@ -21,22 +33,25 @@ class _Stored(BaseModel):
 
     name: str
     params: dict[str, Any]
-    arrays: dict[str, list[Any]]
+    arrays: dict[str, list[Any] | int | float]
     parts: dict[str, dict[str, Any]]
 
 
 def _dump(estimator: Any) -> dict[str, Any]:
     fitted = {name: value for name, value in vars(estimator).items() if _is_fitted_name(name)}
+    parts = {name: value for name, value in fitted.items() if isinstance(value, dict)}
+    arrays = {name: np.asarray(value) for name, value in fitted.items() if name not in parts}
+    if unfit := [name for name, array in arrays.items() if array.dtype.kind not in "biuf"]:
+        raise PsybciError(
+            f"{type(estimator).__name__}.{unfit[0]} is not a number or an array of numbers, and a "
+            "model file holds nothing else. Keep only its fitted weights."
+        )
     return {
-        "name": next(name for name, kind in _TYPES.items() if type(estimator) is kind),
+        "name": next(name for name, kind in _types().items() if type(estimator) is kind),
         "params": estimator.get_params(deep=False),
-        "arrays": {
-            n: value.tolist() for n, value in fitted.items() if isinstance(value, np.ndarray)
-        },
+        "arrays": {name: array.tolist() for name, array in arrays.items()},
         "parts": {
-            name: {key: _dump(part) for key, part in value.items()}
-            for name, value in fitted.items()
-            if not isinstance(value, np.ndarray)
+            name: {key: _dump(part) for key, part in group.items()} for name, group in parts.items()
         },
     }
 
@@ -45,9 +60,12 @@ def _load(value: Any) -> Any:
     if isinstance(value, BaseEstimator):
         return value
     stored = _Stored.model_validate(value)
-    if stored.name not in _TYPES:
-        raise ValueError(f"there is no decoder {stored.name!r}")
-    estimator = _TYPES[stored.name](**stored.params)
+    if stored.name not in (types := _types()):
+        raise ValueError(
+            f"there is no decoder {stored.name!r:.60}. If a plugin has it, add --plugin FILE"
+        )
+    _check_size(stored.params)
+    estimator = types[stored.name](**stored.params)
     arrays = {name: np.array(values) for name, values in stored.arrays.items()}
     parts = {
         name: {key: _load(part) for key, part in group.items()}
@@ -59,6 +77,17 @@ def _load(value: Any) -> Any:
         raise ValueError("it holds something other than fitted arrays of numbers")
     estimator.__dict__.update(arrays | parts)
     return estimator
+
+
+def _check_size(value: Any) -> None:
+    """Rates, bands and orders decide how much an estimator allocates."""
+    if isinstance(value, dict | list):
+        if len(value) > MAX_ITEMS:
+            raise ValueError(f"a setting has over {MAX_ITEMS} values")
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_size(item)
+    elif isinstance(value, int | float) and not abs(value) <= MAX_SETTING:
+        raise ValueError(f"a setting is {value!r:.20}")
 
 
 def _is_fitted_name(name: str) -> bool:

@@ -2,12 +2,31 @@
 
 import io
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from psybci import __version__
-from psybci.cli import calibrate, demo, evaluate, protocols, replay, run, score, session
+from psybci.cli import (
+    calibrate,
+    check,
+    console,
+    demo,
+    doctor,
+    evaluate,
+    export,
+    importing,
+    protocols,
+    replay,
+    report,
+    run,
+    score,
+    session,
+    stream,
+    study,
+    timing,
+)
 from psybci.errors import PsybciError
 
 app = typer.Typer(
@@ -17,16 +36,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    demo.demo,
-    protocols.protocols,
-    session.session,
-    run.run,
-    calibrate.calibrate,
-    evaluate.evaluate,
-    score.score,
-    replay.replay,
+    *(demo.demo, protocols.protocols, session.session, run.run, console.console),
+    *(calibrate.calibrate, evaluate.evaluate, score.score, replay.replay, report.report),
+    *(study.study, export.export, doctor.doctor, check.check, timing.timing, stream.stream),
 ):
     app.command()(command)
+app.command("import")(importing.importing)
 
 
 def _print_version(asked: bool) -> None:
@@ -40,15 +55,24 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Load a lab's own paradigm or decoder."),
+    ] = None,
 ) -> None:
     """Run brain-computer interface experiments. Start with `psybci demo`."""
+    if plugin:
+        from psybci.plugins import use_plugin
+
+        for path in plugin:
+            use_plugin(path)
 
 
 def main(arguments: list[str] | None = None) -> None:
     # Redirected output on Windows has a code page without most matrix symbols.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    for output in (sys.stdout, sys.stderr):
+        if isinstance(output, io.TextIOWrapper):
+            output.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(arguments, prog_name="psybci")
     except (PsybciError, OSError) as error:

@@ -13,17 +13,19 @@ def evaluate(
     error_rate: Annotated[
         float, Option(min=1e-6, max=0.49, metavar="P", help="For a speller's dynamic stopping.")
     ] = 0.05,
+    events: options.Events = "",
+    ch_names: options.ChNames = "",
+    board: options.Board = "",
+    stream: options.Stream = "",
     as_json: options.Json = False,
 ) -> None:
     """Try a trained model on other recordings."""
     with terminal(as_json) as term:
-        from psybci.calibration.evaluation import evaluate_model
-        from psybci.calibration.model_file import load_model
-        from psybci.sessions.recordings import open_recordings
+        from psybci import api
         from psybci.sessions.summaries import evaluation_summary
 
-        trained = load_model(model)
-        result = evaluate_model(
-            trained, open_recordings(recordings, term.progress), term.progress, error_rate
+        reading = options.reading(events, ch_names, board, stream)
+        result = api.evaluate(
+            model, recordings, error_rate=error_rate, progress=term.progress, **reading
         )
         term.result(result, evaluation_summary(result))

@@ -1,9 +1,11 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from psybci.errors import PsybciError
 
 OUT = Path("psybci-data")
 SUBJECT = "anonymous"
@@ -15,7 +17,12 @@ Recordings = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON value, and all else to stderr.")]
 Subject = Annotated[str, Option(metavar="ID", help="The participant's id.")]
 Source = Annotated[
-    str, Option(metavar="S", help="sim, sim:strong, sim:weak, sim:none, lsl or lsl:NAME.")
+    str | None,
+    Option(
+        metavar="S",
+        help="sim[:PROFILE], lsl[:NAME], brainflow:BOARD or file:RECORDING. "
+        "Default: the rig's, or sim.",
+    ),
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="Where runs are stored.")]
 Text = Annotated[
@@ -54,6 +61,40 @@ Earlier = Annotated[
     list[Path] | None,
     Option(metavar="RUN", help="Also train on this person's earlier run. Repeatable."),
 ]
+
+
+Rig = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        envvar="PSYBCI_RIG",
+        help="The rig file. Default: psybci-rig.toml, if it is here.",
+    ),
+]
+
+
+Events = Annotated[
+    str, Option(metavar="T1=left,T2=right", help="New names for the file's markers.")
+]
+ChNames = Annotated[str, Option(metavar="A,B", help="Names for all of the file's EEG channels.")]
+Board = Annotated[str, Option(metavar="NAME", help="The board that a BrainFlow text file is from.")]
+Stream = Annotated[str, Option(metavar="NAME", help="The EEG stream, in an XDF file with several.")]
+Paradigm = Annotated[str | None, Option(metavar="erp|ssvep|imagery", help="The kind of response.")]
+Window = Annotated[
+    tuple[float, float] | None, Option(metavar="T0 T1", help="Seconds after each onset.")
+]
+
+
+def split(names: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in names.split(",") if name.strip())
+
+
+def reading(events: str, ch_names: str, board: str, stream: str) -> dict[str, Any]:
+    pairs = [[part.strip() for part in pair.rpartition("=")] for pair in split(events)]
+    if not all(map(all, pairs)):
+        raise PsybciError(f"--events {events!r} needs the form T1=left,T2=right.")
+    mapping = {old: new for old, _, new in pairs}
+    return {"events": mapping, "ch_names": split(ch_names), "board": board, "stream": stream}
 
 
 def with_decoder(overrides: list[str] | None, decoder: str | None) -> list[str]:

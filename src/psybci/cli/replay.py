@@ -8,7 +8,7 @@ from psybci.cli.terminal import terminal
 
 
 def replay(
-    run: Annotated[Path, Argument(help="A run folder.")],
+    run: Annotated[Path, Argument(help="A run folder, or with --model a speller's recording.")],
     model: Annotated[
         Path | None, Option(metavar="FILE", help="Decode with this model, not the run's own.")
     ] = None,
@@ -16,9 +16,8 @@ def replay(
 ) -> None:
     """Decode a stored run again, and compare with its live decisions."""
     with terminal(as_json) as term:
-        from psybci.sessions.replay import replay_run
-        from psybci.sessions.run_folder import Run
+        from psybci import api
         from psybci.sessions.summaries import replay_summary
 
-        result = replay_run(Run(run), model, term.progress)
+        result = api.replay(run, model, progress=term.progress)
         term.result(result, replay_summary(result))

@@ -14,7 +14,7 @@ def run(
         Path | None, Option(metavar="FILE", help="Run online with this model, or a run's.")
     ] = None,
     subject: options.Subject = options.SUBJECT,
-    source: options.Source = "sim",
+    source: options.Source = None,
     out: options.Out = options.OUT,
     text: options.Text = None,
     seed: options.Seed = None,
@@ -24,13 +24,14 @@ def run(
     no_calibration: options.NoCalibration = False,
     accept_flicker: options.AcceptFlicker = False,
     undo: options.Undo = None,
+    rig: options.Rig = None,
     as_json: options.Json = False,
 ) -> None:
     """One run: a calibration, or with --model an online run."""
     with terminal(as_json) as term:
+        from psybci.api import run_result
         from psybci.sessions.plan import make_plan
         from psybci.sessions.running import perform_run
-        from psybci.sessions.scoring import score_runs
         from psybci.sessions.summaries import score_summary
 
         plan = make_plan(
@@ -46,8 +47,8 @@ def run(
             text_phase="online" if model or no_calibration else "calibration",
             uncalibrated=no_calibration,
             undo=undo,
+            rig=rig,
         )
         done = perform_run(confirm_flicker(plan, accept_flicker, term), term.progress)
-        score = score_runs([done])
-        result = {"run": str(done.folder), "complete": done.complete, "score": score}
-        term.result(result, f"{score_summary(score)}\n\nRun: {done.folder}")
+        result = run_result(done)
+        term.result(result, f"{score_summary(result['score'])}\n\nRun: {done.folder}")

@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from psybci.cli import options
 from psybci.cli.terminal import terminal
@@ -9,13 +9,15 @@ from psybci.cli.terminal import terminal
 
 def score(
     runs: Annotated[list[Path], Argument(help="Run folders. Several are pooled.")],
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a row for each run.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Accuracy, ITR and the other scores of online runs."""
     with terminal(as_json) as term:
-        from psybci.sessions.run_folder import Run
-        from psybci.sessions.scoring import score_runs
+        from psybci import api
         from psybci.sessions.summaries import score_summary
 
-        result = score_runs([Run(folder) for folder in runs])
+        result = api.score(runs, csv=csv)
         term.result(result, score_summary(result))

@@ -1,3 +1,7 @@
+from typing import Annotated
+
+from typer import Option
+
 from psybci.cli import options
 from psybci.cli.flicker import confirm_flicker
 from psybci.cli.terminal import terminal
@@ -6,7 +10,7 @@ from psybci.cli.terminal import terminal
 def session(
     protocol: options.Protocol,
     subject: options.Subject = options.SUBJECT,
-    source: options.Source = "sim",
+    source: options.Source = None,
     out: options.Out = options.OUT,
     text: options.Text = None,
     seed: options.Seed = None,
@@ -17,12 +21,14 @@ def session(
     accept_flicker: options.AcceptFlicker = False,
     undo: options.Undo = None,
     earlier: options.Earlier = None,
+    rig: options.Rig = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the last visit.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """A whole visit: calibrate, train, spell online, score."""
+    """A whole visit: check, calibrate, train, run online, score, report."""
     with terminal(as_json) as term:
         from psybci.sessions.plan import make_plan
-        from psybci.sessions.visit import Visit
+        from psybci.sessions.visit import Visit, go_on
 
         plan = make_plan(
             protocol,
@@ -35,17 +41,11 @@ def session(
             text,
             uncalibrated=no_calibration,
             undo=undo,
+            rig=rig,
             earlier=earlier or (),
         )
         plan = confirm_flicker(plan, accept_flicker, term)
-        visit = Visit(term.progress, term.tell)
-        if no_calibration:
-            visit.spell(plan)
-        elif model := visit.calibrate(plan):
-            ask = term.interactive and plan.source.kind != "sim"
-            usable = model.diagnostics.above_chance is not False
-            if not ask or term.confirm("Go on to the online run?", default=usable):
-                visit.spell(plan.online(model))
-            else:
-                term.tell(f"The model is kept in {visit.model}")
+        ask = term.choose if term.interactive and plan.source.kind != "sim" else go_on
+        visit = Visit(term.progress, term.tell, ask)
+        visit.conduct(plan, resume)
         term.result(visit.to_json())

@@ -4,7 +4,7 @@ import contextlib
 import json
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import typer
@@ -50,8 +50,31 @@ class Terminal(logging.Handler):
     def interactive(self) -> bool:
         return bool(sys.stdin) and sys.stdin.isatty() and sys.stderr.isatty()
 
+    @contextlib.contextmanager
+    def live(self) -> Iterator[Callable[[str], None]]:
+        """A text that is redrawn in place, and gone afterwards. Without a terminal, nothing."""
+        from rich.console import Console
+        from rich.live import Live
+        from rich.text import Text
+
+        if not sys.stderr.isatty():
+            yield lambda text: None
+            return
+        with Live(console=Console(file=sys.stderr), transient=True, auto_refresh=False) as shown:
+            yield lambda text: shown.update(Text(text), refresh=True)
+
     def confirm(self, question: str, default: bool) -> bool:
         return typer.confirm(question, default=default, err=True)
+
+    def choose(self, question: str, answers: Sequence[str]) -> str:
+        while True:
+            typed = (
+                typer.prompt(f"{question}\n{' / '.join(answers)}", answers[0], err=True)
+                .strip()
+                .lower()
+            )
+            if fitting := [answer for answer in answers if answer.startswith(typed)]:
+                return fitting[0]
 
     def emit(self, record: logging.LogRecord) -> None:
         print(f"Warning: {record.getMessage()}", file=sys.stderr, flush=True)

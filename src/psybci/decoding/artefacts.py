@@ -69,4 +69,5 @@ class ArtefactGuard(TransformerMixin, BaseEstimator):
 
     def clipped(self, X: Floats) -> Floats:
         limit = self.clip * self.scale_[:, None]
-        return np.minimum(np.maximum(X, -limit), limit)
+        within: Floats = np.minimum(np.maximum(X, -limit), limit)
+        return within

@@ -66,7 +66,7 @@ class Language:
     def predict(
         self, start: str, n_words: int, longest: int
     ) -> tuple[dict[str, float], dict[str, float]]:
-        """After the `start` of a word: the probabilities of each letter, and of a few whole words."""
+        """After the `start` of a word: the probability of each letter, and of a few words."""
         unlisted = UNLISTED
         for place, letter in enumerate(start):
             unlisted *= self._by_context(start[:place]).get(letter, 1e-3)

@@ -6,6 +6,7 @@ from typing import Any
 
 from psybci.decoding import erp, imagery, ssvep
 from psybci.errors import PsybciError, choices
+from psybci.plugins import provided
 
 DECODERS: dict[str, dict[str, Any]] = {
     "erp": {
@@ -51,9 +52,20 @@ def make_decoder(family: str, name: str, given: Mapping[str, Any]) -> Any:
     return kind(**{key: given[key] for key in inspect.signature(kind).parameters if key in given})
 
 
+def all_decoders() -> dict[str, dict[str, Any]]:
+    """With those of plugins, which cannot replace ours."""
+    return {
+        family: {
+            name: kind
+            for added in provided("DECODERS")
+            for name, kind in added.get(family, {}).items()
+        }
+        | group
+        for family, group in DECODERS.items()
+    }
+
+
 def decoder_type(family: str, name: str) -> Any:
-    if name not in DECODERS[family]:
-        raise PsybciError(
-            f"There is no decoder {name!r} for {family}. {choices(name, DECODERS[family])}"
-        )
-    return DECODERS[family][name]
+    if name not in (known := all_decoders()[family]):
+        raise PsybciError(f"There is no decoder {name!r} for {family}. {choices(name, known)}")
+    return known[name]

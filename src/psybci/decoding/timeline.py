@@ -8,6 +8,7 @@ import numpy as np
 from psybci.recording import Floats
 
 HISTORY_S = 10.0
+BRIDGED_S = 0.02
 
 
 class ClockMap:
@@ -66,6 +67,48 @@ def locate(times: Floats, rising: Floats, time: float, ahead: float, sfreq: floa
         return None
     index = (first + last - 1) / 2 - float(stamps.mean()) / period
     return Place(index, first, last, gap_follows=last < stop)
+
+
+def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The samples that follow lost ones, and how many were lost before each.
+
+    Stamps that are `counted` have no jitter. Others are judged a few seconds at a time.
+    """
+    found, step = np.flatnonzero(np.diff(times) > 1.5 / sfreq) + 1, round(HISTORY_S * sfreq)
+    if not counted and len(found):
+        pieces = (
+            first + _gaps(times[first : first + step + 1], sfreq)
+            for first in range(0, len(times), step)
+        )
+        found = np.concatenate(list(pieces))
+    return found, np.maximum(np.round((times[found] - times[found - 1]) * sfreq) - 1, 1).astype(int)
+
+
+class GapFiller:
+    """Bridges the briefest losses of a counted stream with straight lines, whatever its chunks.
+
+    A radio link can lose a sample in most epochs, and that must not silence the decoder.
+    """
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._last: Floats | None = None
+
+    def __call__(self, data: Floats, times: Floats) -> tuple[Floats, Floats]:
+        if not len(times):
+            return data, times
+        rows, n_old = np.vstack([times, data]), int(self._last is not None)
+        if self._last is not None:
+            rows = np.column_stack([self._last, rows])
+        self._last = rows[:, -1].copy()
+        after, n_lost = find_gaps(rows[0], self._sfreq, counted=True)
+        brief = n_lost <= max(BRIDGED_S * self._sfreq, 1)
+        if brief.any():
+            places = np.repeat(after[brief], n_lost[brief])
+            shares = np.concatenate([np.arange(1, n + 1) / (n + 1) for n in n_lost[brief]])
+            lines = rows[:, places - 1] + shares * (rows[:, places] - rows[:, places - 1])
+            rows = np.insert(rows, places, lines, axis=1)
+        return rows[1:, n_old:], rows[0, n_old:]
 
 
 def _gaps(times: Floats, sfreq: float) -> np.ndarray:

@@ -96,7 +96,7 @@ class Setup:
 class Paradigm(ABC):
     """A generator of frames. It counts frames, never seconds, and never blocks."""
 
-    protocol_type: ClassVar[type[Protocol]]
+    protocol_type: ClassVar[type[Protocol]] = Protocol
 
     def __init__(self, protocol: Any, setup: Setup) -> None:
         self.setup = setup

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from psybci.errors import PsybciError, choices
 from psybci.paradigms.registry import paradigm_type
 from psybci.paradigms.settings import Protocol, Section
+from psybci.plugins import use_plugin
 from psybci.textfiles import read_text
 
 BUILT_IN = Path(__file__).with_name("protocols")
@@ -35,7 +36,11 @@ def protocol_text(name: str) -> str:
 
 
 def load_protocol(
-    name: str, overrides: Sequence[str] = (), text: str | None = None, phase: str = "online"
+    name: str,
+    overrides: Sequence[str] = (),
+    text: str | None = None,
+    phase: str = "online",
+    rig: Section | None = None,
 ) -> Protocol:
     """A built-in protocol or a TOML file, with `KEY=VALUE` overrides and a `text` for `phase`."""
     table = _lower_keys(_parse(protocol_text(name), name), name)
@@ -43,7 +48,18 @@ def load_protocol(
     if "paradigm" not in table:
         raise PsybciError(f"{name} has no `paradigm` key. `psybci protocols NAME` prints a model.")
     table["paradigm"] = str(table["paradigm"]).lower()
+    plugins = table.get("plugins", [])
+    for file in plugins if isinstance(plugins, list) else [plugins]:
+        use_plugin(Path(name).parent / str(file))
     kind = paradigm_type(table["paradigm"]).protocol_type
+    sections = rig.model_dump(exclude_unset=True, exclude={"source"}) if rig else {}
+    for section, values in sections.items():
+        for key, value in values.items():
+            _put(table, f"{section}.{key}", value)
+    if (
+        mains := sections.get("amplifier", {}).get("mains_hz")
+    ) and "decoder.mains_hz" in kind.dotted_keys():
+        _put(table, "decoder.mains_hz", [mains])
     for override in overrides:
         _put(table, *_override(override, kind))
     if text is not None:
@@ -51,8 +67,12 @@ def load_protocol(
     return validated(kind, table, f"Protocol {name}", Path(name).parent)
 
 
+def read_table(path: Path) -> dict[str, Any]:
+    return _lower_keys(_parse(read_text(path, MAX_MB), str(path)), str(path))
+
+
 def with_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
-    table, kind = section.model_dump(), type(section)
+    table, kind = section.model_dump(exclude_unset=True), type(section)
     for override in overrides:
         _put(table, *_override(override.removeprefix("decoder."), kind))
     return validated(kind, table, "--set")

@@ -7,9 +7,11 @@ from psybci.paradigms.imagery.feedback import Bar, Cued
 from psybci.paradigms.imagery.halving import Halving
 from psybci.paradigms.imagery.walk import Walk
 from psybci.paradigms.keypad.paradigm import Keypad
+from psybci.paradigms.patch import Patch
 from psybci.paradigms.robot.paradigm import Robot
 from psybci.paradigms.rsvp.paradigm import Rsvp
 from psybci.paradigms.speller.paradigm import Speller
+from psybci.plugins import provided
 
 PARADIGMS: dict[str, type[Paradigm]] = {
     "speller": Speller,
@@ -21,10 +23,15 @@ PARADIGMS: dict[str, type[Paradigm]] = {
     "switch": Walk,
     "robot": Robot,
     "rsvp": Rsvp,
+    "patch": Patch,
 }
 
 
 def paradigm_type(name: str) -> type[Paradigm]:
-    if name not in PARADIGMS:
-        raise PsybciError(f"There is no paradigm {name!r}. {choices(name, PARADIGMS)}")
-    return PARADIGMS[name]
+    known = {
+        key: kind for group in provided("PARADIGMS") for key, kind in group.items()
+    } | PARADIGMS
+    if name not in known:
+        raise PsybciError(f"There is no paradigm {name!r}. {choices(name, known)}")
+    kind: type[Paradigm] = known[name]
+    return kind

@@ -104,7 +104,7 @@ class Decoder(Section):
     name: str = "ensemble"
     band: tuple[float, float] = (0.5, 16.0)
     window: tuple[float, float] = (0.0, 0.8)
-    rate: float = Field(default=40.0, ge=1)
+    rate: float = Field(default=40.0, ge=1, le=1500)
     channels: tuple[str, ...] = ()
 
 
@@ -123,7 +123,7 @@ class SsvepDecoder(Decoder):
     band: tuple[float, float] = (4.0, 90.0)
     # The response reaches the scalp about 0.14 s after the light.
     window: tuple[float, float] = (0.14, 1.14)
-    rate: float = Field(default=250.0, ge=1)
+    rate: float = Field(default=250.0, ge=1, le=1500)
     mains_hz: tuple[float, ...] = Field(default=(50.0, 60.0), max_length=8)
 
 
@@ -135,7 +135,7 @@ class ImageryDecoder(Decoder):
     name: str = "auto"
     band: tuple[float, float] = (4.0, 40.0)
     window: tuple[float, float] = (0.5, 3.5)
-    rate: float = Field(default=125.0, ge=1)
+    rate: float = Field(default=125.0, ge=1, le=1500)
     mains_hz: tuple[float, ...] = Field(default=(50.0, 60.0), max_length=8)
     segment_s: float = Field(default=0.0, ge=0, le=10)
     baseline: bool = False
@@ -163,10 +163,30 @@ class ImageryDecoder(Decoder):
 
 
 class Amplifier(Section):
-    """Corrections to what an LSL stream says about itself."""
+    """Corrections to what a stream says about itself, and how to reach a BrainFlow board."""
 
     unit: Literal["auto", "v", "mv", "uv", "nv"] = "auto"
     ch_names: tuple[str, ...] = ()
+    mains_hz: float = Field(default=0.0, ge=0, le=400)
+    lag_s: float = Field(default=0.0, ge=-1, le=1)
+    jitter_s: float = Field(default=0.0, ge=0)
+    patience_s: float = Field(default=300.0, ge=0, le=86_400)
+    serial_port: str = ""
+    mac_address: str = ""
+    ip_address: str = ""
+    ip_port: int = Field(default=0, ge=0, le=65_535)
+    serial_number: str = ""
+    other_info: str = ""
+    file: File = ""
+    master_board: str = ""
+
+
+class Triggers(Section):
+    """`codes` gives a byte to a trial type or an event. Without it, there are the usual ones."""
+
+    port: str = ""
+    baudrate: int = Field(default=115_200, gt=0)
+    codes: dict[str, Annotated[int, Field(ge=1, le=255)]] = {}
 
 
 class Simulator(Section):
@@ -186,6 +206,7 @@ class Protocol(Section):
     format_version: Literal[1] = 1
     name: str = Field(min_length=1, max_length=60)
     paradigm: str
+    plugins: tuple[str, ...] = ()
     summary: str = ""
     citation: str = ""
     ours: tuple[str, ...] = ()
@@ -196,6 +217,7 @@ class Protocol(Section):
     screen: Screen = Screen()
     decoder: Decoder = ErpDecoder()
     amplifier: Amplifier = Amplifier()
+    triggers: Triggers = Triggers()
     simulator: Simulator = Simulator()
 
     @classmethod

@@ -22,10 +22,10 @@ class Parent:
     """A child's end of the pipe. A parent that has died reads as one that said `stop`."""
 
     def __init__(self, pipe: Any) -> None:
-        self._pipe = pipe
+        self._pipe, self._lock = pipe, threading.Lock()
 
     def tell(self, kind: str, value: Any = None) -> None:
-        with contextlib.suppress(OSError):
+        with self._lock, contextlib.suppress(OSError):
             self._pipe.send((kind, value))
 
     def listen(self, timeout: float | None) -> tuple[str, Any]:
@@ -37,11 +37,13 @@ class Parent:
 
 
 class Child:
-    def __init__(self, name: str, target: Callable[..., None], *args: Any) -> None:
+    def __init__(
+        self, name: str, target: Callable[..., None], *args: Any, daemon: bool = True
+    ) -> None:
         context = multiprocessing.get_context("spawn")
         self._name = name
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_main, args=(target, theirs, args), daemon=True)
+        self._process = context.Process(target=_main, args=(target, theirs, args), daemon=daemon)
         with _deaf_to_ctrl_c():
             self._process.start()
         theirs.close()

@@ -25,10 +25,10 @@ def run_demo(protocol: str, out: Path, visit: Visit) -> None:
     plan = plan.online(model)
     if real_screen:
         try:
-            visit.spell(replace(plan, display="window"))
+            visit.run_online(replace(plan, display="window"))
             return
         except NoVsync:
             visit.tell("This screen has no steady vsync, so the window is paced by the clock.")
     else:
         visit.tell("There is no screen, so the window opens on a virtual one (Xvfb).")
-    visit.spell(replace(plan, display="paced"))
+    visit.run_online(replace(plan, display="paced"))

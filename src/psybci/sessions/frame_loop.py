@@ -5,6 +5,7 @@ import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Protocol
 
@@ -12,11 +13,14 @@ from psybci.errors import PsybciError
 from psybci.events import Decision, Event, Marker, Output
 from psybci.paradigms.base import Frame, Paradigm, Tick
 from psybci.paradigms.scene import Scene
+from psybci.sessions.feeding import Address
 from psybci.stimuli.display import Display
 
 
 class Link(Protocol):
     """The way to the recorder and back: LSL and a pipe, or plain calls in virtual time."""
+
+    stalled: bool
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None: ...
 
@@ -24,7 +28,30 @@ class Link(Protocol):
         """What the decoder has sent, at once. Raises PsybciError if recording has failed."""
 
 
-def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Marker], None]) -> bool:
+class Remote:
+    """An operator who is not at the participant's keyboard. This one does nothing."""
+
+    def commands(self) -> Sequence[tuple[str, str]]:
+        """The new ones, at once: ("key", a key's name) or ("note", a text)."""
+        return ()
+
+    def observe(self, tick: Tick, markers: Sequence[Marker]) -> None:
+        """Called at every frame, so it must not wait."""
+
+    def connected(self, address: Address | None, refresh_hz: float) -> None:
+        """A run is about to begin. `address` is its EEG's, unless it is in virtual time."""
+
+
+NOBODY = Remote()
+
+
+def play(
+    paradigm: Paradigm,
+    display: Display,
+    link: Link,
+    watch: Callable[[Marker], None],
+    remote: Remote = NOBODY,
+) -> bool:
     """Run to the end, Esc or Ctrl-C, and return whether the task was completed.
 
     However it ends, the next frame is blank and carries the `run_end` marker.
@@ -45,6 +72,7 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
     complete = paused = False
     newest: Decision | None = None
     latest: dict[type, Output] = {}
+    notes: tuple[Event, ...] = ()
     with _undisturbed() as interrupted:
         try:
             while True:
@@ -52,7 +80,9 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
                 for marker in markers:
                     complete |= marker.name == "farewell"
                     watch(marker)
-                keys = tuple(display.keys())
+                commands = remote.commands()
+                keys = (*display.keys(), *(text for kind, text in commands if kind == "key"))
+                notes = tuple(Event("note", {"text": t}) for kind, t in commands if kind == "note")
                 if "escape" in keys or interrupted.is_set():
                     break
                 paused ^= keys.count("p") % 2 == 1
@@ -62,9 +92,14 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
                     # A trial that was given up can be decided after the one that replaced it.
                     if newest is None or decision.selection > newest.selection:
                         newest = decision
-                frame = frames.send(
-                    Tick(time, newest, keys, paused, outputs, latest, False, display.loaded)
+                stalled = link.stalled
+                tick = Tick(
+                    time, newest, keys, paused or stalled, outputs, latest, stalled, display.loaded
                 )
+                remote.observe(tick, markers)
+                frame = frames.send(tick)
+                if notes:
+                    frame, notes = replace(frame, events=(*frame.events, *notes)), ()
         except StopIteration:
             complete = True
         except PsybciError:
@@ -72,7 +107,15 @@ def play(paradigm: Paradigm, display: Display, link: Link, watch: Callable[[Mark
             if not complete:
                 raise
         finally:
-            flip(Frame(Scene(), (Event("run_end", {"complete": complete}),)))
+            flip(
+                Frame(
+                    Scene(),
+                    (
+                        *notes,
+                        Event("run_end", {"complete": complete}),
+                    ),
+                )
+            )
     return complete
 
 

@@ -34,7 +34,7 @@ class Rig(BaseModel):
     source: str
     eeg: EegLayout
     display: str
-    refresh_hz: float = Field(gt=0)
+    refresh_hz: float = Field(gt=0, le=10_000)
     screen: dict[str, Any]
     lag_s: float = Field(default=0.0, ge=-1, le=1)
 
@@ -54,6 +54,8 @@ class Manifest(BaseModel):
     fit_for_timing: bool
     flicker_confirmation: str | None
     model: str | None
+    visit: str = ""
+    number: int = 0
     earlier: list[str] = []
     continues: list[str] = []
     protocol: dict[str, Any]

@@ -21,6 +21,7 @@ from psybci.errors import PsybciError, choices
 from psybci.paradigms.base import Paradigm, Phase, Setup
 from psybci.paradigms.loading import load_protocol
 from psybci.paradigms.registry import paradigm_type
+from psybci.paradigms.rig import load_rig
 from psybci.paradigms.settings import Protocol
 from psybci.paradigms.timebase import Timebase
 from psybci.sessions.language import load_language
@@ -56,6 +57,7 @@ class Plan:
     undo: ErpModel | None = None
     earlier: tuple[Path, ...] = ()
     continues: tuple[Run, ...] = ()
+    visit: str = ""
 
     @property
     def phase(self) -> Phase:
@@ -109,10 +111,16 @@ class Plan:
         return self.seed, int(self.phase == "online"), use, *[self.number] * bool(self.number)
 
 
+def display_named(name: str) -> str:
+    if name.lower() not in DISPLAYS:
+        raise PsybciError(f"There is no display {name!r}. {choices(name, DISPLAYS)}")
+    return name.lower()
+
+
 def make_plan(
     protocol: str,
     subject: str,
-    source: str,
+    source: str | None,
     out: Path,
     display: str,
     seed: int | None = None,
@@ -123,6 +131,7 @@ def make_plan(
     uncalibrated: bool = False,
     undo: Path | None = None,
     earlier: Sequence[Path] = (),
+    rig: Path | None = None,
 ) -> Plan:
     """Check what the user gave. `text` replaces the protocol's text for `text_phase`."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", subject):
@@ -130,12 +139,12 @@ def make_plan(
             f"The subject id {subject!r:.60} cannot name a folder safely. Use 1 to 40 of A-Z, "
             "a-z, 0-9, - and _, starting with a letter or digit."
         )
-    if display.lower() not in DISPLAYS:
-        raise PsybciError(f"There is no display {display!r}. {choices(display, DISPLAYS)}")
+    display = display_named(display)
     if seed is not None and seed < 0:
         raise PsybciError(f"The seed is {seed}. Give a whole number from 0 up.")
-    parsed = Source.parse(source)
-    loaded = load_protocol(protocol, overrides, text, text_phase)
+    equipment = load_rig(rig)
+    parsed = Source.parse(source or equipment.source or "sim")
+    loaded = load_protocol(protocol, overrides, text, text_phase, equipment)
     if parsed.kind == "sim":
         loaded = loaded.for_simulation()
         Scalp(loaded.simulator.ch_names)
@@ -146,11 +155,9 @@ def make_plan(
         )
     for caution in loaded.cautions():
         log.warning("%s", caution)
-    if loaded.flickers and parsed.kind == "sim" and display.lower() != "none":
+    if loaded.flickers and parsed.kind == "sim" and display != "none":
         log.warning("%s", FLICKER_WARNING)
-    plan = Plan(
-        loaded, tuple(overrides), subject, parsed, display.lower(), seed, out, None, uncalibrated
-    )
+    plan = Plan(loaded, tuple(overrides), subject, parsed, display, seed, out, None, uncalibrated)
     if loaded.needs_keys() and plan.display == "none":
         raise PsybciError("Keys need a window. Use --display window, or set robot.control=watch.")
     if lexicon := loaded.lexicon():

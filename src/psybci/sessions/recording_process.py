@@ -1,79 +1,102 @@
 """The process that reads the LSL streams, records them and decodes."""
 
 import contextlib
+import gc
 import time
 
 from psybci.acquisition import lsl
-from psybci.acquisition.amplifier import Amplifier
 from psybci.acquisition.outlets import ControlOutlet
+from psybci.acquisition.reconnecting import Reconnecting
 from psybci.errors import PsybciError
 from psybci.events import Control, Marker
-from psybci.paradigms import settings
-from psybci.sessions.children import START_S, Parent
+from psybci.sessions.children import Parent
+from psybci.sessions.feeding import Address
 from psybci.sessions.recorder import Recorder
 
-POLL_S = 0.005
+POLL_S = 0.002
 CLOCK_S = 5.0
 TAIL_S = 1.0
 
 
-def record(
-    parent: Parent,
-    own_ids: tuple[str, str, str],
-    eeg_name: str,
-    corrections: settings.Amplifier,
-) -> None:
-    """`own_ids` are those of the markers, the flips and, unless it is empty, the simulator."""
-    markers_id, flips_id, simulator_id = own_ids
-    info = lsl.find_own(simulator_id, START_S) if simulator_id else lsl.find_eeg(eeg_name)
-    amplifier = Amplifier(info, corrections.unit, corrections.ch_names)
+def record(parent: Parent, address: Address, markers_id: str, flips_id: str) -> None:
+    source = Reconnecting(address.connect)
     markers, flips = lsl.Inlet(lsl.find_own(markers_id)), lsl.Inlet(lsl.find_own(flips_id))
-    parent.tell("connected", amplifier.layout)
+    parent.tell("connected", source.amplifier.layout)
     kind, start = parent.listen(None)
     if kind != "start":
         return
     folder, outputs = start
     control = ControlOutlet(outputs, markers_id) if outputs else None
-    with contextlib.closing(Recorder(folder, amplifier.inlet.xml)) as recorder:
-        recorder.clock_offset(*amplifier.inlet.clock_offset())
-        recorder.eeg(*amplifier.first_chunk, lsl.clock())
-        parent.tell("recording")
-        _pump(parent, recorder, amplifier, markers, flips, control)
+    try:
+        with contextlib.closing(Recorder(folder, source.amplifier.inlet.xml)) as recorder:
+            pump = _Pump(parent, recorder, source, control, address.corrections.patience_s)
+            pump.eeg()
+            # A full collection over the imported libraries would hold up a decision.
+            gc.freeze()
+            parent.tell("recording")
+            pump.run(markers, flips)
+    except OSError as error:
+        raise PsybciError(
+            f"Cannot write the recording: {error.strerror}. Free some disk space."
+        ) from error
+    finally:
+        if control:
+            control.halt()
 
 
-def _pump(
-    parent: Parent,
-    recorder: Recorder,
-    amplifier: Amplifier,
-    markers: lsl.Inlet,
-    flips: lsl.Inlet,
-    control: ControlOutlet | None,
-) -> None:
-    """Until told to stop, and then a moment more, so that the last flash has its epoch."""
-    clock_due, stop_at, eeg_lost = time.monotonic() + CLOCK_S, None, False
-    while stop_at is None or time.monotonic() < stop_at:
-        if stop_at is not None:
-            time.sleep(POLL_S)
-        elif parent.listen(POLL_S)[0] == "stop":
-            stop_at = time.monotonic() + TAIL_S
-        # These two are lost only if the parent has died, which `listen` reports.
-        with contextlib.suppress(PsybciError):
-            for text, stamp in markers.drain_text():
-                recorder.marker(text, stamp)
-                if control:
-                    control.see(Marker.from_json(text, stamp))
-            recorder.flips(*flips.drain())
-        try:
-            if not eeg_lost:
-                for output in recorder.eeg(*amplifier.drain(), lsl.clock()):
-                    parent.tell("output", output)
-                    if control and isinstance(output, Control):
-                        control.send(output)
-                if time.monotonic() > clock_due:
-                    recorder.clock_offset(*amplifier.inlet.clock_offset())
-                    clock_due += CLOCK_S
-        except PsybciError as error:
-            # Recording goes on, for the markers that close the run.
-            eeg_lost = True
-            parent.tell("fault", str(error))
-        recorder.sync_if_due()
+class _Pump:
+    def __init__(
+        self,
+        parent: Parent,
+        recorder: Recorder,
+        source: Reconnecting,
+        control: ControlOutlet | None,
+        patience_s: float,
+    ) -> None:
+        self._parent, self._recorder, self._source = parent, recorder, source
+        self._control, self._patience_s = control, patience_s
+        self._clock_due = 0.0
+        self._stalled_at: float | None = None
+
+    def run(self, markers: lsl.Inlet, flips: lsl.Inlet) -> None:
+        """Until told to stop, and then a moment more, so that the last flash has its epoch."""
+        stop_at, given_up = None, False
+        while stop_at is None or time.monotonic() < stop_at:
+            if stop_at is not None:
+                time.sleep(POLL_S)
+            elif self._parent.listen(POLL_S)[0] == "stop":
+                stop_at = time.monotonic() + TAIL_S
+            # These two are lost only if the parent has died, which `listen` reports.
+            with contextlib.suppress(PsybciError):
+                for text, stamp in markers.drain_text():
+                    self._recorder.marker(text, stamp)
+                    if self._control:
+                        self._control.see(Marker.from_json(text, stamp))
+                self._recorder.flips(*flips.drain())
+            try:
+                if not given_up:
+                    self.eeg()
+            except PsybciError as error:
+                # Recording goes on, for the markers that close the run.
+                given_up = True
+                self._parent.tell("fault", str(error))
+            self._recorder.sync_if_due()
+
+    def eeg(self) -> None:
+        source, now = self._source, time.monotonic()
+        samples, stamps = source.drain()
+        if bool(source.fault) == (self._stalled_at is None):
+            self._stalled_at, self._clock_due = now if source.fault else None, now
+            self._parent.tell("stalled", source.fault)
+            if self._control:
+                self._control.halt()
+        if self._stalled_at is not None and now - self._stalled_at >= self._patience_s:
+            raise PsybciError(f"{source.fault} It did not come back in {self._patience_s:g} s.")
+        if len(stamps) and now >= self._clock_due:
+            with contextlib.suppress(PsybciError):
+                self._recorder.clock_offset(*source.amplifier.inlet.clock_offset())
+            self._clock_due = now + CLOCK_S
+        for output in self._recorder.eeg(samples, stamps, lsl.clock()):
+            self._parent.tell("output", output)
+            if self._control and isinstance(output, Control):
+                self._control.send(output)

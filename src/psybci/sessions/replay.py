@@ -35,7 +35,11 @@ def replay_run(
         raise PsybciError(
             f"The model is for {model.paradigm}, but the run is {run.manifest.paradigm}."
         )
-    outputs = list(decode_again(run, model, progress))
+    with run.reading():
+        return _compared(run, list(decode_again(run, model, progress)), progress)
+
+
+def _compared(run: Run, outputs: list[Output], progress: Progress) -> dict[str, Any]:
     compare = _compare_control if run.task["mode"] == "control" else _compare_decisions
     again, live, differences, identical = compare(run, outputs)
     if "undo" in run.task:

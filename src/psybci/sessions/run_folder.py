@@ -1,7 +1,9 @@
 """A stored run. The XDF file is the record; the tables beside it are made from it."""
 
+import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -11,25 +13,30 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.xdf import read_xdf
-from psybci.decoding.timeline import ClockMap
+from psybci.acquisition.xdf import channel_labels, read_xdf
+from psybci.decoding.timeline import ClockMap, GapFiller
 from psybci.errors import PsybciError
-from psybci.events import Decision, Marker
+from psybci.events import Decision, Marker, with_endings
 from psybci.recording import Floats, Recording
-from psybci.sessions.manifest import read_manifest
+from psybci.sessions.manifest import FILE, read_manifest
 from psybci.stimuli.pacing import late_flips
+
+log = logging.getLogger(__name__)
 
 XDF_FILE = "recording.xdf"
 MODEL_FILE = "model.json"
 ADAPTED_FILE = "adapted.json"
 UNDO_FILE = "undo.json"
 EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
-STIMULI = ("flash", "trial", "step")
+
+
+def subject_folder(out: Path, subject: str) -> Path:
+    return out.resolve() / f"sub-{subject.removeprefix('sub-')}"
 
 
 def create_folder(out: Path, subject: str, protocol: str, phase: str, when: datetime) -> Path:
     """A folder that did not exist before."""
-    parent = out.resolve() / f"sub-{subject.removeprefix('sub-')}"
+    parent = subject_folder(out, subject)
     parent.mkdir(parents=True, exist_ok=True)
     name = f"{when:%Y-%m-%d_%H%M%S}_{re.sub(r'[^A-Za-z0-9-]+', '-', protocol)}_{phase}"
     for attempt in count(1):
@@ -40,6 +47,29 @@ def create_folder(out: Path, subject: str, protocol: str, phase: str, when: date
             continue
         break
     return folder
+
+
+def run_folders(folder: Path) -> list[Path]:
+    """The runs in a folder and below it, oldest first within each subject."""
+    if not folder.is_dir():
+        raise PsybciError(f"There is no folder {folder}.")
+    return sorted(path.parent for path in folder.rglob(FILE))
+
+
+def open_runs(folder: Path) -> list["Run"]:
+    """One broken run is reported, and does not stop the rest."""
+    if (folder / FILE).exists():
+        return [Run(folder)]
+    runs = []
+    for path in run_folders(folder):
+        try:
+            if (run := Run(path)).task:
+                runs.append(run)
+        except PsybciError as error:
+            log.warning("Left out: %s", error)
+    if not runs:
+        raise PsybciError(f"{folder} holds no runs.")
+    return runs
 
 
 def latest_model(path: Path) -> Path:
@@ -56,6 +86,26 @@ class RawEeg:
     samples: np.ndarray
     stamps: Floats
     clock_offsets: list[tuple[float, float]]
+    labels: tuple[str, ...]
+
+
+@contextmanager
+def if_damaged(*folders: Path) -> Iterator[None]:
+    """Markers that lack what their kind has, or hold nonsense, can fail in any of these ways."""
+    try:
+        yield
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
+        names = " or ".join(map(str, folders))
+        raise PsybciError(
+            f"{names} is damaged: its markers or settings make no sense ({error!r:.120})."
+        ) from error
 
 
 class Run:
@@ -63,18 +113,19 @@ class Run:
         self.folder = folder
         self.manifest = read_manifest(folder)
         streams = read_xdf(folder / XDF_FILE, [MARKERS, FLIPS, DECISIONS])
-        try:
+        with self.reading():
             texts, times = streams[MARKERS]["time_series"], streams[MARKERS]["time_stamps"].tolist()
             markers = [Marker.from_json(row[0], t) for row, t in zip(texts, times, strict=True)]
-            self.markers = _with_endings(markers)
+            self.markers = with_endings(markers)
             self.decisions = self.concluded(
                 Decision.from_json(row[0]) for row in streams[DECISIONS]["time_series"]
             )
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise PsybciError(f"{folder / XDF_FILE} has a damaged marker: {error!r}.") from error
-        self.frames = np.ravel(streams[FLIPS]["time_series"]).astype(int)
-        self.flip_times: Floats = streams[FLIPS]["time_stamps"]
-        self.late = late_flips(self.flip_times, self.manifest.rig.refresh_hz)
+            self.frames = np.ravel(streams[FLIPS]["time_series"]).astype(int)
+            self.flip_times: Floats = streams[FLIPS]["time_stamps"]
+            self.late = late_flips(self.flip_times, self.manifest.rig.refresh_hz)
+
+    def reading(self) -> AbstractContextManager[None]:
+        return if_damaged(self.folder)
 
     def named(self, *names: str) -> list[Marker]:
         return [marker for marker in self.markers if marker.name in names]
@@ -94,14 +145,16 @@ class Run:
     @property
     def complete(self) -> bool:
         return bool(self.named("farewell")) or any(
-            m.data["complete"] for m in self.named("run_end")
+            m.data.get("complete") for m in self.named("run_end")
         )
 
     @cached_property
     def eeg(self) -> RawEeg:
         stream = read_xdf(self.folder / XDF_FILE, [EEG])[EEG]
         offsets = list(zip(stream["clock_times"], stream["clock_values"], strict=True))
-        return RawEeg(stream["time_series"], stream["time_stamps"], offsets)
+        if not len(stamps := stream["time_stamps"]) or not np.isfinite(stamps).all():
+            raise PsybciError(f"{self.folder} has no EEG, or its stamps are damaged.")
+        return RawEeg(stream["time_series"], stamps, offsets, channel_labels(stream))
 
     def clock(self) -> ClockMap:
         clock = ClockMap(self.manifest.rig.lag_s)
@@ -111,30 +164,16 @@ class Run:
 
     def recording(self) -> Recording:
         layout, clock = self.manifest.rig.eeg, self.clock()
+        with self.reading():
+            data, times = layout.to_volts(self.eeg.samples), self.eeg.stamps
+        if layout.counted:
+            data, times = GapFiller(layout.sfreq)(data, times)
         return Recording(
             name=str(self.folder),
-            data=layout.to_volts(self.eeg.samples),
-            times=self.eeg.stamps,
+            data=data,
+            times=times,
             sfreq=layout.sfreq,
             ch_names=layout.ch_names,
             markers=tuple(replace(m, time=clock.to_stream(m.time)) for m in self.markers),
             simulated=self.manifest.simulated,
         )
-
-
-def _with_endings(markers: list[Marker]) -> list[Marker]:
-    """Give each trial its length, and mark the stimuli that a pause or a stop cut short."""
-    ends = {marker.data["selection"]: marker for marker in markers if marker.name == "trial_end"}
-
-    def ending(marker: Marker) -> dict[str, Any]:
-        if marker.name not in STIMULI:
-            return {}
-        if not (end := ends.get(marker.data["selection"])):
-            return {"unfinished": True}
-        length = {
-            "frames": (end.frame or 0) - (marker.frame or 0),
-            "duration": end.time - marker.time,
-        }
-        return length if marker.name == "trial" else {}
-
-    return [replace(marker, data={**marker.data, **ending(marker)}) for marker in markers]

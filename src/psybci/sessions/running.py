@@ -14,7 +14,7 @@ from psybci.errors import PsybciError
 from psybci.events import Marker
 from psybci.paradigms.base import Paradigm
 from psybci.progress import Progress, silent
-from psybci.sessions.frame_loop import play
+from psybci.sessions.frame_loop import NOBODY, Remote, play
 from psybci.sessions.live import LiveLink
 from psybci.sessions.manifest import Manifest, Rig, package_versions
 from psybci.sessions.plan import FLICKER_WARNING, Plan
@@ -34,12 +34,9 @@ log = logging.getLogger(__name__)
 ANY_HZ = 1000
 
 
-def perform_run(plan: Plan, progress: Progress = silent) -> Run:
+def perform_run(plan: Plan, progress: Progress = silent, remote: Remote = NOBODY) -> Run:
     """Nothing is shown and no folder is made until every check has passed."""
-    if plan.needs_confirmation:
-        raise PsybciError(
-            f"{FLICKER_WARNING} Once the participant is screened, add --accept-flicker."
-        )
+    require_confirmation(plan)
     folder = None
     try:
         with contextlib.ExitStack() as stack:
@@ -58,14 +55,35 @@ def perform_run(plan: Plan, progress: Progress = silent) -> Run:
             display.prepare(paradigm.looks())
             folder, manifest = _begin(plan, layout, display, paradigm)
             link.start(folder, paradigm.task().get("outputs", ()))
-            complete = play(paradigm, display, link, _watcher(plan, paradigm, progress))
+            remote.connected(link.address, display.refresh_hz)
+            complete = play(paradigm, display, link, _watcher(plan, paradigm, progress), remote)
     except (PsybciError, OSError) as error:
         if folder is None:
             raise
         with contextlib.suppress(PsybciError, OSError):
             _end(folder, manifest, f"fault: {error}")
-        raise PsybciError(f"{error} The run was stopped. Its data is kept in {folder}") from error
-    return _end(folder, manifest, "finished" if complete else "stopped")
+        cause = (
+            f"Cannot write: {error.strerror}. Free some disk space."
+            if isinstance(error, OSError)
+            else error
+        )
+        more = "\nAdd --resume to the same command to go on." * bool(plan.visit)
+        raise PsybciError(
+            f"{cause} The run was stopped. Its data is kept in {folder}{more}"
+        ) from error
+    try:
+        return _end(folder, manifest, "finished" if complete else "stopped")
+    except OSError as error:
+        raise PsybciError(
+            f"Cannot write the run's tables: {error.strerror}. Its data is kept in {folder}"
+        ) from error
+
+
+def require_confirmation(plan: Plan) -> None:
+    if plan.needs_confirmation:
+        raise PsybciError(
+            f"{FLICKER_WARNING} Once the participant is screened, add --accept-flicker."
+        )
 
 
 def _check(plan: Plan, layout: EegLayout) -> None:
@@ -113,9 +131,17 @@ def _begin(
         fit_for_timing=plan.display == "window",
         flicker_confirmation=plan.flicker_confirmation,
         model=MODEL_FILE if plan.model else None,
-        earlier=[str(path) for path in (*plan.earlier, *(run.folder for run in plan.continues))]
+        earlier=[
+            str(path)
+            for path in (
+                *plan.earlier,
+                *(run.folder for run in plan.continues if run.named("trial_end")),
+            )
+        ]
         if plan.phase == "calibration"
         else [],
+        visit=plan.visit,
+        number=plan.number,
         continues=[run.folder.name for run in plan.continues],
         protocol=plan.protocol.model_dump(mode="json"),
         overrides=list(plan.overrides),
@@ -126,6 +152,7 @@ def _begin(
             display=plan.display,
             refresh_hz=display.refresh_hz,
             screen=display.describe(),
+            lag_s=0.0 if layout.simulated else plan.protocol.amplifier.lag_s,
         ),
         versions=package_versions(),
     )

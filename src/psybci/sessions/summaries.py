@@ -74,14 +74,18 @@ _SCORE_ROWS = {
 _ONLY_IF_ANY = ("typed", "n_selections", "n_timeouts")
 
 
-def calibration_summary(model: Model) -> str:
+def calibration_rows(model: Model) -> dict[str, str]:
     found = model.diagnostics
-    rows = found.rows() | {
+    return found.rows() | {
         "Decoder": f"{model.decoder} at {model.sfreq:g} Hz",
         "Channels": f"{len(model.ch_names)} used; left out: {_faults(found.bad_channels)}",
         "Artefacts": f"{found.n_artefacts} trials with blinks or movement",
         "Unusable": f"{found.n_unusable} trials with gaps or no signal",
     }
+
+
+def calibration_summary(model: Model) -> str:
+    found, rows = model.diagnostics, calibration_rows(model)
     lines = [
         *[SIMULATED] * found.simulated,
         found.verdict(),
@@ -151,7 +155,11 @@ def score_summary(score: Mapping[str, Any]) -> str:
 def replay_summary(result: Mapping[str, Any]) -> str:
     rows = {
         "Replayed": _symbols(result["decisions"]),
-        "Live": _symbols(result["live_decisions"]),
+        **{
+            label: _symbols(result[key])
+            for key, label in (("live_decisions", "Live"), ("offline_decisions", "By evaluate"))
+            if key in result
+        },
         "Identical": "yes" if result["identical"] else "no",
     }
     return "\n".join([*[SIMULATED] * result["simulated"], *_aligned(rows)])

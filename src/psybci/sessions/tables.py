@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.events_table import write_table
-from psybci.decoding.timeline import locate
+from psybci.decoding.timeline import find_gaps, locate
 from psybci.events import Marker
 from psybci.sessions.ranking import Ranked, ranked
 from psybci.sessions.run_folder import Run
@@ -15,13 +15,14 @@ EVENT_COLUMNS = (
     *("onset", "duration", "trial_type", "event", "selection", "repetition", "symbols", "target"),
     *("direction", "position"),
     *("symbol", "frequency", "phase", "sample", "frame", "lsl_time", "dropped_frame", "unfinished"),
+    *("gap", "note", "for_thresholds"),
 )
 FRAME_COLUMNS = ("frame", "lsl_time", "late")
 AHEAD_S = 0.8
 
 
 def write_tables(run: Run) -> None:
-    write_table(run.folder / "events.tsv", EVENT_COLUMNS, _events(run))
+    write_table(run.folder / "events.tsv", EVENT_COLUMNS, event_rows(run))
     flips = zip(run.frames.tolist(), run.flip_times.tolist(), run.late.tolist(), strict=True)
     rows = (dict(zip(FRAME_COLUMNS, flip, strict=True)) for flip in flips)
     write_table(run.folder / "frames.tsv", FRAME_COLUMNS, rows)
@@ -50,11 +51,15 @@ def touched_by_drop(run: Run, marker: Marker) -> bool:
     return bool(run.late[first:stop].any())
 
 
-def _events(run: Run) -> Iterator[dict[str, Any]]:
+def event_rows(run: Run) -> Iterator[dict[str, Any]]:
     stamps, clock, rig = run.eeg.stamps, run.clock(), run.manifest.rig
-    rising = np.maximum.accumulate(stamps)
+    rising, window = np.maximum.accumulate(stamps), run.manifest.protocol["decoder"]["window"]
+    after = find_gaps(stamps, rig.eeg.sfreq, rig.eeg.counted)[0]
+    broke, resumed = stamps[after - 1], stamps[after]
     for marker in (marker for marker in run.markers if marker.name != "update"):
-        place = locate(stamps, rising, clock.to_stream(marker.time), AHEAD_S, rig.eeg.sfreq)
+        time = clock.to_stream(marker.time)
+        tmin, tmax = (0, marker.data["duration"]) if "duration" in marker.data else window
+        place = locate(stamps, rising, time, AHEAD_S, rig.eeg.sfreq)
         frames = marker.data.get("frames")
         yield {
             "trial_type": marker.name,
@@ -64,7 +69,9 @@ def _events(run: Run) -> Iterator[dict[str, Any]]:
             "sample": round(place.index) if place else None,
             "duration": frames / rig.refresh_hz if frames else None,
             "event": marker.name,
+            "note": marker.data["text"] if marker.name == "note" else None,
             "frame": marker.frame,
             "lsl_time": marker.time,
+            "gap": bool(np.any((resumed > time + tmin) & (broke < time + tmax))),
             "dropped_frame": touched_by_drop(run, marker),
         }

@@ -16,6 +16,9 @@ TAIL_S = 1.0
 
 
 class VirtualLink:
+    stalled = False
+    address = None
+
     def __init__(self, plan: Plan) -> None:
         simulation = plan.simulation()
         self._header = simulation.header()

@@ -1,7 +1,9 @@
-"""A participant's visit: calibrate, train, spell online, score, report."""
+"""A participant's visit: check, calibrate, train, run online, score, report."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,83 +12,153 @@ from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import train
 from psybci.errors import PsybciError
 from psybci.progress import Progress
+from psybci.sessions.doctor import examine
+from psybci.sessions.frame_loop import NOBODY, Remote
+from psybci.sessions.monitoring import measure, resting_feed
 from psybci.sessions.plan import Plan
 from psybci.sessions.recordings import open_recordings
-from psybci.sessions.run_folder import MODEL_FILE, latest_model
-from psybci.sessions.running import perform_run
+from psybci.sessions.resuming import find_interrupted
+from psybci.sessions.run_folder import MODEL_FILE, Run, latest_model
+from psybci.sessions.running import perform_run, require_confirmation
 from psybci.sessions.scoring import score_runs
 from psybci.sessions.summaries import calibration_summary, score_summary
-from psybci.textfiles import write_text
+
+log = logging.getLogger(__name__)
+
+CHECK_S = 2.0
+GO_ON, COLLECT_MORE, STOP = "go on", "collect more", "stop"
+Ask = Callable[[str, Sequence[str]], str]
+"""Puts a question to the operator. The first of the answers is the one to recommend."""
+
+
+def go_on(question: str, answers: Sequence[str]) -> str:
+    """Without an operator, a visit goes on."""
+    return GO_ON
 
 
 @dataclass
 class Visit:
-    """Its steps are taken one by one, so that the operator can stop between them."""
-
     progress: Progress
     tell: Callable[[str], None]
-    calibration: list[Path] = field(default_factory=list)
-    online: list[Path] = field(default_factory=list)
+    ask: Ask = go_on
+    remote: Remote = NOBODY
+    calibration: list[Run] = field(default_factory=list)
+    online: list[Run] = field(default_factory=list)
     model: Path | None = None
     score: dict[str, Any] | None = None
     report: Path | None = None
-    _trained: Model | None = None
+    trained: Model | None = None
 
-    def calibrate(self, plan: Plan) -> Model | None:
-        """None if the run was stopped."""
-        run = perform_run(plan, self.progress)
-        self.calibration.append(run.folder)
-        if not run.complete:
+    def conduct(self, plan: Plan, resume: bool = False) -> None:
+        """The whole visit, or with `resume` what is left of the last one."""
+        plan = replace(plan, visit=datetime.now(UTC).isoformat())
+        if resume:
+            found = find_interrupted(plan)
+            plan, self.calibration, self.online = found.plan, found.calibration, found.online
+        require_confirmation(plan)
+        if not self._check(plan):
+            return
+        if not plan.uncalibrated:
+            if not (model := self._calibrate_until_content(plan)):
+                return
+            plan = plan.online(model)
+        self.run_online(plan)
+
+    def calibrate(self, plan: Plan, number: int = 0) -> Model | None:
+        """Finish that calibration run, and train on all so far. None if the run was stopped."""
+        if not self._finish(replace(plan, number=number), self.calibration):
             self.tell(
-                f"Calibration was stopped. Its data is kept in {run.folder}\n"
-                "`psybci calibrate` trains a model on what there is."
+                f"Calibration was stopped. Its data is kept in {self.calibration[-1].folder}\n"
+                "Add --resume to go on. `psybci calibrate` trains a model on what there is."
             )
             return None
+        last = self.calibration[-1].folder
+        self.model = last.with_name(f"{last.name}_model.json")
         try:
-            self._trained = train(
-                [run.recording(), *open_recordings(plan.earlier, self.progress)],
-                plan.protocol.decoder,
-                progress=self.progress,
-            )
+            useful = [run for run in self.calibration if run.named("trial_end", "eyes_open")]
+            recordings = [
+                *(run.recording() for run in useful),
+                *open_recordings(plan.earlier, self.progress),
+            ]
+            self.trained = train(recordings, plan.protocol.decoder, progress=self.progress)
         except PsybciError as error:
-            raise PsybciError(f"{error} The run is kept in {run.folder}") from error
-        self.model = run.folder.with_name(f"{run.folder.name}_model.json")
-        save_model(self._trained, self.model)
-        self.tell(calibration_summary(self._trained))
-        self._write_report(plan)
-        return self._trained
+            raise PsybciError(f"{error} The run is kept in {last}") from error
+        save_model(self.trained, self.model)
+        self.tell(calibration_summary(self.trained))
+        return self.trained
 
-    def spell(self, plan: Plan) -> None:
-        """Each online run starts from the model as the run before left it."""
-        runs, n_runs = [], plan.protocol.n_online_runs()
+    def run_online(self, plan: Plan) -> None:
+        """Each run starts from the model as the run before left it."""
+        n_runs = plan.protocol.n_online_runs()
         for number in range(n_runs):
-            run = perform_run(replace(plan, number=number, n_runs=n_runs), self.progress)
-            runs.append(run)
-            self.online.append(run.folder)
-            self.model = self.model or run.folder / MODEL_FILE
-            plan = plan.online(load_model(latest_model(run.folder)))
-            if run.manifest.ending != "finished":
+            if self.online:
+                plan = plan.online(load_model(latest_model(self.online[-1].folder)))
+            if not self._finish(replace(plan, number=number, n_runs=n_runs), self.online):
                 break
-        self.score = score_runs(runs)
-        self._write_report(plan)
-        self.tell(f"{score_summary(self.score)}\n\nRuns, model and report: {run.folder.parent}")
+        self.model = self.model or self.online[0].folder / MODEL_FILE
+        self.score = score_runs(self.online)
+        self.tell(score_summary(self.score))
+        self._write_report()
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "calibration": [str(folder) for folder in self.calibration],
-            "online": [str(folder) for folder in self.online],
+            "calibration": [str(run.folder) for run in self.calibration],
+            "online": [str(run.folder) for run in self.online],
             "model": self.model and str(self.model),
-            "diagnostics": self._trained and self._trained.diagnostics.model_dump(),
+            "diagnostics": self.trained and self.trained.diagnostics.model_dump(mode="json"),
             "score": self.score,
             "report": self.report and str(self.report),
         }
 
-    def _write_report(self, plan: Plan) -> None:
-        first = [*self.calibration, *self.online][0]
-        parts = [f"Subject {plan.subject}, protocol {plan.protocol.name}, source {plan.source}"]
-        if self._trained:
-            parts.append(f"CALIBRATION  {first.name}\n\n{calibration_summary(self._trained)}")
-        if self.score:
-            parts.append(f"ONLINE  {self.online[0].name}\n\n{score_summary(self.score)}")
-        self.report = first.with_name(f"{first.name}_report.txt")
-        write_text(self.report, "\n\n\n".join(parts) + "\n")
+    def _check(self, plan: Plan) -> bool:
+        """The doctor's checks that this plan needs, then the signal. Sound is tried by the run."""
+        needed = {
+            "Disk": True,
+            "LSL": not plan.virtual,
+            "BrainFlow": plan.source.kind == "brainflow",
+            "OpenGL": plan.display != "none",
+            "Vsync": plan.display == "window",
+        }
+        feeding = None if plan.virtual else resting_feed(plan.source, plan.protocol.amplifier)
+        self.progress("Checking the rig", 0, 1)
+        faults = measure(feeding, CHECK_S).faults() if feeding and plan.source.kind != "sim" else []
+        for finding in examine(
+            plan.protocol.screen, plan.out, tuple(n for n in needed if needed[n])
+        ):
+            if not finding.ok:
+                raise PsybciError(finding.detail)
+        for fault in faults:
+            log.warning("%s", fault)
+        return not faults or self.ask("The signal has faults.", (STOP, GO_ON)) == GO_ON
+
+    def _calibrate_until_content(self, plan: Plan) -> Model | None:
+        number = self.calibration[-1].manifest.number if self.calibration else 0
+        while model := self.calibrate(plan, number):
+            usable = model.diagnostics.above_chance is not False
+            answers = (GO_ON, COLLECT_MORE, STOP) if usable else (COLLECT_MORE, GO_ON, STOP)
+            answer = GO_ON if self.online else self.ask(model.diagnostics.verdict(), answers)
+            if answer == GO_ON:
+                return model
+            if answer == STOP:
+                break
+            number += 1
+        self._write_report()
+        return None
+
+    def _finish(self, plan: Plan, runs: list[Run]) -> bool:
+        """Do what is left of a run, and tell whether the visit should go on."""
+        parts = tuple(run for run in runs if run.manifest.number == plan.number)
+        if parts and parts[-1].complete:
+            return True
+        runs.append(perform_run(replace(plan, continues=parts), self.progress, self.remote))
+        return runs[-1].complete
+
+    def _write_report(self) -> None:
+        # Plotting takes a second to import, which a run should not wait for.
+        from psybci.sessions.report import write_report
+
+        runs = [*self.calibration, *self.online]
+        self.progress("Writing the report", 0, 1)
+        path = runs[0].folder.with_name(f"{runs[0].folder.name}_report.html")
+        self.report = write_report(runs, path, self.trained)
+        self.tell(f"Runs and model: {runs[0].folder.parent}\nReport: {self.report}")

@@ -53,7 +53,7 @@ def check_pictures(files: Sequence[str], progress: Progress) -> None:
     if unreadable:
         more = f" and {len(unreadable) - 20} more" * (len(unreadable) > 20)
         raise PsybciError(
-            f"These images cannot be read: {', '.join(unreadable[:20])}{more}. Remove or replace them."
+            f"These images cannot be read: {', '.join(unreadable[:20])}{more}. Remove them."
         )
 
 

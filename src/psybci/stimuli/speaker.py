@@ -43,8 +43,8 @@ class Speaker:
             self._stream.start(0, 0, 1)
         except Exception as error:  # Psychtoolbox raises plain exceptions
             raise PsybciError(
-                "There is no audio device that can play. Connect speakers or headphones (on Debian, "
-                "also install libportaudio2), or set stimulus.sound=false."
+                "There is no audio device that can play. Connect speakers or headphones "
+                "(on Debian, also install libportaudio2), or set stimulus.sound=false."
             ) from error
         self.now = GetSecs
         self.tracks: dict[Sound, Any] = {

@@ -19,7 +19,7 @@ LAPSE_RATE = 0.05
 RECOVERY_S = 0.25
 FEEDBACK_UV = 2.0
 # Latency, width and size.
-ERROR_WAVES = ((0.27, 0.03, -6.0), (0.38, 0.04, 7.0), (0.53, 0.05, -5.0))
+ERROR_WAVES = ((0.27, 0.03, -9.0), (0.38, 0.04, 10.5), (0.53, 0.05, -7.5))
 
 
 @dataclass(frozen=True)

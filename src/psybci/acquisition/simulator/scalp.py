@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 
-import mne
 import numpy as np
 
+from psybci.acquisition.montage import electrode_positions
 from psybci.errors import PsybciError
 from psybci.recording import Floats
 
 
 class Scalp:
     def __init__(self, ch_names: Sequence[str]) -> None:
-        montage = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
-        self._sites = {name.casefold(): position for name, position in montage.items()}
+        self._sites = dict(electrode_positions())
         # An ECoG grid of 4 by 8 contacts, 1 cm apart, over the left sensorimotor cortex.
         for contact, (row, column) in enumerate(np.ndindex(4, 8), 1):
             step = 0.01 * np.array([0, row - 1.5, 2 - column])

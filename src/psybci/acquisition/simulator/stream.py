@@ -1,28 +1,30 @@
-"""The simulated participant in real time: markers in over LSL, EEG out over LSL."""
+"""The simulated participant in real time: markers in over LSL, EEG out as a feed."""
 
 import contextlib
-from collections.abc import Callable
+
+import numpy as np
 
 from psybci.acquisition import lsl
 from psybci.acquisition.simulator.participant import Participant, Simulation
 from psybci.errors import PsybciError
 from psybci.events import Marker
+from psybci.recording import Floats
 
-CHUNK_S = 0.02
 
+class SimulatedFeed:
+    """With no `markers_id`, the participant sees nothing."""
 
-def stream_participant(
-    simulation: Simulation, markers_id: str, source_id: str, told_to_stop: Callable[[float], bool]
-) -> None:
-    """`told_to_stop` waits for up to the given seconds."""
-    markers = lsl.Inlet(lsl.find_own(markers_id))
-    participant = Participant(simulation, lsl.clock())
-    outlet = lsl.open_outlet(simulation.header(source_id))
-    while not told_to_stop(CHUNK_S):
+    def __init__(self, simulation: Simulation, markers_id: str) -> None:
+        self._markers = lsl.Inlet(lsl.find_own(markers_id)) if markers_id else None
+        self._participant = Participant(simulation, lsl.clock())
+        self.header = simulation.header
+
+    def read(self, now: float) -> tuple[np.ndarray, Floats]:
         # Like an amplifier, it goes on whatever becomes of the screen.
         with contextlib.suppress(PsybciError):
-            for text, time in markers.drain_text():
-                participant.see(Marker.from_json(text, time))
-        samples, stamps = participant.read(lsl.clock())
-        if len(stamps):
-            outlet.push_chunk(samples, stamps.tolist())
+            for text, time in self._markers.drain_text() if self._markers else ():
+                self._participant.see(Marker.from_json(text, time))
+        return self._participant.read(now)
+
+    def close(self) -> None:
+        pass

@@ -43,7 +43,9 @@ def train_erp(
     prepared = prepare(recordings, settings, epoching, pair, progress)
     trials = prepared.trials
     evoked, rows = trials.labels == 0, usable(trials.epochs)
-    given = settings.model_dump() | {"sfreq": epoching.binned_rate(recordings[0].sfreq)}
+    given: dict[str, Any] = settings.model_dump() | {
+        "sfreq": epoching.binned_rate(recordings[0].sfreq)
+    }
     folds, scores = make_folds(trials, given.get("folds", N_FOLDS)), np.full(len(evoked), np.nan)
     for number, test in enumerate(folds):
         progress("Training", number, len(folds) + 1)

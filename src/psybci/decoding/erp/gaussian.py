@@ -54,8 +54,10 @@ class GaussianMixtures(ErpClassifier):
         flat = epochs.reshape(len(epochs), -1) / scale
         noise = np.vstack([flat[rows] - flat[rows].mean(axis=0) for rows in (evoked, ~evoked)])
         _, sizes, axes = np.linalg.svd(noise / np.sqrt(len(noise)), full_matrices=False)
-        kept = slice(self.n_components)
-        whitener = axes[kept].T / (sizes[kept] + 1e-6 * sizes[0])
+        # What the band-pass has all but removed must not be blown up again.
+        kept = sizes > 0.02 * sizes[0]
+        kept[self.n_components :] = False
+        whitener = axes[kept].T / sizes[kept]
         self.whitener_ = whitener / scale[:, None]
         fitted = [
             GaussianMixture(
@@ -64,8 +66,10 @@ class GaussianMixtures(ErpClassifier):
             for rows in (~evoked, evoked)
         ]
         self.means_ = np.array([mixture.means_ for mixture in fitted])
-        # The paper gives the prototypes of a class one covariance.
-        self.variances_ = np.array([[m.weights_ @ m.covariances_] for m in fitted])
+        # The paper gives the prototypes of a class one covariance. Few errors cannot pin theirs
+        # down, so each is shrunk toward that of both classes.
+        own = np.array([[mixture.weights_ @ mixture.covariances_] for mixture in fitted])
+        self.variances_ = 0.2 * own + 0.8 * own.mean(axis=0)
         priors = [
             m.weights_ * rows.mean() for m, rows in zip(fitted, (~evoked, evoked), strict=True)
         ]

@@ -71,6 +71,7 @@ class CspLda(_Covariances, LinearClassifier):
     screen_band: bool = False
     chosen_: Floats = field(init=False)
     filters_: Floats = field(init=False)
+    patterns_: Floats = field(init=False)
 
     def learn(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         self.chosen_ = self.in_bands().max(axis=0)
@@ -81,6 +82,7 @@ class CspLda(_Covariances, LinearClassifier):
             self.chosen_[band] = 1
         covariances = shrunk(self.pooled(summary, self.chosen_), self.shrinkage)
         self.filters_ = csp_filters(covariances, labels, self.n_filters)
+        self.patterns_ = self.filters_ @ covariances.mean(axis=0)
         return super().learn(summary, labels, groups)
 
     def features(self, summary: Floats) -> Floats:

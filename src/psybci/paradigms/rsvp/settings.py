@@ -20,7 +20,7 @@ class Timing(Section):
 
 
 class Images(Section):
-    """A `folder`'s known targets are in its subfolder `targets`. With none, images are generated."""
+    """Known targets are in `folder`/targets. With no folder, images are generated."""
 
     folder: File = ""
     sequences: int = Field(default=25, ge=1, le=2000)

@@ -81,7 +81,7 @@ def for_training(
 
 
 def _spread(images: list[Image], rng: np.random.Generator) -> list[Image]:
-    """Shuffled, with targets apart if it can be done: one that closely follows another is missed."""
+    """Shuffled, with targets apart if it can be: one that closely follows another is missed."""
     for _ in range(20):
         order = [images[i] for i in rng.permutation(len(images))]
         if np.all(np.diff([-3, *(n for n, image in enumerate(order) if image.target)]) > 5):

@@ -11,7 +11,7 @@ from psybci.acquisition.streams import EegLayout
 from psybci.calibration.model import Model
 from psybci.decoding.artefacts import live_channels
 from psybci.decoding.epochs import Epocher, Epoching
-from psybci.decoding.timeline import ClockMap
+from psybci.decoding.timeline import ClockMap, GapFiller
 from psybci.events import Marker, Output
 from psybci.recording import Floats
 
@@ -22,6 +22,7 @@ class Listener(ABC):
     def __init__(self, layout: EegLayout, picks: list[int], epoching: Epoching) -> None:
         self.clock = ClockMap()
         self._layout, self._picks = layout, picks
+        self._filler = GapFiller(layout.sfreq) if layout.counted else None
         self._epocher: Epocher[Any] = Epocher(epoching, layout.sfreq, len(picks))
 
     @abstractmethod
@@ -30,7 +31,12 @@ class Listener(ABC):
 
     def push(self, samples: np.ndarray, stamps: Floats) -> Sequence[Output]:
         """Take samples as the stream gave them, and return the outputs that are now due."""
-        return self._decide(self._epocher.push(self._layout.to_volts(samples)[self._picks], stamps))
+        eeg = self._layout.to_volts(samples)[self._picks], stamps
+        return self._decide(self._epocher.push(*(self._filler(*eeg) if self._filler else eeg)))
+
+    def finish(self) -> Sequence[Output]:
+        """No more samples will come."""
+        return self._decide(self._epocher.finish())
 
     @abstractmethod
     def _decide(self, epochs: list[tuple[Any, Floats]]) -> Sequence[Output]:

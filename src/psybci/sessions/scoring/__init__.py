@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from psybci.errors import PsybciError
-from psybci.sessions.run_folder import Run
+from psybci.sessions.run_folder import Run, if_damaged
 from psybci.sessions.scoring.control import score_control
 from psybci.sessions.scoring.steps import score_steps
 from psybci.sessions.scoring.switch import score_switch
@@ -19,6 +19,11 @@ def score_runs(runs: Sequence[Run]) -> dict[str, Any]:
     """One score over all the runs. If there are several, `runs` holds each one's own."""
     if len({run.folder.resolve() for run in runs}) < len(runs):
         raise PsybciError("A run is named twice, and would count twice. Give each once.")
+    with if_damaged(*(run.folder for run in runs)):
+        return _pooled(runs)
+
+
+def _pooled(runs: Sequence[Run]) -> dict[str, Any]:
     online = [run for run in runs if run.manifest.phase == "online"] or runs[:1]
     scorers, sizes = {_scorer(run) for run in online}, {len(run.task["choices"]) for run in online}
     if len(scorers) > 1 or len(sizes) > 1:

@@ -8,7 +8,8 @@ from typing import Any, Self
 from scipy.stats import binomtest
 
 from psybci.decoding import rates
-from psybci.sessions.run_folder import STIMULI, Run
+from psybci.events import STIMULI
+from psybci.sessions.run_folder import Run
 
 NOTHING = "(none)"
 _RATED = ("itr_bits_per_min", "practical_bits_per_min")

@@ -33,7 +33,7 @@ def score_steps(runs: Sequence[Run]) -> dict[str, Any]:
     return score | {
         **information(2, len(judged), accuracy, interval, spans),
         "p_value": float(test.pvalue),
-        "itr_caveat": "Accuracy is the mean of the two rates. Errors are rare, so the ITR flatters.",
+        "itr_caveat": "Accuracy is the two rates' mean. Errors are rare, so the ITR flatters.",
         "recognition": recognition,
         "auc": auc(erred, np.array([step["score"] for step in judged])),
         "steps_right": float(1 - erred.mean()),

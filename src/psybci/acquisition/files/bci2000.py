@@ -1,0 +1,159 @@
+"""BCI2000's .dat files. MNE's reader gives neither their states nor a speller's matrix."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+
+from psybci.acquisition.files.base import Reading, check_size, named_events
+from psybci.acquisition.files.through_mne import read_through_mne
+from psybci.channels import is_eeg, tidy_names
+from psybci.errors import PsybciError
+from psybci.events import Marker
+from psybci.recording import Floats, Recording
+
+_FORMATS = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
+_PREFIXES = {"": 1.0, "muv": 1.0, "uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3, "hz": 1.0, "khz": 1e3}
+
+Parameters = dict[str, list[str]]
+
+
+def read_bci2000(path: Path, how: Reading) -> Recording:
+    with path.open("rb") as file:
+        first = dict(re.findall(r"(\w+)= *(\S+)", file.readline(500).decode("latin-1")))
+        if "HeaderLen" not in first:
+            return read_through_mne(path, how)
+        check_size(path, 4 * path.stat().st_size)
+        file.seek(0)
+        states, parameters = _parse_header(file.read(int(first["HeaderLen"])).decode("latin-1"))
+        n_channels, n_state = (
+            int(first["SourceCh"]),
+            int(first.get("StatevectorLen") or first["StateVectorLength"]),
+        )
+        row = np.dtype(
+            [
+                ("eeg", _FORMATS[first.get("DataFormat", "int16")], (n_channels,)),
+                ("states", "u1", (n_state,)),
+            ]
+        )
+        content = file.read()
+    rows = np.frombuffer(content, row, len(content) // row.itemsize)
+    offsets, gains = (
+        np.array([*map(_number, _items(parameters[key]))][:n_channels])
+        for key in ("SourceChOffset", "SourceChGain")
+    )
+    names = tidy_names(
+        (_items(parameters.get("ChannelNames", ["0"])) + [""] * n_channels)[:n_channels]
+    )
+    picks = [i for i, name in enumerate(names) if is_eeg(name, "")]
+    sfreq = _number(parameters["SamplingRate"][0])
+    times = np.arange(len(rows)) / sfreq
+    values = {
+        name: _state(rows["states"], *place)
+        for name, place in states.items()
+        if name.startswith(("Stim", "Target", "Phase", "Flash"))
+    }
+    markers = (
+        _flashes(values, parameters, times, path)
+        if "NumMatrixRows" in parameters
+        else _cues(values, times)
+    )
+    volts = (1e-6 * (rows["eeg"] - offsets) * gains).T[picks]
+    return Recording(str(path), volts, times, sfreq, tuple(names[i] for i in picks), markers)
+
+
+def _parse_header(header: str) -> tuple[dict[str, tuple[int, int]], Parameters]:
+    """Each state's first bit and length, and each parameter's words."""
+    above, _, below = header.partition("[ Parameter Definition ]")
+    found = re.findall(r"^(\w+) (\d+) \d+ (\d+) (\d+)\s*$", above, re.MULTILINE)
+    states = {name: (8 * int(byte) + int(bit), int(length)) for name, length, byte, bit in found}
+    lines = re.findall(r"^\S+ \w+ (\w+)= (.*?)(?: //.*)?$", below, re.MULTILINE)
+    return states, {name: re.findall(r"[{}]|[^\s{}]+", words) for name, words in lines}
+
+
+def _length(words: list[str]) -> tuple[int, list[str]]:
+    """A dimension is a count, or labels in braces."""
+    if words[0] != "{":
+        return int(words[0]), words[1:]
+    end = words.index("}")
+    return end - 1, words[end + 1 :]
+
+
+def _items(words: list[str]) -> list[str]:
+    count, rest = _length(words)
+    return [_text(word) for word in rest[:count]]
+
+
+def _text(word: str) -> str:
+    return "" if word in ("%", "%0", "%00") else unquote(word.replace("%%", "%25"), "latin-1")
+
+
+def _number(word: str) -> float:
+    digits = word.rstrip("uVvmnHhZzk")
+    return float(digits) * _PREFIXES[word[len(digits) :].lower()]
+
+
+def _state(vectors: np.ndarray, first: int, length: int) -> np.ndarray:
+    bits = np.unpackbits(
+        vectors[:, first // 8 : (first + length + 7) // 8], axis=1, bitorder="little"
+    )
+    return np.asarray(bits[:, first % 8 : first % 8 + length] @ 2 ** np.arange(length))
+
+
+def _onsets(values: np.ndarray) -> list[int]:
+    return [int(n) for n in np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))]
+
+
+def _cues(states: dict[str, np.ndarray], times: Floats) -> tuple[Marker, ...]:
+    codes = next(
+        (states[n] for n in ("StimulusCode", "TargetCode") if states.get(n, np.zeros(1)).any()),
+        np.zeros(1),
+    )
+    return named_events((times[n], codes[n]) for n in _onsets(codes))
+
+
+def _flashes(
+    states: dict[str, np.ndarray], parameters: Parameters, times: Floats, path: Path
+) -> tuple[Marker, ...]:
+    """Codes number the rows first, then the columns."""
+    grid = _matrix(parameters, path)
+    groups = [*map(list, grid), *map(list, zip(*grid, strict=True))]
+    codes, kinds = states["StimulusCode"], states["StimulusType"]
+    if codes.max() > len(groups):
+        raise PsybciError(f"{path} flashes groups that are not its matrix's rows and columns.")
+    onsets = np.array(_onsets(codes), int)
+    if "PhaseInSequence" in states:
+        breaks = np.diff(np.cumsum(states["PhaseInSequence"] != 2)[onsets]) > 0
+    else:
+        breaks = np.diff(onsets) > 3 * np.median(np.diff(onsets))
+    markers = []
+    for selection, part in enumerate(np.split(onsets, np.flatnonzero(breaks) + 1)):
+        # The wanted symbol is the one that every flash of its kind holds.
+        held = [set(groups[codes[n] - 1]) for n in part if kinds[n]]
+        wanted = set.intersection(*held) if held else set()
+        for n in part:
+            data = {"selection": selection, "symbols": groups[codes[n] - 1]}
+            if len(wanted) == 1:
+                data |= {"target": min(wanted), "trial_type": "target" if kinds[n] else "nontarget"}
+            markers.append(Marker("flash", float(times[n]), data))
+    return tuple(markers)
+
+
+def _matrix(parameters: Parameters, path: Path) -> list[list[str]]:
+    sizes = (parameters[key] for key in ("NumMatrixRows", "NumMatrixColumns"))
+    n_rows, n_columns = (int(words[1] if len(words) > 4 else words[0]) for words in sizes)
+    n_keys, words = _length(
+        parameters.get("TargetDefinitions") or parameters["TargetDefinitionMatrix"]
+    )
+    n_fields, words = _length(words)
+    if n_keys != n_rows * n_columns or words[0] == "{":
+        raise PsybciError(f"{path} has several speller matrices, and psybci reads only one.")
+    first = int("TargetDefinitions" not in parameters)
+    seen: Counter[str] = Counter()
+    keys = []
+    for word in words[first : n_keys * n_fields : n_fields]:
+        seen[key := "_".join(_text(word).split()) or "_"] += 1
+        keys.append(key if seen[key] == 1 else f"{key}#{seen[key]}")
+    return [keys[row * n_columns : (row + 1) * n_columns] for row in range(n_rows)]

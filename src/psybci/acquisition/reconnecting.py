@@ -1,0 +1,71 @@
+"""An amplifier that is looked for again whenever it stalls or vanishes."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from psybci.acquisition.amplifier import Amplifier
+from psybci.errors import PsybciError
+from psybci.recording import Floats
+
+MAX_SETBACK_S = 30.0
+
+
+class Reconnecting:
+    """`fault` says why there is no EEG, for as long as there is none."""
+
+    def __init__(self, connect: Callable[[], Amplifier]) -> None:
+        self._connect = connect
+        self.amplifier = connect()
+        self.fault = ""
+        self._chunk: tuple[np.ndarray, Floats] | None = self.amplifier.first_chunk
+        self._nothing = self.amplifier.first_chunk[0][:0], np.empty(0)
+        self._last = -np.inf
+        self._found: queue.SimpleQueue[Amplifier] = queue.SimpleQueue()
+        self._search: threading.Thread | None = None
+
+    def drain(self) -> tuple[np.ndarray, Floats]:
+        """Never waits. Raises only if what came back cannot go on the same recording."""
+        if not self._found.empty() and (found := self._found.get()) and self.fault:
+            self._adopt(found)
+        try:
+            samples, stamps = self._chunk or self.amplifier.drain()
+        except PsybciError as error:
+            self.fault = self.fault or str(error)
+            if not (self._search and self._search.is_alive()) and self._found.empty():
+                # Finding a stream takes seconds, and markers must be recorded meanwhile.
+                self._search = threading.Thread(target=self._look, daemon=True)
+                self._search.start()
+            return self._nothing
+        self._chunk = None
+        if len(stamps):
+            self.fault, self._last = "", stamps[-1]
+        return samples, stamps
+
+    def _look(self) -> None:
+        with contextlib.suppress(PsybciError):
+            self._found.put(self._connect())
+        time.sleep(0.2)
+
+    def _adopt(self, found: Amplifier) -> None:
+        samples, stamps = found.first_chunk
+        name, same = (
+            found.layout.stream,
+            found.inlet.header.format == self.amplifier.inlet.header.format,
+        )
+        if (
+            not same
+            or found.layout != self.amplifier.layout
+            or samples.shape[1] != self._nothing[0].shape[1]
+        ):
+            raise PsybciError(f"The stream {name!r} came back with other channels or another rate.")
+        if stamps[-1] < self._last - MAX_SETBACK_S:
+            raise PsybciError(f"The stream {name!r} came back with its clock set back.")
+        self.amplifier, self._chunk = (
+            found,
+            (samples[stamps > self._last], stamps[stamps > self._last]),
+        )

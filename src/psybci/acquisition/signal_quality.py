@@ -1,0 +1,105 @@
+"""How a few seconds of raw EEG look: each channel's state, the real rate, and loss."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from psybci.recording import Floats
+
+FLAT_UV = 0.2
+NOISY_UV = 60.0
+MAINS_UV = 25.0
+RAIL_VOLTS = 1e-3
+MAX_RATE_ERROR = 0.02
+MAX_LOSS = 0.005
+MENDS = {
+    "flat": "check its lead",
+    "railed": "check its contact, and the reference and ground",
+    "noisy": "add gel, and ask the participant to relax",
+    "mains": "improve its contact, and move power cables away",
+    "no data": "check the amplifier's app",
+}
+
+
+@dataclass(frozen=True)
+class ChannelQuality:
+    """`microvolts` is the RMS from 1 to 40 Hz."""
+
+    name: str
+    state: str
+    microvolts: float
+    mains_microvolts: float
+
+
+@dataclass(frozen=True)
+class Quality:
+    channels: list[ChannelQuality]
+    nominal_hz: float
+    real_hz: float
+    loss: float
+
+    def faults(self) -> list[str]:
+        """Each with its mend."""
+        found = [
+            f"{', '.join(names)}: {state}; {mend}."
+            for state, mend in MENDS.items()
+            if (names := [channel.name for channel in self.channels if channel.state == state])
+        ]
+        if abs(self.real_hz / self.nominal_hz - 1) > MAX_RATE_ERROR:
+            found.append(
+                f"Samples come at {self.real_hz:.1f} Hz, not "
+                f"{self.nominal_hz:g}; check the app's rate."
+            )
+        if self.loss > MAX_LOSS:
+            found.append(f"{self.loss:.1%} of samples are lost; bring the receiver closer.")
+        return found
+
+
+def assess(
+    volts: Floats,
+    stamps: Floats,
+    sfreq: float,
+    ch_names: Sequence[str],
+    mains_hz: float,
+    n_lost: int,
+) -> Quality:
+    """`volts` is (n_channels, n_times). A `mains_hz` of 0 means 50 or 60."""
+    clean = np.nan_to_num(volts, posinf=0, neginf=0)
+    hz, density = signal.welch(
+        1e6 * clean,
+        sfreq,
+        nperseg=min(round(sfreq), len(stamps)),
+        detrend="linear",
+        average="median",
+    )
+    power = density * hz[1]
+    sizes = np.sqrt(power[:, (hz >= 1) & (hz <= 40)].sum(axis=1))
+    hums = np.sqrt(
+        np.max(
+            [
+                power[:, abs(hz - f) <= 1.5].sum(axis=1)
+                for f in ([mains_hz] if mains_hz else (50, 60))
+            ],
+            axis=0,
+        )
+    )
+    channels = [
+        ChannelQuality(name, _state(row, size, hum), float(size), float(hum))
+        for name, row, size, hum in zip(ch_names, volts, sizes, hums, strict=True)
+    ]
+    n_due = len(stamps) + n_lost
+    period = np.polyfit(np.linspace(0, n_due - 1, len(stamps)), stamps - stamps[0], 1)[0]
+    return Quality(channels, sfreq, float(1 / max(period, 1e-9)), n_lost / n_due)
+
+
+def _state(row: Floats, size: float, hum: float) -> str:
+    if not np.isfinite(row).all():
+        return "no data"
+    stuck = np.mean((row == row.min()) | (row == row.max())) > 0.2
+    if stuck and (np.abs(row).max() >= RAIL_VOLTS or size > NOISY_UV):
+        return "railed"
+    if stuck or size < FLAT_UV:
+        return "flat"
+    return "noisy" if size > NOISY_UV else "mains" if hum > MAINS_UV else "good"

@@ -1,0 +1,53 @@
+import contextlib
+import time
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from psybci.cli import options
+from psybci.cli.equipment import equipment
+from psybci.cli.terminal import terminal
+
+if TYPE_CHECKING:
+    from psybci.acquisition.signal_quality import Quality
+
+
+def check(
+    source: options.Source = None,
+    seconds: Annotated[
+        float | None,
+        Option(min=1, metavar="T", help="Default: until Ctrl-C, or 5 with no terminal."),
+    ] = None,
+    overrides: options.Set = None,
+    rig: options.Rig = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show each channel's quality, the real rate and loss, live."""
+    with terminal(as_json) as term:
+        from psybci.sessions.monitoring import monitoring, resting_feed
+
+        found, parsed = equipment(rig, source, overrides)
+        with monitoring(resting_feed(parsed, found.amplifier)) as monitor:
+            end = time.monotonic() + (seconds or (float("inf") if term.interactive else 5))
+            with contextlib.suppress(KeyboardInterrupt), term.live() as show:
+                while time.monotonic() < end:
+                    time.sleep(0.5)
+                    monitor.update()
+                    show(_table(monitor.quality()))
+            quality = monitor.quality()
+        result = asdict(quality) | {
+            "faults": quality.faults(),
+            "simulated": monitor.layout.simulated,
+        }
+        term.result(result, _table(quality))
+
+
+def _table(quality: "Quality") -> str:
+    rows = (
+        f"{c.name:10}{c.state:9}{c.microvolts:10.1f}{c.mains_microvolts:10.1f}"
+        for c in quality.channels
+    )
+    rate = f"{quality.real_hz:.1f} Hz of {quality.nominal_hz:g}, {quality.loss:.1%} lost"
+    head = f"{'Channel':10}{'State':9}{'uV RMS':>10}{'uV mains':>10}"
+    return "\n".join([head, *rows, "", rate, *quality.faults()])

@@ -1,0 +1,21 @@
+from dataclasses import asdict
+
+import typer
+
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def doctor(
+    out: options.Out = options.OUT, rig: options.Rig = None, as_json: options.Json = False
+) -> None:
+    """Check OpenGL, vsync, LSL, BrainFlow, audio and the disk. Exits with 1 on a fault."""
+    with terminal(as_json) as term:
+        from psybci.paradigms.rig import load_rig
+        from psybci.sessions.doctor import examine
+
+        findings = examine(load_rig(rig).screen, out)
+        lines = (f"{'ok' if f.ok else 'FAULT':7}{f.name:11}{f.detail}" for f in findings)
+        ok = all(finding.ok for finding in findings)
+        term.result({"ok": ok, "checks": [asdict(f) for f in findings]}, "\n".join(lines))
+    raise typer.Exit(0 if ok else 1)

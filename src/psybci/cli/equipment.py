@@ -1,0 +1,23 @@
+"""The rig and the source, for the commands that run no protocol."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from psybci.errors import PsybciError
+
+if TYPE_CHECKING:
+    from psybci.acquisition.sources import Source
+    from psybci.paradigms.rig import RigFile
+
+
+def equipment(
+    rig: Path | None, source: str | None, overrides: list[str] | None
+) -> tuple["RigFile", "Source"]:
+    from psybci.acquisition.sources import Source
+    from psybci.paradigms.loading import with_overrides
+    from psybci.paradigms.rig import load_rig
+
+    found = with_overrides(load_rig(rig), overrides or [])
+    if not (named := source or found.source):
+        raise PsybciError("Give --source, or a source in the rig file.")
+    return found, Source.parse(named)

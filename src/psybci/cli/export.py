@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def export(
+    folder: Annotated[Path, Argument(help="A run, or a folder of runs.")],
+    bids: Annotated[Path, Option(metavar="DIR", help="A new folder for the data set.")],
+    as_json: options.Json = False,
+) -> None:
+    """Write runs as a BIDS data set."""
+    with terminal(as_json) as term:
+        from psybci import api
+
+        result = api.export_bids(folder, bids, progress=term.progress)
+        term.result(result, f"{len(result['files'])} runs are in {bids}")

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def importing(
+    file: Annotated[Path, Argument(help="An EEG file, or a BIDS folder.")],
+    output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Where to write.")],
+    events: options.Events = "",
+    ch_names: options.ChNames = "",
+    board: options.Board = "",
+    stream: options.Stream = "",
+    as_json: options.Json = False,
+) -> None:
+    """Convert a recording from other software into FIF and an events table."""
+    with terminal(as_json) as term:
+        from psybci import api
+
+        reading = options.reading(events, ch_names, board, stream)
+        result = api.import_recording(file, output, progress=term.progress, **reading)
+        words = (
+            f"{len(result['channels'])} channels at {result['sfreq']:g} Hz for "
+            f"{result['duration_s']:.0f} s, with {result['n_events']} events: "
+            f"{', '.join(result['trial_types'][:12]) or 'none':.300}\nRecording: {result['recording']}"
+        )
+        term.result(result, words)

@@ -1,0 +1,43 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from psybci.cli import options
+from psybci.cli.terminal import terminal
+
+
+def study(
+    folder: Annotated[Path, Argument(help="A folder of participants' runs or EEG files.")],
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="DIR", help="Default: the folder.")
+    ] = None,
+    decoders: Annotated[str, Option(metavar="A,B", help="Those to compare.")] = "",
+    paradigm: options.Paradigm = None,
+    window: options.Window = None,
+    jobs: Annotated[int, Option(metavar="N", help="Processes to use. -1 is one a core.")] = -1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score a folder of participants, and compare decoders on it."""
+    with terminal(as_json) as term:
+        from psybci import api
+
+        result = api.study(
+            folder,
+            output,
+            decoders=options.split(decoders),
+            paradigm=paradigm,
+            window=window,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=term.progress,
+        )
+        lines = [f"Left out: {row['run']}: {row['cause']}" for row in result["broken"]]
+        lines += [
+            f"Table of {len(result['rows'])} rows: {result['table']}",
+            f"Report: {result['report']}",
+        ]
+        term.result(result, "\n".join(lines))

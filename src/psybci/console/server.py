@@ -1,0 +1,121 @@
+"""The console's routes. They answer only this computer, and only with the token."""
+
+import contextlib
+import logging
+import secrets
+import socket
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any, Literal
+
+import uvicorn
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, Field
+
+from psybci.console.desk import Desk
+from psybci.errors import PsybciError
+from psybci.paradigms.loading import built_in_names, load_protocol
+
+PAGE = Path(__file__).with_name("page")
+MAX_BYTES = 20_000
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; style-src 'self' "
+    "'unsafe-inline'; frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class Form(BaseModel):
+    subject: str
+    protocol: str
+    source: str = ""
+    display: str = "window"
+    text: str = ""
+    settings: str = ""
+    accept_flicker: bool = False
+    resume: bool = False
+
+
+class Command(BaseModel):
+    kind: Literal["preview", "pause", "stop", "note", "answer"]
+    text: str = Field(default="", max_length=2000)
+
+
+def make_app(desk: Desk, token: str, port: int) -> FastAPI:
+    app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None)
+    hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
+
+    @app.middleware("http")
+    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        host, headers = request.headers.get("host"), request.headers
+        given = headers.get("x-token") or request.query_params.get("token", "")
+        if host not in hosts or headers.get("origin", f"http://{host}") != f"http://{host}":
+            return JSONResponse({"error": "The console answers only its own page."}, 403)
+        if not request.url.path.startswith("/static/") and not secrets.compare_digest(
+            given.encode(), token.encode()
+        ):
+            return JSONResponse({"error": "Open the address that `psybci console` printed."}, 403)
+        if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MAX_BYTES:
+            return JSONResponse({"error": f"A request can have {MAX_BYTES} bytes at most."}, 413)
+        response = await answer(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.exception_handler(PsybciError)
+    def refuse(request: Request, error: PsybciError) -> Response:
+        return JSONResponse({"error": str(error)}, 400)
+
+    @app.get("/")
+    def page() -> Response:
+        return FileResponse(PAGE / "index.html")
+
+    @app.get("/api/choices")
+    def choices() -> dict[str, Any]:
+        found = map(load_protocol, built_in_names())
+        protocols = [{"name": p.name, "summary": p.summary, "flickers": p.flickers} for p in found]
+        return {"protocols": protocols, "source": desk.rig.source or "sim"}
+
+    @app.post("/api/start")
+    def start(form: Form) -> None:
+        desk.start(form.model_dump())
+
+    @app.post("/api/command")
+    def command(given: Command) -> None:
+        if given.kind == "preview":
+            desk.preview(given.text)
+        else:
+            desk.command(given.kind, given.text)
+
+    @app.get("/report")
+    def report(run: str) -> Response:
+        return FileResponse(desk.report(run))
+
+    app.get("/api/state")(desk.state)
+    app.get("/api/runs")(desk.runs)
+    app.mount("/static", StaticFiles(directory=PAGE))
+    return app
+
+
+def serve(out: Path, rig: Path | None, port: int, announce: Callable[[str], None]) -> None:
+    desk, token = Desk(out, rig), secrets.token_urlsafe(24)
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise PsybciError(
+            f"Port {port} cannot be used: {error.strerror}. Choose another."
+        ) from error
+    port = listener.getsockname()[1]
+    server = uvicorn.Server(
+        uvicorn.Config(make_app(desk, token, port), log_level="error", access_log=False)
+    )
+    logging.getLogger("psybci").addHandler(desk)
+    announce(f"http://127.0.0.1:{port}/?token={token}")
+    try:
+        with listener, contextlib.suppress(KeyboardInterrupt):
+            server.run([listener])
+    finally:
+        desk.shut()

@@ -1,0 +1,44 @@
+"""Flashes of the photodiode patch alone, for measuring a rig's delay."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import Field
+
+from psybci.events import Event
+from psybci.paradigms.base import Frames, Paradigm, Setup, show
+from psybci.paradigms.interludes import page
+from psybci.paradigms.scene import Look, Scene, texts
+from psybci.paradigms.settings import Protocol
+
+LIT_S = 0.15
+DARK_S = (0.3, 0.45)
+
+
+class PatchProtocol(Protocol):
+    flashes: int = Field(default=100, ge=10, le=5000)
+
+
+class Patch(Paradigm):
+    protocol_type = PatchProtocol
+
+    def __init__(self, protocol: PatchProtocol, setup: Setup) -> None:
+        super().__init__(protocol, setup)
+        self._n_flashes, corner = protocol.flashes, protocol.screen.photodiode.replace("-", " ")
+        self._page = page(
+            "Timing test", f"Hold the photodiode on the {corner} corner.", "Esc: stop"
+        )
+
+    def task(self) -> dict[str, Any]:
+        return {"mode": "calibration", "choices": ["dark", "lit"], "n_planned": self._n_flashes}
+
+    def looks(self) -> Iterable[Look]:
+        return texts(self._page)
+
+    def frames(self) -> Frames[None]:
+        hz = self.setup.timebase.refresh_hz
+        yield from show(self._page, round(hz))
+        for number in range(self._n_flashes):
+            flash = Event("patch", {"position": number, "frames": round(LIT_S * hz)})
+            yield from show(Scene(self._page.items, patch=True), round(LIT_S * hz), flash)
+            yield from show(self._page, round(self.setup.rng.uniform(*DARK_S) * hz))

@@ -1,0 +1,100 @@
+"""Whether this computer can run an experiment, and the mend for each thing that it cannot."""
+
+import contextlib
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from psybci.acquisition import lsl
+from psybci.acquisition.streams import own_header
+from psybci.errors import PsybciError
+from psybci.paradigms.scene import Sound
+from psybci.paradigms.settings import Amplifier, Screen
+from psybci.stimuli.screens import open_window
+from psybci.stimuli.speaker import Speaker
+
+MIN_FREE_MB = 300
+
+
+@dataclass(frozen=True)
+class Finding:
+    """For a fault, `detail` ends with the mend."""
+
+    name: str
+    ok: bool
+    detail: str
+
+
+def examine(screen: Screen, out: Path, only: tuple[str, ...] = ()) -> list[Finding]:
+    checks: dict[str, Callable[[], str]] = {
+        "OpenGL": lambda: _window(screen, paced=True),
+        "Vsync": lambda: _window(screen, paced=False),
+        "LSL": _lsl,
+        "BrainFlow": _brainflow,
+        "Audio": _audio,
+        "Disk": lambda: _disk(out),
+    }
+    findings = []
+    for name in only or checks:
+        try:
+            findings.append(Finding(name, True, checks[name]()))
+        except PsybciError as error:
+            findings.append(Finding(name, False, str(error)))
+    return findings
+
+
+def _window(screen: Screen, paced: bool) -> str:
+    with contextlib.closing(open_window(screen, time.perf_counter, paced)) as window:
+        if paced:
+            return "{gl_renderer}, {pixels[0]} x {pixels[1]} pixels".format_map(window.describe())
+        return f"flips are locked to a steady {window.refresh_hz:.2f} Hz"
+
+
+def _lsl() -> str:
+    header = own_header("probe", "", "string", f"psybci-probe-{uuid.uuid4().hex}")
+    outlet = lsl.open_outlet(header)
+    inlet = lsl.Inlet(lsl.find_own(header.source_id, lsl.FIND_S))
+    outlet.push_sample(["probe"])
+    for _ in range(200):
+        if inlet.drain_text():
+            return "a stream was found and read. Other computers need ports 16571-16604 open"
+        time.sleep(0.01)
+    raise PsybciError("LSL finds its own stream, but no sample comes. Open TCP 16572-16604.")
+
+
+def _brainflow() -> str:
+    try:
+        from psybci.acquisition.board import BOARDS, Board
+
+        Board("synthetic", Amplifier().model_dump()).close()
+    except (ImportError, OSError) as error:
+        raise PsybciError(
+            f"BrainFlow does not load: {error}. Reinstall brainflow, and on "
+            "Python 3.11 setuptools<81."
+        ) from error
+    return f"its synthetic board opens; {len(BOARDS)} boards are known"
+
+
+def _audio() -> str:
+    Speaker([Sound("", 440, 0.1)]).close()
+    return "an output device opens"
+
+
+def _disk(out: Path) -> str:
+    folder = next(path for path in (out.resolve(), *out.resolve().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise PsybciError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another --out."
+        ) from error
+    if (free_mb := shutil.disk_usage(folder).free / 2**20) < MIN_FREE_MB:
+        raise PsybciError(
+            f"{folder} has only {free_mb:.0f} MB free. Free {MIN_FREE_MB} MB, "
+            "or choose another --out."
+        )
+    return f"{free_mb / 1024:.1f} GB free in {folder}"

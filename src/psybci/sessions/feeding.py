@@ -1,0 +1,94 @@
+"""A source of psybci's own, on LSL from a process of its own."""
+
+import os
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+from psybci.acquisition import lsl
+from psybci.acquisition.amplifier import Amplifier
+from psybci.acquisition.feeds import Feed, Player, publish
+from psybci.acquisition.simulator.participant import Simulation
+from psybci.acquisition.simulator.stream import SimulatedFeed
+from psybci.acquisition.sources import Source
+from psybci.acquisition.streams import BRIDGE_ID, SIMULATED_ID
+from psybci.errors import PsybciError
+from psybci.paradigms import settings
+from psybci.progress import silent
+from psybci.sessions.children import START_S, Child, Parent
+
+
+@dataclass(frozen=True)
+class Address:
+    """How to find a source's stream. `source_id` is empty unless the stream is psybci's own."""
+
+    name: str
+    source_id: str
+    corrections: settings.Amplifier
+
+    def connect(self) -> Amplifier:
+        if self.source_id:
+            return Amplifier(lsl.find_own(self.source_id, START_S), "auto", ())
+        return Amplifier(lsl.find_eeg(self.name), self.corrections.unit, self.corrections.ch_names)
+
+
+@dataclass(frozen=True)
+class Feeding:
+    source: Source
+    amplifier: settings.Amplifier
+    simulation: Simulation
+    markers_id: str = ""
+
+    def start(self) -> tuple[Address, list[Child]]:
+        if self.source.kind == "lsl":
+            return Address(self.source.name, "", self.amplifier), []
+        source_id = self.new_id()
+        return Address("", source_id, self.amplifier), [Child("source", _serve, self, source_id)]
+
+    def new_id(self) -> str:
+        kinds = {"sim": SIMULATED_ID, "brainflow": BRIDGE_ID}
+        kind = kinds.get(self.source.kind, "psybci-file")
+        if self.source.kind == "file" and Path(self.source.name).is_dir():
+            from psybci.sessions.manifest import FILE, read_manifest
+
+            if (Path(self.source.name) / FILE).exists() and read_manifest(
+                Path(self.source.name)
+            ).simulated:
+                kind = SIMULATED_ID
+        return f"{kind}-{uuid.uuid4().hex}"
+
+    def feed(self) -> Feed:
+        # Each kind's imports take seconds that the others should not pay.
+        if self.source.kind == "sim":
+            return SimulatedFeed(self.simulation, self.markers_id)
+        if self.source.kind == "brainflow":
+            from psybci.acquisition.board import Board
+
+            return Board(self.source.name, self.amplifier.model_dump())
+        if self.source.kind == "file":
+            from psybci.acquisition.files.base import Reading
+            from psybci.sessions.recordings import open_recordings
+
+            how = Reading(
+                ch_names=self.amplifier.ch_names,
+                board=self.amplifier.master_board,
+                needs_events=False,
+            )
+            recording = open_recordings([Path(self.source.name)], silent, how)[0]
+            return Player(recording, lsl.clock())
+        raise PsybciError(
+            "That source is on LSL already. Give brainflow:BOARD, file:RECORDING or sim."
+        )
+
+
+def confine_if_made_up(source: Source) -> None:
+    """Simulated or replayed EEG must not turn up as an amplifier in another room."""
+    made_up = source.kind in ("sim", "file") or "synthetic" in source.name.lower()
+    if made_up and source.kind != "lsl" and "LSLAPICFG" not in os.environ:
+        lsl.stay_on_this_machine()
+
+
+def _serve(parent: Parent, feeding: Feeding, source_id: str) -> None:
+    feed = feeding.feed()
+    parent.tell("streaming")
+    publish(feed, source_id, lambda seconds: parent.listen(seconds)[0] == "stop")

@@ -1,0 +1,82 @@
+"""A speller's recording from elsewhere, sent over LSL and through the online decoder."""
+
+import time
+import uuid
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from psybci.acquisition import lsl
+from psybci.acquisition.feeds import Player
+from psybci.acquisition.sources import Source
+from psybci.acquisition.streams import EegLayout, marker_header
+from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.model import Model
+from psybci.errors import PsybciError
+from psybci.events import Decision, Marker
+from psybci.progress import Progress
+from psybci.recording import Recording
+from psybci.sessions.feeding import confine_if_made_up
+from psybci.sessions.online import online_decoder
+
+STEP_S = 1.0
+
+
+def play_back(recording: Recording, model: Model, progress: Progress) -> dict[str, Any]:
+    """As fast as LSL carries it. There was no live run, so the comparison is with `evaluate`."""
+    offline = evaluate_model(model, [recording]).get("selected")
+    if offline is None:
+        raise PsybciError(
+            f"{recording.name} is not a speller's recording. Try the model with `evaluate`."
+        )
+    confine_if_made_up(Source("file", recording.name))
+    start, unique = lsl.clock(), uuid.uuid4().hex
+    player = Player(recording, start)
+    headers = (player.header(f"psybci-file-{unique}"), marker_header(f"psybci-markers-{unique}"))
+    eeg_out, markers_out = map(lsl.open_outlet, headers)
+    eeg_in, markers_in = (lsl.Inlet(lsl.find_own(header.source_id)) for header in headers)
+    decoder, decisions = online_decoder(model, EegLayout.of(eeg_in.header)), []
+    markers, seconds = list(_as_shown(recording)), recording.data.shape[1] / recording.sfreq
+    for now in (*np.arange(STEP_S, seconds, STEP_S).tolist(), seconds):
+        due = [marker for marker in markers if marker.time <= now]
+        markers = markers[len(due) :]
+        for marker in due:
+            markers_out.push_sample([marker.to_json()], start + marker.time)
+        samples, stamps = player.read(start + now)
+        if len(stamps):
+            eeg_out.push_chunk(np.ascontiguousarray(samples), stamps.tolist())
+        for texts, times in _received(markers_in, len(due)):
+            for (text,), stamp in zip(texts, times.tolist(), strict=True):
+                decoder.see(Marker.from_json(text.decode(), stamp))
+        for chunk in _received(eeg_in, len(stamps)):
+            decisions += [o.symbol for o in decoder.push(*chunk) if isinstance(o, Decision)]
+        progress("Playing over LSL", round(now), round(seconds))
+    decisions += [o.symbol for o in decoder.finish() if isinstance(o, Decision)]
+    return {
+        "decisions": decisions,
+        "offline_decisions": offline,
+        "identical": decisions == offline,
+        "simulated": recording.simulated,
+    }
+
+
+def _as_shown(recording: Recording) -> Iterator[Marker]:
+    """The markers that psybci's speller would have sent, with no target in them."""
+    flashes = (m for m in recording.markers if "symbols" in m.data and "selection" in m.data)
+    for selection, group in groupby(flashes, lambda marker: marker.data["selection"]):
+        shown, about = list(group), {"selection": selection}
+        yield Marker("cue", shown[0].time, about)
+        yield from (Marker("flash", m.time, about | {"symbols": m.data["symbols"]}) for m in shown)
+        yield Marker("trial_end", shown[-1].time, about)
+
+
+def _received(inlet: lsl.Inlet, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    deadline = time.monotonic() + lsl.CONNECT_S
+    while count > 0:
+        if time.monotonic() > deadline:
+            raise PsybciError("LSL did not deliver the recording. Run `psybci doctor`.")
+        samples, stamps = inlet.drain()
+        count -= len(stamps)
+        yield samples, stamps

@@ -1,0 +1,122 @@
+"""Reports as single HTML files that need nothing else."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from psybci.acquisition.signal_quality import Quality, assess
+from psybci.calibration.model import Model
+from psybci.calibration.model_file import load_model
+from psybci.calibration.training import train
+from psybci.decoding.timeline import find_gaps
+from psybci.errors import PsybciError
+from psybci.sessions.recordings import decoder_settings
+from psybci.sessions.report import plots, replication
+from psybci.sessions.report.methods import methods
+from psybci.sessions.report.results import expected_plates, result_plates, timing_plate
+from psybci.sessions.report.signals import signal_plates
+from psybci.sessions.run_folder import MODEL_FILE, Run, if_damaged
+from psybci.sessions.scoring import score_runs
+from psybci.sessions.summaries import calibration_rows, score_rows
+from psybci.textfiles import write_text
+
+CHANCE_P = 0.05
+QUALITY_S = 120
+
+
+def render(template: str, path: Path, **values: Any) -> Path:
+    if path.exists() and path.suffix.lower() not in (".html", ".htm"):
+        raise PsybciError(f"{path} exists and is not a report. Choose another name.")
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_text(path, pages.get_template(template).render(values))
+    return path
+
+
+def write_report(runs: Sequence[Run], path: Path, model: Model | None = None) -> Path:
+    """One section for each visit. `model` spares finding or training that of a single visit."""
+    visits: dict[tuple[str, ...], list[Run]] = {}
+    for run in sorted(
+        runs, key=lambda run: (run.manifest.subject, run.manifest.started, run.manifest.phase)
+    ):
+        manifest = run.manifest
+        visits.setdefault((manifest.subject, manifest.visit or run.folder.name), []).append(run)
+    with plots.style(), if_damaged(*(run.folder for run in runs)):
+        return render(
+            "report.html", path, visits=[_visit(group, model) for group in visits.values()]
+        )
+
+
+def _visit(runs: list[Run], model: Model | None) -> dict[str, Any]:
+    online = [run for run in runs if run.manifest.phase == "online"]
+    # The response is drawn from calibration, or without one from the online runs.
+    recordings = [run.recording() for run in [r for r in runs if r not in online] or online]
+    if not model and online:
+        model = load_model(online[0].folder / MODEL_FILE)
+    with contextlib.suppress(PsybciError):
+        model = model or train(recordings, decoder_settings(runs[0].folder, recordings[0], None))
+    score, manifest = score_runs(online) if online else None, runs[-1].manifest
+    found = model.diagnostics.model_dump() if model else {}
+    return {
+        "manifest": manifest,
+        "runs": runs,
+        "verdict": _verdict(score, model),
+        "good": (score["p_value"] or 1) < CHANCE_P if score else found.get("above_chance"),
+        "score": score,
+        "score_rows": score_rows(score) if score else {},
+        "calibration": (model.diagnostics.verdict(), calibration_rows(model)) if model else None,
+        "result_plates": list(result_plates(online, score)) if score else [],
+        "signal_plates": [*signal_plates(model, recordings), *expected_plates(model)]
+        if model
+        else [],
+        "timing": timing_plate(runs),
+        "quality": _quality(runs[-1]),
+        "parameters": replication.parameters([run.manifest for run in runs]),
+        "published": replication.results(manifest.protocol["published"], score or {}, found),
+        "methods": methods(runs, model, score),
+        "notes": [
+            (run.folder.name, m.time - run.markers[0].time, m.data["text"])
+            for run in runs
+            for m in run.named("note")
+        ],
+    }
+
+
+def _verdict(score: Mapping[str, Any] | None, model: Model | None) -> str:
+    if not score:
+        return (
+            model.diagnostics.verdict()
+            if model
+            else "There is too little data to train a model on."
+        )
+    if score["accuracy"] is None:
+        if score["n_selections"]:
+            return (
+                f"{score['n_selections']} selections were made. What was wanted is not "
+                "known, so there is no accuracy."
+            )
+        return "Nothing was selected."
+    lead = "Better than chance" if score["p_value"] < CHANCE_P else "No better than chance"
+    return (
+        f"{lead}: {score['accuracy']:.0%} right over {score['n_selections']} selections, where "
+        f"chance is {score['chance']:.0%}, at {score['itr_bits_per_min']:.1f} bit/min with pauses."
+    )
+
+
+def _quality(run: Run) -> Quality:
+    layout, eeg = run.manifest.rig.eeg, run.eeg
+    last = slice(-round(QUALITY_S * layout.sfreq), None)
+    n_lost = int(find_gaps(eeg.stamps[last], layout.sfreq, layout.counted)[1].sum())
+    mains = run.manifest.protocol["amplifier"]["mains_hz"]
+    return assess(
+        layout.to_volts(eeg.samples[last]),
+        eeg.stamps[last],
+        layout.sfreq,
+        layout.ch_names,
+        mains,
+        n_lost,
+    )

@@ -1,0 +1,71 @@
+"""What an interrupted visit had got through, from its run folders."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from psybci.errors import PsybciError
+from psybci.paradigms.loading import validated
+from psybci.paradigms.registry import paradigm_type
+from psybci.sessions.manifest import FILE, Manifest, read_manifest
+from psybci.sessions.plan import Plan
+from psybci.sessions.run_folder import UNDO_FILE, Run, subject_folder
+from psybci.sessions.tables import write_tables
+from psybci.sessions.undoing import load_undo_model
+
+# These describe the equipment, which may have been mended in the meantime.
+_TODAYS = ("amplifier", "screen", "triggers")
+
+
+@dataclass(frozen=True)
+class Interrupted:
+    """`plan` has the visit's own protocol and seed."""
+
+    plan: Plan
+    calibration: list[Run]
+    online: list[Run]
+
+
+def find_interrupted(plan: Plan) -> Interrupted:
+    """The subject's last visit with this protocol."""
+    manifests: dict[Path, Manifest] = {}
+    for file in sorted(subject_folder(plan.out, plan.subject).glob(f"*/{FILE}")):
+        with contextlib.suppress(PsybciError):
+            manifest = read_manifest(file.parent)
+            if manifest.visit and manifest.protocol["name"] == plan.protocol.name:
+                manifests[file.parent] = manifest
+    if not manifests:
+        raise PsybciError(
+            f"There is no visit of subject {plan.subject} with {plan.protocol.name} in {plan.out} "
+            "to resume. Give the same --subject and --out as before."
+        )
+    visit = max(manifest.visit for manifest in manifests.values())
+    ours = {folder: m for folder, m in manifests.items() if m.visit == visit}
+    first, runs = next(iter(ours.values())), []
+    if first.simulated != (plan.source.kind == "sim") and plan.source.kind != "file":
+        raise PsybciError(f"That visit's source was {first.rig.source}. Give the same --source.")
+    for folder in ours:
+        # A crash can come before a run has a recording, or before it has its tables.
+        with contextlib.suppress(PsybciError):
+            if (run := Run(folder)).task:
+                runs.append(run)
+                write_tables(run)
+    runs.sort(key=lambda run: (run.manifest.number, len(run.manifest.continues)))
+    table = first.protocol | plan.protocol.model_dump(include=set(_TODAYS))
+    protocol = validated(
+        paradigm_type(table["paradigm"]).protocol_type, table, "The visit's protocol"
+    )
+    undo = next((f / UNDO_FILE for f in ours if (f / UNDO_FILE).exists()), None)
+    plan = replace(
+        plan,
+        protocol=protocol,
+        overrides=tuple(first.overrides),
+        seed=first.seed,
+        visit=visit,
+        uncalibrated=first.phase == "online",
+        earlier=tuple(map(Path, first.earlier)),
+        undo=load_undo_model(undo, protocol) if undo else plan.undo,
+    )
+    return Interrupted(
+        plan, *([r for r in runs if r.manifest.phase == p] for p in ("calibration", "online"))
+    )

@@ -1,0 +1,166 @@
+"""A folder of participants: every online run scored, and decoders compared on their calibration."""
+
+import contextlib
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.training import train
+from psybci.decoding.registry import all_decoders
+from psybci.errors import PsybciError, choices
+from psybci.progress import Progress, silent
+from psybci.recording import Recording
+from psybci.sessions.manifest import read_manifest
+from psybci.sessions.recordings import decoder_settings, eeg_files, open_recordings
+from psybci.sessions.run_folder import Run, run_folders
+from psybci.sessions.score_table import score_row
+
+USUAL_DECODERS = {
+    "erp": ("ensemble", "xdawn-lda", "toeplitz-lda"),
+    "ssvep": ("blend", "fbcca", "trca"),
+    "imagery": ("auto", "csp-lda", "tangent"),
+}
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """With no `decoders`, the usual ones and the protocol's own. The rest is for plain files."""
+
+    decoders: tuple[str, ...] = ()
+    paradigm: str | None = None
+    window: tuple[float, float] | None = None
+
+
+def run_study(
+    folder: Path, comparison: Comparison, n_jobs: int, scheduler: str | None, progress: Progress
+) -> tuple[Rows, Rows]:
+    """The table's rows, and what could not be used with its cause."""
+    known = [name for group in all_decoders().values() for name in group]
+    if unknown := [name for name in comparison.decoders if name not in known]:
+        raise PsybciError(f"There is no decoder {unknown[0]!r}. {choices(unknown[0], known)}")
+    jobs: list[tuple[Any, ...]] = []
+    groups: dict[tuple[str, str], list[Path]] = defaultdict(list)
+    broken: Rows = []
+    for path in run_folders(folder.resolve()):
+        with _noting(path, broken):
+            manifest = read_manifest(path)
+            if manifest.phase == "online":
+                jobs.append((_score, path))
+            elif manifest.protocol["paradigm"] != "patch":
+                groups[manifest.subject, manifest.protocol["name"]].append(path)
+    for path in eeg_files(folder.resolve()):
+        subject, task = (re.search(rf"{key}-([^_]+)", path.name) for key in ("sub", "task"))
+        groups[subject[1] if subject else path.stem, task[1] if task else path.parent.name].append(
+            path
+        )
+    jobs += [(_compare, *key, paths, comparison) for key, paths in groups.items()]
+    if not jobs and not broken:
+        raise PsybciError(f"{folder} holds no runs, and no EEG files named sub-ID_..._eeg.EXT.")
+    rows: Rows = []
+    progress("Studying", 0, len(jobs))
+    with _workers(n_jobs, scheduler) as run_all:
+        for number, (found, failed) in enumerate(run_all(jobs), 1):
+            rows, broken = rows + found, broken + failed
+            progress("Studying", number, len(jobs))
+    return rows, broken
+
+
+@contextlib.contextmanager
+def _workers(n_jobs: int, scheduler: str | None) -> Iterator[Callable[..., Any]]:
+    if not scheduler:
+        parallel = joblib.Parallel(n_jobs, return_as="generator")
+        yield lambda jobs: parallel(joblib.delayed(job)(*arguments) for job, *arguments in jobs)
+        return
+    try:
+        from distributed import Client
+
+        client = Client(scheduler, timeout=10)
+    except ImportError as error:
+        raise PsybciError(
+            "--scheduler needs Dask. Install psybci with its extra: .[dask]"
+        ) from error
+    except (OSError, ValueError) as error:
+        raise PsybciError(f"No Dask scheduler answers at {scheduler}: {error}") from error
+    with client:
+        yield lambda jobs: (f.result() for f in [client.submit(*job, pure=False) for job in jobs])
+
+
+@contextlib.contextmanager
+def _noting(what: object, broken: Rows) -> Iterator[None]:
+    try:
+        yield
+    except (PsybciError, OSError, KeyError, np.linalg.LinAlgError) as error:
+        broken.append({"run": str(what), "cause": str(error)})
+
+
+def _score(path: Path) -> tuple[Rows, Rows]:
+    rows: Rows = []
+    broken: Rows = []
+    with _noting(path, broken):
+        run = Run(path)
+        rows.append(
+            {"kind": "online", "decoder": run.manifest.protocol["decoder"]["name"]} | score_row(run)
+        )
+    return rows, broken
+
+
+def _compare(
+    subject: str, protocol: str, paths: list[Path], comparison: Comparison
+) -> tuple[Rows, Rows]:
+    rows: Rows = []
+    broken: Rows = []
+    recordings: list[Recording] = []
+    for path in paths:
+        with _noting(path, broken):
+            (recording,) = open_recordings([path], silent)
+            settings = decoder_settings(
+                path, recording, None if path.is_dir() else comparison.paradigm
+            )
+            recordings.append(recording)
+    if not recordings:
+        return rows, broken
+    usual = (
+        (settings.name,)
+        if getattr(settings, "weights", ())
+        else (settings.name, *USUAL_DECODERS[settings.family])
+    )
+    for name in dict.fromkeys(comparison.decoders or usual):
+        if name in all_decoders()[settings.family]:
+            with _noting(f"{subject}, {protocol}, {name}", broken):
+                changed = settings.model_copy(
+                    update={"name": name, "window": comparison.window or settings.window}
+                )
+                about = {
+                    "kind": "offline",
+                    "decoder": name,
+                    "subject": subject,
+                    "protocol": protocol,
+                }
+                rows.append(about | _held_out(recordings, changed))
+    return rows, broken
+
+
+def _held_out(recordings: Sequence[Recording], settings: Any) -> dict[str, Any]:
+    """AUC for evoked potentials, and accuracy for the rest."""
+    key, alone = "auc" if settings.family == "erp" else "accuracy", len(recordings) == 1
+    if alone:
+        values = [train(recordings, settings).diagnostics.model_dump()[key]]
+    else:
+        models = (train([r for r in recordings if r is not test], settings) for test in recordings)
+        values = [
+            evaluate_model(m, [test])[key] for m, test in zip(models, recordings, strict=True)
+        ]
+    known = [value for value in values if value is not None]
+    return {
+        key: float(np.mean(known)) if known else None,
+        "method": "cross-validation" if alone else "leave one run out",
+        "simulated": any(recording.simulated for recording in recordings),
+    }

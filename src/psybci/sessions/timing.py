@@ -1,0 +1,121 @@
+"""The delay from a marker to its light, as a photodiode on the amplifier shows it."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from psybci.acquisition.sources import Source
+from psybci.channels import find_channels, tidy_names
+from psybci.decoding.timeline import locate
+from psybci.errors import PsybciError
+from psybci.paradigms.loading import validated
+from psybci.paradigms.patch import LIT_S, PatchProtocol
+from psybci.paradigms.rig import RigFile
+from psybci.progress import Progress
+from psybci.sessions.plan import Plan
+from psybci.sessions.run_folder import Run
+from psybci.sessions.running import perform_run
+from psybci.textfiles import read_text, write_text
+
+BEFORE_S, AFTER_S = 0.08, 0.3
+MIN_SEEN = 0.8
+
+
+def measure_timing(
+    rig: RigFile,
+    source: Source,
+    channel: str,
+    flashes: int,
+    display: str,
+    out: Path,
+    progress: Progress,
+) -> dict[str, Any]:
+    if source.kind in ("sim", "file"):
+        raise PsybciError("Timing needs an amplifier with a photodiode. Give --source.")
+    table: dict[str, Any] = rig.model_dump(exclude={"source"}) | {
+        "name": "timing",
+        "paradigm": "patch",
+        "flashes": flashes,
+    }
+    table["amplifier"]["lag_s"] = 0.0
+    if rig.screen.photodiode == "off":
+        table["screen"]["photodiode"] = "bottom-right"
+    protocol = validated(PatchProtocol, table, "timing")
+    run = perform_run(Plan(protocol, (), "rig", source, display, 0, out), progress)
+    labels = rig.amplifier.ch_names if source.kind == "lsl" else ()
+    lags = light_delays(run, _column(channel, tidy_names(labels or run.eeg.labels)))
+    return {
+        "lag_s": float(np.median(lags)),
+        "jitter_s": float(np.std(lags)),
+        "range_s": [min(lags), max(lags)],
+        "n_flashes": len(run.named("patch")),
+        "n_seen": len(lags),
+        "dropped_frames": int(run.late.sum()),
+        "fit_for_timing": run.manifest.fit_for_timing,
+        "run": str(run.folder),
+    }
+
+
+def light_delays(run: Run, column: int) -> list[float]:
+    """For each flash that the diode saw, the time until its signal was halfway up."""
+    stamps, sfreq, clock = run.eeg.stamps, run.manifest.rig.eeg.sfreq, run.clock()
+    light, rising = run.eeg.samples[:, column].astype(float), np.maximum.accumulate(stamps)
+    n_before, n_after = round(BEFORE_S * sfreq), round(AFTER_S * sfreq)
+    flashes, pieces, starts = run.named("patch"), [], []
+    for marker in flashes:
+        place = locate(stamps, rising, clock.to_stream(marker.time), AFTER_S, sfreq)
+        if (
+            place
+            and not place.gap_follows
+            and 0 <= (first := round(place.index) - n_before) < len(light) - n_before - n_after
+        ):
+            piece = light[first : first + n_before + n_after]
+            pieces.append(piece - piece[: n_before // 2].mean())
+            starts.append(first - place.index)
+    lags = []
+    if len(pieces) >= 5:
+        mean = np.median(pieces, axis=0)
+        # An AC-coupled channel swings back when the light goes, so the first large swing counts.
+        onset = int(np.argmax(np.abs(mean) >= np.abs(mean).max() / 2))
+        lit = mean[onset : onset + round(LIT_S * sfreq / 2)]
+        if abs(top := lit[np.abs(lit).argmax()]) > 5 * np.std(np.array(pieces)[:, : n_before // 2]):
+            for piece, start in zip(np.array(pieces) / top, starts, strict=True):
+                if at := int(np.argmax(piece >= 0.5)):
+                    crossing = at - (piece[at] - 0.5) / (piece[at] - piece[at - 1])
+                    lags.append(float((start + crossing) / sfreq))
+    if len(lags) < max(MIN_SEEN * len(flashes), 5):
+        raise PsybciError(
+            f"The channel shows {len(lags)} of {len(flashes)} flashes. Put the photodiode on the "
+            "patch, shield it from room light, and check --channel. The run "
+            f"is kept in {run.folder}"
+        )
+    return lags
+
+
+def store_timing(path: Path, lag_s: float, jitter_s: float) -> None:
+    """All else in the file stays as it is, comments included."""
+    text = read_text(path, 1) if path.exists() else ""
+    first, _, rest = text.lstrip().partition("\n")
+    document = tomlkit.parse(
+        f"# {first}\n{rest}" if first and not re.search(r"[=\[#]", first) else text
+    )
+    name = next((key for key in document if key.lower() == "amplifier"), "amplifier")
+    section = document.setdefault(name, tomlkit.table())
+    for key, value in {"lag_s": lag_s, "jitter_s": jitter_s}.items():
+        section[next((known for known in section if known.lower() == key), key)] = round(value, 5)
+    write_text(path, tomlkit.dumps(document))
+
+
+def _column(channel: str, names: Sequence[str]) -> int:
+    if not channel:
+        likely = [name for name in names if re.search("photo|diode|light", name, re.IGNORECASE)]
+        if len(likely) != 1:
+            raise PsybciError(
+                f"Name the photodiode's channel with --channel. The stream has {', '.join(names)}."
+            )
+        channel = likely[0]
+    return find_channels([channel], names, "The stream")[0]

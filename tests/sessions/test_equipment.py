@@ -1,0 +1,222 @@
+"""Boards, other people's LSL software, triggers, the rig file and the checks before a run."""
+
+import os
+import subprocess
+import sys
+import threading
+import uuid
+
+import mne
+import numpy as np
+import pylsl
+import pytest
+from support import (
+    BRISK,
+    CHANNELS,
+    COMMAND,
+    Amplifier,
+    plan_for,
+    psybci,
+    psybci_json,
+    read_tsv,
+)
+
+from psybci.acquisition.board import BOARDS, board_facts
+from psybci.acquisition.files import read_eeg_file
+from psybci.acquisition.outlets import Outlets, shared_outlets
+from psybci.errors import PsybciError
+from psybci.events import Marker
+from psybci.sessions.running import perform_run
+
+pytestmark = pytest.mark.live
+SHORT = (*BRISK, "calibration.text=A", "calibration.repetitions=1")
+
+
+def test_real_eeg_comes_through_brainflow_and_lsl_sample_for_sample(data, tmp_path):
+    microvolts = (
+        1e6 * read_eeg_file(data / "ssvep-openvep" / "sub-01_run-1_eeg.fif").data[:, :15_000]
+    ).round(6)
+    facts, kept = board_facts("cyton"), np.flatnonzero(np.arange(15_000) % 400 != 399)
+    table = np.zeros((facts["num_rows"], 15_000))
+    table[facts["eeg_channels"]], table[0] = microvolts, np.arange(15_000) % 256
+    table[facts["timestamp_channel"]] = 1.7e9 + np.arange(15_000) / 250
+    np.savetxt(tmp_path / "raw.csv", table.T[kept], "%.6f", "\t")
+    board = (
+        f"amplifier.file={tmp_path / 'raw.csv'}",
+        "master_board=cyton",
+        f"amplifier.ch_names={','.join(CHANNELS)}",
+    )
+    run = perform_run(plan_for(tmp_path, *SHORT, *board, source="brainflow:playback-file"))
+    got, sent = run.eeg.samples[:, :8], microvolts.T[kept]
+    first = np.flatnonzero((sent == got[0]).all(axis=1))[0]
+    np.testing.assert_array_equal(got, sent[first : first + len(got)])
+    np.testing.assert_allclose(
+        250 * np.diff(run.eeg.stamps), np.diff(kept[first : first + len(got)]), atol=0.01
+    )
+    assert {
+        row["gap"] for row in read_tsv(run.folder / "events.tsv") if row["event"] == "flash"
+    } == {"0", "1"}
+    imported = psybci_json("import", tmp_path / "raw.csv", "--board", "cyton", "-o", tmp_path)
+    assert imported["sfreq"] == 250 and len(imported["channels"]) == 8
+
+
+def test_a_real_speller_recording_played_over_lsl_gives_evaluates_characters(data, tmp_path):
+    first, second = sorted((data / "p300-guger").glob("sub-10*_eeg.fif"))
+    psybci_json("calibrate", first, "-o", tmp_path / "m")
+    played = psybci_json("replay", second, "--model", tmp_path / "m")
+    assert played["decisions"] == psybci_json("evaluate", tmp_path / "m", second)["selected"]
+    assert len(played["decisions"]) == 5 and played["identical"]
+
+
+def test_another_client_reads_a_board_that_is_streamed_alone():
+    from mne_lsl.lsl import StreamInlet, resolve_streams
+
+    with subprocess.Popen(
+        [*COMMAND, "stream", "--source", "brainflow:Synthetic_Board"], stdout=subprocess.DEVNULL
+    ) as bridge:
+        try:
+            inlet = StreamInlet(*resolve_streams(60, name="psybci-brainflow"), recover=False)
+            inlet.open_stream(10)
+            info = inlet.get_sinfo()
+            assert info.get_channel_names()[:2] == ["Fz", "C3"] and info.sfreq == 250
+            assert set(info.get_channel_units()) == {"microvolts"}
+            assert abs(inlet.pull_sample(10)[1] - pylsl.local_clock()) < 3
+            del inlet
+        finally:
+            bridge.terminate()
+
+
+def test_recording_from_mne_lsls_player_and_from_a_file(tmp_path):
+    from mne_lsl.player import PlayerLSL
+
+    volts, name = 1e-5 * np.random.default_rng(0).standard_normal((8, 25_000)), uuid.uuid4().hex
+    raw = mne.io.RawArray(volts, mne.create_info(list(CHANNELS), 250, "eeg"), verbose="error")
+    raw.save(tmp_path / "a_eeg.fif", fmt="double", verbose="error")
+    with PlayerLSL(raw, 10, name=name):
+        played = perform_run(plan_for(tmp_path, *SHORT, source=f"lsl:{name}"))
+    for run in (
+        played,
+        perform_run(plan_for(tmp_path, *SHORT, source=f"file:{tmp_path / 'a_eeg.fif'}")),
+    ):
+        got = run.recording()
+        first = np.abs(volts - got.data[:, :1]).sum(axis=0).argmin()
+        np.testing.assert_allclose(
+            got.data, volts[:, first : first + got.data.shape[1]], atol=1e-11
+        )
+        assert got.ch_names == CHANNELS
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_triggers_follow_our_markers_and_another_rigs_are_not_taken(tmp_path):
+    (ours, theirs), other, stop = os.openpty(), Outlets(), threading.Event()
+
+    def other_rig():
+        while not stop.wait(0.05):
+            other.send(0, pylsl.local_clock(), [Marker("intruder", pylsl.local_clock())])
+
+    (thread := threading.Thread(target=other_rig)).start()
+    try:
+        run = perform_run(
+            plan_for(
+                tmp_path,
+                *SHORT,
+                f"triggers.port={os.ttyname(theirs)}",
+                source="brainflow:synthetic",
+            )
+        )
+    finally:
+        stop.set()
+        thread.join()
+    sent = list(os.read(ours, 1000))
+    flashes = [1 if marker.data["trial_type"] == "target" else 2 for marker in run.named("flash")]
+    assert (
+        sent[::2] == [100, 10, *flashes, 101] and not any(sent[1::2]) and not run.named("intruder")
+    )
+
+
+class Diode(Amplifier):
+    """Its last channel goes high a set time after each of this process's patch markers."""
+
+    def _stream(self, info, n_channels, sfreq, size, clock):
+        (found,) = pylsl.resolve_byprop("source_id", shared_outlets().markers_id, timeout=10)
+        markers, outlet, rng = (
+            pylsl.StreamInlet(found),
+            pylsl.StreamOutlet(info),
+            np.random.default_rng(0),
+        )
+        start, count, onsets = clock(), 0, [-9.0]
+        while not self._stop.wait(0.02):
+            onsets += [
+                t + 0.0373
+                for (text,), t in zip(*markers.pull_chunk(), strict=True)
+                if '"event": "patch"' in text
+            ]
+            times = start + np.arange(count, int((clock() - start - 0.2) * sfreq)) / sfreq
+            chunk, count = size * rng.standard_normal((len(times), n_channels)), count + len(times)
+            chunk[:, -1] -= 900 * (np.abs(times[:, None] - onsets - 0.075) <= 0.075).any(axis=1)
+            if len(times):
+                outlet.push_chunk(chunk.astype("float32"), times.tolist())
+
+
+def test_timing_recovers_a_virtual_diodes_delay_and_the_rig_applies_it(tmp_path):
+    shared_outlets()
+    with Diode([*CHANNELS, "Photodiode"]) as diode:
+        (rig := tmp_path / "rig.toml").write_text(
+            f'source = "lsl:{diode.name}"\n[Amplifier] # ours\nmains_hz = 60\n', encoding="utf-16"
+        )
+        found = psybci_json(
+            "timing", "--rig", rig, "--flashes", 12, "--display", "none", "--out", tmp_path
+        )
+        assert (
+            abs(found["lag_s"] - 0.0373) < 1 / 250
+            and found["jitter_s"] < 1 / 250
+            and "# ours" in rig.read_text()
+        )
+        run = perform_run(plan_for(tmp_path, *SHORT, source=None, rig=rig))
+    assert run.recording().markers[0].time - run.markers[0].time == pytest.approx(
+        found["lag_s"], abs=1e-3
+    )
+    assert plan_for(tmp_path, protocol="chen2015", rig=rig).protocol.decoder.mains_hz == (60,)
+
+
+def test_check_names_a_noisy_source_and_session_warns_of_it(tmp_path):
+    with Amplifier(size=400) as amplifier:
+        source = ("--source", f"lsl:{amplifier.name}")
+        found = psybci_json("check", *source, "--seconds", 1)
+        warned = psybci(
+            "session",
+            "p300-rowcol",
+            *source,
+            "--display",
+            "none",
+            "--set",
+            "channels=C3",
+            cwd=tmp_path,
+        )
+    assert {c["state"] for c in found["channels"]} == {"noisy"} and found[
+        "real_hz"
+    ] == pytest.approx(250, abs=1)
+    assert "noisy; add gel" in warned.stderr
+
+
+def test_the_doctor_finds_no_vsync_on_a_virtual_screen(screen, tmp_path):
+    done = psybci("doctor", "--out", tmp_path)
+    states = {line.split()[1]: line.split()[0] for line in done.stdout.splitlines()}
+    assert done.returncode == 1 and "Turn vsync on" in done.stdout and "16571" in done.stdout
+    assert states | {"Audio": ""} == dict.fromkeys(("OpenGL", "LSL", "BrainFlow", "Disk"), "ok") | {
+        "Vsync": "FAULT",
+        "Audio": "",
+    }
+
+
+def test_a_board_that_is_unknown_or_absent_is_named(tmp_path):
+    assert (
+        len(BOARDS) > 40
+        and "Did you mean 'cyton-daisy'"
+        in psybci("stream", "--source", "brainflow:cyton-daisi").stderr
+    )
+    with pytest.raises(PsybciError, match=r"cannot open the board cyton.*serial_port"):
+        perform_run(
+            plan_for(tmp_path, f"serial_port={tmp_path / 'absent'}", source="brainflow:cyton")
+        )
+    assert not list(tmp_path.iterdir())

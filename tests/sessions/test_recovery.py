@@ -1,0 +1,160 @@
+"""Crashes, full disks and damaged files."""
+
+import contextlib
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import QUICK, plan_for, psybci, psybci_json, psybci_process, session
+
+from psybci.calibration.model_file import load_model
+from psybci.errors import PsybciError
+from psybci.events import Marker
+from psybci.sessions.frame_loop import Remote
+from psybci.sessions.replay import replay_run
+from psybci.sessions.run_folder import Run
+from psybci.sessions.scoring import score_runs
+from psybci.sessions.visit import Visit
+
+RELEASED = Path(__file__).parents[1] / "released" / "v1"
+
+
+class Interrupting(Remote):
+    """Presses Esc half a second after the run's `count`-th marker of a kind."""
+
+    def __init__(self, name, count):
+        self._name, self._left, self._frames = name, count, 15
+
+    def observe(self, tick, markers):
+        self._left -= sum(marker.name == self._name for marker in markers)
+        self._frames -= self._left <= 0
+
+    def commands(self):
+        return [("key", "escape")] * (self._frames <= 0)
+
+
+def crash(folder):
+    """Leave what `kill -9` would: no tables, no ending, and a chunk cut short."""
+    for table in folder.glob("*.tsv"):
+        table.unlink()
+    content = (folder / "recording.xdf").read_bytes()
+    (folder / "recording.xdf").write_bytes(content[: content.rindex(b'"run_end"')])
+
+
+@pytest.mark.parametrize(
+    ("protocol", "overrides", "name", "n_selections"),
+    [
+        ("p300-rowcol", ("calibration.text=quick", "online.text=hello"), "feedback", 5),
+        ("graz2000", ("calibration.trials=6", "online.trials=7"), "feedback", 7),
+        ("gait-switch", ("calibration.trials=4", "thresholds_s=80", "stations=4"), "station", 4),
+    ],
+)
+def test_a_visit_resumes_from_its_last_finished_selection(
+    protocol, overrides, name, n_selections, tmp_path
+):
+    plan = plan_for(tmp_path, *QUICK, *overrides, protocol=protocol)
+    first, second = (
+        Visit(lambda *_: None, print, remote=Interrupting(*at))
+        for at in (("trial_end", 3), (name, 2))
+    )
+    first.conduct(plan)
+    assert not first.model and first.calibration[0].manifest.ending == "stopped"
+    second.conduct(plan, resume=True)
+    assert second.score["complete"] is False
+    result = session(tmp_path, protocol, source="sim:strong", more=("--resume", "--subject", "s1"))
+    score, n_cued = result["score"], first.calibration[0].task["n_planned"]
+    assert (
+        sum(len(Run(Path(folder)).named("trial_end")) for folder in result["calibration"]) == n_cued
+    )
+    assert (
+        len(result["online"]) == 2 and score["complete"] and score["n_selections"] == n_selections
+    )
+    if protocol == "p300-rowcol":
+        assert score["typed"] == "HELLO" and score["n_correct_chars"] == 5
+
+
+def test_a_crashed_run_scores_and_calibrates(calibration_run, tmp_path):
+    crash(folder := Path(shutil.copytree(calibration_run.folder, tmp_path / "run")))
+    assert psybci_json("score", folder)["frames"] > 0
+    assert psybci_json("calibrate", folder, "-o", tmp_path / "m")["above_chance"]
+    assert "no visit" in psybci("session", "p300-rowcol", "--resume", "--out", tmp_path).stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+def test_a_full_disk_stops_cleanly(tmp_path):
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
+
+    done = psybci_process(
+        "run", "p300-rowcol", "--display", "none", "--out", tmp_path, preexec_fn=limit
+    )
+    assert (
+        done.returncode == 2
+        and "Free some disk space" in done.stderr
+        and "Traceback" not in done.stderr
+    )
+    run = Run(*tmp_path.glob("*/*"))
+    assert not run.complete and run.named("flash") and run.manifest.ending.startswith("fault")
+
+
+ODD = (None, True, -1, 0, 10**30, 1e308, float("nan"), "", "x", [], [[1e9]], {}, {"a": 1})
+
+
+def mangled(value, rng):
+    """With one value somewhere in it replaced or removed."""
+    if not isinstance(value, dict | list) or not value or rng.random() < 0.1:
+        return ODD[rng.integers(len(ODD))]
+    key = (list(value) if isinstance(value, dict) else range(len(value)))[rng.integers(len(value))]
+    copy = value.copy()
+    if rng.random() < 0.15:
+        del copy[key]
+    else:
+        copy[key] = mangled(value[key], rng)
+    return copy
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("kind", ["speller", "keypad", "cursor"])
+def test_fuzzed_files_give_only_clean_errors(kind, tmp_path):
+    rng, source, n_refused = np.random.default_rng(0), RELEASED / kind, 0
+    for attempt in range(int(__import__("os").environ.get("FUZZ", 150))):
+        shutil.copytree(source, tmp_path, dirs_exist_ok=True)
+        name = ("model.json", "manifest.json", "recording.xdf")[attempt % 3]
+        content = bytearray((source / name).read_bytes())
+        if name.endswith(".json"):
+            content = json.dumps(mangled(json.loads(content), rng)).encode()
+        else:
+            near = [n for n in range(len(content) - 60) if content[n : n + 8] == b'{"event"']
+            for place in rng.choice(near, 2) + rng.integers(-20, 60, 2):
+                content[place] = rng.choice(list(b'019-x"\xff\x00'))
+        (tmp_path / name).write_bytes(content)
+        try:
+            load_model(tmp_path / "model.json")
+            score_runs([run := Run(tmp_path)])
+            run.recording()
+            replay_run(run)
+        except PsybciError:
+            n_refused += 1
+    assert 30 < n_refused < attempt
+
+
+def test_fuzzed_markers_give_only_value_errors():
+    rng, n_read = np.random.default_rng(0), 0
+    for _ in range(500):
+        marker = {"event": "flash", "frame": 3, "selection": 0, "symbols": ["A"], "target": "A"}
+        with contextlib.suppress(ValueError):
+            n_read += isinstance(Marker.from_json(json.dumps(mangled(marker, rng)), 1.0).name, str)
+    assert 0 < n_read < 400
+
+
+def test_a_model_cannot_ask_for_unbounded_memory(tmp_path):
+    content = json.loads((RELEASED / "cursor" / "model.json").read_text())
+    content["estimator"]["params"]["sfreq"] = 1e12
+    (tmp_path / "m").write_text(json.dumps(content))
+    with pytest.raises(PsybciError, match="a setting is 1000000000000"):
+        load_model(tmp_path / "m")
