@@ -1,6 +1,5 @@
 """Leave-one-run-out decoding of public P300 recordings, beside pyRiemann's xDAWN + LDA."""
 
-import time
 from collections import defaultdict
 
 import mne
@@ -13,8 +12,10 @@ from sklearn.pipeline import make_pipeline
 
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.paradigms.settings import Decoder
+from psybci.paradigms.settings import ErpDecoder
 from psybci.recording import Recording
+
+DECODERS = ("ensemble", "toeplitz-lda", "xdawn-tangent", "xdawn-lda", "bilinear", "hdca")
 
 
 def zero_phase_epochs(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
@@ -41,24 +42,39 @@ def peer(training: list[Recording], test: Recording) -> tuple[float, int]:
 
 def main() -> None:
     for name in ("p300-guger", "p300-wadsworth"):
-        ours, theirs, expected, seconds, total = [], [], [], [], 0
+        results, theirs = defaultdict(list), []
         for training, test in leave_one_run_out(name):
-            start = time.perf_counter()
-            model = train(training, Decoder())
-            seconds.append(time.perf_counter() - start)
-            result = evaluate_model(model, [test])
-            total += result["n_selections"]
-            ours.append([result["auc"], *result["correct_by_repetition"]])
-            expected.append(result["n_selections"] * np.array(model.diagnostics.expected_accuracy))
+            for decoder in DECODERS:
+                model = train(
+                    training, ErpDecoder(name=decoder, folds=5 if decoder == "ensemble" else 2)
+                )
+                results[decoder].append(evaluate_model(model, [test]))
             theirs.append(peer(training, test))
         # Everyone in a set has as many runs, so the mean over folds is the mean over people.
-        right = np.sum(ours, axis=0)[1:].astype(int)
-        print(f"{name}: {total} characters; calibration takes {np.median(seconds):.1f} s")
-        print(f"  psybci, causal         AUC {np.mean(ours, axis=0)[0]:.3f}, {right[-1]} right")
-        area, peer_right = np.mean(theirs, axis=0)[0], int(np.sum(theirs, axis=0)[1])
-        print(f"  pyRiemann, zero-phase  AUC {area:.3f}, {peer_right} right")
-        print(f"  right by repetition    {right.tolist()}")
-        print(f"  calibration expected   {np.sum(expected, axis=0).round().astype(int).tolist()}")
+        print(f"{name}: {sum(fold['n_selections'] for fold in results['ensemble'])} characters")
+        for decoder, folds in results.items():
+            right = sum(fold["correct_by_repetition"][-1] for fold in folds)
+            print(
+                f"  {decoder:24}AUC {np.mean([fold['auc'] for fold in folds]):.4f}, {right} right"
+            )
+        area, right = np.mean(theirs, axis=0)[0], int(np.sum(theirs, axis=0)[1])
+        print(f"  {'pyRiemann, zero-phase':24}AUC {area:.4f}, {right} right")
+        stopping([fold["stopping"] for fold in results["ensemble"]])
+
+
+def stopping(folds: list[dict]) -> None:
+    print(f"  The default, with the recordings' own pause of {folds[0]['pause_s']:.1f} s:")
+    for rule in ("all", "best_fixed", "dynamic"):
+        total = {key: sum(fold[rule][key] for fold in folds) for key in folds[0][rule]}
+        line = (
+            f"{total['itr_bits_per_min'] / len(folds):.1f} bit/min; {total['n_correct']} of "
+            f"{total['n_selections']} right"
+        )
+        if rule == "dynamic":
+            line += (
+                f"; {total['n_sure_but_wrong']} of {total['n_sure']} sure ones wrong, for 5% stated"
+            )
+        print(f"    {rule:12}{line}")
 
 
 if __name__ == "__main__":

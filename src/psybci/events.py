@@ -103,10 +103,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Belief:
-    """Where a selection stands after `n_epochs` flashes. `detected` are those called targets.
-
-    What `probabilities` lack of 1 is the probability that no key is attended to.
-    """
+    """Where a selection stands after `n_epochs` flashes. `detected` are those called targets."""
 
     selection: int
     n_epochs: int

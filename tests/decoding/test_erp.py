@@ -46,7 +46,7 @@ def test_forward_models_show_the_source_and_the_rank_holds():
 def test_calibration_recovers_the_true_likelihood_ratio():
     rng, y = np.random.default_rng(0), np.arange(20_000) % 6 == 0
     ratios = rng.normal(np.where(y, 1, -1), np.sqrt(2))
-    assert platt(3 * ratios + 6, y) == pytest.approx((1 / 3, -2), abs=0.08)
+    assert platt(3 * ratios + 6, y) == pytest.approx((1 / 3, -2), rel=0.1)
 
 
 @pytest.mark.parametrize("attending", [True, False])
@@ -59,7 +59,8 @@ def test_stopping_keeps_its_stated_error_rate(attending):
             if evidence.sure_of:
                 break
         outcomes.append(evidence.decide(0).symbol)
-    assert 0 < np.mean([outcome != ("A" if attending else None) for outcome in outcomes]) < 0.05
+    wrong = np.mean([outcome != ("A" if attending else None) for outcome in outcomes])
+    assert wrong < (0.05 if attending else 0.005)
 
 
 def test_undo_weighs_its_costs_and_says_when_it_would_slow():

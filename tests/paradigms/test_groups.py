@@ -76,7 +76,7 @@ def test_adaptive_groups_allow_for_responses_on_their_way():
     def splits(answered):
         prior = dict.fromkeys("CDEFGHIJ", 0.001) | {"A": 0.496, "B": 0.496}
         sequence = make_sequence(
-            Groups(kind="posterior", size=1), [], prior, np.random.default_rng(0)
+            Groups(kind="posterior", per_flash=1), [], prior, np.random.default_rng(0)
         )
         shown = [sequence.next(Belief(0, n * answered, prior, ())) for n in range(40)]
         return sum(group in (("A",), ("B",)) for group in shown)

@@ -140,7 +140,11 @@ def test_any_matrix_tells_its_symbols_apart(lengths, seed):
     groups = rows_and_columns(grid)
     codes = [tuple(symbol in group for group in groups) for row in grid for symbol in row]
     assert len(set(codes)) == len(codes) and all(map(any, codes))
-    order = list(shuffled(groups, 4, np.random.default_rng(seed)))
+    order = [
+        (n, g)
+        for n, each in zip(range(4), shuffled(groups, np.random.default_rng(seed)), strict=False)
+        for g in each
+    ]
     for _, flashes in groupby(order, key=lambda flash: flash[0]):
         assert sorted(group for _, group in flashes) == sorted(groups)
     if len(set(groups)) == len(groups) > 2:

@@ -14,12 +14,19 @@ HERE = Path(__file__).parent
 
 @pytest.mark.parametrize(
     ("name", "typed", "itr", "n_keys"),
-    [("v1/speller", "CAB", 22.370, 36), ("v1/keypad", "121", 34.167, 12)],
+    [
+        ("v1/speller", "CAB", 22.370, 6),
+        ("v1/keypad", "121", 45.647, 3),
+        ("v1/cursor", None, 1.021, 2),
+    ],
 )
 def test_runs_models_and_protocols_still_open(name, typed, itr, n_keys):
     run = Run(HERE / name)
     score, replayed = score_runs([run]), replay_run(run)
-    assert (score["typed"], score["itr_bits_per_min"]) == (typed, pytest.approx(itr, abs=1e-3))
+    assert (score.get("typed"), score["itr_bits_per_min"]) == (typed, pytest.approx(itr, abs=1e-3))
     assert replayed["identical"] and replayed["max_evidence_difference"] < 1e-6
     assert run.recording().data.shape == (2, len(run.eeg.stamps))
-    assert len(load_protocol(str(HERE / f"{name}.toml")).matrix.symbols) == n_keys
+    assert (
+        score["n_choices"] == n_keys
+        and load_protocol(str(HERE / f"{name}.toml")).name == run.manifest.protocol["name"]
+    )

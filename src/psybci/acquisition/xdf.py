@@ -81,7 +81,8 @@ class XdfWriter:
         return due
 
     def sync(self) -> None:
-        for number, stream in self._streams.items():
+        # The small streams go first, so that a disk that fills up keeps the markers.
+        for number, stream in reversed(self._streams.items()):
             if stream.n_waiting:
                 head = struct.pack("<I", number) + _varlen(stream.n_waiting)
                 self._chunk(_SAMPLES, head + b"".join(stream.waiting))
@@ -127,7 +128,8 @@ def _varlen(number: int) -> bytes:
 def read_xdf(path: Path, streams: Sequence[int]) -> dict[int, Any]:
     """pyxdf's streams by id, with their stamps exactly as recorded."""
     try:
-        content = path.read_bytes()
+        if not (content := path.read_bytes()).startswith(b"XDF:"):
+            raise ValueError("it does not begin as one")
         loaded, _ = pyxdf.load_xdf(
             io.BytesIO(content[: _whole_length(content)]),
             select_streams=list(streams),

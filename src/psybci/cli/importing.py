@@ -22,9 +22,10 @@ def importing(
 
         reading = options.reading(events, ch_names, board, stream)
         result = api.import_recording(file, output, progress=term.progress, **reading)
+        kinds = ", ".join(result["trial_types"][:12]) or "none"
         words = (
             f"{len(result['channels'])} channels at {result['sfreq']:g} Hz for "
             f"{result['duration_s']:.0f} s, with {result['n_events']} events: "
-            f"{', '.join(result['trial_types'][:12]) or 'none':.300}\nRecording: {result['recording']}"
+            f"{kinds:.300}\nRecording: {result['recording']}"
         )
         term.result(result, words)

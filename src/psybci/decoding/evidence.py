@@ -5,9 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from psybci.events import Belief, Decision
 
-# With "no key" as likely as all keys together, looking away reaches a probability of
-# 1 - error_rate no more often than error_rate, however long the flashes go on.
-IDLE_PRIOR = 0.5
+IDLE_ERROR_RATE = 0.005
 
 
 class Evidence:
@@ -15,6 +13,9 @@ class Evidence:
 
     `stopping` is "fixed", "evidence" or "single-trial". A flash is detected if its ratio
     outweighs `prior_log_odds`, those of any one flash being a target.
+
+    To stop on evidence, the flashes must also be 1 / `idle_error_rate` times likelier if some key
+    is attended to than if none is. Looking away gets there no more often than that rate.
     """
 
     def __init__(
@@ -22,10 +23,12 @@ class Evidence:
         prior: Mapping[str, float] | None = None,
         stopping: str = "fixed",
         error_rate: float = 0.05,
+        idle_error_rate: float = IDLE_ERROR_RATE,
         prior_log_odds: float = 0.0,
     ) -> None:
         self._totals = {symbol: math.log(p) for symbol, p in (prior or {}).items()}
         self._stopping, self._error_rate, self._odds = stopping, error_rate, prior_log_odds
+        self._attending = -math.log(idle_error_rate)
         self._n_epochs = self._n_scored = 0
         self._detected: list[int] = []
         self.sure_of: str | None = None
@@ -40,16 +43,13 @@ class Evidence:
         self._n_epochs += 1
         self._n_scored += scored
         if self._stopping == "evidence":
-            self.sure_of = self._reaching(1 - self._error_rate)
+            self.sure_of = self._reaching(1 - self._error_rate, self._attending)
         elif self._stopping == "single-trial" and detected and len(symbols) == 1:
             self.sure_of = symbols[0]
 
     def probabilities(self) -> dict[str, float]:
-        idle = math.log(IDLE_PRIOR / (1 - IDLE_PRIOR))
-        top = max(idle, *self._totals.values())
-        weights = {symbol: math.exp(total - top) for symbol, total in self._totals.items()}
-        whole = sum(weights.values()) + math.exp(idle - top)
-        return {symbol: weight / whole for symbol, weight in weights.items()}
+        whole = self._log_sum()
+        return {symbol: math.exp(total - whole) for symbol, total in self._totals.items()}
 
     def belief(self, selection: int) -> Belief:
         return Belief(selection, self._n_epochs, self.probabilities(), tuple(self._detected))
@@ -60,8 +60,17 @@ class Evidence:
         if symbol is None and self._n_scored and self._stopping == "fixed":
             symbol = max(self._totals, key=self._totals.__getitem__)
         elif symbol is None and self._n_scored and self._stopping == "evidence":
-            symbol = self._reaching(0.5)
+            symbol = self._reaching(0.5, 0.0)
         return Decision(selection, symbol, dict(self._totals), self._n_epochs, self._n_scored)
 
-    def _reaching(self, level: float) -> str | None:
-        return next((symbol for symbol, p in self.probabilities().items() if p > level), None)
+    def _log_sum(self) -> float:
+        top = max(self._totals.values())
+        return top + math.log(sum(math.exp(total - top) for total in self._totals.values()))
+
+    def _reaching(self, probability: float, attending: float) -> str | None:
+        best, whole = max(self._totals, key=self._totals.__getitem__), self._log_sum()
+        return (
+            best
+            if whole > attending and self._totals[best] - whole > math.log(probability)
+            else None
+        )

@@ -99,7 +99,7 @@ class Paradigm(ABC):
     protocol_type: ClassVar[type[Protocol]] = Protocol
 
     def __init__(self, protocol: Any, setup: Setup) -> None:
-        self.setup = setup
+        self.protocol, self.setup = protocol, setup
 
     @abstractmethod
     def frames(self) -> Frames[None]:

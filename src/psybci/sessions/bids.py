@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mne_bids
@@ -55,7 +56,7 @@ def _write(run: Run, place: mne_bids.BIDSPath) -> Path:
     recording, protocol = run.recording(), run.manifest.protocol
     rows = events_of(recording, run.manifest.rig.refresh_hz)
     # BrainVision cannot hold NaN, and its marker file not every symbol. The table has the events.
-    raw = to_raw(recording, []).apply_function(np.nan_to_num, channel_wise=False, verbose="error")
+    raw = to_raw(replace(recording, data=np.nan_to_num(recording.data, posinf=0, neginf=0)), [])
     mains = protocol["simulator" if recording.simulated else "amplifier"].get("mains_hz")
     raw.info["line_freq"] = mains or None
     done = mne_bids.write_raw_bids(

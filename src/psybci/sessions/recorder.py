@@ -1,6 +1,6 @@
 """What a run does with each sample, marker and flip: write it down, then decode."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -60,12 +60,14 @@ class Recorder:
     def flips(self, frames: np.ndarray, times: Floats) -> None:
         self._xdf.add_samples(FLIPS, frames.reshape(-1, 1), times)
 
-    def eeg(self, samples: np.ndarray, stamps: Floats, now: float) -> Sequence[Output]:
+    def eeg(
+        self, samples: np.ndarray, stamps: Floats, now: Callable[[], float]
+    ) -> Sequence[Output]:
         self._xdf.add_samples(EEG, samples, stamps)
         outputs = [new for listener in self._listeners for new in listener.push(samples, stamps)]
         for output in outputs:
             if isinstance(output, Decision):
-                self._xdf.add_text(DECISIONS, output.to_json(), now)
+                self._xdf.add_text(DECISIONS, output.to_json(), now())
         return outputs
 
     def sync_if_due(self) -> None:

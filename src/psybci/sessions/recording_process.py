@@ -96,7 +96,7 @@ class _Pump:
             with contextlib.suppress(PsybciError):
                 self._recorder.clock_offset(*source.amplifier.inlet.clock_offset())
             self._clock_due = now + CLOCK_S
-        for output in self._recorder.eeg(samples, stamps, lsl.clock()):
+        for output in self._recorder.eeg(samples, stamps, lsl.clock):
             self._parent.tell("output", output)
             if self._control and isinstance(output, Control):
                 self._control.send(output)

@@ -60,6 +60,6 @@ class VirtualLink:
     def _advance(self, recorder: Recorder, time: float) -> None:
         recorder.flips(*np.array(self._flips).reshape(-1, 2).T)
         self._flips.clear()
-        self._outputs += recorder.eeg(*self._participant.read(time), time)
+        self._outputs += recorder.eeg(*self._participant.read(time), lambda: time)
         recorder.sync_if_due()
         self._read_to = time

@@ -52,7 +52,8 @@ class Speller(Keyboard):
         stopping = protocol.online.stopping if self._online else "fixed"
         return super().task() | {
             "repetitions": self._repetitions,
-            "rule": {"stopping": stopping, "error_rate": protocol.online.error_rate},
+            "rule": {"stopping": stopping}
+            | protocol.online.model_dump(include={"error_rate", "idle_error_rate"}),
             "language": bool(protocol.lexicon()),
         }
 

@@ -86,7 +86,9 @@ class Adaptive(Sequence):
         splits = coming.T @ (1 - coming) + (1 - coming).T @ coming
         doubt = np.outer(roots, roots) * DOUBT_LEFT**splits
         np.fill_diagonal(doubt, 0)
-        gain = np.where([symbol in resting for symbol in self._symbols], -np.inf, doubt.sum(axis=1))
+        # A flash also tells its symbols from attending to nothing.
+        gain = doubt.sum(axis=1) + roots**2 * DOUBT_LEFT ** coming.sum(axis=0)
+        gain[[symbol in resting for symbol in self._symbols]] = -np.inf
         member = np.zeros(len(roots))
         while member.sum() < self._size and gain.max() > 0:
             best = gain.argmax()
@@ -104,7 +106,7 @@ def make_sequence(
     follow_up: bool = False,
 ) -> Sequence:
     """`weights` are the symbols' probabilities, for the kinds that use them."""
-    size = settings.size or math.isqrt(len(weights))
+    size = settings.per_flash or math.isqrt(len(weights))
     match settings.kind:
         case "posterior":
             return Adaptive(weights, size, settings.min_gap, rng)

@@ -44,7 +44,7 @@ class Groups(Section):
     kind: Literal[
         "row-column", "single", "random", "frequency", "dictionary", "checkerboard", "posterior"
     ] = "row-column"
-    size: int = Field(default=0, ge=0, le=100)
+    per_flash: int = Field(default=0, ge=0, le=100)
     min_gap: int = Field(default=0, ge=0, le=20)
 
 
@@ -88,6 +88,7 @@ class Online(Typing):
     repetitions: Repetitions | Literal["auto"] = "auto"
     stopping: Literal["fixed", "evidence", "single-trial"] = "fixed"
     error_rate: float = Field(default=0.05, ge=1e-6, lt=0.5)
+    idle_error_rate: float = Field(default=0.005, ge=1e-9, le=1)
     instructions: Paragraphs = (
         f"Copy the text in the top line. The key to type next is marked in yellow.\n\n{_COUNT}"
     )
@@ -145,8 +146,8 @@ class SpellerProtocol(KeyboardProtocol):
         n_keys = len(matrix.symbols)
         largest = max(n_keys // 2, 1) if groups.kind == "posterior" else math.isqrt(n_keys)
         faults = {
-            f"groups.size can be {largest} at most, to tell {n_keys} keys apart": groups.size
-            > largest,
+            f"groups.per_flash can be {largest} at most, to tell "
+            f"{n_keys} keys apart": groups.per_flash > largest,
             "these groups, and matrix.completions, need language.code or language.corpus": (
                 (groups.kind in ("frequency", "dictionary") or matrix.completions)
                 and not self.lexicon()
