@@ -108,7 +108,7 @@ def test_no_prior_makes_a_key_unreachable(prediction, typed):
         and min(prior.values()) >= 0.0025 - 1e-12
     )
     evidence = Evidence(prior, "evidence")
-    for _ in range(5):
+    for _ in range(6):
         evidence.add([rarest := min(prior, key=prior.get)], 2.0)
     assert evidence.sure_of == rarest
 

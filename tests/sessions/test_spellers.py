@@ -103,7 +103,9 @@ def test_error_potentials_are_recognised_and_undo_the_step(robot):
 
 
 def test_watching_with_no_response_is_at_chance(tmp_path):
-    result = session(tmp_path, "buttfield2006", "control=watch", source="sim:none")
+    result = session(
+        tmp_path, "buttfield2006", "control=watch", "online.steps=500", source="sim:none"
+    )
     assert (
         abs(result["diagnostics"]["auc"] - 0.5) < 0.1 and abs(result["score"]["auc"] - 0.5) < 0.15
     )

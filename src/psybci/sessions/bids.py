@@ -19,6 +19,9 @@ from psybci.sessions.conversion import COLUMNS, events_of, to_raw
 from psybci.sessions.run_folder import Run
 from psybci.textfiles import write_text
 
+# BIDS keeps the word calibration for MEG.
+_ACQUISITIONS = {"calibration": "training", "online": "online"}
+
 
 def export_bids(runs: Sequence[Run], root: Path, progress: Progress) -> list[Path]:
     """A day is a session, the protocol the task, and the phase the acquisition."""
@@ -35,7 +38,9 @@ def export_bids(runs: Sequence[Run], root: Path, progress: Progress) -> list[Pat
         progress("Exporting", len(written), len(runs))
         manifest = run.manifest
         subject, day = manifest.subject.removeprefix("sub-"), manifest.started[:10]
-        labels = tuple(map(_label, (subject, day, manifest.protocol["name"], manifest.phase)))
+        labels = tuple(
+            map(_label, (subject, day, manifest.protocol["name"], _ACQUISITIONS[manifest.phase]))
+        )
         counts[labels] += 1
         place = mne_bids.BIDSPath(*labels, run=counts[labels], datatype="eeg", root=root)
         written.append(_write(run, place))

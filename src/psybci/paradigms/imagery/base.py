@@ -20,9 +20,11 @@ THRESHOLD_BLOCK_S = 20
 class Imagery(Paradigm):
     """Online, `classes` are the model's. `levels` says where each lies in the control signal."""
 
+    protocol: ImageryProtocol
+
     def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
-        self.protocol, self.online = protocol, setup.phase == "online"
+        self.online = setup.phase == "online"
         self.step_s = protocol.decoder.step_s
         self.classes = protocol.classes()
         if self.online and not protocol.steers():
