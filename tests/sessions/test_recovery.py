@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -122,14 +124,14 @@ def mangled(value, rng):
 @pytest.mark.parametrize("kind", ["speller", "keypad", "cursor"])
 def test_fuzzed_files_give_only_clean_errors(kind, tmp_path):
     rng, source, n_refused = np.random.default_rng(0), RELEASED / kind, 0
-    for attempt in range(int(__import__("os").environ.get("FUZZ", 150))):
+    for attempt in range(int(os.environ.get("PSYBCI_FUZZ", 150))):
         shutil.copytree(source, tmp_path, dirs_exist_ok=True)
         name = ("model.json", "manifest.json", "recording.xdf")[attempt % 3]
         content = bytearray((source / name).read_bytes())
         if name.endswith(".json"):
             content = json.dumps(mangled(json.loads(content), rng)).encode()
         else:
-            near = [n for n in range(len(content) - 60) if content[n : n + 8] == b'{"event"']
+            near = [found.start() for found in re.finditer(b'{"event"', content[:-60])]
             for place in rng.choice(near, 2) + rng.integers(-20, 60, 2):
                 content[place] = rng.choice(list(b'019-x"\xff\x00'))
         (tmp_path / name).write_bytes(content)

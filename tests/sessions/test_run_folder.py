@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import BRISK, plan_for, read_tsv
 
 from psybci.errors import PsybciError
+from psybci.events import Decision
 from psybci.sessions import running
 from psybci.sessions.online import online_decoder
 from psybci.sessions.replay import replay_run
@@ -74,7 +75,7 @@ def test_chunk_sizes_and_targets_never_change_a_decision(model, online_run, size
         decisions += decoder.push(online_run.eeg.samples[chunk], online_run.eeg.stamps[chunk])
         if start >= len(online_run.eeg.stamps):
             break
-    assert decisions == online_run.decisions
+    assert [d for d in decisions if isinstance(d, Decision)] == online_run.decisions
 
 
 def test_replay_tells_when_another_model_decides_otherwise(online_run, model_path, tmp_path):

@@ -125,17 +125,17 @@ def _varlen(number: int) -> bytes:
     return struct.pack("<BB", 1, number) if number < 256 else struct.pack("<BI", 4, number)
 
 
-def read_xdf(path: Path, streams: Sequence[int]) -> dict[int, Any]:
+def read_xdf(path: Path, streams: Sequence[int], stamps_only: bool = False) -> dict[int, Any]:
     """pyxdf's streams by id, with their stamps exactly as recorded."""
     try:
-        if not (content := path.read_bytes()).startswith(b"XDF:"):
-            raise ValueError("it does not begin as one")
-        loaded, _ = pyxdf.load_xdf(
-            io.BytesIO(content[: _whole_length(content)]),
-            select_streams=list(streams),
-            synchronize_clocks=False,
-            dejitter_timestamps=False,
-        )
+        with _WholeChunks(path) as file:
+            loaded, _ = pyxdf.load_xdf(
+                io.BufferedReader(file),
+                select_streams=list(streams),
+                on_chunk=_without_values if stamps_only else None,
+                synchronize_clocks=False,
+                dejitter_timestamps=False,
+            )
     except Exception as error:  # pyxdf has no error type of its own
         raise PsybciError(f"Cannot read {path} as XDF: {error}.") from error
     found = {stream["info"]["stream_id"]: stream for stream in loaded}
@@ -170,14 +170,28 @@ def header_of(stream: Any) -> Header:
     )
 
 
-def _whole_length(content: bytes) -> int:
-    """Where a chunk that a crash cut short begins. pyxdf would make up the rest of its sample."""
-    end = 4
-    while end < len(content) and content[end] in (1, 4, 8):
-        body = end + 1 + content[end]
-        following = body + int.from_bytes(content[end + 1 : body], "little")
-        if following > len(content):
-            # With a boundary mark further on it is damage, not the end, and pyxdf skips to it.
-            return len(content) if _BOUNDARY_MARK in content[end:] else end
-        end = following
-    return len(content)
+def _without_values(values: Any, stamps: Floats, header: Any, stream: int) -> tuple[Any, ...]:
+    return values[:, :0].copy(), stamps, header
+
+
+class _WholeChunks(io.FileIO):
+    """Ends where a chunk that a crash cut short begins. pyxdf would make up the rest of it."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._length = size = path.stat().st_size
+        if self.read(4) != b"XDF:":
+            self.close()
+            raise ValueError("it does not begin as one")
+        start = 4
+        while (head := self.read(9)) and head[0] in (1, 4, 8):
+            following = start + 1 + head[0] + int.from_bytes(head[1 : 1 + head[0]], "little")
+            if following > size:
+                # With a boundary mark further on it is damage, not the end, and pyxdf skips to it.
+                self._length = size if _BOUNDARY_MARK in self.read() else start
+                break
+            start = self.seek(following)
+        self.seek(0)
+
+    def readinto(self, buffer: Any) -> int:
+        return super().readinto(memoryview(buffer)[: max(self._length - self.tell(), 0)]) or 0

@@ -51,7 +51,7 @@ class Desk(logging.Handler):
     def start(self, form: Mapping[str, Any]) -> None:
         with self._busy:
             self._refuse_if_active()
-            self._state = {"log": [], "subject": form["subject"], "protocol": form["protocol"]}
+            self._state = {"log": [], "form": dict(form)}
             plan = plan_from(form, self.out, self._rig_path)
             require_confirmation(plan)
             confine_if_made_up(plan.source)

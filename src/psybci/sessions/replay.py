@@ -55,10 +55,10 @@ def _compared(run: Run, outputs: list[Output], progress: Progress) -> dict[str, 
 
 def decode_again(run: Run, model: Model, progress: Progress = silent) -> Iterator[Output]:
     decoder = online_decoder(model, run.manifest.rig.eeg)
+    samples, stamps = run.eeg.samples, run.eeg.stamps
     decoder.clock = run.clock()
     for marker in run.markers:
         decoder.see(marker)
-    samples, stamps = run.eeg.samples, run.eeg.stamps
     step = round(_CHUNK_S * model.sfreq)
     for start in range(0, len(stamps), step):
         yield from decoder.push(samples[start : start + step], stamps[start : start + step])

@@ -150,7 +150,15 @@ class Run:
 
     @cached_property
     def eeg(self) -> RawEeg:
-        stream = read_xdf(self.folder / XDF_FILE, [EEG])[EEG]
+        return self._read_eeg(stamps_only=False)
+
+    @cached_property
+    def timeline(self) -> RawEeg:
+        """The EEG without its values, which in a long run take hundreds of megabytes."""
+        return self.eeg if "eeg" in vars(self) else self._read_eeg(stamps_only=True)
+
+    def _read_eeg(self, stamps_only: bool) -> RawEeg:
+        stream = read_xdf(self.folder / XDF_FILE, [EEG], stamps_only)[EEG]
         offsets = list(zip(stream["clock_times"], stream["clock_values"], strict=True))
         if not len(stamps := stream["time_stamps"]) or not np.isfinite(stamps).all():
             raise PsybciError(f"{self.folder} has no EEG, or its stamps are damaged.")
@@ -158,14 +166,15 @@ class Run:
 
     def clock(self) -> ClockMap:
         clock = ClockMap(self.manifest.rig.lag_s)
-        for measurement in self.eeg.clock_offsets:
+        for measurement in self.timeline.clock_offsets:
             clock.add(*measurement)
         return clock
 
     def recording(self) -> Recording:
-        layout, clock = self.manifest.rig.eeg, self.clock()
+        layout = self.manifest.rig.eeg
         with self.reading():
             data, times = layout.to_volts(self.eeg.samples), self.eeg.stamps
+        clock = self.clock()
         if layout.counted:
             data, times = GapFiller(layout.sfreq)(data, times)
         return Recording(

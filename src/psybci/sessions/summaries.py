@@ -141,6 +141,9 @@ def score_rows(score: Mapping[str, Any]) -> dict[str, str]:
     }
     if score["n_selections"] and score["accuracy"] is None:
         rows["Accuracy"] = "unknown: only the participant knows what was wanted"
+    if "typed" not in score:
+        # It counts the cost of backspaces.
+        rows.pop("Practical bit rate", None)
     rows["Frames"] += " (no vsync: unfit for timing claims)" * (not score["fit_for_timing"])
     return rows
 

@@ -52,7 +52,7 @@ def touched_by_drop(run: Run, marker: Marker) -> bool:
 
 
 def event_rows(run: Run) -> Iterator[dict[str, Any]]:
-    stamps, clock, rig = run.eeg.stamps, run.clock(), run.manifest.rig
+    stamps, clock, rig = run.timeline.stamps, run.clock(), run.manifest.rig
     rising, window = np.maximum.accumulate(stamps), run.manifest.protocol["decoder"]["window"]
     after = find_gaps(stamps, rig.eeg.sfreq, rig.eeg.counted)[0]
     broke, resumed = stamps[after - 1], stamps[after]

@@ -76,7 +76,7 @@ function showSignal(signal) {
   const canvas = $("traces");
   canvas.hidden = !signal?.traces;
   $("rate").textContent = "";
-  $("faults").textContent = signal?.message ?? "Press Check signal to see the source. A run shows its own.";
+  $("faults").textContent = signal?.message ?? "Traces show during a live run, or after Check signal.";
   if (canvas.hidden) return;
   $("rate").textContent = `${signal.real_hz.toFixed(1)} Hz · ${(100 * signal.loss).toFixed(1)}% lost · 1-30 Hz, rows 100 µV apart`;
   $("faults").textContent = signal.faults.join(" ");
@@ -100,7 +100,7 @@ function showSignal(signal) {
 function headline(state, status) {
   if (!state.active) return state.result ? "The visit is over" : "Ready";
   const stage = status.stalled ? "Paused: no EEG" : status.paused ? "Paused" : status.stage ?? "Starting";
-  return `${state.subject} · ${state.protocol} · ${state.question ? "Waiting for you" : stage}`;
+  return `${state.form.subject} · ${state.form.protocol} · ${state.question ? "Waiting for you" : stage}`;
 }
 
 function show(state) {
@@ -116,6 +116,11 @@ function show(state) {
   $("frames").textContent = status.frames ? `${status.dropped} of ${status.frames} frames dropped` : "";
   $("goal").textContent = status.goal ?? "";
   $("typed").textContent = status.typed ?? "";
+  // A browser that is opened in the middle of a visit shows that visit's settings.
+  ifChanged("form", state.active ? state.form : {}, (form) => {
+    for (const [name, value] of Object.entries(form)) fields[name][typeof value === "boolean" ? "checked" : "value"] = value;
+    showProtocol();
+  });
   ifChanged("evidence", status.evidence ?? [], showEvidence);
   ifChanged("question", state.question ?? null, (question) => {
     $("question").hidden = !question;

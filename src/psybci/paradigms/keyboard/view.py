@@ -161,7 +161,9 @@ class KeyboardView:
         length = sum(
             1 + (east_asian_width(c) == "W") for c in self._in_line(symbol) if not combining(c)
         )
-        return _CELL * max(length if length <= 2 else 0.88 * length + 0.8, 1)
+        return _CELL * max(
+            length if length < 2 or len(self._in_line(symbol)) == 1 else 0.88 * length + 0.8, 1
+        )
 
     def _letter(self, symbol: str, x: float, y: float, color: Color) -> Text:
         return Text(self._in_line(symbol), x, y, 0.052, color, self._width(symbol), "mono")

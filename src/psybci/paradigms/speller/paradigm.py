@@ -43,6 +43,7 @@ class Speller(Keyboard):
         )
         self._prior = self._prediction.even
         self.line.completions = protocol.matrix.completions
+        self._words: dict[str, list[str]] = {}
         self._sounds = _sounds(protocol)
         lead = min(round(SOUND_LEAD_S * timebase.refresh_hz), self._length["gap_s"])
         self._lead = lead * bool(self._sounds)
@@ -82,6 +83,10 @@ class Speller(Keyboard):
         yield from self._idle(tick)
         yield from self.interludes.farewell()
 
+    def rest(self) -> Scene:
+        """The words stay through the feedback, so that the one selected can be seen."""
+        return self.view.with_words(super().rest(), self._words)
+
     def _offer(self) -> Scene:
         """Work out the prior and the words for the next selection, and draw them."""
         if not self._online:
@@ -89,7 +94,8 @@ class Speller(Keyboard):
         self._prior, words = self._prediction.after(self.line)
         n_typed = len(self._prediction.word_so_far(self.line))
         self.line.offers = {key: word[n_typed:] for key, word in words.items()}
-        return self.view.with_words(self.rest(), {key: word[:-1] for key, word in words.items()})
+        self._words = {key: word[:-1] for key, word in words.items()}
+        return self.rest()
 
     def _idle(self, tick: Tick) -> Frames[None]:
         """The participant looks away, and whatever is selected is counted and not typed."""

@@ -7,7 +7,7 @@ from typing import Protocol
 from psybci.paradigms.keyboard.line import TypedLine
 from psybci.paradigms.speller.settings import Language, SpellerMatrix
 
-LONGEST_WORD = 10
+LONGEST_WORD = 9
 BACKSPACE_SHARE = 0.05
 
 

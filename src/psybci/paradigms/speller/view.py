@@ -8,7 +8,7 @@ from psybci.paradigms.scene import HIT, WHITE, Box, Item, Items, Look, Picture, 
 from psybci.paradigms.speller.settings import SpellerProtocol
 
 ENLARGED = 1.5
-_WORD_SIZE, _WORD_STEP = 0.038, 0.023
+_WORD_SIZE, _WORD_STEP = 0.044, 0.0265
 
 
 class SpellerView(KeyboardView):

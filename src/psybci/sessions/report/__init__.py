@@ -101,6 +101,16 @@ def _verdict(score: Mapping[str, Any] | None, model: Model | None) -> str:
             )
         return "Nothing was selected."
     lead = "Better than chance" if score["p_value"] < CHANCE_P else "No better than chance"
+    if score.get("found_in_first_tenth") is not None:
+        return (
+            f"{lead}: {score['found_in_first_tenth']:.0%} of the targets are in the "
+            "first tenth of the ranking."
+        )
+    if rates := score.get("recognition"):
+        return (
+            f"{lead}: {rates['error']:.0%} of errors and {rates['correct']:.0%} of "
+            "correct steps were recognised."
+        )
     return (
         f"{lead}: {score['accuracy']:.0%} right over {score['n_selections']} selections, where "
         f"chance is {score['chance']:.0%}, at {score['itr_bits_per_min']:.1f} bit/min with pauses."

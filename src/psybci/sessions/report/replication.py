@@ -25,6 +25,7 @@ _RESULTS = {
     "targets_in_first_tenth": "{found_in_first_tenth:.2f}",
     "error_rates": "{error_rate:.1%}",
     "row_column": "not run",
+    "cca": "not run",
     "accuracy": "{accuracy:.0%}",
     "hit_rate": "{accuracy:.0%}",
     "novices": "{accuracy:.0%} right",
@@ -58,7 +59,7 @@ def parameters(manifests: list[Manifest]) -> list[Row]:
         ) or key.endswith(("instructions", "prompts")):
             continue
         listed = {key, key.partition(".")[0]}
-        theirs = key in given and listed.isdisjoint(paper.ours)
+        theirs = key in given and value not in ("", [], {}) and listed.isdisjoint(paper.ours)
         shown, notes = _text(actual.get(key)), []
         if actual.get(key) != value:
             notes.append("changed" if theirs else f"changed from psybci's {_text(value)}")

@@ -77,13 +77,13 @@ def _over_time(runs: Sequence[Run], score: Mapping[str, Any]) -> Plate:
     left.plot(minutes, 100 * accuracy)
     left.axhline(100 * score["chance"], color=GREY, ls=":", label="chance")
     left.set(ylim=(0, 103), xlabel="Minutes", ylabel="Accuracy so far, %")
-    left.legend(loc="center right")
+    left.legend(loc="best")
     other.plot(
         minutes,
         counts / np.array(minutes) * [wolpaw_bits(score["n_choices"], p) for p in accuracy],
         color=ORANGE,
     )
-    other.set(ylim=(0, None), xlabel="Minutes", ylabel="ITR so far, bit/min")
+    other.set(ylim=(0, 1.1 * other.get_ylim()[1]), xlabel="Minutes", ylabel="ITR so far, bit/min")
     return plate(
         figure,
         "Accuracy and ITR against time",

@@ -44,11 +44,15 @@ def _by_class(
 
 
 def _evoked(model: ErpModel, recordings: Sequence[Recording]) -> Iterator[Plate]:
-    epoching = replace(model.epoching, window=(-0.1, max(model.epoching.window[1], 0.7)), rate=100)
+    # A decoder's high-pass would bend the waves out of their usual shape.
+    band, window = (0.1, model.epoching.band[1]), (-0.1, max(model.epoching.window[1], 0.7))
+    epoching = replace(model.epoching, band=band, window=window, rate=100)
     if len(groups := _by_class(model, recordings, epoching)) < 2:
         return
     (first, evoked), (second, other) = groups.items()
     ms = 1e3 * (-0.1 + (np.arange(evoked.shape[2]) + 0.5) / epoching.binned_rate(model.sfreq))
+    for group in groups.values():
+        group -= group[..., ms < 0].mean(axis=2, keepdims=True)
     difference = evoked.mean(axis=0) - other.mean(axis=0)
     best = np.argsort(-(np.abs(difference).max(axis=1) / (other.std(axis=(0, 2)) + 1e-9)))[:3]
     figure, axes = panels(len(best), sharey=True)
@@ -70,8 +74,8 @@ def _evoked(model: ErpModel, recordings: Sequence[Recording]) -> Iterator[Plate]
     yield plate(
         figure,
         "Evoked potentials",
-        "Means with 95% intervals, at the channels that differ most. The causal filter "
-        "delays and reshapes the waves.",
+        f"Means with 95% intervals, at the channels that differ most, from 0.1 to {band[1]:g} Hz. "
+        "The filter is causal, and so delays the waves.",
     )
     if len(model.ch_names) >= 5:
         moments = (200, 300, 400, 500, 600)
