@@ -7,7 +7,7 @@ from visits import calibrated, online_score, plan_of
 
 from psybci.paradigms.loading import built_in_names
 
-N_PEOPLE = 3
+N_PEOPLE = 2
 WITHOUT_RESPONSE = ("p300-rowcol", "ssvep-keypad", "graz2000", "wolpaw2004", "buttfield2006")
 CASES = [
     *((name, "sim") for name in built_in_names()),

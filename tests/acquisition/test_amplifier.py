@@ -67,7 +67,7 @@ def test_a_silent_stream_is_reported():
     with support.Amplifier() as stream:
         amplifier = connect(stream)
         stream.stalled = True
-        with pytest.raises(PsybciError, match="sent no samples for 5 s"):
+        with pytest.raises(PsybciError, match="sends no samples"):
             for _ in range(200):
                 amplifier.drain()
                 time.sleep(0.1)

@@ -20,7 +20,8 @@ def eeg(simulation=SIMULATION, markers=(), seconds=4, step=4.0):
 
 
 def flash_of(symbol):
-    return [Marker("cue", 0.0, {"target": "A"}), Marker("flash", 1.0, {"symbols": [symbol]})]
+    kind = "target" if symbol == "A" else "nontarget"
+    return [Marker("flash", 1.0, {"symbols": [symbol], "trial_type": kind})]
 
 
 def test_the_background_has_a_slope_alpha_and_mains():

@@ -6,7 +6,7 @@ import pytest
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.paradigms.settings import Decoder, ImageryDecoder, SsvepDecoder
+from psybci.paradigms.settings import ErpDecoder, ImageryDecoder, SsvepDecoder
 
 
 def leave_one_run_out(folder, settings):
@@ -22,7 +22,7 @@ def leave_one_run_out(folder, settings):
     [("p300-guger", 0.82, 20, 30), ("p300-wadsworth", 0.90, 16, 18)],
 )
 def test_p300(data, name, auc, right, total):
-    results = list(leave_one_run_out(data / name, Decoder()))
+    results = list(leave_one_run_out(data / name, ErpDecoder(folds=2)))
     assert np.mean([result["auc"] for result in results]) >= auc
     assert sum(result["n_selections"] for result in results) == total
     assert sum(result["correct_by_repetition"][14] for result in results) >= right

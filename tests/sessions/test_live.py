@@ -28,7 +28,7 @@ def only_run(out):
 
 def test_spelling_in_the_window_with_a_pause_then_esc(screen, model, model_path, tmp_path):
     options = ("--source", "sim:strong", "--display", "paced", "--text", "okay", "--json")
-    more = ("--model", model_path, "--out", tmp_path, *sets("online.repetitions=6"))
+    more = ("--model", model_path, "--out", tmp_path, *sets("online.repetitions=10"))
     with running(*RUN, *options, *more) as (process, listener):
         listener.wait_for("flash")
         press("p")
@@ -154,7 +154,9 @@ def test_a_stream_that_stays_away_stops_the_run_and_keeps_it(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("how", ["ctrl-c", "parent", "all", "source", "recorder"])
 def test_however_it_ends_the_data_is_kept_and_no_process_stays(how, tmp_path):
-    with running(*RUN, "--display", "none", "--out", tmp_path) as (process, listener):
+    with running(
+        *RUN, "--source", "brainflow:synthetic", "--display", "none", "--out", tmp_path
+    ) as (process, listener):
         seen = [listener.wait_for("flash") for _ in range(10)]
         children = psutil.Process(process.pid).children()
         source, recorder = (

@@ -78,6 +78,14 @@ def test_a_visit_resumes_from_its_last_finished_selection(
         assert score["typed"] == "HELLO" and score["n_correct_chars"] == 5
 
 
+def test_collecting_more_pools_the_runs_and_stopping_keeps_the_model(tmp_path):
+    answers = iter(["collect more", "stop"])
+    visit = Visit(lambda *_: None, print, lambda question, offered: next(answers))
+    visit.conduct(plan_for(tmp_path, *QUICK, "calibration.text=ab", "calibration.repetitions=4"))
+    assert len(visit.calibration) == 2 and not visit.online and visit.report.exists()
+    assert load_model(visit.model).diagnostics.n_selections == 4
+
+
 def test_a_crashed_run_scores_and_calibrates(calibration_run, tmp_path):
     crash(folder := Path(shutil.copytree(calibration_run.folder, tmp_path / "run")))
     assert psybci_json("score", folder)["frames"] > 0

@@ -4,9 +4,10 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 from support import plan_for
 
-from psybci.decoding import rates, score_runs
+from psybci.decoding import rates
 from psybci.errors import PsybciError
 from psybci.sessions.running import perform_run
+from psybci.sessions.scoring import score_runs
 from psybci.sessions.summaries import score_summary
 
 

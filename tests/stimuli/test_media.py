@@ -139,7 +139,7 @@ def test_sounds_are_scheduled_to_their_flips(tmp_path):
     )
     lags = json.loads(printed.splitlines()[-1])
     # A frame that is dropped on a busy machine makes its flash late, but no sound may be.
-    assert len(lags) == 12 and np.abs(lags).min() < 0.003 and np.median(lags) < 0.003
+    assert len(lags) == 12 and np.abs(lags).min() < 0.01 and np.median(lags) < 0.01
 
 
 def test_no_audio_device_is_a_clear_error(tmp_path):

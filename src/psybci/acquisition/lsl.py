@@ -84,6 +84,8 @@ def find_eeg(name: str) -> Any:
         raise PsybciError(
             f"No LSL stream {wanted} was found in {FIND_S:g} s. Found: {_listed(others)}. "
             "Start the amplifier's LSL app, and check the name and the firewall."
+            + " This process sees only this computer, since it has used a simulated source."
+            * (os.environ.get("LSLAPICFG") == str(LOCAL_CONFIG))
         )
     return found[0]
 

@@ -16,8 +16,10 @@ def equipment(
     from psybci.acquisition.sources import Source
     from psybci.paradigms.loading import with_overrides
     from psybci.paradigms.rig import load_rig
+    from psybci.sessions.feeding import confine_if_made_up
 
     found = with_overrides(load_rig(rig), overrides or [])
     if not (named := source or found.source):
         raise PsybciError("Give --source, or a source in the rig file.")
-    return found, Source.parse(named)
+    confine_if_made_up(parsed := Source.parse(named))
+    return found, parsed

@@ -28,6 +28,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="Where runs are stored.")]
 Text = Annotated[
     str | None, Option("--text", help="The text to spell, in place of the protocol's.")
 ]
+TextFile = Annotated[Path | None, Option(metavar="FILE", help="A file with the text to spell.")]
 Seed = Annotated[
     int | None, Option(metavar="N", help="Fixes the flash order. Random if not given.")
 ]
@@ -95,6 +96,14 @@ def reading(events: str, ch_names: str, board: str, stream: str) -> dict[str, An
         raise PsybciError(f"--events {events!r} needs the form T1=left,T2=right.")
     mapping = {old: new for old, _, new in pairs}
     return {"events": mapping, "ch_names": split(ch_names), "board": board, "stream": stream}
+
+
+def text_from(text: str | None, file: Path | None) -> str | None:
+    from psybci.textfiles import read_text
+
+    if text is not None and file:
+        raise PsybciError("Give --text or --text-file, not both.")
+    return " ".join(read_text(file, 1).split()) if file else text
 
 
 def with_decoder(overrides: list[str] | None, decoder: str | None) -> list[str]:

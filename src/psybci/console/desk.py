@@ -14,7 +14,7 @@ from psybci.console.visit_process import conduct, plan_from
 from psybci.errors import PsybciError
 from psybci.paradigms.rig import load_rig
 from psybci.sessions.children import Child
-from psybci.sessions.feeding import Address, confine_if_made_up
+from psybci.sessions.feeding import Address
 from psybci.sessions.manifest import FILE, read_manifest
 from psybci.sessions.monitoring import Monitor, monitoring, resting_feed
 from psybci.sessions.run_folder import Run, run_folders
@@ -54,7 +54,6 @@ class Desk(logging.Handler):
             self._state = {"log": [], "form": dict(form)}
             plan = plan_from(form, self.out, self._rig_path)
             require_confirmation(plan)
-            confine_if_made_up(plan.source)
             # A board can have only one program at a time.
             self._watch(None)
             self._child = Child(

@@ -89,6 +89,7 @@ def confine_if_made_up(source: Source) -> None:
 
 
 def _serve(parent: Parent, feeding: Feeding, source_id: str) -> None:
+    confine_if_made_up(feeding.source)
     feed = feeding.feed()
     parent.tell("streaming")
     publish(feed, source_id, lambda seconds: parent.listen(seconds)[0] == "stop")

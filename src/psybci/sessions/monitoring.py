@@ -13,14 +13,13 @@ from psybci.acquisition.sources import Source
 from psybci.decoding.timeline import find_gaps
 from psybci.paradigms import settings
 from psybci.sessions.children import Child
-from psybci.sessions.feeding import Address, Feeding, confine_if_made_up
+from psybci.sessions.feeding import Address, Feeding
 
 KEPT_S = 5.0
 
 
 def resting_feed(source: Source, amplifier: settings.Amplifier) -> Feeding:
     """A simulated source is a participant who does nothing."""
-    confine_if_made_up(source)
     profile = source.name if source.kind == "sim" else "none"
     return Feeding(
         source, amplifier, Simulation("rest", profile, (0,), **dict(settings.Simulator()))

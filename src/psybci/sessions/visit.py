@@ -13,6 +13,7 @@ from psybci.calibration.training import train
 from psybci.errors import PsybciError
 from psybci.progress import Progress
 from psybci.sessions.doctor import examine
+from psybci.sessions.feeding import confine_if_made_up
 from psybci.sessions.frame_loop import NOBODY, Remote
 from psybci.sessions.monitoring import measure, resting_feed
 from psybci.sessions.plan import Plan
@@ -119,6 +120,8 @@ class Visit:
             "OpenGL": plan.display != "none",
             "Vsync": plan.display == "window",
         }
+        if not plan.virtual:
+            confine_if_made_up(plan.source)
         feeding = None if plan.virtual else resting_feed(plan.source, plan.protocol.amplifier)
         self.progress("Checking the rig", 0, 1)
         faults = measure(feeding, CHECK_S).faults() if feeding and plan.source.kind != "sim" else []
