@@ -36,7 +36,13 @@ def read_text(path: Path, max_mb: int) -> str:
         raise PsybciError(
             f"{path} is not UTF-8, UTF-16 or Windows-1252 text. Save it as UTF-8."
         ) from error
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = (
+        text.lstrip("\ufeff")
+        .rstrip("\x1a")
+        .replace("\0", "")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )
     return unicodedata.normalize("NFC", text)
 
 
@@ -44,7 +50,7 @@ def _decode(raw: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
-    if b"\0" in raw[:200]:
+    if raw[:200].count(0) > len(raw[:200]) // 5:
         return raw.decode("utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le")
     try:
         return raw.decode("utf-8")
