@@ -21,8 +21,8 @@ from psybci.sessions.scoring import score_runs
 from psybci.stimuli.screens import has_screen, open_window, start_xvfb
 
 N_FRAMES = 330
-ROUNDS = 1
-TEXTS = {"p300-rowcol": "YES", "chen2015": "THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG."}
+ROUNDS = 3
+TEXTS = {"p300-rowcol": "HELLO", "chen2015": "THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG. " * 2}
 
 
 def stimulus_scenes(paradigm: Any, only_lit: bool) -> list[Scene]:
