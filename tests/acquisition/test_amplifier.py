@@ -9,6 +9,7 @@ import support
 
 from psybci.acquisition import lsl
 from psybci.acquisition.amplifier import Amplifier
+from psybci.acquisition.reconnecting import Reconnecting
 from psybci.acquisition.streams import Channel, EegLayout, Header
 from psybci.errors import PsybciError
 
@@ -71,6 +72,24 @@ def test_a_silent_stream_is_reported():
             for _ in range(200):
                 amplifier.drain()
                 time.sleep(0.1)
+
+
+def test_a_lost_stream_is_not_replaced_by_its_namesake_on_another_computer():
+    def fault_after(seconds):
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline and not len(source.drain()[1]):
+            time.sleep(0.05)
+        return source.fault
+
+    with support.Amplifier() as first:
+        source = Reconnecting(lambda: connect(first))
+    while not source.fault:
+        source.drain()
+    here, source.amplifier.inlet.host = source.amplifier.inlet.host, "another-room"
+    with support.Amplifier(name=first.name):
+        assert "was lost" in fault_after(4)
+        source.amplifier.inlet.host = here
+        assert not fault_after(30)
 
 
 def test_settings_that_did_not_take_are_noticed(tmp_path):

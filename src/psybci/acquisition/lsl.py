@@ -102,7 +102,7 @@ class Inlet:
     """A subscription that gives stamps as they were sent, and that reports a lost stream."""
 
     def __init__(self, info: Any) -> None:
-        self._name = info.name()
+        self._name, self.host = info.name(), info.hostname()
         # Recovery would hide an outage.
         self._inlet = pylsl.StreamInlet(info, recover=False, as_numpy=True)
         try:

@@ -48,24 +48,22 @@ class Reconnecting:
 
     def _look(self) -> None:
         with contextlib.suppress(PsybciError):
-            self._found.put(self._connect())
+            found = self._connect()
+            # Another room's amplifier of the same make has the same name and channels.
+            if found.inlet.host == self.amplifier.inlet.host:
+                self._found.put(found)
         time.sleep(0.2)
 
     def _adopt(self, found: Amplifier) -> None:
-        samples, stamps = found.first_chunk
-        name, same = (
-            found.layout.stream,
-            found.inlet.header.format == self.amplifier.inlet.header.format,
-        )
-        if (
-            not same
-            or found.layout != self.amplifier.layout
-            or samples.shape[1] != self._nothing[0].shape[1]
-        ):
+        (samples, stamps), name = found.first_chunk, found.layout.stream
+        if _shape(found) != _shape(self.amplifier):
             raise PsybciError(f"The stream {name!r} came back with other channels or another rate.")
         if stamps[-1] < self._last - MAX_SETBACK_S:
             raise PsybciError(f"The stream {name!r} came back with its clock set back.")
-        self.amplifier, self._chunk = (
-            found,
-            (samples[stamps > self._last], stamps[stamps > self._last]),
-        )
+        new = stamps > self._last
+        self.amplifier, self._chunk = found, (samples[new], stamps[new])
+
+
+def _shape(amplifier: Amplifier) -> tuple[object, ...]:
+    header = amplifier.inlet.header
+    return amplifier.layout, header.format, len(header.channels)
