@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import struct
 import subprocess
 import sys
 from dataclasses import replace
@@ -64,6 +65,23 @@ def test_files_that_mne_writes_read_the_same(suffix, calibration_run, tmp_path):
         api.read_epochs(calibration_run.folder)["target"].get_data()[0],
         atol=2e-7,
     )
+
+
+def test_a_gdf_file_gives_its_samples_and_events(tmp_path):
+    # No library here writes GDF, so this is version 1.25 byte by byte, with 4 records of 1 s.
+    counts, n = np.random.default_rng(0).integers(-500, 500, (2, 400), dtype="<i2"), 2
+    header = b"GDF 1.25".ljust(168) + b"2020010112000000" + struct.pack("<q", 256 * (n + 1))
+    header += bytes(44) + struct.pack("<q3I", 4, 1, 1, n)
+    header += b"C3".ljust(16) + b"C4".ljust(16) + b" " * 80 * n + b"uV".ljust(8) * n
+    header += struct.pack("<4d4q", -100, -100, 100, 100, -1000, -1000, 1000, 1000)
+    header += b" " * 80 * n + struct.pack("<4I", 100, 100, 3, 3) + bytes(32 * n)
+    events = struct.pack("<4B3I2H", 1, 100, 0, 0, 2, 101, 251, 769, 770)
+    records = counts.reshape(n, 4, 100).swapaxes(0, 1).tobytes()
+    (tmp_path / "a.gdf").write_bytes(header + records + events)
+    raw = api.read_raw(tmp_path / "a.gdf", events={"769": "left", "770": "right"})
+    np.testing.assert_allclose(raw.get_data(), 1e-7 * counts, atol=1e-12)
+    assert raw.ch_names == ["C3", "C4"] and raw.annotations.onset.tolist() == [1, 2.5]
+    assert raw.annotations.description.tolist() == ["left", "right"]
 
 
 def test_our_xdf_opens_as_labrecorders_would(calibration_run, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psybci.decoding.filters import CausalFilter
-from psybci.decoding.timeline import HISTORY_S, locate
+from psybci.decoding.timeline import HISTORY_S, locate, nearest_sample
 from psybci.errors import PsybciError
 from psybci.recording import Floats
 
@@ -94,9 +94,7 @@ class Epocher(Generic[Tag]):
         if place is None:
             return self._lost(window)
         n_bins = self._epoching.n_bins(self._sfreq, window)
-        # The nudge keeps an onset that lies halfway between two samples on the same side,
-        # however much of the buffer has been dropped.
-        start = int(np.floor(place.index + tmin * self._sfreq + 0.500001))
+        start = nearest_sample(place.index + tmin * self._sfreq)
         stop = start + n_bins * self._epoching.bin_size(self._sfreq)
         if start < place.first or (place.gap_follows and stop > place.stop):
             return self._lost(window)

@@ -1,6 +1,7 @@
 """From a marker's time to its place among the samples."""
 
 import bisect
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,11 @@ def locate(times: Floats, rising: Floats, time: float, ahead: float, sfreq: floa
         return None
     index = (first + last - 1) / 2 - float(stamps.mean()) / period
     return Place(index, first, last, gap_follows=last < stop)
+
+
+def nearest_sample(index: float) -> int:
+    """The nudge keeps an onset halfway between two samples on one side, whatever the rounding."""
+    return math.floor(index + 0.500001)
 
 
 def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -9,9 +9,11 @@ import numpy as np
 from psybci.acquisition.events_table import write_table
 from psybci.acquisition.files import stem_of
 from psybci.acquisition.files.base import SIMULATED
-from psybci.decoding.timeline import find_gaps, locate
+from psybci.decoding.timeline import find_gaps
 from psybci.errors import PsybciError
+from psybci.events import STIMULI
 from psybci.recording import Recording
+from psybci.sessions.event_rows import placed_rows
 
 COLUMNS = {
     "onset": "Seconds from the first sample",
@@ -30,27 +32,16 @@ COLUMNS = {
     "for_thresholds": "1 for a block that sets a switch's thresholds",
     "note": "The operator's note",
 }
-AHEAD_S = 0.8
-
-
-def sample_places(recording: Recording) -> list[float | None]:
-    """Each marker's fractional sample, found as the decoders find it. None outside the EEG."""
-    times, rising = recording.times, np.maximum.accumulate(recording.times)
-    places = (locate(times, rising, m.time, AHEAD_S, recording.sfreq) for m in recording.markers)
-    return [p.index if p and -0.5 < p.index < len(times) - 0.5 else None for p in places]
 
 
 def events_of(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, Any]]:
-    rows = []
-    for marker, place in zip(recording.markers, sample_places(recording), strict=True):
-        if place is not None and marker.name != "update":
-            row = {"trial_type": marker.name, **marker.data, "event": marker.name}
-            if refresh_hz and "frames" in row:
-                row.setdefault("duration", row["frames"] / refresh_hz)
-            sample = int(np.floor(place + 0.500001))
-            row |= {"onset": sample / recording.sfreq, "sample": sample}
-            rows.append(row | {"note": row["text"] if marker.name == "note" else None})
-    return rows
+    """Those within the EEG, each moved to its nearest sample."""
+    placed = placed_rows(recording.markers, recording.times, recording.sfreq, refresh_hz)
+    return [
+        row | {"onset": row["sample"] / recording.sfreq}
+        for _, row in placed
+        if row["sample"] is not None and 0 <= row["sample"] < len(recording.times)
+    ]
 
 
 def to_raw(recording: Recording, rows: list[dict[str, Any]]) -> Any:
@@ -70,11 +61,7 @@ def to_epochs(recording: Recording, tmin: float, tmax: float) -> Any:
     import pandas as pd
 
     every = events_of(recording)
-    rows = [
-        r
-        for r in every
-        if r["event"] in ("flash", "trial", "step", "event") and r["trial_type"] != r["event"]
-    ]
+    rows = [r for r in every if r["event"] in (*STIMULI, "event") and r["trial_type"] != r["event"]]
     if not rows:
         raise PsybciError(f"{recording.name} has no stimuli with a class.")
     codes = {name: n for n, name in enumerate(sorted({row["trial_type"] for row in rows}), 1)}

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.events_table import write_table
-from psybci.decoding.timeline import find_gaps, locate
+from psybci.decoding.timeline import find_gaps
 from psybci.events import Marker
+from psybci.sessions.event_rows import placed_rows
 from psybci.sessions.ranking import Ranked, ranked
 from psybci.sessions.run_folder import Run
 
@@ -18,7 +19,6 @@ EVENT_COLUMNS = (
     *("gap", "note", "for_thresholds"),
 )
 FRAME_COLUMNS = ("frame", "lsl_time", "late")
-AHEAD_S = 0.8
 
 
 def write_tables(run: Run) -> None:
@@ -52,24 +52,16 @@ def touched_by_drop(run: Run, marker: Marker) -> bool:
 
 
 def event_rows(run: Run) -> Iterator[dict[str, Any]]:
-    stamps, clock, rig = run.timeline.stamps, run.clock(), run.manifest.rig
-    rising, window = np.maximum.accumulate(stamps), run.manifest.protocol["decoder"]["window"]
+    stamps, to_stream, rig = run.timeline.stamps, run.clock().to_stream, run.manifest.rig
+    window = run.manifest.protocol["decoder"]["window"]
     after = find_gaps(stamps, rig.eeg.sfreq, rig.eeg.counted)[0]
     broke, resumed = stamps[after - 1], stamps[after]
-    for marker in (marker for marker in run.markers if marker.name != "update"):
-        time = clock.to_stream(marker.time)
+    for marker, row in placed_rows(run.markers, stamps, rig.eeg.sfreq, rig.refresh_hz, to_stream):
+        time = to_stream(marker.time)
         tmin, tmax = (0, marker.data["duration"]) if "duration" in marker.data else window
-        place = locate(stamps, rising, time, AHEAD_S, rig.eeg.sfreq)
-        frames = marker.data.get("frames")
         yield {
-            "trial_type": marker.name,
             "unfinished": False,
-            **marker.data,
-            "onset": place.index / rig.eeg.sfreq if place else None,
-            "sample": round(place.index) if place else None,
-            "duration": frames / rig.refresh_hz if frames else None,
-            "event": marker.name,
-            "note": marker.data["text"] if marker.name == "note" else None,
+            **row,
             "frame": marker.frame,
             "lsl_time": marker.time,
             "gap": bool(np.any((resumed > time + tmin) & (broke < time + tmax))),
