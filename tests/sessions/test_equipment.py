@@ -1,9 +1,11 @@
 """Boards, other people's LSL software, triggers, the rig file and the checks before a run."""
 
+import contextlib
 import os
 import subprocess
 import sys
 import threading
+import time
 import uuid
 
 import mne
@@ -21,11 +23,12 @@ from support import (
     read_tsv,
 )
 
-from psybci.acquisition.board import BOARDS, board_facts
+from psybci.acquisition.board import BOARDS, Board, board_facts
 from psybci.acquisition.files import read_eeg_file
 from psybci.acquisition.outlets import Outlets, shared_outlets
 from psybci.errors import PsybciError
 from psybci.events import Marker
+from psybci.paradigms import settings
 from psybci.sessions.running import perform_run
 
 pytestmark = pytest.mark.live
@@ -58,6 +61,23 @@ def test_real_eeg_comes_through_brainflow_and_lsl_sample_for_sample(data, tmp_pa
     } == {"0", "1"}
     imported = psybci_json("import", tmp_path / "raw.csv", "--board", "cyton", "-o", tmp_path)
     assert imported["sfreq"] == 250 and len(imported["channels"]) == 8
+
+
+def test_a_board_that_falls_silent_is_opened_again(tmp_path, caplog):
+    facts = board_facts("cyton")
+    table = np.zeros((facts["num_rows"], 500))
+    table[0], table[1] = np.arange(500) % 256, np.arange(500)
+    table[facts["timestamp_channel"]] = 1.7e9 + np.arange(500) / 250
+    np.savetxt(tmp_path / "raw.csv", table.T, "%.6f", "\t")
+    given = settings.Amplifier(file=str(tmp_path / "raw.csv"), master_board="cyton")
+    values, stamps, deadline = [], [], time.monotonic() + 60
+    with contextlib.closing(Board("playback", given.model_dump())) as board:
+        while len(values) < 1000 and time.monotonic() < deadline:
+            time.sleep(0.01)
+            samples, times = board.read(pylsl.local_clock())
+            values, stamps = values + samples[:, 0].tolist(), stamps + times.tolist()
+    assert values == 2 * list(range(500)) and "Connecting again" in caplog.text
+    assert (np.diff(stamps) > 0).all() and stamps[500] - stamps[499] > 4
 
 
 def test_a_real_speller_recording_played_over_lsl_gives_evaluates_characters(data, tmp_path):
@@ -164,9 +184,10 @@ def test_timing_recovers_a_virtual_diodes_delay_and_the_rig_applies_it(tmp_path)
         (rig := tmp_path / "rig.toml").write_text(
             f'source = "lsl:{diode.name}"\n[Amplifier] # ours\nmains_hz = 60\n', encoding="utf-16"
         )
-        found = psybci_json(
-            "timing", "--rig", rig, "--flashes", 12, "--display", "none", "--out", tmp_path
-        )
+        command = ("timing", "--rig", rig, "--flashes", 12, "--display", "none", "--out", tmp_path)
+        assert "lacks the channels AUX" in psybci(*command, "--channel", "AUX").stderr
+        assert list(tmp_path.iterdir()) == [rig]
+        found = psybci_json(*command)
         assert (
             abs(found["lag_s"] - 0.0373) < 1 / 250
             and found["jitter_s"] < 1 / 250

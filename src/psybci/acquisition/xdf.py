@@ -144,10 +144,6 @@ def read_xdf(path: Path, streams: Sequence[int], stamps_only: bool = False) -> d
     return found
 
 
-def channel_labels(stream: Any) -> tuple[str, ...]:
-    return tuple(channel.label for channel in header_of(stream).channels)
-
-
 def header_of(stream: Any) -> Header:
     """From pyxdf's nested lists."""
 

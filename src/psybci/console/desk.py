@@ -17,7 +17,7 @@ from psybci.sessions.children import Child
 from psybci.sessions.feeding import Address
 from psybci.sessions.manifest import FILE, read_manifest
 from psybci.sessions.monitoring import Monitor, monitoring, resting_feed
-from psybci.sessions.run_folder import Run, run_folders
+from psybci.sessions.run_folder import Run, report_file, run_folders
 from psybci.sessions.running import require_confirmation
 
 MAX_LISTED = 200
@@ -100,14 +100,12 @@ class Desk(logging.Handler):
         folder = (self.out / run).resolve()
         if not folder.is_relative_to(self.out) or not (folder / FILE).is_file():
             raise PsybciError("There is no such run.")
-        folders = []
+        visit, folders = read_manifest(folder).visit, []
         for other in run_folders(folder.parent):
             with contextlib.suppress(PsybciError):
-                if other == folder or read_manifest(other).visit == (
-                    read_manifest(folder).visit or None
-                ):
+                if other == folder or (visit and read_manifest(other).visit == visit):
                     folders.append(other)
-        path = folders[0].with_name(f"{folders[0].name}_report.html")
+        path = report_file(folders[0])
         with self._busy:
             if not path.exists():
                 self._refuse_if_active()

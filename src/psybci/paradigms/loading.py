@@ -87,12 +87,13 @@ def validated(kind: type[Kind], table: dict[str, Any], where: str, folder: Path 
         raise PsybciError(f"{where}: {_describe(faults[0], kind)}") from error
 
 
+def as_toml(text: str) -> str:
+    """With a title above the settings turned into a comment, and no non-breaking spaces."""
+    return re.sub(r"\A(\s*)(?=[^=\[#\s][^=\[#\n]*(\n|\Z))", r"\1# ", text.replace("\xa0", " "))
+
+
 def _parse(text: str, name: str) -> dict[str, Any]:
-    text = text.replace("\xa0", " ")
-    first, _, rest = text.lstrip().partition("\n")
-    if first and not re.search(r"[=\[#]", first):
-        # A title above the settings. Blank lines stand in for it, to keep line numbers true.
-        text = "\n" * (text.count("\n") - rest.count("\n")) + rest
+    text = as_toml(text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -10,8 +10,10 @@ from psybci.acquisition.amplifier import Amplifier
 from psybci.acquisition.signal_quality import Quality, assess
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.sources import Source
+from psybci.acquisition.streams import EegLayout
 from psybci.decoding.timeline import find_gaps
 from psybci.paradigms import settings
+from psybci.recording import Floats
 from psybci.sessions.children import Child
 from psybci.sessions.feeding import Address, Feeding
 
@@ -30,6 +32,7 @@ class Monitor:
     def __init__(self, amplifier: Amplifier, mains_hz: float) -> None:
         self._amplifier, self._mains_hz = amplifier, mains_hz
         self.layout = amplifier.layout
+        self.labels = [channel.label for channel in amplifier.inlet.header.channels]
         self.volts, self.stamps = (
             self.layout.to_volts(amplifier.first_chunk[0]),
             amplifier.first_chunk[1],
@@ -42,11 +45,12 @@ class Monitor:
         self.stamps = np.concatenate([self.stamps, stamps])[kept]
 
     def quality(self) -> Quality:
-        layout = self.layout
-        n_lost = int(find_gaps(self.stamps, layout.sfreq, layout.counted)[1].sum())
-        return assess(
-            self.volts, self.stamps, layout.sfreq, layout.ch_names, self._mains_hz, n_lost
-        )
+        return quality_of(self.layout, self.volts, self.stamps, self._mains_hz)
+
+
+def quality_of(layout: EegLayout, volts: Floats, stamps: Floats, mains_hz: float) -> Quality:
+    n_lost = int(find_gaps(stamps, layout.sfreq, layout.counted)[1].sum())
+    return assess(volts, stamps, layout.sfreq, layout.ch_names, mains_hz, n_lost)
 
 
 @contextlib.contextmanager

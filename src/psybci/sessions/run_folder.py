@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.xdf import channel_labels, read_xdf
+from psybci.acquisition.xdf import read_xdf
 from psybci.decoding.timeline import ClockMap, GapFiller
 from psybci.errors import PsybciError
 from psybci.events import Decision, Marker, with_endings
@@ -72,6 +72,11 @@ def open_runs(folder: Path) -> list["Run"]:
     return runs
 
 
+def report_file(first_run: Path) -> Path:
+    """Where the report of the visit that began with this run lies."""
+    return first_run.with_name(f"{first_run.name}_report.html")
+
+
 def latest_model(path: Path) -> Path:
     """A model file, or for a run folder the model as that run left it."""
     if not path.is_dir():
@@ -86,7 +91,6 @@ class RawEeg:
     samples: np.ndarray
     stamps: Floats
     clock_offsets: list[tuple[float, float]]
-    labels: tuple[str, ...]
 
 
 @contextmanager
@@ -162,7 +166,7 @@ class Run:
         offsets = list(zip(stream["clock_times"], stream["clock_values"], strict=True))
         if not len(stamps := stream["time_stamps"]) or not np.isfinite(stamps).all():
             raise PsybciError(f"{self.folder} has no EEG, or its stamps are damaged.")
-        return RawEeg(stream["time_series"], stamps, offsets, channel_labels(stream))
+        return RawEeg(stream["time_series"], stamps, offsets)
 
     def clock(self) -> ClockMap:
         clock = ClockMap(self.manifest.rig.lag_s)

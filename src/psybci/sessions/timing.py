@@ -12,10 +12,11 @@ from psybci.acquisition.sources import Source
 from psybci.channels import find_channels, tidy_names
 from psybci.decoding.timeline import locate
 from psybci.errors import PsybciError
-from psybci.paradigms.loading import validated
+from psybci.paradigms.loading import MAX_MB, as_toml, validated
 from psybci.paradigms.patch import LIT_S, PatchProtocol
 from psybci.paradigms.rig import RigFile
 from psybci.progress import Progress
+from psybci.sessions.monitoring import monitoring, resting_feed
 from psybci.sessions.plan import Plan
 from psybci.sessions.run_folder import Run
 from psybci.sessions.running import perform_run
@@ -45,9 +46,11 @@ def measure_timing(
     if rig.screen.photodiode == "off":
         table["screen"]["photodiode"] = "bottom-right"
     protocol = validated(PatchProtocol, table, "timing")
+    with monitoring(resting_feed(source, rig.amplifier)) as monitor:
+        labels = rig.amplifier.ch_names if source.kind == "lsl" else ()
+        column = _column(channel, tidy_names(labels or monitor.labels))
     run = perform_run(Plan(protocol, (), "rig", source, display, 0, out), progress)
-    labels = rig.amplifier.ch_names if source.kind == "lsl" else ()
-    lags = light_delays(run, _column(channel, tidy_names(labels or run.eeg.labels)))
+    lags = light_delays(run, column)
     return {
         "lag_s": float(np.median(lags)),
         "jitter_s": float(np.std(lags)),
@@ -98,11 +101,7 @@ def light_delays(run: Run, column: int) -> list[float]:
 
 def store_timing(path: Path, lag_s: float, jitter_s: float) -> None:
     """All else in the file stays as it is, comments included."""
-    text = read_text(path, 1) if path.exists() else ""
-    first, _, rest = text.lstrip().partition("\n")
-    document = tomlkit.parse(
-        f"# {first}\n{rest}" if first and not re.search(r"[=\[#]", first) else text
-    )
+    document = tomlkit.parse(as_toml(read_text(path, MAX_MB)) if path.exists() else "")
     name = next((key for key in document if key.lower() == "amplifier"), "amplifier")
     section = document.setdefault(name, tomlkit.table())
     for key, value in {"lag_s": lag_s, "jitter_s": jitter_s}.items():

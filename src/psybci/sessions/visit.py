@@ -19,7 +19,7 @@ from psybci.sessions.monitoring import measure, resting_feed
 from psybci.sessions.plan import Plan
 from psybci.sessions.recordings import open_recordings
 from psybci.sessions.resuming import find_interrupted
-from psybci.sessions.run_folder import MODEL_FILE, Run, latest_model
+from psybci.sessions.run_folder import MODEL_FILE, Run, latest_model, report_file
 from psybci.sessions.running import perform_run, require_confirmation
 from psybci.sessions.scoring import score_runs
 from psybci.sessions.summaries import calibration_summary, score_summary
@@ -162,6 +162,5 @@ class Visit:
 
         runs = [*self.calibration, *self.online]
         self.progress("Writing the report", 0, 1)
-        path = runs[0].folder.with_name(f"{runs[0].folder.name}_report.html")
-        self.report = write_report(runs, path, self.trained)
+        self.report = write_report(runs, report_file(runs[0].folder), self.trained)
         self.tell(f"Runs and model: {runs[0].folder.parent}\nReport: {self.report}")

@@ -7,12 +7,12 @@ from typing import Any
 
 import jinja2
 
-from psybci.acquisition.signal_quality import Quality, assess
+from psybci.acquisition.signal_quality import Quality
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import load_model
 from psybci.calibration.training import train
-from psybci.decoding.timeline import find_gaps
 from psybci.errors import PsybciError
+from psybci.sessions.monitoring import quality_of
 from psybci.sessions.recordings import decoder_settings
 from psybci.sessions.report import plots, replication
 from psybci.sessions.report.methods import methods
@@ -65,7 +65,7 @@ def _visit(runs: list[Run], model: Model | None) -> dict[str, Any]:
         "manifest": manifest,
         "runs": runs,
         "verdict": _verdict(score, model),
-        "good": (score["p_value"] or 1) < CHANCE_P if score else found.get("above_chance"),
+        "good": _beats_chance(score) if score else found.get("above_chance"),
         "score": score,
         "score_rows": score_rows(score) if score else {},
         "calibration": (model.diagnostics.verdict(), calibration_rows(model)) if model else None,
@@ -86,6 +86,10 @@ def _visit(runs: list[Run], model: Model | None) -> dict[str, Any]:
     }
 
 
+def _beats_chance(score: Mapping[str, Any]) -> bool:
+    return score["p_value"] is not None and score["p_value"] < CHANCE_P
+
+
 def _verdict(score: Mapping[str, Any] | None, model: Model | None) -> str:
     if not score:
         return (
@@ -100,7 +104,7 @@ def _verdict(score: Mapping[str, Any] | None, model: Model | None) -> str:
                 "known, so there is no accuracy."
             )
         return "Nothing was selected."
-    lead = "Better than chance" if score["p_value"] < CHANCE_P else "No better than chance"
+    lead = "Better than chance" if _beats_chance(score) else "No better than chance"
     if score.get("found_in_first_tenth") is not None:
         return (
             f"{lead}: {score['found_in_first_tenth']:.0%} of the targets are in the "
@@ -120,13 +124,5 @@ def _verdict(score: Mapping[str, Any] | None, model: Model | None) -> str:
 def _quality(run: Run) -> Quality:
     layout, eeg = run.manifest.rig.eeg, run.eeg
     last = slice(-round(QUALITY_S * layout.sfreq), None)
-    n_lost = int(find_gaps(eeg.stamps[last], layout.sfreq, layout.counted)[1].sum())
-    mains = run.manifest.protocol["amplifier"]["mains_hz"]
-    return assess(
-        layout.to_volts(eeg.samples[last]),
-        eeg.stamps[last],
-        layout.sfreq,
-        layout.ch_names,
-        mains,
-        n_lost,
-    )
+    mains_hz = run.manifest.protocol["amplifier"]["mains_hz"]
+    return quality_of(layout, layout.to_volts(eeg.samples[last]), eeg.stamps[last], mains_hz)

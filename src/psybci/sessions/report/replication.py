@@ -108,10 +108,6 @@ def _text(value: Any) -> str:
     if isinstance(value, list):
         text = ", ".join(f"[{_text(v)}]" if isinstance(v, list) else _text(v) for v in value)
         return text if len(text) < 70 else f"{text[:66]}…"
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
