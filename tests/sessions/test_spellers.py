@@ -67,6 +67,13 @@ def test_spellers(protocol, overrides, tmp_path):
     assert psybci_json("replay", *result["online"])["identical"]
 
 
+@pytest.mark.parametrize(("source", "warned"), [("sim:none", True), ("sim:strong", False)])
+def test_single_trial_decisions_warn_of_a_weak_response(source, warned, tmp_path, caplog):
+    brief = ("calibration.text=AGYD", "online.text=A", "max_timeouts=1", "max_selections=1")
+    perform_run(calibrated(plan_for(tmp_path, *brief, protocol="wang2012", source=source)))
+    assert ("online.stopping=evidence" in caplog.text) == warned
+
+
 @pytest.fixture(scope="module")
 def robot(tmp_path_factory):
     plan = plan_for(tmp_path_factory.mktemp("runs"), *QUICK, protocol="buttfield2006", source="sim")

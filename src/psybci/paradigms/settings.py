@@ -1,6 +1,6 @@
 """The parts of a protocol that every paradigm has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_origin
 
@@ -249,6 +249,10 @@ class Protocol(Section):
 
     def cautions(self) -> Iterable[str]:
         """What is allowed but unwise in it."""
+        return ()
+
+    def doubts(self, advice: Mapping[str, Any]) -> Iterable[str]:
+        """Why its online run may go badly, with a model that gives this advice."""
         return ()
 
     def for_simulation(self) -> Self:

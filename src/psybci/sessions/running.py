@@ -102,6 +102,8 @@ def _check(plan: Plan, layout: EegLayout) -> None:
         return
     if plan.undo:
         log.warning("%s", undo_rule(plan.undo, plan.model, plan.protocol)["advice"])
+    for doubt in plan.protocol.doubts(plan.model.advice()):
+        log.warning("%s", doubt)
     if plan.model.diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
     if plan.model.diagnostics.above_chance is False:
@@ -121,6 +123,7 @@ def _begin(
     plan: Plan, layout: EegLayout, display: Display, paradigm: Paradigm
 ) -> tuple[Path, Manifest]:
     now = datetime.now().astimezone()
+    learnt_from = [*plan.earlier, *(run.folder for run in plan.continues if run.named("trial_end"))]
     manifest = Manifest(
         subject=plan.subject,
         paradigm=plan.protocol.decoder.family,
@@ -131,15 +134,7 @@ def _begin(
         fit_for_timing=plan.display == "window",
         flicker_confirmation=plan.flicker_confirmation,
         model=MODEL_FILE if plan.model else None,
-        earlier=[
-            str(path)
-            for path in (
-                *plan.earlier,
-                *(run.folder for run in plan.continues if run.named("trial_end")),
-            )
-        ]
-        if plan.phase == "calibration"
-        else [],
+        earlier=[str(path) for path in learnt_from] if plan.phase == "calibration" else [],
         visit=plan.visit,
         number=plan.number,
         continues=[run.folder.name for run in plan.continues],

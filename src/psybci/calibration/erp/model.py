@@ -41,7 +41,9 @@ class ErpModel(Model):
         return self.slope * ratios + self.offset
 
     def advice(self) -> dict[str, Any]:
-        return {"repetitions": self.diagnostics.repetitions, "classes": self.classes}
+        found = self.diagnostics
+        detected = float(np.mean(np.add(found.quantiles[0], self.prior_log_odds) > 0))
+        return {"repetitions": found.repetitions, "classes": self.classes, "detected": detected}
 
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         scores = self.score(trials.epochs)

@@ -1,6 +1,7 @@
 """A speller's protocol."""
 
 import math
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -10,6 +11,8 @@ from psybci.paradigms.keyboard.settings import KeyboardProtocol, Message, Shown,
 from psybci.paradigms.settings import ErpDecoder, File, Paragraphs, Seconds, Section
 
 MAX_REPETITIONS = 100
+# A key needs two detections, so at this share it takes about ten repetitions.
+MIN_DETECTED = 0.3
 
 Repetitions = Annotated[int, Field(ge=1, le=MAX_REPETITIONS)]
 
@@ -120,6 +123,14 @@ class SpellerProtocol(KeyboardProtocol):
     def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
         code, corpus = self.language.code.lower(), self.language.corpus
         return (code, corpus, frozenset(self.matrix.letters())) if code or corpus else None
+
+    def doubts(self, advice: Mapping[str, Any]) -> Iterator[str]:
+        if self.online.stopping == "single-trial" and advice["detected"] < MIN_DETECTED:
+            yield (
+                "Single-trial decisions will be slow, or never come: only "
+                f"{advice['detected']:.0%} of the wanted key's flashes were detected. To add up "
+                "flashes instead, use --set online.stopping=evidence."
+            )
 
     def for_demo(self) -> Self:
         word = "YES"
