@@ -138,7 +138,9 @@ def score_frame(folders: Files) -> Any:
 def replay(run: File, model: File | None = None, *, progress: Progress = silent) -> Result:
     if model and Path(run).is_file():
         return play_back(
-            open_recordings([Path(run)], progress)[0], load_model(Path(model)), progress
+            open_recordings([Path(run)], progress)[0],
+            load_model(latest_model(Path(model))),
+            progress,
         )
     return replay_run(Run(Path(run)), Path(model) if model else None, progress)
 
@@ -223,13 +225,11 @@ def _plan(
     out: File = "psybci-data",
     display: str = "window",
     settings: Mapping[str, Any] | Sequence[str] = (),
-    decoder: str | None = None,
     no_calibration: bool = False,
     accept_flicker: bool = False,
     earlier: Files = (),
     **more: Any,
 ) -> Plan:
-    overrides = [*_overrides(settings), *[f"decoder.name={decoder}"] * bool(decoder)]
     more |= {key: Path(more[key]) for key in ("model", "undo", "rig") if more.get(key)}
     plan = make_plan(
         str(protocol),
@@ -237,7 +237,7 @@ def _plan(
         source,
         Path(out),
         display,
-        overrides=overrides,
+        overrides=_overrides(settings),
         uncalibrated=no_calibration,
         earlier=_paths(earlier),
         **more,

@@ -83,8 +83,7 @@ def cursor(tmp_path_factory):
 
 
 def changed(plan, section, **values):
-    inner = getattr(plan.protocol, section).model_copy(update=values)
-    return replace(plan, protocol=plan.protocol.model_copy(update={section: inner}))
+    return replace(plan, protocol=plan.protocol.changed(section, **values))
 
 
 def test_adaptation_recovers_from_bad_weights_and_carries_over(cursor, tmp_path):

@@ -104,7 +104,3 @@ def text_from(text: str | None, file: Path | None) -> str | None:
     if text is not None and file:
         raise PsybciError("Give --text or --text-file, not both.")
     return " ".join(read_text(file, 1).split()) if file else text
-
-
-def with_decoder(overrides: list[str] | None, decoder: str | None) -> list[str]:
-    return [*(overrides or []), *([f"decoder.name={decoder.lower()}"] if decoder else [])]

@@ -42,13 +42,14 @@ def run(
             out,
             display,
             seed,
-            options.with_decoder(overrides, decoder),
+            overrides or (),
             options.text_from(text, text_file),
             model,
             text_phase="online" if model or no_calibration else "calibration",
             uncalibrated=no_calibration,
             undo=undo,
             rig=rig,
+            decoder=decoder,
         )
         done = perform_run(confirm_flicker(plan, accept_flicker, term), term.progress)
         result = run_result(done)

@@ -38,11 +38,12 @@ def session(
             out,
             display,
             seed,
-            options.with_decoder(overrides, decoder),
+            overrides or (),
             options.text_from(text, text_file),
             uncalibrated=no_calibration,
             undo=undo,
             rig=rig,
+            decoder=decoder,
             earlier=earlier or (),
         )
         plan = confirm_flicker(plan, accept_flicker, term)

@@ -37,9 +37,8 @@ def fit_weights(
         log_p = log_softmax(features @ weights, axis=1)
         slope = np.einsum("n,nk,nkf->f", importance, np.exp(log_p) - truth, features)
         size = weights * bounded
-        return penalty * size @ size - importance @ (truth * log_p).sum(
-            axis=1
-        ), slope + 2 * penalty * size
+        fit = importance @ (truth * log_p).sum(axis=1)
+        return penalty * size @ size - fit, slope + 2 * penalty * size
 
     bounds = [(0 if is_bounded else None, None) for is_bounded in bounded]
     return np.asarray(minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x)

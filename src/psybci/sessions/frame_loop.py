@@ -107,15 +107,8 @@ def play(
             if not complete:
                 raise
         finally:
-            flip(
-                Frame(
-                    Scene(),
-                    (
-                        *notes,
-                        Event("run_end", {"complete": complete}),
-                    ),
-                )
-            )
+            ending = Event("run_end", {"complete": complete})
+            flip(Frame(Scene(), (*notes, ending)))
     return complete
 
 

@@ -132,6 +132,7 @@ def make_plan(
     undo: Path | None = None,
     earlier: Sequence[Path] = (),
     rig: Path | None = None,
+    decoder: str | None = None,
 ) -> Plan:
     """Check what the user gave. `text` replaces the protocol's text for `text_phase`."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", subject):
@@ -142,6 +143,8 @@ def make_plan(
     display = display_named(display)
     if seed is not None and seed < 0:
         raise PsybciError(f"The seed is {seed}. Give a whole number from 0 up.")
+    if decoder:
+        overrides = [*overrides, f"decoder.name={decoder.lower()}"]
     equipment = load_rig(rig)
     parsed = Source.parse(source or equipment.source or "sim")
     loaded = load_protocol(protocol, overrides, text, text_phase, equipment)

@@ -23,7 +23,7 @@ def imagery_epoching(settings: ImageryDecoder, sfreq: float) -> Epoching:
         raise PsybciError(
             f"The window {first:g} to {last:g} s must be in seconds and hold a segment of "
             f"{settings.train_s:g} s. A segment lasts 10 s at most: cut a longer window with "
-            "--segment."
+            "decoder.segment_s."
         )
     low, high = settings.band
     epoching = Epoching((low, high), (0.0, settings.train_s), settings.rate, settings.mains_hz)
