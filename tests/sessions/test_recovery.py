@@ -18,6 +18,7 @@ from psybci.events import Marker
 from psybci.sessions.frame_loop import Remote
 from psybci.sessions.replay import replay_run
 from psybci.sessions.run_folder import Run
+from psybci.sessions.running import perform_run
 from psybci.sessions.scoring import score_runs
 from psybci.sessions.visit import Visit
 
@@ -86,8 +87,11 @@ def test_collecting_more_pools_the_runs_and_stopping_keeps_the_model(tmp_path):
     assert load_model(visit.model).diagnostics.n_selections == 4
 
 
-def test_a_crashed_run_scores_and_calibrates(calibration_run, tmp_path):
-    crash(folder := Path(shutil.copytree(calibration_run.folder, tmp_path / "run")))
+def test_a_crashed_run_scores_and_calibrates(tmp_path, monkeypatch):
+    # In virtual time, a fast computer would write the whole run as its last chunk.
+    monkeypatch.setattr("psybci.acquisition.xdf.SYNC_S", 0.005)
+    plan = plan_for(tmp_path / "runs", "calibration.text=QUICKLY", "calibration.repetitions=10")
+    crash(folder := perform_run(plan).folder)
     assert psybci_json("score", folder)["frames"] > 0
     assert psybci_json("calibrate", folder, "-o", tmp_path / "m")["above_chance"]
     assert "no visit" in psybci("session", "p300-rowcol", "--resume", "--out", tmp_path).stderr
