@@ -1,5 +1,6 @@
-"""Late frames in a live run started from the console, with its page open and with it closed."""
+"""Late frames in a live run started from the console, with and without its page at work."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -10,10 +11,13 @@ import tempfile
 import time
 import urllib.request
 
+import numpy as np
+import psutil
+
 from psybci.acquisition.lsl import stay_on_this_machine
 from psybci.stimuli.screens import has_screen, start_xvfb
 
-SPELL_S = 30
+TURNS, TURN_S = 15, 4
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
@@ -41,16 +45,18 @@ def measure(address: str, profile: str) -> None:
         with urllib.request.urlopen(request) as answer:
             return json.load(answer)
 
-    def spell(name: str) -> None:
-        # A browser's start and end are not the page's cost.
-        time.sleep(10)
-        before = call("state")["status"]
-        time.sleep(SPELL_S)
-        after = call("state")["status"]
-        print(
-            f"{name}: {after['dropped'] - before['dropped']} of "
-            f"{after['frames'] - before['frames']} frames late"
-        )
+    def counts() -> np.ndarray:
+        status = call("state")["status"]
+        return np.array([status["dropped"], status["frames"]])
+
+    def turn(act: str) -> np.ndarray:
+        whole = psutil.Process(browser.pid)
+        for process in (whole, *whole.children(recursive=True)):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                getattr(process, act)()
+        before = counts()
+        time.sleep(TURN_S)
+        return counts() - before
 
     call(
         "start",
@@ -61,7 +67,6 @@ def measure(address: str, profile: str) -> None:
     )
     while not call("state").get("status", {}).get("frames"):
         time.sleep(1)
-    spell("Page closed")
     flags = [
         "--headless",
         "--no-first-run",
@@ -73,8 +78,12 @@ def measure(address: str, profile: str) -> None:
         [shutil.which("chromium"), *flags, "--remote-debugging-port=0", address],
         stderr=subprocess.DEVNULL,
     ) as browser:
-        spell("Page open in Chromium")
+        # A browser's start is not the page's cost. Short turns share out the computer's own noise.
+        time.sleep(10)
+        frozen, working = np.sum([(turn("suspend"), turn("resume")) for _ in range(TURNS)], axis=0)
         browser.terminate()
+    print("Chromium suspended: {} of {} frames late".format(*frozen))
+    print("Page at work: {} of {} frames late".format(*working))
 
 
 if __name__ == "__main__":

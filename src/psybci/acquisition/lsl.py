@@ -139,5 +139,8 @@ class Inlet:
             raise self._lost() from error
         return clock() - offset, offset
 
+    def close(self) -> None:
+        self._inlet.close_stream()
+
     def _lost(self) -> PsybciError:
         return PsybciError(f"The LSL stream {self._name!r} was lost. Check its app and cables.")

@@ -57,12 +57,13 @@ def _window(screen: Screen, paced: bool) -> str:
 def _lsl() -> str:
     header = own_header("probe", "", "string", f"psybci-probe-{uuid.uuid4().hex}")
     outlet = lsl.open_outlet(header)
-    inlet = lsl.Inlet(lsl.find_own(header.source_id, lsl.FIND_S))
-    outlet.push_sample(["probe"])
-    for _ in range(200):
-        if inlet.drain_text():
-            return "a stream was found and read. Other computers need ports 16571-16604 open"
-        time.sleep(0.01)
+    # If the outlet went first, liblsl would print an error.
+    with contextlib.closing(lsl.Inlet(lsl.find_own(header.source_id, lsl.FIND_S))) as inlet:
+        outlet.push_sample(["probe"])
+        for _ in range(200):
+            if inlet.drain_text():
+                return "a stream was found and read. Other computers need ports 16571-16604 open"
+            time.sleep(0.01)
     raise PsybciError("LSL finds its own stream, but no sample comes. Open TCP 16572-16604.")
 
 
