@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import plan_for
 
+from psybci.calibration.erp.spelling import Selection, expected_accuracy
 from psybci.calibration.erp.training import make_folds
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
@@ -41,6 +42,12 @@ def test_the_operator_is_told_what_to_use(model):
     assert found.expected_accuracy[count - 2] < 0.98 <= found.expected_accuracy[count - 1]
     assert f"Use {count} repetitions" in calibration_summary(model)
     assert "SIMULATED" in calibration_summary(model)
+
+
+def test_symbols_that_tie_share_the_expected_accuracy():
+    groups = [["A", "B"], ["C", "D"], ["A", "C"], ["B", "D"]]
+    perfect = Selection("B", groups, np.array([0, 0, 1, 1]), np.array([1.0, -1, -1, 1]), [])
+    assert expected_accuracy([perfect]) == [0.5, 1.0]
 
 
 def test_no_response_is_called_chance(tmp_path):

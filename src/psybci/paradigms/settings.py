@@ -93,7 +93,7 @@ class Words(Section):
     paused_keys: Line = "P: go on      Esc: stop"
     no_signal: Line = "Waiting for the amplifier."
     stalled_keys: Line = "Esc: stop"
-    farewell: Line = "Finished. Thank you."
+    farewell: Line = "This part is over. Thank you."
 
 
 class Decoder(Section):

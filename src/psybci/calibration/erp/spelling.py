@@ -90,7 +90,9 @@ def expected_accuracy(selections: list[Selection]) -> list[float]:
         for repetition in range(len(curve)):
             flashes = selection.repetitions == repetition
             totals += drawn[:, flashes] @ member[flashes]
-            curve[repetition] = np.mean(totals[:, 0] > totals[:, 1:].max(axis=1, initial=-np.inf))
+            # Symbols that have so far flashed only together tie, and one of them is typed.
+            leading = np.isclose(totals, totals.max(axis=1, keepdims=True))
+            curve[repetition] = np.mean(leading[:, 0] / leading.sum(axis=1))
     return [float(value) for value in right.mean(axis=0)] if selections else []
 
 
