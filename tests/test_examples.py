@@ -30,6 +30,12 @@ def test_a_labs_paradigm_and_decoder_get_everything_else(tmp_path, monkeypatch):
     assert api.replay(online)["identical"] and Path(online, "frames.tsv").exists()
     plain = {**os.environ, "PSYBCI_PLUGINS": ""}
     assert "add --plugin FILE" in psybci_process("replay", online, env=plain).stderr
+    # Without its plugin, that visit is left out of the folder's report, and the others are not.
+    brief = {"calibration.text": "ABC", "calibration.repetitions": 3}
+    api.run("p300-rowcol", display="none", out=tmp_path, settings=brief)
+    done = psybci_process("report", tmp_path, env=plain)
+    assert done.returncode == 0 and "Left out" in done.stderr
+    assert "p300-rowcol" in (tmp_path / "report.html").read_text(encoding="utf-8")
     # An installed package names its plugin by an entry point.
     (info := tmp_path / "lab-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: lab\nVersion: 1\n")

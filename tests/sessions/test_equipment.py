@@ -29,6 +29,7 @@ from psybci.acquisition.outlets import Outlets, shared_outlets
 from psybci.errors import PsybciError
 from psybci.events import Marker
 from psybci.paradigms import settings
+from psybci.sessions.run_folder import open_runs
 from psybci.sessions.running import perform_run
 
 pytestmark = pytest.mark.live
@@ -197,6 +198,7 @@ def test_timing_recovers_a_virtual_diodes_delay_and_the_rig_applies_it(tmp_path)
     assert run.recording().markers[0].time - run.markers[0].time == pytest.approx(
         found["lag_s"], abs=1e-3
     )
+    assert [each.folder for each in open_runs(tmp_path)] == [run.folder]
     assert plan_for(tmp_path, protocol="chen2015", rig=rig).protocol.decoder.mains_hz == (60,)
 
 

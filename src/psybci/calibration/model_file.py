@@ -11,6 +11,7 @@ from psybci.calibration.erp.model import ErpModel
 from psybci.calibration.imagery.model import ImageryModel
 from psybci.calibration.model import Model
 from psybci.calibration.ssvep.model import SsvepModel
+from psybci.calibration.stored import UnknownDecoder
 from psybci.errors import PsybciError
 from psybci.textfiles import read_json, write_text
 
@@ -60,6 +61,10 @@ def load_model(path: Path) -> Model:
             raise ValueError("its arrays do not match its channels")
         # Arrays that do not fit each other fail here, not in front of the participant.
         model.score(np.zeros((1, n_channels, model.epoching.n_bins(model.sfreq))))
+    except UnknownDecoder as name:
+        raise PsybciError(
+            f"The model {path} needs the decoder {name}. If a plugin has it, add --plugin FILE."
+        ) from name
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))

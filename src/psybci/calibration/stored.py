@@ -16,6 +16,10 @@ MAX_ITEMS = 512
 MAX_SETTING = 2500
 
 
+class UnknownDecoder(PsybciError):
+    """Its message is the decoder's name. The file may be whole, and only its plugin not loaded."""
+
+
 def _types() -> dict[str, Any]:
     groups = all_decoders().items()
     decoders = {
@@ -61,9 +65,7 @@ def _load(value: Any) -> Any:
         return value
     stored = _Stored.model_validate(value)
     if stored.name not in (types := _types()):
-        raise ValueError(
-            f"there is no decoder {stored.name!r:.60}. If a plugin has it, add --plugin FILE"
-        )
+        raise UnknownDecoder(f"{stored.name!r:.60}")
     _check_size(stored.params)
     estimator = types[stored.name](**stored.params)
     arrays = {name: np.array(values) for name, values in stored.arrays.items()}

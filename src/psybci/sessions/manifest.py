@@ -64,6 +64,11 @@ class Manifest(BaseModel):
     rig: Rig
     versions: dict[str, str]
 
+    @property
+    def has_participant(self) -> bool:
+        """`psybci timing` stores runs too."""
+        return self.protocol.get("paradigm") != "patch"
+
     def write(self, folder: Path) -> None:
         write_text(folder / FILE, self.model_dump_json(indent=2) + "\n")
 

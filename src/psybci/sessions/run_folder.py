@@ -57,13 +57,13 @@ def run_folders(folder: Path) -> list[Path]:
 
 
 def open_runs(folder: Path) -> list["Run"]:
-    """One broken run is reported, and does not stop the rest."""
+    """The participants' runs. One that is broken is reported, and does not stop the rest."""
     if (folder / FILE).exists():
         return [Run(folder)]
     runs = []
     for path in run_folders(folder):
         try:
-            if (run := Run(path)).task:
+            if (run := Run(path)).task and run.manifest.has_participant:
                 runs.append(run)
         except PsybciError as error:
             log.warning("Left out: %s", error)

@@ -54,7 +54,7 @@ def run_study(
             manifest = read_manifest(path)
             if manifest.phase == "online":
                 jobs.append((_score, path))
-            elif manifest.protocol["paradigm"] != "patch":
+            elif manifest.has_participant:
                 groups[manifest.subject, manifest.protocol["name"]].append(path)
     for path in eeg_files(folder.resolve()):
         subject, task = (re.search(rf"{key}-([^_]+)", path.name) for key in ("sub", "task"))

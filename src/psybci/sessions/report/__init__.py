@@ -1,6 +1,7 @@
 """Reports as single HTML files that need nothing else."""
 
 import contextlib
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from psybci.sessions.run_folder import MODEL_FILE, Run, if_damaged
 from psybci.sessions.scoring import score_runs
 from psybci.sessions.summaries import calibration_rows, score_rows
 from psybci.textfiles import write_text
+
+log = logging.getLogger(__name__)
 
 CHANCE_P = 0.05
 QUALITY_S = 120
@@ -45,10 +48,19 @@ def write_report(runs: Sequence[Run], path: Path, model: Model | None = None) ->
     ):
         manifest = run.manifest
         visits.setdefault((manifest.subject, manifest.visit or run.folder.name), []).append(run)
-    with plots.style(), if_damaged(*(run.folder for run in runs)):
-        return render(
-            "report.html", path, visits=[_visit(group, model) for group in visits.values()]
-        )
+    sections = []
+    for group in visits.values():
+        try:
+            with plots.style(), if_damaged(*(run.folder for run in group)):
+                sections.append(_visit(group, model))
+        except PsybciError as error:
+            if len(visits) == 1:
+                raise
+            log.warning("Left out: %s", error)
+    if not sections:
+        raise PsybciError("No visit could be reported.")
+    with if_damaged(*(run.folder for run in runs)):
+        return render("report.html", path, visits=sections)
 
 
 def _visit(runs: list[Run], model: Model | None) -> dict[str, Any]:
@@ -104,7 +116,7 @@ def _verdict(score: Mapping[str, Any] | None, model: Model | None) -> str:
                 "known, so there is no accuracy."
             )
         return "Nothing was selected."
-    lead = "Better than chance" if _beats_chance(score) else "No better than chance"
+    lead = "Better than chance" if _beats_chance(score) else "Not shown to beat chance"
     if score.get("found_in_first_tenth") is not None:
         return (
             f"{lead}: {score['found_in_first_tenth']:.0%} of the targets are in the "

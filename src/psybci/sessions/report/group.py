@@ -53,6 +53,8 @@ def _decoders(protocol: str, rows: Rows) -> Iterator[Plate]:
         xticks=range(len(decoders)),
         xticklabels=decoders,
         xlim=(-0.5, len(decoders) - 0.5),
+        # A fitted axis would make a trifling difference look large.
+        ylim=(min(0.5 if key == "auc" else 0.0, np.nanmin(table)) - 0.02, 1.02),
         ylabel="AUC" if key == "auc" else "Accuracy",
     )
     yield plate(

@@ -68,7 +68,7 @@ def parameters(manifests: list[Manifest]) -> list[Row]:
             notes.append(f"rounded to {timed['frames']} frames")
         if theirs or notes:
             source = _text(value) + " *" * (not listed.isdisjoint(paper.second_hand))
-            rows.append(Row(key, source if theirs else "not given", shown, "; ".join(notes)))
+            rows.append(Row(key, source if theirs else "not known", shown, "; ".join(notes)))
     return rows
 
 
