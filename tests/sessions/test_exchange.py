@@ -17,6 +17,8 @@ from support import QUICK, plan_for, psybci, psybci_json, session
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
+from psybci.acquisition.files.base import Reading
+from psybci.errors import PsybciError
 from psybci.sessions.conversion import events_of
 from psybci.sessions.frame_loop import Remote
 from psybci.sessions.run_folder import open_runs
@@ -65,6 +67,21 @@ def test_files_that_mne_writes_read_the_same(suffix, calibration_run, tmp_path):
         api.read_epochs(calibration_run.folder)["target"].get_data()[0],
         atol=2e-7,
     )
+
+
+def test_brainflow_text_reads_the_same_after_a_spreadsheet(tmp_path):
+    def read(text):
+        (tmp_path / "raw.csv").write_text(text, encoding="utf-8")
+        return read_eeg_file(tmp_path / "raw.csv", Reading(board="cyton")).data
+
+    table = np.zeros((20, 24))
+    table[:, 0], table[:, 1], table[9, 23] = range(20), -1.5, 2
+    text = "".join("".join(f'"{value}";' for value in row) + "\n" for row in table)
+    np.testing.assert_allclose(read(text.replace("-1.5", "\u22121,5")), 1e-6 * table[:, 1:9].T)
+    with pytest.raises(PsybciError, match=r"sample 1: '1\.5-' is not a plain number"):
+        read(text.replace("-1.5", "1.5-"))
+    with pytest.raises(PsybciError, match="no samples"):
+        read("")
 
 
 def test_a_gdf_file_gives_its_samples_and_events(tmp_path):
