@@ -141,6 +141,8 @@ def score_rows(score: Mapping[str, Any]) -> dict[str, str]:
     }
     if score["n_selections"] and score["accuracy"] is None:
         rows["Accuracy"] = "unknown: only the participant knows what was wanted"
+    if "ITR (Wolpaw)" not in rows:
+        rows.pop(_SCORE_ROWS["itr_caveat"][0], None)
     if "typed" not in score:
         # It counts the cost of backspaces.
         rows.pop("Practical bit rate", None)
