@@ -80,6 +80,8 @@ def test_brainflow_text_reads_the_same_after_a_spreadsheet(tmp_path):
     np.testing.assert_allclose(read(text.replace("-1.5", "\u22121,5")), 1e-6 * table[:, 1:9].T)
     with pytest.raises(PsybciError, match=r"sample 1: '1\.5-' is not a plain number"):
         read(text.replace("-1.5", "1.5-"))
+    with pytest.raises(PsybciError, match="'-1,5' is not a plain number"):
+        read(text.replace("-1.5", "-1,5").replace(";", ","))
     with pytest.raises(PsybciError, match="no samples"):
         read("")
 

@@ -17,7 +17,7 @@ MAX_MB = 1000
 
 
 def read_board_text(path: Path, how: Reading) -> Recording:
-    text = read_text(path, MAX_MB).replace('"', "").replace("\u2212", "-").replace("\xa0", " ")
+    text = read_text(path, MAX_MB).replace("\u2212", "-").replace("\xa0", " ")
     if (rate := re.search(r"%\s*Sample Rate\s*=\s*([\d.]+)", text[:2000], re.IGNORECASE)) is None:
         if not how.board:
             raise PsybciError(
@@ -62,7 +62,7 @@ def _cells(text: str, path: Path) -> Any:
     """The lines that start with a number, as a DataFrame."""
     import pandas as pd
 
-    if not (lines := re.findall(r"^ *-?\d.*$", text, re.MULTILINE)):
+    if not (lines := re.findall(r'^[ "]*-?\d.*$', text, re.MULTILINE)):
         raise PsybciError(f"{path} holds no samples.")
     separator = next(mark for mark in "\t;," if mark in lines[0] or mark == ",")
     body = "\n".join(lines) if separator == "," else "\n".join(lines).replace(",", ".")
