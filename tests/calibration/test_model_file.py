@@ -19,7 +19,7 @@ def test_a_saved_model_scores_exactly_the_same(model, model_path, recording):
         (lambda file: file.update(format_version=2), "Upgrade psybci"),
         (lambda file: file.update(format="other"), "not a psybci-model"),
         (lambda file: file.pop("sfreq"), "damaged: sfreq"),
-        (lambda file: file["estimator"].update(name="os.system"), "decoder 'os.system'"),
+        (lambda file: file["estimator"].update(name="os.system"), "needs the decoder 'os.system'"),
         (lambda file: file["ch_names"].pop(), "do not match its channels"),
         (lambda file: file["estimator"]["arrays"]["coef_"].pop(), "damaged"),
         (lambda file: file["estimator"]["arrays"].update(__class__=[1]), "damaged"),
