@@ -22,8 +22,7 @@ HEADER, FIRST, SECOND = TABLE.splitlines()
 VARIANTS = {
     "plain": TABLE.encode(),
     "bom": TABLE.encode("utf-8-sig"),
-    "utf16": TABLE.replace("\n", "\r\n").encode("utf-16"),
-    "cp1252": TABLE.encode("cp1252"),
+    "crlf": TABLE.replace("\n", "\r\n").encode(),
     "commas": TABLE.replace("\t", ",").encode(),
     "german": ("sep=;\n" + TABLE.replace("\t", ";").replace(".", ",")).encode(),
     "quoted": "".join(

@@ -45,7 +45,7 @@ def test_no_response_spells_at_chance(tmp_path):
 @pytest.mark.slow
 def test_step_by_step_with_farwell(tmp_path):
     options = ("farwell1988", "--source", "sim:strong", "--display", "none", "--out", tmp_path)
-    (tmp_path / "text").write_text("\r\nworld \r\n\r\n", encoding="utf-16")
+    (tmp_path / "text").write_text("\r\nworld \r\n\r\n", encoding="utf-8-sig")
     calibration = psybci_json("run", *options, "--text-file", tmp_path / "text", "--seed", 1)["run"]
     trained = psybci_json("calibrate", calibration, "-o", tmp_path / "m.json")
     assert trained["channels"] == ["Pz"] and trained["n_selections"] == 5

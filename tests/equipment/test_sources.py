@@ -185,7 +185,8 @@ def test_timing_recovers_a_virtual_diodes_delay_and_the_rig_applies_it(tmp_path)
     shared_outlets()
     with Diode([*CHANNELS, "Photodiode"]) as diode:
         (rig := tmp_path / "rig.toml").write_text(
-            f'source = "lsl:{diode.name}"\n[Amplifier] # ours\nmains_hz = 60\n', encoding="utf-16"
+            f'source = "lsl:{diode.name}"\n[Amplifier] # ours\nmains_hz = 60\n',
+            encoding="utf-8-sig",
         )
         command = ("timing", "--rig", rig, "--flashes", 12, "--display", "none", "--out", tmp_path)
         assert "lacks the channels AUX" in psybci(*command, "--channel", "AUX").stderr

@@ -127,7 +127,7 @@ def test_words_are_offered_typed_and_deleted_whole(prediction):
 def test_other_languages_and_the_labs_own_text(tmp_path):
     letters = frozenset("abcdefghijklmnopqrstuvwxyz")
     assert "etre " in load_language("fr", "", letters).predict("et", 4, 10)[1]
-    (tmp_path / "ward.txt").write_text("Suction, please. SUCTION now", encoding="utf-16")
+    (tmp_path / "ward.txt").write_text("Suction, please. SUCTION now", encoding="utf-8-sig")
     assert (
         next(iter(load_language("en", str(tmp_path / "ward.txt"), letters).predict("s", 1, 10)[1]))
         == "suction "

@@ -27,7 +27,7 @@ def test_a_table_reads_the_same_however_it_is_saved(tmp_path):
     )
     excel.write_bytes(
         'Stimuli\r\nCondition;Text;Hz;Count\r\n\r\ntarget;"Grün\ngras";;2\r\nother;;440,5;8\r\n'.encode(
-            "cp1252"
+            "utf-8-sig"
         )
     )
     assert read_stimuli(plain) == read_stimuli(excel)

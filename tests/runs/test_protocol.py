@@ -19,27 +19,37 @@ def test_built_in_protocols_say_where_they_come_from(name):
     "saved",
     [
         TEXT.encode("utf-8-sig"),
-        TEXT.encode("utf-16"),
-        TEXT.encode("utf-16-le"),
         TEXT.replace("\n", "\r\n\r\n").encode(),
         TEXT.replace("\n", "\r").encode(),
         TEXT.replace("[timing]", "[Timing]").replace("flash_s", "FLASH_S").encode(),
         TEXT.replace('"copy"', '"Copy"').replace('"auto"', '"AUTO"').encode(),
-        f"\nOur speller, second study\n{TEXT}".encode(),
     ],
-    ids=["bom", "utf16", "utf16-bare", "crlf", "cr", "key-case", "value-case", "title"],
+    ids=["bom", "crlf", "cr", "key-case", "value-case"],
 )
 def test_a_file_saved_another_way_reads_the_same(saved, tmp_path):
     (tmp_path / "mine.toml").write_bytes(saved)
     assert load_protocol(str(tmp_path / "mine.toml")) == load_protocol("p300-rowcol")
 
 
-def test_a_code_page_is_read_with_a_warning(tmp_path, caplog):
-    (tmp_path / "mine.toml").write_bytes(TEXT.replace("⌫", "É").encode("cp1252"))
-    assert load_protocol(str(tmp_path / "mine.toml")).matrix.backspace == "É"
-    assert "Windows-1252" in caplog.text
-    (tmp_path / "mine.toml").write_bytes(TEXT.replace("⌫", "Стереть").encode("cp1251"))
-    with pytest.raises(PsybciError, match="Save it as UTF-8"):
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-16", "utf-16-le", "utf-16-be"])
+def test_another_encoding_is_refused(encoding, tmp_path):
+    (tmp_path / "mine.toml").write_bytes(TEXT.replace("⌫", "Ł").encode(encoding))
+    with pytest.raises(PsybciError, match=r"mine.toml is not UTF-8 text: .* Save it as UTF-8\.$"):
+        load_protocol(str(tmp_path / "mine.toml"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"\nOur speller\n{TEXT}", r"line 2, .*'Our speller'.* with #"),
+        (f"seed\xa0= 1\n{TEXT}", r"line 1, .* non-breaking"),
+        ('name = "a"\nours = ["b",\n\n', r"""line 2\): 'ours = \["b",'"""),
+    ],
+    ids=["title", "non-breaking space", "open list"],
+)
+def test_invalid_toml_is_refused_with_its_line(text, message, tmp_path):
+    (tmp_path / "mine.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(PsybciError, match=f"mine.toml is not valid TOML: .*{message}"):
         load_protocol(str(tmp_path / "mine.toml"))
 
 

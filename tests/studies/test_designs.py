@@ -77,12 +77,17 @@ def test_every_example_can_be_planned(name, tmp_path):
     )
 
 
+def test_a_first_line_that_is_not_toml_is_no_comment(tmp_path):
+    with pytest.raises(PsybciError, match=r"line 1, .*'blind: true'"):
+        api.plan(written(tmp_path, f"blind: true\n{DESIGN}"))
+
+
 def test_a_design_saved_another_way_reads_the_same(tmp_path):
     usual = api.plan(written(tmp_path))
-    other = "My study\r\n\r\n" + DESIGN.replace("protocol =", "Protocol =").replace(
+    other = "# My study\r\n\r\n" + DESIGN.replace("protocol =", "Protocol =").replace(
         "[conditions", "[CONDITIONS"
     ).replace('"rest"', '"Rest"')
-    assert api.plan(written(tmp_path, other.replace('"rows"', '"Rows"'), "utf-16")) == usual
+    assert api.plan(written(tmp_path, other.replace('"rows"', '"Rows"'), "utf-8-sig")) == usual
     assert [row["conditions"][0] for row in usual["schedule"][:4]] == [
         "rows",
         "brief",

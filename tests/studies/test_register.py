@@ -85,6 +85,14 @@ def test_a_line_cut_short_at_any_byte_loses_nothing_else(tmp_path):
         assert (record["age"], record["sex"]) == (31 if cut == len(both) - 1 else 30, "other")
 
 
+def test_the_zeros_that_a_power_cut_leaves_lose_nothing_else(tmp_path):
+    api.participant("01", out=tmp_path, age=30)
+    (file,) = tmp_path.glob("sub-01/register*")
+    file.write_bytes(file.read_bytes() + bytes(50))
+    record = api.participant("01", out=tmp_path, sex="other")
+    assert (record["age"], record["sex"]) == (30, "other")
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

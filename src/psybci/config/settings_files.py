@@ -43,23 +43,28 @@ def validated(
         raise PsybciError(f"{where}: {_describe(faults[0], kind)}") from error
 
 
-def as_toml(text: str) -> str:
-    """With a title above the settings turned into a comment, and no non-breaking spaces."""
-    return re.sub(r"\A(\s*)(?=[^=\[#\s][^=\[#\n]*(\n|\Z))", r"\1# ", text.replace("\xa0", " "))
-
-
 def parse_table(text: str, name: str) -> dict[str, Any]:
-    text = as_toml(text)
+    """Return the table in a TOML text. An error quotes the line that is not valid."""
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
-        raise PsybciError(
-            f"{name} is not valid TOML: {error}: {line!r}. Write `key = value`, with text in "
-            "straight quotes and a point for decimals."
-            + (" Put a path with backslashes in single quotes." if "\\" in line else "")
-        ) from error
+        raise PsybciError(f"{name} is not valid TOML: {_describe_line(text, error)}") from error
+
+
+def _describe_line(text: str, error: Exception) -> str:
+    # tomllib names no line for a fault that it finds at the end of the text.
+    found = re.search(r"at line (\d+)", str(error))
+    number = int(found[1]) if found else text.rstrip().count("\n") + 1
+    line = text.split("\n")[number - 1].strip(" \t")
+    cause = str(error).replace("at end of document", f"at its end, line {number}")
+    advice = "Write `key = value`, with text in straight quotes and a point for decimals."
+    if "\xa0" in line:
+        advice = "Type a plain space in place of each non-breaking one (\\xa0)."
+    elif "\\" in line:
+        advice += " Put a path with backslashes in single quotes."
+    elif "=" not in line:
+        advice += " Begin a title or a remark with #."
+    return f"{cause}: {line[:80]!r}. {advice}"
 
 
 def lower_keys(table: dict[str, Any], name: str, depth: int = 2) -> dict[str, Any]:

@@ -6,12 +6,10 @@ from typing import Any
 
 import tomlkit
 
-from psybci.config.settings_files import as_toml
-
 
 def edited(text: str, values: Mapping[str, Any]) -> str:
     """`values` are by their whole keys. None takes a key out."""
-    document = tomlkit.parse(as_toml(text))
+    document = tomlkit.parse(text)
     for whole_key, value in values.items():
         name, _, key = whole_key.rpartition(".")
         section = (

@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import json
-import logging
 import os
 import re
 import time
@@ -13,17 +12,7 @@ from typing import Any
 
 from psybci.errors import PsybciError
 
-log = logging.getLogger(__name__)
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
+SAVE_AS_UTF8 = "Save it as UTF-8."
 PATIENCE_S = 3.0
 _RETRY_S = 0.05
 
@@ -32,47 +21,65 @@ class FileHeld(PsybciError):
     """The error for a file that another program keeps from being replaced."""
 
 
-def read_text(path: Path, max_mb: int) -> str:
-    """The file's text in NFC with plain line ends, whichever usual encoding it has."""
+class WrongEncoding(PsybciError):
+    """The error for a file that is not text in the encoding that it should have."""
+
+    def __init__(self, cause: str, advice: str = SAVE_AS_UTF8) -> None:
+        super().__init__(cause, advice)
+        self.cause, self.advice = cause, advice
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.advice}"
+
+
+def read_text(path: Path, max_mb: int, encoding: str = "", advice: str = SAVE_AS_UTF8) -> str:
+    """Return a file's text, in NFC and with plain line ends.
+
+    It is read as UTF-8, or in `encoding` if it lacks UTF-8's mark. If that fails, `advice` ends the
+    error's message.
+    """
+    raw = read_bytes(path, max_mb)
+    if not encoding or raw.startswith(codecs.BOM_UTF8):
+        encoding = "UTF-8"
+    check_encoding(encoding)
+    refusal = f"{path} is not {encoding} text"
     try:
-        if path.stat().st_size > max_mb * 2**20:
-            raise PsybciError(f"{path} is over {max_mb} MB, the limit for this kind of file.")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise PsybciError(f"Cannot read {path}: {error.strerror}.") from error
-    try:
-        text = _decode(raw, path)
+        text = raw.decode(encoding)
     except UnicodeError as error:
-        raise PsybciError(
-            f"{path} is not UTF-8, UTF-16 or Windows-1252 text. Save it as UTF-8."
-        ) from error
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
+        raise WrongEncoding(f"{refusal}: it is in another encoding.", advice) from error
+    # UTF-16 without its mark can be valid UTF-8. Zeros at the end are what a power cut leaves.
+    text = text.removeprefix("\ufeff").rstrip("\0")
+    if "\0" in text:
+        raise WrongEncoding(f"{refusal}: it has zero bytes, as UTF-16 does.", advice)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
 
+def read_bytes(path: Path, max_mb: int) -> bytes:
+    """Return the content of a file of up to `max_mb`."""
+    try:
+        if path.stat().st_size > max_mb * 2**20:
+            raise PsybciError(f"{path} is over {max_mb} MB, the limit for this kind of file.")
+        return path.read_bytes()
+    except OSError as error:
+        raise PsybciError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def check_encoding(name: str) -> None:
+    """Refuse a name that is not that of a text encoding."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError) as error:
+        raise PsybciError(
+            f"There is no text encoding {name!r:.40}. Give a name such as cp1252 (Western "
+            "Windows), cp1250 (Central European Windows), latin-1, shift_jis or utf-16."
+        ) from error
+
+
 def plain_spaces(text: str) -> str:
     """With spaces of any kind as single plain ones, and none that is invisible or at an end."""
     return " ".join(re.sub("[\0\u200b\u2060\ufeff]", "", text).split())
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if raw[:200].count(0) > len(raw[:200]) // 5:
-        return raw.decode("utf-16-be" if raw[0::2].count(0) > raw[1::2].count(0) else "utf-16-le")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252")
-    # Western text has its accents one or two at a time. Other code pages, and UTF-8 with a
-    # damaged byte, would turn into nonsense.
-    if re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", raw):
-        raise UnicodeError
-    log.warning("%s is not UTF-8 and was read as Windows-1252. Check its accented letters.", path)
-    return text
 
 
 def read_json(path: Path, kind: str, version: int, max_mb: int) -> dict[str, Any]:

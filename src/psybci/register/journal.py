@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from psybci.errors import PsybciError
-from psybci.io.textfiles import read_text
+from psybci.io.textfiles import read_bytes
 from psybci.register.caching import names_in, until_changed
 from psybci.register.entries import ANY_ENTRY, VERSION, Entry
 
@@ -79,15 +79,16 @@ def _files(folder: Path) -> list[Path]:
 
 @until_changed
 def _read(path: Path) -> list[Entry]:
-    *lines, last = read_text(path, MAX_MB).split("\n")
+    # A crash can leave any bytes in the line that it cut short, so each is decoded by itself.
+    *lines, last = read_bytes(path, MAX_MB).split(b"\n")
     return [
         _entry(line, f"{path}, line {number}")
-        for number, line in enumerate([*lines, last if _is_json(last) else ""], 1)
-        if line.strip() and not line.endswith(_CUT)
+        for number, line in enumerate([*lines, last if _is_json(last) else b""], 1)
+        if line.strip() and not line.rstrip().endswith(_CUT.encode())
     ]
 
 
-def _entry(line: str, where: str) -> Entry:
+def _entry(line: bytes, where: str) -> Entry:
     """A damaged line stops everything, since it may be a withdrawal."""
     try:
         content = json.loads(line)
@@ -101,7 +102,7 @@ def _entry(line: str, where: str) -> Entry:
         ) from error
 
 
-def _is_json(line: str | bytes) -> bool:
+def _is_json(line: bytes) -> bool:
     try:
         json.loads(line)
     except (ValueError, RecursionError):
