@@ -4,15 +4,13 @@ import contextlib
 import csv
 import io
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from psybci.errors import PsybciError, log_warnings
 from psybci.io.textfiles import plain_spaces, read_text, write_text
+from psybci.io.workbooks import Sheet, is_workbook, read_workbook
 
 MAX_MB = 50
 EMPTY = "n/a"
@@ -20,9 +18,14 @@ _SEPARATORS = "\t;,|"
 _HEADER_LINES = 20
 # A spreadsheet would run a cell that starts with one of these.
 _FORMULA = ("=", "+", "-", "@", "'")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 Rows = Iterator[tuple[int, dict[str, str]]]
+
+
+class NoHeader(PsybciError):
+    """The error for a table that lacks the columns which are asked for."""
 
 
 def read_rows(path: Path, needed: str, one_of: Sequence[str] = ()) -> Rows:
@@ -39,12 +42,31 @@ def read_rows(path: Path, needed: str, one_of: Sequence[str] = ()) -> Rows:
 def read_sheet(
     path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str
 ) -> tuple[dict[str, str], Rows]:
-    """The headings as they are written, by their `column_name`, and the rows below them."""
-    lines = _workbook_lines(path) or read_text(path, MAX_MB).split("\n")
-    start, separator, headings = _find_header(lines, path, is_header, wanted)
+    """Return the headings as they are written, by their `column_name`, and the rows below them.
+
+    Of a workbook, it reads the first sheet that has the header.
+    """
+    if is_workbook(path):
+        sheets = read_workbook(path, MAX_MB)
+    else:
+        sheets = [Sheet("", read_text(path, MAX_MB).split("\n"))]
+    sheet, start, separator, headings = _find_header(sheets, path, is_header, wanted)
+    if sheet.uncalculated:
+        raise PsybciError(
+            f"{path}, sheet {sheet.title!r}: the formula in cell {sheet.uncalculated[0]} was saved "
+            "without its value, as scripts do. Open the workbook in a spreadsheet program, "
+            "recalculate it and save it, or write values in place of the formulas."
+        )
+    others = [other.title for other in sheets if other is not sheet]
+    if others:
+        log_warnings(
+            [f"{path.name}: only its sheet {sheet.title} is read, not {', '.join(others)}."]
+        )
     columns = _names(headings)
-    written = {name: plain_spaces(text) for name, text in zip(columns, headings, strict=True)}
-    return written, _rows(path, lines, start, separator, columns)
+    written = {
+        name: _unguard(plain_spaces(text)) for name, text in zip(columns, headings, strict=True)
+    }
+    return written, _rows(path, sheet.lines, start, separator, columns)
 
 
 def column_name(heading: str) -> str:
@@ -70,34 +92,6 @@ def read_number(text: str, plausible: Callable[[float], bool]) -> float:
     if not fitting:
         raise ValueError(f"{text!r:.40} is {'out of range' if numbers else 'not a number'}")
     return fitting[0]
-
-
-def _workbook_lines(path: Path) -> list[str]:
-    """The first sheet of an Excel workbook, as lines with tabs. None of any other file."""
-    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
-        raise PsybciError(f"{path} is a workbook that psybci cannot read. Save it as .xlsx or CSV.")
-    if not zipfile.is_zipfile(path):
-        return []
-    import openpyxl
-
-    text = io.StringIO()
-    try:
-        with zipfile.ZipFile(path) as packed:
-            if sum(part.file_size for part in packed.infolist()) > MAX_MB * 2**20:
-                raise ValueError(f"it holds over {MAX_MB} MB")
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            # Formulas give the values that were saved with them.
-            sheets = openpyxl.load_workbook(file, data_only=True).worksheets
-    except Exception as error:  # openpyxl has no error type of its own
-        raise PsybciError(f"Cannot read {path} as an Excel workbook: {error}.") from error
-    filled = [sheet for sheet in sheets if sheet.max_row > 1] or sheets
-    if others := [sheet.title for sheet in filled[1:]]:
-        log_warnings([f"{path.name}: only its first sheet is read, not {', '.join(others)}."])
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
-        ["" if cell is None else plain_spaces(str(cell)) for cell in row]
-        for row in filled[0].iter_rows(values_only=True)
-    )
-    return unicodedata.normalize("NFC", text.getvalue()).split("\n")
 
 
 def _rows(path: Path, lines: list[str], start: int, separator: str, columns: list[str]) -> Rows:
@@ -129,27 +123,48 @@ def _well_quoted(cell: str) -> bool:
 
 
 def _names(cells: Iterable[str]) -> list[str]:
-    return list(map(column_name, cells))
+    return [column_name(_unguard(cell)) for cell in cells]
 
 
 def _find_header(
-    lines: list[str], path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str
-) -> tuple[int, str, list[str]]:
+    sheets: Sequence[Sheet], path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str
+) -> tuple[Sheet, int, str, list[str]]:
+    """Return the header's sheet, the index of its line, its separator and its headings."""
     widest: list[str] = []
-    for number, line in enumerate(lines[:_HEADER_LINES]):
-        splits = {
-            mark: next(csv.reader([line[:10_000]], delimiter=mark), []) for mark in _SEPARATORS
-        }
-        for separator, headings in sorted(splits.items(), key=lambda split: len(split[1]) == 1):
-            if is_header(columns := _names(headings)):
-                if twice := [name for name in columns if name and columns.count(name) > 1]:
-                    raise PsybciError(f"{path} has two columns named {twice[0]!r}. Remove one.")
-                return number, separator, headings
-            widest = max(widest, [*filter(None, headings)], key=len)
-    raise PsybciError(
-        f"{path} has no header with {wanted} in its first {_HEADER_LINES} lines. It has: "
-        f"{', '.join(widest):.200}. Separate columns with tabs, semicolons or commas."
+    for sheet in sheets:
+        for number, line in enumerate(sheet.lines[:_HEADER_LINES]):
+            for separator, headings in _split_every_way(line):
+                columns = _names(headings)
+                if is_header(columns):
+                    _check_distinct(columns, path)
+                    return sheet, number, separator, headings
+                widest = max(widest, [*filter(None, headings)], key=len)
+    where = f"its first {_HEADER_LINES} lines"
+    if len(sheets) > 1:
+        where = f"the first {_HEADER_LINES} rows of any sheet"
+    raise NoHeader(
+        f"{path} has no header with {wanted} in {where}. It has: "
+        f"{', '.join(widest) or 'nothing':.200}. Separate columns with tabs, semicolons or commas."
     )
+
+
+def _split_every_way(line: str) -> list[tuple[str, list[str]]]:
+    """Return each separator with the cells that it gives. Those that split nothing come last."""
+    splits = [(mark, next(csv.reader([line[:10_000]], delimiter=mark), [])) for mark in _SEPARATORS]
+    return sorted(splits, key=lambda split: len(split[1]) == 1)
+
+
+def _check_distinct(columns: Sequence[str], path: Path) -> None:
+    for name in columns:
+        if name and columns.count(name) > 1:
+            raise PsybciError(f"{path} has two columns named {name!r}. Remove one.")
+
+
+def _guard(text: str) -> str:
+    """Return text that a spreadsheet will not run. A signed number is no formula."""
+    if text.startswith(_FORMULA) and not _NUMBER.fullmatch(text):
+        return f"'{text}"
+    return text
 
 
 def _unguard(cell: str) -> str:
@@ -157,14 +172,17 @@ def _unguard(cell: str) -> str:
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """A table in which text stays text. It has commas if it is named .csv, or else tabs."""
+    """Write a table in which numbers stay numbers, and text stays text.
+
+    It has commas if it is named .csv, or else tabs.
+    """
     table = io.StringIO()
     commas = path.suffix.lower() == ".csv"
     # Excel reads a CSV file as UTF-8 only if it starts with this mark.
     if commas:
         table.write("\ufeff")
     writer = csv.writer(table, delimiter="," if commas else "\t", lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(_guard(column) for column in columns)
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     write_text(path, table.getvalue())
 
@@ -177,4 +195,4 @@ def _cell(value: Any) -> str:
     if isinstance(value, int):
         return str(int(value))
     text = " ".join((" ".join(map(str, value)) if isinstance(value, list) else str(value)).split())
-    return f"'{text}" if text.startswith(_FORMULA) else text
+    return _guard(text)
