@@ -9,8 +9,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from psybci.errors import PsybciError
-from psybci.io.spreadsheets import column_name, read_number, read_sheet
+from psybci.io.spreadsheets import NoHeader, Rows, column_name, read_number, read_sheet
 from psybci.paradigms.erp.stimulus_list.items import MAX_ITEMS, Part, Stimulus
+from psybci.paradigms.erp.stimulus_list.triplets import convert_triplet, infer_space
 
 # For each key of a stimulus, the headings that stand for it, without case, spaces or underscores.
 USUAL_NAMES = {
@@ -23,6 +24,7 @@ USUAL_NAMES = {
     "key": "key corrans correctans correctanswer corrkey correctkey corrresp correctresponse",
     "count": "count weight nreps reps repeats",
     "color": "color colour lettercolor lettercolour textcolor textcolour",
+    "color_space": "colorspace colourspace",
     "size_deg": "sizedeg",
 }
 _CONTENT = ("text", "picture", "sound", "hz", "stimulus")
@@ -41,11 +43,8 @@ def read_stimuli(
 ) -> list[Stimulus]:
     """`mapped` has the column of some keys. Files are looked for beside the table."""
     mapped = {key: column_name(column) for key, column in (mapped or {}).items()}
-    headings, rows = read_sheet(
-        path,
-        lambda names: bool(_columns(names, mapped).keys() & _CONTENT),
-        "a column of texts, pictures or sounds (name it in stimuli.columns)",
-    )
+    headings, lines = _read_table(path, mapped)
+    rows = list(lines)
     of_parts = [column_name(c) for part in parts for c in (part.column, part.seconds_column) if c]
     listed = ", ".join(filter(None, headings.values()))
     if missing := [name for name in (*mapped.values(), *of_parts) if name and name not in headings]:
@@ -57,12 +56,18 @@ def read_stimuli(
             'stimuli.columns = { condition = "NAME" }.'
         )
     used, items = {*columns.values(), *of_parts}, list[Stimulus]()
+    space = infer_space(row.get(columns.get("color", ""), "") for _, row in rows)
+    for name in headings.keys() - used:
+        _use_decimal_points([row for _, row in rows if name in row], name)
     for line, row in rows:
         given: dict[str, Any] = {key: row[name] for key, name in columns.items() if name in row}
         given["columns"] = {headings[n] or "unnamed": c for n, c in row.items() if n not in used}
         try:
             if _is_total(given, items):
                 raise ValueError("a row of totals is no stimulus. Remove it")
+            own_space = given.pop("color_space", space)
+            if "color" in given:
+                given["color"] = convert_triplet(given["color"], own_space)
             given["parts"] = [_part(part, row, path.parent) for part in parts]
             if (values := _values(given)).get("count") != 0:
                 items.append(Stimulus.model_validate(values, context={"folder": path.parent}))
@@ -90,6 +95,37 @@ def unused_columns(items: Iterable[Stimulus]) -> str:
         f"These columns change nothing that is shown, and go into events.tsv: "
         f"{', '.join(names):.300}.{guesses} stimuli.columns can give a column a use."
     )
+
+
+def _read_table(path: Path, mapped: Mapping[str, str]) -> tuple[dict[str, str], Rows]:
+    def has_stimuli(names: Sequence[str]) -> bool:
+        return bool(_columns(names, mapped).keys() & _CONTENT)
+
+    def has_conditions_too(names: Sequence[str]) -> bool:
+        return has_stimuli(names) and "condition" in _columns(names, mapped)
+
+    wanted = "a column of texts, pictures or sounds (name it in stimuli.columns)"
+    try:
+        # A title, or a sheet of notes, may well have a cell that says "word" or "stimulus".
+        return read_sheet(path, has_conditions_too, wanted)
+    except NoHeader:
+        # The caller then names the column that is missing.
+        return read_sheet(path, has_stimuli, wanted)
+
+
+def _use_decimal_points(rows: Sequence[dict[str, str]], name: str) -> None:
+    """Rewrite a column of numbers such as -0,5, so that events.tsv has them as numbers.
+
+    A column stays as it is if all its commas may as well separate thousands.
+    """
+    cells = [row[name].replace("−", "-") for row in rows]
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", cell) for cell in cells):
+        return
+    with_comma = [cell for cell in cells if "," in cell]
+    if with_comma and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+        return
+    for row, cell in zip(rows, cells, strict=True):
+        row[name] = cell.replace(",", ".")
 
 
 def _columns(names: Sequence[str], mapped: Mapping[str, str]) -> dict[str, str]:
