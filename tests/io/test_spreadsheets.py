@@ -81,3 +81,13 @@ def test_the_table_is_found_on_a_later_sheet(tmp_path, caplog):
     assert "only its sheet trials is read, not notes." in caplog.text
     with pytest.raises(PsybciError, match=r"no header .* of any sheet"):
         list(read_rows(path, "name"))
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-16"])
+def test_another_encoding_is_read_only_if_it_is_named(encoding, tmp_path):
+    (path := tmp_path / "t.csv").write_text("onset;town\n1;Łódź\n", encoding=encoding)
+    with pytest.raises(PsybciError, match=r'Save it as "CSV UTF-8" or as \.xlsx'):
+        list(read_rows(path, "onset"))
+    assert list(read_rows(path, "onset", encoding=encoding)) == [
+        (2, {"onset": "1", "town": "Łódź"})
+    ]

@@ -14,6 +14,7 @@ from psybci.io.workbooks import Sheet, is_workbook, read_workbook
 
 MAX_MB = 50
 EMPTY = "n/a"
+SAVE_AS_TABLE = 'Save it as "CSV UTF-8" or as .xlsx.'
 _SEPARATORS = "\t;,|"
 _HEADER_LINES = 20
 # A spreadsheet would run a cell that starts with one of these.
@@ -28,28 +29,29 @@ class NoHeader(PsybciError):
     """The error for a table that lacks the columns which are asked for."""
 
 
-def read_rows(path: Path, needed: str, one_of: Sequence[str] = ()) -> Rows:
+def read_rows(path: Path, needed: str, one_of: Sequence[str] = (), encoding: str = "") -> Rows:
     """Each row's line, and its filled cells by column. The header has those columns."""
 
     def is_header(names: Sequence[str]) -> bool:
         return needed in names and bool(set(one_of) & set(names) if one_of else len(names) > 1)
 
     wanted = f"the columns {needed} and {' or '.join(one_of[:2]) or 'others'}"
-    for line, row in read_sheet(path, is_header, wanted)[1]:
+    for line, row in read_sheet(path, is_header, wanted, encoding)[1]:
         yield line, {key: cell for key, cell in row.items() if cell.lower() != EMPTY}
 
 
 def read_sheet(
-    path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str
+    path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str, encoding: str = ""
 ) -> tuple[dict[str, str], Rows]:
     """Return the headings as they are written, by their `column_name`, and the rows below them.
 
-    Of a workbook, it reads the first sheet that has the header.
+    Of a workbook, it reads the first sheet that has the header. Any other file is UTF-8, unless
+    `encoding` names another.
     """
     if is_workbook(path):
         sheets = read_workbook(path, MAX_MB)
     else:
-        sheets = [Sheet("", read_text(path, MAX_MB).split("\n"))]
+        sheets = [Sheet("", read_text(path, MAX_MB, encoding, SAVE_AS_TABLE).split("\n"))]
     sheet, start, separator, headings = _find_header(sheets, path, is_header, wanted)
     if sheet.uncalculated:
         raise PsybciError(
