@@ -80,9 +80,7 @@ def test_a_marker_channel_by_any_name_and_no_other_channel_is_eeg(tmp_path):
 
 def test_triggers_beside_annotations_are_all_there_once(tmp_path):
     signals = SIGNALS | {"Trigger": pulses()}
-    got = read_eeg_file(
-        edf(tmp_path / "a.edf", signals, notes=[(0.5, "début")], encoding="latin-1")
-    )
+    got = read_eeg_file(edf(tmp_path / "a.edf", signals, notes=[(0.5, "début")]))
     assert events(got) == [(50, "début"), *EVENTS]
     twice = edf(tmp_path / "b.edf", signals, notes=[(n / 100, f" S{c}\xa0") for n, c in EVENTS])
     assert events(read_eeg_file(twice)) == [(n, f"S{code}") for n, code in EVENTS]

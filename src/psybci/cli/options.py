@@ -118,6 +118,10 @@ def read_options(
     class_column: Annotated[
         str, Option(metavar="NAME", help="The events table's column that holds the classes.")
     ] = "",
+    encoding: Annotated[
+        str,
+        Option(metavar="NAME", help="The encoding of text that is not UTF-8, such as cp1252."),
+    ] = "",
 ) -> None:
     """The options of every command that reads another program's file."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from psybci.acquisition.files.base import ReadOptions
+from psybci.io.textfiles import check_encoding
 from psybci.sessions.options import as_names, as_renames
 
 
@@ -16,6 +17,7 @@ def read_options(
     reference: Sequence[str] = (),
     profile: str = "",
     class_column: str = "",
+    encoding: str = "",
 ) -> ReadOptions:
     """How to read a file, from the arguments that a user gave.
 
@@ -39,7 +41,12 @@ def read_options(
         The name or the file of the amplifier's profile.
     class_column : str, default ""
         The column of the events table that holds the classes. By default `trial_type`.
+    encoding : str, default ""
+        The encoding of the file's text and of the tables beside it, such as `"cp1252"`, if it is
+        not UTF-8 and the file does not name it.
     """
+    if encoding:
+        check_encoding(encoding)
     return ReadOptions(
         as_renames(events or ""),
         as_names(ch_names or ""),
@@ -50,4 +57,5 @@ def read_options(
         as_names(reference or ""),
         profile or "",
         class_column or "",
+        encoding or "",
     )

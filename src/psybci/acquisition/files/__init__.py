@@ -40,7 +40,7 @@ def read_eeg_file(path: Path, how: ReadOptions = DEFAULT_READ_OPTIONS) -> Record
     """`<stem>_eeg.<ext>` with `<stem>_events.tsv`. Without a table, the file's own markers."""
     path = header_for(path) or path
     contents, recording = _read(path, how)
-    table = table_events(path, recording.times, how.class_column, contents.warnings)
+    table = table_events(path, recording.times, how, contents.warnings)
     return _with_events(path, recording, table, how, contents.warnings)
 
 
@@ -102,7 +102,7 @@ def _read(path: Path, how: ReadOptions) -> tuple[Contents, Recording]:
     try:
         with np.errstate(all="ignore"):
             contents = (read_bcipy if is_bcipy(path) else reader)(path, how)
-            apply_channels_table(path, contents)
+            apply_channels_table(path, contents, how.encoding)
             return contents, interpret(path, contents, how)
     except (PsybciError, MemoryError):
         raise

@@ -19,6 +19,12 @@ from psybci.io.textfiles import plain_spaces
 
 MAX_GB = 4
 SIMULATED = "Simulated by psybci"
+# `import` is named too, since a source such as file:PATH takes no read options.
+_THE_OPTION = "as in `--encoding cp1252`. With that, `psybci import` writes a copy that needs none."
+NAME_THE_ENCODING = f"Name the encoding, {_THE_OPTION}"
+SAVE_OR_NAME_THE_ENCODING = (
+    f'Save it as UTF-8 (in a spreadsheet, "CSV UTF-8"), or name its encoding, {_THE_OPTION}'
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class ReadOptions:
     reference: Sequence[str] = ()
     profile: str = ""
     class_column: str = ""
+    encoding: str = ""
     needs_events: bool = True
 
 
@@ -69,6 +76,16 @@ class Contents:
 def check_size(path: Path, n_bytes: float) -> None:
     if n_bytes > MAX_GB * 2**30:
         raise PsybciError(f"{path} holds over {MAX_GB} GB of EEG. Split it into runs.")
+
+
+def embedded_encoding(how: ReadOptions) -> str:
+    """Return the encoding that was named, for the words in a file that is otherwise ASCII.
+
+    An encoding such as UTF-16 cannot be theirs, so it was named for the tables beside the file.
+    """
+    if how.encoding and b"+0".decode(how.encoding, "replace") == "+0":
+        return how.encoding
+    return ""
 
 
 def event_name(name: object) -> str:

@@ -3,11 +3,17 @@
 import re
 from collections import Counter
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
-from psybci.acquisition.files.base import Contents, ReadOptions, check_size, named_events
+from psybci.acquisition.files.base import (
+    Contents,
+    ReadOptions,
+    check_size,
+    embedded_encoding,
+    named_events,
+)
 from psybci.acquisition.headers import Channel, Header
 from psybci.data.channels import tidy_names
 from psybci.data.events import Marker
@@ -49,9 +55,9 @@ def read_bci2000(path: Path, how: ReadOptions) -> Contents:
         np.array([*map(_number, _items(parameters[key]))][:n_channels])
         for key in ("SourceChOffset", "SourceChGain")
     )
-    names = tidy_names(
-        (_items(parameters.get("ChannelNames", ["0"])) + [""] * n_channels)[:n_channels]
-    )
+    encoding = embedded_encoding(how) or "latin-1"
+    labels = [_text(word, encoding) for word in _items(parameters.get("ChannelNames", ["0"]))]
+    names = tidy_names((labels + [""] * n_channels)[:n_channels])
     sfreq = _number(parameters["SamplingRate"][0])
     times = np.arange(len(rows)) / sfreq
     values = {
@@ -60,7 +66,7 @@ def read_bci2000(path: Path, how: ReadOptions) -> Contents:
         if name.startswith(("Stim", "Target", "Phase", "Flash"))
     }
     markers = (
-        _flashes(values, parameters, times, path)
+        _flashes(values, parameters, times, path, encoding)
         if "NumMatrixRows" in parameters
         else _cues(values, times)
     )
@@ -92,11 +98,14 @@ def _length(words: list[str]) -> tuple[int, list[str]]:
 
 def _items(words: list[str]) -> list[str]:
     count, rest = _length(words)
-    return [_text(word) for word in rest[:count]]
+    return rest[:count]
 
 
-def _text(word: str) -> str:
-    return "" if word in ("%", "%0", "%00") else unquote(word.replace("%%", "%25"), "latin-1")
+def _text(word: str, encoding: str) -> str:
+    """Return the text of a word whose special bytes are escaped, as in a URL."""
+    if word in ("%", "%0", "%00"):
+        return ""
+    return unquote_to_bytes(word.replace("%%", "%25").encode("latin-1")).decode(encoding)
 
 
 def _number(word: str) -> float:
@@ -124,10 +133,10 @@ def _cues(states: dict[str, np.ndarray], times: Floats) -> list[Marker]:
 
 
 def _flashes(
-    states: dict[str, np.ndarray], parameters: Parameters, times: Floats, path: Path
+    states: dict[str, np.ndarray], parameters: Parameters, times: Floats, path: Path, encoding: str
 ) -> list[Marker]:
     """Codes number the rows first, but in BCI2000 1.x the columns."""
-    grid = _matrix(parameters, path)
+    grid = _matrix(parameters, path, encoding)
     rows, columns = [*map(list, grid)], [*map(list, zip(*grid, strict=True))]
     groups = rows + columns if "TargetDefinitions" in parameters else columns + rows
     codes, kinds = states["StimulusCode"], states["StimulusType"]
@@ -151,7 +160,7 @@ def _flashes(
     return markers
 
 
-def _matrix(parameters: Parameters, path: Path) -> list[list[str]]:
+def _matrix(parameters: Parameters, path: Path, encoding: str) -> list[list[str]]:
     sizes = (parameters[key] for key in ("NumMatrixRows", "NumMatrixColumns"))
     n_rows, n_columns = (int(words[1] if len(words) > 4 else words[0]) for words in sizes)
     n_keys, words = _length(
@@ -164,6 +173,6 @@ def _matrix(parameters: Parameters, path: Path) -> list[list[str]]:
     seen: Counter[str] = Counter()
     keys = []
     for word in words[first : n_keys * n_fields : n_fields]:
-        seen[key := "_".join(_text(word).split()) or "_"] += 1
+        seen[key := "_".join(_text(word, encoding).split()) or "_"] += 1
         keys.append(key if seen[key] == 1 else f"{key}#{seen[key]}")
     return [keys[row * n_columns : (row + 1) * n_columns] for row in range(n_rows)]

@@ -3,7 +3,13 @@
 import re
 from pathlib import Path
 
-from psybci.acquisition.files.base import Contents, ReadOptions, beside, named_event
+from psybci.acquisition.files.base import (
+    SAVE_OR_NAME_THE_ENCODING,
+    Contents,
+    ReadOptions,
+    beside,
+    named_event,
+)
 from psybci.acquisition.files.sample_table import read_sample_table
 from psybci.acquisition.files.tables import named_columns
 from psybci.errors import PsybciError
@@ -18,14 +24,15 @@ def is_bcipy(path: Path) -> bool:
 
 def read_bcipy(path: Path, how: ReadOptions) -> Contents:
     path, warnings = path / SAMPLES if path.is_dir() else path, list[str]()
-    table = read_sample_table(path, warnings)
+    table = read_sample_table(path, warnings, how.encoding)
     rate = re.search(r"sample_rate\W+(\d+\.?\d*)", table.preamble, re.IGNORECASE)
     contents = named_columns("BciPy", table, how, float(rate[1]) if rate else 0.0)
     contents.warnings += warnings
     if not (triggers := beside(path, TRIGGERS)):
         contents.warnings.append(f"It has no {TRIGGERS}.")
         return contents
-    rows = [_row(line, triggers) for line in read_text(triggers, 50).split("\n") if line.strip()]
+    lines = read_text(triggers, 50, how.encoding, SAVE_OR_NAME_THE_ENCODING).split("\n")
+    rows = [_row(line, triggers) for line in lines if line.strip()]
     # The offset turns a trigger's time into seconds from the EEG's first sample.
     ours = ("starting_offset", "offset")
     start = next(

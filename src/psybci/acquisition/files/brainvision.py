@@ -5,12 +5,15 @@ from datetime import datetime
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 
-from psybci.acquisition.files.base import beside, named_event
+from psybci.acquisition.files.base import NAME_THE_ENCODING, beside, named_event
 from psybci.data.events import Marker
 from psybci.errors import PsybciError
+from psybci.io.textfiles import read_bytes, read_text
 
 _PARTS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk",)}
-MAX_HEADER_BYTES = 2**22
+_CODEPAGE = r"(?mi)^Codepage *= *([\w-]*)"
+_MARKER_COPY = "markers.vmrk"
+MAX_MB = 50
 
 
 def header_for(path: Path) -> Path | None:
@@ -18,14 +21,12 @@ def header_for(path: Path) -> Path | None:
     return beside(path, f"{path.stem}.vhdr") if path.suffix.lower() in suffixes else None
 
 
-def repaired_header(header: Path, scratch: Path, warnings: list[str]) -> Path:
-    """A copy in `scratch` that names the files as they are now."""
-    with header.open("rb") as file:
-        raw = file.read(MAX_HEADER_BYTES)
-    try:
-        text = raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")
+def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]) -> Path:
+    """Return a copy of the header in `scratch`, which names the files as they are now.
+
+    It and the copy of the marker file are UTF-8, so that MNE does not guess their encoding.
+    """
+    text = _read_part(header, encoding)
     for key, suffixes in _PARTS.items():
         if not (line := re.search(rf"^{key}=(.*?)\s*?$", text, re.MULTILINE | re.IGNORECASE)):
             continue
@@ -43,17 +44,35 @@ def repaired_header(header: Path, scratch: Path, warnings: list[str]) -> Path:
         elif not named and name:
             warnings.append(f"Its marker file, {name}, is missing, so it has no events of its own.")
         found = named or own
+        if found and key == "MarkerFile":
+            markers = _read_part(found, encoding)
+            found = scratch / _MARKER_COPY
+            found.write_text(markers, encoding="utf-8")
         text = text.replace(line[0], f"{key}={found.resolve()}" if found else "")
-    text = re.sub(r"^Codepage=.*$", "", text, flags=re.MULTILINE | re.IGNORECASE)
-    text = re.sub(r"(\[Common Infos\])", r"\1\nCodepage=UTF-8", text, count=1, flags=re.IGNORECASE)
-    (copy := scratch / "header.vhdr").write_text(text, encoding="utf-8")
+    copy = scratch / "header.vhdr"
+    copy.write_text(text, encoding="utf-8")
     return copy
 
 
-def pauses(header: Path, sfreq: float) -> list[Marker]:
-    """An event for each New Segment but the first, as long as the pause that its date tells."""
-    named = re.search(r"(?mi)^MarkerFile=(.+)$", header.read_text(encoding="utf-8"))
-    text = Path(named[1]).read_text(encoding="latin-1") if named else ""
+def _read_part(path: Path, encoding: str) -> str:
+    """Return a header's or a marker file's text, without the line that names its encoding."""
+    named = re.search(_CODEPAGE.encode(), read_bytes(path, MAX_MB))
+    codepage, advice = named[1].decode("ascii") if named else "", NAME_THE_ENCODING
+    if codepage.upper() == "ANSI":
+        # That is the code page of the computer that wrote it, which --encoding can name.
+        encoding = encoding or "cp1252"
+    elif codepage:
+        encoding, advice = codepage, f"Its header says Codepage={codepage}. Save it that way."
+    return re.sub(_CODEPAGE, "", read_text(path, MAX_MB, encoding, advice))
+
+
+def read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
+    """Return an event for each New Segment but the first, as long as the pause that its date tells.
+
+    `scratch` is the folder that `copy_header` filled.
+    """
+    copy = scratch / _MARKER_COPY
+    text = copy.read_text(encoding="utf-8") if copy.exists() else ""
     dated = re.findall(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,([12]\d{19})", text)
     starts = [((int(n) - 1) / sfreq, datetime.strptime(d, "%Y%m%d%H%M%S%f")) for n, d in dated]
     return [

@@ -24,7 +24,7 @@ class _Layout:
     notes: list[int]
 
 
-def repair_edf(path: Path, contents: Contents) -> None:
+def repair_edf(path: Path, contents: Contents, encoding: str) -> None:
     layout, sfreq = _layout(path), contents.header.sfreq
     promised, held = layout.n_records * layout.record_s, len(contents.samples) / sfreq
     if promised > held + 0.5 / sfreq:
@@ -44,7 +44,7 @@ def repair_edf(path: Path, contents: Contents) -> None:
             )
             onsets.append(float(found[0][0]) if found else np.nan)
             markers += [
-                named_event(float(onset), _text(text), float(duration or 0))
+                named_event(float(onset), text.decode(encoding), float(duration or 0))
                 for onset, duration, texts in found
                 for text in texts.split(b"\x14")
                 if text
@@ -73,10 +73,3 @@ def _layout(path: Path) -> _Layout:
         [width * int(signals[216 * n + 8 * i :][:8]) for i in range(n)],
         [i for i in range(n) if b"DF Annotations" in signals[16 * i :][:16]],
     )
-
-
-def _text(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")

@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from psybci.acquisition.files.base import named_event
+from psybci.acquisition.files.base import SAVE_OR_NAME_THE_ENCODING, named_event
 from psybci.acquisition.files.cuts import is_cut
 from psybci.data.events import Marker, is_bad
 from psybci.data.marker_data import MarkerData
 from psybci.errors import PsybciError
 from psybci.io.spreadsheets import column_name, read_rows
+from psybci.io.textfiles import WrongEncoding
 
 _NAMING = ("trial_type", "value", "event_type", "stim_type")
 
@@ -21,9 +22,19 @@ MAX_CLASSES = 12
 _NO_CLASS = ("onset", "duration", "sample", "selection", "repetition", "response_time")
 
 
-def read_events(path: Path, column: str = "", warnings: list[str] | None = None) -> list[Marker]:
+def read_device_table(path: Path, needed: str, encoding: str) -> list[tuple[int, dict[str, str]]]:
+    """Return the lines and rows of a table that goes with a recording."""
+    try:
+        return list(read_rows(path, needed, encoding=encoding))
+    except WrongEncoding as error:
+        raise WrongEncoding(error.cause, SAVE_OR_NAME_THE_ENCODING) from error
+
+
+def read_events(
+    path: Path, column: str = "", warnings: list[str] | None = None, encoding: str = ""
+) -> list[Marker]:
     """The table's rows in time order, with times in seconds from the first sample."""
-    rows, markers = list(read_rows(path, "onset")), []
+    rows, markers = read_device_table(path, "onset", encoding), []
     chosen = _class_column(
         path, [row for _, row in rows], column, [] if warnings is None else warnings
     )

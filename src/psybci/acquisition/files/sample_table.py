@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from psybci.acquisition.files.base import SAVE_OR_NAME_THE_ENCODING
 from psybci.data.recording import Floats
 from psybci.errors import PsybciError
 from psybci.io.textfiles import plain_spaces, read_text
@@ -65,10 +66,11 @@ class SampleTable:
         return [(row, text) for row, cell in cells.items() if (text := plain_spaces(str(cell)))]
 
 
-def read_sample_table(path: Path, warnings: list[str]) -> SampleTable:
+def read_sample_table(path: Path, warnings: list[str], encoding: str = "") -> SampleTable:
     import pandas as pd
 
-    text = read_text(path, MAX_MB).replace("\u2212", "-").replace("\xa0", " ")
+    text = read_text(path, MAX_MB, encoding, SAVE_OR_NAME_THE_ENCODING)
+    text = text.replace("\u2212", "-").replace("\xa0", " ")
     tail = text.rfind("\n", 0, max(len(text) - _TAIL_CHARS, 0)) + 1
     if not (rows := _ROW.findall(text, tail) or _ROW.findall(text)):
         raise PsybciError(f"{path} holds no samples. A table needs a row of numbers for each.")

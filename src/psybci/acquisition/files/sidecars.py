@@ -3,13 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from psybci.acquisition.files.base import Contents, beside
-from psybci.acquisition.files.events_table import read_events
+from psybci.acquisition.files.base import Contents, ReadOptions, beside
+from psybci.acquisition.files.events_table import read_device_table, read_events
 from psybci.data.channels import tidy_names
 from psybci.data.events import Marker
 from psybci.data.recording import Floats
 from psybci.errors import PsybciError
-from psybci.io.spreadsheets import read_rows
 
 MAX_LEVELS = 4
 
@@ -21,12 +20,13 @@ def stem_of(path: Path) -> str:
     )
 
 
-def table_events(path: Path, times: Floats, column: str, warnings: list[str]) -> list[Marker]:
+def table_events(path: Path, times: Floats, how: ReadOptions, warnings: list[str]) -> list[Marker]:
     if not (table := _table(path, "events")):
-        if column:
+        if how.class_column:
             raise PsybciError(f"--class-column needs a table {stem_of(path)}_events.tsv.")
         return []
-    markers, seconds = read_events(table, column, warnings), times[-1] - times[0]
+    markers = read_events(table, how.class_column, warnings, how.encoding)
+    seconds = times[-1] - times[0]
     if sum(not 0 <= marker.time <= seconds for marker in markers) > len(markers) / 2:
         raise PsybciError(
             f"Most events of {path} lie outside its {seconds:.1f} s. Onsets must be seconds "
@@ -35,12 +35,13 @@ def table_events(path: Path, times: Floats, column: str, warnings: list[str]) ->
     return [replace(marker, time=float(times[0]) + marker.time) for marker in markers]
 
 
-def apply_channels_table(path: Path, contents: Contents) -> None:
+def apply_channels_table(path: Path, contents: Contents, encoding: str) -> None:
     """Its types and marks win over the file's. Its units serve where the file has none."""
     if not (table := _table(path, "channels")):
         return
     rows = {
-        tidy_names([row.get("name", "")])[0].casefold(): row for _, row in read_rows(table, "name")
+        tidy_names([row.get("name", "")])[0].casefold(): row
+        for _, row in read_device_table(table, "name", encoding)
     }
     channels = list(contents.header.channels)
     for n, name in enumerate(tidy_names([channel.label for channel in channels])):

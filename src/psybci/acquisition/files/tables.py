@@ -24,7 +24,7 @@ _OPENBCI_BOARDS = {4: "ganglion", 8: "cyton", 16: "cyton-daisy"}
 
 def read_table_file(path: Path, how: ReadOptions) -> Contents:
     warnings: list[str] = []
-    table = read_sample_table(path, warnings)
+    table = read_sample_table(path, warnings, how.encoding)
     if rate := re.search(r"%\s*Sample Rate\s*=\s*(\d+\.?\d*)", table.preamble, re.IGNORECASE):
         contents = _openbci(table, float(rate[1]))
     elif (

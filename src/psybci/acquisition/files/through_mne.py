@@ -9,20 +9,23 @@ from typing import Any
 from warnings import catch_warnings, simplefilter
 
 from psybci.acquisition.files.base import (
+    NAME_THE_ENCODING,
     SIMULATED,
     Contents,
     ReadOptions,
     beside,
     check_size,
+    embedded_encoding,
     named_event,
 )
-from psybci.acquisition.files.brainvision import pauses, repaired_header
+from psybci.acquisition.files.brainvision import copy_header, read_pauses
 from psybci.acquisition.files.edf import repair_edf
-from psybci.acquisition.files.embedded_info import carried_origin
+from psybci.acquisition.files.embedded_info import KEY, carried_origin
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import volts_in
 from psybci.data.recording import Floats
 from psybci.errors import PsybciError
+from psybci.io.textfiles import WrongEncoding, read_text
 
 NAMES = {
     **{".edf": "EDF", ".bdf": "BDF", ".gdf": "GDF", ".vhdr": "BrainVision", ".set": "EEGLAB"},
@@ -34,26 +37,28 @@ NAMES = {
 _HARMLESS = re.compile(
     "naming conventions|pass filter|cutoff|meas.* date|coordinate|[Ll]ocation|fiducial"
 )
+MAX_SIDECAR_MB = 50
 _EMPTY_GDF_EVENTS = b"\x01" + bytes(7)
 
 
 def read_through_mne(path: Path, how: ReadOptions) -> Contents:
     suffix, warnings = path.suffix.lower(), list[str]()
+    encoding = embedded_encoding(how)
     with (
         catch_warnings(record=True) as caught,
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
     ):
         simplefilter("always")
-        raw = _open(path, Path(scratch), warnings)
+        raw = _open(path, Path(scratch), encoding, warnings)
         check_size(path, 8 * len(raw.ch_names) * int(raw.n_times))
         data, sfreq = raw.get_data(verbose="warning"), float(raw.info["sfreq"])
-        cuts = pauses(Path(scratch, "header.vhdr"), sfreq) if suffix == ".vhdr" else []
+        cuts = read_pauses(Path(scratch), sfreq) if suffix == ".vhdr" else []
     said = (" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning)
     warnings += [f"MNE: {text:.300}" for text in dict.fromkeys(said) if not _HARMLESS.search(text)]
     contents = contents_of_raw(raw, data, path, warnings)
     contents.markers += cuts
     if suffix in (".edf", ".bdf"):
-        repair_edf(path, contents)
+        repair_edf(path, contents, encoding or "utf-8")
     return contents
 
 
@@ -67,9 +72,7 @@ def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> 
         if kind != "stim" and not in_volts:
             row /= volts_in(unit) or 1.0
         channels.append(Channel(name, kind, "V" if in_volts else unit if volts_in(unit) else ""))
-    about = str(raw.info["description"])
-    if (sidecar := path.with_suffix(".json")).is_file():
-        about += sidecar.read_text(encoding="utf-8", errors="replace")
+    about = str(raw.info["description"]) + _read_own_sidecar(path.with_suffix(".json"))
     return Contents(
         NAMES.get(suffix, f"{suffix or 'Raw'}, through MNE"),
         Header(path.name, "EEG", tuple(channels), sfreq, "double64"),
@@ -87,10 +90,20 @@ def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> 
     )
 
 
-def _open(path: Path, scratch: Path, warnings: list[str]) -> Any:
+def _read_own_sidecar(sidecar: Path) -> str:
+    """Return the text of a sidecar that psybci wrote. Nothing in any other is used."""
+    content = sidecar.read_bytes() if sidecar.is_file() else b""
+    if KEY.encode() in content or SIMULATED.encode() in content:
+        return read_text(sidecar, MAX_SIDECAR_MB)
+    return ""
+
+
+def _open(path: Path, scratch: Path, encoding: str, warnings: list[str]) -> Any:
     import mne
 
     readers = {
+        ".edf": partial(mne.io.read_raw_edf, encoding=encoding or "utf-8"),
+        ".bdf": partial(mne.io.read_raw_bdf, encoding=encoding or "utf-8"),
         ".raw": mne.io.read_raw_egi,
         ".dat": mne.io.read_raw_curry,
         ".data": partial(mne.io.read_raw_nicolet, ch_type="eeg"),
@@ -98,7 +111,7 @@ def _open(path: Path, scratch: Path, warnings: list[str]) -> Any:
     }
 
     suffix = path.suffix.lower()
-    given = repaired_header(path, scratch, warnings) if suffix == ".vhdr" else path
+    given = copy_header(path, scratch, encoding, warnings) if suffix == ".vhdr" else path
     if suffix == ".cnt":
         # MNE would try both makers' readers, and hide why each failed.
         with path.open("rb") as file:
@@ -125,8 +138,9 @@ def _open(path: Path, scratch: Path, warnings: list[str]) -> Any:
                 f"{path} is no Nihon Kohden file. If it is BrainVision data, put {path.stem}.vhdr "
                 "beside it."
             ) from error
-        if suffix in (".edf", ".bdf") and "invalid byte" in str(error):
-            return mne.io.read_raw(path, encoding="latin1", verbose="warning")
+        if suffix in (".edf", ".bdf") and isinstance(error.__cause__, UnicodeDecodeError):
+            cause = f"The annotations of {path} are not {encoding or 'UTF-8'} text."
+            raise WrongEncoding(cause, NAME_THE_ENCODING) from error
         if suffix == ".gdf" and isinstance(error, IndexError):
             # MNE needs an event table, which GDF may leave out.
             with Path(shutil.copyfile(path, scratch / "copy.gdf")).open("ab") as copy:
