@@ -58,6 +58,23 @@ def test_a_drop_out_is_replaced_in_the_same_place(tmp_path):
     assert study.places()["14", 1] == before["04", 1]
 
 
+def test_only_a_drop_out_is_replaced_and_they_repeat_nothing(tmp_path):
+    study = Study(tmp_path)
+    run = study.visit("01")["online"][0]
+    with pytest.raises(PsybciError, match="has done every visit"):
+        api.replace(study.design, "1", "13", "A slip.", out=study.out)
+    study.edit(visits=2)
+    api.replace(study.design, "1", "13", "Moved away.", out=study.out)
+    for whole_visit in (False, True):
+        with pytest.raises(PsybciError, match="replaced by 13"):
+            api.repeat(run, "Noise.", visit=whole_visit)
+    assert study.states()[:2] == ["done", "replaced"] and len(study.results()["rows"]) == 1
+    study.edit(visits=1)
+    study.visit("02")
+    api.participant("02", out=study.out, consent="withdrawn")
+    assert api.replace(study.design, "02", "14", "Withdrew.", out=study.out)["subject"] == "14"
+
+
 def test_names_in_any_script_stay_distinct(tmp_path):
     first = Study(tmp_path, "a.toml", name="Пилот", conditions=two_conditions("быстро", "медленно"))
     second = Study(tmp_path, "b.toml", name="Основное", conditions=two_conditions("1.5 s", "15 s"))

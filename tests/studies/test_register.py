@@ -73,6 +73,18 @@ def test_the_history_says_when_and_why_and_only_grows(tmp_path):
     assert "01  consent withdrawn: Headaches." in psybci("history", "--out", tmp_path).stdout
 
 
+@pytest.mark.parametrize("consent", ["given", ""])
+def test_undoing_a_withdrawal_needs_a_reason(tmp_path, consent):
+    api.participant("01", out=tmp_path, consent="given")
+    api.participant("01", out=tmp_path, consent="withdrawn")
+    undo = ("participant", "1", "--out", tmp_path, "--consent", consent)
+    assert "give a reason" in psybci(*undo).stderr
+    assert api.participant("01", out=tmp_path, age=30)["consent"] == "withdrawn"
+    assert psybci(*undo, "--reason", "It was 10 who withdrew.").returncode == 0
+    assert api.participant("01", out=tmp_path)["consent"] == consent
+    assert api.history(tmp_path)["entries"][-1]["reason"] == "It was 10 who withdrew."
+
+
 def test_a_line_cut_short_at_any_byte_loses_nothing_else(tmp_path):
     api.participant("01", out=tmp_path, age=30)
     (file,) = tmp_path.glob("sub-01/register*")

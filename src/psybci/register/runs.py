@@ -120,6 +120,12 @@ class RunRecord:
                 raise PsybciError(
                     f"{self.folder} is not part of a design's visit. Exclude it, and run it again."
                 )
+            replacements = now.register.replacements(log.design, log.simulated)
+            if successor := replacements.get(id_key(log.subject)):
+                raise PsybciError(
+                    f"Participant {log.subject} has been replaced by {successor}, and makes no "
+                    "more visits. If the run must not count, exclude it."
+                )
             if log.excluded:
                 raise PsybciError(f"Visit {log.visit} of that run is being repeated already.")
             steps = [] if whole_visit else now._steps_to_repeat(log)

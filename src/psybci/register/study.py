@@ -97,6 +97,13 @@ class Register:
                 given.setdefault(id_key(each.subject), each)
         return given
 
+    def replacements(self, design: str, simulated: bool) -> dict[IdKey, str]:
+        """Return the id of each drop-out's replacement."""
+        return {
+            id_key(entry.subject): entry.allocation.subject
+            for entry in self.of_design(Replaced, design, simulated)
+        }
+
     def is_unblinded(self, subject: str, design: str, simulated: bool) -> bool:
         return any(
             id_key(entry.subject) in ((), id_key(subject))
@@ -135,6 +142,12 @@ class Register:
             with self.changing() as now:
                 person = now.person(subject)
                 changed = _changes(person.record, values)
+                undoes_withdrawal = person.withdrawn and "consent" in changed
+                if undoes_withdrawal and not (person.erased or reason.strip()):
+                    raise PsybciError(
+                        f"Participant {person.id} has withdrawn consent. To undo that, give a "
+                        "reason, which the register keeps."
+                    )
                 why = reason and checked_reason(reason)
                 now.add(RecordChanged(values=changed, reason=why), person)
         return Register(self.root).person(subject)

@@ -33,10 +33,7 @@ class Enrolment:
     def __init__(self, design: Design, register: Register, simulated: bool) -> None:
         self.design, self.register, self.simulated = design, register, simulated
         self._stored = register.allocations(design.name, simulated)
-        self.replaced = {
-            id_key(entry.subject): entry.allocation.subject
-            for entry in register.of_design(Replaced, design.name, simulated)
-        }
+        self.replaced = register.replacements(design.name, simulated)
 
     @classmethod
     def open(cls, design: Design, out: Path, simulated: bool | None) -> "Enrolment":
@@ -109,6 +106,12 @@ class Enrolment:
             old = now._allocated.get(id_key(subject)) or now.place_of(subject)
             if successor := now.replaced.get(id_key(subject)):
                 raise PsybciError(f"Participant {old.subject} has been replaced by {successor}.")
+            finished = now._has_finished(now.visits.get(id_key(subject), {}))
+            if finished and not register.person(subject).withdrawn:
+                raise PsybciError(
+                    f"Participant {old.subject} has done every visit, and is no drop-out. Repeat "
+                    "a visit that must not count, or add the new participant to the design."
+                )
             if key in now._stored or key in now.visits or register.person(by).withdrawn:
                 raise PsybciError(
                     f"Participant {by} has a place of their own, or has withdrawn. Give a new id."
