@@ -27,6 +27,7 @@ from support import SEED, psybci, read_tsv
 
 from psybci import api
 from psybci.console.data_store import DataStore
+from psybci.register.entries import SecretDrawn
 from psybci.register.study import Register
 
 PEOPLE = st.integers(1, 3)
@@ -47,6 +48,10 @@ class Lab(RuleBasedStateMachine):
             Study(self.folder / f"study-{name}", groups="\n".join(GROUPS[::step]), **given)
             for name, step in (("a", 1), ("b", -1))
         ]
+        for study in self.studies:
+            # One secret deals the two lists of groups alike.
+            with Register(study.out).changing() as register:
+                register.add(SecretDrawn(design="small", simulated=True, secret=str(first)))
         self.study = self.studies[0]
         self.blind, self.withdrawn, self.places, self.answers = True, {}, {}, set()
         self.excluded, self.n_exports = set(), 0

@@ -110,7 +110,7 @@ def test_the_zeros_that_a_power_cut_leaves_lose_nothing_else(tmp_path):
     [
         (lambda text: text.replace('"kind"', "kind"), "line 1 is damaged"),
         (lambda text: text.replace("withdrawn", "withdraw"), "line 1 is damaged"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "Upgrade"),
     ],
 )
 def test_a_damaged_register_stops_everything(tmp_path, change, cause):

@@ -11,7 +11,8 @@ from psybci.io.textfiles import plain_spaces
 from psybci.register.participant import Participant
 from psybci.register.visit_log import Response, VisitLog
 
-VERSION = 1
+# The latest that can be read. An entry has the earliest version that would not misread it.
+VERSION = 2
 MAX_REASON = 2000
 
 
@@ -28,7 +29,7 @@ class Entry(BaseModel, frozen=True):
     entry's if the clock has been set back.
     """
 
-    format_version: int = VERSION
+    format_version: int = 1
     id: str = Field(default_factory=lambda: uuid.uuid4().hex[:16])
     order: int = 0
     when: str = Field(default_factory=now_in_words)
@@ -164,8 +165,9 @@ class Repeated(VisitEntry, frozen=True):
 class Allocation(BaseModel, frozen=True):
     """A participant's place in a design.
 
-    `slot` is the id of whoever had the place first. `row` counts the places within the group, and
-    `drawn` tells that the group was drawn at random. The rest is as the design was then.
+    `slot` is the id of whoever had the place first. `row` picks the order within the group, and
+    `drawn` tells that the group was drawn at random. A `concealed` place comes from the register's
+    secret, and has a `seed` of its own. The rest is as the design was then.
     """
 
     subject: str
@@ -176,6 +178,7 @@ class Allocation(BaseModel, frozen=True):
     order: str
     seed: int
     conditions: tuple[str, ...]
+    concealed: bool = False
 
 
 class DesignEntry(Entry, frozen=True):
@@ -187,6 +190,14 @@ class DesignEntry(Entry, frozen=True):
     @property
     def title(self) -> str:
         return f"the rehearsal of {self.design}" if self.simulated else self.design
+
+
+class SecretDrawn(DesignEntry, frozen=True):
+    """The secret from which a blind design's places are dealt. The first that is stored holds."""
+
+    format_version: int = 2
+    kind: Literal["secret"] = "secret"
+    secret: str = Field(repr=False)
 
 
 class Enrolled(DesignEntry, frozen=True):
@@ -263,6 +274,7 @@ ANY_ENTRY: TypeAdapter[Entry] = TypeAdapter(
         | Answered
         | DesignChanged
         | Repeated
+        | SecretDrawn
         | Enrolled
         | Replaced
         | Unblinded

@@ -1,6 +1,7 @@
 """A design in a register: who has which place, who is blinded, and how far each has come."""
 
 import functools
+import secrets
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
@@ -13,13 +14,16 @@ from psybci.register.entries import (
     Enrolled,
     Replaced,
     ScheduleShown,
+    SecretDrawn,
     Unblinded,
+    VisitBegan,
     checked_reason,
 )
 from psybci.register.ids import IdKey, check_subject, id_key, plain_id
 from psybci.register.person import has_data
 from psybci.register.study import Register
 from psybci.register.visit_log import VisitLog
+from psybci.studies.concealment import deal_places
 from psybci.studies.design import Design, counted_ids, named
 from psybci.studies.schedule import conditions_of, seeded_rng, shuffled, williams_square
 
@@ -27,13 +31,19 @@ from psybci.studies.schedule import conditions_of, seeded_rng, shuffled, william
 class Enrolment:
     """A design's real study, or its rehearsal, in one register.
 
-    Those who have no place yet get the one that `enrol` would store.
+    Those who have no place yet get the one that `enrol` would store. In a blind design, it
+    comes from the register's secret. Until one is stored, `secret` or a new one stands in for it.
     """
 
-    def __init__(self, design: Design, register: Register, simulated: bool) -> None:
+    def __init__(
+        self, design: Design, register: Register, simulated: bool, secret: str = ""
+    ) -> None:
         self.design, self.register, self.simulated = design, register, simulated
         self._stored = register.allocations(design.name, simulated)
         self.replaced = register.replacements(design.name, simulated)
+        drawn = register.of_design(SecretDrawn, design.name, simulated)
+        self.n_secrets = len(drawn)
+        self._secret = drawn[0].secret if drawn else secret or secrets.token_hex(32)
 
     @classmethod
     def open(cls, design: Design, out: Path, simulated: bool | None) -> "Enrolment":
@@ -43,6 +53,10 @@ class Enrolment:
             logs = [log for person in register.people for log in person.logs]
             simulated = bool(logs) and all(log.simulated for log in logs)
         return cls(design, register.for_source(simulated), simulated)
+
+    def reread(self) -> "Enrolment":
+        """Return the enrolment as the register has it now."""
+        return Enrolment(self.design, Register(self.register.root), self.simulated, self._secret)
 
     @functools.cached_property
     def visits(self) -> dict[IdKey, dict[int, VisitLog]]:
@@ -87,14 +101,22 @@ class Enrolment:
             named(plain_id(typed), [each.subject for each in self.places.values()], "participant")
         return self.places[id_key(typed)]
 
+    def is_settled(self, place: Allocation) -> bool:
+        """Return whether `enrol` would store this very place, in whichever process."""
+        return self.n_secrets > 0 or not place.concealed
+
     def enrol(self) -> "Enrolment":
         """Store the places that are new."""
-        with self.register.changing() as register:
-            Enrolment(self.design, register, self.simulated)._store_places()
-        return Enrolment(self.design, Register(self.register.root), self.simulated)
+        with self.register.changing():
+            self.reread()._store_places()
+        return self.reread()
 
     def replace(self, subject: str, by: str, reason: str) -> str:
-        """Give someone new a drop-out's group and orders. Return the new id."""
+        """Give someone new a drop-out's group and orders. Return the new id.
+
+        A blind newcomer's place is dealt anew if the drop-out has begun or is unblinded, since
+        unblinding either would otherwise tell the other's.
+        """
         check_subject(by)
         reason, key = checked_reason(reason), id_key(by)
         self._check_begun()
@@ -116,8 +138,9 @@ class Enrolment:
                 raise PsybciError(
                     f"Participant {by} has a place of their own, or has withdrawn. Give a new id."
                 )
+            new = now._place_after(old, now._id_for(by))
             now._store_places()
-            new = old.model_copy(update={"subject": now._id_for(by), "drawn": False})
+            now._store_secret_for([new])
             Register(register.root).add(
                 Replaced(subject=old.subject, allocation=new, reason=reason, **self._about)
             )
@@ -129,14 +152,22 @@ class Enrolment:
             raise PsybciError(f"{self.design.name} is not blind.")
         self._check_begun()
         known = "" if subject is None else self.place_of(subject).subject
+        successor = self.replaced.get(id_key(known))
+        if successor and self._shares_a_blind_place(known, successor):
+            raise PsybciError(
+                f"Participant {known} made no visit, and {successor} has their place. Unblind "
+                f"{successor}, if you must."
+            )
         entry = Unblinded(subject=known, reason=checked_reason(reason), **self._about)
         with self.enrol().register.changing() as register:
             register.add(entry)
         return known
 
-    def note_shown(self) -> None:
-        with self.register.changing() as register:
+    def note_shown(self) -> "Enrolment":
+        """Record a look at the places, and store them, so that they are the ones that are used."""
+        with self.enrol().register.changing() as register:
             register.add(ScheduleShown(reason="plan --unblind", **self._about))
+        return self.reread()
 
     @property
     def _about(self) -> dict[str, Any]:
@@ -150,21 +181,55 @@ class Enrolment:
 
     def _store_places(self) -> None:
         if new := [each for key, each in self._allocated.items() if key not in self._stored]:
+            self._store_secret_for(new)
             self.register.add(Enrolled(blind=self.blind, allocations=new, **self._about))
+
+    def _store_secret_for(self, places: Sequence[Allocation]) -> None:
+        if not all(map(self.is_settled, places)):
+            self.register.add(SecretDrawn(secret=self._secret, **self._about))
+            self.n_secrets = 1
+
+    def _place_after(self, old: Allocation, subject: str) -> Allocation:
+        """Return the place of the newcomer who replaces `old`."""
+        if not self.is_blind(subject):
+            return old.model_copy(update={"subject": subject, "drawn": False})
+        if self.is_blind(old.subject) and not self._may_have_begun(old.subject):
+            return old.model_copy(update={"subject": subject})
+        listed = self.design.groups.get(old.group)
+        fixed = old.group if listed and listed.participants and not old.drawn else ""
+        staying = [key for key in self.places if key != id_key(old.subject)]
+        return self._deal(self._allocated, {subject: fixed}, staying)[0]
+
+    def _may_have_begun(self, subject: str) -> bool:
+        """Those who were erased have no logs left, and a repeated visit is not in `visits`."""
+        person = self.register.person(subject)
+        own = self.design.name, self.simulated
+        return person.erased or any((log.design, log.simulated) == own for log in person.logs)
+
+    def _shares_a_blind_place(self, subject: str, successor: str) -> bool:
+        """Return whether someone who never came has passed their place to a blind successor."""
+        shared = self.place_of(subject).slot == self.place_of(successor).slot
+        return shared and self.is_blind(successor) and not self._may_have_begun(subject)
 
     @functools.cached_property
     def _allocated(self) -> dict[IdKey, Allocation]:
         """Every place that was ever given, and those that the design gives now."""
         given = dict(self._stored)
-        if self.logs and not given:
+        if self.logs and not given and not (self.blind and self._has_registered_visits()):
             # psybci 0.1 stored no places, but each visit has the participants of its day.
             self._allocate(given, self.logs[0].settings.get("participants", "").split(", "))
-        self._allocate(given, self._listed_ids(given))
+        allocate = self._allocate_in_secret if self.blind else self._allocate
+        allocate(given, self._listed_ids(given))
         return given | {
             key: self._as_done(given[key], logs)
             for key, logs in self.visits.items()
             if key in given
         }
+
+    def _has_registered_visits(self) -> bool:
+        """Return whether the first visit is an entry, which no visit of psybci 0.1 is."""
+        entries = self.register.person(self.logs[0].subject).entries
+        return any(isinstance(e, VisitBegan) and e.log.id == self.logs[0].id for e in entries)
 
     def _listed_ids(self, given: Mapping[IdKey, Allocation]) -> Sequence[str]:
         """A count that grows past 99 goes on from the ids that it gave."""
@@ -205,6 +270,33 @@ class Enrolment:
                 conditions=design.conditions_of(group),
             )
             sizes[group] += 1
+
+    def _allocate_in_secret(self, given: dict[IdKey, Allocation], subjects: Sequence[str]) -> None:
+        """No place is passed on here, since whoever had it may be unblinded."""
+        groups = self.design.groups
+        fixed = {id_key(s): name for name, group in groups.items() for s in group.participants}
+        newcomers = {
+            self._id_for(each): fixed.get(id_key(each), "")
+            for each in subjects
+            if id_key(each) not in given
+        }
+        if newcomers:
+            staying = [*map(id_key, subjects), *map(id_key, self.replaced.values())]
+            for place in self._deal(given, newcomers, staying):
+                given[id_key(place.subject)] = place
+
+    def _deal(
+        self,
+        given: Mapping[IdKey, Allocation],
+        newcomers: Mapping[str, str],
+        staying: Sequence[IdKey],
+    ) -> list[Allocation]:
+        """Return places that even out those of everyone who stays or has finished."""
+        finished = {key for key, logs in self.visits.items() if self._has_finished(logs)}
+        holders = {*staying, *finished} - self.replaced.keys()
+        held = [place for key, place in given.items() if key in holders]
+        chance = seeded_rng(self._secret, len(given))
+        return deal_places(self.design, newcomers, held, chance, is_first=not given)
 
     def _id_for(self, subject: str) -> str:
         """As it is typed here, unless they have runs under another form of it."""

@@ -4,6 +4,7 @@ import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from psybci.paradigms.dry_run import may_provoke
 from psybci.paradigms.framework.base import Setup
 from psybci.paradigms.framework.timebase import Timebase
 from psybci.paradigms.registry import PARADIGMS
+from psybci.register.entries import Allocation
 from psybci.register.ids import id_key
 from psybci.register.participant import Participant
 from psybci.register.study import Register
@@ -152,7 +154,9 @@ def plan_study(design: Design, options: RunOptions, unblind: bool = False) -> di
     """The keys are listed in docs/json.md."""
     protocols = protocols_of(design, options)
     study = Enrolment.open(design, Path(options.out), is_simulated(options))
-    real, codes = Register(Path(options.out)), shown_names(design)
+    if unblind and study.blind:
+        study = study.note_shown()
+    real = Register(Path(options.out))
     provoking = {
         group
         for group, own in protocols.items()
@@ -175,8 +179,11 @@ def plan_study(design: Design, options: RunOptions, unblind: bool = False) -> di
             log, names = study.visits.get(key, {}).get(visit), conditions_of(design, place, visit)
             if log:
                 names = [step.name for step in log.steps if step.kind == "online"]
-            if hidden:
-                names = ["hidden"] if place.group else [codes.get(name, "?") for name in names]
+            if hidden and (place.group or not study.is_settled(place)):
+                names = ["hidden"]
+            elif hidden:
+                codes = shown_names(design, place)
+                names = [codes.get(name, "?") for name in names]
             state = "done" if log and log.complete else stopped or ("begun" if log else "to do")
             rows.append(
                 {
@@ -188,8 +195,6 @@ def plan_study(design: Design, options: RunOptions, unblind: bool = False) -> di
                     "state": "withdrawn" if stopped == "withdrawn" else state,
                 }
             )
-    if unblind and study.blind:
-        study.note_shown()
     left = (row for row in rows if row["state"] in OPEN)
     return {
         "name": design.name,
@@ -216,7 +221,7 @@ def _obstacle(records: Sequence[Participant], replaced: bool, provoking: bool) -
 
 def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
     design, places = study.design, study.places.values()
-    for group, size in sorted(Counter({p.slot: p.group for p in places}.values()).items()):
+    for group, size in sorted(_group_sizes(study)):
         n_orders = len(williams_square(len(design.conditions_of(group))))
         if design.order == "balanced-latin" and size % n_orders:
             yield (
@@ -226,11 +231,7 @@ def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
         if design.order == "fixed" and n_orders > 1:
             yield "In a fixed order, practice and fatigue cannot be told from the conditions."
     listed = {id_key(s): name for name, g in design.groups.items() for s in g.participants}
-    if any(
-        (p.order, p.seed) != (design.order, design.seed)
-        or listed.get(id_key(p.subject), p.group) != p.group
-        for p in places
-    ):
+    if any(_differs(study, place, listed.get(id_key(place.subject))) for place in places):
         yield "The order, seed or groups have changed. Whoever had a place keeps it as it was."
     for key in sorted(study.visits.keys() - study.places.keys()):
         if not (person := study.register.person("-".join(key))).withdrawn:
@@ -239,3 +240,38 @@ def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
         yield "The study began blind, and stays so until `psybci unblind`."
     if study.blind and len(lengths) > 1:
         yield "The groups' visits differ in length, from which an operator can tell the group."
+    if study.blind and listed:
+        yield "The design lists who is in a group, so keep its file from the operator."
+    if any(study.is_blind(place.subject) and not place.concealed for place in places):
+        yield (
+            "Some places were given without a secret. They stay, but can be worked out from the "
+            "design's file."
+        )
+    if study.n_secrets > 1:
+        yield (
+            "The study was begun on two computers before they synced. The first one's places "
+            "hold, but whoever has begun keeps their group, so the groups may be uneven."
+        )
+
+
+def _group_sizes(study: Enrolment) -> list[tuple[str, int]]:
+    """Return each group's size. A blind study's are those of an even deal, which tell nothing."""
+    if not study.blind:
+        slots = {place.slot: place.group for place in study.places.values()}
+        return list(Counter(slots.values()).items())
+    design = study.design
+    sizes = Counter({name: len(group.participants) for name, group in design.groups.items()})
+    open_groups = [name for name in sizes if not sizes[name]] or list(sizes) or [""]
+    n_dealt = len(study.places.keys() - study.replaced.keys()) - sizes.total()
+    sizes.update(islice(cycle(open_groups), max(n_dealt, 0)))
+    return [(name, size) for name, size in sizes.items() if size]
+
+
+def _differs(study: Enrolment, place: Allocation, listed: str | None) -> bool:
+    """Return whether the design asks for another place than this. `listed` is its group there."""
+    design = study.design
+    if place.order != design.order or not (place.concealed or place.seed == design.seed):
+        return True
+    # Otherwise, listing someone in a group would test whether they are in it.
+    hidden = place.drawn and study.is_blind(place.subject)
+    return listed is not None and (hidden or listed != place.group)

@@ -15,7 +15,6 @@ from psybci.progress import Progress, silent
 from psybci.register.entries import Answered, DesignChanged, StepDone, VisitEntry
 from psybci.register.ids import id_key
 from psybci.register.runs import RunRecord
-from psybci.register.study import Register
 from psybci.register.visit_log import Response, Step, VisitLog
 from psybci.runs.folder import latest_model, open_model, readable_manifests, runs_if_any
 from psybci.runs.manifest import Manifest, StudyPlace
@@ -134,7 +133,9 @@ class StudyVisit:
         if not self.blind:
             return step.name
         hidden = self._design.groups or step.name not in self._design.conditions
-        return f"Condition {step.position}" if hidden else shown_names(self._design)[step.name]
+        if hidden:
+            return f"Condition {step.position}"
+        return shown_names(self._design, self._place)[step.name]
 
     def conduct(self, blank: Visit, at_step: Callable[[int], None] = lambda _: None) -> None:
         """`blank` is a visit with no runs, which says how to reach the operator."""
@@ -146,9 +147,7 @@ class StudyVisit:
 
     def _begin(self, blank: Visit) -> bool:
         """Check the design and the signal, and only then enrol and store the visit."""
-        self._refresh(
-            Enrolment(self._design, Register(self._study.register.root), self.log.simulated)
-        )
+        self._refresh(self._study.reread())
         self._check_steps()
         known = self.log in self._study.logs
         changed = self._confirmed_changes(blank.operator, known)

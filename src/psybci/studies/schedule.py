@@ -3,10 +3,13 @@
 import random
 import string
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 from psybci.register.entries import Allocation
 from psybci.register.visit_log import Step
 from psybci.studies.design import REST, Design, named
+
+Item = TypeVar("Item")
 
 
 def seeded_rng(*names: object) -> random.Random:
@@ -14,7 +17,7 @@ def seeded_rng(*names: object) -> random.Random:
     return random.Random("/".join(map(str, names)))
 
 
-def shuffled(items: Iterable[str], chance: random.Random) -> list[str]:
+def shuffled(items: Iterable[Item], chance: random.Random) -> list[Item]:
     # Only random() is promised to stay the same in later versions of Python.
     return sorted(items, key=lambda _: chance.random())
 
@@ -69,7 +72,7 @@ def steps_of(design: Design, conditions: Sequence[str], visit: int) -> list[Step
     return [*steps, *around(design.after, position=len(conditions) + 1)]
 
 
-def shown_names(design: Design) -> dict[str, str]:
-    """What a blind operator may know each condition as."""
-    hidden = shuffled(design.conditions, seeded_rng(design.name, design.seed, "codes"))
+def shown_names(design: Design, place: Allocation) -> dict[str, str]:
+    """Return the codes by which a blind operator knows this participant's conditions."""
+    hidden = shuffled(design.conditions, seeded_rng(design.name, place.seed, "codes"))
     return dict(zip(hidden, string.ascii_uppercase, strict=False))
