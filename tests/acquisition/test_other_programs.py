@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+from itertools import cycle
 
 import mne
 import numpy as np
@@ -61,11 +62,39 @@ def marker_stream(rows, offset=50):
         ([0] + [1] * 3 + [2] * 3 + [1] * 3 + [4] * 3, [(1, 1), (4, 2), (7, 1), (10, 4)]),
         ([7, 0, 0, 5, 0], [(0, 7), (3, 5)]),
         ([3] * 9, []),
+        (([255] * 4 + [254] * 4) * 3, [(4, 254), (12, 254), (20, 254)]),
+        (([255] * 9 + [253, 252, 252, 252, 254]) * 2 + [255], [(9, 252), (23, 252)]),
+        (([1] * 4 + [2] * 4) * 2 + [1] * 4, [(0, 1), (4, 2), (8, 1), (12, 2), (16, 1)]),
+        (([0] * 2 + [255] * 8) * 3 + [0], [(2, 255), (12, 255), (22, 255)]),
         (([5] * 6 + [0]) * 3 + [5] * 3, [(6, 5), (13, 5), (20, 5)]),
     ],
 )
 def test_trigger_codes(line, expected):
     assert trigger_events({"TRG": np.array(line, float)}, 250, []) == expected
+
+
+@pytest.mark.parametrize("width", [1, 5, 45, 60])
+@pytest.mark.parametrize(
+    ("rest", "levels", "codes"),
+    [
+        (255, [254], [254]),
+        (255, [254, 253, 0], [254, 253, 255]),
+        (65535, [65534], [65534]),
+        (5, [4], [4]),
+        (1, [0], [1]),
+        (3.3, [0], [3.3]),
+        (64, [65], [1]),
+    ],
+)
+def test_pulses_from_any_resting_level(rest, levels, codes, width):
+    line, onsets = np.full(4000, float(rest)), range(200, 3800, 90)
+    for onset, level in zip(onsets, cycle(levels)):
+        line[onset : onset + width] = level
+    expected = list(zip(onsets, cycle(codes)))
+    assert trigger_events({"TRG": line}, 250, []) == expected
+    if 0 not in levels:
+        line[:3] = line[-30:] = 0
+        assert trigger_events({"TRG": line}, 250, []) == expected
 
 
 def test_a_marker_channel_by_any_name_and_no_other_channel_is_eeg(tmp_path):

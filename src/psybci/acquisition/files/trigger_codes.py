@@ -14,6 +14,9 @@ _ALL_LINES = re.compile(r"sti ?(014|101)$", re.IGNORECASE)
 _ABOUT_A_MARKER = re.compile(r".*(index|type|date|duration|time)$", re.IGNORECASE)
 SKEW_S = 0.002
 MAX_CHANGES = 0.3
+MAX_PADDING = 0.1
+# So many high lines in a row are the inputs of an idle port, and not a code.
+_PULLED_UP = "1" * 7
 
 Events = list[tuple[int, float | str]]
 
@@ -48,33 +51,38 @@ def _decoded(name: str, values: Floats, sfreq: float, warnings: list[str]) -> Ev
         warnings.append(f"{name} changes too often to hold trigger codes, so it gives no events.")
         return []
     codes, lengths = values[starts], np.diff(starts, append=len(values))
-    if _pulses_low(codes, lengths):
-        warnings.append(f"{name} rests at {codes[0]:g}, so each fall from there is an event.")
-        falls = np.flatnonzero(codes[:-1] == codes[0]) + 1
-        return [(int(starts[n]), float(codes[n] or codes[0])) for n in falls]
     rest = _resting_level(codes, lengths)
     active = (codes != rest) & (codes != 0)
+    if rest:
+        # A fall from there to 0 is a pulse. Zeros at the end only fill the file's last block.
+        active[1:-1] |= (codes[1:-1] == 0) & (codes[:-2] == rest)
     if rest and active.any():
         warnings.append(f"{name} rests at {rest:g}. The return to that level is no event.")
-    # A line that is high from the start began before the recording did.
+    # A pulse that is there from the start began before the recording did.
     active[0] &= lengths[0] <= (np.median(lengths[1:][active[1:]]) if active[1:].any() else 1)
     if not whole:
-        return list(zip(starts[active].tolist(), codes[active].tolist(), strict=True))
-    bits, resting = codes.astype(np.int64), int(rest)
+        named = np.where(codes == 0, rest, codes)
+        return list(zip(starts[active].tolist(), named[active].tolist(), strict=True))
+    bits, resting, skew = codes.astype(np.int64), int(rest), max(SKEW_S * sfreq, 1)
+    changed = np.where(active, bits ^ resting, 0)
     if (bits[active] & resting == resting).all():
-        bits = bits ^ resting
-    return _settled(starts, np.where(active, bits, 0), lengths, max(SKEW_S * sfreq, 1))
-
-
-def _pulses_low(codes: Floats, lengths: np.ndarray) -> bool:
-    """Whether the line starts at a level that it keeps for most of the time, and drops to 0."""
-    high = codes == codes[0]
-    returns = high.sum() >= max(0.4 * len(codes), 3)
-    return bool(codes[0] and 0 in codes and returns and lengths[high].sum() > 0.6 * lengths.sum())
+        return _settled(starts, changed, lengths, skew)
+    if (bits[active] | resting == resting).all():
+        # Active low: it is the fallen lines that settle. The code is the level that they leave.
+        fallen = _settled(starts, changed, lengths, skew)
+        return [(n, float(int(lines) ^ resting or resting)) for n, lines in fallen]
+    named = np.where(bits == 0, resting, bits)
+    return _settled(starts, np.where(active, named, 0), lengths, skew)
 
 
 def _resting_level(codes: Floats, lengths: np.ndarray) -> float:
-    """The level that the pulses return to. A code that is held until the next one has none."""
+    """Return the level that the pulses return to, or 0 if each code is held until the next."""
+    if 0 not in codes[1:-1]:
+        # A port is 0 until it is opened, and a file's last block is filled with zeros.
+        kept = (codes != 0) | (lengths > MAX_PADDING * lengths.sum())
+        codes, lengths = codes[kept], lengths[kept]
+    if _rests_at_first_level(codes, lengths):
+        return float(codes[0])
     levels, which = np.unique(codes, return_inverse=True)
     returns, time = np.bincount(which), np.bincount(which, lengths)
     longest = int(time.argmax())
@@ -83,6 +91,25 @@ def _resting_level(codes: Floats, lengths: np.ndarray) -> float:
         return 0.0
     most = time[longest] > 0.6 * time.sum() or returns[longest] > 1.2 * np.sort(returns)[-2:][0] + 3
     return float(levels[longest]) if most and often[longest] else 0.0
+
+
+def _rests_at_first_level(codes: Floats, lengths: np.ndarray) -> bool:
+    """Return whether the line keeps returning to its first level, however long its pulses are."""
+    first, at_first = int(codes[0]), codes == codes[0]
+    if not codes[0] or at_first.sum() < max(0.4 * len(codes), 2):
+        return False
+    if lengths[at_first].sum() > 0.6 * lengths.sum():
+        return True
+    if _PULLED_UP in f"{first & _STATUS_BITS:b}" and (at_first[-1] or 0 not in codes):
+        return True
+    # Codes that are held can take turns too. Pulses are of one length, only raise or only lower
+    # some of the lines, and leave a longer rest before the first or after the last.
+    pulses, widths = codes[~at_first].astype(np.int64), lengths[~at_first]
+    one_way = (pulses & first == first).all() or (pulses | first == first).all()
+    alike = np.ptp(widths) <= 2 + 0.1 * np.median(widths)
+    rests = lengths[at_first]
+    framed = at_first[-1] and max(rests[0], rests[-1]) > 1.2 * np.median(rests)
+    return bool(one_way and alike and framed)
 
 
 def _settled(starts: np.ndarray, bits: np.ndarray, lengths: np.ndarray, skew: float) -> Events:
