@@ -18,19 +18,14 @@ from psybci.data.provenance import mismatches_among
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError, log_warnings
 from psybci.progress import Progress, silent
-from psybci.register import withdrawal
 from psybci.register.history import history as register_history
+from psybci.register.outputs import note_output
 from psybci.register.runs import MANIFEST, RunRecord
 from psybci.register.study import Register
-from psybci.runs.folder import (
-    Run,
-    by_whole_run,
-    check_not_a_record,
-    open_model,
-    open_runs,
-    open_whole,
-)
+from psybci.runs import withdrawal
+from psybci.runs.folder import Run, by_whole_run, open_runs, open_whole
 from psybci.runs.manifest import read_manifest
+from psybci.runs.models import check_not_a_record, open_model
 from psybci.runs.recordings import decoder_settings, open_recordings, settings_for
 from psybci.sessions import options
 from psybci.sessions.options import PathName, PathNames, RunOptions, Settings, as_paths
@@ -301,7 +296,7 @@ def pool(
     chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
     model, more = transfer.pool(opened, chosen, classes, progress)
     save_model(model, Path(output))
-    withdrawal.note_output([Path(output)], (source.path for source in sources if source.manifest))
+    note_output([Path(output)], (source.path for source in sources if source.manifest))
     about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
     about |= {"verdict": model.diagnostics.verdict(), "warnings": log_warnings([*warnings, *more])}
     return about | model.diagnostics.to_json()
@@ -436,7 +431,7 @@ def scored(runs: PathNames, csv: PathName | None) -> "Score":
         if Path(csv).suffix.lower() != ".csv":
             raise PsybciError(f"--csv needs a name that ends in .csv, not {csv}.")
         write_rows(Path(csv), [score_row(*parts) for parts in whole])
-        withdrawal.note_output([Path(csv)], (run.folder for run in opened))
+        note_output([Path(csv)], (run.folder for run in opened))
     found = score_runs(opened)
     log_warnings(found.warnings)
     return found
@@ -553,7 +548,7 @@ def import_recording(
     opened = _opened(file, read, progress, needs_events=False)
     saved, names = zip(*(save_recording(each, Path(output)) for each in opened), strict=True)
     if (_path_of(file) / MANIFEST).exists():
-        withdrawal.note_output([Path(output)], [Path(file)])
+        note_output([Path(output)], [Path(file)])
     counts = Counter(name for written in names for name in written)
     return {
         "recording": str(saved[0] if len(saved) == 1 else output),

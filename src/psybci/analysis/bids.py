@@ -29,9 +29,9 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.io.spreadsheets import write_table
 from psybci.io.textfiles import write_text
 from psybci.progress import Progress
+from psybci.register.outputs import note_output
 from psybci.register.participant import Participant
 from psybci.register.runs import RunRecord, person_of
-from psybci.register.withdrawal import note_output
 from psybci.runs.folder import Run
 from psybci.runs.tables import own_columns, touched_by_drop
 

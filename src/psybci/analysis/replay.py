@@ -15,7 +15,8 @@ from psybci.data.provenance import mismatches
 from psybci.errors import PsybciError, log_warnings
 from psybci.progress import Progress, silent
 from psybci.runs.checksums import changed_files
-from psybci.runs.folder import MODEL_FILE, UNDO_FILE, Run, open_model
+from psybci.runs.folder import MODEL_FILE, UNDO_FILE, Run
+from psybci.runs.models import open_model
 from psybci.runs.provenance import origin_of
 
 _CHUNK_S = 5

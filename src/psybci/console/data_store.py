@@ -26,10 +26,10 @@ from psybci.register.participant import Participant
 from psybci.register.person import Person
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
-from psybci.register.withdrawal import erase, update_record
 from psybci.runs.folder import readable_manifests, report_file, runs_if_any
 from psybci.runs.manifest import FILE, Manifest, read_manifest
 from psybci.runs.protocol import load_protocol
+from psybci.runs.withdrawal import erase, update_record
 from psybci.sessions.options import RunOptions
 from psybci.studies.design import example_names, load_design
 from psybci.studies.enrolment import Enrolment

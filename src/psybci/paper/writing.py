@@ -24,8 +24,8 @@ from psybci.paper.script import script_of
 from psybci.progress import Progress
 from psybci.register.contents import contents_of
 from psybci.register.ids import id_key
+from psybci.register.outputs import note_output
 from psybci.register.visit_log import VisitLog
-from psybci.register.withdrawal import note_output
 from psybci.studies.analysis_plan import Analysis, Contrast, read_analysis
 from psybci.studies.comparisons import Value, answer_rows, scales_of, values_of
 from psybci.studies.figures import LABELS

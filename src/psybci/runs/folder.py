@@ -9,7 +9,7 @@ from datetime import datetime
 from functools import cache, cached_property, partial
 from itertools import count, takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -23,16 +23,12 @@ from psybci.data.recording import Floats, Recording, Series
 from psybci.decoding.timeline import ClockMap, GapFiller
 from psybci.errors import PsybciError, log_warnings
 from psybci.register.contents import contents_of, whole_runs
-from psybci.register.runs import RunRecord, Withdrawn, owner_of
+from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.runs.checksums import changed_files
 from psybci.runs.manifest import FILE, Manifest, read_manifest
-from psybci.runs.provenance import origin_of, with_origins
+from psybci.runs.provenance import origin_of
 from psybci.stimuli.pacing import late_flips
-
-if TYPE_CHECKING:
-    from psybci.calibration.base.model import Model
-
 
 log = logging.getLogger(__name__)
 
@@ -142,35 +138,6 @@ def report_file(first_run: Path) -> Path:
     """Where the report of the visit that began with this run lies."""
     name = re.sub(r"_calibration(?=(-\d+)?$)", "", first_run.name)
     return first_run.with_name(f"{name}_report.html")
-
-
-def latest_model(path: Path) -> Path:
-    """A model file, or for a run folder the model as that run left it."""
-    if not path.is_dir():
-        return path
-    return path / (ADAPTED_FILE if (path / ADAPTED_FILE).exists() else MODEL_FILE)
-
-
-def open_model(path: Path) -> "Model":
-    """From a file or a run folder."""
-    # A score needs no model, and scikit-learn takes seconds to import.
-    from psybci.calibration.model_file import load_model
-
-    home = (file := latest_model(path)).resolve().parent
-    if (person := owner_of(home.parent if (home / FILE).exists() else home)[1]).withdrawn:
-        raise Withdrawn(person.id)
-    return with_origins(load_model(file), file)
-
-
-def check_not_a_record(path: Path) -> None:
-    """An online run's models say what decided in it, so nothing may replace or add one."""
-    folder, name = path.resolve().parent, path.resolve().name.casefold()
-    if (
-        name in (MODEL_FILE, ADAPTED_FILE, UNDO_FILE)
-        and (folder / FILE).is_file()
-        and read_manifest(folder).model
-    ):
-        raise PsybciError(f"{path} is part of that run's record. Choose another name.")
 
 
 @dataclass(frozen=True)

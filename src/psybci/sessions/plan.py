@@ -36,8 +36,9 @@ from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.register.ids import check_subject, plain_id
 from psybci.register.runs import Withdrawn
 from psybci.register.study import REHEARSALS, Register
-from psybci.runs.folder import Run, open_model
+from psybci.runs.folder import Run
 from psybci.runs.manifest import StudyPlace
+from psybci.runs.models import open_model
 from psybci.runs.protocol import Protocol, StoredProtocol, load_protocol
 from psybci.sessions.language import language_for
 from psybci.sessions.options import PathName, RunOptions, as_paths

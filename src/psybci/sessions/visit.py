@@ -25,7 +25,8 @@ from psybci.errors import PsybciError, SourceDown, log_warnings
 from psybci.progress import Progress
 from psybci.register.journal import locked
 from psybci.register.runs import RunRecord
-from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, latest_model, report_file
+from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, report_file
+from psybci.runs.models import latest_model
 from psybci.runs.recordings import open_recordings
 from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator
 from psybci.sessions.plan import Plan

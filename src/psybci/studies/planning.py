@@ -26,7 +26,7 @@ from psybci.register.ids import id_key
 from psybci.register.participant import Participant
 from psybci.register.study import Register
 from psybci.register.visit_log import Step
-from psybci.runs.folder import open_model
+from psybci.runs.models import open_model
 from psybci.runs.protocol import Protocol, load_protocol, protocol_kind
 from psybci.sessions.options import RunOptions, as_overrides
 from psybci.stimuli.pacing import DEFAULT_HZ

@@ -14,9 +14,9 @@ from psybci.analysis.scoring import write_rows
 from psybci.errors import log_warnings
 from psybci.register.contents import contents_of
 from psybci.register.entries import Replaced, ScheduleShown, Unblinded
+from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
-from psybci.register.withdrawal import note_output
 from psybci.studies.comparisons import LIMITS, answer_rows, compare, scales_of, values_of
 from psybci.studies.decoders import summarise_decoders
 from psybci.studies.figures import LABELS, condition_charts, people_plot

@@ -16,8 +16,9 @@ from psybci.register.entries import Answered, DesignChanged, StepDone, VisitEntr
 from psybci.register.ids import id_key
 from psybci.register.runs import RunRecord
 from psybci.register.visit_log import Response, Step, VisitLog
-from psybci.runs.folder import latest_model, open_model, readable_manifests, runs_if_any
+from psybci.runs.folder import readable_manifests, runs_if_any
 from psybci.runs.manifest import Manifest, StudyPlace
+from psybci.runs.models import latest_model, open_model
 from psybci.sessions.frame_loop import NO_OPERATOR
 from psybci.sessions.options import SUBJECT, RunOptions
 from psybci.sessions.plan import Plan, make_plan

@@ -18,9 +18,9 @@ from psybci.plugins import plugin_files, with_plugins
 from psybci.progress import Progress
 from psybci.register.contents import Contents, contents_of, whole_runs
 from psybci.register.ids import id_key
+from psybci.register.outputs import exports_in
 from psybci.register.runs import RunRecord, person_of
 from psybci.register.study import Register
-from psybci.register.withdrawal import exports_in
 from psybci.runs.folder import MODEL_FILE, open_whole, readable_manifests
 from psybci.runs.manifest import Manifest, StudyPlace, read_manifest
 from psybci.runs.recordings import eeg_files

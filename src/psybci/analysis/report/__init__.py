@@ -22,8 +22,8 @@ from psybci.calibration.training import train
 from psybci.equipment.monitoring import quality_of, rate_and_loss
 from psybci.errors import PsybciError
 from psybci.io.textfiles import write_text
+from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
-from psybci.register.withdrawal import note_output
 from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, if_damaged
 from psybci.runs.recordings import decoder_settings
 from psybci.viz.charts import style

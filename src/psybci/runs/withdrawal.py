@@ -1,52 +1,23 @@
 """Where a participant's data has gone, and what becomes of it when they withdraw."""
 
 import contextlib
-import hashlib
 import logging
 import shutil
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from psybci.errors import PsybciError
 from psybci.register.entries import Erased, OutputWritten, checked_reason
 from psybci.register.ids import PREFIX, check_subject, id_key
+from psybci.register.outputs import hash_output, list_outputs
 from psybci.register.person import Person
-from psybci.register.runs import RunRecord
 from psybci.register.study import REHEARSALS, Register
 
 log = logging.getLogger(__name__)
 
 # psybci 0.1 kept no list of what it wrote.
 _USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "report.html")
-
-
-def note_output(paths: Iterable[Path], runs: Iterable[Path]) -> None:
-    """Record that these files or folders hold data of those runs' participants."""
-    paths = [path.resolve() for path in paths]
-    people: dict[Path, set[str]] = defaultdict(set)
-    for record in map(RunRecord, runs):
-        own = record.person.folder
-        # What lies in a person's own folder is found without an entry.
-        if own != record.register.root and not all(path.is_relative_to(own) for path in paths):
-            people[record.register.root].add(record.person.id)
-    for root, subjects in people.items():
-        files = {
-            (p.relative_to(root) if p.is_relative_to(root) else p).as_posix(): _hash(p)
-            for p in paths
-        }
-        try:
-            with Register(root).changing() as register:
-                register.add(OutputWritten(subjects=sorted(subjects), files=files))
-        except PsybciError as error:
-            log.warning("%s The register will not know that %s exists.", error, paths[0])
-
-
-def exports_in(register: Register) -> list[Path]:
-    """The folders that have been exported from this study."""
-    written = (entry.files.items() for entry in register.of_kind(OutputWritten))
-    return [register.root / name for files in written for name, digest in files if not digest]
 
 
 def update_record(
@@ -100,7 +71,9 @@ def copies_of(register: Register, person: Person) -> list[Path]:
     known = {root / name for entry in register.of_kind(OutputWritten) for name in entry.files}
     # One on a disk that is not plugged in is named too.
     found = [
-        path for path, _ in _outputs(register, person) if path.exists() or not path.parent.exists()
+        path
+        for path, _ in list_outputs(register, person)
+        if path.exists() or not path.parent.exists()
     ]
     found += [
         path for name in _USUAL_OUTPUTS if (path := root / name).exists() and path not in known
@@ -112,21 +85,13 @@ def copies_of(register: Register, person: Person) -> list[Path]:
     return found
 
 
-def _outputs(register: Register, person: Person) -> Iterator[tuple[Path, str]]:
-    """Those that held the person when they were last written, with their hashes."""
-    last = {name: entry for entry in register.of_kind(OutputWritten) for name in entry.files}
-    for name, entry in last.items():
-        if id_key(person.id) in map(id_key, entry.subjects):
-            yield register.root / name, entry.files[name]
-
-
 def _remove_reports(register: Register, person: Person) -> list[Path]:
     """Only what psybci can write again: inside the study's folder, and not edited since."""
     paths = [path for folder in person.folders for path in folder.rglob("*.html")]
     paths += [
         path
-        for path, digest in _outputs(register, person)
-        if digest and path.resolve().is_relative_to(register.root) and _hash(path) == digest
+        for path, digest in list_outputs(register, person)
+        if digest and path.resolve().is_relative_to(register.root) and hash_output(path) == digest
     ]
     removed = []
     for path in paths:
@@ -134,7 +99,3 @@ def _remove_reports(register: Register, person: Person) -> list[Path]:
             path.unlink()
             removed.append(path)
     return removed
-
-
-def _hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
