@@ -156,6 +156,21 @@ def test_bids_tables_and_bad_marks_are_honoured(tmp_path):
     assert found["n_unusable"] == 10 and len(found["warnings"]) == 2
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege")
+@pytest.mark.parametrize("linked", ["sub-1", "sub-1/eeg/sub-1_task-a_eeg.edf"])
+def test_a_link_into_a_store_inherits_the_tables_above_the_link(linked, tmp_path):
+    study = tmp_path / "study"
+    (study / "sub-1" / "eeg").mkdir(parents=True)
+    file = edf(study / "sub-1" / "eeg" / "sub-1_task-a_eeg.edf", SIGNALS)
+    (study / "dataset_description.json").write_text("{}")
+    (study / "task-a_channels.tsv").write_text("name\ttype\tstatus\nFz\tEOG\tgood\nOz\tEEG\tbad")
+    (study / "task-a_events.tsv").write_text("onset\ttrial_type\n1\tgo")
+    (study / linked).symlink_to((study / linked).rename(tmp_path / "stored"))
+    got = read_eeg_file(file)
+    assert (got.ch_names, got.marked_bad) == (("Cz", "Pz", "Oz"), ("Oz",))
+    assert events(got) == [(100, "go")]
+
+
 def test_marker_streams_of_several_columns_and_names_with_commas(tmp_path):
     rows = [["stimulus", f"odd,{code}", str(n)] for n, code in EVENTS]
     file = xdf(tmp_path / "a b.xdf", EEG, marker_stream(rows))

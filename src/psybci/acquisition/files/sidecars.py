@@ -1,5 +1,6 @@
 """The tables that lie beside an EEG file, or above it in a BIDS data set."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -60,13 +61,23 @@ def _table(path: Path, kind: str) -> Path | None:
     stem = stem_of(path)
     if own := beside(path, *(f"{stem}_{kind}.{suffix}" for suffix in ("tsv", "csv", "txt"))):
         return own
-    folders = list(path.resolve().parents)[:MAX_LEVELS]
-    roots = [
-        n for n, folder in enumerate(folders) if (folder / "dataset_description.json").exists()
-    ]
     # In BIDS, a table holds for every file below it that has the same entities.
-    for folder in folders[: roots[0] + 1] if roots else ():
+    for folder in _folders_up_to_root(path):
         for file in sorted(folder.glob(f"*{kind}.tsv"), key=lambda file: -len(file.name)):
             if set(file.name.split("_")[:-1]) <= set(stem.split("_")):
                 return file
     return None
+
+
+def _folders_up_to_root(path: Path) -> list[Path]:
+    """Return the folders from the file's own up to the root of its BIDS data set, if it has one.
+
+    DataLad keeps each file as a link into a store, so the place of the link itself comes first.
+    """
+    as_given = Path(os.path.abspath(path.parent))  # noqa: PTH100, since it must not follow links
+    for own in (as_given, path.parent.resolve(), path.resolve().parent):
+        folders = [own, *own.parents][:MAX_LEVELS]
+        for level, folder in enumerate(folders):
+            if (folder / "dataset_description.json").exists():
+                return folders[: level + 1]
+    return []
