@@ -41,12 +41,22 @@ def test_a_table_saved_another_way_reads_the_same(saved, tmp_path):
     assert read_events(tmp_path / "events.tsv") == MARKERS
 
 
+@pytest.mark.parametrize("unknown", ["n/a", "", "NaN", "NA"])
+def test_a_row_with_no_onset_is_left_out_and_named(unknown, tmp_path):
+    text = f"onset\tduration\ttrial_type\n{unknown}\t0\tresponse\n2\t{unknown}\ttarget\n"
+    (tmp_path / "events.tsv").write_text(text, encoding="utf-8")
+    warnings = []
+    markers = read_events(tmp_path / "events.tsv", warnings=warnings)
+    assert markers == [Marker("event", 2.0, {"trial_type": "target"})]
+    assert warnings == ["Rows of events.tsv that have no onset are left out: 1 (line 2)."]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (TABLE.replace("1.75", "soon"), "line 3: onset is 'soon'"),
         (TABLE.replace("1.75", "#VALUE!"), "line 3: onset is '#VALUE!'"),
-        (TABLE.replace("1.75", "n/a"), "line 3: onset"),
+        (TABLE.replace("1.75", "n/a").replace("1.5", ""), "no onset in any row"),
         (TABLE.replace("\t0\tB", "\t0.5\tB"), "line 3: selection is '0.5'"),
         (TABLE.replace("\t", ",").replace(".", ","), "line 2: it has 8 cells"),
         (TABLE.replace("onset", "time"), "no header with the columns onset and others"),

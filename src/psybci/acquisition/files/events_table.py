@@ -1,6 +1,7 @@
 """BIDS-style events tables, however a spreadsheet saved them."""
 
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,9 +21,14 @@ _NAMING = ("trial_type", "value", "event_type", "stim_type")
 
 MAX_CLASSES = 12
 _NO_CLASS = ("onset", "duration", "sample", "selection", "repetition", "response_time")
+_NUMBERS = ("onset", "duration", "selection", "repetition", "frequency", "phase", "frame_rate")
+# As R, MATLAB and pandas write BIDS's n/a. In a column of names, these could be names.
+_UNKNOWN_NUMBERS = ("na", "nan")
+
+Rows = list[tuple[int, dict[str, str]]]
 
 
-def read_device_table(path: Path, needed: str, encoding: str) -> list[tuple[int, dict[str, str]]]:
+def read_device_table(path: Path, needed: str, encoding: str) -> Rows:
     """Return the lines and rows of a table that goes with a recording."""
     try:
         return list(read_rows(path, needed, encoding=encoding))
@@ -34,10 +40,10 @@ def read_events(
     path: Path, column: str = "", warnings: list[str] | None = None, encoding: str = ""
 ) -> list[Marker]:
     """The table's rows in time order, with times in seconds from the first sample."""
-    rows, markers = read_device_table(path, "onset", encoding), []
-    chosen = _class_column(
-        path, [row for _, row in rows], column, [] if warnings is None else warnings
-    )
+    warnings = [] if warnings is None else warnings
+    rows = _rows_with_onsets(path, read_device_table(path, "onset", encoding), warnings)
+    chosen = _class_column(path, [row for _, row in rows], column, warnings)
+    markers = []
     for line, row in rows:
         if chosen and not is_bad_or_cut(row.get("trial_type", "")):
             row = {k: cell for k, cell in row.items() if k not in _NAMING} | (
@@ -50,6 +56,29 @@ def read_events(
     if any(marker.name == "run_start" for marker in markers):
         markers = list(map(_without_stand_in, markers))
     return sorted(markers, key=lambda marker: marker.time)
+
+
+def _rows_with_onsets(path: Path, rows: Rows, warnings: list[str]) -> Rows:
+    """Return the rows whose onset is known. A response that never came has none."""
+    kept, skipped = [], []
+    for line, row in rows:
+        known = {
+            key: cell
+            for key, cell in row.items()
+            if not (key in _NUMBERS and cell.casefold() in _UNKNOWN_NUMBERS)
+        }
+        if "onset" in known:
+            kept.append((line, known))
+        else:
+            skipped.append(str(line))
+    if skipped and not kept:
+        raise PsybciError(f"{path} has no onset in any row. Give seconds from the first sample.")
+    if skipped:
+        warnings.append(
+            f"Rows of {path.name} that have no onset are left out: {len(skipped)} "
+            f"(line {textwrap.shorten(', '.join(skipped), 60, placeholder=' ...')})."
+        )
+    return kept
 
 
 def is_bad_or_cut(name: str) -> bool:
@@ -121,7 +150,7 @@ def _marker(given: dict[str, str]) -> Marker:
         data["unfinished"] = True
     return Marker(
         given.get("event", "event"),
-        _number("onset", given.get("onset", "")),
+        _number("onset", given["onset"]),
         cast(MarkerData, data),
     )
 
