@@ -19,7 +19,12 @@ _NOT_EEG = re.compile(
     re.IGNORECASE,
 )
 _EXTERNAL = re.compile(r"exg?\s?\d+$", re.IGNORECASE)
-
+# The types of BIDS, MNE and XDF that are not among those names.
+_OTHER_KIND = re.compile(
+    r"stim|ref|gnd|ground|bio$|seeg|dbs|meg|mag|grad|csd|f?nirs|hb[or]|eye|gaze|pupil|audio|adc"
+    r"|dac|sys|chpi|hlu|exci|ias|dipole|gof|fiterr|pd$|pos|orient|ornt|vel|force|mocap|control",
+    re.IGNORECASE,
+)
 
 _SITE = re.compile(
     r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|n|a|m|cb){1,2}(z|\d\d?h?)(-.*)?", re.IGNORECASE
@@ -43,12 +48,31 @@ def is_eeg(name: str, kind: str) -> bool:
     return kind.casefold() in ("", "eeg", "ecog") and not _NOT_EEG.match(name)
 
 
+def is_site(name: str) -> bool:
+    """Whether a channel is named after a place on the scalp."""
+    return _SITE.fullmatch(name) is not None
+
+
 def eeg_columns(names: Sequence[str], kinds: Sequence[str] = ()) -> list[int]:
-    """Loose electrodes, named EXG1 and so on, are EEG only where nothing else is."""
-    pairs = list(enumerate(zip(names, kinds or [""] * len(names), strict=True)))
-    return [i for i, (name, kind) in pairs if is_eeg(name, kind)] or [
-        i for i, (name, _) in pairs if _EXTERNAL.match(name)
-    ]
+    """Return the places of the EEG among a stream's channels.
+
+    A type that names no kind of signal, such as OpenViBE's `signal`, leaves it to the name. Beside
+    channels that are typed as EEG, that name must be a site.
+    """
+    kinds = kinds or [""] * len(names)
+    some_are_typed = any(kind.casefold() in ("eeg", "ecog") for kind in kinds)
+    columns, typed_misc, external = [], [], []
+    for column, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        says_nothing = not (_NOT_EEG.match(kind) or _OTHER_KIND.match(kind))
+        goes_by_name = says_nothing and (is_site(name) or not some_are_typed)
+        if is_eeg(name, "" if goes_by_name else kind):
+            columns.append(column)
+        elif kind.casefold() == "misc" and is_site(name):
+            typed_misc.append(column)
+        elif _EXTERNAL.match(name):
+            external.append(column)
+    # MNE's default type, and loose electrodes named EXG1 and so on, count where nothing else does.
+    return columns or typed_misc or external
 
 
 def is_trigger(name: str, kind: str = "") -> bool:
@@ -90,7 +114,7 @@ def are_banks(names: Sequence[str]) -> bool:
 
 def not_sites(names: Sequence[str]) -> list[str]:
     """Those that name no place on the scalp, among channels of which most do."""
-    others = [name for name in names if not _SITE.fullmatch(name)]
+    others = [name for name in names if not is_site(name)]
     return others if len(others) < len(names) / 2 and not are_banks(names) else []
 
 
