@@ -28,7 +28,7 @@ def edf(path, signals, unit="uV", notes=(), starts=range(60), encoding="utf-8"):
     return path
 
 
-def xdf(path, *streams):
+def xdf(path, *streams, channel_type=""):
     """Each stream is its name, type, rate, labels, stamps and rows."""
 
     def chunk(tag, content):
@@ -37,7 +37,8 @@ def xdf(path, *streams):
     out = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
     for number, (name, kind, sfreq, labels, stamps, rows) in enumerate(streams, 1):
         text, key = isinstance(rows[0][0], str), struct.pack("<I", number)
-        desc = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
+        typed = f"<type>{channel_type}</type>"
+        desc = "".join(f"<channel><label>{label}</label>{typed}</channel>" for label in labels)
         xml = (
             f"<info><name>{name}</name><type>{kind}</type><nominal_srate>{sfreq}</nominal_srate>"
             f"<channel_count>{len(rows[0])}</channel_count><desc><channels>{desc}</channels></desc>"

@@ -35,6 +35,19 @@ def test_units_and_other_channels():
         EegLayout.of(header, labels=["a", "b"])
 
 
+def test_a_live_stream_whose_types_say_nothing_is_read_by_its_names():
+    channels = tuple(Channel(name, "signal") for name in ("Cz", "Channel 2", "EOG1"))
+    outlet = lsl.open_outlet(Header(f"vibe-{os.getpid()}", "signal", channels, 250, "float32"))
+    amplifier = Amplifier(lsl.find_eeg(outlet.get_info().name()), AmplifierSettings())
+    assert amplifier.layout.ch_names == ("Cz", "Channel 2")
+
+
+def test_beside_typed_eeg_a_channel_of_an_unknown_type_needs_the_name_of_a_site():
+    kinds = {"Cz": "EEG", "Pz": "unknown", "Ch9": "Torque", "Fp1": "VEOG", "M1": "REF"}
+    header = Header("a", "EEG", tuple(Channel(*each) for each in kinds.items()), 250, "float32")
+    assert EegLayout.of(header).ch_names == ("Cz", "Pz")
+
+
 def test_the_only_eeg_stream_is_taken_and_two_are_never_guessed_between():
     with support.Amplifier(name="it's [ours]") as one:
         assert lsl.find_eeg("").name() == lsl.find_eeg(one.name).name() == one.name

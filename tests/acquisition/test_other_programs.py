@@ -184,6 +184,18 @@ def test_marker_streams_of_several_columns_and_names_with_commas(tmp_path):
     )
 
 
+@pytest.mark.parametrize("kind", ["signal", "Unknown", "misc"])
+def test_a_type_that_says_nothing_drops_no_channel(kind, tmp_path):
+    stream = ("amp", kind, *EEG[2:])
+    got = read_eeg_file(xdf(tmp_path / "a.xdf", stream, channel_type=kind), ANY)
+    assert got.ch_names == tuple(NAMES)
+
+
+def test_a_type_that_names_another_signal_is_the_cause_that_is_given(tmp_path):
+    with pytest.raises(PsybciError, match=r"no EEG channel among Fz \(type EMG\), Cz"):
+        read_eeg_file(xdf(tmp_path / "a.xdf", EEG, channel_type="EMG"), ANY)
+
+
 def test_markers_on_another_clock_are_named_and_not_counted(tmp_path):
     file = xdf(tmp_path / "a.xdf", EEG, marker_stream([["a"]] * len(ONSETS), 1.6e9))
     found = api.import_recording(file, tmp_path)

@@ -30,6 +30,14 @@ class Header:
     source_id: str = ""
     manufacturer: str = ""
 
+    def describe_channels(self) -> str:
+        """Return the channels' labels with their types, for a message."""
+        described = []
+        for number, channel in enumerate(self.channels, 1):
+            label = channel.label or f"Ch{number}"
+            described.append(f"{label} (type {channel.kind})" if channel.kind else label)
+        return ", ".join(described)
+
     def to_xml(self) -> str:
         root = ElementTree.Element("info")
         for tag, value in {

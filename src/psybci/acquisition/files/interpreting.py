@@ -97,7 +97,8 @@ def _layout(path: Path, contents: Contents, profile: Profile, how: ReadOptions) 
     names = tidy_names([channel.label for channel in header.channels])
     if not how.ch_names and not eeg_columns(names, [channel.kind for channel in header.channels]):
         raise PsybciError(
-            f"{path} has no EEG channel among {', '.join(names):.300}. Name them with --ch-names."
+            f"{path} has no EEG channel among {header.describe_channels():.300}. If they are EEG, "
+            "name them all with --ch-names."
         )
     if how.unit and not volts_in(how.unit):
         raise PsybciError(f"--unit is {how.unit!r}. Give V, mV, uV or nV.")

@@ -23,7 +23,7 @@ from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl.xdf import WholeChunks, header_of, load_xdf
 from psybci.acquisition.rig.profiles import carries_eeg
 from psybci.acquisition.streams.behaviour import stream_channels
-from psybci.data.channels import tidy_names
+from psybci.data.channels import eeg_columns, is_site, tidy_names
 from psybci.data.events import Marker, with_endings
 from psybci.data.recording import Floats, Series
 from psybci.errors import PsybciError
@@ -40,6 +40,8 @@ def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
     filled = [(header, stream) for header, stream in streams if len(stream["time_stamps"])]
     named = [pair for pair in filled if pair[0].name == how.stream]
     eeg = [pair for pair in (named if how.stream else filled) if carries_eeg(pair[0])] or named
+    if not (eeg or how.stream):
+        eeg = [pair for pair in filled if _has_sites(pair[0])]
     if len(eeg) != 1:
         listed = "; ".join(
             f"{h.name!r} ({h.kind}, {len(s['time_stamps'])} samples)" for h, s in streams
@@ -66,6 +68,13 @@ def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
             behaviour |= stream_channels(other, content["time_series"], content["time_stamps"])
     samples, stamps = np.asarray(stream["time_series"]), stream["time_stamps"]
     return Contents("XDF", header, samples, markers, stamps, warnings=warnings, behaviour=behaviour)
+
+
+def _has_sites(header: Header) -> bool:
+    """Return whether a stream's channels show that it is EEG, whatever its type."""
+    names = tidy_names([channel.label for channel in header.channels])
+    columns = eeg_columns(names, [channel.kind for channel in header.channels])
+    return header.sfreq > 0 and sum(is_site(names[n]) for n in columns) > len(columns) / 2
 
 
 def _synchronised(path: Path, warnings: list[str]) -> list[Any]:

@@ -100,7 +100,8 @@ class EegLayout:
         names, columns = _named_columns(header, profile, labels, quiet)
         if not columns:
             raise PsybciError(
-                f"{where} has no EEG channel among {', '.join(names)}. Set amplifier.ch_names."
+                f"{where} has no EEG channel among {header.describe_channels():.300}. If they are "
+                "EEG, name them all in amplifier.ch_names."
             )
         own = header.source_id.startswith((SIMULATED_ID, BRIDGE_ID, FILE_ID))
         # Microvolts are the XDF convention where no known unit is given.
