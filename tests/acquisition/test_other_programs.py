@@ -196,6 +196,41 @@ def test_a_type_that_names_another_signal_is_the_cause_that_is_given(tmp_path):
         read_eeg_file(xdf(tmp_path / "a.xdf", EEG, channel_type="EMG"), ANY)
 
 
+def coded_stream(name, start, codes):
+    return (name, "Markers", 0, [], start + np.arange(len(codes)), [[code] for code in codes])
+
+
+@pytest.mark.parametrize(
+    ("streams", "expected"),
+    [
+        (
+            [coded_stream("Stimuli", 51, "122"), coded_stream("Buttons", 51.4, "11")],
+            {"Stimuli:1": 1, "Stimuli:2": 2, "Buttons:1": 2},
+        ),
+        (
+            [coded_stream("a", 51, ["start", "target"]), coded_stream("b", 51.4, ["start"])],
+            {"a:start": 1, "target": 1, "b:start": 1},
+        ),
+        ([coded_stream("a", 51, "12"), coded_stream("b", 51.4, "3")], {"1": 1, "2": 1, "3": 1}),
+        ([coded_stream("a", 51, "11"), coded_stream("a", 51.4, "1")], {"a:1": 2, "a#2:1": 1}),
+        ([coded_stream("a", 51, "11"), coded_stream("a", 70, "1")], {"1": 3}),
+    ],
+    ids=["codes", "words", "nothing shared", "two of one name", "restarted"],
+)
+def test_streams_that_use_the_same_name_are_kept_apart(streams, expected, tmp_path):
+    found = api.inspect(xdf(tmp_path / "a.xdf", EEG, *streams))
+    assert found["events"] == expected
+    assert ("kept apart" in " ".join(found["warnings"])) == (":" in "".join(expected))
+
+
+def test_a_trigger_channels_codes_are_kept_apart_from_a_streams(tmp_path):
+    eeg = (*EEG[:3], [*NAMES, "Trig1"], EEG[4], np.c_[UV, pulses()])
+    file = xdf(tmp_path / "a.xdf", eeg, coded_stream("Buttons", 51.45, "11"))
+    expected = {"trigger:1": np.sum(~TARGET), "trigger:2": TARGET.sum(), "Buttons:1": 2}
+    assert api.inspect(file)["events"] == expected
+    assert api.calibrate(file, tmp_path / "m", classes="trigger:2,trigger:1")["auc"] > 0.9
+
+
 def test_markers_on_another_clock_are_named_and_not_counted(tmp_path):
     file = xdf(tmp_path / "a.xdf", EEG, marker_stream([["a"]] * len(ONSETS), 1.6e9))
     found = api.import_recording(file, tmp_path)

@@ -21,6 +21,7 @@ class MarkerData(TypedDict, total=False):
     unfinished: bool
     symbols: list[str]
     value: str
+    stream: str  # In a file, where two sources of events use the same name.
     picture: str
     seen: bool
     rare: bool

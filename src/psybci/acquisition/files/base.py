@@ -65,6 +65,8 @@ class Contents:
     origin: Provenance = UNKNOWN
     worded: list[tuple[int, str]] = field(default_factory=list)
     """Events that are known by their sample, and not by their time."""
+    marker_streams: dict[str, list[Marker]] = field(default_factory=dict)
+    """The events of other programs' streams, by each stream's name."""
     behaviour: dict[str, Series] = field(default_factory=dict)
     """Other streams' channels, on the markers' clock."""
     unit: str = "uv"

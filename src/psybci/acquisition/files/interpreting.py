@@ -1,12 +1,14 @@
 """From a file's contents to a recording, by the rules that a live stream goes through."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from psybci.acquisition.clock.counters import sample_numbers
 from psybci.acquisition.files.base import Contents, ReadOptions, named_events
+from psybci.acquisition.files.labels import merge_sources
 from psybci.acquisition.files.trigger_codes import trigger_events
 from psybci.acquisition.rig.profiles import Profile, profile_named, stream_profile
 from psybci.acquisition.streams.behaviour import other_channels
@@ -59,7 +61,9 @@ def interpret(path: Path, contents: Contents, how: ReadOptions) -> Recording:
         header.sfreq / sfreq if contents.stamps is contents.times is None and header.sfreq else 1
     )
     noted = [replace(marker, time=marker.time * stretch) for marker in contents.markers]
-    markers = [*noted, *_triggers(contents, layout, profile, times, noted)]
+    markers = _all_events(
+        contents, noted, _triggers(contents, layout, profile, times), layout.sfreq
+    )
     bad = {name.casefold() for name in tidy_names(contents.bad_channels)}
     own = tidy_names([channel.label for channel in header.channels])
     behaviour = other_channels(layout, contents.samples, times - start) | {
@@ -169,7 +173,7 @@ def _timed(contents: Contents, layout: EegLayout, rate_is_given: bool) -> tuple[
 
 
 def _triggers(
-    contents: Contents, layout: EegLayout, profile: Profile, times: Floats, noted: list[Marker]
+    contents: Contents, layout: EegLayout, profile: Profile, times: Floats
 ) -> list[Marker]:
     channels = {
         name: contents.samples[:, n].astype(float)
@@ -178,13 +182,23 @@ def _triggers(
         and (is_trigger(name, contents.header.channels[n].kind) or name == profile.trigger)
     }
     found = [*trigger_events(channels, layout.sfreq, contents.warnings), *contents.worded]
-    markers = named_events((times[n], code) for n, code in found)
-    known = np.sort([m.time for m in noted if not is_bad(m)])
-    reach, onsets = SAME_EVENT_SAMPLES / layout.sfreq, np.array([m.time for m in markers])
+    return named_events((times[n], code) for n, code in found)
+
+
+def _all_events(
+    contents: Contents, noted: list[Marker], triggers: list[Marker], sfreq: float
+) -> list[Marker]:
+    """Return the annotations, the streams' markers and the triggers, with each event once."""
+    sources = contents.marker_streams
+    known = np.sort([m.time for m in chain(noted, *sources.values()) if not is_bad(m)])
+    reach, onsets = SAME_EVENT_SAMPLES / sfreq, np.array([m.time for m in triggers])
     twins = np.searchsorted(known, onsets + reach) > np.searchsorted(known, onsets - reach)
     if len(twins) and twins.mean() > 0.5:
-        return [marker for marker, twin in zip(markers, twins, strict=True) if not twin]
-    return markers
+        # The triggers repeat another source, so a code means the same in both.
+        missed = [marker for marker, twin in zip(triggers, twins, strict=True) if not twin]
+        return merge_sources(noted, sources, contents.warnings) + missed
+    name = "trigger-channel" if "trigger" in sources else "trigger"
+    return merge_sources(noted, {**sources, name: triggers}, contents.warnings)
 
 
 def _source(contents: Contents, layout: EegLayout, profile: Profile) -> FileInfo:

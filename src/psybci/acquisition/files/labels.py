@@ -9,6 +9,7 @@ from pathlib import Path
 
 from psybci.acquisition.files.base import event_name
 from psybci.data.events import Marker
+from psybci.data.marker_data import MarkerData
 from psybci.errors import PsybciError
 
 MAX_NAMES = 300
@@ -37,6 +38,37 @@ def renamed(
         replace(marker, data={**marker.data, "trial_type": new[key]}) if key else marker
         for marker, key in zip(markers, keys, strict=True)
     ]
+
+
+def merge_sources(
+    own: list[Marker], sources: Mapping[str, list[Marker]], warnings: list[str]
+) -> list[Marker]:
+    """Return a file's `own` events with those of its marker streams and trigger channel.
+
+    A stimulus's code 1 is not a button's code 1. So a name that two sources use gets its source's
+    name before it, and if that name is a number, all of that source's numbers do.
+    """
+    users = Counter(name for markers in (own, *sources.values()) for name in counted(markers))
+    merged, told = list(own), []
+    for source, markers in sources.items():
+        shared = {name for name in counted(markers) if users[name] > 1}
+        if any(name.isdecimal() for name in shared):
+            shared |= {name for name in counted(markers) if name.isdecimal()}
+        for marker in markers:
+            name = marker.data["trial_type"]
+            if name in shared:
+                apart: MarkerData = {"trial_type": f"{source}:{name}", "stream": source}
+                merged.append(replace(marker, data={**marker.data, **apart}))
+            else:
+                merged.append(marker)
+        if shared:
+            told.append(f"{source}:{min(shared)}")
+    if told:
+        warnings.append(
+            "Events from different sources have the same name. They are kept apart by their "
+            f"source's name, as in {' and '.join(told)}."
+        )
+    return merged
 
 
 def likely_typos(counts: Mapping[str, int]) -> Iterator[str]:

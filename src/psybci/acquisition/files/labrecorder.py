@@ -5,7 +5,7 @@ import io
 import re
 from collections import defaultdict
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +54,7 @@ def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
     if header.format == "string":
         raise PsybciError(f"The stream {header.name!r} of {path} carries text. Name another.")
     behaviour: dict[str, Series] = {}
+    sources: dict[str, list[Marker]] = {}
     for other, content in filled:
         if other.name == "psybci-markers":
             markers += _own_markers(content)
@@ -62,12 +63,34 @@ def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
             and not other.name.startswith("psybci-")
             and (_OF_EVENTS.search(other.kind) or other.format == "string")
         ):
-            markers += _markers(other, content, warnings)
+            _add_source(sources, other.name, _markers(other, content, warnings))
             warnings += _unsynchronised(other, content, stream)
         elif content is not stream and not other.name.startswith("psybci-"):
             behaviour |= stream_channels(other, content["time_series"], content["time_stamps"])
     samples, stamps = np.asarray(stream["time_series"]), stream["time_stamps"]
-    return Contents("XDF", header, samples, markers, stamps, warnings=warnings, behaviour=behaviour)
+    return Contents(
+        "XDF",
+        header,
+        samples,
+        markers,
+        stamps,
+        warnings=warnings,
+        marker_streams=sources,
+        behaviour=behaviour,
+    )
+
+
+def _add_source(sources: dict[str, list[Marker]], name: str, markers: list[Marker]) -> None:
+    """Add a stream's markers. One that follows another of its name is that program, restarted."""
+    if not markers:
+        return
+    label = name
+    for number in count(2):
+        times = [marker.time for marker in sources.get(label, ())]
+        if not times or markers[0].time > max(times) or markers[-1].time < min(times):
+            break
+        label = f"{name}#{number}"
+    sources.setdefault(label, []).extend(markers)
 
 
 def _has_sites(header: Header) -> bool:
