@@ -231,6 +231,13 @@ def test_a_trigger_channels_codes_are_kept_apart_from_a_streams(tmp_path):
     assert api.calibrate(file, tmp_path / "m", classes="trigger:2,trigger:1")["auc"] > 0.9
 
 
+def test_events_outside_the_eeg_are_left_out_of_every_count(tmp_path):
+    shorter = (*EEG[:4], EEG[4][500:5000], UV[500:5000])
+    file = xdf(tmp_path / "a.xdf", shorter, marker_stream([[code] for _, code in EVENTS]))
+    found = api.calibrate(file, tmp_path / "m", classes="2,1")
+    assert found["n_trials"] == 50 and "15 of its 65 events lie outside" in found["warnings"][0]
+
+
 def test_markers_on_another_clock_are_named_and_not_counted(tmp_path):
     file = xdf(tmp_path / "a.xdf", EEG, marker_stream([["a"]] * len(ONSETS), 1.6e9))
     found = api.import_recording(file, tmp_path)

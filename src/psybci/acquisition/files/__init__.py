@@ -76,9 +76,10 @@ def _with_events(
             f"{path} has no events. Put {stem_of(path)}_events.tsv beside it.{causes}"
         )
     recording = replace(recording, markers=tuple(markers), bad_spans=tuple(sorted(spans)))
-    warnings += [*_outside(recording, how), *_losses(recording), *_marks(recording)]
+    recording = _drop_events_outside(recording, how, warnings)
+    warnings += [*_losses(recording), *_marks(recording)]
     recording = with_cuts(recording, cuts, warnings)
-    warnings += likely_typos(counted(markers))
+    warnings += likely_typos(counted(recording.markers))
     data, times = GapFiller(recording.sfreq)(recording.data, recording.times)
     said = tuple(f"{path.name}: {warning}" for warning in warnings)
     for warning in said:
@@ -133,23 +134,32 @@ def _without_gaps(recording: Recording, gaps: list[Marker]) -> Recording:
     return replace(recording, data=recording.data[:, kept], times=recording.times[kept])
 
 
-def _outside(recording: Recording, how: ReadOptions) -> list[str]:
-    half, markers = 0.5 / recording.sfreq, recording.markers
-    away = [max(recording.times[0] - m.time, m.time - recording.times[-1]) for m in markers]
-    if not (outside := [seconds for seconds in away if not seconds < half]):
-        return []
-    if len(outside) < len(markers):
-        return [
-            f"{len(outside)} of its {len(markers)} events lie outside the EEG, and are left out."
-        ]
-    warning = (
-        f"All {len(markers)} markers lie {min(outside):.2g} s or more outside the EEG, so they are "
-        f"on another clock. Record both on LSL's clock, or give their onsets in "
-        f"{stem_of(Path(recording.name))}_events.tsv."
-    ).replace("e+0", "e")
-    if how.needs_events:
-        raise PsybciError(f"{recording.name}: {warning}")
-    return [warning]
+def _drop_events_outside(recording: Recording, how: ReadOptions, warnings: list[str]) -> Recording:
+    """Return the recording without the events for which it has no EEG."""
+    start, end, half = recording.times[0], recording.times[-1], 0.5 / recording.sfreq
+    inside, distances = [], []
+    for marker in recording.markers:
+        distance = max(start - marker.time, marker.time - end)
+        if distance < half:
+            inside.append(marker)
+        # A run's opening and closing markers can lie just outside its EEG, and are no loss.
+        elif "trial_type" in marker.data:
+            distances.append(distance)
+    if distances and inside:
+        n_events = len(distances) + sum(counted(inside).values())
+        warnings.append(
+            f"{len(distances)} of its {n_events} events lie outside the EEG, and are left out."
+        )
+    elif distances:
+        warning = (
+            f"All {len(distances)} markers lie {min(distances):.2g} s or more outside the EEG, so "
+            "they are on another clock. Record both on LSL's clock, or give their onsets in "
+            f"{stem_of(Path(recording.name))}_events.tsv."
+        ).replace("e+0", "e")
+        if how.needs_events:
+            raise PsybciError(f"{recording.name}: {warning}")
+        warnings.append(warning)
+    return replace(recording, markers=tuple(inside))
 
 
 def _losses(recording: Recording) -> list[str]:
