@@ -46,7 +46,7 @@ def xdf(path, *streams, channel_type=""):
         )
         out += chunk(2, key + xml.encode())
         cells = (
-            b"".join(bytes([1, len(cell)]) + cell.encode() for cell in row)
+            b"".join(struct.pack("<BI", 4, len(cell.encode())) + cell.encode() for cell in row)
             if text
             else np.array(row, "<f4").tobytes()
             for row in rows

@@ -38,8 +38,8 @@ def test_units_and_other_channels():
 def test_a_live_stream_whose_types_say_nothing_is_read_by_its_names():
     channels = tuple(Channel(name, "signal") for name in ("Cz", "Channel 2", "EOG1"))
     outlet = lsl.open_outlet(Header(f"vibe-{os.getpid()}", "signal", channels, 250, "float32"))
-    amplifier = Amplifier(lsl.find_eeg(outlet.get_info().name()), AmplifierSettings())
-    assert amplifier.layout.ch_names == ("Cz", "Channel 2")
+    inlet = lsl.Inlet(lsl.find_eeg(outlet.get_info().name()))
+    assert EegLayout.of(Header.from_xml(inlet.xml)).ch_names == ("Cz", "Channel 2")
 
 
 def test_beside_typed_eeg_a_channel_of_an_unknown_type_needs_the_name_of_a_site():

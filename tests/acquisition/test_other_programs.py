@@ -231,6 +231,13 @@ def test_a_trigger_channels_codes_are_kept_apart_from_a_streams(tmp_path):
     assert api.calibrate(file, tmp_path / "m", classes="trigger:2,trigger:1")["auc"] > 0.9
 
 
+def test_a_row_with_no_class_does_not_stop_a_calibration(tmp_path):
+    rows = "".join(f"{n / 100}\t{'target' if code == '2' else 'nontarget'}\n" for n, code in EVENTS)
+    (tmp_path / "a_events.tsv").write_text(f"onset\ttrial_type\n0.5\tn/a\n{rows}")
+    found = api.calibrate(edf(tmp_path / "a.edf", SIGNALS), tmp_path / "m")
+    assert found["n_trials"] == len(EVENTS)
+
+
 def test_events_outside_the_eeg_are_left_out_of_every_count(tmp_path):
     shorter = (*EEG[:4], EEG[4][500:5000], UV[500:5000])
     file = xdf(tmp_path / "a.xdf", shorter, marker_stream([[code] for _, code in EVENTS]))

@@ -94,6 +94,7 @@ class MarkerData(TypedDict, total=False):
     score: float | None
     # The start and the end of a run. The start has every field of its task.
     choices: Sequence[str]
+    setup: Mapping[str, Any]
     rule: Mapping[str, Any]
     levels: Mapping[str, list[float]]
     undo: Mapping[str, Any]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS, read_eeg_file
@@ -83,7 +84,10 @@ def decoder_settings(
             raise PsybciError(f"{recording.name} is a run of {origin.family}, not of {family}.")
         where = f"The decoder settings of {recording.name}"
         return validated(settings_type(origin.family), origin.decoder, where)
-    found = found or named or next((f for f in families if f.recognises(recording)), None)
+    typed = replace(
+        recording, markers=tuple(m for m in recording.markers if "trial_type" in m.data)
+    )
+    found = found or named or next((f for f in families if f.recognises(typed)), None)
     settings: DecoderSettings = (found or family_named(DEFAULT_FAMILY)).default_settings(recording)
     return settings
 

@@ -142,7 +142,7 @@ def _drop_events_outside(recording: Recording, how: ReadOptions, warnings: list[
         distance = max(start - marker.time, marker.time - end)
         if distance < half:
             inside.append(marker)
-        # A run's opening and closing markers can lie just outside its EEG, and are no loss.
+        # A marker with no class, such as a run's last, is no loss.
         elif "trial_type" in marker.data:
             distances.append(distance)
     if distances and inside:
@@ -159,6 +159,10 @@ def _drop_events_outside(recording: Recording, how: ReadOptions, warnings: list[
         if how.needs_events:
             raise PsybciError(f"{recording.name}: {warning}")
         warnings.append(warning)
+    # The marker that opens a run says what its task is, and whether that is private.
+    opened = [m for m in recording.markers if m.name == "run_start" and m.time <= start - half]
+    if opened and inside and inside[0].name != "run_start":
+        inside.insert(0, opened[-1])
     return replace(recording, markers=tuple(inside))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from psybci.acquisition.headers import Header
 from psybci.acquisition.rig.profiles import Profile
+from psybci.acquisition.streams.layout import EegLayout
 from psybci.data.events import Marker
 from psybci.data.marker_data import MarkerData
 from psybci.data.provenance import Provenance
@@ -59,6 +60,8 @@ class Contents:
     stamps: Floats | None = None
     times: Floats | None = None
     profile: Profile | None = None
+    layout: EegLayout | None = None
+    """How the psybci run that is in the file read its channels."""
     bad_channels: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False

@@ -46,12 +46,15 @@ def interpret(path: Path, contents: Contents, how: ReadOptions) -> Recording:
         warnings.append(
             f"It is read at {sfreq:g} Hz, as --sfreq says, and not its own {header.sfreq:g} Hz."
         )
-    layout = _layout(path, replace(contents, header=replace(header, sfreq=sfreq)), profile, how)
+    corrected = how.ch_names or how.unit or how.sfreq or how.reference or how.profile
+    layout = None if corrected else contents.layout
+    if layout is None:
+        layout = _layout(path, replace(contents, header=replace(header, sfreq=sfreq)), profile, how)
     layout, times = _timed(contents, layout, bool(how.sfreq))
     volts, start = layout.to_volts(contents.samples), float(times[0])
     if warning := implausible_size(volts):
         warnings.append(f"{warning} If the file's unit is wrong or missing, give --unit.")
-    if (profile.reference or contents.format == "BDF") and not how.reference:
+    if (profile.reference or contents.format == "BDF") and not (how.reference or layout.reference):
         warnings.append(
             f"{profile.title if profile.reference else 'BioSemi'} records without a reference. "
             "If this is raw, give --reference average."
@@ -71,7 +74,7 @@ def interpret(path: Path, contents: Contents, how: ReadOptions) -> Recording:
         for name, series in contents.behaviour.items()
     }
     origin = contents.origin
-    if how.reference or profile.reference:
+    if how.reference or profile.reference or contents.layout:
         origin = origin.model_copy(update={"reference": reference_in_words(layout.reference)})
     return Recording(
         str(path),

@@ -4,8 +4,7 @@ import contextlib
 import io
 import re
 from collections import defaultdict
-from dataclasses import replace
-from itertools import count, pairwise
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +17,14 @@ from psybci.acquisition.files.base import (
     event_name,
     named_events,
 )
+from psybci.acquisition.files.own_markers import add_own_markers
 from psybci.acquisition.files.trigger_codes import trigger_events
 from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl.xdf import WholeChunks, header_of, load_xdf
 from psybci.acquisition.rig.profiles import carries_eeg
 from psybci.acquisition.streams.behaviour import stream_channels
 from psybci.data.channels import eeg_columns, is_site, tidy_names
-from psybci.data.events import Marker, with_endings
+from psybci.data.events import Marker
 from psybci.data.recording import Floats, Series
 from psybci.errors import PsybciError
 
@@ -50,34 +50,31 @@ def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
             f"{path} has {len(eeg)} EEG streams with samples. Name one with --stream. "
             f"It has: {listed or 'none'}."
         )
-    (header, stream), markers = eeg[0], []
+    header, stream = eeg[0]
     if header.format == "string":
         raise PsybciError(f"The stream {header.name!r} of {path} carries text. Name another.")
     behaviour: dict[str, Series] = {}
     sources: dict[str, list[Marker]] = {}
     for other, content in filled:
-        if other.name == "psybci-markers":
-            markers += _own_markers(content)
-        elif (
-            content is not stream
-            and not other.name.startswith("psybci-")
-            and (_OF_EVENTS.search(other.kind) or other.format == "string")
-        ):
+        if content is stream or other.name.startswith("psybci-"):
+            continue
+        if _OF_EVENTS.search(other.kind) or other.format == "string":
             _add_source(sources, other.name, _markers(other, content, warnings))
             warnings += _unsynchronised(other, content, stream)
-        elif content is not stream and not other.name.startswith("psybci-"):
+        else:
             behaviour |= stream_channels(other, content["time_series"], content["time_stamps"])
     samples, stamps = np.asarray(stream["time_series"]), stream["time_stamps"]
-    return Contents(
+    contents = Contents(
         "XDF",
         header,
         samples,
-        markers,
-        stamps,
+        stamps=stamps,
         warnings=warnings,
         marker_streams=sources,
         behaviour=behaviour,
     )
+    add_own_markers(contents, [each for other, each in filled if other.name == "psybci-markers"])
+    return contents
 
 
 def _add_source(sources: dict[str, list[Marker]], name: str, markers: list[Marker]) -> None:
@@ -159,21 +156,3 @@ def _markers(header: Header, stream: Any, warnings: list[str]) -> list[Marker]:
         texts = [texts[n] for n in telling]
     names = ("/".join(filter(None, cells)) for cells in zip(*texts, strict=True))
     return named_events((time, name) for time, name in zip(stamps, names, strict=True) if name)
-
-
-def _own_markers(stream: Any) -> list[Marker]:
-    pairs = zip(stream["time_stamps"].tolist(), stream["time_series"], strict=True)
-    markers = [Marker.from_json(row[0], time) for time, row in pairs]
-    # Each run numbers its selections from 0.
-    starts = [
-        0,
-        *(n for n, marker in enumerate(markers) if marker.name == "run_start" and n),
-        len(markers),
-    ]
-    return [
-        replace(m, data={**m.data, "selection": first + m.data["selection"]})
-        if "selection" in m.data
-        else m
-        for first, stop in pairwise(starts)
-        for m in with_endings(markers[first:stop])
-    ]
