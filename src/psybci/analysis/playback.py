@@ -16,6 +16,7 @@ from psybci.calibration.base.model import Model
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import online_decoder
 from psybci.data.events import Decision, Marker
+from psybci.data.privacy import has_free_writing
 from psybci.data.recording import Recording
 from psybci.equipment.source_process import restrict_lsl_to_localhost
 from psybci.errors import PsybciError
@@ -26,6 +27,10 @@ STEP_S = 1.0
 
 def play_back(recording: Recording, model: Model, progress: Progress) -> dict[str, Any]:
     """As fast as LSL carries it. There was no live run, so the comparison is with `evaluate`."""
+    if has_free_writing(recording.markers):
+        raise PsybciError(
+            f"{recording.name} is free writing, which is not sent over LSL. Give its run's folder."
+        )
     offline = evaluate_model(model, [recording]).get("selected")
     if offline is None or not (markers := model.playback_markers(recording)):
         raise PsybciError(

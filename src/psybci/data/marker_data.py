@@ -102,3 +102,5 @@ class MarkerData(TypedDict, total=False):
     stalled: bool
     text: str
     complete: bool
+    # On what is left of a marker of free writing, outside its run's folder.
+    withheld: bool

@@ -8,6 +8,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from psybci.errors import PsybciError, SourceDown
@@ -50,10 +51,17 @@ class Child:
         with _deaf_to_ctrl_c():
             self._process.start()
         theirs.close()
+        self._sender: ThreadPoolExecutor | None = None
 
     def tell(self, kind: str, value: Any = None) -> None:
         with contextlib.suppress(OSError):
             self._pipe.send((kind, value))
+
+    def post(self, kind: str, value: Any = None) -> None:
+        """Tell it from a thread, in order, so that a full pipe never holds up the caller."""
+        if not self._sender:
+            self._sender = ThreadPoolExecutor(1)
+        self._sender.submit(self.tell, kind, value)
 
     def poll(self, timeout: float = 0.0) -> tuple[str, Any]:
         """The next message, or ("", None). Raises the child's fault, or the news of its death."""
@@ -79,11 +87,16 @@ class Child:
         raise PsybciError(f"The {self._name} process did not answer in {START_S:g} s.")
 
     def stop(self, timeout: float) -> None:
-        self.tell("stop")
+        # It must not overtake what was posted.
+        send = self.post if self._sender else self.tell
+        send("stop")
         self._process.join(timeout)
         if self._process.is_alive():
             self._process.kill()
             self._process.join()
+        if self._sender:
+            self._sender.shutdown()
+            self._sender = None
         self._pipe.close()
 
 

@@ -111,4 +111,13 @@ def _serve(parent: Parent, feeding: SourceProcess, source_id: str) -> None:
     restrict_lsl_to_localhost(feeding.source)
     feed = feeding.feed()
     parent.tell("streaming")
-    publish(feed, source_id, lambda seconds: parent.listen(seconds)[0] == "stop")
+
+    def told_to_stop(seconds: float) -> bool:
+        kind, texts = parent.listen(seconds)
+        while kind == "markers":
+            if isinstance(feed, SimulatedFeed):
+                feed.show(texts)
+            kind, texts = parent.listen(0)
+        return kind == "stop"
+
+    publish(feed, source_id, told_to_stop)

@@ -11,7 +11,7 @@ from psybci.acquisition.rig.settings import AmplifierSettings, Screen, Triggers
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.calibration.base.settings import DecoderSettings
 from psybci.calibration.registry import DEFAULT_FAMILY, settings_type
-from psybci.config.sections import Section
+from psybci.config.sections import Section, setting
 from psybci.config.settings_files import (
     Kind,
     dotted,
@@ -29,6 +29,19 @@ from psybci.paradigms.framework.translation import in_its_language, suit_keyboar
 from psybci.paradigms.protocol_files import built_in_names, protocol_text
 from psybci.paradigms.registry import PARADIGMS
 from psybci.plugins import use_plugin
+
+
+class LslSettings(Section):
+    """The `lsl` section: what other programs may read of free writing."""
+
+    with_text: bool = setting(
+        False,
+        "Send the whole markers of free writing, which any computer on the network can read, and "
+        "its triggers, commands and control signal.",
+    )
+    with_commands: bool = setting(
+        False, "Send only the commands and the control signal of a free choice, to work a device."
+    )
 
 
 class Protocol(ParadigmProtocol):
@@ -52,6 +65,7 @@ class Protocol(ParadigmProtocol):
     decoder: DecoderSettings = settings_type(DEFAULT_FAMILY)()
     amplifier: AmplifierSettings = AmplifierSettings()
     triggers: Triggers = Triggers()
+    lsl: LslSettings = LslSettings()
     simulator: SimulatorSettings = SimulatorSettings()
 
 

@@ -1,13 +1,15 @@
 """The source and the recorder in processes of their own, in real time, over LSL."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from psybci.acquisition.devices.triggers import TriggerPort
 from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.data.events import Marker, Output
+from psybci.data.privacy import is_free, redact_marker
 from psybci.equipment.children import STOP_S, Child
 from psybci.equipment.source_process import SourceProcess, restrict_lsl_to_localhost
 from psybci.sessions.background_worker import BackgroundWorker
@@ -16,12 +18,23 @@ from psybci.sessions.recording_process import record
 
 log = logging.getLogger(__name__)
 
+TEXT_ON_LSL = "What is written freely goes out on LSL, for anyone to read, as lsl.with_text asks."
+NO_COMMANDS = (
+    "What is chosen freely is private, so no command or control signal goes out on LSL, not even "
+    "a call for help. To work a device, set lsl.with_commands=true."
+)
+
 
 class LiveLink:
-    """The connection to a recorder in another process, in real time."""
+    """The connection to a recorder in another process, in real time.
+
+    Anyone on the network can read LSL, and an amplifier puts its triggers there too. So the markers
+    of free writing reach our own processes through their pipes, and the rest only in part.
+    """
 
     def __init__(self, plan: Plan, worker: BackgroundWorker) -> None:
-        self._worker = worker
+        self._worker, self._protocol = worker, plan.protocol
+        self._private = False
         self.warnings: list[str] = []
         restrict_lsl_to_localhost(plan.source)
         triggers = plan.protocol.triggers
@@ -35,6 +48,9 @@ class LiveLink:
         self._recorder = Child(
             "recorder", record, self.address, outlets.markers_id, outlets.flips_id
         )
+        self._readers = [self._recorder]
+        if plan.source.kind == "sim":
+            self._readers += self._sources
 
     def connect(self) -> EegLayout:
         layout: EegLayout = self._recorder.expect("connected", *self._sources)
@@ -42,14 +58,25 @@ class LiveLink:
             self._triggers.suit(layout.sfreq)
         return layout
 
-    def start(self, folder: Path, controls: Sequence[str]) -> None:
+    def start(self, folder: Path, task: Mapping[str, Any]) -> None:
         self._started = True
-        self._recorder.tell("start", (folder, controls))
+        asked, controls = self._protocol.lsl, task.get("outputs", ())
+        self._private = is_free(task) and not asked.with_text
+        if is_free(task) and asked.with_text:
+            self._warn(TEXT_ON_LSL)
+        if self._private and not asked.with_commands:
+            if controls or self._protocol.sends_commands():
+                self._warn(NO_COMMANDS)
+            controls = ()
+        # Posting starts its thread now, and not between two flips.
+        self._recorder.post("start", (folder, controls))
         self._recorder.expect("recording", *self._sources)
         for child in (self._recorder, *self._sources):
             child.warn = self._warn
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:
+        if self._private and markers:
+            markers = self._withhold(markers)
         try:
             if self._triggers:
                 self._triggers.send(markers)
@@ -78,6 +105,14 @@ class LiveLink:
             source.stop(3.0)
         if self._triggers:
             self._triggers.close()
+
+    def _withhold(self, markers: Sequence[Marker]) -> list[Marker]:
+        """Hand the markers to our own processes, and return what others may read of them."""
+        texts = [(marker.to_json(), marker.time) for marker in markers]
+        for reader in self._readers:
+            reader.post("markers", texts)
+        public = (redact_marker(marker, self._protocol.lsl.with_commands) for marker in markers)
+        return [marker for marker in public if marker]
 
     def _warn(self, text: str) -> None:
         """What goes wrong during a run belongs in its manifest too."""

@@ -17,6 +17,7 @@ from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.registry import family_named
 from psybci.calibration.training import online_decoder
 from psybci.data.events import Decision, Marker, Output
+from psybci.data.privacy import is_free
 from psybci.data.recording import Floats
 from psybci.decoding.timeline import ClockMap
 from psybci.errors import PsybciError
@@ -84,7 +85,7 @@ class Recorder:
         self._has_news = True
         with self._decoding():
             marker = self._rig.aligned(Marker.from_json(text, time))
-            self._is_free |= marker.name == "run_start" and marker.data.get("mode") == "free"
+            self._is_free |= marker.name == "run_start" and is_free(marker.data)
             self._unwritten = marker.data.get("typed", self._unwritten) if self._is_free else None
             for listener in self._listeners:
                 listener.on_marker(marker)

@@ -9,6 +9,7 @@ from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.outlets import ControlOutlet
 from psybci.acquisition.lsl.side_streams import SideStream
 from psybci.data.events import Control, Marker
+from psybci.data.privacy import whole_markers
 from psybci.equipment.children import Parent
 from psybci.equipment.source_process import Address
 from psybci.errors import PsybciError
@@ -68,14 +69,14 @@ class _Pump:
         while stop_at is None or time.monotonic() < stop_at:
             if stop_at is not None:
                 time.sleep(POLL_S)
-            elif self._parent.listen(POLL_S)[0] == "stop":
+            elif self._hear_parent():
                 stop_at = time.monotonic() + TAIL_S
             # These two are lost only if the parent has died, which `listen` reports.
             texts: list[tuple[str, float]] = []
             with contextlib.suppress(PsybciError):
                 texts = markers.drain_text()
                 self._recorder.flips(*flips.drain())
-            for text, stamp in texts:
+            for text, stamp in whole_markers(texts):
                 self._marker(text, stamp)
             try:
                 if not given_up:
@@ -86,6 +87,15 @@ class _Pump:
                 self._parent.tell("fault", str(error))
             self._recorder.other_streams()
             self._recorder.sync_if_due()
+
+    def _hear_parent(self) -> bool:
+        """Record the markers of free writing that it sent, and return whether it said to stop."""
+        kind, texts = self._parent.listen(POLL_S)
+        while kind == "markers":
+            for text, stamp in texts:
+                self._marker(text, stamp)
+            kind, texts = self._parent.listen(0)
+        return kind == "stop"
 
     def _marker(self, text: str, stamp: float) -> None:
         try:

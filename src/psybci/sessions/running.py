@@ -114,7 +114,7 @@ def _perform(
                 raise Stopped
             folder, manifest = _begin(plan, layout, display, paradigm, found)
             keep_stimuli(folder, files, plan.protocol.stimulus_files())
-            link.start(folder, paradigm.task_data().get("outputs", ()))
+            link.start(folder, paradigm.task_data())
             remote.connected(link.address, display.refresh_hz)
             remote.began(plan, folder)
             report = progress if plan.virtual else partial(worker.submit, progress)

@@ -1,7 +1,8 @@
 """The simulated participant and the recorder in this process, in virtual time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class VirtualLink:
     def connect(self) -> EegLayout:
         return self._layout
 
-    def start(self, folder: Path, controls: Sequence[str]) -> None:
+    def start(self, folder: Path, task: Mapping[str, Any]) -> None:
         self._recorder = Recorder(folder, self._header.to_xml())
         self._recorder.clock_offset(0.0, 0.0)
 

@@ -9,7 +9,7 @@ from psybci.config.settings_files import dotted, in_words
 from psybci.runs.manifest import Manifest
 
 # These make no other condition. A model has its own decoder, which the table names.
-_INCIDENTAL = ("words.", "pacing.instructions_s", "pacing.countdown_s")
+_INCIDENTAL = ("words.", "lsl.", "pacing.instructions_s", "pacing.countdown_s")
 _OF_THE_OTHER_PHASE = {"online": ("calibration.", "decoder."), "calibration": ("online.", "undo.")}
 _WORDING = (".text", ".intent", "instructions")
 

@@ -153,6 +153,10 @@ class ParadigmProtocol(Section):
     def needs_keys(self) -> bool:
         return False
 
+    def sends_commands(self) -> bool:
+        """Whether a choice can send a command to another program."""
+        return False
+
     def trial_types(self) -> Sequence[str]:
         """The classes of its calibration's trials, if they are not its family's usual ones."""
         return [code.symbol for code in self.codes()]

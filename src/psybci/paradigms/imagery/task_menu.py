@@ -43,6 +43,9 @@ class TaskMenuProtocol(ImageryProtocol):
     def for_demo(self) -> Self:
         return super().for_demo().changed("online", trials=min(self.online.trials, 8))
 
+    def sends_commands(self) -> bool:
+        return any(choice.send for choice in self.menu.choices())
+
     def stimulus_files(self) -> list[str]:
         return self.menu.files()
 

@@ -179,6 +179,9 @@ class KeyboardProtocol(ParadigmProtocol):
         goals = self.menu.goals(online.text if online.mode == "copy" else online.intent)
         return MenuLine(Pages(self.menu, len(symbols)), symbols, goals, online.mode == "free")
 
+    def sends_commands(self) -> bool:
+        return any(choice.send for choice in self.menu.choices())
+
     def stimulus_files(self) -> list[str]:
         return [
             file
