@@ -14,6 +14,7 @@ from psybci.acquisition.files.labels import counted
 from psybci.calibration.registry import family_of, settings_type
 from psybci.config.keywords import with_keywords
 from psybci.config.settings_files import with_overrides
+from psybci.data.privacy import has_free_writing
 from psybci.data.provenance import mismatches_among
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError, log_warnings
@@ -198,6 +199,7 @@ def calibrate(
     --------
     >>> api.calibrate("sub-01_eeg.edf", "model.json", classes=["target", "nontarget"])
     """
+    from psybci.analysis.privacy import check_model_stays_private
     from psybci.calibration.model_file import save_model
     from psybci.calibration.probe import pace_warnings
     from psybci.calibration.transfer import train_from
@@ -206,6 +208,7 @@ def calibrate(
     classes, channels = options.as_names(classes), options.as_names(channels)
     family = _family(family, paradigm)
     opened = _opened(recordings, read, progress, not family or settings_type(family).needs_events)
+    check_model_stays_private(Path(output), opened)
     start = open_model(Path(start_from)) if start_from else None
     usual = decoder_settings(opened[0], family, classes)
     if (
@@ -386,12 +389,15 @@ def evaluate_uncalibrated(
     --------
     >>> api.evaluate_uncalibrated(["run-1_eeg.edf", "run-2_eeg.edf"], family="erp")
     """
+    from psybci.analysis.privacy import check_model_stays_private
     from psybci.calibration.evaluation import evaluate_unsupervised
     from psybci.calibration.model_file import save_model
 
     if output:
         _check_model_output(Path(output))
     opened = _opened(recordings, read, progress)
+    if output:
+        check_model_stays_private(Path(output), opened)
     given = _overrides(window=window, channels=options.as_names(channels) or None)
     chosen = with_overrides(decoder_settings(opened[0], _family(family, paradigm)), given)
     model, found = evaluate_unsupervised(opened, chosen, progress)
@@ -400,7 +406,7 @@ def evaluate_uncalibrated(
     return found | {"model": output and str(output)}
 
 
-def score(runs: PathNames, *, csv: PathName | None = None) -> Result:
+def score(runs: PathNames, *, csv: PathName | None = None, with_text: bool = False) -> Result:
     """Score online runs, pooled if there are several.
 
     Parameters
@@ -409,6 +415,8 @@ def score(runs: PathNames, *, csv: PathName | None = None) -> Result:
         Run folders. Any part of a resumed run stands for the whole run.
     csv : path, optional
         A `.csv` file to write, with a row for each run.
+    with_text : bool, default False
+        Include what was written or chosen freely in that file.
 
     Returns
     -------
@@ -419,31 +427,35 @@ def score(runs: PathNames, *, csv: PathName | None = None) -> Result:
     --------
     >>> api.score(visit["online"])
     """
-    return scored(runs, csv).to_json()
+    return scored(runs, csv, with_text).to_json()
 
 
-def scored(runs: PathNames, csv: PathName | None) -> "Score":
-    from psybci.analysis.scoring import score_row, score_runs, write_rows
+def scored(runs: PathNames, csv: PathName | None, with_text: bool = False) -> "Score":
+    from psybci.analysis.scoring import score_row, score_runs, text_notices, write_rows
 
     whole = open_whole(as_paths(runs))
     opened = [run for parts in whole for run in parts]
     if csv:
         if Path(csv).suffix.lower() != ".csv":
             raise PsybciError(f"--csv needs a name that ends in .csv, not {csv}.")
-        write_rows(Path(csv), [score_row(*parts) for parts in whole])
+        rows = [score_row(*parts, with_text=with_text) for parts in whole]
+        write_rows(Path(csv), rows)
+        log_warnings(f"{csv}: {notice}" for notice in text_notices(rows))
         note_output([Path(csv)], (run.folder for run in opened))
     found = score_runs(opened)
     log_warnings(found.warnings)
     return found
 
 
-def score_frame(folders: PathNames) -> Any:
+def score_frame(folders: PathNames, *, with_text: bool = False) -> Any:
     """Score every run in some folders, as a table.
 
     Parameters
     ----------
     folders : path or sequence of paths
         Run folders, or folders that hold them.
+    with_text : bool, default False
+        Include what was written or chosen freely.
 
     Returns
     -------
@@ -459,7 +471,8 @@ def score_frame(folders: PathNames) -> Any:
     from psybci.analysis.scoring import score_row
 
     runs = {run.folder.resolve(): run for path in as_paths(folders) for run in open_runs(path)}
-    return pd.DataFrame([score_row(*parts) for parts in by_whole_run(list(runs.values()))])
+    whole = by_whole_run(list(runs.values()))
+    return pd.DataFrame([score_row(*parts, with_text=with_text) for parts in whole])
 
 
 def replay(run: PathName, model: PathName | None = None, *, progress: Progress = silent) -> Result:
@@ -493,7 +506,7 @@ def replay(run: PathName, model: PathName | None = None, *, progress: Progress =
     return replay_run(Run(Path(run)), Path(model) if model else None, progress)
 
 
-def report(folder: PathName, output: PathName | None = None) -> Result:
+def report(folder: PathName, output: PathName | None = None, *, with_text: bool = False) -> Result:
     """Write one HTML file for a run, or for every visit in a folder.
 
     Parameters
@@ -502,25 +515,35 @@ def report(folder: PathName, output: PathName | None = None) -> Result:
         A run folder, or a folder that holds runs.
     output : path, optional
         The file to write. By default `report.html` in the folder.
+    with_text : bool, default False
+        Include what was written or chosen freely, though the file is not in its writer's folder.
 
     Returns
     -------
     dict
-        The `report` file.
+        The `report` file, and `warnings`.
 
     Examples
     --------
     >>> api.report("psybci-data/sub-01")
     """
-    from psybci.analysis.report import write_report
+    from psybci.analysis.privacy import export_notice
+    from psybci.analysis.report import withholds_text, write_report
 
     runs = open_runs(Path(folder))
-    return {"report": str(write_report(runs, Path(output or Path(folder, "report.html"))))}
+    path = write_report(runs, Path(output or Path(folder, "report.html")), with_text=with_text)
+    notices = [export_notice(with_text)] if withholds_text(runs, path) else []
+    return {"report": str(path), "warnings": log_warnings(notices)}
 
 
 @with_keywords(read_options)
 def import_recording(
-    file: PathName, output: PathName, *, progress: Progress = silent, **read: Any
+    file: PathName,
+    output: PathName,
+    *,
+    with_text: bool = False,
+    progress: Progress = silent,
+    **read: Any,
 ) -> Result:
     """Convert another program's recording to FIF and an events table.
 
@@ -530,6 +553,8 @@ def import_recording(
         An EEG file, or a BIDS folder.
     output : path
         The folder to write into.
+    with_text : bool, default False
+        Include what was written or chosen freely.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
     %(keywords)s
@@ -544,9 +569,14 @@ def import_recording(
     >>> api.import_recording("session.xdf", "converted", events={"S1": "target"})
     """
     from psybci.analysis.conversion import save_recording
+    from psybci.analysis.privacy import export_notice
 
     opened = _opened(file, read, progress, needs_events=False)
-    saved, names = zip(*(save_recording(each, Path(output)) for each in opened), strict=True)
+    done = [save_recording(each, Path(output), with_text) for each in opened]
+    saved, names = zip(*done, strict=True)
+    warnings = [warning for recording in opened for warning in recording.warnings]
+    if any(has_free_writing(recording.markers) for recording in opened):
+        warnings += log_warnings([export_notice(with_text)])
     if (_path_of(file) / MANIFEST).exists():
         note_output([Path(output)], [Path(file)])
     counts = Counter(name for written in names for name in written)
@@ -560,7 +590,7 @@ def import_recording(
             counts.keys() & {name for each in opened for name in counted(each.markers)}
         ),
         "events": dict(counts.most_common()),
-        "warnings": [warning for recording in opened for warning in recording.warnings],
+        "warnings": warnings,
     }
 
 
@@ -590,7 +620,12 @@ def inspect(file: PathName, **read: Any) -> Result:
 
 
 def export_bids(
-    folder: PathName, bids: PathName, *, authors: Sequence[str] = (), progress: Progress = silent
+    folder: PathName,
+    bids: PathName,
+    *,
+    authors: Sequence[str] = (),
+    with_text: bool = False,
+    progress: Progress = silent,
 ) -> Result:
     """Write a folder's runs as a BIDS data set.
 
@@ -602,27 +637,32 @@ def export_bids(
         The data set's root, which must be new or empty.
     authors : sequence of str, default ()
         The data set's authors.
+    with_text : bool, default False
+        Include what was written or chosen freely.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
 
     Returns
     -------
     dict
-        The `bids` root, and the `files` that were written.
+        The `bids` root, the `files` that were written, and `warnings`.
 
     Examples
     --------
     >>> api.export_bids("psybci-data", "bids")
     """
-    from psybci.analysis.bids import export_bids
+    from psybci.analysis.bids import export_bids, free_writing_notices
 
+    runs = open_runs(Path(folder))
     files = export_bids(
-        open_runs(Path(folder)),
+        runs,
         Path(bids),
         progress,
         [authors] if isinstance(authors, str) else authors,
+        with_text,
     )
-    return {"bids": str(bids), "files": list(map(str, files))}
+    warnings = log_warnings(free_writing_notices(runs, with_text))
+    return {"bids": str(bids), "files": list(map(str, files)), "warnings": warnings}
 
 
 def study(

@@ -14,6 +14,7 @@ import numpy as np
 from psybci import __version__
 from psybci.acquisition.files.base import SIMULATED
 from psybci.acquisition.files.embedded_info import provenance_fields
+from psybci.analysis import privacy
 from psybci.analysis.bids_extras import (
     add_other_channels,
     copy_stimuli,
@@ -24,6 +25,7 @@ from psybci.analysis.bids_extras import (
 from psybci.analysis.conversion import COLUMNS, events_of, to_raw
 from psybci.data.events import GAP, Marker
 from psybci.data.marker_data import MarkerData
+from psybci.data.privacy import eeg_tells_text, has_free_writing, redact_markers, redact_recording
 from psybci.data.provenance import distinct_labels, label
 from psybci.errors import PsybciError, log_warnings
 from psybci.io.spreadsheets import write_table
@@ -48,12 +50,35 @@ _OF_A_RUN = {
 }
 
 
+def free_writing_notices(runs: Sequence[Run], with_text: bool) -> list[str]:
+    """Return what an export of these runs does with their free writing, in words."""
+    if not any(map(privacy.is_private, runs)):
+        return []
+    left_out = [] if with_text else [run for run in runs if eeg_tells_text(run.markers)]
+    return [
+        privacy.export_notice(with_text),
+        *(f"Left out: {run.folder.name} {privacy.EEG_TELLS}" for run in left_out),
+    ]
+
+
 def export_bids(
-    runs: Sequence[Run], root: Path, progress: Progress, authors: Sequence[str] = ()
+    runs: Sequence[Run],
+    root: Path,
+    progress: Progress,
+    authors: Sequence[str] = (),
+    with_text: bool = False,
 ) -> list[Path]:
-    """A day or a design's visit is a session, and the protocol or the condition is the task."""
+    """Write runs as a data set, without their free writing unless `with_text`.
+
+    A day or a design's visit is a session, and the protocol or the condition is the task.
+    """
     if root.exists() and any(root.iterdir()):
         raise PsybciError(f"{root} is not empty. Give a new folder for the BIDS data set.")
+    private = [run for run in runs if privacy.is_private(run)]
+    withheld = [] if with_text else private
+    runs = [run for run in runs if with_text or not eeg_tells_text(run.markers)]
+    if not runs:
+        raise PsybciError(f"Each of these runs {privacy.EEG_TELLS} {privacy.HOW_TO_ASK}")
     people = {run: person_of(run.folder, run.manifest.subject) for run in runs}
     if len({label(subject).lower() for subject in people.values()}) < len({*people.values()}):
         raise PsybciError(
@@ -65,7 +90,8 @@ def export_bids(
     counts: Counter[tuple[str, ...]] = Counter()
     written: list[Path] = []
     days = sorted({(people[r], r.manifest.started[:10]) for r in runs if not r.manifest.study})
-    kinds = {m.data.get("trial_type", m.name) for run in runs for m in run.markers}
+    markers = (run.markers if with_text else redact_markers(run.markers) for run in runs)
+    kinds = {m.data.get("trial_type", m.name) for own in markers for m in own}
     codes = {name: n for n, name in enumerate([*sorted(kinds), GAP], 1)}
     for run in sorted(runs, key=lambda run: (run.manifest.started, run.folder.name)):
         progress("Exporting", len(written), len(runs))
@@ -77,10 +103,15 @@ def export_bids(
         labels = tuple(map(label, names))
         counts[labels] += 1
         place = mne_bids.BIDSPath(*labels, run=counts[labels], datatype=_datatype(run), root=root)
-        written.append(_write(run, place, codes))
+        file = _write(run, place, codes, with_text)
+        copy_tables(root, file, run, withheld)
+        written.append(file)
     progress("Exporting", len(runs), len(runs))
     _write_participants(root, people)
     write_answers(root, people)
+    if private:
+        with (root / "README").open("a", encoding="utf-8") as readme:
+            readme.write(f"\n{privacy.INCLUDED if with_text else privacy.NOTICE}\n")
     if not authors:
         log_warnings(["The data set names no authors. Give each with --author."])
     made_by = [{"Name": "psybci", "Version": __version__}]
@@ -107,8 +138,11 @@ def _datatype(run: Run) -> str:
     return "ieeg" if (protocol.purpose if kind == "auto" else kind) == "ecog" else "eeg"
 
 
-def _write(run: Run, place: mne_bids.BIDSPath, codes: Mapping[str, int]) -> Path:
+def _write(run: Run, place: mne_bids.BIDSPath, codes: Mapping[str, int], with_text: bool) -> Path:
     recording, protocol = run.recording(), run.manifest.protocol
+    withhold = has_free_writing(run.markers) and not with_text
+    if withhold:
+        recording = redact_recording(recording)
     rows = events_of(recording, run.manifest.rig.refresh_hz)
     files = copy_stimuli(place.root, run)
     for row in rows:
@@ -124,7 +158,9 @@ def _write(run: Run, place: mne_bids.BIDSPath, codes: Mapping[str, int]) -> Path
     )
     mains = protocol.simulator.mains_hz if recording.simulated else protocol.amplifier.mains_hz
     raw.info["line_freq"] = mains or None
-    add_other_channels(raw, run, recording)
+    # The eyes' channels tell where they looked, and a trigger channel what was wanted.
+    if not withhold:
+        add_other_channels(raw, run, recording)
     events = np.array([(row["sample"], 0, row["value"]) for row in rows], int).reshape(-1, 3)
     known = {row["trial_type"]: row["value"] for row in rows}
     with warnings.catch_warnings():
@@ -157,11 +193,11 @@ def _write(run: Run, place: mne_bids.BIDSPath, codes: Mapping[str, int]) -> Path
             f"{title}Ground": protocol.amplifier.ground_site or "n/a",
         }
         | ({"PsybciExcluded": why} if (why := RunRecord(run.folder).exclusion) else {})
+        | privacy.text_fields(recording, with_text)
         | provenance_fields(recording),
         verbose="error",
     )
     write_physio(file := Path(done.fpath), run, recording)
-    copy_tables(place.root, file, run)
     return file
 
 

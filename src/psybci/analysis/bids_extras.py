@@ -4,7 +4,7 @@ import gzip
 import json
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -13,18 +13,21 @@ import numpy as np
 
 from psybci.acquisition.streams.behaviour import other_channels, pointer_axes
 from psybci.analysis.conversion import to_raw
+from psybci.analysis.privacy import redact_protocol
+from psybci.data.privacy import has_free_writing
 from psybci.data.provenance import distinct_labels, label, unique_label
 from psybci.data.recording import Recording, Series
 from psybci.errors import log_warnings
 from psybci.io.spreadsheets import EMPTY, write_table
 from psybci.io.textfiles import write_text
 from psybci.register.runs import RunRecord
-from psybci.runs.folder import Run
+from psybci.runs.folder import MODEL_FILE, Run
 from psybci.runs.stimuli import COPIES
 
 MAX_PHYSIO_HZ = 2000.0
 _KINDS = {"eog": "eog|[lr]oc$", "ecg": "e[ck]g", "emg": "emg"}
 _TABLES = ("frames.tsv", "control.tsv", "ranking.tsv", "review.tsv", "text.txt", "model.json")
+_PUBLIC_TABLES = ("frames.tsv",)
 
 
 def add_other_channels(raw: Any, run: Run, recording: Recording) -> None:
@@ -78,13 +81,33 @@ def copy_stimuli(root: Path, run: Run) -> dict[str, str]:
     return found
 
 
-def copy_tables(root: Path, file: Path, run: Run) -> None:
-    """What BIDS has no place for goes under `sourcedata/`."""
+def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run]) -> None:
+    """Write what BIDS has no place for under `sourcedata/`.
+
+    `withheld` are the export's runs whose free writing must not be told.
+    """
     folder = root / "sourcedata" / file.parent.relative_to(root) / file.stem.rpartition("_")[0]
     folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / "protocol.json", run.manifest.protocol.model_dump_json(indent=2))
-    for name in (name for name in _TABLES if (run.folder / name).is_file()):
-        shutil.copyfile(run.folder / name, folder / name)
+    protocol = run.manifest.protocol.model_dump(mode="json")
+    # The runs of one protocol in a visit have the same settings.
+    visit = run.manifest.visit
+    if run in withheld or (visit and any(other.manifest.visit == visit for other in withheld)):
+        protocol = redact_protocol(protocol)
+    write_text(folder / "protocol.json", json.dumps(protocol, indent=2, ensure_ascii=False))
+    free = [other for other in withheld if has_free_writing(other.markers)]
+    for name in _PUBLIC_TABLES if run in free else _TABLES:
+        source = run.folder / name
+        if source.is_file() and not (name == MODEL_FILE and _has_learnt_from(source, free)):
+            shutil.copyfile(source, folder / name)
+
+
+def _has_learnt_from(model: Path, runs: Sequence[Run]) -> bool:
+    """Return whether a model file names any of these runs among its origins, at any depth."""
+    ids = [run.manifest.id.encode() for run in runs if run.manifest.id]
+    if not ids:
+        return False
+    stored = model.read_bytes()
+    return any(each in stored for each in ids)
 
 
 def write_answers(root: Path, people: Mapping[Run, str]) -> None:

@@ -10,9 +10,11 @@ import numpy as np
 from psybci.acquisition.files.base import SIMULATED, check_size
 from psybci.acquisition.files.embedded_info import provenance_fields
 from psybci.acquisition.files.sidecars import stem_of
+from psybci.analysis import privacy
 from psybci.data.events import GAP, STIMULI, Marker, is_bad
 from psybci.data.marker_data import MarkerData
 from psybci.data.montage import MONTAGE, from_above
+from psybci.data.privacy import eeg_tells_text, redact_recording
 from psybci.data.recording import Recording
 from psybci.decoding.timeline import bridged, find_gaps
 from psybci.errors import PsybciError
@@ -132,8 +134,17 @@ def to_epochs(recording: Recording, tmin: float, tmax: float, condition: str = "
     )
 
 
-def save_recording(recording: Recording, folder: Path) -> tuple[Path, list[str]]:
-    """FIF and a table, under a name that is not yet taken. Also the names of the events written."""
+def save_recording(
+    recording: Recording, folder: Path, with_text: bool = False
+) -> tuple[Path, list[str]]:
+    """Write FIF and a table under a new name, and return the file and the names of its events.
+
+    Free writing is withheld, unless `with_text`.
+    """
+    if not with_text:
+        if eeg_tells_text(recording.markers):
+            raise PsybciError(f"{recording.name} {privacy.EEG_TELLS} {privacy.HOW_TO_ASK}")
+        recording = redact_recording(recording)
     source = Path(recording.name)
     stem, rows = source.name if source.is_dir() else stem_of(source), events_of(recording)
     folder.mkdir(parents=True, exist_ok=True)
@@ -143,7 +154,7 @@ def save_recording(recording: Recording, folder: Path) -> tuple[Path, list[str]]
             f"{path if path.exists() else table} exists. Choose another folder with -o."
         )
     raw = to_raw(recording, rows)
-    if origin := provenance_fields(recording):
+    if origin := privacy.text_fields(recording, with_text) | provenance_fields(recording):
         raw.info["description"] = f"{raw.info['description'] or ''} {json.dumps(origin)}".strip()
     raw.save(path, fmt="double", verbose="error")
     if rows:

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from psybci.analysis.answers import answers_in
+from psybci.analysis.privacy import NOTICE, is_private, redact_score, redact_warnings
 from psybci.analysis.score import Score
 from psybci.analysis.tasks import task_of
+from psybci.data.privacy import has_free_writing
 from psybci.data.provenance import mismatches_among
 from psybci.errors import PsybciError
 from psybci.io.spreadsheets import write_table
@@ -83,8 +85,11 @@ def _pooled(runs: Sequence[Run]) -> Score:
     return score.changed(runs=[score_runs(parts) for parts in whole])
 
 
-def score_row(*parts: Run) -> dict[str, Any]:
-    """Who and what the run was, and every score that is a single value or an interval."""
+def score_row(*parts: Run, with_text: bool = False) -> dict[str, Any]:
+    """Return who and what the run was, and every score that is a single value or an interval.
+
+    A row of free writing says whether its text is withheld, as it is unless `with_text`.
+    """
     manifest = parts[0].manifest
     row: dict[str, Any] = {
         "subject": person_of(parts[0].folder, manifest.subject),
@@ -92,16 +97,28 @@ def score_row(*parts: Run) -> dict[str, Any]:
         "phase": manifest.phase,
         "started": manifest.started,
     }
-    for key, value in score_runs(parts).to_json().items():
+    score, warnings = score_runs(parts), stored_warnings(parts)
+    if any(has_free_writing(run.markers) for run in parts):
+        row["text_withheld"] = not with_text
+        if not with_text:
+            score = redact_score(score)
+    if any(map(is_private, parts)) and not with_text:
+        warnings = redact_warnings(warnings)
+    for key, value in score.to_json().items():
         if key.endswith("_ci95"):
             row |= dict(zip((f"{key}_low", f"{key}_high"), value or (None, None), strict=True))
         elif not isinstance(value, list | dict):
             row[key] = value
     return row | {
         "run": str(parts[-1].folder),
-        "warnings": " ".join(stored_warnings(parts)),
+        "warnings": " ".join(warnings),
         "excluded": RunRecord(parts[-1].folder).exclusion,
     }
+
+
+def text_notices(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the notice that these rows of scores lack their free writing, if they do."""
+    return [NOTICE] if any(row.get("text_withheld") for row in rows) else []
 
 
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

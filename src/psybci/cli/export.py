@@ -8,6 +8,8 @@ from typer import Argument, Option
 from psybci.cli import options
 from psybci.cli.terminal import terminal
 
+WithText = Annotated[bool, Option("--with-text", help="Include what was written or chosen freely.")]
+
 
 def export(
     folder: Annotated[Path, Argument(help="A run, or a folder of runs.")],
@@ -16,10 +18,13 @@ def export(
     author: Annotated[
         list[str] | None, Option(metavar="NAME", help="An author of the data set. Repeatable.")
     ] = None,
+    with_text: WithText = False,
 ) -> None:
     """Write runs as a BIDS data set."""
     with terminal(as_json) as term:
         from psybci import api
 
-        result = api.export_bids(folder, bids, authors=author or (), progress=term.progress)
+        result = api.export_bids(
+            folder, bids, authors=author or (), with_text=with_text, progress=term.progress
+        )
         term.result(result, f"{len(result['files'])} runs are in {bids}")

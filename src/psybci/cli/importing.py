@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from psybci.cli import options
+from psybci.cli.export import WithText
 from psybci.cli.terminal import terminal
 from psybci.config.keywords import with_keywords
 
@@ -14,6 +15,7 @@ from psybci.config.keywords import with_keywords
 def importing(
     file: Annotated[Path, Argument(help="An EEG file, or a BIDS folder.")],
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Where to write.")],
+    with_text: WithText = False,
     as_json: options.Json = False,
     **read: Any,
 ) -> None:
@@ -21,7 +23,9 @@ def importing(
     with terminal(as_json) as term:
         from psybci import api
 
-        result = api.import_recording(file, output, progress=term.progress, **read)
+        result = api.import_recording(
+            file, output, with_text=with_text, progress=term.progress, **read
+        )
         kinds = ", ".join(f"{n} {name}" for name, n in [*result["events"].items()][:12]) or "none"
         words = (
             f"{len(result['channels'])} channels at {result['sfreq']:g} Hz for "

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from psybci.cli import options
+from psybci.cli.export import WithText
 from psybci.cli.terminal import terminal
 
 
@@ -15,6 +16,7 @@ def report(
         Path | None,
         Option("-o", "--output", metavar="FILE", help="Default: report.html in the folder."),
     ] = None,
+    with_text: WithText = False,
     as_json: options.Json = False,
 ) -> None:
     """Write a report, as one HTML file."""
@@ -22,5 +24,5 @@ def report(
         from psybci import api
 
         term.progress("Writing the report", 0, 1)
-        result = api.report(folder, output)
+        result = api.report(folder, output, with_text=with_text)
         term.result(result, f"Report: {result['report']}")

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from psybci.cli import options
+from psybci.cli.export import WithText
 from psybci.cli.terminal import terminal
 
 
@@ -14,6 +15,7 @@ def score(
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a row for each run.")
     ] = None,
+    with_text: WithText = False,
     as_json: options.Json = False,
 ) -> None:
     """Print the accuracy, ITR and other scores of online runs."""
@@ -21,5 +23,5 @@ def score(
         from psybci import api
         from psybci.analysis.summaries import score_summary
 
-        found = api.scored(runs, csv)
+        found = api.scored(runs, csv, with_text)
         term.result(found.to_json(), score_summary(found))

@@ -12,6 +12,7 @@ from psybci.acquisition.files.base import ReadOptions
 from psybci.analysis.report.methods import stimuli_in_words
 from psybci.calibration.registry import family_of
 from psybci.calibration.training import train
+from psybci.data.privacy import redact_markers, redact_recording
 from psybci.data.recording import Recording
 from psybci.decoding.rates import wolpaw_bits
 from psybci.errors import PsybciError, quietly
@@ -117,12 +118,12 @@ class Reader:
                 | {"run": source.path.name, "complete": run.complete}
                 | {key: m.data.get(key) for key in ("selection", "target", "symbol")}
                 | {"time_s": round(m.time - run.markers[0].time, 3)}
-                for m in run.named("feedback", "command")
-                if manifest.phase == "online"
+                for m in redact_markers(run.markers)
+                if m.name in ("feedback", "command") and manifest.phase == "online"
             ]
         found.simulated |= recording.simulated
         found.amplifiers[f"{len(recording.ch_names)} channels at {recording.sfreq:g} Hz"] += 1
-        return recording
+        return redact_recording(recording)
 
     def _average(
         self,

@@ -12,7 +12,7 @@ import numpy as np
 
 from psybci.acquisition.files.base import ReadOptions
 from psybci.analysis.report import render
-from psybci.analysis.scoring import write_rows
+from psybci.analysis.scoring import text_notices, write_rows
 from psybci.errors import PsybciError, choices, log_warnings
 from psybci.io.spreadsheets import read_sheet
 from psybci.paper import eeg, performance_figures, statistics
@@ -81,6 +81,7 @@ def write_paper(
     clusters = eeg.cluster_tests(cells, warnings)
     progress("Testing", 2, 2)
     warnings += found.warnings + [f"Left out: {row['run']}: {row['cause']}" for row in broken]
+    warnings += text_notices(runs)
     warnings += [
         f"Participant {g.subject} has not finished visit {g.visit}." for g in logs if not g.complete
     ]

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from psybci.analysis.report import render
-from psybci.analysis.scoring import write_rows
+from psybci.analysis.scoring import text_notices, write_rows
 from psybci.errors import log_warnings
 from psybci.register.contents import contents_of
 from psybci.register.entries import Replaced, ScheduleShown, Unblinded
 from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
+from psybci.register.visit_log import VisitLog
 from psybci.studies.comparisons import LIMITS, answer_rows, compare, scales_of, values_of
 from psybci.studies.decoders import summarise_decoders
 from psybci.studies.figures import LABELS, condition_charts, people_plot
@@ -54,10 +55,11 @@ def write_study(
     values = values_of(rows, counted, scales_of(logs))
     found = compare(values, order) | summarise_decoders(rows)
     warnings = contents.notices()
+    warnings += text_notices(rows)
     warnings += [
         f"Participant {log.subject}, visit {log.visit}: {text}"
         for log in logs
-        for text in log.warnings
+        for text in _design_changes(log)
     ]
     warnings += [
         f"Participant {log.subject} has not finished visit {log.visit}."
@@ -110,6 +112,13 @@ def write_study(
         "warnings": log_warnings(warnings),
         **lists,
     }
+
+
+def _design_changes(log: VisitLog) -> list[str]:
+    """Return a visit's warnings. Where people write freely, they name a key and not its values."""
+    if any(key.endswith(".mode") and value == "free" for key, value in log.settings.items()):
+        return [f"{text.partition(' is ')[0]}." for text in log.warnings]
+    return log.warnings
 
 
 def register_events(folder: Path) -> list[str]:

@@ -8,10 +8,13 @@ from typing import Any
 import jinja2
 
 from psybci.acquisition.streams.signal_quality import Quality
+from psybci.analysis import privacy
 from psybci.analysis.answers import answer_charts
 from psybci.analysis.report.methods import methods
 from psybci.analysis.report.replication import compare_with_paper
 from psybci.analysis.report.timing import timing_chart
+from psybci.analysis.score import Score
+from psybci.analysis.score_charts import accuracy_over_time
 from psybci.analysis.scoring import score_runs, stored_warnings
 from psybci.analysis.summaries import calibration_rows
 from psybci.analysis.tasks import task_of
@@ -19,6 +22,7 @@ from psybci.calibration.base.model import Model
 from psybci.calibration.model_file import load_model
 from psybci.calibration.registry import family_of, settings_type
 from psybci.calibration.training import train
+from psybci.data.privacy import has_free_writing
 from psybci.equipment.monitoring import quality_of, rate_and_loss
 from psybci.errors import PsybciError
 from psybci.io.textfiles import write_text
@@ -26,7 +30,7 @@ from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
 from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, if_damaged
 from psybci.runs.recordings import decoder_settings
-from psybci.viz.charts import style
+from psybci.viz.charts import Chart, style
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +48,20 @@ def render(template: str, path: Path, **values: Any) -> Path:
     return path
 
 
-def write_report(runs: Sequence[Run], path: Path, model: Model | None = None) -> Path:
-    """One section for each visit. `model` spares finding or training that of a single visit."""
+def withholds_text(runs: Sequence[Run], path: Path) -> bool:
+    """Return whether these runs have free writing that a report at `path` may not show."""
+    return any(
+        privacy.is_private(run) and not privacy.is_in_own_folder(path, run.folder) for run in runs
+    )
+
+
+def write_report(
+    runs: Sequence[Run], path: Path, model: Model | None = None, with_text: bool = False
+) -> Path:
+    """Write a section for each visit. `model` spares finding or training that of a single visit.
+
+    Free writing is shown only in its participant's own folder, unless `with_text`.
+    """
     visits: dict[tuple[str, ...], list[Run]] = {}
     for run in sorted(
         runs, key=lambda run: (run.manifest.subject, run.manifest.started, run.manifest.phase)
@@ -56,7 +72,9 @@ def write_report(runs: Sequence[Run], path: Path, model: Model | None = None) ->
     for group in visits.values():
         try:
             with style(), if_damaged(*(run.folder for run in group)):
-                sections.append(_visit(group, model))
+                private = withholds_text(group, path)
+                section = _visit(group, model, withhold=private and not with_text)
+                sections.append(section | {"text_included": private and with_text})
         except PsybciError as error:
             if len(visits) == 1:
                 raise
@@ -69,12 +87,14 @@ def write_report(runs: Sequence[Run], path: Path, model: Model | None = None) ->
     return path
 
 
-def _visit(every: list[Run], model: Model | None) -> dict[str, Any]:
+def _visit(every: list[Run], model: Model | None, withhold: bool) -> dict[str, Any]:
     excluded = {run.folder.name: why for run in every if (why := RunRecord(run.folder).exclusion)}
     runs = [run for run in every if run.folder.name not in excluded] or every
     online = [run for run in runs if run.manifest.phase == "online"]
     # The response is drawn from calibration, or without one from the online runs.
     recordings = [run.recording() for run in [r for r in runs if r not in online] or online]
+    # Without its labels, free writing has no response to draw.
+    unlabelled = withhold and any(has_free_writing(each.markers) for each in recordings)
     if not model and online:
         model = load_model(online[0].folder / MODEL_FILE)
     untrained = []
@@ -86,6 +106,10 @@ def _visit(every: list[Run], model: Model | None) -> dict[str, Any]:
         except PsybciError as error:
             untrained = [f"No model could be trained: {error}"]
     score, manifest = score_runs(online) if online else None, runs[-1].manifest
+    warnings = stored_warnings(runs)
+    if withhold:
+        score = privacy.redact_score(score) if score else None
+        warnings = privacy.redact_warnings(warnings)
     found = model.diagnostics.to_json() if model else {}
     figures = {"online": score and score.to_json(), "calibration": found}
     decoder = model.settings | {"name": model.decoder} if model else {}
@@ -99,12 +123,14 @@ def _visit(every: list[Run], model: Model | None) -> dict[str, Any]:
         and visit.settings.get("carry_model") == "true"
         and bool(manifest.model)
     )
+    manifests = [run.manifest for run in runs]
     return {
+        "withheld": withhold,
         "carried": carried,
         "manifest": manifest,
         "runs": runs,
         "warnings": [
-            *stored_warnings(runs),
+            *warnings,
             *untrained,
             *(f"{name} is excluded: {why}" for name, why in excluded.items()),
         ],
@@ -116,25 +142,37 @@ def _visit(every: list[Run], model: Model | None) -> dict[str, Any]:
         "good": score.beats_chance if score else found.get("above_chance"),
         "score": score,
         "calibration": (model.diagnostics.verdict(), calibration_rows(model)) if model else None,
-        "result_charts": [
-            *(task_of(online[0]).charts(online, score) if score else ()),
-            *answer_charts(runs),
-        ],
+        "result_charts": _result_charts(runs, online, score, withhold),
         "signal_charts": list(family_of(model).charts(model, recordings))
-        if model and not carried
+        if model and not carried and not unlabelled
         else [],
         "timing": timing_chart(runs),
         "quality": _quality(runs[-1]),
-        "replication": compare_with_paper([run.manifest for run in runs], figures, decoder),
+        "replication": compare_with_paper(manifests, figures, decoder, withhold),
         "methods": methods(runs, model, score),
         "notes": [
-            *(note for parts in by_whole_run(every) for note in _notes(parts)),
+            # An operator's note may quote what is on the screen.
+            *(note for parts in by_whole_run(every) if not withhold for note in _notes(parts)),
             *(
                 ("", note.when[:16].replace("T", " "), note.reason)
                 for note in RunRecord(runs[-1].folder).person.notes
             ),
         ],
     }
+
+
+def _result_charts(
+    runs: Sequence[Run], online: Sequence[Run], score: Score | None, withhold: bool
+) -> list[Chart]:
+    if not score:
+        return []
+    task = task_of(online[0])
+    if not withhold:
+        return [*task.charts(online, score), *answer_charts(runs)]
+    # A task's own charts may show any of its markers.
+    if score.accuracy is None:
+        return []
+    return [accuracy_over_time([(run, task.selections(run)) for run in online], score)]
 
 
 def _notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:

@@ -6,6 +6,7 @@ from psybci.analysis.score import Score
 from psybci.analysis.tasks import task_of
 from psybci.calibration.base.model import Model
 from psybci.calibration.registry import family_of
+from psybci.data.privacy import is_free
 from psybci.errors import PsybciError
 from psybci.register.runs import RunRecord
 from psybci.runs.folder import Run
@@ -62,4 +63,7 @@ def stimuli_in_words(run: Run, ms: Mapping[str, str]) -> str:
         protocol = run.manifest.protocol.whole(check_files=False)
     except PsybciError:  # its plugin is not loaded
         return ""
-    return protocol.methods(task_of(run), ms)
+    task = task_of(run)
+    if is_free(run.task_data):
+        task = task.model_copy(update={"text": None})
+    return protocol.methods(task, ms)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from psybci.analysis.privacy import is_public_setting
 from psybci.config.sections import is_of_the_design
 from psybci.config.settings_files import dotted, in_words
 from psybci.paradigms.framework.paper import Comparison
@@ -33,7 +34,10 @@ class Replication(NamedTuple):
 
 
 def compare_with_paper(
-    manifests: Sequence[Manifest], figures: Mapping[str, Any], decoder: Mapping[str, Any]
+    manifests: Sequence[Manifest],
+    figures: Mapping[str, Any],
+    decoder: Mapping[str, Any],
+    withhold: bool = False,
 ) -> Replication:
     """`figures` has the `online` score and the `calibration`'s. `decoder` is the model's own."""
     ran, built_in = manifests[-1].protocol, _built_in(manifests[-1].protocol)
@@ -51,6 +55,8 @@ def compare_with_paper(
         t.partition("=")[0].strip().lower() for t in (() if built_in else manifests[-1].overrides)
     ]
     overridden = {key for key in values if any(f".{key}".endswith(f".{each}") for each in typed)}
+    if withhold:
+        values = {key: value for key, value in values.items() if is_public_setting(key, value)}
     parameters = _parameters(source, values, usual, durations, overridden)
     starred = any(row.paper.endswith(" *") for row in (*results, *parameters))
     return Replication(results, parameters, starred)
