@@ -354,12 +354,6 @@ def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
         keys("5", Keys.TAB, Keys.ENTER)
         until(page, "#headline", "The visit is over")
         assert not re.search("AUC|tinted|plain|p300|%", find(page, "#work").text)
-        press_button("Erase")
-        until(page, "#dialog-title", "Erase participant 02")
-        keys("They asked.", Keys.TAB, "3", Keys.ENTER)
-        until(page, "#dialog-error", "type 02")
-        keys(Keys.BACKSPACE, "2", Keys.ENTER)
-        until(page, "#visits", "erased")
         press_button("unblind")
         until(page, "#dialog-title", "Unblind everyone")
         keys("The end.", Keys.TAB, "all", Keys.ENTER)
@@ -368,8 +362,58 @@ def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
         until(page, "#dialog-title", "Repeat")
         keys("Noise.", Keys.ENTER)
         until(page, "#unfinished", "participant 04")
+        fill(page, source="brainflow:cyton\t")
+        until(page, "#schedule", "Study small")
+        press_button("Erase")
+        until(page, "#dialog-title", "Erase participant 02")
+        keys("They asked.", Keys.TAB, "3", Keys.ENTER)
+        until(page, "#dialog-error", "type 02")
+        keys(Keys.BACKSPACE, "2", Keys.ENTER)
+        until(page, "#visits", "erased")
     (log,) = Register(study.out).person("04").logs
     assert [(each.answer, each.excluded) for each in log.responses] == [(5, "Noise.")]
+
+
+@pytest.mark.live
+def test_the_rehearsals_table_changes_nothing_real_and_says_so(tmp_path):
+    study = Study(tmp_path)
+    api.participant("01", out=study.out, consent="given", screening="passed")
+    api.participant("02", out=study.out, consent="given")
+    api.participant("02", out=study.out, consent="withdrawn")
+    before = [*api.history(study.out)["entries"]]
+
+    def press_in_row(number, text):
+        until(page, f"#visits tr:nth-of-type({number + 1})", text)
+        labelled(page, text, f"#visits tr:nth-of-type({number + 1})").click()
+
+    def save(**choices):
+        for name, value in choices.items():
+            Select(find(page, f"#key-{name}")).select_by_value(value)
+        find(page, "#save").click()
+
+    with console(tmp_path) as (address, _), browser(address) as page:
+        until(page, "#visits", "withdrawn in the real study")
+        find(page, "#note").send_keys("Only practice.\n")
+        until(page, "#log", "In the rehearsal only: Note")
+        press_in_row(1, "Record")
+        until(page, "#dialog-study", "only the rehearsal")
+        save(consent="withdrawn", screening="failed")
+        press_in_row(1, "Erase")
+        until(page, "#dialog-title", "Erase participant 01")
+        fill(page, reason="Practice.", confirm="01\n")
+        until(page, "#log", "In the rehearsal only: Participant 01 is erased")
+        until(page, "#visits", "erased")
+        assert api.history(study.out)["entries"] == before
+
+        fill(page, source="brainflow:cyton\t")
+        until(page, "#next", "Next is participant 01")
+        press_in_row(2, "Record")
+        until(page, "#dialog-study", "changes the real study")
+        save(consent="given")
+        until(page, "#dialog-error", "give a reason")
+        fill(page, reason="It was 20 who withdrew.\n")
+        until(page, "#log", "In the real study: The record of participant 02")
+    assert api.history(study.out)["entries"][-1]["reason"] == "It was 20 who withdrew."
 
 
 def test_forms_ticks_and_many_channels(address):

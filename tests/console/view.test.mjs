@@ -56,6 +56,16 @@ test("the oldest of many runs can be searched for, and a blind one has no report
   assert.ok(found.includes("p499x") && !found.includes("p1x") && !found.includes("Report"));
 });
 
+test("a rehearsal offers no change to a real run, also when its EEG comes over LSL", () => {
+  const run = (simulated) => ({ run: `r${simulated}`, subject: "01", started: "2026-01-01T10:00", protocol: "p", phase: "online", ending: "finished", condition: "", excluded: "", study: "s", simulated });
+  const overview = { people: [], rehearsal_people: [], unfinished: [], runs: [run(true), run(false)] };
+  const offered = (more) => all(find(page({}, {}, { overview, ...more }), "runs")).flatMap((each) => each.props.action?.run ?? []);
+  const lsl = { ...draft, source: "lsl" };
+  assert.deepEqual(offered({}), ["rtrue", "rtrue"]);
+  assert.deepEqual(offered({ draft: lsl, simulatedSource: "lsl" }), ["rtrue", "rtrue"]);
+  assert.deepEqual(offered({ draft: lsl }), ["rtrue", "rtrue", "rfalse", "rfalse"]);
+});
+
 test("each protocol has its own changed settings", () => {
   const own = { ...draft, settings: { "p300-rowcol": "flash_s=0.2" } };
   assert.equal(find(page({}, {}, { draft: own }), "settings").props.value, "flash_s=0.2");

@@ -17,7 +17,8 @@ def plan(
         bool, Option("--unblind", help="Show a blind design's groups once. This is recorded.")
     ] = False,
     source: Annotated[
-        str | None, Option(metavar="S", help="With sim, show the rehearsal's progress.")
+        str | None,
+        Option(metavar="S", help="With sim, show the rehearsal. With lsl, the real study."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -31,9 +32,12 @@ def plan(
         rows = found["schedule"]
         width = max(len("Subject"), *(len(row["subject"]) for row in rows))
         wide = max(len("State"), *(len(row["state"]) for row in rows))
-        lines = ["This is the progress of a rehearsal, with simulated people.\n"] * found[
-            "simulated"
-        ]
+        lines = []
+        if found["simulated"]:
+            lines.append("This is the progress of a rehearsal, with simulated people.")
+            if found["blind"]:
+                lines.append("The real study has other places. `--source lsl` shows that one.")
+            lines.append("")
         lines += [f"{'Subject':{width}}  Visit  Minutes  {'State':{wide}}  Conditions, in order"]
         for row in rows:
             group = f"  (group {row['group']})" if row["group"] else ""

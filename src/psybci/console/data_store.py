@@ -21,9 +21,15 @@ from psybci.io.textfiles import read_text
 from psybci.paradigms.protocol_files import built_in_names
 from psybci.progress import silent
 from psybci.register.entries import Erased
-from psybci.register.ids import id_key
+from psybci.register.ids import IdKey, id_key
 from psybci.register.participant import Participant
 from psybci.register.person import Person
+from psybci.register.practice import (
+    find_practice,
+    find_practice_records,
+    list_obeyed,
+    read_refusals,
+)
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.runs.folder import readable_manifests, report_file, runs_if_any
@@ -33,16 +39,19 @@ from psybci.runs.withdrawal import erase, update_record
 from psybci.sessions.options import RunOptions
 from psybci.studies.design import example_names, load_design
 from psybci.studies.enrolment import Enrolment
-from psybci.studies.planning import is_simulated, plan_study
+from psybci.studies.planning import plan_study
 
 
 class RegisterAction(BaseModel):
-    """A request to change the register. `confirm` is the id again, or `all`."""
+    """A request to change the register. `confirm` is the id again, or `all`.
+
+    `simulated` tells that the page showed the rehearsal, and not the real study.
+    """
 
     action: Literal["replace", "repeat", "unblind", "erase"]
+    simulated: bool
     reason: str = ""
     design: str = ""
-    source: str = ""
     subject: str = ""
     by: str = ""
     confirm: str = ""
@@ -75,26 +84,67 @@ class DataStore:
             "examples": example_names(),
         }
 
-    def study(self, design: str, source: str = "") -> dict[str, Any]:
-        return plan_study(load_design(design), self._options(source))
+    def visits_register(self, simulated: bool, resuming: bool = False) -> Register:
+        """Return the register that takes visits. One that is resumed goes on where it lies."""
+        real = Register(self.out)
+        return find_practice(real, apart=not resuming) if simulated else real
 
-    def participant(self, subject: str, values: Mapping[str, Any] | None = None) -> list[Field]:
-        person = update_record(Register(self.out), subject, values or {})
+    def records_register(self, simulated: bool) -> Register:
+        """Return the register that takes records, notes on people, and erasures."""
+        real = Register(self.out)
+        return find_practice_records(real) if simulated else real
+
+    def study(self, design: str, simulated: bool) -> dict[str, Any]:
+        study = Enrolment(load_design(design), self.visits_register(simulated), simulated)
+        options = RunOptions(out=self.out, rig=self.forms.rig_path)
+        return plan_study(study.design, options, study=study)
+
+    def participant(
+        self, subject: str, simulated: bool, values: Mapping[str, Any], reason: str = ""
+    ) -> list[Field]:
+        person = update_record(self.records_register(simulated), subject, values, reason)
         return fields_of(keys_of(Participant, person.record))
+
+    def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
+        """Exclude or restore a run. Return what was done, in words."""
+        record, is_practice = self._run_to_change(run, simulated)
+        record.add_remark("restored" if restore else "excluded", reason)
+        return tell_where(f"{run} {'counts again' if restore else 'is excluded'}.", is_practice)
 
     def change_register(self, given: RegisterAction) -> str:
         """Return what was done, in words."""
-        if given.action == "repeat":
-            log = RunRecord(self.folder(given.run)).repeat(given.reason, given.whole_visit)
-            return f"Visit {log.visit} of participant {log.subject} is open again."
+        if given.action != "repeat":
+            return tell_where(self._change_person(given), given.simulated)
+        record, is_practice = self._run_to_change(given.run, given.simulated)
+        log = record.repeat(given.reason, given.whole_visit)
+        done = f"Visit {log.visit} of participant {log.subject} is open again."
+        return tell_where(done, is_practice)
+
+    def _run_to_change(self, run: str, simulated: bool) -> tuple[RunRecord, bool]:
+        """Return a run's record, and whether it is practice. A rehearsal changes no other."""
+        folder = self.folder(run)
+        record = RunRecord(folder)
+        is_practice = _is_practice(record, read_manifest(folder))
+        if simulated and not is_practice:
+            raise PsybciError(
+                "That run is of the real study, which a rehearsal does not change. Choose the "
+                "amplifier as the source first."
+            )
+        return record, is_practice
+
+    def _change_person(self, given: RegisterAction) -> str:
         if given.action != "replace" and id_key(given.confirm) != id_key(given.subject or "all"):
             raise PsybciError(f"To confirm, type {given.subject or 'all'}.")
         if given.action == "erase":
-            done = erase(Register(self.out), given.subject, given.reason, given.confirm)
+            register = self.records_register(given.simulated)
+            done = erase(register, given.subject, given.reason, given.confirm)
             copies = "".join(f"\nThis may still hold their data: {each}" for each in done["copies"])
+            kept = self.visits_register(given.simulated).person(given.subject).folder
+            if kept.exists():
+                copies += f"\nThe folder {kept} is kept, since it may hold a real record too."
             return f"Participant {done['subject']} is erased.{copies}"
-        simulated = is_simulated(self._options(given.source))
-        study = Enrolment.open(load_design(given.design), self.out, simulated)
+        register = self.visits_register(given.simulated)
+        study = Enrolment(load_design(given.design), register, given.simulated)
         if given.action == "replace":
             new = study.replace(given.subject, given.by, given.reason)
             return f"Participant {new} has the place of {given.subject}."
@@ -102,17 +152,31 @@ class DataStore:
         return f"Participant {known} is unblinded." if known else "Everyone is unblinded."
 
     def overview(self) -> Overview:
-        manifests, register = readable_manifests(self.out), Register(self.out)
+        manifests = readable_manifests(self.out)
         runs = self._runs(manifests)
-        n_excluded = Counter(id_key(run.subject) for run in runs if run.excluded)
-        people = {person.id: person for person in register.people}
-        people |= {each.subject: register.person(each.subject) for each in register.of_kind(Erased)}
         unfinished = [*self._unfinished_studies(manifests), *self._unfinished_sessions(manifests)]
         return Overview(
-            people=[_row(person, n_excluded[id_key(person.id)]) for person in people.values()],
+            people=self._people(runs, simulated=False),
+            rehearsal_people=self._people(runs, simulated=True),
             runs=runs,
             unfinished=sorted(unfinished, key=lambda each: each.started, reverse=True),
         )
+
+    def _people(self, runs: list[PastRun], simulated: bool) -> list[PersonRow]:
+        """Return the people of the real study, or those of its rehearsal with the real refusals."""
+        own = self.records_register(simulated)
+        obeyed = list_obeyed(own, simulated)
+        excluded = (run for run in runs if run.excluded and run.simulated == simulated)
+        n_excluded = Counter(id_key(run.subject) for run in excluded)
+        ids: dict[IdKey, str] = {}
+        for register in obeyed:
+            erased = (entry.subject for entry in register.of_kind(Erased))
+            for subject in (*(person.id for person in register.people), *erased):
+                ids.setdefault(id_key(subject), subject)
+        return [
+            _row(subject, own.person(subject), read_refusals(obeyed, subject), n_excluded[key])
+            for key, subject in ids.items()
+        ]
 
     def runs(self) -> list[dict[str, Any]]:
         return [run.model_dump() for run in self._runs(readable_manifests(self.out))]
@@ -142,15 +206,14 @@ class DataStore:
             write_report([run for each in folders for run in runs_if_any(each)], path)
         return path
 
-    def study_report(self, design: str = "", source: str = "", paper: bool = False) -> Path:
+    def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
         """Of one design, or else of the whole folder."""
         from psybci.studies.decoders import Comparison
         from psybci.studies.report import write_study
         from psybci.studies.table import run_study
 
         name = design and load_design(design).name
-        folder = Register(self.out).for_source(bool(is_simulated(self._options(source)))).root
-        folder = folder if source else self.out
+        folder = self.visits_register(simulated).root
         output = folder / "reports" / unique_label(name) if name else folder
         if paper:
             from psybci.paper.writing import write_paper
@@ -161,9 +224,6 @@ class DataStore:
             return Path(written["report"])
         found = run_study(folder, Comparison(design=name), 1, None, silent)
         return Path(write_study(folder, *found, output, name)["report"])
-
-    def _options(self, source: str) -> RunOptions:
-        return RunOptions(out=self.out, rig=self.forms.rig_path, source=source or None)
 
     def _runs(self, manifests: Mapping[Path, Manifest]) -> list[PastRun]:
         listed = []
@@ -179,9 +239,8 @@ class DataStore:
             model = f"{name}_model.json" if trained else name if manifest.model else None
             listed.append(
                 PastRun(
-                    **manifest.model_dump(
-                        include={"subject", "phase", "started", "ending", "simulated"}
-                    ),
+                    **manifest.model_dump(include={"subject", "phase", "started", "ending"}),
+                    simulated=_is_practice(record, manifest),
                     run=name,
                     protocol="hidden" if blind else manifest.protocol.name,
                     family="" if blind else manifest.family,
@@ -196,9 +255,13 @@ class DataStore:
         return sorted(listed, key=lambda run: (run.started, run.run), reverse=True)
 
     def _unfinished_studies(self, manifests: Mapping[Path, Manifest]) -> Iterator[Unfinished]:
-        register = Register(self.out)
-        people = [*register.people, *(register.for_source(True).people * register.has_real_visits)]
-        begun = [log for p in people for log in p.logs if not (log.complete or log.excluded)]
+        begun = [
+            log
+            for simulated in (False, True)
+            for person in self.visits_register(simulated).people
+            for log in person.logs
+            if log.simulated == simulated and not (log.complete or log.excluded)
+        ]
         for file in (*_files_with("conditions"), *example_names()) if begun else ():
             with contextlib.suppress(PsybciError):
                 name = load_design(file).name
@@ -206,26 +269,29 @@ class DataStore:
                     rigs = [m.rig for m in manifests.values() if m.visit.startswith(f"{log.id} ")]
                     usual = "sim" if log.simulated else self.forms.rig.source or "lsl"
                     source = rigs[-1].source if rigs else usual
-                    study, row = self.study(file, source), (log.subject, log.visit, "begun")
+                    study, row = self.study(file, log.simulated), (log.subject, log.visit, "begun")
                     if row in ((r["subject"], r["visit"], r["state"]) for r in study["schedule"]):
                         yield Unfinished(
                             title=f"participant {log.subject}, visit {log.visit} of {name}",
                             started=log.started,
-                            flickers=study["flickers"] and not log.simulated,
+                            flickers=study["flickers"] and not source.startswith(("sim", "like:")),
                             form=Form(
                                 subject=log.subject,
                                 design=file,
                                 source=source,
                                 display=rigs[-1].display if rigs else "window",
                                 practice=True,
+                                simulated=log.simulated,
                             ),
                         )
 
     def _unfinished_sessions(self, manifests: Mapping[Path, Manifest]) -> Iterator[Unfinished]:
         """Each person's last visit without a design, if its online runs are not all done."""
         own = {path: m for path, m in manifests.items() if m.visit and not m.study}
-        last = {m.subject: m.visit for m in sorted(own.values(), key=lambda m: m.visit)}
-        for subject, visit in last.items():
+        oldest_first = sorted(own.values(), key=lambda m: m.visit)
+        last = {(m.subject, m.simulated): m.visit for m in oldest_first}
+        homes = {each: self.visits_register(each, resuming=True).root for each in (False, True)}
+        for (subject, simulated), visit in last.items():
             runs = {path: m for path, m in own.items() if (m.subject, m.visit) == (subject, visit)}
             folder, first = next(iter(runs.items()))
             done = {
@@ -234,6 +300,8 @@ class DataStore:
             with contextlib.suppress(PsybciError):
                 protocol, name = first.protocol.whole(check_files=False), first.protocol.name
                 if len(done) >= protocol.n_online_runs() or RunRecord(folder).person.withdrawn:
+                    continue
+                if simulated and folder.parents[1] != homes[simulated]:
                     continue
                 files = (f for f in _files_with("paradigm") if _name_in(f) == name)
                 yield Unfinished(
@@ -247,6 +315,7 @@ class DataStore:
                         source=first.rig.source,
                         display=first.rig.display,
                         resume=True,
+                        simulated=simulated,
                     ),
                 )
 
@@ -257,21 +326,32 @@ def _built_in_protocols() -> list[dict[str, Any]]:
     return [{"name": p.name, "summary": p.summary, "flickers": p.flickers} for p in found]
 
 
-def _row(person: Person, n_excluded: int) -> PersonRow:
-    record = person.record
+def tell_where(done: str, simulated: bool) -> str:
+    """Return the words for an action, after those for the study that it changed."""
+    return f"In the {'rehearsal only' if simulated else 'real study'}: {done}"
+
+
+def _is_practice(record: RunRecord, manifest: Manifest) -> bool:
+    """Return whether a run is practice. A released version let real visits take simulated EEG."""
+    return record.log.simulated if record.log else manifest.simulated
+
+
+def _row(subject: str, person: Person, refusals: Participant, n_excluded: int) -> PersonRow:
+    record = person.record.model_copy(update=refusals.model_dump(exclude_defaults=True))
     known = (
         f"{key} {value}" if key in ("age", "consent", "screening") else value
         for key, value in record
         if value not in (None, "")
     )
     return PersonRow(
-        subject=person.id,
+        subject=subject,
         record=", ".join(known),
         consent=record.consent,
         screening=record.screening,
         notes=[] if person.withdrawn else [note.reason for note in person.notes],
         n_excluded=n_excluded,
         erased=person.erased,
+        erasable=person.withdrawn and not person.erased,
     )
 
 

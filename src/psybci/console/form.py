@@ -11,7 +11,8 @@ class Form(BaseModel):
     """The console's form that starts a visit.
 
     With a `design`, it is that participant's next visit, and `protocol` is not used. With
-    `practice`, a simulated participant's questions are answered by the operator.
+    `practice`, a simulated participant's questions are answered by the operator. With `simulated`,
+    it is a rehearsal, and real EEG is refused. Simulated EEG makes it one in any case.
     """
 
     subject: str
@@ -30,6 +31,7 @@ class Form(BaseModel):
     accept_flicker: bool = False
     resume: bool = False
     practice: bool = False
+    simulated: bool = False
 
     def _start(self, out: Path) -> Path | None:
         """A run's model is named from the study's folder, and a lab model as it was typed."""

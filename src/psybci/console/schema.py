@@ -149,7 +149,10 @@ class PastRun(BaseModel):
 
 
 class PersonRow(BaseModel):
-    """One participant in the table of a study."""
+    """One participant in the table of a study or of its rehearsal.
+
+    `erasable` tells that they have withdrawn in this very register, and are not erased yet.
+    """
 
     subject: str
     record: str
@@ -158,6 +161,7 @@ class PersonRow(BaseModel):
     notes: list[str]
     n_excluded: int
     erased: bool
+    erasable: bool
 
 
 class Unfinished(BaseModel):
@@ -170,8 +174,9 @@ class Unfinished(BaseModel):
 
 
 class Overview(BaseModel):
-    """What the study's folder holds."""
+    """What the study's folder holds. `rehearsal_people` are the people as practice has them."""
 
     people: list[PersonRow]
+    rehearsal_people: list[PersonRow]
     runs: list[PastRun]
     unfinished: list[Unfinished]

@@ -18,12 +18,11 @@ from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from psybci.console.data_store import RegisterAction
+from psybci.console.data_store import RegisterAction, tell_where
 from psybci.console.form import Form
 from psybci.console.schema import Field, Overview
 from psybci.console.state import Command, ConsoleState
 from psybci.errors import PsybciError
-from psybci.register.runs import RunRecord
 
 PAGE = Path(__file__).with_name("page")
 MAX_BYTES = 200_000
@@ -35,7 +34,6 @@ _OTHER_TOKEN = (
     "This page is from another start of the console. "
     "Open the address that `psybci console` printed."
 )
-_RULINGS: dict[bool, Any] = {False: "excluded", True: "restored"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; style-src 'self' "
     "'unsafe-inline'; frame-ancestors 'none'",
@@ -55,16 +53,19 @@ class Changes(BaseModel):
 
 
 class Record(BaseModel):
-    """A request to change a participant's record."""
+    """A request to change a participant's record, in the rehearsal or in the real study."""
 
     subject: str
+    simulated: bool
     values: dict[str, Any]
+    reason: str = ""
 
 
 class Exclusion(BaseModel):
-    """A request to exclude or restore a run."""
+    """A request to exclude or restore a run, from the rehearsal or from the real study."""
 
     run: str
+    simulated: bool
     reason: str
     restore: bool = False
 
@@ -153,13 +154,13 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
         return FileResponse(state.report(run))
 
     @app.get("/study")
-    def study_report(design: str = "", source: str = "", paper: bool = False) -> Response:
-        return FileResponse(state.study_report(design, source, paper))
+    def study_report(design: str = "", simulated: bool = False, paper: bool = False) -> Response:
+        return FileResponse(state.study_report(design, simulated, paper))
 
     @app.get("/api/study")
-    def study(design: str, source: str = "") -> dict[str, Any]:
+    def study(design: str, simulated: bool) -> dict[str, Any]:
         with state.quiet():
-            return store.study(design, source)
+            return store.study(design, simulated)
 
     @app.get("/api/overview")
     def overview() -> Overview:
@@ -168,8 +169,10 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
 
     @app.post("/api/participant")
     def participant(given: Record) -> list[Field]:
-        fields = store.participant(given.subject, given.values)
+        fields = store.participant(given.subject, given.simulated, given.values, given.reason)
         if given.values:
+            done = f"The record of participant {given.subject} is saved."
+            state.log("said", tell_where(done, given.simulated))
             state.changed()
         return fields
 
@@ -179,8 +182,7 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
 
     @app.post("/api/exclude")
     def exclude(request: Request, given: Exclusion) -> None:
-        record, kind = RunRecord(store.folder(given.run)), _RULINGS[given.restore]
-        stored(request, lambda: record.add_remark(kind, given.reason))
+        stored(request, lambda: state.log("said", store.rule_on_run(**given.model_dump())))
 
     @app.post("/api/rig")
     def change_rig(request: Request, given: Changes) -> None:
@@ -204,6 +206,7 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
         "state": state.state,
         "verdict": state.verdict,
         "choices": store.choices,
+        "simulated": state.is_simulated,
         "runs": store.runs,
         "settings": store.forms.protocol_fields,
         "rig": store.forms.rig_fields,

@@ -7,7 +7,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field
 
 from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.sources import Source
-from psybci.console.data_store import DataStore
+from psybci.console.data_store import DataStore, tell_where
 from psybci.console.form import Form
 from psybci.console.schema import Item, Message, State, Step, StoredAnswer
 from psybci.console.traces import Traces
@@ -23,11 +23,13 @@ from psybci.console.visit_process import conduct
 from psybci.equipment.children import Child, Parent
 from psybci.equipment.discovery import Discovered, Prompts, find_sources, survey
 from psybci.equipment.monitoring import Monitor, monitoring, resting_feed
+from psybci.equipment.simulation import gives_simulated_eeg
 from psybci.equipment.source_process import Address
 from psybci.errors import PsybciError
 from psybci.io.stored import now_in_words
 from psybci.paradigms.framework.questionnaire import MAX_TEXT, Answer
 from psybci.register.entries import Answered, checked_reason
+from psybci.register.practice import list_obeyed, read_refusals
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.register.visit_log import Response, VisitLog
@@ -46,6 +48,7 @@ class Command(BaseModel):
 
     `on` is what a pause is to be. `visit`, `question` and `page` say what the page was showing, so
     a request that comes late does nothing else. Without them, it is for whatever is there.
+    `simulated` tells that a note between visits is for the rehearsal.
     """
 
     kind: Literal["preview", "pause", "next", "stop", "note", "answer", "reply", "correct"]
@@ -55,6 +58,7 @@ class Command(BaseModel):
     question: str = ""
     page: int | None = None
     subject: str = ""
+    simulated: bool = False
 
 
 class ConsoleState(logging.Handler):
@@ -72,6 +76,8 @@ class ConsoleState(logging.Handler):
         self._follower: threading.Thread | None = None
         self._traces: Traces | None = None
         self._source: Source | None = None
+        # The folder that takes the present visit.
+        self._out = self.store.out
         self._state, self._stopping, self._n_changes = State(), False, 0
         self._verdict: dict[str, Any] | None = None
         self._decided: dict[str, str] = {}
@@ -114,24 +120,42 @@ class ConsoleState(logging.Handler):
             self.refuse_if_active()
             self._state = State(visit=uuid.uuid4().hex, form=form, failed=True, log=self._state.log)
             self._verdict, self._stopping, self._responses = None, False, {}
+            simulated = self.is_simulated(form.source) or form.simulated
+            form = form.model_copy(update={"simulated": simulated})
+            self._out = self.store.visits_register(simulated, form.resume).root
             options = form.options(self.store.out, self.store.forms.rig_path)
+            options = replace(options, out=self._out)
             # The visit's own process gives its warnings.
             with self.quiet():
-                study = StudyVisit(load_design(form.design), options) if form.design else None
-                plans = study.plans if study else [make_plan(form.protocol, options)]
+                study = None
+                if form.design:
+                    study = StudyVisit(load_design(form.design), options, simulated)
+                    plans = study.plans
+                else:
+                    plans = [make_plan(form.protocol, options, simulated=simulated)]
             for plan in plans:
                 require_confirmation(plan)
             self._source = None if plan.virtual else plan.source
             state, state.form = self._state, form.model_copy(update={"subject": plan.subject})
-            state.simulated, state.blind = plan.source.kind == "sim", bool(study and study.blind)
-            self.log(
-                "said", f"Started {form.design or form.protocol} with participant {plan.subject}."
-            )
+            state.simulated, state.blind = simulated, bool(study and study.blind)
+            started = f"Started {form.design or form.protocol} with participant {plan.subject}."
+            self.log("said", tell_where(started, simulated))
             # A board can have only one program at a time.
             self._watch(None)
             self._child, state.failed = Child("visit", conduct, form, options, daemon=False), False
             self._follower = threading.Thread(target=self._follow, args=(self._child,), daemon=True)
             self._follower.start()
+
+    def is_simulated(self, source: str = "") -> bool:
+        """Return whether a visit with this source would be a rehearsal, if it were started now."""
+        chosen = Source.parse(source or self.store.forms.rig.source or "sim")
+        with self._busy:
+            # The traces of our own simulator are on LSL too, and would be taken for the source.
+            own = self._source and self._source.kind in ("sim", "file")
+            if chosen.kind == "lsl" and own and not self._child:
+                self._source = None
+                self._watch(None)
+        return gives_simulated_eeg(chosen)
 
     def command(self, given: Command) -> None:
         """It returns once the visit has done it."""
@@ -205,8 +229,8 @@ class ConsoleState(logging.Handler):
         log, response = self._responses[given.question]
         response = response.model_copy(update={"answer": _parsed(item, given.text)})
         entry = Answered(visit=log.id, response=response, reason="The operator corrected it.")
-        register = Register(self.store.out).for_source(log.simulated)
-        self._answered(item, register.log_visit(log, entry), response)
+        self._answered(item, Register(self._out).log_visit(log, entry), response)
+        self.log("said", tell_where("The answer is changed.", log.simulated))
 
     def _note(self, given: Command) -> None:
         """It is kept with the visit's last run, or else with the participant."""
@@ -219,20 +243,24 @@ class ConsoleState(logging.Handler):
         subject = own if self._child else given.subject or own
         if not subject:
             raise PsybciError("Choose a participant, so that the note has somewhere to go.")
-        if subject == own and state.status.folder:
+        simulated = state.simulated if self._child else given.simulated
+        if subject == own and simulated == state.simulated and state.status.folder:
             RunRecord(Path(state.status.folder)).add_remark("note", text)
         else:
-            Register(self.store.out).note(subject, text)
+            self.store.records_register(simulated).note(subject, text)
         if self._child and state.status.running:
             self._child.tell("note", (text, ""))
-        self.log("note", f"Note on participant {subject}: {text}")
+        self.log("note", tell_where(f"Note on participant {subject}: {text}", simulated))
         self.changed()
 
     def changed(self) -> None:
         """The study's folder has changed. A visit of someone who has withdrawn stops."""
         self._n_changes += 1
         form, child = self._state.form, self._child
-        if child and form and Register(self.store.out).person(form.subject).withdrawn:
+        if not (child and form):
+            return
+        obeyed = list_obeyed(Register(self._out), form.simulated)
+        if read_refusals(obeyed, form.subject).consent == "withdrawn":
             self._stopping, self._state.question = True, None
             child.tell("stop")
 
@@ -251,10 +279,10 @@ class ConsoleState(logging.Handler):
         with self._reporting:
             return self.store.report(run, self.refuse_if_running)
 
-    def study_report(self, design: str = "", source: str = "", paper: bool = False) -> Path:
+    def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
         with self._reporting, self.quiet():
             self.refuse_if_active()
-            return self.store.study_report(design, source, paper)
+            return self.store.study_report(design, simulated, paper)
 
     def shut(self) -> None:
         self._source = None

@@ -40,13 +40,13 @@ def conduct(parent: Parent, form: Form, options: RunOptions) -> None:
     relay = _Relay(parent)
     visit = Visit(relay.progress, relay.tell, relay.ask, relay, operator=Operator(relay.ask))
     if form.design:
-        study = StudyVisit(load_design(form.design), options)
+        study = StudyVisit(load_design(form.design), options, form.simulated)
         study.practice, relay.blind = form.practice, study.blind
         relay.outline(study.outline())
         study.conduct(visit, relay.at_step)
         result = study.to_json()
     else:
-        plan = make_plan(form.protocol, options)
+        plan = make_plan(form.protocol, options, simulated=form.simulated)
         counts = {
             "calibration": plan.phase == "calibration",
             "online": plan.protocol.n_online_runs(),

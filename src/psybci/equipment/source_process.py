@@ -15,6 +15,7 @@ from psybci.acquisition.simulator.stream import SimulatedFeed
 from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import BRIDGE_ID, FILE_ID, SIMULATED_ID
 from psybci.equipment.children import START_S, Child, Parent
+from psybci.equipment.simulation import gives_simulated_eeg
 from psybci.errors import PsybciError
 from psybci.progress import silent
 
@@ -65,15 +66,9 @@ class SourceProcess:
         return address, [Child("source", _serve, self, source_id)]
 
     def new_id(self) -> str:
-        kinds = {"sim": SIMULATED_ID, "brainflow": BRIDGE_ID}
-        kind = kinds.get(self.source.kind, FILE_ID)
-        if self.source.kind == "file" and Path(self.source.name).is_dir():
-            from psybci.runs.manifest import FILE, read_manifest
-
-            if (Path(self.source.name) / FILE).exists() and read_manifest(
-                Path(self.source.name)
-            ).simulated:
-                kind = SIMULATED_ID
+        kind = BRIDGE_ID if self.source.kind == "brainflow" else FILE_ID
+        if gives_simulated_eeg(self.source):
+            kind = SIMULATED_ID
         return f"{kind}-{uuid.uuid4().hex}"
 
     def feed(self) -> Feed:

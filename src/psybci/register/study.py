@@ -72,14 +72,6 @@ class Register:
         """Everyone who has a folder."""
         return [self.person(folders[0].name) for folders in self._folders.values()]
 
-    @functools.cached_property
-    def has_real_visits(self) -> bool:
-        return any(not log.simulated for person in self.people for log in person.logs)
-
-    def for_source(self, simulated: bool) -> "Register":
-        """Once a folder has real visits, rehearsals go in a folder of their own inside it."""
-        return Register(self.root / REHEARSALS) if simulated and self.has_real_visits else self
-
     def of_design(self, kind: type[Kind], design: str, simulated: bool) -> list[Kind]:
         return [
             entry

@@ -48,7 +48,7 @@ class Rig(BaseModel):
 
     @property
     def is_rehearsal(self) -> bool:
-        """A simulator that streams over LSL gives simulated EEG, but is no rehearsal."""
+        """Whether the simulator also gave the key presses, which over LSL it does not."""
         return self.source.startswith(("sim", "like:"))
 
     def aligned(self, marker: Marker) -> Marker:

@@ -18,6 +18,7 @@ from psybci.acquisition.simulator.resampled import Likeness
 from psybci.acquisition.simulator.scalp import Scalp
 from psybci.acquisition.simulator.tasks import known_task
 from psybci.acquisition.sources import Source
+from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.model import Model
 from psybci.calibration.registry import DEFAULT_FAMILY, family_of, general_family
 from psybci.calibration.training import can_skip_calibration
@@ -34,14 +35,16 @@ from psybci.paradigms.framework.timebase import Timebase
 from psybci.paradigms.registry import PARADIGMS
 from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.register.ids import check_subject, plain_id
+from psybci.register.practice import list_obeyed
 from psybci.register.runs import Withdrawn
-from psybci.register.study import REHEARSALS, Register
+from psybci.register.study import Register
 from psybci.runs.folder import Run
 from psybci.runs.manifest import StudyPlace
 from psybci.runs.models import open_model
 from psybci.runs.protocol import Protocol, StoredProtocol, load_protocol
 from psybci.sessions.language import language_for
 from psybci.sessions.options import PathName, RunOptions, as_paths
+from psybci.sessions.practice import choose_folder, choose_source
 from psybci.sessions.recheck import shortened
 from psybci.sessions.resampling import half_for, likeness_for
 from psybci.sessions.text_outlet import Outlet
@@ -64,6 +67,7 @@ class Plan:
 
     `given` are the keys that the user set, and `mismatches` those found while planning.
     `repeats` counts the runs that were discarded, whose order must not come again.
+    A `simulated` run is practice, whichever way its EEG comes.
     In a blind design, `blind_name` stands for the protocol's name, and nothing else may tell it.
     """
 
@@ -91,6 +95,7 @@ class Plan:
     given: tuple[str, ...] = ()
     mismatches: tuple[Mismatch, ...] = ()
     blind_name: str = ""
+    simulated: bool = False
 
     @property
     def phase(self) -> Phase:
@@ -109,9 +114,8 @@ class Plan:
 
     def check_participant(self) -> None:
         """By the register as it is now. A rehearsal obeys the real study's too."""
-        out = self.out.resolve()
-        for root in (out, out.parent) if out.name == REHEARSALS else (out,):
-            if (person := Register(root).person(self.subject)).withdrawn:
+        for register in list_obeyed(Register(self.out), self.simulated):
+            if (person := register.person(self.subject)).withdrawn:
                 raise Withdrawn(person.id)
             if person.record.screening == "failed" and may_provoke(self.protocol):
                 raise PsybciError(
@@ -119,6 +123,19 @@ class Plan:
                     f"{'this visit' if self.blind_name else self.protocol.name} flashes or "
                     "flickers. Choose another protocol."
                 )
+
+    def check_stream(self, layout: EegLayout) -> None:
+        """Refuse a stream that has come since planning, if it would mix practice and real data."""
+        if layout.simulated and not self.simulated:
+            raise PsybciError(
+                f"The stream {layout.stream!r} is simulated, and this was begun as real. Start "
+                "again, to make it a rehearsal, or connect the amplifier."
+            )
+        if self.simulated and not layout.simulated:
+            raise PsybciError(
+                f"The stream {layout.stream!r} is real EEG, and this was begun as a rehearsal. "
+                "Start again, to make it real."
+            )
 
     def confirmed(self, how: str) -> Self:
         return replace(self, flicker_confirmation=f"{how} at {now_in_words()}")
@@ -146,7 +163,7 @@ class Plan:
             return None
         folder = Register(self.out).person(self.subject).folder
         # What a simulated participant writes is not this person's.
-        folder = folder / "simulated" if self.source.kind == "sim" else folder
+        folder = folder / "simulated" if self.simulated else folder
         folder.mkdir(parents=True, exist_ok=True)
         return Outlet(folder, learns, send_to, self.display == "window")
 
@@ -199,8 +216,15 @@ def display_named(name: str) -> str:
     return name.lower()
 
 
-def make_plan(protocol: PathName, options: RunOptions, single_run: bool = False) -> Plan:
-    """Check what the user gave. A text is for the online run, unless a `single_run` calibrates."""
+def make_plan(
+    protocol: PathName, options: RunOptions, single_run: bool = False, simulated: bool | None = None
+) -> Plan:
+    """Check what the user gave. A text is for the online run, unless a `single_run` calibrates.
+
+    A caller that gives `simulated` has chosen the folder too, as `choose_folder` does.
+    """
+    if simulated is None:
+        options, simulated = choose_folder(options)
     seed, overrides = options.seed, options.overrides()
     model, uncalibrated = options.model, options.no_calibration
     check_subject(options.subject)
@@ -212,7 +236,7 @@ def make_plan(protocol: PathName, options: RunOptions, single_run: bool = False)
     if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
         raise PsybciError(f"The seed is {seed!r}. Give a whole number from 0 up.")
     equipment = load_rig(Path(options.rig) if options.rig else None)
-    parsed = Source.parse(options.source or equipment.source or "sim")
+    parsed = choose_source(options)
     text_phase = "calibration" if single_run and not (model or uncalibrated) else "online"
     text = options.given_text()
     loaded = load_protocol(str(protocol), overrides, text, text_phase, equipment)
@@ -274,6 +298,7 @@ def make_plan(protocol: PathName, options: RunOptions, single_run: bool = False)
         display,
         seed,
         Path(options.out),
+        simulated=simulated,
         uncalibrated=uncalibrated,
         start=start,
         likeness=likeness,

@@ -90,6 +90,7 @@ def _perform(
             link = VirtualLink(plan) if plan.virtual or plan.previewing else LiveLink(plan, worker)
             stack.callback(windows.keep_alive_during, link.close)
             layout = windows.keep_alive_during(link.connect)
+            plan.check_stream(layout)
             remote.source_down("")
             if plan.uncalibrated and not plan.model:
                 where = f"The stream {layout.stream!r}"

@@ -185,6 +185,7 @@ class Visit:
                 quality, layout = self._when_source_is_up(plan, look) if waits else look()
             except Stopped:
                 return False
+            plan.check_stream(layout)
             faults = quality.faults()
             self.tell(layout.in_words())
         for finding in examine(

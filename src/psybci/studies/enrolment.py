@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from psybci.errors import PsybciError
+from psybci.errors import PsybciError, log_warnings
 from psybci.register.entries import (
     Allocation,
     Enrolled,
@@ -20,7 +20,9 @@ from psybci.register.entries import (
     checked_reason,
 )
 from psybci.register.ids import IdKey, check_subject, id_key, plain_id
+from psybci.register.participant import Participant
 from psybci.register.person import has_data
+from psybci.register.practice import find_practice, list_obeyed, read_refusals
 from psybci.register.study import Register
 from psybci.register.visit_log import VisitLog
 from psybci.studies.concealment import deal_places
@@ -41,18 +43,32 @@ class Enrolment:
         self.design, self.register, self.simulated = design, register, simulated
         self._stored = register.allocations(design.name, simulated)
         self.replaced = register.replacements(design.name, simulated)
+        self._obeyed = list_obeyed(register, simulated)
         drawn = register.of_design(SecretDrawn, design.name, simulated)
         self.n_secrets = len(drawn)
         self._secret = drawn[0].secret if drawn else secret or secrets.token_hex(32)
 
     @classmethod
     def open(cls, design: Design, out: Path, simulated: bool | None) -> "Enrolment":
-        """With None, the rehearsal is meant only if the folder has that and nothing else."""
-        register = Register(out)
-        if simulated is None:
-            logs = [log for person in register.people for log in person.logs]
-            simulated = bool(logs) and all(log.simulated for log in logs)
-        return cls(design, register.for_source(simulated), simulated)
+        """With None, the rehearsal is meant only if it has begun, and the real study has not."""
+        real = cls(design, Register(out), False)
+        if simulated is False or (simulated is None and real.has_begun):
+            return real
+        rehearsal = cls(design, find_practice(real.register), True)
+        if simulated:
+            return rehearsal
+        if not rehearsal.has_begun:
+            return real
+        log_warnings([f"The real study has not begun, so this is the rehearsal of {design.name}."])
+        return rehearsal
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self._stored or self.logs)
+
+    def refusals(self, subject: str) -> Participant:
+        """Return a withdrawal or a failed screening. A rehearsal obeys the real study's too."""
+        return read_refusals(self._obeyed, subject)
 
     def reread(self) -> "Enrolment":
         """Return the enrolment as the register has it now."""
@@ -129,12 +145,12 @@ class Enrolment:
             if successor := now.replaced.get(id_key(subject)):
                 raise PsybciError(f"Participant {old.subject} has been replaced by {successor}.")
             finished = now._has_finished(now.visits.get(id_key(subject), {}))
-            if finished and not register.person(subject).withdrawn:
+            if finished and now.refusals(subject).consent != "withdrawn":
                 raise PsybciError(
                     f"Participant {old.subject} has done every visit, and is no drop-out. Repeat "
                     "a visit that must not count, or add the new participant to the design."
                 )
-            if key in now._stored or key in now.visits or register.person(by).withdrawn:
+            if key in now._stored or key in now.visits or now.refusals(by).consent == "withdrawn":
                 raise PsybciError(
                     f"Participant {by} has a place of their own, or has withdrawn. Give a new id."
                 )
@@ -174,7 +190,7 @@ class Enrolment:
         return {"design": self.design.name, "simulated": self.simulated}
 
     def _check_begun(self) -> None:
-        if not (self._stored or self.logs):
+        if not self.has_begun:
             raise PsybciError(
                 f"{self.register.root} has no visit of {self.design.name}. Give the study's --out."
             )

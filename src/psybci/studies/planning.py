@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
@@ -24,7 +24,6 @@ from psybci.paradigms.registry import PARADIGMS
 from psybci.register.entries import Allocation
 from psybci.register.ids import id_key
 from psybci.register.participant import Participant
-from psybci.register.study import Register
 from psybci.register.visit_log import Step
 from psybci.runs.models import open_model
 from psybci.runs.protocol import Protocol, load_protocol, protocol_kind
@@ -144,19 +143,28 @@ def protocols_of(design: Design, options: RunOptions) -> dict[str, dict[str, Pro
     }
 
 
-def is_simulated(options: RunOptions) -> bool | None:
-    """None if neither the options nor the rig name a source."""
+def _open_study(design: Design, options: RunOptions) -> Enrolment:
+    """Return the real study or its rehearsal, by the source of the options or of the rig.
+
+    With no source, the rehearsal is meant only if the folder itself has that and no real places.
+    """
+    out = Path(options.out)
     source = options.source or load_rig(Path(options.rig) if options.rig else None).source
-    return Source.parse(source).kind == "sim" if source else None
+    if source:
+        return Enrolment.open(design, out, Source.parse(source).kind == "sim")
+    real, rehearsal = Enrolment.open(design, out, False), Enrolment.open(design, out, True)
+    in_place = rehearsal.register.root == real.register.root
+    return rehearsal if in_place and rehearsal.logs and not real.has_begun else real
 
 
-def plan_study(design: Design, options: RunOptions, unblind: bool = False) -> dict[str, Any]:
-    """The keys are listed in docs/json.md."""
+def plan_study(
+    design: Design, options: RunOptions, unblind: bool = False, study: Enrolment | None = None
+) -> dict[str, Any]:
+    """Return the schedule, with the keys in docs/json.md. By default the options choose `study`."""
     protocols = protocols_of(design, options)
-    study = Enrolment.open(design, Path(options.out), is_simulated(options))
+    study = study or _open_study(design, options)
     if unblind and study.blind:
         study = study.note_shown()
-    real = Register(Path(options.out))
     provoking = {
         group
         for group, own in protocols.items()
@@ -173,8 +181,8 @@ def plan_study(design: Design, options: RunOptions, unblind: bool = False) -> di
         hidden = study.is_blind(place.subject) and not unblind
         # What is shown of a blinded person holds for every group.
         groups = list(protocols) if hidden else [place.group]
-        records = [each.person(place.subject).record for each in (real, study.register)]
-        stopped = _obstacle(records, key in study.replaced, not provoking.isdisjoint(groups))
+        refusals = study.refusals(place.subject)
+        stopped = _obstacle(refusals, key in study.replaced, not provoking.isdisjoint(groups))
         for visit in range(1, design.visits + 1):
             log, names = study.visits.get(key, {}).get(visit), conditions_of(design, place, visit)
             if log:
@@ -209,14 +217,13 @@ def plan_study(design: Design, options: RunOptions, unblind: bool = False) -> di
     }
 
 
-def _obstacle(records: Sequence[Participant], replaced: bool, provoking: bool) -> str:
+def _obstacle(record: Participant, replaced: bool, provoking: bool) -> str:
     """Why a person makes no more visits, if they do not."""
-    if any(record.consent == "withdrawn" for record in records):
+    if record.consent == "withdrawn":
         return "withdrawn"
     if replaced:
         return "replaced"
-    failed = any(record.screening == "failed" for record in records)
-    return "failed screening" if failed and provoking else ""
+    return "failed screening" if record.screening == "failed" and provoking else ""
 
 
 def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:

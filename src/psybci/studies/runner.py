@@ -15,6 +15,7 @@ from psybci.progress import Progress, silent
 from psybci.register.entries import Answered, DesignChanged, StepDone, VisitEntry
 from psybci.register.ids import id_key
 from psybci.register.runs import RunRecord
+from psybci.register.study import Register
 from psybci.register.visit_log import Response, Step, VisitLog
 from psybci.runs.folder import readable_manifests, runs_if_any
 from psybci.runs.manifest import Manifest, StudyPlace
@@ -22,6 +23,7 @@ from psybci.runs.models import latest_model, open_model
 from psybci.sessions.frame_loop import NO_OPERATOR
 from psybci.sessions.options import SUBJECT, RunOptions
 from psybci.sessions.plan import Plan, make_plan
+from psybci.sessions.practice import choose_folder, choose_source
 from psybci.sessions.questionnaires import ask_participant, simulated_answer
 from psybci.sessions.questions import GO_ON, REPEAT, STOP, Operator, Stopped
 from psybci.sessions.resuming import load_progress
@@ -34,7 +36,6 @@ from psybci.studies.enrolment import Enrolment
 from psybci.studies.planning import (
     OPEN,
     ConditionOptions,
-    is_simulated,
     plan_study,
     protocols_of,
     step_seconds,
@@ -43,12 +44,17 @@ from psybci.studies.schedule import conditions_of, model_source, seeded_rng, sho
 
 
 class StudyVisit:
-    """One participant's visit of a design. Nothing is stored until it is conducted."""
+    """One participant's visit of a design. Nothing is stored until it is conducted.
 
-    def __init__(self, design: Design, options: RunOptions) -> None:
+    A caller that gives `simulated` has chosen the folder too, as `choose_folder` does.
+    """
+
+    def __init__(self, design: Design, options: RunOptions, simulated: bool | None = None) -> None:
         if options.subject == SUBJECT and SUBJECT not in design.participants:
             raise PsybciError("Give --subject. `psybci plan` shows the ids, and who is next.")
-        study = Enrolment.open(design, Path(options.out), is_simulated(options) is not False)
+        if simulated is None:
+            options, simulated = choose_folder(options)
+        study = Enrolment(design, Register(Path(options.out)), simulated)
         self._design, self._study, self._place = design, study, study.place_of(options.subject)
         self._protocols = protocols_of(design, options)
         self.blind = study.is_blind(self._place.subject)
@@ -56,7 +62,7 @@ class StudyVisit:
         # A blinded person's refusals, warnings and questions are those of every group.
         self._plans = {
             (group, name): replace(
-                make_plan(*ConditionOptions(design, group, options).of(name)),
+                make_plan(*ConditionOptions(design, group, options).of(name), simulated=simulated),
                 blind_name="blind" if self.blind else "",
             )
             for group in (self._protocols if self.blind else [self._place.group])
@@ -393,13 +399,14 @@ def _needed(design: Design, group: str) -> Iterator[str]:
 def rehearse(design: Design, options: RunOptions, progress: Progress) -> list[dict[str, Any]]:
     """Every visit that is left, with simulated participants in virtual time."""
     options = replace(options, source=options.source or "sim", display="none")
-    if not is_simulated(options):
+    if choose_source(options).kind != "sim":
         raise PsybciError("Only the simulator can rehearse a whole study. Give --source sim.")
+    options, _ = choose_folder(options)
     left = [row for row in plan_study(design, options)["schedule"] if row["state"] in OPEN]
     done = list[dict[str, Any]]()
     for row in left:
         progress("Rehearsing visits", len(done), len(left))
-        visit = StudyVisit(design, replace(options, subject=row["subject"]))
+        visit = StudyVisit(design, replace(options, subject=row["subject"]), simulated=True)
         visit.reports = False
         visit.conduct(Visit(silent, lambda text: None))
         done.append(visit.to_json())

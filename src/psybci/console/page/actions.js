@@ -1,6 +1,6 @@
 // What each of the view's actions does. One that stores something is done only once the server says so.
 import { call } from "./server.js";
-import { NO_CALIBRATION } from "./view-form.js";
+import { NO_CALIBRATION, isSimulated, peopleOf } from "./view-form.js";
 import { answersOf } from "./view-visit.js";
 /** @import { Action, Dialog, Field, Model } from "./model" */
 /** @typedef {(path: string, body: object) => Promise<any>} Post */
@@ -12,6 +12,11 @@ const REASON = field("reason", "The register keeps it, with the time.");
 /** @param {Model} model @param {string} title @param {string} notes @param {Field[]} fields @param {Dialog["buttons"]} buttons */
 function open(model, title, notes, fields, ...buttons) {
   model.dialog = { title, notes, fields, buttons, error: "", values: Object.fromEntries(fields.map((each) => [each.name, each.text])) };
+}
+
+/** Have the open dialog say which of the two it changes. @param {Model} model @param {boolean} simulated */
+function nameStudy({ dialog }, simulated) {
+  if (dialog) dialog.simulated = simulated;
 }
 
 /** The fields that differ from their `text` or their `usual`, as --set takes them. @param {Model} model @param {"text" | "usual"} from */
@@ -33,11 +38,12 @@ export const actions = {
   close: (model) => { model.dialog = null; },
   showAllRuns: (model) => { model.draft.all_runs = true; },
 
-  async start({ draft }, _, post) {
+  async start(page, _, post) {
+    const { draft } = page, simulated = isSimulated(page);
     if (!draft.subject.trim()) throw new Error("Give the participant's id first.");
     const { subject, design, source, display, accept_flicker, practice, protocol, model, text, undo, earlier, start_from, recheck } = draft, none = model === NO_CALIBRATION;
     const single = { protocol, text, undo, earlier, start_from, recheck, model: none ? "" : model, no_calibration: none, settings: draft.settings[protocol] ?? "" };
-    await post("start", { subject, design, source, display, accept_flicker, practice, ...(design ? {} : single) });
+    await post("start", { subject, design, source, display, accept_flicker, practice, simulated, ...(design ? {} : single) });
     draft.accept_flicker = false;
   },
   async resume(model, { form }, post) {
@@ -46,9 +52,9 @@ export const actions = {
     Object.assign(model.draft, { design: form.design, source: form.source, display: form.display }, form.protocol && { protocol: form.protocol });
   },
   command: (model, action, post) => post("command", { ...action, visit: model.state?.visit }),
-  async note({ draft }, { subject }, post) {
+  async note({ draft }, { subject, simulated }, post) {
     const text = draft.note;
-    await post("command", { kind: "note", text, subject });
+    await post("command", { kind: "note", text, subject, simulated });
     if (draft.note === text) draft.note = "";
   },
 
@@ -58,39 +64,45 @@ export const actions = {
     const options = [["", "Skip the question"], ...answersOf(item)];
     const choice = { kind: "choice", choices: options.map(([value]) => value), value: { labels: options.map(([, label]) => label) } };
     open(model, "Change an answer", item.text, [field("answer", "", item.kind === "text" ? {} : choice)], { label: "Save", action: { do: "correct", question: key } });
+    nameStudy(model, Boolean(model.state?.simulated));
   },
   async correct(model, { question }, post) {
     await post("command", { kind: "correct", question, text: model.dialog?.values.answer, visit: model.state?.visit });
     model.dialog = null;
   },
 
-  async openRecord(model, { subject }) {
+  async openRecord(model, { subject, simulated }) {
     if (!subject.trim()) throw new Error("Give the participant's id first.");
-    const notes = model.overview?.people.find((each) => each.subject === subject)?.notes.map((text) => `Note: ${text}`) ?? [];
-    const fields = await call("participant", { subject, values: {} });
-    open(model, `Participant ${subject}`, ["Keep names and dates of birth elsewhere.", ...notes].join("\n"), fields, { label: "Save", action: { do: "saveRecord", subject } });
+    const notes = peopleOf(model, simulated).find((each) => each.subject === subject)?.notes.map((text) => `Note: ${text}`) ?? [];
+    const reason = field("reason", "Why the record changes. It is needed to undo a withdrawal.");
+    const fields = [...await call("participant", { subject, simulated, values: {} }), reason];
+    open(model, `Participant ${subject}`, ["Keep names and dates of birth elsewhere.", ...notes].join("\n"), fields, { label: "Save", action: { do: "saveRecord", subject, simulated } });
+    nameStudy(model, simulated);
   },
-  async saveRecord(model, { subject }, post) {
+  async saveRecord(model, { subject, simulated }, post) {
     if (!model.dialog) return;
-    const { fields, values } = model.dialog, changed = fields.filter((each) => values[each.name] !== each.text);
-    await post("participant", { subject, values: Object.fromEntries(changed.map((each) => [each.name, values[each.name] || (each.kind === "whole" ? null : "")])) });
+    const { fields, values } = model.dialog, changed = fields.filter((each) => each.name !== "reason" && values[each.name] !== each.text);
+    await post("participant", { subject, simulated, reason: values.reason, values: Object.fromEntries(changed.map((each) => [each.name, values[each.name] || (each.kind === "whole" ? null : "")])) });
     model.dialog = null;
   },
 
-  openExclusion(model, { run, restore }) {
+  openExclusion(model, { run, restore, simulated }) {
     const title = restore ? "Count this run again" : "Exclude this run";
-    open(model, title, `${run}. Nothing is deleted.`, [REASON], { label: "Save", action: { do: "store", path: "exclude", run, restore } });
+    open(model, title, `${run}. Nothing is deleted.`, [REASON], { label: "Save", action: { do: "store", path: "exclude", run, restore, simulated } });
+    nameStudy(model, simulated);
   },
-  openRegister(model, { action, subject = "", run = "" }) {
-    const confirm = field("confirm", `Type ${subject || "all"}.`), { design, source } = model.draft;
+  openRegister(model, { action, simulated, subject = "", run = "" }) {
+    const confirm = field("confirm", `Type ${subject || "all"}.`), { design } = model.draft;
+    const place = model.study?.blind ? "Someone new takes over, with a new draw unless they never came." : "Someone new gets their group and orders.";
     /** @type {Record<string, [string, string, Field[]]>} */
     const forms = {
-      replace: [`Replace participant ${subject}`, "Someone new gets their group and orders. Their runs so far still count.", [field("by", "The new participant's id."), REASON]],
+      replace: [`Replace participant ${subject}`, `${place} Their runs so far still count.`, [field("by", "The new participant's id."), REASON]],
       unblind: [subject ? `Unblind participant ${subject}` : "Unblind everyone", "This cannot be undone, and the study's report will say so.", [REASON, confirm]],
       erase: [`Erase participant ${subject}`, "All of their runs, models and answers are deleted for good.", [REASON, confirm]],
       repeat: ["Repeat this run", `${run} is excluded, and the participant's next visit does it again.`, [REASON, field("whole_visit", "Exclude and repeat all of its visit.", { kind: "flag", text: "false", usual: "false" })]],
     };
-    open(model, ...forms[action], { label: forms[action][0].split(" ")[0], action: { do: "store", path: "register", action, subject, run, design, source } });
+    open(model, ...forms[action], { label: forms[action][0].split(" ")[0], action: { do: "store", path: "register", action, subject, run, design, simulated } });
+    nameStudy(model, simulated);
   },
   async store(model, action, post) {
     await post(action.path, { ...action, ...model.dialog?.values });

@@ -12,7 +12,7 @@ const POLL_MS = 330, SILENCE_MS = 8000;
 const kept = JSON.parse(sessionStorage.getItem("typed") ?? "{}");
 /** @type {Model} */
 const model = {
-  token, state: null, choices: null, overview: null, study: null, verdict: null, sources: [], lost: "", error: "", problem: "",
+  token, state: null, choices: null, overview: null, study: null, simulatedSource: null, verdict: null, sources: [], lost: "", error: "", problem: "",
   dialog: kept.dialog ?? null,
   draft: {
     design: "", subject: "", protocol: "p300-rowcol", model: "", text: "", start_from: "", recheck: false, undo: "", earlier: [], source: "", display: "window", practice: true,
@@ -47,7 +47,10 @@ async function list() {
     if (isFirst) draft.design = choices.designs[0] ?? "";
     isFirst = false;
     Object.assign(model, { choices, overview });
-    const study = draft.design ? await call(`study?${new URLSearchParams({ design: draft.design, source: draft.source })}`) : null;
+    const { source } = draft, simulated = await call(`simulated?${new URLSearchParams({ source })}`);
+    if (number !== nListings) return;
+    model.simulatedSource = simulated ? source : null;
+    const study = draft.design ? await call(`study?${new URLSearchParams({ design: draft.design, simulated })}`) : null;
     if (number !== nListings) return;
     Object.assign(model, { study, problem: "" });
     if (wantsNext && study?.next) choose(model, study.next.subject);

@@ -22,6 +22,8 @@ export interface Verdict {
 }
 export interface Dialog {
   title: string; notes: string; fields: Field[]; values: Record<string, string>; error: string;
+  /** Whether it changes the rehearsal or the real study, if it changes either. */
+  simulated?: boolean;
   /** The first is the one that Enter presses. */
   buttons: Array<{ label: string; action: Action; id?: string }>;
 }
@@ -29,6 +31,8 @@ export interface Model {
   token: string; state: State | null; choices: Choices | null; overview: Overview | null; study: Study | null;
   /** `of` names the visit and the verdict that it belongs to. */
   verdict: { of: string; value: Verdict } | null;
+  /** The source that was last listed, if the server found its EEG to be simulated. */
+  simulatedSource: string | null;
   draft: Draft; dialog: Dialog | null; sources: string[];
   /** Why the server does not answer, and the last error of an action and of reading the files. */
   lost: string; error: string; problem: string;

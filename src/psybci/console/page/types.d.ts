@@ -34,6 +34,7 @@ export interface Form {
   accept_flicker: boolean;
   resume: boolean;
   practice: boolean;
+  simulated: boolean;
 }
 export interface Item {
   key: string;
@@ -51,6 +52,7 @@ export interface Message {
 }
 export interface Overview {
   people: Array<PersonRow>;
+  rehearsal_people: Array<PersonRow>;
   runs: Array<PastRun>;
   unfinished: Array<Unfinished>;
 }
@@ -78,6 +80,7 @@ export interface PersonRow {
   notes: Array<string>;
   n_excluded: number;
   erased: boolean;
+  erasable: boolean;
 }
 export interface State {
   step: "idle" | "refused" | "working" | "running" | "paused" | "no_signal" | "deciding" | "asking" | "stopping" | "finished" | "stopped" | "failed";

@@ -28,7 +28,9 @@ export function dialogView(dialog) {
   const [first, ...others] = dialog.buttons;
   return h("dialog", { id: "dialog", key: dialog.title, "aria-labelledby": "dialog-title" },
     h("form", { id: "dialog-form", action: first.action, novalidate: true },
-      h("h2", { id: "dialog-title" }, dialog.title), h("p", { id: "dialog-notes", class: "muted" }, dialog.notes), h("div", { id: "dialog-body" }, body),
+      h("h2", { id: "dialog-title" }, dialog.title),
+      dialog.simulated !== undefined && h("p", { id: "dialog-study", class: dialog.simulated && "practice" }, dialog.simulated ? "This changes only the rehearsal. The real study stays as it is." : "This changes the real study."),
+      h("p", { id: "dialog-notes", class: "muted" }, dialog.notes), h("div", { id: "dialog-body" }, body),
       h("p", { id: "dialog-error", role: "alert", hidden: !dialog.error }, dialog.error),
       h("div", { class: "row" }, h("button", { id: "save", class: "primary" }, first.label), others.map((each) => button(each.label, each.action, { id: each.id })), button("Cancel", { do: "close" }, { id: "cancel" }))));
 }

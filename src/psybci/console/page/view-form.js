@@ -5,8 +5,14 @@ import { button, h, idKey, link, select, when } from "./nodes.js";
 export const NO_CALIBRATION = "(none)";
 const DISPLAYS = [["window", "Window, locked to the refresh"], ["paced", "Window, paced by the clock"], ["none", "None"]];
 
-/** @param {Model} model */
-export const isSimulated = ({ state, draft }) => Boolean(state?.active ? state.simulated || state.signal?.simulated : /^\s*(sim|$)/i.test(draft.source));
+/** @param {string} source */
+const isSimulator = (source) => /^\s*(sim|like:)/i.test(source);
+
+/** Whether the page shows the rehearsal, and not the real study. @param {Model} model */
+export const isSimulated = ({ state, draft, simulatedSource }) => (state?.active ? state.simulated : isSimulator(draft.source) || draft.source === simulatedSource);
+
+/** The people of the rehearsal, or of the real study. @param {Model} model @param {boolean} simulated */
+export const peopleOf = ({ overview }, simulated) => (simulated ? overview?.rehearsal_people : overview?.people) ?? [];
 
 /** @param {Model} model @param {State} state */
 export function formView(model, state) {
@@ -20,7 +26,7 @@ export function formView(model, state) {
   const list = (/** @type {string} */ id, /** @type {string[]} */ values) => h("datalist", { id }, values.map((value) => h("option", { value })));
 
   const protocol = choices?.protocols.find((each) => each.name === draft.protocol), simulated = isSimulated(model);
-  const person = overview?.people.find((each) => idKey(each.subject) === idKey(draft.subject));
+  const person = peopleOf(model, simulated).find((each) => idKey(each.subject) === idKey(draft.subject));
   const own = overview?.runs.filter((run) => idKey(run.subject) === idKey(draft.subject) && !run.excluded) ?? [];
   const named = (/** @type {PastRun} */ run, value = run.model ?? "") => [value, `${run.protocol}, ${when(run.started)}, ${run.phase}`];
   const models = own.filter((run) => run.model), flickers = draft.design ? study?.flickers : !protocol || protocol.flickers;
@@ -33,7 +39,7 @@ export function formView(model, state) {
     // A participant may withdraw during a visit.
     h("p", { class: "muted" },
       h("span", { id: "record", class: (person?.consent === "withdrawn" || person?.screening === "failed") && "bad" }, person?.record ? `${person.record}. ` : "Nothing is on record. "),
-      link("Edit the record", { do: "openRecord", subject: draft.subject }, { id: "open-record" })),
+      link(simulated ? "Edit the practice record" : "Edit the record", { do: "openRecord", subject: draft.subject, simulated }, { id: "open-record" })),
     h("fieldset", { disabled: state.active },
       !draft.design && h("div", { id: "single" },
         field("Protocol", typed("protocol", { list: "protocols" })),
@@ -51,7 +57,7 @@ export function formView(model, state) {
       field("Source", typed("source", { list: "sources" })),
       field("Display", select(bound("display"), DISPLAYS)),
       simulated && draft.design && tick("practice", "Practise: I answer the questionnaires. Otherwise they get random answers."),
-      !simulated && flickers && tick("accept_flicker", "Flicker can provoke seizures. The participant has been screened for photosensitivity, and agrees."),
+      !isSimulator(draft.source || choices?.source || "") && flickers && tick("accept_flicker", "Flicker can provoke seizures. The participant has been screened for photosensitivity, and agrees."),
       h("div", { class: "row buttons" }, h("button", { id: "start", class: "primary" }, "Start"), button("Check signal", { do: "command", kind: "preview", text: draft.source }, { id: "preview" }))),
     list("subjects", overview?.people.map((each) => each.subject) ?? []),
     list("protocols", choices?.protocols.map((each) => each.name) ?? []),

@@ -1,5 +1,6 @@
 // The cards that follow a visit: what to do next, the run, its result, the signal and the messages.
 import { button, card, h, idKey, link, row, select, when } from "./nodes.js";
+import { isSimulated } from "./view-form.js";
 /** @import { Child, Item, Model, State, Status } from "./model" */
 
 export const BANK = 16;
@@ -41,7 +42,7 @@ export function nextView({ draft, overview }, state) {
   if (!visit) return failure && due("failed", state.visit, "The visit failed", failure);
   const others = unfinished.filter((each) => each !== visit).map((each) => each.form.subject);
   return due("unfinished", visit.title, "A visit is unfinished", failure,
-    h("p", {}, `The visit of ${visit.title} began at ${when(visit.started)}, with the source ${visit.form.source}.`,
+    h("p", {}, `The ${visit.form.simulated ? "rehearsal" : "real visit"} of ${visit.title} began at ${when(visit.started)}, with the source ${visit.form.source}.`,
       others.length > 0 && ` To resume another, choose its participant: ${[...new Set(others)].join(", ")}.`),
     visit.flickers && h("label", { class: "tick" }, h("input", { type: "checkbox", bind: ["draft", "resume_flicker"], checked: draft.resume_flicker }), "The participant has been screened for photosensitivity, and agrees to flicker."),
     button("Resume", { do: "resume", form: { ...visit.form, accept_flicker: draft.resume_flicker } }, { id: "resume", class: "primary" }));
@@ -116,11 +117,12 @@ export function signalView({ draft, lost }, { signal, active, status }) {
 }
 
 /** @param {Model} model @param {State} state */
-export function logView({ draft }, state) {
+export function logView(model, state) {
+  const { draft } = model, simulated = isSimulated(model);
   const subject = state.active ? state.form?.subject : draft.subject;
   return card("messages", "Messages and notes",
-    h("form", { class: "row", action: { do: "note", subject } },
-      h("input", { id: "note", bind: ["draft", "note"], value: draft.note, maxlength: 2000, autocomplete: "off", "aria-label": "Note", placeholder: subject ? `A note on participant ${subject}` : "A note" }),
+    h("form", { class: "row", action: { do: "note", subject, simulated } },
+      h("input", { id: "note", bind: ["draft", "note"], value: draft.note, maxlength: 2000, autocomplete: "off", "aria-label": "Note", placeholder: `A ${simulated ? "practice " : ""}note${subject ? ` on participant ${subject}` : ""}` }),
       h("button", { id: "add", disabled: !draft.note.trim() }, "Add note")),
     h("div", { id: "log", tabindex: state.log.length > 5 ? 0 : false }, state.log.map((line) => h("pre", { class: line.kind }, h("time", {}, line.time.slice(11, 19)), " ", line.text)).reverse()));
 }

@@ -25,7 +25,7 @@ export function view(model) {
         h("span", { id: "headline", role: "status" }, lost ? "No connection" : state ? headline(state) : "Connecting"),
         h("span", { id: "left" }, !lost && state?.active && minutes > 0 && `about ${minutes} min left`)),
       h("p", { id: "lost", role: "alert", hidden: !lost }, lost && `${lost} What you see here is out of date.`),
-      h("p", { id: "simulated", hidden: !isSimulated(model) }, "The source is the simulator. Nobody's EEG is shown or recorded, and no participant's visit is used up."),
+      h("p", { id: "simulated", hidden: !isSimulated(model) }, "The EEG is simulated, so this is a rehearsal. No real participant's visit, record or run is changed."),
       h("p", { id: "error", role: "alert", hidden: !(model.error || model.problem) || Boolean(lost) }, model.error || model.problem)),
     state && h("main", { inert: Boolean(lost) },
       formView(model, state),

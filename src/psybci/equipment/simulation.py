@@ -1,0 +1,27 @@
+"""Whether a source's EEG is simulated, before anything has connected to it."""
+
+from pathlib import Path
+
+import pylsl
+
+from psybci.acquisition.headers import Header
+from psybci.acquisition.rig.profiles import carries_eeg
+from psybci.acquisition.sources import Source
+from psybci.acquisition.streams.layout import SIMULATED_ID
+
+LOOK_S = 1.0
+
+
+def gives_simulated_eeg(source: Source) -> bool:
+    """Return whether it is the simulator, a simulated run, or either one on LSL right now."""
+    if source.kind == "lsl":
+        headers = [Header.from_xml(stream.as_xml()) for stream in pylsl.resolve_streams(LOOK_S)]
+        meant = [each for each in headers if carries_eeg(each) and source.name in ("", each.name)]
+        return bool(meant) and all(each.source_id.startswith(SIMULATED_ID) for each in meant)
+    if source.kind == "file" and Path(source.name).is_dir():
+        # A source's own process should not pay for this import.
+        from psybci.runs.manifest import FILE, read_manifest
+
+        folder = Path(source.name)
+        return (folder / FILE).exists() and read_manifest(folder).simulated
+    return source.kind == "sim"

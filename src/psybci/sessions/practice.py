@@ -1,0 +1,32 @@
+"""Deciding whether a run is practice, and with that the folder that takes it."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from psybci.acquisition.rig.settings import load_rig
+from psybci.acquisition.sources import Source
+from psybci.equipment.simulation import gives_simulated_eeg
+from psybci.register.practice import find_practice
+from psybci.register.study import Register
+from psybci.sessions.options import RunOptions
+
+log = logging.getLogger(__name__)
+
+
+def choose_source(options: RunOptions) -> Source:
+    """Return the options' source, or else the rig's, or else the simulator."""
+    rig = load_rig(Path(options.rig) if options.rig else None)
+    return Source.parse(options.source or rig.source or "sim")
+
+
+def choose_folder(options: RunOptions) -> tuple[RunOptions, bool]:
+    """Return the options with the folder that takes their runs, and whether those are practice."""
+    source = choose_source(options)
+    if not gives_simulated_eeg(source):
+        return options, False
+    register = Register(Path(options.out))
+    folder = find_practice(register).root
+    if source.kind == "lsl" or folder != register.root:
+        log.warning("The EEG is simulated, so this is a rehearsal. It is stored in %s.", folder)
+    return options if folder == register.root else replace(options, out=folder), True
