@@ -137,7 +137,7 @@ class Register:
                 undoes_withdrawal = person.withdrawn and "consent" in changed
                 if undoes_withdrawal and not (person.erased or reason.strip()):
                     raise PsybciError(
-                        f"Participant {person.id} has withdrawn consent. To undo that, give a "
+                        f"Participant {person.id} has withdrawn. To undo that, give a "
                         "reason, which the register keeps."
                     )
                 why = reason and checked_reason(reason)
