@@ -172,6 +172,6 @@ def test_a_schedule_reads_each_persons_file_once(tmp_path, monkeypatch):
     study = Study(tmp_path, participants=60)
     for number in range(1, 61):
         api.participant(str(number), out=study.out, age=20)
-    moved, reads, read = study.out.rename(tmp_path / "moved"), [], journal.read_text
-    monkeypatch.setattr(journal, "read_text", lambda *given: reads.append(given) or read(*given))
+    moved, reads, read = study.out.rename(tmp_path / "moved"), [], journal.read_bytes
+    monkeypatch.setattr(journal, "read_bytes", lambda *given: reads.append(given) or read(*given))
     assert len(api.plan(study.design, out=moved)["schedule"]) == len(reads) == 60
