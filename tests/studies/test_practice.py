@@ -129,13 +129,12 @@ def test_the_simulator_over_lsl_is_practice_even_if_it_comes_late(tmp_path):
     before = real_files(study.out)
     given = {"source": "lsl:psybci-sim", "accept_flicker": True, "display": "none"}
     options = RunOptions(subject="01", out=study.out, **given)
-    brief = {"calibration.text": "ab", "calibration.repetitions": 1}
     early = StudyVisit(load_design(study.design), options)
     with simulator_on_lsl():
         with pytest.raises(PsybciError, match="is simulated, and this was begun as real"):
             early.conduct(Visit(lambda *_: None, print))
         with pytest.raises(Killed):
-            study.visit("01", progress=kill_at("Calibration run", 1), settings=brief, **given)
+            study.visit("01", progress=kill_at("Calibration run", 0), **given)
     assert real_files(study.out) == before
     assert (study.states(source="lsl")[0], study.states(source="sim")[0]) == ("to do", "begun")
 
