@@ -7,6 +7,7 @@ from typing import Any
 from psybci.acquisition.files.base import Contents
 from psybci.acquisition.streams.run_setup import RunSetup
 from psybci.data.events import Marker, with_endings
+from psybci.data.marker_data import MarkerData
 from psybci.data.provenance import Provenance
 
 
@@ -30,12 +31,8 @@ def add_own_markers(contents: Contents, streams: Sequence[Any]) -> None:
     if not recorded:
         return
     first = recorded[0]
-    contents.origin = _describe_origin(first)
-    if first.setup and _is_stream_of(first.setup, contents):
-        contents.layout = first.setup.eeg
-    else:
-        # Another amplifier's EEG is not that run's, though it can be trained on in the same way.
-        contents.origin = contents.origin.model_copy(update={"run": "", "reference": ""})
+    if first.setup:
+        _apply_setup(contents, first.setup, first.markers[0].data)
     if len(recorded) > 1:
         contents.warnings.append(
             f"It holds the trials of {len(recorded)} runs, which are read together, with the "
@@ -73,13 +70,12 @@ def _has_trials_in_eeg(run: _Run, contents: Contents) -> bool:
     return any("selection" in marker.data and start <= marker.time <= end for marker in run.markers)
 
 
-def _describe_origin(run: _Run) -> Provenance:
-    task = run.markers[0].data if run.markers[0].name == "run_start" else {}
-    known = dict(run.setup.origin) if run.setup else {}
-    cued = {"classes": task.get("choices", ()), "levels": task.get("levels", {})}
-    return Provenance.model_validate(known | cued)
-
-
-def _is_stream_of(setup: RunSetup, contents: Contents) -> bool:
+def _apply_setup(contents: Contents, setup: RunSetup, task: MarkerData) -> None:
+    known: dict[str, Any] = {"classes": task.get("choices", ()), "levels": task.get("levels", {})}
     header, layout = contents.header, setup.eeg
-    return header.name == layout.stream and len(header.channels) == len(layout.all_names)
+    if header.name == layout.stream and len(header.channels) == len(layout.all_names):
+        contents.layout = layout
+    else:
+        # Another amplifier's EEG is not that run's, though it can be trained on in the same way.
+        known |= {"run": "", "reference": ""}
+    contents.origin = Provenance.model_validate(dict(setup.origin) | known)
