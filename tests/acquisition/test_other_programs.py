@@ -308,6 +308,21 @@ def test_tables_of_samples(text, tmp_path):
     assert (got.sfreq, events(got), got.warnings) == (100, EVENTS, ())
 
 
+def test_a_table_whose_first_column_is_of_words(tmp_path):
+    words = np.where(CODED, "go", "")
+    (tmp_path / "a.csv").write_text(table("marker,time,Fz,Cz,Pz,Oz\n", words, SECONDS, *COLUMNS))
+    got = read_eeg_file(tmp_path / "a.csv")
+    np.testing.assert_allclose(got.data, 1e-6 * UV.T, atol=1e-9)
+    assert events(got) == [(onset, "go") for onset in ONSETS]
+
+
+def test_a_missing_time_is_named(tmp_path):
+    (file := tmp_path / "a.csv").write_text("time,Cz\n0,1\n0.01,2\nn/a,3\n0.03,4\n")
+    with pytest.raises(PsybciError, match="column time has no number at sample 3"):
+        api.inspect(file)
+    assert any("at sample 3" in warning for warning in api.inspect(file, sfreq=100)["warnings"])
+
+
 def test_any_other_table_needs_its_rate_and_names(tmp_path):
     (file := tmp_path / "a.txt").write_text(table("", *COLUMNS, separator="  "))
     assert "--sfreq" in psybci("inspect", file).stderr

@@ -71,6 +71,8 @@ def read_sample_table(path: Path, warnings: list[str], encoding: str = "") -> Sa
 
     text = read_text(path, MAX_MB, encoding, SAVE_OR_NAME_THE_ENCODING)
     text = text.replace("\u2212", "-").replace("\xa0", " ")
+    if not _ROW.search(text):
+        text = _move_first_column_last(text)
     tail = text.rfind("\n", 0, max(len(text) - _TAIL_CHARS, 0)) + 1
     if not (rows := _ROW.findall(text, tail) or _ROW.findall(text)):
         raise PsybciError(f"{path} holds no samples. A table needs a row of numbers for each.")
@@ -106,6 +108,15 @@ def read_sample_table(path: Path, warnings: list[str], encoding: str = "") -> Sa
     if names and len(names) == cells.shape[1] - 1:
         names = _with_one_more(names, cells, warnings)
     return SampleTable(path, preamble, names if len(names) == cells.shape[1] else [], cells)
+
+
+def _move_first_column_last(text: str) -> str:
+    """Return a table whose first column holds words, such as markers, with its numbers first."""
+    numbers = re.search(rf"([\t;,|]){_NUMBER}", text.rstrip("\n").rpartition("\n")[2])
+    if not numbers:
+        return text
+    mark = re.escape(numbers[1])
+    return re.sub(rf'(?m)^("[^"\n]*"|[^{mark}\n]*)({mark})(.*)$', r"\3\2\1", text)
 
 
 def _n_cells(row: str, separator: str) -> int:

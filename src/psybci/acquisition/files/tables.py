@@ -62,7 +62,10 @@ def named_columns(
     profile = board_profile(how.board) if how.board else stream_profile(contents.header)
     sfreq = sfreq or profile.sfreq or _rate_of(contents.stamps) or how.sfreq
     if not sfreq:
-        raise PsybciError(f"{table.path} is a table that does not tell its rate. Give --sfreq.")
+        causes = "".join(f" {warning}" for warning in contents.warnings)
+        raise PsybciError(
+            f"{table.path} is a table that does not tell its rate.{causes} Give --sfreq."
+        )
     contents.header = Header(table.path.name, "EEG", contents.header.channels, sfreq, "double64")
     contents.profile = profile
     return contents
@@ -87,6 +90,13 @@ def _contents(
     channels = tuple(Channel(name, kind) for name, kind in zip(names, kinds, strict=True))
     header = Header(table.path.name, "EEG", channels, sfreq, "double64")
     contents = Contents(format, header, samples, stamps=stamps, profile=profile)
+    if stamp_column is not None:
+        unknown = ~np.isfinite(samples[:, stamp_column])
+        if unknown.any() and not unknown.all():
+            contents.warnings.append(
+                f"Its column {names[stamp_column]} has no number at sample {unknown.argmax() + 1}, "
+                "so its times are not used."
+            )
     for n in (n for n, name in enumerate(tidy) if is_trigger(name)):
         if any(np.isnan(samples[row, n]) for row, _ in table.texts(n)):
             contents.worded += _changes(table.texts(n))
