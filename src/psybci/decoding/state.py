@@ -1,26 +1,30 @@
 """A fitted estimator's state as plain JSON values, and back, without pickle.
 
-Restoring makes only objects of allowed classes, and calls no constructor. A function is never
-named: it is taken from the `template`, which is the lab's own unfitted estimator.
+Restoring makes only objects of allowed classes, and calls no constructor. A file cannot name a
+function, but for pyRiemann's kernel: it is taken from the `template`, which is the lab's own
+unfitted estimator.
 """
 
 import base64
 import functools
 import importlib
+import inspect
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from psybci.decoding.compiled import build_tree, check_estimator
 from psybci.errors import PsybciError
 from psybci.plugins import plugin_modules
 
-# These are imported when a file needs them. Of their classes, only estimators are allowed.
+# These are imported when a file needs them. Of their classes, only estimators are allowed. Before
+# adding one, see whether its estimators predict with compiled code, and so need a check.
 LIBRARIES = (
     *(
         f"sklearn.{name}"
@@ -33,8 +37,8 @@ LIBRARIES = (
     *(
         f"pyriemann.{name}"
         for name in (
-            "channelselection classification estimation preprocessing regression spatialfilters "
-            "tangentspace"
+            "artifact_detection channelselection classification clustering embedding estimation "
+            "preprocessing regression spatialfilters tangentspace transfer"
         ).split()
     ),
     "mne.decoding",
@@ -42,14 +46,41 @@ LIBRARIES = (
 )
 _NETWORK_PACKAGES = ("torch.nn.", "braindecode.")
 # Only training uses these, and they hold objects that cannot be stored.
-_TRAINING_ONLY = {"_optimizer", "_random_state", "_rng", "scorer_", "_loss_function_"}
+_TRAINING_ONLY = {
+    "_optimizer",
+    "_random_state",
+    "_rng",
+    "scorer_",
+    "_loss_function_",
+    "_checked_cv_orig",
+}
+# MNE's spatial filters, such as CSP, leave out these too when MNE saves them.
+_MNE_TRAINING_ONLY = {"cov_callable", "mod_ged_callable", "R_func"}
+# Once a search is fitted, these only describe it in a methods text.
+_SEARCH_SETTINGS = {"cv", "param_grid", "param_distributions", "scoring"}
+# The rest of an Info, such as a name, a birthday or a head's shape, is not for passing around.
+_INFO_KEYS = ("chs", "bads", "projs", "comps", "highpass", "lowpass", "custom_ref_applied")
 _HELPERS = (
     "sklearn.calibration._CalibratedClassifier",
+    "mne.decoding.transformer._ConstantScaler",
     *(f"sklearn.model_selection._split.{name}KFold" for name in ("", "Stratified")),
 )
 _COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _FUNCTIONS = (FunctionType, BuiltinFunctionType, np.ufunc, type, type(np.mean))
 _TREE = "sklearn.tree._tree.Tree"
+_DECISION_TREE = "sklearn.tree._classes.BaseDecisionTree"
+_INFO = "mne._fiff.meas_info.Info"
+_KERNEL = "pyriemann.geometry.kernel.kernel"
+# By a part of the name of what cannot be stored.
+_WAYS_OUT = {
+    "sklearn.neighbors.": 'Give the neighbours algorithm="brute", which finds the same ones.',
+    "sklearn._loss.": "For boosted trees, use AdaBoost or a random forest.",
+    "interp1d": 'Calibrate with method="sigmoid".',
+}
+_USUAL_WAY_OUT = (
+    "Use another step in its place, or a class of your plugin that keeps only arrays and numbers "
+    "after fitting."
+)
 MAX_DEPTH = 60
 
 
@@ -120,6 +151,8 @@ class _Codec:
             return [self.dump(item, f"{path}.{n}") for n, item in enumerate(value)]
         if kind in _COLLECTIONS.values():
             return {"is": kind.__name__, "items": self.dump(list(value), path)}
+        if _name(kind) == _INFO:
+            return {"is": "info", "items": self.dump(_describe_channels(value), path)}
         if isinstance(value, dict):
             items = [[self.dump(k, path), self.dump(v, f"{path}.{k}")] for k, v in value.items()]
             return {"is": "dict", "items": items}
@@ -137,27 +170,15 @@ class _Codec:
                 "items": self.dump([value.func, value.args, value.keywords], path),
             }
         if isinstance(value, _FUNCTIONS):
+            if _name(value) == _KERNEL:
+                return {"is": "riemann-kernel"}
             return {"is": "function", "index": self._index(value, path)}
         if is_network(value):
             return self._dump_network(value, path)
         if _name(kind) == _TREE:
             _, arguments, state = value.__reduce__()
             return {"is": "tree", "items": self.dump([arguments, state], path)}
-        own = self._own.get(kind.__qualname__) is kind
-        if not (own or _is_allowed(kind)) or not hasattr(value, "__dict__"):
-            raise PsybciError(
-                f"{path} is a {_name(kind)}, which a model file cannot hold. It holds arrays, "
-                "the estimators of scikit-learn, pyRiemann, MNE and PyTorch, and a plugin's own."
-            )
-        return {
-            "is": "own" if own else "object",
-            "class": kind.__qualname__ if own else _name(kind),
-            "state": {
-                key: self.dump(item, f"{path}.{key}")
-                for key, item in vars(value).items()
-                if key not in _TRAINING_ONLY
-            },
-        }
+        return self._dump_object(value, path)
 
     def load(self, stored: Any) -> Any:
         if isinstance(stored, list):
@@ -181,19 +202,59 @@ class _Codec:
                 return functools.partial(function, *arguments, **keywords)
             case "network":
                 return self._load_network(stored)
+            case "info":
+                return _restore_info(self.load(stored["items"]))
+            case "riemann-kernel":
+                from pyriemann.geometry.kernel import kernel
+
+                return kernel
             case "tree":
-                return _tree(*self.load(stored["items"]))
+                raise ValueError("a tree's nodes are outside a decision tree")
             case "own" | "object":
-                name, state = stored["class"], stored["state"]
-                kind = self._own.get(name) if stored["is"] == "own" else _library_class(name)
-                if kind is None:
-                    raise UnknownClass(f"{name!r:.80}")
-                if any(key.startswith("__") for key in state):
-                    raise ValueError("an attribute has a reserved name")
-                made: Any = object.__new__(kind)
-                vars(made).update({key: self.load(item) for key, item in state.items()})
-                return made
+                return self._load_object(stored)
         return _COLLECTIONS[stored["is"]](self.load(stored["items"]))
+
+    def _dump_object(self, value: Any, path: str) -> dict[str, Any]:
+        kind, name = type(value), _name(type(value))
+        own = self._own.get(kind.__qualname__) is kind
+        if not (own or _is_allowed(kind)) or not hasattr(value, "__dict__"):
+            ways_out = (way for part, way in _WAYS_OUT.items() if part in name)
+            raise PsybciError(
+                f"{path} is a {name}, which a model file cannot hold. "
+                + next(ways_out, _USUAL_WAY_OUT)
+            )
+        state = {}
+        for key, item in vars(value).items():
+            if key in _TRAINING_ONLY or (name.startswith("mne.") and key in _MNE_TRAINING_ONLY):
+                continue
+            try:
+                state[key] = self.dump(item, f"{path}.{key}")
+            except PsybciError:
+                if not (name.startswith("sklearn.") and key in _SEARCH_SETTINGS):
+                    raise
+                state[key] = repr(item)
+        return {
+            "is": "own" if own else "object",
+            "class": kind.__qualname__ if own else name,
+            "state": state,
+        }
+
+    def _load_object(self, stored: Mapping[str, Any]) -> Any:
+        name, is_own = stored["class"], stored["is"] == "own"
+        kind = self._own.get(name) if is_own else _library_class(name)
+        if kind is None:
+            raise UnknownClass(f"{name!r:.80}")
+        made: Any = object.__new__(kind)
+        is_tree = any(_name(base) == _DECISION_TREE for base in kind.__mro__)
+        for key, item in stored["state"].items():
+            if is_tree and key == "tree_":
+                vars(made)[key] = build_tree(*self.load(item["items"]))
+            else:
+                vars(made)[key] = self.load(item)
+            if key.startswith("__") or _hides_method(kind, key):
+                raise ValueError("an attribute has a reserved name")
+        check_estimator(made)
+        return made
 
     def _dump_array(self, array: np.ndarray, path: str) -> dict[str, Any]:
         about = {"is": "array", "shape": array.shape}
@@ -221,7 +282,7 @@ class _Codec:
                 return index
         raise PsybciError(
             f"{path} is a function that was made in fitting, and a model file holds no code. "
-            "Make it a method, or a parameter of the estimator."
+            "Make it a method or a parameter of the estimator, or use another step in its place."
         )
 
     def _dump_network(self, net: Any, path: str) -> dict[str, Any]:
@@ -290,26 +351,30 @@ def _library_class(name: str) -> type | None:
     module, _, own = name.rpartition(".")
     if module not in sys.modules:
         for library in (each for each in LIBRARIES if name.startswith(f"{each}.")):
-            importlib.import_module(library)
+            package = importlib.import_module(library)
+            if library == "mne.decoding":
+                # MNE imports a class's module only when the class is asked for.
+                getattr(package, own, None)
     kind = vars(sys.modules[module]).get(own) if module in sys.modules else None
     return kind if isinstance(kind, type) and _name(kind) == name and _is_allowed(kind) else None
 
 
-def _tree(arguments: Sequence[Any], state: dict[str, Any]) -> Any:
-    """scikit-learn's compiled code trusts a tree's indices, so they are checked here."""
-    from sklearn.tree._tree import NODE_DTYPE, Tree
+def _hides_method(kind: type, key: str) -> bool:
+    """scikit-learn checks its input in private methods, which an attribute could replace."""
+    method = inspect.getattr_static(kind, key, None) if key.startswith("_") else None
+    return inspect.isfunction(method) and method.__module__.startswith("sklearn.")
 
-    nodes = np.zeros(len(state["nodes"]["feature"]), NODE_DTYPE)
-    for name in NODE_DTYPE.names:
-        nodes[name] = state["nodes"][name]
-    inner = np.flatnonzero(nodes["left_child"] != -1)
-    children = np.array([nodes["left_child"][inner], nodes["right_child"][inner]])
-    features = nodes["feature"][inner]
-    if not (
-        0 < len(nodes) == state["node_count"]
-        and ((inner < children) & (children < len(nodes))).all()
-        and ((features >= 0) & (features < arguments[0])).all()
-    ):
-        raise ValueError("a tree's nodes do not fit each other")
-    (tree := Tree(*arguments)).__setstate__(state | {"nodes": nodes})
-    return tree
+
+def _describe_channels(info: Any) -> dict[str, Any]:
+    """Return what an MNE Info says of its channels, as MNE's own plain values."""
+    import mne
+
+    whole = info.to_json_dict()
+    blank = mne.create_info(info.ch_names, info["sfreq"]).to_json_dict()
+    return dict(blank | {key: whole[key] for key in _INFO_KEYS})
+
+
+def _restore_info(described: dict[str, Any]) -> Any:
+    import mne
+
+    return mne.Info.from_json_dict(described)
