@@ -91,9 +91,19 @@ def seconds_to_decide(model: Model) -> float:
 
 
 def pace_warnings(model: Model, settings: DecoderSettings, markers: Sequence[Marker]) -> list[str]:
-    """If a lab's decoder takes over half of the time from one epoch to the next."""
+    """Return why a lab's decoder is of no use online: its scores are constant, or it is slow.
+
+    Slow is over half of the time from one epoch to the next.
+    """
     if not isinstance(model.estimator, External):
         return []
+    if not model.estimator.varies_:
+        return [
+            f"The decoder {model.decoder} has learnt nothing: its scores do not vary, so the "
+            "result says nothing of the participant. Its input is in volts, and probably needs "
+            "scaling: put sklearn.preprocessing.StandardScaler() before its last step, or "
+            "lessen its penalty."
+        ]
     needed_s, pace_s = seconds_to_decide(model), settings.pace_s(markers, model.classes)
     if not 0 < pace_s < 2 * needed_s:
         return []

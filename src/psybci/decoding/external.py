@@ -15,11 +15,14 @@ from sklearn.base import BaseEstimator, clone
 
 from psybci.data.events import class_levels
 from psybci.data.recording import Floats
+from psybci.decoding.rescaling import fit_class_scale, fit_output_scale, fit_temperature
 from psybci.decoding.state import dump_state, is_network, parts_of
 from psybci.errors import PsybciError, choices
 
 # A probability of 0 must not rule a key out for good.
 _LEAST = 1e-6
+# Outputs that differ by less than this share of their size differ only by rounding.
+_ROUNDING, _ROUNDING_32_BITS = 1e-12, 1e-5
 
 
 class External(BaseEstimator):
@@ -27,6 +30,9 @@ class External(BaseEstimator):
 
     It is given epochs of (n_epochs, n_channels, n_times) in volts. A network gets float32, with
     each channel divided by its size in training. `make` gives the unfitted estimator.
+
+    Its outputs are multiplied by `gain_` and shifted by `offsets_`, so that their own scale and
+    offset do not matter. `varies_` is false if it gave every training epoch the same output.
     """
 
     needs_training = True
@@ -35,6 +41,11 @@ class External(BaseEstimator):
     fitted_: list[Any]
     scale_: Floats | None
     any_length_: bool
+    # With these, the outputs are left as they are, as in model files that do not have them.
+    gain_: float | Floats = 1.0
+    offsets_: float | Floats = 0.0
+    prior_log_odds_: float = 0.0
+    varies_: bool = True
 
     def __init__(
         self, name: str, make: Callable[[dict[str, int], bool], Any], given: Mapping[str, Any]
@@ -59,10 +70,13 @@ class External(BaseEstimator):
             self.fitted_ = [self._fitted(X, target) for target in targets]
         self.any_length_ = True
         with self._blamed("score an epoch"):
-            if (shape := self._outputs(X[:1]).shape) != (1, max(n_outputs, len(targets))):
-                raise ValueError(f"it gives {shape[1]} outputs for {n_outputs} classes")
+            outputs = self._outputs(X)
+            if outputs.shape != (len(X), max(n_outputs, len(targets))):
+                raise ValueError(f"it gives {outputs.shape[1]} outputs for {n_outputs} classes")
+        self._fit_scale(outputs, np.asarray(y))
         try:
-            self._outputs(X[:1, :, : X.shape[2] // 2])
+            with _quiet_mne():
+                self._outputs(X[:1, :, : X.shape[2] // 2])
         except Exception:  # any error means that it needs whole epochs
             self.any_length_ = False
         self.check_storable()
@@ -77,10 +91,20 @@ class External(BaseEstimator):
         if not self.any_length_ and (n_missing := self.sizes_["n_times"] - X.shape[2]):
             X = np.pad(X, ((0, 0), (0, 0), (0, max(n_missing, 0))))[..., : self.sizes_["n_times"]]
         with self._blamed("score an epoch"):
-            return self._outputs(X)
+            return self.gain_ * self._outputs(X) + self.offsets_
 
     def decision_function(self, X: Floats) -> Floats:
-        return np.asarray(np.diff(self.scores(X), axis=1)[:, 0])
+        """Return the log odds of the second class, given how rare it was in training."""
+        return np.asarray(np.diff(self.scores(X), axis=1)[:, 0] + self.prior_log_odds_)
+
+    def temper(self, held_out: Floats, labels: np.ndarray) -> float:
+        """Make its scores as sure as those of other folds deserve to be, and return the factor.
+
+        An estimator is surer of the epochs that it was fitted to than it should be of new ones.
+        """
+        factor = fit_temperature(held_out, labels)
+        self.gain_, self.offsets_ = factor * self.gain_, factor * self.offsets_
+        return factor
 
     def key_scores(self, X: Floats) -> Floats:
         return self.scores(X)
@@ -110,6 +134,21 @@ class External(BaseEstimator):
             estimator.fit(self._as_input(X), y)
         return estimator
 
+    def _fit_scale(self, outputs: Floats, y: np.ndarray) -> None:
+        labels = y.astype(int)
+        counts = np.bincount(labels)
+        self.prior_log_odds_ = float(np.log(counts[1] / counts[0]))
+        self.varies_ = bool(self._find_varying(outputs - outputs[:, :1], outputs).any())
+        if self.varies_:
+            self.gain_, self.offsets_ = fit_class_scale(outputs, labels)
+        else:
+            self.gain_, self.offsets_ = 0.0, 0.0
+
+    def _find_varying(self, columns: Floats, outputs: Floats) -> np.ndarray:
+        """Return whether each column varies by more than the rounding of the outputs."""
+        rounding = _ROUNDING if self.scale_ is None else _ROUNDING_32_BITS
+        return np.asarray(np.ptp(columns, axis=0) > rounding * np.abs(outputs).max(axis=0))
+
     def _as_input(self, X: Floats) -> np.ndarray:
         return np.array(X) if self.scale_ is None else (X / self.scale_).astype("f4")
 
@@ -133,7 +172,8 @@ class External(BaseEstimator):
     @contextlib.contextmanager
     def _blamed(self, what: str) -> Iterator[None]:
         try:
-            yield
+            with _quiet_mne():
+                yield
         except PsybciError:
             raise
         except Exception as error:  # it is the lab's code, and can fail in any way
@@ -200,6 +240,14 @@ class ExternalRegressor(External):
     def predict(self, X: Floats) -> Floats:
         return self.scores(X)
 
+    def _fit_scale(self, outputs: Floats, y: np.ndarray) -> None:
+        values = np.reshape(y, outputs.shape)
+        varying = self._find_varying(outputs, outputs)
+        gains, offsets = np.ones(len(varying)), np.zeros(len(varying))
+        for column in np.flatnonzero(varying):
+            gains[column], offsets[column] = fit_output_scale(outputs[:, column], values[:, column])
+        self.gain_, self.offsets_, self.varies_ = gains, offsets, bool(varying.any())
+
 
 ADAPTERS = {kind.__name__: kind for kind in (External, ExternalRhythms, ExternalRegressor)}
 
@@ -226,6 +274,12 @@ def unfitted(
             f"decoder.params has no {unknown[0]!r}. {choices(unknown[0], known):.400}"
         )
     return made.set_params(**params) if params else made
+
+
+def _quiet_mne() -> contextlib.AbstractContextManager[Any]:
+    """MNE's filters describe themselves at every epoch that they are given."""
+    mne = sys.modules.get("mne")
+    return mne.use_log_level("warning") if mne else contextlib.nullcontext()
 
 
 def _trainer(module: Any, regresses: bool) -> Any:

@@ -14,6 +14,8 @@ from psybci.errors import PsybciError
 
 MAX_ITEMS = 512
 MAX_SETTING = 2500
+# Older model files do not have these.
+_RESCALING = ("gain_", "offsets_", "prior_log_odds_", "varies_")
 
 
 class UnknownDecoder(PsybciError):
@@ -97,6 +99,7 @@ def _restored(stored: Mapping[str, Any], entries: Mapping[str, Any]) -> Any:
     estimator.sizes_ = sizes
     state = load_state(stored["state"], estimator.template())
     vars(estimator).update({key: state[key] for key in ("fitted_", "scale_", "any_length_")})
+    vars(estimator).update({key: state[key] for key in _RESCALING if key in state})
     return estimator
 
 

@@ -20,6 +20,7 @@ from psybci.calibration.families.imagery.thresholds import with_thresholds
 from psybci.data.events import REST, class_levels
 from psybci.data.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
+from psybci.decoding.external import External
 from psybci.decoding.imagery import screening
 from psybci.decoding.imagery.translation import Translation
 from psybci.errors import PsybciError
@@ -130,8 +131,11 @@ def train_imagery(
     # A baseline lies before the segments.
     reach = (-settings.window[0] - settings.train_s if settings.baseline else 0, settings.train_s)
     split = split_trials(segments.only(rows), reach, settings.folds)
-    found, held_out = _cross_validate(data, split, progress)
+    found, scores, tested = _cross_validate(data, split, progress)
     kept, estimator = data.fit(np.ones(len(labels), bool))
+    if isinstance(estimator, External):
+        scores = scores * estimator.temper(scores, tested)
+    held_out = [probabilities(scores[tested == label])[:, 1] for label in (0, 1)]
     used = np.isin(labels, kept)
     n_trials = int(trial.max()) + 1
     findings: dict[str, Any] = prepared.findings | {
@@ -171,8 +175,8 @@ def train_imagery(
 
 def _cross_validate(
     data: _Data, split: Split, progress: Progress
-) -> tuple[dict[str, Any], list[Floats]]:
-    """The diagnostics, and for the first two classes the probabilities given to the second."""
+) -> tuple[dict[str, Any], Floats, np.ndarray]:
+    """Return the diagnostics, and the held-out scores with their labels."""
     tested = []
     for number, (train, test) in enumerate(split.folds):
         progress("Training", number, len(split.folds) + 1)
@@ -198,7 +202,7 @@ def _cross_validate(
         axes = (evidence - evidence.mean(axis=1, keepdims=True)) @ levels
         pairs = zip(axes.T, levels[wanted].T, strict=True)
         found["r2_by_axis"] = [max(float(screening.signed_r2(*pair)), 0.0) for pair in pairs]
-    return found, [probabilities(scores[labels == label])[:, 1] for label in (0, 1)]
+    return found, scores, labels
 
 
 def _balanced(right: np.ndarray, labels: np.ndarray) -> float:

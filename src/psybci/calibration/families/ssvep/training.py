@@ -21,6 +21,7 @@ from psybci.calibration.families.ssvep.untrained import make_estimator
 from psybci.data.events import REST
 from psybci.data.recording import Recording
 from psybci.decoding.artefacts import ArtifactHandler
+from psybci.decoding.external import External
 from psybci.decoding.ssvep import Blend
 from psybci.errors import PsybciError
 from psybci.progress import Progress
@@ -69,6 +70,9 @@ def train_ssvep(
         for checkpoint, seconds in enumerate(lengths):
             scores[checkpoint, test] = estimator.key_scores(prefix(clean, seconds, epoching, sfreq))
     artifact_handler, estimator = final
+    if isinstance(estimator, External):
+        # Stopping on agreement compares its probabilities with a fixed threshold.
+        scores *= estimator.temper(scores[-1, keyed], labels[keyed])
     checkpoints = [
         fit_checkpoint(*pair, labels, np.array(frequencies))
         for pair in zip(lengths, scores, strict=True)
