@@ -17,7 +17,7 @@ import pylsl
 import pytest
 import typer
 from matplotlib.figure import Figure
-from support import QUICK, bids_errors, plan_for, psybci, psybci_json, read_tsv, sets
+from support import QUICK, bids_errors, events, plan_for, psybci, psybci_json, read_tsv, sets
 
 from psybci import api
 from psybci.acquisition.devices.triggers import USUAL_CODES, code_of
@@ -26,6 +26,7 @@ from psybci.acquisition.lsl.transport import find_own
 from psybci.cli import app
 from psybci.console.data_store import DataStore
 from psybci.data.events import Marker
+from psybci.paradigms.framework.base import Tick
 from psybci.runs.folder import Run
 from psybci.sessions.background_worker import BackgroundWorker
 from psybci.sessions.live import LiveLink
@@ -248,6 +249,18 @@ def test_a_released_run_is_exported_without_its_text_unless_that_is_asked_for(tm
     raw = api.read_raw(next(public.rglob("*acq-online*.vhdr")))
     assert list(raw.annotations.description).count("flash") == len(flashes)
     assert api.calibrate(next(public.rglob("*acq-training*.vhdr")), tmp_path / "m")["auc"] > 0.9
+
+
+@pytest.mark.parametrize(("mode", "n_orders"), [("copy", 1), ("free", 2)])
+def test_the_seed_does_not_tell_the_flashes_of_a_persons_free_run(mode, n_orders, tmp_path):
+    given = (*QUICK, f"mode={mode}", "online.repetitions=3")
+    plan = plan_for(tmp_path, *given, source="lsl", no_calibration=True)
+    orders = set()
+    for _ in range(2):
+        frames = plan.paradigm(30).frames()
+        shown = [next(frames), *(frames.send(Tick()) for _ in range(300))]
+        orders.add(str([data["symbols"] for _, data in events(shown, "flash")]))
+    assert len(orders) == n_orders
 
 
 def test_the_eeg_of_free_flicker_stays_behind_since_it_tells_the_keys(tmp_path):

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from psybci.analysis.score import Score
 from psybci.config.sections import NOT_OF_THE_DESIGN
-from psybci.data.privacy import has_free_writing, is_free
+from psybci.data.privacy import asks_for_free_writing, has_free_writing
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError
 from psybci.register.runs import RunRecord
@@ -28,7 +28,7 @@ _PUBLIC_SCORE_FIELDS = ("itr_caveat", "run")
 _PUBLIC_SECTIONS = (
     *NOT_OF_THE_DESIGN,
     *("appearance", "calibration", "decoder", "flicker", "groups", "language"),
-    *("matrix", "simulator", "stimulus", "undo"),
+    *("matrix", "simulator", "stimulus", "undo", "words"),
 )
 _PUBLIC_KEYS = (
     *("name", "paradigm", "summary", "purpose", "citation", "ours", "second_hand"),
@@ -41,8 +41,7 @@ def is_private(run: Run) -> bool:
 
     That of the calibration before it does too, if its protocol has what was meant to be written.
     """
-    table = run.manifest.protocol.model_dump()
-    prepares = any(isinstance(part, dict) and is_free(part) for part in (table, *table.values()))
+    prepares = asks_for_free_writing(run.manifest.protocol.model_dump())
     return prepares or has_free_writing(run.markers)
 
 

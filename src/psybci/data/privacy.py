@@ -35,6 +35,11 @@ def is_free(task: Mapping[str, Any]) -> bool:
     return task.get("mode") == "free"
 
 
+def asks_for_free_writing(protocol: Mapping[str, Any]) -> bool:
+    """Return whether a protocol's table, or one of its sections, has the mode "free"."""
+    return any(isinstance(part, dict) and is_free(part) for part in (protocol, *protocol.values()))
+
+
 def has_free_writing(markers: Iterable[Marker]) -> bool:
     """Return whether any of the runs in these markers is free writing."""
     return any(marker.name == "run_start" and is_free(marker.data) for marker in markers)

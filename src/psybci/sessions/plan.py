@@ -26,6 +26,7 @@ from psybci.calibration.transfer import check_start, without_calibration_from
 from psybci.calibration.undo import UndoModel
 from psybci.config.settings_files import parse_overrides
 from psybci.data.events import REST
+from psybci.data.privacy import asks_for_free_writing
 from psybci.data.provenance import Mismatch
 from psybci.errors import PsybciError, choices, log_warnings
 from psybci.io.stored import now_in_words
@@ -168,7 +169,7 @@ class Plan:
         return Outlet(folder, learns, send_to, self.display == "window")
 
     def paradigm(self, refresh_hz: float, outlet: Outlet | None = None) -> Paradigm:
-        rng = np.random.default_rng(self._seed_for(0))
+        rng = np.random.default_rng(None if self._has_secret_order() else self._seed_for(0))
         model_info = self.model.model_info() if self.model else None
         language = language_for(self.protocol, outlet.own if outlet else None, self.virtual)
         setup = Setup(
@@ -201,6 +202,11 @@ class Plan:
             likeness=self.likeness and half_for(self.likeness, self.phase),
             **dict(settings),
         )
+
+    def _has_secret_order(self) -> bool:
+        """Whoever knew the seed of a person's free run could read the text from its EEG."""
+        by_a_person = self.phase == "online" and self.source.kind != "sim"
+        return by_a_person and asks_for_free_writing(self.protocol.model_dump())
 
     def _seed_for(self, use: int) -> tuple[int, ...]:
         """One seed never gives two runs of a session the same order or noise."""
