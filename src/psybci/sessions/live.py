@@ -75,13 +75,17 @@ class LiveLink:
             child.warn = self._warn
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:
-        if self._private and markers:
-            markers = self._withhold(markers)
+        public = self._redact(markers) if self._private else markers
         try:
             if self._triggers:
-                self._triggers.send(markers)
+                self._triggers.send(public)
         finally:
-            self._outlets.send(frame, time, markers)
+            self._outlets.send(frame, time, public)
+            # This wakes threads and processes, which must not delay a trigger.
+            if self._private and markers:
+                texts = [(marker.to_json(), marker.time) for marker in markers]
+                for reader in self._readers:
+                    reader.post("markers", texts)
 
     def outputs(self) -> list[Output]:
         for source in self._sources:
@@ -106,11 +110,7 @@ class LiveLink:
         if self._triggers:
             self._triggers.close()
 
-    def _withhold(self, markers: Sequence[Marker]) -> list[Marker]:
-        """Hand the markers to our own processes, and return what others may read of them."""
-        texts = [(marker.to_json(), marker.time) for marker in markers]
-        for reader in self._readers:
-            reader.post("markers", texts)
+    def _redact(self, markers: Sequence[Marker]) -> list[Marker]:
         public = (redact_marker(marker, self._protocol.lsl.with_commands) for marker in markers)
         return [marker for marker in public if marker]
 
