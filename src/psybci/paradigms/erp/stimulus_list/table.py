@@ -58,13 +58,15 @@ def read_stimuli(
     used, items = {*columns.values(), *of_parts}, list[Stimulus]()
     space = infer_space(row.get(columns.get("color", ""), "") for _, row in rows)
     for name in headings.keys() - used:
-        _use_decimal_points([row for _, row in rows if name in row], name)
+        _write_numbers_plainly([row for _, row in rows if name in row], name)
     for line, row in rows:
         given: dict[str, Any] = {key: row[name] for key, name in columns.items() if name in row}
         given["columns"] = {headings[n] or "unnamed": c for n, c in row.items() if n not in used}
         try:
             if _is_total(given, items):
                 raise ValueError("a row of totals is no stimulus. Remove it")
+            if "condition" not in given:
+                raise ValueError("it has no condition. Give it one, or remove the row")
             own_space = given.pop("color_space", space)
             if "color" in given:
                 given["color"] = convert_triplet(given["color"], own_space)
@@ -113,19 +115,26 @@ def _read_table(path: Path, mapped: Mapping[str, str]) -> tuple[dict[str, str], 
         return read_sheet(path, has_stimuli, wanted)
 
 
-def _use_decimal_points(rows: Sequence[dict[str, str]], name: str) -> None:
-    """Rewrite a column of numbers such as -0,5, so that events.tsv has them as numbers.
+def _write_numbers_plainly(rows: Sequence[dict[str, str]], name: str) -> None:
+    """Rewrite a column of numbers such as -0,5 or 1,250.5, so that events.tsv has them as numbers.
 
-    A column stays as it is if all its commas may as well separate thousands.
+    A column stays as it is if it can be read in two ways, as 1,250 can.
     """
     cells = [row[name].replace("−", "-") for row in rows]
-    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", cell) for cell in cells):
+    readings = set()
+    for decimal, thousands in ((".", ", '’"), (",", ". '’")):
+        digits = rf"(\d+|[1-9]\d{{0,2}}([{thousands}]\d{{3}})+)"
+        number = rf"[-+]?{digits}([{decimal}]\d+)?([eE][-+]?\d+)?"
+        if all(re.fullmatch(number, cell) for cell in cells):
+            plain = (re.sub(f"[{thousands}]", "", cell).replace(decimal, ".") for cell in cells)
+            readings.add(tuple(plain))
+    if len(readings) != 1:
         return
-    with_comma = [cell for cell in cells if "," in cell]
-    if with_comma and all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
-        return
-    for row, cell in zip(rows, cells, strict=True):
-        row[name] = cell.replace(",", ".")
+    reading = readings.pop()
+    # With no fraction among them, cells such as 100,200,300 may well be lists.
+    if list(reading) == cells or any("." in cell for cell in reading):
+        for row, cell in zip(rows, reading, strict=True):
+            row[name] = cell
 
 
 def _columns(names: Sequence[str], mapped: Mapping[str, str]) -> dict[str, str]:
