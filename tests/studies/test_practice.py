@@ -17,6 +17,7 @@ from psybci.errors import PsybciError
 from psybci.register.practice import find_practice
 from psybci.register.study import Register
 from psybci.sessions.options import RunOptions
+from psybci.sessions.running import perform_run
 from psybci.sessions.visit import Visit
 from psybci.studies.design import load_design
 from psybci.studies.runner import StudyVisit
@@ -148,4 +149,7 @@ def test_a_rehearsal_takes_no_real_eeg(tmp_path):
         visit = StudyVisit(load_design(study.design), options, simulated=True)
         with pytest.raises(PsybciError, match="was begun as a rehearsal"):
             visit.conduct(Visit(lambda *_: None, print))
+        # The stream can also change between two runs.
+        with pytest.raises(PsybciError, match="was begun as a rehearsal"):
+            perform_run(visit.plans[-1])
     assert not [*study.out.glob("sub-*")]
