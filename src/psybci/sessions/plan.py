@@ -68,7 +68,7 @@ class Plan:
 
     `given` are the keys that the user set, and `mismatches` those found while planning.
     `repeats` counts the runs that were discarded, whose order must not come again.
-    A `simulated` run is practice, whichever way its EEG comes.
+    `relayed_simulation` tells that a stream or a file, and not our simulator, gives simulated EEG.
     In a blind design, `blind_name` stands for the protocol's name, and nothing else may tell it.
     """
 
@@ -96,11 +96,16 @@ class Plan:
     given: tuple[str, ...] = ()
     mismatches: tuple[Mismatch, ...] = ()
     blind_name: str = ""
-    simulated: bool = False
+    relayed_simulation: bool = False
 
     @property
     def phase(self) -> Phase:
         return "online" if self.model or self.uncalibrated else "calibration"
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the run is practice, whichever way its EEG comes."""
+        return self.source.kind == "sim" or self.relayed_simulation
 
     @property
     def virtual(self) -> bool:
@@ -304,7 +309,7 @@ def make_plan(
         display,
         seed,
         Path(options.out),
-        simulated=simulated,
+        relayed_simulation=simulated and parsed.kind != "sim",
         uncalibrated=uncalibrated,
         start=start,
         likeness=likeness,
