@@ -36,13 +36,8 @@ def estimator_classes() -> dict[str, Any]:
 
 def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None:
     head = {"format": FORMAT, "format_version": VERSION, "psybci_version": __version__}
-    head["paradigm"] = family_of(model).name
-    classes = estimator_classes()
     try:
-        content: dict[str, Any] = head | model.model_dump(mode="json", context=classes)
-        # Another library's estimator may load and yet score otherwise. psybci's own cannot.
-        probe = {"probe": make_probe(model)} if "state" in content["estimator"] else {}
-        text = json.dumps(content | probe) + "\n"
+        text = json.dumps(head | _dump_model(model)) + "\n"
     except (ValueError, TypeError) as error:
         raise PsybciError(
             f"The model cannot be stored: {str(error).rpartition('Error: ')[2]}"
@@ -61,6 +56,15 @@ def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None
             ) from error
     path.parent.mkdir(parents=True, exist_ok=True)
     write_text(path, text, patience_s)
+
+
+def _dump_model(model: Model) -> dict[str, Any]:
+    content = {"paradigm": family_of(model).name}
+    content |= model.model_dump(mode="json", context=estimator_classes())
+    # Another library's estimator may load and yet score otherwise. psybci's own cannot.
+    probe = {"probe": make_probe(model)} if "state" in content["estimator"] else {}
+    base = {"base": _dump_model(model.base)} if model.base else {}
+    return content | probe | base
 
 
 def check_destination(path: Path) -> None:
@@ -86,7 +90,7 @@ def _model_of(content: dict[str, Any], path: Path) -> Model:
     try:
         # In format 1, a model of error potentials is called `erp`.
         family = family_for(name, content.get("classes", ()))
-        model: Model = family.model_type.model_validate(content, context=classes)
+        model: Model = family.model_type.model_validate(content | {"base": None}, context=classes)
         n_channels, artifact_handler = len(model.ch_names), model.artifact_handler
         if artifact_handler and (
             artifact_handler.scale_.shape,
@@ -117,4 +121,7 @@ def _model_of(content: dict[str, Any], path: Path) -> Model:
         PsybciError,
     ) as error:
         raise PsybciError(f"The model {path} is damaged: {error}") from error
-    return model
+    base = content.get("base")
+    if not isinstance(base, dict):
+        return model
+    return model.model_copy(update={"base": _model_of(base | {"base": None}, path)})

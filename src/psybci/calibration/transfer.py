@@ -12,8 +12,9 @@ from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.registry import family_of, general_family
 from psybci.calibration.training import train
 from psybci.data.channels import channel_places, find_channels
-from psybci.data.provenance import Provenance, mismatches
+from psybci.data.provenance import mismatches
 from psybci.data.recording import Recording
+from psybci.decoding.transfer import drop_top_ups
 from psybci.errors import PsybciError, log_warnings, quietly
 from psybci.paradigms.framework.settings import ParadigmProtocol
 from psybci.progress import Progress, silent
@@ -45,8 +46,7 @@ def pool(
     recordings = sorted(recordings, key=lambda recording: recording.sfreq)
     pooling = settings.model_copy(update={"channels": ch_names}).for_transfer(pooling=True)
     model = train(recordings, pooling, classes, progress)
-    # A sketch is a few samples of somebody's EEG.
-    origins = tuple(Provenance(run=o.run, fingerprint=o.fingerprint) for o in model.origins)
+    origins = tuple(origin.anonymise() for origin in model.origins)
     found = model.diagnostics.model_copy(update={"n_people": n_people})
     return model.model_copy(update={"origins": origins, "diagnostics": found}), warnings
 
@@ -129,14 +129,50 @@ def train_from(
         )
     if not start.diagnostics.n_people:
         log_warnings(mismatches(start.origins, recordings[0].origin, "the model to start from"))
-    model = train(recordings, settings.for_transfer(start), classes, progress)
+    base = _find_base(start)
+    model = train(recordings, settings.for_transfer(base), classes, progress)
     check = _checked(start, recordings, float(getattr(model.estimator, "share_", 0.0)))
-    return model.model_copy(
+    inherited = tuple(origin.anonymise() for origin in base.list_origins())
+    model = model.model_copy(
         update={
             "diagnostics": model.diagnostics.model_copy(update={"start": check}),
-            "trained_on": (*model.trained_on, *start.trained_on),
+            "trained_on": (*model.trained_on, *base.trained_on),
+            "origins": (*model.origins, *inherited),
         }
     )
+    if start.diagnostics.n_people:
+        return model
+    if model.diagnostics.n_trials >= base.diagnostics.n_trials or not base.diagnostics.has_worked:
+        base = _train_new_base(recordings, settings, classes, progress) or base
+    return model.model_copy(update={"base": base})
+
+
+def _find_base(start: Model) -> Model:
+    """Return the model that today's trials top up: the person's last full calibration.
+
+    If each day wrapped the day before, a model would grow without end.
+    """
+    if start.base:
+        base: Model = start.base
+        return base
+    # An earlier psybci did so.
+    return start.model_copy(update={"estimator": drop_top_ups(start.estimator)})
+
+
+def _train_new_base(
+    recordings: Sequence[Recording],
+    settings: DecoderSettings,
+    classes: Sequence[str],
+    progress: Progress,
+) -> Model | None:
+    """Return a model of today's calibration alone, if that can be trained and works."""
+    try:
+        with quietly():
+            alone = train(recordings, settings, classes, progress)
+    except PsybciError:
+        # It has too few trials of a class, and needs the model that it started from.
+        return None
+    return alone if alone.diagnostics.has_worked else None
 
 
 def _checked(start: Model, recordings: Sequence[Recording], weight: float) -> StartCheck:
@@ -148,6 +184,7 @@ def _checked(start: Model, recordings: Sequence[Recording], weight: float) -> St
     check = StartCheck(measure=key, value=value, expected=expected, weight=weight)
     if start.diagnostics.n_people:
         return check
+    check = check.model_copy(update={"had_worked": start.diagnostics.has_worked})
     if value is None:
         return check.model_copy(update={"outcome": "calibrate again"})
     chance, n_trials = (
@@ -159,7 +196,8 @@ def _checked(start: Model, recordings: Sequence[Recording], weight: float) -> St
         error = (12 * n_trials * found["chance"] * (1 - found["chance"]) + 1e-9) ** -0.5
     needed = chance + (1 - MAX_LOSS) * ((expected or value) - chance)
     works = value > chance + _Z * error
-    outcome = "top up" if works or value + _Z * error >= needed else "calibrate again"
+    may_work = check.had_worked and value + _Z * error >= needed
+    outcome = "top up" if works or may_work else "calibrate again"
     return check.model_copy(update={"outcome": "fits" if works and value >= needed else outcome})
 
 

@@ -21,7 +21,8 @@ class Provenance(BaseModel):
 
     What is empty or None is not known. `run`, `fingerprint` and `sketch` identify the EEG, and
     `whole_run` tells that it is all of one psybci run. `stimulus` has the settings that shape the
-    response. `decoder`, `classes` and `levels` say how to train on it.
+    response. `decoder`, `classes` and `levels` say how to train on it. `person` is a code for
+    the participant, and `studies` are the folders whose registers would know of their withdrawal.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -32,6 +33,8 @@ class Provenance(BaseModel):
     whole_run: bool = False
     duration_s: float = 0.0
     subject: str = ""
+    person: str = ""
+    studies: tuple[str, ...] = ()
     protocol: str = ""
     family: str = ""
     phase: str = ""
@@ -42,6 +45,10 @@ class Provenance(BaseModel):
     decoder: dict[str, Any] = {}
     classes: tuple[str, ...] = ()
     levels: dict[str, list[float]] = {}
+
+    def anonymise(self) -> "Provenance":
+        """Return only what identifies the EEG and traces its owner: no id, samples or settings."""
+        return Provenance(**self.model_dump(include={"run", "fingerprint", "person", "studies"}))
 
     def person_and_rig(self) -> "Provenance":
         return Provenance(
@@ -69,6 +76,15 @@ class Mismatch:
     def __str__(self) -> str:
         values = f"{self.theirs} in {self.there}, but {self.ours} in {self.here}"
         return f"{self.what} is {values}. {self.remark}".strip()
+
+
+def complete_origins(
+    origins: Sequence[Provenance], fingerprints: Iterable[str]
+) -> list[Provenance]:
+    """Add an origin for each fingerprint that has none, as in a model of an earlier psybci."""
+    known = {origin.fingerprint for origin in origins}
+    others = (each for each in dict.fromkeys(fingerprints) if each not in known)
+    return [*origins, *(Provenance(fingerprint=each) for each in others)]
 
 
 def label(name: str) -> str:

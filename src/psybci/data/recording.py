@@ -20,7 +20,8 @@ MAX_STEP_S = 0.5
 # A sketch is the steps of the signal, in microvolts, at ever further samples. It outlasts the
 # rounding of a file format, which a fingerprint does not.
 _SKETCH_AT = (50 * 1.25 ** np.arange(64)).astype(int)
-_SKETCH_STEP, _SKETCH_CHANNELS, _SKETCH_SHORTEST, _SKETCH_UV = 5, 8, 12, 0.5
+_SKETCH_STEP, _SKETCH_CHANNELS = 5, 8
+SKETCH_SHORTEST, SKETCH_UV = 12, 0.5
 
 
 @dataclass(frozen=True)
@@ -113,9 +114,11 @@ class Recording:
             return len(self.times) / self.sfreq
         return float(self.times[-1] - self.times[0]) + 1 / self.sfreq
 
-    def identified(self) -> Provenance:
+    def identified(self, all_channels: bool = False) -> Provenance:
         """Its origin, with what it takes to know this EEG again in another file."""
-        rows = self._sketch()[:: -(-len(self.data) // _SKETCH_CHANNELS)]
+        rows = self._sketch()
+        if not all_channels:
+            rows = rows[:: -(-len(self.data) // _SKETCH_CHANNELS)]
         found = {
             "fingerprint": self.origin.fingerprint or self.fingerprint(),
             "sketch": rows.round(2).tolist(),
@@ -125,19 +128,12 @@ class Recording:
 
     def is_from(self, other: Provenance) -> bool:
         """Whether `other`, which is an identified origin, is of the same EEG."""
-        own = self.origin
-        if own.run and own.run == other.run:
-            return True
-        if other.fingerprint and other.fingerprint in (own.fingerprint, self.fingerprint()):
-            return True
-        if own.whole_run and other.whole_run:
-            return False
-        ours, n_same = self._sketch(), 0
-        for row in other.sketch:
-            n = min(len(row), ours.shape[1])
-            if n >= _SKETCH_SHORTEST and np.std(row[:n]) > 4 * _SKETCH_UV:
-                n_same += np.abs(ours[:, :n] - row[:n]).max(axis=1).min() <= _SKETCH_UV
-        return n_same > min(len(other.sketch), len(ours)) / 2
+        return self.is_among([other])
+
+    def is_among(self, others: Sequence[Provenance]) -> bool:
+        """Whether any of these identified origins is of the same EEG."""
+        own, fingerprint = self.identified(all_channels=True), self.fingerprint()
+        return any(each.fingerprint == fingerprint or is_same_eeg(own, each) for each in others)
 
     def _sketch(self) -> Floats:
         at = _SKETCH_AT[self.data.shape[1] > _SKETCH_AT + _SKETCH_STEP]
@@ -145,6 +141,20 @@ class Recording:
             np.nan_to_num(self.data[:, n], posinf=0, neginf=0) for n in (at, at + _SKETCH_STEP)
         )
         return np.asarray(1e6 * (after - before))
+
+
+def is_same_eeg(a: Provenance, b: Provenance) -> bool:
+    """Tell whether two identified origins are of the same EEG."""
+    if (a.run and a.run == b.run) or (a.fingerprint and a.fingerprint == b.fingerprint):
+        return True
+    if (a.whole_run and b.whole_run) or not a.sketch:
+        return False
+    ours, n_same = np.array(a.sketch), 0
+    for row in b.sketch:
+        n = min(len(row), ours.shape[1])
+        if n >= SKETCH_SHORTEST and np.std(row[:n]) > 4 * SKETCH_UV:
+            n_same += np.abs(ours[:, :n] - row[:n]).max(axis=1).min() <= SKETCH_UV
+    return n_same > min(len(b.sketch), len(ours)) / 2
 
 
 def state_series(markers: Sequence[Marker]) -> dict[str, Series]:

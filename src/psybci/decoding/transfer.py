@@ -149,6 +149,34 @@ class Transfer(RhythmsInterface, BaseEstimator):
         self.weights_, self.share_ = weights / scale, np.array(weights[0] / weights.sum())
 
 
+def drop_top_ups(estimator: Any) -> Any:
+    """Return a decoder that was topped up again and again as it was after the first time.
+
+    It still takes the epochs of the last day. Any other decoder is returned as it is.
+    """
+    if not isinstance(estimator, Transfer):
+        return estimator
+    inner, spatial = estimator.parts_["start"], estimator.spatial_
+    columns = np.asarray(estimator.columns)
+    while _can_skip(inner):
+        spatial, columns = inner.spatial_ @ spatial, np.asarray(inner.columns)[columns]
+        inner = inner.parts_["start"]
+    if inner is estimator.parts_["start"]:
+        return estimator
+    short = copy.copy(estimator)
+    short.parts_, short.spatial_, short.columns = {"start": inner}, spatial, columns.tolist()
+    short.weights_, short.offsets_, short.share_ = np.ones(1), np.zeros(len(columns)), np.ones(())
+    return short
+
+
+def _can_skip(layer: Any) -> bool:
+    """Tell whether a top-up has another inside, to which it passes its epochs' samples on."""
+    if not (isinstance(layer, Transfer) and isinstance(layer.parts_["start"], Transfer)):
+        return False
+    width, _, first = layer.timing
+    return bool(np.allclose([width, first], [1, 0]))
+
+
 def _fitted(
     estimator: Any, X: Floats, y: np.ndarray, groups: np.ndarray | None, rows: np.ndarray
 ) -> Any:

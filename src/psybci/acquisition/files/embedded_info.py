@@ -10,13 +10,15 @@ from psybci.data.recording import UNKNOWN, Recording
 
 KEY = "PsybciOrigin"
 MAX_CHARACTERS = 200_000
+# A file may be published, so it names no folder of this computer.
+_NOT_CARRIED = {"sketch", "person", "studies"}
 
 
 def provenance_fields(recording: Recording) -> dict[str, object]:
     """Nothing, if nothing is known but the samples themselves."""
     if recording.origin == UNKNOWN:
         return {}
-    return {KEY: recording.identified().model_dump(mode="json", exclude={"sketch"})}
+    return {KEY: recording.identified().model_dump(mode="json", exclude=_NOT_CARRIED)}
 
 
 def carried_origin(text: str, duration_s: float) -> Provenance:

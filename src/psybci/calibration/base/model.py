@@ -11,7 +11,7 @@ from psybci.calibration.epochs.quality import MARKED
 from psybci.calibration.epochs.trials import Trials, check_rate
 from psybci.data.channels import are_banks, channel_places, find_channels
 from psybci.data.events import Marker
-from psybci.data.provenance import Provenance
+from psybci.data.provenance import Provenance, complete_origins
 from psybci.data.recording import Floats, Recording
 from psybci.decoding.epochs import Epoching
 from psybci.paradigms.framework.model_info import ModelInfo
@@ -32,7 +32,8 @@ LOCKED_IN = "The decoder had locked onto a wrong response. It has judged its sel
 class StartCheck(BaseModel, frozen=True):
     """How a starting model did on a new calibration, as it was, and the weight that it was given.
 
-    `outcome` is for a person's own earlier model, whose calibration gave `expected`.
+    `outcome` is for a person's own earlier model, whose calibration gave `expected`, and which
+    `had_worked` then or not.
     """
 
     measure: str
@@ -40,6 +41,7 @@ class StartCheck(BaseModel, frozen=True):
     expected: float | None
     weight: float
     outcome: Literal["", "fits", "top up", "calibrate again"] = ""
+    had_worked: bool = True
 
     def in_words(self) -> str:
         name = "AUC" if self.measure == "auc" else self.measure
@@ -50,6 +52,10 @@ class StartCheck(BaseModel, frozen=True):
             return f"The lab model{found} has {self.weight:.0%} of the weight."
         if self.value is not None and self.expected is not None:
             found = f" ({name} {self.value:.2f} today, and {self.expected:.2f} then)"
+        if self.outcome == "top up" and self.value and self.value >= (self.expected or 1.0):
+            return f"Today's trials are too few to confirm the earlier model{found}."
+        if self.outcome == "calibrate again" and not self.had_worked:
+            return f"The earlier model did not work, then or now{found}: calibrate again in full."
         return {
             "fits": f"The earlier model still fits{found}.",
             "top up": f"The earlier model has slipped{found}, and has been topped up.",
@@ -100,6 +106,11 @@ class Diagnostics(BaseModel, ABC):
     simulated: bool
     n_people: int = 0
     start: StartCheck | None = None
+
+    @property
+    def has_worked(self) -> bool:
+        """Whether the calibration beat chance, or the model that it tops up did on that day."""
+        return self.above_chance is not False or bool(self.start and self.start.outcome == "fits")
 
     def verdict(self) -> str:
         if self.n_people:
@@ -167,7 +178,7 @@ class Model(BaseModel, ABC):
     trained_on : tuple of str
         The fingerprints of the recordings that it learnt from.
     origins : tuple of Provenance
-        Where those came from.
+        Where those came from, and whose they are. That includes any model that it started from.
     settings : dict
         The `decoder` section that it was trained with.
     diagnostics : Diagnostics
@@ -176,6 +187,8 @@ class Model(BaseModel, ABC):
         What cleans epochs before they are scored. Its earlier name is `guard`.
     estimator : estimator
         The fitted decoder.
+    base : Model or None
+        If it started from the person's own earlier model: what the next day starts from.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -191,6 +204,7 @@ class Model(BaseModel, ABC):
     diagnostics: Diagnostics
     artifact_handler: Estimator | None
     estimator: Estimator
+    base: Any = Field(default=None, exclude=True, repr=False)
 
     @model_validator(mode="before")
     @classmethod
@@ -241,8 +255,11 @@ class Model(BaseModel, ABC):
         return []
 
     def has_seen(self, recording: Recording) -> bool:
-        known = (*self.origins, *(Provenance(fingerprint=value) for value in self.trained_on))
-        return any(map(recording.is_from, known))
+        return recording.is_among(self.list_origins())
+
+    def list_origins(self) -> list[Provenance]:
+        """Return an origin for every recording whose EEG it holds."""
+        return complete_origins(self.origins, self.trained_on)
 
     @abstractmethod
     def score(self, epochs: Floats) -> Floats:

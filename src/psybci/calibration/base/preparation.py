@@ -13,6 +13,7 @@ from psybci.calibration.epochs.trials import Trials, check_rate, cut_trials
 from psybci.data.channels import find_channels
 from psybci.data.provenance import Provenance
 from psybci.data.recording import Recording
+from psybci.data.repeats import find_repeats
 from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.epochs import Epoching
 from psybci.errors import PsybciError
@@ -113,13 +114,11 @@ def prepare(
 
 
 def distinct_origins(recordings: Sequence[Recording]) -> tuple[Provenance, ...]:
-    origins: list[Provenance] = []
-    for recording in recordings:
-        for earlier, origin in zip(recordings, origins, strict=False):
-            if recording.is_from(origin):
-                raise PsybciError(
-                    f"{recording.name} holds the same EEG as {earlier.name}, which would "
-                    "bias the cross-validation. Give it once."
-                )
-        origins.append(recording.identified())
-    return tuple(origins)
+    """Return the recordings' identified origins, and refuse the same EEG twice."""
+    origins = [recording.identified(all_channels=True) for recording in recordings]
+    for later, earlier in find_repeats(origins).items():
+        raise PsybciError(
+            f"{recordings[later].name} holds the same EEG as {recordings[earlier].name}, which "
+            "would bias the cross-validation. Give it once."
+        )
+    return tuple(recording.identified() for recording in recordings)

@@ -50,6 +50,8 @@ class ErpDiagnostics(Diagnostics):
         if self.recognition is None:
             return {}
         held_out = "whole selections" if self.n_selections else "stretches of time"
+        if self.n_people:
+            held_out = "whole people"
         return {
             "AUC": f"{self.auc:.3f} ({self.n_folds} folds of {held_out}; chance is 0.5)",
             "Trials": f"{self.n_trials}, of which {self.n_targets} should evoke a response",

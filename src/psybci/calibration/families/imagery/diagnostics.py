@@ -46,9 +46,10 @@ class ImageryDiagnostics(Diagnostics):
     def rows(self) -> dict[str, str]:
         rows = {"Classes": ", ".join(self.classes)}
         if self.accuracy is not None:
+            held_out = "people" if self.n_people else "trials or blocks"
             rows["Accuracy"] = (
                 f"{self.accuracy:.1%} of trials, {self.segment_accuracy:.1%} of single segments "
-                f"({self.n_folds} folds of whole trials or blocks)"
+                f"({self.n_folds} folds of whole {held_out})"
             )
             rows["Trials"] = str(self.n_trials)
         if self.chosen:
