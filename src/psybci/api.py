@@ -21,12 +21,16 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.progress import Progress, silent
 from psybci.register.history import history as register_history
 from psybci.register.outputs import note_output
-from psybci.register.runs import MANIFEST, RunRecord
+from psybci.register.owners import link_to_studies
+from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.runs import withdrawal
-from psybci.runs.folder import Run, by_whole_run, open_runs, open_whole
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import Run, by_whole_run, open_whole
+from psybci.runs.left_out import LeftOut
+from psybci.runs.listing import find_run
 from psybci.runs.manifest import read_manifest
-from psybci.runs.models import check_not_a_record, open_model
+from psybci.runs.models import check_not_a_record, open_model, store_model
 from psybci.runs.recordings import decoder_settings, open_recordings, settings_for
 from psybci.sessions import options
 from psybci.sessions.options import PathName, PathNames, RunOptions, Settings, as_paths
@@ -200,7 +204,6 @@ def calibrate(
     >>> api.calibrate("sub-01_eeg.edf", "model.json", classes=["target", "nontarget"])
     """
     from psybci.analysis.privacy import check_model_stays_private
-    from psybci.calibration.model_file import save_model
     from psybci.calibration.probe import pace_warnings
     from psybci.calibration.transfer import train_from
 
@@ -226,7 +229,7 @@ def calibrate(
     given = _overrides(name=decoder and decoder.lower(), window=window, channels=channels or None)
     chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
     model = train_from(start, opened, chosen, classes, progress)
-    save_model(model, Path(output))
+    store_model(model, Path(output))
     found = model.diagnostics
     about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
     warnings = [warning for each in opened for warning in each.warnings]
@@ -241,6 +244,7 @@ def pool(
     output: PathName,
     *,
     family: str | None = None,
+    task: Sequence[str] = (),
     decoder: str | None = None,
     classes: Sequence[str] = (),
     window: tuple[float, float] | None = None,
@@ -254,11 +258,13 @@ def pool(
     Parameters
     ----------
     folders : path or sequence of paths
-        Folders of runs or of `sub-*_eeg.*` files, or such files.
+        Folders of runs or of `sub-*` files, or such files.
     output : path
         The model file to write.
     family : str, optional
         The kind of response. By default the recordings' own.
+    task : sequence of str, default ()
+        The protocols or BIDS tasks to pool. It is needed if the recordings are of several.
     decoder : str, optional
         The decoder's name. By default the protocol's.
     classes : sequence of str, default ()
@@ -276,21 +282,21 @@ def pool(
     Returns
     -------
     dict
-        As `calibrate` gives, with `n_people`. Its figures are from leaving people out.
+        As `calibrate` gives, with `n_people` and `left_out`. It is judged on people left out.
 
     Examples
     --------
     >>> api.pool(["study-1", "study-2"], "lab.json")
     """
     from psybci.calibration import transfer
-    from psybci.calibration.model_file import save_model
-    from psybci.studies.people import calibrations_in
+    from psybci.studies.people import read_calibrations
 
     _check_model_output(Path(output))
     family, classes = _family(family, None), options.as_names(classes)
-    opened, sources, warnings = calibrations_in(
-        as_paths(folders), read_options(**read), family, progress
-    )
+    how = read_options(**read)
+    dataset = Dataset(*as_paths(folders), how=how)
+    found = read_calibrations(dataset, how, family, options.as_names(task), progress)
+    opened, warnings = list(found.values()), dataset.left_out.list_warnings()
     given = _overrides(name=decoder, window=window, channels=options.as_names(channels) or None)
     usual = (
         decoder_settings(opened[0], family, classes) if classes else settings_for(opened[0], family)
@@ -298,11 +304,11 @@ def pool(
     usual = usual if decoder else usual.for_lab()
     chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
     model, more = transfer.pool(opened, chosen, classes, progress)
-    save_model(model, Path(output))
-    note_output([Path(output)], (source.path for source in sources if source.manifest))
+    store_model(model, Path(output))
+    note_output([Path(output)], filter(None, (find_run(item.path) for item in found)))
     about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
     about |= {"verdict": model.diagnostics.verdict(), "warnings": log_warnings([*warnings, *more])}
-    return about | model.diagnostics.to_json()
+    return about | {"left_out": dataset.left_out.to_json()} | model.diagnostics.to_json()
 
 
 @with_keywords(read_options)
@@ -391,7 +397,6 @@ def evaluate_uncalibrated(
     """
     from psybci.analysis.privacy import check_model_stays_private
     from psybci.calibration.evaluation import evaluate_unsupervised
-    from psybci.calibration.model_file import save_model
 
     if output:
         _check_model_output(Path(output))
@@ -402,7 +407,7 @@ def evaluate_uncalibrated(
     chosen = with_overrides(decoder_settings(opened[0], _family(family, paradigm)), given)
     model, found = evaluate_unsupervised(opened, chosen, progress)
     if output:
-        save_model(model, Path(output))
+        store_model(model, Path(output))
     return found | {"model": output and str(output)}
 
 
@@ -470,8 +475,7 @@ def score_frame(folders: PathNames, *, with_text: bool = False) -> Any:
 
     from psybci.analysis.scoring import score_row
 
-    runs = {run.folder.resolve(): run for path in as_paths(folders) for run in open_runs(path)}
-    whole = by_whole_run(list(runs.values()))
+    whole = by_whole_run(_open_runs(*as_paths(folders))[0])
     return pd.DataFrame([score_row(*parts, with_text=with_text) for parts in whole])
 
 
@@ -530,10 +534,11 @@ def report(folder: PathName, output: PathName | None = None, *, with_text: bool 
     from psybci.analysis.privacy import export_notice
     from psybci.analysis.report import withholds_text, write_report
 
-    runs = open_runs(Path(folder))
+    runs, left_out = _open_runs(Path(folder))
     path = write_report(runs, Path(output or Path(folder, "report.html")), with_text=with_text)
     notices = [export_notice(with_text)] if withholds_text(runs, path) else []
-    return {"report": str(path), "warnings": log_warnings(notices)}
+    warnings = left_out.list_warnings() + log_warnings(notices)
+    return {"report": str(path), "warnings": warnings, "left_out": left_out.to_json()}
 
 
 @with_keywords(read_options)
@@ -577,8 +582,8 @@ def import_recording(
     warnings = [warning for recording in opened for warning in recording.warnings]
     if any(has_free_writing(recording.markers) for recording in opened):
         warnings += log_warnings([export_notice(with_text)])
-    if (_path_of(file) / MANIFEST).exists():
-        note_output([Path(output)], [Path(file)])
+    note_output([Path(output)], filter(None, [find_run(_path_of(file))]))
+    link_to_studies(Path(output).resolve(), (s for each in opened for s in each.origin.studies))
     counts = Counter(name for written in names for name in written)
     return {
         "recording": str(saved[0] if len(saved) == 1 else output),
@@ -653,7 +658,7 @@ def export_bids(
     """
     from psybci.analysis.bids import export_bids, free_writing_notices
 
-    runs = open_runs(Path(folder))
+    runs, left_out = _open_runs(Path(folder))
     files = export_bids(
         runs,
         Path(bids),
@@ -661,8 +666,9 @@ def export_bids(
         [authors] if isinstance(authors, str) else authors,
         with_text,
     )
-    warnings = log_warnings(free_writing_notices(runs, with_text))
-    return {"bids": str(bids), "files": list(map(str, files)), "warnings": warnings}
+    warnings = left_out.list_warnings() + log_warnings(free_writing_notices(runs, with_text))
+    written = {"bids": str(bids), "files": list(map(str, files))}
+    return written | {"warnings": warnings, "left_out": left_out.to_json()}
 
 
 def study(
@@ -723,8 +729,9 @@ def study(
         window,
         across=across.lower(),
     )
-    rows, broken = run_study(Path(folder), comparison, jobs or 1, scheduler, progress)
-    return write_study(Path(folder), rows, broken, Path(output or folder))
+    dataset = Dataset(Path(folder))
+    rows, broken = run_study(dataset, comparison, jobs or 1, scheduler, progress)
+    return write_study(dataset, rows, broken, Path(output or folder))
 
 
 @with_keywords(read_options)
@@ -896,11 +903,12 @@ def identify(
         raise PsybciError(
             f"There is no method {method!r}. Use {' or '.join(identification.METHODS)}."
         )
-    people, one_day, warnings = held_out_features(
-        Path(folder), identification.METHODS[method], progress
-    )
+    dataset = Dataset(Path(folder))
+    people, one_day, more = held_out_features(dataset, identification.METHODS[method], progress)
+    warnings = dataset.left_out.list_warnings() + more
     warnings += [identification.ONE_DAY] * one_day + [identification.CAUTION]
-    return identification.identify(method, people) | {"warnings": log_warnings(warnings)}
+    about = {"warnings": log_warnings(warnings), "left_out": dataset.left_out.to_json()}
+    return identification.identify(method, people) | about
 
 
 def plan(
@@ -1033,6 +1041,9 @@ def participant(
     }
     given = {key: value for key, value in values.items() if value is not None}
     register = Register(Path(out))
+    # A note would make a mistyped id known.
+    if withdrawal.withdraws(given):
+        withdrawal.check_known(register, subject)
     if note:
         register.note(subject, note)
     person = withdrawal.update_record(register, subject, given, reason)
@@ -1257,9 +1268,17 @@ def read_epochs(recording: PathName, tmin: float = -0.2, tmax: float = 0.8, **re
     """
     from psybci.analysis.conversion import to_epochs
 
-    opened, folder = _opened(recording, read)[0], _path_of(recording)
-    place = read_manifest(folder).study if (folder / MANIFEST).exists() else None
+    opened, folder = _opened(recording, read)[0], find_run(_path_of(recording))
+    place = read_manifest(folder).study if folder else None
     return to_epochs(opened, tmin, tmax, place.condition if place else opened.origin.protocol)
+
+
+def _open_runs(*folders: Path) -> tuple[list[Run], LeftOut]:
+    """Open the runs that may be shown, and tell what is left out."""
+    dataset = Dataset(*folders, runs_only=True)
+    runs = dataset.open_runs()
+    log_warnings(dataset.left_out.list_warnings())
+    return runs, dataset.left_out
 
 
 def _record_of(run: PathName) -> RunRecord:

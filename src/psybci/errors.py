@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import functools
 import logging
 from collections.abc import Iterable, Iterator
 
@@ -30,6 +31,17 @@ def log_warnings(warnings: Iterable[object]) -> list[str]:
     for text in texts:
         logging.getLogger(__name__).warning("%s", text)
     return texts
+
+
+def warn_once(warnings: Iterable[str]) -> None:
+    """Log those that this process has not logged yet, for a caller that looks again and again."""
+    for text in warnings:
+        _warn_once(text)
+
+
+@functools.cache
+def _warn_once(text: str) -> None:
+    log_warnings([text])
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from eeg_files import xdf
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.runs.folder import XDF_FILE
+from psybci.register.places import XDF_FILE
 
 
 def record_as_labrecorder(path, run, *marker_streams, first_sample=0):

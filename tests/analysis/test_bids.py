@@ -12,7 +12,7 @@ from support import QUICK, RELEASED, Amplifier, bids_errors, plan_for, psybci, p
 from psybci.acquisition.files import read_eeg_file
 from psybci.analysis.bids import export_bids
 from psybci.analysis.conversion import events_of
-from psybci.runs.folder import open_runs
+from psybci.runs.dataset import Dataset
 from psybci.sessions.running import perform_run
 
 BRIEF = {
@@ -38,7 +38,8 @@ def test_an_export_of_every_paradigm_is_valid_bids_and_events_keep_their_samples
     files = psybci_json("export", tmp_path / "runs", "--bids", tmp_path / "bids")["files"]
     assert bids_errors(tmp_path / "bids") == []
     runs = sorted(
-        open_runs(tmp_path / "runs"), key=lambda run: (run.manifest.started, run.folder.name)
+        Dataset(tmp_path / "runs", runs_only=True).open_runs(),
+        key=lambda run: (run.manifest.started, run.folder.name),
     )
     for run, file in zip(runs, files, strict=True):
         ours = [(row["sample"], row["trial_type"]) for row in events_of(run.recording())]

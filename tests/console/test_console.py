@@ -24,7 +24,7 @@ from support import BRISK, COMMAND, Amplifier, press
 
 from psybci import api
 from psybci.register.study import Register
-from psybci.runs.folder import open_runs
+from psybci.runs.dataset import Dataset
 
 NOTE = "<img src=x onerror=alert(1)> =sneezed"
 PASSING = (NoSuchElementException, StaleElementReferenceException)
@@ -200,7 +200,7 @@ def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tm
             page.get(find(page, "#runs a").get_attribute("href"))
             until(page, "body", "after the stop")
             assert find(page, "body").text.count(NOTE) == 1
-    calibration, *online = open_runs(tmp_path / "out")
+    calibration, *online = Dataset(tmp_path / "out", runs_only=True).open_runs()
     assert calibration.complete and len(calibration.named("pause")) == 1
     assert api.score(online[-1].folder)["n_selections"] == 5
 
@@ -298,7 +298,9 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, addres
         "warm": 3,
     }
     assert [note.reason for note in person.notes] == ["before any run"]
-    assert [run.complete for run in open_runs(tmp_path / "out")] == [True] * 3
+    assert [run.complete for run in Dataset(tmp_path / "out", runs_only=True).open_runs()] == [
+        True
+    ] * 3
 
 
 @pytest.mark.live

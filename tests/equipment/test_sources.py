@@ -31,7 +31,7 @@ from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.data.events import Marker, with_sound_start
 from psybci.errors import PsybciError
 from psybci.paradigms.dry_run import calibration_frames
-from psybci.runs.folder import open_runs
+from psybci.runs.dataset import Dataset
 from psybci.runs.manifest import Rig
 from psybci.sessions.running import perform_run
 
@@ -201,7 +201,7 @@ def test_timing_recovers_a_virtual_diodes_delay_and_the_rig_applies_it(tmp_path)
     assert run.recording().markers[0].time - run.markers[0].time == pytest.approx(
         found["lag_s"], abs=1e-3
     )
-    assert [each.folder for each in open_runs(tmp_path)] == [run.folder]
+    assert [each.folder for each in Dataset(tmp_path, runs_only=True).open_runs()] == [run.folder]
     assert plan_for(tmp_path, protocol="chen2015", rig=rig).protocol.decoder.mains_hz == (60,)
 
 

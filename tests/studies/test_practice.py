@@ -57,7 +57,7 @@ def test_practice_goes_beside_whatever_is_real(tmp_path, make_real):
     study = Study(tmp_path, blind=True, groups="\n".join(GROUPS))
     make_real(study.out)
     before = real_files(study.out)
-    runs = [simulate(study.out), Path(study.visit("01")["online"][0])]
+    runs = [Path(study.visit("01")["online"][0]), simulate(study.out)]
     api.replace(study.design, "02", "12", "Practice.", out=study.out)
     api.unblind(study.design, "Practice.", out=study.out)
     assert {run.parent for run in runs} == {study.out / "rehearsal" / "sub-01"}
@@ -72,6 +72,7 @@ def test_practice_goes_beside_whatever_is_real(tmp_path, make_real):
 def test_a_folder_of_simulated_people_keeps_its_runs_and_their_records(tmp_path):
     simulate(tmp_path)
     api.participant("01", out=tmp_path, age=30)
+    api.participant("02", out=tmp_path, age=31)
     assert simulate(tmp_path, "02").parent == tmp_path / "sub-02"
     named = tmp_path / "other" / "rehearsal"
     api.participant("01", out=named, age=30)

@@ -32,9 +32,11 @@ from psybci.io.spreadsheets import write_table
 from psybci.io.textfiles import write_text
 from psybci.progress import Progress
 from psybci.register.outputs import note_output
+from psybci.register.owners import link_to_studies
 from psybci.register.participant import Participant
-from psybci.register.runs import RunRecord, person_of
+from psybci.register.runs import RunRecord
 from psybci.runs.folder import Run
+from psybci.runs.identity import EXCLUDED
 from psybci.runs.tables import own_columns, touched_by_drop
 
 # BIDS keeps the word calibration for MEG.
@@ -79,7 +81,8 @@ def export_bids(
     runs = [run for run in runs if with_text or not eeg_tells_text(run.markers)]
     if not runs:
         raise PsybciError(f"Each of these runs {privacy.EEG_TELLS} {privacy.HOW_TO_ASK}")
-    people = {run: person_of(run.folder, run.manifest.subject) for run in runs}
+    owners = {run: RunRecord(run.folder).owner for run in runs}
+    people = {run: owner.subject for run, owner in owners.items()}
     if len({label(subject).lower() for subject in people.values()}) < len({*people.values()}):
         raise PsybciError(
             "Two subject ids differ only in case, - or _, which BIDS cannot keep apart."
@@ -87,6 +90,8 @@ def export_bids(
     tasks = distinct_labels(map(_task, runs))
     root.mkdir(parents=True, exist_ok=True)
     note_output([root], (run.folder for run in runs))
+    studies = (study for owner in owners.values() for study in owner.list_studies())
+    link_to_studies(root.resolve(), map(str, studies))
     counts: Counter[tuple[str, ...]] = Counter()
     written: list[Path] = []
     days = sorted({(people[r], r.manifest.started[:10]) for r in runs if not r.manifest.study})
@@ -192,7 +197,7 @@ def _write(run: Run, place: mne_bids.BIDSPath, codes: Mapping[str, int], with_te
             or "n/a",
             f"{title}Ground": protocol.amplifier.ground_site or "n/a",
         }
-        | ({"PsybciExcluded": why} if (why := RunRecord(run.folder).exclusion) else {})
+        | ({EXCLUDED: why} if (why := RunRecord(run.folder).exclusion) else {})
         | privacy.text_fields(recording, with_text)
         | provenance_fields(recording),
         verbose="error",

@@ -22,6 +22,7 @@ from psybci.io.spreadsheets import EMPTY, write_table
 from psybci.io.textfiles import write_text
 from psybci.register.runs import RunRecord
 from psybci.runs.folder import MODEL_FILE, Run
+from psybci.runs.models import export_model
 from psybci.runs.stimuli import COPIES
 
 MAX_PHYSIO_HZ = 2000.0
@@ -97,8 +98,10 @@ def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run]) -> No
     free = [other for other in withheld if has_free_writing(other.markers)]
     for name in _PUBLIC_TABLES if run in free else _TABLES:
         source = run.folder / name
-        if source.is_file() and not (name == MODEL_FILE and _has_learnt_from(source, free)):
+        if source.is_file() and name != MODEL_FILE:
             shutil.copyfile(source, folder / name)
+        elif source.is_file() and not _has_learnt_from(source, free):
+            export_model(source, folder / name)
 
 
 def _has_learnt_from(model: Path, runs: Sequence[Run]) -> bool:

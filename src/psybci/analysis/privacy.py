@@ -14,7 +14,7 @@ from psybci.config.sections import NOT_OF_THE_DESIGN
 from psybci.data.privacy import asks_for_free_writing, has_free_writing
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError
-from psybci.register.runs import RunRecord
+from psybci.register.ids import is_persons_name
 from psybci.runs.folder import Run
 
 WITHHELD = "(withheld)"
@@ -59,11 +59,10 @@ def text_fields(recording: Recording, with_text: bool) -> dict[str, str]:
 
 def is_in_own_folder(path: Path, run: Path) -> bool:
     """Return whether a file lies in a run's folder, or in that of the run's participant."""
-    record = RunRecord(run)
-    own = [record.folder]
+    own = [run.resolve()]
     # Outside a `sub-*` folder, other people's runs may lie beside it.
-    if record.folder.parent != record.register.root.resolve():
-        own.append(record.folder.parent)
+    if is_persons_name(run.resolve().parent.name):
+        own.append(run.resolve().parent)
     return any(path.resolve().is_relative_to(folder) for folder in own)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from psybci.analysis.task import DecodedOutputs
 from psybci.analysis.tasks import task_of
 from psybci.calibration.base.model import Model
-from psybci.calibration.model_file import load_model
 from psybci.calibration.registry import family_of, general_family
 from psybci.calibration.training import online_decoder
 from psybci.data.events import Output
@@ -35,7 +34,7 @@ def replay_run(
     with run.reading():
         decoded = DecodedOutputs(
             list(decode_again(run, model, progress)),
-            lambda: list(decode_again(run, load_model(run.folder / UNDO_FILE), progress)),
+            lambda: list(decode_again(run, open_model(run.folder / UNDO_FILE), progress)),
         )
         found = task_of(run).compare(run, decoded)
     largest = max(found.differences, default=None)

@@ -12,7 +12,7 @@ from psybci.data.privacy import has_free_writing
 from psybci.data.provenance import mismatches_among
 from psybci.errors import PsybciError
 from psybci.io.spreadsheets import write_table
-from psybci.register.runs import RunRecord, person_of
+from psybci.register.runs import RunRecord
 from psybci.runs.folder import Run, by_whole_run, check_named_once, if_damaged
 from psybci.runs.provenance import origin_of
 from psybci.runs.tables import touched_by_drop
@@ -92,7 +92,7 @@ def score_row(*parts: Run, with_text: bool = False) -> dict[str, Any]:
     """
     manifest = parts[0].manifest
     row: dict[str, Any] = {
-        "subject": person_of(parts[0].folder, manifest.subject),
+        "subject": RunRecord(parts[0].folder).owner.subject,
         "protocol": manifest.protocol.name,
         "phase": manifest.phase,
         "started": manifest.started,

@@ -7,7 +7,6 @@ from typing import Self, cast
 from psybci.calibration.base.model import Model
 from psybci.calibration.families.errp import undo
 from psybci.calibration.families.errp.model import ErrpModel
-from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 from psybci.paradigms.framework.model_info import UndoRule
 from psybci.paradigms.framework.settings import ParadigmProtocol
@@ -25,9 +24,10 @@ class UndoModel:
     protocol: KeyboardProtocol
 
     @classmethod
-    def load(cls, path: Path, protocol: ParadigmProtocol) -> Self:
+    def checked(cls, errors: Model, path: Path, protocol: ParadigmProtocol) -> Self:
+        """Refuse a model, from the file at `path`, that cannot undo this protocol's selections."""
         protocol.check_undo()
-        if not isinstance(errors := load_model(path), ErrpModel):
+        if not isinstance(errors, ErrpModel):
             raise PsybciError(
                 f"{path} is not a model of error potentials. Train one with buttfield2006, or with "
                 "`psybci calibrate ONLINE-RUN --classes error,correct`."

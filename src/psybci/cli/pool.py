@@ -12,11 +12,13 @@ from psybci.config.keywords import with_keywords
 
 @with_keywords(options.read_options)
 def pool(
-    folders: Annotated[
-        list[Path], Argument(help="Folders of runs or of sub-*_eeg files, or files.")
-    ],
+    folders: Annotated[list[Path], Argument(help="Folders of runs or of sub-* files, or files.")],
     output: Annotated[Path, Option("-o", "--output", metavar="MODEL", help="The file to write.")],
     family: options.Family = None,
+    task: Annotated[
+        str,
+        Option(metavar="A,B", help="The protocols or BIDS tasks to pool, if there are several."),
+    ] = "",
     decoder: options.Decoder = None,
     classes: Annotated[str, Option(metavar="A,B", help="The trial types to tell apart.")] = "",
     window: options.Window = None,
@@ -35,6 +37,7 @@ def pool(
 
         given: dict[str, Any] = {
             "family": family,
+            "task": task,
             "decoder": decoder,
             "classes": classes,
             "window": window,

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -16,11 +16,10 @@ from psybci.console.form import Form
 from psybci.console.forms import SettingsForms, fields_of
 from psybci.console.schema import Field, Overview, PastRun, PersonRow, Unfinished
 from psybci.data.provenance import unique_label
-from psybci.errors import PsybciError
+from psybci.errors import PsybciError, warn_once
 from psybci.io.textfiles import read_text
 from psybci.paradigms.protocol_files import built_in_names
 from psybci.progress import silent
-from psybci.register.entries import Erased
 from psybci.register.ids import IdKey, id_key
 from psybci.register.participant import Participant
 from psybci.register.person import Person
@@ -32,7 +31,9 @@ from psybci.register.practice import (
 )
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
-from psybci.runs.folder import readable_manifests, report_file, runs_if_any
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import report_file, runs_if_any
+from psybci.runs.items import RunItem
 from psybci.runs.manifest import FILE, Manifest, read_manifest
 from psybci.runs.protocol import load_protocol
 from psybci.runs.withdrawal import erase, update_record
@@ -85,9 +86,11 @@ class DataStore:
         }
 
     def visits_register(self, simulated: bool, resuming: bool = False) -> Register:
-        """Return the register that takes visits. One that is resumed goes on where it lies."""
+        """Return the register that takes visits. A resumed session goes on where it lies."""
         real = Register(self.out)
-        return find_practice(real, apart=not resuming) if simulated else real
+        return (
+            find_practice(real, apart=not resuming, of_design=not resuming) if simulated else real
+        )
 
     def records_register(self, simulated: bool) -> Register:
         """Return the register that takes records, notes on people, and erasures."""
@@ -152,9 +155,9 @@ class DataStore:
         return f"Participant {known} is unblinded." if known else "Everyone is unblinded."
 
     def overview(self) -> Overview:
-        manifests = readable_manifests(self.out)
-        runs = self._runs(manifests)
-        unfinished = [*self._unfinished_studies(manifests), *self._unfinished_sessions(manifests)]
+        every = self._list_runs()
+        runs = self._describe_runs(every)
+        unfinished = [*self._unfinished_studies(every), *self._unfinished_sessions(every)]
         return Overview(
             people=self._people(runs, simulated=False),
             rehearsal_people=self._people(runs, simulated=True),
@@ -170,16 +173,22 @@ class DataStore:
         n_excluded = Counter(id_key(run.subject) for run in excluded)
         ids: dict[IdKey, str] = {}
         for register in obeyed:
-            erased = (entry.subject for entry in register.of_kind(Erased))
-            for subject in (*(person.id for person in register.people), *erased):
-                ids.setdefault(id_key(subject), subject)
+            for person in register.everyone:
+                ids.setdefault(id_key(person.id), person.id)
         return [
             _row(subject, own.person(subject), read_refusals(obeyed, subject), n_excluded[key])
             for key, subject in ids.items()
         ]
 
     def runs(self) -> list[dict[str, Any]]:
-        return [run.model_dump() for run in self._runs(readable_manifests(self.out))]
+        return [run.model_dump() for run in self._describe_runs(self._list_runs())]
+
+    def _list_runs(self) -> list[RunItem]:
+        if not self.out.is_dir():
+            return []
+        dataset = Dataset(self.out, runs_only=True)
+        warn_once(f"Left out: {cause}" for cause in dataset.left_out.list_faults())
+        return dataset.all_runs
 
     def folder(self, run: str) -> Path:
         folder = (self.out / run).resolve()
@@ -192,13 +201,11 @@ class DataStore:
         from psybci.analysis.report import write_report
 
         folder = self.folder(run)
-        RunRecord(folder).check_may_show()
-        visit = read_manifest(folder).visit
-        folders = [
-            f
-            for f, m in readable_manifests(folder.parent).items()
-            if f == folder or (visit and m.visit == visit)
-        ]
+        record = RunRecord(folder)
+        record.check_may_show()
+        visit, homes = record.place.visit, record.person.all_folders
+        runs = Dataset(*homes, runs_only=True).all_runs if visit else []
+        folders = [run.path for run in runs if run.manifest.visit == visit] or [folder]
         path = report_file(folders[0])
         files = (file for each in (*folders, folder.parent) for file in each.glob("*.json*"))
         if not path.exists() or path.stat().st_mtime < max(f.stat().st_mtime for f in files):
@@ -222,25 +229,22 @@ class DataStore:
                 folder, output / "paper", DEFAULT_READ_OPTIONS, silent, design=name
             )
             return Path(written["report"])
-        found = run_study(folder, Comparison(design=name), 1, None, silent)
-        return Path(write_study(folder, *found, output, name)["report"])
+        dataset = Dataset(folder, design=name)
+        found = run_study(dataset, Comparison(), 1, None, silent)
+        return Path(write_study(dataset, *found, output)["report"])
 
-    def _runs(self, manifests: Mapping[Path, Manifest]) -> list[PastRun]:
+    def _describe_runs(self, runs: list[RunItem]) -> list[PastRun]:
         listed = []
-        for folder, manifest in manifests.items():
-            if (record := RunRecord(folder)).person.withdrawn:
-                continue
-            name, place, blind = (
-                folder.relative_to(self.out).as_posix(),
-                manifest.study,
-                record.is_blind,
-            )
-            trained = folder.with_name(f"{folder.name}_model.json").exists()
-            model = f"{name}_model.json" if trained else name if manifest.model else None
+        for run in runs:
+            manifest, place, blind = run.manifest, run.manifest.study, run.is_blind
+            name = run.path.relative_to(self.out).as_posix()
+            model = name if manifest.model else None
+            if trained := run.list_models():
+                model = trained[-1].relative_to(self.out).as_posix()
             listed.append(
                 PastRun(
                     **manifest.model_dump(include={"subject", "phase", "started", "ending"}),
-                    simulated=_is_practice(record, manifest),
+                    simulated=_is_practice(run.record, manifest),
                     run=name,
                     protocol="hidden" if blind else manifest.protocol.name,
                     family="" if blind else manifest.family,
@@ -249,12 +253,12 @@ class DataStore:
                     study=f"{place.design}, visit {place.visit}" if place else None,
                     condition="" if blind or not place else place.condition,
                     blind=blind,
-                    excluded=record.exclusion,
+                    excluded=run.exclusion,
                 )
             )
         return sorted(listed, key=lambda run: (run.started, run.run), reverse=True)
 
-    def _unfinished_studies(self, manifests: Mapping[Path, Manifest]) -> Iterator[Unfinished]:
+    def _unfinished_studies(self, runs: list[RunItem]) -> Iterator[Unfinished]:
         begun = [
             log
             for simulated in (False, True)
@@ -266,7 +270,9 @@ class DataStore:
             with contextlib.suppress(PsybciError):
                 name = load_design(file).name
                 for log in (log for log in begun if log.design == name):
-                    rigs = [m.rig for m in manifests.values() if m.visit.startswith(f"{log.id} ")]
+                    rigs = [
+                        r.manifest.rig for r in runs if r.record.log and r.record.log.id == log.id
+                    ]
                     usual = "sim" if log.simulated else self.forms.rig.source or "lsl"
                     source = rigs[-1].source if rigs else usual
                     study, row = self.study(file, log.simulated), (log.subject, log.visit, "begun")
@@ -285,21 +291,21 @@ class DataStore:
                             ),
                         )
 
-    def _unfinished_sessions(self, manifests: Mapping[Path, Manifest]) -> Iterator[Unfinished]:
+    def _unfinished_sessions(self, every: list[RunItem]) -> Iterator[Unfinished]:
         """Each person's last visit without a design, if its online runs are not all done."""
-        own = {path: m for path, m in manifests.items() if m.visit and not m.study}
-        oldest_first = sorted(own.values(), key=lambda m: m.visit)
-        last = {(m.subject, m.simulated): m.visit for m in oldest_first}
+        visits: dict[tuple[str, bool], dict[str, list[RunItem]]] = defaultdict(dict)
+        for run in every:
+            if run.manifest.visit and not run.manifest.study:
+                visits[run.subject, run.simulated].setdefault(run.manifest.visit, []).append(run)
         homes = {each: self.visits_register(each, resuming=True).root for each in (False, True)}
-        for (subject, simulated), visit in last.items():
-            runs = {path: m for path, m in own.items() if (m.subject, m.visit) == (subject, visit)}
-            folder, first = next(iter(runs.items()))
-            done = {
-                m.number for m in runs.values() if (m.phase, m.ending) == ("online", "finished")
-            }
+        for (subject, simulated), own in visits.items():
+            runs = own[max(own)]
+            folder, first = runs[0].path, runs[0].manifest
+            manifests = (run.manifest for run in runs)
+            done = {m.number for m in manifests if (m.phase, m.ending) == ("online", "finished")}
             with contextlib.suppress(PsybciError):
                 protocol, name = first.protocol.whole(check_files=False), first.protocol.name
-                if len(done) >= protocol.n_online_runs() or RunRecord(folder).person.withdrawn:
+                if len(done) >= protocol.n_online_runs():
                     continue
                 if simulated and folder.parents[1] != homes[simulated]:
                     continue

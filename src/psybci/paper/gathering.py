@@ -20,9 +20,9 @@ from psybci.paper.responses import RECIPES, Average, averages_of, classes_of
 from psybci.progress import Progress, silent
 from psybci.register.ids import id_key
 from psybci.runs.folder import Run
+from psybci.runs.items import Item, RunItem
 from psybci.runs.recordings import day_of, open_recordings, settings_for
 from psybci.studies.analysis_plan import Analysis
-from psybci.studies.people import Source
 from psybci.studies.statistics import Rows
 
 
@@ -63,9 +63,8 @@ class Reader:
     how: ReadOptions
     family: str | None
     classes: Sequence[str]
-    groups: dict[tuple[str, ...], str]
 
-    def gather(self, sources: Sequence[Source], progress: Progress) -> Gathered:
+    def gather(self, sources: Sequence[Item], progress: Progress) -> Gathered:
         found, people = Gathered(), defaultdict(list)
         for source in sources:
             people[id_key(source.subject)].append(source)
@@ -75,20 +74,19 @@ class Reader:
         progress("Averaging", len(people), len(people))
         return found
 
-    def _person(self, sources: Sequence[Source], found: Gathered) -> None:
+    def _person(self, sources: Sequence[Item], found: Gathered) -> None:
         days = sorted({day_of(s.path) for s in sources}, key=lambda day: (len(day), day))
         calibrations: dict[Place, list[Recording]] = defaultdict(list)
         for source in sources:
-            study = source.manifest.study if source.manifest else None
-            group = study.group if study else self.groups.get(id_key(source.subject), "")
+            study = source.manifest.study if isinstance(source, RunItem) else None
             visit = study.visit if study else days.index(day_of(source.path)) + 1
-            place = Place("", source.task, group, sources[0].subject, visit)
+            place = Place("", source.condition, source.group, sources[0].subject, visit)
             try:
                 recording = self._read(source, place, found)
                 kind = family_of(settings_for(recording, self.family)).response
                 if kind and (classes := classes_of(recording, kind, self.classes)):
                     self._average(recording, source, place._replace(kind=kind), classes, found)
-                elif not source.manifest:
+                elif not isinstance(source, RunItem):
                     raise PsybciError("It has no classes whose EEG can be averaged.")
             except PsybciError as error:
                 found.warnings.append(f"Left out of the EEG: {source.path.name}: {error}")
@@ -105,14 +103,17 @@ class Reader:
                     f"Left out of the accuracy curves: {place.subject}, {place.condition}: {error}"
                 )
 
-    def _read(self, source: Source, place: Place, found: Gathered) -> Recording:
-        if not (manifest := source.manifest):
+    def _read(self, source: Item, place: Place, found: Gathered) -> Recording:
+        if not isinstance(source, RunItem):
             (recording,) = open_recordings([source.path], silent, self.how)
         else:
-            recording = (run := Run(source.path)).recording()
+            run, manifest = Run(source.path), source.manifest
+            recording = run.recording()
             ms = {k: f"{1e3 * v['achieved_s']:.0f} ms" for k, v in manifest.durations.items()}
-            if run.markers and (manifest.phase == "online" or source.task not in found.stimuli):
-                found.stimuli[source.task] = stimuli_in_words(run, ms)
+            if run.markers and (
+                manifest.phase == "online" or source.condition not in found.stimuli
+            ):
+                found.stimuli[source.condition] = stimuli_in_words(run, ms)
             found.selections += [
                 place.columns()
                 | {"run": source.path.name, "complete": run.complete}
@@ -128,7 +129,7 @@ class Reader:
     def _average(
         self,
         recording: Recording,
-        source: Source,
+        source: Item,
         place: Place,
         classes: Sequence[str],
         found: Gathered,

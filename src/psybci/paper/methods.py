@@ -9,8 +9,8 @@ from psybci import __version__
 from psybci.paper.eeg import MIN_TRIALS, N_PERMUTATIONS, Responses
 from psybci.paper.gathering import Gathered
 from psybci.paper.responses import RECIPES
+from psybci.runs.items import Item, RunItem
 from psybci.studies.analysis_plan import Analysis
-from psybci.studies.people import Source
 from psybci.studies.report import people_in_words
 
 REFERENCES = (
@@ -46,18 +46,20 @@ STATISTICS = (
 
 
 def methods_of(
-    sources: Sequence[Source], found: Gathered, cells: Sequence[Responses], plan: Analysis
+    sources: Sequence[Item], found: Gathered, cells: Sequence[Responses], plan: Analysis
 ) -> dict[str, list[str]]:
     """Paragraphs, by their headings."""
-    runs = [{"subject": s.subject} | ({"run": s.path} if s.manifest else {}) for s in sources]
+    own = [source for source in sources if isinstance(source, RunItem)]
+    runs: list[dict[str, object]] = [{"subject": source.subject} for source in sources]
+    runs += [{"subject": run.subject, "run": run.path} for run in own]
     recorded = [f"{what} ({n} recordings)" for what, n in found.amplifiers.items()]
     simulated = " The participants were simulated." * found.simulated
-    protocols = [s.manifest.protocol for s in sources if s.manifest]
+    protocols = [run.manifest.protocol for run in own]
     return {
         "Participants": [f"There were {people_in_words(runs)}.{simulated}"],
-        "Recording": [f"The signal had {' or '.join(recorded)}.", *_rigs(sources)],
+        "Recording": [f"The signal had {' or '.join(recorded)}.", *_rigs(own)],
         "Stimuli and decoders": [
-            _condition(name, text, sources) for name, text in found.stimuli.items()
+            _condition(name, text, own) for name, text in found.stimuli.items()
         ],
         "EEG analysis": [
             _eeg(kind, cells, found, plan) for kind in dict.fromkeys(c.kind for c in cells)
@@ -67,9 +69,9 @@ def methods_of(
     }
 
 
-def _rigs(sources: Sequence[Source]) -> list[str]:
+def _rigs(runs: Sequence[RunItem]) -> list[str]:
     rigs: Counter[str] = Counter()
-    for manifest in (source.manifest for source in sources if source.manifest):
+    for manifest in (run.manifest for run in runs):
         rig, site = manifest.rig, manifest.reference_site
         text = f"psybci {manifest.versions['psybci']} "
         text += (
@@ -85,8 +87,8 @@ def _rigs(sources: Sequence[Source]) -> list[str]:
     return [f"{text} ({n} runs)." for text, n in rigs.items()]
 
 
-def _condition(name: str, stimuli: str, sources: Sequence[Source]) -> str:
-    protocol = next(s.manifest.protocol for s in sources if s.manifest and s.task == name)
+def _condition(name: str, stimuli: str, runs: Sequence[RunItem]) -> str:
+    protocol = next(run.manifest.protocol for run in runs if run.condition == name)
     decoder = protocol.decoder
     return (
         f"{name} used the protocol {protocol.name}. {stimuli} The decoder was {decoder.name}, on "

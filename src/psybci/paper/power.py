@@ -15,8 +15,10 @@ from psybci.paper.power_report import people_needed, write_power
 from psybci.paper.power_tests import paired_p, smallest_effect_size, split_plot_p, welch_p
 from psybci.paper.rehearsals import COUNTED, ScoreModel, refitted, rehearse_once
 from psybci.progress import Progress
+from psybci.runs.dataset import Dataset
+from psybci.runs.left_out import LeftOut
 from psybci.sessions.options import RunOptions
-from psybci.sessions.resampling import kind_of, people_in
+from psybci.sessions.resampling import list_calibrations
 from psybci.studies.analysis_plan import MEASURES, Contrast
 from psybci.studies.design import Design, named
 from psybci.studies.planning import ConditionOptions
@@ -137,7 +139,7 @@ def primary_test(design: Design, warnings: list[str]) -> tuple[str, Contrast]:
 
 
 def _cells(
-    design: Design, options: RunOptions, given: Assumptions
+    design: Design, options: RunOptions, given: Assumptions, pilot: Dataset | None
 ) -> tuple[dict[str, dict[str, Cell]], dict[str, tuple[str, RunOptions]], int]:
     """By group and condition; what to rehearse for each key; and the number of pilot people."""
     known = [*design.conditions, *design.groups]
@@ -165,7 +167,7 @@ def _cells(
                 + sum(learning.get(each, 0.0) for each in names),
                 condition.runs or protocol.n_online_runs(),
             )
-            n_pilot = len(people_in(given.pilot, kind_of(protocol))) if given.pilot else 0
+            n_pilot = len(list_calibrations(pilot, protocol)) if pilot else 0
     return cells, runs, n_pilot
 
 
@@ -188,7 +190,11 @@ def power_of(
     warnings: list[str] = []
     measure, contrast = primary_test(design, warnings)
     source = f"like:{given.pilot}" if given.pilot else "sim"
-    cells, runs, n_pilot = _cells(design, replace(options, source=source, display="none"), given)
+    pilot = Dataset(given.pilot) if given.pilot else None
+    left_out = pilot.left_out if pilot else LeftOut()
+    warnings += left_out.list_warnings()
+    rehearsing = replace(options, source=source, display="none")
+    cells, runs, n_pilot = _cells(design, rehearsing, given, pilot)
     # The same people, sizes and seeds serve every protocol, so that their luck cancels.
     n = max(given.n_rehearsals, n_pilot)
     reach = 0.3 if n_pilot else max(2 * given.spread, 0.3)
@@ -288,6 +294,7 @@ def power_of(
         if n_pilot
         else f"simulated, with an SD of {given.spread:g} in the log size of their responses",
         "n_rehearsals": len(jobs),
+        "left_out": left_out.to_json(),
         "warnings": log_warnings(warnings),
     }
     effects = [

@@ -14,7 +14,6 @@ from psybci.acquisition.files.base import ReadOptions
 from psybci.analysis.report import render
 from psybci.analysis.scoring import text_notices, write_rows
 from psybci.errors import PsybciError, choices, log_warnings
-from psybci.io.spreadsheets import read_sheet
 from psybci.paper import eeg, performance_figures, statistics
 from psybci.paper.eeg_figures import draw_eeg
 from psybci.paper.figures import Figures, style
@@ -22,14 +21,12 @@ from psybci.paper.gathering import Gathered, Reader
 from psybci.paper.methods import methods_of
 from psybci.paper.script import script_of
 from psybci.progress import Progress
-from psybci.register.contents import contents_of
-from psybci.register.ids import id_key
 from psybci.register.outputs import note_output
 from psybci.register.visit_log import VisitLog
+from psybci.runs.dataset import Dataset
 from psybci.studies.analysis_plan import Analysis, Contrast, read_analysis
 from psybci.studies.comparisons import Value, answer_rows, scales_of, values_of
 from psybci.studies.figures import LABELS
-from psybci.studies.people import sources_in
 from psybci.studies.report import register_events
 from psybci.studies.statistics import Rows
 from psybci.studies.table import online_rows
@@ -46,28 +43,22 @@ def write_paper(
     design: str = "",
 ) -> dict[str, Any]:
     """`design` keeps only that design's runs. The keys are listed in docs/json.md."""
-    warnings: list[str] = []
-    contents, sources = contents_of(folder.resolve(), design), sources_in(folder, warnings, design)
+    dataset = Dataset(folder, design=design, how=how)
+    warnings, sources = dataset.left_out.list_warnings(), dataset.recordings
     if not sources:
-        raise contents.nothing_left(
-            folder, "holds no runs, and no EEG files named sub-ID_..._eeg.EXT"
-        )
-    logs = [log for log in contents.logs if not log.excluded]
+        raise dataset.explain_lack()
+    logs = [log for log in dataset.logs if not log.excluded]
     if len(designs := {log.design for log in logs}) > 1:
         raise PsybciError(
             f"{folder} holds {' and '.join(sorted(designs))}. Choose one with --design."
         )
     plan, planned, about_plan = _plan(logs, analysis)
-    found = Reader(plan, how, family, classes, _groups(folder)).gather(sources, progress)
-    if found.simulated and any(s.manifest and not s.manifest.simulated for s in sources):
-        raise PsybciError(
-            f"{folder} holds both simulated and real runs. Move the simulated ones away."
-        )
+    found = Reader(plan, how, family, classes).gather(sources, progress)
     cells = list(eeg.responses_of(found, plan))
-    runs, broken = online_rows({s.path: s.manifest for s in sources if s.manifest})
+    runs, broken = online_rows(dataset.runs)
     if not cells and not runs:
         raise PsybciError(f"Nothing in {folder} could be analysed. {' '.join(found.warnings[:3])}")
-    answers = answer_rows(contents.logs, runs)
+    answers = answer_rows(dataset.logs, runs)
     values = values_of(runs, [row for row in answers if not row["excluded"]], scales_of(logs))
     peaks = [[*eeg.measures(cell)] for cell in cells]
     values += [
@@ -140,7 +131,7 @@ def write_paper(
     shown |= {"name": next(iter(designs), folder.resolve().name), "simulated": found.simulated}
     page = render("paper.html", output / "paper.html", **shown, **tests, clusters=clusters)
     written = [page, *figures.paths, *files, *(output / name for name in texts)]
-    note_output(written, (source.path for source in sources if source.manifest))
+    note_output(written, (run.path for run in dataset.runs))
     result = {
         "report": str(page),
         "figures": [str(path) for path in figures.paths],
@@ -148,6 +139,7 @@ def write_paper(
         "methods": str(output / "methods.md"),
         "script": str(output / "main_figure.py") if cells else None,
         "clusters": clusters,
+        "left_out": dataset.left_out.to_json(),
         "simulated": found.simulated,
         "warnings": log_warnings(warnings),
     }
@@ -177,19 +169,6 @@ def _plan(logs: Sequence[VisitLog], file: Path | None) -> tuple[Analysis, bool, 
         True,
         "The authors named the planned tests. The recordings do not show when they did.",
     )
-
-
-def _groups(folder: Path) -> dict[tuple[str, ...], str]:
-    """From the `group` column of BIDS's participants.tsv."""
-    if not (path := folder / "participants.tsv").exists():
-        return {}
-    table = read_sheet(path, lambda names: "participant_id" in names, "the column participant_id")[
-        1
-    ]
-    rows = (row for _, row in table if row.get("group", "n/a").lower() != "n/a")
-    return {
-        id_key(row.get("participant_id", "").removeprefix("sub-")): row["group"] for row in rows
-    }
 
 
 def _tests(

@@ -1,6 +1,7 @@
 """What was read from the disk, kept until it changes. Opening any run asks the register."""
 
 import functools
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -32,6 +33,6 @@ def until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]:
 @until_changed
 def names_in(folder: Path) -> tuple[str, ...]:
     try:
-        return tuple(sorted(path.name for path in folder.iterdir()))
+        return tuple(sorted(os.listdir(folder)))  # noqa: PTH208 (paths cost five times as much)
     except (FileNotFoundError, NotADirectoryError):
         return ()

@@ -245,6 +245,7 @@ class OutputWritten(Entry, frozen=True):
     """Files or a folder that hold these participants' data.
 
     `files` has each one's SHA-256, by its path. That leads from the study's folder if it is inside.
+    With no `subjects`, it is a model or a folder of models, which say themselves whom they hold.
     """
 
     kind: Literal["output"] = "output"
@@ -252,14 +253,19 @@ class OutputWritten(Entry, frozen=True):
     files: dict[str, str]
 
     def in_words(self) -> str:
-        return f"wrote {', '.join(self.files)}"
+        what = "wrote" if self.subjects else "stored a model in"
+        return f"{what} {', '.join(self.files)}"
 
 
 class Erased(Entry, frozen=True):
-    """The erasure of a withdrawn participant's data. Their id stays withdrawn."""
+    """The erasure of a withdrawn participant's data. Their id stays withdrawn.
+
+    `eeg` has the ids and fingerprints of their runs, by which copies and models are still known.
+    """
 
     kind: Literal["erase"] = "erase"
     subject: str
+    eeg: list[str] = []
 
     def in_words(self) -> str:
         return f"{self.subject} erased"

@@ -72,9 +72,14 @@ def locked(root: Path, name: str, refusal: str, patience_s: float = 0.0) -> Iter
         lock.release()
 
 
+def is_journal(name: str) -> bool:
+    """Tell a register's file by its name, to which a syncing program may have added anything."""
+    return "register" in name and ".jsonl" in name and not name.startswith((".", "~"))
+
+
 @until_changed
 def _files(folder: Path) -> list[Path]:
-    return [folder / n for n in names_in(folder) if n.startswith("register") and n[-6:] == ".jsonl"]
+    return [folder / name for name in names_in(folder) if is_journal(name)]
 
 
 @until_changed

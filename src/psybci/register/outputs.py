@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError
 from psybci.register.entries import OutputWritten
 from psybci.register.ids import id_key
@@ -26,21 +27,21 @@ def note_output(paths: Iterable[Path], runs: Iterable[Path]) -> None:
         if own != record.register.root and not all(path.is_relative_to(own) for path in paths):
             people[record.register.root].add(record.person.id)
     for root, subjects in people.items():
-        files = {
-            (p.relative_to(root) if p.is_relative_to(root) else p).as_posix(): hash_output(p)
-            for p in paths
-        }
-        try:
-            with Register(root).changing() as register:
-                register.add(OutputWritten(subjects=sorted(subjects), files=files))
-        except PsybciError as error:
-            log.warning("%s The register will not know that %s exists.", error, paths[0])
+        _note(root, paths, sorted(subjects))
 
 
-def exports_in(register: Register) -> list[Path]:
-    """The folders that have been exported from this study."""
-    written = (entry.files.items() for entry in register.of_kind(OutputWritten))
-    return [register.root / name for files in written for name, digest in files if not digest]
+def note_model(path: Path, origins: Iterable[Provenance]) -> None:
+    """Record in the studies of a model's runs that it is stored outside them.
+
+    `path` is the model's file, or the folder of another study that uses it.
+    """
+    path = path.resolve()
+    names = {origin.studies[0] for origin in origins if origin.run and origin.studies}
+    for register in (Register(Path(name).expanduser()) for name in names):
+        if register.people and not path.is_relative_to(register.root):
+            known = (entry.files for entry in register.of_kind(OutputWritten))
+            if not any(path.as_posix() in files for files in known):
+                _note(register.root, [path], subjects=[])
 
 
 def list_outputs(register: Register, person: Person) -> Iterator[tuple[Path, str]]:
@@ -49,6 +50,20 @@ def list_outputs(register: Register, person: Person) -> Iterator[tuple[Path, str
     for name, entry in last.items():
         if id_key(person.id) in map(id_key, entry.subjects):
             yield register.root / name, entry.files[name]
+
+
+def _note(root: Path, paths: list[Path], subjects: list[str]) -> None:
+    files = {
+        (path.relative_to(root) if path.is_relative_to(root) else path).as_posix(): hash_output(
+            path
+        )
+        for path in paths
+    }
+    try:
+        with Register(root).changing() as register:
+            register.add(OutputWritten(subjects=subjects, files=files))
+    except PsybciError as error:
+        log.warning("%s The register will not know that %s exists.", error, paths[0])
 
 
 def hash_output(path: Path) -> str:

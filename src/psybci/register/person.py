@@ -9,9 +9,12 @@ from psybci.register.caching import names_in
 from psybci.register.earlier_files import earlier_entries, log_files
 from psybci.register.entries import Entry, RecordChanged, Remark, VisitBegan, VisitEntry
 from psybci.register.ids import plain_id
-from psybci.register.journal import in_order, read_entries
+from psybci.register.journal import in_order, is_journal, read_entries
 from psybci.register.participant import Participant
+from psybci.register.places import Place, read_places
 from psybci.register.visit_log import VisitLog
+
+DONE_TWICE = "It was done twice, as on two computers, and the other counts."
 
 
 @dataclass(frozen=True)
@@ -19,22 +22,45 @@ class Person:
     """One participant, with their record and their visits.
 
     New runs go in `folder`. `folders` are all that are theirs: psybci 0.1 made one for each way in
-    which the id was typed.
+    which the id was typed. `copies` are what a syncing program or a user has made of those, such as
+    `sub-02 (1)`. `erased_eeg` identifies the runs that were erased.
     """
 
     folder: Path
     folders: Sequence[Path]
     erased: bool = False
+    copies: Sequence[Path] = ()
+    erased_eeg: Sequence[str] = ()
 
     @property
     def id(self) -> str:
         return plain_id(self.folder.name)
 
+    @property
+    def all_folders(self) -> list[Path]:
+        return [*self.folders, *self.copies]
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.all_folders) or self.erased
+
+    @functools.cached_property
+    def places(self) -> dict[Path, Place]:
+        """The runs in their folders."""
+        found: dict[Path, Place] = {}
+        for folder in self.all_folders:
+            found |= read_places(folder)
+        return found
+
+    @functools.cached_property
+    def run_ids(self) -> set[str]:
+        return {*(place.id for place in self.places.values()), *self.erased_eeg}
+
     @functools.cached_property
     def entries(self) -> list[Entry]:
         return in_order(
             entry
-            for folder in self.folders
+            for folder in self.all_folders
             for entry in (*earlier_entries(folder), *read_entries(folder))
         )
 
@@ -59,13 +85,13 @@ class Person:
     @functools.cached_property
     def logs(self) -> list[VisitLog]:
         """Of every design, with rehearsals and repeated visits, oldest first."""
-        logs = {log.id: log for folder in self.folders for log in log_files(folder).values()}
+        logs = {log.id: log for folder in self.all_folders for log in log_files(folder).values()}
         for entry in self.entries:
             if isinstance(entry, VisitBegan):
                 logs[entry.log.id] = entry.log
             elif isinstance(entry, VisitEntry) and entry.visit in logs:
                 logs[entry.visit] = entry.applied(logs[entry.visit])
-        return sorted(logs.values(), key=lambda log: (log.started, log.visit))
+        return _count_once(sorted(logs.values(), key=lambda log: (log.started, log.visit)))
 
     def visits(self, design: str, simulated: bool) -> dict[int, VisitLog]:
         """Those that count, by their numbers."""
@@ -82,4 +108,18 @@ class Person:
 
 def has_data(folder: Path) -> bool:
     """Whether a participant's folder holds more than their record."""
-    return any(not name.startswith(("register", "participant.", ".")) for name in names_in(folder))
+    names = (name for name in names_in(folder) if not is_journal(name))
+    return any(not name.startswith(("participant.", ".")) for name in names)
+
+
+def _count_once(logs: list[VisitLog]) -> list[VisitLog]:
+    """Of a visit that was done twice, exclude all but the first of those that got furthest."""
+    counting: dict[tuple[str, bool, int], VisitLog] = {}
+    for log in sorted(logs, key=lambda log: -log.n_done):
+        if not log.excluded:
+            counting.setdefault((log.design, log.simulated, log.visit), log)
+    ids = {log.id for log in counting.values()}
+    return [
+        log if log.excluded or log.id in ids else log.model_copy(update={"excluded": DONE_TWICE})
+        for log in logs
+    ]

@@ -4,27 +4,20 @@ Practice is whatever is done with simulated EEG. It has a register of its own, i
 `rehearsal`. Only a folder with nothing real in it takes practice runs itself.
 """
 
-import contextlib
 from collections.abc import Iterator
-from pathlib import Path
 
-from pydantic import BaseModel
-
-from psybci.errors import PsybciError
-from psybci.io.stored import read_stored
-from psybci.register.caching import names_in, until_changed
 from psybci.register.entries import DesignEntry
 from psybci.register.participant import Participant
 from psybci.register.person import Person
-from psybci.register.runs import MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
 from psybci.register.study import REHEARSALS, Register
 
 
-def find_practice(register: Register, apart: bool = False) -> Register:
+def find_practice(register: Register, apart: bool = False, of_design: bool = True) -> Register:
     """Return the register that takes the practice runs and visits of this one's folder.
 
     With `apart`, a folder that is still empty is kept for the real study. A design's rehearsal
-    goes on where it began, until that folder has real EEG.
+    goes on where it began, until that folder has real EEG. A run that is not `of_design` adds
+    nothing to a register, so it may lie beside a real person's record.
     """
     inner = Register(register.root / REHEARSALS)
     kinds = [set(_simulated_flags(person)) for person in register.people]
@@ -34,7 +27,7 @@ def find_practice(register: Register, apart: bool = False) -> Register:
         return register
     # The record of someone who was never simulated is that of a real person.
     people = zip(register.people, kinds, strict=True)
-    has_real_records = any(person.entries and not own for person, own in people)
+    has_real_records = of_design and any(person.entries and not own for person, own in people)
     has_real_places = any(not entry.simulated for entry in register.of_kind(DesignEntry))
     return find_practice(inner) if apart or has_real_records or has_real_places else register
 
@@ -68,12 +61,6 @@ def read_refusals(registers: list[Register], subject: str) -> Participant:
     )
 
 
-class _Origin(BaseModel):
-    """The key of a manifest that tells practice from a real run."""
-
-    simulated: bool
-
-
 def _has_begun(register: Register) -> bool:
     has_runs = any(set(_simulated_flags(person)) for person in register.people)
     return has_runs or bool(register.of_kind(DesignEntry))
@@ -83,14 +70,5 @@ def _simulated_flags(person: Person) -> Iterator[bool]:
     """Yield for each of a person's visits and runs whether it is simulated."""
     for log in person.logs:
         yield log.simulated
-    for folder in person.folders:
-        for name in names_in(folder):
-            # A broken run is reported where it is opened.
-            with contextlib.suppress(PsybciError):
-                if "." not in name:
-                    yield _origin(folder / name / MANIFEST).simulated
-
-
-@until_changed
-def _origin(path: Path) -> _Origin:
-    return read_stored(_Origin, path, MANIFEST_FORMAT, MANIFEST_VERSION)
+    for place in person.places.values():
+        yield place.simulated

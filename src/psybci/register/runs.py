@@ -1,34 +1,18 @@
 """What the register says of a run: whose it is, its parts, its notes, and whether it counts."""
 
-import contextlib
 import functools
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel
-
+from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError
-from psybci.io.stored import read_stored
-from psybci.register.caching import names_in, until_changed
 from psybci.register.earlier_files import earlier_entries
-from psybci.register.entries import Remark, Repeated, checked_reason
-from psybci.register.ids import PREFIX, id_key, plain_id
+from psybci.register.entries import Entry, Remark, Repeated, checked_reason
+from psybci.register.ids import id_key
 from psybci.register.journal import append, in_order, read_entries
-from psybci.register.person import Person
-from psybci.register.study import Register
+from psybci.register.owners import Owner, Registers
+from psybci.register.places import MANIFEST, Place, read_place
 from psybci.register.visit_log import VisitLog
-
-MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION = "manifest.json", "psybci-run", 1
-
-
-class Place(BaseModel):
-    """The keys of a manifest that say where a run belongs."""
-
-    subject: str
-    phase: str
-    visit: str = ""
-    number: int = 0
-    continues: list[str] = []
 
 
 class Withheld(PsybciError):
@@ -46,51 +30,57 @@ class Withdrawn(Withheld):
 
 
 class RunRecord:
-    """A run in the register. A run that was resumed is one run, in several folders."""
+    """A run in the register. A run that was resumed is one run, in several folders.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder.resolve()
-        self.register, self.person = owner_of(self.folder.parent)
+    A run is known by its id and its person, so what is ruled on one copy holds for all. A caller
+    that asks about many runs gives their `owner`, who is then read once.
+    """
 
-    @functools.cached_property
-    def place(self) -> Place:
-        return _place(self.folder / MANIFEST)
+    def __init__(self, folder: Path, owner: Owner | None = None) -> None:
+        self.folder = folder if owner else folder.resolve()
+        self.place = read_place(self.folder / MANIFEST)
+        self.owner = owner or _find_owner(folder, self.place.subject)
+        self.register, self.person = self.owner.homes[0]
 
     @functools.cached_property
     def log(self) -> VisitLog | None:
         """That of its visit, if it is part of a design."""
-        return self.person.log_of(self.place.visit) if self.person.logs else None
+        visit = self.place.visit
+        return next((log for log in self.owner.logs if visit.startswith(f"{log.id} ")), None)
 
     @property
     def is_blind(self) -> bool:
-        log = self.log
-        return bool(log and is_blind(self.register, log))
+        return bool(self.log and self.owner.is_blind(self.log))
+
+    def check_consent(self) -> None:
+        if self.owner.withdrawn:
+            raise Withdrawn(self.owner.subject)
 
     def check_may_show(self) -> None:
-        if self.person.withdrawn:
-            raise Withdrawn(self.person.id)
+        self.check_consent()
         if self.log and self.is_blind:
             raise Withheld(
-                f"Participant {self.person.id} is blinded in {self.log.design}, so their runs are "
-                "not shown. `psybci unblind` ends that, on record."
+                f"Participant {self.owner.subject} is blinded in {self.log.design}, so their runs "
+                "are not shown. `psybci unblind` ends that, on record."
             )
 
     @functools.cached_property
     def parts(self) -> list[Path]:
         """Its folders that exist, in the order in which they were recorded."""
-        if not self.place.visit:
-            return [self.folder]
-        names = {self.folder.name, *self.place.continues}
-        found = {
-            path: len(place.continues)
-            for path, place in self._visits_runs.items()
-            if path.name in names or not names.isdisjoint(place.continues)
-        }
-        return sorted(found, key=found.__getitem__)
+        if not self._first_finished:
+            return self._related
+        # If it was resumed twice, as on two computers, each ending has its own parts.
+        parts = self._list_parts_up_to(self._first_finished)
+        return parts if self.folder in parts else self._list_parts_up_to(self.folder)
 
     @property
     def remarks(self) -> list[Remark]:
-        entries = (e for part in self.parts for e in (*earlier_entries(part), *read_entries(part)))
+        entries = [
+            entry
+            for part in self._related
+            for copy in self._list_copies(part)
+            for entry in read_remarks(copy)
+        ]
         return [entry for entry in in_order(entries) if isinstance(entry, Remark)]
 
     @property
@@ -98,8 +88,11 @@ class RunRecord:
         """The reason why the run does not count, if there is one."""
         if self.log and self.log.excluded:
             return f"Its visit was repeated: {self.log.excluded}"
-        rulings = [remark for remark in self.remarks if remark.kind != "note"]
-        return rulings[-1].reason if rulings and rulings[-1].kind == "excluded" else ""
+        if self._ruling:
+            return self._ruling
+        if self._first_finished and self._first_finished not in self.parts:
+            return f"{self._first_finished.name} was finished in its place."
+        return ""
 
     def add_remark(self, kind: Literal["note", "excluded", "restored"], text: str) -> None:
         remark = Remark(kind=kind, reason=checked_reason(text))
@@ -113,8 +106,7 @@ class RunRecord:
     def repeat(self, reason: str, whole_visit: bool = False) -> VisitLog:
         """Exclude the run, or its whole visit, and have the next `visit` do that again."""
         reason = checked_reason(reason)
-        if self.person.withdrawn:
-            raise Withdrawn(self.person.id)
+        self.check_consent()
         with self.register.visiting(self.person.id):
             if not (log := (now := RunRecord(self.folder)).log):
                 raise PsybciError(
@@ -155,8 +147,7 @@ class RunRecord:
         return [own, *(asked if online else ())]
 
     def _check_can_restore(self) -> None:
-        if self.person.withdrawn:
-            raise Withdrawn(self.person.id)
+        self.check_consent()
         if self.log and self.log.excluded:
             raise PsybciError("That run's whole visit was repeated, so it cannot count again.")
         if not self.exclusion:
@@ -168,44 +159,69 @@ class RunRecord:
 
     def _successor(self) -> Path | None:
         """Another run that counts in this one's place."""
-        own = self.place.phase, self.place.number
-        others = (
-            path
-            for path, place in (self._visits_runs if self.place.visit else {}).items()
-            if (place.phase, place.number) == own and path not in self.parts
-        )
-        return next((path for path in others if not RunRecord(path).exclusion), None)
+        others = (path for path in self._rivals if path not in self.parts)
+        return next((path for path in others if not RunRecord(path, self.owner).exclusion), None)
 
     @functools.cached_property
-    def _visits_runs(self) -> dict[Path, Place]:
-        found = {}
-        for name in names_in(self.folder.parent):
-            # A broken run is reported where it is opened.
-            with contextlib.suppress(PsybciError):
-                path = self.folder.with_name(name)
-                if "." not in name and (place := _place(path / MANIFEST)).visit == self.place.visit:
-                    found[path] = place
-        return found | {self.folder: self.place}
+    def _ruling(self) -> str:
+        """The reason for which the lab has excluded it, if it has."""
+        rulings = [remark for remark in self.remarks if remark.kind != "note"]
+        return rulings[-1].reason if rulings and rulings[-1].kind == "excluded" else ""
+
+    @functools.cached_property
+    def _rivals(self) -> dict[Path, Place]:
+        """The runs that have its place in its visit, with itself and its own parts."""
+        own, rivals = self.place, {}
+        for path, place in self.owner.visits.get(own.visit, {}).items() if own.visit else ():
+            if (place.phase, place.number) == (own.phase, own.number) and place.id != own.id:
+                rivals[path] = place
+        return rivals | {self.folder: own}
+
+    @functools.cached_property
+    def _related(self) -> list[Path]:
+        """Itself, what it goes on from, and all that goes on from any of those."""
+        names = {self._name_of(self.folder), *self.place.continues}
+        related = [
+            path
+            for path, place in self._rivals.items()
+            if self._name_of(path) in names or not names.isdisjoint(place.continues)
+        ]
+        return sorted(related, key=lambda path: len(self._rivals[path].continues))
+
+    @functools.cached_property
+    def _first_finished(self) -> Path | None:
+        """The run that counts in this place, once one has been finished."""
+        rivals = self._rivals
+        finished = [path for path, place in rivals.items() if place.ending == "finished"]
+        finished.sort(key=lambda path: (rivals[path].started, rivals[path].id))
+        return next((path for path in finished if not RunRecord(path, self.owner)._ruling), None)
+
+    def _list_parts_up_to(self, last: Path) -> list[Path]:
+        earlier = self._rivals[last].continues
+        return [path for path in self._related if path == last or self._name_of(path) in earlier]
+
+    def _list_copies(self, run: Path) -> set[Path]:
+        return {run, *self.owner.copies.get(self._rivals[run].id, ())}
+
+    def _name_of(self, run: Path) -> str:
+        """Return the name that the run was given, and by which its later parts know it."""
+        return min((copy.name for copy in self._list_copies(run)), key=len)
 
 
-def owner_of(folder: Path) -> tuple[Register, Person]:
-    """The register and the participant, for a folder that holds runs."""
-    if folder.name.lower().startswith(PREFIX) and "." not in folder.name:
-        register = Register(folder.parent)
-        return register, register.person(folder.name)
-    return Register(folder), Person(folder, [folder])
+def find_exported_run(owner: Owner, origin: Provenance) -> RunRecord | None:
+    """Return the run of which a file is an export. It may have been excluded or restored since."""
+    copies = owner.copies.get(origin.run)
+    return RunRecord(copies[0], owner) if copies else None
 
 
-def person_of(run: Path, subject: str) -> str:
-    """The one id of the participant whom a run's manifest calls `subject`."""
-    known = owner_of(run.resolve().parent)[1].id
-    return known if id_key(known) == id_key(subject) else plain_id(subject)
+def read_remarks(run: Path) -> list[Entry]:
+    """Return the entries in one folder of a run."""
+    return in_order([*earlier_entries(run), *read_entries(run)])
 
 
-def is_blind(register: Register, log: VisitLog) -> bool:
-    return log.blind and not register.is_unblinded(log.subject, log.design, log.simulated)
-
-
-@until_changed
-def _place(path: Path) -> Place:
-    return read_stored(Place, path, MANIFEST_FORMAT, MANIFEST_VERSION)
+def _find_owner(run: Path, subject: str) -> Owner:
+    # The path as it was given passes through the study, even if the person's folder is a link.
+    folder = run.absolute().parent
+    if (folder / run.resolve().name).resolve() != run.resolve() or ".." in folder.parts:
+        folder = run.resolve().parent
+    return Registers().find_owner(folder, subject)

@@ -28,10 +28,19 @@ from psybci.register.entries import (
     VisitEntry,
     checked_reason,
 )
-from psybci.register.ids import PREFIX, IdKey, check_subject, id_key, plain_id
+from psybci.register.ids import (
+    PREFIX,
+    IdKey,
+    check_subject,
+    id_in_name,
+    id_key,
+    is_persons_name,
+    plain_id,
+)
 from psybci.register.journal import PATIENCE_S, append, in_order, locked, read_entries
 from psybci.register.participant import Participant
 from psybci.register.person import Person, has_data
+from psybci.register.places import read_places
 from psybci.register.visit_log import VisitLog
 
 Kind = TypeVar("Kind", bound=Entry)
@@ -57,20 +66,37 @@ class Register:
 
     def person(self, typed: str) -> Person:
         """Whoever has this id, however it is typed, or else someone new."""
-        key = id_key(typed)
-        folders = self._folders.get(key, [])
+        subject = self._ids.get(typed, plain_id(typed))
+        key = id_key(subject)
+        folders: list[Path] = []
+        copies: list[Path] = []
+        for folder in self._folders.get(key, []):
+            is_own = plain_id(folder.name) == self._ids[folder.name]
+            (folders if is_own else copies).append(folder)
         used = [folder for folder in folders if has_data(folder)]
         if len(used) > 1:
             used.sort(key=lambda folder: not log_files(folder))
         if not used and key in self._enrolled_ids:
             used = [self.root / f"{PREFIX}{self._enrolled_ids[key]}"]
-        folder = next(iter(used or folders), self.root / f"{PREFIX}{plain_id(typed)}")
-        return Person(folder, folders, key in self._erased)
+        if copies and not folders:
+            subject = self._ids[copies[0].name]
+        folder = next(iter(used or folders), self.root / f"{PREFIX}{subject}")
+        return Person(folder, folders, key in self._erased, copies, self._erased.get(key, ()))
 
     @functools.cached_property
     def people(self) -> list[Person]:
         """Everyone who has a folder."""
         return [self.person(folders[0].name) for folders in self._folders.values()]
+
+    @property
+    def everyone(self) -> list[Person]:
+        """Those, and whoever was erased."""
+        gone = {id_key(entry.subject): entry.subject for entry in self.of_kind(Erased)}
+        return self.people + [self.person(gone[key]) for key in gone if key not in self._folders]
+
+    def list_enrolled(self) -> list[str]:
+        """Return the ids of all who have a place in a design."""
+        return list(self._enrolled_ids.values())
 
     def of_design(self, kind: type[Kind], design: str, simulated: bool) -> list[Kind]:
         return [
@@ -174,8 +200,12 @@ class Register:
         return folder / f"{name}_visit-{log.visit}.json"
 
     @functools.cached_property
+    def _ids(self) -> Mapping[str, str]:
+        return _read_folders(self.root)[0]
+
+    @functools.cached_property
     def _folders(self) -> Mapping[IdKey, list[Path]]:
-        return _participants_folders(self.root)
+        return _read_folders(self.root)[1]
 
     @functools.cached_property
     def _enrolled_ids(self) -> dict[IdKey, str]:
@@ -184,17 +214,33 @@ class Register:
         return {id_key(each.subject): each.subject for each in reversed(given)}
 
     @functools.cached_property
-    def _erased(self) -> set[IdKey]:
-        return {id_key(entry.subject) for entry in self.of_kind(Erased)}
+    def _erased(self) -> dict[IdKey, list[str]]:
+        found: dict[IdKey, list[str]] = {}
+        for entry in self.of_kind(Erased):
+            found.setdefault(id_key(entry.subject), []).extend(entry.eeg)
+        return found
 
 
 @until_changed
-def _participants_folders(root: Path) -> Mapping[IdKey, list[Path]]:
-    found = defaultdict(list)
-    for name in names_in(root):
-        if name.lower().startswith(PREFIX) and "." not in name:
-            found[id_key(name)].append(root / name)
-    return dict(found)
+def _read_folders(root: Path) -> tuple[Mapping[str, str], Mapping[IdKey, list[Path]]]:
+    """Return the id of each participant's folder by its name, and the folders by their id."""
+    ids, folders = {}, defaultdict(list)
+    for name in filter(is_persons_name, names_in(root)):
+        if "." not in name or (root / name).is_dir():
+            ids[name] = _read_id(root / name)
+            folders[id_key(ids[name])].append(root / name)
+    return ids, dict(folders)
+
+
+@until_changed
+def _read_id(folder: Path) -> str:
+    """Return whose a folder is. Only its runs can tell that `sub-02-LAPTOP` is a copy of 02's."""
+    named = id_in_name(folder.name)
+    if "-" in named or "_" in named:
+        subjects = {plain_id(place.subject) for place in read_places(folder).values()}
+        if len(subjects) == 1 and re.match(rf"{re.escape(min(subjects))}[-_]", named):
+            return min(subjects)
+    return named
 
 
 def _changes(record: Participant, values: Mapping[str, Any]) -> dict[str, Any]:

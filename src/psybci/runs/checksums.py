@@ -8,7 +8,7 @@ from typing import Any
 
 from psybci.runs.manifest import FILE, Manifest
 
-RECORD = ("recording.xdf", "model.json", "undo.json")
+RECORD = ("recording.xdf", "model.json", "undo.json", "start.json")
 
 
 def file_hash(path: Path) -> str:

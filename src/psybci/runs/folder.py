@@ -1,12 +1,11 @@
 """A stored run. The XDF file is the record; the tables beside it are made from it."""
 
-import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -21,34 +20,29 @@ from psybci.data.events import Decision, Marker, with_endings
 from psybci.data.provenance import Provenance
 from psybci.data.recording import Floats, Recording, Series
 from psybci.decoding.timeline import ClockMap, GapFiller
-from psybci.errors import PsybciError, log_warnings
-from psybci.register.contents import contents_of, whole_runs
+from psybci.errors import PsybciError, warn_once
+from psybci.register.ids import id_key
+from psybci.register.places import XDF_FILE, read_place
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.runs.checksums import changed_files
-from psybci.runs.manifest import FILE, Manifest, read_manifest
-from psybci.runs.provenance import origin_of
+from psybci.runs.manifest import FILE, read_manifest
+from psybci.runs.provenance import origin_of, trace_run
 from psybci.stimuli.pacing import late_flips
 
-log = logging.getLogger(__name__)
-
-XDF_FILE = "recording.xdf"
 MODEL_FILE = "model.json"
 ADAPTED_FILE = "adapted.json"
 UNDO_FILE = "undo.json"
+START_FILE = "start.json"
 TEXT_FILE = "text.txt"
 # The last samples of a run that is stopped may still be on their way.
 EEG_SLACK_S = 0.5
 EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
 
 
-def subject_folder(out: Path, subject: str) -> Path:
-    return Register(out).person(subject).folder
-
-
 def create_folder(out: Path, subject: str, protocol: str, phase: str, when: datetime) -> Path:
     """A folder that did not exist before."""
-    parent = subject_folder(out, subject)
+    parent = Register(out).person(subject).folder
     parent.mkdir(parents=True, exist_ok=True)
     name = f"{when:%Y-%m-%d_%H%M%S}_{re.sub(r'[^A-Za-z0-9-]+', '-', protocol)}_{phase}"
     for attempt in count(1):
@@ -61,23 +55,6 @@ def create_folder(out: Path, subject: str, protocol: str, phase: str, when: date
     return folder
 
 
-def readable_manifests(folder: Path) -> dict[Path, Manifest]:
-    """Those in a folder and below it, oldest first within each subject."""
-    manifests = {}
-    for path in sorted(file.parent for file in folder.rglob(FILE)):
-        try:
-            manifests[path] = read_manifest(path)
-        except PsybciError as error:
-            _warn_once(f"Left out: {error}")
-    return manifests
-
-
-@cache
-def _warn_once(warning: str) -> None:
-    """A visit and the console look through the same folder many times."""
-    log.warning("%s", warning)
-
-
 def runs_if_any(folder: Path, conducting: bool = False) -> list["Run"]:
     """The run, or none if it crashed before its first frame or before any EEG was stored."""
     if not conducting:
@@ -85,53 +62,63 @@ def runs_if_any(folder: Path, conducting: bool = False) -> list["Run"]:
     try:
         run = Run(folder, conducting=True)
     except PsybciError as error:
-        _warn_once(f"Left out: {error}")
+        warn_once([f"Left out: {error}"])
         return []
     return [run] if run.named("run_start") and run.markers_with_eeg else []
 
 
 def check_named_once(folders: Sequence[Path]) -> None:
-    if len({folder.resolve() for folder in folders}) < len(folders):
-        raise PsybciError("A run is named twice, and would count twice. Give each once.")
+    if len({_identify(folder) for folder in folders}) < len(folders):
+        raise PsybciError(
+            "A run is named twice, or with a copy of it, and would count twice. Give each once."
+        )
+
+
+def list_whole_runs(records: Iterable[RunRecord]) -> list[list[Path]]:
+    """Return the parts of each run that any of these belongs to, once."""
+    return list({_identify(record.parts[0]): record.parts for record in records}.values())
 
 
 def open_whole(folders: Sequence[Path]) -> list[list["Run"]]:
     """The runs that these folders belong to. One that was resumed has several parts."""
-    check_named_once(folders)
     for folder in folders:
         read_manifest(folder)
+    check_named_once(folders)
+    # A run in one folder keeps the name by which it was given.
+    given = {folder.resolve(): folder for folder in folders}
     return [
-        [run for part in earlier for run in runs_if_any(part)] + [Run(last)]
-        for *earlier, last in whole_runs(folders)
+        [run for part in earlier for run in runs_if_any(part)]
+        + [Run(last if earlier else given[last])]
+        for *earlier, last in list_whole_runs(map(RunRecord, folders))
     ]
-
-
-def open_runs(folder: Path) -> list["Run"]:
-    """The participants' runs. One that is broken is reported, and does not stop the rest."""
-    if (folder / FILE).exists():
-        return open_whole([folder])[0]
-    contents, runs = contents_of(folder), []
-    for path in contents.runs:
-        try:
-            if (run := Run(path)).task_data and run.manifest.has_participant:
-                if not run.markers_with_eeg:
-                    raise PsybciError(f"{path} has no EEG.")
-                runs.append(run)
-        except PsybciError as error:
-            log.warning("Left out: %s", error)
-    if not runs:
-        raise contents.nothing_left(folder, "holds no runs")
-    log_warnings(contents.notices())
-    return runs
 
 
 def by_whole_run(runs: Sequence["Run"]) -> list[list["Run"]]:
     """These runs, with the parts of each resumed one together."""
-    found: dict[Path, list[Run]] = {}
-    for run in runs:
-        first = run.manifest.continues[:1] or [run.folder.resolve().name]
-        found.setdefault(run.folder.resolve().with_name(first[0]), []).append(run)
-    return [sorted(parts, key=lambda run: len(run.manifest.continues)) for parts in found.values()]
+    ordered = sorted(runs, key=lambda run: len(run.manifest.continues))
+    first_parts: dict[tuple[str, ...], Run] = {}
+    first_of = {}
+    for run in ordered:
+        manifest = run.manifest
+        name = manifest.continues[0] if manifest.continues else run.folder.resolve().name
+        key = manifest.subject, manifest.visit, name
+        first_of[run] = first_parts.setdefault(key, run) if manifest.visit else run
+    found: dict[Run, list[Run]] = {first_of[run]: [] for run in runs}
+    for run in ordered:
+        found[first_of[run]].append(run)
+    return list(found.values())
+
+
+def _identify(folder: Path) -> tuple[str, ...]:
+    place = read_place(folder / FILE)
+    return place.id, *id_key(place.subject)
+
+
+def name_model(calibration: Path, number: int = 1) -> Path:
+    """Return the file of the model that was trained when a calibration run ended."""
+    return calibration.with_name(
+        f"{calibration.name}_model{f'-{number}' if number > 1 else ''}.json"
+    )
 
 
 def report_file(first_run: Path) -> Path:
@@ -298,6 +285,7 @@ class Run:
                 "levels": task.get("levels", {}),
             }
             origin = Provenance(**dict(origin_of(self.manifest)) | cued)
+        origin = trace_run(origin, self.folder, self.manifest)
         clock = self.clock()
         if layout.counted:
             data, times = GapFiller(layout.sfreq)(data, times)

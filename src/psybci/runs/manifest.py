@@ -12,11 +12,12 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.settings import DecoderSettings
 from psybci.calibration.registry import settings_type
 from psybci.data.events import Marker, is_only_heard
+from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError
 from psybci.io.stored import read_stored, write_stored
 from psybci.paradigms.framework.base import Paradigm, Phase
 from psybci.paradigms.registry import PARADIGMS
-from psybci.register.runs import MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
+from psybci.register.places import MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
 from psybci.runs.protocol import StoredProtocol
 
 FILE, FORMAT, VERSION = MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
@@ -90,6 +91,7 @@ class Manifest(BaseModel):
     stops_early: bool = False
     earlier: list[str] = []
     continues: list[str] = []
+    resampled_from: list[Provenance] = []
     protocol: StoredProtocol
     overrides: list[str]
     stimuli: dict[str, str] = {}

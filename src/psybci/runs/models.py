@@ -1,13 +1,19 @@
-"""The models in a study's folder: opening and storing them."""
+"""Opening and storing models, so that a withdrawal reaches every one that holds the person."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from psybci.errors import PsybciError
-from psybci.register.runs import Withdrawn, owner_of
-from psybci.runs.folder import ADAPTED_FILE, MODEL_FILE, UNDO_FILE
+from psybci.errors import PsybciError, log_warnings
+from psybci.io.textfiles import write_text
+from psybci.register.outputs import note_model
+from psybci.register.runs import Withheld
+from psybci.runs.copies import read_model_origins
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import ADAPTED_FILE, MODEL_FILE, START_FILE, UNDO_FILE
 from psybci.runs.manifest import FILE, read_manifest
 from psybci.runs.provenance import with_origins
+from psybci.runs.tracing import Tracer
 
 if TYPE_CHECKING:
     from psybci.calibration.base.model import Model
@@ -20,23 +26,108 @@ def latest_model(path: Path) -> Path:
     return path / (ADAPTED_FILE if (path / ADAPTED_FILE).exists() else MODEL_FILE)
 
 
-def open_model(path: Path) -> "Model":
-    """From a file or a run folder."""
+def open_model(path: Path, out: Path | None = None) -> "Model":
+    """Load a model from a file or a run folder, unless it holds a withdrawn person.
+
+    `out` is the study in which it is to be used, whose register is asked too.
+    """
     # A score needs no model, and scikit-learn takes seconds to import.
     from psybci.calibration.model_file import load_model
 
-    home = (file := latest_model(path)).resolve().parent
-    if (person := owner_of(home.parent if (home / FILE).exists() else home)[1]).withdrawn:
-        raise Withdrawn(person.id)
-    return with_origins(load_model(file), file)
+    file = latest_model(path)
+    model = with_origins(load_model(file), file)
+    tracer = Tracer([file.parent, out] if out else [file.parent])
+    if tracer.holds_withdrawn(model.list_origins(), file):
+        raise Withheld(
+            f"The model {path} holds the EEG of a participant who has withdrawn consent, so it is "
+            "not used again. Pool or calibrate anew, without it."
+        )
+    return model
+
+
+def open_runs_model(run: Path) -> "Model | None":
+    """Return the model that an online run began with, or None if it may no longer be used.
+
+    Such a file holds someone else who has withdrawn, so the lab may have deleted it. The run's own
+    scores stand.
+    """
+    try:
+        return open_model(run / MODEL_FILE) if (run / MODEL_FILE).exists() else None
+    except Withheld:
+        return None
+
+
+def read_decoder_name(path: Path) -> str:
+    """Return the name of a model's decoder, or nothing if the file has been deleted."""
+    from psybci.calibration.model_file import load_model
+
+    return load_model(path).decoder if path.exists() else ""
+
+
+def export_model(source: Path, destination: Path) -> None:
+    """Copy a model without the names of this computer's folders, unless it may not be used."""
+    origins = read_model_origins(source)
+    if origins is None or Tracer([source.parent]).holds_withdrawn(origins, source):
+        log_warnings([f"The model of {source.parent.name} is left out, as it may not be used."])
+        return
+    content = json.loads(source.read_bytes())
+    for model in filter(None, [content, content.get("base")]):
+        for origin in model.get("origins", ()):
+            origin.pop("studies", None)
+    write_text(destination, json.dumps(content) + "\n")
+
+
+def store_model(model: "Model", path: Path) -> None:
+    """Save a model, and tell the studies whose people it holds where it lies."""
+    from psybci.calibration.model_file import save_model
+
+    save_model(model, path)
+    note_model(path, model.origins)
+
+
+def find_last_model(out: Path, subject: str, protocol: str, simulated: bool) -> Path:
+    """Return a person's latest model of a protocol that counts and worked."""
+    every = Dataset.of_person(out, subject).all_runs
+    excluded = {run.manifest.id for run in every if run.exclusion and run.manifest.id}
+    runs = [run for run in every if run.task == protocol and not run.is_blind]
+    passed_over: list[str] = []
+    for run in sorted(runs, key=lambda run: run.began, reverse=True):
+        for path in reversed(run.list_models()):
+            if run.simulated != simulated:
+                fault = "is simulated" if run.simulated else "is real, and this is a rehearsal"
+            elif run.exclusion:
+                fault = "is of an excluded run"
+            else:
+                fault = _find_fault(path, excluded)
+            if not fault:
+                log_warnings(passed_over)
+                return path
+            passed_over.append(f"{path.name} is passed over: it {fault}.")
+    causes = " ".join(passed_over[:3])
+    raise PsybciError(
+        f"Participant {subject} has no earlier model of {protocol} that counts and worked. "
+        f"Calibrate without --start-from. {causes}".strip()
+    )
 
 
 def check_not_a_record(path: Path) -> None:
-    """An online run's models say what decided in it, so nothing may replace or add one."""
+    """A run's models say what decided in it or what it started from, so none may be replaced."""
     folder, name = path.resolve().parent, path.resolve().name.casefold()
-    if (
-        name in (MODEL_FILE, ADAPTED_FILE, UNDO_FILE)
-        and (folder / FILE).is_file()
-        and read_manifest(folder).model
-    ):
+    if not (folder / FILE).is_file():
+        return
+    is_online = bool(read_manifest(folder).model)
+    if name in (START_FILE, UNDO_FILE) or (is_online and name in (MODEL_FILE, ADAPTED_FILE)):
         raise PsybciError(f"{path} is part of that run's record. Choose another name.")
+
+
+def _find_fault(path: Path, excluded: set[str]) -> str:
+    """Return why a person's own model is none to start from, if there is a reason."""
+    try:
+        model = open_model(path)
+    except Withheld:
+        return "holds a participant who has withdrawn"
+    except PsybciError as error:
+        return f"cannot be opened ({error})"
+    if any(origin.run in excluded for origin in model.origins):
+        return "was trained on an excluded run"
+    return "" if model.diagnostics.has_worked else "was no better than chance"

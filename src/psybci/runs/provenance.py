@@ -9,6 +9,9 @@ from psybci.config.settings_files import dotted, in_words
 from psybci.data.provenance import Provenance, reference_in_words
 from psybci.errors import PsybciError
 from psybci.paradigms.registry import PARADIGMS
+from psybci.register.ids import encode_id
+from psybci.register.owners import Owner, name_study
+from psybci.register.runs import RunRecord
 from psybci.runs.manifest import Manifest, read_manifest
 from psybci.runs.protocol import StoredProtocol
 
@@ -52,6 +55,20 @@ def origin_of(manifest: Manifest) -> Provenance:
     }
     planned = planned_origin(manifest.subject, protocol, rig.refresh_hz, manifest.stimuli)
     return planned.model_copy(update=ran)
+
+
+def add_owner(origin: Provenance, owner: Owner) -> Provenance:
+    """Return an origin with what lets a withdrawal reach whatever is made from its EEG."""
+    studies = tuple(name_study(root) for root in owner.list_studies())
+    return origin.model_copy(update={"person": encode_id(owner.subject), "studies": studies})
+
+
+def trace_run(origin: Provenance, folder: Path, manifest: Manifest) -> Provenance:
+    """Return a run's origin with its owner. A resampled run's EEG is that of another person."""
+    if manifest.resampled_from:
+        source = manifest.resampled_from[0]
+        return origin.model_copy(update={"person": source.person, "studies": source.studies})
+    return add_owner(origin, RunRecord(folder).owner)
 
 
 def with_origins(model: "Model", path: Path) -> "Model":

@@ -1,13 +1,11 @@
 """Opening whatever a user names as a RECORDING."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS, read_eeg_file
 from psybci.acquisition.files.base import ReadOptions
-from psybci.acquisition.files.bcipy import is_bcipy
 from psybci.calibration.base.settings import DecoderSettings
 from psybci.calibration.families.errp.settings import asks_for_feedback
 from psybci.calibration.registry import (
@@ -22,30 +20,46 @@ from psybci.config.settings_files import validated
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError, log_warnings
 from psybci.progress import Progress
-from psybci.runs import manifest
-from psybci.runs.folder import XDF_FILE, Run
-
-BIDS_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".gdf")
+from psybci.register.owners import Registers
+from psybci.register.runs import RunRecord, Withdrawn, Withheld, find_exported_run
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import Run
+from psybci.runs.identity import read_exclusion
+from psybci.runs.listing import find_run, is_eeg_file, read_entity
+from psybci.runs.manifest import read_manifest
+from psybci.runs.provenance import add_owner
+from psybci.runs.tracing import Tracer
 
 
 def open_recordings(
     paths: Sequence[Path], progress: Progress, how: ReadOptions = DEFAULT_READ_OPTIONS
 ) -> list[Recording]:
+    """Open runs and files. Another folder stands for the EEG files in it that count."""
     recordings: list[Recording] = []
-    paths = expand(paths)
+    paths = [each for path in paths for each in _expand(path, how)]
     _check_options_apply(paths, how)
     for path in paths:
         progress("Reading", len(recordings), len(paths))
-        folder = _run_folder(path)
-        recordings.append(Run(folder).recording() if folder else read_eeg_file(path, how))
+        run = find_run(path)
+        recordings.append(_open_run(run) if run else _open_file(path, how))
     progress("Reading", len(paths), len(paths))
     return recordings
+
+
+def find_exclusion(path: Path) -> str:
+    """Return the reason why a run, or a run's export, does not count, if there is one."""
+    if run := find_run(path):
+        return RunRecord(run).exclusion
+    if not (path.exists() and is_eeg_file(path)):
+        return ""
+    left_out = Dataset(path).left_out.recordings
+    return next((each.cause for each in left_out if each.reason == "excluded"), "")
 
 
 def _check_options_apply(paths: Sequence[Path], how: ReadOptions) -> None:
     """A run knows its own channels, unit, reference and events."""
     given = [key for key, value in vars(how).items() if value and key != "needs_events"]
-    if not given or not (runs := [path for path in paths if _run_folder(path)]):
+    if not given or not (runs := [path for path in paths if find_run(path)]):
         return
     flags = " and ".join(f"--{key.replace('_', '-')}" for key in given)
     text = f"{flags} cannot be applied to the run {runs[0]}, which is read as it was recorded."
@@ -54,22 +68,56 @@ def _check_options_apply(paths: Sequence[Path], how: ReadOptions) -> None:
     log_warnings([f"{text} It applies only to the other files."])
 
 
-def expand(paths: Sequence[Path]) -> list[Path]:
-    """A BIDS folder, or any other that holds `*_eeg.*` files, stands for those files."""
-    found = []
-    for path in paths:
-        if not path.exists():
-            raise PsybciError(f"There is no file or folder {path}.")
-        found += (
-            eeg_files(path) if path.is_dir() and not (path / manifest.FILE).exists() else []
-        ) or [path]
-    return found
+def _expand(path: Path, how: ReadOptions) -> list[Path]:
+    if not path.exists():
+        raise PsybciError(f"There is no file or folder {path}.")
+    if find_run(path) or is_eeg_file(path):
+        return [path]
+    dataset = Dataset(path, how=how)
+    if dataset.runs and not dataset.files:
+        raise PsybciError(
+            f"{path} is not a run folder. It holds runs, such as {dataset.runs[-1].path}."
+        )
+    if not dataset.files:
+        raise dataset.explain_lack()
+    log_warnings(dataset.left_out.list_warnings())
+    tasks = sorted({file.task for file in dataset.files if file.task})
+    if len(tasks) > 1:
+        log_warnings([f"{path} holds the tasks {', '.join(tasks)}, which are taken together."])
+    if dataset.runs:
+        log_warnings([f"Only the EEG files in {path} are read, and not its runs. Name those too."])
+    return [file.path for file in dataset.files]
 
 
-def eeg_files(folder: Path) -> list[Path]:
-    files = (path for path in folder.rglob("*_*eeg.*") if path.suffix.lower() in BIDS_SUFFIXES)
-    skipped = {"derivatives", "sourcedata"}
-    return sorted(path for path in files if skipped.isdisjoint(path.relative_to(folder).parts))
+def _open_run(folder: Path) -> Recording:
+    run = Run(folder)
+    if Tracer([folder]).holds_withdrawn(run.manifest.resampled_from):
+        raise Withheld(f"{folder} is resampled from a participant who has withdrawn consent.")
+    _warn_if_excluded(folder, RunRecord(folder).exclusion)
+    return run.recording()
+
+
+def _open_file(path: Path, how: ReadOptions) -> Recording:
+    """Read a file that was named, and ask the registers around it about its person."""
+    folder, registers = path.absolute().parent.resolve(), Registers()
+    named = read_entity(path.absolute(), "sub")
+    if named and registers.find_owner(folder, named).withdrawn:
+        raise Withdrawn(named)
+    recording = read_eeg_file(path, how)
+    origin = recording.origin
+    if not (origin.subject or named):
+        return recording
+    owner = registers.find_owner(folder, origin.subject or named)
+    if owner.withdrawn:
+        raise Withdrawn(owner.subject)
+    record = find_exported_run(owner, origin)
+    _warn_if_excluded(path, record.exclusion if record else read_exclusion(path))
+    return replace(recording, origin=add_owner(origin, owner))
+
+
+def _warn_if_excluded(path: Path, exclusion: str) -> None:
+    if exclusion:
+        log_warnings([f"{path.name} is excluded, and is read only as it was named: {exclusion}"])
 
 
 def decoder_settings(
@@ -102,18 +150,4 @@ def settings_for(recording: Recording, family: str | None) -> DecoderSettings:
 
 def day_of(path: Path) -> str:
     """A run's date, or a file's BIDS session."""
-    if (path / manifest.FILE).exists():
-        return manifest.read_manifest(path).started[:10]
-    found = re.findall(r"(?:^|[_/\\])ses-([^_/\\]+)", str(path))
-    return str(found[-1]) if found else ""
-
-
-def _run_folder(path: Path) -> Path | None:
-    if path.name == XDF_FILE and (path.parent / manifest.FILE).exists():
-        return path.parent
-    # Some formats that MNE reads are folders.
-    return (
-        path
-        if path.is_dir() and path.suffix not in (".mff", ".ds", ".mefd") and not is_bcipy(path)
-        else None
-    )
+    return read_manifest(path).started[:10] if find_run(path) else read_entity(path, "ses")

@@ -1,6 +1,7 @@
 """Where a participant's data has gone, and what becomes of it when they withdraw."""
 
 import contextlib
+import difflib
 import logging
 import shutil
 from collections.abc import Mapping
@@ -8,35 +9,37 @@ from pathlib import Path
 from typing import Any
 
 from psybci.errors import PsybciError
-from psybci.register.entries import Erased, OutputWritten, checked_reason
-from psybci.register.ids import PREFIX, check_subject, id_key
+from psybci.register.entries import Erased, checked_reason
+from psybci.register.ids import check_subject, id_key
 from psybci.register.outputs import hash_output, list_outputs
 from psybci.register.person import Person
 from psybci.register.study import REHEARSALS, Register
+from psybci.runs.copies import find_copies, read_model_origins
+from psybci.runs.listing import list_paths, read_subjects
+from psybci.runs.tracing import Trace
 
 log = logging.getLogger(__name__)
-
-# psybci 0.1 kept no list of what it wrote.
-_USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "report.html")
 
 
 def update_record(
     register: Register, subject: str, values: Mapping[str, Any], reason: str = ""
 ) -> Person:
     """Change a participant's record. If they withdraw, warnings say what still holds their data."""
+    if withdraws(values):
+        check_known(register, subject)
     person = register.update(subject, values, reason)
     if values.get("consent") and person.withdrawn:
         register = Register(register.root)
         for path in _remove_reports(register, person):
             log.warning("Removed %s, which showed them.", path)
-        for path in copies_of(register, person):
+        for path in find_copies(Trace(register, person)):
             log.warning("%s may still hold their data.", path)
     return person
 
 
 def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[str, Any]:
     """Delete a withdrawn participant's folders. Unless `confirm` is their id, only list them."""
-    check_subject(subject)
+    check_known(register, subject)
     person = register.person(subject)
     if not person.withdrawn:
         raise PsybciError(
@@ -45,54 +48,72 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
         )
     if confirm and id_key(confirm) != id_key(subject):
         raise PsybciError(f"To confirm, give the same id again, not {confirm!r:.60}.")
-    n_files = sum(path.is_file() for folder in person.folders for path in folder.rglob("*"))
+    folders = [*person.folders, *Register(register.root / REHEARSALS).person(subject).folders]
+    n_files = sum(path.is_file() for folder in folders for path in folder.rglob("*"))
+    trace = Trace(register, person)
     if confirm:
-        entry = Erased(subject=person.id, reason=checked_reason(reason))
+        entry = Erased(subject=person.id, reason=checked_reason(reason), eeg=sorted(trace.eeg))
         with register.visiting(person.id), register.changing() as now:
             # The entry comes first, so that the id stays withdrawn if deleting is cut short.
-            if not person.erased:
+            if not person.erased or not trace.eeg <= {*person.erased_eeg}:
                 now.add(entry)
             _remove_reports(now, person)
-            for folder in person.folders:
+            for folder in folders:
                 shutil.rmtree(folder.resolve())
                 folder.unlink(missing_ok=True)
+    copies = [path for path in find_copies(trace) if path not in folders]
     return {
         "subject": person.id,
         "erased": bool(confirm),
-        "folders": list(map(str, person.folders)),
+        "folders": list(map(str, folders)),
         "n_files": n_files,
-        "copies": list(map(str, copies_of(register, person))),
+        "copies": list(map(str, copies)),
     }
 
 
-def copies_of(register: Register, person: Person) -> list[Path]:
-    """The exports, tables and reports that may hold a person's data, outside their own folder."""
-    root, key = register.root, id_key(person.id)
-    known = {root / name for entry in register.of_kind(OutputWritten) for name in entry.files}
-    # One on a disk that is not plugged in is named too.
-    found = [
-        path
-        for path, _ in list_outputs(register, person)
-        if path.exists() or not path.parent.exists()
-    ]
-    found += [
-        path for name in _USUAL_OUTPUTS if (path := root / name).exists() and path not in known
-    ]
-    for path in root.glob(f"*/**/{PREFIX}*/"):
-        inside = any(path.is_relative_to(each) for each in (*found, root / REHEARSALS))
-        if id_key(path.name) == key and not inside:
-            found.append(path)
-    return found
+def withdraws(values: Mapping[str, Any]) -> bool:
+    """Tell whether these values of a record withdraw consent."""
+    return str(values.get("consent", "")).strip().lower() == "withdrawn"
+
+
+def check_known(register: Register, subject: str) -> None:
+    """Refuse an id that the study does not have, as a slip would leave the real person in it."""
+    check_subject(subject)
+    known = [person.id for person in register.everyone] + register.list_enrolled()
+    if id_key(subject) not in map(id_key, known) and register.root.is_dir():
+        known += read_subjects(list_paths([register.root]))
+    if id_key(subject) in map(id_key, known):
+        return
+    if not known:
+        raise PsybciError(
+            f"{register.root} has no participants, so nothing was changed. Give the study's "
+            "folder with --out."
+        )
+    raise PsybciError(
+        f"{register.root} has no participant {subject}, so nothing was changed. The nearest ids "
+        f"are {', '.join(_find_nearest(subject, known))}. For another study, give its --out."
+    )
+
+
+def _find_nearest(subject: str, known: list[str]) -> list[str]:
+    """Return the ids with the same numbers, and then those that are spelt most alike."""
+
+    def measure_distance(other: str) -> tuple[bool, float, str]:
+        numbers = [[part for part in id_key(each) if part.isdigit()] for each in (subject, other)]
+        likeness = difflib.SequenceMatcher(None, subject.casefold(), other.casefold()).ratio()
+        return numbers[0] != numbers[1], -likeness, other
+
+    return sorted(set(known), key=measure_distance)[:3]
 
 
 def _remove_reports(register: Register, person: Person) -> list[Path]:
     """Only what psybci can write again: inside the study's folder, and not edited since."""
-    paths = [path for folder in person.folders for path in folder.rglob("*.html")]
-    paths += [
-        path
-        for path, digest in list_outputs(register, person)
-        if digest and path.resolve().is_relative_to(register.root) and hash_output(path) == digest
-    ]
+    paths = [path for folder in person.all_folders for path in folder.rglob("*.html")]
+    for path, digest in list_outputs(register, person):
+        is_unchanged = digest and hash_output(path) == digest
+        is_inside = path.resolve().is_relative_to(register.root)
+        if is_unchanged and is_inside and read_model_origins(path) is None:
+            paths.append(path)
     removed = []
     for path in paths:
         with contextlib.suppress(OSError):

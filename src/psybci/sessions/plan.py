@@ -41,8 +41,9 @@ from psybci.register.runs import Withdrawn
 from psybci.register.study import Register
 from psybci.runs.folder import Run
 from psybci.runs.manifest import StudyPlace
-from psybci.runs.models import open_model
+from psybci.runs.models import find_last_model, open_model
 from psybci.runs.protocol import Protocol, StoredProtocol, load_protocol
+from psybci.runs.recordings import find_exclusion
 from psybci.sessions.language import language_for
 from psybci.sessions.options import PathName, RunOptions, as_paths
 from psybci.sessions.practice import choose_folder, choose_source
@@ -235,7 +236,7 @@ def make_plan(
     A caller that gives `simulated` has chosen the folder too, as `choose_folder` does.
     """
     if simulated is None:
-        options, simulated = choose_folder(options)
+        options, simulated = choose_folder(options, of_design=False)
     seed, overrides = options.seed, options.overrides()
     model, uncalibrated = options.model, options.no_calibration
     check_subject(options.subject)
@@ -266,14 +267,10 @@ def make_plan(
     if parsed.kind == "sim" or display == "none":
         loaded = loaded.changed("pacing", wait_for_key=False)
     seed = secrets.randbelow(2**31) if seed is None else int(seed)
-    start_from = options.start_from
+    start_from, out = options.start_from, Path(options.out)
     if str(start_from).lower() == "last":
-        own = (
-            Register(Path(options.out)).person(subject).folder.glob(f"*_{loaded.name}_*model.json")
-        )
-        if not (start_from := max(own, default=None)):
-            raise PsybciError(f"Participant {subject} has no earlier model of {loaded.name}.")
-    start = open_model(Path(start_from)) if start_from else None
+        start_from = find_last_model(out, subject, loaded.name, simulated)
+    start = open_model(Path(start_from), out) if start_from else None
     if start and model:
         raise PsybciError("--start-from cannot go with --model, which is used as it is.")
     if options.recheck and (uncalibrated or not start):
@@ -314,12 +311,26 @@ def make_plan(
         start=start,
         likeness=likeness,
         given=tuple(given),
-        undo=UndoModel.load(Path(options.undo), loaded) if options.undo else None,
-        earlier=tuple(path.resolve() for path in as_paths(options.earlier)),
+        undo=open_undo_model(Path(options.undo), loaded, out) if options.undo else None,
+        earlier=_list_earlier(as_paths(options.earlier)),
     )
     plan.check_participant()
     if options.accept_flicker and plan.needs_confirmation:
         plan = plan.confirmed(options.accepted_by)
     if start and uncalibrated:
         return plan.online(without_calibration_from(start, loaded))
-    return plan.online(open_model(Path(model))) if model else plan
+    return plan.online(open_model(Path(model), out)) if model else plan
+
+
+def open_undo_model(path: Path, protocol: Protocol, out: Path) -> UndoModel:
+    """Open a model of error potentials, to take back wrong selections of this protocol."""
+    protocol.check_undo()
+    return UndoModel.checked(open_model(path, out), path, protocol)
+
+
+def _list_earlier(paths: list[Path]) -> tuple[Path, ...]:
+    """Return the earlier recordings to train on, and refuse one that has been excluded."""
+    for path in paths:
+        if exclusion := find_exclusion(path):
+            raise PsybciError(f"{path} is excluded ({exclusion}). Leave it out of --earlier.")
+    return tuple(path.resolve() for path in paths)

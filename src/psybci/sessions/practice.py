@@ -20,13 +20,13 @@ def choose_source(options: RunOptions) -> Source:
     return Source.parse(options.source or rig.source or "sim")
 
 
-def choose_folder(options: RunOptions) -> tuple[RunOptions, bool]:
+def choose_folder(options: RunOptions, of_design: bool = True) -> tuple[RunOptions, bool]:
     """Return the options with the folder that takes their runs, and whether those are practice."""
     source = choose_source(options)
     if not gives_simulated_eeg(source):
         return options, False
     register = Register(Path(options.out))
-    folder = find_practice(register).root
+    folder = find_practice(register, of_design=of_design).root
     if source.kind == "lsl" or folder != register.root:
         log.warning("The EEG is simulated, so this is a rehearsal. It is stored in %s.", folder)
     return options if folder == register.root else replace(options, out=folder), True

@@ -23,6 +23,7 @@ from psybci.decoding.timeline import ClockMap
 from psybci.errors import PsybciError
 from psybci.io.textfiles import PATIENCE_S, FileHeld, write_text
 from psybci.progress import silent
+from psybci.register.places import XDF_FILE
 from psybci.runs.folder import (
     ADAPTED_FILE,
     DECISIONS,
@@ -32,11 +33,10 @@ from psybci.runs.folder import (
     MODEL_FILE,
     TEXT_FILE,
     UNDO_FILE,
-    XDF_FILE,
     Run,
 )
 from psybci.runs.manifest import Manifest, read_manifest
-from psybci.runs.provenance import origin_of
+from psybci.runs.provenance import origin_of, trace_run
 from psybci.runs.recordings import open_recordings
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,8 @@ class Recorder:
 
     def __init__(self, folder: Path, eeg_xml: str, others: Sequence[SideStream] = ()) -> None:
         self._folder, manifest = folder, read_manifest(folder)
-        self._listeners, self._origin = _listeners(folder, manifest), origin_of(manifest)
+        self._listeners = _listeners(folder, manifest)
+        self._origin = trace_run(origin_of(manifest), folder, manifest)
         self._has_news = self._is_free = False
         self._unwritten: str | None = None
         self._unsaved: Model | None = None
@@ -166,5 +167,6 @@ def _listeners(folder: Path, manifest: Manifest) -> list[Listener]:
         earlier += [Run(path, conducting=True).recording() for path in own]
         monitor = family.calibration_monitor(settings, layout, earlier)
         return [monitor] if monitor else []
-    models = (folder / name for name in (MODEL_FILE, UNDO_FILE))
+    # A calibration keeps the visit's model of errors too, and does not use it.
+    models = [folder / MODEL_FILE, folder / UNDO_FILE] if manifest.model else []
     return [online_decoder(load_model(path), layout) for path in models if path.exists()]

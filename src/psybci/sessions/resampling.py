@@ -7,18 +7,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from psybci.acquisition.files.embedded_info import named_origin
 from psybci.acquisition.simulator.resampled import Likeness
-from psybci.calibration.registry import family_of
-from psybci.errors import PsybciError
+from psybci.calibration.registry import family_of, general_family
+from psybci.errors import PsybciError, warn_once
 from psybci.progress import silent
-from psybci.register.contents import contents_of
-from psybci.register.ids import id_key
-from psybci.register.runs import RunRecord
-from psybci.register.study import Register
-from psybci.runs.manifest import FILE, read_manifest
+from psybci.register.ids import IdKey, id_key
+from psybci.runs.dataset import Dataset
+from psybci.runs.items import FileItem, Item
 from psybci.runs.protocol import Protocol
-from psybci.runs.recordings import eeg_files, open_recordings, settings_for
+from psybci.runs.recordings import open_recordings, settings_for
 from psybci.sessions.likeness import likeness_of
 
 KINDS = ("erp", "errp", "ssvep", "cvep", "imagery")
@@ -31,29 +28,41 @@ def kind_of(protocol: Protocol) -> str:
     return kind
 
 
-def people_in(path: Path, kind: str) -> list[tuple[Path, ...]]:
-    """Each person's calibrations. The withdrawn, the blinded and excluded runs are left out."""
-    people: dict[object, list[Path]] = defaultdict(list)
-    files = [path] if path.is_file() else eeg_files(path)
-    if (path / FILE).exists():
-        RunRecord(path).check_may_show()
-    for run in () if path.is_file() else contents_of(path.resolve()).runs:
-        manifest = read_manifest(run)
-        own = family_of(manifest.protocol.whole(check_files=False).decoder).name == kind
-        if manifest.is_for_training and own and not RunRecord(run).exclusion:
-            people[id_key(manifest.subject)].append(run)
-    for file in () if people else files:
-        subject = named_origin(file).subject or file.stem
-        if not any(Register(root).person(subject).withdrawn for root in file.resolve().parents[:2]):
-            people[id_key(subject)].append(file)
-    if not people:
-        raise PsybciError(f"{path} holds no calibration of {kind} that may be used.")
+def list_calibrations(dataset: Dataset, protocol: Protocol) -> list[tuple[Path, ...]]:
+    """Return each person's calibrations from which a participant of this protocol can be made."""
+    kind = kind_of(protocol)
+    items: list[Item] = [
+        run
+        for run in dataset.runs
+        if run.manifest.is_for_training
+        and family_of(run.manifest.protocol.whole(check_files=False).decoder).name == kind
+    ]
+    items += [file for file in dataset.files if _may_be_calibration(file, kind)]
+    items = [item for item in items if item.task == protocol.name] or items
+    if not items:
+        raise dataset.explain_lack(f"holds no calibration of {kind} that may be used")
+    if len(tasks := sorted({item.task for item in items if item.task})) > 1:
+        raise PsybciError(
+            f"{dataset.paths[0]} holds the tasks {', '.join(tasks)}, whose responses may differ. "
+            "Give a folder that holds one of them."
+        )
+    people: dict[IdKey, list[Path]] = defaultdict(list)
+    for item in items:
+        people[id_key(item.subject)].append(item.path)
     return [tuple(paths) for paths in people.values()]
+
+
+def _may_be_calibration(file: FileItem, kind: str) -> bool:
+    """An export knows what it is. Another program's file shows it only when it is read."""
+    origin = file.origin
+    return origin.phase != "online" and origin.family in ("", general_family(kind))
 
 
 def likeness_for(path: str, subject: str, protocol: Protocol) -> Likeness:
     """Of several people, participant 01 is the first, 02 the second, and so on in a circle."""
-    people = people_in(Path(path), kind := kind_of(protocol))
+    dataset = Dataset(Path(path))
+    people, kind = list_calibrations(dataset, protocol), kind_of(protocol)
+    warn_once(dataset.left_out.list_warnings())
     number = int(subject) - 1 if subject.isdecimal() else zlib.crc32(subject.encode())
     paths = people[number % len(people)]
     return _made(paths, kind, tuple(each.stat().st_mtime_ns for each in paths))
@@ -65,7 +74,8 @@ def _made(paths: tuple[Path, ...], kind: str, changed: tuple[int, ...]) -> Liken
     settings = settings_for(recordings[0], None)
     if (found := family_of(settings).name) != kind and {found, kind} != {"erp", "errp"}:
         raise PsybciError(f"{paths[0]} is a recording of {found}, and this protocol needs {kind}.")
-    return likeness_of(recordings, kind, settings)
+    origins = tuple(recording.identified().anonymise() for recording in recordings)
+    return replace(likeness_of(recordings, kind, settings), origins=origins)
 
 
 def half_for(likeness: Likeness, phase: str) -> Likeness:

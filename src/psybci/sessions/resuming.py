@@ -4,21 +4,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from psybci.acquisition.sources import Source
 from psybci.analysis.tasks import task_of
 from psybci.calibration.training import check_poolable
-from psybci.calibration.undo import UndoModel
 from psybci.config.sections import RIG_SECTIONS
 from psybci.config.settings_files import dotted, in_words
 from psybci.data.provenance import Mismatch
-from psybci.errors import PsybciError, log_warnings
+from psybci.errors import PsybciError, log_warnings, warn_once
 from psybci.progress import silent
-from psybci.register.runs import RunRecord
-from psybci.runs.folder import UNDO_FILE, Run, readable_manifests, runs_if_any, subject_folder
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import MODEL_FILE, START_FILE, UNDO_FILE, Run, runs_if_any
+from psybci.runs.items import RunItem
 from psybci.runs.manifest import Manifest
+from psybci.runs.models import open_model
 from psybci.runs.protocol import Protocol
-from psybci.runs.recordings import open_recordings
+from psybci.runs.recordings import find_exclusion, open_recordings
 from psybci.runs.tables import write_tables
-from psybci.sessions.plan import Plan
+from psybci.sessions.plan import Plan, open_undo_model
+from psybci.sessions.resampling import likeness_for
 
 
 @dataclass(frozen=True)
@@ -35,34 +38,25 @@ class InterruptedVisit:
 
 def last_visit(plan: Plan) -> str:
     """The id of the subject's last visit with this protocol."""
-    manifests = {
-        folder: manifest
-        for folder, manifest in readable_manifests(subject_folder(plan.out, plan.subject)).items()
-        if manifest.visit and not manifest.study and manifest.protocol.name == plan.protocol.name
-    }
-    if not manifests:
+    runs = [run for run in _list_own_runs(plan) if run.task == plan.protocol.name]
+    visits = [run.manifest.visit for run in runs if run.manifest.visit and not run.manifest.study]
+    if not visits:
         raise PsybciError(
             f"There is no visit of subject {plan.subject} with {plan.protocol.name} in {plan.out} "
             "to resume. Give the same --subject and --out as before."
         )
-    return max(manifest.visit for manifest in manifests.values())
+    return max(visits)
 
 
 def load_progress(plan: Plan) -> InterruptedVisit:
     """What the plan's own visit has got through, without the runs that are excluded."""
-    if not (
-        ours := {
-            f: m
-            for f, m in readable_manifests(subject_folder(plan.out, plan.subject)).items()
-            if m.visit == plan.visit
-        }
-    ):
+    ours = [run for run in _list_own_runs(plan) if run.manifest.visit == plan.visit]
+    if not ours:
         return InterruptedVisit(plan, [], [])
-    first, runs = next(iter(ours.values())), []
+    first, runs = ours[0].manifest, []
     if first.rig.is_rehearsal != (plan.source.kind == "sim"):
         raise PsybciError(f"That visit's source was {first.rig.source}. Give the same --source.")
-    excluded = {folder for folder in ours if RunRecord(folder).exclusion}
-    for folder in (folder for folder in ours if folder not in excluded):
+    for folder in (run.path for run in ours if not run.exclusion):
         for run in runs_if_any(folder, conducting=True):
             runs.append(run)
             # A crash can come before a run has its tables.
@@ -76,23 +70,50 @@ def load_progress(plan: Plan) -> InterruptedVisit:
     # What was recorded so far, and any model of it, holds only for the lag that it had.
     todays["amplifier"]["lag_s"] = first.protocol.amplifier.lag_s
     protocol = first.protocol.whole(**todays)
-    undo = next((f / UNDO_FILE for f in ours if (f / UNDO_FILE).exists()), None)
     plan = replace(
         plan.with_mismatches(_overruled(plan, protocol, first.seed)),
         given=(),
-        repeats=sum(ours[folder].phase == "online" for folder in excluded),
+        repeats=sum(run.manifest.phase == "online" for run in ours if run.exclusion),
         protocol=protocol,
         overrides=tuple(first.overrides),
         seed=first.seed,
-        uncalibrated=plan.uncalibrated
-        if plan.study
-        else first.phase == "online" and not plan.model,
         earlier=plan.earlier or tuple(_still_poolable(first, protocol)),
-        undo=UndoModel.load(undo, protocol) if undo else plan.undo,
     )
+    plan = _restore_models(_restore_simulator(plan, first), ours)
     return InterruptedVisit(
         plan, *([r for r in runs if r.manifest.phase == p] for p in ("calibration", "online"))
     )
+
+
+def _list_own_runs(plan: Plan) -> list[RunItem]:
+    """Return the participant's runs, the oldest first."""
+    dataset = Dataset.of_person(plan.out, plan.subject)
+    warn_once(f"Left out: {cause}" for cause in dataset.left_out.list_faults())
+    return sorted(dataset.all_runs, key=lambda run: run.began)
+
+
+def _restore_simulator(plan: Plan, first: Manifest) -> Plan:
+    """Return the plan with the visit's simulated participant. An amplifier may be another one."""
+    if plan.source.kind != "sim" or plan.study or str(plan.source) == first.rig.source:
+        return plan
+    source = Source.parse(first.rig.source)
+    likeness = likeness_for(source.like, plan.subject, plan.protocol) if source.like else None
+    return replace(plan, source=source, likeness=likeness)
+
+
+def _restore_models(plan: Plan, ours: list[RunItem]) -> Plan:
+    """Return the plan with the models that the visit was begun with."""
+    first = ours[0]
+    undo = [run.path / UNDO_FILE for run in ours if (run.path / UNDO_FILE).exists()]
+    if undo:
+        plan = replace(plan, undo=open_undo_model(undo[0], plan.protocol, plan.out))
+    if (first.path / START_FILE).exists():
+        plan = replace(plan, start=open_model(first.path / START_FILE))
+    # A design chooses its online runs' models itself.
+    if plan.study:
+        return plan
+    plan = replace(plan, model=None, uncalibrated=False)
+    return plan.online(open_model(first.path / MODEL_FILE)) if first.manifest.model else plan
 
 
 def _overruled(plan: Plan, kept: Protocol, seed: int) -> Iterator[Mismatch]:
@@ -110,6 +131,8 @@ def _still_poolable(first: Manifest, protocol: Protocol) -> Iterator[Path]:
     eeg = first.rig.eeg
     for path in map(Path, first.earlier):
         try:
+            if exclusion := find_exclusion(path):
+                raise PsybciError(f"{path.name} is excluded: {exclusion}")
             for recording in open_recordings([path], silent):
                 check_poolable(recording, protocol, eeg.ch_names, eeg.sfreq, eeg.simulated)
         except PsybciError as error:

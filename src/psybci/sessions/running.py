@@ -22,8 +22,9 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.paradigms.framework.base import Paradigm
 from psybci.plugins import plugin_hashes
 from psybci.progress import Progress, silent
+from psybci.register.outputs import note_model
 from psybci.runs.checksums import sealed
-from psybci.runs.folder import MODEL_FILE, UNDO_FILE, Run, create_folder
+from psybci.runs.folder import MODEL_FILE, START_FILE, UNDO_FILE, Run, create_folder
 from psybci.runs.manifest import Manifest, Rig, package_versions
 from psybci.runs.recordings import open_recordings
 from psybci.runs.stimuli import hashes, keep_stimuli
@@ -239,6 +240,7 @@ def _begin(
         study=plan.study,
         number=plan.number,
         continues=[run.folder.name for run in plan.continues],
+        resampled_from=list(plan.likeness.origins) if plan.likeness else [],
         protocol=plan.stored_protocol(),
         stimuli=hashes(plan.protocol.stimulus_files()),
         plugins=plugin_hashes(),
@@ -263,10 +265,18 @@ def _begin(
     name = plan.blind_name or plan.protocol.name
     folder = create_folder(plan.out, plan.subject, name, plan.phase, now)
     manifest.write(folder)
-    if plan.model:
-        save_model(plan.model, folder / MODEL_FILE)
-    if plan.model and plan.undo:
-        save_model(plan.undo.errors, folder / UNDO_FILE)
+    # A calibration keeps what the visit goes on with, so that it can be resumed as it was begun.
+    models = {
+        MODEL_FILE: plan.model,
+        START_FILE: None if plan.model else plan.start,
+        UNDO_FILE: plan.undo.errors if plan.undo else None,
+    }
+    held = [*manifest.resampled_from]
+    for file, model in models.items():
+        if model:
+            save_model(model, folder / file)
+            held += model.origins
+    note_model(plan.out, held)
     return folder, manifest
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,11 @@ from psybci.equipment.source_process import restrict_lsl_to_localhost
 from psybci.errors import PsybciError, SourceDown, log_warnings
 from psybci.progress import Progress
 from psybci.register.journal import locked
+from psybci.register.outputs import note_model
 from psybci.register.runs import RunRecord
-from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, report_file
-from psybci.runs.models import latest_model
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, name_model, report_file
+from psybci.runs.models import latest_model, open_model
 from psybci.runs.recordings import open_recordings
 from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator
 from psybci.sessions.plan import Plan
@@ -105,13 +108,8 @@ class Visit:
                 f"calibrate` trains a model on what there is."
             )
             return None
-        last = self.calibration[-1].folder
-        self.model = last.with_name(f"{last.name}_model.json")
-        try:
-            self.trained = trained = self._meanwhile(lambda: self._train(plan))
-        except PsybciError as error:
-            raise PsybciError(f"{error} The run is kept in {last}") from error
-        save_model(self.trained, self.model)
+        self.model, self.trained = self._keep_model(plan)
+        trained = self.trained
         log_warnings(pace_warnings(trained, plan.protocol.decoder, self.calibration[-1].markers))
         if plan.blind_name:
             self.tell(_blind_verdict(trained))
@@ -126,7 +124,7 @@ class Visit:
         for number in range(n_runs):
             if before := [run for run in self.online if run.manifest.number <= number]:
                 last = max(before[::-1], key=lambda run: run.manifest.number)
-                plan = plan.online(load_model(latest_model(last.folder)))
+                plan = plan.online(open_model(last.folder))
             if not self._finish(replace(plan, number=number, n_runs=n_runs), self.online):
                 break
         else:
@@ -200,10 +198,36 @@ class Visit:
             or self.ask("\n".join(["The signal has faults.", *faults]), (STOP, GO_ON)) == GO_ON
         )
 
+    def _keep_model(self, plan: Plan) -> tuple[Path, Model]:
+        """Return the model of the calibration so far. One that is stored is never replaced."""
+        last = self.calibration[-1].folder
+        own = {run.manifest.id for run in self._list_usable(plan)}
+        for number in count(1):
+            path = name_model(last, number)
+            if not path.exists():
+                break
+            # The visit is resumed after its verdict. A run may have been excluded since.
+            stored = open_model(path)
+            trained_on = {origin.run for origin in stored.origins}
+            runs = Dataset.of_person(plan.out, plan.subject).all_runs
+            excluded = {run.manifest.id for run in runs if run.exclusion}
+            if own <= trained_on and trained_on.isdisjoint(excluded):
+                return path, stored
+        try:
+            trained = self._meanwhile(lambda: self._train(plan))
+        except PsybciError as error:
+            raise PsybciError(f"{error} The run is kept in {last}") from error
+        save_model(trained, path)
+        note_model(plan.out, trained.origins)
+        return path, trained
+
+    def _list_usable(self, plan: Plan) -> list[Run]:
+        ending = "trial_end" if plan.protocol.has_trials() else "eyes_open"
+        return [run for run in self.calibration if run.named(ending)]
+
     def _train(self, plan: Plan) -> Model:
         """An earlier run that will not pool must not cost today's calibration."""
-        ending = "trial_end" if plan.protocol.has_trials() else "eyes_open"
-        own = [run.recording() for run in self.calibration if run.named(ending)]
+        own = [run.recording() for run in self._list_usable(plan)]
         if plan.earlier:
             try:
                 earlier = open_recordings(plan.earlier, self.progress)

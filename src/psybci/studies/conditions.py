@@ -26,7 +26,11 @@ def differing_settings(manifests: Mapping[Path, Manifest]) -> dict[Path, str]:
         }
     found = {}
     for runs in groups.values():
+        values = defaultdict(set)
+        for own in runs.values():
+            for key, value in own.items():
+                values[key].add(value)
         for path, own in runs.items():
-            keys = (k for k, v in own.items() if any(o.get(k, v) != v for o in runs.values()))
+            keys = (key for key in own if len(values[key]) > 1)
             found[path] = "; ".join(f"{key}={own[key]}" for key in keys)
     return found

@@ -37,7 +37,6 @@ class Comparison:
     decoders: tuple[str, ...] = ()
     family: str | None = None
     window: tuple[float, float] | None = None
-    design: str = ""
     across: str = "runs"
 
     def __post_init__(self) -> None:
@@ -101,9 +100,6 @@ def _usable(paths: Sequence[Path], broken: Rows) -> list[Recording]:
                 )
             if all("unfinished" in m.data for m in recording.markers if "trial_type" in m.data):
                 raise PsybciError("It has no finished trial.")
-            for other in recordings:
-                if recording.is_from(other.identified()):
-                    raise PsybciError(f"It holds the same EEG as {other.name}.")
             recordings.append(recording)
     return recordings
 

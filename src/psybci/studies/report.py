@@ -12,12 +12,12 @@ import numpy as np
 from psybci.analysis.report import render
 from psybci.analysis.scoring import text_notices, write_rows
 from psybci.errors import log_warnings
-from psybci.register.contents import contents_of
 from psybci.register.entries import Replaced, ScheduleShown, Unblinded
 from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.register.visit_log import VisitLog
+from psybci.runs.dataset import Dataset
 from psybci.studies.comparisons import LIMITS, answer_rows, compare, scales_of, values_of
 from psybci.studies.decoders import summarise_decoders
 from psybci.studies.figures import LABELS, condition_charts, people_plot
@@ -38,23 +38,20 @@ SHOWN = {
 }
 
 
-def write_study(
-    folder: Path, rows: Rows, broken: Rows, output: Path, design: str = ""
-) -> dict[str, Any]:
+def write_study(dataset: Dataset, rows: Rows, broken: Rows, output: Path) -> dict[str, Any]:
     """The tables and the page, and what `psybci study --json` prints."""
-    contents = contents_of(folder, design)
-    logs = [log for log in contents.logs if not log.excluded]
+    logs = [log for log in dataset.logs if not log.excluded]
     order = [
         key.removeprefix("conditions.")
         for log in logs
         for key in log.settings
         if key.startswith("conditions.")
     ]
-    answers = answer_rows(contents.logs, rows)
+    answers = answer_rows(dataset.logs, rows)
     counted = [row for row in answers if not row["excluded"]]
     values = values_of(rows, counted, scales_of(logs))
     found = compare(values, order) | summarise_decoders(rows)
-    warnings = contents.notices()
+    warnings = dataset.left_out.list_notices()
     warnings += text_notices(rows)
     warnings += [
         f"Participant {log.subject}, visit {log.visit}: {text}"
@@ -66,8 +63,6 @@ def write_study(
         for log in logs
         if not log.complete
     ]
-    if len({row["simulated"] for row in rows if "simulated" in row}) > 1:
-        warnings.append("Simulated and real participants are mixed in these figures.")
     by_protocol = defaultdict(list)
     for row in (row for row in rows if not row.get("design")):
         name = row["condition"] if row["kind"] == "offline" else row["protocol"]
@@ -94,7 +89,7 @@ def write_study(
         people=people_in_words(rows),
         **found,
         worded=_worded(counted),
-        events=register_events(folder),
+        events=register_events(dataset.paths[0]),
     )
     tables = {page.with_suffix(".csv"): rows}
     # An earlier table of answers may hold someone who is left out now.
@@ -102,12 +97,13 @@ def write_study(
         tables[output / "answers.csv"] = answers
     for path, table in tables.items():
         write_rows(path, table)
-    note_output([page, *tables], contents.runs)
+    note_output([page, *tables], (run.path for run in [*dataset.runs, *dataset.excluded_runs]))
     paths = {"table": str(page.with_suffix(".csv")), "report": str(page)}
     lists = json.loads(json.dumps(found))
     return paths | {
         "rows": rows,
         "broken": broken,
+        "left_out": dataset.left_out.to_json(),
         "answers": answers,
         "warnings": log_warnings(warnings),
         **lists,

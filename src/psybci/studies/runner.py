@@ -14,11 +14,12 @@ from psybci.paradigms.framework.translation import translated
 from psybci.progress import Progress, silent
 from psybci.register.entries import Answered, DesignChanged, StepDone, VisitEntry
 from psybci.register.ids import id_key
-from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.register.visit_log import Response, Step, VisitLog
-from psybci.runs.folder import readable_manifests, runs_if_any
-from psybci.runs.manifest import Manifest, StudyPlace
+from psybci.runs.dataset import Dataset
+from psybci.runs.folder import runs_if_any
+from psybci.runs.items import RunItem
+from psybci.runs.manifest import StudyPlace
 from psybci.runs.models import latest_model, open_model
 from psybci.sessions.frame_loop import NO_OPERATOR
 from psybci.sessions.options import SUBJECT, RunOptions
@@ -80,8 +81,9 @@ class StudyVisit:
         return list(self._plans.values())
 
     @property
-    def _folder(self) -> Path:
-        return self._study.register.person(self.log.subject).folder
+    def _folders(self) -> list[Path]:
+        person = Register(self._study.register.root).person(self.log.subject)
+        return [folder.resolve() for folder in person.all_folders]
 
     def _next_log(self) -> VisitLog:
         """That of the first visit that is not done."""
@@ -288,7 +290,7 @@ class StudyVisit:
             before = self._study.visits[id_key(self.log.subject)].get(self.log.visit - 1)
             models = models | {carried: before.models.get(carried, "") if before else ""}
         if stored := models.get(carried) or models.get(source):
-            plan = replace(plan, uncalibrated=False).online(open_model(self._folder / stored))
+            plan = replace(plan, uncalibrated=False).online(open_model(self._find_model(stored)))
         elif not plan.uncalibrated:
             raise PsybciError(
                 f"No earlier visit has left a model for {self._shown_name(step)}. Set "
@@ -310,7 +312,13 @@ class StudyVisit:
 
     def _keep_model(self, name: str, path: Path | None) -> None:
         assert path
-        self._models[name] = path.relative_to(self._folder).as_posix()
+        (home,) = (folder for folder in self._folders if path.resolve().is_relative_to(folder))
+        self._models[name] = path.resolve().relative_to(home).as_posix()
+
+    def _find_model(self, stored: str) -> Path:
+        """A visit that was done on another computer may lie in a copy of the person's folder."""
+        paths = [folder / stored for folder in self._folders]
+        return next(filter(Path.exists, paths), paths[0])
 
     def _ask(self, step: Step, windows: WindowManager) -> None:
         log = self.log
@@ -350,9 +358,9 @@ class StudyVisit:
     def _store(self, entry: VisitEntry | None) -> None:
         self.log = self._study.register.log_visit(self.log, entry)
 
-    def _manifests(self) -> dict[Path, Manifest]:
-        found = readable_manifests(self._folder).items()
-        return {path: each for path, each in found if each.visit.startswith(f"{self.log.id} ")}
+    def _list_runs(self) -> list[RunItem]:
+        runs = Dataset.of_person(self._study.register.root, self.log.subject).all_runs
+        return [run for run in runs if run.manifest.visit.startswith(f"{self.log.id} ")]
 
     def _write_report(self, blank: Visit) -> None:
         from psybci.analysis.report import write_report
@@ -360,14 +368,14 @@ class StudyVisit:
         if self.blind or not self.reports:
             return
         blank.progress("Writing the report", 0, 1)
-        if runs := [run for folder in self._manifests() for run in runs_if_any(folder)]:
+        if runs := [run for item in self._list_runs() for run in runs_if_any(item.path)]:
             path = self._study.register.log_file(self.log).with_suffix(".html")
             self._report = write_report(runs, path)
             blank.tell(f"Report: {self._report}")
 
     def to_json(self) -> dict[str, Any]:
-        log, every = self.log, self._manifests()
-        manifests = {path: each for path, each in every.items() if not RunRecord(path).exclusion}
+        log, every = self.log, self._list_runs()
+        manifests = {run.path: run.manifest for run in every if not run.exclusion}
         of_runs = [] if self.blind else [text for m in manifests.values() for text in m.warnings]
         return {
             "design": log.design,
@@ -375,7 +383,7 @@ class StudyVisit:
             "visit": log.visit,
             "conditions": [self._shown_name(step) for step in log.steps if step.kind == "online"],
             "complete": log.complete,
-            "runs": list(map(str, every)),
+            "runs": [str(run.path) for run in every],
             "calibration": [str(folder) for folder, m in manifests.items() if m.is_for_training],
             "online": [str(folder) for folder, m in manifests.items() if m.phase == "online"],
             "answers": [

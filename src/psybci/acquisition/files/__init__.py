@@ -1,6 +1,5 @@
 """EEG files from other software, with their events."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -23,9 +22,7 @@ from psybci.acquisition.files.through_mne import NAMES, contents_of_raw, read_th
 from psybci.data.events import GAP, Marker, is_bad
 from psybci.data.recording import Recording
 from psybci.decoding.timeline import GapFiller, find_gaps
-from psybci.errors import PsybciError
-
-log = logging.getLogger(__name__)
+from psybci.errors import PsybciError, log_warnings
 
 Reader = Callable[[Path, ReadOptions], Contents]
 _READERS: dict[str, tuple[str, Reader]] = {
@@ -82,8 +79,7 @@ def _with_events(
     warnings += likely_typos(counted(recording.markers))
     data, times = GapFiller(recording.sfreq)(recording.data, recording.times)
     said = tuple(f"{path.name}: {warning}" for warning in warnings)
-    for warning in said:
-        log.warning("%s", warning)
+    log_warnings(said)
     origin = recording.origin
     return replace(
         recording,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from psybci.data.events import CORRECT, ERROR, Marker
+from psybci.data.provenance import Provenance
 from psybci.data.recording import Floats
 
 PIECE_S, FADE_S = 12.0, 0.5
@@ -24,7 +25,8 @@ class Likeness:
     `kernels` are (n_channels, n_lags), by the event that evokes them. `flicker` has each recorded
     trial's complex (n_channels, n_harmonics), by frequency. `mixing` is what each task adds, from
     those bands. `size` makes it as decodable as the held-out recordings are, which is `strength`
-    in standard deviations. `spread` is the variation in size from trial to trial.
+    in standard deviations. `spread` is the variation in size from trial to trial. `origins` trace
+    the recordings to their person.
     """
 
     kind: str
@@ -38,6 +40,7 @@ class Likeness:
     spread: float = 0.0
     strength: float = 0.0
     interval_s: float = 0.0
+    origins: tuple[Provenance, ...] = ()
 
 
 def evoking(kind: str, marker: Marker) -> list[str]:

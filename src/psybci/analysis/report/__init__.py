@@ -19,7 +19,6 @@ from psybci.analysis.scoring import score_runs, stored_warnings
 from psybci.analysis.summaries import calibration_rows
 from psybci.analysis.tasks import task_of
 from psybci.calibration.base.model import Model
-from psybci.calibration.model_file import load_model
 from psybci.calibration.registry import family_of, settings_type
 from psybci.calibration.training import train
 from psybci.data.privacy import has_free_writing
@@ -28,7 +27,8 @@ from psybci.errors import PsybciError
 from psybci.io.textfiles import write_text
 from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
-from psybci.runs.folder import MODEL_FILE, Run, by_whole_run, if_damaged
+from psybci.runs.folder import Run, by_whole_run, if_damaged
+from psybci.runs.models import open_runs_model
 from psybci.runs.recordings import decoder_settings
 from psybci.viz.charts import Chart, style
 
@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 
 QUALITY_S = 120
 TOO_LITTLE = "There is too little data to train a model on."
+MODEL_GONE = "The model is not shown: it was deleted, or holds someone who has withdrawn consent."
 
 
 def render(template: str, path: Path, **values: Any) -> Path:
@@ -95,12 +96,13 @@ def _visit(every: list[Run], model: Model | None, withhold: bool) -> dict[str, A
     recordings = [run.recording() for run in [r for r in runs if r not in online] or online]
     # Without its labels, free writing has no response to draw.
     unlabelled = withhold and any(has_free_writing(each.markers) for each in recordings)
-    if not model and online:
-        model = load_model(online[0].folder / MODEL_FILE)
     untrained = []
+    if not model and online:
+        model = open_runs_model(online[0].folder)
+        untrained = [] if model else [MODEL_GONE]
     if runs[0].markers and task_of(runs[0]).scored_without_model:
         online = runs
-    elif not model:
+    elif not model and not online:
         try:
             model = train(recordings, decoder_settings(recordings[0], None))
         except PsybciError as error:

@@ -1,0 +1,231 @@
+"""Whose a recording is, wherever it lies, and what the registers say of that person.
+
+A study's register rules all that lies in its folder, and the exports that were made from it.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from psybci.io.textfiles import read_text, write_text
+from psybci.register.caching import names_in
+from psybci.register.ids import id_key, is_persons_name, plain_id
+from psybci.register.journal import is_journal
+from psybci.register.person import Person
+from psybci.register.places import MANIFEST, XDF_FILE, Place, read_place, read_places
+from psybci.register.study import REHEARSALS, Register
+from psybci.register.visit_log import VisitLog
+
+# In an export, it names the studies that it came from. BIDS ignores a hidden file.
+LINKS = ".psybci-studies"
+
+
+class Home(NamedTuple):
+    """A person in one register."""
+
+    register: Register
+    person: Person
+
+
+@dataclass
+class Owner:
+    """One person, in every register that has them.
+
+    `homes` are those registers, the nearest first. `others` have no runs or visits of this person,
+    but their withdrawal holds too: for a rehearsal, that is the real participant. `strays` are
+    runs of theirs that lie in nobody's folder.
+    """
+
+    subject: str
+    homes: list[Home]
+    others: list[Person] = field(default_factory=list)
+    strays: dict[Path, Place] = field(default_factory=dict)
+
+    @functools.cached_property
+    def withdrawn(self) -> bool:
+        people = [*(home.person for home in self.homes), *self.others]
+        return any(person.withdrawn for person in people)
+
+    @functools.cached_property
+    def logs(self) -> list[VisitLog]:
+        if len(self.homes) == 1:
+            return self.homes[0].person.logs
+        folders = [folder for home in self.homes for folder in home.person.all_folders]
+        return Person(self.homes[0].person.folder, folders).logs
+
+    def list_studies(self) -> list[Path]:
+        """Return the folders of the registers in which they might withdraw."""
+        # A folder that is not named after them counts only if no study has them.
+        homes = [home for home in self.homes if home.person.folder != home.register.root]
+        return [home.register.root for home in homes or self.homes]
+
+    def is_blind(self, log: VisitLog) -> bool:
+        """Tell whether a visit is blind, and no register that has the visit has unblinded it."""
+        return log.blind and not any(
+            register.is_unblinded(log.subject, log.design, log.simulated)
+            for register, person in self.homes
+            if person.log_of(f"{log.id} ")
+        )
+
+    @functools.cached_property
+    def places(self) -> dict[Path, Place]:
+        """Every folder that holds one of their runs, copies too."""
+        found = dict(self.strays)
+        for home in self.homes:
+            found |= home.person.places
+        key = id_key(self.subject)
+        return {path: place for path, place in found.items() if id_key(place.subject) == key}
+
+    @functools.cached_property
+    def copies(self) -> dict[str, list[Path]]:
+        """The folders of each run, by its id. The first is the one that counts."""
+        found = defaultdict(list)
+        for path, place in self.places.items():
+            found[place.id].append(path)
+        for paths in found.values():
+            if len(paths) > 1:
+                paths.sort(key=self.rank_copy)
+        return dict(found)
+
+    @functools.cached_property
+    def visits(self) -> dict[str, dict[Path, Place]]:
+        """The runs of each visit, without their copies."""
+        found: dict[str, dict[Path, Place]] = defaultdict(dict)
+        for path, *_ in self.copies.values():
+            found[self.places[path].visit][path] = self.places[path]
+        return dict(found)
+
+    def rank_copy(self, path: Path) -> tuple[int, bool, int, int, Path]:
+        """Put the fullest first, as a copy may be half made, and then the likeliest original."""
+        record = path / XDF_FILE
+        size = record.stat().st_size if record.is_file() else 0
+        unended = read_place(path / MANIFEST).ending == "unknown"
+        return -size, unended, len(path.parts), len(str(path)), path
+
+
+class Registers:
+    """The registers around some folders. Each register, and each person in it, is read once."""
+
+    def __init__(self) -> None:
+        self._above: dict[Path, list[Register]] = {}
+        self._homes: dict[tuple[Path, tuple[str, ...]], Home] = {}
+        self.opened: dict[Path, Register] = {}
+
+    def find_above(self, folder: Path) -> list[Register]:
+        """Return the registers that rule what lies in a folder, the nearest first."""
+        if folder not in self._above:
+            names, roots = list_if_open(folder), []
+            if any(is_persons_name(name) or is_journal(name) for name in names):
+                roots.append(folder)
+            if LINKS in names:
+                roots += _read_links(folder)
+            own = [self.open(root) for root in roots]
+            self._above[folder] = own + (self.find_above(folder.parent) if folder.name else [])
+        return self._above[folder]
+
+    def find_homes(self, folder: Path, subject: str) -> list[Home]:
+        """Return the person with this id in each of those registers that has one."""
+        # A person's folder may be a link to another disk.
+        registers = [*self.find_above(folder), *self.find_above(folder.resolve())]
+        homes = [self._find_home(register, subject) for register in dict.fromkeys(registers)]
+        return [home for home in homes if home.person.is_known]
+
+    def find_owner(self, folder: Path, subject: str) -> Owner:
+        """Return the person with this id, for a run or a file that lies in `folder`."""
+        known = self.find_homes(folder, subject)
+        owner = Owner(plain_id(subject), known[:1])
+        for outer in known[1:]:
+            inner = known[0]
+            if is_practice(inner.register.root, outer.register.root):
+                owner.others.append(outer.person)
+            elif not _are_two_people(inner.person, outer.person):
+                owner.homes.append(outer)
+        if known and id_key(known[0].person.id) == id_key(subject):
+            owner.subject = known[0].person.id
+        if not any(folder in home.person.all_folders for home in owner.homes):
+            self._add_folder(owner, folder)
+        return owner
+
+    def _add_folder(self, owner: Owner, folder: Path) -> None:
+        """Take in a folder that holds their runs, and is not named after them."""
+        if not is_persons_name(folder.name):
+            owner.homes.append(Home(self.open(folder), Person(folder, [folder])))
+            return
+        home = self._find_home(self.open(folder.parent), folder.name)
+        if owner.homes:
+            owner.others.append(home.person)
+            owner.strays |= read_places(folder)
+        else:
+            owner.homes.append(home)
+
+    def open(self, root: Path) -> Register:
+        root = root.resolve()
+        if root not in self.opened:
+            self.opened[root] = Register(root)
+        return self.opened[root]
+
+    def _find_home(self, register: Register, subject: str) -> Home:
+        key = register.root, id_key(subject)
+        if key not in self._homes:
+            self._homes[key] = Home(register, register.person(subject))
+        return self._homes[key]
+
+
+def list_if_open(folder: Path) -> tuple[str, ...]:
+    """List a folder around one's own. It may be closed, as on a shared disk."""
+    try:
+        return names_in(folder)
+    except PermissionError:
+        return ()
+
+
+def is_practice(folder: Path, study: Path) -> bool:
+    """Tell whether a folder is within that study's rehearsal."""
+    return folder.is_relative_to(study / REHEARSALS)
+
+
+def merge_owners(owners: Sequence[Owner]) -> Owner:
+    """Join what is known of one person in several folders."""
+    if len(owners) == 1:
+        return owners[0]
+    homes = {home.person.folder: home for owner in owners for home in owner.homes}
+    outermost_first = sorted(homes.values(), key=lambda home: len(home.person.folder.parts))
+    named_first = sorted(outermost_first, key=lambda home: home.person.folder == home.register.root)
+    strays = {path: place for owner in owners for path, place in owner.strays.items()}
+    # Whoever's folder a stray run lies in has a say over that run alone.
+    others = [person for owner in owners if not owner.strays for person in owner.others]
+    return Owner(owners[0].subject, named_first, others, strays)
+
+
+def name_study(root: Path) -> str:
+    """Return a study's folder as a model or an export stores it, without the user's name."""
+    if root.is_relative_to(Path.home()):
+        return Path("~", root.relative_to(Path.home())).as_posix()
+    return root.as_posix()
+
+
+def link_to_studies(folder: Path, studies: Iterable[str]) -> None:
+    """Name an export's studies in it, so that a later withdrawal or exclusion reaches it."""
+    known = _read_links(folder) if (folder / LINKS).exists() else []
+    roots = [Path(study).expanduser() for study in studies]
+    outside = [root for root in roots if not folder.is_relative_to(root)]
+    if outside:
+        names = dict.fromkeys(name_study(root) for root in [*known, *outside])
+        write_text(folder / LINKS, "".join(f"{name}\n" for name in names))
+
+
+def _read_links(folder: Path) -> list[Path]:
+    lines = read_text(folder / LINKS, max_mb=1).splitlines()
+    return [Path(line).expanduser() for line in lines if line.strip()]
+
+
+def _are_two_people(inner: Person, outer: Person) -> bool:
+    """Tell a study inside another's folder from a backup: it has a record and runs of its own."""
+    if not (inner.entries and inner.run_ids and outer.run_ids):
+        return False
+    entries = {entry.id for entry in outer.entries}
+    shares_entries = any(entry.id in entries for entry in inner.entries)
+    return not shares_entries and inner.run_ids.isdisjoint(outer.run_ids)
