@@ -1,9 +1,12 @@
 """A design whose visits take about a second."""
 
+import contextlib
 import json
 from pathlib import Path
+from unittest import mock
 
 from psybci import api
+from psybci.acquisition.simulator.participant import Simulation
 
 DESIGN = """
 name = "{name}"
@@ -48,6 +51,21 @@ def kill_at(stage, count):
             raise Killed
 
     return progress
+
+
+@contextlib.contextmanager
+def strong_is_a_person():
+    """`sim:strong` is not labelled as simulated, so a real study can run in virtual time."""
+    header = Simulation.header
+
+    def label(simulation):
+        return header(simulation, "cap") if simulation.profile == "strong" else header(simulation)
+
+    with (
+        mock.patch.object(Simulation, "header", label),
+        mock.patch("psybci.sessions.practice.gives_simulated_eeg", lambda s: s.name != "strong"),
+    ):
+        yield
 
 
 class Study:
