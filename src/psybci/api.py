@@ -225,7 +225,8 @@ def calibrate(
         if start.diagnostics.n_people:
             kept = {key: kept[key] for key in ("window", "rate")}
         usual = family_of(start).settings_type(**kept)
-        classes = classes or (start.classes if usual.resembles(opened[0].markers)[0] < 0.8 else ())
+        typed = [marker for marker in opened[0].markers if "trial_type" in marker.data]
+        classes = classes or (start.classes if usual.resembles(typed)[0] < 0.8 else ())
     given = _overrides(name=decoder and decoder.lower(), window=window, channels=channels or None)
     chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
     model = train_from(start, opened, chosen, classes, progress)

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import pytest
 from eeg_files import xdf
+from support import plan_for
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
 from psybci.register.places import XDF_FILE
+from psybci.sessions.running import perform_run
 
 
 def record_as_labrecorder(path, run, *marker_streams, first_sample=0):
@@ -47,7 +49,26 @@ def test_a_later_run_whose_eeg_was_not_recorded_is_left_out(calibration_run, fro
     markers = without_setup(calibration_run.markers)
     later = [replace(marker, time=marker.time + 1000) for marker in markers]
     file = record_as_labrecorder(tmp_path / "a.xdf", calibration_run, [*markers, *later])
-    assert_same_training(api.calibrate(file, tmp_path / "m"), from_folder)
+    found = api.calibrate(file, tmp_path / "m")
+    assert_same_training(found, from_folder)
+    assert "do not tell their run's lag" in found["warnings"][0]
+
+
+def test_the_first_marker_brings_the_runs_settings_and_names_nobody(tmp_path):
+    own = (
+        "lag_s=0.1",
+        "amplifier.reference=average",
+        "decoder.name=xdawn-lda",
+        "window=[0.1, 0.6]",
+    )
+    run = perform_run(plan_for(tmp_path, "calibration.text=AB", *own, subject="ada"))
+    expected = api.calibrate(run.folder, tmp_path / "m")
+    copy = shutil.copy(run.folder / XDF_FILE, tmp_path)
+    assert api.calibrate(copy, tmp_path / "m") == expected
+    file = record_as_labrecorder(tmp_path / "a.xdf", run, run.markers)
+    assert_same_training(api.calibrate(file, tmp_path / "m"), expected)
+    assert run.manifest.id == read_eeg_file(file).origin.run
+    assert '"ada"' not in run.markers[0].to_json() and "rowcol" not in run.markers[0].to_json()
 
 
 def test_the_runs_of_two_processes_share_no_selection(calibration_run, tmp_path):
@@ -55,7 +76,7 @@ def test_the_runs_of_two_processes_share_no_selection(calibration_run, tmp_path)
     second = [replace(marker, time=marker.time + 20) for marker in first]
     got = read_eeg_file(record_as_labrecorder(tmp_path / "a.xdf", calibration_run, first, second))
     assert len({marker.data["selection"] for marker in got.markers}) == 2
-    assert "the trials of 2 runs" in got.warnings[0]
+    assert "the trials of 2 runs" in " ".join(got.warnings)
 
 
 def test_a_run_that_began_before_the_eeg_still_tells_its_task(calibration_run, tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from psybci.acquisition.streams.run_setup import RunSetup
 from psybci.config.settings_files import dotted, in_words
 from psybci.data.provenance import Provenance, reference_in_words
 from psybci.errors import PsybciError
@@ -69,6 +70,16 @@ def trace_run(origin: Provenance, folder: Path, manifest: Manifest) -> Provenanc
         source = manifest.resampled_from[0]
         return origin.model_copy(update={"person": source.person, "studies": source.studies})
     return add_owner(origin, RunRecord(folder).owner)
+
+
+def describe_setup(manifest: Manifest) -> RunSetup:
+    """Return what a run sends in its first marker.
+
+    Other computers can read that, so it names neither the participant nor the condition.
+    """
+    unnamed = {"subject": "", "protocol": "", "stimulus": {}, "whole_run": False}
+    origin, rig = origin_of(manifest).model_copy(update=unnamed), manifest.rig
+    return RunSetup(origin=origin, eeg=rig.eeg, lag_s=rig.lag_s, sound_lag_s=rig.sound_lag_s)
 
 
 def with_origins(model: "Model", path: Path) -> "Model":

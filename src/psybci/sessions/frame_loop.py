@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Protocol, cast
 
+from psybci.acquisition.streams.run_setup import RunSetup
 from psybci.analysis.score import Score
 from psybci.calibration.base.model import Model
 from psybci.data.events import (
@@ -91,6 +92,7 @@ def play(
     link: Link,
     watch: Callable[[Marker], None],
     remote: RemoteOperator = NO_OPERATOR,
+    setup: RunSetup | None = None,
 ) -> bool:
     """Run to the end, Esc or Ctrl-C, and return whether the task was completed.
 
@@ -120,9 +122,10 @@ def play(
     inputs = display.inputs(paradigm.devices())
     frames = paradigm.frames()
     first = next(frames)
-    frame = Frame(
-        first.scene, (Event("run_start", cast(MarkerData, paradigm.task_data())), *first.events)
-    )
+    opening = cast(MarkerData, dict(paradigm.task_data()))
+    if setup:
+        opening["setup"] = setup.model_dump(mode="json", exclude_defaults=True)
+    frame = Frame(first.scene, (Event("run_start", opening), *first.events))
     complete = paused = False
     focused = True
     newest: Decision | None = None

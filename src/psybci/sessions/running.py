@@ -26,6 +26,7 @@ from psybci.register.outputs import note_model
 from psybci.runs.checksums import sealed
 from psybci.runs.folder import MODEL_FILE, START_FILE, UNDO_FILE, Run, create_folder
 from psybci.runs.manifest import Manifest, Rig, package_versions
+from psybci.runs.provenance import describe_setup
 from psybci.runs.recordings import open_recordings
 from psybci.runs.stimuli import hashes, keep_stimuli
 from psybci.runs.tables import write_tables
@@ -121,7 +122,7 @@ def _perform(
             remote.began(plan, folder)
             report = progress if plan.virtual else partial(worker.submit, progress)
             watch = _watcher(plan, paradigm, report, partial(worker.submit, log.warning, "%s"))
-            complete = play(paradigm, display, link, watch, remote)
+            complete = play(paradigm, display, link, watch, remote, describe_setup(manifest))
     except (PsybciError, OSError) as error:
         if folder is None:
             raise

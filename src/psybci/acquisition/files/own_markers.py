@@ -33,6 +33,11 @@ def add_own_markers(contents: Contents, streams: Sequence[Any]) -> None:
     first = recorded[0]
     if first.setup:
         _apply_setup(contents, first.setup, first.markers[0].data)
+    else:
+        contents.warnings.append(
+            "Its markers do not tell their run's lag and decoder settings, so the defaults are "
+            "used. The run's folder has them."
+        )
     if len(recorded) > 1:
         contents.warnings.append(
             f"It holds the trials of {len(recorded)} runs, which are read together, with the "
