@@ -223,6 +223,13 @@ def test_streams_that_use_the_same_name_are_kept_apart(streams, expected, tmp_pa
     assert ("kept apart" in " ".join(found["warnings"])) == (":" in "".join(expected))
 
 
+def test_the_suggested_command_keeps_to_one_stream_and_to_the_encoding(tmp_path):
+    stimuli = coded_stream("Stimuli", 51, "221" * 12)
+    file = xdf(tmp_path / "a.xdf", EEG, stimuli, coded_stream("Buttons", 51.4, "1" * 15))
+    command = api.inspect(file, encoding="cp1250")["command"]
+    assert command.endswith("--classes Stimuli:1,Stimuli:2 --encoding cp1250")
+
+
 def test_a_trigger_channels_codes_are_kept_apart_from_a_streams(tmp_path):
     eeg = (*EEG[:3], [*NAMES, "Trig1"], EEG[4], np.c_[UV, pulses()])
     file = xdf(tmp_path / "a.xdf", eeg, coded_stream("Buttons", 51.45, "11"))

@@ -113,6 +113,7 @@ def _command(guess: tuple[str, list[str]], path: Path, how: ReadOptions) -> str:
         **{"board": how.board, "stream": how.stream, "unit": how.unit, "profile": how.profile},
         "sfreq": f"{how.sfreq:g}" if how.sfreq else "",
         "class-column": how.class_column,
+        "encoding": how.encoding,
     }
     words = ["psybci", "calibrate", str(path), "-o", "model.json"]
     words += (word for key, value in given.items() if value for word in (f"--{key}", value))

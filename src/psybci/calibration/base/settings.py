@@ -114,6 +114,10 @@ SLOW_S = 2.5
 
 def frequent_types(markers: Sequence[Marker]) -> list[str]:
     """Those that can be classes and are enough to learn from, the commonest first."""
+    # Where a file's streams are kept apart, the classes are all from the busiest one.
+    streams = Counter(m.data["stream"] for m in markers if "stream" in m.data)
+    busiest = max(streams, key=streams.__getitem__, default="")
+    markers = [m for m in markers if m.data.get("stream", busiest) == busiest]
     counts = Counter(
         m.data["trial_type"] for m in markers if not _FRAMING.fullmatch(m.data["trial_type"])
     )
