@@ -17,7 +17,7 @@ from psybci.console.forms import SettingsForms, fields_of
 from psybci.console.schema import Field, Overview, PastRun, PersonRow, Unfinished
 from psybci.data.provenance import unique_label
 from psybci.errors import PsybciError, warn_once
-from psybci.io.textfiles import read_text
+from psybci.io.textfiles import WrongEncoding, read_text
 from psybci.paradigms.protocol_files import built_in_names
 from psybci.progress import silent
 from psybci.register.ids import IdKey, id_key
@@ -365,11 +365,18 @@ def _files_with(key: str) -> list[str]:
     """One with a mistake in it is listed too, so that choosing it names the mistake."""
     found = []
     for path in sorted(Path().glob("*.toml")):
-        with contextlib.suppress(PsybciError):
-            found += [path.name] * bool(re.search(rf"(?im)^\s*\[?{key}\b", read_text(path, 1)))
+        try:
+            if re.search(rf"(?im)^\s*\[?{key}\b", read_text(path, 1)):
+                found.append(path.name)
+        except WrongEncoding:
+            found.append(path.name)
+        except PsybciError:
+            continue
     return found
 
 
 def _name_in(file: str) -> str:
-    named = re.search(r"(?im)^name\s*=\s*[\"'](.*?)[\"']", read_text(Path(file), 1))
+    named = None
+    with contextlib.suppress(WrongEncoding):
+        named = re.search(r"(?im)^name\s*=\s*[\"'](.*?)[\"']", read_text(Path(file), 1))
     return named[1] if named else Path(file).stem
