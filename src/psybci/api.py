@@ -204,7 +204,7 @@ def calibrate(
     >>> api.calibrate("sub-01_eeg.edf", "model.json", classes=["target", "nontarget"])
     """
     from psybci.analysis.privacy import check_model_stays_private
-    from psybci.calibration.probe import pace_warnings
+    from psybci.calibration.probe import decoder_warnings
     from psybci.calibration.transfer import train_from
 
     _check_model_output(Path(output))
@@ -235,7 +235,7 @@ def calibrate(
     about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
     warnings = [warning for each in opened for warning in each.warnings]
     warnings += log_warnings(mismatches_among({each.name: each.origin for each in opened}))
-    warnings += log_warnings(pace_warnings(model, chosen, opened[0].markers))
+    warnings += log_warnings(decoder_warnings(model, chosen, opened[0].markers))
     return about | {"verdict": found.verdict(), "warnings": warnings} | found.to_json()
 
 

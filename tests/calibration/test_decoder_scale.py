@@ -11,7 +11,7 @@ from psybci.calibration.families.imagery.model import probabilities
 from psybci.calibration.families.imagery.settings import ImagerySettings
 from psybci.calibration.families.ssvep.settings import SsvepSettings
 from psybci.calibration.model_file import load_model, save_model
-from psybci.calibration.probe import noise_epochs, pace_warnings
+from psybci.calibration.probe import decoder_warnings, noise_epochs
 from psybci.calibration.training import train
 from psybci.data.events import Marker
 from psybci.data.recording import Recording
@@ -113,7 +113,7 @@ def test_a_decoder_that_only_learnt_its_trials_by_heart_is_not_sure_of_new_ones(
 
 def test_scores_that_never_vary_are_not_blamed_on_the_participant():
     settings, recording = ErpSettings(name="stuck"), make_oddball(1e-5)
-    (warning,) = pace_warnings(train([recording], settings), settings, recording.markers)
+    (warning,) = decoder_warnings(train([recording], settings), settings, recording.markers)
     assert "scores do not vary" in warning and "StandardScaler" in warning
 
 

@@ -90,7 +90,9 @@ def seconds_to_decide(model: Model) -> float:
     return float(np.median(times))
 
 
-def pace_warnings(model: Model, settings: DecoderSettings, markers: Sequence[Marker]) -> list[str]:
+def decoder_warnings(
+    model: Model, settings: DecoderSettings, markers: Sequence[Marker]
+) -> list[str]:
     """Return why a lab's decoder is of no use online: its scores are constant, or it is slow.
 
     Slow is over half of the time from one epoch to the next.

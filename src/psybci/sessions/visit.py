@@ -17,7 +17,7 @@ from psybci.analysis.scoring import score_runs, stored_warnings
 from psybci.analysis.summaries import calibration_summary, score_summary
 from psybci.calibration.base.model import Model
 from psybci.calibration.model_file import load_model, save_model
-from psybci.calibration.probe import pace_warnings
+from psybci.calibration.probe import decoder_warnings
 from psybci.calibration.transfer import train_from
 from psybci.equipment.doctor import examine
 from psybci.equipment.monitoring import measure, resting_feed
@@ -110,7 +110,7 @@ class Visit:
             return None
         self.model, self.trained = self._keep_model(plan)
         trained = self.trained
-        log_warnings(pace_warnings(trained, plan.protocol.decoder, self.calibration[-1].markers))
+        log_warnings(decoder_warnings(trained, plan.protocol.decoder, self.calibration[-1].markers))
         if plan.blind_name:
             self.tell(_blind_verdict(trained))
         else:
