@@ -1042,9 +1042,7 @@ def participant(
     }
     given = {key: value for key, value in values.items() if value is not None}
     register = Register(Path(out))
-    # A note would make a mistyped id known.
-    if withdrawal.withdraws(given):
-        withdrawal.check_known(register, subject)
+    withdrawal.check_known_if_withdrawing(register, subject, given)
     if note:
         register.note(subject, note)
     person = withdrawal.update_record(register, subject, given, reason)

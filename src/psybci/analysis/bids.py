@@ -109,7 +109,7 @@ def export_bids(
         counts[labels] += 1
         place = mne_bids.BIDSPath(*labels, run=counts[labels], datatype=_datatype(run), root=root)
         file = _write(run, place, codes, with_text)
-        copy_tables(root, file, run, withheld)
+        copy_tables(root, file, run, withheld, with_text)
         written.append(file)
     progress("Exporting", len(runs), len(runs))
     _write_participants(root, people)

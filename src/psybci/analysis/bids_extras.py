@@ -21,7 +21,8 @@ from psybci.errors import log_warnings
 from psybci.io.spreadsheets import EMPTY, write_table
 from psybci.io.textfiles import write_text
 from psybci.register.runs import RunRecord
-from psybci.runs.folder import MODEL_FILE, Run
+from psybci.runs.copies import read_model_origins
+from psybci.runs.folder import MODEL_FILE, Run, runs_if_any
 from psybci.runs.models import export_model
 from psybci.runs.stimuli import COPIES
 
@@ -82,7 +83,7 @@ def copy_stimuli(root: Path, run: Run) -> dict[str, str]:
     return found
 
 
-def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run]) -> None:
+def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run], with_text: bool) -> None:
     """Write what BIDS has no place for under `sourcedata/`.
 
     `withheld` are the export's runs whose free writing must not be told.
@@ -100,17 +101,18 @@ def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run]) -> No
         source = run.folder / name
         if source.is_file() and name != MODEL_FILE:
             shutil.copyfile(source, folder / name)
-        elif source.is_file() and not _has_learnt_from(source, free):
+        elif source.is_file() and (with_text or not _has_learnt_free_writing(source, run, free)):
             export_model(source, folder / name)
 
 
-def _has_learnt_from(model: Path, runs: Sequence[Run]) -> bool:
-    """Return whether a model file names any of these runs among its origins, at any depth."""
-    ids = [run.manifest.id.encode() for run in runs if run.manifest.id]
-    if not ids:
-        return False
-    stored = model.read_bytes()
-    return any(each in stored for each in ids)
+def _has_learnt_free_writing(model: Path, run: Run, free: Sequence[Run]) -> bool:
+    """Tell whether a run's model has learnt from these free runs, or any other of its person."""
+    ids = {origin.run for origin in read_model_origins(model) or () if origin.run}
+    if any(other.manifest.id in ids for other in free):
+        return True
+    copies = RunRecord(run.folder).owner.copies
+    own = (runs_if_any(copies[run_id][0], conducting=True) for run_id in ids if run_id in copies)
+    return any(has_free_writing(each.markers) for runs in own for each in runs)
 
 
 def write_answers(root: Path, people: Mapping[Run, str]) -> None:

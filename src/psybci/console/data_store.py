@@ -36,7 +36,7 @@ from psybci.runs.folder import report_file, runs_if_any
 from psybci.runs.items import RunItem
 from psybci.runs.manifest import FILE, Manifest, read_manifest
 from psybci.runs.protocol import load_protocol
-from psybci.runs.withdrawal import erase, update_record
+from psybci.runs.withdrawal import check_known_if_withdrawing, erase, update_record
 from psybci.sessions.options import RunOptions
 from psybci.studies.design import example_names, load_design
 from psybci.studies.enrolment import Enrolment
@@ -105,7 +105,11 @@ class DataStore:
     def participant(
         self, subject: str, simulated: bool, values: Mapping[str, Any], reason: str = ""
     ) -> list[Field]:
-        person = update_record(self.records_register(simulated), subject, values, reason)
+        register = self.records_register(simulated)
+        # A rehearsal's people have no record of their own until someone practises on it.
+        if not simulated:
+            check_known_if_withdrawing(register, subject, values)
+        person = update_record(register, subject, values, reason)
         return fields_of(keys_of(Participant, person.record))
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:

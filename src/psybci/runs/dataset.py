@@ -195,7 +195,7 @@ class Dataset:
         origin, simulated, fault = identify_file(path, how)
         subject = named or origin.subject or path.stem
         owner = self._people.find(path.parent, origin.subject or subject)
-        if not owner or not self._withdrawn_eeg.isdisjoint([origin.run, origin.fingerprint]):
+        if not owner or self._is_of_withdrawn_run(origin):
             self.left_out.withhold("withdrawn", subject)
             return
         if fault and not is_certain:
@@ -218,6 +218,12 @@ class Dataset:
             is_blind=is_blind,
             origin=origin,
         )
+
+    def _is_of_withdrawn_run(self, origin: Provenance) -> bool:
+        if not self._withdrawn_eeg.isdisjoint([origin.run, origin.fingerprint]):
+            return True
+        # LabRecorder's file of a run has the run's id, and no person's.
+        return bool(origin.run and not origin.subject) and self._tracer.holds_withdrawn([origin])
 
     def _drop_repeats(self, files: Sequence[FileItem]) -> list[FileItem]:
         """Leave out each file that has the EEG of a run, or of another file."""

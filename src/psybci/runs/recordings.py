@@ -106,6 +106,9 @@ def _open_file(path: Path, how: ReadOptions) -> Recording:
     recording = read_eeg_file(path, how)
     origin = recording.origin
     if not (origin.subject or named):
+        # LabRecorder's file of a run has the run's id, and no person's.
+        if origin.run and Tracer([folder]).holds_withdrawn([origin]):
+            raise Withheld(f"{path} is of a participant who has withdrawn consent.")
         return recording
     owner = registers.find_owner(folder, origin.subject or named)
     if owner.withdrawn:

@@ -25,8 +25,6 @@ def update_record(
     register: Register, subject: str, values: Mapping[str, Any], reason: str = ""
 ) -> Person:
     """Change a participant's record. If they withdraw, warnings say what still holds their data."""
-    if withdraws(values):
-        check_known(register, subject)
     person = register.update(subject, values, reason)
     if values.get("consent") and person.withdrawn:
         register = Register(register.root)
@@ -39,7 +37,7 @@ def update_record(
 
 def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[str, Any]:
     """Delete a withdrawn participant's folders. Unless `confirm` is their id, only list them."""
-    check_known(register, subject)
+    _check_known(register, subject)
     person = register.person(subject)
     if not person.withdrawn:
         raise PsybciError(
@@ -71,12 +69,13 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
     }
 
 
-def withdraws(values: Mapping[str, Any]) -> bool:
-    """Tell whether these values of a record withdraw consent."""
-    return str(values.get("consent", "")).strip().lower() == "withdrawn"
+def check_known_if_withdrawing(register: Register, subject: str, values: Mapping[str, Any]) -> None:
+    """Refuse values of a record that would withdraw someone whom the study does not have."""
+    if str(values.get("consent", "")).strip().lower() == "withdrawn":
+        _check_known(register, subject)
 
 
-def check_known(register: Register, subject: str) -> None:
+def _check_known(register: Register, subject: str) -> None:
     """Refuse an id that the study does not have, as a slip would leave the real person in it."""
     check_subject(subject)
     known = [person.id for person in register.everyone] + register.list_enrolled()
