@@ -44,6 +44,7 @@ nav:
       - console.md
       - troubleshooting.md
   - Understand:
+      - what-counts.md
       - scores.md
       - decoders.md
       - simulator.md

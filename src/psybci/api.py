@@ -935,6 +935,7 @@ def plan(
         Protocol values by their keys, or as `KEY=VALUE`.
     unblind : bool, default False
         Show the groups of a blind design, once and on record. The operator stays blind.
+        It also stores everyone's place.
     source : str, optional
         With `sim`, progress is the rehearsal's, and with any other the real study's. By default
         the rig's source decides, or else what the folder holds.
@@ -1020,7 +1021,7 @@ def participant(
     screening : {"passed", "failed"}, optional
         The screening for photosensitivity.
     reason : str, optional
-        Why the values change. It is stored with them.
+        Why the values change. It is stored with them, and is needed to undo a withdrawal.
     note : str, optional
         A note to keep with the participant.
 
@@ -1053,6 +1054,8 @@ def replace(
     design: PathName, subject: str, by: str, reason: str, *, out: PathName = options.OUT
 ) -> Result:
     """Give a drop-out's place, with its group and orders, to a new participant.
+
+    In a blind design, the place is drawn anew unless the drop-out never came.
 
     Parameters
     ----------

@@ -58,7 +58,7 @@ AcceptFlicker = Annotated[
 
 StartFrom = Annotated[
     Path | None,
-    Option(metavar="MODEL", help="Start from a lab model, or from this person's earlier one."),
+    Option(metavar="MODEL", help="Start from a lab model, this person's earlier one, or last."),
 ]
 Undo = Annotated[
     Path | None,

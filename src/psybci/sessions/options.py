@@ -51,7 +51,8 @@ class RunOptions:
     no_calibration : bool, default False
         Go online at once. A speller then learns as it goes.
     start_from : path, optional
-        A lab model, or this person's earlier model, for the calibration to start from.
+        A lab model, or this person's earlier model, for the calibration to start from. `"last"` is
+        their latest that counts and worked.
     recheck : bool, default False
         Calibrate for under a minute, to check the model in `start_from` and top it up.
     undo : path, optional
