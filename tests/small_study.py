@@ -7,6 +7,7 @@ from unittest import mock
 
 from psybci import api
 from psybci.acquisition.simulator.participant import Simulation
+from psybci.sessions.plan import Plan
 
 DESIGN = """
 name = "{name}"
@@ -63,6 +64,7 @@ def strong_is_a_person():
 
     with (
         mock.patch.object(Simulation, "header", label),
+        mock.patch.object(Plan, "simulated", property(lambda plan: plan.source.name != "strong")),
         mock.patch("psybci.sessions.practice.gives_simulated_eeg", lambda s: s.name != "strong"),
     ):
         yield

@@ -203,7 +203,6 @@ def calibrate(
     --------
     >>> api.calibrate("sub-01_eeg.edf", "model.json", classes=["target", "nontarget"])
     """
-    from psybci.analysis.privacy import check_model_stays_private
     from psybci.calibration.probe import decoder_warnings
     from psybci.calibration.transfer import train_from
 
@@ -211,7 +210,6 @@ def calibrate(
     classes, channels = options.as_names(classes), options.as_names(channels)
     family = _family(family, paradigm)
     opened = _opened(recordings, read, progress, not family or settings_type(family).needs_events)
-    check_model_stays_private(Path(output), opened)
     start = open_model(Path(start_from)) if start_from else None
     usual = decoder_settings(opened[0], family, classes)
     if (
@@ -396,14 +394,11 @@ def evaluate_uncalibrated(
     --------
     >>> api.evaluate_uncalibrated(["run-1_eeg.edf", "run-2_eeg.edf"], family="erp")
     """
-    from psybci.analysis.privacy import check_model_stays_private
     from psybci.calibration.evaluation import evaluate_unsupervised
 
     if output:
         _check_model_output(Path(output))
     opened = _opened(recordings, read, progress)
-    if output:
-        check_model_stays_private(Path(output), opened)
     given = _overrides(window=window, channels=options.as_names(channels) or None)
     chosen = with_overrides(decoder_settings(opened[0], _family(family, paradigm)), given)
     model, found = evaluate_unsupervised(opened, chosen, progress)
@@ -584,7 +579,7 @@ def import_recording(
     if any(has_free_writing(recording.markers) for recording in opened):
         warnings += log_warnings([export_notice(with_text)])
     note_output([Path(output)], filter(None, [find_run(_path_of(file))]))
-    link_to_studies(Path(output).resolve(), (s for each in opened for s in each.origin.studies))
+    link_to_studies(Path(output).resolve(), [each.identified() for each in opened])
     counts = Counter(name for written in names for name in written)
     return {
         "recording": str(saved[0] if len(saved) == 1 else output),
@@ -1279,8 +1274,10 @@ def _open_runs(*folders: Path) -> tuple[list[Run], LeftOut]:
     """Open the runs that may be shown, and tell what is left out."""
     dataset = Dataset(*folders, runs_only=True)
     runs = dataset.open_runs()
-    log_warnings(dataset.left_out.list_warnings())
-    return runs, dataset.left_out
+    # Reports and exports hold the excluded runs too, with their reasons.
+    left_out = dataset.left_out.without("excluded")
+    log_warnings(left_out.list_warnings())
+    return runs, left_out
 
 
 def _record_of(run: PathName) -> RunRecord:

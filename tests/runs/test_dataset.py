@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from eeg_files import xdf
 from small_study import Killed, Study, kill_at
-from support import psybci, read_tsv
+from support import RELEASED, psybci, read_tsv
 
 from psybci import api
 from psybci.console.data_store import DataStore
@@ -77,6 +77,35 @@ def test_the_same_eeg_counts_once_under_any_name_and_format(tmp_path):
     save(tmp_path / "more" / "sub-03_eeg.xdf", 2)
     dataset = Dataset(tmp_path)
     assert [file.path for file in dataset.files] == kept and reasons(dataset) == ["copy"] * 3
+
+
+@pytest.mark.parametrize("name", ["Copy of sub-02_eeg.edf", "spare_eeg.vhdr", "sub-09_eeg.fif"])
+def test_a_copy_of_a_withdrawn_persons_file_does_not_take_its_place(tmp_path, name):
+    files = [save(tmp_path / f"sub-0{n}_eeg.edf", n) for n in (1, 2)]
+    copy = save(tmp_path / name, 2)
+    api.participant("02", out=tmp_path, consent="withdrawn")
+    assert [file.path for file in Dataset(tmp_path).files] == files[:1]
+    with pytest.raises(PsybciError, match="has withdrawn"):
+        api.inspect(copy)
+    assert str(copy) in api.erase("02", out=tmp_path)["copies"]
+
+
+def test_an_import_is_ruled_by_its_study_and_what_lies_beside_it_is_not(tmp_path):
+    other = save(tmp_path / "data" / "b" / "sub-01_eeg.edf", 1)
+    api.import_recording(save(tmp_path / "a" / "sub-01_eeg.edf", 2), tmp_path / "data")
+    assert len(Dataset(tmp_path / "data").files) == 2
+    api.participant("01", out=tmp_path / "a", consent="withdrawn")
+    assert [file.path for file in Dataset(tmp_path / "data").files] == [other]
+
+
+def test_a_file_of_a_run_under_another_name_counts_once_and_goes_with_its_person(tmp_path):
+    shutil.copytree(RELEASED.with_name("2bb274b") / "talker", tmp_path, dirs_exist_ok=True)
+    (record,) = tmp_path.glob("*/*_calibration/recording.xdf")
+    (tmp_path / "sub-P001").mkdir()
+    shutil.copy(record, tmp_path / "sub-P001" / "sub-P001_task-Default_run-001_eeg.xdf")
+    assert reasons(Dataset(tmp_path)) == ["copy"]
+    api.participant("T01", out=tmp_path, consent="withdrawn")
+    assert Dataset(tmp_path).recordings == []
 
 
 def test_a_folder_that_is_a_link_is_listed_and_a_circle_ends(tmp_path):

@@ -64,7 +64,7 @@ def test_folders_are_new_and_stay_inside_the_output(tmp_path):
 
 
 def test_what_is_not_a_run_says_so(online_run, tmp_path):
-    with pytest.raises(PsybciError, match="It holds runs, such as"):
+    with pytest.raises(PsybciError, match="is not a run folder"):
         Run(online_run.folder.parent)
     (tmp_path / "manifest.json").write_bytes((online_run.folder / "manifest.json").read_bytes())
     (tmp_path / "recording.xdf").write_bytes(b"junk")

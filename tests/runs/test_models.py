@@ -90,6 +90,17 @@ def test_a_withdrawal_reaches_the_models_of_an_earlier_version(tmp_path, erased)
     assert not any("P05" in copy for copy in copies)
 
 
+def test_a_model_that_holds_free_writing_stays_in_its_persons_folder(tmp_path):
+    run = visit(tmp_path, "A", 1, api.run)["run"]
+    free = SETTINGS | {"online.mode": "free", "online.repetitions": 4}
+    written = visit(tmp_path, "A", 2, api.run, settings=free, text="abc", no_calibration=True)[
+        "run"
+    ]
+    with pytest.raises(PsybciError, match="learnt from free writing"):
+        api.calibrate(run, tmp_path / "m.json", start_from=written)
+    api.calibrate(run, tmp_path / "sub-A" / "m.json", start_from=written)
+
+
 def test_last_is_the_latest_model_that_counts_and_worked(tmp_path):
     good = visit(tmp_path, "A", 1)["model"]
     loose = visit(tmp_path, "A", 2, source="sim:none")

@@ -67,6 +67,7 @@ class Lab(RuleBasedStateMachine):
         self.excluded, self.repeated, self.exports, self.labs = set(), set(), [], []
         self.known_runs = {}
         self.visit(first, "p{}")
+        assert len(self.known_runs) == 2
         if not blind:
             self.unblind()
             self.visit(first % 3 + 1, "p{}")
@@ -142,9 +143,13 @@ class Lab(RuleBasedStateMachine):
         typed = f"p{number}"
         for study in self.studies if self.blind else [self.study]:
             before, store = self.read_real_files(study), DataStore(study.out, None)
+            withdrawn = Dataset(study.out).left_out.withdrawn
+            # It obeys the real study's refusals.
             with contextlib.suppress(api.PsybciError):
                 study.visit(typed, source="sim")
+            if not store.records_register(simulated=True).person(typed).erased:
                 store.participant(typed, True, {"screening": "failed", "consent": "withdrawn"})
+                assert Dataset(study.out).left_out.withdrawn == withdrawn
                 given = {"subject": typed, "confirm": typed, "reason": "Practice."}
                 store.change_register(RegisterAction(action="erase", simulated=True, **given))
             assert self.read_real_files(study) == before

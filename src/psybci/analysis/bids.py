@@ -17,6 +17,7 @@ from psybci.acquisition.files.embedded_info import provenance_fields
 from psybci.analysis import privacy
 from psybci.analysis.bids_extras import (
     add_other_channels,
+    copy_model,
     copy_stimuli,
     copy_tables,
     write_answers,
@@ -26,7 +27,7 @@ from psybci.analysis.conversion import COLUMNS, events_of, to_raw
 from psybci.data.events import GAP, Marker
 from psybci.data.marker_data import MarkerData
 from psybci.data.privacy import eeg_tells_text, has_free_writing, redact_markers, redact_recording
-from psybci.data.provenance import distinct_labels, label
+from psybci.data.provenance import Provenance, distinct_labels, label
 from psybci.errors import PsybciError, log_warnings
 from psybci.io.spreadsheets import write_table
 from psybci.io.textfiles import write_text
@@ -37,7 +38,9 @@ from psybci.register.participant import Participant
 from psybci.register.runs import RunRecord
 from psybci.runs.folder import Run
 from psybci.runs.identity import EXCLUDED
+from psybci.runs.provenance import add_owner
 from psybci.runs.tables import own_columns, touched_by_drop
+from psybci.runs.tracing import Tracer
 
 # BIDS keeps the word calibration for MEG.
 _ACQUISITIONS = {"calibration": "training", "online": "online"}
@@ -90,8 +93,10 @@ def export_bids(
     tasks = distinct_labels(map(_task, runs))
     root.mkdir(parents=True, exist_ok=True)
     note_output([root], (run.folder for run in runs))
-    studies = (study for owner in owners.values() for study in owner.list_studies())
-    link_to_studies(root.resolve(), map(str, studies))
+    origins = [add_owner(Provenance(run=run.manifest.id), owners[run]) for run in runs]
+    link_to_studies(root.resolve(), origins)
+    free_ids = {run.manifest.id for run in private if has_free_writing(run.markers)}
+    tracer = Tracer()
     counts: Counter[tuple[str, ...]] = Counter()
     written: list[Path] = []
     days = sorted({(people[r], r.manifest.started[:10]) for r in runs if not r.manifest.study})
@@ -109,7 +114,8 @@ def export_bids(
         counts[labels] += 1
         place = mne_bids.BIDSPath(*labels, run=counts[labels], datatype=_datatype(run), root=root)
         file = _write(run, place, codes, with_text)
-        copy_tables(root, file, run, withheld, with_text)
+        copy_tables(root, file, run, withheld)
+        copy_model(root, file, run, None if with_text else free_ids, tracer)
         written.append(file)
     progress("Exporting", len(runs), len(runs))
     _write_participants(root, people)

@@ -22,13 +22,14 @@ from psybci.io.spreadsheets import EMPTY, write_table
 from psybci.io.textfiles import write_text
 from psybci.register.runs import RunRecord
 from psybci.runs.copies import read_model_origins
-from psybci.runs.folder import MODEL_FILE, Run, runs_if_any
+from psybci.runs.folder import MODEL_FILE, Run
 from psybci.runs.models import export_model
 from psybci.runs.stimuli import COPIES
+from psybci.runs.tracing import Tracer
 
 MAX_PHYSIO_HZ = 2000.0
 _KINDS = {"eog": "eog|[lr]oc$", "ecg": "e[ck]g", "emg": "emg"}
-_TABLES = ("frames.tsv", "control.tsv", "ranking.tsv", "review.tsv", "text.txt", "model.json")
+_TABLES = ("frames.tsv", "control.tsv", "ranking.tsv", "review.tsv", "text.txt")
 _PUBLIC_TABLES = ("frames.tsv",)
 
 
@@ -83,12 +84,12 @@ def copy_stimuli(root: Path, run: Run) -> dict[str, str]:
     return found
 
 
-def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run], with_text: bool) -> None:
+def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run]) -> None:
     """Write what BIDS has no place for under `sourcedata/`.
 
     `withheld` are the export's runs whose free writing must not be told.
     """
-    folder = root / "sourcedata" / file.parent.relative_to(root) / file.stem.rpartition("_")[0]
+    folder = _name_folder(root, file)
     folder.mkdir(parents=True, exist_ok=True)
     protocol = run.manifest.protocol.model_dump(mode="json")
     # The runs of one protocol in a visit have the same settings.
@@ -96,23 +97,31 @@ def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run], with_
     if run in withheld or (visit and any(other.manifest.visit == visit for other in withheld)):
         protocol = redact_protocol(protocol)
     write_text(folder / "protocol.json", json.dumps(protocol, indent=2, ensure_ascii=False))
-    free = [other for other in withheld if has_free_writing(other.markers)]
-    for name in _PUBLIC_TABLES if run in free else _TABLES:
-        source = run.folder / name
-        if source.is_file() and name != MODEL_FILE:
-            shutil.copyfile(source, folder / name)
-        elif source.is_file() and (with_text or not _has_learnt_free_writing(source, run, free)):
-            export_model(source, folder / name)
+    is_free = run in withheld and has_free_writing(run.markers)
+    for name in _PUBLIC_TABLES if is_free else _TABLES:
+        if (run.folder / name).is_file():
+            shutil.copyfile(run.folder / name, folder / name)
 
 
-def _has_learnt_free_writing(model: Path, run: Run, free: Sequence[Run]) -> bool:
-    """Tell whether a run's model has learnt from these free runs, or any other of its person."""
-    ids = {origin.run for origin in read_model_origins(model) or () if origin.run}
-    if any(other.manifest.id in ids for other in free):
-        return True
-    copies = RunRecord(run.folder).owner.copies
-    own = (runs_if_any(copies[run_id][0], conducting=True) for run_id in ids if run_id in copies)
-    return any(has_free_writing(each.markers) for runs in own for each in runs)
+def copy_model(root: Path, file: Path, run: Run, private: set[str] | None, tracer: Tracer) -> None:
+    """Put a run's model beside its tables, unless it has to do with free writing.
+
+    `private` are the ids of the export's free runs, or None if their text was asked for.
+    """
+    source = run.folder / MODEL_FILE
+    if not source.is_file():
+        return
+    if private is not None:
+        # A model of an earlier psybci knows what it learnt from only by the runs' ids.
+        origins = read_model_origins(source) or []
+        has_learnt = any(origin.is_free_writing or origin.run in private for origin in origins)
+        if has_learnt or has_free_writing(run.markers):
+            return
+    export_model(source, _name_folder(root, file) / MODEL_FILE, tracer)
+
+
+def _name_folder(root: Path, file: Path) -> Path:
+    return root / "sourcedata" / file.parent.relative_to(root) / file.stem.rpartition("_")[0]
 
 
 def write_answers(root: Path, people: Mapping[Run, str]) -> None:

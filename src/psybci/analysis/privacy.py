@@ -13,7 +13,6 @@ from psybci.analysis.score import Score
 from psybci.config.sections import NOT_OF_THE_DESIGN
 from psybci.data.privacy import asks_for_free_writing, has_free_writing
 from psybci.data.recording import Recording
-from psybci.errors import PsybciError
 from psybci.register.ids import is_persons_name
 from psybci.runs.folder import Run
 
@@ -64,21 +63,6 @@ def is_in_own_folder(path: Path, run: Path) -> bool:
     if is_persons_name(run.resolve().parent.name):
         own.append(run.resolve().parent)
     return any(path.resolve().is_relative_to(folder) for folder in own)
-
-
-def check_model_stays_private(output: Path, recordings: Sequence[Recording]) -> None:
-    """Refuse to write a model of a free run outside its participant's folder."""
-    for recording in recordings:
-        run = Path(recording.name)
-        if (
-            has_free_writing(recording.markers)
-            and run.is_dir()
-            and not is_in_own_folder(output, run)
-        ):
-            raise PsybciError(
-                f"{run} is free writing, and a model of it can tell which keys were chosen. "
-                "Write the model into that participant's folder."
-            )
 
 
 def redact_score(score: Score) -> Score:

@@ -46,7 +46,7 @@ def pool(
     recordings = sorted(recordings, key=lambda recording: recording.sfreq)
     pooling = settings.model_copy(update={"channels": ch_names}).for_transfer(pooling=True)
     model = train(recordings, pooling, classes, progress)
-    origins = tuple(origin.anonymise() for origin in model.origins)
+    origins = tuple(origin.keep_trace() for origin in model.origins)
     found = model.diagnostics.model_copy(update={"n_people": n_people})
     return model.model_copy(update={"origins": origins, "diagnostics": found}), warnings
 
@@ -132,7 +132,7 @@ def train_from(
     base = _find_base(start)
     model = train(recordings, settings.for_transfer(base), classes, progress)
     check = _checked(start, recordings, float(getattr(model.estimator, "share_", 0.0)))
-    inherited = tuple(origin.anonymise() for origin in base.list_origins())
+    inherited = tuple(origin.keep_trace() for origin in base.list_origins())
     model = model.model_copy(
         update={
             "diagnostics": model.diagnostics.model_copy(update={"start": check}),

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
 from psybci.config.setting_keys import keys_of
+from psybci.config.settings_files import read_table
 from psybci.console.form import Form
 from psybci.console.forms import SettingsForms, fields_of
 from psybci.console.schema import Field, Overview, PastRun, PersonRow, Unfinished
@@ -380,7 +381,7 @@ def _files_with(key: str) -> list[str]:
 
 
 def _name_in(file: str) -> str:
-    named = None
-    with contextlib.suppress(WrongEncoding):
-        named = re.search(r"(?im)^name\s*=\s*[\"'](.*?)[\"']", read_text(Path(file), 1))
-    return named[1] if named else Path(file).stem
+    try:
+        return str(read_table(Path(file)).get("name", Path(file).stem))
+    except PsybciError:
+        return Path(file).stem

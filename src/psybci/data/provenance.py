@@ -38,6 +38,7 @@ class Provenance(BaseModel):
     protocol: str = ""
     family: str = ""
     phase: str = ""
+    is_free_writing: bool = False
     stimulus: dict[str, str] = {}
     refresh_hz: float | None = None
     lag_s: float | None = None
@@ -46,9 +47,15 @@ class Provenance(BaseModel):
     classes: tuple[str, ...] = ()
     levels: dict[str, list[float]] = {}
 
-    def anonymise(self) -> "Provenance":
-        """Return only what identifies the EEG and traces its owner: no id, samples or settings."""
-        return Provenance(**self.model_dump(include={"run", "fingerprint", "person", "studies"}))
+    @property
+    def eeg_id(self) -> str:
+        """What the EEG is known by, if it is: its run's id, or else its fingerprint."""
+        return self.run or self.fingerprint
+
+    def keep_trace(self) -> "Provenance":
+        """Return only what identifies the EEG and traces its owner, without samples or settings."""
+        kept = {"run", "fingerprint", "person", "studies", "is_free_writing"}
+        return Provenance(**self.model_dump(include=kept))
 
     def person_and_rig(self) -> "Provenance":
         return Provenance(

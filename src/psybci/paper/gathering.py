@@ -21,7 +21,7 @@ from psybci.progress import Progress, silent
 from psybci.register.ids import id_key
 from psybci.runs.folder import Run
 from psybci.runs.items import Item, RunItem
-from psybci.runs.recordings import day_of, open_recordings, settings_for
+from psybci.runs.recordings import open_recordings, settings_for
 from psybci.studies.analysis_plan import Analysis
 from psybci.studies.statistics import Rows
 
@@ -75,11 +75,11 @@ class Reader:
         return found
 
     def _person(self, sources: Sequence[Item], found: Gathered) -> None:
-        days = sorted({day_of(s.path) for s in sources}, key=lambda day: (len(day), day))
+        days = sorted({s.visit for s in sources}, key=lambda day: (len(day), day))
         calibrations: dict[Place, list[Recording]] = defaultdict(list)
         for source in sources:
             study = source.manifest.study if isinstance(source, RunItem) else None
-            visit = study.visit if study else days.index(day_of(source.path)) + 1
+            visit = study.visit if study else days.index(source.visit) + 1
             place = Place("", source.condition, source.group, sources[0].subject, visit)
             try:
                 recording = self._read(source, place, found)

@@ -4,14 +4,16 @@ A study's register rules all that lies in its folder, and the exports that were 
 """
 
 import functools
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from psybci.io.textfiles import read_text, write_text
-from psybci.register.caching import names_in
+from psybci.data.provenance import Provenance
+from psybci.io.textfiles import read_json, write_text
+from psybci.register.caching import names_in, until_changed
 from psybci.register.ids import id_key, is_persons_name, plain_id
 from psybci.register.journal import is_journal
 from psybci.register.person import Person
@@ -19,8 +21,8 @@ from psybci.register.places import MANIFEST, XDF_FILE, Place, read_place, read_p
 from psybci.register.study import REHEARSALS, Register
 from psybci.register.visit_log import VisitLog
 
-# In an export, it names the studies that it came from. BIDS ignores a hidden file.
-LINKS = ".psybci-studies"
+# In an export, it names the study of each recording. BIDS ignores a hidden file.
+LINKS, _LINKS_FORMAT = ".psybci-studies", "psybci-studies"
 
 
 class Home(NamedTuple):
@@ -112,30 +114,34 @@ class Registers:
     def __init__(self) -> None:
         self._above: dict[Path, list[Register]] = {}
         self._homes: dict[tuple[Path, tuple[str, ...]], Home] = {}
-        self.opened: dict[Path, Register] = {}
+        self._opened: dict[Path, Register] = {}
 
     def find_above(self, folder: Path) -> list[Register]:
-        """Return the registers that rule what lies in a folder, the nearest first."""
+        """Return the registers of a folder and of those above it, the nearest first."""
         if folder not in self._above:
-            names, roots = list_if_open(folder), []
-            if any(is_persons_name(name) or is_journal(name) for name in names):
-                roots.append(folder)
-            if LINKS in names:
-                roots += _read_links(folder)
-            own = [self.open(root) for root in roots]
+            names = list_if_open(folder)
+            is_study = any(is_persons_name(name) or is_journal(name) for name in names)
+            own = [self.open(folder)] if is_study else []
             self._above[folder] = own + (self.find_above(folder.parent) if folder.name else [])
         return self._above[folder]
 
-    def find_homes(self, folder: Path, subject: str) -> list[Home]:
-        """Return the person with this id in each of those registers that has one."""
+    def find_linked(self, folder: Path, eeg_id: str) -> list[Register]:
+        """Return the registers of the study from which this EEG was exported into a folder."""
+        exports = [each for each in (folder, *folder.parents) if (each / LINKS).is_file()]
+        names = (name for each in exports for name in _read_links(each / LINKS).get(eeg_id, ()))
+        return [self.open(Path(name).expanduser()) for name in names]
+
+    def find_homes(self, folder: Path, subject: str, eeg_id: str = "") -> list[Home]:
+        """Return the person with this id in each register that rules a recording in a folder."""
         # A person's folder may be a link to another disk.
         registers = [*self.find_above(folder), *self.find_above(folder.resolve())]
+        registers += self.find_linked(folder, eeg_id) if eeg_id else []
         homes = [self._find_home(register, subject) for register in dict.fromkeys(registers)]
         return [home for home in homes if home.person.is_known]
 
-    def find_owner(self, folder: Path, subject: str) -> Owner:
+    def find_owner(self, folder: Path, subject: str, eeg_id: str = "") -> Owner:
         """Return the person with this id, for a run or a file that lies in `folder`."""
-        known = self.find_homes(folder, subject)
+        known = self.find_homes(folder, subject, eeg_id)
         owner = Owner(plain_id(subject), known[:1])
         for outer in known[1:]:
             inner = known[0]
@@ -163,9 +169,9 @@ class Registers:
 
     def open(self, root: Path) -> Register:
         root = root.resolve()
-        if root not in self.opened:
-            self.opened[root] = Register(root)
-        return self.opened[root]
+        if root not in self._opened:
+            self._opened[root] = Register(root)
+        return self._opened[root]
 
     def _find_home(self, register: Register, subject: str) -> Home:
         key = register.root, id_key(subject)
@@ -207,19 +213,21 @@ def name_study(root: Path) -> str:
     return root.as_posix()
 
 
-def link_to_studies(folder: Path, studies: Iterable[str]) -> None:
-    """Name an export's studies in it, so that a later withdrawal or exclusion reaches it."""
-    known = _read_links(folder) if (folder / LINKS).exists() else []
-    roots = [Path(study).expanduser() for study in studies]
-    outside = [root for root in roots if not folder.is_relative_to(root)]
-    if outside:
-        names = dict.fromkeys(name_study(root) for root in [*known, *outside])
-        write_text(folder / LINKS, "".join(f"{name}\n" for name in names))
+def link_to_studies(folder: Path, origins: Iterable[Provenance]) -> None:
+    """Name the recordings' studies in an export, so that a later ruling there reaches them."""
+    links = dict(_read_links(folder / LINKS)) if (folder / LINKS).exists() else {}
+    for origin in origins:
+        outside = [s for s in origin.studies if not folder.is_relative_to(Path(s).expanduser())]
+        if origin.eeg_id and outside:
+            links[origin.eeg_id] = outside
+    if links:
+        content = {"format": _LINKS_FORMAT, "format_version": 1, "studies": links}
+        write_text(folder / LINKS, json.dumps(content, indent=2) + "\n")
 
 
-def _read_links(folder: Path) -> list[Path]:
-    lines = read_text(folder / LINKS, max_mb=1).splitlines()
-    return [Path(line).expanduser() for line in lines if line.strip()]
+@until_changed
+def _read_links(file: Path) -> dict[str, list[str]]:
+    return dict(read_json(file, _LINKS_FORMAT, version=1, max_mb=50).get("studies", {}))
 
 
 def _are_two_people(inner: Person, outer: Person) -> bool:

@@ -50,21 +50,23 @@ class People:
     def owners(self) -> list[Owner]:
         return list(self._owners.values())
 
-    def find(self, folder: Path, subject: str) -> Owner | None:
-        """Return the owner of a recording that lies in a folder, or None if they have withdrawn."""
+    def find(self, folder: Path, subject: str, eeg_id: str = "") -> Owner | None:
+        """Return the owner of a recording that lies in a folder, or None if they have withdrawn.
+
+        With its `eeg_id`, an export is traced to its study.
+        """
         key, own = self._look_up(folder, subject)
         owner = self._owners.get(self._follow(key), own)
-        return None if own.withdrawn or owner.withdrawn else owner
+        if own.withdrawn or owner.withdrawn:
+            return None
+        if eeg_id and self._registers.find_linked(folder, eeg_id):
+            owner = self._registers.find_owner(folder, subject, eeg_id)
+        return None if owner.withdrawn else owner
 
     def list_erased(self) -> set[IdKey]:
         """Return the people whom the listed studies have erased."""
         registers = (self._registers.open(top) for top in self._tops)
         return {id_key(entry.subject) for each in registers for entry in each.of_kind(Erased)}
-
-    def list_erased_eeg(self) -> set[str]:
-        """Return the ids and fingerprints of all that these people's registers have erased."""
-        registers = self._registers.opened.values()
-        return {eeg for each in registers for entry in each.of_kind(Erased) for eeg in entry.eeg}
 
     def _look_up(self, folder: Path, subject: str) -> tuple[_Key, Owner]:
         """Return the outermost listed study that has this person, and the person as seen here."""

@@ -4,7 +4,6 @@ import functools
 from pathlib import Path
 from typing import Literal
 
-from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError
 from psybci.register.earlier_files import earlier_entries
 from psybci.register.entries import Entry, Remark, Repeated, checked_reason
@@ -206,12 +205,6 @@ class RunRecord:
     def _name_of(self, run: Path) -> str:
         """Return the name that the run was given, and by which its later parts know it."""
         return min((copy.name for copy in self._list_copies(run)), key=len)
-
-
-def find_exported_run(owner: Owner, origin: Provenance) -> RunRecord | None:
-    """Return the run of which a file is an export. It may have been excluded or restored since."""
-    copies = owner.copies.get(origin.run)
-    return RunRecord(copies[0], owner) if copies else None
 
 
 def read_remarks(run: Path) -> list[Entry]:

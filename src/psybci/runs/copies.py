@@ -13,6 +13,7 @@ from psybci.register.outputs import list_outputs
 from psybci.register.owners import list_if_open
 from psybci.register.places import MANIFEST, read_place
 from psybci.register.study import Register
+from psybci.runs.identity import identify_file
 from psybci.runs.listing import Listing, list_paths, read_entity
 from psybci.runs.manifest import read_manifest
 from psybci.runs.tracing import Trace, list_studies
@@ -35,7 +36,9 @@ def find_copies(trace: Trace) -> list[Path]:
     found = [path for path in outputs if path.exists() or not path.parent.exists()]
     usual = (root / name for name in _USUAL_OUTPUTS)
     found += [path for path in usual if path.exists() and path not in written]
-    found += _find_by_name(trace, list_paths([root], with_hidden=True))
+    inside = list_paths([root], with_hidden=True)
+    found += _find_by_name(trace, inside)
+    found += (file for file in inside.eeg_files if trace.has_eeg(identify_file(file).origin))
 
     beside = {root.parent, Path.cwd(), *(path.parent for path in written)}
     folders = {root, *(path for path in written if path.is_dir())}

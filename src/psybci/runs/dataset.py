@@ -3,31 +3,34 @@
 Whatever takes a folder lists it through a `Dataset`, so no command has rules of its own.
 """
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
 from psybci.acquisition.files.base import ReadOptions
 from psybci.data.provenance import Provenance
-from psybci.data.repeats import find_repeats
 from psybci.errors import PsybciError
 from psybci.register.ids import IdKey, id_key
 from psybci.register.owners import Owner
 from psybci.register.people import People
 from psybci.register.places import MANIFEST, Place, read_place
-from psybci.register.runs import RunRecord, Withheld, find_exported_run
-from psybci.register.study import Register
+from psybci.register.runs import RunRecord, Withheld
+from psybci.register.study import REHEARSALS, Register
 from psybci.register.visit_log import VisitLog
+from psybci.runs.eeg_files import describe_file, find_originals, name_subject
 from psybci.runs.folder import Run
-from psybci.runs.identity import identify_file, identify_run, read_exclusion
+from psybci.runs.identity import Identity, identify_file
 from psybci.runs.items import FileItem, Item, RunItem, read_group, unify_spellings
 from psybci.runs.left_out import LeftOut
-from psybci.runs.listing import Listing, find_run, is_named_as_eeg, list_paths, read_entity
+from psybci.runs.listing import Listing, find_run, is_named_as_eeg, list_paths
 from psybci.runs.manifest import read_manifest
 from psybci.runs.tracing import Tracer
+
+Kind = TypeVar("Kind", bound=Item)
 
 
 class Dataset:
@@ -73,18 +76,20 @@ class Dataset:
         self.paths, self.design, self.left_out = paths, design, LeftOut()
         listing = _list_with_parts(paths)
         places = self._read_places(listing.runs)
-        self._people = People(listing.tops, listing.people, places)
+        self._people, self._tracer = People(listing.tops, listing.people, places), Tracer()
         self.left_out.withdrawn |= self._people.list_erased()
-        self._withdrawn_eeg, self._tracer = self._people.list_erased_eeg(), Tracer(listing.tops)
-        self.all_runs = sorted(self._read_runs(places), key=lambda run: run.path)
-        files = [] if runs_only or design else self._read_files(listing, how)
-        self._has_real_eeg = self._find_real_eeg(files)
+        eeg_files = [] if runs_only or design else listing.eeg_files
+        identities = {path: identify_file(path, how) for path in eeg_files}
+        self._has_real_eeg = self._find_real_eeg(places, identities.values())
 
+        self._withdrawn_runs: set[str] = set()
+        self.all_runs = sorted(self._read_runs(places), key=lambda run: run.path)
         runs = [run for run in self.all_runs if self._is_of_design(run.record.log)]
-        shown = [run for run in runs if self._check_may_show(run)]
-        self.runs = [run for run in shown if self._check_counts(run)]
+        shown = self._drop_hidden(runs)
+        self.runs = self._drop_excluded(shown)
         self.excluded_runs = [run for run in shown if run.exclusion]
-        self.files = [f for f in files if self._check_may_show(f) and self._check_counts(f)]
+        files = self._drop_repeats([*self._read_files(identities, listing.named_files)])
+        self.files = self._drop_excluded(self._drop_hidden(self._unify(files)))
         self.logs = sorted(self._read_logs(), key=lambda log: (log.started, log.visit))
 
     @classmethod
@@ -109,9 +114,12 @@ class Dataset:
                     runs.append(run)
         if not runs:
             raise self.explain_lack("holds no runs")
-        # The caller shows them, with their reasons.
-        self.left_out.recordings = [e for e in self.left_out.recordings if e.reason != "excluded"]
         return runs
+
+    def holds_excluded(self, origins: Iterable[Provenance]) -> bool:
+        """Tell whether a model with these origins was trained on one of its excluded runs."""
+        excluded = {run.manifest.id for run in self.all_runs if run.exclusion}
+        return any(origin.run and origin.run in excluded for origin in origins)
 
     def explain_lack(
         self, lack: str = "holds no runs, and no EEG files named sub-ID_... or ..._eeg.EXT"
@@ -134,26 +142,29 @@ class Dataset:
         copies: dict[tuple[str, IdKey], list[Path]] = defaultdict(list)
         for path, place in places.items():
             copies[place.id, id_key(place.subject)].append(path)
-        for (run_id, _), folders in copies.items():
-            subject = places[folders[0]].subject
-            owners = [self._people.find(folder.parent, subject) for folder in folders]
+        for folders in copies.values():
+            place = places[folders[0]]
+            left_out = self._choose_list(place.simulated)
+            owners = [self._people.find(folder.parent, place.subject) for folder in folders]
             owner = owners[0]
-            if not owner or not all(owners) or run_id in self._withdrawn_eeg:
-                self._withdrawn_eeg.add(run_id)
-                self.left_out.withhold("withdrawn", subject)
+            if not owner or not all(owners):
+                self._withdrawn_runs.add(place.id)
+                left_out.withhold("withdrawn", place.subject)
                 continue
             best = min(folders, key=owner.rank_copy)
-            with self.left_out.if_unusable(best):
-                yield from self._read_run(best, owner, folders)
+            with left_out.if_unusable(best):
+                yield from self._read_run(best, owner, folders, left_out)
 
-    def _read_run(self, path: Path, owner: Owner, copies: Sequence[Path]) -> Iterator[RunItem]:
+    def _read_run(
+        self, path: Path, owner: Owner, copies: Sequence[Path], left_out: LeftOut
+    ) -> Iterator[RunItem]:
         manifest, record = read_manifest(path), RunRecord(path, owner)
-        if self._tracer.holds_withdrawn(manifest.resampled_from):
-            self.left_out.withhold("withdrawn", manifest.resampled_from[0].person)
+        if self._tracer.holds_withdrawn(manifest.resampled_from, [path]):
+            left_out.withhold("withdrawn", manifest.resampled_from[0].person)
             return
         for copy in copies:
             if copy != path and self._is_of_design(record.log) and not record.is_blind:
-                self.left_out.add("copy", copy, f"It is a copy of the run in {path.parent.name}.")
+                left_out.add("copy", copy, f"It is a copy of the run in {path.parent.name}.")
         study = manifest.study
         yield RunItem(
             path=path,
@@ -169,129 +180,96 @@ class Dataset:
             record=record,
         )
 
-    def _read_files(self, listing: Listing, how: ReadOptions) -> list[FileItem]:
-        files: list[FileItem] = []
-        for path in listing.eeg_files:
-            is_certain = is_named_as_eeg(path) or path in listing.named_files
-            files += self._read_file(path, how, is_certain)
+    def _read_files(
+        self, identities: Mapping[Path, Identity], named: set[Path]
+    ) -> Iterator[FileItem]:
+        for path, found in identities.items():
+            left_out = self._choose_list(found.simulated)
+            file = describe_file(path, found, self._people, self._tracer)
+            if not file or found.origin.run in self._withdrawn_runs:
+                left_out.withhold("withdrawn", name_subject(path, found.origin))
+            elif found.fault and not (is_named_as_eeg(path) or path in named):
+                left_out.add("unusable", path, found.fault)
+            else:
+                # One that is meant as EEG stays even if it is unreadable: its user tells why.
+                yield file
+
+    def _drop_repeats(self, files: Sequence[FileItem]) -> list[FileItem]:
+        originals = find_originals(self.all_runs, files) if files else {}
+        for file, original in originals.items():
+            left_out, name = self._choose_list(file.simulated), original.path.name
+            if original.is_blind:
+                left_out.withhold("blind", original.subject)
+            elif isinstance(original, RunItem):
+                left_out.add("copy", file.path, f"It is taken for an export of the run {name}.")
+            else:
+                left_out.add("copy", file.path, f"It holds the same EEG as {name}.")
+        return [file for file in files if file not in originals]
+
+    def _unify(self, files: Sequence[FileItem]) -> list[FileItem]:
+        """Give each person, task and condition one spelling, and each person their group."""
         subjects = {id_key(run.subject): run.subject for run in self.all_runs}
         names = unify_spellings(name for file in files for name in (file.task, file.condition))
         return [
             replace(
                 file,
                 subject=subjects.setdefault(id_key(file.subject), file.subject),
+                group=read_group(file.path, file.subject),
                 task=names[file.task],
                 condition=names[file.condition],
             )
-            for file in self._drop_repeats(files)
+            for file in files
         ]
 
-    def _read_file(self, path: Path, how: ReadOptions, is_certain: bool) -> Iterator[FileItem]:
-        """A file that `is_certain` to be EEG is listed even if unreadable: its user tells why."""
-        named = read_entity(path, "sub")
-        if named and not self._people.find(path.parent, named):
-            self.left_out.withhold("withdrawn", named)
-            return
-        origin, simulated, fault = identify_file(path, how)
-        subject = named or origin.subject or path.stem
-        owner = self._people.find(path.parent, origin.subject or subject)
-        if not owner or self._is_of_withdrawn_run(origin):
-            self.left_out.withhold("withdrawn", subject)
-            return
-        if fault and not is_certain:
-            self.left_out.add("unusable", path, fault)
-            return
-        if record := find_exported_run(owner, origin):
-            exclusion, is_blind = record.exclusion, record.is_blind
-        else:
-            exclusion, is_blind = read_exclusion(path), any(map(owner.is_blind, owner.logs))
-        task = read_entity(path, "task")
-        yield FileItem(
-            path=path,
-            subject=subject,
-            group=read_group(path, subject),
-            visit=read_entity(path, "ses"),
-            task=origin.protocol or task,
-            condition=task or path.parent.name,
-            simulated=simulated,
-            exclusion=exclusion,
-            is_blind=is_blind,
-            origin=origin,
-        )
-
-    def _is_of_withdrawn_run(self, origin: Provenance) -> bool:
-        if not self._withdrawn_eeg.isdisjoint([origin.run, origin.fingerprint]):
+    def _find_real_eeg(self, places: Mapping[Path, Place], files: Iterable[Identity]) -> bool:
+        """Tell whether anyone's EEG is real, or there is a real visit that has no runs yet."""
+        if any(not (file.simulated or file.fault) for file in files):
             return True
-        # LabRecorder's file of a run has the run's id, and no person's.
-        return bool(origin.run and not origin.subject) and self._tracer.holds_withdrawn([origin])
-
-    def _drop_repeats(self, files: Sequence[FileItem]) -> list[FileItem]:
-        """Leave out each file that has the EEG of a run, or of another file."""
-        # Only a file that names no run, such as LabRecorder's, needs the runs' samples read.
-        unnamed = {id_key(file.subject) for file in files if not file.origin.run}
-        origins = [
-            identify_run(run.path).origin
-            if id_key(run.subject) in unnamed
-            else Provenance(run=run.manifest.id)
-            for run in self.all_runs
-        ]
-        # What is ruled on one holds for its copies. Otherwise the likeliest original is kept.
-        ranked = sorted(
-            files, key=lambda f: (not f.exclusion, not is_named_as_eeg(f.path), len(str(f.path)))
-        )
-        items: list[Item] = [*self.all_runs, *ranked]
-        repeated = set()
-        for index, first in find_repeats([*origins, *(f.origin for f in ranked)]).items():
-            item, kept = items[index], items[first]
-            if not isinstance(item, FileItem):
-                continue
-            repeated.add(item.path)
-            if kept.is_blind:
-                self.left_out.withhold("blind", kept.subject)
-            elif isinstance(kept, RunItem):
-                cause = f"It is taken for an export of the run {kept.path.name}, whose EEG it has."
-                self.left_out.add("copy", item.path, cause)
-            else:
-                self.left_out.add("copy", item.path, f"It holds the same EEG as {kept.path.name}.")
-        return [file for file in files if file.path not in repeated]
-
-    def _find_real_eeg(self, files: Sequence[FileItem]) -> bool:
-        """Tell whether there is any, or a real visit that has no runs yet."""
-        items: list[Item] = [run for run in self.all_runs if run.manifest.has_participant]
-        items += [file for file in files if file.origin.duration_s]
+        for path in (path for path, place in places.items() if not place.simulated):
+            # A broken run is reported where it is read. One of `psybci timing` is nobody's.
+            with contextlib.suppress(PsybciError):
+                if read_manifest(path).has_participant:
+                    return True
         logs = {log.id for each in self._people.owners for log in each.logs if not log.simulated}
         # An earlier psybci began a real visit for the simulator over LSL.
-        logs -= {run.record.log.id for run in self.all_runs if run.record.log}
-        return bool(logs) or not all(item.simulated for item in items)
+        visits = [place.visit for place in places.values()]
+        return any(not any(visit.startswith(f"{log} ") for visit in visits) for log in logs)
+
+    def _choose_list(self, simulated: bool) -> LeftOut:
+        """Return where to note an omission. What befalls practice is no news of the real study."""
+        return LeftOut() if simulated and self._has_real_eeg else self.left_out
 
     def _is_of_design(self, log: VisitLog | None) -> bool:
         return not self.design or (log is not None and log.design == self.design)
 
-    def _check_may_show(self, item: Item) -> bool:
-        if item.simulated and self._has_real_eeg:
-            self.left_out.add("practice", item.path)
-        elif item.is_blind:
-            self.left_out.withhold("blind", item.subject)
-        else:
-            return True
-        return False
+    def _drop_hidden(self, items: Sequence[Kind]) -> list[Kind]:
+        """Leave out practice that lies beside real EEG, and whoever is blinded."""
+        shown = []
+        for item in items:
+            if item.simulated and self._has_real_eeg:
+                self.left_out.add("practice", item.path)
+            elif item.is_blind:
+                self.left_out.withhold("blind", item.subject)
+            else:
+                shown.append(item)
+        return shown
 
-    def _check_counts(self, item: Item) -> bool:
-        if item.exclusion:
-            self.left_out.add("excluded", item.path, f"Excluded: {item.exclusion}")
-        return not item.exclusion
+    def _drop_excluded(self, items: Sequence[Kind]) -> list[Kind]:
+        for item in items:
+            if item.exclusion:
+                self.left_out.add("excluded", item.path, f"Excluded: {item.exclusion}")
+        return [item for item in items if not item.exclusion]
 
     def _read_logs(self) -> Iterator[VisitLog]:
         for owner in self._people.owners:
             if owner.withdrawn:
-                self.left_out.withdrawn.add(id_key(owner.subject))
+                is_rehearsed = owner.homes[0].register.root.name == REHEARSALS
+                self._choose_list(is_rehearsed).withdrawn.add(id_key(owner.subject))
                 continue
             for log in filter(self._is_of_design, owner.logs):
-                if log.simulated and self._has_real_eeg:
-                    continue
                 if owner.is_blind(log):
-                    self.left_out.blind.add(id_key(owner.subject))
-                else:
+                    self._choose_list(log.simulated).blind.add(id_key(owner.subject))
+                elif not (log.simulated and self._has_real_eeg):
                     yield log
 
 

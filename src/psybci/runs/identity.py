@@ -9,7 +9,6 @@ from psybci.acquisition.files import DEFAULT_READ_OPTIONS, read_eeg_file
 from psybci.acquisition.files.base import ReadOptions
 from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError, quietly
-from psybci.io.textfiles import read_text
 from psybci.register.caching import until_changed
 from psybci.register.places import XDF_FILE
 from psybci.runs.checksums import file_hash
@@ -40,11 +39,11 @@ def identify_run(folder: Path) -> Identity:
 def read_exclusion(path: Path) -> str:
     """Return the reason for which an exported run was excluded, from its BIDS sidecar."""
     sidecar = path.with_suffix(".json")
-    text = read_text(sidecar, max_mb=4) if sidecar.is_file() else ""
-    if EXCLUDED not in text:
+    content = sidecar.read_bytes() if sidecar.is_file() else b""
+    if EXCLUDED.encode() not in content:
         return ""
     try:
-        return str(json.loads(text).get(EXCLUDED, ""))
+        return str(json.loads(content).get(EXCLUDED, ""))
     except ValueError as error:
         raise PsybciError(f"{sidecar} may exclude it, but is not JSON: {error}.") from error
 

@@ -10,6 +10,7 @@ from psybci.data.provenance import Provenance
 from psybci.io.spreadsheets import read_rows
 from psybci.register.caching import until_changed
 from psybci.register.ids import IdKey, id_key
+from psybci.register.owners import Owner
 from psybci.register.runs import RunRecord
 from psybci.runs.folder import name_model
 from psybci.runs.manifest import Manifest
@@ -83,6 +84,7 @@ class FileItem(Item):
     """An EEG file: another program's, or an export. Its `origin` identifies its EEG."""
 
     origin: Provenance
+    owner: Owner
 
 
 def unify_spellings(names: Iterable[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -48,6 +48,10 @@ class LeftOut:
             yield
         except (PsybciError, OSError) as error:
             self.add("unusable", path, str(error))
+
+    def without(self, reason: Reason) -> "LeftOut":
+        """Return a copy for an output that holds the recordings with this reason after all."""
+        return replace(self, recordings=[each for each in self.recordings if each.reason != reason])
 
     def list_notices(self) -> list[str]:
         """Return who is left out, by numbers and with no id."""

@@ -51,8 +51,7 @@ def list_paths(paths: Iterable[Path], with_hidden: bool = False) -> Listing:
         if not path.exists():
             raise PsybciError(f"There is no file or folder {path}.")
         if is_eeg_file(path):
-            # A file may be a link into a store, where it has neither its name nor its tables.
-            file = path.absolute().parent.resolve() / path.name
+            file = locate_file(path)
             found.eeg_files.append(file)
             found.named_files.add(file)
         else:
@@ -60,6 +59,11 @@ def list_paths(paths: Iterable[Path], with_hidden: bool = False) -> Listing:
             _walk(path.resolve(), found, seen, with_hidden)
     found.eeg_files = list(dict.fromkeys(found.eeg_files))
     return found
+
+
+def locate_file(path: Path) -> Path:
+    """Return a file's whole path. It may be a link into a store, where it has no name or tables."""
+    return path.absolute().parent.resolve() / path.name
 
 
 def find_run(path: Path) -> Path | None:
@@ -115,7 +119,7 @@ def is_named_as_eeg(path: Path) -> bool:
 
 def read_entity(path: Path, key: str) -> str:
     """Return a BIDS entity, such as `ses`, from a file's name or else from its folders'."""
-    named = re.search(rf"(?:^|_){key}-([^_.\s]+)", path.name, re.I)
+    named = re.search(rf"(?:^|[_\s]){key}-([^_.\s]+)", path.name, re.I)
     if named:
         return named[1]
     for folder in path.parents[:3]:

@@ -133,11 +133,12 @@ class Manifest(BaseModel):
 
 def read_manifest(folder: Path) -> Manifest:
     if not (folder / FILE).is_file():
-        inside = sorted(path.parent for path in folder.glob(f"*/{FILE}"))
-        inside += sorted(path.parent for path in folder.glob(f"*/*/{FILE}"))
-        hint = f" It holds runs, such as {inside[-1]}." if inside else ""
-        cause = f"is not a run folder: it has no {FILE}" if folder.exists() else "does not exist"
-        raise PsybciError(f"{folder} {cause}.{hint}")
+        cause = (
+            f"is not a run folder: it has no {FILE}. A run lies in OUT/sub-ID"
+            if folder.exists()
+            else "does not exist"
+        )
+        raise PsybciError(f"{folder} {cause}.")
     return read_stored(Manifest, folder / FILE, FORMAT, VERSION)
 
 

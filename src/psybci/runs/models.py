@@ -1,4 +1,4 @@
-"""Opening and storing models, so that a withdrawal reaches every one that holds the person."""
+"""Opening, storing and copying models, so that what they hold goes only where it may."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from psybci.errors import PsybciError, log_warnings
 from psybci.io.textfiles import write_text
+from psybci.register.ids import encode_id, id_in_name, is_persons_name
 from psybci.register.outputs import note_model
 from psybci.register.runs import Withheld
 from psybci.runs.copies import read_model_origins
@@ -26,18 +27,19 @@ def latest_model(path: Path) -> Path:
     return path / (ADAPTED_FILE if (path / ADAPTED_FILE).exists() else MODEL_FILE)
 
 
-def open_model(path: Path, out: Path | None = None) -> "Model":
+def open_model(path: Path, out: Path | None = None, tracer: Tracer | None = None) -> "Model":
     """Load a model from a file or a run folder, unless it holds a withdrawn person.
 
-    `out` is the study in which it is to be used, whose register is asked too.
+    `out` is the study in which it is to be used, whose register is asked too. A caller that
+    opens many gives one `tracer`, which then reads each register once.
     """
     # A score needs no model, and scikit-learn takes seconds to import.
     from psybci.calibration.model_file import load_model
 
     file = latest_model(path)
     model = with_origins(load_model(file), file)
-    tracer = Tracer([file.parent, out] if out else [file.parent])
-    if tracer.holds_withdrawn(model.list_origins(), file):
+    near = [file.parent, out] if out else [file.parent]
+    if (tracer or Tracer()).holds_withdrawn(model.list_origins(), near, file):
         raise Withheld(
             f"The model {path} holds the EEG of a participant who has withdrawn consent, so it is "
             "not used again. Pool or calibrate anew, without it."
@@ -45,14 +47,14 @@ def open_model(path: Path, out: Path | None = None) -> "Model":
     return model
 
 
-def open_runs_model(run: Path) -> "Model | None":
+def open_runs_model(run: Path, tracer: Tracer) -> "Model | None":
     """Return the model that an online run began with, or None if it may no longer be used.
 
     Such a file holds someone else who has withdrawn, so the lab may have deleted it. The run's own
     scores stand.
     """
     try:
-        return open_model(run / MODEL_FILE) if (run / MODEL_FILE).exists() else None
+        return open_model(run / MODEL_FILE, tracer=tracer) if (run / MODEL_FILE).exists() else None
     except Withheld:
         return None
 
@@ -64,10 +66,10 @@ def read_decoder_name(path: Path) -> str:
     return load_model(path).decoder if path.exists() else ""
 
 
-def export_model(source: Path, destination: Path) -> None:
+def export_model(source: Path, destination: Path, tracer: Tracer) -> None:
     """Copy a model without the names of this computer's folders, unless it may not be used."""
     origins = read_model_origins(source)
-    if origins is None or Tracer([source.parent]).holds_withdrawn(origins, source):
+    if origins is None or tracer.holds_withdrawn(origins, [source.parent], source):
         log_warnings([f"The model of {source.parent.name} is left out, as it may not be used."])
         return
     content = json.loads(source.read_bytes())
@@ -78,18 +80,24 @@ def export_model(source: Path, destination: Path) -> None:
 
 
 def store_model(model: "Model", path: Path) -> None:
-    """Save a model, and tell the studies whose people it holds where it lies."""
+    """Save a model where the user asks, and note that in the studies whose people it holds."""
     from psybci.calibration.model_file import save_model
 
+    folders = (folder.name for folder in path.resolve().parents[:2] if is_persons_name(folder.name))
+    own = {encode_id(id_in_name(name)) for name in folders}
+    if any(origin.is_free_writing and origin.person not in own for origin in model.origins):
+        raise PsybciError(
+            "This model has learnt from free writing, and can tell which keys were chosen. Write "
+            "it into that participant's folder."
+        )
     save_model(model, path)
     note_model(path, model.origins)
 
 
 def find_last_model(out: Path, subject: str, protocol: str, simulated: bool) -> Path:
     """Return a person's latest model of a protocol that counts and worked."""
-    every = Dataset.of_person(out, subject).all_runs
-    excluded = {run.manifest.id for run in every if run.exclusion and run.manifest.id}
-    runs = [run for run in every if run.task == protocol and not run.is_blind]
+    dataset = Dataset.of_person(out, subject)
+    runs = [run for run in dataset.all_runs if run.task == protocol and not run.is_blind]
     passed_over: list[str] = []
     for run in sorted(runs, key=lambda run: run.began, reverse=True):
         for path in reversed(run.list_models()):
@@ -98,7 +106,7 @@ def find_last_model(out: Path, subject: str, protocol: str, simulated: bool) -> 
             elif run.exclusion:
                 fault = "is of an excluded run"
             else:
-                fault = _find_fault(path, excluded)
+                fault = _find_fault(path, dataset)
             if not fault:
                 log_warnings(passed_over)
                 return path
@@ -120,7 +128,7 @@ def check_not_a_record(path: Path) -> None:
         raise PsybciError(f"{path} is part of that run's record. Choose another name.")
 
 
-def _find_fault(path: Path, excluded: set[str]) -> str:
+def _find_fault(path: Path, dataset: Dataset) -> str:
     """Return why a person's own model is none to start from, if there is a reason."""
     try:
         model = open_model(path)
@@ -128,6 +136,6 @@ def _find_fault(path: Path, excluded: set[str]) -> str:
         return "holds a participant who has withdrawn"
     except PsybciError as error:
         return f"cannot be opened ({error})"
-    if any(origin.run in excluded for origin in model.origins):
+    if dataset.holds_excluded(model.origins):
         return "was trained on an excluded run"
     return "" if model.diagnostics.has_worked else "was no better than chance"

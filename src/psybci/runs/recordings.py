@@ -20,12 +20,13 @@ from psybci.config.settings_files import validated
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError, log_warnings
 from psybci.progress import Progress
-from psybci.register.owners import Registers
-from psybci.register.runs import RunRecord, Withdrawn, Withheld, find_exported_run
+from psybci.register.people import People
+from psybci.register.runs import RunRecord, Withheld
 from psybci.runs.dataset import Dataset
+from psybci.runs.eeg_files import describe_file
 from psybci.runs.folder import Run
-from psybci.runs.identity import read_exclusion
-from psybci.runs.listing import find_run, is_eeg_file, read_entity
+from psybci.runs.identity import Identity
+from psybci.runs.listing import find_run, is_eeg_file, locate_file, read_entity
 from psybci.runs.manifest import read_manifest
 from psybci.runs.provenance import add_owner
 from psybci.runs.tracing import Tracer
@@ -91,31 +92,25 @@ def _expand(path: Path, how: ReadOptions) -> list[Path]:
 
 def _open_run(folder: Path) -> Recording:
     run = Run(folder)
-    if Tracer([folder]).holds_withdrawn(run.manifest.resampled_from):
+    if Tracer().holds_withdrawn(run.manifest.resampled_from, [folder]):
         raise Withheld(f"{folder} is resampled from a participant who has withdrawn consent.")
     _warn_if_excluded(folder, RunRecord(folder).exclusion)
     return run.recording()
 
 
 def _open_file(path: Path, how: ReadOptions) -> Recording:
-    """Read a file that was named, and ask the registers around it about its person."""
-    folder, registers = path.absolute().parent.resolve(), Registers()
-    named = read_entity(path.absolute(), "sub")
-    if named and registers.find_owner(folder, named).withdrawn:
-        raise Withdrawn(named)
+    """Read a file that was named, and ask the registers around it as a `Dataset` does."""
     recording = read_eeg_file(path, how)
-    origin = recording.origin
-    if not (origin.subject or named):
-        # LabRecorder's file of a run has the run's id, and no person's.
-        if origin.run and Tracer([folder]).holds_withdrawn([origin]):
-            raise Withheld(f"{path} is of a participant who has withdrawn consent.")
+    found = Identity(recording.identified(all_channels=True), recording.simulated)
+    file = describe_file(locate_file(path), found, People([], [], {}), Tracer())
+    if not file:
+        raise Withheld(f"{path} is of a participant who has withdrawn consent.")
+    if file.is_blind:
+        raise Withheld(f"{path} is of a participant who is blinded. `psybci unblind` ends that.")
+    _warn_if_excluded(path, file.exclusion)
+    if not (recording.origin.subject or read_entity(file.path, "sub")):
         return recording
-    owner = registers.find_owner(folder, origin.subject or named)
-    if owner.withdrawn:
-        raise Withdrawn(owner.subject)
-    record = find_exported_run(owner, origin)
-    _warn_if_excluded(path, record.exclusion if record else read_exclusion(path))
-    return replace(recording, origin=add_owner(origin, owner))
+    return replace(recording, origin=add_owner(recording.origin, file.owner))
 
 
 def _warn_if_excluded(path: Path, exclusion: str) -> None:

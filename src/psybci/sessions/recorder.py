@@ -147,7 +147,8 @@ class Recorder:
         """A file that another program holds is tried again at the next sync."""
         for listener in self._listeners:
             if model := listener.adapted():
-                self._unsaved = model.model_copy(update={"origins": (*model.origins, self._origin)})
+                origin = self._origin.model_copy(update={"is_free_writing": self._is_free})
+                self._unsaved = model.model_copy(update={"origins": (*model.origins, origin)})
         if self._unsaved:
             try:
                 save_model(self._unsaved, self._folder / ADAPTED_FILE, patience_s)

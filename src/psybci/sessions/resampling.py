@@ -74,7 +74,7 @@ def _made(paths: tuple[Path, ...], kind: str, changed: tuple[int, ...]) -> Liken
     settings = settings_for(recordings[0], None)
     if (found := family_of(settings).name) != kind and {found, kind} != {"erp", "errp"}:
         raise PsybciError(f"{paths[0]} is a recording of {found}, and this protocol needs {kind}.")
-    origins = tuple(recording.identified().anonymise() for recording in recordings)
+    origins = tuple(recording.identified().keep_trace() for recording in recordings)
     return replace(likeness_of(recordings, kind, settings), origins=origins)
 
 

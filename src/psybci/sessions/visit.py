@@ -208,10 +208,9 @@ class Visit:
                 break
             # The visit is resumed after its verdict. A run may have been excluded since.
             stored = open_model(path)
-            trained_on = {origin.run for origin in stored.origins}
-            runs = Dataset.of_person(plan.out, plan.subject).all_runs
-            excluded = {run.manifest.id for run in runs if run.exclusion}
-            if own <= trained_on and trained_on.isdisjoint(excluded):
+            is_whole = own <= {origin.run for origin in stored.origins}
+            dataset = Dataset.of_person(plan.out, plan.subject)
+            if is_whole and not dataset.holds_excluded(stored.origins):
                 return path, stored
         try:
             trained = self._meanwhile(lambda: self._train(plan))

@@ -30,6 +30,7 @@ from psybci.register.runs import RunRecord
 from psybci.runs.folder import Run, by_whole_run, if_damaged
 from psybci.runs.models import open_runs_model
 from psybci.runs.recordings import decoder_settings
+from psybci.runs.tracing import Tracer
 from psybci.viz.charts import Chart, style
 
 log = logging.getLogger(__name__)
@@ -69,12 +70,12 @@ def write_report(
     ):
         manifest = run.manifest
         visits.setdefault((manifest.subject, manifest.visit or run.folder.name), []).append(run)
-    sections = []
+    sections, tracer = [], Tracer()
     for group in visits.values():
         try:
             with style(), if_damaged(*(run.folder for run in group)):
                 private = withholds_text(group, path)
-                section = _visit(group, model, withhold=private and not with_text)
+                section = _visit(group, model, tracer, withhold=private and not with_text)
                 sections.append(section | {"text_included": private and with_text})
         except PsybciError as error:
             if len(visits) == 1:
@@ -88,7 +89,7 @@ def write_report(
     return path
 
 
-def _visit(every: list[Run], model: Model | None, withhold: bool) -> dict[str, Any]:
+def _visit(every: list[Run], model: Model | None, tracer: Tracer, withhold: bool) -> dict[str, Any]:
     excluded = {run.folder.name: why for run in every if (why := RunRecord(run.folder).exclusion)}
     runs = [run for run in every if run.folder.name not in excluded] or every
     online = [run for run in runs if run.manifest.phase == "online"]
@@ -98,7 +99,7 @@ def _visit(every: list[Run], model: Model | None, withhold: bool) -> dict[str, A
     unlabelled = withhold and any(has_free_writing(each.markers) for each in recordings)
     untrained = []
     if not model and online:
-        model = open_runs_model(online[0].folder)
+        model = open_runs_model(online[0].folder, tracer)
         untrained = [] if model else [MODEL_GONE]
     if runs[0].markers and task_of(runs[0]).scored_without_model:
         online = runs

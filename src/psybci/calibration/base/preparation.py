@@ -11,6 +11,7 @@ from psybci.calibration.epochs.quality import NO_SAMPLES, bad_channels
 from psybci.calibration.epochs.sizes import check_epoch
 from psybci.calibration.epochs.trials import Trials, check_rate, cut_trials
 from psybci.data.channels import find_channels
+from psybci.data.privacy import has_free_writing
 from psybci.data.provenance import Provenance
 from psybci.data.recording import Recording
 from psybci.data.repeats import find_repeats
@@ -121,4 +122,7 @@ def distinct_origins(recordings: Sequence[Recording]) -> tuple[Provenance, ...]:
             f"{recordings[later].name} holds the same EEG as {recordings[earlier].name}, which "
             "would bias the cross-validation. Give it once."
         )
-    return tuple(recording.identified() for recording in recordings)
+    return tuple(
+        each.identified().model_copy(update={"is_free_writing": has_free_writing(each.markers)})
+        for each in recordings
+    )
