@@ -211,6 +211,7 @@ class PlayedRun(Run):
             rig=SimpleNamespace(refresh_hz=HZ),
             subject="null",
             phase="online",
+            visit="",
             continues=[],
         )
 

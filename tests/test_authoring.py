@@ -70,7 +70,10 @@ def test_a_familys_model_is_stored_whole(visit, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_family_calibrates_and_evaluates_stored_runs(visit, tmp_path):
+def test_a_family_calibrates_and_evaluates_stored_runs(visit, tmp_path, monkeypatch):
+    # A model is noted in its study's register, and the released files must stay as they are.
+    shutil.copytree(study := Path(visit["calibration"][0]).parents[1], tmp_path / study)
+    monkeypatch.chdir(tmp_path)
     again = api.calibrate(visit["calibration"], tmp_path / "m")
     assert {key: again[key] for key in visit["diagnostics"]} == close_to(visit["diagnostics"])
     found = api.evaluate(tmp_path / "m", visit["calibration"])

@@ -50,6 +50,7 @@ def test_one_person_has_one_record(tmp_path):
 )
 def test_a_record_forbids_a_visit_under_any_form_of_the_id(tmp_path, source, values, cause, state):
     study = Study(tmp_path)
+    api.participant("1", out=study.out, consent="given")
     api.participant("1", out=study.out, **values)
     with pytest.raises(PsybciError, match=cause):
         study.visit("01", source=source)
@@ -109,11 +110,12 @@ def test_the_zeros_that_a_power_cut_leaves_lose_nothing_else(tmp_path):
     ("change", "cause"),
     [
         (lambda text: text.replace('"kind"', "kind"), "line 1 is damaged"),
-        (lambda text: text.replace("withdrawn", "withdraw"), "line 1 is damaged"),
+        (lambda text: text.replace("withdrawn", "withdraw"), "line 2 is damaged"),
         (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "Upgrade"),
     ],
 )
 def test_a_damaged_register_stops_everything(tmp_path, change, cause):
+    api.participant("01", out=tmp_path, consent="given")
     api.participant("01", out=tmp_path, consent="withdrawn")
     (file,) = tmp_path.glob("sub-01/register*")
     file.write_text(change(file.read_text()))

@@ -103,7 +103,9 @@ class Recording:
 
     def fingerprint(self) -> str:
         """Identifies the samples, whatever the file's name or channel order."""
-        rows = sorted(hashlib.sha256(row.astype("<f4").tobytes()).digest() for row in self.data)
+        # A damaged file can hold numbers that are too large for single precision.
+        with np.errstate(over="ignore"):
+            rows = sorted(hashlib.sha256(row.astype("<f4").tobytes()).digest() for row in self.data)
         return hashlib.sha256(b"".join(rows)).hexdigest()[:16]
 
     @property

@@ -83,7 +83,7 @@ class Dataset:
         self._has_real_eeg = self._find_real_eeg(places, identities.values())
 
         self._withdrawn_runs: set[str] = set()
-        self.all_runs = sorted(self._read_runs(places), key=lambda run: run.path)
+        self.all_runs = sorted(self._read_runs(places), key=_by_person)
         runs = [run for run in self.all_runs if self._is_of_design(run.record.log)]
         shown = self._drop_hidden(runs)
         self.runs = self._drop_excluded(shown)
@@ -105,7 +105,7 @@ class Dataset:
     def open_runs(self) -> list[Run]:
         """Open the participants' runs that may be shown, the excluded ones too."""
         runs = []
-        for item in sorted([*self.runs, *self.excluded_runs], key=lambda item: item.path):
+        for item in sorted([*self.runs, *self.excluded_runs], key=_by_person):
             with self.left_out.if_unusable(item.path):
                 run = Run(item.path, conducting=True)
                 if run.task_data and run.manifest.has_participant:
@@ -271,6 +271,11 @@ class Dataset:
                     self._choose_list(log.simulated).blind.add(id_key(owner.subject))
                 elif not (log.simulated and self._has_real_eeg):
                     yield log
+
+
+def _by_person(run: RunItem) -> tuple[str, str]:
+    """A run's name begins with its time. Its folder may be any of the person's copies."""
+    return run.subject, run.path.name
 
 
 def _list_with_parts(paths: Sequence[Path]) -> Listing:

@@ -102,7 +102,8 @@ def by_whole_run(runs: Sequence["Run"]) -> list[list["Run"]]:
         manifest = run.manifest
         name = manifest.continues[0] if manifest.continues else run.folder.resolve().name
         key = manifest.subject, manifest.visit, name
-        first_of[run] = first_parts.setdefault(key, run) if manifest.visit else run
+        first = first_parts.setdefault(key, run)
+        first_of[run] = first if manifest.visit or manifest.continues else run
     found: dict[Run, list[Run]] = {first_of[run]: [] for run in runs}
     for run in ordered:
         found[first_of[run]].append(run)
