@@ -39,9 +39,12 @@ class ErpClassifier(ClassifierMixin, BaseEstimator):
         self.classes_ = classes
         return self
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "classes_")
+
     def decision_function(self, X: ArrayLike) -> Floats:
         """(n_epochs,): the log odds of the greater class."""
-        if not hasattr(self, "classes_"):
+        if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet.")
         return self._decision_function(as_epochs(X))
 

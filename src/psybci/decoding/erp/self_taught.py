@@ -78,6 +78,10 @@ class SelfTaught(LinearErpClassifier):
         self.solve(sums, self.filters())
         self.intercept_ += log_odds(evoked)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        # Online it learns without `fit`, and so without `classes_`.
+        return hasattr(self, "coef_")
+
     def blank(self, shape: tuple[int, ...]) -> Self:
         self.lags_ = np.zeros((2 * shape[1], shape[0], shape[0]))
         self.total_, self.cross_, self.coef_ = np.zeros((3, *shape))
