@@ -145,3 +145,11 @@ def test_text_reaches_another_window_until_f9(tmp_path):
     command = ["xvfb-run", "-a", sys.executable, "-c", WINDOW, tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100)
     assert done.stdout.strip() == "Hi there", done.stderr
+
+
+@pytest.mark.parametrize(
+    ("given", "limits"), [("max_selections=3", (3, 10)), ("max_timeouts=50", (0, 50))]
+)
+def test_a_simulated_talker_has_both_limits_whichever_is_set(given, limits):
+    online = load_protocol("p300-talk", [f"online.{given}"]).for_simulation().online
+    assert (online.max_selections, online.max_timeouts) == limits

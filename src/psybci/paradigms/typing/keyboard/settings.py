@@ -211,11 +211,10 @@ class KeyboardProtocol(ParadigmProtocol):
     def for_simulation(self) -> Self:
         if self.online.mode == "copy" or self.online.intent:
             return self
-        online = self.online
-        if self.talk.actions and online.max_selections == online.max_timeouts == 10_000:
-            # Hours suit a person, but a simulated one who cannot type would never stop.
-            return self.changed("online", intent=online.text, max_selections=0, max_timeouts=10)
-        return self.changed("online", intent=online.text)
+        # Hours suit a person, but a simulated one who cannot type would never stop.
+        shorter = {"max_selections": 0, "max_timeouts": 10} if self.talk.actions else {}
+        limits = {key: n for key, n in shorter.items() if getattr(self.online, key) == 10_000}
+        return self.changed("online", intent=self.online.text, **limits)
 
     def check_text(self, key: str, text: str, needed: bool) -> None:
         try:
