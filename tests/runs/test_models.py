@@ -10,6 +10,7 @@ from small_study import Killed, kill_at
 
 from psybci import api
 from psybci.calibration.base.model import StartCheck
+from psybci.calibration.families.imagery.diagnostics import ImageryDiagnostics
 from psybci.calibration.model_file import load_model
 from psybci.decoding.transfer import Transfer, class_scores, drop_top_ups
 from psybci.errors import PsybciError
@@ -159,3 +160,15 @@ def test_a_resumed_visit_starts_from_the_same_model_and_replaces_none(tmp_path, 
     assert len([*tmp_path.glob("sub-A/*_model*.json")]) == 2
     manifest = json.loads(Path(done["online"][-1], "manifest.json").read_bytes())
     assert manifest["rig"]["source"] == "sim:strong"
+
+
+@pytest.mark.parametrize(
+    ("outcome", "today", "has_worked"),
+    [("fits", 0.88, True), ("top up", 0.9, True), ("top up", 0.6, False)],
+)
+def test_a_check_with_few_trials_is_judged_by_the_model_that_it_tops_up(outcome, today, has_worked):
+    check = StartCheck(measure="accuracy", value=today, expected=0.9, weight=1, outcome=outcome)
+    given = {"accuracy": today, "chance": 0.5, "classes": ["left", "right"], "simulated": True}
+    found = ImageryDiagnostics(above_chance=False, start=check, **given)
+    assert found.has_worked is has_worked
+    assert ("Do not rely on it" not in found.verdict()) is has_worked

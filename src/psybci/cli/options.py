@@ -141,7 +141,7 @@ def run_options(
     start_from: StartFrom = None,
     recheck: Annotated[
         bool,
-        Option("--recheck", help="Check and top up the model of --start-from, in under a minute."),
+        Option("--recheck", help="Check and top up the model of --start-from, in about a minute."),
     ] = False,
     undo: Undo = None,
     earlier: Earlier = None,

@@ -27,7 +27,7 @@ def verdict_of(runs: Sequence[Run], result: Model | Score) -> dict[str, Any]:
             found = result.to_json()
             charts = islice(task_of(runs[0]).charts(runs, result), 1)
         else:
-            text, good = result.diagnostics.verdict(), bool(result.diagnostics.above_chance)
+            text, good = result.diagnostics.verdict(), result.diagnostics.is_good
             rows, found = calibration_rows(result), result.diagnostics.to_json()
             charts = islice(
                 family_of(result).charts(result, [run.recording() for run in runs]), N_CHARTS

@@ -54,7 +54,7 @@ class RunOptions:
         A lab model, or this person's earlier model, for the calibration to start from. `"last"` is
         their latest that counts and worked.
     recheck : bool, default False
-        Calibrate for under a minute, to check the model in `start_from` and top it up.
+        Calibrate for about a minute, to check the model in `start_from` and top it up.
     undo : path, optional
         A model of error potentials that takes wrong selections back.
     earlier : path or sequence of paths, default ()

@@ -188,7 +188,7 @@ def _check(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -> None:
         log.warning("%s", warning)
     if plan.model.diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
-    if plan.model.diagnostics.above_chance is False:
+    if not plan.model.diagnostics.has_worked:
         log.warning(
             "The model is no better than chance for participant %s%s: expect random selections, "
             "or none.",

@@ -241,7 +241,7 @@ class Visit:
         number = self.calibration[-1].manifest.number if self.calibration else 0
         while model := self.calibrate(plan, number):
             check = model.diagnostics.start
-            usable = model.diagnostics.above_chance is not False
+            usable = model.diagnostics.has_worked
             usable &= not (check and check.outcome == "calibrate again")
             answers = (GO_ON, COLLECT_MORE) if usable else (COLLECT_MORE, GO_ON)
             verdict = _blind_verdict(model) if plan.blind_name else model.diagnostics.verdict()
@@ -300,6 +300,6 @@ class Visit:
 
 
 def _blind_verdict(model: Model) -> str:
-    if model.diagnostics.above_chance is False:
+    if not model.diagnostics.has_worked:
         return "The model is not good enough to go on. Check the cap, and collect more."
     return "The model is good enough to go on."

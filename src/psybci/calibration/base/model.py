@@ -43,6 +43,12 @@ class StartCheck(BaseModel, frozen=True):
     outcome: Literal["", "fits", "top up", "calibrate again"] = ""
     had_worked: bool = True
 
+    @property
+    def holds_up(self) -> bool:
+        """Whether the earlier model still fits, or does as well as before on too few trials."""
+        as_well = self.had_worked and (self.value or 0.0) >= (self.expected or 1.0)
+        return self.outcome == "fits" or (self.outcome == "top up" and as_well)
+
     def in_words(self) -> str:
         name = "AUC" if self.measure == "auc" else self.measure
         found = "" if self.value is None else f" ({name} {self.value:.2f})"
@@ -52,7 +58,7 @@ class StartCheck(BaseModel, frozen=True):
             return f"The lab model{found} has {self.weight:.0%} of the weight."
         if self.value is not None and self.expected is not None:
             found = f" ({name} {self.value:.2f} today, and {self.expected:.2f} then)"
-        if self.outcome == "top up" and self.value and self.value >= (self.expected or 1.0):
+        if self.outcome == "top up" and self.holds_up:
             return f"Today's trials are too few to confirm the earlier model{found}."
         if self.outcome == "calibrate again" and not self.had_worked:
             return f"The earlier model did not work, then or now{found}: calibrate again in full."
@@ -109,8 +115,13 @@ class Diagnostics(BaseModel, ABC):
 
     @property
     def has_worked(self) -> bool:
-        """Whether the calibration beat chance, or the model that it tops up did on that day."""
-        return self.above_chance is not False or bool(self.start and self.start.outcome == "fits")
+        """Whether the calibration beat chance, or the model that it tops up held up that day."""
+        return self.above_chance is not False or bool(self.start and self.start.holds_up)
+
+    @property
+    def is_good(self) -> bool:
+        """Whether it was tested, and has worked."""
+        return self.above_chance is not None and self.has_worked
 
     def verdict(self) -> str:
         if self.n_people:
@@ -118,6 +129,8 @@ class Diagnostics(BaseModel, ABC):
                 f"A lab model of {self.n_people} people. For a newcomer, judged by leaving people "
                 f"out: {self._own_verdict()}"
             )
+        if self.start and self.has_worked and not self.above_chance:
+            return f"{self.start.in_words()} Today's trials alone do not beat chance."
         return (
             f"{self._own_verdict()} {self.start.in_words()}" if self.start else self._own_verdict()
         )

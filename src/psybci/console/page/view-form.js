@@ -51,7 +51,7 @@ export function formView(model, state) {
         h("details", {}, h("summary", {}, "More"),
           field("Start from", typed("start_from", { list: "starts", placeholder: "a lab model's file, or an earlier model" })),
           h("datalist", { id: "starts" }, ...models.map((run) => h("option", { value: named(run)[0] }, named(run)[1]))),
-          tick("recheck", "Only check that model and top it up, in under a minute"),
+          tick("recheck", "Only check that model and top it up, in about a minute"),
           field("Also train on", select({ ...bound("earlier"), multiple: true, size: 3 }, own.filter((run) => run.trains).map((run) => named(run, run.run)))),
           field("Undo errors with", select(bound("undo"), [["", "Nothing"], ...models.filter((run) => run.family === "erp").map((run) => named(run))])))),
       field("Source", typed("source", { list: "sources" })),
