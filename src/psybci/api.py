@@ -304,7 +304,7 @@ def pool(
     chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
     model, more = transfer.pool(opened, chosen, classes, progress)
     store_model(model, Path(output))
-    note_output([Path(output)], filter(None, (find_run(item.path) for item in found)))
+    note_output([Path(output)], (item.owner for item in found))
     about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
     about |= {"verdict": model.diagnostics.verdict(), "warnings": log_warnings([*warnings, *more])}
     return about | {"left_out": dataset.left_out.to_json()} | model.diagnostics.to_json()
@@ -442,7 +442,7 @@ def scored(runs: PathNames, csv: PathName | None, with_text: bool = False) -> "S
         rows = [score_row(*parts, with_text=with_text) for parts in whole]
         write_rows(Path(csv), rows)
         log_warnings(f"{csv}: {notice}" for notice in text_notices(rows))
-        note_output([Path(csv)], (run.folder for run in opened))
+        note_output([Path(csv)], (RunRecord(run.folder).owner for run in opened))
     found = score_runs(opened)
     log_warnings(found.warnings)
     return found
@@ -578,7 +578,8 @@ def import_recording(
     warnings = [warning for recording in opened for warning in recording.warnings]
     if any(has_free_writing(recording.markers) for recording in opened):
         warnings += log_warnings([export_notice(with_text)])
-    note_output([Path(output)], filter(None, [find_run(_path_of(file))]))
+    if folder := find_run(_path_of(file)):
+        note_output([Path(output)], [RunRecord(folder).owner])
     link_to_studies(Path(output).resolve(), [each.identified() for each in opened])
     counts = Counter(name for written in names for name in written)
     return {

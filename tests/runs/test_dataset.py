@@ -327,3 +327,83 @@ def test_listing_is_linear_in_the_number_of_people(visited, tmp_path, monkeypatc
     # Nothing is taken from the cache, as on a folder that has just changed.
     monkeypatch.setattr("psybci.register.caching.SETTLED_S", 1e9)
     assert count_calls(120) < 4.4 * count_calls(30)
+
+
+@pytest.mark.slow
+def test_what_another_computer_ruled_holds_for_each_run_once_its_folder_is_in_the_study(
+    study, tmp_path
+):
+    laptop = shutil.copytree(study.out, tmp_path / "far" / "laptop")
+    api.exclude(laptop / run_of(study, "01", "online").relative_to(study.out), "The cap slipped.")
+    api.participant("02", out=laptop, consent="withdrawn")
+    shutil.copytree(laptop, study.out / "old" / "laptop")
+    assert "The cap slipped." in psybci("score", run_of(study, "01", "online")).stderr
+    assert api.participant("02", out=study.out)["consent"] == "withdrawn"
+    with pytest.raises(PsybciError, match="has withdrawn"):
+        api.score(run_of(study, "02", "online"))
+    api.export_bids(study.out, tmp_path / "bids")
+    assert (
+        sum("The cap slipped." in f.read_text() for f in tmp_path.glob("bids/**/*_eeg.json")) == 1
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COPIES)
+def test_an_exclusion_outlives_the_copy_in_which_it_was_made(study, name):
+    copy = shutil.copytree(study.out / "sub-02", study.out / name)
+    api.exclude(copy / run_of(study, "02", "online").name, "The cap slipped.")
+    shutil.rmtree(copy)
+    assert [run.exclusion for run in Dataset(study.out).excluded_runs] == ["The cap slipped."]
+
+
+def test_a_withdrawal_is_refused_above_the_study_and_in_its_backup(tmp_path):
+    for name in ("a", "b"):
+        api.participant("02", out=tmp_path / name, consent="given")
+    shutil.copytree(tmp_path / "a" / "sub-02", tmp_path / "a" / "backup" / "sub-02")
+    before = sorted(tmp_path.rglob("*"))
+    with pytest.raises(PsybciError, match=r"Give --out .*a or .*b"):
+        api.participant("02", out=tmp_path, consent="withdrawn")
+    with pytest.raises(PsybciError, match=r"is a copy.*--out .*a$"):
+        api.participant("02", out=tmp_path / "a" / "backup", consent="withdrawn")
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_erasing_names_every_part_of_a_recording_and_the_paper(tmp_path):
+    for number in (1, 2, 3):
+        save(tmp_path / f"sub-0{number}_eeg.vhdr", number)
+    (tmp_path / "paper").mkdir()
+    (tmp_path / "paper" / "paper.html").write_text("<p>")
+    api.participant("02", out=tmp_path, consent="withdrawn")
+    named = {Path(each).name for each in api.erase("02", out=tmp_path)["copies"]}
+    assert named == {"paper", "sub-02_eeg.vhdr", "sub-02_eeg.vmrk", "sub-02_eeg.eeg"}
+
+
+@pytest.mark.slow
+def test_erasing_names_what_was_made_from_an_export(study, tmp_path):
+    bids, lab = tmp_path / "far" / "bids", tmp_path / "further" / "on" / "lab.json"
+    api.export_bids(study.out, bids)
+    table = api.study(bids, output=tmp_path / "else" / "where", jobs=1)["table"]
+    assert api.pool(bids, lab, task="speller")["n_people"] == 3
+    api.participant("02", out=study.out, consent="withdrawn")
+    assert {str(bids), table, str(lab)} <= set(api.erase("02", out=study.out)["copies"])
+    assert not list(bids.rglob("register*"))
+
+
+def test_a_person_has_one_group_and_one_without_any_is_named(tmp_path, caplog):
+    for number in (1, 2):
+        save(tmp_path / f"sub-0{number}_eeg.fif", number)
+    table = tmp_path / "participants.tsv"
+    table.write_text("participant_id\tgroup\nsub-01\tcontrol\nsub-1\tControl\n")
+    assert [file.group for file in Dataset(tmp_path).files] == ["control", ""]
+    assert "gives participant 02 no group" in caplog.text
+    table.write_text("participant_id\tgroup\nsub-01\tcontrol\nsub-1\tpatient\n")
+    with pytest.raises(PsybciError, match="line 3: sub-1 is in the groups control and patient"):
+        Dataset(tmp_path)
+
+
+def test_identifying_people_goes_on_without_a_broken_file(tmp_path):
+    for number, day in np.ndindex(2, 2):
+        save(tmp_path / f"sub-{number}_ses-{day}_eeg.fif", 2 * number + day)
+    (tmp_path / "sub-0_ses-2_eeg.edf").write_bytes(b"0" * 100)
+    (omitted,) = api.identify(tmp_path, "poulos1999")["left_out"]
+    assert (omitted["reason"], Path(omitted["path"]).name) == ("unusable", "sub-0_ses-2_eeg.edf")

@@ -92,7 +92,7 @@ def export_bids(
         )
     tasks = distinct_labels(map(_task, runs))
     root.mkdir(parents=True, exist_ok=True)
-    note_output([root], (run.folder for run in runs))
+    note_output([root], owners.values())
     origins = [add_owner(Provenance(run=run.manifest.id), owners[run]) for run in runs]
     link_to_studies(root.resolve(), origins)
     free_ids = {run.manifest.id for run in private if has_free_writing(run.markers)}

@@ -131,7 +131,7 @@ def write_paper(
     shown |= {"name": next(iter(designs), folder.resolve().name), "simulated": found.simulated}
     page = render("paper.html", output / "paper.html", **shown, **tests, clusters=clusters)
     written = [page, *figures.paths, *files, *(output / name for name in texts)]
-    note_output(written, (run.path for run in dataset.runs))
+    note_output(written, (item.owner for item in sources))
     result = {
         "report": str(page),
         "figures": [str(path) for path in figures.paths],

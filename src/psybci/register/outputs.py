@@ -10,22 +10,24 @@ from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError
 from psybci.register.entries import OutputWritten
 from psybci.register.ids import id_key
+from psybci.register.owners import Owner
 from psybci.register.person import Person
-from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 
 log = logging.getLogger(__name__)
 
 
-def note_output(paths: Iterable[Path], runs: Iterable[Path]) -> None:
-    """Record that these files or folders hold data of those runs' participants."""
+def note_output(paths: Iterable[Path], owners: Iterable[Owner]) -> None:
+    """Record in their studies that these files or folders hold data of those people."""
     paths = [path.resolve() for path in paths]
     people: dict[Path, set[str]] = defaultdict(set)
-    for record in map(RunRecord, runs):
-        own = record.person.folder
+    for owner in owners:
+        # A folder of other programs' files, or an export, gets no register.
+        named = (home for home in owner.homes if home.person.folder != home.register.root)
+        home = next((home for home in named if home.person.places), None)
         # What lies in a person's own folder is found without an entry.
-        if own != record.register.root and not all(path.is_relative_to(own) for path in paths):
-            people[record.register.root].add(record.person.id)
+        if home and not all(path.is_relative_to(home.person.folder) for path in paths):
+            people[home.register.root].add(home.person.id)
     for root, subjects in people.items():
         _note(root, paths, sorted(subjects))
 
@@ -36,9 +38,10 @@ def note_model(path: Path, origins: Iterable[Provenance]) -> None:
     `path` is the model's file, or the folder of another study that uses it.
     """
     path = path.resolve()
-    names = {origin.studies[0] for origin in origins if origin.run and origin.studies}
+    names = {name for origin in origins if origin.run for name in origin.studies}
     for register in (Register(Path(name).expanduser()) for name in names):
-        if register.people and not path.is_relative_to(register.root):
+        has_runs = any(person.places for person in register.people)
+        if has_runs and not path.is_relative_to(register.root):
             known = (entry.files for entry in register.of_kind(OutputWritten))
             if not any(path.as_posix() in files for files in known):
                 _note(register.root, [path], subjects=[])

@@ -232,8 +232,4 @@ def _read_links(file: Path) -> dict[str, list[str]]:
 
 def _are_two_people(inner: Person, outer: Person) -> bool:
     """Tell a study inside another's folder from a backup: it has a record and runs of its own."""
-    if not (inner.entries and inner.run_ids and outer.run_ids):
-        return False
-    entries = {entry.id for entry in outer.entries}
-    shares_entries = any(entry.id in entries for entry in inner.entries)
-    return not shares_entries and inner.run_ids.isdisjoint(outer.run_ids)
+    return bool(inner.entries and inner.run_ids and outer.run_ids) and not inner.shares_with(outer)

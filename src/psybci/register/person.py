@@ -23,7 +23,7 @@ class Person:
 
     New runs go in `folder`. `folders` are all that are theirs: psybci 0.1 made one for each way in
     which the id was typed. `copies` are what a syncing program or a user has made of those, such as
-    `sub-02 (1)`. `erased_eeg` identifies the runs that were erased.
+    `sub-02 (1)` or `backup/sub-02`. `erased_eeg` identifies the runs that were erased.
     """
 
     folder: Path
@@ -63,6 +63,11 @@ class Person:
             for folder in self.all_folders
             for entry in (*earlier_entries(folder), *read_entries(folder))
         )
+
+    def shares_with(self, other: "Person") -> bool:
+        """Tell whether the two have a run or an entry in common, as a copy and its original do."""
+        entries = {entry.id for entry in self.entries}
+        return bool(self.run_ids & other.run_ids) or any(e.id in entries for e in other.entries)
 
     @functools.cached_property
     def record(self) -> Participant:

@@ -100,7 +100,11 @@ class RunRecord:
             if kind == "restored":
                 now._check_can_restore()
             # Every later part names the first, so it finds a ruling there.
-            append(self.folder if kind == "note" else now.parts[0], remark, now.remarks)
+            part = now.folder if kind == "note" else now.parts[0]
+            # What was said of a copy must outlive it.
+            original = min(now._list_copies(part), key=self.owner.rank_copy)
+            for folder in {part, original}:
+                append(folder, remark, now.remarks)
 
     def repeat(self, reason: str, whole_visit: bool = False) -> VisitLog:
         """Exclude the run, or its whole visit, and have the next `visit` do that again."""

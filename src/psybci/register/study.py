@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import re
 import zlib
 from collections import defaultdict
@@ -45,6 +46,8 @@ from psybci.register.visit_log import VisitLog
 
 Kind = TypeVar("Kind", bound=Entry)
 REHEARSALS = "rehearsal"
+# Opening any run looks this far for copies of its person's folder. A `Dataset` looks everywhere.
+BACKUP_DEPTH = 2
 
 
 class Register:
@@ -81,6 +84,7 @@ class Register:
         if copies and not folders:
             subject = self._ids[copies[0].name]
         folder = next(iter(used or folders), self.root / f"{PREFIX}{subject}")
+        copies += self._find_backups(key, Person(folder, folders, copies=copies))
         return Person(folder, folders, key in self._erased, copies, self._erased.get(key, ()))
 
     @functools.cached_property
@@ -199,6 +203,23 @@ class Register:
             name += f"-{zlib.crc32(log.id.encode()):08x}"
         return folder / f"{name}_visit-{log.visit}.json"
 
+    def _find_backups(self, key: IdKey, person: Person) -> list[Path]:
+        """Return the copies of a person's folder that lie further down, as in `backup/sub-02`."""
+        below = self._folders_below.get(key, []) if person.all_folders else []
+        return [folder for folder in below if person.shares_with(Person(folder, [folder]))]
+
+    @functools.cached_property
+    def _folders_below(self) -> Mapping[IdKey, list[Path]]:
+        found: dict[IdKey, list[Path]] = defaultdict(list)
+        level = [self.root]
+        for _ in range(BACKUP_DEPTH):
+            level = [inner for folder in level for inner in _list_other_folders(folder)]
+            for inner in level:
+                with contextlib.suppress(PermissionError):
+                    for key, folders in _read_folders(inner)[1].items():
+                        found[key] += folders
+        return found
+
     @functools.cached_property
     def _ids(self) -> Mapping[str, str]:
         return _read_folders(self.root)[0]
@@ -230,6 +251,14 @@ def _read_folders(root: Path) -> tuple[Mapping[str, str], Mapping[IdKey, list[Pa
             ids[name] = _read_id(root / name)
             folders[id_key(ids[name])].append(root / name)
     return ids, dict(folders)
+
+
+@until_changed
+def _list_other_folders(folder: Path) -> list[Path]:
+    """Return the folders in a folder that are not hidden, a participant's or the rehearsal."""
+    names = next(os.walk(folder), ("", [], []))[1]
+    others = (name for name in names if not (name.startswith(".") or is_persons_name(name)))
+    return [folder / name for name in sorted(others) if name != REHEARSALS]
 
 
 @until_changed

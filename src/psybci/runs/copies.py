@@ -8,7 +8,7 @@ from pathlib import Path
 from psybci.data.provenance import Provenance, complete_origins
 from psybci.errors import PsybciError
 from psybci.register.entries import OutputWritten
-from psybci.register.ids import id_key
+from psybci.register.ids import IdKey, id_key
 from psybci.register.outputs import list_outputs
 from psybci.register.owners import list_if_open
 from psybci.register.places import MANIFEST, read_place
@@ -20,6 +20,8 @@ from psybci.runs.tracing import Trace, list_studies
 
 # psybci 0.1 kept no list of what it wrote.
 _USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "report.html")
+# A recording of these formats is several files with one name.
+_PARTS = (".eeg", ".vmrk", ".dat", ".fdt")
 _MODEL_BEGINS = b'"psybci-model"'
 
 
@@ -36,9 +38,14 @@ def find_copies(trace: Trace) -> list[Path]:
     found = [path for path in outputs if path.exists() or not path.parent.exists()]
     usual = (root / name for name in _USUAL_OUTPUTS)
     found += [path for path in usual if path.exists() and path not in written]
+    # Among other programs' files psybci keeps no register, and so no list either.
+    papers = () if person.run_ids else root.glob("*/paper.html")
+    found += [page.parent for page in papers if page not in written]
     inside = list_paths([root], with_hidden=True)
     found += _find_by_name(trace, inside)
     found += (file for file in inside.eeg_files if trace.has_eeg(identify_file(file).origin))
+    parts = (file.with_suffix(end) for file in found if file in inside.eeg_files for end in _PARTS)
+    found += list(filter(Path.is_file, parts))
 
     beside = {root.parent, Path.cwd(), *(path.parent for path in written)}
     folders = {root, *(path for path in written if path.is_dir())}
@@ -52,9 +59,15 @@ def find_copies(trace: Trace) -> list[Path]:
     found += _find_by_content(trace, Listing(json_files=loose))
 
     # A folder stands for all that is in it.
+    found += [path.parent for path in found if _stands_for_its_folder(path, root)]
     named = {*found, *(folder.resolve() for folder in person.folders), *person.folders}
     own = named.difference(found) | {*person.folders}
     return [p for p in dict.fromkeys(found) if p not in own and named.isdisjoint(p.parents)]
+
+
+def _stands_for_its_folder(path: Path, root: Path) -> bool:
+    """Tell whether it is a paper's page, beside which psybci has written dozens of files."""
+    return path.name == "paper.html" and not root.is_relative_to(path.parent)
 
 
 def read_model_origins(path: Path) -> list[Provenance] | None:
@@ -79,18 +92,22 @@ def _find_by_name(trace: Trace, listing: Listing) -> Iterator[Path]:
     for run in listing.runs:
         with contextlib.suppress(PsybciError):
             if id_key(read_place(run / MANIFEST).subject) == key:
-                yield run
+                yield _name_copy(run, key)
     yield from (file for file in listing.eeg_files if id_key(read_entity(file, "sub")) == key)
+
+
+def _name_copy(run: Path, key: IdKey) -> Path:
+    """Return a run's folder of that person, such as `Copy of sub-02`, or else the run."""
+    return run.parent if id_key(read_entity(run.parent, "sub")) == key else run
 
 
 def _find_by_content(trace: Trace, listing: Listing) -> Iterator[Path]:
     """Yield the person's runs, the runs that were resampled from those, and the models of any."""
     for run in listing.runs:
         with contextlib.suppress(PsybciError):
-            is_copy = read_place(run / MANIFEST).id in trace.person.run_ids
-            if is_copy and id_key(read_entity(run, "sub")) == id_key(trace.person.id):
-                yield run.parent
-            elif is_copy or trace.is_in(read_manifest(run).resampled_from):
+            if read_place(run / MANIFEST).id in trace.person.run_ids:
+                yield _name_copy(run, id_key(trace.person.id))
+            elif trace.is_in(read_manifest(run).resampled_from):
                 yield run
     for file in listing.json_files:
         if trace.is_in(read_model_origins(file) or ()):

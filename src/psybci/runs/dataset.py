@@ -25,7 +25,7 @@ from psybci.runs.eeg_files import describe_file, find_originals, name_subject
 from psybci.runs.folder import Run
 from psybci.runs.identity import Identity, identify_file
 from psybci.runs.items import FileItem, Item, RunItem, read_group, unify_spellings
-from psybci.runs.left_out import LeftOut
+from psybci.runs.left_out import LeftOut, shorten_path
 from psybci.runs.listing import Listing, find_run, is_named_as_eeg, list_paths
 from psybci.runs.manifest import read_manifest
 from psybci.runs.tracing import Tracer
@@ -164,7 +164,9 @@ class Dataset:
             return
         for copy in copies:
             if copy != path and self._is_of_design(record.log) and not record.is_blind:
-                left_out.add("copy", copy, f"It is a copy of the run in {path.parent.name}.")
+                left_out.add(
+                    "copy", copy, f"It is a copy of the run in {shorten_path(path.parent)}."
+                )
         study = manifest.study
         yield RunItem(
             path=path,
@@ -176,6 +178,7 @@ class Dataset:
             simulated=manifest.simulated,
             exclusion=record.exclusion,
             is_blind=record.is_blind,
+            owner=owner,
             manifest=manifest,
             record=record,
         )
@@ -197,7 +200,7 @@ class Dataset:
     def _drop_repeats(self, files: Sequence[FileItem]) -> list[FileItem]:
         originals = find_originals(self.all_runs, files) if files else {}
         for file, original in originals.items():
-            left_out, name = self._choose_list(file.simulated), original.path.name
+            left_out, name = self._choose_list(file.simulated), shorten_path(original.path)
             if original.is_blind:
                 left_out.withhold("blind", original.subject)
             elif isinstance(original, RunItem):

@@ -7,6 +7,7 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from psybci.data.provenance import Provenance
+from psybci.errors import PsybciError, warn_once
 from psybci.io.spreadsheets import read_rows
 from psybci.register.caching import until_changed
 from psybci.register.ids import IdKey, id_key
@@ -38,6 +39,8 @@ class Item:
         The reason why it does not count, if there is one.
     is_blind : bool
         Whether its results may not be shown yet.
+    owner : Owner
+        Its person, as the registers have them.
     """
 
     path: Path
@@ -49,6 +52,7 @@ class Item:
     simulated: bool
     exclusion: str
     is_blind: bool
+    owner: Owner
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ class RunItem(Item):
 
     def list_models(self) -> list[Path]:
         """Return the models that were trained when this calibration ended, the oldest first."""
-        for folder in self.record.owner.copies.get(self.record.place.id, [self.path]):
+        for folder in self.owner.copies.get(self.record.place.id, [self.path]):
             names = (name_model(folder, number) for number in count(1))
             if models := list(takewhile(Path.is_file, names)):
                 return models
@@ -84,7 +88,6 @@ class FileItem(Item):
     """An EEG file: another program's, or an export. Its `origin` identifies its EEG."""
 
     origin: Provenance
-    owner: Owner
 
 
 def unify_spellings(names: Iterable[str]) -> dict[str, str]:
@@ -96,14 +99,23 @@ def unify_spellings(names: Iterable[str]) -> dict[str, str]:
 def read_group(file: Path, subject: str) -> str:
     """Return a person's group, from the nearest `participants.tsv` of BIDS above a file."""
     for folder in file.parents[:4]:
-        if (folder / "participants.tsv").is_file():
-            return _read_groups(folder / "participants.tsv").get(id_key(subject), "")
+        if (table := folder / "participants.tsv").is_file():
+            groups = _read_groups(table)
+            if any(groups.values()) and not groups.get(id_key(subject)):
+                warn_once([f"{table} gives participant {subject} no group."])
+            return groups.get(id_key(subject), "")
     return ""
 
 
 @until_changed
 def _read_groups(table: Path) -> dict[IdKey, str]:
-    rows = [row for _, row in read_rows(table, "participant_id", ["participant_id"])]
-    groups = {id_key(row.get("participant_id", "")): row.get("group", "") for row in rows}
+    groups: dict[IdKey, str] = {}
+    for line, row in read_rows(table, "participant_id", ["participant_id"]):
+        subject, group = row.get("participant_id", ""), row.get("group", "")
+        first = groups[id_key(subject)] = groups.get(id_key(subject)) or group
+        if subject and group and group.casefold() != first.casefold():
+            raise PsybciError(
+                f"{table}, line {line}: {subject} is in the groups {first} and {group}. Keep one."
+            )
     spelling = unify_spellings(groups.values())
     return {key: spelling[group] for key, group in groups.items()}

@@ -78,7 +78,7 @@ class LeftOut:
 
     def list_warnings(self) -> list[str]:
         """Return the notices, and a line for each other recording."""
-        others = (f"Left out: {path.name}: {cause}" for path, cause in self.list_others())
+        others = (f"Left out: {shorten_path(path)}: {cause}" for path, cause in self.list_others())
         return [*self.list_notices(), *others]
 
     def to_json(self) -> list[dict[str, str | None]]:
@@ -86,6 +86,11 @@ class LeftOut:
             {"reason": reason, "path": str(path) if path else None, "cause": cause}
             for reason, path, cause in self.recordings
         ]
+
+
+def shorten_path(path: Path) -> str:
+    """Return a name with its nearest folders, which tell a copy from its original."""
+    return Path(*path.parts[1:][-3:]).as_posix()
 
 
 def _count(people: set[IdKey]) -> str:

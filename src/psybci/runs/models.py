@@ -70,7 +70,8 @@ def export_model(source: Path, destination: Path, tracer: Tracer) -> None:
     """Copy a model without the names of this computer's folders, unless it may not be used."""
     origins = read_model_origins(source)
     if origins is None or tracer.holds_withdrawn(origins, [source.parent], source):
-        log_warnings([f"The model of {source.parent.name} is left out, as it may not be used."])
+        why = "cannot be read" if origins is None else "holds someone who has withdrawn consent"
+        log_warnings([f"The model of {source.parent.name} is left out: it {why}."])
         return
     content = json.loads(source.read_bytes())
     for model in filter(None, [content, content.get("base")]):

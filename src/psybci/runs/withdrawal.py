@@ -12,10 +12,11 @@ from psybci.errors import PsybciError
 from psybci.register.entries import Erased, checked_reason
 from psybci.register.ids import check_subject, id_key
 from psybci.register.outputs import hash_output, list_outputs
+from psybci.register.owners import Registers
 from psybci.register.person import Person
 from psybci.register.study import REHEARSALS, Register
 from psybci.runs.copies import find_copies, read_model_origins
-from psybci.runs.listing import list_paths, read_subjects
+from psybci.runs.listing import Listing, list_paths, read_subjects
 from psybci.runs.tracing import Trace
 
 log = logging.getLogger(__name__)
@@ -78,9 +79,12 @@ def check_known_if_withdrawing(register: Register, subject: str, values: Mapping
 def _check_known(register: Register, subject: str) -> None:
     """Refuse an id that the study does not have, as a slip would leave the real person in it."""
     check_subject(subject)
+    _check_not_a_backup(register, subject)
     known = [person.id for person in register.everyone] + register.list_enrolled()
     if id_key(subject) not in map(id_key, known) and register.root.is_dir():
-        known += read_subjects(list_paths([register.root]))
+        listing = list_paths([register.root])
+        _check_not_above_a_study(register, subject, listing)
+        known += read_subjects(listing)
     if id_key(subject) in map(id_key, known):
         return
     if not known:
@@ -92,6 +96,28 @@ def _check_known(register: Register, subject: str) -> None:
         f"{register.root} has no participant {subject}, so nothing was changed. The nearest ids "
         f"are {', '.join(_find_nearest(subject, known))}. For another study, give its --out."
     )
+
+
+def _check_not_a_backup(register: Register, subject: str) -> None:
+    """A withdrawal that only a copy holds would be lost with it."""
+    folder = register.person(subject).folder
+    for outer in Registers().find_above(register.root.parent):
+        if folder in outer.person(subject).copies:
+            raise PsybciError(
+                f"{folder} is a copy, so nothing was changed. Give the study's own folder: "
+                f"--out {outer.root}"
+            )
+
+
+def _check_not_above_a_study(register: Register, subject: str, listing: Listing) -> None:
+    """Studies that lie side by side may use one id for two people."""
+    roots = dict.fromkeys(folder.parent for folder in listing.people)
+    people = {root: Register(root).person(subject) for root in roots}
+    if studies := [str(root) for root, person in people.items() if person.places or person.entries]:
+        raise PsybciError(
+            f"{register.root} is not the study of participant {subject}, so nothing was changed. "
+            f"Give --out {' or '.join(studies[:5])}"
+        )
 
 
 def _find_nearest(subject: str, known: list[str]) -> list[str]:

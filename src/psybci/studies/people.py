@@ -65,37 +65,38 @@ def _choose_tasks(items: list[Item], tasks: Sequence[str]) -> list[Item]:
             )
         return items
     wanted = {task.casefold() for task in tasks}
-    if unknown := wanted - {task.casefold() for task in found}:
+    # An export's task is its protocol, and the task in its name is its condition.
+    names = {item: {item.task.casefold(), item.condition.casefold()} for item in items}
+    if unknown := wanted.difference(*names.values()):
         advice = choices(min(unknown), found) if found else "These files name none."
         raise PsybciError(f"There is no task {min(unknown)!r}. {advice}")
-    return [item for item in items if item.task.casefold() in wanted]
+    return [item for item in items if names[item] & wanted]
 
 
 def held_out_features(
     dataset: Dataset, features: Callable[[Recording, list[str]], Floats], progress: Progress
 ) -> tuple[dict[str, tuple[Floats, Floats]], bool, list[str]]:
     """Each person's earlier recordings and their last day's; if any had but one day; warnings."""
-    warnings: list[str] = []
-    paths: dict[str, list[Item]] = defaultdict(list)
-    for item in dataset.recordings:
-        paths[item.subject].append(item)
-    if few := [subject for subject, own in paths.items() if len(own) < 2]:
-        warnings.append(f"Left out, with only one recording: {', '.join(few)}.")
-    if len(paths) - len(few) < 2:
-        raise dataset.explain_lack("needs two recordings each of two people or more")
-    people, one_day, names = dict[str, tuple[Floats, Floats]](), False, list[str]()
-    for subject, own in ((subject, own) for subject, own in paths.items() if subject not in few):
-        progress("Reading", len(people), len(paths) - len(few))
-        recordings = open_recordings(
-            [item.path for item in own], silent, ReadOptions(needs_events=False)
-        )
-        names = names or [name.casefold() for name in recordings[0].ch_names]
-        for recording in recordings:
-            find_channels(names, recording.ch_names, recording.name)
-            if recording.duration_s < 16 or len(names) < 2:
+    found: dict[str, list[tuple[str, Floats]]] = defaultdict(list)
+    names: list[str] = []
+    for number, item in enumerate(dataset.recordings):
+        progress("Reading", number, len(dataset.recordings))
+        with dataset.left_out.if_unusable(item.path):
+            (recording,) = open_recordings([item.path], silent, ReadOptions(needs_events=False))
+            if recording.duration_s < 16 or len(recording.ch_names) < 2:
                 raise PsybciError(f"{recording.name} needs 16 s of two channels or more.")
-        n_before = sum(day_of(item.path) != day_of(own[-1].path) for item in own)
-        one_day, cut = one_day or not n_before, n_before or len(own) - 1
-        found = [features(recording, names) for recording in recordings]
-        people[subject] = np.vstack(found[:cut]), np.vstack(found[cut:])
+            names = names or [name.casefold() for name in recording.ch_names]
+            find_channels(names, recording.ch_names, recording.name)
+            row = day_of(item.path), features(recording, names)
+            found[item.subject].append(row)
+    few = [subject for subject, own in found.items() if len(own) < 2]
+    if len(found) - len(few) < 2:
+        raise dataset.explain_lack("needs two recordings each of two people or more")
+    people, one_day = dict[str, tuple[Floats, Floats]](), False
+    for subject in (subject for subject in found if subject not in few):
+        days, rows = zip(*found[subject], strict=True)
+        n_before = sum(day != days[-1] for day in days)
+        one_day, cut = one_day or not n_before, n_before or len(days) - 1
+        people[subject] = np.vstack(rows[:cut]), np.vstack(rows[cut:])
+    warnings = [f"Left out, with only one recording: {', '.join(few)}."] if few else []
     return people, one_day, warnings

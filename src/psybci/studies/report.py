@@ -97,7 +97,8 @@ def write_study(dataset: Dataset, rows: Rows, broken: Rows, output: Path) -> dic
         tables[output / "answers.csv"] = answers
     for path, table in tables.items():
         write_rows(path, table)
-    note_output([page, *tables], (run.path for run in [*dataset.runs, *dataset.excluded_runs]))
+    shown = [*dataset.runs, *dataset.excluded_runs, *dataset.files]
+    note_output([page, *tables], (item.owner for item in shown))
     paths = {"table": str(page.with_suffix(".csv")), "report": str(page)}
     lists = json.loads(json.dumps(found))
     return paths | {

@@ -85,7 +85,7 @@ def write_report(
         raise PsybciError("No visit could be reported.")
     with if_damaged(*(run.folder for run in runs)):
         render("report.html", path, visits=sections)
-    note_output([path], (run.folder for run in runs))
+    note_output([path], (RunRecord(run.folder).owner for run in runs))
     return path
 
 
@@ -142,7 +142,7 @@ def _visit(every: list[Run], model: Model | None, tracer: Tracer, withhold: bool
         else model.diagnostics.verdict()
         if model
         else TOO_LITTLE,
-        "good": score.beats_chance if score else found.get("above_chance"),
+        "good": score.beats_chance if score else model and model.diagnostics.is_good,
         "score": score,
         "calibration": (model.diagnostics.verdict(), calibration_rows(model)) if model else None,
         "result_charts": _result_charts(runs, online, score, withhold),

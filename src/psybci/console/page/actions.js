@@ -96,7 +96,7 @@ export const actions = {
     const place = model.study?.blind ? "Someone new takes over, with a new draw unless they never came." : "Someone new gets their group and orders.";
     /** @type {Record<string, [string, string, Field[]]>} */
     const forms = {
-      replace: [`Replace participant ${subject}`, `${place} Their runs so far still count.`, [field("by", "The new participant's id."), REASON]],
+      replace: [`Replace participant ${subject}`, `${place} Their runs so far still count, unless they have withdrawn.`, [field("by", "The new participant's id."), REASON]],
       unblind: [subject ? `Unblind participant ${subject}` : "Unblind everyone", "This cannot be undone, and the study's report will say so.", [REASON, confirm]],
       erase: [`Erase participant ${subject}`, "All of their runs, models and answers are deleted for good.", [REASON, confirm]],
       repeat: ["Repeat this run", `${run} is excluded, and the participant's next visit does it again.`, [REASON, field("whole_visit", "Exclude and repeat all of its visit.", { kind: "flag", text: "false", usual: "false" })]],

@@ -18,7 +18,7 @@ export function studyView(model) {
     `${visit.visit}: ${visit.state === "to do" ? visit.conditions.join(", ") : visit.state}`);
   const rows = [...visits].map(([subject, own]) => {
     const person = people.get(idKey(subject)), withdrawn = person?.consent === "withdrawn";
-    const replaceable = withdrawn || own.some((visit) => visit.state !== "done");
+    const replaceable = withdrawn || own.some((visit) => !["done", "replaced"].includes(visit.state));
     const consent = person?.erased ? "erased" : simulated && withdrawn && !person.erasable ? "withdrawn in the real study" : person?.consent || "–";
     return row([
       link(subject, { do: "choose", subject }), h("span", { class: withdrawn && "bad" }, consent),
