@@ -103,8 +103,11 @@ def main(folder: Path) -> None:
         Path("masked.toml").write_text(DESIGN)
         stores = {"register": store_register, "models": store_models, "talker": store_talker}
         for name, store in stores.items():
-            text = json.dumps(store()).replace(json.dumps(f"{Path.cwd()}/")[1:-1], "")
-            Path(f"{name}.json").write_text(text + "\n")
+            Path(f"{name}.json").write_text(json.dumps(store()) + "\n")
+        # Results and manifests name this computer's folders.
+        here = json.dumps(f"{Path.cwd()}/")[1:-1].encode()
+        for path in Path().rglob("*.json"):
+            path.write_bytes(path.read_bytes().replace(here, b""))
         # These are made from the rest, and never read back.
         for pattern in ("*.html", "*.tsv", "*.pyc", ".locks/*"):
             for path in list(Path().rglob(pattern)):
