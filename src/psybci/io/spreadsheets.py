@@ -36,6 +36,8 @@ def read_rows(path: Path, needed: str, one_of: Sequence[str] = (), encoding: str
         return needed in names and bool(set(one_of) & set(names) if one_of else len(names) > 1)
 
     wanted = f"the columns {needed} and {' or '.join(one_of[:2]) or 'others'}"
+    if needed in one_of:
+        wanted = f"the column {needed}"
     for line, row in read_sheet(path, is_header, wanted, encoding)[1]:
         yield line, {key: cell for key, cell in row.items() if cell.lower() != EMPTY}
 

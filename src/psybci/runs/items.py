@@ -9,6 +9,7 @@ from pathlib import Path
 from psybci.data.provenance import Provenance
 from psybci.errors import PsybciError, warn_once
 from psybci.io.spreadsheets import read_rows
+from psybci.io.textfiles import WrongEncoding
 from psybci.register.caching import until_changed
 from psybci.register.ids import IdKey, id_key
 from psybci.register.owners import Owner
@@ -109,8 +110,13 @@ def read_group(file: Path, subject: str) -> str:
 
 @until_changed
 def _read_groups(table: Path) -> dict[IdKey, str]:
+    try:
+        rows = list(read_rows(table, "participant_id", ["participant_id"]))
+    except WrongEncoding as error:
+        # BIDS has no workbook in its place.
+        raise WrongEncoding(error.cause) from error
     groups: dict[IdKey, str] = {}
-    for line, row in read_rows(table, "participant_id", ["participant_id"]):
+    for line, row in rows:
         subject, group = row.get("participant_id", ""), row.get("group", "")
         first = groups[id_key(subject)] = groups.get(id_key(subject)) or group
         if subject and group and group.casefold() != first.casefold():
