@@ -124,9 +124,10 @@ def test_a_model_is_no_larger_than_on_its_second_day(tmp_path, settings):
     days = [visit(tmp_path, "A", day, api.run, settings=settings)["run"] for day in range(1, 7)]
     unseen, model, sizes = days.pop(), tmp_path / "model.json", []
     api.calibrate(visit(tmp_path, "A", 0, api.run)["run"], model)
-    alone = api.evaluate(model, unseen)["auc"]
+    alone, full = api.evaluate(model, unseen)["auc"], load_model(model).diagnostics.auc
     for run in days:
-        api.calibrate(run, model, start_from=model)
+        check = api.calibrate(run, model, start_from=model)["start"]
+        assert (check["expected"] == full) is (settings is BRIEF or run == days[0])
         sizes.append(model.stat().st_size)
     # Numbers differ by a digit or two in length.
     assert max(sizes) < 1.01 * sizes[0]
@@ -171,4 +172,4 @@ def test_a_check_with_few_trials_is_judged_by_the_model_that_it_tops_up(outcome,
     given = {"accuracy": today, "chance": 0.5, "classes": ["left", "right"], "simulated": True}
     found = ImageryDiagnostics(above_chance=False, start=check, **given)
     assert found.has_worked is has_worked
-    assert ("Do not rely on it" not in found.verdict()) is has_worked
+    assert found.verdict().startswith(check.in_words()) and "Do not rely" not in found.verdict()

@@ -131,7 +131,7 @@ def train_from(
         log_warnings(mismatches(start.origins, recordings[0].origin, "the model to start from"))
     base = _find_base(start)
     model = train(recordings, settings.for_transfer(base), classes, progress)
-    check = _checked(start, recordings, float(getattr(model.estimator, "share_", 0.0)))
+    check = _checked(start, base, recordings, float(getattr(model.estimator, "share_", 0.0)))
     inherited = tuple(origin.keep_trace() for origin in base.list_origins())
     model = model.model_copy(
         update={
@@ -175,16 +175,19 @@ def _train_new_base(
     return alone if alone.diagnostics.has_worked else None
 
 
-def _checked(start: Model, recordings: Sequence[Recording], weight: float) -> StartCheck:
+def _checked(
+    start: Model, base: Model, recordings: Sequence[Recording], weight: float
+) -> StartCheck:
+    """Judge `start` by its last full calibration, since a top-up's few trials tell little."""
     key, found = family_of(start).measure, dict[str, Any]()
     # It may lack too many channels to be used as it is.
     with contextlib.suppress(PsybciError), quietly():
         found = evaluate_model(start, recordings)
-    value, expected = found.get(key), start.diagnostics.to_json().get(key)
+    value, expected = found.get(key), base.diagnostics.to_json().get(key)
     check = StartCheck(measure=key, value=value, expected=expected, weight=weight)
     if start.diagnostics.n_people:
         return check
-    check = check.model_copy(update={"had_worked": start.diagnostics.has_worked})
+    check = check.model_copy(update={"had_worked": base.diagnostics.has_worked})
     if value is None:
         return check.model_copy(update={"outcome": "calibrate again"})
     chance, n_trials = (

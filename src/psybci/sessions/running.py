@@ -188,7 +188,8 @@ def _check(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -> None:
         log.warning("%s", warning)
     if plan.model.diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
-    if not plan.model.diagnostics.has_worked:
+    check = plan.model.diagnostics.start
+    if not (plan.model.diagnostics.has_worked or (check and check.may_work)):
         log.warning(
             "The model is no better than chance for participant %s%s: expect random selections, "
             "or none.",

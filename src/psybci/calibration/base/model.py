@@ -32,8 +32,8 @@ LOCKED_IN = "The decoder had locked onto a wrong response. It has judged its sel
 class StartCheck(BaseModel, frozen=True):
     """How a starting model did on a new calibration, as it was, and the weight that it was given.
 
-    `outcome` is for a person's own earlier model, whose calibration gave `expected`, and which
-    `had_worked` then or not.
+    `outcome` is for a person's own earlier model, whose last full calibration gave `expected`,
+    and which `had_worked` then or not.
     """
 
     measure: str
@@ -42,6 +42,11 @@ class StartCheck(BaseModel, frozen=True):
     weight: float
     outcome: Literal["", "fits", "top up", "calibrate again"] = ""
     had_worked: bool = True
+
+    @property
+    def may_work(self) -> bool:
+        """Whether today's trials leave it likely that the earlier model still works."""
+        return self.outcome in ("fits", "top up")
 
     @property
     def holds_up(self) -> bool:
@@ -129,7 +134,7 @@ class Diagnostics(BaseModel, ABC):
                 f"A lab model of {self.n_people} people. For a newcomer, judged by leaving people "
                 f"out: {self._own_verdict()}"
             )
-        if self.start and self.has_worked and not self.above_chance:
+        if self.start and self.start.may_work and not self.above_chance:
             return f"{self.start.in_words()} Today's trials alone do not beat chance."
         return (
             f"{self._own_verdict()} {self.start.in_words()}" if self.start else self._own_verdict()
