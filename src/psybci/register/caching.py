@@ -31,6 +31,13 @@ def until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]:
 
 
 @until_changed
+def list_folders(folder: Path) -> list[Path]:
+    """Return the folders in a folder that are not hidden. One that is closed has none."""
+    _, names, _ = next(os.walk(folder), ("", [], []))
+    return [folder / name for name in sorted(names) if not name.startswith(".")]
+
+
+@until_changed
 def names_in(folder: Path) -> tuple[str, ...]:
     try:
         return tuple(sorted(os.listdir(folder)))  # noqa: PTH208 (paths cost five times as much)

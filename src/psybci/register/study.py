@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import re
 import zlib
 from collections import defaultdict
@@ -13,7 +12,7 @@ from typing import Any, Self, TypeVar
 from psybci.config.settings_files import validated
 from psybci.errors import PsybciError
 from psybci.io.stored import write_stored
-from psybci.register.caching import names_in, until_changed
+from psybci.register.caching import list_folders, names_in, until_changed
 from psybci.register.earlier_files import log_files
 from psybci.register.entries import (
     Allocation,
@@ -213,7 +212,8 @@ class Register:
         found: dict[IdKey, list[Path]] = defaultdict(list)
         level = [self.root]
         for _ in range(BACKUP_DEPTH):
-            level = [inner for folder in level for inner in _list_other_folders(folder)]
+            inside = (inner for folder in level for inner in list_folders(folder))
+            level = [f for f in inside if not is_persons_name(f.name) and f.name != REHEARSALS]
             for inner in level:
                 with contextlib.suppress(PermissionError):
                     for key, folders in _read_folders(inner)[1].items():
@@ -251,14 +251,6 @@ def _read_folders(root: Path) -> tuple[Mapping[str, str], Mapping[IdKey, list[Pa
             ids[name] = _read_id(root / name)
             folders[id_key(ids[name])].append(root / name)
     return ids, dict(folders)
-
-
-@until_changed
-def _list_other_folders(folder: Path) -> list[Path]:
-    """Return the folders in a folder that are not hidden, a participant's or the rehearsal."""
-    names = next(os.walk(folder), ("", [], []))[1]
-    others = (name for name in names if not (name.startswith(".") or is_persons_name(name)))
-    return [folder / name for name in sorted(others) if name != REHEARSALS]
 
 
 @until_changed

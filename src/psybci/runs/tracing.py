@@ -13,6 +13,7 @@ from pathlib import Path
 from psybci.data.provenance import Provenance
 from psybci.data.recording import is_same_eeg
 from psybci.errors import PsybciError
+from psybci.register.caching import list_folders
 from psybci.register.ids import IdKey, encode_id, id_key, is_persons_name
 from psybci.register.outputs import hash_output, list_outputs
 from psybci.register.owners import Registers, list_if_open
@@ -142,5 +143,4 @@ def _list_files(register: Register) -> dict[IdKey, list[Path]]:
 
 def list_studies(folder: Path) -> list[Path]:
     """Return the folders of participants that lie directly in a folder."""
-    inside = (folder / name for name in list_if_open(folder) if not name.startswith("."))
-    return [path for path in inside if any(map(is_persons_name, list_if_open(path)))]
+    return [path for path in list_folders(folder) if any(map(is_persons_name, list_if_open(path)))]
