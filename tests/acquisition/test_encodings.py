@@ -38,7 +38,7 @@ def write_sample_table(folder, encoding):
     return folder / "a.csv"
 
 
-def write_brainvision(folder, encoding, codepage=""):
+def write_brainvision(folder, encoding, codepage="", name=NAME):
     common = "[Common Infos]\n" + (f"Codepage={codepage}\n" if codepage else "")
     (folder / "a.vhdr").write_text(
         f"Brain Vision Data Exchange Header File Version 1.0\n{common}DataFile=a.eeg\n"
@@ -49,7 +49,7 @@ def write_brainvision(folder, encoding, codepage=""):
     )
     (folder / "a.vmrk").write_text(
         f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}"
-        f"[Marker Infos]\nMk1=Comment,{NAME if encoding != 'cp1252' else 'Œuf'},101,1,0\n",
+        f"[Marker Infos]\nMk1=Comment,{name},101,1,0\n",
         encoding,
     )
     UV[:, 0].astype("<f4").tofile(folder / "a.eeg")
@@ -85,10 +85,11 @@ def test_another_encoding_is_refused_until_it_is_named(write, encoding, tmp_path
         ("cp1250", "ANSI", "cp1250", NAME),
         ("cp1250", "Windows-1250", "", NAME),
         ("utf-8", "UTF-8", "cp1251", NAME),
+        ("utf-8", "UTF-8", "", "目标 50%41"),
     ],
 )
 def test_brainvision_is_read_in_its_own_codepage(saved, codepage, named, name, tmp_path):
-    raw = api.read_raw(write_brainvision(tmp_path, saved, codepage), encoding=named)
+    raw = api.read_raw(write_brainvision(tmp_path, saved, codepage, name), encoding=named)
     assert list(raw.annotations.description) == [f"Comment/{name}"]
     np.testing.assert_allclose(raw.get_data()[0], 1e-6 * UV[:, 0], atol=1e-11)
 

@@ -1,5 +1,6 @@
 """What a data set lists, and what it leaves out: of other programs' files, and of runs."""
 
+import contextlib
 import json
 import shutil
 import sys
@@ -111,9 +112,9 @@ def test_a_file_of_a_run_under_another_name_counts_once_and_goes_with_its_person
 def test_a_folder_that_is_a_link_is_listed_and_a_circle_ends(tmp_path):
     save(tmp_path / "disk" / "sub-01_eeg.fif", 1)
     (tmp_path / "study").mkdir()
-    try:
+    with contextlib.suppress(OSError):
         (tmp_path / "study" / "sub-01").symlink_to(tmp_path / "disk")
-    except OSError:
+    if not (tmp_path / "study" / "sub-01").is_symlink():
         pytest.skip("this system allows no links")
     (tmp_path / "disk" / "back").symlink_to(tmp_path / "study")
     assert [file.subject for file in Dataset(tmp_path / "study").files] == ["01"]

@@ -1,9 +1,12 @@
 """Finding the three files of a BrainVision set, also after they were renamed."""
 
 import re
+import string
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
+from typing import Any
+from urllib.parse import quote, unquote
 
 from psybci.acquisition.files.base import NAME_THE_ENCODING, beside, named_event
 from psybci.data.events import Marker
@@ -13,6 +16,7 @@ from psybci.io.textfiles import read_bytes, read_text
 _PARTS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk",)}
 _CODEPAGE = r"(?mi)^Codepage *= *([\w-]*)"
 _MARKER_COPY = "markers.vmrk"
+_UNESCAPED = string.printable.replace("%", "")
 MAX_MB = 50
 
 
@@ -24,7 +28,8 @@ def header_for(path: Path) -> Path | None:
 def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]) -> Path:
     """Return a copy of the header in `scratch`, which names the files as they are now.
 
-    It and the copy of the marker file are UTF-8, so that MNE does not guess their encoding.
+    It is UTF-8, so that MNE does not guess its encoding. MNE opens the marker file in the system's
+    encoding too, so that copy is escaped to ASCII, which `restore_names` undoes.
     """
     text = _read_part(header, encoding)
     for key, suffixes in _PARTS.items():
@@ -47,11 +52,17 @@ def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str])
         if found and key == "MarkerFile":
             markers = _read_part(found, encoding)
             found = scratch / _MARKER_COPY
-            found.write_text(markers, encoding="utf-8")
+            found.write_text(quote(markers, safe=_UNESCAPED), encoding="ascii")
         text = text.replace(line[0], f"{key}={found.resolve()}" if found else "")
     copy = scratch / "header.vhdr"
     copy.write_text(text, encoding="utf-8")
     return copy
+
+
+def restore_names(raw: Any) -> None:
+    """Give the annotations of a `Raw` that was read from `copy_header` their names back."""
+    names = set(raw.annotations.description)
+    raw.annotations.rename({name: unquote(name) for name in names}, verbose="warning")
 
 
 def _read_part(path: Path, encoding: str) -> str:
@@ -72,7 +83,7 @@ def read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
     `scratch` is the folder that `copy_header` filled.
     """
     copy = scratch / _MARKER_COPY
-    text = copy.read_text(encoding="utf-8") if copy.exists() else ""
+    text = copy.read_text(encoding="ascii") if copy.exists() else ""
     dated = re.findall(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,([12]\d{19})", text)
     starts = [((int(n) - 1) / sfreq, datetime.strptime(d, "%Y%m%d%H%M%S%f")) for n, d in dated]
     return [

@@ -18,7 +18,7 @@ from psybci.acquisition.files.base import (
     embedded_encoding,
     named_event,
 )
-from psybci.acquisition.files.brainvision import copy_header, read_pauses
+from psybci.acquisition.files.brainvision import copy_header, read_pauses, restore_names
 from psybci.acquisition.files.edf import repair_edf
 from psybci.acquisition.files.embedded_info import KEY, carried_origin
 from psybci.acquisition.headers import Channel, Header
@@ -52,7 +52,10 @@ def read_through_mne(path: Path, how: ReadOptions) -> Contents:
         raw = _open(path, Path(scratch), encoding, warnings)
         check_size(path, 8 * len(raw.ch_names) * int(raw.n_times))
         data, sfreq = raw.get_data(verbose="warning"), float(raw.info["sfreq"])
-        cuts = read_pauses(Path(scratch), sfreq) if suffix == ".vhdr" else []
+        cuts = []
+        if suffix == ".vhdr":
+            restore_names(raw)
+            cuts = read_pauses(Path(scratch), sfreq)
     said = (" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning)
     warnings += [f"MNE: {text:.300}" for text in dict.fromkeys(said) if not _HARMLESS.search(text)]
     contents = contents_of_raw(raw, data, path, warnings)
