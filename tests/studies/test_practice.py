@@ -142,6 +142,21 @@ def test_the_simulator_over_lsl_is_practice_even_if_it_comes_late(tmp_path):
 
 
 @pytest.mark.live
+@pytest.mark.parametrize("kind", ["brainflow", "file"])
+def test_a_synthetic_board_and_a_simulated_export_are_practice(tmp_path, calibration_run, kind):
+    study, name = Study(tmp_path), "Synthetic"
+    if kind == "file":
+        name = api.import_recording(calibration_run.folder, tmp_path / "fif")["recording"]
+    api.participant("01", out=study.out, consent="given")
+    before = real_files(study.out)
+    with pytest.raises(Killed):
+        given = {"source": f"{kind}:{name}", "accept_flicker": True}
+        study.visit("01", progress=kill_at("Calibration run", 0), **given)
+    assert real_files(study.out) == before
+    assert (study.states(source="lsl")[0], study.states(source="sim")[0]) == ("to do", "begun")
+
+
+@pytest.mark.live
 def test_a_rehearsal_takes_no_real_eeg(tmp_path):
     study = Study(tmp_path)
     with Amplifier(("Cz", "Pz"), 100) as amplifier:

@@ -43,6 +43,11 @@ class Source:
             )
         return cls(kind, name)
 
+    @property
+    def is_generated(self) -> bool:
+        """Whether it is the simulator, or BrainFlow's synthetic board."""
+        return self.kind == "sim" or (self.kind == "brainflow" and "synthetic" in self.name.lower())
+
     def __str__(self) -> str:
         if self.like:
             return f"like:{self.like}"

@@ -13,15 +13,17 @@ LOOK_S = 1.0
 
 
 def gives_simulated_eeg(source: Source) -> bool:
-    """Return whether it is the simulator, a simulated run, or either one on LSL right now."""
+    """Return whether it is generated, a recording of that, or either one on LSL right now."""
     if source.kind == "lsl":
         headers = [Header.from_xml(stream.as_xml()) for stream in pylsl.resolve_streams(LOOK_S)]
         meant = [each for each in headers if carries_eeg(each) and source.name in ("", each.name)]
         return bool(meant) and all(each.source_id.startswith(SIMULATED_ID) for each in meant)
-    if source.kind == "file" and Path(source.name).is_dir():
-        # A source's own process should not pay for this import.
-        from psybci.runs.manifest import FILE, read_manifest
+    if source.kind == "file":
+        # A source's own process should not pay for these imports.
+        from psybci.runs.identity import identify_file
+        from psybci.runs.listing import find_run
+        from psybci.runs.manifest import read_manifest
 
-        folder = Path(source.name)
-        return (folder / FILE).exists() and read_manifest(folder).simulated
-    return source.kind == "sim"
+        run = find_run(Path(source.name))
+        return (read_manifest(run) if run else identify_file(Path(source.name))).simulated
+    return source.is_generated

@@ -97,8 +97,7 @@ class SourceProcess:
 
 def restrict_lsl_to_localhost(source: Source) -> None:
     """Simulated or replayed EEG must not turn up as an amplifier in another room."""
-    made_up = source.kind in ("sim", "file") or "synthetic" in source.name.lower()
-    if made_up and source.kind != "lsl" and "LSLAPICFG" not in os.environ:
+    if (source.is_generated or source.kind == "file") and "LSLAPICFG" not in os.environ:
         lsl.use_local_lsl()
 
 
