@@ -8,6 +8,7 @@ import json
 import re
 import shutil
 import threading
+import time
 from collections import defaultdict
 from itertools import groupby
 from pathlib import Path
@@ -17,6 +18,7 @@ import pylsl
 import pytest
 import typer
 from matplotlib.figure import Figure
+from small_study import Study, two_conditions
 from support import QUICK, bids_errors, events, plan_for, psybci, psybci_json, read_tsv, sets
 
 from psybci import api
@@ -42,7 +44,7 @@ participants = 2
 pacing = {{ instructions_s = 0.1, countdown_s = 0 }}
 screen.refresh_hz = 30
 simulator.sfreq = 100
-timing = {{ cue_s = 0.2, settle_s = 0.1, feedback_s = 0.1 }}
+timing = {{ cue_s = 0.2, settle_s = 0.1, feedback_s = 8 }}
 calibration = {{ text = "abcde", repetitions = 6 }}
 online.intent = "{text}"
 [conditions.writing]
@@ -50,8 +52,6 @@ protocol = "p300-talk"
 """
 # These are given no participant's run, and make none in which anyone writes freely.
 WITHOUT_RUNS = {"demo", "protocols", "designs", "setup", "doctor", "check", "timing"}
-# These take only the EEG from a run: to play it, to tell people apart, or to simulate others.
-ONLY_EEG = {"stream", "identify", "power"}
 
 
 def readings(text):
@@ -204,7 +204,19 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
         command("pool", out, "-o", elsewhere / "lab.json"),
         command("inspect", calibration),
         command("plan", design, "--out", out),
+        command("identify", out),
     ]
+    pair = Study(elsewhere, conditions=two_conditions()).design
+    pilot = ("--pilot", out, "--rehearsals", 4, "--jobs", 1, "-o", elsewhere / "power")
+    with mock.patch.object(Figure, "savefig", leave_empty_file):
+        shared.append(command("power", pair, *pilot))
+    # It streams until the listener has had samples.
+    with eavesdropping() as heard, mock.patch("psybci.cli.stream._sleep") as sleep:
+        sleep.side_effect = lambda seconds: time.sleep(seconds) or any(list(heard.values()))
+        assert psybci("stream", "--source", f"file:{free}").returncode == 0
+    ran.add("stream")
+    (samples,) = filter(None, heard.values())
+    assert not any(isinstance(value, str) for row in samples for value in row)
     command("exclude", live["run"], "--reason", "A trial.")
     command("repeat", max(out.glob("sub-02/*_online")), "--reason", "Again.")
     command("replace", design, "02", "--by", "03", "--reason", "Moved.", "--out", out)
@@ -218,7 +230,7 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
     assert {path for path in found if not path.is_relative_to(out / "sub-01")} == set()
     assert {"text.txt", "events.tsv", "manifest.json"} <= {path.name for path in found}
     assert any(path.suffix == ".html" for path in found)
-    assert set(typer.main.get_command(app).commands) == ran | WITHOUT_RUNS | ONLY_EEG
+    assert set(typer.main.get_command(app).commands) == ran | WITHOUT_RUNS
 
 
 @pytest.mark.slow
