@@ -377,6 +377,9 @@ def test_erasing_names_every_part_of_a_recording_and_the_paper(tmp_path):
     api.participant("02", out=tmp_path, consent="withdrawn")
     named = {Path(each).name for each in api.erase("02", out=tmp_path)["copies"]}
     assert named == {"paper", "sub-02_eeg.vhdr", "sub-02_eeg.vmrk", "sub-02_eeg.eeg"}
+    (tmp_path / "paper" / "thesis.docx").touch()
+    named = {Path(each).name for each in api.erase("02", out=tmp_path)["copies"]}
+    assert "paper.html" in named and "paper" not in named
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ from psybci.runs.tracing import Trace, list_studies
 _USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "report.html")
 # A recording of these formats is several files with one name.
 _PARTS = (".eeg", ".vmrk", ".dat", ".fdt")
+_PAPER = {"paper.html", "figures", "tables", "methods.md", "main_figure.py"}
 _MODEL_BEGINS = b'"psybci-model"'
 
 
@@ -40,7 +41,7 @@ def find_copies(trace: Trace) -> list[Path]:
     found += [path for path in usual if path.exists() and path not in written]
     # Among other programs' files psybci keeps no register, and so no list either.
     papers = () if person.run_ids else root.glob("*/paper.html")
-    found += [page.parent for page in papers if page not in written]
+    found += [page for page in papers if page not in written]
     inside = list_paths([root], with_hidden=True)
     found += _find_by_name(trace, inside)
     found += (file for file in inside.eeg_files if trace.has_eeg(identify_file(file).origin))
@@ -59,15 +60,15 @@ def find_copies(trace: Trace) -> list[Path]:
     found += _find_by_content(trace, Listing(json_files=loose))
 
     # A folder stands for all that is in it.
-    found += [path.parent for path in found if _stands_for_its_folder(path, root)]
+    found += [path.parent for path in found if _is_paper_by_itself(path)]
     named = {*found, *(folder.resolve() for folder in person.folders), *person.folders}
     own = named.difference(found) | {*person.folders}
     return [p for p in dict.fromkeys(found) if p not in own and named.isdisjoint(p.parents)]
 
 
-def _stands_for_its_folder(path: Path, root: Path) -> bool:
-    """Tell whether it is a paper's page, beside which psybci has written dozens of files."""
-    return path.name == "paper.html" and not root.is_relative_to(path.parent)
+def _is_paper_by_itself(path: Path) -> bool:
+    """Tell whether it is a paper's page, in a folder that holds nothing of the user's."""
+    return path.name == "paper.html" and _PAPER.issuperset(list_if_open(path.parent))
 
 
 def read_model_origins(path: Path) -> list[Provenance] | None:
