@@ -382,6 +382,15 @@ def test_erasing_names_every_part_of_a_recording_and_the_paper(tmp_path):
     assert "paper.html" in named and "paper" not in named
 
 
+def test_what_is_left_out_is_told_without_the_users_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path / "ann")
+    for name in ("sub-01_eeg.fif", "sub-01_run-2_eeg.fif"):
+        save(tmp_path / "ann" / "study" / name, 1)
+    assert Dataset(tmp_path / "ann" / "study").left_out.list_warnings() == [
+        "Left out: ~/study/sub-01_run-2_eeg.fif: It holds the same EEG as ~/study/sub-01_eeg.fif."
+    ]
+
+
 @pytest.mark.slow
 def test_erasing_names_what_was_made_from_an_export(study, tmp_path):
     bids, lab = tmp_path / "far" / "bids", tmp_path / "further" / "on" / "lab.json"

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from psybci.errors import PsybciError
 from psybci.register.ids import IdKey, id_key
+from psybci.register.owners import name_study
 
 Reason = Literal["withdrawn", "blind", "practice", "excluded", "copy", "unusable"]
 _CAUSES = {
@@ -89,8 +90,8 @@ class LeftOut:
 
 
 def shorten_path(path: Path) -> str:
-    """Return a name with its nearest folders, which tell a copy from its original."""
-    return Path(*path.parts[1:][-3:]).as_posix()
+    """Return a name with its nearest folders, which tell a copy, but not the user's name."""
+    return Path(*Path(name_study(path)).parts[-3:]).as_posix()
 
 
 def _count(people: set[IdKey]) -> str:
