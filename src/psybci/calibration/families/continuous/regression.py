@@ -44,7 +44,7 @@ class RegressionDiagnostics(Diagnostics):
         found = f"r = {self.r:.2f} on held-out time"
         if not self.above_chance:
             return (
-                f"This model is no better than chance ({found}). Do not rely on it. "
+                f"This model is not shown to beat chance ({found}). Do not rely on it. "
                 + self.what_to_check("the behaviour was recorded")
             )
         return f"The model {'works' if self.r >= USABLE_R else 'is weak'} ({found})."
