@@ -9,9 +9,9 @@ import numpy as np
 from psybci.data.events import REST
 from psybci.data.recording import Floats
 from psybci.paper.eeg import Responses
-from psybci.paper.figures import COLORS, PAGE, Figures, grid, legend, mean_line
 from psybci.paper.responses import SPECTRUM_HZ, TFR_HZ
 from psybci.studies.statistics import Rows
+from psybci.viz.journal import COLORS, PAGE, Figures, grid, legend, mean_line
 from psybci.viz.scalp_maps import scalp_maps
 
 MAX_MAPS = 18

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psybci.paper.figures import COLORS, Figures, grid, legend, mean_line
 from psybci.paper.statistics import by_cell, mean_interval
 from psybci.studies.comparisons import Value
 from psybci.studies.figures import LABELS
 from psybci.studies.statistics import Rows
+from psybci.viz.journal import COLORS, Figures, grid, legend, mean_line
 
 MAX_SYMBOLS = 48
 

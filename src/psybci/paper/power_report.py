@@ -8,9 +8,9 @@ import pandas as pd
 
 from psybci.analysis.scoring import write_rows
 from psybci.config.settings_files import in_words
-from psybci.paper.figures import grid, legend, style
 from psybci.paper.methods import STATISTICS
 from psybci.studies.design import Design
+from psybci.viz.journal import grid, legend, style
 
 
 def people_needed(curve: Sequence[Mapping[str, Any]], key: str = "power") -> int | None:

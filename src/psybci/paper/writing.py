@@ -16,7 +16,6 @@ from psybci.analysis.scoring import text_notices, write_rows
 from psybci.errors import PsybciError, choices, log_warnings
 from psybci.paper import eeg, performance_figures, statistics
 from psybci.paper.eeg_figures import draw_eeg
-from psybci.paper.figures import Figures, style
 from psybci.paper.gathering import Gathered, Reader
 from psybci.paper.methods import methods_of
 from psybci.paper.script import script_of
@@ -30,6 +29,7 @@ from psybci.studies.figures import LABELS
 from psybci.studies.report import register_events
 from psybci.studies.statistics import Rows
 from psybci.studies.table import online_rows
+from psybci.viz.journal import Figures, style
 
 
 def write_paper(
