@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from psybci.analysis.report.replication import compare_with_paper
+from psybci.analysis.report.replication import compare_with_paper, find_built_in
 from psybci.paradigms.protocol_files import built_in_names, protocol_text
 from psybci.runs.protocol import StoredProtocol, load_protocol
 
@@ -48,3 +48,48 @@ def test_like_is_compared_with_like():
     assert table("sellers2006", figures=figures)["accuracy heard"][1].startswith("not run")
     heard = table("sellers2006", "sound=true", "look=none", figures=figures)
     assert heard["accuracy heard"][1] == "100.0%"
+
+
+def save_copy(folder, name, *edits):
+    text = protocol_text(name).replace(f'name = "{name}"', 'name = "mine"', 1)
+    for old, new in edits:
+        assert old in text
+        text = text.replace(old, new, 1)
+    (folder / "mine.toml").write_text(text, encoding="utf-8")
+    return str(folder / "mine.toml")
+
+
+def find_name(protocol, **stored):
+    found = find_built_in(
+        StoredProtocol(**load_protocol(protocol).model_dump(mode="json") | stored)
+    )
+    return found and found.name
+
+
+def test_a_copy_under_a_new_name_lists_its_changes_and_nothing_else(tmp_path):
+    edits = ("flash_s = 0.100", "flash_s = 0.2"), ("Today's usual", "My")
+    assert table(save_copy(tmp_path, "p300-rowcol", *edits), "break_s=20") == {
+        "timing.flash_s": ("not known", "0.2", "changed from psybci's 0.1"),
+        "pacing.break_s": ("not known", "20", "changed from psybci's 15"),
+    }
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_a_copy_is_traced_by_its_summary_or_by_its_citation(name):
+    assert find_name(name, name="mine", citation="Our lab") == name
+    by_citation = None if load_protocol(name).citation == "Our own" else name
+    assert find_name(name, name="mine", summary="Mine") == by_citation
+
+
+def test_an_unrelated_protocol_has_no_built_in_one():
+    assert find_name("p300-rowcol", summary="Mine", citation="") is None
+    assert find_name("p300-rowcol", name="mine", paradigm="keypad") is None
+
+
+def test_a_copy_withholds_what_was_to_be_written_freely(tmp_path):
+    edits = ('mode = "copy"', 'mode = "free"'), ("HELLO WORLD", "SECRET")
+    ran = load_protocol(save_copy(tmp_path, "p300-rowcol", *edits)).model_dump(mode="json")
+    manifests = [SimpleNamespace(protocol=StoredProtocol(**ran), durations={}, overrides=())]
+    shown, withheld = (compare_with_paper(manifests, {}, {}, hide) for hide in (False, True))
+    assert "SECRET" in str(shown) and shown.copied_from == "p300-rowcol"
+    assert [row.name for row in withheld.parameters] == ["online.mode"]

@@ -1,5 +1,6 @@
 """A run beside the paper that its protocol comes from."""
 
+import functools
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -7,13 +8,14 @@ from typing import Any, NamedTuple
 
 from psybci.analysis.privacy import is_public_setting
 from psybci.config.sections import is_of_the_design
-from psybci.config.settings_files import dotted, in_words
+from psybci.config.settings_files import dotted, in_words, parse_table
 from psybci.paradigms.framework.paper import Comparison
-from psybci.paradigms.protocol_files import built_in_names
+from psybci.paradigms.protocol_files import built_in_names, protocol_text
 from psybci.runs.manifest import Manifest
 from psybci.runs.protocol import StoredProtocol, load_protocol
 
 _LONGEST = 70
+_COMMON_CITATIONS = ("", "Our own")
 
 
 class Row(NamedTuple):
@@ -26,11 +28,15 @@ class Row(NamedTuple):
 
 
 class Replication(NamedTuple):
-    """A run's results and settings beside its paper's."""
+    """A run's results and settings beside its paper's.
+
+    `copied_from` names the built-in protocol, if the run's is a copy of it under another name.
+    """
 
     results: list[Row]
     parameters: list[Row]
     second_hand: bool
+    copied_from: str
 
 
 def compare_with_paper(
@@ -40,9 +46,11 @@ def compare_with_paper(
     withhold: bool = False,
 ) -> Replication:
     """`figures` has the `online` score and the `calibration`'s. `decoder` is the model's own."""
-    ran, built_in = manifests[-1].protocol, _built_in(manifests[-1].protocol)
+    ran, built_in = manifests[-1].protocol, find_built_in(manifests[-1].protocol)
+    source = ran
     # A run of psybci 0.1 did not say which values are the paper's.
-    source = ran if ran.paper or ran.compare else built_in or ran
+    if built_in and built_in.citation == ran.citation and not (ran.paper or ran.compare):
+        source = built_in
     values = dotted(ran.model_dump(mode="json")) | {f"decoder.{k}": v for k, v in decoder.items()}
     results = [
         _result(name, published, source.compare.get(name, Comparison()), values, figures, source)
@@ -59,16 +67,41 @@ def compare_with_paper(
         values = {key: value for key, value in values.items() if is_public_setting(key, value)}
     parameters = _parameters(source, values, usual, durations, overridden)
     starred = any(row.paper.endswith(" *") for row in (*results, *parameters))
-    return Replication(results, parameters, starred)
+    copied_from = built_in.name if built_in and built_in.name != ran.name else ""
+    return Replication(results, parameters, starred, copied_from)
 
 
-def _built_in(ran: StoredProtocol) -> StoredProtocol | None:
-    if (
-        ran.name not in built_in_names()
-        or (own := load_protocol(ran.name)).citation != ran.citation
-    ):
-        return None
-    return StoredProtocol(**own.model_dump(mode="json"))
+def find_built_in(ran: StoredProtocol) -> StoredProtocol | None:
+    """Find the built-in protocol that a run's protocol is, or was copied from.
+
+    A copy may have any name. It is known by its paradigm, together with the summary or the
+    citation that it has kept word for word. None if no built-in protocol has those.
+    """
+    found = []
+    for name, (paradigm, summary, citation) in _describe_built_ins().items():
+        # Anyone might write "Our own", so that counts only under the built-in name.
+        cited = citation == ran.citation and (citation not in _COMMON_CITATIONS or name == ran.name)
+        if paradigm == ran.paradigm and (cited or summary == ran.summary):
+            found.append(StoredProtocol(**load_protocol(name).model_dump(mode="json")))
+    values = dotted(ran.model_dump(mode="json"))
+
+    def measure_distance(own: StoredProtocol) -> tuple[bool, bool, int]:
+        usual = dotted(own.model_dump(mode="json"))
+        n_changed = sum(usual.get(key) != value for key, value in values.items())
+        return own.summary != ran.summary, own.name != ran.name, n_changed
+
+    # One paper may be the source of several protocols.
+    return min(found, key=measure_distance, default=None)
+
+
+@functools.cache
+def _describe_built_ins() -> dict[str, tuple[str, str, str]]:
+    """Return each built-in protocol's paradigm, summary and citation, without importing it."""
+    tables = {name: parse_table(protocol_text(name), name) for name in built_in_names()}
+    return {
+        name: (table["paradigm"], table["summary"], table["citation"])
+        for name, table in tables.items()
+    }
 
 
 def _parameters(
