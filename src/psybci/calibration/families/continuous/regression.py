@@ -1,23 +1,21 @@
 """The family that predicts recorded behaviour, such as a force or a joystick's position."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.streams.behaviour import pointer_axes
 from psybci.calibration.base.model import Diagnostics
 from psybci.calibration.epochs.folds import SHARED_TRAINING, split_time
-from psybci.calibration.epochs.trials import Trials, class_index
+from psybci.calibration.epochs.trials import Trials
 from psybci.calibration.families.continuous.base import (
     ContinuousFamily,
     ContinuousModel,
     spread_times,
 )
+from psybci.calibration.families.continuous.behaviour import add_behaviour, find_usual_names
 from psybci.calibration.families.continuous.settings import RegressionSettings
-from psybci.data.events import Marker
-from psybci.data.recording import Floats, Recording, Series, state_series
+from psybci.data.recording import Floats, Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.continuous import INNER_FOLDS, BandRidge, Kalman, SpectralPca
 from psybci.decoding.significance import ALPHA, correlations, shifted_p
@@ -64,7 +62,7 @@ class RegressionModel(ContinuousModel):
 
     def as_events(self, recording: Recording) -> Recording:
         step_s = RegressionSettings.model_validate(self.settings).step_s
-        return _with_values(
+        return add_behaviour(
             recording, self.classes, spread_times([recording], self.epoching.window, step_s)[0]
         )
 
@@ -89,10 +87,10 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
         classes: Sequence[str],
         progress: Progress,
     ) -> RegressionModel:
-        names = tuple(classes or settings.behaviour or _usual_names(recordings[0]))
+        names = tuple(classes or settings.behaviour or find_usual_names(recordings[0]))
         times = spread_times(recordings, settings.window, settings.step_s)
         events = [
-            _with_values(each, names, own) for each, own in zip(recordings, times, strict=True)
+            add_behaviour(each, names, own) for each, own in zip(recordings, times, strict=True)
         ]
         found = self.prepared(events, settings, names[0], progress)
         epochs, values = found.trials.epochs, _values(found.trials)
@@ -164,43 +162,6 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
             f"moment. It was assessed in {found.n_folds} folds of unbroken time, against every "
             f"circular shift of its predictions.{model.estimator_in_words()}"
         )
-
-
-def _behaviour(recording: Recording) -> dict[str, Series]:
-    return {
-        **recording.read_behaviour(),
-        **pointer_axes(recording.markers),
-        **state_series(recording.markers),
-    }
-
-
-def _usual_names(recording: Recording) -> list[str]:
-    marked = pointer_axes(recording.markers) or state_series(recording.markers)
-    known = list(marked or recording.read_behaviour())
-    if known != ["x", "y"] and len(known) != 1:
-        raise PsybciError(
-            f"Name what to predict with --classes. Beside its EEG, {recording.name} has: "
-            f"{', '.join(known[:20]) or 'nothing'}."
-        )
-    return known
-
-
-def _with_values(recording: Recording, names: Sequence[str], times: Floats) -> Recording:
-    """With an event at each of the times at which all of that behaviour is known."""
-    series = _behaviour(recording)
-    known = list(series)
-    if missing := [name for name in names if class_index(name, known) < 0]:
-        raise PsybciError(
-            f"{recording.name} has no behaviour named {missing[0]!r}. Beside its EEG it has: "
-            f"{', '.join(known[:20]) or 'nothing'}."
-        )
-    values = np.column_stack([series[known[class_index(name, known)]].at(times) for name in names])
-    markers = (
-        Marker("event", time, {"trial_type": names[0], "values": row})
-        for time, row in zip(times.tolist(), values.tolist(), strict=True)
-        if np.isfinite(row).all()
-    )
-    return replace(recording, markers=tuple(markers))
 
 
 def _values(trials: Trials) -> Floats:
