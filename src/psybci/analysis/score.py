@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, SerializeAsAny
 from scipy.special import betaincinv
 
 from psybci.analysis.answers import Answers, answer_rows
 from psybci.analysis.chance import Chance, Pairs
+from psybci.analysis.wording import format_count
 from psybci.data.events import STIMULI
 from psybci.decoding import rates
 from psybci.decoding.significance import ALPHA, p_in_words
@@ -80,9 +81,15 @@ class Score(BaseModel):
         Wolpaw's information transfer rate, pauses included.
     duration_s : float
         From the first cue to the last feedback.
+    n_timeouts : int
+        The trials that selected nothing. A task whose trials can time out sets it.
+    timeouts_are_misses : bool, default False
+        Whether those trials count among `n_selections`, as wrong ones.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    timeouts_are_misses: ClassVar[bool] = False
 
     n_choices: int
     n_selections: int
@@ -105,6 +112,7 @@ class Score(BaseModel):
     chance_measured: bool = False
     corrected_itr_bits_per_min: float | None = None
     corrected_itr_bits_per_min_no_pauses: float | None = None
+    n_timeouts: int = 0
     answers: dict[str, Answers] = {}
     tally: dict[str, float] = {}
     simulated: bool = False
@@ -197,56 +205,111 @@ class Score(BaseModel):
             return f"{lead}: {self.headline()}.{unmeasured}"
         if self.n_selections:
             return (
-                f"{self.n_selections} selections were made. What was wanted is not "
-                "known, so there is no accuracy."
+                f"The run made {self._describe_trials()}. What was wanted is not known, so there "
+                "is no accuracy."
             )
+        if self.n_timeouts:
+            return f"Nothing was selected: {format_count(self.n_timeouts, 'trial')} timed out."
         return "Nothing was selected."
 
     def headline(self) -> str:
         return (
-            f"{self.accuracy:.0%} right over {self.n_selections} selections, where chance is "
+            f"{self.accuracy:.0%} right over {self._describe_trials()}, where chance is "
             f"{self.chance:.0%}, at {self.itr_bits_per_min:.1f} bit/min with pauses"
         )
 
+    def _describe_trials(self) -> str:
+        """Return the count of selections, with the timeouts that it would hide alone."""
+        selections = format_count(self.n_selections, "selection")
+        if not self.n_timeouts:
+            return selections
+        if self.timeouts_are_misses:
+            return (
+                f"{format_count(self.n_selections, 'trial')}, of which {self.n_timeouts} timed out"
+            )
+        return f"{selections}, besides {format_count(self.n_timeouts, 'trial')} that timed out"
+
     def methods(self) -> str:
+        timeouts = ""
+        if self.n_timeouts:
+            counted = "counted as wrong" if self.timeouts_are_misses else "counted only in the time"
+            timeouts = f"Of {self._count_trials()}, {self.n_timeouts} timed out, and {counted}. "
         if not self.accuracy_ci95:
-            return ""
+            return timeouts.strip()
         low, high = self.accuracy_ci95
+        made = format_count(self.n_selections, "trial" if self.timeouts_are_misses else "selection")
         return (
-            f"Online, {self.n_selections} selections from {self.n_choices} choices took "
+            f"Online, {made} from {self.n_choices} choices took "
             f"{self.duration_s:.0f} s, with an accuracy of "
             f"{self.accuracy:.1%} (95% Clopper-Pearson "
             f"interval {low:.0%} to {high:.0%}; chance "
-            f"{self.chance:.1%}). The information transfer "
+            f"{self.chance:.1%}). {timeouts}The information transfer "
             f"rate (Wolpaw's formula) was {self.itr_bits_per_min:.1f} bit/min with pauses and "
             f"{self.itr_bits_per_min_no_pauses:.1f} without. {self.itr_caveat}"
         )
 
-    def rows(self) -> dict[str, str]:
-        """Each figure in words, by its label."""
+    def _count_trials(self) -> str:
+        others = 0 if self.timeouts_are_misses else self.n_timeouts
+        return format_count(self.n_selections + others, "trial")
+
+    @property
+    def can_time_out(self) -> bool:
+        """Whether its task counts timeouts, and it had any trials."""
+        return "n_timeouts" in self.model_fields_set and bool(self.n_selections or self.n_timeouts)
+
+    def summary_rows(self) -> dict[str, str]:
+        """The rows for the terminal and the console: all but the further rates."""
+        further = self.further_rows()
+        return {label: text for label, text in self.rows().items() if further.get(label) != text}
+
+    def leading_rows(self) -> dict[str, str]:
+        """The figures that come first: accuracy, timeouts and the ITR."""
         rows = {}
-        if self.n_selections:
-            rows["Selections"] = (
-                f"{self.n_selections}, from {self.n_choices} choices, in {self.duration_s:.1f} s"
-            )
-            rows["Accuracy"] = "unknown: only the participant knows what was wanted"
         if self.accuracy_ci95:
             low, high = self.accuracy_ci95
             rows["Accuracy"] = (
                 f"{self.accuracy:.1%} (95% interval {low:.0%} to "
                 f"{high:.0%}; chance {self.chance:.1%})"
             )
-        if self.p_value is not None:
-            rows["Against chance"] = p_in_words(self.p_value)
-        rows |= self.rate_row("itr_bits_per_min", "ITR (Wolpaw)", "bit/min")
+        elif self.n_selections:
+            rows["Accuracy"] = "unknown: only the participant knows what was wanted"
+        if self.can_time_out:
+            rows["Timeouts"] = f"{self.n_timeouts} of {self._count_trials()}"
+            if self.n_timeouts and self.accuracy is not None:
+                counted = "counted as wrong" if self.timeouts_are_misses else "not in the accuracy"
+                rows["Timeouts"] += f", {counted}"
+        rows |= self.row(
+            "itr_bits_per_min", "ITR (Wolpaw)", "{itr_bits_per_min:.2f} bit/min with pauses"
+        )
         if self.itr_caveat and self.itr_bits_per_min is not None:
             rows[""] = self.itr_caveat
-        rows |= self.rate_row("corrected_itr_bits_per_min", "ITR above chance", "bit/min")
+        return rows
+
+    def further_rows(self) -> dict[str, str]:
+        """The rates that only the report shows, after all else."""
+        return (
+            self.row(
+                "itr_bits_per_min_no_pauses",
+                "ITR without pauses",
+                "{itr_bits_per_min_no_pauses:.2f} bit/min",
+            )
+            | self.rate_row("corrected_itr_bits_per_min", "ITR above chance", "bit/min")
+            | self.row("kappa", "Kappa", "{kappa:.2f}")
+        )
+
+    def rows(self) -> dict[str, str]:
+        """Each figure in words, by its label."""
+        rows = self.leading_rows()
+        if self.n_selections:
+            rows["Selections"] = (
+                f"{self.n_selections}, from {self.n_choices} choices, in {self.duration_s:.1f} s"
+            )
+        if self.p_value is not None:
+            rows["Against chance"] = p_in_words(self.p_value)
         rows |= (
             self.extra_rows()
             | {name: f"{count:g}" for name, count in self.tally.items()}
             | answer_rows(self.answers)
-            | self.row("kappa", "Kappa", "{kappa:.2f}")
         )
         if self.confusion is not None:
             rows["Errors"] = _errors(self.confusion)
@@ -255,7 +318,9 @@ class Score(BaseModel):
         )
         if not self.fit_for_timing:
             rows["Frames"] += " (no vsync: unfit for timing claims)"
-        return rows
+        return rows | {
+            label: text for label, text in self.further_rows().items() if label not in rows
+        }
 
     def extra_rows(self) -> dict[str, str]:
         """A subclass's own figures in words, by label."""

@@ -64,6 +64,12 @@ class Task(TaskSpec):
         """The feedback that counts as a selection."""
         return [marker for marker in run.named("feedback") if marker.data["symbol"] is not None]
 
+    def count_timeouts(self, runs: Sequence[Run]) -> int:
+        """Count the trials that selected nothing, for a score's `n_timeouts`."""
+        return sum(
+            marker.data["symbol"] is None for run in runs for marker in run.named("feedback")
+        )
+
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
         if score.confusion:
             yield accuracy_over_time([(run, self.selections(run)) for run in runs], score)

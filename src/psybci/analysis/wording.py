@@ -1,6 +1,11 @@
-"""Formatting labelled rows for a terminal."""
+"""Formatting counts, and labelled rows for a terminal."""
 
 from collections.abc import Mapping
+
+
+def format_count(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 trial" or "2 trials"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def aligned(rows: Mapping[str, str]) -> list[str]:

@@ -23,8 +23,8 @@ def verdict_of(runs: Sequence[Run], result: Model | Score) -> dict[str, Any]:
         if isinstance(result, Score):
             text = result.verdict()
             good = result.beats_chance
-            rows = result.rows()
-            found = result.to_json()
+            rows = result.summary_rows()
+            found = result.to_json() | ({} if result.can_time_out else {"n_timeouts": None})
             charts = islice(task_of(runs[0]).charts(runs, result), 1)
         else:
             text, good = result.diagnostics.verdict(), result.diagnostics.is_good
@@ -46,9 +46,11 @@ def _figures(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     shown = {
         "auc": ("AUC", ".2f"),
         "accuracy": ("right", ".0%"),
-        "chance": ("by chance", ".0%"),
+        "n_timeouts": ("timed out", "d"),
         "itr_bits_per_min": ("bit/min", ".1f"),
-        "n_selections": ("selections", "d"),
+        "correct_chars_per_min": ("correct characters a minute", ".1f"),
+        "chance": ("by chance", ".0%"),
+        "n_selections": ("selection" if found.get("n_selections") == 1 else "selections", "d"),
         "n_trials": ("trials", "d"),
         "n_artefacts": ("with artefacts", "d"),
     }

@@ -84,6 +84,7 @@ class Status(BaseModel):
     trials: int = 0
     scored: int = 0
     hits: int = 0
+    timeouts: int = 0
     evidence: list[tuple[str, float]] = []
     screen: dict[str, Any] | None = None
     form: Item | None = None

@@ -5,17 +5,22 @@ from typing import Any
 
 from psybci.data.events import Control, Marker, Posterior
 from psybci.paradigms.framework.base import Tick
+from psybci.paradigms.framework.task import KIND_KEY
 
 N_LEADING = 6
 N_CHARACTERS = 70
+# In other tasks, feedback without a symbol is a trial that was not judged.
+TASKS_WITH_TIMEOUTS = ("typing", "menu", "steering", "route")
 
 
 class Tally:
-    """The trials, hits and typed line of a run so far. `past` are the markers that it resumes."""
+    """The trials, hits, timeouts and typed line of a run so far. It resumes the markers `past`."""
 
     def __init__(self, past: Iterable[Marker] = ()) -> None:
-        self._values: dict[str, Any] = {"trials": 0, "scored": 0, "hits": 0, "typed": ""}
+        self._values: dict[str, Any] = dict.fromkeys(("trials", "scored", "hits", "timeouts"), 0)
+        self._values["typed"] = ""
         self._outputs: tuple[str, ...] = ()
+        self._can_time_out = False
         for marker in past:
             self.add(marker)
 
@@ -26,9 +31,12 @@ class Tally:
                 data.get("text") or "",
                 tuple(dict[str, Any](data).get("outputs", ())),
             )
+            self._can_time_out = dict(data).get(KIND_KEY) in TASKS_WITH_TIMEOUTS
         elif name == "cue":
             values["target"] = str(data.get("target") or data.get("condition") or "")
         values["trials"] += name in ("trial_end", "station")
+        if self._can_time_out and name == "feedback":
+            values["timeouts"] += data["symbol"] is None
         if (hit := _is_hit(marker)) is not None:
             values["scored"], values["hits"] = values["scored"] + 1, values["hits"] + hit
         if name in ("feedback", "undo", "station"):

@@ -118,7 +118,8 @@ class RouteTask(Task):
 
     def score(self, runs: Sequence[Run]) -> Score:
         pairs = [(m.data["target"], m.data["symbol"]) for run in runs for m in self.selections(run)]
-        return Score.of(len(self.choices), pairs, Spans.of(runs))
+        score = Score.of(len(self.choices), pairs, Spans.of(runs))
+        return score.changed(n_timeouts=self.count_timeouts(runs))
 
 
 class Route(Keypad):

@@ -34,6 +34,8 @@ def test_a_cursors_times_and_rates():
         *trial(3, "low", "low", [-2]),
     ).score()
     assert (score.n_correct, score.n_timeouts, score.hit_rate) == (3, 1, 0.75)
+    assert "75% right over 4 trials, of which 1 timed out" in score.verdict()
+    assert "Of 4 trials, 1 timed out, and counted as wrong" in score.methods()
     assert (score.duration_s, score.duration_s_no_pauses) == (33, 2 + 4 + 4 + 1)
     assert score.movement_time_s == 2 and score.hits_per_min == pytest.approx(3 * 60 / 33)
     assert score.bits_per_selection == pytest.approx(0.18872, abs=1e-5)

@@ -42,15 +42,27 @@ class CharacterScore(Score):
             **spans.rate("correct_chars_per_min", 60 * n_right if known else None),
         )
 
-    def rows(self) -> dict[str, str]:
+    def leading_rows(self) -> dict[str, str]:
+        """The usual ones, the correct characters a minute, and then the text."""
+        rows = super().leading_rows() | self.row(
+            "correct_chars_per_min",
+            "Correct characters",
+            "{correct_chars_per_min:.2f} a minute with pauses",
+        )
         typed = {"Typed": self.typed} if self.typed else {}
-        return self.row("text", "Text", "{text}") | typed | super().rows()
+        return rows | self.row("text", "Text", "{text}") | typed
 
-    def extra_rows(self) -> dict[str, str]:
+    def further_rows(self) -> dict[str, str]:
+        rows = super().further_rows()
         if self.typed is None:
-            return {}
+            return rows
         return (
-            self.rate_row("practical_bits_per_min", "Practical bit rate", "bit/min")
+            rows
+            | self.row(
+                "correct_chars_per_min_no_pauses",
+                "Characters without pauses",
+                "{correct_chars_per_min_no_pauses:.2f} correct ones a minute",
+            )
+            | self.rate_row("practical_bits_per_min", "Practical bit rate", "bit/min")
             | self.rate_row("error_free_bits_per_s", "Error-free rate", "bit/s")
-            | self.rate_row("correct_chars_per_min", "Correct characters", "a minute")
         )

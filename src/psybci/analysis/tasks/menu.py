@@ -30,7 +30,6 @@ class MenuScore(Score):
     n_right_actions: int | None = None
     action_accuracy: float | None = None
     actions_per_min: float | None = None
-    n_timeouts: int = 0
 
     def extra_rows(self) -> dict[str, str]:
         lists = {
@@ -71,7 +70,7 @@ class MenuTask(MenuSpec, Task):
             n_right_actions=n_right,
             action_accuracy=n_right / len(actions) if n_right is not None and actions else None,
             actions_per_min=60 * len(actions) / spans.whole if spans.whole else None,
-            n_timeouts=sum(len(run.named("feedback")) for run in runs) - len(made),
+            n_timeouts=self.count_timeouts(runs),
         )
 
     def compare(self, run: Run, decoded: DecodedOutputs) -> ReplayComparison:

@@ -34,9 +34,10 @@ N_POINTS = 11
 class SteeringScore(CharacterScore):
     """The score of steering a cursor or a bar."""
 
+    timeouts_are_misses = True
+
     hit_rate: float | None = None
     hits_per_min: float | None = None
-    n_timeouts: int = 0
     accuracy_without_timeouts: float | None = None
     movement_time_s: float | None = None
     mean_movement_time_s: float | None = None
@@ -66,9 +67,10 @@ class SteeringScore(CharacterScore):
             "take {novel_time_ratio:.0%} of the time of the others",
         )
         if self.n_timeouts:
-            rows["Timeouts"] = f"{self.n_timeouts} trials selected nothing"
             rows |= self.row(
-                "accuracy_without_timeouts", "Without them", "{accuracy_without_timeouts:.1%} right"
+                "accuracy_without_timeouts",
+                "Without timeouts",
+                "{accuracy_without_timeouts:.1%} right",
             )
         return rows
 

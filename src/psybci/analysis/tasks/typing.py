@@ -32,7 +32,6 @@ class TypingScore(CharacterScore):
 
     undo: UndoScore | None = None
     selections_per_char: float | None = None
-    n_timeouts: int = 0
     idle_s: float = 0.0
     false_activations: int | None = None
     false_activations_per_min: float | None = None
@@ -46,8 +45,6 @@ class TypingScore(CharacterScore):
             "{undo.correct_chars_per_min:.2f} correct characters a minute, against an estimated "
             "{undo.correct_chars_per_min_without:.2f} without",
         )
-        if self.n_timeouts:
-            rows["Timeouts"] = f"{self.n_timeouts} trials selected nothing"
         return rows | self.row(
             "false_activations",
             "False activations",
@@ -79,7 +76,7 @@ class TypingTask(TypingSpec, Task):
         n_chars = score.n_correct_chars if known else len(score.typed or "")
         return score.changed(
             selections_per_char=len(made) / n_chars if n_chars else None,
-            n_timeouts=sum(len(run.named("feedback")) for run in runs) - len(made),
+            n_timeouts=self.count_timeouts(runs),
             idle_s=idle_s,
             false_activations=false if idle_s else None,
             false_activations_per_min=60 * false / idle_s if idle_s else None,

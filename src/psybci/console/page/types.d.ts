@@ -121,6 +121,7 @@ export interface Status {
   trials: number;
   scored: number;
   hits: number;
+  timeouts: number;
   evidence: Array<[string, number]>;
   screen: Record<string, any> | null;
   form: Item | null;

@@ -70,7 +70,7 @@ export function runView(state) {
   if (!state.steps.length) return null;
   const { status, active } = state, running = active && status.running;
   const reached = state.step === "finished" ? Infinity : status.step;
-  const tally = [`Trials done: ${status.trials}`, status.scored > 0 && `${status.hits} of ${status.scored} right`, running && status.target && `target: ${status.target}`];
+  const tally = [`Trials done: ${status.trials}`, status.scored > 0 && `${status.hits} of ${status.scored} right`, status.timeouts > 0 && `${status.timeouts} timed out`, running && status.target && `target: ${status.target}`];
   return card("run", [`Participant ${state.form?.subject}`, h("span", { id: "frames", class: "muted" }, status.frames > 0 && `${status.dropped} of ${status.frames} frames dropped`)],
     h("ol", { id: "steps" }, state.steps.map((title, n) => h("li", { class: `chip ${n < reached ? "done" : n > reached ? "" : active ? "now" : "begun"}` }, n < reached && "✓ ", title))),
     running && h("div", { class: "halves" },
@@ -95,7 +95,7 @@ export function resultView({ verdict }, state) {
     state.question?.text !== result.text && h("p", { id: "result-text", class: result.good && "good" }, result.text),
     h("div", { id: "figures" }, result.figures.map(([value, name]) => h("div", {}, h("b", {}, value), name))),
     result.charts.map((chart) => h("figure", {}, h("img", { src: chart.source, alt: chart.title }), h("figcaption", {}, `${chart.title}. ${chart.caption}`))),
-    h("details", {}, h("summary", {}, "All figures"), h("table", {}, result.rows.map((cells) => row(cells)))));
+    h("details", {}, h("summary", {}, "Details"), h("table", {}, result.rows.map((cells) => row(cells)))));
 }
 
 /** @param {Model} model @param {State} state */
