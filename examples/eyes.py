@@ -37,7 +37,7 @@ class AlphaDiagnostics(bci.Diagnostics):
     accuracy: float
 
     def tested_verdict(self) -> str:
-        return f"Alpha is {'better' if self.above_chance else 'no better'} than chance."
+        return f"Alpha is {'shown' if self.above_chance else 'not shown'} to beat chance."
 
     def rows(self) -> dict[str, str]:
         return {"Accuracy": f"{self.accuracy:.0%}"}

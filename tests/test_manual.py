@@ -57,7 +57,7 @@ def test_the_tutorials_commands_run(tmp_path):
     assert all(
         line in printed[1] for line in re.search(r"(?s)```text\n(.*?)```", page)[1].splitlines()
     )
-    assert "The model works" in printed[1] and "no better than chance" in printed[2]
+    assert "The model works" in printed[1] and "not shown to beat chance" in printed[2]
     assert list(tmp_path.glob("psybci-data/sub-01/*_report.html"))
     assert "many" in (tmp_path / "rehearsal" / "study.html").read_text(encoding="utf-8")
     assert len(list(tmp_path.glob("rehearsal-bids/sub-*"))) == 4

@@ -401,7 +401,7 @@ def test_electrodes_are_blamed_only_if_the_signal_shows_it(tmp_path):
     for flat, blamed in (({}, False), ({"Oz": ZEROS}, True)):
         file = edf(tmp_path / "a.edf", noise | flat | {"Status": pulses()})
         verdict = api.calibrate(file, tmp_path / "m", classes="2,1")["verdict"]
-        assert "no better than chance" in verdict and ("electrodes (Oz)" in verdict) == blamed
+        assert "not shown to beat chance" in verdict and ("electrodes (Oz)" in verdict) == blamed
 
 
 @pytest.mark.parametrize("kind", ["a.dat", "a.edf", "a.xdf", "muse-lsl", "openvibe", "spreadsheet"])

@@ -1,10 +1,13 @@
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from support import psybci_json
 
 from psybci import api
+from psybci.analysis.summaries import calibration_summary
+from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 
 pytestmark = pytest.mark.slow
@@ -41,6 +44,48 @@ def test_a_lab_model_is_judged_on_people_left_out_and_names_nobody(lab):
     text = (folder / "lab.json").read_text()
     assert not any(origin.get("sketch") for origin in json.loads(text)["origins"])
     assert '"P1"' not in text
+
+
+@pytest.mark.parametrize("name", SHORT)
+def test_each_persons_result_is_what_the_others_model_gives_them(name, tmp_path):
+    """The first person has no response, which a figure for everyone together would hide."""
+    more = {"graz2000": {"calibration.trials": 30}, "cvep-speller": {"calibration.trials": 12}}
+    for seed, source in enumerate(("sim:none", "sim:strong", "sim:strong", "sim:strong"), 1):
+        run(name, tmp_path / "past", f"P{seed}", seed, source=source, settings=more.get(name, {}))
+    found = api.pool(tmp_path / "past", tmp_path / "lab.json")
+    people = sorted((tmp_path / "past").glob("sub-*"))
+    expected = []
+    for person in people:
+        model = tmp_path / f"without-{person.name}.json"
+        api.pool([other for other in people if other != person], model)
+        alone = api.evaluate(model, list(person.glob("*_calibration")))
+        if "n_selections" in alone:
+            expected.append(alone["correct_by_repetition"][-1] / alone["n_selections"])
+        else:
+            expected.append(alone["accuracy"])
+    shares = [person["accuracy"] for person in found["by_person"]]
+    # A pool finds its artefacts among everyone's trials, which can turn a close one.
+    assert shares == pytest.approx(sorted(expected), abs=0.1)
+    assert shares[0] + 0.2 < shares[-1] and found["by_person"][0]["p_value"] > 0.05
+    assert found["n_independent"] == 4 and found["above_chance"]
+    assert f"{shares[0]:.0%}" in found["verdict"] and f"{shares[-1]:.0%}" in found["verdict"]
+    assert "may well fall outside" in found["verdict"]
+
+
+def test_a_run_is_planned_from_what_the_labs_people_really_got(lab):
+    folder, found = lab
+    planned = load_model(folder / "lab.json").model_info()
+    right = [person["correct_by_repetition"] for person in found["by_person"]]
+    assert planned.accuracy_by_repetition == tuple(sum(n) / 9 for n in zip(*right, strict=True))
+    assert planned.repetitions == 5
+
+
+def test_a_stored_lab_model_without_each_persons_result_promises_nothing():
+    model = load_model(Path(__file__).parents[1] / "released/2bb274b/lab/lab.json")
+    found, shown = model.diagnostics, calibration_summary(model)
+    assert found.n_independent == found.n_people == 3 and found.is_good
+    assert "pool again" in found.verdict() and "%" not in found.verdict()
+    assert "Expected" not in shown and "independent" not in shown
 
 
 def test_the_withdrawn_are_left_out(lab, tmp_path):

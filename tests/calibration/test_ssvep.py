@@ -53,7 +53,7 @@ def test_no_response_selects_nothing(tmp_path):
     plan = keypad_plan(tmp_path, "repetitions=3", source="sim:none")
     model = train([perform_run(plan).recording()], plan.protocol.decoder)
     score = scores(perform_run(plan.online(model)))
-    assert "no better than chance" in model.diagnostics.verdict()
+    assert "not shown to beat chance" in model.diagnostics.verdict()
     assert (score["n_selections"], score["n_timeouts"], score["itr_bits_per_min"]) == (0, 30, 0)
 
 

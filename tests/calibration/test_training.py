@@ -54,7 +54,7 @@ def test_no_response_is_called_chance(tmp_path):
     run = perform_run(plan_for(tmp_path, "calibration.text=QUICKLY", source="sim:none"))
     found = train([run.recording()], ErpSettings()).diagnostics
     assert abs(found.auc - 0.5) < 0.07 and found.expected_accuracy[-1] < 0.15
-    assert "no better than chance" in found.verdict()
+    assert "not shown to beat chance" in found.verdict()
 
 
 def test_events_without_selections_still_train(recording):

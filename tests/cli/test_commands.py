@@ -37,7 +37,7 @@ def test_no_response_spells_at_chance(tmp_path):
         *sets("online.repetitions=2", "max_selections=120"),
     )
     done = psybci("session", "p300-rowcol", *options, "--out", tmp_path)
-    assert done.returncode == 0 and "no better than chance" in done.stdout
+    assert done.returncode == 0 and "not shown to beat chance" in done.stdout
     score = psybci_json("score", *tmp_path.glob("*/*_online"))
     assert score["n_selections"] == 120 and score["p_value"] > 0.01
 

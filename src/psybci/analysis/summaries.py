@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from psybci.analysis.score import Score
 from psybci.analysis.wording import aligned
+from psybci.calibration.base.people import describe_range
 from psybci.calibration.registry import family_named
 from psybci.data.events import listed_symbols
 from psybci.decoding.significance import p_in_words
 
 if TYPE_CHECKING:
-    from psybci.calibration.base.model import Model
+    from psybci.calibration.base.model import Diagnostics, Model
 
 
 SIMULATED = "SIMULATED participant: these figures say nothing about people."
@@ -19,7 +20,9 @@ SIMULATED = "SIMULATED participant: these figures say nothing about people."
 def calibration_rows(model: "Model") -> dict[str, str]:
     found = model.diagnostics
     rows = found.rows() if found.held_out else {"Accuracy": "not known: any figure would be biased"}
-    if found.p_value is not None:
+    if found.n_people:
+        rows = _lab_rows(found, rows)
+    elif found.p_value is not None:
         over = f", over {found.n_independent} independent trials or blocks"
         rows["Against chance"] = p_in_words(found.p_value) + (over if found.n_independent else "")
     return rows | {
@@ -28,6 +31,20 @@ def calibration_rows(model: "Model") -> dict[str, str]:
         "Artefacts": f"{found.n_artefacts} trials with blinks or movement",
         "Unusable": f"{found.n_unusable} trials with gaps or no signal",
     }
+
+
+def _lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str, str]:
+    """Return a lab model's rows: the range over its people, and then their trials together."""
+    rows = {}
+    if spread := describe_range(found.by_person):
+        rows["People left out"] = f"{len(found.by_person)}, who got {spread}"
+    if found.p_value is not None:
+        # The test shuffles trials, so it holds for these people, and not for people at large.
+        rows["Against chance"] = (
+            f"{p_in_words(found.p_value)}. That is of these {found.n_people} people together,\n"
+            "and does not show that it works for anyone else"
+        )
+    return {**rows, "All together": "the figures below pool everyone's trials", **pooled}
 
 
 def calibration_summary(model: "Model") -> str:
@@ -57,7 +74,7 @@ def score_summary(score: Score) -> str:
     lines = _banner(score.simulated)
     if not score.complete:
         lines.append("Incomplete: the run was stopped early. Finished selections are scored.")
-    return "\n".join([*lines, *aligned(score.rows())])
+    return "\n".join([*lines, *aligned(score.summary_rows())])
 
 
 def replay_summary(result: Mapping[str, Any]) -> str:

@@ -47,4 +47,9 @@ class UndoModel:
         wait_s = max(self.errors.epoching.window[1] + LATENCY_S - expected.feedback_s, 0)
         quantiles = self.errors.diagnostics.quantiles
         forecast = undo.forecast(quantiles, accuracy, level, trial_s, wait_s, given.shown_s)
+        if n_people := self.errors.diagnostics.n_people:
+            forecast = (
+                f"Whether undo helps this person is not known: its model is a lab model of "
+                f"{n_people} other people. Calibrate it on them to find out."
+            )
         return UndoRule(level, accuracy, given.action, forecast)

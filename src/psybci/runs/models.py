@@ -139,4 +139,4 @@ def _find_fault(path: Path, dataset: Dataset) -> str:
         return f"cannot be opened ({error})"
     if dataset.holds_excluded(model.origins):
         return "was trained on an excluded run"
-    return "" if model.diagnostics.has_worked else "did not beat chance"
+    return "" if model.diagnostics.has_worked else "was not shown to beat chance"

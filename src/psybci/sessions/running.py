@@ -191,8 +191,8 @@ def _check(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -> None:
     check = plan.model.diagnostics.start
     if not (plan.model.diagnostics.has_worked or (check and check.may_work)):
         log.warning(
-            "The model is no better than chance for participant %s%s: expect random selections, "
-            "or none.",
+            "The model is not shown to beat chance for participant %s%s. Do not rely on it: its "
+            "selections may be random, or never come.",
             plan.subject,
             f" in visit {plan.study.visit}, {plan.study.condition}" if plan.study else "",
         )

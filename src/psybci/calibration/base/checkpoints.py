@@ -106,7 +106,7 @@ class FlickerDiagnostics(Diagnostics):
         right = f"{self.accuracy:.0%} right, where chance is {1 / self.n_keys:.0%}"
         if not self.above_chance:
             return (
-                f"This model is no better than chance ({right}). Do not rely on it. "
+                f"This model is not shown to beat chance ({right}). Do not rely on it. "
                 + self.what_to_check("the participant looks at the keys")
             )
         if self.accuracy < USABLE_ACCURACY:

@@ -4,8 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from psybci.calibration.base.people import (
+    MANY_PEOPLE,
+    PersonResult,
+    count_above_chance,
+    describe_range,
+    tabulate_people,
+)
 from psybci.calibration.base.stored import Estimator
 from psybci.calibration.epochs.quality import MARKED
 from psybci.calibration.epochs.trials import Trials, check_rate
@@ -89,13 +96,15 @@ class Diagnostics(BaseModel, ABC):
         Whether the tested trials were independent of the training. If not, the fields that
         `accuracies` lists are biased, and nobody is shown them.
     n_folds, n_independent, n_trials, n_artefacts, n_unusable : int
-        Counts of the folds and the trials.
+        Counts of the folds and the trials. For a lab model, `n_independent` counts people.
     bad_channels : dict of str to str
         The channels that were left out, each with its fault.
     simulated : bool
         Whether any of the EEG was simulated.
     n_people : int
         For a lab model, how many people it is of. Its folds then hold out whole people.
+    by_person : list of PersonResult
+        For a lab model, what each person got when left out, from the lowest result to the highest.
     start : StartCheck or None
         How the model that it started from did on this calibration, and its weight.
     """
@@ -116,7 +125,22 @@ class Diagnostics(BaseModel, ABC):
     bad_channels: dict[str, str] = {}
     simulated: bool
     n_people: int = 0
+    by_person: list[PersonResult] = []
     start: StartCheck | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _counts_people(cls, values: Any) -> Any:
+        """A stored lab model may have counted its trials as independent."""
+        if isinstance(values, dict) and values.get("n_people") and not values.get("by_person"):
+            return values | {"n_independent": values["n_people"]}
+        return values
+
+    @field_validator("by_person")
+    @classmethod
+    def _sorts_people(cls, people: list[PersonResult]) -> list[PersonResult]:
+        """In the order of their ids, the results would tell who got what."""
+        return sorted(people, key=lambda person: (person.rank, person.p_value))
 
     @property
     def has_worked(self) -> bool:
@@ -130,22 +154,39 @@ class Diagnostics(BaseModel, ABC):
 
     def verdict(self) -> str:
         if self.n_people:
-            return (
-                f"A lab model of {self.n_people} people. For a newcomer, judged by leaving people "
-                f"out: {self._own_verdict()}"
-            )
+            return f"A lab model of {self.n_people} people. {self._lab_verdict()}"
         if self.start and self.start.may_work and not self.above_chance:
-            return f"{self.start.in_words()} Today's trials alone do not beat chance."
+            return f"{self.start.in_words()} Today's trials alone are not shown to beat chance."
         return (
             f"{self._own_verdict()} {self.start.in_words()}" if self.start else self._own_verdict()
         )
+
+    def _lab_verdict(self) -> str:
+        """Tell what the people got, and promise nothing: people differ far more than trials do."""
+        if self.untestable:
+            return self._own_verdict()
+        if not (found := describe_range(self.by_person)):
+            told = "It holds no result for each person, so pool again to see how they differ."
+        else:
+            told = (
+                f"Each was left out in turn, and they got {found}. It is shown to beat chance for "
+                f"{count_above_chance(self.by_person)} of the {len(self.by_person)}."
+            )
+        if not self.above_chance:
+            return f"{told} Over all of them, it is not shown to beat chance. Do not rely on it."
+        if not found:
+            return f"{told} It beat chance over all of them, but a newcomer may do far worse."
+        if len(self.by_person) < MANY_PEOPLE:
+            return f"{told} With so few people, a newcomer may well fall outside that range."
+        return f"{told} A newcomer may still fall outside that range."
 
     def _own_verdict(self) -> str:
         if not self.untestable:
             return self.tested_verdict()
         return (
-            f"Nothing can be claimed, because {self.untestable}. Treat this model as no better "
-            "than chance, and record more trials or blocks, with the classes in a random order."
+            f"Nothing can be claimed, because {self.untestable}. This model is not shown to beat "
+            "chance, so do not rely on it. Record more trials or blocks, with the classes in a "
+            "random order."
         )
 
     def what_to_check(self, task: str) -> str:
@@ -160,9 +201,8 @@ class Diagnostics(BaseModel, ABC):
         return f"The signal shows no fault. Check that {task}, and that the markers are on time."
 
     def to_json(self) -> dict[str, Any]:
-        found = self.model_dump(
-            mode="json", exclude={k for k in ("n_people", "start") if not getattr(self, k)}
-        )
+        unused = {key for key in ("n_people", "by_person", "start") if not getattr(self, key)}
+        found = self.model_dump(mode="json", exclude=unused)
         return found if self.held_out else found | dict.fromkeys(self.accuracies)
 
     @abstractmethod
@@ -285,7 +325,9 @@ class Model(BaseModel, ABC):
 
     def table(self) -> list[str]:
         """The lines that end its summary."""
-        return self.diagnostics.table() if self.diagnostics.held_out else []
+        found = self.diagnostics
+        lines = found.table() if found.held_out else []
+        return [*tabulate_people(found.by_person), "", *lines] if found.by_person else lines
 
     def model_info(self) -> ModelInfo:
         """What a paradigm needs to know of this model."""

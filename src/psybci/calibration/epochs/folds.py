@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,15 +32,59 @@ class Split:
     Epochs with one number in `units` share a class and their noise, and so count once.
 
     `leak` says why held-out epochs are not independent of the others, if they are not.
+
+    `people` numbers each epoch's person, if the folds hold out whole people.
     """
 
     folds: list[Fold]
     units: np.ndarray
     leak: str
     by_class: bool = True
+    people: np.ndarray | None = None
 
-    def findings(self, said: Floats, labels: np.ndarray, rows: np.ndarray) -> dict[str, Any]:
-        """Fields of the diagnostics. `said` has, for each of `rows`, a share for each class."""
+    def findings(
+        self,
+        said: Floats,
+        labels: np.ndarray,
+        rows: np.ndarray,
+        score_person: Callable[[np.ndarray], dict[str, Any]] | None = None,
+    ) -> dict[str, Any]:
+        """Fields of the diagnostics. `said` has, for each of `rows`, a share for each class.
+
+        For a lab model, `score_person` is given a mask of one person among `rows`, and returns the
+        fields of their result. Without it, each row counts as a trial.
+        """
+        means, wanted = self._average_units(said, labels, rows)
+        reason = self.leak
+        if not reason and _p_value(np.eye(said.shape[1])[wanted], wanted, self.by_class) >= ALPHA:
+            reason = f"there are only {len(wanted)} independent trials or blocks"
+        p_value = None if reason else _p_value(means, wanted, self.by_class)
+        found = {
+            "n_folds": len(self.folds),
+            "n_independent": len(wanted),
+            "held_out": not self.leak,
+            "untestable": reason,
+            "p_value": p_value,
+            "above_chance": p_value is not None and p_value < ALPHA,
+        }
+        if self.people is None:
+            return found
+        results = []
+        for person in np.unique(self.people[rows]):
+            own = self.people[rows] == person
+            result = score_person(own) if score_person else _count_right(said[own], labels[own])
+            means, wanted = self._average_units(said[own], labels[own], rows[own])
+            results.append(result | {"p_value": _p_value(means, wanted, self.by_class)})
+        return found | {
+            "n_people": len(results),
+            "n_independent": len(results),
+            "by_person": results,
+        }
+
+    def _average_units(
+        self, said: Floats, labels: np.ndarray, rows: np.ndarray
+    ) -> tuple[Floats, np.ndarray]:
+        """Return what was said of each unit on average, and its label."""
         _, first, unit = np.unique(
             np.column_stack([self.units[rows], labels]),
             axis=0,
@@ -48,18 +93,17 @@ class Split:
         )
         means = np.zeros((len(first), said.shape[1]))
         np.add.at(means, unit, said / np.bincount(unit)[unit, None])
-        labels, reason = labels[first], self.leak
-        if not reason and _p_value(np.eye(said.shape[1])[labels], labels, self.by_class) >= ALPHA:
-            reason = f"there are only {len(labels)} independent trials or blocks"
-        p_value = None if reason else _p_value(means, labels, self.by_class)
-        return {
-            "n_folds": len(self.folds),
-            "n_independent": len(labels),
-            "held_out": not self.leak,
-            "untestable": reason,
-            "p_value": p_value,
-            "above_chance": p_value is not None and p_value < ALPHA,
-        }
+        return means, labels[first]
+
+
+def _count_right(said: Floats, labels: np.ndarray) -> dict[str, Any]:
+    n_correct = int(np.sum(said.argmax(axis=1) == labels))
+    return {
+        "n_tested": len(labels),
+        "n_correct": n_correct,
+        "accuracy": n_correct / len(labels),
+        "chance": 1 / said.shape[1],
+    }
 
 
 def split_trials(
@@ -101,7 +145,7 @@ def split_trials(
         by_person = [
             (np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in np.unique(fold)
         ]
-        return Split(by_person, units, "", by_class)
+        return Split(by_person, units, "", by_class, trials.person)
     onsets = _onsets(trials)
     reach = window[1] - window[0] + MARGIN_S
     attempts: tuple[tuple[np.ndarray, np.ndarray, float, str], ...] = (

@@ -1,5 +1,9 @@
 """What the cross-validation of an ERP model found, and how to tell the operator."""
 
+from typing import Any
+
+from pydantic import model_validator
+
 from psybci.calibration.base.model import SELF_TAUGHT, USABLE_ACCURACY, Diagnostics
 
 
@@ -25,13 +29,26 @@ class ErpDiagnostics(Diagnostics):
     repetitions: int | None = None
     stops_by_itself: bool = False
 
+    @model_validator(mode="before")
+    @classmethod
+    def _expects_what_people_got(cls, values: Any) -> Any:
+        """For a lab model, put what the people got in place of the resampled accuracy.
+
+        Resampling tells of more selections by the same people, and nothing of a newcomer, who may
+        need every repetition.
+        """
+        if not (isinstance(values, dict) and values.get("n_people") and values.get("n_selections")):
+            return values
+        shares = [n / values["n_selections"] for n in values.get("correct_by_repetition", ())]
+        return values | {"expected_accuracy": shares, "repetitions": len(shares) or None}
+
     def tested_verdict(self) -> str:
         if self.auc is None:
             return SELF_TAUGHT
         area = f"AUC {self.auc:.2f}"
         if not self.above_chance:
             return (
-                f"This model is no better than chance ({area}). Do not rely on it. "
+                f"This model is not shown to beat chance ({area}). Do not rely on it. "
                 + self.what_to_check("the participant attends to the task")
             )
         if self.repetitions is None:
@@ -63,6 +80,8 @@ class ErpDiagnostics(Diagnostics):
         }
 
     def table(self) -> list[str]:
+        if self.n_people:
+            return self._tabulate_lab()
         lines = ["Repetitions  Expected accuracy  Right when held out"] if self.n_selections else []
         curve = zip(self.expected_accuracy, self.correct_by_repetition, strict=True)
         for count, (expected, right) in enumerate(curve, 1):
@@ -71,4 +90,16 @@ class ErpDiagnostics(Diagnostics):
             lines.append(
                 f"{count:11}  {expected:17.0%}  {f'{right} of {self.n_selections}':>19}{note}"
             )
+        return lines
+
+    def _tabulate_lab(self) -> list[str]:
+        """Return the right selections at each count, with the lowest and the highest person's."""
+        spellers = [person for person in self.by_person if person.correct_by_repetition]
+        head = "Repetitions  Right when left out" + "  Lowest person  Highest" * bool(spellers)
+        lines = [head] if self.n_selections else []
+        for count, right in enumerate(self.correct_by_repetition, 1):
+            # Someone who had fewer repetitions keeps their last result.
+            shares = [each.correct_by_repetition[:count][-1] / each.n_tested for each in spellers]
+            ends = f"  {min(shares):13.0%}  {max(shares):7.0%}" if shares else ""
+            lines.append(f"{count:11}  {f'{right} of {self.n_selections}':>19}{ends}")
         return lines

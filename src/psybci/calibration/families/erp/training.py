@@ -11,7 +11,7 @@ from psybci.calibration.base.decoders import make_decoder
 from psybci.calibration.base.preparation import prepare
 from psybci.calibration.base.start import with_start
 from psybci.calibration.epochs.folds import split_trials
-from psybci.calibration.epochs.trials import auc, class_index
+from psybci.calibration.epochs.trials import Trials, auc, class_index
 from psybci.calibration.families.erp import spelling
 from psybci.calibration.families.erp.learning import MAX_VALUES
 from psybci.calibration.families.erp.model import ErpModel, likelihood_ratios
@@ -68,6 +68,14 @@ def train_erp(
     ranks = rankdata(scores[rows]) / (rows.sum() + 1)
     selections = spelling.scored_selections(trials, scores)
     expected = spelling.expected_accuracy(selections)
+
+    def score_person(own: np.ndarray) -> dict[str, Any]:
+        assert trials.person is not None
+        # Their unusable flashes belong to their selections too.
+        theirs = trials.person == trials.person[rows][own][0]
+        return _score_person(trials.only(theirs), scores[theirs])
+
+    said = np.column_stack([ranks, 1 - ranks])
     diagnostics: Any = dict(
         auc=auc(evoked, scores) or 0.0,
         classes=pair,
@@ -88,7 +96,7 @@ def train_erp(
         expected_accuracy=expected,
         correct_by_repetition=spelling.correct_by_repetition(selections),
         repetitions=spelling.recommended_repetitions(expected),
-        **split.findings(np.column_stack([ranks, 1 - ranks]), trials.labels[rows], rows),
+        **split.findings(said, trials.labels[rows], np.flatnonzero(rows), score_person),
         **prepared.findings,
     )
     small = trials.epochs[0].size <= MAX_VALUES
@@ -104,6 +112,21 @@ def train_erp(
         **fitted,
         **prepared.model_fields,
     )
+
+
+def _score_person(trials: Trials, scores: Floats) -> dict[str, Any]:
+    """Return one person's AUC, and for a speller their right selections with all repetitions."""
+    found = {"auc": auc(trials.labels == 0, scores), "n_tested": int(np.isfinite(scores).sum())}
+    if not (selections := spelling.scored_selections(trials, scores)):
+        return found
+    correct = spelling.correct_by_repetition(selections)
+    return found | {
+        "n_tested": len(selections),
+        "n_correct": correct[-1],
+        "accuracy": correct[-1] / len(selections),
+        "chance": float(np.mean([1 / len(selection.symbols()) for selection in selections])),
+        "correct_by_repetition": correct,
+    }
 
 
 def make_estimator(settings: ErpSettings, ch_names: Sequence[str], sfreq: float) -> Any:

@@ -9,7 +9,8 @@ class ErrpDiagnostics(ErpDiagnostics):
     """The cross-validation results of a model of error potentials."""
 
     def table(self) -> list[str]:
-        return undo.table(self.quantiles) if self.above_chance else []
+        # What undo gains rests on one person's scores, which a lab model does not have.
+        return undo.table(self.quantiles) if self.above_chance and not self.n_people else []
 
 
 class ErrpModel(ErpModel):
@@ -23,4 +24,4 @@ class ErrpModel(ErpModel):
         return any(origin.stimulus.get("epochs.lock") == "response" for origin in self.origins)
 
     def table(self) -> list[str]:
-        return [] if self.follows_key_presses else super().table()
+        return [] if self.follows_key_presses and not self.diagnostics.n_people else super().table()

@@ -36,7 +36,7 @@ class ImageryDiagnostics(Diagnostics):
             weak = min(self.r2_by_axis) < USABLE_R2
         if not self.above_chance:
             return (
-                f"This model is no better than chance ({found}). Do not rely on it. "
+                f"This model is not shown to beat chance ({found}). Do not rely on it. "
                 + self.what_to_check("the participant knows the tasks")
             )
         if weak:

@@ -189,12 +189,22 @@ def _cross_validate(
     trial, chosen = data.trial[rows], scores.argmax(axis=1)
     evidence, wanted = trial_evidence(scores, trial), screening.trial_labels(labels, trial)
     decided = evidence.argmax(axis=1)[np.unique(trial, return_inverse=True)[1]]
+
+    def score_person(own: np.ndarray) -> dict[str, Any]:
+        theirs = np.isin(np.unique(trial), trial[own])
+        right = evidence[theirs].argmax(axis=1) == wanted[theirs]
+        return {
+            "n_tested": len(right),
+            "accuracy": _balanced(right, wanted[theirs]),
+            "chance": 1 / scores.shape[1],
+        }
+
     # Rest can outnumber a task many times over, so every class counts the same.
     found: dict[str, Any] = {
         "accuracy": _balanced(evidence.argmax(axis=1) == wanted, wanted),
         "segment_accuracy": _balanced(chosen == labels, labels),
         "chance": 1 / scores.shape[1],
-        **split.findings(np.eye(scores.shape[1])[decided], labels, rows),
+        **split.findings(np.eye(scores.shape[1])[decided], labels, rows, score_person),
     }
     found["above_chance"] &= found["accuracy"] > found["chance"]
     if data.levels:
