@@ -13,7 +13,7 @@ from tables import show
 from psybci import api
 from psybci.acquisition.simulator.person import Person
 from psybci.paper.rehearsals import rehearse_once
-from psybci.paper.statistics import empirical_logit
+from psybci.paper.measures import empirical_logit
 from psybci.sessions.options import RunOptions
 
 SETTINGS = {

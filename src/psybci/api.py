@@ -672,11 +672,13 @@ def study(
     folder: PathName,
     output: PathName | None = None,
     *,
+    analysis: PathName | None = None,
     decoders: Sequence[str] = (),
     across: str = "runs",
     family: str | None = None,
     paradigm: str | None = None,
     window: tuple[float, float] | None = None,
+    channels: Sequence[str] = (),
     jobs: int = -1,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -689,6 +691,8 @@ def study(
         A folder of participants' runs or EEG files.
     output : path, optional
         The folder for the tables and the report. By default `folder`.
+    analysis : path, optional
+        A file with an `[analysis]` table. By default the design's, as it was at the first visit.
     decoders : sequence of str, default ()
         The decoders to compare. By default the family's usual ones.
     across : {"runs", "days", "people"}, default "runs"
@@ -699,6 +703,8 @@ def study(
         The earlier name of `family`.
     window : (float, float), optional
         The start and end of an epoch, in seconds after each onset.
+    channels : sequence of str, default ()
+        The channels that the decoders use. By default all of the EEG.
     jobs : int, default -1
         The number of processes. -1 is one for each core.
     scheduler : str, optional
@@ -709,26 +715,29 @@ def study(
     Returns
     -------
     dict
-        The `rows` and `comparisons`, the `decoder_means` and `decoder_comparisons`, the `table`
-        and `report` files, and what was `broken`.
+        The `rows`, the `means`, `comparisons` and `models` that `paper` gives too, the
+        `decoder_means` and `decoder_comparisons`, the `table` and `report` files, and what was
+        `broken`.
 
     Examples
     --------
     >>> api.study("psybci-data", decoders=["xdawn-lda", "toeplitz-lda"])
     """
+    from psybci.paper.writing import write_study
     from psybci.studies.decoders import Comparison
-    from psybci.studies.report import write_study
     from psybci.studies.table import run_study
 
     comparison = Comparison(
         tuple(name.lower() for name in options.as_names(decoders)),
         _family(family, paradigm),
         window,
-        across=across.lower(),
+        across.lower(),
+        tuple(options.as_names(channels)),
     )
     dataset = Dataset(Path(folder))
     rows, broken = run_study(dataset, comparison, jobs or 1, scheduler, progress)
-    return write_study(dataset, rows, broken, Path(output or folder))
+    plan = Path(analysis) if analysis else None
+    return write_study(dataset, rows, broken, Path(output or folder), plan)
 
 
 @with_keywords(read_options)
@@ -740,6 +749,7 @@ def paper(
     analysis: PathName | None = None,
     family: str | None = None,
     classes: Sequence[str] = (),
+    channels: Sequence[str] = (),
     progress: Progress = silent,
     **read: Any,
 ) -> Result:
@@ -759,6 +769,8 @@ def paper(
         The kind of response, for files whose events do not show it.
     classes : sequence of str, default ()
         The trial types to average. The first two are contrasted first.
+    channels : sequence of str, default ()
+        The channels to use. By default those that most people have.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
     %(keywords)s
@@ -773,11 +785,14 @@ def paper(
     --------
     >>> api.paper("psybci-data", "paper")
     """
+    from psybci.paper.survey import EegOptions
     from psybci.paper.writing import write_paper
 
-    plan, names = Path(analysis) if analysis else None, options.as_names(classes)
-    how, family = read_options(**read), _family(family, None)
-    return write_paper(Path(folder), Path(output), how, progress, family, names, plan, design)
+    how, plan = read_options(**read), Path(analysis) if analysis else None
+    names = options.as_names(classes), options.as_names(channels)
+    dataset = Dataset(Path(folder), design=design, how=how)
+    eeg = EegOptions(how, _family(family, None), *names)
+    return write_paper(dataset, Path(output), eeg, plan, progress)
 
 
 def power(

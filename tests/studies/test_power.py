@@ -11,9 +11,9 @@ from support import psybci_json
 from psybci import api
 from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.errors import PsybciError
+from psybci.paper.mixed_model import compute_f_tests
 from psybci.paper.power_tests import paired_p, split_plot_p, welch_p
 from psybci.paper.rehearsals import refitted
-from psybci.paper.statistics import mixed_model
 from psybci.sessions.likeness import likeness_of
 from psybci.sessions.resampling import RESAMPLED
 
@@ -40,7 +40,7 @@ def test_the_simulated_interaction_is_the_test_that_the_paper_makes():
         }
         for g, s, v in np.ndindex(2, 5, 3)
     )
-    for row in mixed_model(frame):
+    for row in compute_f_tests(frame):
         p_value = split_plot_p(list(y), row["effect"].split(" × "))[0]
         assert p_value == pytest.approx(row["p_value"], abs=0.005)
 

@@ -32,7 +32,7 @@ def test_a_study_lists_a_broken_run_and_dask_gives_the_same(calibration_run, onl
         ("offline", "xdawn-lda"),
         ("offline", "hdca"),
     ]
-    assert "learning curves" in Path(result["report"]).read_text(encoding="utf-8")
+    assert "Scores by condition" in Path(result["report"]).read_text(encoding="utf-8")
     local = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -62,7 +62,10 @@ def test_a_study_marks_and_separates_what_would_mislead(calibration_run, recordi
     assert (offline["method"], offline["auc"]) == ("cross-validation", model.diagnostics.auc)
     assert sorted(row["cause"][:12] for row in result["broken"]) == ["It has no fi", "It is taken "]
     page = Path(result["report"]).read_text(encoding="utf-8")
-    assert page.count("stopped early") == 1 and "(online.repetitions=2): learning" in page
+    assert page.count("<td>stopped early") == 1 and "left out: 1 stopped early" in page
+    assert [row["condition"] for row in result["means"][:2]] == [
+        f"p300-rowcol (online.repetitions={n})" for n in (2, 3)
+    ]
 
 
 def test_a_table_keeps_the_digits_of_a_small_number(tmp_path):

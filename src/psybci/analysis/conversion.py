@@ -58,7 +58,11 @@ def events_of(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, A
         {"event": "gap", "trial_type": GAP, "sample": int(first), "duration": float(n / sfreq)}
         for first, n in zip(after + lost_before[:-1], n_lost, strict=True)
     ]
+    is_even = np.allclose(np.diff(times), 1 / sfreq, rtol=0, atol=1e-12)
     for marker, row in placed_rows(recording.markers, times, sfreq, refresh_hz):
+        if is_even and row["sample"] is not None:
+            # Half way between two samples, take the one that MNE takes.
+            row["sample"] = int(np.round((marker.time - times[0]) * sfreq))
         next_gap = int(np.searchsorted(resumed, marker.time, "right"))
         to_gap_s = broke[next_gap] - marker.time if next_gap < len(broke) else np.inf
         if to_gap_s < 0:

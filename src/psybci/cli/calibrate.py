@@ -22,7 +22,7 @@ def calibrate(
         str, Option(metavar="A,B", help="Trial types. For erp, the one with the response first.")
     ] = "",
     window: options.Window = None,
-    channels: Annotated[str, Option(metavar="A,B", help="Use only these channels.")] = "",
+    channels: options.Channels = "",
     overrides: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Change a decoder value, such as spatial=car."),

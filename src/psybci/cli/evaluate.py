@@ -23,7 +23,7 @@ def evaluate(
     ] = False,
     family: options.Family = None,
     window: options.Window = None,
-    channels: Annotated[str, Option(metavar="A,B", help="Use only these channels.")] = "",
+    channels: options.Channels = "",
     output: Annotated[
         Path | None,
         Option("-o", "--output", metavar="MODEL", help="Keep the model that was learnt."),

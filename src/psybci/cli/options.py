@@ -104,6 +104,11 @@ Family = Annotated[
 Window = Annotated[
     tuple[float, float] | None, Option(metavar="T0 T1", help="Seconds after each onset.")
 ]
+Channels = Annotated[str, Option(metavar="A,B", help="Use only these channels.")]
+Analysis = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A file with an analysis table. Default: the design's own."),
+]
 
 
 def read_options(

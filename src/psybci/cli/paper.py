@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from psybci.cli import options
+from psybci.cli.study import describe_tests
 from psybci.cli.terminal import terminal
 from psybci.config.keywords import with_keywords
 
@@ -17,12 +18,10 @@ def paper(
     design: Annotated[
         str, Option(metavar="NAME", help="The design to use, if the folder holds several.")
     ] = "",
-    analysis: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A file with an analysis table. Default: the design's own."),
-    ] = None,
+    analysis: options.Analysis = None,
     family: options.Family = None,
     classes: Annotated[str, Option(metavar="A,B", help="The trial types to average.")] = "",
+    channels: options.Channels = "",
     as_json: options.Json = False,
     **read: Any,
 ) -> None:
@@ -31,12 +30,9 @@ def paper(
         from psybci import api
 
         given: dict[str, Any] = {"design": design, "analysis": analysis, "family": family}
-        result = api.paper(folder, output, classes=classes, progress=term.progress, **given, **read)
-        lines = [
-            f"{row['measure']}, {row.get('contrast') or row['effect']}: p = {row['p_holm']:.3f}"
-            for row in (*result["models"], *result["contrasts"])
-            if row["status"] == "planned" and row["p_holm"] is not None
-        ]
+        given |= {"classes": classes, "channels": channels}
+        result = api.paper(folder, output, progress=term.progress, **given, **read)
+        lines = describe_tests([*result["contrasts"], *result["models"]])
         lines += [
             f"{row['contrast']}: a cluster from {row['tmin']:.2f} to {row['tmax']:.2f} s, "
             f"p = {row['p_value']:.3f}"

@@ -1,7 +1,7 @@
 """`psybci study`: score and compare a folder of participants."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,6 +14,7 @@ def study(
     output: Annotated[
         Path | None, Option("-o", "--output", metavar="DIR", help="Default: the folder.")
     ] = None,
+    analysis: options.Analysis = None,
     decoders: Annotated[str, Option(metavar="A,B", help="The decoders to compare.")] = "",
     across: Annotated[
         str,
@@ -21,6 +22,7 @@ def study(
     ] = "runs",
     family: options.Family = None,
     window: options.Window = None,
+    channels: options.Channels = "",
     jobs: options.Jobs = -1,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -32,10 +34,12 @@ def study(
         result = api.study(
             folder,
             output,
+            analysis=analysis,
             decoders=decoders,
             across=across,
             family=family,
             window=window,
+            channels=channels,
             jobs=jobs,
             scheduler=scheduler,
             progress=term.progress,
@@ -46,14 +50,26 @@ def study(
             f"{row['n']}), {row['fit_s']:.2f} s to fit, {row['decide_ms']:.2f} ms to decide"
             for row in result["decoder_means"]
         ]
-        lines += [
-            f"{row['measure']}: {row['a']} - {row['b']} = {row['difference']:.3g} (n = "
-            f"{row['n']}, p = {row['p_holm']:.3f} after Holm's correction)"
-            for row in (*result["comparisons"], *result["decoder_comparisons"])
-            if row["p_holm"] is not None
-        ]
+        lines += describe_tests([*result["comparisons"], *result["models"]])
+        lines += describe_tests(result["decoder_comparisons"])
         lines += [
             f"Table of {len(result['rows'])} rows: {result['table']}",
             f"Report: {result['report']}",
         ]
         term.result(result, "\n".join(lines))
+
+
+def describe_tests(rows: list[dict[str, Any]]) -> list[str]:
+    """Return a line for each planned test, or with none for each contrast."""
+    planned = [row for row in rows if row.get("status") == "planned"]
+    lines = []
+    for row in planned or [row for row in rows if "difference" in row]:
+        if row["p_holm"] is None:
+            continue
+        name = row.get("effect") or row.get("contrast") or f"{row['a']} − {row['b']}"
+        size = f" = {row['difference']:.3g}" if "difference" in row else ""
+        lines.append(
+            f"{row['measure']}: {name}{size} ({'planned, ' if planned else ''}n = {row['n']}, "
+            f"p = {row['p_holm']:.3f} after Holm's correction)"
+        )
+    return lines

@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from psybci.acquisition.files import DEFAULT_READ_OPTIONS
 from psybci.config.setting_keys import keys_of
 from psybci.config.settings_files import read_table
 from psybci.console.form import Form
@@ -220,21 +219,18 @@ class DataStore:
 
     def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
         """Of one design, or else of the whole folder."""
+        from psybci.paper.survey import EegOptions
+        from psybci.paper.writing import write_paper, write_study
         from psybci.studies.decoders import Comparison
-        from psybci.studies.report import write_study
         from psybci.studies.table import run_study
 
         name = design and load_design(design).name
         folder = self.visits_register(simulated).root
         output = folder / "reports" / unique_label(name) if name else folder
-        if paper:
-            from psybci.paper.writing import write_paper
-
-            written = write_paper(
-                folder, output / "paper", DEFAULT_READ_OPTIONS, silent, design=name
-            )
-            return Path(written["report"])
         dataset = Dataset(folder, design=name)
+        if paper:
+            written = write_paper(dataset, output / "paper", EegOptions(), None, silent)
+            return Path(written["report"])
         found = run_study(dataset, Comparison(), 1, None, silent)
         return Path(write_study(dataset, *found, output)["report"])
 

@@ -1,7 +1,9 @@
 """Where electrodes lie on a head."""
 
 import functools
+import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,3 +30,22 @@ def from_above(ch_names: Sequence[str]) -> dict[str, tuple[float, float]]:
         scale = np.arctan2(np.hypot(x, y), z) / 1.65 / (np.hypot(x, y) + 1e-9)
         found[name] = float(scale * x), float(scale * y)
     return found
+
+
+def make_info(ch_names: Sequence[str], sfreq: float = 1.0) -> Any:
+    """Return an `mne.Info` of EEG channels, with the places of those that are known."""
+    import mne
+
+    info = mne.create_info(list(ch_names), sfreq, "eeg")
+    return info.set_montage(MONTAGE, match_case=False, on_missing="ignore", verbose="error")
+
+
+def find_twins(ch_names: Sequence[str]) -> dict[str, str]:
+    """Return each site of the right side whose mirror image is there too, as in `{"C4": "C3"}`."""
+    known = {name.casefold(): name for name in from_above(ch_names)}
+    twins = {}
+    for right, name in known.items():
+        left = re.sub(r"\d*[02468](?=h?$)", lambda even: str(int(even[0]) - 1), right)
+        if left != right and left in known:
+            twins[name] = known[left]
+    return twins

@@ -26,13 +26,14 @@ SKETCH_SHORTEST, SKETCH_UV = 12, 0.5
 
 @dataclass(frozen=True)
 class FileInfo:
-    """The format, amplifier, unit and channel types of another program's file."""
+    """The format, amplifier, unit, channel types and date of another program's file."""
 
     format: str = "a psybci run"
     amplifier: str = ""
     unit: str = ""
     kinds: Mapping[str, str] = field(default_factory=dict)
     n_bridged: int = 0
+    day: str = ""
 
 
 class Series(NamedTuple):

@@ -1,121 +1,298 @@
-"""The methods of a whole study, from what was recorded and how it was analysed."""
+"""The methods of a whole study, from what its runs stored and how they were analysed."""
 
-from collections import Counter
-from collections.abc import Sequence
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import mne
 
 from psybci import __version__
-from psybci.paper.eeg import MIN_TRIALS, N_PERMUTATIONS, Responses
-from psybci.paper.gathering import Gathered
-from psybci.paper.responses import RECIPES
-from psybci.runs.items import Item, RunItem
-from psybci.studies.analysis_plan import Analysis
-from psybci.studies.report import people_in_words
+from psybci.analysis.report.methods import describe_sizes, mark_gap
+from psybci.config.settings_files import dotted
+from psybci.paper.cleaning import MIN_TO_INTERPOLATE, STUCK_S
+from psybci.paper.clusters import N_PERMUTATIONS
+from psybci.paper.cohort import MANY_DROPPED, Cohort, is_rest
+from psybci.paper.design_methods import describe_design, describe_people
+from psybci.paper.eeg import Eeg
+from psybci.paper.flow import Flow, Roll
+from psybci.paper.measures import name_cell
+from psybci.paper.results import Results
+from psybci.paper.settings import Settings
+from psybci.paper.statistics import MAX_TRIAL_RATIO
+from psybci.paper.survey import AVERAGE
+from psybci.runs.items import FileItem, Item, RunItem
+from psybci.runs.manifest import Manifest
 
-REFERENCES = (
-    "Gramfort et al. (2013), MEG and EEG data analysis with MNE-Python, Front. Neurosci. 7, 267",
-    "Holm (1979), A simple sequentially rejective multiple test procedure, "
+REFERENCES = {
+    "Gramfort et al.": "Gramfort et al. (2013), MEG and EEG data analysis with MNE-Python, "
+    "Front. Neurosci. 7, 267",
+    "Holm": "Holm (1979), A simple sequentially rejective multiple test procedure, "
     "Scand. J. Stat. 6, 65-70",
-    "Korn and Graubard (1998), Confidence intervals for proportions with small expected number "
-    "of positive counts estimated from survey data, Surv. Methodol. 24, 193-201",
-    "Maris and Oostenveld (2007), Nonparametric statistical testing of EEG- and MEG-data, "
-    "J. Neurosci. Methods 164, 177-190",
-    "Seabold and Perktold (2010), statsmodels, Proc. 9th Python in Science Conference, 92-96",
-    "Wolpaw et al. (2002), Brain-computer interfaces for communication and control, "
-    "Clin. Neurophysiol. 113, 767-791",
-)
-_HOW = {
-    "evoked": "Epochs ran from {0:g} to {1:g} s, less their mean before the event.",
-    "rhythms": "Epochs ran from {0:g} to {1:g} s, with an average reference if there were 8 "
-    "channels or more. Power came from Morlet wavelets of f/2 cycles, relative to the tasks' mean "
-    "until 0.2 s before the cue. Left and right were tested as contralateral less ipsilateral.",
-    "flicker": "Each trial's periodogram began 0.14 s after its onset. The SNR is the mean power "
-    "over that of the neighbouring frequencies.",
+    "Korn and Graubard": "Korn and Graubard (1998), Confidence intervals for proportions with "
+    "small expected number of positive counts estimated from survey data, Surv. Methodol. 24, "
+    "193-201",
+    "Kuznetsova et al.": "Kuznetsova et al. (2017), lmerTest package: tests in linear mixed "
+    "effects models, J. Stat. Softw. 82(13)",
+    "Maris and Oostenveld": "Maris and Oostenveld (2007), Nonparametric statistical testing of "
+    "EEG- and MEG-data, J. Neurosci. Methods 164, 177-190",
+    "Seabold and Perktold": "Seabold and Perktold (2010), statsmodels, Proc. 9th Python in "
+    "Science Conference, 92-96",
+    "Wolpaw et al.": "Wolpaw et al. (2002), Brain-computer interfaces for communication and "
+    "control, Clin. Neurophysiol. 113, 767-791",
 }
 STATISTICS = (
-    "The person was the unit of analysis. Each measure had a linear mixed model (statsmodels, "
-    "REML; Seabold and Perktold 2010) with whichever of condition, group and visit varied, their "
-    "interactions, and random intercepts for people, and for their conditions and visits if both "
-    "varied. Its F tests have the degrees of freedom of a split-plot design, and assume "
-    "sphericity. Pairs were compared by paired or Welch's t tests, two-sided, with Cohen's dz or "
-    "d. Accuracies were analysed as the empirical log odds of their counts, and their intervals "
-    "follow Korn and Graubard (1998). Holm's (1979) correction was applied to the planned tests, "
-    "and separately to all the exploratory ones. The ITR is that of Wolpaw et al. (2002)."
+    "The person was the unit of analysis, and each of their visits had the same weight. Each "
+    "measure had a linear mixed model (statsmodels, REML; Seabold and Perktold 2010) with "
+    "whichever of condition, group and visit varied, their interactions, and random intercepts "
+    "for people, and for their conditions and visits if both varied. Its type III F tests have "
+    "Satterthwaite's degrees of freedom (Kuznetsova et al. 2017), and assume sphericity. Pairs "
+    "were compared by two-sided t tests: paired over the visits with both, with Cohen's dz, or "
+    "Welch's with Cohen's d, after each person's mean was adjusted for any visits that they "
+    "missed. Trends over visits and over places in a visit are each person's slope, tested "
+    "against zero. Holm's (1979) correction was applied separately to the planned tests, the "
+    "exploratory ones and the trends, and separately for the EEG."
 )
+ACCURACIES = (
+    "Accuracies were tested as empirical log odds, unless one cell had over "
+    f"{MAX_TRIAL_RATIO:g} times the trials of another, and their means' intervals follow Korn and "
+    "Graubard (1998). The ITR is that of Wolpaw et al. (2002), with the pauses."
+)
+DIFFERENCES = "Settings that differed"
+_TIMED = ("timing", "calibration", "online")
+_COUNTS = ("trials", "repetitions", "blocks", "steps", "sequences")
+_NUMBER = re.compile(r"(?<![\w.-])(\d+(?:\.\d+)?)(?![\w-])")
 
 
-def methods_of(
-    sources: Sequence[Item], found: Gathered, cells: Sequence[Responses], plan: Analysis
+def write_methods(
+    results: Results,
+    roll: Roll,
+    flows: Sequence[Flow],
+    settings: Settings,
+    analysed: Collection[str],
 ) -> dict[str, list[str]]:
-    """Paragraphs, by their headings."""
-    own = [source for source in sources if isinstance(source, RunItem)]
-    runs: list[dict[str, object]] = [{"subject": source.subject} for source in sources]
-    runs += [{"subject": run.subject, "run": run.path} for run in own]
-    recorded = [f"{what} ({n} recordings)" for what, n in found.amplifiers.items()]
-    simulated = " The participants were simulated." * found.simulated
-    protocols = [run.manifest.protocol for run in own]
-    return {
-        "Participants": [f"There were {people_in_words(runs)}.{simulated}"],
-        "Recording": [f"The signal had {' or '.join(recorded)}.", *_rigs(own)],
-        "Stimuli and decoders": [
-            _condition(name, text, own) for name, text in found.stimuli.items()
+    """Return the paragraphs of each heading that has any."""
+    cohort = results.cohort
+    runs = [item for item in cohort.items if isinstance(item, RunItem)]
+    has_accuracy = any(measure.name == "accuracy" for measure in results.measures)
+    sections = {
+        "Participants": describe_people(cohort, roll, analysed),
+        "Design": describe_design(cohort, roll, results.visits),
+        "Recording": [*_describe_amplifiers(results, runs), *_describe_screens(cohort, runs)],
+        "Stimuli and decoders": list(_describe_conditions(cohort, runs, settings)),
+        DIFFERENCES: list(settings.list_differences()),
+        "EEG analysis": [_describe_eeg(eeg, results) for eeg in results.eeg],
+        "People and trials": [
+            *(flow.describe(results.visits.names) for flow in flows),
+            *roll.list_omissions(),
+            *(text for text in results.warnings if text.startswith("Left out of the EEG")),
         ],
-        "EEG analysis": [
-            _eeg(kind, cells, found, plan) for kind in dict.fromkeys(c.kind for c in cells)
-        ],
-        "Statistics": [STATISTICS],
-        "References": sorted({*REFERENCES, *(p.citation for p in protocols if p.citation)}),
+        "Statistics": [cohort.about_plan, STATISTICS, ACCURACIES if has_accuracy else ""],
     }
+    text = " ".join(paragraph for own in sections.values() for paragraph in own)
+    cited = {reference for name, reference in REFERENCES.items() if name in text}
+    sections["References"] = sorted(cited | {run.manifest.protocol.citation for run in runs})
+    return {title: [*filter(None, own)] for title, own in sections.items() if any(own)}
 
 
-def _rigs(runs: Sequence[RunItem]) -> list[str]:
-    rigs: Counter[str] = Counter()
-    for manifest in (run.manifest for run in runs):
-        rig, site = manifest.rig, manifest.reference_site
-        text = f"psybci {manifest.versions['psybci']} "
-        text += (
-            "displayed no stimuli"
-            if rig.display == "none"
-            else f"drew stimuli with PsychoPy at {rig.refresh_hz:.0f} Hz"
-            + ", without assured vertical synchronisation" * (not manifest.fit_for_timing)
+def _split_sentences(text: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z[])", text) if text else []
+
+
+def _join_by_cell(texts: Iterable[tuple[Item, str]]) -> str:
+    """Return each distinct sentence once, with where it holds unless that is everywhere."""
+    texts = [(item, text) for item, text in texts if text]
+    holders: dict[str, list[Item]] = defaultdict(list)
+    for item, text in texts:
+        for sentence in _split_sentences(text):
+            holders[sentence].append(item)
+    parts = [sentence for sentence, items in holders.items() if len(items) >= len(texts)]
+    for sentence, items in holders.items():
+        if len(items) < len(texts):
+            people = {(name_cell(item.group, item.condition), item.subject) for item in items}
+            cells = Counter(cell for cell, _ in sorted(people))
+            where = " and ".join(f"{cell} (n = {n})" for cell, n in cells.items())
+            parts.append(f"In {where}: {sentence}")
+    return " ".join(parts)
+
+
+def _describe_amplifiers(results: Results, runs: Sequence[RunItem]) -> Iterator[str]:
+    sentences: list[tuple[Item, str]] = []
+    for run in (run for run in runs if not is_rest(run)):
+        manifest, eeg = run.manifest, run.manifest.rig.eeg
+        known = {"amplifier": manifest.maker, "reference": manifest.reference_site}
+        known["ground"] = manifest.protocol.amplifier.ground_site
+        text = _describe_signal(eeg.ch_names, eeg.sfreq, {} if run.simulated else known)
+        text += f" It was re-referenced to {' and '.join(eeg.reference)}." if eeg.reference else ""
+        sentences.append((run, text))
+    for source in results.survey.sources:
+        if isinstance(source.item, FileItem):
+            known = {"amplifier": source.amplifier, "reference": source.reference, "ground": ""}
+            sentences.append((source.item, _describe_signal(source.ch_names, source.sfreq, known)))
+    yield _join_by_cell(sentences)
+
+
+def _describe_signal(ch_names: Sequence[str], sfreq: float, known: Mapping[str, str]) -> str:
+    names = f" ({', '.join(ch_names)})" if len(ch_names) <= 32 else ""
+    sentences = [f"The EEG had {len(ch_names)} channels{names} at {sfreq:g} Hz."]
+    sentences += [f"The {what} was {value}." for what, value in known.items() if value]
+    if lacking := [f"the {what}" for what, value in known.items() if not value]:
+        sentences.append(mark_gap(", ".join(lacking)))
+    return " ".join(sentences)
+
+
+def _describe_screens(cohort: Cohort, runs: Sequence[RunItem]) -> Iterator[str]:
+    yield _join_by_cell((run, _describe_screen(run.manifest)) for run in runs)
+    facts = [cohort.facts[run] for run in runs if run.manifest.rig.display != "none"]
+    if n_frames := sum(each.n_frames for each in facts):
+        n_many = sum(each.dropped_share > MANY_DROPPED for each in facts)
+        yield (
+            f"{sum(each.n_dropped for each in facts)} of {n_frames} frames were dropped, and at "
+            f"most {max(each.dropped_share for each in facts):.2%} in one run. Of {len(facts)} "
+            f"runs that count, {n_many} dropped over {MANY_DROPPED:.0%}."
         )
-        text += f". The amplifier was {manifest.maker}" if manifest.maker else ""
-        text += f". The reference was {site}" if site else ""
-        lag = f"a measured lag of {1e3 * rig.lag_s:.1f} ms" if rig.lag_s else "no lag"
-        rigs[f"{text}. Markers were corrected for {lag}"] += 1
-    return [f"{text} ({n} runs)." for text, n in rigs.items()]
+    elif runs:
+        yield "With no screen, dropped frames were not measured."
+    if cohort.plan.max_dropped_frames < 1:
+        yield f"Runs that dropped over {100 * cohort.plan.max_dropped_frames:g}% were left out."
 
 
-def _condition(name: str, stimuli: str, runs: Sequence[RunItem]) -> str:
-    protocol = next(run.manifest.protocol for run in runs if run.condition == name)
-    decoder = protocol.decoder
-    return (
-        f"{name} used the protocol {protocol.name}. {stimuli} The decoder was {decoder.name}, on "
-        f"{decoder.window[0]:g} to {decoder.window[1]:g} s of causally filtered EEG."
+def _describe_screen(manifest: Manifest) -> str:
+    rig = manifest.rig
+    text = f"psybci {manifest.versions['psybci']} "
+    if rig.display == "none":
+        text += f"ran at a refresh rate of {rig.refresh_hz:.0f} Hz, and displayed no stimuli"
+    else:
+        text += f"drew the stimuli with PsychoPy at a refresh rate of {rig.refresh_hz:.0f} Hz"
+        text += "" if manifest.fit_for_timing else ", without assured vertical synchronisation"
+    lag = f"a measured lag of {1e3 * rig.lag_s:.1f} ms" if rig.lag_s else "no lag"
+    return f"{text}. Markers were corrected for {lag}."
+
+
+def _describe_conditions(
+    cohort: Cohort, runs: Sequence[RunItem], settings: Settings
+) -> Iterator[str]:
+    for condition in cohort.sort_conditions(item.condition for item in cohort.items):
+        own = [run for run in runs if run.condition == condition]
+        if not own:
+            yield f"{condition}: " + mark_gap(
+                "the task and its stimuli, the timing of a trial, sizes in degrees, the viewing "
+                "distance, the refresh rate, and any online decoder"
+            )
+            continue
+        online = [run for run in own if run.manifest.phase == "online"] or own
+        protocol = own[0].manifest.protocol
+        if is_rest(own[0]):
+            yield _join_by_cell((run, cohort.facts[run].stimuli) for run in own)
+            continue
+        sizes = _list_sizes(own)
+        sentences = [
+            f"{condition} used the protocol {protocol.name}.",
+            _join_by_cell((run, cohort.facts[run].stimuli) for run in online),
+            _join_by_cell(
+                (run, _describe_timing(run.manifest)) for run in own if run not in online
+            ),
+            _join_by_cell((run, _describe_timing(run.manifest)) for run in online),
+            _join_by_cell(sizes.items()),
+            *_merge_numbers(cohort.facts[run].decoder for run in online),
+            settings.list_changes(condition, protocol),
+        ]
+        yield " ".join(filter(None, sentences))
+
+
+def _list_sizes(runs: Sequence[RunItem]) -> dict[RunItem, str]:
+    """Return the sizes of each run's stimuli. A protocol that runs share is checked once."""
+    known: dict[str, str] = {}
+    sizes = {}
+    for run in runs:
+        key = run.manifest.protocol.model_dump_json()
+        sizes[run] = known[key] = known.get(key) or describe_sizes(run.manifest)
+    return sizes
+
+
+def _describe_timing(manifest: Manifest) -> str:
+    """Return the counts and times of a run's trials, as whole frames made them."""
+    other = "online" if manifest.phase == "calibration" else "calibration"
+    parts = []
+    for key, value in dotted(manifest.protocol.model_dump(mode="json")).items():
+        section, _, name = key.partition(".")
+        if section not in _TIMED or section == other or not value:
+            continue
+        if name in _COUNTS:
+            parts.append(f"{name} {value}")
+        elif name.endswith("_s") and isinstance(value, int | float):
+            seconds = manifest.durations.get(key, {}).get("achieved_s", value)
+            parts.append(f"{name.removesuffix('_s').replace('_', ' ')} {seconds:.4g} s")
+    lead = "A calibration" if manifest.phase == "calibration" else "An online run"
+    return f"{lead} had: {', '.join(parts)}." if parts else ""
+
+
+def _merge_numbers(texts: Iterable[str]) -> Iterator[str]:
+    """Join the sentences that differ only in their numbers, which become ranges over people."""
+    texts = [text for text in texts if text]
+    shapes: dict[tuple[str, ...], list[list[str]]] = defaultdict(list)
+    for sentence in (each for text in texts for each in _split_sentences(text)):
+        parts = _NUMBER.split(sentence)
+        shapes[tuple(parts[::2])].append(parts[1::2])
+    for words, people in shapes.items():
+        ends = ((min(own, key=float), max(own, key=float)) for own in zip(*people, strict=True))
+        numbers = [low if low == high else f"{low}–{high}" for low, high in ends]
+        sentence = "".join(a + b for a, b in zip(words, [*numbers, ""], strict=True))
+        yield (
+            sentence
+            if len(people) >= len(texts)
+            else f"For {len(people)} of {len(texts)} people: {sentence}"
+        )
+
+
+def _describe_eeg(eeg: Eeg, results: Results) -> str:
+    recipe, response = eeg.analysis.recipe, eeg.analysis.response
+    (low, high), bad = recipe.filter_hz, eeg.tables["bad_channels"]
+    edges = [
+        f"a high-pass at {low:g} Hz" if low else "",
+        f"a low-pass at {high:g} Hz" if high else "",
+    ]
+    band = f"from {low:g} to {high:g} Hz" if low and high else f"with {''.join(edges)}"
+    filtered = f"filtered {band} (zero-phase FIR)" if low or high else "not filtered"
+    reference = f"The reference was the mean of {', '.join(recipe.reference)}."
+    if recipe.reference in ((), (AVERAGE,)):
+        reference = f"The reference was {'the average' if recipe.reference else 'as recorded'}."
+    limit = (
+        "" if math.isinf(recipe.reject_uv) else f", or over {recipe.reject_uv:g} µV peak to peak"
     )
-
-
-def _eeg(kind: str, cells: Sequence[Responses], found: Gathered, plan: Analysis) -> str:
-    recipe = RECIPES[kind].under(plan)
-    own = [a for p, each in found.averages.items() if p.kind == kind for a in each.values()]
-    n_kept, n_trials = sum(a.n_kept for a in own), sum(a.n_trials for a in own)
-    text = (
-        f"With MNE-Python {mne.__version__} (Gramfort et al. 2013) and psybci {__version__}, the "
-        f"EEG was filtered from {recipe.band[0]:g} to {recipe.band[1]:g} Hz with a zero-phase FIR "
-        f"filter. {_HOW[kind].format(*recipe.epoch)} Trials over {recipe.reject_uv:g} µV peak to "
-        f"peak at any channel were rejected, which kept {n_kept} of {n_trials}. A channel that was "
-        "flat, or alone exceeded that in most trials, was left out first."
+    mended = Counter(row["subject"] for row in bad if row["interpolated"])
+    classes = {", ".join(own[:12]) for own in eeg.analysis.recipe.classes.values()}
+    needs = (
+        "each class"
+        if response.min_share_of_classes == 1
+        else f"{response.min_share_of_classes:.0%} of the classes"
     )
-    if kind == "flicker":
-        return text
-    cell = next(cell for cell in cells if cell.kind == kind)
-    windows = ", ".join(f"{n} {a:g} to {b:g} s" for n, (a, b) in cell.windows().items())
-    return (
-        f"{text} A person needed {MIN_TRIALS} clean trials of each class. The windows ({windows}) "
-        f"were {'those of the analysis plan' if plan.windows else 'conventional ones'}, and were "
-        "not chosen from these data. Cluster permutation tests (Maris and Oostenveld 2007) covered "
-        "all channels and all times after the event, with a threshold of p < 0.05, two-sided, "
-        f"and up to {N_PERMUTATIONS} permutations. Their p values were multiplied by the number of "
-        "tests."
+    sentences = [
+        f"For {response.title}, the EEG was analysed with MNE-Python {mne.__version__} "
+        f"(Gramfort et al. 2013) and psybci {__version__}, at {recipe.sfreq:g} Hz on the "
+        f"same {len(recipe.ch_names)} channels for everyone.",
+        *eeg.analysis.notes,
+        f"The classes were {'; '.join(sorted(classes))}." if response.takes_classes else "",
+        f"The EEG was {filtered}.",
+        "A channel was bad in a recording if it was missing, marked or silent, or if it alone "
+        f"spoilt most trials. With {MIN_TO_INTERPOLATE} good electrodes or more it was "
+        "interpolated by spherical splines. Otherwise the recording was left out of whatever "
+        f"needed that channel. Participants with an interpolated channel: {len(mended)}.",
+        reference,
+        f"Then trials were rejected if any channel was flat for {STUCK_S:g} s{limit}. At each "
+        f"visit a person needed {response.min_trials} or more clean trials of {needs}.",
+        response.describe(recipe),
+    ]
+    chosen = results.cohort.plan.list_eeg_choices()
+    sentences.append(
+        f"The analysis plan set {', '.join(sorted(chosen))}. The rest were psybci's defaults."
+        if chosen
+        else "These were psybci's defaults, and were not chosen from the data."
     )
+    if any(cell.clusters for cell in eeg.cells):
+        sentences.append(
+            "Cluster permutation tests (Maris and Oostenveld 2007) covered all channels and all "
+            "times after the event, with a threshold of p < 0.05, two-sided, and up to "
+            f"{N_PERMUTATIONS} permutations. Their p values were multiplied by the number of tests."
+        )
+    return " ".join(filter(None, sentences))

@@ -12,7 +12,7 @@ from scipy.special import expit, ndtri, stdtrit
 from psybci.acquisition.simulator.person import Person
 from psybci.data.recording import Floats
 from psybci.decoding.rates import wolpaw_bits
-from psybci.paper.statistics import empirical_logit
+from psybci.paper.measures import empirical_logit
 from psybci.progress import silent
 from psybci.sessions.options import RunOptions, as_overrides
 from psybci.sessions.plan import make_plan

@@ -3,9 +3,11 @@
 import pprint
 from collections import defaultdict
 
-from psybci.paper.eeg import Responses
-from psybci.paper.gathering import Gathered
-from psybci.paper.responses import RECIPES
+from psybci.data.montage import MONTAGE
+from psybci.paper.cleaning import MIN_TO_INTERPOLATE, ORIGIN, STUCK_S
+from psybci.paper.eeg import Eeg
+from psybci.paper.survey import AVERAGE, EegOptions
+from psybci.runs.items import RunItem
 
 _SCRIPT = '''"""Makes the main figure again with MNE. Edit it as you like."""
 
@@ -15,26 +17,62 @@ import numpy as np
 
 from psybci.api import read_raw
 
+# By person and visit: each recording, with its bad channels.
 FILES = {files}
-CLASSES, CHANNELS, SITES = {classes}, {channels}, {sites}
+READ_OPTIONS = {read_options}
+CLASSES, SITES = {classes}, {sites}
+CHANNELS, SFREQ = {channels}, {sfreq}
+FILTER_HZ, REFERENCE, REJECT = {filter_hz}, {reference!r}, {reject}e-6
+EPOCH, BASELINE = {epoch}, {baseline}
 CODES = {{name: n for n, name in enumerate(CLASSES, 1)}}
 
 
-def epochs_of(path):
-    raw = read_raw(path).load_data().pick(CHANNELS).filter({low}, {high}, verbose="error")
-    events, _ = mne.events_from_annotations(raw, lambda name: CODES.get(name.casefold()))
+def read_epochs(path, bads):
+    raw = read_raw(path, **READ_OPTIONS).load_data()
+    spelling = {{name.casefold(): name for name in CHANNELS}}
+    raw.rename_channels(lambda name: spelling.get(name.casefold(), name))
+    if absent := [name for name in CHANNELS if name not in raw.ch_names]:
+        raw.add_reference_channels(absent).set_montage({montage!r}, False, on_missing="ignore")
+    raw.pick(CHANNELS).apply_function(lambda signal: np.nan_to_num(signal))
+    raw.info["bads"] = bads
+    flat, _ = mne.preprocessing.annotate_amplitude(
+        raw, flat=0, bad_percent=100, min_duration={stuck_s}
+    )
+    raw.set_annotations(raw.annotations + flat).filter(*FILTER_HZ)
+    events, _ = mne.events_from_annotations(
+        raw, lambda name: CODES.get(" ".join(name.casefold().split()))
+    )
+    if raw.info["sfreq"] != SFREQ:
+        raw, events = raw.resample(SFREQ, events=events)
     epochs = mne.Epochs(
-        raw, events, CODES, {first}, {last}, {baseline}, reject={{"eeg": {reject}e-6}},
+        raw, events, CODES, {first}, {last}, {epoch_baseline},
         preload=True, on_missing="ignore", event_repeated="drop",
     )
-    return epochs.set_annotations(None)
+    if bads and len(CHANNELS) - len(bads) >= {min_to_interpolate}:
+        epochs.interpolate_bads(origin={origin}, on_bad_position="ignore")
+    if REFERENCE:
+        epochs.set_eeg_reference(REFERENCE)
+    epochs.drop_bad(reject={{"eeg": REJECT}})
+    return epochs.pick(SITES).set_annotations(None)
+
+
+def pick(epochs, name):
+    return epochs[epochs.events[:, 2] == CODES[name]]
+
+
+def measure(epochs):{body}
 
 
 people = {{name: [] for name in CLASSES}}
-for paths in FILES.values():
-    runs = [own for own in map(epochs_of, paths) if len(own)]
-    epochs = mne.concatenate_epochs(runs, on_mismatch="ignore"){body}
-        people[name].append(values)
+for visits in FILES.values():
+    person = {{}}
+    for recordings in visits.values():
+        runs = [read_epochs(path, bads) for path, bads in recordings.items()]
+        x, by_class = measure(mne.concatenate_epochs(runs, on_mismatch="ignore"))
+        for name, values in by_class.items():
+            person.setdefault(name, []).append(values)
+    for name, values in person.items():
+        people[name].append(np.mean(values, axis=0))
 
 figure, axes = plt.subplots(1, len(SITES), figsize=(7.2, 2.4), sharey=True, squeeze=False)
 for n, ax in enumerate(axes[0]):
@@ -45,55 +83,39 @@ axes[0, 0].set_ylabel({y!r})
 axes[0, 0].legend()
 figure.savefig("main-figure.pdf", bbox_inches="tight")
 '''
-_BODIES = {
-    "evoked": """
-    for name in CLASSES:
-        x, values = epochs.times, 1e6 * epochs[name].average().get_data(SITES)""",
-    "rhythms": """
-    if len(CHANNELS) >= 8:
-        epochs.set_eeg_reference("average")
-    hz = np.arange(8.0, 31, 2)
-    power = {
-        name: epochs[name].compute_tfr("morlet", hz, n_cycles=hz / 2, picks=SITES, average=True)
-        .crop(epochs.tmin + 0.4, epochs.tmax - 0.4)
-        for name in CLASSES
+
+
+def write_script(eeg: Eeg, options: EegOptions) -> str:
+    """Return the script of the first condition and group."""
+    cell, recipe, response = eeg.cells[0], eeg.analysis.recipe, eeg.analysis.response
+    files: dict[str, dict[int, dict[str, list[str]]]] = defaultdict(dict)
+    for place, used in eeg.used.items():
+        if (place.group, place.condition) == (cell.group, cell.condition):
+            files[place.subject][place.visit] = {i.path.as_posix(): b for i, b in used.items()}
+    has_runs = any(isinstance(source.item, RunItem) for source in eeg.analysis.sources)
+    how = {
+        key: value for key, value in vars(options.how).items() if value and key != "needs_events"
     }
-    x = power[CLASSES[0]].times
-    tasks = [own.data for name, own in power.items() if name != "rest"]
-    baseline = np.mean(tasks, axis=0)[..., x < -0.2].mean(axis=2, keepdims=True)
-    for name in CLASSES:
-        values = 10 * np.log10(power[name].data / baseline).mean(axis=1)""",
-    "flicker": """
-    for name in CLASSES:
-        spectrum = epochs[name].compute_psd("welch", 3, 45, picks=SITES, n_fft=len(epochs.times))
-        x, values = spectrum.freqs, 10 * np.log10(1e12 * spectrum.average().get_data())""",
-}
-_AXES = {
-    "evoked": ("Time (s)", "Amplitude (µV)"),
-    "rhythms": ("Time (s)", "Power, 8-30 Hz (dB)"),
-    "flicker": ("Frequency (Hz)", "Power (dB)"),
-}
-
-
-def script_of(cell: Responses, found: Gathered) -> str:
-    files: dict[str, list[str]] = defaultdict(list)
-    for place, paths in found.files.items():
-        if place[:3] == (cell.kind, cell.condition, cell.group) and place.subject in cell.people:
-            files[place.subject] += [path.as_posix() for path in paths]
-    recipe = RECIPES[cell.kind].under(cell.plan)
-    margin = 0.4 * (cell.kind == "rhythms")
     return _SCRIPT.format(
         files=pprint.pformat(dict(files), width=200),
+        read_options={} if has_runs else how,
         classes=cell.classes,
-        channels=cell.ch_names,
-        sites=[cell.ch_names[site] for site in cell.sites()],
-        low=recipe.band[0],
-        high=recipe.band[1],
-        first=round(recipe.epoch[0] - margin, 3),
-        last=round(recipe.epoch[1] + margin, 3),
-        baseline=(None, 0) if cell.kind == "evoked" else None,
+        sites=list(recipe.sites),
+        channels=list(recipe.ch_names),
+        sfreq=recipe.sfreq,
+        filter_hz=tuple(edge or None for edge in recipe.filter_hz),
+        reference=AVERAGE if recipe.reference == (AVERAGE,) else list(recipe.reference),
         reject=recipe.reject_uv,
-        body=_BODIES[cell.kind],
-        x=_AXES[cell.kind][0],
-        y=_AXES[cell.kind][1],
+        epoch=recipe.epoch,
+        baseline=recipe.baseline,
+        montage=MONTAGE,
+        stuck_s=STUCK_S,
+        first=round(recipe.epoch[0] - response.margin_s, 3),
+        last=round(recipe.epoch[1] + response.margin_s, 3),
+        epoch_baseline=response.choose_baseline(recipe),
+        min_to_interpolate=MIN_TO_INTERPOLATE,
+        origin=ORIGIN,
+        body=response.script,
+        x=response.axis_labels[0],
+        y=response.axis_labels[1],
     )

@@ -1,9 +1,7 @@
-"""Mixed models, contrasts and intervals for a study's measures."""
+"""The means and tests of a study's measures. Every command takes them from here."""
 
-import math
-import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -11,33 +9,78 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from psybci.decoding.significance import ALPHA
+from psybci.errors import PsybciError
+from psybci.paper.measures import Measure, empirical_logit, name_cell
+from psybci.paper.mixed_model import compute_f_tests
 from psybci.studies.analysis_plan import FACTORS, Contrast
-from psybci.studies.comparisons import Value
-from psybci.studies.statistics import Rows, against_zero, between, holm
+from psybci.studies.statistics import Limits, Rows, TestResult, against_zero, between, holm
 
-MIN_PEOPLE = 3
-
-
-def empirical_logit(n_right: Any, n_trials: Any) -> Any:
-    """The log odds of a count, which is finite at 0% and 100%."""
-    return np.log((n_right + 0.5) / (n_trials - n_right + 0.5))
+# The log odds of a count lean with its number of trials, so those must be about equal.
+MAX_TRIAL_RATIO = 1.25
 
 
-def by_cell(values: Sequence[Value], keys: Sequence[str] = FACTORS) -> Any:
-    """A row for each person and cell. `y` is what is tested: for an accuracy, its log odds."""
-    frame = pd.DataFrame(values).assign(right=lambda f: f.value * f.n_trials)
-    frame = frame.groupby(["subject", *keys], as_index=False, sort=False).agg(
-        value=("value", "mean"), right=("right", "sum"), n_trials=("n_trials", "sum")
-    )
-    if not frame.n_trials.all():
-        return frame.assign(y=frame.value)
-    return frame.assign(
-        value=frame.right / frame.n_trials, y=empirical_logit(frame.right, frame.n_trials)
-    )
+@dataclass
+class Tests:
+    """The rows of a study's statistics, by table."""
+
+    means: Rows = field(default_factory=list)
+    models: Rows = field(default_factory=list)
+    contrasts: Rows = field(default_factory=list)
+    trends: Rows = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
-def mean_interval(people: Any, limits: tuple[float, float]) -> tuple[float, float] | None:
-    """Over people. For counts it is Korn and Graubard's (1998), which holds at 100% too."""
+def run_tests(
+    measures: Sequence[Measure],
+    named: Sequence[Contrast] = (),
+    primary: str = "",
+    sort_conditions: Callable[[Iterable[str]], list[str]] = sorted,
+) -> Tests:
+    """Return every mean and test. The `named` ones are planned, for the `primary` measure.
+
+    Holm's correction is over the planned tests, over the exploratory ones, and over the trends.
+    Those of the EEG are corrected apart, so a score has one p value with the EEG and without.
+    """
+    tests, families = Tests(), dict[tuple[str, bool], Rows]()
+    for measure in measures:
+        levels = {"condition": sort_conditions(set(measure.values.condition))}
+        levels["group"] = sorted(set(measure.values.group))
+        planned = [str(each) for each in named] if measure.is_named(primary) else []
+        about = {"measure": measure.name}
+        tests.means += [about | row for row in _list_means(measure, levels)]
+        models: Rows = []
+        try:
+            models = [about | row for row in _fit_model(measure)]
+        except PsybciError as error:
+            tests.warnings.append(f"{measure.name} has no mixed model: {error}.")
+        contrasts = [about | row for row in _list_contrasts(measure, levels, named)]
+        for row in (*models, *contrasts):
+            is_planned = row.get("effect", row.get("contrast")) in planned
+            row["status"] = "planned" if is_planned else "exploratory"
+            families.setdefault((row["status"], measure.is_eeg), []).append(row)
+        done = {row.get("effect", row.get("contrast")) for row in (*models, *contrasts)}
+        tests.warnings += [
+            f"The planned test {name} of {measure.name} lacks the people or the data."
+            for name in planned
+            if name not in done
+        ]
+        trends = [about | row for row in _list_trends(measure)]
+        families.setdefault(("trend", measure.is_eeg), []).extend(trends)
+        tests.models += models
+        tests.contrasts += contrasts
+        tests.trends += trends
+    for family in families.values():
+        for row, p in zip(family, holm([row["p_value"] for row in family]), strict=True):
+            row |= {"p_holm": p, "significant": p is not None and p < ALPHA}
+    return tests
+
+
+def estimate_interval(people: Any, limits: Limits) -> tuple[float, float] | None:
+    """Return the 95% interval of a mean over people.
+
+    For counts it is Korn and Graubard's (1998), which holds at 100% too.
+    """
     found = against_zero(people.value.tolist()).within(limits)
     if not found.ci95 or not people.n_trials.all():
         return found.ci95
@@ -48,88 +91,145 @@ def mean_interval(people: Any, limits: tuple[float, float]) -> tuple[float, floa
     return float(low), float(stats.beta.ppf(0.975, p * n + 1, n - p * n) if p < 1 else 1.0)
 
 
-def means(values: Sequence[Value]) -> Iterator[dict[str, Any]]:
-    cells = by_cell(values, FACTORS[:2]).groupby(list(FACTORS[:2]), sort=False)
-    for (condition, group), people in cells:
-        low, high = mean_interval(people, values[0].limits) or (None, None)
-        row = {"condition": condition, "group": group, "n": len(people)}
-        yield row | {"mean": float(people.value.mean()), "ci95_low": low, "ci95_high": high}
+def _spell_interval(interval: tuple[float, float] | None, key: str = "ci95") -> dict[str, Any]:
+    low, high = interval or (None, None)
+    return {key: interval, f"{key}_low": low, f"{key}_high": high}
 
 
-def contrast_test(values: Sequence[Value], contrast: Contrast) -> dict[str, Any] | None:
-    """Paired if the two levels have the same people, and else Welch's."""
-    frame, (factor,) = by_cell(values, contrast.factors), contrast.factors
-    a, b = (frame[frame[factor] == level].set_index("subject").y for level in contrast.levels)
-    if a.empty or b.empty:
-        return None
-    paired = (a - b).dropna()
-    found = against_zero(paired.tolist()) if len(paired) else between(a.tolist(), b.tolist())
-    row = asdict(found) | {"scale": "log odds" if frame.n_trials.all() else "as measured"}
-    return row | dict(zip(("ci95_low", "ci95_high"), row.pop("ci95") or (None, None), strict=True))
+def _list_means(measure: Measure, levels: dict[str, list[str]]) -> Iterator[dict[str, Any]]:
+    cells = dict(iter(measure.pool(["condition", "group"]).groupby(["condition", "group"])))
+    for condition in levels["condition"]:
+        for group in (group for group in levels["group"] if (condition, group) in cells):
+            people = cells[condition, group].sort_values("subject")
+            yield (
+                {"condition": condition, "group": group, "n": len(people)}
+                | {"mean": float(people.value.mean())}
+                | _spell_interval(estimate_interval(people, measure.limits))
+                | {"people": dict(zip(people.subject, people.value.tolist(), strict=True))}
+            )
 
 
-def mixed_model(frame: Any) -> Rows:
-    """F tests of each main effect and interaction, with the degrees of freedom of a split plot.
+def _to_log_odds(measure: Measure, cells: Sequence[Any]) -> Callable[[Any], Any] | None:
+    """Return the transform of an accuracy, if its cells have about the same number of trials.
 
-    Each person has a random intercept, and one for each level of a factor that varies within them,
-    if two do. With no missing cells the tests are those of a repeated-measures ANOVA.
+    It takes everyone to have the usual number, so that equal accuracies stay equal.
     """
-    import statsmodels.formula.api as smf
-
-    factors = [name for name in FACTORS if frame[name].nunique() > 1]
-    if "group" in factors and frame.groupby("group").condition.nunique().max() == 1:
-        factors = [name for name in factors if name != "condition"]
-    within = [name for name in factors if frame.groupby("subject")[name].nunique().max() > 1]
-    sizes = {name: frame[name].nunique() for name in factors}
-    df = frame.subject.nunique() - math.prod(sizes[name] for name in factors if name not in within)
-    if not factors or df < MIN_PEOPLE - 1 or frame.y.std() < 1e-9:
-        return []
-    if len(frame.groupby(factors)) < math.prod(sizes.values()):
-        raise ValueError("some combinations of its factors have no data")
-    frame = frame.assign(y=(frame.y - frame.y.mean()) / frame.y.std())
-    formula = "y ~ " + " * ".join(f"C({name}, Sum)" for name in factors)
-    parts = {name: f"0 + C({name})" for name in within} if len(within) > 1 else None
-    # A variance that is estimated as 0 gives a warning, and sound tests all the same.
-    with warnings.catch_warnings(action="ignore"):
-        if within:
-            model = smf.mixedlm(formula, frame, re_formula="1", vc_formula=parts, groups="subject")
-            fitted = model.fit(method="powell", xtol=1e-6, ftol=1e-8)
-            covariance = fitted.scale * np.linalg.inv(_information(fitted, frame, within))
-        else:
-            fitted = smf.ols(formula, frame).fit()
-            covariance = fitted.cov_params().to_numpy()
-    names, rows = fitted.model.exog_names, []
-    for term in (each for n in (1, 2, 3) for each in combinations(factors, n)):
-        own = [
-            n
-            for n, name in enumerate(names)
-            if tuple(f for f in factors if f"C({f}," in name) == term
-        ]
-        weights = fitted.params.to_numpy()[own]
-        f = float(weights @ np.linalg.solve(covariance[np.ix_(own, own)], weights) / len(own))
-        df_error = df * math.prod(sizes[name] - 1 for name in term if name in within)
-        row = {"effect": str(Contrast(term)), "F": f, "df": len(own), "df_error": df_error}
-        row |= {"partial_eta_squared": f * len(own) / (f * len(own) + df_error)}
-        rows.append(row | {"p_value": float(stats.f.sf(f, len(own), df_error))})
-    return rows
+    typical = [cell.n_trials.mean() for cell in cells]
+    if not measure.is_counted or max(typical) > MAX_TRIAL_RATIO * min(typical):
+        return None
+    n_trials = pd.concat(cells).n_trials.median()
+    return lambda shares: empirical_logit(shares * n_trials, n_trials)
 
 
-def _information(fitted: Any, frame: Any, within: Sequence[str]) -> Any:
-    """Of the fixed effects alone. statsmodels' own is singular where a variance is 0."""
-    total = 0.0
-    for rows in frame.groupby("subject").indices.values():
-        own = np.eye(len(rows)) + fitted.cov_re.iloc[0, 0] / fitted.scale
-        for name, variance in zip(sorted(within), fitted.vcomp, strict=False):
-            levels = frame[name].to_numpy()[rows]
-            own = own + variance / fitted.scale * (levels[:, None] == levels)
-        design = fitted.model.exog[rows]
-        total += design.T @ np.linalg.solve(own, design)
-    return total
+def _fit_model(measure: Measure) -> Rows:
+    frame = measure.pool()
+    transform = _to_log_odds(measure, [cell for _, cell in frame.groupby(list(FACTORS))])
+    rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
+    return [row | {"scale": "log odds" if transform else "as measured"} for row in rows]
 
 
-def corrected(rows: Rows) -> None:
-    """Holm's correction, over the planned tests, and apart over all the exploratory ones."""
-    for status in {row["status"] for row in rows}:
-        family = [row for row in rows if row["status"] == status]
-        for row, p in zip(family, holm([row["p_value"] for row in family]), strict=True):
-            row["p_holm"] = p
+def _list_contrasts(
+    measure: Measure, levels: dict[str, list[str]], named: Sequence[Contrast]
+) -> Iterator[dict[str, Any]]:
+    """Compare each two conditions and groups. If those are crossed, also within each other."""
+    cells = measure.values[["group", "condition"]].drop_duplicates()
+    is_nested = len(cells) == len(levels["group"]) == len(levels["condition"])
+    frame = measure.pool()
+    for factor, other in (("condition", "group"), ("group", "condition")):
+        pairs = [each.levels for each in named if each.factors == (factor,) and each.levels]
+        # If each group has a condition of its own, comparing those would be the same test again.
+        if not (is_nested and factor == "condition"):
+            every = combinations(levels[factor], 2)
+            pairs += [pair for pair in every if pair not in pairs and pair[::-1] not in pairs]
+        for pair in pairs:
+            # What only one side has, such as a condition of one group, would be mistaken for it.
+            first, second = (set(frame[other][frame[factor] == level]) for level in pair)
+            shared = [level for level in levels[other] if level in first & second]
+            rows = frame[frame[other].isin(shared)] if shared else frame
+            if row := _compare(measure, rows, factor, pair):
+                yield {"contrast": " − ".join(pair)} | row
+            for level in shared if len(shared) > 1 else ():
+                if simple := _compare(measure, rows[rows[other] == level], factor, pair):
+                    yield {"contrast": f"{simple['a']} − {simple['b']}"} | simple
+
+
+def _compare(
+    measure: Measure, frame: Any, factor: str, pair: Sequence[str]
+) -> dict[str, Any] | None:
+    """Return the paired t test of two levels that have the same people, or else Welch's."""
+    sides = [frame[frame[factor] == level] for level in pair]
+    if any(side.empty for side in sides):
+        return None
+    names = [_name_side(side, level) for side, level in zip(sides, pair, strict=True)]
+    both = set(sides[0].subject) & set(sides[1].subject)
+    is_paired = len(both) > 1 or all(set(side.subject) == both for side in sides)
+    if is_paired:
+        people = _pair_people(sides, both)
+    else:
+        people = [_even_out(side[~side.subject.isin(both)], measure.limits) for side in sides]
+    if any(side.empty for side in people):
+        return None
+
+    def test(a: Any, b: Any) -> TestResult:
+        return against_zero((a - b).tolist()) if is_paired else between(a.tolist(), b.tolist())
+
+    low, high = measure.limits
+    measured = tested = test(*(side.value for side in people)).within((low - high, high - low))
+    if transform := _to_log_odds(measure, people):
+        tested = test(*(transform(side.value) for side in people))
+    return (
+        {"a": names[0], "b": names[1], "n": tested.n, "difference": measured.difference}
+        | _spell_interval(measured.ci95)
+        | {"scale": "log odds" if transform else "as measured"}
+        | {"tested_difference": tested.difference}
+        | _spell_interval(tested.ci95, "tested_ci95")
+        | {"effect_size": tested.effect_size, "test": tested.test, "p_value": tested.p_value}
+    )
+
+
+def _name_side(side: Any, level: str) -> str:
+    cells = side[["group", "condition"]].drop_duplicates().to_numpy()
+    return name_cell(*cells[0]) if len(cells) == 1 else level
+
+
+def _pair_people(sides: Sequence[Any], both: set[str]) -> list[Any]:
+    """Return each person's mean on each side, over the visits at which they did both, if any."""
+    visits = [set(zip(side.subject, side.visit, strict=True)) for side in sides]
+    shared = visits[0] & visits[1]
+    never_shared = both - {subject for subject, _ in shared}
+    people = []
+    for side in sides:
+        places = zip(side.subject, side.visit, strict=True)
+        rows = side[[place in shared or place[0] in never_shared for place in places]]
+        people.append(rows.groupby("subject").agg({"value": "mean", "n_trials": "sum"}))
+    return people
+
+
+def _even_out(side: Any, limits: Limits) -> Any:
+    """Return each person's mean, as if they had missed none of their side's visits or conditions.
+
+    Otherwise a group that learns, and misses its last visits, would seem to be worse.
+    """
+    if side.empty:
+        return side
+    people = pd.get_dummies(side.subject, dtype=float)
+    cells = pd.get_dummies(side.groupby(["condition", "visit"]).ngroup(), dtype=float)
+    effects = np.linalg.lstsq(np.hstack([people, cells]), side.value)[0][people.shape[1] :]
+    evened = side.assign(value=side.value - cells.to_numpy() @ (effects - effects.mean()))
+    means = evened.groupby("subject").agg({"value": "mean", "n_trials": "mean"})
+    return means.assign(value=means.value.clip(*limits), n_trials=means.n_trials * cells.shape[1])
+
+
+def _list_trends(measure: Measure) -> Iterator[dict[str, Any]]:
+    """Test each person's slope over places and over visits, without the conditions' means."""
+    cell, rows = ["group", "condition"], measure.values
+    rows = rows.assign(value=rows.value - rows.groupby(cell).value.transform("mean"))
+    for factor in ("position", "visit"):
+        # If every condition always has the same place, that cannot be told from the condition.
+        if rows.groupby(cell)[factor].nunique().max() == 1:
+            continue
+        means = rows[rows[factor] > 0].groupby(["subject", factor], as_index=False).value.mean()
+        people = (own for _, own in means.groupby("subject") if len(own) > 1)
+        if slopes := [stats.linregress(own[factor], own.value).slope for own in people]:
+            found = against_zero(slopes)
+            yield {"factor": factor} | asdict(found) | _spell_interval(found.ci95)

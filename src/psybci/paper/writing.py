@@ -1,249 +1,269 @@
-"""`psybci paper`: from a folder to its figures, tables, methods and page."""
+"""`psybci study` and `psybci paper`: a cohort's results as figures, tables, methods and a page."""
 
 import json
+import re
 import tomllib
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import combinations
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 
-from psybci.acquisition.files.base import ReadOptions
 from psybci.analysis.report import render
-from psybci.analysis.scoring import text_notices, write_rows
-from psybci.errors import PsybciError, choices, log_warnings
-from psybci.paper import eeg, performance_figures, statistics
-from psybci.paper.eeg_figures import draw_eeg
-from psybci.paper.gathering import Gathered, Reader
-from psybci.paper.methods import methods_of
-from psybci.paper.script import script_of
-from psybci.progress import Progress
+from psybci.analysis.report.methods import GAP
+from psybci.analysis.scoring import write_rows
+from psybci.data.provenance import unique_label
+from psybci.errors import PsybciError, log_warnings
+from psybci.paper import performance_figures
+from psybci.paper.answers import count_worded
+from psybci.paper.cohort import split_by_design
+from psybci.paper.flow import call_roll, trace_flows
+from psybci.paper.measures import LABELS, name_cell
+from psybci.paper.methods import DIFFERENCES, write_methods
+from psybci.paper.results import Results, analyse
+from psybci.paper.script import write_script
+from psybci.paper.settings import Settings
+from psybci.paper.survey import EegOptions
+from psybci.progress import Progress, silent
 from psybci.register.outputs import note_output
-from psybci.register.visit_log import VisitLog
 from psybci.runs.dataset import Dataset
-from psybci.studies.analysis_plan import Analysis, Contrast, read_analysis
-from psybci.studies.comparisons import Value, answer_rows, scales_of, values_of
-from psybci.studies.figures import LABELS
-from psybci.studies.report import register_events
+from psybci.runs.left_out import shorten_path
+from psybci.studies.decoders import summarise_decoders
 from psybci.studies.statistics import Rows
-from psybci.studies.table import online_rows
+from psybci.studies.table import run_study
 from psybci.viz.journal import Figures, style
+
+# `study` writes into the data's own folder by default, where a lab may have its own `figures`.
+STUDY_FILES = "study-files"
+TESTS = ("means", "models", "contrasts", "trends")
+_EEG_TABLES = ("eeg_measures", "trials_kept", "bad_channels")
+
+
+@dataclass
+class Written:
+    """One cohort's results, and the files that hold them."""
+
+    results: Results
+    figures: Figures
+    tables: list[Path]
+    methods: dict[str, list[str]]
+    methods_file: Path
+    flow: Rows
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.figures.paths, *self.tables, self.methods_file]
+
+
+def write_study(
+    dataset: Dataset, rows: Rows, broken: Rows, output: Path, analysis: Path | None = None
+) -> dict[str, Any]:
+    """Write what `run_study` found, and return what `psybci study --json` prints."""
+    cohorts = split_by_design(dataset, analysis)
+    parts = []
+    for number, cohort in enumerate(cohorts):
+        folder = output / STUDY_FILES
+        if number:
+            folder /= f"design-{unique_label(cohort.design)}" if cohort.design else "no-design"
+        results = analyse(cohort, rows, None, silent)
+        offline = rows if cohort is cohorts[-1] else []
+        parts.append(_write_cohort(results, folder, broken, offline, cohort is cohorts[-1]))
+    decoders, answers = summarise_decoders(rows), [r for p in parts for r in p.results.answers]
+    warnings = dataset.left_out.list_notices() + [w for p in parts for w in p.results.warnings]
+    page = _write_page(output / "study.html", parts, warnings, rows=rows, broken=broken, **decoders)
+    tables = {page.with_suffix(".csv"): rows}
+    # An earlier table of answers may hold someone who is left out now.
+    if answers or (output / "answers.csv").exists():
+        tables[output / "answers.csv"] = answers
+    for path, table in tables.items():
+        write_rows(path, table)
+    shown = [*dataset.runs, *dataset.excluded_runs, *dataset.files]
+    note_output([page, *tables, output / STUDY_FILES], (item.owner for item in shown))
+    found = _summarise(parts, page, dataset, warnings)
+    for row in found["means"]:
+        row["condition"] = name_cell(row["group"], row["condition"])
+    found["comparisons"] = found.pop("contrasts")
+    about = {"table": str(page.with_suffix(".csv")), "rows": rows, "broken": broken}
+    return {**found, **about, "answers": answers, **_as_json(decoders)}
 
 
 def write_paper(
-    folder: Path,
-    output: Path,
-    how: ReadOptions,
-    progress: Progress,
-    family: str | None = None,
-    classes: Sequence[str] = (),
-    analysis: Path | None = None,
-    design: str = "",
+    dataset: Dataset, output: Path, options: EegOptions, analysis: Path | None, progress: Progress
 ) -> dict[str, Any]:
-    """`design` keeps only that design's runs. The keys are listed in docs/json.md."""
-    dataset = Dataset(folder, design=design, how=how)
-    warnings, sources = dataset.left_out.list_warnings(), dataset.recordings
-    if not sources:
+    """Analyse one design with its EEG, and return what `psybci paper --json` prints."""
+    if not dataset.recordings:
         raise dataset.explain_lack()
-    logs = [log for log in dataset.logs if not log.excluded]
-    if len(designs := {log.design for log in logs}) > 1:
+    cohort, *others = split_by_design(dataset, analysis)
+    if designs := [other.design for other in others if other.design]:
+        names = " and ".join(sorted([cohort.design, *designs]))
+        raise PsybciError(f"{dataset.paths[0]} holds {names}. Choose one with --design.")
+    rows, broken = run_study(dataset, None, 1, None, progress)
+    results = analyse(cohort, rows, options, progress)
+    warnings = dataset.left_out.list_notices()
+    warnings += [f"Left out: {shorten_path(Path(row['run']))}: {row['cause']}" for row in broken]
+    warnings += [
+        f"Left out: {len(other.items)} recordings that are not of the design {cohort.design}."
+        for other in others
+    ]
+    if not results.measures and not results.runs:
+        causes = [w for w in (*warnings, *results.warnings) if w.startswith("Left out")]
         raise PsybciError(
-            f"{folder} holds {' and '.join(sorted(designs))}. Choose one with --design."
+            f"Nothing in {dataset.paths[0]} could be analysed. {' '.join(causes[:3])}"
         )
-    plan, planned, about_plan = _plan(logs, analysis)
-    found = Reader(plan, how, family, classes).gather(sources, progress)
-    cells = list(eeg.responses_of(found, plan))
-    runs, broken = online_rows(dataset.runs)
-    if not cells and not runs:
-        raise PsybciError(f"Nothing in {folder} could be analysed. {' '.join(found.warnings[:3])}")
-    answers = answer_rows(dataset.logs, runs)
-    values = values_of(runs, [row for row in answers if not row["excluded"]], scales_of(logs))
-    peaks = [[*eeg.measures(cell)] for cell in cells]
-    values += [
-        v for cell, rows in zip(cells, peaks, strict=True) for v in eeg.as_values(cell, rows)
-    ]
-    measures: dict[str, list[Value]] = defaultdict(list)
-    for value in values:
-        measures[value.measure].append(value._replace(visit=value.visit or 1))
-    progress("Testing", 0, 2)
-    tests = _tests(measures, plan, planned, warnings)
-    clusters = eeg.cluster_tests(cells, warnings)
-    progress("Testing", 2, 2)
-    warnings += found.warnings + [f"Left out: {row['run']}: {row['cause']}" for row in broken]
-    warnings += text_notices(runs)
-    warnings += [
-        f"Participant {g.subject} has not finished visit {g.visit}." for g in logs if not g.complete
-    ]
-    warnings += [
-        f"{Path(r['run']).name} was stopped early, and has no score here."
-        for r in runs
-        if not r["complete"]
-    ]
-    figures = Figures(output / "figures", found.simulated)
-    with style():
-        for cell in cells:
-            draw_eeg(cell, clusters, figures)
-        performance_figures.draw_measures(measures, figures)
-        if found.curves:
-            performance_figures.draw_curves(found.curves, figures)
-        if found.selections:
-            performance_figures.draw_confusions(found.selections, figures)
-    tables = tests | {
-        "clusters": [row | {"channels": " ".join(row["channels"])} for row in clusters],
-        "eeg_measures": [row for rows in peaks for row in rows],
-        "grand_averages": [row for cell in cells for row in _grand_averages(cell)],
-        "trials_kept": _trial_counts(found),
+    warnings += results.warnings
+    part = _write_cohort(results, output, broken, [], True)
+    page, script = _write_page(output / "paper.html", [part], warnings), output / "main_figure.py"
+    scripted = [eeg for eeg in results.eeg if eeg.cells and eeg.analysis.response.script]
+    if scripted:
+        script.write_text(write_script(scripted[0], options), encoding="utf-8")
+    written = [page, *part.paths, *([script] if scripted else [])]
+    note_output(written, (item.owner for item in (*dataset.recordings, *dataset.excluded_runs)))
+    about = {"script": str(script) if scripted else None, "clusters": _as_json(results.clusters)}
+    return _summarise([part], page, dataset, warnings) | about
+
+
+def _write_cohort(
+    results: Results, folder: Path, broken: Rows, offline: Rows, takes_strays: bool
+) -> Written:
+    """`offline` has the rows of the decoders that are shown with this cohort."""
+    cohort = results.cohort
+    stamp = f"{cohort.stand_in.capitalize()} participants" if cohort.stand_in else ""
+    figures = Figures(folder / "figures", stamp)
+    selections = results.list_selections()
+    with style(), mne.use_log_level("error"):
+        for eeg in results.eeg:
+            for cell in eeg.cells:
+                eeg.analysis.response.draw(cell, eeg.analysis.recipe, figures)
+        performance_figures.draw_measures(results, figures)
+        performance_figures.draw_curves(results.curves, figures)
+        performance_figures.draw_confusions(selections, figures)
+        performance_figures.draw_decoders(offline, figures)
+        grand_averages = [
+            {"group": cell.group, "condition": cell.condition} | row
+            for eeg in results.eeg
+            for cell in eeg.cells
+            for row in eeg.analysis.response.tabulate(cell, eeg.analysis.recipe)
+        ]
+
+    roll, settings = call_roll(cohort, broken, takes_strays), Settings(cohort)
+    flows = trace_flows(results, roll)
+    analysed = {subject for flow in flows for subject in flow.values.subject}
+    analysed |= {r["subject"] for r in offline if r["kind"] == "offline"} & roll.groups.keys()
+    methods = write_methods(results, roll, flows, settings, analysed)
+    (folder / "methods.md").write_text(_to_markdown(methods), encoding="utf-8")
+
+    tables = _list_tables(results) | {
+        "grand_averages": grand_averages,
+        "selections": selections,
+        "flow": [row for flow in flows for row in flow.to_rows()],
+        "settings": settings.to_rows(),
+    }
+    paths = _write_tables(folder / "tables", tables)
+    return Written(results, figures, paths, methods, folder / "methods.md", tables["flow"])
+
+
+def _list_tables(results: Results) -> dict[str, Rows]:
+    tables = {name: _drop_keys(getattr(results.tests, name)) for name in TESTS}
+    for name in _EEG_TABLES:
+        tables[name] = [row for eeg in results.eeg for row in eeg.tables[name]]
+    return tables | {
+        "clusters": results.clusters,
         "people": [
-            {"measure": measure} | row
-            for measure, own in measures.items()
-            for row in statistics.by_cell(own).drop(columns=["right", "y"]).to_dict("records")
+            {"measure": measure.name} | row | {"session": results.visits.names.get(row["visit"])}
+            for measure in results.measures
+            for row in measure.pool().to_dict("records")
         ],
-        "curves": found.curves,
-        "selections": found.selections,
-        "runs": runs,
-        "answers": answers,
+        "curves": results.curves,
+        "runs": list(results.runs.values()),
+        "answers": results.answers,
     }
-    methods = methods_of(sources, found, cells, plan)
-    methods["Participants"] += [
-        *register_events(folder),
-        *(w for w in warnings if w.startswith("Left out")),
-    ]
-    methods["Statistics"].insert(0, about_plan)
-    files = _write_tables(output / "tables", tables)
-    texts = {
-        "methods.md": "".join(
-            f"## {title}\n\n" + "".join(f"{p}\n\n" for p in own)
-            for title, own in methods.items()
-            if own
+
+
+def _drop_keys(rows: Rows) -> Rows:
+    """Return the rows without the keys that hold more than one value."""
+    whole = ("ci95", "tested_ci95", "people")
+    return [{key: value for key, value in row.items() if key not in whole} for row in rows]
+
+
+def _to_markdown(methods: Mapping[str, Sequence[str]]) -> str:
+    text = ""
+    for title, paragraphs in methods.items():
+        # An angle bracket in a user's text would begin an HTML tag.
+        safe = [re.sub(r"<(?=\S)", r"\\<", paragraph) for paragraph in paragraphs]
+        body = (
+            "".join(f"- {p}\n" for p in safe) if title == DIFFERENCES else "\n\n".join(safe) + "\n"
         )
-    }
-    texts |= {"main_figure.py": script_of(cells[0], found)} if cells else {}
-    for name, text in texts.items():
-        (output / name).write_text(text, encoding="utf-8")
-    shown: dict[str, Any] = {
-        "charts": figures.shown,
-        "methods": methods,
-        "labels": LABELS,
-        "warnings": warnings,
-    }
-    shown |= {"name": next(iter(designs), folder.resolve().name), "simulated": found.simulated}
-    page = render("paper.html", output / "paper.html", **shown, **tests, clusters=clusters)
-    written = [page, *figures.paths, *files, *(output / name for name in texts)]
-    note_output(written, (item.owner for item in sources))
-    result = {
-        "report": str(page),
-        "figures": [str(path) for path in figures.paths],
-        "tables": [str(path) for path in files],
-        "methods": str(output / "methods.md"),
-        "script": str(output / "main_figure.py") if cells else None,
-        "clusters": clusters,
-        "left_out": dataset.left_out.to_json(),
-        "simulated": found.simulated,
-        "warnings": log_warnings(warnings),
-    }
-    return dict(json.loads(json.dumps(result | tests, default=np.generic.item)))
-
-
-def _plan(logs: Sequence[VisitLog], file: Path | None) -> tuple[Analysis, bool, str]:
-    """The analysis, whether it is known to have been named beforehand, and a sentence on that."""
-    first = Analysis.model_validate_json(logs[0].settings.get("analysis", "{}") if logs else "{}")
-    plan = read_analysis(file) if file else first
-    if plan == Analysis():
-        return plan, False, "No analysis was named beforehand, so every test is exploratory."
-    if plan == first:
-        return (
-            plan,
-            True,
-            f"The design named its analysis by the first visit, on {logs[0].started[:10]}.",
-        )
-    if logs:
-        return (
-            plan,
-            False,
-            "The analysis is not that of the first visit, so every test is exploratory.",
-        )
-    return (
-        plan,
-        True,
-        "The authors named the planned tests. The recordings do not show when they did.",
-    )
-
-
-def _tests(
-    measures: Mapping[str, Sequence[Value]], plan: Analysis, planned: bool, warnings: list[str]
-) -> dict[str, Rows]:
-    values = [value for own in measures.values() for value in own]
-    known = [list(dict.fromkeys(getattr(v, key) for v in values)) for key in ("condition", "group")]
-    named = [Contrast.parse(text, *known) for text in plan.contrasts]
-    found: dict[str, Rows] = {"means": [], "models": [], "contrasts": []}
-    primary = [m for m in measures if plan.primary.casefold() == m.casefold().split(" (")[0]]
-    if plan.primary and not primary:
-        warnings.append(f"The primary measure has no data. {choices(plan.primary, measures)}")
-    for measure, own in measures.items():
-        wanted = list(map(str, named)) if planned and measure in primary else []
-
-        def about(
-            test: object, measure: str = measure, wanted: list[str] = wanted
-        ) -> dict[str, Any]:
-            return {
-                "measure": measure,
-                "status": "planned" if str(test) in wanted else "exploratory",
-            }
-
-        found["means"] += [{"measure": measure} | row for row in statistics.means(own)]
-        try:
-            model = statistics.mixed_model(statistics.by_cell(own))
-            found["models"] += [about(row["effect"]) | row for row in model]
-        except ValueError as error:
-            warnings.append(f"{measure} has no mixed model: {error}.")
-        pairs = [contrast for contrast in named if contrast.levels]
-        for factor in ("condition", "group"):
-            for levels in combinations(dict.fromkeys(getattr(v, factor) for v in own), 2):
-                if not any(set(each.levels) == set(levels) for each in pairs):
-                    pairs.append(Contrast((factor,), levels))
-        for contrast in pairs:
-            if row := statistics.contrast_test(own, contrast):
-                found["contrasts"].append(about(contrast) | {"contrast": str(contrast)} | row)
-    statistics.corrected([*found["models"], *found["contrasts"]])
-    return found
-
-
-def _grand_averages(cell: eeg.Responses) -> Rows:
-    return [
-        {"group": cell.group, "condition": cell.condition, "class": name}
-        | {"site": cell.ch_names[site], "time": round(float(time), 3), "mean": float(value)}
-        for name in (cell.classes if cell.kind != "flicker" else ())
-        for site in cell.sites()
-        for time, value in zip(
-            cell.times, cell.course(cell.stack(name))[:, site].mean(axis=0), strict=True
-        )
-    ]
-
-
-def _trial_counts(found: Gathered) -> Rows:
-    return [
-        place.columns() | {"class": name, "n_trials": average.n_trials, "n_kept": average.n_kept}
-        for place, own in found.averages.items()
-        for name, average in own.items()
-    ]
+        text += f"## {title}\n\n{body}\n"
+    return text
 
 
 def _write_tables(folder: Path, tables: Mapping[str, Rows]) -> list[Path]:
     meanings = tomllib.loads(Path(__file__).with_name("dictionary.toml").read_text("utf-8"))
+    usual = "See Scores in psybci's manual"
     dictionary = [
-        {
-            "table": name,
-            "column": key,
-            "meaning": meanings.get(key, "See Scores in psybci's manual"),
-        }
+        {"table": name, "column": key, "meaning": meanings.get(key, usual)}
         for name, rows in tables.items()
         for key in dict.fromkeys(key for row in rows for key in row)
     ]
     folder.mkdir(exist_ok=True)
+    paths = []
     for name, rows in {**tables, "dictionary": dictionary}.items():
-        (folder / f"{name}.csv").unlink(missing_ok=True)
+        path = folder / f"{name}.csv"
+        path.unlink(missing_ok=True)
         if rows:
-            write_rows(folder / f"{name}.csv", rows)
-    return [folder / f"{name}.csv" for name in (*tables, "dictionary") if tables.get(name, True)]
+            write_rows(path, rows)
+            paths.append(path)
+    return paths
+
+
+def _write_page(path: Path, parts: Sequence[Written], warnings: Iterable[str], **more: Any) -> Path:
+    """`more` has what only `psybci study` shows: its table, and the decoders."""
+    dataset = parts[0].results.cohort.dataset
+    designs = [part.results.cohort.design for part in parts if part.results.cohort.design]
+    values: dict[str, Any] = {
+        "rows": [],
+        "broken": [],
+        "decoder_means": [],
+        "decoder_comparisons": [],
+    } | more
+    return render(
+        "group.html",
+        path,
+        name=", ".join(designs) or dataset.paths[0].resolve().name,
+        parts=parts,
+        warnings=list(dict.fromkeys(warnings)),
+        labels=LABELS,
+        count_worded=count_worded,
+        differences=DIFFERENCES,
+        split_gaps=GAP.split,
+        place=lambda folder: folder.relative_to(path.parent).as_posix(),
+        **values,
+    )
+
+
+def _summarise(
+    parts: Sequence[Written], page: Path, dataset: Dataset, warnings: Collection[str]
+) -> dict[str, Any]:
+    """Return the keys of the JSON that both commands have."""
+    found: dict[str, Any] = {name: [] for name in (*TESTS, "flow", "visits")}
+    for part in parts:
+        about, names = {"design": part.results.cohort.design or None}, part.results.visits.names
+        for name in TESTS:
+            found[name] += [about | row for row in getattr(part.results.tests, name)]
+        found["flow"] += [about | row for row in part.flow]
+        found["visits"] += [about | {"visit": n, "session": name} for n, name in names.items()]
+    return dict(_as_json(found)) | {
+        "report": str(page),
+        "figures": [str(path) for part in parts for path in part.figures.paths],
+        "tables": [str(path) for part in parts for path in part.tables],
+        "methods": str(parts[0].methods_file),
+        "left_out": dataset.left_out.to_json(),
+        "simulated": any(part.results.cohort.stand_in for part in parts),
+        "warnings": log_warnings(warnings),
+    }
+
+
+def _as_json(value: Any) -> Any:
+    return json.loads(json.dumps(value, default=np.generic.item))

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from psybci.config.sections import Section, setting
 from psybci.config.settings_files import lower_keys, read_table, validated
@@ -63,13 +63,33 @@ class Analysis(Section):
     sites: tuple[str, ...] = setting((), "The channels that are shown and measured.", max_length=6)
     epoch: tuple[float, float] | None = setting(
         None,
-        "The start and end of each epoch, in seconds from the event. The part before 0 is the "
-        "baseline.",
+        "The start and end of each epoch, in seconds from the event. Unless `baseline` is given, "
+        "that starts with the epoch.",
+    )
+    baseline: tuple[float, ...] | None = setting(
+        None, "The start and end of the baseline, in seconds from the event. `[]` is none."
+    )
+    filter_hz: tuple[float, float] | None = setting(
+        None, "The pass band of the zero-phase filter. An edge of 0 is not filtered."
+    )
+    reference: tuple[str, ...] = setting(
+        (),
+        "`average`, or channels whose mean is subtracted, or `recorded` to keep the recording's.",
+        max_length=8,
     )
     reject_uv: float = setting(
         0.0,
         "A trial with a larger peak-to-peak amplitude is left out. 0 takes the usual limit.",
         ge=0,
+    )
+    visits: tuple[Annotated[str, BeforeValidator(str)], ...] = setting(
+        (),
+        "The sessions of other programs' files, in their order. It is needed only if neither "
+        "dates nor labels tell that.",
+        max_length=100,
+    )
+    max_dropped_frames: float = setting(
+        1.0, "A run that dropped a larger share of its frames is left out.", ge=0, le=1
     )
 
     @model_validator(mode="after")
@@ -79,9 +99,20 @@ class Analysis(Section):
             raise ValueError("the epoch must start before 0 and end after it, within -10 to 30 s")
         if any(not first <= start < end <= last for start, end in self.windows.values()):
             raise ValueError("a window must start before it ends, and lie within the epoch")
+        span = self.baseline
+        if span and (len(span) != 2 or not first <= span[0] < span[1] <= last):
+            raise ValueError("the baseline is a start and a later end within the epoch, or []")
+        low, high = self.filter_hz or (0, 0)
+        if min(low, high) < 0 or 0 < high <= low:
+            raise ValueError("filter_hz is a low edge and a higher one, or 0 for no such edge")
         if self.contrasts and not self.primary:
             raise ValueError("contrasts need a primary measure")
         return self
+
+    def list_eeg_choices(self) -> dict[str, Any]:
+        """Return the keys on the EEG that the lab has set, with their values."""
+        keys = {"windows", "sites", "epoch", "baseline", "filter_hz", "reference", "reject_uv"}
+        return self.model_dump(include=keys, exclude_defaults=True)
 
 
 def read_analysis(path: Path) -> Analysis:

@@ -14,12 +14,18 @@ _OF_THE_OTHER_PHASE = {"online": ("calibration.", "decoder."), "calibration": ("
 _WORDING = (".text", ".intent", "instructions")
 
 
-def differing_settings(manifests: Mapping[Path, Manifest]) -> dict[Path, str]:
-    """For each run, its values of the keys in which the runs of its protocol and phase differ."""
+def differing_settings(
+    manifests: Mapping[Path, Manifest], by_phase: bool = True
+) -> dict[Path, str]:
+    """For each run, its values of the keys in which the runs of its protocol and phase differ.
+
+    Without `by_phase`, only the keys count that calibration and online runs share.
+    """
     groups: dict[tuple[str, str], dict[Path, dict[str, str]]] = defaultdict(dict)
     for path, manifest in manifests.items():
-        left_out = (*_INCIDENTAL, *_OF_THE_OTHER_PHASE[manifest.phase])
-        groups[manifest.protocol.name, manifest.phase][path] = {
+        phases = [manifest.phase] if by_phase else list(_OF_THE_OTHER_PHASE)
+        left_out = (*_INCIDENTAL, *(key for each in phases for key in _OF_THE_OTHER_PHASE[each]))
+        groups[manifest.protocol.name, phases[0]][path] = {
             key: in_words(value)
             for key, value in dotted(manifest.protocol.model_dump(mode="json")).items()
             if is_of_the_design(key) and not key.startswith(left_out) and not key.endswith(_WORDING)

@@ -21,8 +21,7 @@ from psybci.data.recording import Recording
 from psybci.errors import PsybciError, choices
 from psybci.progress import silent
 from psybci.runs.recordings import day_of, open_recordings, settings_for
-from psybci.studies.comparisons import LIMITS
-from psybci.studies.statistics import Rows, against_zero, holm
+from psybci.studies.statistics import LIMITS, Rows, against_zero, holm
 
 HELD_OUT = {"runs": "run", "days": "day", "people": "person"}
 
@@ -38,6 +37,7 @@ class Comparison:
     family: str | None = None
     window: tuple[float, float] | None = None
     across: str = "runs"
+    channels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.across not in HELD_OUT:
@@ -80,10 +80,11 @@ def compare_decoders(
                         f"It is taken for {family.name}, which has no such decoder. If that is "
                         "wrong, give --family."
                     )
-                own = {"name": name, "params": settings.params if name == settings.name else {}}
-                changed = settings.model_copy(
-                    update=own | {"window": comparison.window or settings.window}
-                )
+                params = settings.params if name == settings.name else {}
+                own: dict[str, Any] = {"name": name, "params": params}
+                own["window"] = comparison.window or settings.window
+                own["channels"] = comparison.channels or settings.channels
+                changed = settings.model_copy(update=own)
                 about = {"kind": "offline", "decoder": name, **group._asdict()}
                 rows.append(about | _held_out(recordings, splits, changed, comparison.across))
     return rows, broken

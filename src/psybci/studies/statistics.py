@@ -12,6 +12,12 @@ from scipy import stats
 Rows = list[dict[str, Any]]
 Limits = tuple[float, float]
 UNLIMITED = (-math.inf, math.inf)
+LIMITS = {
+    "accuracy": (0.0, 1.0),
+    "auc": (0.0, 1.0),
+    "itr_bits_per_min": (0.0, math.inf),
+    "correct_chars_per_min": (0.0, math.inf),
+}
 
 
 @dataclass(frozen=True)
@@ -65,12 +71,12 @@ def between(a: Sequence[float], b: Sequence[float]) -> TestResult:
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:
-    known = sorted((p, index) for index, p in enumerate(p_values) if p is not None)
-    adjusted: list[float | None] = [None] * len(p_values)
-    highest = 0.0
-    for rank, (p, index) in enumerate(known):
-        adjusted[index] = highest = max(highest, min(p * (len(known) - rank), 1.0))
-    return adjusted
+    """Return the p values after Holm's correction, with None for a test that has none."""
+    from statsmodels.stats.multitest import multipletests
+
+    known = [p for p in p_values if p is not None]
+    adjusted = iter(multipletests(known, method="holm")[1].tolist() if known else ())
+    return [None if p is None else next(adjusted) for p in p_values]
 
 
 def _interval(result: Any) -> tuple[float, float]:

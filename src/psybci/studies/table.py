@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +24,16 @@ from psybci.studies.statistics import Rows
 
 
 def run_study(
-    dataset: Dataset, comparison: Comparison, n_jobs: int, scheduler: str | None, progress: Progress
+    dataset: Dataset,
+    comparison: Comparison | None,
+    n_jobs: int,
+    scheduler: str | None,
+    progress: Progress,
 ) -> tuple[Rows, Rows]:
-    """The table's rows, and what could not be used with its cause."""
-    known = [name.lower() for group in all_decoders().values() for name in group]
-    if unknown := [name for name in comparison.decoders if name not in known]:
-        raise PsybciError(f"There is no decoder {unknown[0]!r}. {choices(unknown[0], known)}")
+    """Return the table's rows, and what could not be used with its cause.
+
+    Without a `comparison`, it only scores the online runs.
+    """
     broken: Rows = [
         {"run": str(path), "cause": cause} for path, cause in dataset.left_out.list_others()
     ]
@@ -37,18 +41,8 @@ def run_study(
     jobs: list[tuple[Any, ...]] = [
         (_score, parts, settings.get(parts[-1], "")) for parts in _list_online(dataset.runs)
     ]
-    groups: dict[Group, list[Path]] = defaultdict(list)
-    for run in dataset.runs:
-        # A design compares its conditions. Training every decoder too would take hours.
-        if run.manifest.is_for_training and (comparison.decoders or not run.manifest.study):
-            groups[Group(run.subject, run.task, settings[run.path], run.condition)].append(run.path)
-    for file in dataset.files:
-        groups[Group(file.subject, file.condition, "", file.condition)].append(file.path)
-    for group, paths in groups.items():
-        alike = (own for key, own in groups.items() if key[1:] == group[1:] and key != group)
-        others = [path for own in alike for path in own] if comparison.across == "people" else []
-        jobs.append((compare_decoders, group, paths, others, comparison))
-    if not jobs and not broken:
+    jobs += _list_comparisons(dataset, comparison, settings) if comparison else ()
+    if comparison and not jobs and not broken:
         raise dataset.explain_lack()
     rows: Rows = []
     progress("Studying", 0, len(jobs))
@@ -60,11 +54,24 @@ def run_study(
     return rows, broken
 
 
-def online_rows(runs: Sequence[RunItem]) -> tuple[Rows, Rows]:
-    """The scores of the online runs among these, and those that are broken."""
-    settings = differing_settings({run.path: run.manifest for run in runs})
-    found = [_score(parts, settings.get(parts[-1], "")) for parts in _list_online(runs)]
-    return [row for own, _ in found for row in own], [row for _, own in found for row in own]
+def _list_comparisons(
+    dataset: Dataset, comparison: Comparison, settings: Mapping[Path, str]
+) -> Iterator[tuple[Any, ...]]:
+    """Return the jobs that try each decoder on one person's calibrations."""
+    known = [name.lower() for group in all_decoders().values() for name in group]
+    if unknown := [name for name in comparison.decoders if name not in known]:
+        raise PsybciError(f"There is no decoder {unknown[0]!r}. {choices(unknown[0], known)}")
+    groups: dict[Group, list[Path]] = defaultdict(list)
+    for run in dataset.runs:
+        # A design compares its conditions. Training every decoder too would take hours.
+        if run.manifest.is_for_training and (comparison.decoders or not run.manifest.study):
+            groups[Group(run.subject, run.task, settings[run.path], run.condition)].append(run.path)
+    for file in dataset.files:
+        groups[Group(file.subject, file.condition, "", file.condition)].append(file.path)
+    for group, paths in groups.items():
+        alike = (own for key, own in groups.items() if key[1:] == group[1:] and key != group)
+        others = [path for own in alike for path in own] if comparison.across == "people" else []
+        yield compare_decoders, group, paths, others, comparison
 
 
 def _list_online(runs: Sequence[RunItem]) -> list[list[Path]]:

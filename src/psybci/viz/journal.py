@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -62,12 +63,19 @@ def mean_line(ax: Any, x: Any, people: Floats, limits: Any = None, **look: Any) 
         ax.fill_between(x, *ends, color=line.get_color(), alpha=0.18, lw=0)
 
 
+def count_people(n: int) -> str:
+    return "1 person" if n == 1 else f"{n} people"
+
+
 @dataclass
 class Figures:
-    """The figures that have been written to a folder, in their order."""
+    """The figures that have been written to a folder, in their order.
+
+    `stamp` stands in the corner of each, to say that its people are not real.
+    """
 
     folder: Path
-    simulated: bool
+    stamp: str = ""
     shown: list[charts.Chart] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
 
@@ -77,14 +85,20 @@ class Figures:
         for path in self.folder.glob("figure-[0-9][0-9]*"):
             path.unlink()
 
-    def add(self, figure: Any, title: str, caption: str) -> None:
+    def add(self, figure: Any, title: str, caption: str, n_people: int = 0) -> None:
+        """Write a figure. Give `n_people` unless its panels each show their own."""
         number, words = len(self.shown) + 1, "-".join(re.findall(r"[a-z0-9]+", title.lower()))
         stem = self.folder / f"figure-{number:02}-{words[:60]}"
-        if self.simulated:
-            figure.supxlabel("Simulated participants", size=6, color="grey", x=0.99, ha="right")
-        for suffix in (".svg", ".pdf"):
-            figure.savefig(stem.with_suffix(suffix), dpi=300)
-            self.paths.append(stem.with_suffix(suffix))
-        data = base64.b64encode(self.paths[-2].read_bytes()).decode()
-        source = f"data:image/svg+xml;base64,{data}"
+        notes = [self.stamp, f"n = {n_people}" if n_people else ""]
+        if any(notes):
+            figure.supxlabel(
+                ", ".join(filter(None, notes)), size=6, color="#555", x=0.99, ha="right"
+            )
+        images = {}
+        for kind in ("svg", "pdf"):
+            figure.savefig(image := io.BytesIO(), format=kind, dpi=300)
+            images[kind] = image.getvalue()
+            self.paths.append(stem.with_suffix(f".{kind}"))
+            self.paths[-1].write_bytes(images[kind])
+        source = f"data:image/svg+xml;base64,{base64.b64encode(images['svg']).decode()}"
         self.shown.append(charts.Chart(f"Figure {number}. {title}", caption, source))

@@ -4,58 +4,64 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
 
 from psybci.data.montage import from_above
 from psybci.data.recording import Floats
 from psybci.viz.charts import panels
+
+MIN_ELECTRODES = 5
+# The radius of the head that MNE draws.
+HEAD_M = 0.095
+
+
+def has_map(ch_names: Sequence[str]) -> bool:
+    """Tell whether enough of these channels have a known place on the scalp."""
+    return len(from_above(ch_names)) >= MIN_ELECTRODES
 
 
 def scalp_maps(
     maps: Floats, titles: Sequence[str], ch_names: Sequence[str], unit: str = "", n_columns: int = 0
 ) -> Any:
     """A map for each row of (n_maps, n_channels), on one scale. Bars, for a few channels."""
-    from matplotlib.patches import Circle
-
-    places = from_above(ch_names)
-    known = [i for i, name in enumerate(ch_names) if name in places]
-    n_columns = n_columns or (6 if len(maps) > 5 else 5 if len(known) >= 5 else len(maps))
+    is_map = has_map(ch_names)
+    n_columns = n_columns or (6 if len(maps) > 5 else 5 if is_map else len(maps))
     n_rows = -(-len(maps) // n_columns)
     figure, axes = panels(n_columns, 1.75 * n_rows, n_rows)
     limit = float(np.abs(maps).max()) or 1.0
     for ax in axes[len(maps) :]:
         ax.set_axis_off()
-    for ax, values, title in zip(axes, maps, titles, strict=False):
+    for ax, title in zip(axes, titles, strict=False):
         ax.set_title(title)
-        if len(known) < 5:
-            ax.bar(range(len(values)), values)
-            ax.set(
-                ylim=(-1.05 * limit, 1.05 * limit),
-                xticks=range(0, len(values), step := len(values) // 5 + 1),
-                xticklabels=ch_names[::step],
-                ylabel=unit if ax is axes[0] else "",
-            )
-            continue
-        points = np.array([places[ch_names[i]] for i in known])
-        grid = np.stack(np.meshgrid(*[np.linspace(-1.15, 1.15, 70)] * 2), axis=2).reshape(-1, 2)
-        field = RBFInterpolator(points, values[known], kernel="linear", smoothing=1e-6)(grid)
-        # Far from every electrode nothing is known, so the map fades there.
-        distances = np.linalg.norm(grid[:, None] - points, axis=2)
-        field *= np.minimum(1.5 * np.exp(-0.5 * (distances / 0.42) ** 2).sum(axis=1), 1)
-        image = ax.imshow(
-            field.reshape(70, 70),
-            "RdBu_r",
-            vmin=-limit,
-            vmax=limit,
-            origin="lower",
-            extent=(-1.15, 1.15) * 2,
-            interpolation="bilinear",
-        )
-        image.set_clip_path(ax.add_patch(Circle((0, 0), 1.1, fill=False, color="#444", lw=0.9)))
-        ax.plot([-0.12, 0, 0.12], [1.09, 1.22, 1.09], color="#444", lw=0.9)
-        ax.plot(*points.T, "k.", ms=2)
-        ax.set(xlim=(-1.2, 1.2), ylim=(-1.15, 1.25))
-        ax.set_axis_off()
-    if len(known) >= 5:
+    if is_map:
+        image = _draw_maps(axes, maps, ch_names, limit)
         figure.colorbar(image, ax=list(axes), shrink=0.7 / n_rows).ax.set_title(unit, size=8)
+        return figure
+    step = len(ch_names) // 5 + 1
+    for ax, values in zip(axes, maps, strict=False):
+        ax.bar(range(len(values)), values)
+        ax.set_xticks(range(0, len(values), step), ch_names[::step])
+        ax.set_ylim(-1.05 * limit, 1.05 * limit)
+    axes[0].set_ylabel(unit)
     return figure
+
+
+def _draw_maps(axes: Any, maps: Floats, ch_names: Sequence[str], limit: float) -> Any:
+    import mne
+
+    # Two names can share a place, as T3 and T7 do, and MNE draws only one of them.
+    names = {place: name for name, place in from_above(ch_names).items()}
+    points, rows = HEAD_M * np.array(list(names)), [ch_names.index(n) for n in names.values()]
+    for ax, values in zip(axes, maps, strict=False):
+        # Far from every electrode nothing is known, so the map ends near them.
+        image, _ = mne.viz.plot_topomap(
+            values[rows],
+            points,
+            sphere=HEAD_M,
+            axes=ax,
+            cmap="RdBu_r",
+            vlim=(-limit, limit),
+            extrapolate="local",
+            contours=0,
+            show=False,
+        )
+    return image

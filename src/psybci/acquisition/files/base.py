@@ -65,6 +65,8 @@ class Contents:
     bad_channels: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated: bool = False
+    day: str = ""
+    """The date in its header, as YYYY-MM-DD."""
     origin: Provenance = UNKNOWN
     worded: list[tuple[int, str]] = field(default_factory=list)
     """Events that are known by their sample, and not by their time."""

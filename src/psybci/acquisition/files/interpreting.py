@@ -134,7 +134,7 @@ def _layout(path: Path, contents: Contents, profile: Profile, how: ReadOptions) 
     elif others := not_sites(layout.ch_names):
         contents.warnings.append(
             f"{', '.join(others):.200}: read as EEG, but not named as scalp sites. If they are "
-            "other inputs, choose the EEG with --channels."
+            "other inputs, choose the EEG with --channels where you train or analyse."
         )
     if are_banks(layout.ch_names):
         contents.warnings.append("Its channels are named by bank. Give their sites in --ch-names.")
@@ -215,4 +215,4 @@ def _source(contents: Contents, layout: EegLayout, profile: Profile) -> FileInfo
         )
         kinds[name] = "EEG" if n in layout.columns else other
     unit = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}[layout.volts_per_unit[0]]
-    return FileInfo(contents.format, profile.title, unit, kinds)
+    return FileInfo(contents.format, profile.title, unit, kinds, day=contents.day)

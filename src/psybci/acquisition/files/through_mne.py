@@ -87,6 +87,7 @@ def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> 
         bad_channels=list(raw.info["bads"]),
         warnings=warnings,
         simulated=SIMULATED in about,
+        day=raw.info["meas_date"].date().isoformat() if raw.info["meas_date"] else "",
         origin=carried_origin(about, data.shape[1] / sfreq),
         unit="v",
         counts=False,

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.model import Model
@@ -17,6 +17,9 @@ from psybci.progress import Progress
 from psybci.renamed import renamed_methods
 from psybci.viz.charts import Chart
 
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
+
 Settings = TypeVar("Settings", bound=DecoderSettings)
 Trained = TypeVar("Trained", bound=Model)
 
@@ -29,6 +32,16 @@ class UnsupervisedRun(NamedTuple):
     targets: list[str | None]
     n_choices: int
     n_restarts: int
+
+
+class AccuracyPoint(NamedTuple):
+    """The cross-validated accuracy of a calibration, with selections of one length."""
+
+    decoder: str
+    n_choices: int
+    seconds: float
+    accuracy: float
+    repetitions: int | None = None
 
 
 @renamed_methods(
@@ -63,9 +76,6 @@ class Family(ABC, Generic[Settings, Trained]):
     """Other estimators that its models hold."""
     measure: ClassVar[str] = "accuracy"
     """The key of its diagnostics, and of `assess`, by which a study compares decoders."""
-
-    response: ClassVar[str] = ""
-    """What `psybci paper` shows of its EEG: `evoked`, `rhythms`, `flicker`, or nothing."""
 
     pools: ClassVar[bool] = False
     """Whether it can have a lab model, and start from one."""
@@ -164,6 +174,16 @@ class Family(ABC, Generic[Settings, Trained]):
 
     def charts(self, model: Trained, recordings: Sequence[Recording]) -> Iterable[Chart]:
         return ()
+
+    def make_response(self) -> "Response | None":
+        # What `psybci paper` measures and draws of its EEG. Import it here: a run needs no MNE.
+        return None
+
+    def trace_accuracy(
+        self, recordings: Sequence[Recording], settings: Settings
+    ) -> list[AccuracyPoint]:
+        # For a paper's curve of accuracy against the length of a selection.
+        return []
 
     def methods(self, model: Trained) -> str:
         (low, high), (first, last) = model.epoching.band, model.span()

@@ -112,15 +112,18 @@ _FRAMING = re.compile(
 SLOW_S = 2.5
 
 
+def is_framing(trial_type: str) -> bool:
+    """Tell whether an event only frames the trials, as a start or a fixation cross does."""
+    return _FRAMING.fullmatch(trial_type) is not None
+
+
 def frequent_types(markers: Sequence[Marker]) -> list[str]:
     """Those that can be classes and are enough to learn from, the commonest first."""
     # Where a file's streams are kept apart, the classes are all from the busiest one.
     streams = Counter(m.data["stream"] for m in markers if "stream" in m.data)
     busiest = max(streams, key=streams.__getitem__, default="")
     markers = [m for m in markers if m.data.get("stream", busiest) == busiest]
-    counts = Counter(
-        m.data["trial_type"] for m in markers if not _FRAMING.fullmatch(m.data["trial_type"])
-    )
+    counts = Counter(m.data["trial_type"] for m in markers if not is_framing(m.data["trial_type"]))
     return [name for name, count in counts.most_common() if count >= MIN_EVENTS]
 
 

@@ -105,5 +105,13 @@ def in_heights(degrees: float, screen: Any) -> float:
         raise ValueError(
             "sizes in degrees need screen.distance_cm and screen.height_cm, in the rig file"
         )
-    unit_cm = min(screen.height_cm, screen.width_cm / WIDTH or math.inf)
-    return float(2 * screen.distance_cm * math.tan(math.radians(degrees) / 2) / unit_cm)
+    return float(2 * screen.distance_cm * math.tan(math.radians(degrees) / 2) / _unit_cm(screen))
+
+
+def in_degrees(heights: float, screen: Any) -> float:
+    """Return the visual angle of a length in screen heights, straight ahead."""
+    return math.degrees(2 * math.atan(heights * _unit_cm(screen) / (2 * screen.distance_cm)))
+
+
+def _unit_cm(screen: Any) -> float:
+    return float(min(screen.height_cm, screen.width_cm / WIDTH or math.inf))

@@ -208,6 +208,10 @@ class ParadigmProtocol(Section):
         """Whether its calibration ends once more data has stopped helping."""
         return False
 
+    def stimulus_sizes(self) -> dict[str, float]:
+        # For the methods: lengths in screen heights, by what they are of.
+        return {}
+
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         """What was shown, for a report. `ms` has each duration as it was achieved, in words."""
         return ""

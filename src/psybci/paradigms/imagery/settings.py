@@ -113,6 +113,20 @@ class Adaptation(Section):
         return word
 
 
+def describe_adaptation(rule: Mapping[str, Any]) -> str:
+    """Return the methods of how the decoder adapted, from the rule that a run stored."""
+    trials, sentences = rule.get("supervised_trials", 0), []
+    if trials:
+        when = "every trial" if trials == "all" else f"each of its first {trials} trials"
+        sentences.append(f"The decoder adapted to the known targets after {when}.")
+    if rule.get("track"):
+        sentences.append(
+            "The decoder adapted to drift without the targets, by the mean of the last "
+            f"{rule['track_trials']} trials."
+        )
+    return " ".join(sentences) or "The decoder was fixed, with no adaptation."
+
+
 class ImageryProtocol(ParadigmProtocol):
     """The base of the imagery protocols."""
 
@@ -130,7 +144,8 @@ class ImageryProtocol(ParadigmProtocol):
         step_ms, window_ms = 1e3 * task.rule["step_s"], 1e3 * task.rule["window_s"]
         return (
             f"The tasks or targets were {', '.join(task.choices)}. The control signal was updated "
-            f"every {step_ms:.0f} ms, from the last {window_ms:.0f} ms."
+            f"every {step_ms:.0f} ms, from the last {window_ms:.0f} ms. "
+            f"{describe_adaptation(task.rule)}"
         )
 
     def expected_seconds(self, phase: str) -> float:

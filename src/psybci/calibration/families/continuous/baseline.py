@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from psybci.decoding.artefacts import live_channels, usable
 from psybci.decoding.continuous import BandLevel
 from psybci.progress import Progress, silent
 from psybci.viz.charts import BLUE, Chart, chart, panels
+
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
 
 LEVEL = "level"
 
@@ -73,6 +76,11 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
     model_type = BaselineModel
     decoders = {"band-level": BandLevel}
     measure = "share_past"
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.continuous.responses import FeedbackResponse
+
+        return FeedbackResponse()
 
     def train(
         self,

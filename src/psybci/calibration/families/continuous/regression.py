@@ -1,7 +1,7 @@
 """The family that predicts recorded behaviour, such as a force or a joystick's position."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from psybci.decoding.significance import ALPHA, correlations, shifted_p
 from psybci.errors import PsybciError
 from psybci.progress import Progress
 from psybci.viz.charts import Chart, chart, panels
+
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
 
 USABLE_R = 0.3
 
@@ -79,6 +82,11 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
     decoders = {"ridge": BandRidge, "spectral-pca": SpectralPca, "kalman": Kalman}
     measure = "r"
     adapter = "ExternalRegressor"
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.continuous.responses import BehaviourResponse
+
+        return BehaviourResponse()
 
     def train(
         self,

@@ -3,13 +3,13 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.checkpoints import stopping_rows
-from psybci.calibration.base.family import Family, UnsupervisedRun
+from psybci.calibration.base.family import AccuracyPoint, Family, UnsupervisedRun
 from psybci.calibration.base.figures import accuracy_chart
 from psybci.calibration.base.online import OnlineDecoder
 from psybci.calibration.epochs.trials import cut_trials
@@ -43,8 +43,11 @@ from psybci.errors import PsybciError
 from psybci.paradigms.framework.settings import ParadigmProtocol
 from psybci.paradigms.vep.cvep.codes import make_codes
 from psybci.paradigms.vep.cvep.settings import CvepProtocol
-from psybci.progress import Progress
+from psybci.progress import Progress, silent
 from psybci.viz.charts import Chart
+
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
 
 LONGEST_DEFAULT_S = 4.2
 # Without calibration, a lab model counts as this much of the person's own EEG.
@@ -58,6 +61,19 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
     model_type = CvepModel
     decoders = DECODERS
     pools = True
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.cvep.response import FlashResponse
+
+        return FlashResponse()
+
+    def trace_accuracy(
+        self, recordings: Sequence[Recording], settings: CvepSettings
+    ) -> list[AccuracyPoint]:
+        model = self.train(recordings, settings, (), silent)
+        found = model.diagnostics
+        curve = found.accuracy_by_seconds if found.held_out else []
+        return [AccuracyPoint(model.decoder, found.n_keys, *point) for point in curve]
 
     def train(
         self,

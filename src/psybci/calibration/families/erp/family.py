@@ -1,10 +1,13 @@
 """The family of evoked potentials, such as the P300."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from itertools import pairwise
+from statistics import median
+from typing import TYPE_CHECKING, Any
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.base.family import Family, UnsupervisedRun
+from psybci.calibration.base.family import AccuracyPoint, Family, UnsupervisedRun
 from psybci.calibration.base.figures import accuracy_chart
 from psybci.calibration.base.online import OnlineDecoder
 from psybci.calibration.epochs.trials import trial_types
@@ -25,8 +28,11 @@ from psybci.data.events import listed_symbols
 from psybci.data.recording import Recording
 from psybci.decoding.erp import DECODERS
 from psybci.paradigms.framework.settings import ParadigmProtocol
-from psybci.progress import Progress
+from psybci.progress import Progress, silent
 from psybci.viz.charts import Chart
+
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
 
 
 class ErpFamily(Family[ErpSettings, ErpModel]):
@@ -37,7 +43,35 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
     decoders = DECODERS
     measure = "auc"
     pools = True
-    response = "evoked"
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.erp.response import EvokedResponse
+
+        return EvokedResponse()
+
+    def trace_accuracy(
+        self, recordings: Sequence[Recording], settings: ErpSettings
+    ) -> list[AccuracyPoint]:
+        flashes = [[m for m in each.markers if "symbols" in m.data] for each in recordings]
+        selections = Counter(
+            (n, m.data.get("selection")) for n, own in enumerate(flashes) for m in own
+        )
+        if len(selections) < 2:
+            return []
+        if settings.name == "ensemble" and not recordings[0].origin.family:
+            # Other programs' files name no decoder, and this one takes a tenth of the time.
+            settings = settings.model_copy(update={"name": "toeplitz-lda"})
+        found = self.train(recordings, settings, (), silent).diagnostics
+        right = found.correct_by_repetition if found.held_out else []
+        n_choices = len({symbol for own in flashes for m in own for symbol in m.data["symbols"]})
+        flash_s = median(b.time - a.time for own in flashes for a, b in pairwise(own))
+        whole_s = flash_s * median(selections.values())
+        return [
+            AccuracyPoint(
+                settings.name, n_choices, whole_s * n / len(right), k / found.n_selections, n
+            )
+            for n, k in enumerate(right, 1)
+        ]
 
     def train(
         self,

@@ -1,5 +1,7 @@
 """The family of error potentials: evoked potentials whose first class is `error`."""
 
+from typing import TYPE_CHECKING
+
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.online import OnlineDecoder
 from psybci.calibration.families.erp.family import ErpFamily
@@ -10,12 +12,20 @@ from psybci.calibration.families.errp.settings import ErrpSettings
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError
 
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
+
 
 class ErrpFamily(ErpFamily):
     """The family of error potentials."""
 
     settings_type = ErrpSettings
     model_type = ErrpModel
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.errp.response import ErrorResponse
+
+        return ErrorResponse()
 
     def online_decoder(self, model: ErpModel, layout: EegLayout) -> OnlineDecoder:
         return ErrorDecoder(model, layout)

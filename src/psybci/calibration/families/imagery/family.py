@@ -1,7 +1,7 @@
 """The family of rhythms and slow potentials that the participant controls at will."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.family import Family
@@ -27,6 +27,9 @@ from psybci.paradigms.imagery.settings import ImageryProtocol
 from psybci.progress import Progress
 from psybci.viz.charts import Chart
 
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
+
 
 class ImageryFamily(Family[ImagerySettings, ImageryModel]):
     """The family of rhythms and slow potentials under voluntary control."""
@@ -36,7 +39,11 @@ class ImageryFamily(Family[ImagerySettings, ImageryModel]):
     decoders = DECODERS
     parts = {"translation": Translation}
     pools = True
-    response = "rhythms"
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.imagery.response import RhythmResponse
+
+        return RhythmResponse()
 
     def train(
         self,

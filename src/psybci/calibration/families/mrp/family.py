@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from psybci.paradigms.framework.settings import ParadigmProtocol
 from psybci.progress import Progress
 from psybci.viz.charts import GREY, Chart, chart, panels
 
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
+
 REST_STEP_S = 0.25
 
 
@@ -46,7 +49,11 @@ class MrpFamily(Family[MrpSettings, MrpModel]):
     model_type = MrpModel
     decoders = MRP_DECODERS
     parts = {"csp-lda": CspLda}
-    response = "evoked"
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.mrp.response import ReadinessResponse
+
+        return ReadinessResponse()
 
     def train(
         self,

@@ -1,11 +1,11 @@
 """The family of steady-state responses to flicker."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.base.checkpoints import stopping_rows
-from psybci.calibration.base.family import Family
+from psybci.calibration.base.family import AccuracyPoint, Family
 from psybci.calibration.base.figures import accuracy_chart
 from psybci.calibration.base.online import OnlineDecoder
 from psybci.calibration.families.ssvep.figures import spectrum_charts
@@ -24,8 +24,11 @@ from psybci.data.recording import Recording
 from psybci.decoding.ssvep import DECODERS
 from psybci.errors import PsybciError
 from psybci.paradigms.framework.settings import ParadigmProtocol
-from psybci.progress import Progress
+from psybci.progress import Progress, silent
 from psybci.viz.charts import Chart
+
+if TYPE_CHECKING:
+    from psybci.calibration.base.response import Response
 
 LONGEST_DEFAULT_S = 4.0
 
@@ -37,7 +40,19 @@ class SsvepFamily(Family[SsvepSettings, SsvepModel]):
     model_type = SsvepModel
     decoders = DECODERS
     pools = True
-    response = "flicker"
+
+    def make_response(self) -> "Response":
+        from psybci.calibration.families.ssvep.response import FlickerResponse
+
+        return FlickerResponse()
+
+    def trace_accuracy(
+        self, recordings: Sequence[Recording], settings: SsvepSettings
+    ) -> list[AccuracyPoint]:
+        model = self.train(recordings, settings, (), silent)
+        found = model.diagnostics
+        curve = found.accuracy_by_seconds if found.held_out else []
+        return [AccuracyPoint(model.decoder, found.n_keys, *point) for point in curve]
 
     def train(
         self,

@@ -30,6 +30,9 @@ Repetitions = Annotated[int, Field(ge=1, le=MAX_REPETITIONS)]
 
 _COUNT = "Keep your eyes on that key and silently count its flashes. Sit still and blink little."
 
+# The height of a capital letter as a share of its font's size, and that as a share of a cell.
+CAPITAL, FONT_SHARE = 0.73, 0.54
+
 
 class Groups(Section):
     """The `groups` section: which symbols flash together.
@@ -216,6 +219,11 @@ class SpellerProtocol(KeyboardProtocol):
                 f"{detected:.0%} of the wanted key's flashes were detected. To add up "
                 "flashes instead, use --set online.stopping=evidence."
             )
+
+    def fit_key_height(self, across: float, down: float) -> float:
+        if self.menu.pages or self.matrix.images:
+            return super().fit_key_height(across, down)
+        return CAPITAL * FONT_SHARE * min(across, down)
 
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         ending = {

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from psybci.paradigms.erp.p300_speller.settings import SpellerProtocol
+from psybci.paradigms.erp.p300_speller.settings import CAPITAL, FONT_SHARE, SpellerProtocol
 from psybci.paradigms.framework.colors import BACKGROUND, DIM, FLASH, HIT, PANEL, WHITE
 from psybci.paradigms.framework.scene import Box, Item, Items, Look, Picture, Scene, Text
 from psybci.paradigms.typing.keyboard.view import KeyboardView
 from psybci.paradigms.typing.menu.view import every_face
 
 ENLARGED = 1.5
-# The height of a capital letter, as a share of its font's size.
-CAPITAL = 0.73
 
 
 class SpellerView(KeyboardView):
@@ -41,7 +39,9 @@ class SpellerView(KeyboardView):
             edge = 0.1 * height
             frames = (Box(x, y, width + edge, height + edge, PANEL) for x, y in self.centres)
             return (*frames, *(Box(x, y, width, height, BACKGROUND) for x, y in self.centres))
-        keys: list[Item] = list(self.labels(DIM, self.key_size / CAPITAL or 0.54 * min(self.cell)))
+        keys: list[Item] = list(
+            self.labels(DIM, self.key_size / CAPITAL or FONT_SHARE * min(self.cell))
+        )
         for index in (self.index[slot] for slot in self._slots):
             x, y = self.centres[index]
             keys[index] = Box(x, y - 0.03, 0.84 * self.widths[index], 0.004, DIM)

@@ -113,6 +113,9 @@ class RsvpProtocol(ParadigmProtocol):
     review: Review = Review()
     words: RsvpWords = RsvpWords()
 
+    def stimulus_sizes(self) -> dict[str, float]:
+        return {"the longer side of the largest image": self.pictures.largest(self.screen)}
+
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         shown = self.online if self.online.source else self.calibration
         kind = (

@@ -174,6 +174,14 @@ class ListProtocol(ParadigmProtocol):
         usual = self.pictures.sizes({file for file, degrees in shown if not degrees}, self.screen)
         return {(f, deg): in_heights(deg, self.screen) if deg else usual[f] for f, deg in shown}
 
+    def stimulus_sizes(self) -> dict[str, float]:
+        shown = self.stimuli.everything_shown()
+        sizes = {"the font of words": self.stimuli.text_size * any(each.text for each in shown)}
+        if pictures := self.picture_sizes().values():
+            sizes["the longer side of the smallest picture"] = min(pictures)
+            sizes["that of the largest"] = max(pictures)
+        return sizes
+
     def stimulus_classes(self) -> Sequence[str]:
         return [item.condition for item in self.stimuli.items]
 

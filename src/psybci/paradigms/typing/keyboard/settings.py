@@ -11,7 +11,7 @@ from psybci.paradigms.framework.icons import ICON
 from psybci.paradigms.framework.model_info import ModelInfo
 from psybci.paradigms.framework.settings import ParadigmProtocol, Words
 from psybci.paradigms.typing.keyboard.matrix import Matrix
-from psybci.paradigms.typing.keyboard.view import check_room
+from psybci.paradigms.typing.keyboard.view import TILE_SHARE, check_room, measure_cell
 from psybci.paradigms.typing.menu.navigation import MenuLine, Pages
 from psybci.paradigms.typing.menu.settings import Menu
 from psybci.paradigms.typing.talk import Talk
@@ -173,6 +173,21 @@ class KeyboardProtocol(ParadigmProtocol):
 
     def key_lengths(self) -> tuple[float, float]:
         return self.appearance.key_lengths(getattr(self, "screen", None))
+
+    def stimulus_sizes(self) -> dict[str, float]:
+        size, spacing = self.key_lengths()
+        across, down = measure_cell(self.matrix, spacing, bool(self.menu.pages))
+        return {
+            "a key's height": size or self.fit_key_height(across, down),
+            "from key to key across": across,
+            "from key to key down": down,
+            "the keyboard's width": across * max(map(len, self.matrix.grid)),
+            "the keyboard's height": down * len(self.matrix.grid),
+        }
+
+    def fit_key_height(self, across: float, down: float) -> float:
+        # That of a tile, where the protocol gives none.
+        return TILE_SHARE * down
 
     def menu_line(self) -> MenuLine:
         online, symbols = self.online, self.matrix.symbols

@@ -61,10 +61,7 @@ class KeyboardView:
         self.index = {symbol: i for i, symbol in enumerate(matrix.symbols)}
         n_rows, n_columns = len(matrix.grid), max(map(len, matrix.grid))
         self._longest = max(len(matrix.label(symbol)) for symbol in matrix.symbols)
-        height = min(_GRID_HEIGHT / n_rows, 0.39 if self.faces else 0.3)
-        width = min(_GRID_WIDTH / n_columns, height * (1.5 if self._longest > 1 or faces else 1.3))
-        height = min(height, 1.2 * width)
-        self.cell = width, height = (spacing, spacing) if spacing else (width, height)
+        self.cell = width, height = measure_cell(matrix, spacing, bool(faces))
         self.centres: list[tuple[float, float]] = []
         self.widths: list[float] = []
         for row, symbols in enumerate(matrix.grid):
@@ -222,6 +219,17 @@ class KeyboardView:
 
     def _letter(self, symbol: str, x: float, y: float, color: Color) -> Text:
         return Text(self._in_line(symbol), x, y, 0.052, color, self._width(symbol), "mono")
+
+
+def measure_cell(matrix: Matrix, spacing: float, is_menu: bool) -> tuple[float, float]:
+    """Return the distance between the centres of keys, across and down, in screen heights."""
+    if spacing:
+        return spacing, spacing
+    has_words = max(len(matrix.label(symbol)) for symbol in matrix.symbols) > 1
+    height = min(_GRID_HEIGHT / len(matrix.grid), 0.39 if is_menu or matrix.images else 0.3)
+    widest = height * (1.5 if has_words or is_menu else 1.3)
+    width = min(_GRID_WIDTH / max(map(len, matrix.grid)), widest)
+    return width, min(height, 1.2 * width)
 
 
 def check_room(matrix: Matrix, size: float, spacing: float) -> None:

@@ -1,0 +1,29 @@
+"""Movement-related potentials in a group."""
+
+from collections.abc import Sequence
+
+from psybci.calibration.base.response import Outline, Recipe
+from psybci.calibration.base.waves import WaveResponse
+
+
+class ReadinessResponse(WaveResponse):
+    """The slow negative wave before a movement."""
+
+    title = "movement-related potentials"
+
+    def peaks_downward(self, window: str) -> bool:
+        return True
+
+    def suggest_recipe(
+        self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
+    ) -> Recipe:
+        # A file's events may mark the start of the decoder's window, and not the movement.
+        first, last = outlines[0].settings.window
+        return Recipe(
+            filter_hz=(0.1, 30),
+            epoch=(first - 0.5, last + 0.5),
+            baseline=(first - 0.5, first - 0.25),
+            reject_uv=150,
+            sites=("C3", "Cz", "C4"),
+            windows={"Readiness potential": (first, last)},
+        )
