@@ -27,6 +27,7 @@ nav:
   - Guides:
       - first-visit.md
       - paper.md
+      - analysis.md
       - stimuli.md
       - own-decoder.md
       - lab-model.md

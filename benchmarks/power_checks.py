@@ -12,8 +12,8 @@ from tables import show
 
 from psybci import api
 from psybci.acquisition.simulator.person import Person
-from psybci.paper.rehearsals import rehearse_once
 from psybci.paper.measures import empirical_logit
+from psybci.paper.rehearsals import rehearse_once
 from psybci.sessions.options import RunOptions
 
 SETTINGS = {

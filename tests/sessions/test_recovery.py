@@ -97,7 +97,7 @@ def test_a_full_disk_stops_cleanly(tmp_path):
     import resource
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
 
     done = psybci_process(
         "run", "p300-rowcol", "--display", "none", "--out", tmp_path, preexec_fn=limit
@@ -142,7 +142,7 @@ def test_a_damaged_run_is_named_when_its_visit_goes_on(file, tmp_path, caplog):
 
 
 @charts_drawn()
-def test_a_report_and_a_paper_say_why_they_have_no_model(tmp_path):
+def test_a_report_says_why_it_has_no_model_and_a_paper_why_it_lacks_the_run(tmp_path):
     study = Study(tmp_path)
     study.visit("01")
     plan = plan_for(study.out, *QUICK, "calibration.text=A", "calibration.repetitions=1")
@@ -150,4 +150,4 @@ def test_a_report_and_a_paper_say_why_they_have_no_model(tmp_path):
     page = Path(api.report(run.folder)["report"]).read_text(encoding="utf-8")
     assert "No model could be trained" in page
     found = api.paper(study.out, tmp_path / "paper")
-    assert any("accuracy curves: 02" in warning for warning in found["warnings"])
+    assert any("not of the design small: 1" in warning for warning in found["warnings"])

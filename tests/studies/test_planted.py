@@ -264,3 +264,15 @@ def test_flicker_has_one_snr_however_long_it_lasts(tmp_path):
     expected = 10 * np.log10(1 + 200 * 8**2 / (4 * 10**2))
     people = read_table(api.paper(tmp_path, tmp_path / "out"), "people")
     np.testing.assert_allclose(people.value, expected, atol=1.2)
+
+
+def test_an_authors_edits_outlast_the_next_run(tmp_path):
+    save(oddball(np.random.default_rng(0), 3), tmp_path / "data", "01")
+    methods = Path(api.paper(tmp_path / "data", tmp_path / "out")["methods"])
+    api.paper(tmp_path / "data", tmp_path / "out")
+    assert not list(methods.parent.glob("*edited*"))
+    edited = methods.read_text("utf-8").replace("[AUTHOR: give", "We used")
+    methods.write_text(edited, "utf-8")
+    api.paper(tmp_path / "data", tmp_path / "out")
+    assert methods.with_name("methods-edited.md").read_text("utf-8") == edited
+    assert "[AUTHOR: give" in methods.read_text("utf-8")

@@ -1,10 +1,13 @@
 """`psybci study` and `psybci paper`: a cohort's results as figures, tables, methods and a page."""
 
+import hashlib
 import json
 import re
+import shutil
 import tomllib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -66,10 +69,14 @@ def write_study(
     for number, cohort in enumerate(cohorts):
         folder = output / STUDY_FILES
         if number:
-            folder /= f"design-{unique_label(cohort.design)}" if cohort.design else "no-design"
+            folder /= f"design-{unique_label(cohort.design or 'none')}"
         results = analyse(cohort, rows, None, silent)
         offline = rows if cohort is cohorts[-1] else []
         parts.append(_write_cohort(results, folder, broken, offline, cohort is cohorts[-1]))
+    # The folder of a design that has gone may show someone who is left out now.
+    written = {part.methods_file.parent for part in parts}
+    for stale in set((output / STUDY_FILES).glob("design-*")) - written:
+        shutil.rmtree(stale)
     decoders, answers = summarise_decoders(rows), [r for p in parts for r in p.results.answers]
     warnings = dataset.left_out.list_notices() + [w for p in parts for w in p.results.warnings]
     page = _write_page(output / "study.html", parts, warnings, rows=rows, broken=broken, **decoders)
@@ -80,7 +87,8 @@ def write_study(
     for path, table in tables.items():
         write_rows(path, table)
     shown = [*dataset.runs, *dataset.excluded_runs, *dataset.files]
-    note_output([page, *tables, output / STUDY_FILES], (item.owner for item in shown))
+    files = [page, *tables, *(path for part in parts for path in part.paths)]
+    note_output(files, (item.owner for item in shown))
     found = _summarise(parts, page, dataset, warnings)
     for row in found["means"]:
         row["condition"] = name_cell(row["group"], row["condition"])
@@ -104,7 +112,7 @@ def write_paper(
     warnings = dataset.left_out.list_notices()
     warnings += [f"Left out: {shorten_path(Path(row['run']))}: {row['cause']}" for row in broken]
     warnings += [
-        f"Left out: {len(other.items)} recordings that are not of the design {cohort.design}."
+        f"Left out, as recordings that are not of the design {cohort.design}: {len(other.items)}."
         for other in others
     ]
     if not results.measures and not results.runs:
@@ -117,7 +125,7 @@ def write_paper(
     page, script = _write_page(output / "paper.html", [part], warnings), output / "main_figure.py"
     scripted = [eeg for eeg in results.eeg if eeg.cells and eeg.analysis.response.script]
     if scripted:
-        script.write_text(write_script(scripted[0], options), encoding="utf-8")
+        _write_editable(script, write_script(scripted[0], options), "# {}")
     written = [page, *part.paths, *([script] if scripted else [])]
     note_output(written, (item.owner for item in (*dataset.recordings, *dataset.excluded_runs)))
     about = {"script": str(script) if scripted else None, "clusters": _as_json(results.clusters)}
@@ -152,7 +160,7 @@ def _write_cohort(
     analysed = {subject for flow in flows for subject in flow.values.subject}
     analysed |= {r["subject"] for r in offline if r["kind"] == "offline"} & roll.groups.keys()
     methods = write_methods(results, roll, flows, settings, analysed)
-    (folder / "methods.md").write_text(_to_markdown(methods), encoding="utf-8")
+    _write_editable(folder / "methods.md", _to_markdown(methods), "<!-- {} -->")
 
     tables = _list_tables(results) | {
         "grand_averages": grand_averages,
@@ -197,6 +205,25 @@ def _to_markdown(methods: Mapping[str, Sequence[str]]) -> str:
         )
         text += f"## {title}\n\n{body}\n"
     return text
+
+
+def _write_editable(path: Path, text: str, comment: str) -> None:
+    """Write a file that its user may edit. An earlier one that was edited is kept beside it.
+
+    Its last line is a `comment` with the checksum of the rest.
+    """
+
+    def sign(body: bytes) -> bytes:
+        checksum = f"as psybci wrote it: {hashlib.sha256(body).hexdigest()[:8]}"
+        return body + f"{comment.format(checksum)}\n".encode()
+
+    earlier = path.read_bytes() if path.exists() else sign(b"")
+    if earlier != sign(b"".join(earlier.splitlines(keepends=True)[:-1])):
+        names = (f"{path.stem}-edited{f'-{n}' if n > 1 else ''}" for n in count(1))
+        kept = next(each for each in map(path.with_stem, names) if not each.exists())
+        path.rename(kept)
+        log_warnings([f"{path.name} had been edited, so that version is kept as {kept.name}."])
+    path.write_bytes(sign(text.encode()))
 
 
 def _write_tables(folder: Path, tables: Mapping[str, Rows]) -> list[Path]:

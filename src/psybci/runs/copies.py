@@ -19,7 +19,7 @@ from psybci.runs.manifest import read_manifest
 from psybci.runs.tracing import Trace, list_studies
 
 # psybci 0.1 kept no list of what it wrote.
-_USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "study-files", "report.html")
+_USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "report.html", "study-files/methods.md")
 # A recording of these formats is several files with one name.
 _PARTS = (".eeg", ".vmrk", ".dat", ".fdt")
 _PAPER = {"paper.html", "figures", "tables", "methods.md", "main_figure.py"}
