@@ -22,7 +22,7 @@ def oddball(rng, size_uv, ch_names=CAP, classes=("target", "nontarget"), noise_u
     return as_raw(data, ch_names, onsets, 0, names)
 
 
-def imagery(rng, lateral_db, ch_names=CAP):
+def imagery(rng, lateral_db, ch_names=CAP, seconds=4):
     """After each cue, the power over the other hemisphere changes by `lateral_db`."""
     onsets = 3 + 6.0 * np.arange(16)
     sides = ["left", "right", "right", "left"] * 4
@@ -30,8 +30,8 @@ def imagery(rng, lateral_db, ch_names=CAP):
     data = np.tile(rng.normal(0, 10, (len(ch_names), 600)), 17)
     for start, side in zip(np.round(SFREQ * onsets).astype(int), sides, strict=True):
         row = ch_names.index("C4" if side == "left" else "C3")
-        data[row, start : start + 420] *= 10 ** (lateral_db / 20)
-    return as_raw(data, ch_names, onsets, 4, sides)
+        data[row, start : start + 100 * seconds + 20] *= 10 ** (lateral_db / 20)
+    return as_raw(data, ch_names, onsets, seconds, sides)
 
 
 def as_raw(microvolts, ch_names, onsets, duration, names):

@@ -4,6 +4,7 @@ import runpy
 import shutil
 import warnings
 from dataclasses import replace
+from itertools import combinations, groupby
 from pathlib import Path
 
 import matplotlib
@@ -13,6 +14,7 @@ import pandas as pd
 import plain_mne
 import pytest
 from planted_study import read_methods, read_table
+from scipy import stats
 from small_study import GROUPS, Study, two_conditions
 from support import charts_drawn, psybci_json, session
 
@@ -38,6 +40,17 @@ PLAN = (
     '[analysis]\nprimary = "accuracy"\ncontrasts = ["b - a", "group x condition"]\n'
     'sites = ["pz"]\nwindows = { P300 = [0.3, 0.45] }\n'
 )
+
+
+def check_script(found, tmp_path, monkeypatch):
+    """The script for the lab draws the first grand average."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    script = runpy.run_path(found["script"])
+    first, table = script["CLASSES"][0], read_table(found, "grand_averages")
+    table = table[table.groupby(["group", "condition"], sort=False, dropna=False).ngroup() == 0]
+    wave = table[(table["class"] == first) & (table.site == script["SITES"][0])]["mean"]
+    np.testing.assert_allclose(wave, np.mean(script["people"][first], axis=0)[0], atol=1e-5)
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +96,28 @@ def test_a_cluster_test_warns_just_when_no_effect_could_be_significant(sizes):
         assert (row["p_value"] >= 0.05) == (row["contrast"] in weak)
 
 
+def test_a_cluster_between_groups_has_the_p_of_every_split_two_sided():
+    rng, info = np.random.default_rng(3), make_info(["Cz"], 10)
+    values = rng.normal(size=(10, 12))
+    values[:5, 3:6] -= 1.6
+    cells = [Cell(group, "c", ["a", "b"], {1: "1"}) for group in "xy"]
+    for person, own in enumerate(values):
+        waves = {"a": mne.EvokedArray(own[None], info), "b": mne.EvokedArray(0 * own[None], info)}
+        cells[person // 5].visits.append(Averages(waves, {}, str(person), 1))
+    analysis = EegAnalysis("erp", EvokedResponse(), Recipe((0, 0), (0, 1), 150, ("Cz",)), [], [])
+    (row,), _ = find_clusters([Eeg(analysis, cells)])
+
+    def find_largest(chosen):
+        t = stats.ttest_ind(values[list(chosen)], np.delete(values, chosen, axis=0)).statistic
+        signs = np.sign(t) * (abs(t) > stats.t.ppf(0.975, 8))
+        runs = groupby(zip(signs, t, strict=True), key=lambda pair: pair[0])
+        return max(abs(sign * sum(each for _, each in run)) for sign, run in runs)
+
+    largest = np.array([find_largest(chosen) for chosen in combinations(range(10), 5)])
+    assert row["sum_of_t"] == pytest.approx(-largest[0])
+    assert row["p_value"] == pytest.approx(np.mean(largest >= largest[0] - 1e-9), rel=0.25)
+
+
 def test_a_design_with_an_unknown_contrast_is_refused(tmp_path):
     with pytest.raises(PsybciError, match="'b - a' is neither"):
         Study(tmp_path, groups=PLAN).plan()
@@ -111,11 +146,13 @@ def test_study_is_paper_without_the_eeg(study, paper):
         read_table(found, "means"), means[~means.measure.str.contains("P300")]
     )
     titles = [{Path(path).name[10:] for path in each["figures"]} for each in (found, paper)]
+    assert not any(str(study.out) in Path(path).read_text("utf-8") for path in found["tables"])
     assert titles[0] and titles[0] < titles[1]
 
 
 @pytest.mark.slow
-def test_a_shared_calibration_is_in_neither_conditions_eeg(paper):
+def test_a_shared_calibration_is_in_neither_conditions_eeg(paper, tmp_path, monkeypatch):
+    check_script(paper, tmp_path, monkeypatch)
     trials = read_table(paper, "trials_kept").groupby("condition").n_trials.sum()
     # Six people spelt six letters, with one repetition of twelve flashes.
     assert trials.to_dict() == {"a": 6 * 6 * 12, "b": 6 * 6 * 12}
@@ -186,7 +223,7 @@ def test_a_run_with_dropped_frames_is_marked_or_left_out(study, tmp_path):
 
 
 @pytest.mark.slow
-def test_fixed_and_adapting_decoders_can_be_told_from_the_methods(tmp_path):
+def test_fixed_and_adapting_decoders_can_be_told_from_the_methods(tmp_path, monkeypatch):
     text = design_file("training").read_text("utf-8").replace('before = ["rest"]', "")
     for old, new in (
         ("participants = 16", "participants = 2"),
@@ -207,6 +244,7 @@ def test_fixed_and_adapting_decoders_can_be_told_from_the_methods(tmp_path):
     recording = Run(next((tmp_path / "out").glob("sub-01/*_online*"))).recording()
     trials = RhythmResponse().find_trials(recording, None, [])
     assert [t.time for t in trials] == [m.time for m in recording.markers if m.name == "cue"]
+    check_script(found, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow
@@ -248,13 +286,7 @@ def test_real_eeg_has_the_values_of_plain_mne(name, contrast, site, data, tmp_pa
     strongest = found["clusters"][0]
     assert contrast in strongest["contrast"] and strongest["p_value"] < 0.05
     assert site in strongest["channels"]
-
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("agg")
-    script = runpy.run_path(found["script"])
-    first, table = script["CLASSES"][0], read_table(found, "grand_averages")
-    wave = table[(table["class"] == first) & (table.site == script["SITES"][0])]["mean"]
-    np.testing.assert_allclose(wave, np.mean(script["people"][first], axis=0)[0], atol=1e-5)
+    check_script(found, tmp_path, monkeypatch)
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from planted_study import CAP, SFREQ, as_raw, imagery, oddball, read_methods, read_table, save
 
 from psybci import api
+from psybci.calibration.families.ssvep.response import FlickerResponse
 from psybci.errors import PsybciError
 
 pytestmark = pytest.mark.slow
@@ -276,3 +277,54 @@ def test_an_authors_edits_outlast_the_next_run(tmp_path):
     api.paper(tmp_path / "data", tmp_path / "out")
     assert methods.with_name("methods-edited.md").read_text("utf-8") == edited
     assert "[AUTHOR: give" in methods.read_text("utf-8")
+
+
+def test_imagery_of_two_lengths_is_measured_where_both_have_it(tmp_path):
+    rng = np.random.default_rng(0)
+    for subject, seconds in np.ndindex(2, 2):
+        save(imagery(rng, -3, seconds=2 + 2 * seconds), tmp_path, subject, task="ab"[seconds])
+    plan = write_plan(tmp_path, 'reference = "recorded"')
+    found = api.paper(tmp_path, tmp_path / "out", analysis=plan)
+    np.testing.assert_allclose(read_table(found, "people").value, -3, atol=TOLERANCE)
+
+
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_the_electrode_that_was_the_reference_can_be_part_of_the_new_one(is_stored, tmp_path):
+    for subject in range(3):
+        raw = oddball(np.random.default_rng(subject), 4, [*CAP, "M2", *["M1"] * is_stored])
+        if is_stored:
+            save(raw.apply_function(lambda x: 0 * x, "M1"), tmp_path, subject)
+        else:
+            save(raw, tmp_path, subject).with_suffix(".json").write_text('{"EEGReference": "M1"}')
+    plan = write_plan(tmp_path, 'reference = ["M1", "M2"]')
+    found = api.paper(tmp_path, tmp_path / "out", analysis=plan)
+    # M2 has the 4 µV too, and M1 none, so half of it is subtracted.
+    np.testing.assert_allclose(read_table(found, "people").value, [2] * 3, atol=TOLERANCE)
+
+
+def test_who_has_no_group_or_a_damaged_file_is_named_without_the_computers_folders(tmp_path):
+    paths = [save(oddball(np.random.default_rng(n), 3), tmp_path / "data", n) for n in range(6)]
+    paths[0].write_bytes(b"damaged")
+    groups = "".join(f"sub-{n}\t{g}\n" for n, g in enumerate(["a", "a", "a", "b", "b", "n/a"]))
+    (tmp_path / "data" / "participants.tsv").write_text(f"participant_id\tgroup\n{groups}")
+    found = api.paper(tmp_path / "data", tmp_path / "out")
+    assert [(row["group"], row["n"]) for row in found["means"]] == [("a", 2), ("b", 2)]
+    assert "Not analysed: 5 (participants.tsv" in read_methods(found)
+    for file in (found["methods"], found["report"], *found["tables"]):
+        assert str(tmp_path) not in Path(file).read_text("utf-8")
+
+
+def test_an_electrode_under_its_older_name_is_the_same_electrode(tmp_path):
+    for subject, name in enumerate(["T7", "T7", "T7", "t3"]):
+        raw = oddball(np.random.default_rng(subject), 2, [*CAP, name])
+        save(raw.apply_function(lambda x: 3 * x, name), tmp_path, subject)
+    rows = "".join(f"sub-{n}\t{20 + n}\t{sex}\n" for n, sex in enumerate("FFmF"))
+    (tmp_path / "participants.tsv").write_text(f"participant_id\tAge\tsex\n{rows}")
+    found = api.paper(tmp_path, tmp_path / "out", analysis=write_plan(tmp_path, 'sites = "T7"'))
+    np.testing.assert_allclose(read_table(found, "people").value, [6] * 4, rtol=0.1)
+    assert "aged 20 to 23 (mean 21.5, known of 4), 3 female, 1 male" in read_methods(found)
+
+
+def test_flicker_is_compared_on_the_keys_that_the_conditions_share():
+    found = FlickerResponse().share_classes({"strict": ["0"], "lax": ["0", "2", "7"]})
+    assert found == {"strict": ["0"], "lax": ["0"]}

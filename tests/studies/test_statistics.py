@@ -189,3 +189,30 @@ def test_the_same_values_in_two_conditions_have_no_model_and_no_difference():
     found = analyse(rows_of({"a": [1, 5, 2, 7], "b": [1, 5, 2, 7]}))
     assert found.models == [] and "no mixed model" in found.warnings[0]
     assert found.contrasts[0]["p_value"] == 1
+
+
+def test_a_few_people_in_both_conditions_do_not_cost_the_others():
+    rows = rows_of({"a": [1, 2, 3, 2, 9, 9]}) + rows_of({"b": [9, 9, 5, 6, 7, 6]}, first=4)
+    (row,) = analyse(rows).contrasts
+    assert (row["test"], row["n"], row["difference"]) == ("Welch's t", 8, -4)
+
+
+def test_one_persons_extra_visit_leaves_the_model_and_the_groups_as_they_were():
+    rng, rows = np.random.default_rng(0), []
+    for number, visit in np.ndindex(2, 2):
+        rows += rows_of({"c": rng.normal(size=4)}, "xy"[number], 4 * number, visit + 1)
+    found, expected = analyse(rows + rows_of({"c": [50]}, "x", visit=3)), analyse(rows)
+    assert found.models == expected.models != [] and found.contrasts == expected.contrasts
+    assert "lacks: 3" in found.warnings[0]
+
+
+def test_timeouts_stand_beside_the_accuracy_that_leaves_them_out():
+    rows = [run_row(s, "strict", accuracy=1.0, n_selections=1, n_timeouts=9) for s in "12"]
+    found = run_tests(list_score_measures(rows)).means
+    assert [(row["measure"], row["mean"]) for row in found] == [("accuracy", 1), ("n_timeouts", 9)]
+
+
+def test_a_planned_test_of_one_person_is_said_to_lack_people():
+    measure = Measure.from_rows("score", rows_of({"a": [1], "b": [2]}))
+    found = run_tests([measure], [Contrast(("condition",), ("a", "b"))], "score")
+    assert found.warnings == ["The planned test a − b of score lacks the people or the data."]

@@ -77,3 +77,34 @@ def test_a_table_of_dates_wins_and_a_crossover_is_told(tmp_path):
     write(2, "1", "2")
     numbers, (warning,) = number(["1 2"] * 3, folder=tmp_path)
     assert numbers == [[2, 1]] * 3 and "not everyone had the sessions in one order" in warning
+
+
+@pytest.mark.parametrize(
+    "labels", ["baseline post 6month", "pre1 post1 pre2 post2", "pre baseline"]
+)
+def test_labels_that_could_come_in_two_orders_need_their_dates(labels):
+    days = {label: f"2024-0{n}-01" for n, label in enumerate(labels.split(), 1)}
+    assert number([labels], days=days) == ([list(range(1, len(days) + 1))], [])
+    assert "Neither dates nor labels" in number([labels])[1][0]
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("15/01/2021 10:00", "20/02/2021"),
+        ("1/15/2021", "2/3/2021"),
+        ("05.01.2021", "01.02.2021"),
+        ("2021/01/05", "2021/02/01"),
+        ("5 Jan 2021", "1 Feb 2021"),
+        ("05/01/2021", "01/02/2021"),
+    ],
+)
+def test_dates_in_any_spelling_give_the_order_or_say_why_not(dates, tmp_path):
+    (tmp_path / "sub-0").mkdir()
+    rows = "session_id\tacq_time\nses-wet\t{}\nses-dry\t{}\n".format(*dates)
+    (tmp_path / "sub-0" / "sub-0_sessions.tsv").write_text(rows)
+    if dates[0] != "05/01/2021":
+        assert number(["wet dry"], folder=tmp_path) == ([[1, 2]], [])
+    else:
+        with pytest.raises(PsybciError, match="the day or the month"):
+            number(["wet dry"], folder=tmp_path)

@@ -35,7 +35,7 @@ def paper(
         lines = describe_tests([*result["contrasts"], *result["models"]])
         lines += [
             f"{row['contrast']}: a cluster from {row['tmin']:.2f} to {row['tmax']:.2f} s, "
-            f"p = {row['p_value']:.3f}"
+            f"p = {row['p_value']:.3g}"
             for row in result["clusters"]
         ]
         lines.append(

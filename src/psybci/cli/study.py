@@ -70,6 +70,6 @@ def describe_tests(rows: list[dict[str, Any]]) -> list[str]:
         size = f" = {row['difference']:.3g}" if "difference" in row else ""
         lines.append(
             f"{row['measure']}: {name}{size} ({'planned, ' if planned else ''}n = {row['n']}, "
-            f"p = {row['p_holm']:.3f} after Holm's correction)"
+            f"p = {row['p_holm']:.3g} after Holm's correction)"
         )
     return lines

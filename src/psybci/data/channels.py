@@ -30,6 +30,22 @@ _SITE = re.compile(
     r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|n|a|m|cb){1,2}(z|\d\d?h?)(-.*)?", re.IGNORECASE
 )
 _BANK = re.compile(r"[A-H]\d\d?")
+_NEWER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+
+
+def fold_channel(name: str) -> str:
+    """Return an electrode's name as it is compared: in lower case, and T3 as its newer T7."""
+    return _NEWER_NAMES.get(name.casefold(), name.casefold())
+
+
+def _index_channels(present: Sequence[str]) -> dict[str, int]:
+    """Return each channel's place by its name in lower case, and by any other name of its site."""
+    index = {name.casefold(): i for i, name in enumerate(present)}
+    for pair in _NEWER_NAMES.items():
+        for name, other in (pair, pair[::-1]):
+            if other in index:
+                index.setdefault(name, index[other])
+    return index
 
 
 def tidy_names(labels: Sequence[str]) -> tuple[str, ...]:
@@ -85,7 +101,7 @@ def is_counter(name: str) -> bool:
 
 def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
     """The index in `present` of each wanted channel, in any case."""
-    index = {name.casefold(): i for i, name in enumerate(present)}
+    index = _index_channels(present)
     names = [tidy_names([name])[0] for name in wanted]
     missing = [name for name in names if name.casefold() not in index]
     if missing:
@@ -120,7 +136,7 @@ def not_sites(names: Sequence[str]) -> list[str]:
 
 def channel_places(wanted: Sequence[str], present: Sequence[str]) -> list[int]:
     """The index in `present` of each wanted channel, in any case, or -1."""
-    index = {name.casefold(): i for i, name in enumerate(present)}
+    index = _index_channels(present)
     return [index.get(name.casefold(), -1) for name in wanted]
 
 

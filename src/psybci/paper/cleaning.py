@@ -27,7 +27,7 @@ MIN_TO_INTERPOLATE = 6
 ORIGIN = (0.0, 0.0, 0.04)
 FATES = {
     "n_kept": "kept",
-    "n_lost": "cut short, or in a gap or a marked span",
+    "n_lost": "repeated, cut short, or in a gap or a marked span",
     "n_flat": "with a flat or stuck channel",
     "n_large": "over the amplitude limit",
 }
@@ -52,8 +52,12 @@ def clean_recording(
     classes: Sequence[str],
     response: Response,
     recipe: Recipe,
+    recorded_against: Sequence[str] = (),
 ) -> Cleaned:
-    """Filter, cut, interpolate, reference and reject, in that order."""
+    """Filter, cut, interpolate, reference and reject, in that order.
+
+    A channel that it was `recorded_against` is 0, and is not bad for that.
+    """
     trials = [trial for trial in trials if trial.data["trial_type"] in classes]
     fates = Counter((trial.data["trial_type"], "n_lost") for trial in trials)
     raw, rows = _make_raw(recording, trials, recipe)
@@ -62,7 +66,8 @@ def clean_recording(
     codes = {name: code for code, name in enumerate(classes, 1)}
     events = np.array([(row["sample"], 0, codes[row["trial_type"]]) for row in rows])
     span = recipe.epoch[0] - response.margin_s, recipe.epoch[1] + response.margin_s
-    is_flat = _find_flat(raw, events[:, 0], span)
+    is_reference = np.isin(recipe.ch_names, recorded_against)
+    is_flat = _find_flat(raw, events[:, 0], span) & ~is_reference
 
     raw.apply_function(_bridge)
     if any(recipe.filter_hz):
@@ -88,6 +93,7 @@ def clean_recording(
         range(len(recipe.ch_names)), channel_places(recording.marked_bad, recipe.ch_names)
     )
     is_bad_channel = _find_bad_channels(epochs.get_data(copy=False), is_flat, is_marked, recipe)
+    is_bad_channel &= ~is_reference
     faulty = np.array(recipe.ch_names)[is_bad_channel].tolist()
     interpolated, bads = _mend(epochs, faulty, recipe, response.needs_every_site)
     if recipe.reference:

@@ -7,6 +7,11 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne.stats import (
+    spatio_temporal_cluster_1samp_test,
+    spatio_temporal_cluster_test,
+    ttest_ind_no_p,
+)
 from scipy import sparse, stats
 
 from psybci.calibration.base.response import Cell, Difference
@@ -14,10 +19,11 @@ from psybci.data.montage import from_above, make_info
 from psybci.data.recording import Floats
 from psybci.decoding.significance import ALPHA
 from psybci.paper.eeg import Eeg
+from psybci.paper.statistics import are_paired
 from psybci.studies.statistics import Rows
 
 # With fewer, no arrangement of signs is as rare as 5%.
-MIN_PEOPLE = 6
+MIN_PEOPLE, MIN_IN_GROUP = 6, 4
 N_PERMUTATIONS = 2048
 # The waves are tested at about this rate, or at their own if that is lower.
 TESTED_HZ = 125
@@ -53,7 +59,10 @@ def find_clusters(results: Sequence[Eeg]) -> tuple[Rows, list[str]]:
 
     warnings = []
     if untested:
-        warnings.append(f"Under {MIN_PEOPLE} people, so no cluster test: {'; '.join(untested)}.")
+        warnings.append(
+            f"No cluster test, which needs {MIN_PEOPLE} people, or {MIN_IN_GROUP} in each of two "
+            f"groups: {'; '.join(untested)}."
+        )
     if weak := [t.name for t in tests if len(tests) * _find_least_p(samples[t.name]) >= ALPHA]:
         warnings.append(
             "Too few people for any cluster to be significant after the correction for "
@@ -85,7 +94,7 @@ def _list_tests(eeg: Eeg) -> list[ClusterTest]:
 
 
 def _choose_times(wave: Any) -> np.ndarray:
-    """Return the samples that are tested: those after the baseline, or else after the event."""
+    """Return the samples that are tested: those after the event, or after an earlier baseline."""
     start = wave.baseline[1] if wave.baseline else 0.0
     after = np.flatnonzero(wave.times >= min(start, 0.0))
     return after[:: max(round(wave.info["sfreq"] / TESTED_HZ), 1)]
@@ -97,35 +106,45 @@ def _stack(sides: Sequence[People]) -> list[Floats]:
         {subject: wave.data[:, _choose_times(wave)].T for subject, (wave, _) in side.items()}
         for side in sides
     ]
-    if len(samples) == 2 and (both := [subject for subject in samples[0] if subject in samples[1]]):
-        samples = [{subject: samples[0][subject] - samples[1][subject] for subject in both}]
+    if len(samples) == 2:
+        a, b = samples
+        if are_paired(set(a), set(b)):
+            samples = [{subject: a[subject] - b[subject] for subject in a if subject in b}]
+        else:
+            samples = [
+                {s: own[s] for s in own if s not in other} for own, other in ((a, b), (b, a))
+            ]
     return [np.array(list(sample.values())) for sample in samples]
 
 
 def _is_too_small(samples: Sequence[Floats]) -> bool:
-    return min(map(len, samples)) < (MIN_PEOPLE if len(samples) == 1 else MIN_PEOPLE - 2)
+    return min(map(len, samples)) < (MIN_PEOPLE if len(samples) == 1 else MIN_IN_GROUP)
 
 
 def _permute(samples: Sequence[Floats], example: Difference) -> Rows:
     n_people, times = sum(map(len, samples)), example.evoked.times[_choose_times(example.evoked)]
-    options = {
-        "threshold": stats.t.ppf(0.975, n_people - len(samples)),
-        "n_permutations": N_PERMUTATIONS,
-        "adjacency": _find_adjacency(example.evoked.ch_names),
-        "rng": 0,
-    }
+    adjacency, n_channels = _find_adjacency(example.evoked.ch_names), len(example.electrodes)
+    threshold = stats.t.ppf(0.975, n_people - len(samples))
+    options = {"threshold": threshold, "n_permutations": N_PERMUTATIONS, "rng": 0}
     with np.errstate(invalid="ignore", divide="ignore"):
         if len(samples) == 1:
-            found = mne.stats.spatio_temporal_cluster_1samp_test(samples[0], **options)
+            found = spatio_temporal_cluster_1samp_test(samples[0], adjacency=adjacency, **options)
         else:
-            options["stat_fun"] = mne.stats.ttest_ind_no_p
-            found = mne.stats.spatio_temporal_cluster_test(samples, **options)
+            # Between groups MNE keeps each permutation's largest positive cluster, which makes a
+            # two-sided p half of what it is. So every channel is there again, with its sign turned.
+            found = spatio_temporal_cluster_test(
+                [np.concatenate([sample, -sample], axis=2) for sample in samples],
+                tail=1,
+                stat_fun=ttest_ind_no_p,
+                adjacency=sparse.block_diag([adjacency, adjacency]),
+                **options,
+            )
     t, clusters, p_values, _ = found
     rows = []
     for rank, number in enumerate(np.argsort(p_values, kind="stable")):
         if rank and p_values[number] >= LISTED_P:
             break
-        at, channels = clusters[number]
+        at, channels = clusters[number][0], clusters[number][1] % n_channels
         rows.append(
             {
                 "tmin": round(float(times[at.min()]), 3),
@@ -133,7 +152,8 @@ def _permute(samples: Sequence[Floats], example: Difference) -> Rows:
                 "channels": [name for n in np.unique(channels) for name in example.electrodes[n]],
                 "sum_of_t": float(t[at, channels].sum()),
                 "n": n_people,
-                "p_within_test": float(p_values[number]),
+                # Random permutations can miss the few that are as extreme.
+                "p_within_test": max(float(p_values[number]), _find_least_p(samples)),
             }
         )
     return rows

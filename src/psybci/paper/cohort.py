@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from psybci.analysis.report.methods import name_stand_in
+from psybci.errors import PsybciError
 from psybci.paper.run_facts import RunFacts, read_run_facts
 from psybci.register.visit_log import VisitLog
 from psybci.runs.dataset import Dataset
@@ -89,15 +90,29 @@ def split_by_design(dataset: Dataset, analysis: Path | None) -> list[Cohort]:
     items: dict[str, list[Item]] = {log.design: [] for log in dataset.logs}
     for item in dataset.recordings:
         items.setdefault(name_design(item), []).append(item)
-    cohorts = []
+    cohorts, n_unfit = [], 0
     for design in sorted(items, key=lambda name: not name) or [""]:
         logs = [log for log in dataset.logs if log.design == design and not log.excluded]
         cohort = Cohort(dataset, design, items.get(design, []), logs, *_choose_plan(logs, analysis))
+        if analysis and len(items) > 1 and not _has_levels(cohort):
+            # The file is meant for another design in the folder.
+            cohort = Cohort(dataset, design, cohort.items, logs, *_choose_plan(logs, None))
+            n_unfit += 1
         cohort.facts = read_run_facts([item for item in cohort.items if isinstance(item, RunItem)])
         cohort.dropped = _find_dropped(cohort.facts, cohort.plan.max_dropped_frames)
         cohort.items = [item for item in cohort.items if item not in cohort.dropped]
         cohorts.append(cohort)
+    if n_unfit == len(cohorts):
+        raise PsybciError(f"No design here has the conditions or groups that {analysis} names.")
     return cohorts
+
+
+def _has_levels(cohort: Cohort) -> bool:
+    try:
+        cohort.parse_contrasts(())
+    except PsybciError:
+        return False
+    return True
 
 
 def name_design(item: Item) -> str:

@@ -1,6 +1,7 @@
 """The methods of who took part and how, from the register and the visits' logs."""
 
 import json
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from datetime import datetime
@@ -13,14 +14,24 @@ from psybci.paper.flow import Roll
 from psybci.paper.visits import Visits
 from psybci.register.entries import Allocation, Replaced, ScheduleShown, Unblinded
 from psybci.register.ids import id_key
+from psybci.register.participant import Participant
 from psybci.register.study import Register
 from psybci.register.visit_log import VisitLog
+from psybci.runs.items import FileItem, Item, read_participant
 from psybci.studies.design import Questionnaire
 
 _ORDERS = {
     "balanced-latin": "counterbalanced by a balanced Latin square",
     "fixed": "the same for everyone",
     "random": "random",
+}
+_SEXES = {
+    "f": "female",
+    "female": "female",
+    "m": "male",
+    "male": "male",
+    "o": "other",
+    "other": "other",
 }
 _STEPS = {"before": "Each visit began with", "after_each": "Each condition was followed by"}
 _STEPS["after"] = "Each visit ended with"
@@ -35,14 +46,13 @@ def describe_people(cohort: Cohort, roll: Roll, analysed: Collection[str]) -> li
         text += f" They were {cohort.stand_in}"
         origins = {o.person for run in cohort.facts for o in run.manifest.resampled_from}
         text += f" from the recordings of {len(origins)} people." if origins else "."
-    owners = {item.subject: item.owner for item in cohort.items}
-    people = [owners[subject].homes[0].person.record for subject in analysed if subject in owners]
+    people = [
+        _read_record(item)
+        for item in {i.subject: i for i in cohort.items}.values()
+        if item.subject in analysed
+    ]
     ages = [person.age for person in people if person.age is not None]
-    known = []
-    if ages:
-        known.append(
-            f"aged {min(ages)} to {max(ages)} (mean {mean(ages):.1f}, known of {len(ages)})"
-        )
+    known = [f"aged {_span(ages)} (mean {mean(ages):.1f}, known of {len(ages)})"] if ages else []
     known += [f"{n} {sex}" for sex, n in Counter(p.sex for p in people).items() if sex]
     for hand, n in Counter(person.handedness for person in people if person.handedness).items():
         known.append(f"{n} {hand}" if hand == "ambidextrous" else f"{n} {hand}-handed")
@@ -59,6 +69,23 @@ def describe_people(cohort: Cohort, roll: Roll, analysed: Collection[str]) -> li
         for notice in cohort.dataset.left_out.list_notices()
     ]
     return [text, " ".join(sentences), *notices, *_list_register_events(cohort)]
+
+
+def _read_record(item: Item) -> Participant:
+    """Return a person's record, with the age and sex of `participants.tsv` where it has none."""
+    record = item.owner.homes[0].person.record
+    listed = read_participant(item.path, item.subject) if isinstance(item, FileItem) else {}
+    age = re.fullmatch(r"(\d{1,3})([.,]\d*)?", listed.get("age", ""))
+    return record.model_copy(
+        update={
+            "age": int(age[1]) if age and record.age is None else record.age,
+            "sex": record.sex or _SEXES.get(listed.get("sex", "").casefold(), ""),
+        }
+    )
+
+
+def _span(values: Collection[int]) -> str:
+    return f"{min(values)} to {max(values)}" if len(set(values)) > 1 else str(min(values))
 
 
 def _list_register_events(cohort: Cohort) -> Iterator[str]:
@@ -81,7 +108,7 @@ def describe_design(cohort: Cohort, roll: Roll, visits: Visits) -> list[str]:
     sentences = [f"The groups were {groups}.", _describe_allocation(cohort)] if groups else []
     if len(visits.names) > 1 and any(name != str(number) for number, name in visits.names.items()):
         named = ", ".join(f"visit {number} was {name}" for number, name in visits.names.items())
-        sentences.append(f"Of the sessions, {named}.")
+        sentences += [f"Of the sessions, {named}.", *visits.warnings]
     elif not cohort.logs and len(visits.names) > 1:
         sentences.append(
             f"There were up to {len(visits.names)} visits, in the order of each person's own."
@@ -131,9 +158,7 @@ def _describe_visits(cohort: Cohort) -> str:
     for log in cohort.logs:
         days[log.subject].append(datetime.fromisoformat(log.started).toordinal())
     if gaps := [b - a for own in days.values() for a, b in pairwise(own)]:
-        sentences.append(
-            f"Visits were {min(gaps)} to {max(gaps)} days apart (median {median(gaps):g})."
-        )
+        sentences.append(f"Visits were {_span(gaps)} days apart (median {median(gaps):g}).")
     if len(names) > 1:
         sentences.append(
             f"The conditions were {', '.join(names)}. Their order was {_ORDERS[settings['order']]}."

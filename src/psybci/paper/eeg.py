@@ -111,7 +111,8 @@ def _average_visit(
         recording = open_recording(source.item, options)
         try:
             trials = response.find_trials(recording, source.outline.settings, asked)
-            cleaned = clean_recording(recording, trials, classes, response, recipe)
+            against = eeg.analysis.find_reference_channels(source)
+            cleaned = clean_recording(recording, trials, classes, response, recipe, against)
             own = response.average(cleaned.epochs, recipe) if cleaned.epochs else {}
         except PsybciError as error:
             eeg.left_out[source.item] = str(error)
@@ -140,7 +141,8 @@ def _average_visit(
         about |= {"n_trials": sum(counts.values()), **counts, "analysed": is_enough}
         eeg.tables["trials_kept"].append(about)
     if not is_enough:
-        reason = f"Under {response.min_trials} clean trials of {', '.join(few or classes):.60}."
+        amount = f"Under {response.min_trials}" if response.min_trials > 1 else "No"
+        reason = f"{amount} clean trials of {', '.join(few or classes):.60}."
         eeg.left_out |= {s.item: reason for s in sources if s.item not in eeg.left_out}
         return {}, frozenset()
     eeg.used[place] = used
@@ -184,6 +186,7 @@ def trace_accuracies(
                 place._asdict()
                 | {"decoder": point.decoder, "repetitions": point.repetitions}
                 | {"seconds": round(point.seconds, 2), "accuracy": point.accuracy}
+                | {"chance": 1 / point.n_choices}
                 | {"itr_bits_per_min_no_pauses": 60 * bits / point.seconds}
             )
     progress("Cross-validating", len(places), len(places))

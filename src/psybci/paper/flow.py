@@ -51,6 +51,7 @@ class Flow:
     values: Any
     reasons: dict[str, str]
     others: list[Counts] = field(default_factory=list)
+    n_timeouts: int = 0
 
     @property
     def people(self) -> Counts:
@@ -89,6 +90,8 @@ class Flow:
             lost = "; ".join(f"{n} {reason}" for reason, n in (+counts.excluded).items())
             sentence = f"{counts.unit.capitalize()}: {counts.n_analysed} of {counts.n_recorded}"
             sentences.append(f"{sentence} (left out: {lost})." if lost else f"{sentence}.")
+        if self.n_timeouts:
+            sentences.append(f"Trials that timed out in the finished runs: {self.n_timeouts}.")
         return " ".join(sentences)
 
 
@@ -208,7 +211,8 @@ def _trace_scores(
         row["n_selections"] for row in rows.values() if not row["complete"]
     )
     others = [runs, selections] if selections.n_recorded else [runs]
-    return Flow(label, condition, values, absences, others)
+    n_timeouts = sum(row.get("n_timeouts") or 0 for row in finished)
+    return Flow(label, condition, values, absences, others, n_timeouts)
 
 
 def _trace_eeg(eeg: Eeg, results: Results, roll: Roll) -> Iterator[Flow]:

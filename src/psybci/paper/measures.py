@@ -17,6 +17,7 @@ LABELS = {
     "accuracy": "Accuracy",
     "itr_bits_per_min": "ITR with pauses, bit/min",
     "correct_chars_per_min": "Correct characters a minute",
+    "n_timeouts": "Timeouts in a run",
     "effect": "The task's effect",
     "nasa-tlx": "Workload (raw TLX)",
     "auc": "AUC",
@@ -84,7 +85,9 @@ def list_score_measures(runs: Rows) -> list[Measure]:
     finished = [row for row in runs if row["complete"]]
     kinds = {row["effect_name"] for row in finished if row.get("effect") is not None}
     found: dict[str, Rows] = defaultdict(list)
-    for key in MEASURES:
+    # A speller's accuracy is over its selections alone, so it must not stand without these.
+    has_timeouts = any(row.get("n_timeouts") for row in finished)
+    for key in (MEASURES[0], *["n_timeouts"] * has_timeouts, *MEASURES[1:]):
         for row in finished:
             if row.get(key) is None:
                 continue
@@ -114,7 +117,3 @@ def list_answer_measures(answers: Rows, scales: Mapping[tuple[str, str], Limits]
 def empirical_logit(n_right: Any, n_trials: Any) -> Any:
     """Return the log odds of a count, which is finite at 0% and 100%."""
     return np.log((n_right + 0.5) / (n_trials - n_right + 0.5))
-
-
-def name_cell(group: str, condition: str) -> str:
-    return f"{group}: {condition}" if group else condition

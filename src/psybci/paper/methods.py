@@ -9,14 +9,14 @@ import mne
 
 from psybci import __version__
 from psybci.analysis.report.methods import describe_sizes, mark_gap
+from psybci.calibration.base.response import name_cell
 from psybci.config.settings_files import dotted
 from psybci.paper.cleaning import MIN_TO_INTERPOLATE, STUCK_S
-from psybci.paper.clusters import N_PERMUTATIONS
+from psybci.paper.clusters import N_PERMUTATIONS, TESTED_HZ
 from psybci.paper.cohort import MANY_DROPPED, Cohort, is_rest
 from psybci.paper.design_methods import describe_design, describe_people
 from psybci.paper.eeg import Eeg
 from psybci.paper.flow import Flow, Roll
-from psybci.paper.measures import name_cell
 from psybci.paper.results import Results
 from psybci.paper.settings import Settings
 from psybci.paper.statistics import MAX_TRIAL_RATIO
@@ -41,21 +41,28 @@ REFERENCES = {
     "Wolpaw et al.": "Wolpaw et al. (2002), Brain-computer interfaces for communication and "
     "control, Clin. Neurophysiol. 113, 767-791",
 }
-STATISTICS = (
-    "The person was the unit of analysis, and each of their visits had the same weight. Each "
-    "measure had a linear mixed model (statsmodels, REML; Seabold and Perktold 2010) with "
-    "whichever of condition, group and visit varied, their interactions, and random intercepts "
-    "for people, and for their conditions and visits if both varied. Its type III F tests have "
-    "Satterthwaite's degrees of freedom (Kuznetsova et al. 2017), and assume sphericity. Pairs "
-    "were compared by two-sided t tests: paired over the visits with both, with Cohen's dz, or "
-    "Welch's with Cohen's d, after each person's mean was adjusted for any visits that they "
-    "missed. Trends over visits and over places in a visit are each person's slope, tested "
-    "against zero. Holm's (1979) correction was applied separately to the planned tests, the "
-    "exploratory ones and the trends, and separately for the EEG."
+UNIT = "The person was the unit of analysis, and each of their visits had the same weight."
+# By the table of tests that each describes.
+TESTS = {
+    "models": "Effects were tested in a linear mixed model (statsmodels, REML; Seabold and "
+    "Perktold 2010) with whichever of condition, group and visit varied, their interactions, and "
+    "random intercepts for people, and for their conditions and visits if both varied. Its type "
+    "III F tests have Satterthwaite's degrees of freedom (Kuznetsova et al. 2017), and assume "
+    "sphericity.",
+    "contrasts": "Pairs were compared by two-sided t tests, over the visits with both: paired, "
+    "with Cohen's dz, or else Welch's with Cohen's d, after each person's mean was adjusted for "
+    "any visits that they missed.",
+    "trends": "Trends over visits and over places in a visit are each person's slope, tested "
+    "against zero.",
+}
+HOLM = (
+    "Holm's (1979) correction was applied separately to the planned tests, the exploratory ones "
+    "and the trends, and separately for the EEG."
 )
 ACCURACIES = (
-    "Accuracies were tested as empirical log odds, unless one cell had over "
-    f"{MAX_TRIAL_RATIO:g} times the trials of another, and their means' intervals follow Korn and "
+    "An accuracy a was tested as its log odds, log((aN + 0.5) / (N - aN + 0.5)), where N is the "
+    f"median number of trials in that test. If one cell had over {MAX_TRIAL_RATIO:g} times the "
+    "trials of another, it was tested as it is. The intervals of mean accuracies follow Korn and "
     "Graubard (1998). The ITR is that of Wolpaw et al. (2002), with the pauses."
 )
 DIFFERENCES = "Settings that differed"
@@ -74,7 +81,6 @@ def write_methods(
     """Return the paragraphs of each heading that has any."""
     cohort = results.cohort
     runs = [item for item in cohort.items if isinstance(item, RunItem)]
-    has_accuracy = any(measure.name == "accuracy" for measure in results.measures)
     sections = {
         "Participants": describe_people(cohort, roll, analysed),
         "Design": describe_design(cohort, roll, results.visits),
@@ -87,12 +93,30 @@ def write_methods(
             *roll.list_omissions(),
             *(text for text in results.warnings if text.startswith("Left out of the EEG")),
         ],
-        "Statistics": [cohort.about_plan, STATISTICS, ACCURACIES if has_accuracy else ""],
+        "Statistics": _describe_statistics(results),
     }
     text = " ".join(paragraph for own in sections.values() for paragraph in own)
     cited = {reference for name, reference in REFERENCES.items() if name in text}
     sections["References"] = sorted(cited | {run.manifest.protocol.citation for run in runs})
     return {title: [*filter(None, own)] for title, own in sections.items() if any(own)}
+
+
+def _describe_statistics(results: Results) -> list[str]:
+    """Return the methods of the tests that were made."""
+    tables = {name: getattr(results.tests, name) for name in TESTS}
+    made = [
+        TESTS[name] for name, rows in tables.items() if any(r["p_value"] is not None for r in rows)
+    ]
+    if not made:
+        return [UNIT if results.measures else ""]
+    has_accuracy = any(measure.name == "accuracy" for measure in results.measures)
+    text = " ".join([UNIT, *made, HOLM])
+    return [
+        results.cohort.about_plan,
+        text,
+        ACCURACIES if has_accuracy else "",
+        *results.tests.warnings,
+    ]
 
 
 def _split_sentences(text: str) -> list[str]:
@@ -165,8 +189,9 @@ def _describe_screen(manifest: Manifest) -> str:
     else:
         text += f"drew the stimuli with PsychoPy at a refresh rate of {rig.refresh_hz:.0f} Hz"
         text += "" if manifest.fit_for_timing else ", without assured vertical synchronisation"
-    lag = f"a measured lag of {1e3 * rig.lag_s:.1f} ms" if rig.lag_s else "no lag"
-    return f"{text}. Markers were corrected for {lag}."
+    if not rig.lag_s:
+        return f"{text}. Markers were not corrected for any lag of the screen or the amplifier."
+    return f"{text}. Markers were corrected for a measured lag of {1e3 * rig.lag_s:.1f} ms."
 
 
 def _describe_conditions(
@@ -283,16 +308,16 @@ def _describe_eeg(eeg: Eeg, results: Results) -> str:
         f"visit a person needed {response.min_trials} or more clean trials of {needs}.",
         response.describe(recipe),
     ]
-    chosen = results.cohort.plan.list_eeg_choices()
+    chosen = sorted(set(results.cohort.plan.list_eeg_choices()) & set(response.adjustable))
     sentences.append(
-        f"The analysis plan set {', '.join(sorted(chosen))}. The rest were psybci's defaults."
-        if chosen
-        else "These were psybci's defaults, and were not chosen from the data."
+        f"The analysis plan set {', '.join(chosen)}, and the rest" if chosen else "All of this"
     )
+    sentences[-1] += " followed psybci's rules, which do not look at the effects."
     if any(cell.clusters for cell in eeg.cells):
         sentences.append(
-            "Cluster permutation tests (Maris and Oostenveld 2007) covered all channels and all "
-            "times after the event, with a threshold of p < 0.05, two-sided, and up to "
+            "Cluster permutation tests (Maris and Oostenveld 2007) covered all channels and the "
+            f"epoch after its baseline or its event, at up to about {TESTED_HZ} Hz, with a "
+            "threshold of p < 0.05, two-sided, and up to "
             f"{N_PERMUTATIONS} permutations. Their p values were multiplied by the number of tests."
         )
     return " ".join(filter(None, sentences))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psybci.paper.measures import Measure, name_cell
+from psybci.calibration.base.response import name_cell
+from psybci.paper.measures import Measure
 from psybci.paper.results import Results
 from psybci.paper.statistics import estimate_interval
 from psybci.studies.statistics import LIMITS, Limits, Rows
@@ -39,7 +40,8 @@ def draw_measures(results: Results, figures: Figures) -> None:
             for factor, label, title, names in courses:
                 if varied := [measure for measure in own if _varies(measure, factor)]:
                     figure = _draw_courses(varied, cells, factor, label, names)
-                    figures.add(figure, _capitalise(lead + title, lead), POINTS)
+                    caption = f"{POINTS} Where the n differ, they are in the order of the legend."
+                    figures.add(figure, _capitalise(lead + title, lead), caption)
 
 
 def draw_decoders(rows: Rows, figures: Figures) -> None:
@@ -157,6 +159,8 @@ def draw_curves(rows: Rows, figures: Figures) -> None:
             )
             ax.set(xlabel="Repetitions" if x == "repetitions" else "Stimulation (s)", ylabel=label)
             ax.locator_params("x", integer=x == "repetitions")
+    for chance in frame.chance.unique():
+        axes[0, 0].axhline(chance, color="grey", lw=0.5, ls=":")
     axes[0, 0].set_ylim(0, 1.03)
     axes[0, 1].set_ylim(bottom=0)
     legend(figure, axes[0, 0])
@@ -164,7 +168,7 @@ def draw_curves(rows: Rows, figures: Figures) -> None:
         figure,
         "Accuracy and ITR by the length of a selection",
         f"Cross-validated on the first visit's calibration ({', '.join(frame.decoder.unique())}). "
-        "Thin lines are people. Thick lines are means, with 95% intervals.",
+        "Thin lines are people. Thick lines are means, with 95% intervals. Chance is dotted.",
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from psybci.analysis.scoring import write_rows
 from psybci.config.settings_files import in_words
-from psybci.paper.methods import ACCURACIES, STATISTICS
+from psybci.paper.methods import ACCURACIES, HOLM, TESTS, UNIT
 from psybci.studies.design import Design
 from psybci.viz.journal import grid, legend, style
 
@@ -86,7 +86,7 @@ def _preregistration(design: Design, result: Mapping[str, Any], effects: Sequenc
         + f"The EEG is measured in {windows}. " * bool(windows)
         + f"The sites are {', '.join(plan.sites)}. " * bool(plan.sites)
         + "Every other test is exploratory. The methods will read:\n\n> "
-        + f"{STATISTICS} {ACCURACIES}",
+        + " ".join([UNIT, *TESTS.values(), HOLM, ACCURACIES]),
         "Exclusions": "Participants who withdraw, unfinished runs, and runs that are excluded with "
         "a reason on record are left out. Add your own criteria, and your hypotheses.",
     }

@@ -3,6 +3,7 @@
 import pprint
 from collections import defaultdict
 
+from psybci.data.channels import channel_places
 from psybci.data.montage import MONTAGE
 from psybci.paper.cleaning import MIN_TO_INTERPOLATE, ORIGIN, STUCK_S
 from psybci.paper.eeg import Eeg
@@ -17,11 +18,14 @@ import numpy as np
 
 from psybci.api import read_raw
 
+mne.set_log_level("error")
+
 # By person and visit: each recording, with its bad channels.
 FILES = {files}
 READ_OPTIONS = {read_options}
 CLASSES, SITES = {classes}, {sites}
 CHANNELS, SFREQ = {channels}, {sfreq}
+OTHER_SPELLINGS = {spellings}
 FILTER_HZ, REFERENCE, REJECT = {filter_hz}, {reference!r}, {reject}e-6
 EPOCH, BASELINE = {epoch}, {baseline}
 CODES = {{name: n for n, name in enumerate(CLASSES, 1)}}
@@ -29,8 +33,7 @@ CODES = {{name: n for n, name in enumerate(CLASSES, 1)}}
 
 def read_epochs(path, bads):
     raw = read_raw(path, **READ_OPTIONS).load_data()
-    spelling = {{name.casefold(): name for name in CHANNELS}}
-    raw.rename_channels(lambda name: spelling.get(name.casefold(), name))
+    raw.rename_channels(lambda name: OTHER_SPELLINGS.get(name, name))
     if absent := [name for name in CHANNELS if name not in raw.ch_names]:
         raw.add_reference_channels(absent).set_montage({montage!r}, False, on_missing="ignore")
     raw.pick(CHANNELS).apply_function(lambda signal: np.nan_to_num(signal))
@@ -41,7 +44,7 @@ def read_epochs(path, bads):
     raw.set_annotations(raw.annotations + flat).filter(*FILTER_HZ)
     events, _ = mne.events_from_annotations(
         raw, lambda name: CODES.get(" ".join(name.casefold().split()))
-    )
+    ){move_events}
     if raw.info["sfreq"] != SFREQ:
         raw, events = raw.resample(SFREQ, events=events)
     epochs = mne.Epochs(
@@ -96,7 +99,12 @@ def write_script(eeg: Eeg, options: EegOptions) -> str:
     how = {
         key: value for key, value in vars(options.how).items() if value and key != "needs_events"
     }
+    spellings: dict[str, str] = {}
+    for source in eeg.analysis.sources:
+        places = zip(channel_places(recipe.ch_names, source.ch_names), recipe.ch_names, strict=True)
+        spellings |= {source.ch_names[n]: name for n, name in places if n >= 0}
     return _SCRIPT.format(
+        spellings={old: new for old, new in spellings.items() if old != new},
         files=pprint.pformat(dict(files), width=200),
         read_options={} if has_runs else how,
         classes=cell.classes,
@@ -116,6 +124,7 @@ def write_script(eeg: Eeg, options: EegOptions) -> str:
         min_to_interpolate=MIN_TO_INTERPOLATE,
         origin=ORIGIN,
         body=response.script,
+        move_events=response.script_events,
         x=response.axis_labels[0],
         y=response.axis_labels[1],
     )

@@ -8,10 +8,10 @@ from typing import Any
 
 from psybci.analysis.privacy import WITHHELD, is_public_setting
 from psybci.analysis.report.replication import find_built_in
+from psybci.calibration.base.response import name_cell
 from psybci.config.sections import PAPER_SECTIONS, is_of_the_design
 from psybci.config.settings_files import dotted, in_words
 from psybci.paper.cohort import Cohort, is_rest
-from psybci.paper.measures import name_cell
 from psybci.runs.items import RunItem
 from psybci.runs.protocol import StoredProtocol
 from psybci.studies.statistics import Rows

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from psybci.calibration.base.response import name_cell
 from psybci.decoding.significance import ALPHA
 from psybci.errors import PsybciError
-from psybci.paper.measures import Measure, empirical_logit, name_cell
+from psybci.paper.measures import Measure, empirical_logit
 from psybci.paper.mixed_model import compute_f_tests
 from psybci.studies.analysis_plan import FACTORS, Contrast
 from psybci.studies.statistics import Limits, Rows, TestResult, against_zero, between, holm
@@ -51,7 +52,7 @@ def run_tests(
         tests.means += [about | row for row in _list_means(measure, levels)]
         models: Rows = []
         try:
-            models = [about | row for row in _fit_model(measure)]
+            models = [about | row for row in _fit_model(measure, tests.warnings)]
         except PsybciError as error:
             tests.warnings.append(f"{measure.name} has no mixed model: {error}.")
         contrasts = [about | row for row in _list_contrasts(measure, levels, named)]
@@ -59,7 +60,8 @@ def run_tests(
             is_planned = row.get("effect", row.get("contrast")) in planned
             row["status"] = "planned" if is_planned else "exploratory"
             families.setdefault((row["status"], measure.is_eeg), []).append(row)
-        done = {row.get("effect", row.get("contrast")) for row in (*models, *contrasts)}
+        tested = (row for row in (*models, *contrasts) if row["p_value"] is not None)
+        done = {row.get("effect", row.get("contrast")) for row in tested}
         tests.warnings += [
             f"The planned test {name} of {measure.name} lacks the people or the data."
             for name in planned
@@ -74,6 +76,14 @@ def run_tests(
         for row, p in zip(family, holm([row["p_value"] for row in family]), strict=True):
             row |= {"p_holm": p, "significant": p is not None and p < ALPHA}
     return tests
+
+
+def are_paired(a: set[str], b: set[str]) -> bool:
+    """Tell whether most people of the smaller side are on the other side too.
+
+    If they are, the test is of those. If not, it is of the others, as two groups.
+    """
+    return 2 * len(a & b) > min(len(a), len(b))
 
 
 def estimate_interval(people: Any, limits: Limits) -> tuple[float, float] | None:
@@ -121,8 +131,16 @@ def _to_log_odds(measure: Measure, cells: Sequence[Any]) -> Callable[[Any], Any]
     return lambda shares: empirical_logit(shares * n_trials, n_trials)
 
 
-def _fit_model(measure: Measure) -> Rows:
+def _fit_model(measure: Measure, warnings: list[str]) -> Rows:
     frame = measure.pool()
+    n_cells = frame.drop_duplicates(list(FACTORS)).visit.value_counts()
+    lacking = sorted(n_cells.index[n_cells < frame.groupby(["condition", "group"]).ngroups])
+    if 0 < len(lacking) < len(n_cells):
+        frame = frame[~frame.visit.isin(lacking)]
+        warnings.append(
+            f"The mixed model of {measure.name} leaves out these visits, which some group or "
+            f"condition lacks: {', '.join(map(str, lacking))}."
+        )
     transform = _to_log_odds(measure, [cell for _, cell in frame.groupby(list(FACTORS))])
     rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
     return [row | {"scale": "log odds" if transform else "as measured"} for row in rows]
@@ -162,11 +180,13 @@ def _compare(
         return None
     names = [_name_side(side, level) for side, level in zip(sides, pair, strict=True)]
     both = set(sides[0].subject) & set(sides[1].subject)
-    is_paired = len(both) > 1 or all(set(side.subject) == both for side in sides)
+    is_paired = are_paired(*(set(side.subject) for side in sides))
     if is_paired:
         people = _pair_people(sides, both)
     else:
-        people = [_even_out(side[~side.subject.isin(both)], measure.limits) for side in sides]
+        visits = set(sides[0].visit) & set(sides[1].visit) or set(frame.visit)
+        apart = (side[~side.subject.isin(both) & side.visit.isin(visits)] for side in sides)
+        people = [_even_out(side, measure.limits) for side in apart]
     if any(side.empty for side in people):
         return None
 

@@ -12,7 +12,7 @@ from psybci.acquisition.files.base import ReadOptions
 from psybci.calibration.base.response import Outline, Recipe, Response, fold_class
 from psybci.calibration.base.settings import DecoderSettings
 from psybci.calibration.registry import family_for, family_named, family_of
-from psybci.data.channels import channel_places, tidy_names
+from psybci.data.channels import channel_places, fold_channel, tidy_names
 from psybci.data.privacy import redact_recording
 from psybci.data.provenance import reference_in_words
 from psybci.data.recording import Recording
@@ -27,6 +27,7 @@ AVERAGE, RECORDED = "average", "recorded"
 # The filter ends this far below a recording's rate.
 USABLE_SHARE = 0.4
 MIN_SITES = 3
+MAX_HZ = 512
 Thing = TypeVar("Thing")
 
 
@@ -41,7 +42,10 @@ class EegOptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One recording, as far as the recipe depends on it. Empty texts are not known."""
+    """One recording, as far as the recipe depends on it. Empty texts are not known.
+
+    `zeros` are the channels that hold nothing else, in lower case.
+    """
 
     item: Item
     condition: str
@@ -50,6 +54,7 @@ class Source:
     contrast: tuple[str, ...]
     phase: str
     ch_names: tuple[str, ...]
+    zeros: tuple[str, ...]
     sfreq: float
     reference: str
     amplifier: str
@@ -57,9 +62,7 @@ class Source:
 
     @property
     def cell(self) -> tuple[str, str, str]:
-        """Where it is in the study. A date is no visit that people share."""
-        is_dated = isinstance(self.item, RunItem) and not self.item.manifest.study
-        return self.item.group, self.condition, "" if is_dated else self.item.visit
+        return self.outline.cell
 
 
 @dataclass
@@ -71,6 +74,24 @@ class EegAnalysis:
     recipe: Recipe
     sources: list[Source]
     notes: list[str]
+
+    def find_reference_channels(self, source: Source) -> list[str]:
+        """Return the channel against which a recording was made, whose signal is rightly 0.
+
+        The recording names it, or else most recordings have that channel as zeros.
+        """
+        found = []
+        for name in self.recipe.ch_names:
+            folded = name.casefold()
+            is_absent = channel_places([name], source.ch_names) == [-1]
+            if folded == source.reference.casefold():
+                found += [name] if is_absent or folded in source.zeros else []
+            elif folded in source.zeros and (
+                self.recipe.reference or name not in self.recipe.sites
+            ):
+                n_alike = sum(folded in other.zeros for other in self.sources)
+                found += [name] if 2 * n_alike > len(self.sources) > 2 else []
+        return found
 
 
 @dataclass
@@ -94,9 +115,12 @@ def open_recording(item: Item, options: EegOptions) -> Recording:
 def survey_eeg(cohort: Cohort, options: EegOptions, progress: Progress) -> Survey:
     """Read each recording once, and decide how everyone's EEG is to be analysed."""
     survey = Survey(conditions=_name_conditions(cohort))
+    has_groups = any(item.group for item in cohort.items)
     for number, (item, condition) in enumerate(survey.conditions.items()):
         progress("Reading", number, len(survey.conditions))
         try:
+            if has_groups and not item.group and not isinstance(item, RunItem):
+                raise PsybciError("participants.tsv gives its participant no group.")
             recording = open_recording(item, options)
             survey.sources.append(_outline(item, condition, recording, options))
         except PsybciError as error:
@@ -147,6 +171,9 @@ def _outline(item: Item, condition: str, recording: Recording, options: EegOptio
     counts = Counter(trial["trial_type"] for trial in trials)
     durations = [round(trial["duration"], 3) for trial in trials if trial.get("duration")]
     frequencies = {hz for trial in trials if (hz := trial.get("frequency"))}
+    # A date is no visit that people share.
+    is_dated = isinstance(item, RunItem) and not item.manifest.study
+    cell = item.group, condition, "" if is_dated else item.visit
     sidecar = {} if isinstance(item, RunItem) else _read_sidecar(item)
     site = (
         item.manifest.reference_site if isinstance(item, RunItem) else sidecar.get("EEGReference")
@@ -155,10 +182,15 @@ def _outline(item: Item, condition: str, recording: Recording, options: EegOptio
         item=item,
         condition=condition,
         family=family_for(family.name, asked, list(counts)).name,
-        outline=Outline(settings, counts, durations, frequencies),
+        outline=Outline(cell, settings, counts, durations, frequencies),
         contrast=tuple(map(fold_class, recording.origin.classes)),
         phase=recording.origin.phase,
         ch_names=recording.ch_names,
+        zeros=tuple(
+            n.casefold()
+            for n, row in zip(recording.ch_names, recording.data, strict=True)
+            if not row.any()
+        ),
         sfreq=recording.sfreq,
         reference=_name_reference(recording.origin.reference, site, options.how),
         amplifier=sidecar.get("Manufacturer") or recording.source.amplifier,
@@ -223,9 +255,18 @@ def _plan(
     if not sources:
         return None
     outlines, given = [s.outline for s in sources], cohort.plan.list_eeg_choices()
+    if ignored := sorted(set(given) - set(response.adjustable)):
+        survey.warnings.append(
+            f"These keys of the analysis do not apply to {response.title}: {', '.join(ignored)}."
+        )
+    # A file seldom has a channel for the electrode against which it was recorded.
+    stated = {source.reference.casefold() for source in sources} - {n.casefold() for n in ch_names}
+    ch_names += tuple(
+        name for name in given.get("reference", ()) if name.casefold() in stated - {AVERAGE}
+    )
     recipe = response.suggest_recipe(outlines, list(classes.values()), ch_names)
     recipe = response.adjust_recipe(recipe, given)
-    usual_sites, recipe = recipe.sites, replace(recipe, classes=classes)
+    usual_sites, recipe = recipe.sites, replace(recipe, classes=response.share_classes(classes))
     recipe = _fit_to_cap(recipe, ch_names, given)
     if "sites" not in given and max(channel_places(usual_sites, ch_names)) < 0:
         survey.warnings.append(
@@ -319,10 +360,10 @@ def _choose_classes(
 def _choose_channels(
     sources: Sequence[Source], asked: Sequence[str], warnings: list[str]
 ) -> tuple[str, ...]:
-    spelling = {name.casefold(): name for s in reversed(sources) for name in s.ch_names}
+    spelling = {fold_channel(name): name for s in reversed(sources) for name in s.ch_names}
     if asked:
         return _spell_channels(asked, list(spelling.values()), "No recording has the channel")
-    folded = [[name.casefold() for name in source.ch_names] for source in sources]
+    folded = [[fold_channel(name) for name in source.ch_names] for source in sources]
     names = _find_shared(sources, folded)
     if not names:
         # The caps have nothing in common, so the commonest one is taken.
@@ -366,4 +407,8 @@ def _fit_to_rates(recipe: Recipe, sources: Sequence[Source]) -> Recipe:
     (low, high), top = recipe.filter_hz, round(USABLE_SHARE * min(rates), 1)
     if low >= top:
         raise PsybciError(f"A filter from {low:g} Hz is too high for EEG at {min(rates):g} Hz.")
-    return replace(recipe, sfreq=mode(rates), filter_hz=(low, min(high, top)))
+    sfreq = mode(rates)
+    # Everyone's averages stay in memory, and a higher rate adds nothing to them.
+    while sfreq > MAX_HZ and 0 < high < USABLE_SHARE * sfreq / 2:
+        sfreq /= 2
+    return replace(recipe, sfreq=sfreq, filter_hz=(low, min(high, top)))

@@ -1,12 +1,14 @@
 """The number and the name of each recording's visit, the same for everyone in a study."""
 
 import re
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from itertools import permutations
 from pathlib import Path
+
+import pandas as pd
 
 from psybci.errors import PsybciError, choices
 from psybci.io.spreadsheets import read_rows
@@ -23,10 +25,13 @@ _STAGES = (
     ("third", "post", "posttest", "after", "test"),
     ("retest", "followup", "follow", "fu", "retention", "final", "last"),
 )
+_BASELINE = 1
 _DAYS = {"d": 1, "day": 1, "w": 7, "wk": 7, "week": 7, "month": 30, "mo": 30, "year": 365}
+_WRITE_DATES = "Write dates as YYYY-MM-DD, or list the sessions in `visits` of an [analysis] table."
 _SET_ORDER = "If that is wrong, list them in `visits` of an [analysis] table."
-Days = Mapping[tuple[str, IdKey], str]
-"""The date of each person's session."""
+Readings = tuple[str, ...]
+"""A time in ISO's form. `03/02/2021` has two, with the day first and with the month first."""
+Days = Mapping[tuple[str, IdKey], Readings]
 
 
 @dataclass
@@ -56,12 +61,13 @@ def number_visits(
     for item in loose:
         if item.visit:
             people[item.subject].add(id_key(item.visit))
-    table_days: dict[tuple[str, IdKey], str] = {}
-    file_days: dict[tuple[str, IdKey], str] = {}
+    table_days: dict[tuple[str, IdKey], Readings] = {}
+    file_days: dict[tuple[str, IdKey], Readings] = {}
     for item in loose if len(spelling) > 1 and not listed else ():
         session = item.subject, id_key(item.visit)
         table_days[session] = table_days.get(session) or _read_day(item)
-        file_days[session] = file_days.get(session) or header_days.get(item, "")
+        if day := header_days.get(item):
+            file_days[session] = (day,)
 
     if not listed and _has_own_labels(people, spelling):
         orders = {
@@ -105,7 +111,7 @@ def _follow_list(listed: Sequence[str], spelling: Mapping[IdKey, str]) -> list[I
 
 
 def _order(
-    spelling: Mapping[IdKey, str], table_days: Days, file_days: Days, warnings: list[str]
+    spelling: Mapping[IdKey, str], table_days: Days, file_days: Days, doubts: list[str]
 ) -> list[IdKey]:
     """Return the sessions from the first to the last."""
     order = sorted(spelling, key=_rank_label)
@@ -122,12 +128,12 @@ def _order(
     names = ", ".join(spelling[key] for key in order)
     pairs = [(a, b) for n, a in enumerate(order) for b in order[n + 1 :]]
     if any(earlier[b, a] for a, b in pairs):
-        warnings.append(
+        doubts.append(
             f"By their dates, not everyone had the sessions in one order. The visits are {names}, "
             "so a visit is a session's label, and not always its place in time."
         )
     elif not labels_tell and not all(earlier[a, b] for a, b in pairs):
-        warnings.append(
+        doubts.append(
             f"Neither dates nor labels tell the order of the sessions. It is taken to be {names}. "
             f"{_SET_ORDER}"
         )
@@ -136,13 +142,20 @@ def _order(
 
 def _count_earlier(days: Days) -> Counter[tuple[IdKey, IdKey]]:
     """Return for how many people one session came before another."""
-    people: dict[str, dict[IdKey, str]] = defaultdict(dict)
-    for (subject, key), day in days.items():
-        if day:
-            people[subject][key] = day
-    return Counter(
-        (a, b) for own in people.values() for a, b in permutations(own, 2) if own[a] < own[b]
-    )
+    people: dict[str, dict[IdKey, Readings]] = defaultdict(dict)
+    for (subject, key), readings in days.items():
+        if readings:
+            people[subject][key] = readings
+    earlier = Counter[tuple[IdKey, IdKey]]()
+    for subject, own in people.items():
+        for a, b in permutations(own, 2):
+            if (own[a][0] < own[b][0]) != (own[a][-1] < own[b][-1]):
+                raise PsybciError(
+                    f"The order of participant {subject}'s sessions depends on whether their "
+                    f"dates begin with the day or the month. {_WRITE_DATES}"
+                )
+            earlier[a, b] += own[a][0] < own[b][0]
+    return +earlier
 
 
 def _find_stage(key: IdKey) -> int | None:
@@ -167,42 +180,50 @@ def _count_days(key: IdKey) -> int:
 
 
 def _labels_tell_order(keys: Sequence[IdKey]) -> bool:
-    """Tell whether those that are no known word differ only in their numbers."""
-    others = [key for key in keys if _find_stage(key) is None]
-    shapes = {
-        () if _count_days(key) else tuple("" if part.isdecimal() else part for part in key)
-        for key in others
-    }
-    numbered = all(any(map(str.isdecimal, key)) for key in others)
-    return len(keys) < 2 or (len(shapes) <= 1 and numbered)
+    """Tell whether the labels allow only one order, as `pre, 1, 2, post` does."""
+    stages = {key: _find_stage(key) for key in keys}
+    words = {key: stage for key, stage in stages.items() if stage is not None}
+    others = [key for key in keys if key not in words]
+    # `pre1, post1, pre2, post2` goes by its numbers, and `6month` may come before or after `post`.
+    if len({stage for key, stage in words.items() if len(key) > 1}) > 1:
+        return False
+    if any(map(_count_days, others)) and max(words.values(), default=0) > _BASELINE:
+        return False
+    alike = [others, *([k for k in words if words[k] == stage] for stage in set(words.values()))]
+    is_numbered = all(any(map(str.isdecimal, key)) for key in others)
+    return len(keys) < 2 or (is_numbered and all(len(set(map(_shape, own))) < 2 for own in alike))
 
 
-def _read_day(item: Item) -> str:
+def _shape(key: IdKey) -> tuple[str, ...]:
+    """Return a label without its numbers. All spans of time have one shape."""
+    return () if _count_days(key) else tuple("" if part.isdecimal() else part for part in key)
+
+
+def _read_day(item: Item) -> Readings:
     """Return when a recording was made, from BIDS' table of its sessions or of its scans."""
     for folder in item.path.parents[:3] if item.visit and not isinstance(item, RunItem) else ():
         for table in (*folder.glob("*sessions.tsv"), *folder.glob("*_scans.tsv")):
             times = _read_times(table)
             keys = [(id_key(item.subject), id_key(item.visit)), ((), (item.path.name,))]
-            if time := next((times[key] for key in keys if key in times), ""):
+            if time := next((times[key] for key in keys if key in times), ()):
                 return time
-    return ""
+    return ()
 
 
 @until_changed
-def _read_times(table: Path) -> dict[tuple[IdKey, IdKey], str]:
+def _read_times(table: Path) -> dict[tuple[IdKey, IdKey], Readings]:
     """Return the times in a table, by person and session or else by the file's name."""
     named = re.match(r"(?i)sub-([^_]+)", table.name)
     column = "filename" if table.name.endswith("_scans.tsv") else "session_id"
-    times: dict[tuple[IdKey, IdKey], str] = {}
+    times: dict[tuple[IdKey, IdKey], Readings] = {}
     for line, row in read_rows(table, column, [column]):
         if not (written := row.get("acq_time")) or not row.get(column):
             continue
         try:
-            time = datetime.fromisoformat(written).replace(tzinfo=None).isoformat()
-        except ValueError as error:
+            time = _parse_time(written)
+        except (ValueError, OverflowError) as error:
             raise PsybciError(
-                f"{table}, line {line}: the date {written!r:.40} is ambiguous. Write it as "
-                "YYYY-MM-DD, or list the sessions in `visits` of an [analysis] table."
+                f"{table}, line {line}: {written!r:.40} cannot be read as a date. {_WRITE_DATES}"
             ) from error
         if column == "filename":
             times[(), (row[column].replace("\\", "/").rpartition("/")[2],)] = time
@@ -210,3 +231,12 @@ def _read_times(table: Path) -> dict[tuple[IdKey, IdKey], str]:
             subject = row.get("participant_id") or (named[1] if named else "")
             times[id_key(subject), id_key(re.sub(r"(?i)^ses-", "", row[column]))] = time
     return times
+
+
+def _parse_time(text: str) -> Readings:
+    # After a year the month comes first, and with dots the day does.
+    orders = [False] if text[:4].isdecimal() else [True] if "." in text[:3] else [True, False]
+    with warnings.catch_warnings(action="ignore"):  # it tells when only the other order is possible
+        return tuple(
+            pd.to_datetime(text, dayfirst=each).tz_localize(None).isoformat() for each in orders
+        )

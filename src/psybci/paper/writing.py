@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import shutil
 import tomllib
@@ -9,7 +10,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import mne
 import numpy as np
@@ -17,13 +18,14 @@ import numpy as np
 from psybci.analysis.report import render
 from psybci.analysis.report.methods import GAP
 from psybci.analysis.scoring import write_rows
+from psybci.calibration.base.response import name_cell
 from psybci.data.provenance import unique_label
 from psybci.errors import PsybciError, log_warnings
 from psybci.paper import performance_figures
 from psybci.paper.answers import count_worded
 from psybci.paper.cohort import split_by_design
 from psybci.paper.flow import call_roll, trace_flows
-from psybci.paper.measures import LABELS, name_cell
+from psybci.paper.measures import LABELS
 from psybci.paper.methods import DIFFERENCES, write_methods
 from psybci.paper.results import Results, analyse
 from psybci.paper.script import write_script
@@ -41,6 +43,7 @@ from psybci.viz.journal import Figures, style
 # `study` writes into the data's own folder by default, where a lab may have its own `figures`.
 STUDY_FILES = "study-files"
 TESTS = ("means", "models", "contrasts", "trends")
+Content = TypeVar("Content")
 _EEG_TABLES = ("eeg_measures", "trials_kept", "bad_channels")
 
 
@@ -144,6 +147,7 @@ def _write_cohort(
         for eeg in results.eeg:
             for cell in eeg.cells:
                 eeg.analysis.response.draw(cell, eeg.analysis.recipe, figures)
+            eeg.analysis.response.draw_comparison(eeg.cells, eeg.analysis.recipe, figures)
         performance_figures.draw_measures(results, figures)
         performance_figures.draw_curves(results.curves, figures)
         performance_figures.draw_confusions(selections, figures)
@@ -159,7 +163,7 @@ def _write_cohort(
     flows = trace_flows(results, roll)
     analysed = {subject for flow in flows for subject in flow.values.subject}
     analysed |= {r["subject"] for r in offline if r["kind"] == "offline"} & roll.groups.keys()
-    methods = write_methods(results, roll, flows, settings, analysed)
+    methods = _hide_folders(write_methods(results, roll, flows, settings, analysed), cohort.dataset)
     _write_editable(folder / "methods.md", _to_markdown(methods), "<!-- {} -->")
 
     tables = _list_tables(results) | {
@@ -168,7 +172,7 @@ def _write_cohort(
         "flow": [row for flow in flows for row in flow.to_rows()],
         "settings": settings.to_rows(),
     }
-    paths = _write_tables(folder / "tables", tables)
+    paths = _write_tables(folder / "tables", _hide_folders(tables, cohort.dataset))
     return Written(results, figures, paths, methods, folder / "methods.md", tables["flow"])
 
 
@@ -179,7 +183,12 @@ def _list_tables(results: Results) -> dict[str, Rows]:
     return tables | {
         "clusters": results.clusters,
         "people": [
-            {"measure": measure.name} | row | {"session": results.visits.names.get(row["visit"])}
+            {"measure": measure.name}
+            | row
+            | {
+                "n_trials": row["n_trials"] or None,
+                "session": results.visits.names.get(row["visit"]),
+            }
             for measure in results.measures
             for row in measure.pool().to_dict("records")
         ],
@@ -193,6 +202,27 @@ def _drop_keys(rows: Rows) -> Rows:
     """Return the rows without the keys that hold more than one value."""
     whole = ("ci95", "tested_ci95", "people")
     return [{key: value for key, value in row.items() if key not in whole} for row in rows]
+
+
+def _hide_folders(content: Content, dataset: Dataset) -> Content:
+    """Return texts, or lists and tables of them, without the folders above the study's own.
+
+    Those may name the computer's user, and what is written here gets published.
+    """
+    root = dataset.paths[0]
+    above = {str(each.parent) + os.sep for each in (root.absolute(), root.resolve())}
+
+    def hide(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: hide(part) for key, part in value.items()}
+        if isinstance(value, list):
+            return [hide(part) for part in value]
+        if isinstance(value, str) and os.sep in value:
+            for folder in sorted(above, key=len, reverse=True):
+                value = value.replace(folder, "")
+        return value
+
+    return cast(Content, hide(content))
 
 
 def _to_markdown(methods: Mapping[str, Sequence[str]]) -> str:
@@ -260,13 +290,13 @@ def _write_page(path: Path, parts: Sequence[Written], warnings: Iterable[str], *
         path,
         name=", ".join(designs) or dataset.paths[0].resolve().name,
         parts=parts,
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=_hide_folders(list(dict.fromkeys(warnings)), dataset),
         labels=LABELS,
         count_worded=count_worded,
         differences=DIFFERENCES,
         split_gaps=GAP.split,
         place=lambda folder: folder.relative_to(path.parent).as_posix(),
-        **values,
+        **_hide_folders(values, dataset),
     )
 
 

@@ -99,29 +99,41 @@ def unify_spellings(names: Iterable[str]) -> dict[str, str]:
 
 def read_group(file: Path, subject: str) -> str:
     """Return a person's group, from the nearest `participants.tsv` of BIDS above a file."""
-    for folder in file.parents[:4]:
-        if (table := folder / "participants.tsv").is_file():
-            groups = _read_groups(table)
-            if any(groups.values()) and not groups.get(id_key(subject)):
-                warn_once([f"{table} gives participant {subject} no group."])
-            return groups.get(id_key(subject), "")
-    return ""
+    table = _find_participants(file)
+    rows = _read_participants(table) if table else {}
+    group = rows.get(id_key(subject), {}).get("group", "")
+    if not group and any(row["group"] for row in rows.values()):
+        warn_once([f"{table} gives participant {subject} no group."])
+    return group
+
+
+def read_participant(file: Path, subject: str) -> dict[str, str]:
+    """Return a person's row of that table, by column."""
+    table = _find_participants(file)
+    return _read_participants(table).get(id_key(subject), {}) if table else {}
+
+
+def _find_participants(file: Path) -> Path | None:
+    tables = (folder / "participants.tsv" for folder in file.parents[:4])
+    return next(filter(Path.is_file, tables), None)
 
 
 @until_changed
-def _read_groups(table: Path) -> dict[IdKey, str]:
+def _read_participants(table: Path) -> dict[IdKey, dict[str, str]]:
     try:
         rows = list(read_rows(table, "participant_id", ["participant_id"]))
     except WrongEncoding as error:
         # BIDS has no workbook in its place.
         raise WrongEncoding(error.cause) from error
-    groups: dict[IdKey, str] = {}
+    people: dict[IdKey, dict[str, str]] = {}
     for line, row in rows:
         subject, group = row.get("participant_id", ""), row.get("group", "")
-        first = groups[id_key(subject)] = groups.get(id_key(subject)) or group
+        earlier = people.get(id_key(subject), {})
+        first = earlier.get("group") or group
+        people[id_key(subject)] = row | earlier | {"group": first}
         if subject and group and group.casefold() != first.casefold():
             raise PsybciError(
                 f"{table}, line {line}: {subject} is in the groups {first} and {group}. Keep one."
             )
-    spelling = unify_spellings(groups.values())
-    return {key: spelling[group] for key, group in groups.items()}
+    spelling = unify_spellings(row["group"] for row in people.values())
+    return {key: row | {"group": spelling[row["group"]]} for key, row in people.items()}

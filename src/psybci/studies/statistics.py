@@ -15,6 +15,7 @@ UNLIMITED = (-math.inf, math.inf)
 LIMITS = {
     "accuracy": (0.0, 1.0),
     "auc": (0.0, 1.0),
+    "n_timeouts": (0.0, math.inf),
     "itr_bits_per_min": (0.0, math.inf),
     "correct_chars_per_min": (0.0, math.inf),
 }

@@ -66,8 +66,12 @@ class Recipe:
 
 
 class Outline(NamedTuple):
-    """What one recording holds, from which the study's recipe is made."""
+    """What one recording holds, from which the study's recipe is made.
 
+    `cell` is its group, condition and visit.
+    """
+
+    cell: tuple[str, str, str]
     settings: DecoderSettings
     counts: Counter[str]
     durations: list[float]
@@ -114,7 +118,7 @@ class Cell:
 
     @property
     def name(self) -> str:
-        return f"{self.group}: {self.condition}" if self.group else self.condition
+        return name_cell(self.group, self.condition)
 
     def pool_visits(self, whole_cap: bool = False) -> dict[str, dict[str, Any]]:
         """Return each person's mean over their visits, by class.
@@ -130,6 +134,10 @@ class Cell:
             subject: {name: average_equally(own) for name, own in person.items()}
             for subject, person in people.items()
         }
+
+
+def name_cell(group: str, condition: str) -> str:
+    return f"{group}: {condition}" if group else condition
 
 
 def average_equally(averages: Sequence[Any]) -> Any:
@@ -159,6 +167,8 @@ class Response(ABC):
     script : str
         For the lab's MNE script: the body of a function that takes a visit's `epochs`, and
         returns `x` and the values by class. See `paper/script.py`. Empty if there is none.
+    script_events : str
+        Lines of that script that move the `events` of a `raw`, as `find_trials` does.
     axis_labels : (str, str)
         Those of its main figure.
     """
@@ -171,6 +181,7 @@ class Response(ABC):
     adjustable: ClassVar[tuple[str, ...]] = ("filter_hz", "reject_uv", "reference", "sites")
     margin_s: ClassVar[float] = 0.0
     script: ClassVar[str] = ""
+    script_events: ClassVar[str] = ""
     axis_labels: ClassVar[tuple[str, str]]
 
     def find_trials(
@@ -193,6 +204,10 @@ class Response(ABC):
             raise PsybciError(
                 f"It has {len(classes)} classes. Choose up to {MAX_CLASSES} with --classes."
             )
+        return classes
+
+    def share_classes(self, classes: dict[str, list[str]]) -> dict[str, list[str]]:
+        """Return each condition's classes, so that a measure of one name means the same in all."""
         return classes
 
     @abstractmethod
@@ -238,6 +253,10 @@ class Response(ABC):
     @abstractmethod
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
         """Add the figures of one group in one condition."""
+
+    def draw_comparison(self, cells: Sequence[Cell], recipe: Recipe, figures: Figures) -> None:
+        """Add any figures that set the groups and conditions side by side."""
+        return
 
     @abstractmethod
     def describe(self, recipe: Recipe) -> str:

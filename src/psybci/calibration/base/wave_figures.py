@@ -50,12 +50,39 @@ def draw_waves(
     caption = f"Means of {count_people(len(people))}, with 95% intervals over people."
     if contrasts:
         axes[1, 0].set_ylabel(f"Difference {label[label.index('(') :]}")
+    if cell.clusters:
         caption += (
             " A bar spans a cluster with p < 0.05 that includes the site. It does not show when "
             "an effect begins."
         )
     legend(figure, *axes[:, 0])
     figures.add(figure, f"{cell.name}: grand averages", caption, len(people))
+
+
+def draw_cells(
+    cells: Sequence[Cell],
+    recipe: Recipe,
+    contrast: str,
+    pair: tuple[str, str],
+    scale: float,
+    label: str,
+    figures: Figures,
+) -> None:
+    """Add one contrast of several groups or conditions, on the same axes."""
+    figure, axes = grid(len(recipe.sites), 1, 1.9, sharey=True)
+    for cell in cells:
+        people = cell.pool_visits().values()
+        waves = [mne.combine_evoked([person[name] for name in pair], [1, -1]) for person in people]
+        values = scale * np.array([wave.get_data(list(recipe.sites)) for wave in waves])
+        for row, ax in enumerate(axes[0]):
+            mean_line(ax, waves[0].times, values[:, row], label=f"{cell.name} (n = {len(waves)})")
+    for ax, site in zip(axes[0], recipe.sites, strict=True):
+        ax.axhline(0, color="grey", lw=0.5, zorder=0)
+        ax.axvline(0, color="grey", lw=0.5, zorder=0)
+        ax.set(title=site, xlabel="Time (s)", xlim=waves[0].times[[0, -1]])
+    axes[0, 0].set_ylabel(label)
+    legend(figure, axes[0, 0])
+    figures.add(figure, f"{contrast}, side by side", "Means, with 95% intervals over people.")
 
 
 def draw_maps_in_time(

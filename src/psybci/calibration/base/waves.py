@@ -20,7 +20,12 @@ from psybci.calibration.base.response import (
     average_equally,
     list_epochs_by_class,
 )
-from psybci.calibration.base.wave_figures import Contrasts, draw_maps_in_time, draw_waves
+from psybci.calibration.base.wave_figures import (
+    Contrasts,
+    draw_cells,
+    draw_maps_in_time,
+    draw_waves,
+)
 from psybci.data.events import REST
 from psybci.data.montage import find_twins
 from psybci.viz.journal import Figures
@@ -163,6 +168,16 @@ class WaveResponse(Response):
         contrasts = self.list_contrasts(list(cell.visits[0].by_class))
         draw_waves(cell, recipe, contrasts, self.scale, self.axis_labels[1], figures)
         draw_maps_in_time(cell, contrasts, self.scale, self.unit, figures)
+
+    def draw_comparison(self, cells: Sequence[Cell], recipe: Recipe, figures: Figures) -> None:
+        by_contrast: dict[tuple[str, tuple[str, str]], list[Cell]] = {}
+        for cell in cells:
+            for first in list(self.list_contrasts(list(cell.visits[0].by_class)).items())[:1]:
+                by_contrast.setdefault(first, []).append(cell)
+        label = f"Difference ({self.unit})"
+        for (name, pair), own in by_contrast.items():
+            if len(own) > 1:
+                draw_cells(own, recipe, name, pair, self.scale, label, figures)
 
     def describe(self, recipe: Recipe) -> str:
         baseline = ", with no baseline correction"

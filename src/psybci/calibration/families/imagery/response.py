@@ -1,5 +1,6 @@
 """Sensorimotor rhythms in a group: their power after a cue, against that before it."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -27,6 +28,7 @@ from psybci.viz.journal import Figures, count_people, grid
 FREQS = np.arange(4.0, 37.0, 2)
 MU_AND_BETA = (FREQS >= 8) & (FREQS <= 30)
 STEP_S = 0.05
+SHORTEST_S, LONGEST_S = 1.5, 3.5
 MIN_TO_AVERAGE = 8
 MAX_MAPS = 18
 
@@ -42,6 +44,11 @@ class RhythmResponse(WaveResponse):
     axis_labels = ("Time (s)", "Power, 8-30 Hz (dB)")
     # The wavelets reach this far.
     margin_s = 0.4
+    script_events = """
+    # Online, a trial's cue comes before the trial.
+    cues = raw.time_as_index(raw.annotations.onset[raw.annotations.description == "cue"], True)
+    for event, before in zip(events, np.r_[-1, events[:-1, 0]]):
+        event[0] = max(cues[(before < cues) & (cues <= event[0])], default=event[0])"""
     script = f"""
     hz, step = np.arange(8.0, 31, 2), max(round({STEP_S} * epochs.info["sfreq"]), 1)
     options = {{"n_cycles": hz / 2, "decim": step, "average": True}}
@@ -61,10 +68,13 @@ class RhythmResponse(WaveResponse):
         """Return each trial at its cue. Online, the trial begins later, with the feedback."""
         cues = {m.data.get("selection"): m.time for m in recording.markers if m.name == "cue"}
         cues.pop(None, None)
-        return [
-            replace(trial, time=cues.get(trial.data.get("selection"), trial.time))
-            for trial in super().find_trials(recording, settings, asked)
-        ]
+        trials = []
+        for trial in super().find_trials(recording, settings, asked):
+            cued, data = cues.get(trial.data.get("selection"), trial.time), trial.data.copy()
+            if "duration" in data:
+                data["duration"] += trial.time - cued
+            trials.append(replace(trial, time=cued, data=data))
+        return trials
 
     def suggest_recipe(
         self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
@@ -73,12 +83,12 @@ class RhythmResponse(WaveResponse):
         has_cap = len(from_above(ch_names)) == len(ch_names) >= MIN_TO_AVERAGE
         return Recipe(
             filter_hz=(3, 40),
-            epoch=(-1.0, 3.5),
+            epoch=(-1.0, LONGEST_S),
             baseline=(-1.0, -0.25),
             reject_uv=300,
             reference=("average",) if has_cap else (),
             sites=("C3", "Cz", "C4"),
-            windows={"8-30 Hz": (0.5, 3.5)},
+            windows={"8-30 Hz": (0.5, _find_shared_end(outlines))},
         )
 
     def choose_baseline(self, recipe: Recipe) -> None:
@@ -135,6 +145,19 @@ class RhythmResponse(WaveResponse):
             f"put in dB against {baseline}, and averaged from 8 to 30 Hz. "
             f"{describe_windows(recipe)} Unless stated, each site was tested apart."
         )
+
+
+def _find_shared_end(outlines: Sequence[Outline]) -> float:
+    """Return when the shortest tasks end, as a longer window would dilute just those."""
+    durations = defaultdict(list)
+    for outline in outlines:
+        for seconds in outline.durations:
+            durations[outline.cell].append(seconds)
+    usual = [float(np.median(own)) for own in durations.values()]
+    # Many files give the length of the cue alone.
+    if max(usual, default=0) < SHORTEST_S:
+        return LONGEST_S
+    return round(float(np.clip(min(usual), SHORTEST_S, LONGEST_S)), 1)
 
 
 def _list_tasks(cell: Cell) -> list[str]:

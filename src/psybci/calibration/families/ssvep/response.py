@@ -51,6 +51,11 @@ class FlickerResponse(SpectrumResponse):
     def choose_classes(self, counts: Counter[str]) -> list[str]:
         return sorted(counts)
 
+    def share_classes(self, classes: dict[str, list[str]]) -> dict[str, list[str]]:
+        """Keep the keys that all conditions have, if any, since the SNR is a mean over keys."""
+        shared = set.intersection(*map(set, classes.values()))
+        return dict.fromkeys(classes, sorted(shared)) if shared else classes
+
     def suggest_recipe(
         self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
     ) -> Recipe:
