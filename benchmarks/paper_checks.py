@@ -24,8 +24,8 @@ from psybci.calibration.families.erp.response import EvokedResponse
 from psybci.paper.cleaning import clean_recording
 from psybci.paper.clusters import find_clusters
 from psybci.paper.eeg import Eeg
+from psybci.paper.inventory import EegAnalysis
 from psybci.paper.mixed_model import compute_f_tests
-from psybci.paper.survey import EegAnalysis
 
 N_SHUFFLES, N_STUDIES, N_PEOPLE = 200, 120, 200
 # The numbers of groups, conditions and visits.

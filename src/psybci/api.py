@@ -785,7 +785,7 @@ def paper(
     --------
     >>> api.paper("psybci-data", "paper")
     """
-    from psybci.paper.survey import EegOptions
+    from psybci.paper.inventory import EegOptions
     from psybci.paper.writing import write_paper
 
     how, plan = read_options(**read), Path(analysis) if analysis else None

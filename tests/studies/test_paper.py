@@ -29,8 +29,8 @@ from psybci.errors import PsybciError
 from psybci.paper.clusters import find_clusters
 from psybci.paper.cohort import split_by_design
 from psybci.paper.eeg import Eeg
+from psybci.paper.inventory import EegAnalysis
 from psybci.paper.settings import Settings
-from psybci.paper.survey import EegAnalysis
 from psybci.runs.dataset import Dataset
 from psybci.runs.folder import Run
 from psybci.runs.protocol import StoredProtocol

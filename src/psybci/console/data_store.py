@@ -219,7 +219,7 @@ class DataStore:
 
     def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
         """Of one design, or else of the whole folder."""
-        from psybci.paper.survey import EegOptions
+        from psybci.paper.inventory import EegOptions
         from psybci.paper.writing import write_paper, write_study
         from psybci.studies.decoders import Comparison
         from psybci.studies.table import run_study

@@ -13,8 +13,8 @@ from psybci.decoding.rates import wolpaw_bits
 from psybci.errors import PsybciError, quietly
 from psybci.paper.cleaning import FATES, clean_recording
 from psybci.paper.cohort import Cohort
+from psybci.paper.inventory import EegAnalysis, EegOptions, Inventory, Source, open_recording
 from psybci.paper.measures import Measure
-from psybci.paper.survey import EegAnalysis, EegOptions, Source, Survey, open_recording
 from psybci.paper.visits import Visits
 from psybci.progress import Progress
 from psybci.runs.items import Item
@@ -152,7 +152,7 @@ def _average_visit(
 
 
 def trace_accuracies(
-    survey: Survey, visits: Visits, options: EegOptions, progress: Progress
+    inventory: Inventory, visits: Visits, options: EegOptions, progress: Progress
 ) -> tuple[Rows, dict[Item, str]]:
     """Return accuracy against the length of a selection, and the calibrations that gave none.
 
@@ -160,11 +160,11 @@ def trace_accuracies(
     """
     first = [
         source
-        for source in survey.sources
+        for source in inventory.sources
         if source.phase != "online"
         and source.outline.counts
         and visits.numbers[source.item] == min(visits.names)
-        and source.item not in survey.left_out
+        and source.item not in inventory.left_out
     ]
     places, rows, left_out = _group_by_place(first, visits), [], dict[Item, str]()
     for number, (place, sources) in enumerate(places.items()):

@@ -160,7 +160,7 @@ def _explain_absences(
     roll: Roll,
 ) -> dict[str, str]:
     """Return why each person whose group had this condition is not among the `values`."""
-    conditions = results.survey.conditions
+    conditions = results.inventory.conditions
     groups = set(values.group) | {
         item.group
         for item in results.cohort.items
@@ -216,7 +216,7 @@ def _trace_scores(
 
 
 def _trace_eeg(eeg: Eeg, results: Results, roll: Roll) -> Iterator[Flow]:
-    analysis, conditions = eeg.analysis, results.survey.conditions
+    analysis, conditions = eeg.analysis, results.inventory.conditions
     for condition in results.cohort.sort_conditions(analysis.recipe.classes):
         places = [place for place in eeg.used if place.condition == condition]
         values = pd.DataFrame(places, columns=Place._fields)
@@ -232,16 +232,18 @@ def _trace_eeg(eeg: Eeg, results: Results, roll: Roll) -> Iterator[Flow]:
             )
             trials.excluded["clean, but too few"] += 0 if row["analysed"] else row["n_kept"]
         read = {source.item for source in analysis.sources} | reasons.keys()
-        sources = (s for s in results.survey.sources if s.item in read and s.condition == condition)
+        sources = (
+            s for s in results.inventory.sources if s.item in read and s.condition == condition
+        )
         n_recorded = sum(source.outline.counts[name] for source in sources for name in classes)
         trials.excluded["in recordings that could not be used"] = n_recorded - trials.n_recorded
         yield Flow(f"EEG ({analysis.response.title})", condition, values, absences, [trials])
 
 
 def _trace_curves(results: Results, roll: Roll) -> Iterator[Flow]:
-    table, conditions = pd.DataFrame(results.curves), results.survey.conditions
+    table, conditions = pd.DataFrame(results.curves), results.inventory.conditions
     for condition, values in table.groupby("condition") if results.curves else ():
-        failed = results.survey.left_out | results.no_curve
+        failed = results.inventory.left_out | results.no_curve
         reasons = {item: why for item, why in failed.items() if conditions[item] == condition}
         usual = "no calibration with selections at the first visit"
         absences = _explain_absences(values, condition, reasons, usual, results, roll)

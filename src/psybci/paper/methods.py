@@ -17,10 +17,10 @@ from psybci.paper.cohort import MANY_DROPPED, Cohort, is_rest
 from psybci.paper.design_methods import describe_design, describe_people
 from psybci.paper.eeg import Eeg
 from psybci.paper.flow import Flow, Roll
+from psybci.paper.inventory import AVERAGE
 from psybci.paper.results import Results
 from psybci.paper.settings import Settings
 from psybci.paper.statistics import MAX_TRIAL_RATIO
-from psybci.paper.survey import AVERAGE
 from psybci.runs.items import FileItem, Item, RunItem
 from psybci.runs.manifest import Manifest
 
@@ -30,7 +30,7 @@ REFERENCES = {
     "Holm": "Holm (1979), A simple sequentially rejective multiple test procedure, "
     "Scand. J. Stat. 6, 65-70",
     "Korn and Graubard": "Korn and Graubard (1998), Confidence intervals for proportions with "
-    "small expected number of positive counts estimated from survey data, Surv. Methodol. 24, "
+    "small expected number of positive counts estimated from inventory data, Surv. Methodol. 24, "
     "193-201",
     "Kuznetsova et al.": "Kuznetsova et al. (2017), lmerTest package: tests in linear mixed "
     "effects models, J. Stat. Softw. 82(13)",
@@ -149,7 +149,7 @@ def _describe_amplifiers(results: Results, runs: Sequence[RunItem]) -> Iterator[
         text = _describe_signal(eeg.ch_names, eeg.sfreq, {} if run.simulated else known)
         text += f" It was re-referenced to {' and '.join(eeg.reference)}." if eeg.reference else ""
         sentences.append((run, text))
-    for source in results.survey.sources:
+    for source in results.inventory.sources:
         if isinstance(source.item, FileItem):
             known = {"amplifier": source.amplifier, "reference": source.reference, "ground": ""}
             sentences.append((source.item, _describe_signal(source.ch_names, source.sfreq, known)))

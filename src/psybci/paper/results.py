@@ -14,9 +14,9 @@ from psybci.paper.answers import find_scales, list_answers
 from psybci.paper.clusters import find_clusters
 from psybci.paper.cohort import Cohort
 from psybci.paper.eeg import Eeg, average_eeg, trace_accuracies
+from psybci.paper.inventory import EegOptions, Inventory, take_inventory
 from psybci.paper.measures import Measure, list_answer_measures, list_score_measures
 from psybci.paper.statistics import Tests, run_tests
-from psybci.paper.survey import EegOptions, Survey, survey_eeg
 from psybci.paper.visits import Visits, number_visits
 from psybci.progress import Progress
 from psybci.runs.items import FileItem, Item, RunItem
@@ -32,14 +32,14 @@ class Results:
     ----------
     runs : dict of Item to dict
         The scores of each online run, by its last part, with the number of its visit.
-    survey : Survey
+    inventory : Inventory
         It is empty if the EEG is not analysed.
     no_curve : dict of Item to str
         The calibrations that gave none of the `curves`, with the reason.
     """
 
     cohort: Cohort
-    survey: Survey
+    inventory: Inventory
     visits: Visits
     runs: dict[Item, dict[str, Any]] = field(default_factory=dict)
     answers: Rows = field(default_factory=list)
@@ -54,7 +54,7 @@ class Results:
     @property
     def no_eeg(self) -> dict[Item, str]:
         """The recordings that are in no average, with the reason."""
-        found = dict(self.survey.left_out)
+        found = dict(self.inventory.left_out)
         for eeg in self.eeg:
             found |= eeg.left_out
         return found
@@ -77,8 +77,8 @@ def analyse(
 ) -> Results:
     """Analyse a cohort, from the scores of the folder's runs. With `options`, its EEG too."""
     with mne.use_log_level("error"):
-        survey = survey_eeg(cohort, options, progress) if options else Survey()
-        results = Results(cohort, survey, _number_visits(cohort, survey, bool(options)))
+        inventory = take_inventory(cohort, options, progress) if options else Inventory()
+        results = Results(cohort, inventory, _number_visits(cohort, inventory, bool(options)))
         _add_scores(results, scores)
         if options:
             _add_eeg(results, options, progress)
@@ -98,11 +98,11 @@ def _parts(run: Item) -> list[Path]:
     return run.record.parts if isinstance(run, RunItem) else []
 
 
-def _number_visits(cohort: Cohort, survey: Survey, with_files: bool) -> Visits:
+def _number_visits(cohort: Cohort, inventory: Inventory, with_files: bool) -> Visits:
     """Number the runs apart from the files, whose sessions have nothing to do with their days."""
     runs = number_visits([item for item in cohort.items if isinstance(item, RunItem)], (), {})
     files = [item for item in cohort.items if isinstance(item, FileItem) and with_files]
-    days = {source.item: source.day for source in survey.sources}
+    days = {source.item: source.day for source in inventory.sources}
     found = number_visits(files, cohort.plan.visits, days)
     names = dict(sorted((found.names | runs.names).items()))
     return Visits(found.numbers | runs.numbers, names, found.warnings)
@@ -129,15 +129,15 @@ def _add_scores(results: Results, scores: Rows) -> None:
 
 
 def _add_eeg(results: Results, options: EegOptions, progress: Progress) -> None:
-    survey, visits = results.survey, results.visits
-    for analysis in survey.analyses:
+    inventory, visits = results.inventory, results.visits
+    for analysis in inventory.analyses:
         results.eeg.append(average_eeg(analysis, results.cohort, visits, options, progress))
         results.measures += results.eeg[-1].measures
     progress("Testing", 0, 1)
     results.clusters, warnings = find_clusters(results.eeg)
     progress("Testing", 1, 1)
-    results.curves, results.no_curve = trace_accuracies(survey, visits, options, progress)
-    results.warnings += survey.warnings + warnings
+    results.curves, results.no_curve = trace_accuracies(inventory, visits, options, progress)
+    results.warnings += inventory.warnings + warnings
     for what, reasons in (("EEG", results.no_eeg), ("accuracy curves", results.no_curve)):
         results.warnings += [
             f"Left out of the {what}: {shorten_path(item.path)}: {why}"

@@ -25,12 +25,12 @@ from psybci.paper import performance_figures
 from psybci.paper.answers import count_worded
 from psybci.paper.cohort import split_by_design
 from psybci.paper.flow import call_roll, trace_flows
+from psybci.paper.inventory import EegOptions
 from psybci.paper.measures import LABELS
 from psybci.paper.methods import DIFFERENCES, write_methods
 from psybci.paper.results import Results, analyse
 from psybci.paper.script import write_script
 from psybci.paper.settings import Settings
-from psybci.paper.survey import EegOptions
 from psybci.progress import Progress, silent
 from psybci.register.outputs import note_output
 from psybci.runs.dataset import Dataset

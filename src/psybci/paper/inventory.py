@@ -95,7 +95,7 @@ class EegAnalysis:
 
 
 @dataclass
-class Survey:
+class Inventory:
     """Every recording that could be read, the analyses, and what they leave out with why."""
 
     sources: list[Source] = field(default_factory=list)
@@ -112,39 +112,39 @@ def open_recording(item: Item, options: EegOptions) -> Recording:
         return redact_recording(open_recordings([item.path], silent, how)[0])
 
 
-def survey_eeg(cohort: Cohort, options: EegOptions, progress: Progress) -> Survey:
+def take_inventory(cohort: Cohort, options: EegOptions, progress: Progress) -> Inventory:
     """Read each recording once, and decide how everyone's EEG is to be analysed."""
-    survey = Survey(conditions=_name_conditions(cohort))
+    inventory = Inventory(conditions=_name_conditions(cohort))
     has_groups = any(item.group for item in cohort.items)
-    for number, (item, condition) in enumerate(survey.conditions.items()):
-        progress("Reading", number, len(survey.conditions))
+    for number, (item, condition) in enumerate(inventory.conditions.items()):
+        progress("Reading", number, len(inventory.conditions))
         try:
             if has_groups and not item.group and not isinstance(item, RunItem):
                 raise PsybciError("participants.tsv gives its participant no group.")
             recording = open_recording(item, options)
-            survey.sources.append(_outline(item, condition, recording, options))
+            inventory.sources.append(_outline(item, condition, recording, options))
         except PsybciError as error:
-            survey.left_out[item] = str(error)
+            inventory.left_out[item] = str(error)
             continue
         # The advice to choose the channels has been followed.
         told = (w for w in recording.warnings if not (options.channels and "--channels" in w))
-        survey.warnings += told
-    progress("Reading", len(survey.conditions), len(survey.conditions))
+        inventory.warnings += told
+    progress("Reading", len(inventory.conditions), len(inventory.conditions))
 
     by_condition: dict[str, list[Source]] = defaultdict(list)
-    for source in survey.sources:
+    for source in inventory.sources:
         if source.outline.counts:
             by_condition[source.condition].append(source)
         elif not isinstance(source.item, RunItem):
-            survey.left_out[source.item] = "It has no classes whose EEG can be averaged."
+            inventory.left_out[source.item] = "It has no classes whose EEG can be averaged."
     by_family: dict[str, list[Source]] = defaultdict(list)
     for sources in by_condition.values():
         by_family[mode(source.family for source in sources)] += sources
     _check_classes(by_family, options.classes)
     for family, sources in by_family.items():
-        if analysis := _plan(family, sources, cohort, options, survey):
-            survey.analyses.append(analysis)
-    return survey
+        if analysis := _plan(family, sources, cohort, options, inventory):
+            inventory.analyses.append(analysis)
+    return inventory
 
 
 def _name_conditions(cohort: Cohort) -> dict[Item, str]:
@@ -228,35 +228,35 @@ def _check_classes(by_family: Mapping[str, Sequence[Source]], asked: Sequence[st
 
 
 def _plan(
-    family: str, sources: list[Source], cohort: Cohort, options: EegOptions, survey: Survey
+    family: str, sources: list[Source], cohort: Cohort, options: EegOptions, inventory: Inventory
 ) -> EegAnalysis | None:
     response = family_named(family).make_response()
     assert response
     notes: list[str] = []
-    sources = _choose_phases(sources, notes, survey.warnings)
+    sources = _choose_phases(sources, notes, inventory.warnings)
     classes = {}
     for condition in dict.fromkeys(source.condition for source in sources):
         own = [source for source in sources if source.condition == condition]
         try:
-            classes[condition] = _choose_classes(response, own, options, survey.warnings)
+            classes[condition] = _choose_classes(response, own, options, inventory.warnings)
         except PsybciError as error:
-            survey.left_out |= {source.item: str(error) for source in own}
+            inventory.left_out |= {source.item: str(error) for source in own}
     sources = [source for source in sources if source.condition in classes]
     if not sources:
         return None
 
-    ch_names = _choose_channels(sources, options.channels, survey.warnings)
+    ch_names = _choose_channels(sources, options.channels, inventory.warnings)
     for source in sources:
         if 2 * channel_places(ch_names, source.ch_names).count(-1) > len(ch_names):
-            survey.left_out[source.item] = (
+            inventory.left_out[source.item] = (
                 f"It lacks most of the study's channels, and has {', '.join(source.ch_names):.60}."
             )
-    sources = [source for source in sources if source.item not in survey.left_out]
+    sources = [source for source in sources if source.item not in inventory.left_out]
     if not sources:
         return None
     outlines, given = [s.outline for s in sources], cohort.plan.list_eeg_choices()
     if ignored := sorted(set(given) - set(response.adjustable)):
-        survey.warnings.append(
+        inventory.warnings.append(
             f"These keys of the analysis do not apply to {response.title}: {', '.join(ignored)}."
         )
     # A file seldom has a channel for the electrode against which it was recorded.
@@ -269,7 +269,7 @@ def _plan(
     usual_sites, recipe = recipe.sites, replace(recipe, classes=response.share_classes(classes))
     recipe = _fit_to_cap(recipe, ch_names, given)
     if "sites" not in given and max(channel_places(usual_sites, ch_names)) < 0:
-        survey.warnings.append(
+        inventory.warnings.append(
             f"The cap has none of the usual sites, {', '.join(usual_sites)}, so its first channels "
             "are measured. Choose `sites` in an [analysis] table."
         )
@@ -279,7 +279,7 @@ def _plan(
         if "reference" not in given:
             recipe = replace(recipe, reference=(AVERAGE,))
             text += " So all were brought to the average reference."
-        survey.warnings.append(text)
+        inventory.warnings.append(text)
         notes.append(text)
     return EegAnalysis(family, response, _fit_to_rates(recipe, sources), sources, notes)
 
