@@ -309,3 +309,30 @@ def test_the_shared_cases(data, tmp_path):
     assert any("--channels" in text for text in run("paper-channels-advice")["warnings"])
     chosen = run("paper-channels-advice", channels="Fz,Cz,Pz,Oz,P3")
     assert "same 5 channels" in read_methods(chosen) and "--channels" not in str(chosen["warnings"])
+
+
+@pytest.mark.slow
+def test_key_presses_have_their_negative_potential(tmp_path):
+    session(
+        tmp_path / "out",
+        "mason2000",
+        "calibration.block_s=90",
+        "online.block_s=20",
+        source="sim:strong",
+    )
+    found = api.paper(tmp_path / "out", tmp_path / "paper")
+    (row,) = (row for row in found["means"] if row["measure"].startswith("Movement potential"))
+    assert row["mean"] < -0.5
+
+
+@pytest.mark.slow
+def test_resampled_people_are_called_so(calibration_run, tmp_path):
+    texts = ("calibration.text=BCI", "calibration.repetitions=3", "online.text=A")
+    visit = session(
+        tmp_path / "out", "p300-rowcol", *texts, source=f"like:{calibration_run.folder}"
+    )
+    assert "They were resampled" in read_methods(
+        api.study(tmp_path / "out", jobs=1, decoders="hdca")
+    )
+    page = Path(visit["report"]).read_text("utf-8")
+    assert "a resampled participant" in page and "is simulated" not in page

@@ -152,6 +152,8 @@ class Response(ABC):
     ----------
     title : str
         What the methods call it.
+    events : tuple of str
+        The markers that it is locked to, unless the user names classes.
     min_trials : int
         The clean trials that a person needs of a class.
     min_share_of_classes : float
@@ -174,6 +176,7 @@ class Response(ABC):
     """
 
     title: ClassVar[str]
+    events: ClassVar[tuple[str, ...]] = (*STIMULI, "event")
     min_trials: ClassVar[int] = 5
     min_share_of_classes: ClassVar[float] = 1.0
     needs_every_site: ClassVar[bool] = True
@@ -192,7 +195,7 @@ class Response(ABC):
         for marker in recording.markers:
             name = fold_class(str(marker.data.get("trial_type", "")))
             is_cut_short = marker.name == "trial" and "unfinished" in marker.data
-            is_stimulus = marker.name in (*STIMULI, "event")
+            is_stimulus = marker.name in self.events
             if name and (asked or is_stimulus) and not is_bad(marker) and not is_cut_short:
                 trials.append(replace(marker, data={**marker.data, "trial_type": name}))
         return trials

@@ -51,9 +51,9 @@ class MrpFamily(Family[MrpSettings, MrpModel]):
     parts = {"csp-lda": CspLda}
 
     def make_response(self) -> "Response":
-        from psybci.calibration.families.mrp.response import ReadinessResponse
+        from psybci.calibration.families.mrp.response import MovementResponse
 
-        return ReadinessResponse()
+        return MovementResponse()
 
     def train(
         self,

@@ -6,10 +6,11 @@ from psybci.calibration.base.response import Outline, Recipe
 from psybci.calibration.base.waves import WaveResponse
 
 
-class ReadinessResponse(WaveResponse):
-    """The slow negative wave before a movement."""
+class MovementResponse(WaveResponse):
+    """The slow negative wave around a movement."""
 
     title = "movement-related potentials"
+    events = (*WaveResponse.events, "press")
 
     def peaks_downward(self, window: str) -> bool:
         return True
@@ -25,5 +26,5 @@ class ReadinessResponse(WaveResponse):
             baseline=(first - 0.5, first - 0.25),
             reject_uv=150,
             sites=("C3", "Cz", "C4"),
-            windows={"Readiness potential": (first, last)},
+            windows={"Movement potential": (first, last)},
         )
