@@ -19,6 +19,7 @@ from psybci.studies.statistics import Limits, Rows, TestResult, against_zero, be
 
 # The log odds of a count lean with its number of trials, so those must be about equal.
 MAX_TRIAL_RATIO = 1.25
+_POOLED = {"value": "mean", "n_trials": "sum"}
 
 
 @dataclass
@@ -135,14 +136,15 @@ def _fit_model(measure: Measure, warnings: list[str]) -> Rows:
     frame = measure.pool()
     n_cells = frame.drop_duplicates(list(FACTORS)).visit.value_counts()
     lacking = sorted(n_cells.index[n_cells < frame.groupby(["condition", "group"]).ngroups])
-    if 0 < len(lacking) < len(n_cells):
-        frame = frame[~frame.visit.isin(lacking)]
+    lacking = lacking if len(lacking) < len(n_cells) else []
+    frame = frame[~frame.visit.isin(lacking)]
+    transform = _to_log_odds(measure, [cell for _, cell in frame.groupby(list(FACTORS))])
+    rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
+    if rows and lacking:
         warnings.append(
             f"The mixed model of {measure.name} leaves out these visits, which some group or "
             f"condition lacks: {', '.join(map(str, lacking))}."
         )
-    transform = _to_log_odds(measure, [cell for _, cell in frame.groupby(list(FACTORS))])
-    rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
     return [row | {"scale": "log odds" if transform else "as measured"} for row in rows]
 
 
@@ -183,6 +185,9 @@ def _compare(
     is_paired = are_paired(*(set(side.subject) for side in sides))
     if is_paired:
         people = _pair_people(sides, both)
+    elif min(side.subject.nunique() for side in sides) < 2:
+        # There is no test and nothing to adjust by, so this is the difference of the means.
+        people = [side.groupby("subject").agg(_POOLED) for side in sides]
     else:
         visits = set(sides[0].visit) & set(sides[1].visit) or set(frame.visit)
         apart = (side[~side.subject.isin(both) & side.visit.isin(visits)] for side in sides)
@@ -221,7 +226,7 @@ def _pair_people(sides: Sequence[Any], both: set[str]) -> list[Any]:
     for side in sides:
         places = zip(side.subject, side.visit, strict=True)
         rows = side[[place in shared or place[0] in never_shared for place in places]]
-        people.append(rows.groupby("subject").agg({"value": "mean", "n_trials": "sum"}))
+        people.append(rows.groupby("subject").agg(_POOLED))
     return people
 
 
