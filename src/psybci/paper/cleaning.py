@@ -18,7 +18,7 @@ from psybci.data.events import Marker, is_bad
 from psybci.data.montage import from_above
 from psybci.data.recording import Floats, Recording
 from psybci.errors import PsybciError
-from psybci.paper.inventory import AVERAGE
+from psybci.paper.recipes import AVERAGE
 
 # A channel that does not change for this long holds no signal.
 STUCK_S = 0.2

@@ -17,7 +17,7 @@ from psybci.paper.cohort import MANY_DROPPED, Cohort, is_rest
 from psybci.paper.design_methods import describe_design, describe_people
 from psybci.paper.eeg import Eeg
 from psybci.paper.flow import Flow, Roll
-from psybci.paper.inventory import AVERAGE
+from psybci.paper.recipes import AVERAGE
 from psybci.paper.results import Results
 from psybci.paper.settings import Settings
 from psybci.paper.statistics import MAX_TRIAL_RATIO

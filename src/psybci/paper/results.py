@@ -16,6 +16,7 @@ from psybci.paper.cohort import Cohort
 from psybci.paper.eeg import Eeg, average_eeg, trace_accuracies
 from psybci.paper.inventory import EegOptions, Inventory, take_inventory
 from psybci.paper.measures import Measure, list_answer_measures, list_score_measures
+from psybci.paper.recipes import plan_analyses
 from psybci.paper.statistics import Tests, run_tests
 from psybci.paper.visits import Visits, number_visits
 from psybci.progress import Progress
@@ -78,6 +79,8 @@ def analyse(
     """Analyse a cohort, from the scores of the folder's runs. With `options`, its EEG too."""
     with mne.use_log_level("error"):
         inventory = take_inventory(cohort, options, progress) if options else Inventory()
+        if options:
+            plan_analyses(inventory, cohort, options)
         results = Results(cohort, inventory, _number_visits(cohort, inventory, bool(options)))
         _add_scores(results, scores)
         if options:

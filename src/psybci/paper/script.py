@@ -7,7 +7,8 @@ from psybci.data.channels import channel_places
 from psybci.data.montage import MONTAGE
 from psybci.paper.cleaning import MIN_TO_INTERPOLATE, ORIGIN, STUCK_S
 from psybci.paper.eeg import Eeg
-from psybci.paper.inventory import AVERAGE, EegOptions
+from psybci.paper.inventory import EegOptions
+from psybci.paper.recipes import AVERAGE
 from psybci.runs.items import RunItem
 
 _SCRIPT = '''"""Makes the main figure again with MNE. Edit it as you like."""
