@@ -116,7 +116,7 @@ def count_shuffles_with_a_cluster() -> list[str]:
             epochs.events[:, 2] = rng.permutation(epochs.events[:, 2])
             by_class = response.average(epochs, recipe)
             cell.visits.append(Averages(by_class, {}, str(number), 1))
-        rows, _ = find_clusters([Eeg(EegAnalysis("erp", response, recipe, [], []), [cell])])
+        rows, _ = find_clusters([Eeg(EegAnalysis(response, recipe, [], []), [cell])])
         n_found += any(row["p_value"] < 0.05 for row in rows)
     return [
         f"Shuffles of `p300-numbers` with a cluster at p < 0.05, of {N_SHUFFLES}",

@@ -87,9 +87,7 @@ def test_a_cluster_test_warns_just_when_no_effect_could_be_significant(sizes):
             waves = {c: mne.EvokedArray(rng.normal(m, size=(2, 6)), info) for c, m in means.items()}
             cells[-1].visits.append(Averages(waves, {}, f"{group}{person}", 1))
     recipe = Recipe((0, 0), (0, 0.5), 150, ("Pz",))
-    rows, warnings = find_clusters(
-        [Eeg(EegAnalysis("erp", EvokedResponse(), recipe, [], []), cells)]
-    )
+    rows, warnings = find_clusters([Eeg(EegAnalysis(EvokedResponse(), recipe, [], []), cells)])
     weak = "".join(text for text in warnings if text.startswith("Too few people"))
     assert rows
     for row in rows:
@@ -104,7 +102,7 @@ def test_a_cluster_between_groups_has_the_p_of_every_split_two_sided():
     for person, own in enumerate(values):
         waves = {"a": mne.EvokedArray(own[None], info), "b": mne.EvokedArray(0 * own[None], info)}
         cells[person // 5].visits.append(Averages(waves, {}, str(person), 1))
-    analysis = EegAnalysis("erp", EvokedResponse(), Recipe((0, 0), (0, 1), 150, ("Cz",)), [], [])
+    analysis = EegAnalysis(EvokedResponse(), Recipe((0, 0), (0, 1), 150, ("Cz",)), [], [])
     (row,), _ = find_clusters([Eeg(analysis, cells)])
 
     def find_largest(chosen):

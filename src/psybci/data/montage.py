@@ -32,6 +32,11 @@ def from_above(ch_names: Sequence[str]) -> dict[str, tuple[float, float]]:
     return found
 
 
+def list_placed(ch_names: Sequence[str]) -> list[str]:
+    """Return one name for each known place. MNE refuses two at one place, such as T3 and T7."""
+    return list({place: name for name, place in from_above(ch_names).items()}.values())
+
+
 def make_info(ch_names: Sequence[str], sfreq: float = 1.0) -> Any:
     """Return an `mne.Info` of EEG channels, with the places of those that are known."""
     import mne

@@ -15,7 +15,7 @@ from mne.stats import (
 from scipy import sparse, stats
 
 from psybci.calibration.base.response import Cell, Difference
-from psybci.data.montage import from_above, make_info
+from psybci.data.montage import list_placed, make_info
 from psybci.data.recording import Floats
 from psybci.decoding.significance import ALPHA
 from psybci.paper.eeg import Eeg
@@ -169,7 +169,7 @@ def _find_least_p(samples: Sequence[Floats]) -> float:
 
 def _find_adjacency(ch_names: Sequence[str]) -> Any:
     """Return MNE's neighbours of the channels that have a place. Up to three all touch."""
-    placed = list({place: name for name, place in from_above(ch_names).items()}.values())
+    placed = list_placed(ch_names)
     rows, adjacency = [list(ch_names).index(name) for name in placed], np.eye(len(ch_names))
     adjacency[np.ix_(rows, rows)] = 1
     if len(placed) > 3:

@@ -173,7 +173,7 @@ def trace_accuracies(
         settings = settings.model_copy(
             update={"channels": tuple(options.channels) or settings.channels}
         )
-        recordings = [open_recording(source.item, options) for source in sources]
+        recordings = (open_recording(source.item, options) for source in sources)
         try:
             with quietly():
                 points = family_of(settings).trace_accuracy(recordings, settings)

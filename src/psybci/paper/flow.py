@@ -188,7 +188,7 @@ def _trace_scores(
             label, condition, values, _explain_absences(values, condition, {}, usual, results, roll)
         )
     rows = {item: row for item, row in results.runs.items() if row["condition"] == condition}
-    reasons = {
+    reasons: dict[Item, str] = {
         item: "the run has no such score" if row["complete"] else "stopped early"
         for item, row in rows.items()
     }

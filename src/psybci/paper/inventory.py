@@ -61,7 +61,6 @@ class Source:
 class EegAnalysis:
     """The analysis of one family's EEG. `notes` are sentences for its methods."""
 
-    family: str
     response: Response
     recipe: Recipe
     sources: list[Source]

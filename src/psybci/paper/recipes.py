@@ -105,7 +105,7 @@ def _plan(
             text += " So all were brought to the average reference."
         inventory.warnings.append(text)
         notes.append(text)
-    return EegAnalysis(family, response, _fit_to_rates(recipe, sources), sources, notes)
+    return EegAnalysis(response, _fit_to_rates(recipe, sources), sources, notes)
 
 
 def _find_shared(sources: Sequence[Source], things: Iterable[Collection[Thing]]) -> list[Thing]:

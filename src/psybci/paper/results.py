@@ -1,7 +1,6 @@
 """The one analysis of a cohort. `psybci study` leaves out the EEG, and `psybci paper` does not."""
 
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,7 +30,7 @@ class Results:
 
     Attributes
     ----------
-    runs : dict of Item to dict
+    runs : dict of RunItem to dict
         The scores of each online run, by its last part, with the number of its visit.
     inventory : Inventory
         It is empty if the EEG is not analysed.
@@ -42,7 +41,7 @@ class Results:
     cohort: Cohort
     inventory: Inventory
     visits: Visits
-    runs: dict[Item, dict[str, Any]] = field(default_factory=dict)
+    runs: dict[RunItem, dict[str, Any]] = field(default_factory=dict)
     answers: Rows = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
     tests: Tests = field(default_factory=Tests)
@@ -62,7 +61,9 @@ class Results:
 
     def list_selections(self) -> Rows:
         """Return every online selection that is not free writing."""
-        scored = {part.resolve(): row for run, row in self.runs.items() for part in _parts(run)}
+        scored = {
+            part.resolve(): row for run, row in self.runs.items() for part in run.record.parts
+        }
         return [
             {key: row[key] for key in ("subject", "group", "condition", "visit")}
             | {"run": run.path.name, "complete": row["complete"]}
@@ -97,10 +98,6 @@ def analyse(
     return results
 
 
-def _parts(run: Item) -> list[Path]:
-    return run.record.parts if isinstance(run, RunItem) else []
-
-
 def _number_visits(cohort: Cohort, inventory: Inventory, with_files: bool) -> Visits:
     """Number the runs apart from the files, whose sessions have nothing to do with their days."""
     runs = number_visits([item for item in cohort.items if isinstance(item, RunItem)], (), {})
@@ -113,7 +110,7 @@ def _number_visits(cohort: Cohort, inventory: Inventory, with_files: bool) -> Vi
 
 def _add_scores(results: Results, scores: Rows) -> None:
     cohort = results.cohort
-    items: Mapping[Path, Item] = {item.path.resolve(): item for item in cohort.items}
+    items = {run.path.resolve(): run for run in cohort.items if isinstance(run, RunItem)}
     for row in (row for row in scores if row["kind"] == "online"):
         if item := items.get(Path(row["run"]).resolve()):
             place = {"group": item.group, "visit": results.visits.numbers[item]}

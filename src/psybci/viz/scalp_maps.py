@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from psybci.data.montage import from_above
+from psybci.data.montage import from_above, list_placed
 from psybci.data.recording import Floats
 from psybci.viz.charts import panels
 
@@ -48,9 +48,9 @@ def scalp_maps(
 def _draw_maps(axes: Any, maps: Floats, ch_names: Sequence[str], limit: float) -> Any:
     import mne
 
-    # Two names can share a place, as T3 and T7 do, and MNE draws only one of them.
-    names = {place: name for name, place in from_above(ch_names).items()}
-    points, rows = HEAD_M * np.array(list(names)), [ch_names.index(n) for n in names.values()]
+    names, places = list_placed(ch_names), from_above(ch_names)
+    points = HEAD_M * np.array([places[name] for name in names])
+    rows = [ch_names.index(name) for name in names]
     for ax, values in zip(axes, maps, strict=False):
         # Far from every electrode nothing is known, so the map ends near them.
         image, _ = mne.viz.plot_topomap(

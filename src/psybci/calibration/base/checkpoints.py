@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from psybci.calibration.base.family import AccuracyPoint
 from psybci.calibration.base.model import USABLE_ACCURACY, Diagnostics
 from psybci.calibration.base.settings import CHECKPOINT_STEP_S
 from psybci.data.recording import Floats
@@ -99,6 +100,11 @@ class FlickerDiagnostics(Diagnostics):
     accuracy: float | None = None
     accuracy_by_seconds: list[tuple[float, float]] = Field(default_factory=list)
     stopping: dict[str, float | None] = Field(default_factory=dict)
+
+    def list_accuracies(self, decoder: str) -> list[AccuracyPoint]:
+        """Return the accuracy at each length, unless it is biased."""
+        curve = self.accuracy_by_seconds if self.held_out else []
+        return [AccuracyPoint(decoder, self.n_keys, *point) for point in curve]
 
     def tested_verdict(self) -> str:
         if self.accuracy is None:

@@ -180,9 +180,10 @@ class Family(ABC, Generic[Settings, Trained]):
         return None
 
     def trace_accuracy(
-        self, recordings: Sequence[Recording], settings: Settings
+        self, recordings: Iterable[Recording], settings: Settings
     ) -> list[AccuracyPoint]:
-        # For a paper's curve of accuracy against the length of a selection.
+        # For a paper's curve of accuracy against the length of a selection. Each recording is
+        # read only when it is asked for.
         return []
 
     def methods(self, model: Trained) -> str:

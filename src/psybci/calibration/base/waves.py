@@ -33,6 +33,10 @@ from psybci.viz.journal import Figures
 LATERAL = "contralateral − ipsilateral"
 # What files call the participant's own key presses.
 _KEY_PRESS = re.compile(r"(.*[\W_])?(resp(onse)?|button|(key ?)?press|r ?\d+)([\W_\d].*)?")
+# Each kind of potential adds its own sites and windows.
+POTENTIAL = Recipe(
+    filter_hz=(0.1, 30), epoch=(-0.2, 0.8), baseline=(-0.2, 0), reject_uv=150, sites=()
+)
 
 
 class WaveResponse(Response):

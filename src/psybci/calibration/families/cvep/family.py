@@ -1,7 +1,7 @@
 """The family of responses to coded flicker (c-VEP)."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -68,12 +68,10 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         return FlashResponse()
 
     def trace_accuracy(
-        self, recordings: Sequence[Recording], settings: CvepSettings
+        self, recordings: Iterable[Recording], settings: CvepSettings
     ) -> list[AccuracyPoint]:
-        model = self.train(recordings, settings, (), silent)
-        found = model.diagnostics
-        curve = found.accuracy_by_seconds if found.held_out else []
-        return [AccuracyPoint(model.decoder, found.n_keys, *point) for point in curve]
+        model = self.train(list(recordings), settings, (), silent)
+        return model.diagnostics.list_accuracies(model.decoder)
 
     def train(
         self,

@@ -1,7 +1,7 @@
 """The family of evoked potentials, such as the P300."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import TYPE_CHECKING, Any
@@ -50,8 +50,9 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         return EvokedResponse()
 
     def trace_accuracy(
-        self, recordings: Sequence[Recording], settings: ErpSettings
+        self, recordings: Iterable[Recording], settings: ErpSettings
     ) -> list[AccuracyPoint]:
+        recordings = list(recordings)
         flashes = [[m for m in each.markers if "symbols" in m.data] for each in recordings]
         selections = Counter(
             (n, m.data.get("selection")) for n, own in enumerate(flashes) for m in own

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from psybci.calibration.base.response import Outline, Recipe
-from psybci.calibration.base.waves import WaveResponse
+from psybci.calibration.base.waves import POTENTIAL, WaveResponse
 from psybci.calibration.families.erp.settings import ErpSettings
 
 RARE_SHARE = 0.4
@@ -30,11 +31,8 @@ class EvokedResponse(WaveResponse):
         counts = sum((outline.counts for outline in outlines), Counter[str]())
         # The same span of another contrast is no P3.
         name = "P3" if all(_is_oddball(own, counts) for own in classes) else "250-500 ms"
-        return Recipe(
-            filter_hz=(0.1, 30),
-            epoch=(-0.2, 0.8),
-            baseline=(-0.2, 0),
-            reject_uv=150,
+        return replace(
+            POTENTIAL,
             sites=("Fz", "Cz", "Pz"),
             windows={name: (0.25, 0.5)},
         )

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from psybci.calibration.base.response import Outline, Recipe
-from psybci.calibration.base.waves import WaveResponse
+from psybci.calibration.base.waves import POTENTIAL, WaveResponse
 from psybci.data.events import CORRECT, ERROR
 
 
@@ -19,11 +20,8 @@ class ErrorResponse(WaveResponse):
     def suggest_recipe(
         self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
     ) -> Recipe:
-        return Recipe(
-            filter_hz=(0.1, 30),
-            epoch=(-0.2, 0.8),
-            baseline=(-0.2, 0),
-            reject_uv=150,
+        return replace(
+            POTENTIAL,
             sites=("Fz", "FCz", "Cz"),
             windows={"Ne": (0.2, 0.35), "Pe": (0.35, 0.5)},
         )

@@ -1,9 +1,10 @@
 """Movement-related potentials in a group."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from psybci.calibration.base.response import Outline, Recipe
-from psybci.calibration.base.waves import WaveResponse
+from psybci.calibration.base.waves import POTENTIAL, WaveResponse
 
 
 class MovementResponse(WaveResponse):
@@ -20,11 +21,10 @@ class MovementResponse(WaveResponse):
     ) -> Recipe:
         # A file's events may mark the start of the decoder's window, and not the movement.
         first, last = outlines[0].settings.window
-        return Recipe(
-            filter_hz=(0.1, 30),
+        return replace(
+            POTENTIAL,
             epoch=(first - 0.5, last + 0.5),
             baseline=(first - 0.5, first - 0.25),
-            reject_uv=150,
             sites=("C3", "Cz", "C4"),
             windows={"Movement potential": (first, last)},
         )

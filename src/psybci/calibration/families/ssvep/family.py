@@ -1,6 +1,6 @@
 """The family of steady-state responses to flicker."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from psybci.acquisition.streams.layout import EegLayout
@@ -47,12 +47,10 @@ class SsvepFamily(Family[SsvepSettings, SsvepModel]):
         return FlickerResponse()
 
     def trace_accuracy(
-        self, recordings: Sequence[Recording], settings: SsvepSettings
+        self, recordings: Iterable[Recording], settings: SsvepSettings
     ) -> list[AccuracyPoint]:
-        model = self.train(recordings, settings, (), silent)
-        found = model.diagnostics
-        curve = found.accuracy_by_seconds if found.held_out else []
-        return [AccuracyPoint(model.decoder, found.n_keys, *point) for point in curve]
+        model = self.train(list(recordings), settings, (), silent)
+        return model.diagnostics.list_accuracies(model.decoder)
 
     def train(
         self,
