@@ -334,3 +334,15 @@ def test_resampled_people_are_called_so(calibration_run, tmp_path):
     )
     page = Path(visit["report"]).read_text("utf-8")
     assert "a resampled participant" in page and "is simulated" not in page
+
+
+@pytest.mark.slow
+def test_the_files_of_a_design_that_has_gone_are_removed_but_not_its_authors_edits(study, tmp_path):
+    stale = tmp_path / "study-files" / "design-gone"
+    (stale / "tables").mkdir(parents=True)
+    (stale / "tables" / "people.csv").touch()
+    (stale / "methods.md").write_text("We used gel.")
+    api.study(study.out, tmp_path, jobs=1)
+    assert [(path.name, path.read_text()) for path in stale.iterdir()] == [
+        ("methods-edited.md", "We used gel.")
+    ]

@@ -310,7 +310,7 @@ def test_who_has_no_group_or_a_damaged_file_is_named_without_the_computers_folde
     found = api.paper(tmp_path / "data", tmp_path / "out")
     assert [(row["group"], row["n"]) for row in found["means"]] == [("a", 2), ("b", 2)]
     assert "Not analysed: 5 (participants.tsv" in read_methods(found)
-    for file in (found["methods"], found["report"], *found["tables"]):
+    for file in (found["methods"], found["report"], found["script"], *found["tables"]):
         assert str(tmp_path) not in Path(file).read_text("utf-8")
 
 

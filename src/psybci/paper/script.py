@@ -1,7 +1,9 @@
 """A short MNE script that makes a paper's first figure again, for the lab to edit."""
 
+import os
 import pprint
 from collections import defaultdict
+from pathlib import Path
 
 from psybci.data.channels import channel_places
 from psybci.data.montage import MONTAGE
@@ -13,6 +15,8 @@ from psybci.runs.items import RunItem
 
 _SCRIPT = '''"""Makes the main figure again with MNE. Edit it as you like."""
 
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -21,6 +25,7 @@ from psybci.api import read_raw
 
 mne.set_log_level("error")
 
+DATA = Path(__file__).parent / {data!r}
 # By person and visit: each recording, with its bad channels.
 FILES = {files}
 READ_OPTIONS = {read_options}
@@ -33,7 +38,7 @@ CODES = {{name: n for n, name in enumerate(CLASSES, 1)}}
 
 
 def read_epochs(path, bads):
-    raw = read_raw(path, **READ_OPTIONS).load_data()
+    raw = read_raw(DATA / path, **READ_OPTIONS).load_data()
     raw.rename_channels(lambda name: OTHER_SPELLINGS.get(name, name))
     if absent := [name for name in CHANNELS if name not in raw.ch_names]:
         raw.add_reference_channels(absent).set_montage({montage!r}, False, on_missing="ignore")
@@ -89,13 +94,15 @@ figure.savefig("main-figure.pdf", bbox_inches="tight")
 '''
 
 
-def write_script(eeg: Eeg, options: EegOptions) -> str:
-    """Return the script of the first condition and group."""
+def write_script(eeg: Eeg, options: EegOptions, data: Path, output: Path) -> str:
+    """Return the script of the first condition and group, for the folder `output`."""
     cell, recipe, response = eeg.cells[0], eeg.analysis.recipe, eeg.analysis.response
     files: dict[str, dict[int, dict[str, list[str]]]] = defaultdict(dict)
     for place, used in eeg.used.items():
         if (place.group, place.condition) == (cell.group, cell.condition):
-            files[place.subject][place.visit] = {i.path.as_posix(): b for i, b in used.items()}
+            files[place.subject][place.visit] = {
+                _find_way(data, i.path): b for i, b in used.items()
+            }
     has_runs = any(isinstance(source.item, RunItem) for source in eeg.analysis.sources)
     how = {
         key: value for key, value in vars(options.how).items() if value and key != "needs_events"
@@ -106,6 +113,7 @@ def write_script(eeg: Eeg, options: EegOptions) -> str:
         spellings |= {source.ch_names[n]: name for n, name in places if n >= 0}
     return _SCRIPT.format(
         spellings={old: new for old, new in spellings.items() if old != new},
+        data=_find_way(output.resolve(), data.resolve()),
         files=pprint.pformat(dict(files), width=200),
         read_options={} if has_runs else how,
         classes=cell.classes,
@@ -129,3 +137,11 @@ def write_script(eeg: Eeg, options: EegOptions) -> str:
         x=response.axis_labels[0],
         y=response.axis_labels[1],
     )
+
+
+def _find_way(start: Path, path: Path) -> str:
+    """Return a path from `start`. The folders above both may name the computer's user."""
+    try:
+        return Path(os.path.relpath(path, start)).as_posix()
+    except ValueError:  # it is on another drive
+        return path.absolute().as_posix()

@@ -44,6 +44,7 @@ from psybci.viz.journal import Figures, style
 STUDY_FILES = "study-files"
 TESTS = ("means", "models", "contrasts", "trends")
 Content = TypeVar("Content")
+_COMMENTS = {".md": "<!-- {} -->", ".py": "# {}"}
 _EEG_TABLES = ("eeg_measures", "trials_kept", "bad_channels")
 
 
@@ -79,7 +80,10 @@ def write_study(
     # The folder of a design that has gone may show someone who is left out now.
     written = {part.methods_file.parent for part in parts}
     for stale in set((output / STUDY_FILES).glob("design-*")) - written:
-        shutil.rmtree(stale)
+        _remove_editable(stale / "methods.md")
+        for made in (stale / "figures", stale / "tables"):
+            if made.exists():
+                shutil.rmtree(made)
     decoders, answers = summarise_decoders(rows), [r for p in parts for r in p.results.answers]
     warnings = dataset.left_out.list_notices() + [w for p in parts for w in p.results.warnings]
     page = _write_page(output / "study.html", parts, warnings, rows=rows, broken=broken, **decoders)
@@ -128,7 +132,9 @@ def write_paper(
     page, script = _write_page(output / "paper.html", [part], warnings), output / "main_figure.py"
     scripted = [eeg for eeg in results.eeg if eeg.cells and eeg.analysis.response.script]
     if scripted:
-        _write_editable(script, write_script(scripted[0], options), "# {}")
+        _write_editable(script, write_script(scripted[0], options, dataset.paths[0], output))
+    else:
+        _remove_editable(script)
     written = [page, *part.paths, *([script] if scripted else [])]
     note_output(written, (item.owner for item in (*dataset.recordings, *dataset.excluded_runs)))
     about = {"script": str(script) if scripted else None, "clusters": _as_json(results.clusters)}
@@ -164,7 +170,7 @@ def _write_cohort(
     analysed = {subject for flow in flows for subject in flow.values.subject}
     analysed |= {r["subject"] for r in offline if r["kind"] == "offline"} & roll.groups.keys()
     methods = _hide_folders(write_methods(results, roll, flows, settings, analysed), cohort.dataset)
-    _write_editable(folder / "methods.md", _to_markdown(methods), "<!-- {} -->")
+    _write_editable(folder / "methods.md", _to_markdown(methods))
 
     tables = _list_tables(results) | {
         "grand_averages": grand_averages,
@@ -237,23 +243,30 @@ def _to_markdown(methods: Mapping[str, Sequence[str]]) -> str:
     return text
 
 
-def _write_editable(path: Path, text: str, comment: str) -> None:
-    """Write a file that its user may edit. An earlier one that was edited is kept beside it.
+def _write_editable(path: Path, text: str) -> None:
+    """Write a file that its user may edit."""
+    _remove_editable(path)
+    path.write_bytes(_sign(path, text.encode()))
 
-    Its last line is a `comment` with the checksum of the rest.
-    """
 
-    def sign(body: bytes) -> bytes:
-        checksum = f"as psybci wrote it: {hashlib.sha256(body).hexdigest()[:8]}"
-        return body + f"{comment.format(checksum)}\n".encode()
+def _remove_editable(path: Path) -> None:
+    """Remove such a file. If it has been edited, keep it under another name."""
+    if not path.exists():
+        return
+    content = path.read_bytes()
+    if content == _sign(path, b"".join(content.splitlines(keepends=True)[:-1])):
+        path.unlink()
+        return
+    names = (f"{path.stem}-edited{f'-{n}' if n > 1 else ''}" for n in count(1))
+    kept = next(each for each in map(path.with_stem, names) if not each.exists())
+    path.rename(kept)
+    log_warnings([f"{path.name} had been edited, so that version is kept as {kept.name}."])
 
-    earlier = path.read_bytes() if path.exists() else sign(b"")
-    if earlier != sign(b"".join(earlier.splitlines(keepends=True)[:-1])):
-        names = (f"{path.stem}-edited{f'-{n}' if n > 1 else ''}" for n in count(1))
-        kept = next(each for each in map(path.with_stem, names) if not each.exists())
-        path.rename(kept)
-        log_warnings([f"{path.name} had been edited, so that version is kept as {kept.name}."])
-    path.write_bytes(sign(text.encode()))
+
+def _sign(path: Path, body: bytes) -> bytes:
+    """Return a file's body, with its checksum in a comment on a last line."""
+    checksum = f"as psybci wrote it: {hashlib.sha256(body).hexdigest()[:8]}"
+    return body + f"{_COMMENTS[path.suffix].format(checksum)}\n".encode()
 
 
 def _write_tables(folder: Path, tables: Mapping[str, Rows]) -> list[Path]:
