@@ -98,9 +98,13 @@ class Inventory:
 
 def open_recording(item: Item, options: EegOptions) -> Recording:
     """Return a recording without its free writing. Its warnings are the caller's to tell."""
-    how = DEFAULT_READ_OPTIONS if isinstance(item, RunItem) else options.how
     with quietly():
-        return redact_recording(open_recordings([item.path], silent, how)[0])
+        return redact_recording(open_recordings([item.path], silent, _choose_how(item, options))[0])
+
+
+def _choose_how(item: Item, options: EegOptions) -> ReadOptions:
+    """A run is read as it was recorded."""
+    return DEFAULT_READ_OPTIONS if isinstance(item, RunItem) else options.how
 
 
 def take_inventory(cohort: Cohort, options: EegOptions, progress: Progress) -> Inventory:
@@ -169,7 +173,7 @@ def _outline(item: Item, condition: str, recording: Recording, options: EegOptio
             if not row.any()
         ),
         sfreq=recording.sfreq,
-        reference=_name_reference(recording.origin.reference, site, options.how),
+        reference=_name_reference(recording.origin.reference, site, _choose_how(item, options)),
         amplifier=sidecar.get("Manufacturer") or recording.source.amplifier,
         day=recording.source.day,
     )
