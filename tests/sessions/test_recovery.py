@@ -97,7 +97,7 @@ def test_a_full_disk_stops_cleanly(tmp_path):
     import resource
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
 
     done = psybci_process(
         "run", "p300-rowcol", "--display", "none", "--out", tmp_path, preexec_fn=limit

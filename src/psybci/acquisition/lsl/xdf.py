@@ -91,7 +91,7 @@ class XdfWriter:
 
     def sync(self) -> None:
         # The small streams go first, so that a disk that fills up keeps the markers.
-        for number, stream in reversed(self._streams.items()):
+        for number, stream in sorted(self._streams.items(), key=lambda each: each[1].n_waiting):
             if stream.n_waiting:
                 head = struct.pack("<I", number) + _varlen(stream.n_waiting)
                 self._chunk(_SAMPLES, head + b"".join(stream.waiting))
