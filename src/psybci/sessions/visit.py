@@ -240,10 +240,8 @@ class Visit:
     def calibrate_until_accepted(self, plan: Plan) -> Model | None:
         number = self.calibration[-1].manifest.number if self.calibration else 0
         while model := self.calibrate(plan, number):
-            check = model.diagnostics.start
-            usable = model.diagnostics.has_worked
-            usable &= not (check and check.outcome == "calibrate again")
-            answers = (GO_ON, COLLECT_MORE) if usable else (COLLECT_MORE, GO_ON)
+            needs_more = model.diagnostics.needs_more
+            answers = (COLLECT_MORE, GO_ON) if needs_more else (GO_ON, COLLECT_MORE)
             verdict = _blind_verdict(model) if plan.blind_name else model.diagnostics.verdict()
             answer = GO_ON if self.online else self.put(verdict, (*answers, REPEAT, STOP))
             if answer in (GO_ON, STOP):
@@ -300,6 +298,6 @@ class Visit:
 
 
 def _blind_verdict(model: Model) -> str:
-    if not model.diagnostics.has_worked:
+    if model.diagnostics.needs_more:
         return "The model is not good enough to go on. Check the cap, and collect more."
     return "The model is good enough to go on."

@@ -106,6 +106,10 @@ class FlickerDiagnostics(Diagnostics):
         curve = self.accuracy_by_seconds if self.held_out else []
         return [AccuracyPoint(decoder, self.n_keys, *point) for point in curve]
 
+    @property
+    def is_weak(self) -> bool:
+        return self.accuracy is not None and self.accuracy < USABLE_ACCURACY
+
     def tested_verdict(self) -> str:
         if self.accuracy is None:
             return "The decoder is not calibrated, so nothing is known of its accuracy."
@@ -115,7 +119,7 @@ class FlickerDiagnostics(Diagnostics):
                 f"This model is not shown to beat chance ({right}). Do not rely on it. "
                 + self.what_to_check("the participant looks at the keys")
             )
-        if self.accuracy < USABLE_ACCURACY:
+        if self.grade == "weak":
             return f"The model is weak ({right}): collect more data, or flicker for longer."
         if (self.stopping["selected"] or 0) < 0.5:
             return (

@@ -28,6 +28,7 @@ MAX_RATE_HZ = 1500
 MIN_RATE_HZ = 100
 USABLE_ACCURACY = 0.7
 MANY = 0.25
+Grade = Literal["works", "untested", "weak", "failed"]
 _NEW_NAMES = {"guard": "artifact_handler", "looks": "checkpoints"}
 SELF_TAUGHT = (
     "This decoder has had no calibration, and learns from its own selections. The first ones take "
@@ -148,13 +149,37 @@ class Diagnostics(BaseModel, ABC):
         return self.above_chance is not False or bool(self.start and self.start.holds_up)
 
     @property
+    def is_weak(self) -> bool:
+        """Whether its accuracy is too low to be of use. A family overrides it with its own bar."""
+        return False
+
+    @property
+    def grade(self) -> Grade:
+        """The judgement that the verdict's words, its colour and the advice to go on all follow."""
+        if not self.has_worked:
+            return "failed"
+        if self.start and self.start.outcome == "calibrate again":
+            return "weak"
+        if self.above_chance is None:
+            return "untested"
+        # A lab model is only a start, and a short check is judged by the model that it tops up.
+        return "weak" if self.above_chance and not self.n_people and self.is_weak else "works"
+
+    @property
     def is_good(self) -> bool:
-        """Whether it was tested, and has worked."""
-        return self.above_chance is not None and self.has_worked
+        """Whether it was tested, and works."""
+        return self.grade == "works"
+
+    @property
+    def needs_more(self) -> bool:
+        """Whether the advice is to collect more data, and not to go on."""
+        return self.grade in ("weak", "failed")
 
     def verdict(self) -> str:
         if self.n_people:
             return f"A lab model of {self.n_people} people. {self._lab_verdict()}"
+        if self.start and self.start.outcome == "calibrate again" and self.above_chance:
+            return f"{self.start.in_words()} Today's trials beat chance, but are few."
         if self.start and self.start.may_work and not self.above_chance:
             return f"{self.start.in_words()} Today's trials alone are not shown to beat chance."
         return (

@@ -41,6 +41,10 @@ class RegressionDiagnostics(Diagnostics):
     r_by_output: dict[str, float]
     rms_error: dict[str, float]
 
+    @property
+    def is_weak(self) -> bool:
+        return self.r < USABLE_R
+
     def tested_verdict(self) -> str:
         found = f"r = {self.r:.2f} on held-out time"
         if not self.above_chance:
@@ -48,7 +52,9 @@ class RegressionDiagnostics(Diagnostics):
                 f"This model is not shown to beat chance ({found}). Do not rely on it. "
                 + self.what_to_check("the behaviour was recorded")
             )
-        return f"The model {'works' if self.r >= USABLE_R else 'is weak'} ({found})."
+        if self.grade == "weak":
+            return f"The model is weak ({found}): collect more data."
+        return f"The model works ({found})."
 
     def rows(self) -> dict[str, str]:
         rows = {

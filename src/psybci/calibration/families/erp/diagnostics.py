@@ -42,6 +42,12 @@ class ErpDiagnostics(Diagnostics):
         shares = [n / values["n_selections"] for n in values.get("correct_by_repetition", ())]
         return values | {"expected_accuracy": shares, "repetitions": len(shares) or None}
 
+    @property
+    def is_weak(self) -> bool:
+        if self.repetitions is None:
+            return False
+        return self.expected_accuracy[self.repetitions - 1] < USABLE_ACCURACY
+
     def tested_verdict(self) -> str:
         if self.auc is None:
             return SELF_TAUGHT
@@ -59,7 +65,7 @@ class ErpDiagnostics(Diagnostics):
         )
         if self.stops_by_itself:
             recommendation = "Online, the flashes go on until there is enough evidence."
-        if accuracy < USABLE_ACCURACY:
+        if self.grade == "weak":
             return f"The model is weak ({area}): collect more calibration data. {recommendation}"
         return f"The model works ({area}). {recommendation}"
 

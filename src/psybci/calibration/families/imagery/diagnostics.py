@@ -26,20 +26,26 @@ class ImageryDiagnostics(Diagnostics):
     thresholds: tuple[float, float] | None = None
     histograms: dict[str, list[int]] = {}
 
+    @property
+    def is_weak(self) -> bool:
+        if self.accuracy is None:
+            return False
+        if len(self.r2_by_axis) > 1:
+            return min(self.r2_by_axis) < USABLE_R2
+        return (self.accuracy - self.chance) / (1 - self.chance) < USABLE_KAPPA
+
     def tested_verdict(self) -> str:
         if self.accuracy is None:
             return "This is a generic model. It adapts to the participant during the run."
         found = f"{self.accuracy:.0%} of held-out trials right, chance {self.chance:.0%}"
-        weak = (self.accuracy - self.chance) / (1 - self.chance) < USABLE_KAPPA
         if len(self.r2_by_axis) > 1:
             found = "R2 {:.2f} across and {:.2f} up".format(*self.r2_by_axis)
-            weak = min(self.r2_by_axis) < USABLE_R2
         if not self.above_chance:
             return (
                 f"This model is not shown to beat chance ({found}). Do not rely on it. "
                 + self.what_to_check("the participant knows the tasks")
             )
-        if weak:
+        if self.grade == "weak":
             return f"The model is weak ({found}): collect more data, or allow for practice."
         return f"The model works ({found})."
 
