@@ -1,15 +1,18 @@
 import json
+from pathlib import Path
 
 import psutil
 import pytest
 
 from psybci import api
 from psybci.errors import PsybciError
+from psybci.runs.folder import Run
 from psybci.runs.protocol import load_protocol
 from psybci.sessions.language import language_for
 from psybci.sessions.language_process import language_process
 
 SMALLEST = "distilbert/distilgpt2"
+WITH_SMALLEST = {"language.model": SMALLEST}
 
 
 def model_process():
@@ -63,3 +66,19 @@ def test_a_folder_without_a_model_or_with_its_own_code_is_refused(tmp_path):
     assert not any(
         is_model(p) and str(tmp_path) in p.cmdline() for p in psutil.Process().children()
     )
+
+
+@pytest.mark.slow
+def test_a_causal_model_reads_the_whole_text_and_a_run_replays_without_it(tmp_path):
+    pytest.importorskip("transformers")
+    texts = ["thank you very ", "the united states of am"]
+    plain, causal = (api.predict_text(texts, settings=own) for own in ({}, WITH_SMALLEST))
+    assert causal[0]["letters"]["m"] > 0.7 > plain[0]["letters"]["m"]
+    assert "america" in causal[1]["words"] and sum(causal[1]["letters"].values()) == pytest.approx(
+        1
+    )
+    given = {"display": "none", "out": tmp_path, "source": "sim:strong", "seed": 1}
+    found = api.session("cvep-talk", text="thank you very much", settings=WITH_SMALLEST, **given)
+    assert found["score"]["selections_per_char"] < 0.45
+    assert all("from_word_list" not in m.data for m in Run(Path(found["online"][0])).named("prior"))
+    assert api.replay(found["online"][0])["identical"]

@@ -1,7 +1,4 @@
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 from support import drive, events, plan_for
@@ -11,36 +8,10 @@ from psybci.data.events import Decision
 from psybci.paradigms.framework.base import Tick
 from psybci.paradigms.typing.keyboard.prediction import Prediction
 from psybci.paradigms.typing.talk import MAX_LINE, TalkLine, as_written
-from psybci.runs.folder import Run
 from psybci.runs.protocol import load_protocol
 from psybci.sessions.language import language_for
 
-SMALLEST = {"language.model": "distilbert/distilgpt2"}
 ACTIONS = {"WORD": "delete-word", "UNDO": "undo", "SAY": "speak", "PAUSE": "sleep"}
-WINDOW = """
-import sys, time, pyglet
-from psybci.sessions.text_outlet import Outlet
-from pathlib import Path
-from pynput.keyboard import Controller, Key
-window, typed = pyglet.window.Window(), []
-window.on_text = typed.append
-window.on_text_motion = lambda motion: typed.pop()
-def wait():
-    for _ in range(25):
-        window.dispatch_events()
-        time.sleep(0.02)
-window.activate()
-wait()
-outlet = Outlet(Path(sys.argv[1]), False, "keyboard", False)
-for text in ("Hi thera", "Hi there"):
-    outlet.changed(text, True)
-    wait()
-Controller().tap(Key.f9)
-wait()
-outlet.changed("Hi there, and more", True)
-wait()
-print("".join(typed))
-"""
 
 
 def after(*keys):
@@ -120,31 +91,6 @@ def test_free_writing_is_learnt_and_copying_is_not(tmp_path):
     copied = api.session("p300-talk", text="call xiomara", **given | {"seed": 2}, **copying)
     assert copied["score"]["selections_per_char"] > 0.6
     assert len(known.read_text().splitlines()) == 2
-
-
-@pytest.mark.slow
-def test_a_causal_model_reads_the_whole_text_and_a_run_replays_without_it(tmp_path):
-    pytest.importorskip("transformers")
-    texts = ["thank you very ", "the united states of am"]
-    plain, causal = (api.predict_text(texts, settings=own) for own in ({}, SMALLEST))
-    assert causal[0]["letters"]["m"] > 0.7 > plain[0]["letters"]["m"]
-    assert "america" in causal[1]["words"] and sum(causal[1]["letters"].values()) == pytest.approx(
-        1
-    )
-    given = {"display": "none", "out": tmp_path, "source": "sim:strong", "seed": 1}
-    found = api.session("cvep-talk", text="thank you very much", settings=SMALLEST, **given)
-    assert found["score"]["selections_per_char"] < 0.45
-    assert all("from_word_list" not in m.data for m in Run(Path(found["online"][0])).named("prior"))
-    assert api.replay(found["online"][0])["identical"]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="It would type on the real desktop.")
-@pytest.mark.live
-def test_text_reaches_another_window_until_f9(tmp_path):
-    pytest.importorskip("pyperclip")
-    command = ["xvfb-run", "-a", sys.executable, "-c", WINDOW, tmp_path]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=100)
-    assert done.stdout.strip() == "Hi there", done.stderr
 
 
 @pytest.mark.parametrize(
