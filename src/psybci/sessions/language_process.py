@@ -25,9 +25,14 @@ DEFAULT_MODEL = "HuggingFaceTB/SmolLM2-135M"
 _FILES = ["*.json", "*.safetensors", "*.txt", "*.model"]
 
 
+def is_installed() -> bool:
+    """Whether the extra `language` is there."""
+    return all(map(importlib.util.find_spec, ("torch", "transformers")))
+
+
 def model_folder(name: str) -> str:
     """A model on the hub is fetched the first time. After that, the network is never used."""
-    if not all(map(importlib.util.find_spec, ("torch", "transformers"))):
+    if not is_installed():
         raise PsybciError(
             "language.model needs psybci's extra `language`. Install it, or empty the key."
         )

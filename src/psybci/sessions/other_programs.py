@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 class OtherPrograms:
     """Keeps another program's text, or the clipboard, the same as the user's. F9 stops it."""
 
-    def __init__(self, where: str) -> None:
+    def __init__(self, where: str, already: str) -> None:
         try:
             import pyperclip
             from pynput import keyboard
@@ -25,7 +25,7 @@ class OtherPrograms:
             ) from error
         self._copy = pyperclip.copy if where == "clipboard" else None
         self._keyboard, self._keys = keyboard.Controller(), keyboard.Key
-        self.sent, self.stopped = "", False
+        self.sent, self.stopped = already, False
         self.listener = keyboard.Listener(on_press=self._on_press)
         self.listener.start()
         self.listener.wait()
@@ -42,6 +42,13 @@ class OtherPrograms:
                 self._keyboard.tap(self._keys.backspace)
             self._keyboard.type(text[n_same:])
             self.sent = text
+
+    def forget(self, rest: str) -> None:
+        """The line was shortened or finished, and later texts go on from `rest`."""
+        self.sent = rest
+
+    def close(self) -> None:
+        self.listener.stop()
 
     def _on_press(self, key: Any) -> None:
         if key == self._keys.f9 and not self.stopped:

@@ -26,9 +26,7 @@ class Outlet:
             for name in (SENTENCES_FILE, DRAFT_FILE)
         )
         self.own = OwnWords(known.splitlines()[-MAX_SENTENCES:])
-        self._others = None if send_to == "nowhere" else OtherPrograms(send_to)
-        if self._others:
-            self._others.sent = self.draft
+        self._others = None if send_to == "nowhere" else OtherPrograms(send_to, self.draft)
         self._thread = ThreadPoolExecutor(1)
 
     def changed(self, text: str, elsewhere: bool) -> None:
@@ -45,7 +43,7 @@ class Outlet:
     def close(self) -> None:
         self._thread.shutdown()
         if self._others:
-            self._others.listener.stop()
+            self._others.close()
 
     def _later(self, work: Any, *arguments: Any) -> None:
         def told(done: Any) -> None:
@@ -65,4 +63,4 @@ class Outlet:
             write_text(path, "".join(f"{line}\n" for line in (*known, *sentences)))
         self._keep(rest)
         if self._others:
-            self._others.sent = rest
+            self._others.forget(rest)
