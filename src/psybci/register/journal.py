@@ -4,7 +4,9 @@ Each computer appends to a file of its own, so a program that syncs the folder h
 """
 
 import contextlib
+import errno
 import json
+import logging
 import os
 import platform
 import time
@@ -12,7 +14,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLease, Timeout
 from pydantic import ValidationError
 
 from psybci.errors import PsybciError
@@ -20,9 +22,14 @@ from psybci.io.textfiles import read_bytes
 from psybci.register.caching import names_in, until_changed
 from psybci.register.entries import ANY_ENTRY, VERSION, Entry
 
+log = logging.getLogger(__name__)
+
 MAX_MB = 200
 LOCKS = ".locks"
 PATIENCE_S = 20.0
+# Every computer that shares a folder must use the same length.
+LEASE_S = 15.0
+_NO_LOCKS = {errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK}
 # It closes a line that a crash cut short. Nobody was told that that entry was stored.
 _CUT = " <interrupted>"
 
@@ -58,18 +65,43 @@ def append(folder: Path, entry: Entry, earlier: Iterable[Entry]) -> None:
 
 @contextlib.contextmanager
 def locked(root: Path, name: str, refusal: str, patience_s: float = 0.0) -> Iterator[None]:
-    """The system frees the lock when its process ends, so a crash leaves none that blocks."""
-    lock = FileLock(root / LOCKS / f"{zlib.crc32(name.encode()):08x}", timeout=patience_s)
-    try:
-        lock.acquire()
-    except Timeout as error:
-        raise PsybciError(refusal) from error
-    except OSError as error:
-        raise PsybciError(f"Cannot write in {root}: {error.strerror}.") from error
-    try:
+    """Keep every other process out of a block. A crash leaves no lock that goes on blocking.
+
+    The system frees its own locks when their process ends. A share that has none gets leases.
+    """
+    path = root / LOCKS / f"{zlib.crc32(name.encode()):08x}"
+    leases = root / LOCKS / "leases"
+    with contextlib.ExitStack() as held:
+        try:
+            try:
+                held.enter_context(FileLock(path, timeout=patience_s, fallback_to_soft=False))
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+                leases.mkdir(exist_ok=True)
+            # Once one computer has needed leases, all take them, or they would not see each other.
+            if leases.is_dir():
+                held.enter_context(_lease(leases / path.name, patience_s))
+        except Timeout as error:
+            raise PsybciError(refusal) from error
+        except OSError as error:
+            raise PsybciError(f"Cannot write in {root}: {error.strerror}.") from error
         yield
-    finally:
-        lock.release()
+
+
+def _lease(path: Path, patience_s: float) -> SoftFileLease:
+    """A file that its holder keeps touching. It is free once that process is dead or silent."""
+    return SoftFileLease(
+        path,
+        lease_duration=LEASE_S,
+        heartbeat_interval=LEASE_S / 5,
+        # Another computer's crash shows only after a whole lease of silence.
+        timeout=max(patience_s, 1.3 * LEASE_S),
+        on_compromise=lambda _: log.warning(
+            "The lock %s was lost. Make sure that no other computer works on this participant.",
+            path,
+        ),
+    )
 
 
 def is_journal(name: str) -> bool:
