@@ -1,0 +1,1 @@
+"""Pressing keys in whichever program has the focus, on each kind of desktop."""
