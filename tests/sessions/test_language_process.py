@@ -1,4 +1,5 @@
 import json
+import time
 from pathlib import Path
 
 import psutil
@@ -9,7 +10,7 @@ from psybci.errors import PsybciError
 from psybci.runs.folder import Run
 from psybci.runs.protocol import load_protocol
 from psybci.sessions.language import language_for
-from psybci.sessions.language_process import language_process
+from psybci.sessions.language_process import language_process, model_folder
 
 SMALLEST = "distilbert/distilgpt2"
 WITH_SMALLEST = {"language.model": SMALLEST}
@@ -35,21 +36,41 @@ def protocol():
 
 
 @pytest.mark.slow
-def test_a_model_has_a_low_priority_only_in_real_time_and_may_stall(protocol, monkeypatch, caplog):
+def test_a_model_that_stalls_or_dies_starts_again_but_not_for_ever(protocol, monkeypatch, caplog):
     language_for(protocol).after("thank you very ")
     assert model_process().nice() == psutil.Process().nice()
-    language_for(protocol, wait=False)
-    assert model_process().nice() != psutil.Process().nice()
+    language = language_for(protocol, wait=False)
+    assert (low := model_process().nice()) != psutil.Process().nice()
 
-    monkeypatch.setattr("psybci.sessions.language_process.MAX_ANSWER_S", 0.5)
-    for process in (model_process(), *model_process().children()):
-        process.suspend()
-    language = language_for(protocol)
-    for text in ("see you tomorro", "good mornin"):
-        letters, _ = language.after(text)
-        assert language.was_late and max(letters, key=letters.get) in "wg"
-    assert caplog.text.count("The language model failed") == 1
-    assert "no answer in 0.5 s" in caplog.text
+    def wait_for(message):
+        """Meanwhile the word list answers, and waits for nothing."""
+        deadline, n_answers = time.monotonic() + 200, 0
+        while message not in caplog.text and time.monotonic() < deadline:
+            letters, _ = language.after("see you tomorro")
+            assert language.was_late and max(letters, key=letters.get) == "w"
+            n_answers += 1
+            time.sleep(0.05)
+        assert message in caplog.text
+        return n_answers
+
+    monkeypatch.setattr("psybci.sessions.language_process.MAX_RESTARTS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr("psybci.sessions.language_process.MAX_ANSWER_S", 0.5)
+        for process in (stalled := model_process(), *stalled.children()):
+            process.suspend()
+        assert wait_for("no answer in 0.5 s") > 1
+        assert wait_for("works again") > 1
+    assert not stalled.is_running() and model_process().nice() == low
+    assert language_for(protocol).after("so thank you very ")[0]["m"] > 0.7
+
+    for process in (*model_process().children(), model_process()):
+        process.kill()
+    waiting = language_for(protocol)
+    for text in ("good mornin", "good evenin"):
+        letters, _ = waiting.after(text)
+        assert waiting.was_late and max(letters, key=letters.get) == "g"
+    assert caplog.text.count("failed too often") == 1
+    assert not any(map(is_model, psutil.Process().children()))
 
 
 @pytest.mark.slow
@@ -81,4 +102,7 @@ def test_a_causal_model_reads_the_whole_text_and_a_run_replays_without_it(tmp_pa
     found = api.session("cvep-talk", text="thank you very much", settings=WITH_SMALLEST, **given)
     assert found["score"]["selections_per_char"] < 0.45
     assert all("from_word_list" not in m.data for m in Run(Path(found["online"][0])).named("prior"))
+    commit = Path(model_folder(SMALLEST)).name
+    versions = Run(Path(found["online"][0])).manifest.versions
+    assert len(commit) == 40 and versions["language_model"] == f"{SMALLEST}@{commit}"
     assert api.replay(found["online"][0])["identical"]

@@ -32,6 +32,7 @@ from psybci.runs.stimuli import hashes, keep_stimuli
 from psybci.runs.tables import write_tables
 from psybci.sessions.background_worker import BackgroundWorker
 from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator, play
+from psybci.sessions.language import model_versions
 from psybci.sessions.live import LiveLink
 from psybci.sessions.mismatches import OF_PERSON_AND_RIG, find_mismatches
 from psybci.sessions.plan import FLICKER_WARNING, Plan
@@ -262,7 +263,7 @@ def _begin(
             sound_lag_s=0.0 if layout.simulated else plan.protocol.amplifier.sound_lag_s,
             triggers=plan.trigger_codes() if plan.protocol.triggers.port else {},
         ),
-        versions=package_versions(),
+        versions=package_versions() | model_versions(plan.protocol),
     )
     name = plan.blind_name or plan.protocol.name
     folder = create_folder(plan.out, plan.subject, name, plan.phase, now)

@@ -1,6 +1,5 @@
 """A causal language model's tokens, as probabilities of characters and of whole words."""
 
-import copy
 import re
 from bisect import bisect_left
 from collections import defaultdict
@@ -9,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from psybci.decoding.text.forecast import N_CANDIDATES, Forecast
+from psybci.decoding.text.next_token import NextToken, Path
+from psybci.errors import PsybciError
 
 MAX_CONTEXT = 400
 # Of the ways to split the last word into tokens: how many go on in a round, and the rounds.
 BEAM, N_ROUNDS = 3, 4
 NEGLIGIBLE = 0.005
-SURE, MAX_TOKENS = 0.7, 6
+SURE = 0.7
+SAMPLE = "please sit with me and turn the light on"
 # A few lines that tell the model what kind of text follows.
 PRIMERS = {
     "en": "Short things that I said to my family and friends today:\n\nCan you turn the light on?\n"
     "I am not very hungry\nthat was a good film\nWhen is she coming back?\nplease sit with me\n",
     "de": "Kurze Sätze aus dem Alltag:\n\nKannst du das Licht anmachen?\nIch habe keinen Hunger.\n",
 }
-Path = tuple[int, ...]
 
 
 class CausalModel:
@@ -29,19 +30,30 @@ class CausalModel:
 
     def __init__(self, folder: str, language: str) -> None:
         import torch
-        from transformers import AutoModelForCausalLM, AutoTokenizer, DynamicCache
+        from transformers import AutoModelForCausalLM, AutoTokenizer
 
         torch.set_num_threads(1)
-        self._torch, self._primer = torch, PRIMERS.get(language, "\n")
+        self._primer = PRIMERS.get(language, "\n")
         # Otherwise transformers asks whether to run a model's own code, and waits for the answer.
         options: dict[str, Any] = {"local_files_only": True, "trust_remote_code": False}
         self._tokenizer: Any = AutoTokenizer.from_pretrained(folder, **options)
-        model: Any = AutoModelForCausalLM.from_pretrained(folder, **options)
-        self._model, self._cache = model.float().eval(), DynamicCache()
-        # Some tokenizers drop the space of a token that stands first.
+        model, loading = AutoModelForCausalLM.from_pretrained(
+            folder, dtype=torch.float32, output_loading_info=True, **options
+        )
+        # For what a folder lacks, transformers makes up random weights, or an empty vocabulary.
+        if missing := sorted(loading["missing_keys"]):
+            raise PsybciError(f"its weights lack {missing[0]}.")
+        sample = self._encode(SAMPLE)
+        if self._tokenizer.decode(sample).strip() != SAMPLE:
+            raise PsybciError("its tokenizer is not whole, or cannot spell plain text.")
         anchor, special = self._encode("a"), set(self._tokenizer.all_special_ids)
+        framed = self._tokenizer.encode("a")
+        self._model = NextToken(model.eval(), framed[: framed.index(anchor[0])])
+        self._model.verify(sample)
+        self._n_tokens = min(len(self._tokenizer), len(self._model.after_context(sample)))
+        # Some tokenizers drop the space of a token that stands first.
         pieces = self._tokenizer.batch_decode(
-            [[*anchor, n] for n in range(len(self._tokenizer))], clean_up_tokenization_spaces=False
+            [[*anchor, n] for n in range(self._n_tokens)], clean_up_tokenization_spaces=False
         )
         self._texts = [
             "" if n in special else re.sub(r"\s+", " ", piece[1:].lower().replace("’", "'"))
@@ -121,27 +133,13 @@ class CausalModel:
     def _set_context(self, tokens: list[int]) -> None:
         if tokens == self._context:
             return
-        same = [a == b for a, b in zip(tokens[:-1], self._context, strict=False)]
-        n_kept = [*same, False].index(False)
-        if n_dropped := len(self._context) - n_kept:
-            self._cache.crop(-n_dropped)
+        self._next = {(): self._model.after_context(tokens)[: self._n_tokens]}
         self._context = tokens
-        self._next = {(): self._probabilities([tuple(tokens[n_kept:])], self._cache)[0]}
 
     def _extend(self, paths: list[Path]) -> None:
         if new := [path for path in paths if path not in self._next]:
-            (cache := copy.deepcopy(self._cache)).batch_repeat_interleave(len(new))
-            self._next |= dict(zip(new, self._probabilities(new, cache), strict=True))
-
-    def _probabilities(self, paths: list[Path], cache: Any) -> Any:
-        """Of the token after each path. Padding comes last, where a causal model cannot see it."""
-        torch, longest = self._torch, max(map(len, paths))
-        tokens = torch.tensor([[*path, *[0] * (longest - len(path))] for path in paths])
-        with torch.no_grad():
-            hidden = self._model.base_model(tokens, past_key_values=cache, use_cache=True)[0]
-            last = hidden[range(len(paths)), [len(path) - 1 for path in paths]]
-            logits = self._model.get_output_embeddings()(last)[:, : len(self._texts)]
-        return logits.softmax(dim=1).numpy().astype(float)
+            found = self._model.after_paths(self._context, new)[:, : self._n_tokens]
+            self._next |= dict(zip(new, found, strict=True))
 
 
 def _best(shares: dict[Path, float], count: int) -> list[Path]:
