@@ -46,6 +46,7 @@ from psybci.runs.protocol import Protocol, StoredProtocol, load_protocol
 from psybci.runs.recordings import find_exclusion
 from psybci.sessions.language import language_for
 from psybci.sessions.options import PathName, RunOptions, as_paths
+from psybci.sessions.other_programs import check_sending
 from psybci.sessions.practice import choose_folder, choose_source
 from psybci.sessions.recheck import shortened
 from psybci.sessions.resampling import half_for, likeness_for
@@ -298,6 +299,8 @@ def make_plan(
     if parsed.kind == "brainflow" and not loaded.amplifier.ch_names:
         log_warnings(filter(None, [board_profile(parsed.name, loaded.amplifier.profile).naming]))
     language_for(loaded)
+    if isinstance(loaded, KeyboardProtocol) and loaded.online.mode == "free":
+        check_sending(loaded.talk.send_to)
     plan = Plan(
         loaded,
         tuple(overrides),
