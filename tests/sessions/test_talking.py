@@ -1,73 +1,258 @@
+import random
+import unicodedata
 from dataclasses import replace
 
 import pytest
-from support import drive, events, plan_for
+from support import QUICK, calibrated, drive, events, plan_for
 
 from psybci import api
 from psybci.data.events import Decision
+from psybci.errors import PsybciError
 from psybci.paradigms.framework.base import Tick
+from psybci.paradigms.framework.scene import Text
 from psybci.paradigms.typing.keyboard.prediction import Prediction
-from psybci.paradigms.typing.talk import MAX_LINE, TalkLine, as_written
+from psybci.paradigms.typing.line import TypedLine
+from psybci.paradigms.typing.talk import MAX_LINE, as_written
 from psybci.runs.protocol import load_protocol
+from psybci.sessions import text_outlet
+from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.language import language_for
+from psybci.sessions.running import perform_run
 
-ACTIONS = {"WORD": "delete-word", "UNDO": "undo", "SAY": "speak", "PAUSE": "sleep"}
+KEYBOARDS = ["p300-talk", "cvep-talk"]
+EDITED = "Ask Dr. McCoy: José at 9:30,  dose 2-3 x 1/2 tablet_x\n\U0010fffd ok "
+# What a P300 decoder selects when its flashes run out.
+UNSURE = "unsure "
 
 
 def after(*keys):
-    line = TalkLine([], "⌫", space="_", actions=ACTIONS, phrases={"YES": list("YES.")})
+    line = load_protocol("p300-talk").talk_line(TypedLine([], "⌫", "END"))
     for key in keys:
         line.enter(key)
     return line
 
 
-def test_actions_change_the_line_and_undo_takes_each_back():
-    assert "".join(after(*"AB_CD_", "WORD").typed) == "AB_"
-    assert "".join(after(*"AB_CD", "WORD", "UNDO").typed) == "AB_CD"
-    assert "".join(after(*"AB", "YES", "SAY").to_speak) == "AB_YES._"
-    assert "".join(after(*"AB", "SAY", *"_C", "SAY").to_speak) == "_C"
-    assert as_written("HELLO , I'M HERE . AM I LATE?") == "Hello, I'm here. Am I late?"
+@pytest.fixture
+def talk(tmp_path):
+    """Select keys in a free run, a trial every `trial_s`, and return its frames."""
 
-
-def test_only_two_wakes_in_a_row_end_the_sleep():
-    assert after("PAUSE", "A", "PAUSE", None, "PAUSE", "B").typed == []
-    assert after("PAUSE", "PAUSE", "PAUSE", "B").typed == ["B"]
-
-
-def test_a_long_line_is_shortened_and_nothing_is_lost():
-    line = after(*"AB_CD._" * 60)
-    start = line.shorten()
-    assert len(line.typed) < MAX_LINE and "".join(start + line.typed) == "AB_CD._" * 60
-
-
-@pytest.mark.parametrize("name", ["p300-talk", "cvep-talk"])
-def test_a_user_sleeps_wakes_speaks_and_finds_the_text_after_a_crash(name, tmp_path):
-    def talk(*keys):
-        plan = plan_for(
-            tmp_path, "cue_s=0.05", "feedback_s=0.05", protocol=name, no_calibration=True
-        )
-        plan = replace(
-            plan, protocol=plan.protocol.changed("online", intent="", max_selections=len(keys))
-        )
+    def run(*keys, name="p300-talk", settings=(), trial_s=5.0):
+        brief = ("online.mode=free", "cue_s=0.05", "feedback_s=0.05", *QUICK, *settings)
+        plan = plan_for(tmp_path, *brief, protocol=name, no_calibration=True)
+        limits = {"max_selections": 10_000, "max_timeouts": 10_000}
+        plan = replace(plan, protocol=plan.protocol.changed("online", intent="", **limits))
         outlet, decision = plan.outlet(), None
 
         def respond(number, frame):
             nonlocal decision
             for event in frame.events:
+                if event.name == "cue" and event.data["selection"] == len(keys):
+                    raise StopIteration
                 if event.name in ("flash", "trial"):
-                    n = event.data["selection"]
-                    decision = Decision(n, keys[n], {keys[n]: 0.0}, 1, 1)
-            return Tick(number / 60, decision)
+                    key = keys[n := event.data["selection"]]
+                    weight = 1.0 if str(key).startswith(UNSURE) else 9.0
+                    key = key and key.removeprefix(UNSURE)
+                    decision = Decision(n, key, {key: weight} if key else {}, 1, 1)
+            return Tick(trial_s * (decision.selection if decision else 0), decision)
 
-        frames = drive(plan.paradigm(60, outlet), respond)
-        outlet.close()
+        frames = drive(plan.paradigm(30, outlet), respond)
+        if outlet:
+            outlet.close()
         return frames
 
-    frames = talk("H", "PAUSE", "X", "PAUSE", "PAUSE", "I", "SAY")
-    assert [data["symbol"] for _, data in events(frames, "idle_result")] == ["X", "PAUSE", "PAUSE"]
-    assert events(frames, "speech")[0][1]["text"] == "Hi"
-    assert events(talk("!", "END"), "feedback")[0][1]["typed"] == "HI!"
-    assert next(tmp_path.rglob("my-sentences.txt")).read_text() == "Hi!\n"
+    return run
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (own := tmp_path / "sub-s1" / "simulated").mkdir(parents=True)
+    return own
+
+
+@pytest.fixture
+def sent(monkeypatch):
+    """The texts that another program is asked to hold, each once, with those before a new line."""
+    texts = [""]
+
+    class Program:
+        def __init__(self, where, already):
+            self.line, self.before = already, ""
+
+        def send(self, text, has_focus):
+            self.line = text
+            texts.extend({self.before + text} - {texts[-1]})
+
+        def forget(self, rest):
+            self.before += self.line[: len(self.line) - len(rest)]
+            self.line = rest
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(text_outlet, "OtherPrograms", Program)
+    monkeypatch.setattr("psybci.sessions.plan.check_sending", lambda where: None)
+    return texts
+
+
+class Hour(RemoteOperator):
+    """An operator who stops the run after an hour."""
+
+    time = 0.0
+
+    def observe(self, tick, markers):
+        self.time = tick.time
+
+    def commands(self):
+        return [("key", "escape")] if self.time > 3600 else []
+
+
+def read(path):
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
+def spoken(frames):
+    return [data["text"] for _, data in events(frames, "speech")]
+
+
+def test_actions_change_the_line_and_undo_takes_each_back():
+    assert after(*"AB_CD_", "WORD").text() == "Ab "
+    assert after(*"AB_CD", "WORD", "UNDO").text() == "Ab cd"
+    assert after(*"AB", "THANKS", "SAY").to_speak == "Ab thank you."
+    assert after(*"AB", "SAY", *"_C", "SAY").to_speak == "C"
+    assert as_written("HELLO , I'M HERE . AM I LATE?") == "Hello, I'm here. Am I late?"
+    assert as_written("TUTTI I GIORNI", is_english=False) == "Tutti i giorni"
+
+
+def test_no_single_selection_ends_or_loses_more_than_undo_gives_back():
+    assert after(*"AB_CD", "UNDO").text() == "Ab c"
+    for key in set(load_protocol("p300-talk").matrix.symbols) - {"UNDO"}:
+        line = after(*"AB_CD", key)
+        assert not line.done and not line.put_away(), key
+        if line.text() != "Ab cd":
+            line.enter("UNDO")
+        assert line.text() == "Ab cd", key
+
+
+@pytest.mark.parametrize("name", KEYBOARDS)
+def test_ending_and_clearing_need_yes_and_any_other_key_only_says_no(name, talk, folder):
+    frames = talk("A", "END", "END", "END", "NO", "CLEAR", None, "B", "C", name=name)
+    assert read(folder / "unfinished-text.txt") == "Ac"
+    assert not spoken(frames) and not events(frames, "farewell")
+    frames = talk("CLEAR", "YES", "D", "END", None, "YES", "X", name=name)
+    assert [data["text"] for _, data in events(frames, "put_away")] == ["Ac", "D"]
+    assert read(folder / "my-sentences.txt") == "Ac\nD\n"
+    assert events(frames, "farewell") and not spoken(frames)
+    assert read(folder / "unfinished-text.txt") == ""
+
+
+@pytest.mark.parametrize("name", KEYBOARDS)
+def test_yes_no_and_help_speak_at_once_are_largest_and_leave_the_text(name, talk, folder):
+    frames = talk("A", "HELP", "YES", "NO", "B", name=name, settings=["feedback_s=1"])
+    assert spoken(frames) == ["I need help.", "Yes.", "No."]
+    number = events(frames, "speech")[0][0]
+    assert number - events(frames, "feedback")[1][0] == 1
+    assert frames[number].sounds()[0][0].text == "I need help."
+    assert read(folder / "unfinished-text.txt") == "Ab"
+    sizes = {item.text: item.size for item in frames[number].scene.items if isinstance(item, Text)}
+    assert sizes.pop("I need help.") > sizes["HELP"] == sizes["NO"] == max(sizes.values())
+    assert sizes["YES"] > sizes["A"]
+
+
+@pytest.mark.parametrize("name", KEYBOARDS)
+def test_only_two_calls_in_a_row_end_the_sleep(name, talk):
+    keys = ("H", "PAUSE", "X", "PAUSE", None, "PAUSE", "PAUSE", "I", "SAY")
+    frames = talk(*keys, name=name)
+    assert tuple(data["symbol"] for _, data in events(frames, "idle_result")) == keys[2:7]
+    assert spoken(frames) == ["Hi"]
+
+
+def test_it_sleeps_after_a_minute_without_a_sure_selection_and_forgets_its_question(talk, folder):
+    keys = ("A", None, f"{UNSURE}B", "END", None, None, None, "YES", "PAUSE", "PAUSE", "YES", "C")
+    frames = talk(*keys, trial_s=25)
+    assert [data["selection"] for _, data in events(frames, "idle_result")] == [7, 8, 9]
+    assert spoken(frames) == ["Yes."] and read(folder / "unfinished-text.txt") == "Abc"
+    frames = talk("A", f"{UNSURE}B", None, f"{UNSURE}C", "D", trial_s=25)
+    assert [data["symbol"] for _, data in events(frames, "idle_result")] == ["D"]
+
+
+def test_a_board_sleeps_too_and_wakes_by_its_last_key(talk):
+    frames = talk("b", *[None] * 12, "c", "l", "a", "l", "l", "a", name="talk-board")
+    assert spoken(frames) == ["No", "Yes"] and not events(frames, "command")
+
+
+def test_a_selection_reaches_another_program_only_once_the_next_bears_it_out(talk, sent):
+    sending = ["talk.send_to=keyboard"]
+    talk(*"AX", "⌫", *"B_C", "WORD", None, "Z", None, f"{UNSURE}Q", settings=sending)
+    assert sent == ["", "A", "Ab", "Ab "]
+    del sent[1:]
+    talk("CLEAR", "YES", *"HI", None, "SAY", "!", "END", "YES", settings=sending)
+    assert sent == ["", "Ab zq", "Ab zqH", "Ab zqHi", "Ab zqHi!"]
+
+
+def test_a_long_text_is_whole_in_the_files_and_in_another_program(talk, folder, sent):
+    rng = random.Random(1)
+    words = ["".join(rng.choices("ABCDEFGH", k=rng.randint(1, 7))) for _ in range(200)]
+    text = " ".join(word + rng.choice(["", "", "", ",", "."]) for word in words)
+    frames = talk(*text.replace(" ", "_"), "PAUSE", settings=["talk.send_to=keyboard"])
+    assert max(len(data["line"]) for _, data in events(frames, "feedback")) <= MAX_LINE + 1
+    assert len(events(frames, "put_away")) > 1 and sent[-1] == as_written(text)
+    kept = read(folder / "my-sentences.txt") + read(folder / "unfinished-text.txt")
+    assert kept.split() == as_written(text).split()
+
+
+@pytest.mark.parametrize("name", KEYBOARDS)
+def test_an_edited_text_is_never_changed_for_want_of_a_key(name, talk, folder):
+    (draft := folder / "unfinished-text.txt").write_text(EDITED, encoding="utf-8")
+    talk("A", None, "B", name=name)
+    assert read(draft) == EDITED + "ab"
+    talk("WORD", "WORD", "⌫", "UNDO", "UNDO", name=name)
+    assert read(draft) == EDITED
+    talk("CLEAR", "YES", name=name)
+    assert read(folder / "my-sentences.txt").split() == EDITED.split()
+
+
+@pytest.mark.slow
+def test_a_given_text_does_not_overwrite_an_unfinished_one(tmp_path, folder):
+    (folder / "unfinished-text.txt").write_text("José at 9:30", encoding="utf-8")
+    perform_run(plan_for(tmp_path, *QUICK, protocol="cvep-talk", no_calibration=True, text="a"))
+    assert read(folder / "my-sentences.txt").splitlines()[0] == "José at 9:30"
+
+
+@pytest.mark.parametrize("name", KEYBOARDS)
+@pytest.mark.parametrize(
+    ("language", "letters"), [("de", "äöüß"), ("fr", "àâæçéèêëîïôœùûüÿ"), ("es", "áéíóúüñ")]
+)
+def test_each_language_has_a_key_for_each_of_its_letters(name, language, letters):
+    text = f"abcdefghijklmnopqrstuvwxyz {letters} 0123456789"
+    matrix = load_protocol(name, [f"words.language={language}"]).matrix
+    assert matrix.to_text(matrix.spell(text)).lower() == text
+
+
+@pytest.mark.parametrize("name", KEYBOARDS)
+def test_a_lab_gives_its_own_alphabet(name, talk, folder):
+    russian = "АБВГДЕЁЖЗИЙКЛМНОПРСТУФХЦЧШЩЪЫЬЭЮЯ"
+    untidy = unicodedata.normalize("NFD", ", ".join(russian + "а"))
+    settings = [f"talk.alphabet={untidy}", "language.code=ru"]
+    assert "".join(load_protocol(name, settings).matrix.letters().values()) == russian
+    frames = talk(*"ЁЖ", name=name, settings=settings)
+    assert read(folder / "unfinished-text.txt") == "Ёж"
+    assert set("".join(events(frames, "prior")[0][1]["offers"].values())) <= {*russian, " "}
+    with pytest.raises(PsybciError, match="'-' is not a letter"):
+        load_protocol(name, ["talk.alphabet=A-Z"])
+
+
+@pytest.mark.slow
+def test_an_hour_of_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder, sent):
+    (draft := folder / "unfinished-text.txt").write_text("I would like ", encoding="utf-8")
+    light = (*QUICK, "simulator.sfreq=100", "talk.send_to=keyboard")
+    plan = calibrated(plan_for(tmp_path, *light, protocol="p300-talk", source="sim:weak"))
+    hour = {"intent": "", "max_selections": 10_000, "max_timeouts": 10_000}
+    run = perform_run(
+        replace(plan, protocol=plan.protocol.changed("online", **hour)), remote=Hour()
+    )
+    assert run.markers[-1].time > 3600 and not run.named("farewell", "speech", "put_away")
+    assert len(run.named("feedback")) < 10 and read(draft).startswith("I would like ")
+    assert set(sent) <= {"", "I would like "}
 
 
 def test_backspace_is_as_likely_as_the_last_selection_was_doubtful():

@@ -25,9 +25,10 @@ from psybci.errors import PsybciError
 from psybci.paradigms.framework.base import Paradigm
 from psybci.paradigms.framework.paper import Comparison, Deviations, Values, own_keys
 from psybci.paradigms.framework.settings import PURPOSES, ParadigmProtocol
-from psybci.paradigms.framework.translation import in_its_language, suit_keyboard
+from psybci.paradigms.framework.translation import in_its_language
 from psybci.paradigms.protocol_files import built_in_names, protocol_text
 from psybci.paradigms.registry import PARADIGMS
+from psybci.paradigms.typing.alphabets import suit_keyboard
 from psybci.plugins import use_plugin
 
 
@@ -98,9 +99,12 @@ def load_protocol(
     if isinstance(table.get("language"), str):
         put(table, "words.language", table.pop("language"))
     given = parse_overrides(overrides, kind)
-    language = given.get("words.language", dotted(table).get("words.language", ""))
     if "matrix.rows" not in given:
-        suit_keyboard(table, str(language).lower())
+        values = dotted(table) | given
+        language, alphabet = (
+            str(values.get(key, "")) for key in ("words.language", "talk.alphabet")
+        )
+        suit_keyboard(table, language.lower(), alphabet)
     for key, value in given.items():
         put(table, key, value)
     if text is not None:

@@ -50,7 +50,7 @@ from psybci.sessions.other_programs import check_sending
 from psybci.sessions.practice import choose_folder, choose_source
 from psybci.sessions.recheck import shortened
 from psybci.sessions.resampling import half_for, likeness_for
-from psybci.sessions.text_outlet import Outlet
+from psybci.sessions.text_outlet import Outlet, find_text_folder
 
 DISPLAYS = ("window", "paced", "none")
 FLICKER_WARNING = (
@@ -169,11 +169,9 @@ class Plan:
         learns, send_to = protocol.language.learns, protocol.talk.send_to
         if protocol.online.mode != "free" or (not learns and send_to == "nowhere"):
             return None
-        folder = Register(self.out).person(self.subject).folder
-        # What a simulated participant writes is not this person's.
-        folder = folder / "simulated" if self.simulated else folder
+        folder = find_text_folder(self.out, self.subject, self.simulated)
         folder.mkdir(parents=True, exist_ok=True)
-        return Outlet(folder, learns, send_to, self.display == "window")
+        return Outlet(folder, learns, send_to, self.display == "window", protocol.screen.font)
 
     def paradigm(self, refresh_hz: float, outlet: Outlet | None = None) -> Paradigm:
         rng = np.random.default_rng(None if self._has_secret_order() else self._seed_for(0))

@@ -61,6 +61,7 @@ class Recorder:
         self._origin = trace_run(origin_of(manifest), folder, manifest)
         self._has_news = self._is_free = False
         self._unwritten: str | None = None
+        self._put_away: list[str] = []
         self._unsaved: Model | None = None
         self._clock, self._rig = ClockMap(manifest.rig.lag_s), manifest.rig
         for listener in self._listeners:
@@ -87,7 +88,10 @@ class Recorder:
         with self._decoding():
             marker = self._rig.aligned(Marker.from_json(text, time))
             self._is_free |= marker.name == "run_start" and is_free(marker.data)
-            self._unwritten = marker.data.get("typed", self._unwritten) if self._is_free else None
+            if marker.name == "put_away":
+                self._put_away.append(marker.data["text"])
+            if self._is_free and "typed" in marker.data:
+                self._unwritten = marker.data["typed"]
             for listener in self._listeners:
                 listener.on_marker(marker)
 
@@ -130,7 +134,8 @@ class Recorder:
         """What a free speller has written. It is in the recording too, if its file is held."""
         if self._unwritten is not None:
             with contextlib.suppress(FileHeld):
-                write_text(self._folder / TEXT_FILE, f"{self._unwritten}\n", patience_s)
+                text = "\n".join(filter(None, [*self._put_away, self._unwritten]))
+                write_text(self._folder / TEXT_FILE, f"{text}\n", patience_s)
                 self._unwritten = None
 
     @contextmanager

@@ -2,43 +2,75 @@
 
 import logging
 import re
+import unicodedata
 from concurrent.futures import ThreadPoolExecutor
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
 from psybci.decoding.text.own_words import OwnWords
 from psybci.io.textfiles import read_text, write_text
+from psybci.register.study import Register
 from psybci.sessions.other_programs import OtherPrograms
+from psybci.stimuli.fonts import drawable
 
 log = logging.getLogger(__name__)
 
 SENTENCES_FILE, DRAFT_FILE = "my-sentences.txt", "unfinished-text.txt"
 MAX_SENTENCES = 5000
+MAX_MB = 20
+
+
+def find_text_folder(out: Path, subject: str, simulated: bool) -> Path:
+    """Return the folder of a person's text. What a simulated one writes is not theirs."""
+    folder = Register(out).person(subject).folder
+    return folder / "simulated" if simulated else folder
 
 
 class Outlet:
     """A run's free text. Files and keystrokes are written by a thread, away from the frames."""
 
-    def __init__(self, folder: Path, learns: bool, send_to: str, has_window: bool) -> None:
+    def __init__(
+        self, folder: Path, learns: bool, send_to: str, has_window: bool, font: str = ""
+    ) -> None:
         self._folder, self._learns, self._has_window = folder, learns, has_window
-        known, self.draft = (
-            read_text(folder / name, 20) if (folder / name).exists() and learns else ""
+        known, draft = (
+            read_text(folder / name, MAX_MB) if (folder / name).exists() and learns else ""
             for name in (SENTENCES_FILE, DRAFT_FILE)
         )
+        self.draft = unicodedata.normalize("NFC", draft)
+        self.shown_draft = drawable(self.draft, font)
         self.own = OwnWords(known.splitlines()[-MAX_SENTENCES:])
         self._others = None if send_to == "nowhere" else OtherPrograms(send_to, self.draft)
+        self._sent = self._kept = self.draft
         self._thread = ThreadPoolExecutor(1)
 
-    def changed(self, text: str, elsewhere: bool) -> None:
-        self._later(self._keep, text)
-        if self._others:
-            self._later(self._others.send, text, elsewhere or not self._has_window)
+    def keep(self, text: str) -> None:
+        if self._learns and text != self._kept:
+            self._kept = text
+            self._later(write_text, self._folder / DRAFT_FILE, text)
 
-    def finished(self, text: str, rest: str) -> None:
-        sentences = [each.strip() for each in re.split(r"(?<=[.?!]) ", text) if each.strip()]
-        for sentence in sentences if self._learns else ():
-            self.own.learn(sentence)
-        self._later(self._store, sentences, rest)
+    def send(self, before: str, after: str, elsewhere: bool) -> None:
+        if not self._others:
+            return
+        # What the last selection has added or deleted waits for the next.
+        starts = (commonprefix([before, other]) for other in (after, self._sent))  # noqa: RUF071
+        self._sent = max(starts, key=len)
+        self._later(self._others.send, self._sent, elsewhere or not self._has_window)
+
+    def finish(self, text: str, rest: str, elsewhere: bool) -> None:
+        if not self._sent.startswith(text):
+            self.send(text, text, elsewhere)
+        self._sent = self._sent[len(text) :]
+        if self._others:
+            self._later(self._others.forget, self._sent)
+        if self._learns:
+            parts = (each.strip() for each in re.split(r"(?<=[.?!]) |\n", text))
+            sentences = [each for each in parts if each]
+            for sentence in sentences:
+                self.own.learn(sentence)
+            self._kept = rest
+            self._later(self._store, sentences, rest)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -52,15 +84,8 @@ class Outlet:
 
         self._thread.submit(work, *arguments).add_done_callback(told)
 
-    def _keep(self, text: str) -> None:
-        if self._learns:
-            write_text(self._folder / DRAFT_FILE, text)
-
     def _store(self, sentences: list[str], rest: str) -> None:
-        if self._learns:
-            path = self._folder / SENTENCES_FILE
-            known = read_text(path, 20).splitlines() if path.exists() else []
-            write_text(path, "".join(f"{line}\n" for line in (*known, *sentences)))
-        self._keep(rest)
-        if self._others:
-            self._others.forget(rest)
+        path = self._folder / SENTENCES_FILE
+        known = read_text(path, MAX_MB).splitlines() if path.exists() else []
+        write_text(path, "".join(f"{line}\n" for line in (*known, *sentences)))
+        write_text(self._folder / DRAFT_FILE, rest)

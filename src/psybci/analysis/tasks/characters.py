@@ -35,7 +35,7 @@ class CharacterScore(Score):
         last = [run for run in shown if run.folder.name not in continued]
         bits = rates.error_free_bits(n_keys, n_right)
         return self.changed(
-            typed="\n".join(filter(None, (lines[run].get("typed") for run in last))),
+            typed="\n".join(filter(None, (part for run in shown for part in _parts(run, last)))),
             text="\n".join(filter(None, (run.task_data.get("text") for run in last))) or None,
             n_correct_chars=n_right if known else None,
             **spans.rate("error_free_bits_per_s", bits if known else None),
@@ -66,3 +66,9 @@ class CharacterScore(Score):
             | self.rate_row("practical_bits_per_min", "Practical bit rate", "bit/min")
             | self.rate_row("error_free_bits_per_s", "Error-free rate", "bit/s")
         )
+
+
+def _parts(run: Run, last: Sequence[Run]) -> list[str | None]:
+    """Return what a run has put away, and then its line if no other run goes on with that."""
+    line = run.named("feedback", "undo", "put_away")[-1].data.get("typed")
+    return [*(marker.data["text"] for marker in run.named("put_away")), line if run in last else ""]

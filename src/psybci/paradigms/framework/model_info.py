@@ -63,9 +63,18 @@ class TextOutlet(Protocol):
     """Where a user's free text goes. Its methods return at once."""
 
     draft: str
+    """The text that an earlier run left unfinished."""
+    shown_draft: str
+    """The same, with a mark for each character that no font has."""
 
-    def changed(self, text: str, elsewhere: bool) -> None:
-        """The text as it stands. `elsewhere` tells that another window has the focus."""
+    def keep(self, text: str) -> None:
+        """Store the text as it stands."""
 
-    def finished(self, text: str, rest: str) -> None:
-        """That part is over and may be learnt. The text is now the `rest`."""
+    def send(self, before: str, after: str, elsewhere: bool) -> None:
+        """Give other programs what a selection has left as it was.
+
+        `elsewhere` tells that another window has the focus.
+        """
+
+    def finish(self, text: str, rest: str, elsewhere: bool) -> None:
+        """Send and learn a part that is over. The text is now the `rest`."""

@@ -4,7 +4,9 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
 
-from psybci.data.events import CalibrationDone, Event, Posterior
+import numpy as np
+
+from psybci.data.events import CalibrationDone, Decision, Event, Posterior
 from psybci.data.marker_data import MarkerData
 from psybci.errors import PsybciError
 from psybci.paradigms.erp.p300_speller.groups import FILLER, Group, rows_then_columns
@@ -61,6 +63,11 @@ class Speller(Keyboard):
     def sounds_of(self, symbol: str | None) -> tuple[tuple[Sound, int], ...]:
         return self._in_turn(self._sounds.naming(symbol))
 
+    def is_sure(self, decision: Decision) -> bool:
+        """When the flashes run out, the best key is selected on far less evidence than this."""
+        attending = np.logaddexp.reduce(list(decision.evidence.values()), initial=-np.inf)
+        return bool(attending > -np.log(self._protocol.online.idle_error_rate))
+
     def _in_turn(self, sounds: list[Sound]) -> tuple[tuple[Sound, int], ...]:
         step = self._length["flash_s"] + self._length["gap_s"]
         return tuple((sound, self._lead + n * step) for n, sound in enumerate(sounds))
@@ -70,7 +77,7 @@ class Speller(Keyboard):
         while not self.line.done:
             tick = yield from self.screens.wait_while_paused(tick)
             selection, rest = next(self.selections), self.offer()
-            target = self.line.target
+            target = self.target
             tick, whole = yield from self._trial(selection, rest, target)
             if not whole:
                 continue

@@ -3,22 +3,22 @@
 import copy
 from collections.abc import Iterator
 
-from psybci.data.events import CORRECT, ERROR, ErrorVerdict, Event
+from psybci.data.events import CORRECT, ERROR, Decision, ErrorVerdict, Event
 from psybci.data.marker_data import MarkerData
 from psybci.paradigms.framework.base import Frames, Paradigm, Setup, Tick
-from psybci.paradigms.framework.colors import CUE
 from psybci.paradigms.framework.instruction_screens import InstructionScreens
-from psybci.paradigms.framework.scene import Look, Scene, Sound, Text
+from psybci.paradigms.framework.scene import Look, Scene, Sound
 from psybci.paradigms.framework.task import TaskSpec
 from psybci.paradigms.framework.waiting import show, speaking, with_sounds
 from psybci.paradigms.typing.keyboard.matrix import Matrix
 from psybci.paradigms.typing.keyboard.prediction import Prediction
 from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.paradigms.typing.keyboard.task import TypingSpec
-from psybci.paradigms.typing.keyboard.view import KeyboardView
+from psybci.paradigms.typing.keyboard.view import KeyboardView, notice
 from psybci.paradigms.typing.line import TypedLine
 from psybci.paradigms.typing.menu.view import header_looks
-from psybci.paradigms.typing.talk import TalkLine, as_written
+from psybci.paradigms.typing.sleep import Sleep
+from psybci.paradigms.typing.talk import TalkLine
 
 # The prior of each key that acts, or types a phrase.
 ACTION_SHARE = 0.003
@@ -51,25 +51,19 @@ class Keyboard(Paradigm):
             self.line = TypedLine(matrix.spell(online.intent), matrix.backspace, matrix.end)
             instructions = online.free_instructions
         self._outlet = setup.outlet if self.mode == "free" else None
-        self.talk: TalkLine | None = None
         if self.mode != "calibration" and not self.menu and (protocol.talk.actions or self._outlet):
-            phrases = {key: matrix.spell(text) for key, text in protocol.talk.phrases.items()}
-            self.line = self.talk = TalkLine(
-                **vars(self.line),
-                space=matrix.space,
-                actions=protocol.talk.actions,
-                phrases=phrases,
-            )
-        if self._outlet and not self.line.goal:
-            keys = matrix.characters()
-            self.line.typed = [keys[c] for c in self._outlet.draft.lower() if c in keys]
+            self.line = protocol.talk_line(self.line)
+            self._load_draft(self.line)
+        self.sleep = self._make_sleep(protocol)
+        # Whether the trial before made a sure selection.
+        self._was_sure = False
         self.learning = bool(setup.model_info and setup.model_info.learns)
         if self.learning:
             instructions += f"\n\n{protocol.words.learning}"
         n_keys = (
             self.menu.n_to_go() if self.menu and self.menu is self.line else len(self.line.goal)
         )
-        self.line.restore(setup.earlier("feedback", "undo"))
+        self.line.restore(setup.earlier("feedback", "undo", "put_away"))
         self.limit = online.limit(n_keys) if setup.phase == "online" else max(n_keys, 1)
         self.n_made = sum(data["symbol"] is not None for data in setup.earlier("feedback"))
         self._n_timeouts = 0
@@ -87,6 +81,37 @@ class Keyboard(Paradigm):
         if self._undo:
             self._undo_frames = setup.timebase.frames("undo.shown_s", protocol.undo.shown_s)
 
+    @property
+    def talk(self) -> TalkLine | None:
+        return self.line if isinstance(self.line, TalkLine) else None
+
+    @property
+    def target(self) -> str | None:
+        """The key that the participant is to select next, if that is known."""
+        return self.sleep.key if self.sleep.is_on and self.line.goal else self.line.target
+
+    @property
+    def _is_unscripted(self) -> bool:
+        """Whether nobody knows what will be written, or when it will end."""
+        return self.mode == "free" and not self.line.goal
+
+    def _load_draft(self, line: TalkLine) -> None:
+        if not (self._outlet and self._outlet.draft):
+            return
+        if not line.goal:
+            line.load(self._outlet.draft, self._outlet.shown_draft)
+        elif not self.setup.past:
+            # A given text starts on an empty line, which must not overwrite the user's own.
+            self._outlet.finish(self._outlet.draft, "", elsewhere=False)
+
+    def _make_sleep(self, protocol: KeyboardProtocol) -> Sleep:
+        key = protocol.wake_key()
+        if not (key and self._is_unscripted):
+            return Sleep(key)
+        last = self.setup.earlier("feedback", "idle_result")[-1:]
+        is_on = "line" not in last[0] if last else protocol.talk.starts_asleep
+        return Sleep(key, protocol.talk.sleep_after_s, is_on)
+
     def task(self) -> TaskSpec:
         if self.menu and self.menu is self.line:
             return self.menu.task(self.limit, mode=self.mode)
@@ -103,24 +128,46 @@ class Keyboard(Paradigm):
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from self.view.stimuli_to_preload()
         yield from self.screens.stimuli_to_preload()
+        words = self.protocol.words
+        if self.talk or self.sleep.key:
+            yield from map(notice, (words.asleep, words.ask_to_end, words.ask_to_clear))
         if self.talk:
-            yield self._asleep_text()
+            yield from self._preload_talk(self.talk)
         if self.menu:
-            yield from header_looks(self.protocol.menu, self.protocol.words)
-        elif self.typing.speak != "off" or (self._outlet and not self.line.goal):
+            yield from header_looks(self.protocol.menu, words)
+        elif self.typing.speak != "off" or self.protocol.speaks_freely():
             # This shows before the calibration whether there is a voice.
-            yield self.protocol.words.spoken(self.protocol.words.ready)
+            yield words.spoken(words.ready)
+
+    def _preload_talk(self, line: TalkLine) -> Iterator[Look]:
+        talk = self.protocol.talk
+        yield from self.view.line_letters(line.typed)
+        for key, phrase in talk.phrases.items():
+            if key not in talk.spoken:
+                yield from self.view.line_letters(line.to_symbols(phrase))
+                continue
+            yield notice(phrase, is_large=True)
+            if self._is_unscripted:
+                yield self.protocol.words.spoken(phrase)
 
     def rest(self) -> Scene:
         """The keys under the line as it stands. The words stay through the feedback."""
-        if self.talk and self.talk.asleep:
-            return Scene(
-                (*self.view.with_words(Scene(self.view.keys), {}).items, self._asleep_text())
-            )
-        return self.view.with_words(self.view.rest(self.line, self.menu), self._words)
+        view, words, talk = self.view, self.protocol.words, self.talk
+        scene = view.rest(self.line, self.menu)
+        if self.sleep.is_on:
+            marked, text = self.sleep.key, words.asleep
+        elif talk and talk.asking:
+            marked = talk.confirming_key
+            text = words.ask_to_end if talk.asking == talk.end else words.ask_to_clear
+        else:
+            return view.with_words(scene, self._words)
+        scene = view.with_words(view.with_notice(scene, notice(text)), {})
+        # The key keeps its own colour, so that it flashes as the others do.
+        return Scene(view.cue(scene, marked).items)
 
-    def _asleep_text(self) -> Text:
-        return Text(self.protocol.words.asleep, 0, 0.4, 0.04, CUE, 1.1)
+    def is_sure(self, decision: Decision) -> bool:
+        """Return whether a selection is unlikely to have come from looking away."""
+        return True
 
     def offer(self) -> Scene:
         """Work out the prior and the words for the next selection, and draw them."""
@@ -129,10 +176,11 @@ class Keyboard(Paradigm):
             n_typed = len(self.prediction.word_so_far(self.line))
             self.line.offers = {key: word[n_typed:] for key, word in words.items()}
             self._words = {key: word[:-1] for key, word in words.items()}
-        if self.talk and self.talk.asleep:
+        if self.sleep.is_on or (self.talk and self.talk.asking):
             self.prior = self.prediction.even
         elif self.talk and self.uses_prior:
-            own = dict.fromkeys([*self.talk.actions, *self.talk.phrases], ACTION_SHARE)
+            talk = self.protocol.talk
+            own = dict.fromkeys([*talk.actions, *talk.phrases], ACTION_SHARE)
             total = 1 + sum(own.values())
             self.prior = {key: (p + own.get(key, 0)) / total for key, p in self.prior.items()}
         return self.rest()
@@ -178,32 +226,52 @@ class Keyboard(Paradigm):
         return Event(name, data | (self.menu.outcome() if self.menu else {}))
 
     def enter(self, tick: Tick, selection: int, target: str | None, frames: int) -> Frames[Tick]:
-        """Type the decision and show it. With undo, an error potential takes it back."""
-        symbol, before = tick.symbol, copy.deepcopy(self.line) if self._undo else self.line
+        """Act on the decision and show it. With undo, an error potential takes it back."""
+        symbol, was_asleep = tick.symbol, self.sleep.is_on
+        is_sure = bool(symbol and tick.decision and self.is_sure(tick.decision))
+        self.sleep.observe(symbol, is_sure, tick.time)
+        if was_asleep:
+            # Nobody means these, so they count as false activations and not as selections.
+            result = Event("idle_result", {"selection": selection, "symbol": symbol})
+            if target is not None:
+                result = self.feedback(selection, symbol, target, frames)
+            # The first call is answered, so that the user knows to go on.
+            shown = symbol if symbol == self.sleep.key else None
+            scene = self.view.feedback(self.rest(), shown)
+            return (yield from self.hold(scene, frames if shown or target else 1, result))
+        text = self.talk.text() if self.talk else ""
+        tick, symbol = yield from self._select(tick, selection, target, frames)
+        to_speak = self._to_speak(symbol) if symbol else ""
+        if self.talk:
+            tick = yield from self._pass_on(tick, self.talk, text, symbol if is_sure else None)
+        return (yield from self._speak(self.rest(), to_speak)) if to_speak else tick
+
+    def _select(
+        self, tick: Tick, selection: int, target: str | None, frames: int
+    ) -> Frames[tuple[Tick, str | None]]:
+        """Enter the decision, show it, and return the symbol that stands after any undo."""
+        symbol, offered = tick.symbol, self.rest()
+        before = copy.deepcopy((self.line, self.sleep)) if self._undo else (self.line, self.sleep)
         evidence = tick.decision.evidence if tick.decision else {}
         others = sorted(
             set(evidence) - {symbol, self.matrix.roles().get("switch")},
             key=lambda k: (evidence[k], k),
         )
-        offered = self.rest()
-        was_asleep = bool(self.talk and self.talk.asleep)
-        self.line.enter(symbol)
-        if not was_asleep and symbol not in self.protocol.talk.actions:
+        talk = self.protocol.talk
+        if symbol not in (*talk.actions, *talk.phrases) and not (self.talk and self.talk.asking):
             self.prediction.selected(symbol, evidence)
-        self._pass_on(tick)
-        if was_asleep and target is None:
-            # Nobody means these, so they count as false activations and not as selections.
-            result = Event("idle_result", {"selection": selection, "symbol": symbol})
-            return (yield from self.hold(self.rest(), 1, result))
+        self._act(symbol)
         # A menu's page stays until its choice has been shown.
-        scene = self.view.feedback(
-            offered if self.menu else self.rest(), symbol if frames > 1 else None
-        )
+        scene = offered if self.menu else self.rest()
+        if said := self.talk and self.talk.said:
+            scene = self.view.with_notice(scene, notice(said, is_large=True))
+        scene = self.view.feedback(scene, symbol if frames > 1 else None)
         commands = self.menu.commands(selection) if self.menu else ()
-        shown = self.hold(
-            scene, frames, self.feedback(selection, symbol, target, frames), *commands
-        )
+        event = self.feedback(selection, symbol, target, 1 if said else frames)
+        shown = self.hold(scene, 1 if said else frames, event, *commands)
         tick = yield from with_sounds(shown, self.sounds_of(symbol))
+        if said:
+            tick = yield from self._speak(scene, said)
         for attempt in range(2 if self._undo else 0):
             if symbol is None:
                 break
@@ -211,40 +279,57 @@ class Keyboard(Paradigm):
                 tick = yield from self.hold(scene, 1)
             if not (verdict and verdict.error):
                 break
-            self.line = copy.deepcopy(before)
-            self.talk = self.line if isinstance(self.line, TalkLine) else None
+            self.line, self.sleep = copy.deepcopy(before)
             scene, n_frames = self.view.withdrawn(self.rest(), symbol), self._undo_frames
             offers = self._undo and self._undo.action == "runner-up" and others and not attempt
-            if symbol := others[-1] if offers else None:
-                self.line.enter(symbol)
+            self._act(symbol := others[-1] if offers else None)
+            if symbol:
                 scene, n_frames = self.view.feedback(self.rest(), symbol), frames
-            self._pass_on(tick)
             event = self.feedback(selection, symbol, target, n_frames, "undo")
             tick = yield from self.hold(scene, n_frames, event)
-        if symbol and (text := self._to_speak(symbol)):
-            tick = yield from speaking(
-                self.hold, self.rest(), text, self.protocol.words, self.setup.timebase
-            )
-        return tick
+        return tick, symbol
 
-    def _pass_on(self, tick: Tick) -> None:
-        """The text goes to the outlet, and the language model starts on it during the feedback."""
-        if self._outlet and self.talk:
-            self._outlet.changed(self._written(self.line.typed), not tick.focused)
-            if self.line.done:
-                self._outlet.finished(self._written(self.line.typed), "")
-            elif start := self.talk.shorten():
-                self._outlet.finished(self._written(start), self._written(self.line.typed))
+    def _act(self, symbol: str | None) -> None:
+        """The text is stored at once, and the language model starts on it during the feedback."""
+        talk = self.talk
+        if talk and symbol == self.sleep.key and not talk.asking:
+            self.sleep.begin()
+        self.line.enter(symbol)
+        if talk and self.sleep.is_on:
+            talk.asking = ""
+        if talk and self._outlet:
+            self._outlet.keep(talk.text())
         self.prediction.prepare(self.line)
 
-    def _written(self, symbols: list[str]) -> str:
-        return as_written(self.matrix.to_text([s for s in symbols if s != self.matrix.end]))
+    def _pass_on(self, tick: Tick, talk: TalkLine, before: str, sure: str | None) -> Frames[Tick]:
+        """Send what has been borne out, and put away what is over. `sure` is the selection, if so.
+
+        A selection is borne out by the next, so a stray one reaches no other program.
+        """
+        outlet, text, elsewhere = self._outlet, talk.text(), not tick.focused
+        follows, self._was_sure = self._was_sure, bool(sure)
+        closes = self.protocol.talk.actions.get(sure or "") in ("speak", "sleep")
+        if outlet and sure and (follows or closes):
+            outlet.send(text if self.n_made + 1 >= self.limit else before, text, elsewhere)
+        if over := talk.put_away():
+            data: MarkerData = {"text": over, "line": list(talk.typed)}
+            data["typed"] = self.matrix.to_text(talk.typed)
+            self.prediction.prepare(talk)
+            if outlet:
+                outlet.finish(over, talk.text(), elsewhere)
+            return (yield from self.hold(self.rest(), 1, Event("put_away", data)))
+        if outlet and talk.done:
+            outlet.finish(text, "", elsewhere)
+        return tick
+
+    def _speak(self, scene: Scene, text: str) -> Frames[Tick]:
+        return speaking(self.hold, scene, text, self.protocol.words, self.setup.timebase)
 
     def _to_speak(self, symbol: str) -> str:
         if self.menu:
             return self.menu.spoken
         if self.talk and self.talk.to_speak:
-            return self._written(self.talk.to_speak).strip()
+            return self.talk.to_speak
         typed, ended = self.line.typed, self.line.done or self.n_made + 1 >= self.limit
         words = self.matrix.to_text([s for s in typed if s != self.matrix.end]).lower().split()
         finished = typed[-1:] == [self.matrix.space] and symbol != self.matrix.backspace

@@ -12,9 +12,10 @@ from psybci.paradigms.framework.model_info import ModelInfo
 from psybci.paradigms.framework.settings import ParadigmProtocol, Words
 from psybci.paradigms.typing.keyboard.matrix import Matrix
 from psybci.paradigms.typing.keyboard.view import TILE_SHARE, check_room, measure_cell
+from psybci.paradigms.typing.line import TypedLine
 from psybci.paradigms.typing.menu.navigation import MenuLine, Pages
 from psybci.paradigms.typing.menu.settings import Menu
-from psybci.paradigms.typing.talk import Talk
+from psybci.paradigms.typing.talk import Talk, TalkLine
 
 Shown = Annotated[float, Field(gt=0, le=60)]
 Message = Annotated[str, Field(max_length=1000)]
@@ -139,8 +140,14 @@ class KeyboardWords(Words):
         "Look at the cross", "The text that is shown while the participant is to look away."
     )
     asleep: Line = setting(
-        "Paused. Select PAUSE twice to go on.",
-        "The text that is shown while the user has paused typing.",
+        "Paused. Select the marked key twice to go on.",
+        "The text that is shown while the keyboard sleeps.",
+    )
+    ask_to_end: Line = setting(
+        "End? If so, select the marked key.", "Shown until the end of talking is confirmed."
+    )
+    ask_to_clear: Line = setting(
+        "Clear the text? If so, select the marked key.", "Shown until clearing is confirmed."
     )
     learning: Paragraphs = setting(
         "The computer learns as you go, so the first keys take longer.",
@@ -193,6 +200,26 @@ class KeyboardProtocol(ParadigmProtocol):
         online, symbols = self.online, self.matrix.symbols
         goals = self.menu.goals(online.text if online.mode == "copy" else online.intent)
         return MenuLine(Pages(self.menu, len(symbols)), symbols, goals, online.mode == "free")
+
+    def talk_line(self, line: TypedLine) -> TalkLine:
+        """Return a line on which the `talk` keys act."""
+        talk, matrix = self.talk, self.matrix
+        confirm = talk.confirm if talk.confirm in matrix.symbols else ""
+        keys = {" ": matrix.space} | matrix.characters()
+        return TalkLine(line, talk, keys, confirm, self.language.code.lower() == "en")
+
+    def speaks_freely(self) -> bool:
+        """Return whether its user writes what they like, and has keys that speak."""
+        talk, online = self.talk, self.online
+        has_keys = talk.key_for("speak") or set(talk.spoken) & set(talk.phrases)
+        return bool(has_keys) and online.mode == "free" and not online.intent
+
+    def wake_key(self) -> str:
+        """Return the key that ends a sleep, or nothing if this keyboard never sleeps."""
+        if any(choice.do == "end" for choice in self.menu.choices()):
+            # That is the way back on most pages, so one selection too many does no harm.
+            return self.matrix.symbols[-1]
+        return self.talk.key_for("sleep")
 
     def sends_commands(self) -> bool:
         return any(choice.send for choice in self.menu.choices())
@@ -263,11 +290,14 @@ class KeyboardProtocol(ParadigmProtocol):
             )
         if unknown := {*self.talk.actions, *self.talk.phrases} - {*self.matrix.symbols}:
             raise ValueError(f"talk names the key {min(unknown)!r}, which is in no row")
-        for key, phrase in self.talk.phrases.items():
-            self.check_text(f"talk.phrases.{key}", phrase, needed=True)
-        if (self.talk != Talk() or self.language.model) and not (
-            self.matrix.space and self.lexicon()
-        ):
+        if empty := [key for key, phrase in self.talk.phrases.items() if not phrase.strip()]:
+            raise ValueError(f"talk.phrases.{empty[0]} is empty. Give a phrase")
+        # A menu can sleep too.
+        of_text = self.talk.model_dump(exclude_defaults=True).keys() - {
+            "sleep_after_s",
+            "starts_asleep",
+        }
+        if (of_text or self.language.model) and not (self.matrix.space and self.lexicon()):
             raise ValueError("talk and language.model need matrix.space and language.code")
         if self.matrix.completions and not self.lexicon():
             raise ValueError("matrix.completions need language.code or language.corpus")

@@ -19,6 +19,8 @@ _CELL = 0.036
 _WORD_SIZE, _WORD_STEP = 0.044, 0.0265
 _WORD_SCALES = (1.0, 0.6)
 _RULE_Y, _RULE_WIDTH = 0.335, 1.04
+# A row of up to four words, such as YES, NO and HELP, has the largest letters.
+_WIDE_KEY = _RULE_WIDTH / 4
 
 
 class KeyboardView:
@@ -88,7 +90,9 @@ class KeyboardView:
         texts = []
         for symbol, (x, y), width in zip(self.index, self.centres, self.widths, strict=True):
             label, roomy = self._matrix.label(symbol), self._matrix.completions and len(symbol) > 1
-            size = min(letter, 0.032) if roomy else word if len(label) > 1 else letter
+            size = word if len(label) > 1 else letter
+            if roomy:
+                size = 0.68 * self.cell[1] if width >= _WIDE_KEY else min(letter, 0.032)
             texts.append(Text(label, x, y, size, color, 0.76 * width if roomy else room, "bold"))
         return tuple(texts)
 
@@ -98,7 +102,16 @@ class KeyboardView:
         yield from (item for item in drawn if not isinstance(item, Box))
         letters = [*self._matrix.characters().values(), "…"] if self._matrix.completions else ()
         yield from (self._word_letter(c, 0, 0, scale) for c in letters for scale in _WORD_SCALES)
-        yield from (self._letter(symbol, 0, 0, WHITE) for symbol in self._matrix.symbols)
+        yield from self.line_letters(self._matrix.symbols)
+
+    def line_letters(self, symbols: Sequence[str]) -> Iterator[Text]:
+        """Yield each symbol as the line shows it."""
+        return (self._letter(symbol, 0, 0, WHITE) for symbol in dict.fromkeys(symbols))
+
+    def with_notice(self, rest: Scene, text: Text) -> Scene:
+        """Return a scene with a text on top, in place of what it would cover."""
+        below = (item for item in rest.items if item.y < text.y - 0.8 * text.size)
+        return Scene((*below, text), rest.tints)
 
     def rest(self, line: TypedLine, menu: MenuLine | None = None) -> Scene:
         """The keys under the text. In calibration, a `menu` only gives them their faces."""
@@ -154,7 +167,7 @@ class KeyboardView:
         if symbol is None:
             return rest
         x, y = self.centres[self.index[symbol]]
-        width, height = 0.9 * self.widths[self.index[symbol]], 0.9 * self.cell[1]
+        width, height = self.widths[self.index[symbol]] - 0.1 * self.cell[0], 0.9 * self.cell[1]
         line = 0.04 * min(width, height)
         frame = [
             box
@@ -219,6 +232,13 @@ class KeyboardView:
 
     def _letter(self, symbol: str, x: float, y: float, color: Color) -> Text:
         return Text(self._in_line(symbol), x, y, 0.052, color, self._width(symbol), "mono")
+
+
+def notice(text: str, is_large: bool = False) -> Text:
+    """Return a text for the top of the screen. Only a large one hides the line."""
+    if is_large:
+        return Text(text, 0, 0.425, 0.095, WHITE, _GRID_WIDTH, "bold")
+    return Text(text, 0, 0.462, 0.036, CUE, _GRID_WIDTH)
 
 
 def measure_cell(matrix: Matrix, spacing: float, is_menu: bool) -> tuple[float, float]:

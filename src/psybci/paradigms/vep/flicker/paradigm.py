@@ -104,7 +104,7 @@ class FlickeringKeys(Keyboard):
     def _due(self) -> str | None:
         if not self.line.goal:
             return None
-        return self._switch if self.line.done or not self._on else self.line.target
+        return self._switch if self.line.done or not self._on else self.target
 
     def _idle(self, tick: Tick) -> Frames[None]:
         """The participant looks away, and whatever is selected is counted and not typed."""
