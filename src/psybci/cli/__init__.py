@@ -37,6 +37,7 @@ from psybci.cli import (
     setup,
     stream,
     study,
+    talk,
     timing,
     visit,
 )
@@ -45,7 +46,7 @@ from psybci.errors import PsybciError
 COMMANDS: dict[str, tuple[Any, ...]] = {
     "Try it": (demo.demo, protocols.protocols),
     "Set up the equipment": (setup.setup, doctor.doctor, check.check, timing.timing, stream.stream),
-    "Run a participant": (session.session, run.run, visit.visit, console.console),
+    "Run a participant": (session.session, run.run, visit.visit, console.console, talk.talk),
     "Plan a study": (designs.designs, plan.plan, power.power),
     "Keep its records": (
         *(participant.participant, exclude.exclude, register.repeat, register.replace),

@@ -29,11 +29,11 @@ class WindowManager:
         self._shown = shown
         self._display: Display | None = None
         self._opened_for: tuple[object, ...] = ()
-        self._is_window = self._covers_the_operator = self._escaped = False
+        self._is_window = self._covers_the_operator = self.escaped = False
 
     def display_for(self, protocol: Protocol, kind: str, virtual: bool) -> Display:
         """The open one, unless the protocol needs another screen."""
-        if self._escaped:
+        if self.escaped:
             raise PsybciError(
                 "Esc was pressed between two runs, so the visit was stopped. Its runs are kept."
             )
@@ -67,7 +67,7 @@ class WindowManager:
         try:
             while thread.is_alive():
                 self._display.show(self.waiting)
-                self._escaped |= bool(self._display.keys().count("escape"))
+                self.escaped |= bool(self._display.keys().count("escape"))
                 thread.join(REDRAW_S)
         except Exception:
             # A run must be stored whatever has become of the window.

@@ -1,0 +1,1 @@
+"""Talking every day, started by a carer."""

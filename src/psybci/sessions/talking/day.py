@@ -1,0 +1,175 @@
+"""A day of talking: mend the electrodes, check or calibrate, and then talk."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from psybci.calibration.base.model import Grade, Model
+from psybci.equipment.electrodes import describe_electrodes
+from psybci.errors import PsybciError, SourceDown, quietly
+from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
+from psybci.progress import Progress
+from psybci.runs.models import find_last_model
+from psybci.sessions.options import RunOptions, as_overrides
+from psybci.sessions.plan import Plan, make_plan
+from psybci.sessions.questions import GO_ON, STOP, Ask, Stopped
+from psybci.sessions.running import require_confirmation
+from psybci.sessions.talking.process import keep_talking
+from psybci.sessions.talking.talker import Talker, remember_talker
+from psybci.sessions.text_outlet import find_text_folder
+from psybci.sessions.visit import Visit
+from psybci.sessions.window_manager import WindowManager
+
+AGAIN = "try again"
+VERDICTS: dict[Grade, str] = {
+    "works": "Talking should work today.",
+    "untested": "Nothing shows yet whether talking will work today.",
+    "weak": "Talking may not work today: expect it to be slow, with many mistakes.",
+    "failed": "Talking is unlikely to work today.",
+}
+
+
+@dataclass
+class TalkingDay:
+    """What a carer starts. Without `ask`, nobody is there to answer."""
+
+    talker: Talker
+    given: RunOptions
+    progress: Progress
+    tell: Callable[[str], None]
+    ask: Ask | None = None
+    calibration: list[Path] = field(default_factory=list)
+    online: list[Path] = field(default_factory=list)
+    model: Path | None = None
+    grade: Grade | None = None
+
+    def plan(self, **changes: Any) -> Plan:
+        """Return the plan of a calibration, which needs no causal language model."""
+        options = self.talker.options(self.given)
+        settings = [*as_overrides(options.settings), "language.model="]
+        plan = make_plan(self.talker.protocol, replace(options, settings=settings, **changes))
+        if not (isinstance(plan.protocol, KeyboardProtocol) and plan.protocol.wake_key()):
+            raise PsybciError(
+                f"{plan.protocol.name} cannot sleep and wake, so its user could not rest. "
+                "Choose p300-talk, cvep-talk or talk-board, or a copy of one."
+            )
+        return plan
+
+    def conduct(self, plan: Plan) -> None:
+        """Go through the day, from its first `plan`, until the carer stops it."""
+        require_confirmation(plan)
+        self.given = replace(self.given, subject=plan.subject)
+        confirmed = self.talker.flicker_confirmed or plan.flicker_confirmation or ""
+        self.talker = self.talker.model_copy(update={"flicker_confirmed": confirmed})
+        remember_talker(self.talker, plan.out, plan.subject, plan.simulated)
+        self.tell(_describe(plan))
+        with contextlib.suppress(Stopped):
+            with contextlib.closing(WindowManager()) as windows:
+                self._prepare(plan, windows)
+            options = replace(self.talker.options(self.given), model=self.model)
+            self.online = keep_talking(self.talker.protocol, options, self.tell)
+            folder = find_text_folder(plan.out, plan.subject, plan.simulated)
+            self.tell(f"Talking has ended. What was written is kept in {folder.resolve()}")
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "grade": self.grade,
+            "verdict": self.grade and VERDICTS[self.grade],
+            "calibration": [str(folder) for folder in self.calibration],
+            "model": self.model and str(self.model),
+            "online": [str(folder) for folder in self.online],
+        }
+
+    def _prepare(self, plan: Plan, windows: WindowManager) -> None:
+        """Get a model for today, and say whether it will do."""
+        self._mend_electrodes(plan, windows)
+        self._visit(windows).check_computer(plan)
+        model = self._recheck(plan, windows)
+        while True:
+            if not model:
+                self.tell("A full calibration comes first. It takes a few minutes.")
+                model = self._calibrate(self._plan_quietly(), windows)
+            self.grade = model.diagnostics.grade
+            self.tell(VERDICTS[self.grade])
+            if not model.diagnostics.needs_more:
+                return
+            advice = f"Check the cap, and that {plan.subject} is awake and can see the screen well."
+            unattended = GO_ON if self.grade == "weak" else STOP
+            if self._choose(advice, unattended, windows) == GO_ON:
+                return
+            self._mend_electrodes(plan, windows)
+            model = None
+
+    def _mend_electrodes(self, plan: Plan, windows: WindowManager) -> None:
+        while True:
+            try:
+                quality = self._visit(windows).measure_signal(plan)
+            except SourceDown as error:
+                if not self.ask:
+                    raise
+                question = f"There is no signal. Switch on the amplifier and its program.\n{error}"
+                if windows.asking(self.ask)(question, (AGAIN, STOP)) == STOP:
+                    raise Stopped from error
+                continue
+            if not quality:
+                return
+            self.tell(describe_electrodes(quality))
+            if not quality.faults() or self._choose("Mend them.", GO_ON, windows) == GO_ON:
+                return
+
+    def _recheck(self, plan: Plan, windows: WindowManager) -> Model | None:
+        """Return the last model as a short check has topped it up, if there is one that fits."""
+        with quietly():
+            try:
+                last = find_last_model(plan.out, plan.subject, plan.protocol.name, plan.simulated)
+            except PsybciError:
+                return None
+        self.tell("A short check comes first. It takes about a minute.")
+        try:
+            model = self._calibrate(self._plan_quietly(start_from=last, recheck=True), windows)
+        # As with another cap. A fault of the equipment comes again in the full calibration.
+        except PsybciError as error:
+            if windows.escaped:
+                raise
+            self.tell(f"The last calibration cannot be used. {error}")
+            return None
+        if model.diagnostics.needs_more:
+            self.tell("The last calibration does not fit today.")
+            return None
+        return model
+
+    def _calibrate(self, plan: Plan, windows: WindowManager) -> Model:
+        visit = self._visit(windows)
+        model = visit.calibrate(plan)
+        self.calibration += [run.folder for run in visit.calibration]
+        if not model:
+            self.tell("It was stopped before talking began.")
+            raise Stopped
+        self.model = visit.model
+        return model
+
+    def _plan_quietly(self, **changes: Any) -> Plan:
+        """The first plan has given its warnings already."""
+        with quietly():
+            return self.plan(**changes)
+
+    def _visit(self, windows: WindowManager) -> Visit:
+        """Its figures are for a lab, and not for a carer."""
+        return Visit(self.progress, lambda text: None, windows=windows)
+
+    def _choose(self, question: str, unattended: str, windows: WindowManager) -> str:
+        """Return whether to try again or go on. To stop, it raises."""
+        answer = (
+            windows.asking(self.ask)(question, (AGAIN, GO_ON, STOP)) if self.ask else unattended
+        )
+        if answer == STOP:
+            raise Stopped
+        return answer
+
+
+def _describe(plan: Plan) -> str:
+    protocol = plan.protocol
+    told = f"{plan.subject}: {protocol.name}, language {protocol.words.language}, {plan.source}."
+    return f"{told}\nThis is practice: the EEG is not {plan.subject}'s." if plan.simulated else told

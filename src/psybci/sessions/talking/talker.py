@@ -1,0 +1,109 @@
+"""What `psybci talk` remembers of a person: their rig, protocol and settings."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, Self
+
+import tomlkit
+
+from psybci.acquisition.rig.settings import find_rig
+from psybci.config.sections import Section
+from psybci.config.settings_files import has_key, lower_keys, parse_overrides, read_table, validated
+from psybci.errors import PsybciError, choices, quietly
+from psybci.io.textfiles import write_text
+from psybci.paradigms.protocol_files import built_in_names
+from psybci.register.ids import check_subject
+from psybci.register.practice import find_practice
+from psybci.register.study import Register
+from psybci.runs.protocol import protocol_kind
+from psybci.sessions.options import RunOptions, as_overrides
+from psybci.sessions.practice import choose_folder
+from psybci.sessions.text_outlet import find_text_folder
+
+log = logging.getLogger(__name__)
+
+FILE = "talk.toml"
+# Only the carer ends the talking, and the user needs no key to begin.
+_EVERY_DAY = (
+    "online.mode=free",
+    "online.max_selections=10000",
+    "online.max_timeouts=10000",
+    "amplifier.patience_s=86400",
+    "pacing.wait_for_key=false",
+)
+
+
+class Talker(Section):
+    """A person's `talk.toml`. Each of the `settings` is a KEY=VALUE."""
+
+    format_version: Literal[1] = 1
+    protocol: str = "p300-talk"
+    rig: str = ""
+    source: str = ""
+    settings: tuple[str, ...] = ()
+    flicker_confirmed: str = ""
+
+    def updated(self, protocol: str, given: RunOptions) -> Self:
+        """Return it with what was given today in place of what was remembered."""
+        if protocol and protocol.lower() not in built_in_names() and Path(protocol).is_file():
+            protocol = str(Path(protocol).resolve())
+        protocol = protocol or self.protocol
+        rig = find_rig(Path(own) if (own := given.rig or self.rig) else None)
+        changes = {
+            "protocol": protocol,
+            "rig": str(rig.resolve()) if rig else "",
+            # A new rig file names its own source.
+            "source": given.source or ("" if given.rig else self.source),
+            "settings": _merge(self.settings, as_overrides(given.settings), protocol),
+        }
+        return self.model_copy(update=changes)
+
+    def options(self, given: RunOptions) -> RunOptions:
+        """Return the options of today's runs."""
+        if self.flicker_confirmed:
+            how = f"{self.flicker_confirmed}, and remembered"
+            given = replace(given, accept_flicker=True, accepted_by=how)
+        settings = (*_EVERY_DAY, *self.settings)
+        return replace(given, rig=self.rig or None, source=self.source or None, settings=settings)
+
+
+def recall_talker(protocol: str, given: RunOptions) -> Talker:
+    """Return a person's settings, with today's changes. Practice has settings of its own."""
+    check_subject(given.subject)
+    real = Register(Path(given.out))
+    practice = find_practice(real, of_design=False)
+    path = find_text_folder(real.root, given.subject, simulated=False) / FILE
+    with quietly():
+        if not path.exists() and choose_folder(given, of_design=False)[1]:
+            path = find_text_folder(practice.root, given.subject, simulated=True) / FILE
+    if path.exists():
+        table = lower_keys(read_table(path), str(path))
+        return validated(Talker, table, str(path)).updated(protocol, given)
+    # A slip in the id, or another current folder, must not start a new person with no words.
+    is_set_up = protocol or given.rig or given.source or given.settings
+    if not (is_set_up or real.person(given.subject).is_known):
+        known = [person.id for person in real.people]
+        raise PsybciError(
+            f"Nobody with the id {given.subject} talks in {real.root.resolve()}. "
+            f"{choices(given.subject, known) if known else 'Start in the folder of the first day.'}"
+            "\nTo set up someone new, add --protocol p300-talk."
+        )
+    return Talker().updated(protocol, given)
+
+
+def remember_talker(talker: Talker, out: Path, subject: str, simulated: bool) -> None:
+    """Store a person's settings in the folder that takes today's runs."""
+    folder = find_text_folder(out, subject, simulated)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / FILE, tomlkit.dumps(talker.model_dump(mode="json")))
+
+
+def _merge(remembered: Sequence[str], given: Sequence[str], protocol: str) -> tuple[str, ...]:
+    """Return the last setting of each key, without remembered ones that the protocol lacks."""
+    kind = protocol_kind(protocol)
+    for setting in (each for each in remembered if not has_key(kind, each)):
+        log.warning("%s has no setting %s, so that is forgotten.", protocol, setting)
+    settings = [*(each for each in remembered if has_key(kind, each)), *given]
+    return tuple({tuple(parse_overrides([each], kind)): each for each in settings}.values())
