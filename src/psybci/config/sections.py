@@ -14,6 +14,8 @@ from pydantic import (
     model_validator,
 )
 
+from psybci.data.channels import is_eeg
+
 Seconds = Annotated[float, Field(ge=0, le=600)]
 
 
@@ -73,13 +75,32 @@ def find_file(name: str, folder: Path) -> str:
 File = Annotated[str, AfterValidator(located)]
 
 
+def _each_named_once(names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+    """Refuse an EEG channel's name that comes twice. A stored run, with no context, is spared."""
+    seen = [name.strip().casefold() for name in names]
+    for place, name in enumerate(names):
+        if info.context and seen[place] in seen[:place] and seen[place] and is_eeg(name, ""):
+            raise ValueError(f"the name {name} is there twice. Give each channel a name of its own")
+    return names
+
+
+ChannelNames = Annotated[tuple[str, ...], AfterValidator(_each_named_once)]
+
+
 Hertz = Annotated[float, Field(ge=20, le=20_000)]
 
 
 class Section(BaseModel):
     """A section of a protocol. Its pydantic fields are its keys, and any other key is refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        defer_build=True,
+        # Before 2.10, pydantic warns of any key that begins with `model_`.
+        protected_namespaces=(),
+    )
 
     @field_validator("*", mode="before")
     @classmethod

@@ -12,11 +12,16 @@ from psybci.acquisition.streams.layout import SIMULATED_ID
 LOOK_S = 1.0
 
 
+def find_streams(source: Source) -> list[Header]:
+    """Return the streams on LSL right now that an `lsl` source could mean."""
+    headers = [Header.from_xml(stream.as_xml()) for stream in pylsl.resolve_streams(LOOK_S)]
+    return [each for each in headers if carries_eeg(each) and source.name in ("", each.name)]
+
+
 def gives_simulated_eeg(source: Source) -> bool:
     """Return whether it is generated, a recording of that, or either one on LSL right now."""
     if source.kind == "lsl":
-        headers = [Header.from_xml(stream.as_xml()) for stream in pylsl.resolve_streams(LOOK_S)]
-        meant = [each for each in headers if carries_eeg(each) and source.name in ("", each.name)]
+        meant = find_streams(source)
         return bool(meant) and all(each.source_id.startswith(SIMULATED_ID) for each in meant)
     if source.kind == "file":
         # A source's own process should not pay for these imports.

@@ -43,7 +43,7 @@ class VisitLog(BaseModel):
 
     `settings` is the design with its protocols, by whole keys. `models` are by condition.
     `again` are the finished steps that are to be repeated. `excluded` is the reason why the whole
-    visit is repeated, if it is.
+    visit is repeated, if it is, and `closed` the reason why it is left unfinished.
     """
 
     format: str = FORMAT
@@ -63,6 +63,7 @@ class VisitLog(BaseModel):
     settings: dict[str, str]
     again: list[int] = []
     excluded: str = ""
+    closed: str = ""
 
     @property
     def id(self) -> str:
@@ -80,6 +81,11 @@ class VisitLog(BaseModel):
     @property
     def complete(self) -> bool:
         return self.next_step == len(self.steps)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the participant's next visit is a new one."""
+        return self.complete or bool(self.closed)
 
     def run_name(self, index: int) -> str:
         """What the runs of a step are known by, within the visit."""

@@ -12,10 +12,12 @@ import numpy as np
 
 from psybci.acquisition.rig.settings import load_rig
 from psybci.acquisition.sources import Source
+from psybci.calibration.base.model import MIN_RATE_HZ
 from psybci.calibration.registry import DEFAULT_FAMILY, check_decoder_name
 from psybci.calibration.training import can_skip_calibration
 from psybci.calibration.transfer import check_start
 from psybci.config.settings_files import has_key, in_words, parse_overrides
+from psybci.equipment.rates import find_rate
 from psybci.errors import PsybciError, log_warnings
 from psybci.paradigms.dry_run import may_provoke
 from psybci.paradigms.framework.base import Setup
@@ -105,7 +107,7 @@ class ConditionOptions:
         return found
 
     def _check(self, name: str, protocol: Protocol, source: Protocol) -> None:
-        check_protocol(protocol)
+        check_protocol(protocol, self._options.source or self._rig.source)
         if type(source.decoder) is not type(protocol.decoder):
             raise PsybciError(
                 f"A model of {source.name} cannot serve {protocol.name}. Remove model_from."
@@ -116,15 +118,29 @@ class ConditionOptions:
             raise PsybciError(f"{protocol.name} needs calibration. Remove no_calibration.")
 
 
-def check_protocol(protocol: Protocol) -> None:
-    """Raise what a run would, as far as that needs no amplifier and no screen."""
+def check_protocol(protocol: Protocol, source: str = "") -> None:
+    """Raise what a run with that source would, as far as that needs no EEG and no screen."""
     kind = PARADIGMS[protocol.paradigm]
     check_decoder_name(kind.family or DEFAULT_FAMILY, protocol.decoder.name)
     for key in ("band", "window"):
         if (ends := getattr(protocol.decoder, key))[0] >= ends[1]:
             raise PsybciError(f"decoder.{key} is {in_words(ends)}. Give the lower end first.")
+    _check_band(protocol, source)
     timebase = Timebase(protocol.screen.refresh_hz or DEFAULT_HZ)
     kind(protocol, Setup("calibration", timebase, np.random.default_rng(0)))
+
+
+def _check_band(protocol: Protocol, source: str) -> None:
+    band = protocol.decoder.band
+    # Looking for a stream takes a second, which a band that suits any amplifier need not cost.
+    if not (source and protocol.decoder.needs_whole_band) or band[1] < MIN_RATE_HZ / 2:
+        return
+    rate = find_rate(Source.parse(source), protocol.amplifier, protocol.simulator.sfreq)
+    if rate and band[1] >= rate / 2:
+        raise PsybciError(
+            f"decoder.band is {in_words(band)}, but the source {source} samples at {rate:g} Hz. "
+            f"End the band below {rate / 2:g} Hz, which is half of that."
+        )
 
 
 def step_seconds(design: Design, step: Step, protocols: Mapping[str, Protocol]) -> float:
@@ -192,7 +208,9 @@ def plan_study(
             elif hidden:
                 codes = shown_names(design, place)
                 names = [codes.get(name, "?") for name in names]
-            state = "done" if log and log.complete else stopped or ("begun" if log else "to do")
+            state = stopped or ("begun" if log else "to do")
+            if log and log.is_over:
+                state = "done" if log.complete else "closed"
             rows.append(
                 {
                     "subject": place.subject,

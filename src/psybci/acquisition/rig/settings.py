@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, ValidationInfo
 
 from psybci.acquisition.rig.profiles import ClockKind, Unit, profile_named
-from psybci.config.sections import File, Line, Section, located, setting
+from psybci.config.sections import ChannelNames, File, Line, Section, located, setting
 from psybci.config.settings_files import (
     MAX_MB,
     dotted,
@@ -88,10 +88,10 @@ class AmplifierSettings(Section):
     unit: Unit = setting(
         "auto", "The unit of the samples, if the stream gives none or a wrong one."
     )
-    ch_names: tuple[str, ...] = setting(
+    ch_names: ChannelNames = setting(
         (), "The channels' names, if the stream gives none or wrong ones."
     )
-    reference: tuple[str, ...] = setting((), "Channels whose mean is subtracted, or `average`.")
+    reference: ChannelNames = setting((), "Channels whose mean is subtracted, or `average`.")
     reference_site: Line = setting(
         "", "Where the reference electrode is, for methods texts and BIDS."
     )
@@ -176,13 +176,17 @@ class RigFile(Section):
     triggers: Triggers = Triggers()
 
 
-def load_rig(path: Path | None) -> RigFile:
+def find_rig(path: Path | None) -> Path | None:
     """With no `path`: PSYBCI_RIG, or the usual file in the current folder, if there is one."""
     if path is None and os.environ.get(VARIABLE):
-        path = Path(os.environ[VARIABLE])
-    if path is None and not USUAL_FILE.is_file():
+        return Path(os.environ[VARIABLE])
+    return path or (USUAL_FILE if USUAL_FILE.is_file() else None)
+
+
+def load_rig(path: Path | None) -> RigFile:
+    """Load the rig file that `find_rig` finds, or else the defaults."""
+    if not (path := find_rig(path)):
         return RigFile()
-    path = path or USUAL_FILE
     return validated(RigFile, read_table(path), f"The rig file {path}", path.parent)
 
 

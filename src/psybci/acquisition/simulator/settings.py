@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from psybci.config.sections import Section, setting
+from psybci.config.sections import ChannelNames, Section, setting
 
 
 class SimulatorSettings(Section):
     """The `simulator` section: the simulated amplifier and participant."""
 
-    ch_names: tuple[str, ...] = setting(
+    ch_names: ChannelNames = setting(
         ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8"),
         "10-5 names, or G1 to G32 for an ECoG grid.",
         min_length=1,

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import PrivateAttr
 
-from psybci.config.sections import Section, setting
+from psybci.config.sections import ChannelNames, Section, setting
 from psybci.data.events import Marker
 
 MIN_EVENTS = 3
@@ -50,13 +50,16 @@ class DecoderSettings(Section):
     needs_events: ClassVar[bool] = True
     """Whether a recording without events is of no use to it."""
 
+    needs_whole_band: ClassVar[bool] = False
+    """Whether a band that the sampling rate cannot carry is refused, and not narrowed."""
+
     name: str = setting("ensemble", "The name of the decoder.")
     band: tuple[float, float] = setting((0.5, 16.0), "The filter's pass band, in Hz.")
     window: tuple[float, float] = setting(
         (0.0, 0.8), "The start and end of each epoch, in seconds after its event."
     )
     rate: float = setting(40.0, "Epochs are downsampled to about this rate, in Hz.", ge=1, le=1500)
-    channels: tuple[str, ...] = setting(
+    channels: ChannelNames = setting(
         (), "The channels to decode. Leave it empty for every EEG channel."
     )
 

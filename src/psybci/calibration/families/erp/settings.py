@@ -12,6 +12,7 @@ from psybci.data.events import CORRECT, ERROR, Marker
 class ErpSettings(DecoderSettings):
     """The `decoder` section for evoked potentials."""
 
+    needs_whole_band: ClassVar[bool] = True
     names: ClassVar[tuple[str, ...]] = (
         "ensemble",
         "xdawn-lda",
