@@ -71,6 +71,19 @@ class Remark(Entry, frozen=True):
         return self.kind
 
 
+class NoteMoved(Entry, frozen=True):
+    """The move of a note to another participant, among whose entries it is `arrived_as`."""
+
+    format_version: int = 2
+    kind: Literal["move"] = "move"
+    note: str
+    to: str
+    arrived_as: str
+
+    def in_words(self) -> str:
+        return f"a note was moved to {self.to}"
+
+
 class VisitBegan(Entry, frozen=True):
     """The start of a visit, with its steps and settings."""
 
@@ -124,6 +137,29 @@ class Answered(VisitEntry, frozen=True):
         ]
         return {"responses": [*kept, new]}
 
+    def in_words(self) -> str:
+        answer = f"{self.response.questionnaire}.{self.response.question}"
+        return f"the answer to {answer} was changed" if self.reason else ""
+
+
+class Closed(VisitEntry, frozen=True):
+    """The decision to leave a visit unfinished for good, or with `undone` to take that back.
+
+    For a visit without a design, `visit` is that of its runs' manifests.
+    """
+
+    format_version: int = 2
+    kind: Literal["close"] = "close"
+    undone: bool = False
+
+    def changes(self, log: VisitLog) -> dict[str, Any]:
+        return {"closed": "" if self.undone else self.reason}
+
+    def in_words(self) -> str:
+        _, has_design, number = self.visit.rpartition(" ")
+        what = f"visit {number}" if has_design else "a visit"
+        return f"{what} was {'opened again' if self.undone else 'closed unfinished'}"
+
 
 class DesignChanged(VisitEntry, frozen=True):
     """The settings with which an unfinished visit went on."""
@@ -149,6 +185,7 @@ class Repeated(VisitEntry, frozen=True):
         if not self.steps:
             return {"excluded": self.reason}
         return {
+            "closed": "",
             "again": sorted({*log.again, *(step for step in self.steps if step < log.n_done)}),
             "responses": [
                 each.model_copy(update={"excluded": each.excluded or self.reason})
@@ -275,9 +312,11 @@ ANY_ENTRY: TypeAdapter[Entry] = TypeAdapter(
     Annotated[
         RecordChanged
         | Remark
+        | NoteMoved
         | VisitBegan
         | StepDone
         | Answered
+        | Closed
         | DesignChanged
         | Repeated
         | SecretDrawn

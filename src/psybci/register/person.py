@@ -7,7 +7,15 @@ from pathlib import Path
 
 from psybci.register.caching import names_in
 from psybci.register.earlier_files import earlier_entries, log_files
-from psybci.register.entries import Entry, RecordChanged, Remark, VisitBegan, VisitEntry
+from psybci.register.entries import (
+    Closed,
+    Entry,
+    NoteMoved,
+    RecordChanged,
+    Remark,
+    VisitBegan,
+    VisitEntry,
+)
 from psybci.register.ids import plain_id
 from psybci.register.journal import in_order, is_journal, read_entries
 from psybci.register.participant import Participant
@@ -85,7 +93,20 @@ class Person:
 
     @property
     def notes(self) -> list[Remark]:
-        return [entry for entry in self.entries if isinstance(entry, Remark)]
+        """Those on the person, and not on one of their runs."""
+        remarks = (entry for entry in self.entries if isinstance(entry, Remark))
+        return [remark for remark in remarks if remark.id not in self.moved_notes]
+
+    @functools.cached_property
+    def moved_notes(self) -> dict[str, NoteMoved]:
+        """The moves of notes to other people, by the id of the note."""
+        return {entry.note: entry for entry in self.entries if isinstance(entry, NoteMoved)}
+
+    @property
+    def closed_visits(self) -> dict[str, str]:
+        """The reason why each visit that is closed was left unfinished, by the visit's id."""
+        last = {entry.visit: entry for entry in self.entries if isinstance(entry, Closed)}
+        return {visit: entry.reason for visit, entry in last.items() if not entry.undone}
 
     @functools.cached_property
     def logs(self) -> list[VisitLog]:

@@ -16,6 +16,7 @@ from psybci.register.caching import list_folders, names_in, until_changed
 from psybci.register.earlier_files import log_files
 from psybci.register.entries import (
     Allocation,
+    Closed,
     DesignEntry,
     Enrolled,
     Entry,
@@ -131,6 +132,9 @@ class Register:
             for entry in self.of_design(Unblinded, design, simulated)
         )
 
+    def is_blind(self, log: VisitLog) -> bool:
+        return log.blind and not self.is_unblinded(log.subject, log.design, log.simulated)
+
     @contextlib.contextmanager
     def changing(self) -> Iterator[Self]:
         """The register as it is now, which no other process changes until the block ends."""
@@ -178,6 +182,16 @@ class Register:
         entry = Remark(kind="note", reason=checked_reason(text))
         with self.changing() as now:
             now.add(entry, now.person(subject))
+
+    def close_visit(self, subject: str, visit: str, reason: str, undone: bool = False) -> None:
+        """Leave a visit unfinished for good, or with `undone` open it again."""
+        entry = Closed(visit=visit, reason=checked_reason(reason), undone=undone)
+        with self.visiting(subject):
+            if log := Register(self.root).person(subject).log_of(f"{visit} "):
+                self.log_visit(log, entry)
+                return
+            with self.changing() as now:
+                now.add(entry, now.person(subject))
 
     def log_visit(self, log: VisitLog, entry: VisitEntry | None = None) -> VisitLog:
         """Store a visit if it is new, and then an entry about it. Return the log as it is then."""

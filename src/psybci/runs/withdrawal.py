@@ -11,6 +11,7 @@ from typing import Any
 from psybci.errors import PsybciError
 from psybci.register.entries import Erased, checked_reason
 from psybci.register.ids import check_subject, id_key
+from psybci.register.notes import blank_moved_notes
 from psybci.register.outputs import hash_output, list_outputs
 from psybci.register.owners import Registers
 from psybci.register.person import Person
@@ -57,6 +58,7 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
             if not person.erased or not trace.eeg <= {*person.erased_eeg}:
                 now.add(entry)
             _remove_reports(now, person)
+            blank_moved_notes(now, person.id)
             for folder in folders:
                 shutil.rmtree(folder.resolve())
                 folder.unlink(missing_ok=True)

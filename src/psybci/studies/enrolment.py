@@ -29,6 +29,8 @@ from psybci.studies.concealment import deal_places
 from psybci.studies.design import Design, counted_ids, named
 from psybci.studies.schedule import conditions_of, seeded_rng, shuffled, williams_square
 
+SHOWN_BY_PLAN = "plan --unblind"
+
 
 class Enrolment:
     """A design's real study, or its rehearsal, in one register.
@@ -182,7 +184,7 @@ class Enrolment:
     def note_shown(self) -> "Enrolment":
         """Record a look at the places, and store them, so that they are the ones that are used."""
         with self.enrol().register.changing() as register:
-            register.add(ScheduleShown(reason="plan --unblind", **self._about))
+            register.add(ScheduleShown(reason=SHOWN_BY_PLAN, **self._about))
         return self.reread()
 
     @property

@@ -91,7 +91,7 @@ class StudyVisit:
         if successor := study.replaced.get(id_key(place.subject)):
             raise PsybciError(f"Participant {place.subject} has been replaced by {successor}.")
         logs = study.visits.get(id_key(place.subject), {})
-        visit = next(n for n in count(1) if n not in logs or not logs[n].complete)
+        visit = next(n for n in count(1) if n not in logs or not logs[n].is_over)
         if visit in logs:
             return logs[visit]
         if visit > design.visits:
@@ -99,6 +99,10 @@ class StudyVisit:
                 f"Participant {place.subject} has done all {design.visits} visits of "
                 f"{design.name}. `psybci repeat` does a run or a visit again."
             )
+        models = logs[visit - 1].models if visit > 1 and design.carry_model else {}
+        # A visit that was closed may not have got as far as its calibrations.
+        was_cut = visit > 1 and not logs[visit - 1].complete
+        uncalibrated = design.conditions.keys() - models.keys() if was_cut else ()
         return VisitLog(
             design=design.name,
             subject=place.subject,
@@ -107,8 +111,8 @@ class StudyVisit:
             started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
             seed=self._seed,
             simulated=study.simulated,
-            steps=steps_of(design, conditions_of(design, place, visit), visit),
-            models=logs[visit - 1].models if visit > 1 and design.carry_model else {},
+            steps=steps_of(design, conditions_of(design, place, visit), visit, uncalibrated),
+            models=models,
             settings={},
         )
 
@@ -121,7 +125,7 @@ class StudyVisit:
             }
 
     def outline(self) -> list[dict[str, Any]]:
-        """Each step for the operator, with the seconds that it should take."""
+        """Each step for the operator, with its condition and the seconds that it should take."""
         groups = self._protocols.values() if self.blind else [self._protocols[self.log.group]]
 
         def seconds(step: Step) -> float:
@@ -130,8 +134,15 @@ class StudyVisit:
             steps = alike if hidden else [step]
             return max(step_seconds(self._design, each, own) for each in steps for own in groups)
 
+        def condition(step: Step) -> str:
+            own = step.name if step.kind in ("calibration", "online") else step.about
+            return "" if self.blind else own
+
         self._check_steps()
-        return [{"title": self._title(step), "seconds": seconds(step)} for step in self.log.steps]
+        return [
+            {"title": self._title(step), "condition": condition(step), "seconds": seconds(step)}
+            for step in self.log.steps
+        ]
 
     def _title(self, step: Step) -> str:
         if step.kind in ("rest", "questionnaire"):

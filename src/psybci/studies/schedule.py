@@ -2,7 +2,7 @@
 
 import random
 import string
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from psybci.register.entries import Allocation
@@ -47,7 +47,11 @@ def model_source(design: Design, condition: str) -> str:
     )
 
 
-def steps_of(design: Design, conditions: Sequence[str], visit: int) -> list[Step]:
+def steps_of(
+    design: Design, conditions: Sequence[str], visit: int, uncalibrated: Collection[str] = ()
+) -> list[Step]:
+    """Return a visit's steps. No model is carried over for the conditions `uncalibrated`."""
+
     def around(names: Sequence[str], about: str = "", position: int = 0) -> Iterator[Step]:
         for name in names:
             known = named(name, [REST, *design.all_questionnaires()], "step")
@@ -61,7 +65,8 @@ def steps_of(design: Design, conditions: Sequence[str], visit: int) -> list[Step
     steps, calibrated = list(around(design.before)), set()
     for position, name in enumerate(conditions, 1):
         source = model_source(design, name)
-        has_model = source in calibrated or (design.carry_model and visit > 1)
+        is_carried = design.carry_model and visit > 1 and source not in uncalibrated
+        has_model = source in calibrated or is_carried
         if not (has_model or design.conditions[name].no_calibration):
             steps.append(Step(kind="calibration", name=source, position=position))
             calibrated.add(source)

@@ -179,13 +179,20 @@ def _result_charts(
 
 
 def _notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
+    record = RunRecord(parts[-1].folder)
+    moved = record.person.moved_notes
+    remarks = [remark for remark in record.remarks if remark.kind == "note"]
+    kept = [remark for remark in remarks if remark.id not in moved]
+    # The console keeps a note both in the register and as a marker, which cannot be moved.
+    texts = {remark.reason for remark in kept}
+    some_were_moved = len(kept) < len(remarks)
     for run in parts:
         for note in run.named("note"):
-            yield run.folder.name, f"{note.time - run.markers[0].time:.1f} s", note.data["text"]
-    for remark in RunRecord(run.folder).remarks:
-        # The console keeps a note both in the register and as a marker.
-        marked = any(m.data["text"] == remark.reason for part in parts for m in part.named("note"))
-        if remark.kind == "note" and not marked:
+            if note.data["text"] in texts or not some_were_moved:
+                yield run.folder.name, f"{note.time - run.markers[0].time:.1f} s", note.data["text"]
+    marked = {note.data["text"] for run in parts for note in run.named("note")}
+    for remark in kept:
+        if remark.reason not in marked:
             yield run.folder.name, remark.when[:16].replace("T", " "), remark.reason
 
 
