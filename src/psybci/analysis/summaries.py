@@ -14,7 +14,12 @@ if TYPE_CHECKING:
     from psybci.calibration.base.model import Diagnostics, Model
 
 
-SIMULATED = "SIMULATED participant: these figures say nothing about people."
+_BANNERS = {
+    "simulated": "SIMULATED participant: these figures say nothing about people.",
+    "resampled": "RESAMPLED participant: these figures are a forecast, and no result.",
+}
+# A model or an exported recording tells only that its EEG is not a person's own.
+_EITHER = "SIMULATED or RESAMPLED participant: these figures are no result of a person."
 
 
 def calibration_rows(model: "Model") -> dict[str, str]:
@@ -47,9 +52,16 @@ def _lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str, str]
     return {**rows, "All together": "the figures below pool everyone's trials", **pooled}
 
 
-def calibration_summary(model: "Model") -> str:
+def calibration_summary(model: "Model", stand_in: str = "") -> str:
     found, rows = model.diagnostics, calibration_rows(model)
-    lines = [*_banner(found.simulated), found.verdict(), "", *aligned(rows), "", *model.table()]
+    lines = [
+        *_banner(found.simulated, stand_in),
+        found.verdict(),
+        "",
+        *aligned(rows),
+        "",
+        *model.table(),
+    ]
     return "\n".join(lines).rstrip()
 
 
@@ -70,8 +82,8 @@ def evaluation_summary(result: Mapping[str, Any]) -> str:
     return "\n".join([*_banner(result["simulated"]), *aligned(rows)])
 
 
-def score_summary(score: Score) -> str:
-    lines = _banner(score.simulated)
+def score_summary(score: Score, stand_in: str = "") -> str:
+    lines = _banner(score.simulated, stand_in)
     if not score.complete:
         lines.append("Incomplete: the run was stopped early. Finished selections are scored.")
     return "\n".join([*lines, *aligned(score.summary_rows())])
@@ -99,8 +111,9 @@ def _faults(channels: Mapping[str, str]) -> str:
     return ", ".join(f"{name} ({fault})" for name, fault in channels.items()) or "none"
 
 
-def _banner(simulated: bool) -> list[str]:
-    return [SIMULATED] if simulated else []
+def _banner(simulated: bool, stand_in: str = "") -> list[str]:
+    """`stand_in` is `simulated` or `resampled`, if that is known."""
+    return [_BANNERS.get(stand_in, _EITHER)] if simulated else []
 
 
 def unsupervised_summary(result: Mapping[str, Any]) -> str:

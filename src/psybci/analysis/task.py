@@ -46,11 +46,14 @@ class Task(TaskSpec):
         How many selections are planned.
     scored_without_model : bool, default False
         Whether runs that have no model are scored too.
+    can_time_out : bool, default False
+        Whether feedback without a symbol is a timeout, which the console counts during a run.
     """
 
     stands_alone: ClassVar[bool]
     scored_without_model: ClassVar[bool] = False
     """Whether its runs are scored though they have no model."""
+    can_time_out: ClassVar[bool] = False
 
     @classmethod
     def of(cls, run: Run) -> Self:

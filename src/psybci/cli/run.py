@@ -34,4 +34,5 @@ def run(
         operator = Operator(term.choose if term.interactive else go_on)
         done = perform_run(plan, term.progress, operator=operator)
         score = score_runs([done])
-        term.result(run_result(done, score), f"{score_summary(score)}\n\nRun: {done.folder}")
+        summary = score_summary(score, done.manifest.stand_in)
+        term.result(run_result(done, score), f"{summary}\n\nRun: {done.folder}")

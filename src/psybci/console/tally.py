@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+from psybci.analysis.tasks import TASKS
 from psybci.data.events import Control, Marker, Posterior
 from psybci.paradigms.framework.base import Tick
 from psybci.paradigms.framework.task import KIND_KEY
 
 N_LEADING = 6
 N_CHARACTERS = 70
-# In other tasks, feedback without a symbol is a trial that was not judged.
-TASKS_WITH_TIMEOUTS = ("typing", "menu", "steering", "route")
 
 
 class Tally:
@@ -31,7 +30,8 @@ class Tally:
                 data.get("text") or "",
                 tuple(dict[str, Any](data).get("outputs", ())),
             )
-            self._can_time_out = dict(data).get(KIND_KEY) in TASKS_WITH_TIMEOUTS
+            kind = str(dict(data).get(KIND_KEY))
+            self._can_time_out = kind in TASKS and TASKS[kind].can_time_out
         elif name == "cue":
             values["target"] = str(data.get("target") or data.get("condition") or "")
         values["trials"] += name in ("trial_end", "station")

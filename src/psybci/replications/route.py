@@ -115,6 +115,7 @@ class RouteTask(Task):
     """The task of steering a robot, scored by its selections."""
 
     kind = "route"
+    can_time_out = True
 
     def score(self, runs: Sequence[Run]) -> Score:
         pairs = [(m.data["target"], m.data["symbol"]) for run in runs for m in self.selections(run)]

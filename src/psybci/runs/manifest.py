@@ -124,6 +124,13 @@ class Manifest(BaseModel):
     def is_for_training(self) -> bool:
         return self.phase == "calibration" and self._paradigm.trains_model
 
+    @property
+    def stand_in(self) -> str:
+        """`simulated` or `resampled`, if the EEG is not the participant's own."""
+        if not self.simulated:
+            return ""
+        return "resampled" if self.resampled_from else "simulated"
+
     def decoder_settings(self) -> DecoderSettings:
         return settings_type(self.family)(**self.protocol.decoder.model_dump())
 

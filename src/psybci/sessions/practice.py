@@ -28,5 +28,6 @@ def choose_folder(options: RunOptions, of_design: bool = True) -> tuple[RunOptio
     register = Register(Path(options.out))
     folder = find_practice(register, of_design=of_design).root
     if source.kind == "lsl" or folder != register.root:
-        log.warning("The EEG is simulated, so this is a rehearsal. It is stored in %s.", folder)
+        made = "resampled" if source.like else "simulated"
+        log.warning("The EEG is %s, so this is a rehearsal. It is stored in %s.", made, folder)
     return options if folder == register.root else replace(options, out=folder), True

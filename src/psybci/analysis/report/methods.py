@@ -63,9 +63,7 @@ def methods(runs: Sequence[Run], model: Model | None, score: Score | None) -> st
 
 def name_stand_in(manifests: Sequence[Manifest]) -> str:
     """Return `simulated` or `resampled` for runs whose EEG is not a participant's, or nothing."""
-    kinds = {
-        "resampled" if run.resampled_from else "simulated" for run in manifests if run.simulated
-    }
+    kinds = {run.stand_in for run in manifests if run.simulated}
     return " or ".join(sorted(kinds))
 
 

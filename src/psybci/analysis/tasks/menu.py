@@ -50,6 +50,8 @@ class MenuScore(Score):
 class MenuTask(MenuSpec, Task):
     """The task of using a menu."""
 
+    can_time_out = True
+
     def score(self, runs: Sequence[Run]) -> MenuScore:
         made, spans = [m.data for run in runs for m in self.selections(run)], Spans.of(runs)
         pairs = [(data["target"], data["symbol"]) for data in made]

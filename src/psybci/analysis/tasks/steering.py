@@ -78,6 +78,8 @@ class SteeringScore(CharacterScore):
 class SteeringTask(SteeringSpec, ControlTask):
     """The task of steering a cursor or a bar to targets."""
 
+    can_time_out = True
+
     def score(self, runs: Sequence[Run]) -> SteeringScore:
         trials, spans = [trial for run in runs for trial in control_trials(run)], Spans.of(runs)
         rules, hits = self.flight, [trial for trial in trials if trial.symbol == trial.target]

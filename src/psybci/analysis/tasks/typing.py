@@ -56,6 +56,8 @@ class TypingScore(CharacterScore):
 class TypingTask(TypingSpec, Task):
     """The task of typing with a speller or a keypad."""
 
+    can_time_out = True
+
     def score(self, runs: Sequence[Run]) -> TypingScore:
         """A trial that selects nothing is no selection, but its time counts."""
         made = [marker.data for run in runs for marker in self.selections(run)]
@@ -141,3 +143,4 @@ class CuesTask(TypingTask):
     """
 
     kind = CuesSpec.kind
+    can_time_out = False
