@@ -27,7 +27,8 @@ def type_of(part: dict[str, Any]) -> str:
 
 
 def declarations() -> str:
-    models = [(each, "serialization") for each in (schema.State, schema.Overview, schema.Field)]
+    sent = schema.State, schema.Overview, schema.PersonFile, schema.Verdict, schema.RigForm
+    models = [(each, "serialization") for each in sent]
     lines = ["// Made from console/schema.py by tools/console_types.py."]
     for name, model in models_json_schema(models)[1]["$defs"].items():
         fields = (f"  {key}: {type_of(part)};" for key, part in model["properties"].items())

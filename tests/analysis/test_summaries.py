@@ -65,8 +65,8 @@ def test_the_console_leads_with_the_same_figures(monkeypatch):
     monkeypatch.setattr("psybci.analysis.task.Task.charts", lambda *_: iter(()))
     run = type_keys("A", None, "B")
     shown = verdict_of([run], run.score())
-    assert [value for value, _ in shown["figures"][:4]] == ["100%", "1", "8.0", "4.0"]
-    assert not set(FURTHER) & set(dict(shown["rows"]))
+    assert [value for value, _ in shown.figures[:4]] == ["100%", "1", "8.0", "4.0"]
+    assert not set(FURTHER) & set(dict(shown.rows))
 
 
 def test_a_plugins_own_rows_reach_the_summary():

@@ -34,7 +34,8 @@ def console(folder, *more):
 
 
 @contextlib.contextmanager
-def browser(address):
+def browser(address, mode=None):
+    """Open the page, and choose the mode `real` or `practice` in it."""
     if not (shutil.which("chromium") and shutil.which("chromedriver")):
         pytest.skip("needs chromium and chromedriver")
     options = webdriver.ChromeOptions()
@@ -53,13 +54,15 @@ def browser(address):
         size = {"width": 1280, "height": 800, "deviceScaleFactor": 1, "mobile": False}
         page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         page.get(address)
+        if mode:
+            find(page, f"#choose-{mode}").click()
         yield page
         # A refused request is logged too, and is the server's answer to bad input.
         assert [each for each in page.get_log("browser") if each["source"] != "network"] == []
 
 
 def waiting(page):
-    return WebDriverWait(page, 60, 0.1, PASSING)
+    return WebDriverWait(page, 60, 0.05, PASSING)
 
 
 def find(page, selector):
@@ -73,7 +76,7 @@ def until(page, selector, text):
     try:
         waiting(page).until(shows)
     except TimeoutException:
-        shown = find(page, "#work").text
+        shown = find(page, "body").text
         raise AssertionError(f"{selector} never showed {text!r}:\n{shown}") from None
     if folder := os.environ.get("PSYBCI_SCREENSHOTS"):
         page.save_screenshot(f"{folder}/{''.join(filter(str.isalnum, selector + text))[:40]}.png")
@@ -107,7 +110,7 @@ def double_click(page, element):
 def fill(page, **texts):
     for name, text in texts.items():
         find(page, f"[name='{name}'], [id='key-{name}']").send_keys(
-            Keys.CONTROL, "a", Keys.NULL, text
+            Keys.CONTROL, "a", Keys.NULL, text or Keys.DELETE
         )
 
 
@@ -128,3 +131,19 @@ def answer(page, text):
     shown = find(page, "#question")
     assert shown.rect["y"] + shown.rect["height"] < 800
     double_click(page, labelled(page, text, "#answers"))
+
+
+def press_in_row(page, table, first, label):
+    """Press a button in the table's row that has a cell with the text `first`."""
+    path = f"//*[@id='{table}']/tr[td[normalize-space()='{first}']]//button[.='{label}']"
+    click(page, "xpath", path)
+
+
+def click(page, by, path):
+    def is_clicked(_):
+        element = page.find_element(by, path)
+        page.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)
+        element.click()
+        return True
+
+    waiting(page).until(is_clicked)

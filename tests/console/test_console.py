@@ -12,19 +12,21 @@ import pytest
 from console.browsing import (
     answer,
     browser,
+    click,
     console,
     double_click,
     fill,
     find,
     gone,
     labelled,
+    press_in_row,
     tab_to,
     until,
     waiting,
 )
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
-from small_study import GROUPS, Study
+from small_study import GROUPS, Study, strong_is_a_person
 from support import BRISK, Amplifier, press
 
 from psybci import api
@@ -43,7 +45,7 @@ def address(tmp_path):
 def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tmp_path):
     flashes = ("flash_s=0.05", "gap_s=0.05", "calibration.repetitions=5", "online.repetitions=5")
     settings = "\n".join((*BRISK, *flashes, "calibration.text=abc", "correct_errors=false"))
-    with console(tmp_path) as (address, server), browser(address) as page:
+    with console(tmp_path) as (address, server), browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="../x\n")
         until(page, "#error", "cannot name a folder")
@@ -56,7 +58,7 @@ def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tm
         until(page, "#headline", "Paused")
         find(page, "#note").send_keys(NOTE)
         double_click(page, find(page, "#add"))
-        until(page, "#log", NOTE)
+        until(page, "#notes", NOTE)
         until(page, "#rate", "Hz")
         first = page.current_window_handle
         page.switch_to.new_window("tab")
@@ -72,8 +74,8 @@ def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tm
         find(page, "#stop").click()
         until(page, "#headline", "stopped before its end")
         find(page, "#note").send_keys("after the stop\n")
-        until(page, "#log", "after the stop")
-        until(page, "#unfinished", "participant p1")
+        until(page, "#notes", "after the stop")
+        until(page, ".unfinished", "Participant p1")
         server.kill()
         server.wait()
         until(page, "#lost", "does not answer")
@@ -83,11 +85,15 @@ def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tm
             page.refresh()
             until(page, "#error", "another start")
             page.get(new)
-            double_click(page, find(page, "#resume"))
+            page.execute_script("sessionStorage.clear(); location.reload()")
+            find(page, "#choose-practice").click()
+            press_in_row(page, "visits", "p1", "p1")
+            until(page, "#notes", NOTE)
+            double_click(page, find(page, ".resume"))
             until(page, "#goal", "HELLO")
             assert find(page, "#typed").get_attribute("textContent")
             until(page, "#headline", "The visit is over")
-            gone(page, "#unfinished")
+            gone(page, ".unfinished")
             until(page, "#runs", "finished")
             page.get(find(page, "#runs a").get_attribute("href"))
             until(page, "body", "after the stop")
@@ -128,11 +134,11 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, addres
         amplifiers.append(stack.enter_context(Amplifier(size=8, name=name)))
         gone(page, "#waiting")
 
-    with contextlib.ExitStack() as stack, browser(address) as page:
+    with contextlib.ExitStack() as stack, browser(address, "real") as page:
         until(page, "#next", "participant 01, visit 1: rows")
         find(page, "#open-rig").click()
         find(page, "#key-source").send_keys(f"lsl:{name}\n")
-        waiting(page).until(lambda _: not find(page, "#simulated").is_displayed())
+        gone(page, "#dialog")
         find(page, "#open-record").click()
         find(page, "#key-age").send_keys("31")
         Select(find(page, "#key-consent")).select_by_value("given")
@@ -150,6 +156,7 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, addres
         until(page, "#previous", "skipped")
         until(page, "#item-text", "Calm?")
         find(page, "#back").click()
+        assert Select(find(page, "#key-answer")).first_selected_option.text == "Skip the question"
         Select(find(page, "#key-answer")).select_by_value("2")
         find(page, "#save").click()
         until(page, "#previous", "Tired? 2")
@@ -178,9 +185,10 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, addres
         answer(page, "go on")
         until(page, "#waiting", "No LSL stream")
         plug_in()
-        until(page, "#result", "Online score")
+        until(page, "#result", "Online score of participant 01, rows")
         answer(page, "go on")
         until(page, "#next", "participant 02, visit 1")
+        until(page, "#note-for", "participant 01")
         page.get(find(page, "#study-report").get_attribute("href"))
         until(page, "body", "aged 31")
     person = Register(tmp_path / "out").person("01")
@@ -198,7 +206,7 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, addres
 @pytest.mark.live
 def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_resumed(tmp_path):
     brief = (*BRISK[:2], "online.pause_s=0", "online.fixation_s=0")
-    with console(tmp_path) as (address, server), browser(address) as page:
+    with console(tmp_path) as (address, server), browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="b", protocol="graz2000", source="brainflow:synthetic")
         fill(page, settings="\n".join(brief))
@@ -212,7 +220,7 @@ def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_re
         visit = max(psutil.Process(server.pid).children(), key=lambda each: len(each.children()))
         min(visit.children(), key=lambda each: each.create_time()).kill()
         until(page, "#failure", "source process has died")
-        find(page, "#resume").click()
+        find(page, ".resume").click()
         answer(page, "go on")
         until(page, "#tally", "of 2 right")
 
@@ -231,7 +239,7 @@ def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
         tab_to(page, text)
         keys(Keys.ENTER)
 
-    with console(tmp_path) as (address, _), browser(address) as page:
+    with console(tmp_path) as (address, _), browser(address, "practice") as page:
         until(page, "#next", "participant 04")
         until(page, "#visits", "failed screening")
         for subject, cause in (("2", "has withdrawn"), ("003", "failed the screening")):
@@ -251,12 +259,14 @@ def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
         press_button("unblind")
         until(page, "#dialog-title", "Unblind everyone")
         keys("The end.", Keys.TAB, "all", Keys.ENTER)
+        gone(page, "#dialog")
         until(page, "#visits", "group tinted")
         press_button("Repeat")
         until(page, "#dialog-title", "Repeat")
         keys("Noise.", Keys.ENTER)
-        until(page, "#unfinished", "participant 04")
-        fill(page, source="brainflow:cyton\t")
+        gone(page, "#dialog")
+        until(page, ".unfinished", "Participant 04")
+        press_button("Real study")
         until(page, "#schedule", "Study small")
         press_button("Erase")
         until(page, "#dialog-title", "Erase participant 02")
@@ -276,32 +286,31 @@ def test_the_rehearsals_table_changes_nothing_real_and_says_so(tmp_path):
     api.participant("02", out=study.out, consent="withdrawn")
     before = [*api.history(study.out)["entries"]]
 
-    def press_in_row(number, text):
-        until(page, f"#visits tr:nth-of-type({number + 1})", text)
-        labelled(page, text, f"#visits tr:nth-of-type({number + 1})").click()
-
     def save(**choices):
         for name, value in choices.items():
             Select(find(page, f"#key-{name}")).select_by_value(value)
         find(page, "#save").click()
 
-    with console(tmp_path) as (address, _), browser(address) as page:
+    with console(tmp_path) as (address, _), browser(address, "practice") as page:
         until(page, "#visits", "withdrawn in the real study")
+        until(page, "#note-for", "participant 01")
         find(page, "#note").send_keys("Only practice.\n")
-        until(page, "#log", "In the rehearsal only: Note")
-        press_in_row(1, "Record")
-        until(page, "#dialog-study", "only the rehearsal")
+        until(page, "#log", "In practice only: A note")
+        press_in_row(page, "visits", "01", "Record")
+        until(page, "#dialog-study", "only practice")
         save(consent="withdrawn", screening="failed")
-        press_in_row(1, "Erase")
+        gone(page, "#dialog")
+        press_in_row(page, "visits", "01", "Erase")
         until(page, "#dialog-title", "Erase participant 01")
         fill(page, reason="Practice.", confirm="01\n")
-        until(page, "#log", "In the rehearsal only: Participant 01 is erased")
+        until(page, "#log", "In practice only: Participant 01 is erased")
         until(page, "#visits", "erased")
         assert api.history(study.out)["entries"] == before
 
-        fill(page, source="brainflow:cyton\t")
+        gone(page, "#dialog")
+        find(page, "#mode-real").click()
         until(page, "#next", "Next is participant 01")
-        press_in_row(2, "Record")
+        press_in_row(page, "visits", "02", "Record")
         until(page, "#dialog-study", "changes the real study")
         save(consent="given")
         until(page, "#dialog-error", "give a reason")
@@ -312,7 +321,7 @@ def test_the_rehearsals_table_changes_nothing_real_and_says_so(tmp_path):
 
 def test_forms_ticks_and_many_channels(address):
     names = list(mne.channels.make_standard_montage("biosemi64").ch_names)
-    with Amplifier(names, size=12) as amplifier, browser(address) as page:
+    with Amplifier(names, size=12) as amplifier, browser(address, "real") as page:
         until(page, "#summary", "row/column")
         find(page, "#open-settings").click()
         until(page, "#dialog-title", "Settings of")
@@ -334,7 +343,7 @@ def test_forms_ticks_and_many_channels(address):
         find(page, "[name=subject]").send_keys("2")
         assert not find(page, "[name=accept_flicker]").is_selected()
         find(page, "#start").click()
-        until(page, "#headline", "did not start")
+        until(page, "#error", "tick the box about flicker")
         find(page, "#preview").click()
         until(page, "#bank", "49-64")
 
@@ -361,3 +370,67 @@ def test_only_its_own_page_is_answered(address):
         status(address, Host="lab.example") == status(address, Origin="http://lab.example") == 403
     )
     assert status(f"{root}/report?run=..&{token}") == 400
+
+
+@pytest.mark.live
+def test_a_broken_rig_the_files_the_history_and_an_erasure_without_a_design(tmp_path):
+    study = Study(tmp_path)
+    with strong_is_a_person():
+        study.visit("01")
+        study.visit("02")
+    api.participant("guest", out=study.out, consent="given", note="Came with a friend.")
+    (tmp_path / "psybci-rig.toml").write_text("# Room 2\n[screen]\nmonitr = 1\n")
+    with console(tmp_path) as (address, _), browser(address) as page:
+        until(page, "#choose-mode", "Practice")
+        find(page, "#choose-real").click()
+        until(page, "#rig-mistake", "screen.monitr")
+        until(page, "#runs", "finished")
+        find(page, "#mend-rig").click()
+        until(page, "#dialog-title", "Mend the rig file")
+        assert "# Room 2" in find(page, "#key-file_text").get_attribute("value")
+        fill(page, file_text="[screen]\nmonitor = 1")
+        find(page, "#save").click()
+        until(page, "#next", "participant 03")
+
+        find(page, "#search").send_keys("2")
+        waiting(page).until(lambda _: len(page.find_elements("css selector", "#runs tr")) == 3)
+        press_in_row(page, "runs", "02", "Files")
+        until(page, "#dialog-body", "recording.xdf")
+        find(page, "#cancel").click()
+        urllib.request.urlopen(find(page, "#study-paper").get_attribute("href")).close()
+        until(page, "#files", "methods.md")
+
+        Select(find(page, "[name=design]")).select_by_value("")
+        press_in_row(page, "visits", "guest", "guest")
+        press_in_row(page, "notes", "Came with a friend.", "Move")
+        until(page, "#dialog-title", "Move a note of participant guest")
+        fill(page, to="1\n")
+        gone(page, "#dialog")
+        press_in_row(page, "visits", "guest", "Record")
+        Select(find(page, "#key-consent")).select_by_value("withdrawn")
+        find(page, "#save").click()
+        gone(page, "#dialog")
+        press_in_row(page, "visits", "guest", "Erase")
+        fill(page, reason="They asked.", confirm="guest\n")
+        gone(page, "#dialog")
+        click(page, "css selector", "#show-history")
+        until(page, "#history", "guest erased")
+        until(page, "#history", "Came with a friend.")
+
+
+def test_a_text_to_spell_is_not_left_over(address):
+    def text_to_spell():
+        return find(page, "[name=text]").get_attribute("value")
+
+    with browser(address, "practice") as page:
+        fill(page, subject="01", text="old")
+        find(page, "#open-settings").click()
+        click(page, "xpath", "//summary[.='online']")
+        assert find(page, "[id='key-online.text']").get_attribute("value") == "old"
+        fill(page, **{"online.text": "new\n"})
+        gone(page, "#dialog")
+        assert find(page, "[name=settings]").get_attribute("value") == 'online.text="new"'
+        assert text_to_spell() == ""
+        for change in ({"subject": "02"}, {"protocol": "graz2000"}):
+            fill(page, text="old", **change)
+            assert text_to_spell() == ""

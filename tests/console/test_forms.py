@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import pytest
+from support import Amplifier
 
+from psybci import api
 from psybci.console.forms import SettingsForms
 from psybci.errors import PsybciError
 from psybci.paradigms.protocol_files import built_in_names
-from psybci.runs.protocol import load_protocol
+from psybci.runs.protocol import StoredProtocol, load_protocol
 
 RIG = """source = "lsl"  # the usual one
 [amplifier]
@@ -38,7 +40,7 @@ def test_the_rig_keeps_its_comments_and_follows_its_file(forms):
     assert (rig.amplifier.ch_names, rig.screen.refresh_hz) == (("Cz", "Oz", "Pz"), None)
     assert rig.triggers.codes == {"target": 1, "nontarget": 3}
     forms.rig_file.write_text('source = "sim"')
-    assert forms.rig_fields()[0].text == "sim"
+    assert forms.rig_form().fields[0].text == "sim"
 
 
 @pytest.mark.parametrize("setting", ["online.repetitions=many", "decoder.band=30, 1"])
@@ -64,3 +66,49 @@ def test_changed_settings_are_saved_as_a_protocol(forms):
     for name, cause in (("slow", "already"), ("../x", "Give a name")):
         with pytest.raises(PsybciError, match=cause):
             forms.save_protocol("p300-rowcol", "", name)
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [b"[screen]\nmonitr = 1\n", b"source = lsl\n", "# Zürich\n".encode("cp1252")],
+    ids=["a wrong key", "no TOML", "no UTF-8"],
+)
+def test_a_broken_rig_files_form_opens_and_mends_it(forms, raw):
+    forms.rig_file.write_bytes(raw)
+    form = forms.rig_form()
+    assert form.mistake and form.text == raw.decode("cp1252")
+    with pytest.raises(PsybciError, match="no source 'cap'"):
+        forms.mend_rig('source = "cap"')
+    assert forms.rig_file.read_bytes() == raw
+    forms.mend_rig('source = "lsl"')
+    assert not forms.rig_form().mistake and forms.rig.source == "lsl"
+
+
+def test_a_repeated_channel_name_is_refused_on_saving_and_at_the_terminal(forms):
+    with pytest.raises(PsybciError, match=r"amplifier.ch_names.*cz is there twice"):
+        forms.change_rig(["amplifier.ch_names=Cz, Pz, cz"])
+    assert not forms.rig_file.exists()
+    for key in ("amplifier.ch_names", "simulator.ch_names", "decoder.channels"):
+        with pytest.raises(PsybciError, match="Cz is there twice"):
+            load_protocol("p300-rowcol", [f"{key}=Cz,Cz"])
+    forms.change_rig(["amplifier.ch_names=Cz, AUX, AUX"])
+    # A run that was stored with such names still opens.
+    stored = load_protocol("p300-rowcol").model_dump(mode="json")
+    stored["amplifier"]["ch_names"] = ["Cz", "Cz"]
+    assert StoredProtocol(**stored).whole(check_files=False).amplifier.ch_names == ("Cz", "Cz")
+
+
+@pytest.mark.parametrize(("source", "top"), [("sim", 125), ("brainflow:ganglion", 100)])
+def test_a_band_above_half_the_rate_is_refused_on_saving_and_at_the_terminal(forms, source, top):
+    with pytest.raises(PsybciError, match=f"decoder.band .* below {top} Hz"):
+        forms.save_protocol("p300-rowcol", f"decoder.band=1, {top}", "wide", source)
+    assert not Path("wide.toml").exists()
+    forms.save_protocol("p300-rowcol", f"decoder.band=1, {top - 1}", "wide", source)
+    with pytest.raises(PsybciError, match=f"below {top} Hz"):
+        api.plan("townsend", source=source, settings={"decoder.band": [1, top]})
+
+
+@pytest.mark.live
+def test_a_band_is_checked_against_the_stream_that_is_there(forms):
+    with Amplifier(sfreq=128) as amplifier, pytest.raises(PsybciError, match="below 64 Hz"):
+        forms.protocol_fields("p300-rowcol", "decoder.band=1, 70", f"lsl:{amplifier.name}")

@@ -189,7 +189,7 @@ COPIES = ("sub-02 (1)", "sub-02-LAPTOP", "sub-02.bak", "Copy of sub-02", "old/20
 def test_a_copy_counts_once_shares_its_rulings_and_is_named_on_erasing(study, name):
     copy = shutil.copytree(study.out / "sub-02", study.out / name)
     assert people_in(study.out) == (["01", "02", "03"],) * 2
-    assert len(DataStore(study.out, None).runs()) == 6
+    assert len(DataStore(study.out, None).runs(simulated=True)) == 6
     assert reasons(Dataset(study.out)) == ["copy"] * 2
     online = run_of(study, "02", "online")
     with pytest.raises(PsybciError, match="count twice"):

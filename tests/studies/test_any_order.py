@@ -266,8 +266,8 @@ class Lab(RuleBasedStateMachine):
     @invariant()
     def the_schedule_and_the_console_tell_no_group(self):
         self.command(lambda s: ("plan", s.design, "--out", s.out, "--json"))
-        listed = [json.dumps(DataStore(study.out, None).runs()) for study in self.studies]
-        assert not self.blind or "p300" not in listed[0]
+        listed = [DataStore(self.studies[0].out, None).runs(each) for each in (False, True)]
+        assert not self.blind or "p300" not in repr(listed)
 
     @invariant()
     def exports_and_lab_models_obey_what_was_ruled_since(self):

@@ -12,7 +12,7 @@ from support import COMMAND, Amplifier
 
 from psybci import api
 from psybci.console.data_store import DataStore, RegisterAction
-from psybci.console.state import Command, ConsoleState
+from psybci.console.state import ConsoleState, Note
 from psybci.errors import PsybciError
 from psybci.register.practice import find_practice
 from psybci.register.study import Register
@@ -89,10 +89,10 @@ def test_no_practice_in_the_console_reaches_a_real_person(tmp_path, before):
     files = real_files(study.out)
     state = ConsoleState(study.out, None)
     store = state.store
-    state.command(Command(kind="note", text="Practice.", subject="01", simulated=True))
+    state.note(Note(text="Practice.", subject="01", simulated=True))
     store.participant("01", True, {"screening": "failed", "consent": "withdrawn"})
     erase = RegisterAction(action="erase", simulated=True, subject="01", confirm="1", reason="Try.")
-    assert store.change_register(erase).startswith("In the rehearsal only")
+    assert store.change_register(erase).startswith("Participant 01 is erased")
     assert real_files(study.out) == files
     states = [
         store.study(str(study.design), each)["schedule"][0]["state"] for each in (True, False)
@@ -110,7 +110,7 @@ def test_a_rehearsal_excludes_and_repeats_no_real_run(tmp_path):
     with pytest.raises(PsybciError, match="of the real study"):
         store.change_register(RegisterAction(action="repeat", simulated=True, run=run, reason="x"))
     assert real_files(tmp_path) == before
-    assert store.rule_on_run(run, False, False, "Noise.").startswith("In the real study")
+    assert store.rule_on_run(run, False, False, "Noise.").endswith("is excluded.")
 
 
 @contextlib.contextmanager

@@ -146,7 +146,7 @@ def test_a_withdrawn_person_leaves_every_output_and_can_be_erased(tmp_path, capl
     found, page = study.results(), Path(api.report(study.out)["report"])
     assert "bob" not in json.dumps(found) and "sub-bob" not in page.read_text(encoding="utf-8")
     assert {*api.score_frame(study.out).subject} == {"ann"}
-    assert "bob" not in json.dumps(DataStore(study.out, None).runs())
+    assert "bob" not in repr(DataStore(study.out, None).runs(simulated=True))
 
     assert "Nothing was deleted" in psybci("erase", "bob", "--out", study.out).stdout
     given = ("erase", "bob", "--out", study.out, "--reason", "They asked.", "--confirm")
@@ -177,11 +177,11 @@ def test_nothing_opens_until_a_recorded_unblinding(tmp_path):
     study.places()
     study.edit(blind=False)
     store = DataStore(study.out, None)
-    assert "p300" not in json.dumps([store.runs(), study.plan(), study.visit("03")])
+    assert "p300" not in repr([store.runs(simulated=True), study.plan(), study.visit("03")])
     for show in (
         study.results,
         store.study_report,
-        lambda: store.report(store.runs()[0]["run"], print),
+        lambda: store.report(store.runs(simulated=True)[0].run, print),
         lambda: api.export_bids(study.out, tmp_path / "bids"),
         lambda: api.score_frame(study.out),
         lambda: api.calibrate(runs[0], tmp_path / "model.json"),

@@ -2,24 +2,22 @@
 
 import contextlib
 import functools
-import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from psybci.config.setting_keys import keys_of
-from psybci.config.settings_files import read_table
-from psybci.console.form import Form
-from psybci.console.forms import SettingsForms, fields_of
-from psybci.console.schema import Field, Overview, PastRun, PersonRow, Unfinished
+from psybci.console.forms import SettingsForms, fields_of, list_files_with
+from psybci.console.schema import Field, PastRun, PersonRow
+from psybci.console.wording import for_page
 from psybci.data.provenance import unique_label
 from psybci.errors import PsybciError, warn_once
-from psybci.io.textfiles import WrongEncoding, read_text
 from psybci.paradigms.protocol_files import built_in_names
 from psybci.progress import silent
+from psybci.register.history import history
 from psybci.register.ids import IdKey, id_key
 from psybci.register.participant import Participant
 from psybci.register.person import Person
@@ -39,14 +37,14 @@ from psybci.runs.protocol import load_protocol
 from psybci.runs.withdrawal import check_known_if_withdrawing, erase, update_record
 from psybci.sessions.options import RunOptions
 from psybci.studies.design import example_names, load_design
-from psybci.studies.enrolment import Enrolment
+from psybci.studies.enrolment import SHOWN_BY_PLAN, Enrolment
 from psybci.studies.planning import plan_study
 
 
 class RegisterAction(BaseModel):
     """A request to change the register. `confirm` is the id again, or `all`.
 
-    `simulated` tells that the page showed the rehearsal, and not the real study.
+    `simulated` tells that the page was in practice, and not in the real study.
     """
 
     action: Literal["replace", "repeat", "unblind", "erase"]
@@ -76,12 +74,16 @@ class DataStore:
 
     def choices(self) -> dict[str, Any]:
         # A lab's file may name a plugin, which runs only once the file is chosen.
-        own = [{"name": name, "summary": "", "flickers": True} for name in _files_with("paradigm")]
+        own = [
+            {"name": name, "summary": "", "flickers": True} for name in list_files_with("paradigm")
+        ]
+        mistake = self.forms.find_mistake()
         return {
             "protocols": own + _built_in_protocols(),
-            "source": self.forms.rig.source or "sim",
+            "source": "" if mistake else self.forms.rig.source,
+            "rig_mistake": for_page(mistake),
             "has_rig": bool(self.forms.rig_path),
-            "designs": _files_with("conditions"),
+            "designs": list_files_with("conditions"),
             "examples": example_names(),
         }
 
@@ -100,7 +102,27 @@ class DataStore:
     def study(self, design: str, simulated: bool) -> dict[str, Any]:
         study = Enrolment(load_design(design), self.visits_register(simulated), simulated)
         options = RunOptions(out=self.out, rig=self.forms.rig_path)
-        return plan_study(study.design, options, study=study)
+        found = plan_study(study.design, options, study=study)
+        replaced = [place.subject for key, place in study.places.items() if key in study.replaced]
+        warnings = [for_page(warning) for warning in found["warnings"]]
+        more = {"design": design, "has_begun": study.has_begun, "replaced": replaced}
+        return found | more | {"warnings": warnings}
+
+    def has_withdrawn(self, subject: str, simulated: bool) -> bool:
+        obeyed = list_obeyed(self.records_register(simulated), simulated)
+        return read_refusals(obeyed, subject).consent == "withdrawn"
+
+    def history(self, simulated: bool) -> list[dict[str, str]]:
+        """Return the register's entries, the latest first, with no note on anyone who withdrew."""
+        registers = self.records_register(simulated), self.visits_register(simulated)
+        rows = [row for each in {r.root: r for r in registers}.values() for row in history(each)]
+        noted = {row["subject"] for row in rows if row["what"] == "note"}
+        gone = {subject for subject in noted if self.has_withdrawn(subject, simulated)}
+        shown = [row for row in rows if not (row["what"] == "note" and row["subject"] in gone)]
+        # Any other reason is the user's own text.
+        for row in (row for row in shown if row["reason"] == SHOWN_BY_PLAN):
+            row["reason"] = ""
+        return sorted(shown, key=lambda row: row["when"])[::-1]
 
     def participant(
         self, subject: str, simulated: bool, values: Mapping[str, Any], reason: str = ""
@@ -114,30 +136,29 @@ class DataStore:
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
         """Exclude or restore a run. Return what was done, in words."""
-        record, is_practice = self._run_to_change(run, simulated)
-        record.add_remark("restored" if restore else "excluded", reason)
-        return tell_where(f"{run} {'counts again' if restore else 'is excluded'}.", is_practice)
+        self._run_to_change(run, simulated).add_remark(
+            "restored" if restore else "excluded", reason
+        )
+        return f"{run} {'counts again' if restore else 'is excluded'}."
 
     def change_register(self, given: RegisterAction) -> str:
         """Return what was done, in words."""
         if given.action != "repeat":
-            return tell_where(self._change_person(given), given.simulated)
-        record, is_practice = self._run_to_change(given.run, given.simulated)
+            return self._change_person(given)
+        record = self._run_to_change(given.run, given.simulated)
         log = record.repeat(given.reason, given.whole_visit)
-        done = f"Visit {log.visit} of participant {log.subject} is open again."
-        return tell_where(done, is_practice)
+        return f"Visit {log.visit} of participant {log.subject} is open again."
 
-    def _run_to_change(self, run: str, simulated: bool) -> tuple[RunRecord, bool]:
-        """Return a run's record, and whether it is practice. A rehearsal changes no other."""
+    def _run_to_change(self, run: str, simulated: bool) -> RunRecord:
+        """Return a run's record, and refuse one that is not of the study that the page showed."""
         folder = self.folder(run)
         record = RunRecord(folder)
-        is_practice = _is_practice(record, read_manifest(folder))
-        if simulated and not is_practice:
+        if _is_practice(record, read_manifest(folder)) != simulated:
+            other = "the real study" if simulated else "practice"
             raise PsybciError(
-                "That run is of the real study, which a rehearsal does not change. Choose the "
-                "amplifier as the source first."
+                f"That run is of {other}, so nothing was changed. Switch to it first."
             )
-        return record, is_practice
+        return record
 
     def _change_person(self, given: RegisterAction) -> str:
         if given.action != "replace" and id_key(given.confirm) != id_key(given.subject or "all"):
@@ -158,36 +179,25 @@ class DataStore:
         known = study.unblind(given.subject or None, given.reason)
         return f"Participant {known} is unblinded." if known else "Everyone is unblinded."
 
-    def overview(self) -> Overview:
-        every = self._list_runs()
-        runs = self._describe_runs(every)
-        unfinished = [*self._unfinished_studies(every), *self._unfinished_sessions(every)]
-        return Overview(
-            people=self._people(runs, simulated=False),
-            rehearsal_people=self._people(runs, simulated=True),
-            runs=runs,
-            unfinished=sorted(unfinished, key=lambda each: each.started, reverse=True),
-        )
-
-    def _people(self, runs: list[PastRun], simulated: bool) -> list[PersonRow]:
-        """Return the people of the real study, or those of its rehearsal with the real refusals."""
+    def list_people(self, runs: list[PastRun], simulated: bool) -> list[PersonRow]:
+        """Return the people of the real study, or those of practice with the real refusals."""
         own = self.records_register(simulated)
         obeyed = list_obeyed(own, simulated)
-        excluded = (run for run in runs if run.excluded and run.simulated == simulated)
-        n_excluded = Counter(id_key(run.subject) for run in excluded)
+        n_excluded = Counter(id_key(run.subject) for run in runs if run.excluded)
         ids: dict[IdKey, str] = {}
         for register in obeyed:
             for person in register.everyone:
-                ids.setdefault(id_key(person.id), person.id)
+                is_own = register.root == own.root or person.record.consent == "withdrawn"
+                if is_own or person.record.screening == "failed":
+                    ids.setdefault(id_key(person.id), person.id)
+        for run in runs:
+            ids.setdefault(id_key(run.subject), run.subject)
         return [
             _row(subject, own.person(subject), read_refusals(obeyed, subject), n_excluded[key])
             for key, subject in ids.items()
         ]
 
-    def runs(self) -> list[dict[str, Any]]:
-        return [run.model_dump() for run in self._describe_runs(self._list_runs())]
-
-    def _list_runs(self) -> list[RunItem]:
+    def list_runs(self) -> list[RunItem]:
         if not self.out.is_dir():
             return []
         dataset = Dataset(self.out, runs_only=True)
@@ -234,9 +244,13 @@ class DataStore:
         found = run_study(dataset, Comparison(), 1, None, silent)
         return Path(write_study(dataset, *found, output)["report"])
 
-    def _describe_runs(self, runs: list[RunItem]) -> list[PastRun]:
+    def runs(self, simulated: bool) -> list[PastRun]:
+        return self.describe_runs(self.list_runs(), simulated)
+
+    def describe_runs(self, runs: list[RunItem], simulated: bool) -> list[PastRun]:
+        """Return the runs of the real study, or those of practice, the latest first."""
         listed = []
-        for run in runs:
+        for run in (run for run in runs if _is_practice(run.record, run.manifest) == simulated):
             manifest, place, blind = run.manifest, run.manifest.study, run.is_blind
             name = run.path.relative_to(self.out).as_posix()
             model = name if manifest.model else None
@@ -245,7 +259,7 @@ class DataStore:
             listed.append(
                 PastRun(
                     **manifest.model_dump(include={"subject", "phase", "started", "ending"}),
-                    simulated=_is_practice(run.record, manifest),
+                    stand_in=manifest.stand_in,
                     run=name,
                     protocol="hidden" if blind else manifest.protocol.name,
                     family="" if blind else manifest.family,
@@ -259,83 +273,11 @@ class DataStore:
             )
         return sorted(listed, key=lambda run: (run.started, run.run), reverse=True)
 
-    def _unfinished_studies(self, runs: list[RunItem]) -> Iterator[Unfinished]:
-        begun = [
-            log
-            for simulated in (False, True)
-            for person in self.visits_register(simulated).people
-            for log in person.logs
-            if log.simulated == simulated and not (log.complete or log.excluded)
-        ]
-        for file in (*_files_with("conditions"), *example_names()) if begun else ():
-            with contextlib.suppress(PsybciError):
-                name = load_design(file).name
-                for log in (log for log in begun if log.design == name):
-                    rigs = [
-                        r.manifest.rig for r in runs if r.record.log and r.record.log.id == log.id
-                    ]
-                    usual = "sim" if log.simulated else self.forms.rig.source or "lsl"
-                    source = rigs[-1].source if rigs else usual
-                    study, row = self.study(file, log.simulated), (log.subject, log.visit, "begun")
-                    if row in ((r["subject"], r["visit"], r["state"]) for r in study["schedule"]):
-                        yield Unfinished(
-                            title=f"participant {log.subject}, visit {log.visit} of {name}",
-                            started=log.started,
-                            flickers=study["flickers"] and not source.startswith(("sim", "like:")),
-                            form=Form(
-                                subject=log.subject,
-                                design=file,
-                                source=source,
-                                display=rigs[-1].display if rigs else "window",
-                                practice=True,
-                                simulated=log.simulated,
-                            ),
-                        )
-
-    def _unfinished_sessions(self, every: list[RunItem]) -> Iterator[Unfinished]:
-        """Each person's last visit without a design, if its online runs are not all done."""
-        visits: dict[tuple[str, bool], dict[str, list[RunItem]]] = defaultdict(dict)
-        for run in every:
-            if run.manifest.visit and not run.manifest.study:
-                visits[run.subject, run.simulated].setdefault(run.manifest.visit, []).append(run)
-        homes = {each: self.visits_register(each, resuming=True).root for each in (False, True)}
-        for (subject, simulated), own in visits.items():
-            runs = own[max(own)]
-            folder, first = runs[0].path, runs[0].manifest
-            manifests = (run.manifest for run in runs)
-            done = {m.number for m in manifests if (m.phase, m.ending) == ("online", "finished")}
-            with contextlib.suppress(PsybciError):
-                protocol, name = first.protocol.whole(check_files=False), first.protocol.name
-                if len(done) >= protocol.n_online_runs():
-                    continue
-                if simulated and folder.parents[1] != homes[simulated]:
-                    continue
-                files = (f for f in _files_with("paradigm") if _name_in(f) == name)
-                yield Unfinished(
-                    title=f"participant {subject}, {name}",
-                    started=first.started,
-                    flickers=protocol.flickers and not first.rig.is_rehearsal,
-                    form=Form(
-                        subject=subject,
-                        protocol=next(files, name),
-                        model=folder.relative_to(self.out).as_posix() if first.model else "",
-                        source=first.rig.source,
-                        display=first.rig.display,
-                        resume=True,
-                        simulated=simulated,
-                    ),
-                )
-
 
 @functools.cache
 def _built_in_protocols() -> list[dict[str, Any]]:
     found = map(load_protocol, built_in_names())
     return [{"name": p.name, "summary": p.summary, "flickers": p.flickers} for p in found]
-
-
-def tell_where(done: str, simulated: bool) -> str:
-    """Return the words for an action, after those for the study that it changed."""
-    return f"In the {'rehearsal only' if simulated else 'real study'}: {done}"
 
 
 def _is_practice(record: RunRecord, manifest: Manifest) -> bool:
@@ -355,29 +297,7 @@ def _row(subject: str, person: Person, refusals: Participant, n_excluded: int) -
         record=", ".join(known),
         consent=record.consent,
         screening=record.screening,
-        notes=[] if person.withdrawn else [note.reason for note in person.notes],
         n_excluded=n_excluded,
         erased=person.erased,
         erasable=person.withdrawn and not person.erased,
     )
-
-
-def _files_with(key: str) -> list[str]:
-    """One with a mistake in it is listed too, so that choosing it names the mistake."""
-    found = []
-    for path in sorted(Path().glob("*.toml")):
-        try:
-            if re.search(rf"(?im)^\s*\[?{key}\b", read_text(path, 1)):
-                found.append(path.name)
-        except WrongEncoding:
-            found.append(path.name)
-        except PsybciError:
-            continue
-    return found
-
-
-def _name_in(file: str) -> str:
-    try:
-        return str(read_table(Path(file)).get("name", Path(file).stem))
-    except PsybciError:
-        return Path(file).stem

@@ -11,11 +11,13 @@ class Form(BaseModel):
     """The console's form that starts a visit.
 
     With a `design`, it is that participant's next visit, and `protocol` is not used. With
-    `practice`, a simulated participant's questions are answered by the operator. With `simulated`,
-    it is a rehearsal, and real EEG is refused. Simulated EEG makes it one in any case.
+    `simulated`, it is practice, which takes only simulated EEG. Otherwise it takes only real EEG.
+    With `answers_by_hand`, the operator answers a simulated participant's questions. `resumes` is
+    the id of the unfinished visit to go on with.
     """
 
     subject: str
+    simulated: bool
     protocol: str = ""
     design: str = ""
     model: str = ""
@@ -29,9 +31,8 @@ class Form(BaseModel):
     text: str = ""
     settings: str = ""
     accept_flicker: bool = False
-    resume: bool = False
-    practice: bool = False
-    simulated: bool = False
+    resumes: str = ""
+    answers_by_hand: bool = True
 
     def _start(self, out: Path) -> Path | None:
         """A run's model is named from the study's folder, and a lab model as it was typed."""
@@ -42,7 +43,7 @@ class Form(BaseModel):
     def options(self, out: Path, rig: Path | None) -> RunOptions:
         return RunOptions(
             subject=self.subject,
-            source=self.source or None,
+            source=self.source,
             rig=rig,
             out=out,
             display=self.display,

@@ -18,11 +18,18 @@ from psybci.acquisition.rig.settings import (
 from psybci.acquisition.sources import Source
 from psybci.config.sections import PAPER_SECTIONS
 from psybci.config.setting_keys import Key, keys_of
-from psybci.config.settings_files import parse_overrides, with_overrides
+from psybci.config.settings_files import (
+    MAX_MB,
+    lower_keys,
+    parse_overrides,
+    parse_table,
+    validated,
+    with_overrides,
+)
 from psybci.config.toml_editing import as_value, edited
-from psybci.console.schema import Field
+from psybci.console.schema import Field, RigForm
 from psybci.errors import PsybciError
-from psybci.io.textfiles import write_text
+from psybci.io.textfiles import WrongEncoding, read_bytes, read_text, write_text
 from psybci.paradigms.protocol_files import built_in_names, protocol_text
 from psybci.runs.protocol import Protocol, load_protocol
 from psybci.studies.planning import check_protocol
@@ -45,8 +52,32 @@ class SettingsForms:
     def rig(self) -> RigFile:
         return load_rig(self.rig_path) if self.rig_path else RigFile()
 
-    def rig_fields(self) -> list[Field]:
-        return fields_of(keys_of(RigFile, self.rig))
+    def find_mistake(self) -> str:
+        """Return what is wrong with the rig file, if anything is."""
+        try:
+            if self.rig_path:
+                load_rig(self.rig_path)
+        except PsybciError as error:
+            return str(error)
+        return ""
+
+    def rig_form(self) -> RigForm:
+        if mistake := self.find_mistake():
+            text = _read_any_text(self.rig_file)
+            return RigForm(file=str(self.rig_file), mistake=mistake, text=text)
+        return RigForm(file=str(self.rig_file), fields=fields_of(keys_of(RigFile, self.rig)))
+
+    def mend_rig(self, text: str) -> None:
+        """Replace the text of a rig file that has a mistake, with one that has none."""
+        if not self.find_mistake():
+            raise PsybciError("The rig file has been mended meanwhile. Open its form again.")
+        name = f"The rig file {self.rig_file}"
+        rig = validated(
+            RigFile, lower_keys(parse_table(text, name), name), name, self.rig_file.parent
+        )
+        if rig.source:
+            Source.parse(rig.source)
+        write_text(self.rig_file, text)
 
     def change_rig(self, overrides: Sequence[str]) -> None:
         """A key with no value is taken out of the file."""
@@ -58,13 +89,16 @@ class SettingsForms:
         values = given_values(changed, given) | dict.fromkeys(parse_overrides(cleared, RigFile))
         store_rig(self.rig_file, values)
 
-    def protocol_fields(self, protocol: str, settings: str = "") -> list[Field]:
-        """With the changes in `settings`, which has a KEY=VALUE on each line."""
-        usual, now = load_protocol(protocol, rig=self.rig), self._checked(protocol, settings)
+    def protocol_fields(
+        self, protocol: str, settings: str = "", source: str = "", text: str = ""
+    ) -> list[Field]:
+        """Return the form with the changes in `settings`, a KEY=VALUE a line, and that `text`."""
+        usual = load_protocol(protocol, rig=self.rig)
+        now = self._checked(protocol, settings, source, text)
         fields = fields_of(keys_of(type(now), now), keys_of(type(usual), usual))
         return [field for field in fields if field.name not in (*_OF_THE_FILE, *_OF_THE_PAPER)]
 
-    def save_protocol(self, protocol: str, settings: str, name: str) -> str:
+    def save_protocol(self, protocol: str, settings: str, name: str, source: str = "") -> str:
         """Write a protocol's file with these changes in it, and return its path."""
         if not re.fullmatch(r"[^\W_][\w-]{0,39}", name := name.strip().removesuffix(".toml")):
             raise PsybciError("Give a name of up to 40 letters, digits, - and _.")
@@ -72,7 +106,7 @@ class SettingsForms:
         path = Path(protocol).with_name(f"{name}.toml")
         if path.exists() or name.lower() in built_in_names():
             raise PsybciError(f"There is a protocol or a file named {name} already.")
-        now = self._checked(protocol, settings)
+        now = self._checked(protocol, settings, source)
         usual = load_protocol(protocol, rig=self.rig)
         given = parse_overrides(settings_lines(settings), type(now))
         pairs = zip(keys_of(type(now), now), keys_of(type(usual), usual), strict=True)
@@ -81,9 +115,33 @@ class SettingsForms:
         load_protocol(str(path))
         return str(path)
 
-    def _checked(self, protocol: str, settings: str) -> Protocol:
-        check_protocol(loaded := load_protocol(protocol, settings_lines(settings), rig=self.rig))
+    def _checked(self, protocol: str, settings: str, source: str, text: str = "") -> Protocol:
+        loaded = load_protocol(protocol, settings_lines(settings), text or None, rig=self.rig)
+        check_protocol(loaded, source or self.rig.source)
         return loaded
+
+
+def list_files_with(key: str) -> list[str]:
+    """Return the TOML files here that have this key, also those with a mistake in them."""
+    found = []
+    for path in sorted(Path().glob("*.toml")):
+        try:
+            if re.search(rf"(?im)^\s*\[?{key}\b", read_text(path, 1)):
+                found.append(path.name)
+        except WrongEncoding:
+            found.append(path.name)
+        except PsybciError:
+            continue
+    return found
+
+
+def _read_any_text(path: Path) -> str:
+    """Return a file's text, even if it was saved in one of the encodings of Windows."""
+    try:
+        return read_text(path, MAX_MB)
+    except WrongEncoding:
+        raw = read_bytes(path, MAX_MB)
+        return raw.decode("utf-16" if b"\0" in raw else "cp1252", errors="replace")
 
 
 def settings_lines(settings: str) -> list[str]:

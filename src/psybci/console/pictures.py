@@ -8,8 +8,9 @@ from typing import Any
 from psybci.analysis.score import Score
 from psybci.analysis.summaries import calibration_rows
 from psybci.analysis.tasks import task_of
-from psybci.calibration.base.model import Model
+from psybci.calibration.base.model import Grade, Model
 from psybci.calibration.registry import family_of
+from psybci.console.schema import Verdict
 from psybci.paradigms.framework.colors import BACKGROUND, MUTED, Color, Palette, painted
 from psybci.paradigms.framework.scene import Box, Scene, Text
 from psybci.runs.folder import Run
@@ -18,28 +19,30 @@ from psybci.viz.charts import style
 N_CHARTS = 2
 
 
-def verdict_of(runs: Sequence[Run], result: Model | Score) -> dict[str, Any]:
+def verdict_of(runs: Sequence[Run], result: Model | Score) -> Verdict:
+    grade: Grade
     with style():
         if isinstance(result, Score):
             text = result.verdict()
-            good = result.beats_chance
+            # A low score is a result, and no reason to repeat a run, so it gets no warning colour.
+            grade = "works" if result.beats_chance else "untested"
             rows = result.summary_rows()
             found = result.to_json() | ({} if result.can_time_out else {"n_timeouts": None})
             charts = islice(task_of(runs[0]).charts(runs, result), 1)
         else:
-            text, good = result.diagnostics.verdict(), result.diagnostics.is_good
+            text, grade = result.diagnostics.verdict(), result.diagnostics.grade
             rows, found = calibration_rows(result), result.diagnostics.to_json()
             charts = islice(
                 family_of(result).charts(result, [run.recording() for run in runs]), N_CHARTS
             )
-        return {
-            "title": "Online score" if isinstance(result, Score) else "Calibration",
-            "text": text,
-            "good": good,
-            "figures": list(_figures(found)),
-            "rows": list(rows.items()),
-            "charts": [asdict(each) for each in charts],
-        }
+        return Verdict(
+            title="Online score" if isinstance(result, Score) else "Calibration",
+            text=text,
+            grade=grade,
+            figures=list(_figures(found)),
+            rows=list(rows.items()),
+            charts=[asdict(each) for each in charts],
+        )
 
 
 def _figures(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

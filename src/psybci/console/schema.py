@@ -1,14 +1,18 @@
 """What the console's server tells its page. `page/types.d.ts` is made from these classes."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainSerializer
 
+from psybci.calibration.base.model import Grade
 from psybci.console.form import Form
+from psybci.console.wording import for_page
+
+Words = Annotated[str, PlainSerializer(for_page, return_type=str)]
+"""A message of psybci's own, which is sent in the page's words. A user's text is a plain `str`."""
 
 Step = Literal[
     "idle",
-    "refused",
     "working",
     "running",
     "paused",
@@ -23,18 +27,20 @@ Step = Literal[
 
 
 class Message(BaseModel):
-    """One line of the log."""
+    """One line of the log, with the study and the person that it belongs to, if it does."""
 
     time: str
-    kind: Literal["said", "note", "warning", "error"]
-    text: str
+    kind: Literal["said", "warning", "error"]
+    text: Words
+    simulated: bool | None
+    subject: str
 
 
 class Decision(BaseModel):
     """A question to the operator. The first answer is the one to recommend."""
 
     id: str
-    text: str
+    text: Words
     answers: list[str]
 
 
@@ -51,10 +57,51 @@ class Item(BaseModel):
 
 
 class StoredAnswer(BaseModel):
-    """An answer that the register has, in words."""
+    """An answer that the register has, in the visit with the id `visit` and that `number`.
 
-    item: Item
-    shown: str
+    `text` is empty for a skipped question, and None while the person is blinded. There is no `item`
+    if the design no longer has the question.
+    """
+
+    visit: str
+    number: int
+    step: int
+    question: str
+    condition: str
+    item: Item | None
+    text: str | None
+
+
+class StoredNote(BaseModel):
+    """A note that the register has. `run` names the run that it is on, if it is on one."""
+
+    id: str
+    when: str
+    text: str
+    run: str
+
+
+class PersonFile(BaseModel):
+    """One participant's notes, and their answers in one design."""
+
+    subject: str
+    simulated: bool
+    design: str
+    notes: list[StoredNote] = []
+    answers: list[StoredAnswer] = []
+
+
+class Verdict(BaseModel):
+    """A model's or a score's verdict, with its figures. `grade` gives its colour."""
+
+    id: str = ""
+    condition: str = ""
+    title: str
+    text: Words
+    grade: Grade
+    figures: list[tuple[str, str]]
+    rows: list[tuple[str, Words]]
+    charts: list[dict[str, Any]]
 
 
 class Status(BaseModel):
@@ -66,6 +113,7 @@ class Status(BaseModel):
 
     stage: str = "Starting"
     step: int = 0
+    condition: str = ""
     done: int = 0
     total: int = 0
     left_s: float = 0.0
@@ -74,7 +122,7 @@ class Status(BaseModel):
     pause: bool = False
     paused: bool = False
     stalled: bool = False
-    source_down: str = ""
+    source_down: Words = ""
     page: int = 0
     frames: int = 0
     dropped: int = 0
@@ -93,23 +141,22 @@ class Status(BaseModel):
 class State(BaseModel):
     """All that the page shows of the present visit.
 
-    `visit` differs for each start, and `revision` whenever the files may have changed.
+    `form` says whose it is. `visit` differs for each start, `verdict` for each verdict, and
+    `revision` whenever the files may have changed.
     """
 
     step: Step = "idle"
     visit: str = ""
     revision: str = ""
     active: bool = False
-    failed: bool = False
-    simulated: bool = False
+    failure: Words = ""
     blind: bool = False
     form: Form | None = None
     steps: list[str] = []
     status: Status = Status()
     question: Decision | None = None
-    answers: list[StoredAnswer] = []
-    n_verdicts: int = 0
-    result: dict[str, Any] | None = None
+    n_answers: int = 0
+    verdict: str = ""
     signal: dict[str, Any] | None = None
     log: list[Message] = []
 
@@ -125,7 +172,7 @@ class Field(BaseModel):
     low: float | None = None
     high: float | None = None
     unit: str = ""
-    meaning: str = ""
+    meaning: Words = ""
     text: str = ""
     usual: str = ""
 
@@ -140,7 +187,7 @@ class PastRun(BaseModel):
     family: str
     phase: str
     ending: str
-    simulated: bool
+    stand_in: str
     model: str | None
     trains: bool
     study: str | None
@@ -150,7 +197,7 @@ class PastRun(BaseModel):
 
 
 class PersonRow(BaseModel):
-    """One participant in the table of a study or of its rehearsal.
+    """One participant in the table of the real study or of practice.
 
     `erasable` tells that they have withdrawn in this very register, and are not erased yet.
     """
@@ -159,25 +206,38 @@ class PersonRow(BaseModel):
     record: str
     consent: str
     screening: str
-    notes: list[str]
     n_excluded: int
     erased: bool
     erasable: bool
 
 
 class Unfinished(BaseModel):
-    """A visit that can be resumed, with the form that does so."""
+    """A visit that can be resumed, with the form that does so, unless it is `closed`.
+
+    The form has no source and no display if the visit has no run yet.
+    """
 
     title: str
     started: str
     flickers: bool
+    closed: str
     form: Form
 
 
-class Overview(BaseModel):
-    """What the study's folder holds. `rehearsal_people` are the people as practice has them."""
+class RigForm(BaseModel):
+    """The rig's form. If its file has a `mistake`, there are no fields, but the file's `text`."""
 
+    file: str
+    fields: list[Field] = []
+    mistake: Words = ""
+    text: str = ""
+
+
+class Overview(BaseModel):
+    """What the folder holds of the real study, or of practice."""
+
+    simulated: bool
     people: list[PersonRow]
-    rehearsal_people: list[PersonRow]
     runs: list[PastRun]
     unfinished: list[Unfinished]
+    files: list[str]

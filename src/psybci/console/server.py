@@ -18,10 +18,14 @@ from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from psybci.console.data_store import RegisterAction, tell_where
+from psybci.console.data_store import RegisterAction
+from psybci.console.files import find_file, list_files
 from psybci.console.form import Form
+from psybci.console.person_files import Correction, Move
 from psybci.console.schema import Field, Overview
-from psybci.console.state import Command, ConsoleState
+from psybci.console.state import Command, ConsoleState, Note
+from psybci.console.unfinished import Closing, close_visit, list_unfinished
+from psybci.console.wording import for_page
 from psybci.errors import PsybciError
 
 PAGE = Path(__file__).with_name("page")
@@ -31,8 +35,7 @@ _REFUSAL = (
     '<link rel="stylesheet" href="/static/console.css"><p id="error">{}</p>'
 )
 _OTHER_TOKEN = (
-    "This page is from another start of the console. "
-    "Open the address that `psybci console` printed."
+    "This page is from another start of the console. Open the address that it printed this time."
 )
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; style-src 'self' "
@@ -44,16 +47,20 @@ _HEADERS = {
 
 
 class Changes(BaseModel):
-    """A request to change settings.
+    """A request to change the rig: each of `values` is KEY=VALUE, or `text` is its whole file."""
 
-    Each is KEY=VALUE.
-    """
+    values: list[str] = []
+    text: str | None = None
 
-    values: list[str]
+
+class Look(BaseModel):
+    """A request to look at a source."""
+
+    source: str
 
 
 class Record(BaseModel):
-    """A request to change a participant's record, in the rehearsal or in the real study."""
+    """A request to change a participant's record, in practice or in the real study."""
 
     subject: str
     simulated: bool
@@ -62,7 +69,7 @@ class Record(BaseModel):
 
 
 class Exclusion(BaseModel):
-    """A request to exclude or restore a run, from the rehearsal or from the real study."""
+    """A request to exclude or restore a run, in practice or in the real study."""
 
     run: str
     simulated: bool
@@ -71,11 +78,16 @@ class Exclusion(BaseModel):
 
 
 class Settings(BaseModel):
-    """A protocol with a KEY=VALUE on each line of `settings`, and a `name` to save it under."""
+    """A protocol with a KEY=VALUE on each line of `settings`, and a `name` to save it under.
+
+    `source` and `text` are those of the visit's form.
+    """
 
     protocol: str
     settings: str = ""
     name: str = ""
+    source: str = ""
+    text: str = ""
 
 
 class Once:
@@ -95,6 +107,7 @@ class Once:
 
 
 def _refusal(request: Request, text: str, status: int) -> Response:
+    text = for_page(text)
     if request.url.path.startswith("/api/"):
         return JSONResponse({"error": text}, status)
     return HTMLResponse(_REFUSAL.format(html.escape(text)), status)
@@ -134,12 +147,72 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
     def page() -> Response:
         return FileResponse(PAGE / "index.html")
 
+    _add_readers(app, state)
+    _add_actions(app, state)
+    # On Windows, the registry often calls a script text/plain, which the browser then refuses.
+    for suffix, kind in {".js": "javascript", ".css": "css", ".html": "html"}.items():
+        mimetypes.add_type(f"text/{kind}", suffix)
+    app.mount("/static", StaticFiles(directory=PAGE))
+    return app
+
+
+def _add_readers(app: FastAPI, state: ConsoleState) -> None:
+    store, quiet = state.store, state.messages.quiet
+
+    @app.get("/report")
+    def report(run: str) -> Response:
+        return FileResponse(state.report(run))
+
+    @app.get("/study")
+    def study_report(simulated: bool, design: str = "", paper: bool = False) -> Response:
+        return FileResponse(state.study_report(design, simulated, paper))
+
+    @app.get("/file")
+    def file(simulated: bool, name: str, run: str = "") -> Response:
+        path = find_file(store, simulated, run, name)
+        return FileResponse(path, filename=None if path.suffix == ".html" else path.name)
+
+    @app.get("/api/files")
+    def files(simulated: bool, run: str) -> list[str]:
+        return list(list_files(store, simulated, run))
+
+    @app.get("/api/study")
+    def study(design: str, simulated: bool) -> dict[str, Any]:
+        with quiet():
+            return store.study(design, simulated)
+
+    @app.get("/api/overview")
+    def overview(simulated: bool) -> Overview:
+        with quiet():
+            every = store.list_runs()
+            runs = store.describe_runs(every, simulated)
+            return Overview(
+                simulated=simulated,
+                people=store.list_people(runs, simulated),
+                runs=runs,
+                unfinished=list_unfinished(store, every, simulated),
+                files=list(list_files(store, simulated)),
+            )
+
+    readers: dict[str, Callable[..., Any]] = {
+        "state": state.state,
+        "verdict": state.verdict,
+        "choices": store.choices,
+        "history": store.history,
+        "person": state.people.read,
+        "rig": store.forms.rig_form,
+    }
+    for name, reader in readers.items():
+        app.get(f"/api/{name}")(reader)
+
+
+def _add_actions(app: FastAPI, state: ConsoleState) -> None:
     store, once = state.store, Once()
 
-    def stored(request: Request, work: Callable[[], Any]) -> Any:
-        done = once(request, work)
-        state.changed()
-        return done
+    def change(request: Request, simulated: bool, work: Callable[[], str]) -> None:
+        """Change the register, and tell the words that `work` returns."""
+        with state.messages.about(simulated):
+            once(request, lambda: state.tell_change(work(), simulated))
 
     @app.post("/api/start")
     def start(request: Request, form: Form) -> None:
@@ -149,75 +222,66 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
     def command(request: Request, given: Command) -> None:
         once(request, lambda: state.command(given))
 
-    @app.get("/report")
-    def report(run: str) -> Response:
-        return FileResponse(state.report(run))
+    @app.post("/api/note")
+    def note(request: Request, given: Note) -> None:
+        once(request, lambda: state.note(given))
 
-    @app.get("/study")
-    def study_report(design: str = "", simulated: bool = False, paper: bool = False) -> Response:
-        return FileResponse(state.study_report(design, simulated, paper))
+    @app.post("/api/move")
+    def move(request: Request, given: Move) -> None:
+        change(request, given.simulated, lambda: state.people.move_note(given))
 
-    @app.get("/api/study")
-    def study(design: str, simulated: bool) -> dict[str, Any]:
-        with state.quiet():
-            return store.study(design, simulated)
+    @app.post("/api/correct")
+    def correct(request: Request, given: Correction) -> None:
+        change(request, given.simulated, lambda: state.people.correct(given))
 
-    @app.get("/api/overview")
-    def overview() -> Overview:
-        with state.quiet():
-            return store.overview()
-
-    @app.post("/api/participant")
-    def participant(given: Record) -> list[Field]:
-        fields = store.participant(given.subject, given.simulated, given.values, given.reason)
-        if given.values:
-            done = f"The record of participant {given.subject} is saved."
-            state.log("said", tell_where(done, given.simulated))
-            state.changed()
-        return fields
+    @app.post("/api/close")
+    def close(request: Request, given: Closing) -> None:
+        change(request, given.simulated, lambda: close_visit(store, given))
 
     @app.post("/api/register")
     def change_register(request: Request, given: RegisterAction) -> None:
-        stored(request, lambda: state.log("said", store.change_register(given)))
+        change(request, given.simulated, lambda: store.change_register(given))
 
     @app.post("/api/exclude")
     def exclude(request: Request, given: Exclusion) -> None:
-        stored(request, lambda: state.log("said", store.rule_on_run(**given.model_dump())))
+        change(request, given.simulated, lambda: store.rule_on_run(**given.model_dump()))
+
+    @app.post("/api/participant")
+    def participant(given: Record) -> list[Field]:
+        with state.messages.about(given.simulated):
+            fields = store.participant(given.subject, given.simulated, given.values, given.reason)
+        if given.values:
+            done = f"The record of participant {given.subject} is saved."
+            state.tell_change(done, given.simulated)
+        return fields
 
     @app.post("/api/rig")
     def change_rig(request: Request, given: Changes) -> None:
         state.refuse_if_active()
-        stored(request, lambda: store.forms.change_rig(given.values))
+        if (text := given.text) is None:
+            once(request, lambda: store.forms.change_rig(given.values))
+        else:
+            once(request, lambda: store.forms.mend_rig(text))
+        state.changed()
 
     @app.post("/api/settings")
     def check_settings(given: Settings) -> list[Field]:
-        return store.forms.protocol_fields(given.protocol, given.settings)
+        return store.forms.protocol_fields(given.protocol, given.settings, given.source, given.text)
 
     @app.post("/api/protocol")
     def save_protocol(request: Request, given: Settings) -> dict[str, str]:
-        save = functools.partial(store.forms.save_protocol, **given.model_dump())
-        return {"protocol": stored(request, save)}
+        save = functools.partial(store.forms.save_protocol, **given.model_dump(exclude={"text"}))
+        path = once(request, save)
+        state.changed()
+        return {"protocol": path}
+
+    @app.post("/api/preview")
+    def preview(given: Look) -> None:
+        state.preview(given.source)
 
     @app.post("/api/find")
-    def find(given: Command) -> dict[str, Any]:
-        return state.find_equipment(given.text)
-
-    readers: dict[str, Callable[..., Any]] = {
-        "state": state.state,
-        "verdict": state.verdict,
-        "choices": store.choices,
-        "simulated": state.is_simulated,
-        "runs": store.runs,
-        "settings": store.forms.protocol_fields,
-        "rig": store.forms.rig_fields,
-    }
-    for name, reader in readers.items():
-        app.get(f"/api/{name}")(reader)
-    # On Windows, the registry often calls a script text/plain, which the browser then refuses.
-    for suffix, kind in {".js": "javascript", ".css": "css", ".html": "html"}.items():
-        mimetypes.add_type(f"text/{kind}", suffix)
-    app.mount("/static", StaticFiles(directory=PAGE))
-    return app
+    def find(given: Look) -> dict[str, Any]:
+        return state.find_equipment(given.source)
 
 
 def serve(out: Path, rig: Path | None, port: int, announce: Callable[[str], None]) -> None:
@@ -232,7 +296,7 @@ def serve(out: Path, rig: Path | None, port: int, announce: Callable[[str], None
     server = uvicorn.Server(
         uvicorn.Config(make_app(state, token, port), log_level="error", access_log=False)
     )
-    logging.getLogger("psybci").addHandler(state)
+    logging.getLogger("psybci").addHandler(state.messages)
     announce(f"http://127.0.0.1:{port}/?token={token}")
     try:
         with listener, contextlib.suppress(KeyboardInterrupt):

@@ -2,12 +2,11 @@
 
 import contextlib
 import functools
-import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,92 +14,80 @@ from pydantic import BaseModel, Field
 
 from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.sources import Source
-from psybci.console.data_store import DataStore, tell_where
+from psybci.console.data_store import DataStore
 from psybci.console.form import Form
-from psybci.console.schema import Item, Message, State, Step, StoredAnswer
+from psybci.console.messages import Messages
+from psybci.console.person_files import PersonFiles, parse_answer
+from psybci.console.schema import Item, State, Step, Verdict
+from psybci.console.starting import check_start
 from psybci.console.traces import Traces
 from psybci.console.visit_process import conduct
+from psybci.console.wording import for_page, tell_where
 from psybci.equipment.children import Child, Parent
 from psybci.equipment.discovery import Discovered, Prompts, find_sources, survey
 from psybci.equipment.monitoring import Monitor, monitoring, resting_feed
-from psybci.equipment.simulation import gives_simulated_eeg
 from psybci.equipment.source_process import Address
 from psybci.errors import PsybciError
-from psybci.io.stored import now_in_words
-from psybci.paradigms.framework.questionnaire import MAX_TEXT, Answer
-from psybci.register.entries import Answered, checked_reason
-from psybci.register.practice import list_obeyed, read_refusals
-from psybci.register.runs import RunRecord
-from psybci.register.study import Register
-from psybci.register.visit_log import Response, VisitLog
-from psybci.sessions.plan import make_plan
-from psybci.sessions.running import require_confirmation
-from psybci.studies.design import load_design
-from psybci.studies.runner import StudyVisit
+from psybci.paradigms.framework.questionnaire import Answer
+from psybci.register.entries import checked_reason
+from psybci.register.ids import id_key
 
 CLOSE_S = 60.0
 ACKNOWLEDGE_S = 10.0
-MAX_MESSAGES = 500
 
 
 class Command(BaseModel):
     """A request to act on the visit.
 
     `on` is what a pause is to be. `visit`, `question` and `page` say what the page was showing, so
-    a request that comes late does nothing else. Without them, it is for whatever is there.
-    `simulated` tells that a note between visits is for the rehearsal.
+    a request that comes late does nothing else.
     """
 
-    kind: Literal["preview", "pause", "next", "stop", "note", "answer", "reply", "correct"]
+    kind: Literal["pause", "next", "stop", "answer", "reply"]
+    visit: str
     text: str = Field(default="", max_length=2000)
-    on: bool | None = None
-    visit: str = ""
+    on: bool = True
     question: str = ""
-    page: int | None = None
-    subject: str = ""
-    simulated: bool = False
+    page: int = 0
 
 
-class ConsoleState(logging.Handler):
+class Note(BaseModel):
+    """A request to store a note, with the person, the study and the visit that it was begun in."""
+
+    subject: str
+    simulated: bool
+    text: str
+    visit: str = ""
+
+
+class ConsoleState:
     """The state of the console: the source, the running visit and its messages."""
 
     def __init__(self, out: Path, rig: Path | None) -> None:
-        super().__init__()
-        self.store = DataStore(out, rig)
-        self._busy, self._reporting, self._quiet = (
-            threading.RLock(),
-            threading.Lock(),
-            threading.local(),
-        )
+        self.store, self.messages = DataStore(out, rig), Messages()
+        self.people = PersonFiles(self.store)
+        self._busy, self._reporting = threading.RLock(), threading.Lock()
         self._child: Child | None = None
         self._follower: threading.Thread | None = None
         self._traces: Traces | None = None
         self._source: Source | None = None
-        # The folder that takes the present visit.
-        self._out = self.store.out
         self._state, self._stopping, self._n_changes = State(), False, 0
-        self._verdict: dict[str, Any] | None = None
+        self._verdict: Verdict | None = None
         self._decided: dict[str, str] = {}
-        self._responses: dict[str, tuple[VisitLog, Response]] = {}
+        self._replies: dict[str, tuple[Item, Answer]] = {}
 
     def state(self) -> State:
-        state = self._state
-        listed = self._n_changes, self.store.stamp(), bool(self._child), bool(state.question)
-        now = {"active": bool(self._child), "signal": self._traces and self._traces.view}
-        return state.model_copy(update=now | {"step": self._step(), "revision": str(listed)})
+        state = self._state.model_copy()
+        listed = self._n_changes, self.store.stamp(), state.visit, state.active
+        state.step, state.revision = self._step(state), str(listed)
+        state.signal = traces.view if (traces := self._traces) else None
+        state.log = self.messages.lines
+        return state
 
-    def _step(self) -> Step:
-        state, status = self._state, self._state.status
-        if not self._child:
-            if state.failed:
-                return "failed" if state.steps else "refused"
-            return (
-                "idle"
-                if not state.result
-                else "finished"
-                if state.result["complete"]
-                else "stopped"
-            )
+    def _step(self, state: State) -> Step:
+        if not state.active:
+            return state.step
+        status = state.status
         steps: dict[Step, object] = {
             "stopping": self._stopping,
             "deciding": state.question,
@@ -111,85 +98,64 @@ class ConsoleState(logging.Handler):
         }
         return next((step for step, applies in steps.items() if applies), "working")
 
-    def verdict(self) -> dict[str, Any] | None:
-        """The last one. Its pictures are too large to go with every state."""
+    def verdict(self) -> Verdict | None:
+        """Return the last one. Its pictures are too large to go with every state."""
         return self._verdict
 
     def start(self, form: Form) -> None:
+        """Start a visit. One that is refused leaves the state as it was."""
         with self._busy:
             self.refuse_if_active()
-            self._state = State(visit=uuid.uuid4().hex, form=form, failed=True, log=self._state.log)
-            self._verdict, self._stopping, self._responses = None, False, {}
-            simulated = self.is_simulated(form.source) or form.simulated
-            form = form.model_copy(update={"simulated": simulated})
-            self._out = self.store.visits_register(simulated, form.resume).root
-            options = form.options(self.store.out, self.store.forms.rig_path)
-            options = replace(options, out=self._out)
-            # The visit's own process gives its warnings.
-            with self.quiet():
-                study = None
-                if form.design:
-                    study = StudyVisit(load_design(form.design), options, simulated)
-                    plans = study.plans
-                else:
-                    plans = [make_plan(form.protocol, options, simulated=simulated)]
-            for plan in plans:
-                require_confirmation(plan)
-            self._source = None if plan.virtual else plan.source
-            state, state.form = self._state, form.model_copy(update={"subject": plan.subject})
-            state.simulated, state.blind = simulated, bool(study and study.blind)
-            started = f"Started {form.design or form.protocol} with participant {plan.subject}."
-            self.log("said", tell_where(started, simulated))
-            # A board can have only one program at a time.
+            # A board can have only one program, and our own simulator is on LSL while it is shown.
             self._watch(None)
-            self._child, state.failed = Child("visit", conduct, form, options, daemon=False), False
-            self._follower = threading.Thread(target=self._follow, args=(self._child,), daemon=True)
+            # The visit's own process gives its warnings.
+            with self.messages.quiet():
+                checked = check_start(self.store, form)
+            form, self._source = checked.form, None if checked.plan.virtual else checked.plan.source
+            self._verdict, self._stopping, self._replies = None, False, {}
+            self._child = Child("visit", conduct, form, checked.options, daemon=False)
+            self._state = State(visit=uuid.uuid4().hex, active=True, form=form, blind=checked.blind)
+            self._follower = threading.Thread(
+                target=self._follow, args=(self._child, form), daemon=True
+            )
             self._follower.start()
 
-    def is_simulated(self, source: str = "") -> bool:
-        """Return whether a visit with this source would be a rehearsal, if it were started now."""
-        chosen = Source.parse(source or self.store.forms.rig.source or "sim")
+    def preview(self, source: str) -> None:
+        """Show a source's traces between visits."""
         with self._busy:
-            # The traces of our own simulator are on LSL too, and would be taken for the source.
-            own = self._source and self._source.kind in ("sim", "file")
-            if chosen.kind == "lsl" and own and not self._child:
-                self._source = None
-                self._watch(None)
-        return gives_simulated_eeg(chosen)
+            self.refuse_if_active()
+            self._source = Source.parse(source)
+            self._watch_at_rest(self.store.forms.rig)
 
     def command(self, given: Command) -> None:
-        """It returns once the visit has done it."""
+        """Act on the visit, and return once it has done that."""
         with self._busy:
-            if given.kind == "preview":
-                self.refuse_if_active()
-                self._source = Source.parse(given.text or self.store.forms.rig.source or "sim")
-                self._watch_at_rest()
-            elif given.kind == "note":
-                self._note(given)
-            elif given.visit not in ("", self._state.visit):
+            if not (form := self._state.form) or given.visit != self._state.visit:
                 raise PsybciError("That was meant for an earlier visit, so nothing was done.")
-            elif given.kind == "correct":
-                self._correct(given)
-            elif given.kind == "answer":
-                self._answer(given)
-            elif given.kind == "reply":
-                self._reply(given)
-            elif given.kind != "stop" or self._child or not given.visit:
-                self._steer(given)
+            with self.messages.about(form.simulated, form.subject):
+                if given.kind == "answer":
+                    self._answer(given)
+                elif given.kind == "reply":
+                    self._reply(given)
+                elif given.kind == "stop":
+                    self._stop()
+                else:
+                    self._steer(given)
 
-    def _steer(self, given: Command) -> None:
-        child, status = self._running_child(), self._state.status
-        if given.kind == "stop":
+    def _stop(self) -> None:
+        if child := self._child:
             self._stopping, self._state.question = True, None
             child.tell("stop")
-        elif not status.running:
+
+    def _steer(self, given: Command) -> None:
+        child = self._running_child()
+        if not self._state.status.running:
             raise PsybciError("No run is under way.")
-        elif given.kind == "next":
-            child.tell("key", ("space", "" if given.page is None else f"page {given.page}"))
-        else:
-            on = not status.pause if given.on is None else given.on
-            child.tell("pause", ("on" if on else "off", ""))
-            self._until(lambda: self._state.status.pause == on or not self._state.status.running)
+        if given.kind == "next":
+            child.tell("key", ("space", f"page {given.page}"))
+            return
+        child.tell("pause", ("on" if given.on else "off", ""))
+        self._until(lambda: self._state.status.pause == given.on or not self._state.status.running)
 
     def _answer(self, given: Command) -> None:
         question = self._state.question
@@ -197,75 +163,57 @@ class ConsoleState(logging.Handler):
             if earlier != given.text:
                 raise PsybciError(f"That question has been answered already, with {earlier!r}.")
             return
-        if (
-            not question
-            or given.question not in ("", question.id)
-            or given.text not in question.answers
-        ):
+        if not question or given.question != question.id or given.text not in question.answers:
             raise PsybciError("That is not an answer to any question.")
         self._decided[question.id], self._state.question = given.text, None
         if self._source and self._source.kind != "lsl":
             self._watch(None, wait_s=15)
-        self.log("said", f"You chose: {given.text}.")
+        self.messages.say(f"You chose: {given.text}.")
         self._running_child().tell("answer", given.text)
 
     def _reply(self, given: Command) -> None:
-        item = self._state.status.form
-        key = given.question or (item.key if item else "")
-        if key not in self._responses:
+        item, key = self._state.status.form, given.question
+        if key not in self._replies:
             if not item or item.key != key:
                 raise PsybciError("The participant is not being asked that.")
-            _parsed(item, given.text)
+            parse_answer(item, given.text)
             self._running_child().tell("reply", (given.text, key))
-            self._until(lambda: key in self._responses)
-        stored = next(each for each in self._state.answers if each.item.key == key)
-        if self._responses[key][1].answer != _parsed(stored.item, given.text):
+            self._until(lambda: key in self._replies)
+        asked, answer = self._replies[key]
+        if answer != parse_answer(asked, given.text):
             raise PsybciError("That question has another answer already. You can change it.")
 
-    def _correct(self, given: Command) -> None:
-        if given.question not in self._responses:
-            raise PsybciError("There is no such answer in this visit.")
-        item = next(each.item for each in self._state.answers if each.item.key == given.question)
-        log, response = self._responses[given.question]
-        response = response.model_copy(update={"answer": _parsed(item, given.text)})
-        entry = Answered(visit=log.id, response=response, reason="The operator corrected it.")
-        self._answered(item, Register(self._out).log_visit(log, entry), response)
-        self.log("said", tell_where("The answer is changed.", log.simulated))
+    def note(self, given: Note) -> None:
+        """Store a note with the last run of the visit that it was begun in, or with the person."""
+        text = checked_reason(given.text)
+        with self._busy:
+            form, status = self._state.form, self._state.status
+            owner = form and (self._state.visit, id_key(form.subject), form.simulated)
+            is_of_visit = owner == (given.visit, id_key(given.subject), given.simulated)
+            run = status.folder if is_of_visit else ""
+            subject = self.people.add_note(given.subject, given.simulated, text, run)
+            if is_of_visit and self._child and status.running:
+                self._child.tell("note", (text, ""))
+        self.tell_change(f"A note is stored on participant {subject}.", given.simulated)
 
-    def _note(self, given: Command) -> None:
-        """It is kept with the visit's last run, or else with the participant."""
-        text, state = checked_reason(given.text), self._state
-        own = (
-            state.form.subject
-            if (state.form and state.steps) or (self._child and state.form)
-            else ""
-        )
-        subject = own if self._child else given.subject or own
-        if not subject:
-            raise PsybciError("Choose a participant, so that the note has somewhere to go.")
-        simulated = state.simulated if self._child else given.simulated
-        if subject == own and simulated == state.simulated and state.status.folder:
-            RunRecord(Path(state.status.folder)).add_remark("note", text)
-        else:
-            self.store.records_register(simulated).note(subject, text)
-        if self._child and state.status.running:
-            self._child.tell("note", (text, ""))
-        self.log("note", tell_where(f"Note on participant {subject}: {text}", simulated))
+    def tell_change(self, done: str, simulated: bool) -> None:
+        """Say what was changed in the real study or in practice, and have the page read it."""
+        with self.messages.about(simulated):
+            self.messages.say(tell_where(done, simulated))
         self.changed()
 
     def changed(self) -> None:
-        """The study's folder has changed. A visit of someone who has withdrawn stops."""
+        """Note that the folder has changed. The visit of someone who has withdrawn is dropped."""
         self._n_changes += 1
-        form, child = self._state.form, self._child
-        if not (child and form):
-            return
-        obeyed = list_obeyed(Register(self._out), form.simulated)
-        if read_refusals(obeyed, form.subject).consent == "withdrawn":
-            self._stopping, self._state.question = True, None
-            child.tell("stop")
+        form = self._state.form
+        if form and self.store.has_withdrawn(form.subject, form.simulated):
+            self._stop()
+            if not self._state.active:
+                self._state, self._verdict = State(), None
+                self.messages.forget(form.simulated, form.subject)
 
     def find_equipment(self, source: str) -> dict[str, Any]:
-        """In a process of its own, because it opens a window."""
+        """Look for amplifiers, in a process of its own, because that opens a window."""
         with self._busy:
             self.refuse_if_active()
             self._watch(None)
@@ -276,13 +224,15 @@ class ConsoleState(logging.Handler):
                 child.stop(10)
 
     def report(self, run: str) -> Path:
-        with self._reporting:
+        with self._reporting, self.messages.quiet():
             return self.store.report(run, self.refuse_if_running)
 
-    def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
-        with self._reporting, self.quiet():
+    def study_report(self, design: str, simulated: bool, paper: bool) -> Path:
+        with self._reporting, self.messages.quiet():
             self.refuse_if_active()
-            return self.store.study_report(design, simulated, paper)
+            written = self.store.study_report(design, simulated, paper)
+        self.changed()
+        return written
 
     def shut(self) -> None:
         self._source = None
@@ -290,26 +240,6 @@ class ConsoleState(logging.Handler):
             self._child.tell("stop")
             self._follower.join(CLOSE_S)
         self._watch(None)
-
-    @contextlib.contextmanager
-    def quiet(self) -> Iterator[None]:
-        """This thread's warnings stay out of the log, as the page shows them where they belong."""
-        self._quiet.on = True
-        try:
-            yield
-        finally:
-            self._quiet.on = False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if not getattr(self._quiet, "on", False):
-            self.log("warning", record.getMessage())
-
-    def log(self, kind: Literal["said", "note", "warning", "error"], text: str) -> None:
-        """A warning that comes again at once only gets a new time."""
-        log = self._state.log
-        again = kind == "warning" and bool(log) and log[-1].text == text
-        new = Message(time=now_in_words(), kind=kind, text=text)
-        self._state.log = [*log[-MAX_MESSAGES : len(log) - again], new]
 
     def refuse_if_active(self) -> None:
         if self._child:
@@ -338,65 +268,63 @@ class ConsoleState(logging.Handler):
             self._traces.close(wait_s if self._child else 15)
         self._traces = Traces(connect) if connect else None
 
-    def _watch_at_rest(self) -> None:
-        with contextlib.suppress(PsybciError):
-            feed = self._source and resting_feed(self._source, self.store.forms.rig.amplifier)
-            self._watch(feed and functools.partial(monitoring, feed))
+    def _watch_at_rest(self, rig: RigFile) -> None:
+        feed = self._source and resting_feed(self._source, rig.amplifier)
+        self._watch(feed and functools.partial(monitoring, feed))
 
-    def _follow(self, child: Child) -> None:
-        try:
-            while (message := child.poll(1.0))[0] != "done":
-                self._take(*message)
-            self._state.result = message[1]
-        except PsybciError as error:
-            self.log("error", str(error).partition("\nAdd --resume")[0])
-            self._state.failed = True
-        finally:
-            child.stop(10)
-            self._watch_at_rest()
-            over = {"running": False, "form": None, "paused": False, "stalled": False}
-            self._state.status = self._state.status.model_copy(update=over)
-            self._child, self._state.question = None, None
+    def _watch_between_runs(self) -> None:
+        # The traces are only an aid, and the next run tells what is wrong with the rig.
+        with contextlib.suppress(PsybciError):
+            self._watch_at_rest(self.store.forms.rig)
+
+    def _follow(self, child: Child, form: Form) -> None:
+        ending: dict[str, Any] = {"step": "failed"}
+        with self.messages.about(form.simulated, form.subject):
+            started = f"Started {form.design or form.protocol} with participant {form.subject}."
+            self.messages.say(tell_where(started, form.simulated))
+            try:
+                while (message := child.poll(1.0))[0] != "done":
+                    self._take(*message)
+                ending["step"] = "finished" if message[1] else "stopped"
+            except PsybciError as error:
+                self.messages.say(str(error), "error")
+                ending["failure"] = str(error)
+            finally:
+                child.stop(10)
+                self._watch_between_runs()
+                over = {"running": False, "form": None, "paused": False, "stalled": False}
+                ending |= {"status": self._state.status.model_copy(update=over), "question": None}
+                self._state = self._state.model_copy(update=ending | {"active": False})
+                self._child = None
+            with contextlib.suppress(PsybciError):
+                self.changed()
 
     def _take(self, kind: str, value: Any) -> None:
+        state = self._state
         if kind == "said":
-            self.log("said", value)
+            self.messages.say(value)
         elif kind == "address":
             self._watch(value and functools.partial(self._tapping, value))
         elif kind == "verdict":
-            self._verdict, self._state.n_verdicts = value, self._state.n_verdicts + 1
+            self._verdict, state.verdict = value, value.id
         elif kind == "answered":
-            self._answered(*value)
+            self._replies[value[0].key] = value
+            state.n_answers += 1
         elif kind in ("status", "question", "steps"):
             if kind == "question":
-                self._watch_at_rest()
-            setattr(self._state, kind, value)
-
-    def _answered(self, item: Item, log: VisitLog, response: Response) -> None:
-        shown = "skipped" if response.answer is None else str(response.answer)
-        new = StoredAnswer(item=item, shown="stored" if self._state.blind else shown)
-        answers = {each.item.key: each for each in (*self._state.answers, new)}
-        self._state.answers = list(answers.values())
-        self._responses[item.key] = log, response
+                self._watch_between_runs()
+            setattr(state, kind, value)
 
     def _tapping(self, address: Address) -> contextlib.closing[Monitor]:
         return contextlib.closing(Monitor(address.connect(), address.corrections.mains_hz))
 
 
-def _parsed(item: Item, text: str) -> Answer:
-    """An empty text skips the question."""
-    if item.kind == "text" or not text:
-        return text[:MAX_TEXT].strip() or None
-    if not (fitting := [value for value in item.values if str(value) == text]):
-        raise PsybciError(f"{text!r:.40} is not one of that question's answers.")
-    return fitting[0]
-
-
 def search(parent: Parent, rig: RigFile, source: str) -> None:
-    """The amplifiers that answer, and for the chosen or only one what the rig file should say."""
+    """Tell the amplifiers that answer, and for the chosen or only one what the rig file needs."""
     sources, found = [asdict(each) for each in find_sources()], Discovered()
     try:
         found = survey(rig, source or None, Prompts())
     except PsybciError as error:
         found.notes.append(str(error))
-    parent.tell("found", {"sources": sources, **asdict(found)})
+    notes = [for_page(note) for note in found.notes]
+    parent.tell("found", {"sources": sources, "values": found.values, "notes": notes})

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from psybci.console.wording import for_page
 from psybci.data.montage import from_above
 from psybci.decoding.filters import CausalFilter
 from psybci.equipment.monitoring import Monitor
@@ -49,7 +50,7 @@ class Traces:
                             last = time.monotonic()
                         self.view = _view(monitor) | {"stale": time.monotonic() - last > STALE_S}
             except PsybciError as error:
-                self.view = {"message": str(error), "stale": True}
+                self.view = {"message": for_page(str(error)), "stale": True}
                 self._stop.wait(3)
 
 
@@ -65,7 +66,7 @@ def _view(monitor: Monitor) -> dict[str, Any]:
     )
     kept = (hz >= 1) & (hz <= TOP_HZ)
     return asdict(quality) | {
-        "faults": quality.faults(),
+        "faults": [for_page(fault) for fault in quality.faults()],
         "amplifier": monitor.layout.in_words(),
         "simulated": monitor.layout.simulated,
         "places": from_above(monitor.layout.ch_names),

@@ -12,6 +12,7 @@ from typing import Any
 from psybci.analysis.score import Score
 from psybci.calibration.base.model import Model
 from psybci.console.form import Form
+from psybci.console.person_files import item_of
 from psybci.console.pictures import sketch, verdict_of
 from psybci.console.schema import Decision, Item, Status
 from psybci.console.tally import Tally
@@ -41,10 +42,10 @@ def conduct(parent: Parent, form: Form, options: RunOptions) -> None:
     visit = Visit(relay.progress, relay.tell, relay.ask, relay, operator=Operator(relay.ask))
     if form.design:
         study = StudyVisit(load_design(form.design), options, form.simulated)
-        study.practice, relay.blind = form.practice, study.blind
+        study.practice, relay.blind = form.answers_by_hand, study.blind
         relay.outline(study.outline())
         study.conduct(visit, relay.at_step)
-        result = study.to_json()
+        complete = study.log.complete
     else:
         plan = make_plan(form.protocol, options, simulated=form.simulated)
         counts = {
@@ -58,10 +59,10 @@ def conduct(parent: Parent, form: Form, options: RunOptions) -> None:
                 if n
             ]
         )
-        visit.conduct(plan, form.resume)
-        result = visit.to_json()
+        visit.conduct(plan, bool(form.resumes))
+        complete = visit.complete
     parent.tell("status", relay.status())
-    parent.tell("done", result)
+    parent.tell("done", complete)
 
 
 class _Relay(RemoteOperator):
@@ -76,6 +77,7 @@ class _Relay(RemoteOperator):
         self._tick, self._late_s = Tick(), 1.0
         self._scene, self._palette = BLANK, dict[str, Color]()
         self._seconds: list[float] = []
+        self._conditions: list[str] = []
         self._began_s, self._run_s, self._runs_left = 0.0, 0.0, 1
         self._item: Item | None = None
         threading.Thread(target=self._exchange, daemon=True).start()
@@ -84,16 +86,18 @@ class _Relay(RemoteOperator):
         self._set(stage=stage, done=done, total=total)
 
     def tell(self, text: str) -> None:
-        """A table of figures is shown by `judged`, and the page has its own way to resume."""
+        """A table of figures is left out, as `judged` shows it."""
         if "\n" not in text or "  " not in text:
-            self._parent.tell("said", text.partition("\nAdd --resume")[0])
+            self._parent.tell("said", text)
 
     def outline(self, steps: list[dict[str, Any]]) -> None:
         self._seconds = [step["seconds"] for step in steps]
+        self._conditions = [step.get("condition", "") for step in steps]
         self._parent.tell("steps", [step["title"] for step in steps])
 
     def at_step(self, step: int) -> None:
         self._status.step, self._began_s = step, 0.0
+        self._status.condition = self._conditions[step] if step < len(self._conditions) else ""
 
     def began(self, plan: Plan, folder: Path) -> None:
         if not plan.study and plan.phase == "online":
@@ -109,7 +113,8 @@ class _Relay(RemoteOperator):
         self._scene = scene
 
     def judged(self, runs: Sequence[Run], result: Model | Score) -> None:
-        self._parent.tell("verdict", verdict_of(runs, result))
+        about = {"id": uuid.uuid4().hex, "condition": self._status.condition}
+        self._parent.tell("verdict", verdict_of(runs, result).model_copy(update=about))
 
     def asked(self, question: Question | None) -> None:
         self._item = (question and _item_of(question)) or self._item
@@ -118,7 +123,7 @@ class _Relay(RemoteOperator):
     def answered(self, question: Question, log: VisitLog, response: Response) -> None:
         asked = self._item if self._item and self._item.id == question.id else _item_of(question)
         self._item = None
-        self._parent.tell("answered", (asked, log, response))
+        self._parent.tell("answered", (asked, response.answer))
 
     def pause_is(self, on: bool) -> None:
         self._status.pause = on
@@ -201,5 +206,4 @@ class _Relay(RemoteOperator):
 
 
 def _item_of(question: Question) -> Item:
-    about = question.model_dump(include={"id", "text", "kind", "low", "high"})
-    return Item(key=uuid.uuid4().hex, values=list(question.values()), **about)
+    return item_of(question, key=uuid.uuid4().hex)

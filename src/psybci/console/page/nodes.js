@@ -27,5 +27,5 @@ export const select = (props, options) => h("select", props, options.map((each) 
   typeof each === "string" ? h("option", { value: each }, each) : h("option", { value: each[0] }, each[1])
 )));
 
-/** The same for two ids that the register takes as one. @param {string} id */
-export const idKey = (id) => (id.trim().toLowerCase().replace(/^sub-(?=.)/, "").match(/\d+|[a-z]+/g) ?? []).map((part) => part.replace(/^0+(?=.)/, "")).join(" ");
+/** A link to a page or a file of the server's. @param {string} label @param {string} path @param {Record<string, any>} query @param {Record<string, any>} [props] */
+export const linkTo = (label, path, query, props) => h("a", { href: `${path}?${new URLSearchParams(query)}`, target: "_blank", ...props }, label);

@@ -16,9 +16,12 @@ export async function call(path, body, request = "", timeout = 120_000) {
     });
     value = response.status < 500 ? await response.json() : { error: "The console has a fault. Its terminal says more." };
   } catch {
-    throw new Lost("The console does not answer. If `psybci console` has ended, start it again and open the address that it prints.");
+    throw new Lost("The console does not answer. If it has ended, start it again and open the address that it prints.");
   }
   if (response.status === 403) throw new Lost(value.error);
   if (!response.ok) throw new Error(value.error || "The console did not understand that.");
   return value;
 }
+
+/** @param {string} path @param {Record<string, any>} query */
+export const read = (path, query) => call(`${path}?${new URLSearchParams(query)}`);

@@ -19,6 +19,7 @@ export interface Field {
 }
 export interface Form {
   subject: string;
+  simulated: boolean;
   protocol: string;
   design: string;
   model: string;
@@ -32,9 +33,8 @@ export interface Form {
   text: string;
   settings: string;
   accept_flicker: boolean;
-  resume: boolean;
-  practice: boolean;
-  simulated: boolean;
+  resumes: string;
+  answers_by_hand: boolean;
 }
 export interface Item {
   key: string;
@@ -47,14 +47,17 @@ export interface Item {
 }
 export interface Message {
   time: string;
-  kind: "said" | "note" | "warning" | "error";
+  kind: "said" | "warning" | "error";
   text: string;
+  simulated: boolean | null;
+  subject: string;
 }
 export interface Overview {
+  simulated: boolean;
   people: Array<PersonRow>;
-  rehearsal_people: Array<PersonRow>;
   runs: Array<PastRun>;
   unfinished: Array<Unfinished>;
+  files: Array<string>;
 }
 export interface PastRun {
   run: string;
@@ -64,7 +67,7 @@ export interface PastRun {
   family: string;
   phase: string;
   ending: string;
-  simulated: boolean;
+  stand_in: string;
   model: string | null;
   trains: boolean;
   study: string | null;
@@ -72,37 +75,48 @@ export interface PastRun {
   blind: boolean;
   excluded: string;
 }
+export interface PersonFile {
+  subject: string;
+  simulated: boolean;
+  design: string;
+  notes: Array<StoredNote>;
+  answers: Array<StoredAnswer>;
+}
 export interface PersonRow {
   subject: string;
   record: string;
   consent: string;
   screening: string;
-  notes: Array<string>;
   n_excluded: number;
   erased: boolean;
   erasable: boolean;
 }
+export interface RigForm {
+  file: string;
+  fields: Array<Field>;
+  mistake: string;
+  text: string;
+}
 export interface State {
-  step: "idle" | "refused" | "working" | "running" | "paused" | "no_signal" | "deciding" | "asking" | "stopping" | "finished" | "stopped" | "failed";
+  step: "idle" | "working" | "running" | "paused" | "no_signal" | "deciding" | "asking" | "stopping" | "finished" | "stopped" | "failed";
   visit: string;
   revision: string;
   active: boolean;
-  failed: boolean;
-  simulated: boolean;
+  failure: string;
   blind: boolean;
   form: Form | null;
   steps: Array<string>;
   status: Status;
   question: Decision | null;
-  answers: Array<StoredAnswer>;
-  n_verdicts: number;
-  result: Record<string, any> | null;
+  n_answers: number;
+  verdict: string;
   signal: Record<string, any> | null;
   log: Array<Message>;
 }
 export interface Status {
   stage: string;
   step: number;
+  condition: string;
   done: number;
   total: number;
   left_s: number;
@@ -127,12 +141,34 @@ export interface Status {
   form: Item | null;
 }
 export interface StoredAnswer {
-  item: Item;
-  shown: string;
+  visit: string;
+  number: number;
+  step: number;
+  question: string;
+  condition: string;
+  item: Item | null;
+  text: string | null;
+}
+export interface StoredNote {
+  id: string;
+  when: string;
+  text: string;
+  run: string;
 }
 export interface Unfinished {
   title: string;
   started: string;
   flickers: boolean;
+  closed: string;
   form: Form;
+}
+export interface Verdict {
+  id: string;
+  condition: string;
+  title: string;
+  text: string;
+  grade: "works" | "untested" | "weak" | "failed";
+  figures: Array<[string, string]>;
+  rows: Array<[string, string]>;
+  charts: Array<Record<string, any>>;
 }

@@ -1,7 +1,8 @@
 // The cards that follow a visit: what to do next, the run, its result, the signal and the messages.
-import { button, card, h, idKey, link, row, select, when } from "./nodes.js";
-import { isSimulated } from "./view-form.js";
-/** @import { Child, Item, Model, State, Status } from "./model" */
+import { button, card, h, row, select, when } from "./nodes.js";
+import { fileOf, idKey, isOwn, isSimulator, sourceOf, studyOf, unfinishedOf, visitOf } from "./owner.js";
+import { answerText, changeLink } from "./view-person.js";
+/** @import { Child, Item, Model, State, Status, Unfinished } from "./model" */
 
 export const BANK = 16;
 
@@ -13,48 +14,65 @@ export function answersOf({ values, low, high }) {
   return values.map((value, n) => [String(value), [value, n === 0 ? low : n === values.length - 1 ? high : ""].filter((part) => part !== "").join(": ")]);
 }
 
+/** @param {State} state @param {string} condition */
+const whose = ({ form }, condition) => `participant ${form?.subject}${condition && `, ${condition}`}`;
+
 /** What the operator must do or know now. It stays in view. @param {Model} model @param {State} state */
-export function nextView({ draft, overview }, state) {
-  const { question, status, step } = state, item = status.form, last = state.answers.at(-1);
-  const back = last && h("p", { id: "previous", class: "muted" }, `Last stored: ${last.item.text} `, h("b", {}, last.shown), " ", link("Change", { do: "openAnswer", key: last.item.key }, { id: "back" }));
+export function nextView(model, state) {
+  if (state.active) return duringView(model, state);
+  const own = visitOf(model), next = studyOf(model)?.next;
+  if (model.starting) return null;
+  return [
+    own?.step === "failed" && h("section", { id: "failed", key: own.visit, class: "card asking failed", tabindex: -1 },
+      h("h2", {}, `The visit of ${whose(own, "")} failed`), h("p", { id: "failure", class: "bad" }, own.failure)),
+    own?.step === "finished" && next && idKey(next.subject) !== idKey(model.draft.subject) && due("over", own.visit, `The visit of ${whose(own, "")} is over`,
+      h("p", {}, "The page stays theirs, for your notes, until you go on."), button(`Go on to participant ${next.subject}`, { do: "choose", subject: next.subject }, { id: "go-next", class: "primary" })),
+    unfinishedOf(model).filter((each) => !each.closed).map((each) => unfinishedView(model, each)),
+  ];
+}
+
+/** @param {Model} model @param {Unfinished} visit */
+function unfinishedView(model, visit) {
+  const { draft } = model, source = visit.form.source || sourceOf(model);
+  const form = { ...visit.form, source, display: visit.form.display || draft.display, accept_flicker: draft.resume_flicker, answers_by_hand: draft.answers_by_hand };
+  return h("section", { key: form.resumes, class: "card asking unfinished", tabindex: -1 },
+    h("h2", {}, `Participant ${form.subject} has an unfinished ${visit.title}`),
+    h("p", {}, `It began at ${when(visit.started)}, and goes on with the source ${source}.`),
+    visit.flickers && !isSimulator(source) && h("label", { class: "tick" }, h("input", { type: "checkbox", name: "resume_flicker", bind: ["draft", "resume_flicker"], checked: draft.resume_flicker }), "The participant has been screened for photosensitivity, and agrees to flicker."),
+    h("div", { class: "row" }, button("Resume", { do: "resume", form }, { class: "resume primary" }), button("Close it unfinished", { do: "openClosing", visit, undone: false }, { class: "close" })));
+}
+
+/** @param {Model} model @param {State} state */
+function duringView(model, state) {
+  const { question, status, step, visit } = state, item = status.form, { draft, verdict } = model;
   if (step === "deciding" && question) {
-    const answers = question.answers.map((text, n) => button(text, { do: "command", kind: "answer", question: question.id, text }, { class: !n && "primary" }));
-    return due("question", question.id, "Your decision", h("p", { id: "verdict" }, question.text), h("div", { id: "answers", class: "row" }, answers));
+    const answers = question.answers.map((text, n) => button(text, { do: "command", kind: "answer", visit, question: question.id, text }, { class: !n && "primary" }));
+    // A blind visit has no verdict to show, and a question about a fault has none either.
+    const grade = verdict?.id === state.verdict && verdict.text === question.text ? verdict.grade : question.answers[0] === "go on" ? "untested" : "weak";
+    return due("question", question.id, `Your decision on ${whose(state, status.condition)}`, h("p", { id: "verdict", class: `graded ${grade}` }, question.text), h("div", { id: "answers", class: "row" }, answers));
   }
   if (step === "asking" && item) {
     const reply = { id: "reply", bind: ["draft", "reply"], value: draft.reply, "aria-labelledby": "item-text" };
-    const send = { do: "command", kind: "reply", question: item.key };
-    return due("item", item.key, "The participant is being asked", h("p", { id: "item-text" }, item.text),
+    const send = { do: "command", kind: "reply", visit, question: item.key }, file = fileOf(model), last = file?.answers.at(-1);
+    return due("item", item.key, `A question to ${whose(state, status.condition)}`, h("p", { id: "item-text" }, item.text),
       h("p", { class: "muted" }, "They can answer on their keyboard, or you can enter it for them."),
       h("form", { class: "row", action: { ...send, text: draft.reply } },
         item.kind === "text" ? h("input", { ...reply, maxlength: 500, autocomplete: "off" }) : select(reply, [["", "Choose…"], ...answersOf(item)]),
         h("button", { class: "primary", disabled: !draft.reply.trim() }, "Enter"), button("Skip", { ...send, text: "" }, { id: "skip" })),
-      back);
+      file && last && h("p", { id: "previous", class: "muted" }, `Last stored, in visit ${last.number}${last.condition && `, ${last.condition}`}: ${last.item?.text ?? last.question} `, h("b", {}, answerText(last)), " ", changeLink(file, last, { id: "back" })));
   }
-  if (step === "no_signal") {
-    const then = status.pause ? "The run stays paused when it is back." : "The visit goes on when it is back.";
-    return due("waiting", "", "No EEG is coming", h("p", {}, status.source_down || "Check the amplifier, its cable and its program.", ` ${then}`));
-  }
-  if (state.active) return null;
-  const failure = step === "failed" && h("p", { id: "failure", class: "bad" }, state.log.filter((line) => line.kind === "error").at(-1)?.text);
-  const unfinished = overview?.unfinished ?? [];
-  const visit = unfinished.find((each) => idKey(each.form.subject) === idKey(draft.subject)) ?? unfinished[0];
-  if (!visit) return failure && due("failed", state.visit, "The visit failed", failure);
-  const others = unfinished.filter((each) => each !== visit).map((each) => each.form.subject);
-  return due("unfinished", visit.title, "A visit is unfinished", failure,
-    h("p", {}, `The ${visit.form.simulated ? "rehearsal" : "real visit"} of ${visit.title} began at ${when(visit.started)}, with the source ${visit.form.source}.`,
-      others.length > 0 && ` To resume another, choose its participant: ${[...new Set(others)].join(", ")}.`),
-    visit.flickers && h("label", { class: "tick" }, h("input", { type: "checkbox", bind: ["draft", "resume_flicker"], checked: draft.resume_flicker }), "The participant has been screened for photosensitivity, and agrees to flicker."),
-    button("Resume", { do: "resume", form: { ...visit.form, accept_flicker: draft.resume_flicker } }, { id: "resume", class: "primary" }));
+  if (step !== "no_signal") return null;
+  const then = status.pause ? "The run stays paused when it is back." : "The visit goes on when it is back.";
+  return due("waiting", "", "No EEG is coming", h("p", {}, status.source_down || "Check the amplifier, its cable and its program.", ` ${then}`));
 }
 
 /** They stay in view too. @param {State} state */
-export function controlsView({ status, step }) {
-  const { running } = status;
+export function controlsView({ status, step, visit }) {
+  const { running } = status, command = { do: "command", visit };
   return h("div", { id: "controls", class: "row" },
-    button(running && status.pause ? "Go on" : "Pause", { do: "command", kind: "pause", on: !status.pause }, { id: "pause", disabled: !running }),
-    button("Next page", { do: "command", kind: "next", page: status.page }, { id: "page", disabled: !running }),
-    button("Stop", { do: "command", kind: "stop" }, { id: "stop", class: "danger", disabled: step === "stopping" }));
+    button(running && status.pause ? "Go on" : "Pause", { ...command, kind: "pause", on: !status.pause }, { id: "pause", disabled: !running }),
+    button("Next page", { ...command, kind: "next", page: status.page }, { id: "page", disabled: !running }),
+    button("Stop", { ...command, kind: "stop" }, { id: "stop", class: "danger", disabled: step === "stopping" }));
 }
 
 /** @param {Status} status */
@@ -71,7 +89,7 @@ export function runView(state) {
   const { status, active } = state, running = active && status.running;
   const reached = state.step === "finished" ? Infinity : status.step;
   const tally = [`Trials done: ${status.trials}`, status.scored > 0 && `${status.hits} of ${status.scored} right`, status.timeouts > 0 && `${status.timeouts} timed out`, running && status.target && `target: ${status.target}`];
-  return card("run", [`Participant ${state.form?.subject}`, h("span", { id: "frames", class: "muted" }, status.frames > 0 && `${status.dropped} of ${status.frames} frames dropped`)],
+  return card("run", [`Visit of ${whose(state, "")}`, h("span", { id: "frames", class: "muted" }, status.frames > 0 && `${status.dropped} of ${status.frames} frames dropped`)],
     h("ol", { id: "steps" }, state.steps.map((title, n) => h("li", { class: `chip ${n < reached ? "done" : n > reached ? "" : active ? "now" : "begun"}` }, n < reached && "✓ ", title))),
     running && h("div", { class: "halves" },
       h("div", {},
@@ -79,20 +97,14 @@ export function runView(state) {
         state.blind ? h("p", { class: "muted" }, "The study is blind, so the participant's screen and scores are not shown.") : h("p", { id: "tally" }, tally.filter(Boolean).join(" · ")),
         h("div", { id: "goal", class: "line muted" }, status.goal), h("div", { id: "typed", class: "line" }, status.typed),
         h("div", { id: "evidence", "aria-label": "Evidence" }, evidenceView(status))),
-      !state.blind && h("figure", {}, h("canvas", { id: "screen" }), h("figcaption", {}, "The participant's screen, without its flashes"))),
-    state.answers.length > 0 && h("details", { id: "stored" }, h("summary", {}, `Answers stored: ${state.answers.length}`),
-      h("table", {}, state.answers.map(({ item, shown }) => row([item.text, shown, link("Change", { do: "openAnswer", key: item.key })])))));
+      !state.blind && h("figure", {}, h("canvas", { id: "screen" }), h("figcaption", {}, "The participant's screen, without its flashes"))));
 }
 
-/** @param {State} state */
-export const verdictName = (state) => `${state.visit} ${state.n_verdicts}`;
-
 /** @param {Model} model @param {State} state */
-export function resultView({ verdict }, state) {
-  if (verdict?.of !== verdictName(state) || state.status.running) return null;
-  const result = verdict.value;
-  return card("result", `${result.title} of participant ${state.form?.subject}`,
-    state.question?.text !== result.text && h("p", { id: "result-text", class: result.good && "good" }, result.text),
+export function resultView({ verdict: result }, state) {
+  if (!result || result.id !== state.verdict || state.status.running) return null;
+  return card("result", `${result.title} of ${whose(state, result.condition)}`,
+    state.question?.text !== result.text && h("p", { id: "result-text", class: `graded ${result.grade}` }, result.text),
     h("div", { id: "figures" }, result.figures.map(([value, name]) => h("div", {}, h("b", {}, value), name))),
     result.charts.map((chart) => h("figure", {}, h("img", { src: chart.source, alt: chart.title }), h("figcaption", {}, `${chart.title}. ${chart.caption}`))),
     h("details", {}, h("summary", {}, "Details"), h("table", {}, result.rows.map((cells) => row(cells)))));
@@ -116,13 +128,9 @@ export function signalView({ draft, lost }, { signal, active, status }) {
       h("div", {}, h("canvas", { id: "scalp" }), h("canvas", { id: "spectrum" }))));
 }
 
-/** @param {Model} model @param {State} state */
+/** Those of this mode, without the ones of other people's visits. @param {Model} model @param {State} state */
 export function logView(model, state) {
-  const { draft } = model, simulated = isSimulated(model);
-  const subject = state.active ? state.form?.subject : draft.subject;
-  return card("messages", "Messages and notes",
-    h("form", { class: "row", action: { do: "note", subject, simulated } },
-      h("input", { id: "note", bind: ["draft", "note"], value: draft.note, maxlength: 2000, autocomplete: "off", "aria-label": "Note", placeholder: `A ${simulated ? "practice " : ""}note${subject ? ` on participant ${subject}` : ""}` }),
-      h("button", { id: "add", disabled: !draft.note.trim() }, "Add note")),
-    h("div", { id: "log", tabindex: state.log.length > 5 ? 0 : false }, state.log.map((line) => h("pre", { class: line.kind }, h("time", {}, line.time.slice(11, 19)), " ", line.text)).reverse()));
+  const lines = state.log.filter(({ simulated, subject }) => simulated === null || (subject ? isOwn(model, { subject, simulated }) : simulated === model.draft.simulated));
+  return lines.length > 0 && card("messages", "Messages",
+    h("div", { id: "log", tabindex: lines.length > 5 ? 0 : false }, lines.map((line) => h("pre", { class: line.kind }, h("time", {}, line.time.slice(11, 19)), " ", line.text)).reverse()));
 }

@@ -1,0 +1,139 @@
+"""One participant's notes and answers as the register holds them, and the changes to those."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from psybci.console.data_store import DataStore
+from psybci.console.schema import Item, PersonFile, StoredAnswer, StoredNote
+from psybci.errors import PsybciError
+from psybci.paradigms.framework.questionnaire import MAX_TEXT, Answer, Question
+from psybci.register.entries import Answered
+from psybci.register.notes import list_notes, move_note
+from psybci.register.runs import RunRecord, Withdrawn
+from psybci.register.study import Register
+from psybci.register.visit_log import VisitLog
+from psybci.studies.design import load_design
+
+Questions = Mapping[tuple[str, str], Question]
+
+
+class Move(BaseModel):
+    """A request to move a note, by its id, from one participant to another."""
+
+    subject: str
+    simulated: bool
+    note: str
+    to: str
+
+
+class Correction(BaseModel):
+    """A request to change a stored answer. An empty `text` makes it a skipped question."""
+
+    subject: str
+    simulated: bool
+    design: str
+    visit: str
+    step: int
+    question: str
+    text: str
+
+
+class PersonFiles:
+    """The notes and answers of the people in a study's folder."""
+
+    def __init__(self, store: DataStore) -> None:
+        self._store = store
+
+    def read(self, subject: str, simulated: bool, design: str = "") -> PersonFile:
+        """Return a person's notes, and their answers in that design."""
+        found = PersonFile(subject=subject, simulated=simulated, design=design)
+        if self._store.has_withdrawn(subject, simulated):
+            return found
+        person = self._store.records_register(simulated).person(subject)
+        found.notes = [
+            StoredNote(id=entry.id, when=entry.when, text=entry.reason, run=run.name if run else "")
+            for entry, run in list_notes(person)
+            if not run or person.places[run].simulated == simulated
+        ]
+        # A mistake in the design is told with its schedule, and must not hide the notes.
+        with contextlib.suppress(PsybciError):
+            if design:
+                register, logs, questions = self._open(subject, simulated, design)
+                found.answers = [a for log in logs for a in _describe(register, log, questions)]
+        return found
+
+    def add_note(self, subject: str, simulated: bool, text: str, run: str = "") -> str:
+        """Store a note with that run's folder, or else with the person. Return their id."""
+        register = self._store.records_register(simulated)
+        if run and Path(run).resolve() in register.person(subject).places:
+            RunRecord(Path(run)).add_remark("note", text)
+        else:
+            register.note(subject, text)
+        return Register(register.root).person(subject).id
+
+    def move_note(self, given: Move) -> str:
+        """Return what was done, in words."""
+        register = self._store.records_register(given.simulated)
+        to = move_note(register, given.subject, given.note, given.to)
+        return f"A note of participant {given.subject} is now on participant {to}."
+
+    def correct(self, given: Correction) -> str:
+        """Return what was done, in words."""
+        if self._store.has_withdrawn(given.subject, given.simulated):
+            raise Withdrawn(given.subject)
+        register, logs, questions = self._open(given.subject, given.simulated, given.design)
+        for log in (log for log in logs if log.id == given.visit):
+            for response in (each for each in log.responses if not each.excluded):
+                question = questions.get((response.questionnaire, response.question))
+                if question and (response.step, question.id) == (given.step, given.question):
+                    answer = parse_answer(item_of(question), given.text)
+                    if answer == response.answer and not register.is_blind(log):
+                        return f"The answer of participant {log.subject} stays as it was."
+                    changed = response.model_copy(update={"answer": answer})
+                    reason = "The operator corrected it."
+                    register.log_visit(log, Answered(visit=log.id, response=changed, reason=reason))
+                    return f"The answer of participant {log.subject} is changed."
+        raise PsybciError(f"Participant {given.subject} has no such answer. Nothing was changed.")
+
+    def _open(
+        self, subject: str, simulated: bool, file: str
+    ) -> tuple[Register, list[VisitLog], Questions]:
+        design, register = load_design(file), self._store.visits_register(simulated)
+        logs = list(register.person(subject).visits(design.name, simulated).values())
+        sheets = design.all_questionnaires().items()
+        return register, logs, {(name, q.id): q for name, own in sheets for q in own.questions}
+
+
+def item_of(question: Question, key: str = "") -> Item:
+    about = question.model_dump(include={"id", "text", "kind", "low", "high"})
+    return Item(key=key, values=list(question.values()), **about)
+
+
+def parse_answer(item: Item, text: str) -> Answer:
+    """Return the answer that a text stands for. An empty one skips the question."""
+    if item.kind == "text" or not text:
+        return text[:MAX_TEXT].strip() or None
+    if not (fitting := [value for value in item.values if str(value) == text]):
+        raise PsybciError(f"{text!r:.40} is not one of that question's answers.")
+    return fitting[0]
+
+
+def _describe(register: Register, log: VisitLog, questions: Questions) -> Iterator[StoredAnswer]:
+    """Yield a visit's answers in the order in which they were asked."""
+    blind, order = register.is_blind(log), {key: n for n, key in enumerate(questions)}
+    counting = [each for each in log.responses if not each.excluded]
+    counting.sort(key=lambda each: (each.step, order.get((each.questionnaire, each.question), 0)))
+    for each in counting:
+        question = questions.get((each.questionnaire, each.question))
+        yield StoredAnswer(
+            visit=log.id,
+            number=log.visit,
+            step=each.step,
+            question=each.question,
+            condition="" if blind else each.condition,
+            item=item_of(question) if question else None,
+            text=None if blind else "" if each.answer is None else str(each.answer),
+        )

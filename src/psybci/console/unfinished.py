@@ -1,0 +1,144 @@
+"""The visits that were begun and not finished: finding them, and closing one for good."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from psybci.config.settings_files import read_table
+from psybci.console.data_store import DataStore
+from psybci.console.form import Form
+from psybci.console.forms import list_files_with
+from psybci.console.schema import Unfinished
+from psybci.errors import PsybciError
+from psybci.register.ids import id_key
+from psybci.register.visit_log import VisitLog
+from psybci.runs.items import RunItem
+from psybci.studies.design import example_names, load_design
+from psybci.studies.enrolment import Enrolment
+
+
+class Closing(BaseModel):
+    """A request to close a participant's unfinished visit, or with `undone` to open it again."""
+
+    subject: str
+    simulated: bool
+    visit: str
+    reason: str
+    undone: bool = False
+
+
+def list_unfinished(store: DataStore, runs: list[RunItem], simulated: bool) -> list[Unfinished]:
+    """Return the unfinished visits, with those that are closed, the latest first."""
+    found = [*_of_designs(store, runs, simulated), *_of_sessions(store, runs, simulated)]
+    return sorted(found, key=lambda each: each.started, reverse=True)
+
+
+def find_unfinished(store: DataStore, subject: str, simulated: bool, visit: str) -> Unfinished:
+    """Return that visit, and refuse one that is not this person's in this study."""
+    for each in list_unfinished(store, store.list_runs(), simulated):
+        if (each.form.resumes, id_key(each.form.subject)) == (visit, id_key(subject)):
+            return each
+    raise PsybciError(f"Participant {subject} has no such unfinished visit, so nothing was done.")
+
+
+def close_visit(store: DataStore, given: Closing) -> str:
+    """Return what was done, in words."""
+    found = find_unfinished(store, given.subject, given.simulated, given.visit)
+    # A design's visit has a log, which the entry must lie beside.
+    find_register = store.visits_register if found.form.design else store.records_register
+    find_register(given.simulated).close_visit(
+        given.subject, given.visit, given.reason, given.undone
+    )
+    done = "open again" if given.undone else "closed"
+    return f"Participant {found.form.subject}'s {found.title} is {done}."
+
+
+def _of_designs(store: DataStore, runs: list[RunItem], simulated: bool) -> Iterator[Unfinished]:
+    register = store.visits_register(simulated)
+    begun = [
+        log
+        for person in register.people
+        for log in person.logs
+        if log.simulated == simulated and not (log.complete or log.excluded)
+    ]
+    for file in (*list_files_with("conditions"), *example_names()) if begun else ():
+        with contextlib.suppress(PsybciError):
+            study = Enrolment(load_design(file), register, simulated)
+            for log in [log for log in begun if log.design == study.design.name]:
+                begun.remove(log)
+                if _can_go_on(study, log):
+                    yield _describe_visit(store, file, log, runs)
+
+
+def _can_go_on(study: Enrolment, log: VisitLog) -> bool:
+    key = id_key(log.subject)
+    has_place = key in study.places and key not in study.replaced
+    return has_place and study.refusals(log.subject).consent != "withdrawn"
+
+
+def _describe_visit(store: DataStore, file: str, log: VisitLog, runs: list[RunItem]) -> Unfinished:
+    own = [run for run in runs if run.record.log and run.record.log.id == log.id]
+    rig = max(own, key=lambda run: run.began).manifest.rig if own else None
+    flickers = True
+    # A mistake in the rig file is told when the visit is resumed, and does not hide it.
+    with contextlib.suppress(PsybciError):
+        flickers = store.study(file, log.simulated)["flickers"]
+    return Unfinished(
+        title=f"visit {log.visit} of {log.design}",
+        started=log.started,
+        flickers=flickers,
+        closed=log.closed,
+        form=Form(
+            subject=log.subject,
+            simulated=log.simulated,
+            resumes=log.id,
+            design=file,
+            source=rig.source if rig else "",
+            display=rig.display if rig else "",
+        ),
+    )
+
+
+def _of_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> Iterator[Unfinished]:
+    """Yield each person's last visit with each protocol, if its online runs are not all done."""
+    visits: dict[tuple[str, str], dict[str, list[RunItem]]] = defaultdict(dict)
+    for run in every:
+        if run.manifest.visit and not run.manifest.study and run.simulated == simulated:
+            visits[run.subject, run.task].setdefault(run.manifest.visit, []).append(run)
+    home = store.visits_register(simulated, resuming=True).root
+    records = store.records_register(simulated)
+    for (subject, name), own in visits.items():
+        runs = own[max(own)]
+        folder, first = runs[0].path, runs[0].manifest
+        manifests = (run.manifest for run in runs)
+        done = {m.number for m in manifests if (m.phase, m.ending) == ("online", "finished")}
+        with contextlib.suppress(PsybciError):
+            protocol = first.protocol.whole(check_files=False)
+            if len(done) >= protocol.n_online_runs() or (simulated and folder.parents[1] != home):
+                continue
+            files = (file for file in list_files_with("paradigm") if _name_in(file) == name)
+            yield Unfinished(
+                title=f"visit with {name}",
+                started=first.started,
+                flickers=protocol.flickers,
+                closed=records.person(subject).closed_visits.get(first.visit, ""),
+                form=Form(
+                    subject=subject,
+                    simulated=simulated,
+                    resumes=first.visit,
+                    protocol=next(files, name),
+                    model=folder.relative_to(store.out).as_posix() if first.model else "",
+                    source=first.rig.source,
+                    display=first.rig.display,
+                ),
+            )
+
+
+def _name_in(file: str) -> str:
+    try:
+        return str(read_table(Path(file)).get("name", Path(file).stem))
+    except PsybciError:
+        return Path(file).stem
