@@ -1,12 +1,13 @@
 import random
 import unicodedata
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from support import QUICK, calibrated, drive, events, plan_for
 
 from psybci import api
-from psybci.data.events import Decision
+from psybci.data.events import Decision, Marker
 from psybci.errors import PsybciError
 from psybci.paradigms.framework.base import Tick
 from psybci.paradigms.framework.scene import Text
@@ -209,6 +210,19 @@ def test_an_edited_text_is_never_changed_for_want_of_a_key(name, talk, folder):
     assert read(draft) == EDITED
     talk("CLEAR", "YES", name=name)
     assert read(folder / "my-sentences.txt").split() == EDITED.split()
+
+
+def test_a_resumed_run_takes_the_stored_text_and_not_its_older_markers(tmp_path, folder):
+    (folder / "unfinished-text.txt").write_text("Hi there", encoding="utf-8")
+    plan = plan_for(tmp_path, protocol="cvep-talk", no_calibration=True)
+    shown = Marker("feedback", 0.0, {"selection": 0, "symbol": "H", "line": ["H"]})
+    plan = replace(
+        plan,
+        protocol=plan.protocol.changed("online", intent=""),
+        continues=(SimpleNamespace(markers_with_eeg=[shown]),),
+    )
+    assert plan.paradigm(60, plan.outlet()).talk.text() == "Hi there"
+    assert plan.paradigm(60).talk.text() == "H"
 
 
 @pytest.mark.slow

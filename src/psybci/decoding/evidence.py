@@ -20,7 +20,8 @@ class Evidence:
     only favour a target, and its symbol is selected if it then has a posterior of `CONFIRMED`.
 
     To stop on evidence, the flashes must also be 1 / `idle_error_rate` times likelier if some key
-    is attended to than if none is. Looking away gets there no more often than that rate.
+    is attended to than if none is. If the scores are true ratios, looking away gets there no more
+    often than that rate.
     """
 
     def __init__(

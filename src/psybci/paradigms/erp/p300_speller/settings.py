@@ -164,8 +164,8 @@ class Online(TypingSettings):
     )
     idle_error_rate: float = setting(
         0.005,
-        "With `evidence`, the accepted chance of a selection while the participant attends to "
-        "no key.",
+        "With `evidence`, the accepted chance of stopping early while the participant attends to "
+        "no key. A weak model exceeds it, and can also select when the flashes run out.",
         ge=1e-9,
         le=1,
     )

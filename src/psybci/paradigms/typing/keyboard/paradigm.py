@@ -63,7 +63,9 @@ class Keyboard(Paradigm):
         n_keys = (
             self.menu.n_to_go() if self.menu and self.menu is self.line else len(self.line.goal)
         )
-        self.line.restore(setup.earlier("feedback", "undo", "put_away"))
+        # The stored text may be newer than the markers, after a crash or an edit.
+        if not (self._outlet and self._is_unscripted and protocol.language.learns):
+            self.line.restore(setup.earlier("feedback", "undo", "put_away"))
         self.limit = online.limit(n_keys) if setup.phase == "online" else max(n_keys, 1)
         self.n_made = sum(data["symbol"] is not None for data in setup.earlier("feedback"))
         self._n_timeouts = 0
