@@ -32,6 +32,7 @@ nav:
       - own-decoder.md
       - lab-model.md
       - talking.md
+      - prediction.md
   - Plan:
       - protocols.md
       - gallery.md

@@ -3,15 +3,12 @@
 import logging
 import tempfile
 from collections import defaultdict
-from itertools import pairwise
 
 import numpy as np
 from public_data import DATA
 from tables import show
 from text_prediction import sentences
 from visits import calibrated, online_score, plan_of
-
-from psybci.sessions.running import perform_run
 
 COPYING = ("online.mode=copy", "online.max_selections=0", "online.max_timeouts=10")
 SPELLERS = {
@@ -24,7 +21,7 @@ SPELLERS = {
 def main() -> None:
     logging.disable(logging.WARNING)
     texts = [text for text in sentences("everyday-en.txt", 40) if "'" not in text]
-    rates, n_wakes, minutes = defaultdict(list), 0, 0.0
+    rates = defaultdict(list)
     for person in range(3):
         text = " ".join(texts[person * 3 : person * 3 + 2])
         for source in ("sim", f"like:{DATA / 'p300-guger'}"):
@@ -35,11 +32,6 @@ def main() -> None:
                     models[protocol] = models.get(protocol) or calibrated(plan)
                     score = online_score(plan, models[protocol])
                     rates[name, source[:3]].append(score["correct_chars_per_min"])
-                idle = plan_of("p300-talk", person, out, *COPYING, "idle_s=300", text="a", **given)
-                run = perform_run(idle.online(models["p300-talk"].model))
-                keys = [marker.data["symbol"] for marker in run.named("idle_result")]
-                n_wakes += sum(pair == ("PAUSE", "PAUSE") for pair in pairwise(keys))
-                minutes += 5
     show(
         ["Right characters a minute, 3 people", "Simulated", "Resampled from `p300-guger`"],
         (
@@ -47,7 +39,6 @@ def main() -> None:
             for name in SPELLERS
         ),
     )
-    print(f"False wakes in {minutes:.0f} minutes of attending to nothing: {n_wakes}.\n")
 
 
 if __name__ == "__main__":

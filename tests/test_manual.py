@@ -42,7 +42,7 @@ def follow(name, folder, files=""):
         ("stimuli", "words.csv priming.toml", "priming"),
         ("own-decoder", "mine.py", "mine"),
         ("lab-model", "", "BCI"),
-        ("talking", "", "GOOD NIGHT"),
+        ("talking", "", "Talking has ended"),
     ],
 )
 def test_a_guides_commands_run(name, files, last, tmp_path, monkeypatch):
