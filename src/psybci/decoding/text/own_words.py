@@ -2,11 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from heapq import nlargest
 
 from psybci.decoding.text.forecast import Forecast, last_word
 
 CONTEXT = 3
 MAX_PHRASE = 8
+# Otherwise each selection would take longer as the vocabulary grows.
+MAX_OFFERS = 100
 SURE = 0.6
 _START = "\n"
 
@@ -38,7 +41,8 @@ class OwnWords:
         offers: dict[str, float] = defaultdict(float)
         for word, share in words.items():
             letters[f"{word} "[len(start)]] += share / total
-            offers[word.rstrip(".,?!") + " "] += share / total
+        for word in nlargest(MAX_OFFERS, words, key=words.__getitem__):
+            offers[word.rstrip(".,?!") + " "] += words[word] / total
         phrase = [best := max(words, key=words.__getitem__)]
         share = words[best] / total
         while len(phrase) < MAX_PHRASE and phrase[-1][-1] not in ".?!":
@@ -56,8 +60,9 @@ class OwnWords:
         for size in range(min(CONTEXT, len(before)) + 1):
             counts = self._next.get(tuple(before[len(before) - size :]), Counter())
             # A longer context counts for more, once it has been seen a few times.
-            whole += (weight := 0.1 * 3**size * counts.total() / (counts.total() + 2))
+            n_seen = counts.total()
+            whole += (weight := 0.1 * 3**size * n_seen / (n_seen + 2))
             for word, count in counts.items():
                 if word.startswith(start):
-                    found[word] += weight * count / counts.total()
+                    found[word] += weight * count / n_seen
         return found, whole
