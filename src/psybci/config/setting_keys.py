@@ -6,7 +6,6 @@ from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
-from pydantic_core import to_jsonable_python
 
 _UNITS = {"_s": "s", "_hz": "Hz", "_cm": "cm", "_deg": "degrees", "_pi": "π"}
 _BY_NAME = {
@@ -61,13 +60,22 @@ def keys_of(
             kind="choice" if is_choice else _kind(field.annotation),
             choices=tuple(map(str, get_args(field.annotation))) if is_choice else (),
             required=field.is_required(),
-            value=to_jsonable_python(value),
+            value=_as_json(value),
             low=limits.get("ge", limits.get("gt")),
             high=limits.get("le", limits.get("lt")),
             unit=_BY_NAME.get(name)
             or next((unit for end, unit in _UNITS.items() if name.endswith(end)), ""),
             meaning=_meaning(kind, name),
         )
+
+
+def _as_json(value: Any) -> Any:
+    """Return plain data. A section dumps itself, since its serializer is built only when used."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, dict):
+        return {str(key): _as_json(part) for key, part in value.items()}
+    return [_as_json(part) for part in value] if isinstance(value, tuple | list) else value
 
 
 def _kind(annotation: Any) -> str:
