@@ -63,6 +63,14 @@ def test_a_slip_in_the_id_starts_nobody_new(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["sub-anna"]
 
 
+def test_a_text_that_cannot_be_read_is_named_before_the_calibration_and_kept(tmp_path):
+    (folder := tmp_path / "sub-P01" / "simulated").mkdir(parents=True)
+    (folder / "unfinished-text.txt").write_bytes("José".encode("cp1252"))
+    done = psybci("talk", "P01", "--out", tmp_path, "--display", "none")
+    assert done.returncode == 2 and "unfinished-text.txt is not UTF-8" in done.stderr
+    assert [path.read_bytes() for path in tmp_path.rglob("*.*")] == [b"Jos\xe9"]
+
+
 def test_the_head_shows_where_a_faulty_electrode_is():
     states = {"Fz": "good", "C3": "flat", "C4": "good", "PO8": "noisy", "Oz": "good"}
     quality = Quality([ChannelQuality(*each, 1, 1) for each in states.items()], 250, 250, 0)

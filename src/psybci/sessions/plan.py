@@ -50,7 +50,7 @@ from psybci.sessions.other_programs import check_sending
 from psybci.sessions.practice import choose_folder, choose_source
 from psybci.sessions.recheck import shortened
 from psybci.sessions.resampling import half_for, likeness_for
-from psybci.sessions.text_outlet import Outlet, find_text_folder
+from psybci.sessions.text_outlet import Outlet, find_text_folder, read_texts
 
 DISPLAYS = ("window", "paced", "none")
 FLICKER_WARNING = (
@@ -297,8 +297,6 @@ def make_plan(
     if parsed.kind == "brainflow" and not loaded.amplifier.ch_names:
         log_warnings(filter(None, [board_profile(parsed.name, loaded.amplifier.profile).naming]))
     language_for(loaded)
-    if isinstance(loaded, KeyboardProtocol) and loaded.online.mode == "free":
-        check_sending(loaded.talk.send_to)
     plan = Plan(
         loaded,
         tuple(overrides),
@@ -316,6 +314,11 @@ def make_plan(
         earlier=_list_earlier(as_paths(options.earlier)),
     )
     plan.check_participant()
+    if isinstance(loaded, KeyboardProtocol) and loaded.online.mode == "free":
+        # A fault in either must not wait until after the calibration.
+        check_sending(loaded.talk.send_to)
+        if loaded.language.learns:
+            read_texts(find_text_folder(plan.out, subject, plan.simulated))
     if options.accept_flicker and plan.needs_confirmation:
         plan = plan.confirmed(options.accepted_by)
     if start and uncalibrated:

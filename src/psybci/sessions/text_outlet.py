@@ -27,6 +27,15 @@ def find_text_folder(out: Path, subject: str, simulated: bool) -> Path:
     return folder / "simulated" if simulated else folder
 
 
+def read_texts(folder: Path) -> tuple[str, str]:
+    """Return a person's sentences, and their unfinished text."""
+    known, draft = (
+        unicodedata.normalize("NFC", read_text(path, MAX_MB)) if path.exists() else ""
+        for path in (folder / SENTENCES_FILE, folder / DRAFT_FILE)
+    )
+    return known, draft
+
+
 class Outlet:
     """A run's free text. Files and keystrokes are written by a thread, away from the frames."""
 
@@ -34,11 +43,7 @@ class Outlet:
         self, folder: Path, learns: bool, send_to: str, has_window: bool, font: str = ""
     ) -> None:
         self._folder, self._learns, self._has_window = folder, learns, has_window
-        known, draft = (
-            read_text(folder / name, MAX_MB) if (folder / name).exists() and learns else ""
-            for name in (SENTENCES_FILE, DRAFT_FILE)
-        )
-        self.draft = unicodedata.normalize("NFC", draft)
+        known, self.draft = read_texts(folder) if learns else ("", "")
         self.shown_draft = drawable(self.draft, font)
         self.own = OwnWords(known.splitlines()[-MAX_SENTENCES:])
         self._others = None if send_to == "nowhere" else OtherPrograms(send_to, self.draft)

@@ -6,13 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
-import tomlkit
-
 from psybci.acquisition.rig.settings import find_rig
 from psybci.config.sections import Section
 from psybci.config.settings_files import has_key, lower_keys, parse_overrides, read_table, validated
+from psybci.config.toml_editing import edited
 from psybci.errors import PsybciError, choices, quietly
-from psybci.io.textfiles import write_text
+from psybci.io.textfiles import read_text, write_text
 from psybci.paradigms.protocol_files import built_in_names
 from psybci.register.ids import check_subject
 from psybci.register.practice import find_practice
@@ -39,7 +38,7 @@ class Talker(Section):
     """A person's `talk.toml`. Each of the `settings` is a KEY=VALUE."""
 
     format_version: Literal[1] = 1
-    protocol: str = "p300-talk"
+    protocol: str
     rig: str = ""
     source: str = ""
     settings: tuple[str, ...] = ()
@@ -90,14 +89,15 @@ def recall_talker(protocol: str, given: RunOptions) -> Talker:
             f"{choices(given.subject, known) if known else 'Start in the folder of the first day.'}"
             "\nTo set up someone new, add --protocol p300-talk."
         )
-    return Talker().updated(protocol, given)
+    return Talker(protocol="p300-talk").updated(protocol, given)
 
 
 def remember_talker(talker: Talker, out: Path, subject: str, simulated: bool) -> None:
     """Store a person's settings in the folder that takes today's runs."""
     folder = find_text_folder(out, subject, simulated)
     folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / FILE, tomlkit.dumps(talker.model_dump(mode="json")))
+    before = read_text(path, 1) if (path := folder / FILE).exists() else ""
+    write_text(path, edited(before, talker.model_dump(mode="json")))
 
 
 def _merge(remembered: Sequence[str], given: Sequence[str], protocol: str) -> tuple[str, ...]:
