@@ -38,7 +38,7 @@ def main() -> None:
 
 
 def measure(address: str, profile: str) -> None:
-    def call(route: str, **body: str) -> dict:
+    def call(route: str, **body: object) -> dict:
         data = json.dumps(body).encode() if body else None
         request = urllib.request.Request(
             address.replace("/?", f"/api/{route}?"), data, {"Content-Type": "application/json"}
@@ -62,6 +62,8 @@ def measure(address: str, profile: str) -> None:
     call(
         "start",
         subject="bench",
+        simulated=True,
+        source="sim",
         protocol="p300-rowcol",
         display="paced",
         settings="instructions_s=1",

@@ -75,6 +75,7 @@ def save(page: webdriver.Chrome, name: str, selector: str = "body", text: str = 
 
 def console(page: webdriver.Chrome, address: str) -> None:
     page.get(address)
+    WebDriverWait(page, 60).until(lambda _: page.find_element("id", "choose-practice")).click()
     save(page, "console-start", "#next", "participant 01")
     Select(page.find_element("css selector", "[name=display]")).select_by_value("paced")
     page.find_element("css selector", "#start").click()

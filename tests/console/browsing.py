@@ -79,6 +79,9 @@ def until(page, selector, text):
         shown = find(page, "body").text
         raise AssertionError(f"{selector} never showed {text!r}:\n{shown}") from None
     if folder := os.environ.get("PSYBCI_SCREENSHOTS"):
+        page.execute_script(
+            "document.querySelector(arguments[0])?.scrollIntoView({block: 'nearest'})", selector
+        )
         page.save_screenshot(f"{folder}/{''.join(filter(str.isalnum, selector + text))[:40]}.png")
 
 

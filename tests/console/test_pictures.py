@@ -9,4 +9,4 @@ def test_no_response_is_shown_as_a_bad_verdict(tmp_path):
     plan = plan_for(tmp_path, "calibration.text=QUICKLY", source="sim:none")
     run = perform_run(plan)
     shown = verdict_of([run], train([run.recording()], plan.protocol.decoder))
-    assert "not shown to beat chance" in shown["text"] and shown["good"] is False
+    assert "not shown to beat chance" in shown.text and shown.grade == "failed"

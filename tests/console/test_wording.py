@@ -29,8 +29,9 @@ def list_sentences(path):
 
 
 def test_no_message_of_the_package_keeps_a_flag_or_loses_its_cause():
-    # The console imports nothing of `cli`.
-    files = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] != "cli"]
+    # The console imports nothing of `cli`, and `wording` has the flags as patterns.
+    others = {*PACKAGE.glob("cli/*.py"), PACKAGE / "console" / "wording.py"}
+    files = {*PACKAGE.rglob("*.py")} - others
     messages = {text for path in files for text in list_sentences(path) if TERMINAL.search(text)}
     assert len(messages) > 100
     for message in messages:

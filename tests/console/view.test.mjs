@@ -36,9 +36,10 @@ test("a stopped visit is not shown as finished", () => {
 });
 
 test("a lost connection or a silent stream calls no channel good", () => {
-  const signal = { traces: [[0]], channels: [{}], faults: [], real_hz: 250, loss: 0 };
+  const signal = { traces: [[0]], channels: [{}], faults: [], simulated: false, real_hz: 250, loss: 0 };
   assert.match(text(page({ signal })), /Every channel is good/);
   assert.doesNotMatch(text(page({ signal: { ...signal, stale: true } })), /good/);
+  assert.match(text(find(page({ signal: { ...signal, simulated: true } }), "faults")), /gives simulated EEG/);
   const lost = page({ signal }, {}, { lost: "Gone." });
   assert.doesNotMatch(text(lost), /good/);
   assert.ok(all(lost).find((each) => each.tag === "main").props.inert);

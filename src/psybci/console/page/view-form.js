@@ -31,7 +31,7 @@ export function formView(model, state) {
       field("Participant", typed("subject", { list: "subjects" }))),
     // A participant may withdraw during a visit.
     h("p", { class: "muted" },
-      h("span", { id: "record", class: (person?.consent === "withdrawn" || person?.screening === "failed") && "bad" }, person?.record ? `${person.record}. ` : "Nothing is on record. "),
+      h("span", { id: "record", class: (person?.consent === "withdrawn" || person?.screening === "failed") && "bad" }, person?.record ? `${person.record}. ` : "Their record is empty. "),
       link(simulated ? "Edit the practice record" : "Edit the record", { do: "openRecord", subject: nameOf(model), simulated }, { id: "open-record" })),
     h("fieldset", { disabled: locked },
       !draft.design && h("div", { id: "single" },

@@ -37,6 +37,6 @@ export function personView(model, state) {
   const file = fileOf(model);
   const closed = state.active ? [] : unfinishedOf(model).filter((each) => each.closed);
   const notes = file && notesView(file), answers = file && !state.status.running && answersView(file);
-  return (notes || answers || closed.length > 0) && card("person", `On record for participant ${nameOf(model)}`, notes, answers,
+  return (notes || answers || closed.length > 0) && card("person", `Notes and answers of participant ${nameOf(model)}`, notes, answers,
     closed.map((visit) => h("p", { class: "closed muted" }, `Their ${visit.title} was closed unfinished: ${visit.closed} `, link("Reopen", { do: "openClosing", visit, undone: true }))));
 }

@@ -1,6 +1,6 @@
 // The real study or its practice at a glance: its people, past runs, files and history.
 import { card, h, headings, link, linkTo, row, when } from "./nodes.js";
-import { idKey, overviewOf, rowOf, studyOf } from "./owner.js";
+import { idKey, nameOf, overviewOf, rowOf, studyOf } from "./owner.js";
 /** @import { Model, PastRun, State, Visit } from "./model" */
 
 const FIRST_RUNS = 30;
@@ -83,7 +83,7 @@ export function runsView(model, { active }) {
       each.study && !active && link("Repeat", { do: "openRegister", action: "repeat", ...about }),
     ]], { key: each.run, class: each.excluded && "muted" });
   });
-  const search = h("input", { id: "search", type: "search", placeholder: "An id, a protocol or a date", "aria-label": "Search the runs", bind: ["draft", "search"], value: draft.search });
+  const search = h("input", { id: "search", type: "search", placeholder: "Id, protocol or date", "aria-label": "Search the runs", bind: ["draft", "search"], value: draft.search });
   return card("past", [simulated ? "Past runs of practice" : "Past runs", every.length > 0 && search],
     !found.length && h("p", { id: "none", class: "muted" }, !overview ? "They have not been read." : every.length ? "No run matches." : "None yet."),
     h("table", { id: "runs" }, found.length > 0 && headings(["Started", "Participant", "Study", "Condition", "Protocol", "Phase", "State", ""]), rows),
@@ -104,12 +104,13 @@ export function filesView(model) {
 }
 
 /** @param {Model} model */
-export function historyView({ draft, history }) {
+export function historyView(model) {
+  const { draft, history } = model;
   const on = draft.shows_history, every = on && history?.simulated === draft.simulated ? history.rows : null, key = idKey(draft.subject);
   const rows = every?.filter((each) => !(draft.own_history && key) || idKey(each.subject) === key);
   return card("register", [draft.simulated ? "History of practice" : "History", link(on ? "Hide" : "Show", { do: "showHistory", on: !on }, { id: "show-history" })],
     !on && h("p", { class: "muted" }, "What was done in the register, when and why."),
-    rows && key && h("label", { class: "tick" }, h("input", { type: "checkbox", name: "own_history", bind: ["draft", "own_history"], checked: draft.own_history }), `Only participant ${draft.subject}`),
+    rows && key && h("label", { class: "tick" }, h("input", { type: "checkbox", name: "own_history", bind: ["draft", "own_history"], checked: draft.own_history }), `Only participant ${nameOf(model)}`),
     rows && h("div", { class: "scroll" }, !rows.length ? h("p", { class: "muted" }, "Nothing yet.") : h("table", { id: "history" }, headings(["When", "Participant", "What", "Reason or note"]),
       rows.map((each) => row([when(each.when), each.subject, each.what + (each.run && `: ${each.run}`), each.reason])))));
 }

@@ -111,7 +111,10 @@ export function resultView({ verdict: result }, state) {
 }
 
 /** @param {Model} model @param {State} state */
-export function signalView({ draft, lost }, { signal, active, status }) {
+export function signalView({ draft, lost }, { signal: sent, active, status }) {
+  // The traces of the other mode's source must not pass for this one's.
+  const other = draft.simulated ? "a person's EEG, which practice does not take" : "simulated EEG, which the real study does not take";
+  const signal = sent?.traces && sent.simulated !== draft.simulated ? { message: `The source that was last checked gives ${other}.` } : sent;
   const live = signal?.traces && !signal.stale && !lost, n = signal?.traces?.length ?? 0;
   const absent = lost ? "The signal is not known." : signal?.traces ? "No samples are coming."
     : signal?.message ?? (active && !status.running ? "The traces come back with the next run or question." : "Traces show during a live visit, or after Check signal.");
