@@ -12,6 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from psybci.acquisition.streams.signal_quality import Quality
 from psybci.analysis.score import Score
 from psybci.analysis.scoring import score_runs, stored_warnings
 from psybci.analysis.summaries import calibration_summary, score_summary
@@ -104,8 +105,8 @@ class Visit:
         if not self._finish(replace(plan, number=number), self.calibration):
             self.tell(
                 f"Calibration was stopped. Its data is kept in {self.calibration[-1].folder}\n"
-                f"{'Start the visit again' if plan.study else 'Add --resume'} to go on. `psybci "
-                f"calibrate` trains a model on what there is."
+                f"{'Start the visit again' if plan.study else 'Add --resume'} to go on. "
+                "`psybci calibrate` trains a model on what there is."
             )
             return None
         self.model, self.trained = self._keep_model(plan)
@@ -114,7 +115,7 @@ class Visit:
         if plan.blind_name:
             self.tell(_blind_verdict(trained))
         else:
-            self.tell(calibration_summary(trained))
+            self.tell(calibration_summary(trained, self.calibration[-1].manifest.stand_in))
             self._meanwhile(lambda: self.remote.judged(self.calibration, trained))
         return self.trained
 
@@ -135,7 +136,7 @@ class Visit:
         self.model = self.model or self.online[0].folder / MODEL_FILE
         if not plan.blind_name:
             self.score = score = self._meanwhile(lambda: score_runs(self.online))
-            self.tell(score_summary(score))
+            self.tell(score_summary(score, self.online[-1].manifest.stand_in))
             self._meanwhile(lambda: self.remote.judged(self.online, score))
 
     def put(self, question: str, answers: Sequence[str]) -> str:
@@ -160,7 +161,35 @@ class Visit:
         }
 
     def check(self, plan: Plan) -> bool:
-        """The doctor's checks that this plan needs, then the signal. Sound is tried by the run."""
+        """Check the signal and the computer, and return whether to go on."""
+        try:
+            quality = self.measure_signal(plan)
+        except Stopped:
+            return False
+        self.check_computer(plan)
+        faults = log_warnings(quality.faults() if quality else ())
+        return (
+            not faults
+            or self.ask("\n".join(["The signal has faults.", *faults]), (STOP, GO_ON)) == GO_ON
+        )
+
+    def measure_signal(self, plan: Plan) -> Quality | None:
+        """Return the quality of a few seconds, unless the source is our simulator."""
+        self.progress("Checking the rig", 0, 1)
+        if not plan.virtual:
+            restrict_lsl_to_localhost(plan.source)
+        if plan.source.kind == "sim":
+            return None
+        look = partial(measure, resting_feed(plan.source, plan.protocol.amplifier), CHECK_S)
+        # At a terminal, a mistyped source should be told at once.
+        waits = self.remote is not NO_OPERATOR
+        quality, layout = self._when_source_is_up(plan, look) if waits else self._meanwhile(look)
+        plan.check_stream(layout)
+        self.tell(layout.in_words())
+        return quality
+
+    def check_computer(self, plan: Plan) -> None:
+        """Make the doctor's checks that this plan needs. Sound is tried by the run."""
         needed = {
             "Disk": True,
             "LSL": not plan.virtual,
@@ -168,35 +197,10 @@ class Visit:
             "OpenGL": plan.display != "none",
             "Vsync": plan.display == "window",
         }
-        if not plan.virtual:
-            restrict_lsl_to_localhost(plan.source)
-        source_process = (
-            None if plan.virtual else resting_feed(plan.source, plan.protocol.amplifier)
-        )
-        self.progress("Checking the rig", 0, 1)
-        faults = []
-        if source_process and plan.source.kind != "sim":
-            look = partial(measure, source_process, CHECK_S)
-            try:
-                # At a terminal, a mistyped source should be told at once.
-                waits = self.remote is not NO_OPERATOR
-                quality, layout = self._when_source_is_up(plan, look) if waits else look()
-            except Stopped:
-                return False
-            plan.check_stream(layout)
-            faults = quality.faults()
-            self.tell(layout.in_words())
-        for finding in examine(
-            plan.protocol.screen, plan.out, tuple(n for n in needed if needed[n])
-        ):
+        names = tuple(name for name in needed if needed[name])
+        for finding in examine(plan.protocol.screen, plan.out, names):
             if not finding.ok:
                 raise PsybciError(finding.detail)
-        for fault in faults:
-            log.warning("%s", fault)
-        return (
-            not faults
-            or self.ask("\n".join(["The signal has faults.", *faults]), (STOP, GO_ON)) == GO_ON
-        )
 
     def _keep_model(self, plan: Plan) -> tuple[Path, Model]:
         """Return the model of the calibration so far. One that is stored is never replaced."""
