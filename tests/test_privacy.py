@@ -164,6 +164,10 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
     fast += sets("calibration.text=abcde")
     talking = ("p300-talk", "--subject", "01", *simulated, *fast)
     command("session", *talking, "--start-from", model, "--recheck", "--text", SECRET)
+    everyday = command(
+        "talk", "01", *simulated, *fast, "--text", SECRET, "--set", "language.model="
+    )
+    assert Run(Path(everyday["online"][0])).named("feedback")[-1].data["typed"] == SECRET.upper()
     with in_real_time(), eavesdropping() as heard:
         live = command(
             "run", *talking, "--model", model, "--text", SECRET, *sets("instructions_s=2")

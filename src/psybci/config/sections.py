@@ -98,8 +98,6 @@ class Section(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         defer_build=True,
-        # Before 2.10, pydantic warns of any key that begins with `model_`.
-        protected_namespaces=(),
     )
 
     @field_validator("*", mode="before")
