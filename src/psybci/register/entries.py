@@ -291,7 +291,8 @@ class OutputWritten(Entry, frozen=True):
 
     def in_words(self) -> str:
         what = "wrote" if self.subjects else "stored a model in"
-        return f"{what} {', '.join(self.files)}"
+        first, n_more = ", ".join([*self.files][:3]), len(self.files) - 3
+        return f"{what} {first}" + f", and {n_more} more files" * (n_more > 0)
 
 
 class Erased(Entry, frozen=True):

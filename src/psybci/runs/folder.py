@@ -22,6 +22,7 @@ from psybci.data.recording import Floats, Recording, Series
 from psybci.decoding.timeline import ClockMap, GapFiller
 from psybci.errors import PsybciError, warn_once
 from psybci.register.ids import id_key
+from psybci.register.notes import drop_moved_notes
 from psybci.register.places import XDF_FILE, read_place
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
@@ -199,7 +200,7 @@ class Run:
         with self.reading():
             texts, times = streams[MARKERS]["time_series"], streams[MARKERS]["time_stamps"].tolist()
             markers = [Marker.from_json(row[0], t) for row, t in zip(texts, times, strict=True)]
-            self.markers = with_endings(markers)
+            self.markers = with_endings(drop_moved_notes(markers, folder))
             self.decisions = self.concluded(
                 Decision.from_json(row[0]) for row in streams[DECISIONS]["time_series"]
             )

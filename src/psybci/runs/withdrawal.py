@@ -51,6 +51,7 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
     folders = [*person.folders, *Register(register.root / REHEARSALS).person(subject).folders]
     n_files = sum(path.is_file() for folder in folders for path in folder.rglob("*"))
     trace = Trace(register, person)
+    noted: list[Path] = []
     if confirm:
         entry = Erased(subject=person.id, reason=checked_reason(reason), eeg=sorted(trace.eeg))
         with register.visiting(person.id), register.changing() as now:
@@ -58,11 +59,11 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
             if not person.erased or not trace.eeg <= {*person.erased_eeg}:
                 now.add(entry)
             _remove_reports(now, person)
-            blank_moved_notes(now, person.id)
+            noted = blank_moved_notes(now, person.id)
             for folder in folders:
                 shutil.rmtree(folder.resolve())
                 folder.unlink(missing_ok=True)
-    copies = [path for path in find_copies(trace) if path not in folders]
+    copies = [path for path in (*find_copies(trace), *noted) if path not in folders]
     return {
         "subject": person.id,
         "erased": bool(confirm),

@@ -25,6 +25,7 @@ from psybci.data.privacy import has_free_writing
 from psybci.equipment.monitoring import quality_of, rate_and_loss
 from psybci.errors import PsybciError
 from psybci.io.textfiles import write_text
+from psybci.register.notes import list_run_notes
 from psybci.register.outputs import note_output
 from psybci.register.runs import RunRecord
 from psybci.runs.folder import Run, by_whole_run, if_damaged
@@ -180,18 +181,12 @@ def _result_charts(
 
 def _notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
     record = RunRecord(parts[-1].folder)
-    moved = record.person.moved_notes
-    remarks = [remark for remark in record.remarks if remark.kind == "note"]
-    kept = [remark for remark in remarks if remark.id not in moved]
-    # The console keeps a note both in the register and as a marker, which cannot be moved.
-    texts = {remark.reason for remark in kept}
-    some_were_moved = len(kept) < len(remarks)
     for run in parts:
         for note in run.named("note"):
-            if note.data["text"] in texts or not some_were_moved:
-                yield run.folder.name, f"{note.time - run.markers[0].time:.1f} s", note.data["text"]
+            yield run.folder.name, f"{note.time - run.markers[0].time:.1f} s", note.data["text"]
+    # The console keeps a note both in the register and as a marker.
     marked = {note.data["text"] for run in parts for note in run.named("note")}
-    for remark in kept:
+    for remark in list_run_notes(record):
         if remark.reason not in marked:
             yield run.folder.name, remark.when[:16].replace("T", " "), remark.reason
 

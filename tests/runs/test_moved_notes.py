@@ -1,0 +1,35 @@
+import pytest
+from support import QUICK, plan_for, psybci_json
+
+from psybci import api
+from psybci.register.notes import list_notes, move_note
+from psybci.register.runs import RunRecord
+from psybci.register.study import Register
+from psybci.sessions.frame_loop import RemoteOperator
+from psybci.sessions.running import perform_run
+
+NOTES = ("She takes lithium.", "He sneezed.")
+
+
+class Noting(RemoteOperator):
+    def __init__(self):
+        self.waiting = [("note", text) for text in NOTES]
+
+    def commands(self):
+        return [self.waiting.pop()] if self.waiting else []
+
+
+@pytest.mark.slow
+def test_a_moved_note_is_not_exported_with_its_run_which_an_erasure_names(tmp_path):
+    out = tmp_path / "study"
+    run = perform_run(plan_for(out, *QUICK, "calibration.text=AB"), remote=Noting())
+    for text in NOTES:
+        RunRecord(run.folder).add_remark("note", text)
+    wrong = list_notes(Register(out).person("s1"))[0].entry
+    move_note(Register(out), "s1", wrong.id, "s2")
+
+    psybci_json("export", out, "--bids", tmp_path / "bids")
+    shared = b"".join(path.read_bytes() for path in (tmp_path / "bids").rglob("*.*"))
+    assert b"sneezed" in shared and b"lithium" not in shared
+    api.participant("s2", out=out, consent="withdrawn")
+    assert api.erase("s2", "Asked.", confirm="s2", out=out)["copies"] == [str(run.folder)]
