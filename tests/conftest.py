@@ -17,6 +17,7 @@ from psybci.acquisition.lsl.transport import LOCAL_CONFIG
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
 from psybci.plugins import VARIABLE
+from psybci.sessions.other_programs import check_sending, f9_was_pressed
 from psybci.sessions.running import perform_run
 from psybci.stimuli.screens import start_xvfb
 
@@ -76,6 +77,14 @@ def isolated(request, monkeypatch):
     renice(-15)
     yield
     renice(before)
+
+
+@pytest.fixture(autouse=True)
+def forget_the_desktop():
+    """A process remembers that F9 was pressed, and that sending works."""
+    yield
+    f9_was_pressed.clear()
+    check_sending.cache_clear()
 
 
 @pytest.fixture(scope="session")

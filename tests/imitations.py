@@ -197,3 +197,21 @@ class Cyton(Device):
         self._answering.join()
         os.close(self._ours)
         os.close(self._theirs)
+
+
+class Field:
+    """Stands in for the typing process and the program that it types into."""
+
+    def __init__(self, text):
+        self.text, self.history, self.answer = text, [text], "sent"
+
+    def tell(self, kind, keys):
+        for key in (keys or "") if self.answer == "sent" else "":
+            self.text = self.text[:-1] if key == "\b" else self.text + key
+        if self.text != self.history[-1]:
+            self.history.append(self.text)
+
+    def poll(self, *_):
+        return self.answer, None
+
+    expect = stop = poll

@@ -1226,7 +1226,8 @@ def exclude(run: PathName, reason: str, *, restore: bool = False) -> Result:
     >>> api.exclude(visit["online"][0], "The cap slipped.")
     """
     (record := _record_of(run)).add_remark("restored" if restore else "excluded", reason)
-    remarks = [{"kind": r.kind, "text": r.reason, "when": r.when} for r in record.remarks]
+    kept = (each for each in record.remarks if each.id not in record.person.moved_notes)
+    remarks = [{"kind": each.kind, "text": each.reason, "when": each.when} for each in kept]
     return {"run": str(run), "excluded": not restore, "remarks": remarks}
 
 

@@ -103,6 +103,7 @@ def test_a_note_is_moved_on_record_and_erased_with_the_one_who_got_it(study, ser
     assert "no such note" in server.post(
         "move", simulated=True, subject="1", note=late["id"], to="3"
     )
+    assert "no participant o3" in server.post("move", subject="01", note=late["id"], to="o3")
     assert not server.post("move", subject="001", note=glasses["id"], to="2")
     assert not server.post("move", subject="02", note=server.notes("02")[0]["id"], to="3")
     assert [[n["text"] for n in server.notes(each)] for each in ("1", "2", "03")] == [
@@ -115,6 +116,9 @@ def test_a_note_is_moved_on_record_and_erased_with_the_one_who_got_it(study, ser
     assert "glasses" not in server.fetch("/report", run=run.relative_to(study.out).as_posix()).text
 
     api.participant("03", out=study.out, consent="withdrawn")
+    assert "has withdrawn" in server.post("move", subject="01", note=late["id"], to="3")
+    assert "has withdrawn" in server.post("note", subject="3", text="Lost.")
+    assert "glasses" not in str(api.exclude(run, "Noise."))
     assert not server.notes("03") and "glasses" not in json.dumps(server.get("history"))
     assert not server.post("register", action="erase", subject="03", confirm="3", reason="Asked.")
     assert "glasses" not in all_text(study.out) and len(server.notes("01")) == 1

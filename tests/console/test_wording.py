@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from psybci.console import schema
 from psybci.console.server import PAGE
-from psybci.console.wording import for_page
+from psybci.console.wording import _PHRASES, for_page
 
 PACKAGE = PAGE.parents[1]
 # Wider than the console's own pattern, so that a new way to name a flag is found too.
@@ -34,6 +34,9 @@ def test_no_message_of_the_package_keeps_a_flag_or_loses_its_cause():
     files = {*PACKAGE.rglob("*.py")} - others
     messages = {text for path in files for text in list_sentences(path) if TERMINAL.search(text)}
     assert len(messages) > 100
+    every = {text for path in files for text in list_sentences(path)}
+    # A message that was reworded would lose its advice in silence.
+    assert [p for p in _PHRASES if not any(re.search(p, text) for text in every)] == []
     for message in messages:
         shown = for_page(message)
         assert not TERMINAL.search(shown), message

@@ -32,4 +32,4 @@ def test_a_moved_note_is_not_exported_with_its_run_which_an_erasure_names(tmp_pa
     shared = b"".join(path.read_bytes() for path in (tmp_path / "bids").rglob("*.*"))
     assert b"sneezed" in shared and b"lithium" not in shared
     api.participant("s2", out=out, consent="withdrawn")
-    assert api.erase("s2", "Asked.", confirm="s2", out=out)["copies"] == [str(run.folder)]
+    assert api.erase("s2", reason="Asked.", confirm="s2", out=out)["copies"] == [str(run.folder)]

@@ -14,10 +14,13 @@ import pytest
 from support import QUICK, SMALL, Amplifier, calibrated, plan_for, psybci, sets
 
 from psybci.acquisition.streams.signal_quality import ChannelQuality, Quality
+from psybci.calibration.base.model import StartCheck
+from psybci.calibration.families.erp.diagnostics import ErpDiagnostics
 from psybci.calibration.model_file import save_model
 from psybci.equipment.electrodes import describe_electrodes
 from psybci.errors import PsybciError
 from psybci.progress import silent
+from psybci.register.study import Register
 from psybci.runs.folder import Run
 from psybci.sessions.options import RunOptions
 from psybci.sessions.questions import STOP
@@ -54,19 +57,33 @@ def test_it_remembers_the_rig_protocol_and_language_from_any_folder(tmp_path, mo
     assert recall_talker("", given).source == ""
 
 
+def test_practice_types_into_no_program_and_a_rig_without_a_source_keeps_the_old(tmp_path):
+    given = RunOptions(subject="P01", out=tmp_path)
+    first = replace(given, source="lsl:bed", settings=["talk.send_to=keyboard"])
+    remember_talker(recall_talker("", first), tmp_path, "P01", simulated=False)
+    assert recall_talker("", replace(given, source="sim")).settings == ("talk.send_to=nowhere",)
+    (rig := tmp_path / "screen.toml").write_text("[screen]\nmonitor = 1\n")
+    assert recall_talker("", replace(given, rig=rig)).source == "lsl:bed"
+
+
 def test_a_slip_in_the_id_starts_nobody_new(tmp_path):
     (tmp_path / "sub-anna").mkdir()
     done = psybci("talk", "ana", "--out", tmp_path, "--display", "none")
     assert done.returncode == 2 and "Did you mean 'anna'?" in done.stderr
-    done = psybci("talk", "ben", "--protocol", "p300-fast", "--out", tmp_path, "--display", "none")
+    done = psybci("talk", "ben", "--protocol", "p300-fast", "--out", tmp_path, "--source", "sim")
     assert done.returncode == 2 and "cannot sleep and wake" in done.stderr
+    done = psybci("talk", "anna", "--out", tmp_path, "--display", "none")
+    assert done.returncode == 2 and "No amplifier is set up for anna" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["sub-anna"]
+    with Register(tmp_path).visiting("anna"):
+        done = psybci("talk", "anna", "--out", tmp_path, "--display", "none", "--source", "sim")
+    assert done.returncode == 2 and "is running in another window" in done.stderr
 
 
 def test_a_text_that_cannot_be_read_is_named_before_the_calibration_and_kept(tmp_path):
     (folder := tmp_path / "sub-P01" / "simulated").mkdir(parents=True)
     (folder / "unfinished-text.txt").write_bytes("José".encode("cp1252"))
-    done = psybci("talk", "P01", "--out", tmp_path, "--display", "none")
+    done = psybci("talk", "P01", "--out", tmp_path, "--display", "none", "--source", "sim")
     assert done.returncode == 2 and "unfinished-text.txt is not UTF-8" in done.stderr
     assert [path.read_bytes() for path in tmp_path.rglob("*.*")] == [b"Jos\xe9"]
 
@@ -103,6 +120,15 @@ def test_it_calibrates_then_rechecks_and_says_when_talking_will_not_work(tmp_pat
     assert "does not fit today" in done.stderr and len(found["calibration"]) == 2
     assert (done.returncode, found["online"]) == (1, [])
     assert found["verdict"] == "Talking is unlikely to work today."
+
+
+@pytest.mark.parametrize(("was_weak", "grade"), [(False, "works"), (True, "weak")])
+def test_a_check_with_too_few_trials_is_graded_by_the_model_that_it_tops_up(was_weak, grade):
+    start = StartCheck(
+        measure="auc", value=0.7, expected=0.7, weight=1, outcome="top up", was_weak=was_weak
+    )
+    found = ErpDiagnostics(classes=("a", "b"), above_chance=False, simulated=True, start=start)
+    assert found.grade == grade and ("collect more" in found.verdict()) == was_weak
 
 
 @pytest.mark.slow
@@ -166,7 +192,7 @@ def test_talking_goes_on_after_a_crash_with_the_text_whole(tmp_path, caplog, scr
 
 @pytest.mark.skipif(sys.platform == "win32", reason="A test cannot send Ctrl-C there.")
 @pytest.mark.live
-def test_a_lost_stream_and_a_full_run_end_nothing_but_ctrl_c_does(tmp_path):
+def test_a_full_run_a_crash_and_a_lost_stream_end_nothing_but_ctrl_c_does(tmp_path):
     (tmp_path / "sub-s1").mkdir()
     (draft := tmp_path / "sub-s1" / "unfinished-text.txt").write_text("At 9:30 ")
     script = """
@@ -182,7 +208,8 @@ print(len(keep_talking("cvep-talk", options, repr)))
     settings = (*QUICK, NO_MODEL, "max_timeouts=1", "flicker_s=1", "window=0,1", "patience_s=3")
 
     def count_runs():
-        return len(list(tmp_path.glob("sub-s1/*_online*/manifest.json")))
+        recordings = tmp_path.glob("sub-s1/*_online*/recording.xdf")
+        return sum(b"run_start" in path.read_bytes() for path in recordings)
 
     with Amplifier() as amplifier:
         command = [sys.executable, "-c", script, tmp_path, f"lsl:{amplifier.name}", *settings]
@@ -190,6 +217,7 @@ print(len(keep_talking("cvep-talk", options, repr)))
             command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         )
         wait_until(lambda: count_runs() >= 2)
+        max(psutil.Process(talking.pid).children(), key=lambda child: len(child.children())).kill()
     with talking:
         time.sleep(3)
         with Amplifier(name=amplifier.name):
@@ -197,7 +225,7 @@ print(len(keep_talking("cvep-talk", options, repr)))
             wait_until(lambda: count_runs() > n_before)
             talking.send_signal(signal.SIGINT)
             printed, errors = talking.communicate()
-    assert talking.returncode == 0 and int(printed) >= 2, errors
-    second = Run(sorted(tmp_path.glob("sub-s1/*_online*/"))[1])
+    assert talking.returncode == 0 and int(printed) >= 3 and "starts again" in errors, errors
+    second = Run(max(tmp_path.glob("sub-s1/*_online*/")))
     assert second.manifest.protocol.talk["starts_asleep"] and not second.named("feedback")
     assert draft.read_text() == "At 9:30 "

@@ -12,6 +12,7 @@ import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from imitations import Field
 from support import plan_for
 
 from psybci.errors import PsybciError
@@ -195,7 +196,7 @@ def test_nothing_is_resent_or_deleted_after_a_fault(fault, desktop, tmp_path, ca
                 for text in (FOREIGN[:-1], FOREIGN + "x"):
                     others.send(text, True)
         holds(FOREIGN)
-        assert caplog.text.count("no more text goes") == 1
+        assert caplog.text.count("No more goes there") == 1
         # The next run finds every spare key still lent.
         with typing(FOREIGN) as others:
             others.send(FOREIGN + " שלום", True)
@@ -226,23 +227,6 @@ def test_wayland_is_refused_before_the_calibration(tmp_path, monkeypatch):
         plan_for(tmp_path, "talk.send_to=keyboard", protocol="p300-talk")
 
 
-class Field:
-    """Stands in for the typing process and the program that it types into."""
-
-    def __init__(self, text):
-        self.text, self.n_keys = text, 0
-
-    def tell(self, kind, keys):
-        self.n_keys += len(keys)
-        for key in keys:
-            self.text = self.text[:-1] if key == "\b" else self.text + key
-
-    def poll(self, *_):
-        return "sent", None
-
-    expect = stop = poll
-
-
 def typing_into(field, already=""):
     with mock.patch("psybci.sessions.other_programs.Child", return_value=field):
         return OtherPrograms("keyboard", already)
@@ -264,20 +248,28 @@ def test_no_text_is_lost_however_the_line_and_the_focus_change(steps):
     assert field.text == OWN + gone + line
 
 
-def test_a_shortened_line_is_not_typed_again_for_its_capital():
-    others = typing_into(field := Field(""))
-    others.send("We go home", True)
-    others.forget("Go home")
-    others.send("Go home.", True)
-    assert (field.text, field.n_keys) == ("We go home.", 11)
+@pytest.mark.parametrize(
+    ("earlier", "lines", "typed"),
+    [
+        ("Give 10", ["Give 1", "Give ", "", "Give 10", "Give 10 mg"], " mg"),
+        ("Give 10", ["Give 1", "Give 12", "Give 12 mg"], " 12 mg"),
+        ("Give 10\n", ["Give 10", "Give 10\n", "Give 10\nmg"], "mg"),
+        ("Hello ", ["Hello", "Hello.", "Hello. Hi"], ". Hi"),
+    ],
+)
+def test_a_change_of_earlier_text_neither_doubles_nor_joins_it(earlier, lines, typed):
+    others = typing_into(field := Field(earlier), earlier)
+    for line in lines:
+        others.send(line, True)
+    assert field.text == earlier + typed
 
 
 def test_text_from_before_the_run_is_neither_typed_nor_deleted(caplog):
-    others = typing_into(field := Field(OWN), "am i")
+    others = typing_into(field := Field(OWN), "Am I")
     others.send("Am I late", True)
     assert field.text == OWN + " late" and not caplog.text
     others.send("", True)
     assert field.text == OWN and "is not deleted" in caplog.text
-    others.send("Hello", False)
+    others.send("Am I here", False)
     others.close()
     assert "The last 5 characters never reached" in caplog.text

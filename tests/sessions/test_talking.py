@@ -4,6 +4,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from imitations import Field
 from support import QUICK, calibrated, drive, events, plan_for
 
 from psybci import api
@@ -15,7 +16,6 @@ from psybci.paradigms.typing.keyboard.prediction import Prediction
 from psybci.paradigms.typing.line import TypedLine
 from psybci.paradigms.typing.talk import MAX_LINE, as_written
 from psybci.runs.protocol import load_protocol
-from psybci.sessions import text_outlet
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.language import language_for
 from psybci.sessions.running import perform_run
@@ -24,6 +24,7 @@ KEYBOARDS = ["p300-talk", "cvep-talk"]
 EDITED = "Ask Dr. McCoy: José at 9:30,  dose 2-3 x 1/2 tablet_x\n\U0010fffd ok "
 # What a P300 decoder selects when its flashes run out.
 UNSURE = "unsure "
+SENDING = ["talk.send_to=keyboard"]
 
 
 def after(*keys):
@@ -71,28 +72,11 @@ def folder(tmp_path):
 
 
 @pytest.fixture
-def sent(monkeypatch):
-    """The texts that another program is asked to hold, each once, with those before a new line."""
-    texts = [""]
-
-    class Program:
-        def __init__(self, where, already):
-            self.line, self.before = already, ""
-
-        def send(self, text, has_focus):
-            self.line = text
-            texts.extend({self.before + text} - {texts[-1]})
-
-        def forget(self, rest):
-            self.before += self.line[: len(self.line) - len(rest)]
-            self.line = rest
-
-        def close(self):
-            pass
-
-    monkeypatch.setattr(text_outlet, "OtherPrograms", Program)
-    monkeypatch.setattr("psybci.sessions.plan.check_sending", lambda where: None)
-    return texts
+def field(monkeypatch):
+    """Another program's text field."""
+    own = Field("")
+    monkeypatch.setattr("psybci.sessions.other_programs.Child", lambda *_: own)
+    return own
 
 
 class Hour(RemoteOperator):
@@ -121,7 +105,8 @@ def test_actions_change_the_line_and_undo_takes_each_back():
     assert after(*"AB", "THANKS", "SAY").to_speak == "Ab thank you."
     assert after(*"AB", "SAY", *"_C", "SAY").to_speak == "C"
     assert as_written("HELLO , I'M HERE . AM I LATE?") == "Hello, I'm here. Am I late?"
-    assert as_written("TUTTI I GIORNI", is_english=False) == "Tutti i giorni"
+    assert as_written("TUTTI I GIORNI", language="it") == "Tutti i giorni"
+    assert as_written("iyi bir kız. ırmak", language="tr") == "İyi bir kız. Irmak"
 
 
 def test_no_single_selection_ends_or_loses_more_than_undo_gives_back():
@@ -181,22 +166,48 @@ def test_a_board_sleeps_too_and_wakes_by_its_last_key(talk):
     assert spoken(frames) == ["No", "Yes"] and not events(frames, "command")
 
 
-def test_a_selection_reaches_another_program_only_once_the_next_bears_it_out(talk, sent):
-    sending = ["talk.send_to=keyboard"]
-    talk(*"AX", "⌫", *"B_C", "WORD", None, "Z", None, f"{UNSURE}Q", settings=sending)
-    assert sent == ["", "A", "Ab", "Ab "]
-    del sent[1:]
-    talk("CLEAR", "YES", *"HI", None, "SAY", "!", "END", "YES", settings=sending)
-    assert sent == ["", "Ab zq", "Ab zqH", "Ab zqHi", "Ab zqHi!"]
+def test_a_selection_reaches_another_program_only_once_the_next_bears_it_out(talk, field):
+    talk(*"AX", "⌫", *"B_C", "WORD", None, "Z", None, f"{UNSURE}Q", None, "PAUSE", settings=SENDING)
+    assert field.history == ["", "A", "Ab", "Ab "]
+    talk("CLEAR", "YES", *"_HI", None, "SAY", "!", "END", "YES", settings=SENDING)
+    assert field.history[4:] == ["Ab zq", "Ab zq ", "Ab zq h", "Ab zq hi", "Ab zq hi!"]
 
 
-def test_a_long_text_is_whole_in_the_files_and_in_another_program(talk, folder, sent):
+@pytest.mark.parametrize("slips", [(), ("⌫", "UNDO"), ("WORD", "WORD", "UNDO", "UNDO")])
+def test_the_other_program_has_the_text_whole_across_a_restart(slips, talk, field, folder):
+    talk(*"GIVE_10", settings=SENDING)
+    assert field.text == "Give 1"
+    talk(*slips, *"_MG", "SAY", settings=SENDING)
+    assert field.text == read(folder / "unfinished-text.txt") == "Give 10 mg"
+
+
+def test_f9_holds_for_the_runs_that_follow(talk, field):
+    talk(*"AB", settings=SENDING)
+    field.answer = "stopped"
+    talk(None, settings=SENDING)
+    field.answer = "sent"
+    talk(*"CD", "SAY", settings=SENDING)
+    assert field.text == "A"
+
+
+def test_help_twice_wakes_and_speaks_and_a_question_lapses(talk, folder):
+    frames = talk("A", "PAUSE", "YES", "YES", "HELP", "HELP", "CLEAR", *[None] * 4, "YES")
+    assert spoken(frames) == ["I need help.", "Yes."]
+    assert read(folder / "unfinished-text.txt") == "A"
+
+
+def test_a_board_takes_an_unsure_choice_only_when_it_comes_twice(talk):
+    frames = talk(f"{UNSURE}c", None, f"{UNSURE}c", *[f"{UNSURE}b"] * 2, "a", name="talk-board")
+    assert spoken(frames) == ["No", "Yes"] and not events(frames, "command")
+
+
+def test_a_long_text_is_whole_in_the_files_and_in_another_program(talk, folder, field):
     rng = random.Random(1)
     words = ["".join(rng.choices("ABCDEFGH", k=rng.randint(1, 7))) for _ in range(200)]
     text = " ".join(word + rng.choice(["", "", "", ",", "."]) for word in words)
-    frames = talk(*text.replace(" ", "_"), "PAUSE", settings=["talk.send_to=keyboard"])
+    frames = talk(*text.replace(" ", "_"), "PAUSE", settings=SENDING)
     assert max(len(data["line"]) for _, data in events(frames, "feedback")) <= MAX_LINE + 1
-    assert len(events(frames, "put_away")) > 1 and sent[-1] == as_written(text)
+    assert len(events(frames, "put_away")) > 1 and field.text == as_written(text)
     kept = read(folder / "my-sentences.txt") + read(folder / "unfinished-text.txt")
     assert kept.split() == as_written(text).split()
 
@@ -253,10 +264,12 @@ def test_a_lab_gives_its_own_alphabet(name, talk, folder):
     assert set("".join(events(frames, "prior")[0][1]["offers"].values())) <= {*russian, " "}
     with pytest.raises(PsybciError, match="'-' is not a letter"):
         load_protocol(name, ["talk.alphabet=A-Z"])
+    with pytest.raises(PsybciError, match="Give small letters"):
+        load_protocol(name, ["talk.alphabet=ABCIİ"])
 
 
 @pytest.mark.slow
-def test_an_hour_of_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder, sent):
+def test_an_hour_of_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder, field):
     (draft := folder / "unfinished-text.txt").write_text("I would like ", encoding="utf-8")
     light = (*QUICK, "simulator.sfreq=100", "talk.send_to=keyboard")
     plan = calibrated(plan_for(tmp_path, *light, protocol="p300-talk", source="sim:weak"))
@@ -266,7 +279,7 @@ def test_an_hour_of_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder
     )
     assert run.markers[-1].time > 3600 and not run.named("farewell", "speech", "put_away")
     assert len(run.named("feedback")) < 10 and read(draft).startswith("I would like ")
-    assert set(sent) <= {"", "I would like "}
+    assert field.history == [""]
 
 
 def test_backspace_is_as_likely_as_the_last_selection_was_doubtful():

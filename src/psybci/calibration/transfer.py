@@ -187,7 +187,8 @@ def _checked(
     check = StartCheck(measure=key, value=value, expected=expected, weight=weight)
     if start.diagnostics.n_people:
         return check
-    check = check.model_copy(update={"had_worked": base.diagnostics.has_worked})
+    then = {"had_worked": base.diagnostics.has_worked, "was_weak": base.diagnostics.is_weak}
+    check = check.model_copy(update=then)
     if value is None:
         return check.model_copy(update={"outcome": "calibrate again"})
     chance, n_trials = (

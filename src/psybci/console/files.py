@@ -21,7 +21,7 @@ def list_files(store: DataStore, simulated: bool, run: str = "") -> dict[str, Pa
     return {name: path for name, path in found.items() if path.is_file()}
 
 
-def find_file(store: DataStore, simulated: bool, run: str, name: str) -> Path:
+def find_listed_file(store: DataStore, simulated: bool, run: str, name: str) -> Path:
     if not (path := list_files(store, simulated, run).get(name)):
         raise PsybciError("There is no such file.")
     return path

@@ -7,10 +7,12 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from psybci.console.data_store import DataStore
+from psybci.console.forms import list_files_with
 from psybci.console.schema import Item, PersonFile, StoredAnswer, StoredNote
 from psybci.errors import PsybciError
 from psybci.paradigms.framework.questionnaire import MAX_TEXT, Answer, Question
 from psybci.register.entries import Answered
+from psybci.register.ids import id_key
 from psybci.register.notes import list_notes, move_note
 from psybci.register.runs import RunRecord, Withdrawn
 from psybci.register.study import Register
@@ -67,6 +69,7 @@ class PersonFiles:
 
     def add_note(self, subject: str, simulated: bool, text: str, run: str = "") -> str:
         """Store a note with that run's folder, or else with the person. Return their id."""
+        self._check_may_note(subject, simulated)
         register = self._store.records_register(simulated)
         if run and Path(run).resolve() in register.person(subject).places:
             RunRecord(Path(run)).add_remark("note", text)
@@ -77,6 +80,13 @@ class PersonFiles:
     def move_note(self, given: Move) -> str:
         """Return what was done, in words."""
         register = self._store.records_register(given.simulated)
+        self._check_may_note(given.to, given.simulated)
+        known = [*(person.id for person in register.people), *_list_in_designs()]
+        if id_key(given.to) not in map(id_key, known):
+            raise PsybciError(
+                f"There is no participant {given.to}, so nothing was moved. If they are new, save "
+                "their record first."
+            )
         to = move_note(register, given.subject, given.note, given.to)
         return f"A note of participant {given.subject} is now on participant {to}."
 
@@ -98,6 +108,13 @@ class PersonFiles:
                     return f"The answer of participant {log.subject} is changed."
         raise PsybciError(f"Participant {given.subject} has no such answer. Nothing was changed.")
 
+    def _check_may_note(self, subject: str, simulated: bool) -> None:
+        if self._store.has_withdrawn(subject, simulated):
+            raise PsybciError(
+                f"Participant {subject} has withdrawn, so a note on them could never be read. "
+                "Nothing was changed."
+            )
+
     def _open(
         self, subject: str, simulated: bool, file: str
     ) -> tuple[Register, list[VisitLog], Questions]:
@@ -105,6 +122,13 @@ class PersonFiles:
         logs = list(register.person(subject).visits(design.name, simulated).values())
         sheets = design.all_questionnaires().items()
         return register, logs, {(name, q.id): q for name, own in sheets for q in own.questions}
+
+
+def _list_in_designs() -> Iterator[str]:
+    """Yield the ids that this folder's designs name. One with a mistake names nobody."""
+    for file in list_files_with("conditions"):
+        with contextlib.suppress(PsybciError):
+            yield from load_design(file).participants
 
 
 def item_of(question: Question, key: str = "") -> Item:

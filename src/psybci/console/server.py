@@ -19,11 +19,11 @@ from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
 from psybci.console.data_store import RegisterAction
-from psybci.console.files import find_file, list_files
+from psybci.console.files import find_listed_file, list_files
 from psybci.console.form import Form
 from psybci.console.person_files import Correction, Move
 from psybci.console.schema import Field, Overview
-from psybci.console.state import Command, ConsoleState, Note
+from psybci.console.state import Command, ConsoleState, NewNote
 from psybci.console.unfinished import Closing, close_visit, list_unfinished
 from psybci.console.wording import for_page
 from psybci.errors import PsybciError
@@ -169,7 +169,7 @@ def _add_readers(app: FastAPI, state: ConsoleState) -> None:
 
     @app.get("/file")
     def file(simulated: bool, name: str, run: str = "") -> Response:
-        path = find_file(store, simulated, run, name)
+        path = find_listed_file(store, simulated, run, name)
         return FileResponse(path, filename=None if path.suffix == ".html" else path.name)
 
     @app.get("/api/files")
@@ -223,7 +223,7 @@ def _add_actions(app: FastAPI, state: ConsoleState) -> None:
         once(request, lambda: state.command(given))
 
     @app.post("/api/note")
-    def note(request: Request, given: Note) -> None:
+    def note(request: Request, given: NewNote) -> None:
         once(request, lambda: state.note(given))
 
     @app.post("/api/move")

@@ -51,7 +51,7 @@ class Command(BaseModel):
     page: int = 0
 
 
-class Note(BaseModel):
+class NewNote(BaseModel):
     """A request to store a note, with the person, the study and the visit that it was begun in."""
 
     subject: str
@@ -183,7 +183,7 @@ class ConsoleState:
         if answer != parse_answer(asked, given.text):
             raise PsybciError("That question has another answer already. You can change it.")
 
-    def note(self, given: Note) -> None:
+    def note(self, given: NewNote) -> None:
         """Store a note with the last run of the visit that it was begun in, or with the person."""
         text = checked_reason(given.text)
         with self._busy:

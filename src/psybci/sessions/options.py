@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -92,6 +92,10 @@ class RunOptions:
     def overrides(self) -> list[str]:
         named = [f"decoder.name={self.decoder.lower()}"] if self.decoder else []
         return [*as_overrides(self.settings), *named]
+
+    def with_settings(self, *more: str) -> Self:
+        """Return the options with further KEY=VALUE settings, which win over their own."""
+        return replace(self, settings=[*as_overrides(self.settings), *more])
 
     def given_text(self) -> str | None:
         if self.text is not None and self.text_file:

@@ -110,6 +110,10 @@ class FlickerDiagnostics(Diagnostics):
     def is_weak(self) -> bool:
         return self.accuracy is not None and self.accuracy < USABLE_ACCURACY
 
+    @property
+    def would_time_out(self) -> bool:
+        return self.accuracy is not None and (self.stopping["selected"] or 0) < 0.5
+
     def tested_verdict(self) -> str:
         if self.accuracy is None:
             return "The decoder is not calibrated, so nothing is known of its accuracy."
@@ -121,7 +125,7 @@ class FlickerDiagnostics(Diagnostics):
             )
         if self.grade == "weak":
             return f"The model is weak ({right}): collect more data, or flicker for longer."
-        if (self.stopping["selected"] or 0) < 0.5:
+        if self.would_time_out:
             return (
                 f"The model works ({right}), but stopping on evidence would time out on most "
                 "trials. Flicker for longer, or lower online.confidence."

@@ -41,7 +41,7 @@ class StartCheck(BaseModel, frozen=True):
     """How a starting model did on a new calibration, as it was, and the weight that it was given.
 
     `outcome` is for a person's own earlier model, whose last full calibration gave `expected`,
-    and which `had_worked` then or not.
+    and which `had_worked` then or not, and `was_weak` or not.
     """
 
     measure: str
@@ -50,6 +50,7 @@ class StartCheck(BaseModel, frozen=True):
     weight: float
     outcome: Literal["", "fits", "top up", "calibrate again"] = ""
     had_worked: bool = True
+    was_weak: bool = False
 
     @property
     def may_work(self) -> bool:
@@ -162,8 +163,16 @@ class Diagnostics(BaseModel, ABC):
             return "weak"
         if self.above_chance is None:
             return "untested"
-        # A lab model is only a start, and a short check is judged by the model that it tops up.
-        return "weak" if self.above_chance and not self.n_people and self.is_weak else "works"
+        if not self.above_chance:
+            # A short check is judged by the model that it tops up.
+            return "weak" if self.start and self.start.was_weak else "works"
+        # A lab model is only a start.
+        return "weak" if self.is_weak and not self.n_people else "works"
+
+    @property
+    def would_time_out(self) -> bool:
+        """Whether stopping on evidence would select nothing in most trials."""
+        return False
 
     @property
     def is_good(self) -> bool:
@@ -181,7 +190,8 @@ class Diagnostics(BaseModel, ABC):
         if self.start and self.start.outcome == "calibrate again" and self.above_chance:
             return f"{self.start.in_words()} Today's trials beat chance, but are few."
         if self.start and self.start.may_work and not self.above_chance:
-            return f"{self.start.in_words()} Today's trials alone are not shown to beat chance."
+            told = f"{self.start.in_words()} Today's trials alone are not shown to beat chance."
+            return told + " The earlier model was weak: collect more." * (self.grade == "weak")
         return (
             f"{self._own_verdict()} {self.start.in_words()}" if self.start else self._own_verdict()
         )

@@ -1,10 +1,16 @@
 """The line being typed: what it holds, what should come next, and when it is done."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import eq
 from typing import Any
 
 from psybci.paradigms.framework.scene import Items
+
+
+def count_same(first: Sequence[str], second: Sequence[str]) -> int:
+    """Return how many symbols or characters two lines have in common at their start."""
+    return [*map(eq, first, second), False].index(False)
 
 
 @dataclass
@@ -47,8 +53,9 @@ class TypedLine:
     @property
     def n_correct(self) -> int:
         """With backspace, what follows an error must be deleted, so it does not count."""
-        right = [a == b for a, b in zip(self.typed, self.goal, strict=False)]
-        return [*right, False].index(False) if self.backspace else sum(right)
+        if self.backspace:
+            return count_same(self.typed, self.goal)
+        return sum(map(eq, self.typed, self.goal))
 
     @property
     def position(self) -> int:

@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import field_validator
 
 from psybci.config.sections import Line, Section, setting
-from psybci.paradigms.typing.line import TypedLine
+from psybci.paradigms.typing.line import TypedLine, count_same
 
 N_UNDONE = 20
 # A longer line loses its first half, so that hours of talking take no more memory.
@@ -42,6 +42,7 @@ class Talk(Section):
         ge=0,
         le=86_400,
     )
+    alarm: str = setting("HELP", "The key that also wakes the keyboard, and then acts at once.")
     starts_asleep: bool = setting(False, "Begin free writing asleep.")
     alphabet: str = setting(
         "",
@@ -68,23 +69,27 @@ def list_letters(alphabet: str) -> list[str]:
     for letter in re.sub(r"[\s,;]", "", unicodedata.normalize("NFC", alphabet)):
         if unicodedata.category(letter)[0] not in "LM":
             raise ValueError(f"{letter!r} is not a letter")
+        if len(letter.lower()) > 1:
+            raise ValueError(f"{letter!r} has no plain small form. Give small letters instead")
         letters.setdefault(letter.lower(), letter)
     if len(letters) > MAX_ALPHABET:
         raise ValueError(f"it has {len(letters)} letters, and {MAX_ALPHABET} fit")
     return list(letters.values())
 
 
-def as_written(text: str, before: str = "", is_english: bool = True) -> str:
+def as_written(text: str, before: str = "", language: str = "en") -> str:
     """Give a text capitals where sentences start, and no space before a stop.
 
     It is returned after `before`, which has been written already and keeps its case.
     """
     text = re.sub(r" +([.,?!])", r"\1", text.lower())
     before = before.rstrip(" ") if text.startswith(tuple(".,?!")) else before
-    capitals = r"(?:^|[.?!]\s+)\w" + r"|\bi(?=[ '])" * is_english
+    capitals = r"(?:^|[.?!]\s+)\w" + r"|\bi(?=[ '])" * (language == "en")
 
     def capitalise(found: re.Match[str]) -> str:
-        return found[0].upper() if found.end() > len(before) else found[0]
+        if found.end() <= len(before):
+            return found[0]
+        return (found[0].replace("i", "İ") if language in ("tr", "az") else found[0]).upper()
 
     return re.sub(capitals, capitalise, before + text)
 
@@ -103,11 +108,11 @@ class TalkLine(TypedLine):
     """
 
     def __init__(
-        self, line: TypedLine, talk: Talk, keys: Mapping[str, str], confirm: str, is_english: bool
+        self, line: TypedLine, talk: Talk, keys: Mapping[str, str], confirm: str, language: str
     ) -> None:
         """`keys` has the key of each character. Without a `confirm` key, a key confirms itself."""
         super().__init__(**vars(line))
-        self._talk, self._is_english = talk, is_english
+        self._talk, self._language = talk, language
         self._keys, self._space, self._confirm = keys, keys[" "], confirm
         self.asking = self.said = self.to_speak = ""
         self._has_ended = self._is_cleared = False
@@ -137,10 +142,9 @@ class TalkLine(TypedLine):
 
     def text(self) -> str:
         """Return the line as it is stored and sent."""
-        same = [a == b for a, (b, _) in zip(self.typed, self._loaded, strict=False)]
-        n_kept = [*same, False].index(False)
+        n_kept = count_same(self.typed, [symbol for symbol, _ in self._loaded])
         kept = "".join(character for _, character in self._loaded[:n_kept])
-        return as_written(self._plain(self.typed[n_kept:]), kept, self._is_english)
+        return as_written(self._plain(self.typed[n_kept:]), kept, self._language)
 
     def enter(self, symbol: str | None) -> None:
         self.said = self.to_speak = ""
@@ -192,7 +196,7 @@ class TalkLine(TypedLine):
         ends = [n + 1 for n, symbol in enumerate(self.typed[:-2]) if symbol in ".?!"]
         new = self._plain(self.typed[self._n_spoken :]).strip()
         plain = new or self._plain(self.typed[max(ends, default=0) :]).strip()
-        self.to_speak = as_written(plain, is_english=self._is_english)
+        self.to_speak = as_written(plain, language=self._language)
         self._n_spoken = len(self.typed)
 
     def _type(self, symbol: str, action: str | None) -> None:

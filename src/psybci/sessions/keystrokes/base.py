@@ -7,7 +7,7 @@ BACKSPACE = "\b"
 KEY_HELD = "Shift, Ctrl, Alt or a like key is held down"
 
 
-class Keyboard(ABC):
+class SystemKeyboard(ABC):
     """Types characters, whatever the layout is and whether or not Caps Lock is on."""
 
     @abstractmethod

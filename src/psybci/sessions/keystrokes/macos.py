@@ -4,14 +4,14 @@ import time
 
 import Quartz
 
-from psybci.sessions.keystrokes.base import BACKSPACE, KEY_HELD, Keyboard
+from psybci.sessions.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
 
 _DELETE, _F9 = 0x33, 0x65
 # Programs drop events that come much faster.
 _GAP_S = 0.01
 
 
-class MacKeyboard(Keyboard):
+class MacKeyboard(SystemKeyboard):
     """Each event carries its character, so it needs no key in the layout."""
 
     def obstacle(self, keys: str) -> str:

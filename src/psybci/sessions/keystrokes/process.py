@@ -10,7 +10,7 @@ from typing import Any
 
 from psybci.equipment.children import Parent
 from psybci.errors import PsybciError
-from psybci.sessions.keystrokes.base import BACKSPACE, Keyboard
+from psybci.sessions.keystrokes.base import BACKSPACE, SystemKeyboard
 
 HEAR_S = 5.0
 
@@ -38,6 +38,8 @@ def serve(parent: Parent, where: str) -> None:
             keys = message[1]
             if stop_key.was_pressed():
                 parent.tell("stopped")
+            elif keys is None:
+                parent.tell("sent")
             elif not copy and (obstacle := _obstacle(keyboard, keys)):
                 parent.tell("held", obstacle)
             else:
@@ -55,7 +57,7 @@ class StopKey:
         self._pressed, self._released = threading.Event(), threading.Event()
         self._listener = keyboard.Listener(on_press=self._on_press, on_release=self._on_release)
 
-    def verify(self, keyboard: Keyboard) -> None:
+    def verify(self, keyboard: SystemKeyboard) -> None:
         """Start listening, and refuse unless an F9 of our own is heard. That tries typing too."""
         self._listener.start()
         deadline = time.monotonic() + HEAR_S
@@ -87,14 +89,14 @@ class StopKey:
             self._released.set()
 
 
-def _obstacle(keyboard: Keyboard, keys: str) -> str:
+def _obstacle(keyboard: SystemKeyboard, keys: str) -> str:
     # Enter and Tab would send a form, or leave its field.
     if not keys.replace(BACKSPACE, "").isprintable():
         return "it has a character that no key types"
     return keyboard.obstacle(keys)
 
 
-def _keyboard() -> Keyboard:
+def _keyboard() -> SystemKeyboard:
     if sys.platform == "win32":
         from psybci.sessions.keystrokes.windows import WindowsKeyboard as Own
     elif sys.platform == "darwin":

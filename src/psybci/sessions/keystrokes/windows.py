@@ -6,7 +6,7 @@ from ctypes import wintypes
 from typing import Any
 
 from psybci.errors import PsybciError
-from psybci.sessions.keystrokes.base import BACKSPACE, KEY_HELD, Keyboard
+from psybci.sessions.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
 
 _KEYBOARD, _UP, _UNICODE = 1, 0x2, 0x4
 _BACK, _F9 = 0x08, 0x78
@@ -32,7 +32,7 @@ class _Input(ctypes.Structure):
     _fields_ = [("kind", wintypes.DWORD), ("key", _Key), ("room", ctypes.c_byte * 8)]
 
 
-class WindowsKeyboard(Keyboard):
+class WindowsKeyboard(SystemKeyboard):
     """A whole change goes in one call, so nothing else can come between its keys."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ from Xlib import XK, X
 from Xlib.display import Display
 
 from psybci.errors import PsybciError
-from psybci.sessions.keystrokes.base import BACKSPACE, KEY_HELD, Keyboard
+from psybci.sessions.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
 
 # A program looks a key up when it gets to it, so a lent key keeps its character for this long.
 SETTLE_S = 1.0
@@ -21,7 +21,7 @@ _CHARACTERS = {symbol: text for symbol, text in SYMBOLS.values() if symbol < _FI
 _HELD = X.ShiftMask | X.ControlMask | X.Mod1Mask | X.Mod4Mask | X.Mod5Mask
 
 
-class X11Keyboard(Keyboard):
+class X11Keyboard(SystemKeyboard):
     """Uses the layout's keys. A character that has none is lent a key that has no meaning."""
 
     def __init__(self) -> None:

@@ -9,15 +9,17 @@ from typing import Any
 from psybci.calibration.base.model import Grade, Model
 from psybci.equipment.electrodes import describe_electrodes
 from psybci.errors import PsybciError, SourceDown, quietly
-from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.progress import Progress
+from psybci.register.study import Register
 from psybci.runs.models import find_last_model
+from psybci.runs.protocol import load_protocol
+from psybci.sessions.language_process import is_installed, model_folder
 from psybci.sessions.options import RunOptions, as_overrides
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, STOP, Ask, Stopped
 from psybci.sessions.running import require_confirmation
-from psybci.sessions.talking.process import keep_talking
-from psybci.sessions.talking.talker import Talker, remember_talker
+from psybci.sessions.talking.process import keep_talking, without_prediction
+from psybci.sessions.talking.talker import Talker, keyboard_of, remember_talker
 from psybci.sessions.text_outlet import find_text_folder
 from psybci.sessions.visit import Visit
 from psybci.sessions.window_manager import WindowManager
@@ -47,28 +49,25 @@ class TalkingDay:
 
     def plan(self, **changes: Any) -> Plan:
         """Return the plan of a calibration, which needs no causal language model."""
-        options = self.talker.options(self.given)
-        settings = [*as_overrides(options.settings), "language.model="]
-        plan = make_plan(self.talker.protocol, replace(options, settings=settings, **changes))
-        if not (isinstance(plan.protocol, KeyboardProtocol) and plan.protocol.wake_key()):
-            raise PsybciError(
-                f"{plan.protocol.name} cannot sleep and wake, so its user could not rest. "
-                "Choose p300-talk, cvep-talk or talk-board, or a copy of one."
-            )
+        options = self.talker.options(self.given).with_settings("language.model=")
+        plan = make_plan(self.talker.protocol, replace(options, **changes))
+        keyboard_of(plan.protocol)
         return plan
 
     def conduct(self, plan: Plan) -> None:
         """Go through the day, from its first `plan`, until the carer stops it."""
         require_confirmation(plan)
         self.given = replace(self.given, subject=plan.subject)
-        confirmed = self.talker.flicker_confirmed or plan.flicker_confirmation or ""
-        self.talker = self.talker.model_copy(update={"flicker_confirmed": confirmed})
-        remember_talker(self.talker, plan.out, plan.subject, plan.simulated)
-        self.tell(_describe(plan))
-        with contextlib.suppress(Stopped):
+        with Register(plan.out).visiting(plan.subject), contextlib.suppress(Stopped):
+            confirmed = self.talker.flicker_confirmed or plan.flicker_confirmation or ""
+            self.talker = self.talker.model_copy(update={"flicker_confirmed": confirmed})
+            remember_talker(self.talker, plan.out, plan.subject, plan.simulated)
+            self.tell(_describe(plan))
+            options = self._with_prediction(self.talker.options(self.given))
             with contextlib.closing(WindowManager()) as windows:
                 self._prepare(plan, windows)
-            options = replace(self.talker.options(self.given), model=self.model)
+            self.progress("Starting the keyboard", 0, 1)
+            options = replace(options, model=self.model)
             self.online = keep_talking(self.talker.protocol, options, self.tell)
             folder = find_text_folder(plan.out, plan.subject, plan.simulated)
             self.tell(f"Talking has ended. What was written is kept in {folder.resolve()}")
@@ -82,6 +81,21 @@ class TalkingDay:
             "online": [str(folder) for folder in self.online],
         }
 
+    def _with_prediction(self, options: RunOptions) -> RunOptions:
+        """Return the options with a causal language model, if one is installed and can be had."""
+        settings = as_overrides(options.settings)
+        own = keyboard_of(load_protocol(self.talker.protocol, settings))
+        if is_installed() and own.lexicon() and not own.language.model:
+            # It comes first, so that an empty `language.model` of the person's own stands.
+            settings.insert(0, "language.model=default")
+        if name := keyboard_of(load_protocol(self.talker.protocol, settings)).language.model:
+            self.progress("Getting the language model", 0, 1)
+            try:
+                model_folder(name)
+            except PsybciError as error:
+                return without_prediction(options, error)
+        return replace(options, settings=settings)
+
     def _prepare(self, plan: Plan, windows: WindowManager) -> None:
         """Get a model for today, and say whether it will do."""
         self._mend_electrodes(plan, windows)
@@ -91,9 +105,9 @@ class TalkingDay:
             if not model:
                 self.tell("A full calibration comes first. It takes a few minutes.")
                 model = self._calibrate(self._plan_quietly(), windows)
-            self.grade = model.diagnostics.grade
+            self.grade = _grade(model, plan)
             self.tell(VERDICTS[self.grade])
-            if not model.diagnostics.needs_more:
+            if self.grade not in ("weak", "failed"):
                 return
             advice = f"Check the cap, and that {plan.subject} is awake and can see the screen well."
             unattended = GO_ON if self.grade == "weak" else STOP
@@ -167,6 +181,13 @@ class TalkingDay:
         if answer == STOP:
             raise Stopped
         return answer
+
+
+def _grade(model: Model, plan: Plan) -> Grade:
+    """A keyboard that seldom gets sure is slow, however right its best guess is."""
+    found = model.diagnostics
+    waits = getattr(keyboard_of(plan.protocol).online, "stopping", "") == "evidence"
+    return "weak" if found.grade == "works" and waits and found.would_time_out else found.grade
 
 
 def _describe(plan: Plan) -> str:

@@ -15,11 +15,12 @@ from psybci.progress import silent
 from psybci.runs.protocol import load_protocol
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.language import language_for
-from psybci.sessions.language_process import is_installed
-from psybci.sessions.options import RunOptions, as_overrides
+from psybci.sessions.options import RunOptions
+from psybci.sessions.other_programs import f9_was_pressed
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import Stopped
 from psybci.sessions.resuming import load_progress
+from psybci.sessions.talking.talker import keyboard_of
 from psybci.sessions.visit import Visit
 from psybci.sessions.window_manager import WindowManager
 
@@ -35,15 +36,18 @@ def keep_talking(protocol: str, options: RunOptions, tell: Callable[[str], None]
     """Let someone talk until Esc or Ctrl-C, whatever fails meanwhile, and return the runs."""
     visit, n_failed = _new_visit(), 0
     folders: list[Path] = []
-    tell("Talking begins. To end it, press Esc in its window, or Ctrl-C here.")
     while True:
         child = Child("talking", _talk, protocol, options, visit, daemon=False)
         try:
             while (message := child.poll(1.0))[0] != "done":
                 if message[0] == "visit":
-                    visit = message[1]
+                    visit, options = message[1], options.with_settings("talk.starts_asleep=true")
                 elif message[0] == "began":
+                    if not folders:
+                        tell("Talking begins. To end it, press Esc in its window, or Ctrl-C here.")
                     folders.append(message[1])
+                elif message[0] == "f9":
+                    options = options.with_settings("talk.send_to=nowhere")
                 elif message[0] == "working":
                     n_failed = 0
             return folders
@@ -63,7 +67,8 @@ class _Carer(RemoteOperator):
 
     def __init__(self, parent: Parent, windows: WindowManager) -> None:
         self._parent, self._windows = parent, windows
-        self._was_stopped = self._is_working = False
+        self._was_stopped = False
+        self._told: set[str] = set()
 
     @property
     def stopping(self) -> bool:  # type: ignore[override]
@@ -77,21 +82,22 @@ class _Carer(RemoteOperator):
         self._parent.tell("began", folder)
 
     def observe(self, tick: Tick, markers: Sequence[Marker]) -> None:
-        if tick.decision and not self._is_working:
-            self._is_working = True
-            self._parent.tell("working")
+        for news, is_so in (("working", tick.decision), ("f9", f9_was_pressed.is_set())):
+            if is_so and news not in self._told:
+                self._told.add(news)
+                self._parent.tell(news)
 
 
 def _talk(parent: Parent, protocol: str, options: RunOptions, visit: str) -> None:
     """Go on with that visit's run. After a run's end, begin another, asleep."""
-    plan = replace(_plan_with_prediction(protocol, options), visit=visit)
+    plan = replace(_make_plan(protocol, options), visit=visit)
     parts = tuple(load_progress(plan).online)
     with contextlib.closing(WindowManager()) as windows, contextlib.suppress(Stopped):
         carer = _Carer(parent, windows)
         conducted = Visit(silent, lambda text: None, remote=carer, windows=windows)
         plan = replace(_without_instructions(plan), continues=parts) if parts else plan
         # A given text, as in practice, is written once.
-        while _perform(conducted, plan) and not vars(plan.protocol)["online"].intent:
+        while _perform(conducted, plan) and not keyboard_of(plan.protocol).online.intent:
             asleep = plan.protocol.changed("talk", starts_asleep=True)
             plan = replace(plan, protocol=asleep, visit=_new_visit(), continues=())
             plan = _without_instructions(plan)
@@ -109,20 +115,20 @@ def _perform(visit: Visit, plan: Plan) -> bool:
         raise
 
 
-def _plan_with_prediction(protocol: str, options: RunOptions) -> Plan:
-    """Return the plan with a causal language model, unless there is none that can be used."""
-    settings = as_overrides(options.settings)
-    own = load_protocol(protocol, settings)
-    if is_installed() and own.lexicon() and not vars(own)["language"].model:
-        # It comes first, so that an empty `language.model` of the person's own stands.
-        settings.insert(0, "language.model=default")
+def _make_plan(protocol: str, options: RunOptions) -> Plan:
+    """Return the plan, without a causal language model if that cannot be loaded."""
     try:
-        language_for(load_protocol(protocol, settings))
+        language_for(load_protocol(protocol, options.overrides()))
     except PsybciError as error:
-        log.warning("%s The word list predicts today.", error)
-        settings.append("language.model=")
+        options = without_prediction(options, error)
     with quietly():
-        return make_plan(protocol, replace(options, settings=settings))
+        return make_plan(protocol, options)
+
+
+def without_prediction(options: RunOptions, cause: PsybciError) -> RunOptions:
+    """Tell why there is no causal language model today, and return the options for that."""
+    log.warning("%s The word list predicts today.", cause)
+    return options.with_settings("language.model=")
 
 
 def _without_instructions(plan: Plan) -> Plan:

@@ -6,19 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
-from psybci.acquisition.rig.settings import find_rig
+from psybci.acquisition.rig.settings import find_rig, load_rig
 from psybci.config.sections import Section
 from psybci.config.settings_files import has_key, lower_keys, parse_overrides, read_table, validated
 from psybci.config.toml_editing import edited
-from psybci.errors import PsybciError, choices, quietly
+from psybci.equipment.simulation import gives_simulated_eeg
+from psybci.errors import PsybciError, choices
 from psybci.io.textfiles import read_text, write_text
+from psybci.paradigms.framework.settings import ParadigmProtocol
 from psybci.paradigms.protocol_files import built_in_names
+from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.register.ids import check_subject
 from psybci.register.practice import find_practice
 from psybci.register.study import Register
 from psybci.runs.protocol import protocol_kind
 from psybci.sessions.options import RunOptions, as_overrides
-from psybci.sessions.practice import choose_folder
+from psybci.sessions.practice import choose_source
 from psybci.sessions.text_outlet import find_text_folder
 
 log = logging.getLogger(__name__)
@@ -50,11 +53,11 @@ class Talker(Section):
             protocol = str(Path(protocol).resolve())
         protocol = protocol or self.protocol
         rig = find_rig(Path(own) if (own := given.rig or self.rig) else None)
+        has_own_source = given.rig and load_rig(rig).source
         changes = {
             "protocol": protocol,
             "rig": str(rig.resolve()) if rig else "",
-            # A new rig file names its own source.
-            "source": given.source or ("" if given.rig else self.source),
+            "source": given.source or ("" if has_own_source else self.source),
             "settings": _merge(self.settings, as_overrides(given.settings), protocol),
         }
         return self.model_copy(update=changes)
@@ -69,27 +72,37 @@ class Talker(Section):
 
 
 def recall_talker(protocol: str, given: RunOptions) -> Talker:
-    """Return a person's settings, with today's changes. Practice has settings of its own."""
+    """Return a person's settings, with today's changes."""
     check_subject(given.subject)
     real = Register(Path(given.out))
-    practice = find_practice(real, of_design=False)
-    path = find_text_folder(real.root, given.subject, simulated=False) / FILE
-    with quietly():
-        if not path.exists() and choose_folder(given, of_design=False)[1]:
-            path = find_text_folder(practice.root, given.subject, simulated=True) / FILE
-    if path.exists():
-        table = lower_keys(read_table(path), str(path))
-        return validated(Talker, table, str(path)).updated(protocol, given)
+    stored = _read_stored(real, given)
+    is_new = not (stored or real.person(given.subject).is_known)
     # A slip in the id, or another current folder, must not start a new person with no words.
-    is_set_up = protocol or given.rig or given.source or given.settings
-    if not (is_set_up or real.person(given.subject).is_known):
+    if is_new and not (protocol or given.rig or given.source or given.settings):
         known = [person.id for person in real.people]
         raise PsybciError(
             f"Nobody with the id {given.subject} talks in {real.root.resolve()}. "
             f"{choices(given.subject, known) if known else 'Start in the folder of the first day.'}"
-            "\nTo set up someone new, add --protocol p300-talk."
+            "\nTo set up someone new, give their --rig."
         )
-    return Talker(protocol="p300-talk").updated(protocol, given)
+    talker = (stored or Talker(protocol="p300-talk")).updated(protocol, given)
+    # Other commands fall back on the simulator, which a carer would take for the person.
+    if not (talker.source or load_rig(Path(talker.rig) if talker.rig else None).source):
+        raise PsybciError(
+            f"No amplifier is set up for {given.subject}. Give a --rig file that names its source, "
+            "or to practise, --source sim."
+        )
+    return talker
+
+
+def keyboard_of(protocol: ParadigmProtocol) -> KeyboardProtocol:
+    """Return a protocol as the keyboard that it is, or refuse it if it is none for talking."""
+    if not (isinstance(protocol, KeyboardProtocol) and protocol.wake_key()):
+        raise PsybciError(
+            f"{protocol.name} cannot sleep and wake, so its user could not rest. "
+            "Choose p300-talk, cvep-talk or talk-board, or a copy of one."
+        )
+    return protocol
 
 
 def remember_talker(talker: Talker, out: Path, subject: str, simulated: bool) -> None:
@@ -98,6 +111,25 @@ def remember_talker(talker: Talker, out: Path, subject: str, simulated: bool) ->
     folder.mkdir(parents=True, exist_ok=True)
     before = read_text(path, 1) if (path := folder / FILE).exists() else ""
     write_text(path, edited(before, talker.model_dump(mode="json")))
+
+
+def _read_stored(real: Register, given: RunOptions) -> Talker | None:
+    """Return the stored settings. Practice has its own, which begin as the person's."""
+
+    def read(register: Register, simulated: bool) -> Talker | None:
+        path = find_text_folder(register.root, given.subject, simulated) / FILE
+        if not path.exists():
+            return None
+        return validated(Talker, lower_keys(read_table(path), str(path)), str(path))
+
+    own = read(real, simulated=False)
+    names_source = given.source or (given.rig and load_rig(Path(given.rig)).source)
+    if (own and not names_source) or not gives_simulated_eeg(choose_source(given)):
+        return own
+    if own:
+        # Simulated text must not be typed into the person's programs.
+        own = own.model_copy(update={"settings": (*own.settings, "talk.send_to=nowhere")})
+    return read(find_practice(real, of_design=False), simulated=True) or own
 
 
 def _merge(remembered: Sequence[str], given: Sequence[str], protocol: str) -> tuple[str, ...]:

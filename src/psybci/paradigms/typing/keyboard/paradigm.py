@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 
 from psybci.data.events import CORRECT, ERROR, Decision, ErrorVerdict, Event
 from psybci.data.marker_data import MarkerData
@@ -22,6 +23,8 @@ from psybci.paradigms.typing.talk import TalkLine
 
 # The prior of each key that acts, or types a phrase.
 ACTION_SHARE = 0.003
+# A question then lapses, so that a later YES is not taken for its answer.
+QUESTION_S = 20.0
 
 
 class Keyboard(Paradigm):
@@ -57,6 +60,8 @@ class Keyboard(Paradigm):
         self.sleep = self._make_sleep(protocol)
         # Whether the trial before made a sure selection.
         self._was_sure = False
+        self._doubted: str | None = None
+        self._selected_at = 0.0
         self.learning = bool(setup.model_info and setup.model_info.learns)
         if self.learning:
             instructions += f"\n\n{protocol.words.learning}"
@@ -108,11 +113,16 @@ class Keyboard(Paradigm):
 
     def _make_sleep(self, protocol: KeyboardProtocol) -> Sleep:
         key = protocol.wake_key()
+        talk = protocol.talk
+        alarm = talk.alarm if talk.alarm in talk.phrases else ""
         if not (key and self._is_unscripted):
             return Sleep(key)
-        last = self.setup.earlier("feedback", "idle_result")[-1:]
-        is_on = "line" not in last[0] if last else protocol.talk.starts_asleep
-        return Sleep(key, protocol.talk.sleep_after_s, is_on)
+        sleep = Sleep(key, alarm, talk.sleep_after_s, talk.starts_asleep)
+        # A run that is resumed sleeps if its last trial did, or began a sleep.
+        for last in [m for m in self.setup.past if m.name in ("feedback", "idle_result")][-1:]:
+            began = not self.menu and last.data["symbol"] == key
+            sleep.is_on = last.name == "idle_result" or began
+        return sleep
 
     def task(self) -> TaskSpec:
         if self.menu and self.menu is self.line:
@@ -232,17 +242,26 @@ class Keyboard(Paradigm):
         symbol, was_asleep = tick.symbol, self.sleep.is_on
         is_sure = bool(symbol and tick.decision and self.is_sure(tick.decision))
         self.sleep.observe(symbol, is_sure, tick.time)
-        if was_asleep:
+        if was_asleep and (self.sleep.is_on or symbol != self.sleep.alarm):
             # Nobody means these, so they count as false activations and not as selections.
             result = Event("idle_result", {"selection": selection, "symbol": symbol})
             if target is not None:
                 result = self.feedback(selection, symbol, target, frames)
             # The first call is answered, so that the user knows to go on.
-            shown = symbol if symbol == self.sleep.key else None
+            shown = symbol if self.sleep.is_call(symbol) else None
             scene = self.view.feedback(self.rest(), shown)
             return (yield from self.hold(scene, frames if shown or target else 1, result))
+        if self.menu and self.sleep.after_s and tick.decision:
+            # What a menu says or sends cannot be taken back, so an unsure choice must come twice.
+            if not is_sure and symbol != self._doubted:
+                tick = replace(tick, decision=replace(tick.decision, symbol=None))
+            self._doubted = None if tick.symbol else symbol
         text = self.talk.text() if self.talk else ""
         tick, symbol = yield from self._select(tick, selection, target, frames)
+        if symbol:
+            self._selected_at = tick.time
+        elif self.talk and tick.time - self._selected_at >= QUESTION_S:
+            self.talk.asking = ""
         to_speak = self._to_speak(symbol) if symbol else ""
         if self.talk:
             tick = yield from self._pass_on(tick, self.talk, text, symbol if is_sure else None)
@@ -306,12 +325,11 @@ class Keyboard(Paradigm):
     def _pass_on(self, tick: Tick, talk: TalkLine, before: str, sure: str | None) -> Frames[Tick]:
         """Send what has been borne out, and put away what is over. `sure` is the selection, if so.
 
-        A selection is borne out by the next, so a stray one reaches no other program.
+        A selection is borne out by the next, so a lone stray one reaches no other program.
         """
         outlet, text, elsewhere = self._outlet, talk.text(), not tick.focused
         follows, self._was_sure = self._was_sure, bool(sure)
-        closes = self.protocol.talk.actions.get(sure or "") in ("speak", "sleep")
-        if outlet and sure and (follows or closes):
+        if outlet and sure and (follows or sure == self.protocol.talk.key_for("speak")):
             outlet.send(text if self.n_made + 1 >= self.limit else before, text, elsewhere)
         if over := talk.put_away():
             data: MarkerData = {"text": over, "line": list(talk.typed)}

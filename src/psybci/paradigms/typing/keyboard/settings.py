@@ -206,7 +206,7 @@ class KeyboardProtocol(ParadigmProtocol):
         talk, matrix = self.talk, self.matrix
         confirm = talk.confirm if talk.confirm in matrix.symbols else ""
         keys = {" ": matrix.space} | matrix.characters()
-        return TalkLine(line, talk, keys, confirm, self.language.code.lower() == "en")
+        return TalkLine(line, talk, keys, confirm, self.language.code.lower())
 
     def speaks_freely(self) -> bool:
         """Return whether its user writes what they like, and has keys that speak."""
