@@ -103,8 +103,10 @@ def test_a_note_is_moved_on_record_and_erased_with_the_one_who_got_it(study, ser
     assert "no such note" in server.post(
         "move", simulated=True, subject="1", note=late["id"], to="3"
     )
+    (report := run.with_name("stored.html")).write_text("She wore glasses.")
     assert "no participant o3" in server.post("move", subject="01", note=late["id"], to="o3")
     assert not server.post("move", subject="001", note=glasses["id"], to="2")
+    assert not report.exists()
     assert not server.post("move", subject="02", note=server.notes("02")[0]["id"], to="3")
     assert [[n["text"] for n in server.notes(each)] for each in ("1", "2", "03")] == [
         ["He was late."],

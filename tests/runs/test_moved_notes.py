@@ -20,7 +20,7 @@ class Noting(RemoteOperator):
 
 
 @pytest.mark.slow
-def test_a_moved_note_is_not_exported_with_its_run_which_an_erasure_names(tmp_path):
+def test_a_moved_note_is_not_exported_with_its_run_which_an_erasure_names(tmp_path, caplog):
     out = tmp_path / "study"
     run = perform_run(plan_for(out, *QUICK, "calibration.text=AB"), remote=Noting())
     for text in NOTES:
@@ -32,4 +32,5 @@ def test_a_moved_note_is_not_exported_with_its_run_which_an_erasure_names(tmp_pa
     shared = b"".join(path.read_bytes() for path in (tmp_path / "bids").rglob("*.*"))
     assert b"sneezed" in shared and b"lithium" not in shared
     api.participant("s2", out=out, consent="withdrawn")
-    assert api.erase("s2", reason="Asked.", confirm="s2", out=out)["copies"] == [str(run.folder)]
+    assert api.erase("s2", reason="Asked.", confirm="s2", out=out)["copies"] == []
+    assert f"first put on {run.folder}" in caplog.text

@@ -66,7 +66,7 @@ def test_practice_types_into_no_program_and_a_rig_without_a_source_keeps_the_old
     assert recall_talker("", replace(given, rig=rig)).source == "lsl:bed"
 
 
-def test_a_slip_in_the_id_starts_nobody_new(tmp_path):
+def test_a_slip_in_the_id_starts_nobody_new(tmp_path, monkeypatch):
     (tmp_path / "sub-anna").mkdir()
     done = psybci("talk", "ana", "--out", tmp_path, "--display", "none")
     assert done.returncode == 2 and "Did you mean 'anna'?" in done.stderr
@@ -75,8 +75,11 @@ def test_a_slip_in_the_id_starts_nobody_new(tmp_path):
     done = psybci("talk", "anna", "--out", tmp_path, "--display", "none")
     assert done.returncode == 2 and "No amplifier is set up for anna" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["sub-anna"]
+    # Trying the keyboard would press F9 for the talk that is running. Here it would be refused.
+    monkeypatch.setenv("XDG_SESSION_TYPE", "wayland")
     with Register(tmp_path).visiting("anna"):
-        done = psybci("talk", "anna", "--out", tmp_path, "--display", "none", "--source", "sim")
+        again = ("--display", "none", "--source", "sim", *sets("talk.send_to=keyboard"))
+        done = psybci("talk", "anna", "--out", tmp_path, *again)
     assert done.returncode == 2 and "is running in another window" in done.stderr
 
 

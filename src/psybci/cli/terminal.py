@@ -78,6 +78,7 @@ class Terminal(logging.Handler):
             )
             if fitting := [answer for answer in answers if answer.startswith(typed)]:
                 return fitting[0]
+            print("Type one of those answers, or its first letter.", file=sys.stderr)
 
     def pick(self, question: str, items: Sequence[str]) -> int:
         """The index of one, by its number."""

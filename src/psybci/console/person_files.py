@@ -17,6 +17,7 @@ from psybci.register.notes import list_notes, move_note
 from psybci.register.runs import RunRecord, Withdrawn
 from psybci.register.study import Register
 from psybci.register.visit_log import VisitLog
+from psybci.runs.withdrawal import remove_reports
 from psybci.studies.design import load_design
 
 Questions = Mapping[tuple[str, str], Question]
@@ -88,6 +89,8 @@ class PersonFiles:
                 "their record first."
             )
         to = move_note(register, given.subject, given.note, given.to)
+        # They would still show the note. Each is written again when it is asked for.
+        remove_reports(register, register.person(given.subject))
         return f"A note of participant {given.subject} is now on participant {to}."
 
     def correct(self, given: Correction) -> str:

@@ -129,6 +129,9 @@ def _main(target: Callable[..., None], pipe: Any, args: tuple[Any, ...]) -> None
 
     # The parent decides how a run ends, so that the file is always closed in order.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(signal, "SIGHUP"):
+        # A terminal that is closed then ends only the parent.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     parent = Parent(pipe)
     logging.getLogger("psybci").addHandler(_Forward(parent))
     try:

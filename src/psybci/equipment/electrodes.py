@@ -14,6 +14,10 @@ def describe_electrodes(quality: Quality) -> str:
     if not (faults := quality.faults()):
         return f"All {len(quality.channels)} electrodes are good."
     faulty = [channel.name for channel in quality.channels if channel.state != "good"]
+    if len(faulty) == len(quality.channels) > 1:
+        faults.append(
+            "All are faulty, so check the reference, the ground and the cap's plug first."
+        )
     places = from_above([channel.name for channel in quality.channels])
     if not set(faulty) & set(places):
         return "\n".join(faults)

@@ -40,7 +40,8 @@ _STEPS["after"] = "Each visit ended with"
 def describe_people(cohort: Cohort, roll: Roll, analysed: Collection[str]) -> list[str]:
     """Return how many were recorded and analysed, and what is known of those who were analysed."""
     n_recorded = len(roll.groups)
-    text = f"{n_recorded} participants were recorded, and {len(analysed)} were analysed."
+    verb = "was" if len(analysed) == 1 else "were"
+    text = f"{n_recorded} participants were recorded, and {len(analysed)} {verb} analysed."
     text = "1 participant was recorded and analysed." if n_recorded == len(analysed) == 1 else text
     if cohort.stand_in:
         text += f" They were {cohort.stand_in}"

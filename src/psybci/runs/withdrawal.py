@@ -30,7 +30,7 @@ def update_record(
     person = register.update(subject, values, reason)
     if values.get("consent") and person.withdrawn:
         register = Register(register.root)
-        for path in _remove_reports(register, person):
+        for path in remove_reports(register, person):
             log.warning("Removed %s, which showed them.", path)
         for path in find_copies(Trace(register, person)):
             log.warning("%s may still hold their data.", path)
@@ -58,12 +58,19 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
             # The entry comes first, so that the id stays withdrawn if deleting is cut short.
             if not person.erased or not trace.eeg <= {*person.erased_eeg}:
                 now.add(entry)
-            _remove_reports(now, person)
+            remove_reports(now, person)
             noted = blank_moved_notes(now, person.id)
             for folder in folders:
                 shutil.rmtree(folder.resolve())
                 folder.unlink(missing_ok=True)
-    copies = [path for path in (*find_copies(trace), *noted) if path not in folders]
+    for run in noted:
+        log.warning(
+            "A note about %s was first put on %s, whose recording may keep its text as a marker. "
+            "That run is another person's, so do not delete it.",
+            person.id,
+            run,
+        )
+    copies = [path for path in find_copies(trace) if path not in folders]
     return {
         "subject": person.id,
         "erased": bool(confirm),
@@ -134,7 +141,7 @@ def _find_nearest(subject: str, known: list[str]) -> list[str]:
     return sorted(set(known), key=measure_distance)[:3]
 
 
-def _remove_reports(register: Register, person: Person) -> list[Path]:
+def remove_reports(register: Register, person: Person) -> list[Path]:
     """Only what psybci can write again: inside the study's folder, and not edited since."""
     paths = [path for folder in person.all_folders for path in folder.rglob("*.html")]
     for path, digest in list_outputs(register, person):

@@ -20,6 +20,7 @@ from psybci.data.provenance import Mismatch
 from psybci.data.recording import Recording
 from psybci.errors import PsybciError, log_warnings
 from psybci.paradigms.framework.base import Paradigm
+from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.plugins import plugin_hashes
 from psybci.progress import Progress, silent
 from psybci.register.outputs import note_model
@@ -311,13 +312,16 @@ def _watcher(
     stage = "Rest" if resting else f"{plan.phase.capitalize()} run"
     total = paradigm.task_data()["n_planned"]
     progress(stage, 0, total)
+    # Another program is then meant to have the focus.
+    talk = plan.protocol.talk if isinstance(plan.protocol, KeyboardProtocol) else None
+    types_elsewhere = plan.phase == "online" and talk and talk.send_to == "keyboard"
 
     def watch(marker: Marker) -> None:
         if "position" in marker.data:
             progress(stage, marker.data["position"], total)
         elif marker.name == "farewell":
             progress(stage, total, total)
-        elif marker.name == FOCUS_LOST:
+        elif marker.name == FOCUS_LOST and not types_elsewhere:
             warn(NO_FOCUS)
 
     return watch

@@ -108,7 +108,9 @@ def _visit(every: list[Run], model: Model | None, tracer: Tracer, withhold: bool
         try:
             model = train(recordings, decoder_settings(recordings[0], None))
         except PsybciError as error:
-            untrained = [f"No model could be trained: {error}"]
+            is_whole = any(run.complete for run in runs)
+            cause = error if is_whole else "the calibration was stopped too early."
+            untrained = [f"No model could be trained: {cause}"]
     score, manifest = score_runs(online) if online else None, runs[-1].manifest
     warnings = stored_warnings(runs)
     if withhold:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import unicodedata
 from string import ascii_uppercase, digits
 from typing import Any
 
@@ -54,8 +55,9 @@ def _translate(
         lexicon["code"] = language
     labels = {key: known[key] for row in grid for key in row if key in known}
     matrix["labels"] = labels | matrix.get("labels", {})
-    if has_letters and "text" in online and matrix.get("space"):
-        online["text"] = known.get(str(online["text"]), online["text"])
+    if has_letters and matrix.get("space") and (text := known.get(str(online.get("text")))):
+        # A grid without digits gets no accents.
+        online["text"] = "".join(unicodedata.normalize("NFD", letter)[0] for letter in text)
     if isinstance(talk := table.get("talk"), dict) and isinstance(talk.get("phrases"), dict):
         talk["phrases"] = {key: known.get(str(text), text) for key, text in talk["phrases"].items()}
 

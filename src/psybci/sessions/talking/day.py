@@ -15,6 +15,7 @@ from psybci.runs.models import find_last_model
 from psybci.runs.protocol import load_protocol
 from psybci.sessions.language_process import is_installed, model_folder
 from psybci.sessions.options import RunOptions, as_overrides
+from psybci.sessions.other_programs import check_sending
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, STOP, Ask, Stopped
 from psybci.sessions.running import require_confirmation
@@ -48,8 +49,9 @@ class TalkingDay:
     grade: Grade | None = None
 
     def plan(self, **changes: Any) -> Plan:
-        """Return the plan of a calibration, which needs no causal language model."""
-        options = self.talker.options(self.given).with_settings("language.model=")
+        """Return the plan of a calibration, which needs no causal language model and sends nothing."""
+        options = self.talker.options(self.given)
+        options = options.with_settings("language.model=", "talk.send_to=nowhere")
         plan = make_plan(self.talker.protocol, replace(options, **changes))
         keyboard_of(plan.protocol)
         return plan
@@ -64,6 +66,9 @@ class TalkingDay:
             remember_talker(self.talker, plan.out, plan.subject, plan.simulated)
             self.tell(_describe(plan))
             options = self._with_prediction(self.talker.options(self.given))
+            # Only now, since its try of F9 would stop the sending of a talk that is running.
+            own = keyboard_of(load_protocol(self.talker.protocol, options.overrides()))
+            check_sending(own.talk.send_to)
             with contextlib.closing(WindowManager()) as windows:
                 self._prepare(plan, windows)
             self.progress("Starting the keyboard", 0, 1)
@@ -127,6 +132,7 @@ class TalkingDay:
                 if windows.asking(self.ask)(question, (AGAIN, STOP)) == STOP:
                     raise Stopped from error
                 continue
+            self.progress("Checking the rig", 1, 1)
             if not quality:
                 return
             self.tell(describe_electrodes(quality))
@@ -191,6 +197,7 @@ def _grade(model: Model, plan: Plan) -> Grade:
 
 
 def _describe(plan: Plan) -> str:
-    protocol = plan.protocol
-    told = f"{plan.subject}: {protocol.name}, language {protocol.words.language}, {plan.source}."
+    protocol = keyboard_of(plan.protocol)
+    language = f" in the language {protocol.language.code}" if protocol.language.code else ""
+    told = f"{plan.subject} talks with {protocol.name}{language}. The source is {plan.source}."
     return f"{told}\nThis is practice: the EEG is not {plan.subject}'s." if plan.simulated else told
