@@ -49,7 +49,7 @@ class TalkingDay:
     grade: Grade | None = None
 
     def plan(self, **changes: Any) -> Plan:
-        """Return the plan of a calibration, which needs no causal language model and sends nothing."""
+        """Return the plan of a calibration, which loads no language model and sends nothing."""
         options = self.talker.options(self.given)
         options = options.with_settings("language.model=", "talk.send_to=nowhere")
         plan = make_plan(self.talker.protocol, replace(options, **changes))
