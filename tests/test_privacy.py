@@ -165,7 +165,7 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
     talking = ("p300-talk", "--subject", "01", *simulated, *fast)
     command("session", *talking, "--start-from", model, "--recheck", "--text", SECRET)
     everyday = command(
-        "talk", "01", *simulated, *fast, "--text", SECRET, "--set", "language.model="
+        "talk", "01", *simulated, *fast, "--text", SECRET, "--seed", 2, "--set", "language.model="
     )
     assert Run(Path(everyday["online"][0])).named("feedback")[-1].data["typed"] == SECRET.upper()
     with in_real_time(), eavesdropping() as heard:

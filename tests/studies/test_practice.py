@@ -12,7 +12,7 @@ from support import COMMAND, Amplifier
 
 from psybci import api
 from psybci.console.data_store import DataStore, RegisterAction
-from psybci.console.state import ConsoleState, Note
+from psybci.console.state import ConsoleState, NewNote
 from psybci.errors import PsybciError
 from psybci.register.practice import find_practice
 from psybci.register.study import Register
@@ -89,7 +89,7 @@ def test_no_practice_in_the_console_reaches_a_real_person(tmp_path, before):
     files = real_files(study.out)
     state = ConsoleState(study.out, None)
     store = state.store
-    state.note(Note(text="Practice.", subject="01", simulated=True))
+    state.note(NewNote(text="Practice.", subject="01", simulated=True))
     store.participant("01", True, {"screening": "failed", "consent": "withdrawn"})
     erase = RegisterAction(action="erase", simulated=True, subject="01", confirm="1", reason="Try.")
     assert store.change_register(erase).startswith("Participant 01 is erased")

@@ -66,10 +66,8 @@ class Owner:
 
     def is_blind(self, log: VisitLog) -> bool:
         """Tell whether a visit is blind, and no register that has the visit has unblinded it."""
-        return log.blind and not any(
-            register.is_unblinded(log.subject, log.design, log.simulated)
-            for register, person in self.homes
-            if person.log_of(f"{log.id} ")
+        return log.blind and all(
+            register.is_blind(log) for register, person in self.homes if person.log_of(f"{log.id} ")
         )
 
     @functools.cached_property
