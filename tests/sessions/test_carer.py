@@ -199,10 +199,12 @@ def test_a_full_run_a_crash_and_a_lost_stream_end_nothing_but_ctrl_c_does(tmp_pa
     (tmp_path / "sub-s1").mkdir()
     (draft := tmp_path / "sub-s1" / "unfinished-text.txt").write_text("At 9:30 ")
     script = """
-import logging, sys
+import logging, signal, sys
 from psybci.sessions.options import RunOptions
 from psybci.sessions.talking.process import keep_talking
 logging.basicConfig()
+# Tests that are started in the background pass on that Ctrl-C is ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 out, source, *settings = sys.argv[1:]
 given = {"out": out, "display": "none", "no_calibration": True, "accept_flicker": True}
 options = RunOptions(subject="s1", source=source, settings=settings, **given)
