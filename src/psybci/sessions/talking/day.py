@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from psybci.calibration.base.model import Grade, Model
+from psybci.config.settings_files import parse_overrides
 from psybci.equipment.electrodes import describe_electrodes
 from psybci.errors import PsybciError, SourceDown, quietly
+from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
 from psybci.progress import Progress
 from psybci.register.study import Register
 from psybci.runs.models import find_last_model
 from psybci.runs.protocol import load_protocol
 from psybci.sessions.language_process import is_installed, model_folder
-from psybci.sessions.options import RunOptions, as_overrides
+from psybci.sessions.options import RunOptions
 from psybci.sessions.other_programs import check_sending
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, STOP, Ask, Stopped
@@ -65,9 +67,10 @@ class TalkingDay:
             self.talker = self.talker.model_copy(update={"flicker_confirmed": confirmed})
             remember_talker(self.talker, plan.out, plan.subject, plan.simulated)
             self.tell(_describe(plan))
-            options = self._with_prediction(self.talker.options(self.given))
-            # Only now, since its try of F9 would stop the sending of a talk that is running.
+            options = self.talker.options(self.given)
             own = keyboard_of(load_protocol(self.talker.protocol, options.overrides()))
+            options = self._with_prediction(options, own)
+            # Only now, since its try of F9 would stop the sending of a talk that is running.
             check_sending(own.talk.send_to)
             with contextlib.closing(WindowManager()) as windows:
                 self._prepare(plan, windows)
@@ -86,20 +89,20 @@ class TalkingDay:
             "online": [str(folder) for folder in self.online],
         }
 
-    def _with_prediction(self, options: RunOptions) -> RunOptions:
+    def _with_prediction(self, options: RunOptions, own: KeyboardProtocol) -> RunOptions:
         """Return the options with a causal language model, if one is installed and can be had."""
-        settings = as_overrides(options.settings)
-        own = keyboard_of(load_protocol(self.talker.protocol, settings))
-        if is_installed() and own.lexicon() and not own.language.model:
-            # It comes first, so that an empty `language.model` of the person's own stands.
-            settings.insert(0, "language.model=default")
-        if name := keyboard_of(load_protocol(self.talker.protocol, settings)).language.model:
-            self.progress("Getting the language model", 0, 1)
-            try:
-                model_folder(name)
-            except PsybciError as error:
-                return without_prediction(options, error)
-        return replace(options, settings=settings)
+        # An empty `language.model` of the person's own turns it off.
+        is_chosen = "language.model" in parse_overrides(options.overrides(), type(own))
+        if not (name := own.language.model):
+            if is_chosen or not (is_installed() and own.lexicon()):
+                return options
+            name = "default"
+        self.progress("Getting the language model", 0, 1)
+        try:
+            model_folder(name)
+        except PsybciError as error:
+            return without_prediction(options, error)
+        return options if own.language.model else options.with_settings("language.model=default")
 
     def _prepare(self, plan: Plan, windows: WindowManager) -> None:
         """Get a model for today, and say whether it will do."""

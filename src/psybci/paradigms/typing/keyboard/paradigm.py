@@ -119,9 +119,9 @@ class Keyboard(Paradigm):
             return Sleep(key)
         sleep = Sleep(key, alarm, talk.sleep_after_s, talk.starts_asleep)
         # A run that is resumed sleeps if its last trial did, or began a sleep.
-        for last in [m for m in self.setup.past if m.name in ("feedback", "idle_result")][-1:]:
-            began = not self.menu and last.data["symbol"] == key
-            sleep.is_on = last.name == "idle_result" or began
+        if trials := [each for each in self.setup.past if each.name in ("feedback", "idle_result")]:
+            began = not self.menu and trials[-1].data["symbol"] == key
+            sleep.is_on = trials[-1].name == "idle_result" or began
         return sleep
 
     def task(self) -> TaskSpec:
