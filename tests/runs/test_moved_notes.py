@@ -2,7 +2,9 @@ import pytest
 from support import QUICK, plan_for, psybci_json
 
 from psybci import api
-from psybci.register.notes import list_notes, move_note
+from psybci.console.data_store import DataStore
+from psybci.console.person_files import Move, PersonFiles
+from psybci.register.notes import list_notes
 from psybci.register.runs import RunRecord
 from psybci.register.study import Register
 from psybci.sessions.frame_loop import RemoteOperator
@@ -21,12 +23,16 @@ class Noting(RemoteOperator):
 
 @pytest.mark.slow
 def test_a_moved_note_is_not_exported_with_its_run_which_an_erasure_names(tmp_path, caplog):
-    out = tmp_path / "study"
+    out = tmp_path / "study" / "rehearsal"
     run = perform_run(plan_for(out, *QUICK, "calibration.text=AB"), remote=Noting())
     for text in NOTES:
         RunRecord(run.folder).add_remark("note", text)
     wrong = list_notes(Register(out).person("s1"))[0].entry
-    move_note(Register(out), "s1", wrong.id, "s2")
+    api.participant("s2", out=out, consent="given")
+    assert b"lithium" in (events := run.folder / "events.tsv").read_bytes()
+    move = Move(subject="s1", simulated=True, note=wrong.id, to="s2")
+    PersonFiles(DataStore(out.parent, None)).move_note(move)
+    assert b"sneezed" in events.read_bytes() and b"lithium" not in events.read_bytes()
 
     psybci_json("export", out, "--bids", tmp_path / "bids")
     shared = b"".join(path.read_bytes() for path in (tmp_path / "bids").rglob("*.*"))

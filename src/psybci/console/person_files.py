@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from psybci.analysis.tasks import task_of
 from psybci.console.data_store import DataStore
 from psybci.console.forms import list_files_with
 from psybci.console.schema import Item, PersonFile, StoredAnswer, StoredNote
@@ -17,6 +18,9 @@ from psybci.register.notes import list_notes, move_note
 from psybci.register.runs import RunRecord, Withdrawn
 from psybci.register.study import Register
 from psybci.register.visit_log import VisitLog
+from psybci.runs.folder import Run
+from psybci.runs.manifest import read_manifest
+from psybci.runs.tables import write_tables
 from psybci.runs.withdrawal import remove_reports
 from psybci.studies.design import load_design
 
@@ -88,9 +92,15 @@ class PersonFiles:
                 f"There is no participant {given.to}, so nothing was moved. If they are new, save "
                 "their record first."
             )
+        notes = list_notes(register.person(given.subject))
         to = move_note(register, given.subject, given.note, given.to)
         # They would still show the note. Each is written again when it is asked for.
         remove_reports(register, register.person(given.subject))
+        for folder in (run for entry, run in notes if run and entry.id == given.note):
+            # A run that has not ended has no tables yet.
+            if read_manifest(folder).ending != "unknown":
+                run = Run(folder, conducting=True)
+                write_tables(run, task_of(run).tables(run) if run.markers else ())
         return f"A note of participant {given.subject} is now on participant {to}."
 
     def correct(self, given: Correction) -> str:
