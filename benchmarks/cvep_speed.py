@@ -10,9 +10,9 @@ from tables import show
 from threadpoolctl import threadpool_limits
 from visits import calibrated, plan_of
 
-from psybci.calibration.families.cvep.keys import designs_of
-from psybci.calibration.families.cvep.training import learning_model
 from psybci.decoding.cvep.learning import CodeLearner
+from psybci.paradigms.cvep.model import designs_of
+from psybci.paradigms.cvep.training import learning_model
 
 SECONDS = 2.1
 

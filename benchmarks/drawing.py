@@ -11,11 +11,11 @@ import numpy as np
 from tables import show
 
 from psybci.acquisition.lsl.transport import use_local_lsl
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.scene import Box, Scene
+from psybci.framework.paradigm import Tick
+from psybci.framework.scene import Box, Scene
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
-from psybci.stimuli.screens import has_screen, open_window, start_xvfb
+from psybci.stimuli.systems import has_screen, open_window, start_xvfb
 
 N_FRAMES = 330
 ROUNDS = 3

@@ -23,8 +23,8 @@ from visits import calibrated, plan_of
 from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.acquisition.lsl.xdf import read_xdf
 from psybci.calibration.model_file import save_model
-from psybci.register.places import XDF_FILE
-from psybci.runs.folder import DECISIONS, Run
+from psybci.storage.register.person import XDF_FILE
+from psybci.storage.run import DECISIONS, Run
 
 MINUTES = float(sys.argv[1]) if len(sys.argv) > 1 else 10
 CHANNELS = mne.channels.make_standard_montage("biosemi64").ch_names

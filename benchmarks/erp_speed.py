@@ -16,11 +16,11 @@ from tables import show
 from threadpoolctl import threadpool_limits
 from visits import plan_of
 
-from psybci.calibration.epochs.trials import cut_trials
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
-from psybci.progress import silent
+from psybci.calibration.trials import cut_trials
+from psybci.core.progress import silent
+from psybci.core.recording import Recording
+from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.sessions.running import perform_run
 
 MONTAGES = {

@@ -10,11 +10,10 @@ from tables import show
 from psybci.analysis.score import interval
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
+from psybci.core.recording import Recording
 from psybci.errors import PsybciError
-from psybci.runs.recordings import settings_for
-from psybci.sessions.likeness import likeness_of, under_events_of
-from psybci.sessions.resampling import half_for
+from psybci.sessions.resampling import half_for, likeness_of, under_events_of
+from psybci.storage.recordings import settings_for
 
 SETS = {
     "p300-guger": "erp",

@@ -15,13 +15,13 @@ from sklearn.metrics import roc_auc_score
 from tables import show
 
 from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.lab_model import pool, train_from
 from psybci.calibration.registry import family_of
 from psybci.calibration.training import train
-from psybci.calibration.transfer import pool, train_from
-from psybci.data.recording import Recording
+from psybci.core.progress import silent
+from psybci.core.recording import Recording
 from psybci.errors import PsybciError
-from psybci.progress import silent
-from psybci.runs.recordings import settings_for
+from psybci.storage.recordings import settings_for
 
 SETS = {
     "P300, AUC": (("p300-guger", "p300-guger-more"), ("target", "nontarget"), (0, 0.8)),

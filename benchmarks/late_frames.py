@@ -12,8 +12,8 @@ from visits import calibrated, plan_of
 from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
-from psybci.stimuli.pacing import Pacer, late_flips
-from psybci.stimuli.screens import has_screen, start_xvfb
+from psybci.stimuli.display import Pacer, late_flips
+from psybci.stimuli.systems import has_screen, start_xvfb
 
 PROTOCOLS = ("p300-fast", "ssvep-keypad", "chen2015")
 N_FRAMES = 1200

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from tables import show
 
-from psybci.acquisition.clock.counters import Cycle
-from psybci.acquisition.clock.sample_clock import SampleClock
-from psybci.decoding.timeline import GapFiller, locate
+from psybci.acquisition.counters import Cycle
+from psybci.acquisition.sample_clock import SampleClock
+from psybci.decoding.epochs import GapFiller, locate
 
 COUNTERS = {"none": None, "byte": Cycle(0, 255), "endless": Cycle()}
 

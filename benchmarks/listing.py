@@ -10,7 +10,7 @@ from pathlib import Path
 from tables import show
 
 from psybci import api
-from psybci.runs.dataset import Dataset
+from psybci.storage.dataset import Dataset
 
 SETTINGS = ["calibration.text=ab", "calibration.repetitions=2"]
 

@@ -9,14 +9,14 @@ from public_data import leave_one_run_out
 from tables import show
 from visits import plan_of
 
-from psybci.calibration.epochs.trials import cut_trials
 from psybci.calibration.evaluation import evaluate_unsupervised
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
+from psybci.calibration.trials import cut_trials
+from psybci.core.progress import silent
+from psybci.core.recording import Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.erp.self_taught import FlashLearner
-from psybci.progress import silent
+from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.sessions.running import perform_run
 
 N_CHARACTERS, N_PEOPLE, N_REPETITIONS = 10, 4, 3

@@ -6,7 +6,7 @@ import null_online
 from scipy.stats import binom
 from tables import show
 
-from psybci.decoding.significance import ALPHA
+from psybci.decoding.statistics import ALPHA
 
 KINDS = ("plain", "drifting", "blocked", "overlapping", "biased")
 N_EACH = 60

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from psybci.analysis.tasks.concealed import classify_probes
-from psybci.calibration.families.continuous.settings import RegressionSettings
-from psybci.calibration.families.mrp.settings import MrpSettings
 from psybci.calibration.registry import settings_type
 from psybci.calibration.training import train
-from psybci.data.events import Marker
-from psybci.data.recording import Floats, Recording, Series
-from psybci.paradigms.vep.cvep.codes import make_codes
+from psybci.core.events import Marker
+from psybci.core.recording import Floats, Recording, Series
+from psybci.paradigms.cvep.protocol import make_codes
+from psybci.paradigms.movement.decoder_settings import MrpSettings
+from psybci.paradigms.regression.decoder_settings import RegressionSettings
+from psybci.replications.concealed_information.task import classify_probes
 
 SFREQ, CHANNELS = 100, ("C3", "Cz", "C4", "Oz")
 KEYS = {"a": 8.0, "b": 10.0, "c": 12.0, "d": 14.0}

@@ -8,21 +8,21 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import softmax
 
-from psybci.analysis.tasks import task_of
-from psybci.data.events import CORRECT, ERROR, Control, Decision, Marker, Output, with_endings
-from psybci.data.recording import Floats
-from psybci.paradigms.erp.p300_speller.settings import FlashModelInfo
-from psybci.paradigms.framework.base import Setup
-from psybci.paradigms.framework.model_info import ModelInfo
-from psybci.paradigms.framework.timebase import Timebase
-from psybci.paradigms.imagery.task import ControlModelInfo
-from psybci.paradigms.registry import PARADIGMS
-from psybci.paradigms.vep.ssvep.settings import SsvepModelInfo
-from psybci.runs.folder import Run
-from psybci.runs.protocol import Protocol, StoredProtocol, load_protocol
+from psybci.analysis.registry import task_of
+from psybci.core.events import CORRECT, ERROR, Control, Decision, Marker, Output, with_endings
+from psybci.core.recording import Floats
+from psybci.framework.model_info import ModelInfo
+from psybci.framework.paradigm import Setup
+from psybci.framework.registry import PARADIGMS
+from psybci.framework.timebase import Timebase
+from psybci.paradigms.imagery.task_spec import ControlModelInfo
+from psybci.paradigms.p300.protocol import FlashModelInfo
+from psybci.paradigms.ssvep.protocol import SsvepModelInfo
+from psybci.paradigms.typing.language.loading import load_language
 from psybci.sessions.frame_loop import play
-from psybci.sessions.language import load_language
 from psybci.stimuli.display import NoDisplay
+from psybci.storage.protocols import Protocol, StoredProtocol, load_protocol
+from psybci.storage.run import Run
 
 HZ = 60
 _QUICK = ("instructions_s=0", "countdown_s=0", "break_s=0")

@@ -8,7 +8,7 @@ from public_data import DATA
 from tables import show
 
 from psybci import api
-from psybci.plugins import use_plugin
+from psybci.core.plugins import use_plugin
 
 SETS = {
     "p300-guger": ("ensemble", None),

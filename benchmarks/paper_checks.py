@@ -19,13 +19,13 @@ from public_data import DATA, people_of
 from tables import show
 
 from psybci import api
-from psybci.calibration.base.response import Averages, Cell
-from psybci.calibration.families.erp.response import EvokedResponse
-from psybci.paper.cleaning import clean_recording
-from psybci.paper.clusters import find_clusters
-from psybci.paper.eeg import Eeg
-from psybci.paper.inventory import EegAnalysis
-from psybci.paper.mixed_model import compute_f_tests
+from psybci.calibration.responses.base import Averages, Cell
+from psybci.paradigms.p300.group_response import EvokedResponse
+from psybci.studies.paper.cleaning import clean_recording
+from psybci.studies.paper.clusters import find_clusters
+from psybci.studies.paper.eeg import Eeg
+from psybci.studies.paper.mixed_model import compute_f_tests
+from psybci.studies.paper.recipes import EegAnalysis
 
 N_SHUFFLES, N_STUDIES, N_PEOPLE = 200, 120, 200
 # The numbers of groups, conditions and visits.

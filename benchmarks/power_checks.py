@@ -11,10 +11,10 @@ from scipy import stats
 from tables import show
 
 from psybci import api
-from psybci.acquisition.simulator.person import Person
-from psybci.paper.measures import empirical_logit
-from psybci.paper.rehearsals import rehearse_once
+from psybci.acquisition.simulator.settings import Person
 from psybci.sessions.options import RunOptions
+from psybci.studies.paper.measures import empirical_logit
+from psybci.studies.power.rehearsals import rehearse_once
 
 SETTINGS = {
     "calibration.text": "BRAIN",

@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 
 from psybci.acquisition.files import read_eeg_file
-from psybci.data.recording import Recording
+from psybci.core.recording import Recording
 
 DATA = Path(os.environ.get("PSYBCI_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -8,14 +8,14 @@ from public_data import leave_one_run_out
 from pyntbci.classifiers import rCCA
 from tables import show
 
-from psybci.calibration.epochs.trials import cut_trials
 from psybci.calibration.evaluation import evaluate_model, evaluate_unsupervised
-from psybci.calibration.families.cvep.keys import CODED, as_trials, designs_of, find_keys
-from psybci.calibration.families.cvep.settings import CvepSettings
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
+from psybci.calibration.trials import cut_trials
+from psybci.core.progress import silent
+from psybci.core.recording import Recording
 from psybci.decoding.cvep.learning import CodeLearner
-from psybci.progress import silent
+from psybci.paradigms.cvep.decoder_settings import CvepSettings
+from psybci.paradigms.cvep.model import CODED, as_trials, designs_of, find_keys
 
 SECONDS = (1.05, 2.1)
 WARM_UP = 20

@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 from tables import plot, show_by_set
 
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.imagery.settings import ImagerySettings
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
+from psybci.core.recording import Recording
+from psybci.paradigms.imagery.decoder_settings import ImagerySettings
 
 PEERS = {
     "MNE CSP + LDA (peer)": lambda: make_pipeline(

@@ -7,8 +7,8 @@ from tables import show
 
 from psybci import api
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.imagery.settings import ImagerySettings
 from psybci.calibration.training import train
+from psybci.paradigms.imagery.decoder_settings import ImagerySettings
 
 
 def load_across_people() -> float:

@@ -16,11 +16,11 @@ from tables import show
 
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.continuous.settings import RegressionSettings
-from psybci.calibration.families.erp.settings import ErpSettings
-from psybci.calibration.families.mrp.settings import MrpSettings
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
+from psybci.core.recording import Recording
+from psybci.paradigms.movement.decoder_settings import MrpSettings
+from psybci.paradigms.p300.decoder_settings import ErpSettings
+from psybci.paradigms.regression.decoder_settings import RegressionSettings
 
 HANDS = ("left", "right")
 # Without this, a few huge artefacts ruin the peer.

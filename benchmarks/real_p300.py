@@ -13,9 +13,9 @@ from sklearn.pipeline import make_pipeline
 from tables import plot, show
 
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.calibration.training import train
-from psybci.data.recording import Recording
+from psybci.core.recording import Recording
+from psybci.paradigms.p300.decoder_settings import ErpSettings
 
 DECODERS = ("ensemble", "toeplitz-lda", "xdawn-tangent", "xdawn-lda", "bilinear", "hdca")
 OTHERS = "pyRiemann xDAWN + LDA (peer)"

@@ -7,12 +7,12 @@ from meegkit.trca import TRCA
 from public_data import leave_one_run_out
 from tables import plot, show, show_by_set
 
-from psybci.calibration.epochs.trials import cut_trials
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.ssvep.settings import SsvepSettings
 from psybci.calibration.training import train
+from psybci.calibration.trials import cut_trials
+from psybci.core.progress import silent
 from psybci.decoding.ssvep import DECODERS
-from psybci.progress import silent
+from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 
 WINDOWS = {"ssvep-exo": (2.0, 4.0), "ssvep-openvep": (0.14, 1.14)}
 MORE = {

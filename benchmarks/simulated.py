@@ -9,9 +9,9 @@ from visits import calibrated, plan_of
 
 from psybci import api
 from psybci.analysis.scoring import score_runs
-from psybci.decoding.significance import ALPHA
-from psybci.paradigms.protocol_files import built_in_names
+from psybci.decoding.statistics import ALPHA
 from psybci.sessions.running import perform_run
+from psybci.storage.protocols import built_in_names
 
 SOURCES = ("sim:strong", "sim:typical", "sim:none")
 # The first two have no online run, and in the others the participant types freely, with no target.

@@ -9,10 +9,10 @@ from meegkit.trca import TRCA
 from tables import show
 from threadpoolctl import threadpool_limits
 
-from psybci.calibration.base.model import Model
-from psybci.calibration.epochs.trials import cut_trials
+from psybci.calibration.model import Model
 from psybci.calibration.training import train
-from psybci.progress import silent
+from psybci.calibration.trials import cut_trials
+from psybci.core.progress import silent
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from psybci.viz.charts import BLUE, GREY, panels, style
+from psybci.core.charts import BLUE, GREY, panels, style
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 PEER = "(peer)"

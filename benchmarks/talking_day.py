@@ -16,15 +16,15 @@ from tables import show
 from text_prediction import sentences
 from visits import calibrated, plan_of
 
-from psybci.data.events import Marker
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.typing.keyboard.paradigm import Keyboard
-from psybci.paradigms.typing.line import TypedLine
-from psybci.runs.folder import Run
+from psybci.core.events import Marker
+from psybci.framework.paradigm import Tick
+from psybci.paradigms.typing.keyboard import Keyboard
+from psybci.paradigms.typing.matrix import TypedLine
+from psybci.paradigms.typing.talking.text_outlet import Outlet
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.plan import Plan
 from psybci.sessions.running import perform_run
-from psybci.sessions.text_outlet import Outlet
+from psybci.storage.run import Run
 
 HOUR_S = 3600
 N_PEOPLE = 8

@@ -7,10 +7,10 @@ from tables import show
 from visits import plan_of
 
 from psybci.calibration.evaluation import evaluate_model
+from psybci.calibration.lab_model import train_from
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import train
-from psybci.calibration.transfer import train_from
-from psybci.data.recording import Recording
+from psybci.core.recording import Recording
 from psybci.errors import quietly
 from psybci.sessions.running import perform_run
 

@@ -8,7 +8,7 @@ import numpy as np
 from tables import show
 from visits import calibrated, online_score, plan_of
 
-from psybci.calibration.undo import UndoModel
+from psybci.paradigms.errp.undo import UndoModel
 
 TEXT = "the quick brown fox jumps over the lazy dog " * 3
 N_PEOPLE = 3

@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 from psybci.acquisition.lsl.transport import LOCAL_CONFIG
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
-from psybci.plugins import VARIABLE
-from psybci.sessions.other_programs import check_sending, f9_was_pressed
+from psybci.core.plugins import VARIABLE
+from psybci.paradigms.typing.talking.other_programs import check_sending, f9_was_pressed
 from psybci.sessions.running import perform_run
-from psybci.stimuli.screens import start_xvfb
+from psybci.stimuli.systems import start_xvfb
 
 SHARED = Path(__file__).parents[2] / "shared"
 

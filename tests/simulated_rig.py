@@ -9,9 +9,9 @@ from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.rig.settings import AmplifierSettings, RigFile, Screen
 from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.sessions import running, window_manager
+from psybci.paradigms.timing_test.runs import TimingTest
+from psybci.sessions import running, windows
 from psybci.sessions.recorder import Recorder
-from psybci.sessions.timing import TimingTest
 from psybci.stimuli.display import NoDisplay
 from psybci.stimuli.speaker import waveform
 
@@ -48,9 +48,9 @@ class SimulatedRig:
         self.header = Header("Amplifier", "EEG", channels, self.sfreq, "float32", "amplifier")
         self.layout = EegLayout.of(self.header, quiet=True)
         monkeypatch.setattr(running, "LiveLink", lambda plan, *_: self._begin(plan))
-        real = window_manager._open
+        real = windows._open
         monkeypatch.setattr(
-            window_manager,
+            windows,
             "_open",
             lambda screen, kind, virtual: real(screen, kind, virtual) if virtual else _Screen(self),
         )

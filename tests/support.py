@@ -21,17 +21,17 @@ import pylsl
 import pytest
 from matplotlib.figure import Figure
 
+from psybci.analysis.registry import task_of
 from psybci.analysis.scoring import score_runs
-from psybci.analysis.tasks import task_of
 from psybci.calibration.training import train
 from psybci.cli import main
-from psybci.data.events import Marker
-from psybci.paradigms.framework.base import Tick
-from psybci.runs.folder import Run
+from psybci.core.events import Marker
+from psybci.framework.paradigm import Tick
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run
+from psybci.storage.run import Run
 
 COMMAND = [sys.executable, "-m", "psybci"]
 SEED = int(os.environ.get("PSYBCI_TEST_SEED", 1))

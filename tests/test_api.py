@@ -5,7 +5,7 @@ from support import QUICK
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run
+from psybci.storage.run import Run
 
 BRIEF = {"online": {"text": "a", "repetitions": 2}, "matrix.labels": {"_": "space"}}
 

@@ -11,12 +11,12 @@ import pytest
 from support import RELEASED, charts_drawn, close_to, released_visit
 
 from psybci import api, authoring
-from psybci.analysis.tasks import TASKS, task_of
+from psybci.analysis.registry import TASKS, task_of
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.registry import all_decoders, all_families, family_of, settings_type
+from psybci.core.plugins import VARIABLE
 from psybci.errors import PsybciError
-from psybci.plugins import VARIABLE
-from psybci.runs.folder import Run
+from psybci.storage.run import Run
 
 EYES = Path(__file__).parents[1] / "examples" / "eyes.toml"
 # A stored visit of each family and task.

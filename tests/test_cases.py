@@ -4,7 +4,7 @@ import pytest
 from support import close_to
 
 from psybci import api
-from psybci.paradigms.erp.stimulus_list.table import read_stimuli
+from psybci.paradigms.erp_tasks.items import read_stimuli
 
 
 @pytest.fixture

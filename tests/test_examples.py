@@ -10,7 +10,7 @@ from support import CHANNELS, Amplifier, psybci_process
 from psybci import api
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.xdf import XdfWriter
-from psybci.runs.folder import Run
+from psybci.storage.run import Run
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

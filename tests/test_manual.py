@@ -9,7 +9,7 @@ import pytest
 import reference
 from support import charts_drawn, psybci
 
-from psybci.paradigms.protocol_files import built_in_names
+from psybci.storage.protocols import built_in_names
 
 PAGES = sorted(reference.DOCS.glob("*.md"))
 

@@ -6,7 +6,7 @@ import pytest
 from null import KINDS
 from scipy.stats import binom
 
-from psybci.decoding.significance import ALPHA
+from psybci.decoding.statistics import ALPHA
 
 pytestmark = pytest.mark.slow
 

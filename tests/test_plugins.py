@@ -10,12 +10,12 @@ from support import RELEASED, released_visit
 
 from psybci import api, authoring
 from psybci.acquisition.simulator.participant import Participant, Simulation
-from psybci.analysis.tasks import TASKS
+from psybci.analysis.registry import TASKS
 from psybci.calibration.model_file import load_model
 from psybci.calibration.registry import FAMILIES, all_decoders
+from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError
-from psybci.paradigms.registry import PARADIGMS
-from psybci.plugins import use_plugin
+from psybci.framework.registry import PARADIGMS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

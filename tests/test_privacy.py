@@ -27,14 +27,14 @@ from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.acquisition.lsl.transport import find_own
 from psybci.cli import app
 from psybci.console.data_store import DataStore
-from psybci.data.events import Marker
-from psybci.paradigms.framework.base import Tick
-from psybci.runs.folder import Run
-from psybci.sessions.background_worker import BackgroundWorker
+from psybci.core.events import Marker
+from psybci.framework.paradigm import Tick
+from psybci.sessions.frame_loop import BackgroundWorker
 from psybci.sessions.live import LiveLink
 from psybci.sessions.plan import Plan
 from psybci.sessions.running import perform_run
 from psybci.sessions.streams import VisitStreams
+from psybci.storage.run import Run
 
 SECRET = "qzj47"
 TALKER = Path(__file__).with_name("released") / "2bb274b" / "talker"

@@ -4,7 +4,7 @@ import contextlib
 import math
 import time
 
-from psybci.stimuli.pacing import wait_until
+from psybci.stimuli.display import wait_until
 
 
 class VirtualMonitor:

@@ -16,11 +16,11 @@ from selenium import webdriver
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from psybci import api
-from psybci.progress import silent
+from psybci.core.progress import silent
 from psybci.sessions.options import RunOptions
-from psybci.stimuli.screens import start_xvfb
+from psybci.stimuli.systems import start_xvfb
 from psybci.studies.design import load_design
-from psybci.studies.runner import rehearse
+from psybci.studies.visit import rehearse
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 DESIGN = """

@@ -14,13 +14,13 @@ import joblib
 from PIL import Image, ImageGrab
 
 from psybci.acquisition.rig.settings import Screen
-from psybci.data.events import Marker
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.scene import Box, Look, Scene, Sound
-from psybci.paradigms.protocol_files import built_in_names
+from psybci.core.events import Marker
+from psybci.framework.paradigm import Tick
+from psybci.framework.scene import Box, Look, Scene, Sound
 from psybci.sessions.preview import Preview, ready_to_show
 from psybci.sessions.running import perform_run
-from psybci.stimuli.screens import open_window, start_xvfb
+from psybci.stimuli.systems import open_window, start_xvfb
+from psybci.storage.protocols import built_in_names
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 SCREEN, THUMBNAIL = (1280, 720), (400, 225)

@@ -20,12 +20,12 @@ from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.calibration.registry import all_families
 from psybci.cli import app
-from psybci.config.setting_keys import Key, keys_of
+from psybci.core.setting_keys import Key, keys_of
 from psybci.decoding import erp, imagery, ssvep
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.settings import ParadigmProtocol
-from psybci.paradigms.registry import PARADIGMS
-from psybci.runs.protocol import built_in_by_purpose
+from psybci.framework.protocol import ParadigmProtocol
+from psybci.framework.registry import PARADIGMS
+from psybci.storage.protocols import built_in_by_purpose
 from psybci.studies.design import Design, example_names, load_design
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -12,7 +12,7 @@ from typing import Any
 from store_release import BRIEF, SPELLER
 
 from psybci import api
-from psybci.plugins import use_plugin
+from psybci.core.plugins import use_plugin
 
 PLUGIN = """\
 from pyriemann.estimation import XdawnCovariances

@@ -4,34 +4,31 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.chance import Chance
 from psybci.analysis.score import Score, Spans
 from psybci.analysis.task import Task
-from psybci.calibration.base.family import Family
-from psybci.calibration.base.model import Diagnostics, Model
-from psybci.calibration.base.online import OnlineDecoder
-from psybci.calibration.base.preparation import prepare
-from psybci.calibration.base.settings import DecoderSettings
-from psybci.calibration.epochs.folds import split_trials
-from psybci.calibration.epochs.trials import Trials
-from psybci.config.sections import Section, setting
-from psybci.data.events import Decision, Event, Marker
-from psybci.data.recording import Recording
+from psybci.calibration.family import Family
+from psybci.calibration.folds import split_trials
+from psybci.calibration.model import Diagnostics, Model
+from psybci.calibration.online import OnlineDecoder
+from psybci.calibration.settings import DecoderSettings
+from psybci.calibration.trials import Trials, prepare
+from psybci.core.charts import Chart, chart, panels
+from psybci.core.events import Decision, Event, Marker
+from psybci.core.recording import Recording
+from psybci.core.settings import Section, setting
 from psybci.decoding.epochs import Epoching
-from psybci.paradigms.framework.base import Frame, Frames, Paradigm, Setup, Tick
-from psybci.paradigms.framework.instruction_screens import InstructionScreens
-from psybci.paradigms.framework.scene import Box, Picture, Scene, Sound, Text
-from psybci.paradigms.framework.waiting import await_decision, show, wait
-from psybci.paradigms.imagery.feedback import Cued
-from psybci.paradigms.imagery.settings import ImageryProtocol
+from psybci.framework.paradigm import Frame, Frames, Paradigm, Setup, Tick
+from psybci.framework.scene import Box, Picture, Scene, Sound, Text
+from psybci.framework.screens import InstructionScreens, await_decision, show, wait
+from psybci.paradigms.imagery.cued import Cued
+from psybci.paradigms.imagery.protocol import ImageryProtocol
 from psybci.paradigms.imagery.world import World
-from psybci.paradigms.typing.keyboard.matrix import Matrix
-from psybci.paradigms.typing.keyboard.paradigm import typing_feedback
-from psybci.paradigms.typing.keyboard.prediction import Prediction
-from psybci.paradigms.typing.keyboard.settings import LanguageSettings
-from psybci.paradigms.typing.line import TypedLine
-from psybci.paradigms.vep.ssvep.paradigm import Keypad
-from psybci.runs.folder import Run
-from psybci.runs.protocol import Protocol
-from psybci.runs.tables import Table
-from psybci.viz.charts import Chart, chart, panels
+from psybci.paradigms.ssvep.keypad import Keypad
+from psybci.paradigms.typing.keyboard import typing_feedback
+from psybci.paradigms.typing.matrix import Matrix, TypedLine
+from psybci.paradigms.typing.prediction import Prediction
+from psybci.paradigms.typing.protocol import LanguageSettings
+from psybci.storage.protocols import Protocol
+from psybci.storage.run import Run
+from psybci.storage.tables import Table
 
 Interludes = InstructionScreens
 

@@ -9,8 +9,7 @@ import pytest
 import support
 from imitations import APPS, Device
 
-from psybci.acquisition.devices.amplifier import Amplifier
-from psybci.acquisition.devices.reconnecting import ReconnectingAmplifier
+from psybci.acquisition.devices.amplifier import Amplifier, ReconnectingAmplifier
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.settings import AmplifierSettings

@@ -12,18 +12,18 @@ from psybci.acquisition.devices.board import (
     BOARDS,
     Board,
     BoardShim,
+    board_channels,
     board_commands,
     board_presets,
     board_rate,
 )
-from psybci.acquisition.devices.board_rows import board_channels
 from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.profiles import board_profile
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.streams.behaviour import other_channels
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.data.channels import eeg_columns
+from psybci.core.channels import eeg_columns
 from psybci.errors import PsybciError
 
 PLAIN = AmplifierSettings()

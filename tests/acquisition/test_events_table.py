@@ -1,9 +1,9 @@
 import pytest
 
 from psybci.acquisition.files.events_table import read_events
-from psybci.data.events import Marker
+from psybci.core.events import Marker
+from psybci.core.spreadsheets import write_table
 from psybci.errors import PsybciError
-from psybci.io.spreadsheets import write_table
 
 TABLE = (
     "onset\tduration\ttrial_type\tselection\tsymbols\ttarget\n"

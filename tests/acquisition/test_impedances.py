@@ -25,11 +25,11 @@ from psybci.acquisition.lsl.xdf import XdfWriter
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.bids import export_bids
-from psybci.equipment.monitoring import Monitor
+from psybci.core.progress import silent
 from psybci.errors import PsybciError
-from psybci.progress import silent
-from psybci.runs.folder import EEG, Run
+from psybci.sessions.equipment.monitoring import Monitor
 from psybci.sessions.running import perform_run
+from psybci.storage.run import EEG, Run
 
 KOHM = dict(zip(UNICORN_SITES, (5.5, 12, 3, 140, 7, 8, 9, 10), strict=True))
 

@@ -9,8 +9,8 @@ from support import plan_for
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.register.places import XDF_FILE
 from psybci.sessions.running import perform_run
+from psybci.storage.register.person import XDF_FILE
 
 
 def record_as_labrecorder(path, run, *marker_streams, first_sample=0):

@@ -19,10 +19,9 @@ from psybci.acquisition.rig.settings import AmplifierSettings, RigFile, load_rig
 from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.replay import replay_run
-from psybci.data.channels import find_channels
-from psybci.data.montage import from_above
-from psybci.equipment.discovery import Prompts, survey
+from psybci.core.channels import find_channels, from_above
 from psybci.errors import PsybciError
+from psybci.sessions.equipment.discovery import Prompts, survey
 from psybci.sessions.running import perform_run
 
 SITES = {"muse": MUSE_SITES, "emotiv": EPOC_SITES}

@@ -11,11 +11,10 @@ from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.signal_quality import quality_of
-from psybci.calibration.base.online import Listener
-from psybci.calibration.epochs.quality import bad_channels
-from psybci.data.recording import Recording
-from psybci.decoding.epochs import Epocher, Epoching
-from psybci.decoding.filters import CausalFilter
+from psybci.calibration.online import Listener
+from psybci.calibration.trials import bad_channels
+from psybci.core.recording import Recording
+from psybci.decoding.epochs import CausalFilter, Epocher, Epoching
 
 SFREQ = 250
 NAMES = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8", "EXG1", "EXG2")

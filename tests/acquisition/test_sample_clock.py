@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from links import Link, arrivals, marker_errors, random_link, timed
 
-from psybci.acquisition.clock.counters import sample_numbers
-from psybci.acquisition.clock.sample_clock import SampleClock
+from psybci.acquisition.counters import sample_numbers
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.rig.profiles import board_profile
+from psybci.acquisition.sample_clock import SampleClock
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
 

@@ -6,7 +6,7 @@ from scipy import signal
 from support import CHANNELS
 
 from psybci.acquisition.simulator.participant import Participant, Simulation
-from psybci.data.events import Marker
+from psybci.core.events import Marker
 from psybci.errors import PsybciError
 
 SIMULATION = Simulation("s1", "typical", (0,), CHANNELS, 250, 50.0)

@@ -12,8 +12,8 @@ from support import QUICK, RELEASED, Amplifier, bids_errors, plan_for, psybci, p
 from psybci.acquisition.files import read_eeg_file
 from psybci.analysis.bids import export_bids
 from psybci.analysis.conversion import events_of
-from psybci.runs.dataset import Dataset
 from psybci.sessions.running import perform_run
+from psybci.storage.dataset import Dataset
 
 BRIEF = {
     "p300-rowcol": ("calibration.text=ab", "calibration.repetitions=2"),

@@ -5,8 +5,8 @@ import pytest
 from support import MadeRun
 
 from psybci.analysis.chance import Chance
-from psybci.data.events import Decision
-from psybci.paradigms.typing.keyboard.task import TypingSpec
+from psybci.core.events import Decision
+from psybci.paradigms.typing.protocol import TypingSpec
 
 KEYS = tuple("ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789_")
 

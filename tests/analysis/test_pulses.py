@@ -11,7 +11,7 @@ from scipy.signal import butter, lfilter
 from support import psybci, psybci_json
 
 from psybci.analysis.timing.pulses import find_flashes, find_sounds
-from psybci.data.recording import Series
+from psybci.core.recording import Series
 
 SFREQ, FINE = 1000, 10
 RNG = np.random.default_rng(0)

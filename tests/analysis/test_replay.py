@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from psybci.analysis.replay import replay_run
 from psybci.calibration.training import online_decoder
-from psybci.data.events import Decision
+from psybci.core.events import Decision
 
 
 @settings(max_examples=8)

@@ -2,9 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from psybci.analysis.report.replication import compare_with_paper, find_built_in
-from psybci.paradigms.protocol_files import built_in_names, protocol_text
-from psybci.runs.protocol import StoredProtocol, load_protocol
+from psybci.analysis.report.methods import compare_with_paper, find_built_in
+from psybci.storage.protocols import StoredProtocol, built_in_names, load_protocol, protocol_text
 
 
 def table(name, *overrides, figures=None, **stored):

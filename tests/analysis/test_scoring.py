@@ -6,23 +6,23 @@ from support import plan_for, scores
 
 from psybci.analysis.scoring import score_runs
 from psybci.analysis.summaries import score_summary
-from psybci.decoding import rates
+from psybci.decoding.statistics import error_free_bits, kappa, practical_bits, wolpaw_bits
 from psybci.errors import PsybciError
 from psybci.sessions.running import perform_run
 
 
 def test_published_figures():
-    assert rates.wolpaw_bits(36, 0.95) == pytest.approx(4.627, abs=5e-4)
-    assert 60 * rates.wolpaw_bits(40, 1.0) == pytest.approx(319.3, abs=0.05)
-    assert rates.wolpaw_bits(36, 1 / 36) == rates.wolpaw_bits(36, 0.0) == 0
-    assert rates.error_free_bits(42, 44) / (206.8 - 43 * 3) == pytest.approx(3.05, abs=5e-3)
-    assert rates.error_free_bits(42, 44) / 206.8 == pytest.approx(1.15, abs=5e-3)
-    assert (rates.practical_bits(32, 0.75), rates.practical_bits(32, 0.4)) == (2.5, 0)
+    assert wolpaw_bits(36, 0.95) == pytest.approx(4.627, abs=5e-4)
+    assert 60 * wolpaw_bits(40, 1.0) == pytest.approx(319.3, abs=0.05)
+    assert wolpaw_bits(36, 1 / 36) == wolpaw_bits(36, 0.0) == 0
+    assert error_free_bits(42, 44) / (206.8 - 43 * 3) == pytest.approx(3.05, abs=5e-3)
+    assert error_free_bits(42, 44) / 206.8 == pytest.approx(1.15, abs=5e-3)
+    assert (practical_bits(32, 0.75), practical_bits(32, 0.4)) == (2.5, 0)
 
 
 def test_kappa():
-    assert rates.kappa("AABBC", "ABBBD") == pytest.approx(cohen_kappa_score([*"AABBC"], [*"ABBBD"]))
-    assert rates.kappa("AA", "AA") is None
+    assert kappa("AABBC", "ABBBD") == pytest.approx(cohen_kappa_score([*"AABBC"], [*"ABBBD"]))
+    assert kappa("AA", "AA") is None
 
 
 def test_a_faultless_run(online_run):
@@ -45,7 +45,7 @@ def test_a_run_with_corrected_errors_and_pooling(model, online_run, tmp_path):
     assert score["confusion"]["⌫"]["⌫"] > 0 and 0.5 < score["accuracy"] < 1
     minutes = score["duration_s"] / 60
     assert score["correct_chars_per_min"] == pytest.approx(11 / minutes)
-    bits = rates.wolpaw_bits(36, score["accuracy"]) * score["n_selections"]
+    bits = wolpaw_bits(36, score["accuracy"]) * score["n_selections"]
     assert score["itr_bits_per_min"] == pytest.approx(bits / minutes)
     pooled = scores(run, online_run)
     assert pooled["n_correct"] == score["n_correct"] + 8 and pooled["runs"][0] == score

@@ -5,7 +5,7 @@ from psybci.analysis.score import Score, Spans
 from psybci.analysis.summaries import score_summary
 from psybci.console.pictures import verdict_of
 from psybci.console.tally import Tally
-from psybci.paradigms.typing.keyboard.task import TypingSpec
+from psybci.paradigms.typing.protocol import TypingSpec
 
 FURTHER = ("ITR without pauses", "Kappa", "Practical bit rate", "Error-free rate")
 

@@ -7,10 +7,10 @@ from support import drive, events, plan_for, psybci, psybci_json, scores, sessio
 from psybci.analysis.replay import replay_run
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.decoding.cvep.design import Design
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.vep.cvep.codes import light_of, make_codes
-from psybci.sessions import window_manager
+from psybci.decoding.cvep.reconvolution import Design
+from psybci.framework.paradigm import Tick
+from psybci.paradigms.cvep.protocol import light_of, make_codes
+from psybci.sessions import windows
 from psybci.sessions.running import perform_run
 from psybci.stimuli.display import NoDisplay
 
@@ -88,7 +88,7 @@ def test_dropped_frames_are_allowed_for(cvep_model, tmp_path, monkeypatch):
             self._flips += 2 * (self._flips % 7 == 0)
             return super().show(scene)
 
-    monkeypatch.setattr(window_manager, "NoDisplay", Dropping)
+    monkeypatch.setattr(windows, "NoDisplay", Dropping)
     run = perform_run(cvep_plan(tmp_path, text="abcde").online(cvep_model))
     assert scores(run)["typed"] == "ABCDE" and replay_run(run)["max_evidence_difference"] == 0
     told = run.recording()

@@ -6,17 +6,16 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from psybci.calibration.families.erp.settings import ErpSettings
-from psybci.calibration.families.imagery.model import probabilities
-from psybci.calibration.families.imagery.settings import ImagerySettings
-from psybci.calibration.families.ssvep.settings import SsvepSettings
-from psybci.calibration.model_file import load_model, save_model
-from psybci.calibration.probe import decoder_warnings, noise_epochs
+from psybci.calibration.model_file import decoder_warnings, load_model, noise_epochs, save_model
 from psybci.calibration.training import train
-from psybci.data.events import Marker
-from psybci.data.recording import Recording
+from psybci.core.events import Marker
+from psybci.core.plugins import use_plugin
+from psybci.core.recording import Recording
 from psybci.decoding.external import ExternalRegressor
-from psybci.plugins import use_plugin
+from psybci.paradigms.imagery.decoder_settings import ImagerySettings
+from psybci.paradigms.imagery.model import probabilities
+from psybci.paradigms.p300.decoder_settings import ErpSettings
+from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 
 PLUGIN = """
 import numpy as np

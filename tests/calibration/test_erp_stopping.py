@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from psybci.calibration.families.erp.spelling import Selection
-from psybci.calibration.families.erp.stopping import play_stopping
+from psybci.paradigms.p300.model import Selection, play_stopping
 
 
 def selection(start, target, *rounds):

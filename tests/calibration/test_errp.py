@@ -19,12 +19,12 @@ from support import (
 
 from psybci.analysis.replay import replay_run
 from psybci.analysis.summaries import calibration_summary
-from psybci.calibration.families.errp import undo
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run
+from psybci.paradigms.errp.undo_rule import forecast, threshold
 from psybci.sessions.running import perform_run
+from psybci.storage.run import Run
 
 
 @pytest.fixture(scope="module")
@@ -141,10 +141,10 @@ def test_undo_in_a_keypad_with_the_robots_model(robot, tmp_path):
 
 
 def test_undo_weighs_its_costs_and_says_when_it_would_slow():
-    assert undo.threshold(0.9) > undo.threshold(0.9, miss_cost=3) > undo.threshold(0.5) == 0
+    assert threshold(0.9) > threshold(0.9, miss_cost=3) > threshold(0.5) == 0
     quantiles = [np.linspace(-2, 5, 50), np.linspace(-5, 2, 50)]
-    assert "should help" in undo.forecast(quantiles, 0.7, undo.threshold(0.7), 10, 0, 0.3)
-    assert "would slow" in undo.forecast(quantiles, 0.98, undo.threshold(0.98), 1, 0.7, 0.3)
+    assert "should help" in forecast(quantiles, 0.7, threshold(0.7), 10, 0, 0.3)
+    assert "would slow" in forecast(quantiles, 0.98, threshold(0.98), 1, 0.7, 0.3)
 
 
 @pytest.mark.slow

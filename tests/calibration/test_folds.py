@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from support import QUICK, plan_for, psybci_json
 
-from psybci.calibration.epochs.folds import split_trials
-from psybci.calibration.epochs.trials import Trials
+from psybci.calibration.folds import split_trials
 from psybci.calibration.training import train
-from psybci.data.events import Marker
+from psybci.calibration.trials import Trials
+from psybci.core.events import Marker
 from psybci.sessions.running import perform_run
 
 

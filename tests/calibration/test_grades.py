@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 from support import plan_for
 
-from psybci.calibration.base.model import StartCheck
-from psybci.calibration.families.continuous.regression import RegressionDiagnostics
-from psybci.calibration.families.cvep.model import CvepDiagnostics
-from psybci.calibration.families.erp.diagnostics import ErpDiagnostics
-from psybci.calibration.families.imagery.diagnostics import ImageryDiagnostics
-from psybci.calibration.families.ssvep.diagnostics import SsvepDiagnostics
-from psybci.progress import silent
-from psybci.sessions.visit import Visit
+from psybci.calibration.model import StartCheck
+from psybci.core.progress import silent
+from psybci.paradigms.cvep.model import CvepDiagnostics
+from psybci.paradigms.imagery.model import ImageryDiagnostics
+from psybci.paradigms.p300.model import ErpDiagnostics
+from psybci.paradigms.regression.family import RegressionDiagnostics
+from psybci.paradigms.ssvep.model import SsvepDiagnostics
+from psybci.sessions.session import Visit
 
 FLICKER = {"n_keys": 12, "stopping": {"selected": 0.9}}
 FAMILIES = {

@@ -8,13 +8,13 @@ from support import QUICK, plan_for, psybci_json, session
 
 from psybci import api
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import train
+from psybci.core.plugins import VARIABLE, use_plugin
 from psybci.errors import PsybciError
-from psybci.plugins import VARIABLE, use_plugin
-from psybci.runs.folder import Run
+from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.sessions.running import perform_run
+from psybci.storage.run import Run
 
 pytestmark = pytest.mark.slow
 

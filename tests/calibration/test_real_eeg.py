@@ -6,10 +6,10 @@ from support import psybci_json
 
 from psybci.acquisition.files import read_eeg_file
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.erp.settings import ErpSettings
-from psybci.calibration.families.imagery.settings import ImagerySettings
-from psybci.calibration.families.ssvep.settings import SsvepSettings
 from psybci.calibration.training import train
+from psybci.paradigms.imagery.decoder_settings import ImagerySettings
+from psybci.paradigms.p300.decoder_settings import ErpSettings
+from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 
 
 def leave_one_run_out(folder, settings):

@@ -7,7 +7,7 @@ import pytest
 from psybci import api
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.lsl.xdf import XdfWriter
-from psybci.data.recording import Series
+from psybci.core.recording import Series
 from psybci.errors import PsybciError
 
 SFREQ = 400

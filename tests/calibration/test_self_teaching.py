@@ -6,12 +6,12 @@ from support import plan_for, psybci, psybci_json, scores, session
 
 from psybci.analysis.replay import decode_again
 from psybci.calibration.evaluation import evaluate_unsupervised
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.calibration.model_file import load_model
-from psybci.data.events import Decision
+from psybci.core.events import Decision
 from psybci.decoding.unsupervised import Sums, revised
-from psybci.runs.folder import Run
+from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.sessions.running import perform_run
+from psybci.storage.run import Run
 
 
 def unlabelled(markers):

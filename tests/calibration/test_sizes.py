@@ -6,8 +6,8 @@ from support import plan_for
 
 from psybci.calibration.registry import settings_type
 from psybci.calibration.training import train
-from psybci.data.events import Marker
-from psybci.data.recording import Recording
+from psybci.core.events import Marker
+from psybci.core.recording import Recording
 from psybci.errors import PsybciError
 from psybci.sessions.running import perform_run
 

@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import keypad_plan, plan_for, scores
 
-from psybci.acquisition.simulator.person import Person
+from psybci.acquisition.simulator.settings import Person
 from psybci.analysis.scoring import score_runs
 from psybci.analysis.summaries import calibration_summary, score_summary
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.ssvep.settings import SsvepSettings
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import online_decoder, train
 from psybci.errors import PsybciError
+from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.sessions.running import perform_run
 
 

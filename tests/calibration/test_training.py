@@ -5,14 +5,14 @@ import pytest
 from support import plan_for
 
 from psybci.analysis.summaries import calibration_summary
-from psybci.calibration.epochs.folds import split_trials
-from psybci.calibration.epochs.trials import cut_trials
 from psybci.calibration.evaluation import evaluate_model
-from psybci.calibration.families.erp.settings import ErpSettings
-from psybci.calibration.families.erp.spelling import Selection, expected_accuracy
+from psybci.calibration.folds import split_trials
 from psybci.calibration.training import train
+from psybci.calibration.trials import cut_trials
+from psybci.core.progress import silent
 from psybci.errors import PsybciError
-from psybci.progress import silent
+from psybci.paradigms.p300.decoder_settings import ErpSettings
+from psybci.paradigms.p300.model import Selection, expected_accuracy
 from psybci.sessions.running import perform_run
 
 

@@ -7,8 +7,8 @@ import mne
 import pytest
 from support import psybci, psybci_json, sets
 
-from psybci.decoding.rates import wolpaw_bits
-from psybci.io.spreadsheets import write_table
+from psybci.core.spreadsheets import write_table
+from psybci.decoding.statistics import wolpaw_bits
 
 VIRTUAL = ("--display", "none", "--seed", 1)
 

@@ -30,8 +30,8 @@ from small_study import GROUPS, Study, strong_is_a_person
 from support import BRISK, Amplifier, press
 
 from psybci import api
-from psybci.register.study import Register
-from psybci.runs.dataset import Dataset
+from psybci.storage.dataset import Dataset
+from psybci.storage.register.study import Register
 
 NOTE = "<img src=x onerror=alert(1)> =sneezed"
 

@@ -8,8 +8,7 @@ from support import Amplifier
 from psybci import api
 from psybci.console.forms import SettingsForms
 from psybci.errors import PsybciError
-from psybci.paradigms.protocol_files import built_in_names
-from psybci.runs.protocol import StoredProtocol, load_protocol
+from psybci.storage.protocols import StoredProtocol, built_in_names, load_protocol
 
 RIG = """source = "lsl"  # the usual one
 [amplifier]

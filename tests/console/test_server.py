@@ -18,8 +18,8 @@ from psybci import api
 from psybci.analysis.summaries import score_summary
 from psybci.console.server import make_app
 from psybci.console.state import ConsoleState
-from psybci.register.runs import RunRecord
-from psybci.register.study import Register
+from psybci.storage.register.runs import RunRecord
+from psybci.storage.register.study import Register
 
 pytestmark = pytest.mark.slow
 DESIGN = "design.toml"

@@ -1,6 +1,6 @@
 import pytest
 
-from psybci.data.channels import find_channels, is_eeg, tidy_names
+from psybci.core.channels import find_channels, is_eeg, tidy_names
 from psybci.errors import PsybciError
 
 

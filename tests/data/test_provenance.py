@@ -10,7 +10,7 @@ from support import QUICK, plan_for, psybci
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.data.recording import UNKNOWN
+from psybci.core.recording import UNKNOWN
 from psybci.sessions.running import perform_run
 
 

@@ -6,9 +6,8 @@ import string
 import numpy as np
 import pytest
 
-from psybci.decoding.text.causal import CausalModel
-from psybci.decoding.text.next_token import NextToken
 from psybci.errors import PsybciError
+from psybci.paradigms.typing.language.causal import CausalModel, NextToken
 
 pytestmark = pytest.mark.slow
 

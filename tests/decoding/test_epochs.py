@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from psybci.decoding.epochs import Epocher, Epoching
-from psybci.decoding.filters import CausalFilter
+from psybci.decoding.epochs import CausalFilter, Epocher, Epoching
 from psybci.errors import PsybciError
 
 SFREQ = 100.0

@@ -3,11 +3,10 @@ import pytest
 from pyriemann.spatialfilters import Xdawn
 from sklearn.model_selection import cross_val_score
 
-from psybci.calibration.families.erp.training import platt
 from psybci.decoding.erp import DECODERS, Bilinear, Hdca
-from psybci.decoding.erp.toeplitz import block_toeplitz
-from psybci.decoding.erp.xdawn import xdawn_filters
+from psybci.decoding.erp.linear import block_toeplitz, xdawn_filters
 from psybci.decoding.evidence import Evidence
+from psybci.paradigms.p300.training import platt
 
 PATTERN = np.array([0.0, 1.0, 0.5, -0.5])
 

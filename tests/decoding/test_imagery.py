@@ -10,11 +10,17 @@ from statsmodels.regression.linear_model import burg as their_burg
 from psybci.decoding.classwise import ClasswisePca, aida_directions, lda_directions
 from psybci.decoding.imagery import Auto, CspLda, FilterBankCsp, TangentSpace
 from psybci.decoding.imagery.covariance import csp_filters
-from psybci.decoding.imagery.screening import best_band, best_pair, class_r2
 from psybci.decoding.imagery.spatial import spatial_filter
-from psybci.decoding.imagery.spectra import adaptive_ar, band_power, burg, burg_spectrum
-from psybci.decoding.imagery.switch import Switch, Thresholds
-from psybci.decoding.imagery.translation import Translation
+from psybci.decoding.imagery.spectra import (
+    adaptive_ar,
+    band_power,
+    best_band,
+    best_pair,
+    burg,
+    burg_spectrum,
+    class_r2,
+)
+from psybci.decoding.imagery.translation import Switch, Thresholds, Translation
 from psybci.decoding.tangent import reference_whitener, tangent_vectors
 from psybci.errors import PsybciError
 

@@ -5,9 +5,8 @@ from scipy.linalg import subspace_angles
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import cross_val_score
 
-from psybci.decoding.softmax import fit_weights
+from psybci.decoding.evidence import Agreement, Checkpoint, fit_weights
 from psybci.decoding.ssvep import Blend, Cca, FftRule, FilterBankCca, Spectral, Tdca, Trca
-from psybci.decoding.stopping import Agreement, Checkpoint
 
 FREQUENCIES = [8.0, 9.5, 11.0, 13.5]
 ALL = [Blend, Cca, FftRule, FilterBankCca, Spectral, Tdca, Trca]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from psybci.decoding.timeline import ClockMap, locate
+from psybci.decoding.epochs import ClockMap, locate
 
 
 def errors(stamps, true_times):

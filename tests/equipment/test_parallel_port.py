@@ -13,11 +13,11 @@ import pytest
 
 from psybci.acquisition.devices.triggers import USUAL_CODES, TriggerPort
 from psybci.acquisition.rig.settings import RigFile, Screen, Triggers, load_rig
-from psybci.config.settings_files import with_overrides
-from psybci.data.events import Marker
-from psybci.equipment.doctor import examine
-from psybci.equipment.trigger_ports import open_lines
+from psybci.core.events import Marker
+from psybci.core.settings import with_overrides
 from psybci.errors import PsybciError
+from psybci.sessions.equipment.doctor import examine
+from psybci.sessions.equipment.trigger_ports import open_lines
 from psybci.stimuli import parallel_port
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's driver")

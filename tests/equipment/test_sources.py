@@ -29,14 +29,14 @@ from psybci.acquisition.devices.triggers import code_of
 from psybci.acquisition.files import read_eeg_file
 from psybci.acquisition.lsl.outlets import Outlets
 from psybci.acquisition.rig.settings import AmplifierSettings
-from psybci.data.events import Marker, with_sound_start
+from psybci.core.events import Marker, with_sound_start
 from psybci.errors import PsybciError
-from psybci.paradigms.dry_run import calibration_frames
-from psybci.paradigms.framework.scene import Sound
-from psybci.runs.manifest import Rig
-from psybci.runs.tables import touched_by_drop
+from psybci.framework.dry_run import calibration_frames
+from psybci.framework.scene import Sound
 from psybci.sessions.running import perform_run
 from psybci.stimuli.speaker import Speaker
+from psybci.storage.manifest import Rig
+from psybci.storage.tables import touched_by_drop
 
 pytestmark = pytest.mark.live
 SHORT = (*BRISK, "calibration.text=A", "calibration.repetitions=1")

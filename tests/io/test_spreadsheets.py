@@ -7,8 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from psybci.core.spreadsheets import read_rows, write_table
 from psybci.errors import PsybciError
-from psybci.io.spreadsheets import read_rows, write_table
 
 
 def save_workbook(path, **sheets):

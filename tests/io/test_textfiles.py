@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from psybci.core.textfiles import FileHeld, read_text, write_text
 from psybci.errors import PsybciError
-from psybci.io.textfiles import FileHeld, read_text, write_text
 
 
 @pytest.mark.parametrize(

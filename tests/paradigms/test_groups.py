@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import plan_for
 
-from psybci.data.events import Posterior
+from psybci.core.events import Posterior
 from psybci.decoding.evidence import Evidence
 from psybci.errors import PsybciError
-from psybci.paradigms.erp.p300_speller import groups
-from psybci.paradigms.erp.p300_speller.sequence import make_sequence
-from psybci.paradigms.erp.p300_speller.settings import Groups
-from psybci.paradigms.typing.keyboard.prediction import Prediction
-from psybci.paradigms.typing.line import TypedLine
-from psybci.sessions.language import load_language
+from psybci.paradigms.p300.flash_groups import assigned_groups, checkerboard
+from psybci.paradigms.p300.protocol import Groups
+from psybci.paradigms.p300.speller import make_sequence
+from psybci.paradigms.typing.language.loading import load_language
+from psybci.paradigms.typing.matrix import TypedLine
+from psybci.paradigms.typing.prediction import Prediction
 
 KINDS = ("row-column", "single", "random", "frequency", "dictionary", "checkerboard", "posterior")
 seeds = st.integers(0, 1000).map(np.random.default_rng)
@@ -48,7 +48,7 @@ def test_any_two_symbols_are_told_apart_and_none_comes_too_soon(kind, grid, min_
 
 @given(grids, seeds)
 def test_a_checkerboard_never_lights_neighbours_together(grid, rng):
-    for group in next(groups.checkerboard(grid, rng)):
+    for group in next(checkerboard(grid, rng)):
         places = [np.array(symbol.split(","), int) for symbol in group]
         assert all(np.abs(a - b).sum() > 1 for a, b in combinations(places, 2))
 
@@ -68,7 +68,7 @@ def test_published_rounds_have_their_size_and_no_dark_slots(protocol, n_flashes,
 
 def test_likely_symbols_come_early():
     weights, rng = {str(n): 100 if n == 7 else 1 for n in range(42)}, np.random.default_rng(0)
-    rounds = list(islice(groups.assigned_groups(weights, 6, rng), 100))
+    rounds = list(islice(assigned_groups(weights, 6, rng), 100))
     assert np.mean(["7" in each[0] for each in rounds]) > 0.6
 
 

@@ -3,12 +3,11 @@ from pathlib import Path
 import pytest
 from support import QUICK, drive, events, plan_for
 
-from psybci.paradigms.framework.scene import texts
-from psybci.paradigms.imagery.binary_speller import Tree
-from psybci.paradigms.imagery.course import Course
-from psybci.paradigms.imagery.layouts import LAYOUTS
-from psybci.paradigms.imagery.trajectory import CursorRules, CursorTrajectory
-from psybci.paradigms.typing.line import TypedLine
+from psybci.framework.scene import texts
+from psybci.paradigms.imagery.workspace import LAYOUTS, CursorRules, CursorTrajectory
+from psybci.paradigms.typing.matrix import TypedLine
+from psybci.replications.halving.paradigm import Tree
+from psybci.replications.switch.course import Course
 
 
 def offers(tree, *answers):

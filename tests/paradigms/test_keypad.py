@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 from support import drive, events
 
-from psybci.data.events import Decision
+from psybci.core.events import Decision
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Setup, Tick
-from psybci.paradigms.framework.timebase import Timebase
-from psybci.paradigms.vep.ssvep.paradigm import Keypad
-from psybci.paradigms.vep.ssvep.settings import SsvepModelInfo, warnings
-from psybci.paradigms.vep.ssvep.waveforms import Waveforms
-from psybci.runs.protocol import load_protocol
+from psybci.framework.paradigm import Setup, Tick
+from psybci.framework.timebase import Timebase
+from psybci.paradigms.ssvep.keypad import Keypad, Waveforms
+from psybci.paradigms.ssvep.protocol import SsvepModelInfo, warnings
+from psybci.storage.protocols import load_protocol
 
 
 def keypad(*overrides, protocol="ssvep-keypad", phase="online", codes=None):

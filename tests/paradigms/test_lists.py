@@ -11,13 +11,13 @@ from support import BRISK, drive, events, plan_for, read_tsv
 
 from psybci.acquisition.lsl import transport as lsl
 from psybci.errors import PsybciError
-from psybci.paradigms.dry_run import may_provoke
-from psybci.paradigms.erp.stimulus_list.table import read_stimuli
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.scene import Scene
-from psybci.runs.protocol import load_protocol
+from psybci.framework.dry_run import may_provoke
+from psybci.framework.paradigm import Tick
+from psybci.framework.scene import Scene
+from psybci.paradigms.erp_tasks.items import read_stimuli
 from psybci.sessions.running import perform_run
-from psybci.stimuli.screens import open_window
+from psybci.stimuli.systems import open_window
+from psybci.storage.protocols import load_protocol
 
 
 def test_a_table_reads_the_same_however_it_is_saved(tmp_path):
@@ -165,7 +165,7 @@ def test_a_trial_has_its_parts_for_their_frames(tmp_path):
 
 
 def test_a_label_with_a_comma_can_be_asked_for():
-    from psybci.paradigms.typing.menu.settings import Menu
+    from psybci.paradigms.typing.menu import Menu
 
     menu = Menu(pages=[{"name": "home", "choices": ["Yes", "Yes, please", "No"]}])
     assert menu.goals("yes,please, No, Yes") == ["Yes, please", "No", "Yes"]

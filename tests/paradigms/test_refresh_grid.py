@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support import plan_for
 
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.refresh_grid import RefreshGrid
-from psybci.paradigms.framework.scene import BLANK
+from psybci.framework.paradigm import Tick
+from psybci.framework.scene import BLANK
+from psybci.framework.timebase import RefreshGrid
 from psybci.sessions.frame_loop import play
 from psybci.stimuli.display import NoDisplay
 

@@ -8,11 +8,10 @@ from PIL import Image
 from support import drive, events, plan_for
 
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.colors import BLACK, FLASH, LIT, painted
-from psybci.paradigms.framework.translation import LANGUAGES, catalogue, sentences, wording
-from psybci.paradigms.protocol_files import built_in_names
-from psybci.runs.protocol import load_protocol
+from psybci.framework.paradigm import Tick
+from psybci.framework.protocol import LANGUAGES, catalogue, sentences, wording
+from psybci.framework.scene import BLACK, FLASH, LIT, painted
+from psybci.storage.protocols import built_in_names, load_protocol
 
 
 def texts_in(value):

@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import drive, events, plan_for
 
-from psybci.data.events import Decision
+from psybci.core.events import Decision
 from psybci.errors import PsybciError
-from psybci.paradigms.erp.p300_speller.groups import rows_and_columns, shuffled
-from psybci.paradigms.erp.p300_speller.paradigm import Speller
-from psybci.paradigms.erp.p300_speller.settings import FlashModelInfo
-from psybci.paradigms.framework.base import Setup, Tick
-from psybci.paradigms.framework.scene import WIDTH, Text
-from psybci.paradigms.framework.timebase import Timebase
-from psybci.paradigms.typing.line import TypedLine
-from psybci.runs.protocol import load_protocol
+from psybci.framework.paradigm import Setup, Tick
+from psybci.framework.scene import WIDTH, Text
+from psybci.framework.timebase import Timebase
+from psybci.paradigms.p300.flash_groups import rows_and_columns, shuffled
+from psybci.paradigms.p300.protocol import FlashModelInfo
+from psybci.paradigms.p300.speller import Speller
+from psybci.paradigms.typing.matrix import TypedLine
+from psybci.storage.protocols import load_protocol
 
 
 def speller(*overrides, phase="online", hz=60, protocol="p300-rowcol"):

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.paradigms.erp.stimulus_list.table import read_stimuli
+from psybci.paradigms.erp_tasks.items import read_stimuli
 
 
 def read_column(folder, heading, cells):

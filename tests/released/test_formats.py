@@ -7,8 +7,8 @@ import pytest
 from support import close_to, psybci_json
 
 from psybci import api
-from psybci.config.settings_files import parse_overrides
-from psybci.runs.protocol import load_protocol
+from psybci.core.settings import parse_overrides
+from psybci.storage.protocols import load_protocol
 
 V1 = Path(__file__).with_name("v1")
 # Released with wrong values.

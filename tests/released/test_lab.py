@@ -8,8 +8,8 @@ import pytest
 from support import close_to
 
 from psybci import api
+from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError
-from psybci.plugins import use_plugin
 
 STORED = Path(__file__).with_name("2bb274b")
 MODELS = json.loads((STORED / "models.json").read_bytes())

@@ -7,9 +7,9 @@ import pytest
 from support import RELEASED, close_to, released_visit
 
 from psybci import api
-from psybci.analysis.tasks import task_of
-from psybci.plugins import use_plugin
-from psybci.runs.folder import Run
+from psybci.analysis.registry import task_of
+from psybci.core.plugins import use_plugin
+from psybci.storage.run import Run
 
 VISITS = sorted(path.stem for path in RELEASED.glob("*_*.json"))
 # Wording, the names of folders, and chance, which right answers raised in that release.

@@ -11,10 +11,10 @@ from support import plan_for, scores
 
 from psybci.analysis.replay import replay_run
 from psybci.calibration.model_file import load_model
-from psybci.data.events import Marker
+from psybci.core.events import Marker
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run, if_damaged
 from psybci.sessions.recorder import DecoderFault, Recorder
+from psybci.storage.run import Run, if_damaged
 
 RELEASED = Path(__file__).parents[1] / "released" / "v1"
 

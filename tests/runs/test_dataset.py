@@ -17,7 +17,7 @@ from support import RELEASED, psybci, read_tsv
 from psybci import api
 from psybci.console.data_store import DataStore
 from psybci.errors import PsybciError
-from psybci.runs.dataset import Dataset
+from psybci.storage.dataset import Dataset
 
 SITES = ["Fz", "Cz", "Pz", "Oz"]
 ONSETS = 1 + np.arange(60) / 2
@@ -326,7 +326,7 @@ def test_listing_is_linear_in_the_number_of_people(visited, tmp_path, monkeypatc
         return len(calls)
 
     # Nothing is taken from the cache, as on a folder that has just changed.
-    monkeypatch.setattr("psybci.register.caching.SETTLED_S", 1e9)
+    monkeypatch.setattr("psybci.storage.register.journal.SETTLED_S", 1e9)
     assert count_calls(120) < 4.4 * count_calls(30)
 
 

@@ -6,9 +6,9 @@ import pyxdf
 from support import BRISK, plan_for, read_tsv, scores
 
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run, create_folder
-from psybci.sessions import running, window_manager
+from psybci.sessions import running, windows
 from psybci.stimuli.display import NoDisplay
+from psybci.storage.run import Run, create_folder
 
 
 def test_other_software_finds_the_same_events_in_every_file(online_run):
@@ -42,7 +42,7 @@ def test_events_touched_by_a_dropped_frame_are_flagged(tmp_path, monkeypatch):
             time = super().show(scene)
             return time + sum(frame < round(time * 60) for frame in drops) / 60
 
-    monkeypatch.setattr(window_manager, "NoDisplay", Stumbling)
+    monkeypatch.setattr(windows, "NoDisplay", Stumbling)
     run = running.perform_run(
         plan_for(tmp_path, *BRISK, "calibration.text=A", "calibration.repetitions=1")
     )

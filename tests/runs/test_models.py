@@ -9,12 +9,12 @@ import pytest
 from small_study import Killed, kill_at
 
 from psybci import api
-from psybci.calibration.base.model import StartCheck
-from psybci.calibration.families.imagery.diagnostics import ImageryDiagnostics
+from psybci.calibration.model import StartCheck
 from psybci.calibration.model_file import load_model
 from psybci.decoding.transfer import Transfer, class_scores, drop_top_ups
 from psybci.errors import PsybciError
-from psybci.runs.models import find_last_model
+from psybci.paradigms.imagery.model import ImageryDiagnostics
+from psybci.storage.models import find_last_model
 
 pytestmark = pytest.mark.slow
 RELEASED = Path(__file__).parents[1] / "released" / "2bb274b"

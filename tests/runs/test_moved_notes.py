@@ -4,11 +4,10 @@ from support import QUICK, plan_for, psybci_json
 from psybci import api
 from psybci.console.data_store import DataStore
 from psybci.console.person_files import Move, PersonFiles
-from psybci.register.notes import list_notes
-from psybci.register.runs import RunRecord
-from psybci.register.study import Register
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
+from psybci.storage.register.runs import RunRecord, list_notes
+from psybci.storage.register.study import Register
 
 NOTES = ("She takes lithium.", "He sneezed.")
 

@@ -3,8 +3,7 @@ import re
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.paradigms.protocol_files import built_in_names, protocol_text
-from psybci.runs.protocol import load_protocol
+from psybci.storage.protocols import built_in_names, load_protocol, protocol_text
 
 TEXT = protocol_text("p300-rowcol")
 

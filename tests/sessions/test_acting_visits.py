@@ -8,7 +8,7 @@ from support import BRISK, QUICK, SMALL, calibrated, plan_for, psybci_json, runn
 
 from psybci import api
 from psybci.calibration.model_file import save_model
-from psybci.runs.folder import Run
+from psybci.storage.run import Run
 
 pytestmark = pytest.mark.slow
 

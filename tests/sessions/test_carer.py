@@ -14,19 +14,19 @@ import pytest
 from support import QUICK, SMALL, Amplifier, calibrated, plan_for, psybci, sets
 
 from psybci.acquisition.streams.signal_quality import ChannelQuality, Quality
-from psybci.calibration.base.model import StartCheck
-from psybci.calibration.families.erp.diagnostics import ErpDiagnostics
+from psybci.calibration.model import StartCheck
 from psybci.calibration.model_file import save_model
-from psybci.equipment.electrodes import describe_electrodes
+from psybci.core.progress import silent
 from psybci.errors import PsybciError
-from psybci.progress import silent
-from psybci.register.study import Register
-from psybci.runs.folder import Run
+from psybci.paradigms.p300.model import ErpDiagnostics
+from psybci.paradigms.typing.talking import day
+from psybci.paradigms.typing.talking.process import keep_talking
+from psybci.paradigms.typing.talking.talker import recall_talker, remember_talker
+from psybci.sessions.equipment.monitoring import describe_electrodes
 from psybci.sessions.options import RunOptions
 from psybci.sessions.questions import STOP
-from psybci.sessions.talking import day
-from psybci.sessions.talking.process import keep_talking
-from psybci.sessions.talking.talker import recall_talker, remember_talker
+from psybci.storage.register.study import Register
+from psybci.storage.run import Run
 
 LIGHT = (*QUICK, "simulator.sfreq=100", "cue_s=0.1", "settle_s=0.1", "feedback_s=0.1")
 NO_MODEL = "language.model="

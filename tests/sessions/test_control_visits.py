@@ -22,12 +22,12 @@ from support import (
 )
 
 from psybci.analysis.replay import replay_run
-from psybci.analysis.tasks.cursor_trials import control_trials
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import online_decoder
-from psybci.decoding.significance import ALPHA
-from psybci.runs.folder import Run
+from psybci.decoding.statistics import ALPHA
+from psybci.paradigms.imagery.task import control_trials
 from psybci.sessions.running import perform_run
+from psybci.storage.run import Run
 
 pytestmark = pytest.mark.slow
 

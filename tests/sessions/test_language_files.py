@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.sessions.language_files import fetched, revision
+from psybci.paradigms.typing.language.files import fetched, revision
 
 hub = pytest.importorskip("huggingface_hub")
 save_file = pytest.importorskip("safetensors.numpy").save_file

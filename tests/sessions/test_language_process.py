@@ -7,10 +7,10 @@ import pytest
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run
-from psybci.runs.protocol import load_protocol
-from psybci.sessions.language import language_for
-from psybci.sessions.language_process import language_process, model_folder
+from psybci.paradigms.typing.language.loading import language_for
+from psybci.paradigms.typing.language.process import language_process, model_folder
+from psybci.storage.protocols import load_protocol
+from psybci.storage.run import Run
 
 SMALLEST = "distilbert/distilgpt2"
 WITH_SMALLEST = {"language.model": SMALLEST}
@@ -23,7 +23,7 @@ def model_process():
 
 def is_model(process):
     running = process.status() != psutil.STATUS_ZOMBIE
-    return running and "psybci.sessions.language_process" in process.cmdline()
+    return running and "psybci.paradigms.typing.language.process" in process.cmdline()
 
 
 @pytest.fixture
@@ -53,9 +53,9 @@ def test_a_model_that_stalls_or_dies_starts_again_but_not_for_ever(protocol, mon
         assert message in caplog.text
         return n_answers
 
-    monkeypatch.setattr("psybci.sessions.language_process.MAX_RESTARTS", 1)
+    monkeypatch.setattr("psybci.paradigms.typing.language.process.MAX_RESTARTS", 1)
     with monkeypatch.context() as patch:
-        patch.setattr("psybci.sessions.language_process.MAX_ANSWER_S", 0.5)
+        patch.setattr("psybci.paradigms.typing.language.process.MAX_ANSWER_S", 0.5)
         for process in (stalled := model_process(), *stalled.children()):
             process.suspend()
         assert wait_for("no answer in 0.5 s") > 1

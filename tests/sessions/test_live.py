@@ -26,7 +26,7 @@ from support import (
 from psybci.analysis.replay import replay_run
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model_file import save_model
-from psybci.runs.folder import Run
+from psybci.storage.run import Run
 
 pytestmark = pytest.mark.live
 RUN = ("run", "p300-rowcol", "--subject", "s1", "--seed", 2, *sets(*BRISK))

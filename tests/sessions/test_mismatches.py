@@ -12,10 +12,10 @@ from support import QUICK, Escaping, plan_for, psybci, psybci_json, read_tsv, sc
 from psybci import api
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run
 from psybci.sessions.questions import GO_ON, STOP, Operator
 from psybci.sessions.running import perform_run
-from psybci.sessions.visit import Visit
+from psybci.sessions.session import Visit
+from psybci.storage.run import Run
 
 RELEASED = Path(__file__).parents[1] / "released" / "v1"
 BRIEF = ("online.text=a", "online.repetitions=2", "max_selections=1")

@@ -10,9 +10,9 @@ from PIL import Image
 from support import QUICK, bids_errors, psybci, psybci_json, read_tsv, session
 
 from psybci import api
-from psybci.paradigms.erp.rsvp.chips import Chip
-from psybci.runs.folder import Run
+from psybci.replications.image_triage.chips import Chip
 from psybci.stimuli.pictures import load_picture
+from psybci.storage.run import Run
 
 FEW = ("calibration.trials=12", "runs=1")
 FEEDBACK = ("runs=1", "calibration.block_s=20", "online.blocks=4", "online.block_s=5")

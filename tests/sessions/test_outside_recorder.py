@@ -17,16 +17,16 @@ from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.acquisition.lsl.transport import find_own
 from psybci.acquisition.lsl.xdf import XdfWriter
 from psybci.acquisition.simulator.stream import SimulatedFeed
-from psybci.data.events import Control, Marker
-from psybci.equipment.control_process import ControlSender
+from psybci.core.events import Control, Marker
+from psybci.core.progress import silent
 from psybci.errors import PsybciError
-from psybci.progress import silent
-from psybci.runs.folder import Run
-from psybci.runs.manifest import Manifest
-from psybci.runs.run_log import outline_manifest
+from psybci.sessions.equipment.control_process import ControlSender
 from psybci.sessions.running import perform_run
+from psybci.sessions.session import Visit
 from psybci.sessions.streams import WAITING, VisitStreams
-from psybci.sessions.visit import Visit
+from psybci.storage.manifest import Manifest
+from psybci.storage.run import Run
+from psybci.storage.run_log import outline_manifest
 
 WAIT = "lsl.wait_for_recorder=true"
 
@@ -167,7 +167,7 @@ def check_free_writing_that_was_sent_is_imported_only_if_asked(recorded, tmp_pat
 @pytest.mark.live
 def test_a_recorder_that_is_started_once_keeps_the_whole_visit(tmp_path, monkeypatch):
     """One test, since each worker would conduct a fixture's visit again."""
-    monkeypatch.setattr("psybci.sessions.visit.CHECK_S", 0.5)
+    monkeypatch.setattr("psybci.sessions.session.CHECK_S", 0.5)
     recorded = record_visit(tmp_path / "lab")
     check_no_sample_of_any_run_is_lost(recorded)
     check_the_log_names_neither_the_person_nor_the_protocol(recorded)

@@ -11,10 +11,10 @@ from support import QUICK, charts_drawn, plan_for, psybci, psybci_json, psybci_p
 from psybci import api
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
-from psybci.sessions.visit import Visit
+from psybci.sessions.session import Visit
+from psybci.storage.run import Run
 
 
 class Interrupting(RemoteOperator):

@@ -4,7 +4,7 @@ import pytest
 
 from psybci import api
 from psybci.calibration.model_file import load_model
-from psybci.runs.models import latest_model
+from psybci.storage.models import latest_model
 
 pytestmark = pytest.mark.slow
 TRIALS = {"calibration.trials": 10, "online.trials": 20, "online.runs": 1}

@@ -8,17 +8,17 @@ from imitations import Field
 from support import QUICK, calibrated, drive, events, plan_for
 
 from psybci import api
-from psybci.data.events import Decision, Marker
+from psybci.core.events import Decision, Marker
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.scene import Text
-from psybci.paradigms.typing.keyboard.prediction import Prediction
-from psybci.paradigms.typing.line import TypedLine
+from psybci.framework.paradigm import Tick
+from psybci.framework.scene import Text
+from psybci.paradigms.typing.language.loading import language_for
+from psybci.paradigms.typing.matrix import TypedLine
+from psybci.paradigms.typing.prediction import Prediction
 from psybci.paradigms.typing.talk import MAX_LINE, as_written
-from psybci.runs.protocol import load_protocol
 from psybci.sessions.frame_loop import RemoteOperator
-from psybci.sessions.language import language_for
 from psybci.sessions.running import perform_run
+from psybci.storage.protocols import load_protocol
 
 KEYBOARDS = ["p300-talk", "cvep-talk"]
 EDITED = "Ask Dr. McCoy: José at 9:30,  dose 2-3 x 1/2 tablet_x\n\U0010fffd ok "
@@ -75,7 +75,7 @@ def folder(tmp_path):
 def field(monkeypatch):
     """Another program's text field."""
     own = Field("")
-    monkeypatch.setattr("psybci.sessions.other_programs.Child", lambda *_: own)
+    monkeypatch.setattr("psybci.paradigms.typing.talking.other_programs.Child", lambda *_: own)
     return own
 
 

@@ -11,18 +11,18 @@ from simulated_rig import SimulatedRig
 from support import BRISK, CHANNELS, Amplifier, plan_for, psybci, psybci_json, read_tsv
 
 from psybci.acquisition.rig.settings import load_rig
-from psybci.analysis.report import write_report
-from psybci.analysis.timing.checks import ADVICE
+from psybci.analysis.report.pages import write_report
 from psybci.console.data_store import DataStore
+from psybci.core.progress import silent
 from psybci.errors import PsybciError
-from psybci.paper.methods import _describe_screen
-from psybci.progress import silent
-from psybci.runs.dataset import Dataset
-from psybci.sessions.certifying import certify, measure_whole
+from psybci.paradigms.timing_test.certifying import certify, measure_whole
+from psybci.paradigms.timing_test.checks import ADVICE
+from psybci.paradigms.timing_test.runs import add_model, prepare_load, run_at_rest
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run
-from psybci.sessions.timing import add_model, prepare_load, run_at_rest
+from psybci.storage.dataset import Dataset
+from psybci.studies.paper.methods import _describe_screen
 
 pytestmark = pytest.mark.slow
 SHORT = (*BRISK, "calibration.text=AB", "calibration.repetitions=2")

@@ -8,8 +8,8 @@ from support import (
     session,
 )
 
-from psybci.runs.folder import Run
 from psybci.sessions.running import perform_run
+from psybci.storage.run import Run
 
 pytestmark = pytest.mark.slow
 

@@ -13,13 +13,13 @@ from support import BRISK, plan_for, psybci, sets
 from virtual_monitor import SteppedMonitor, VirtualMonitor
 
 from psybci.acquisition.rig.settings import Screen
-from psybci.equipment import doctor
-from psybci.paradigms.framework.scene import BLANK
-from psybci.runs.folder import Run
-from psybci.sessions import window_manager
+from psybci.framework.scene import BLANK
+from psybci.sessions import windows
+from psybci.sessions.equipment import doctor
 from psybci.sessions.running import perform_run
-from psybci.stimuli.pacing import NoVsync
-from psybci.stimuli.screens import open_window
+from psybci.stimuli.display import NoVsync
+from psybci.stimuli.systems import open_window
+from psybci.storage.run import Run
 
 REFUSED = "Error: The (screen|driver)"
 SESSION = (
@@ -53,7 +53,7 @@ def test_a_whole_session_is_locked_to_the_refresh(screen, tmp_path, monkeypatch)
         stack.enter_context(monitor.attached())
         return window
 
-    for module in (doctor, window_manager):
+    for module in (doctor, windows):
         monkeypatch.setattr(module, "open_window", open_on_a_steady_machine)
     options = ("--source", "sim:strong", "--out", tmp_path, *sets(*BRISK, *SESSION))
     with contextlib.ExitStack() as stack:

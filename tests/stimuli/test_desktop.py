@@ -14,11 +14,10 @@ from support import started
 from virtual_monitor import SteppedMonitor
 
 from psybci.acquisition.rig.settings import Screen
-from psybci.equipment.doctor import examine
-from psybci.paradigms.framework.colors import WHITE
-from psybci.paradigms.framework.scene import BLANK, Box, Scene
-from psybci.sessions import window_manager
-from psybci.stimuli.screens import open_window
+from psybci.framework.scene import BLANK, WHITE, Box, Scene
+from psybci.sessions.equipment.doctor import examine
+from psybci.sessions.windows import _open, lsl
+from psybci.stimuli.systems import open_window
 
 FILLED = Scene((Box(0, 0, 4, 1, WHITE),))
 SECOND_MONITOR = """
@@ -129,14 +128,14 @@ def test_full_screen_fills_the_second_monitor_and_leaves_the_first(monkeypatch):
 
 
 def test_a_window_that_a_compositor_draws_is_unfit_for_timing(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("psybci.equipment.doctor.BYPASS_S", 0.1)
+    monkeypatch.setattr("psybci.sessions.equipment.doctor.BYPASS_S", 0.1)
     with openbox(), contextlib.ExitStack() as compositor:
         compositor.enter_context(started("xcompmgr"))
         wait_for(lambda: not examine(Screen(fullscreen=True), tmp_path, ("Desktop",))[0].ok)
         with SteppedMonitor(240).attached() as monitor:
-            monkeypatch.setattr(window_manager.lsl, "clock", monitor.clock)
+            monkeypatch.setattr(lsl, "clock", monitor.clock)
             small = Screen(size=(320, 240))
-            with contextlib.closing(window_manager._open(small, "window", False)) as window:
+            with contextlib.closing(_open(small, "window", False)) as window:
                 assert not window.keeps_time and "compositor" in caplog.text
                 compositor.close()
                 wait_for(lambda: window.keeps_time)

@@ -13,7 +13,7 @@ import soundfile
 from support import BRISK, drive, events, plan_for
 
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.scene import Sound
+from psybci.framework.scene import Sound
 from psybci.stimuli.speaker import SFREQ, stereo, waveform
 from psybci.stimuli.voice import speech
 

@@ -9,10 +9,9 @@ from support import BRISK, plan_for, press
 
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.settings import Screen
-from psybci.paradigms.framework.keys import Key
-from psybci.paradigms.framework.scene import Scene
+from psybci.framework.scene import Key, Scene
 from psybci.sessions.frame_loop import play
-from psybci.stimuli.screens import open_window
+from psybci.stimuli.systems import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
 # What a protocol calls it, and what X11 does.

@@ -13,12 +13,12 @@ from PIL import Image, ImageGrab
 from support import BRISK, plan_for, psybci_json, psybci_process, sets
 
 from psybci.acquisition.lsl import transport as lsl
-from psybci.paradigms.dry_run import calibration_frames
-from psybci.paradigms.framework.scene import Sound
+from psybci.framework.dry_run import calibration_frames
+from psybci.framework.scene import Sound
 from psybci.sessions.frame_loop import play
-from psybci.stimuli.screens import open_window
 from psybci.stimuli.sheet import Painter
 from psybci.stimuli.speaker import waveform
+from psybci.stimuli.systems import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
 

@@ -3,7 +3,7 @@ import pytest
 from virtual_monitor import SteppedMonitor
 
 from psybci.errors import PsybciError
-from psybci.stimuli.pacing import NoVsync, Pacer, late_flips, measure_refresh
+from psybci.stimuli.display import NoVsync, Pacer, late_flips, measure_refresh
 
 
 @pytest.fixture(autouse=True)

@@ -14,13 +14,12 @@ from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.outlets import Outlets
 from psybci.acquisition.rig.settings import Screen
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.colors import WHITE
-from psybci.paradigms.framework.scene import Scene, Text
-from psybci.paradigms.vep.cvep.codes import light_of
+from psybci.framework.paradigm import Tick
+from psybci.framework.scene import WHITE, Scene, Text
+from psybci.paradigms.cvep.protocol import light_of
 from psybci.sessions.frame_loop import play
 from psybci.stimuli.fonts import font_for
-from psybci.stimuli.screens import open_window
+from psybci.stimuli.systems import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
 

@@ -31,12 +31,12 @@ from support import SEED, psybci, read_tsv
 from psybci import api
 from psybci.calibration.model_file import load_model
 from psybci.console.data_store import DataStore, RegisterAction
-from psybci.register.entries import SecretDrawn
-from psybci.register.study import Register
-from psybci.runs.dataset import Dataset
-from psybci.runs.models import open_model
-from psybci.runs.protocol import load_protocol
 from psybci.sessions.resampling import likeness_for
+from psybci.storage.dataset import Dataset
+from psybci.storage.models import open_model
+from psybci.storage.protocols import load_protocol
+from psybci.storage.register.entries import SecretDrawn
+from psybci.storage.register.study import Register
 
 PEOPLE = st.integers(1, 3)
 FORMS = st.sampled_from(["p{}", "P0{}", "sub-p-{}"])
@@ -329,7 +329,7 @@ class Lab(RuleBasedStateMachine):
 
 @pytest.fixture(autouse=True)
 def real_in_virtual_time():
-    with strong_is_a_person(), mock.patch("psybci.sessions.likeness.MIN_SECONDS", 5):
+    with strong_is_a_person(), mock.patch("psybci.sessions.resampling.MIN_SECONDS", 5):
         yield
 
 

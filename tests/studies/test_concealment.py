@@ -10,10 +10,9 @@ from small_study import GROUPS, Study, two_conditions
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.register import journal
-from psybci.register.entries import SecretDrawn, VisitBegan
-from psybci.register.study import Register
-from psybci.register.visit_log import VisitLog
+from psybci.storage.register import journal
+from psybci.storage.register.entries import SecretDrawn, VisitBegan, VisitLog
+from psybci.storage.register.study import Register
 from psybci.studies.design import counted_ids, load_design
 from psybci.studies.enrolment import Enrolment
 from psybci.studies.schedule import conditions_of, shown_names

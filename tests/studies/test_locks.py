@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.register import journal
-from psybci.register.study import Register
+from psybci.storage.register import journal
+from psybci.storage.register.study import Register
 
 fcntl = pytest.importorskip("fcntl")
 

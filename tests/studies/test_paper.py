@@ -19,22 +19,21 @@ from small_study import GROUPS, Study, two_conditions
 from support import charts_drawn, psybci_json, session
 
 from psybci import api
-from psybci.calibration.base.response import Averages, Cell, Recipe
-from psybci.calibration.families.erp.response import EvokedResponse
-from psybci.calibration.families.imagery.response import RhythmResponse
-from psybci.config.sections import PAPER_SECTIONS
-from psybci.config.settings_files import dotted
-from psybci.data.montage import make_info
+from psybci.calibration.responses.base import Averages, Cell, Recipe
+from psybci.core.channels import make_info
+from psybci.core.settings import PAPER_SECTIONS, dotted
 from psybci.errors import PsybciError
-from psybci.paper.clusters import find_clusters
-from psybci.paper.cohort import split_by_design
-from psybci.paper.eeg import Eeg
-from psybci.paper.inventory import EegAnalysis
-from psybci.paper.settings import Settings
-from psybci.runs.dataset import Dataset
-from psybci.runs.folder import Run
-from psybci.runs.protocol import StoredProtocol
+from psybci.paradigms.imagery.group_response import RhythmResponse
+from psybci.paradigms.p300.group_response import EvokedResponse
+from psybci.storage.dataset import Dataset
+from psybci.storage.protocols import StoredProtocol
+from psybci.storage.run import Run
 from psybci.studies.design import design_file
+from psybci.studies.paper.clusters import find_clusters
+from psybci.studies.paper.cohort import split_by_design
+from psybci.studies.paper.eeg import Eeg
+from psybci.studies.paper.methods import Settings
+from psybci.studies.paper.recipes import EegAnalysis
 
 PLAN = (
     '[analysis]\nprimary = "accuracy"\ncontrasts = ["b - a", "group x condition"]\n'

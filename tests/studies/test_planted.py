@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from planted_study import CAP, SFREQ, as_raw, imagery, oddball, read_methods, read_table, save
 
 from psybci import api
-from psybci.calibration.families.ssvep.response import FlickerResponse
 from psybci.errors import PsybciError
+from psybci.paradigms.ssvep.group_response import FlickerResponse
 
 pytestmark = pytest.mark.slow
 

@@ -9,13 +9,12 @@ from statsmodels.stats.power import TTestIndPower, TTestPower
 from support import psybci_json
 
 from psybci import api
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.errors import PsybciError
-from psybci.paper.mixed_model import compute_f_tests
-from psybci.paper.power_tests import paired_p, split_plot_p, welch_p
-from psybci.paper.rehearsals import refitted
-from psybci.sessions.likeness import likeness_of
-from psybci.sessions.resampling import RESAMPLED
+from psybci.paradigms.p300.decoder_settings import ErpSettings
+from psybci.sessions.resampling import RESAMPLED, likeness_of
+from psybci.studies.paper.mixed_model import compute_f_tests
+from psybci.studies.power.rehearsals import refitted
+from psybci.studies.power.simulation import paired_p, split_plot_p, welch_p
 
 BRIEF = {"calibration.text": "BCI", "calibration.repetitions": 6, "online.text": "AB"}
 

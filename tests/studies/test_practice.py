@@ -14,13 +14,12 @@ from psybci import api
 from psybci.console.data_store import DataStore, RegisterAction
 from psybci.console.state import ConsoleState, NewNote
 from psybci.errors import PsybciError
-from psybci.register.practice import find_practice
-from psybci.register.study import Register
 from psybci.sessions.options import RunOptions
 from psybci.sessions.running import perform_run
-from psybci.sessions.visit import Visit
+from psybci.sessions.session import Visit
+from psybci.storage.register.study import Register, find_practice
 from psybci.studies.design import load_design
-from psybci.studies.runner import StudyVisit
+from psybci.studies.visit import StudyVisit
 
 BRIEF = {
     "simulator.ch_names": ["Cz", "Pz"],

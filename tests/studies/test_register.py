@@ -12,9 +12,9 @@ from support import psybci
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.register import journal
-from psybci.register.ids import id_key
-from psybci.register.study import Register
+from psybci.storage.register import journal
+from psybci.storage.register.person import id_key
+from psybci.storage.register.study import Register
 
 
 @pytest.mark.parametrize(

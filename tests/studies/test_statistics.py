@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from statsmodels.stats.anova import AnovaRM
 
-from psybci.paper.measures import Measure, list_score_measures
-from psybci.paper.mixed_model import compute_f_tests
-from psybci.paper.statistics import estimate_interval, run_tests
-from psybci.studies.analysis_plan import Contrast
+from psybci.studies.design import Contrast
+from psybci.studies.paper.measures import Measure, list_score_measures
+from psybci.studies.paper.mixed_model import compute_f_tests
+from psybci.studies.paper.statistics import estimate_interval, run_tests
 from psybci.studies.schedule import williams_square
 from psybci.studies.statistics import against_zero, holm
 
@@ -89,7 +89,7 @@ def test_a_score_has_one_p_value_with_the_eeg_and_without():
 
 
 def test_practice_is_not_taken_for_a_condition_nor_noise_for_either(monkeypatch):
-    monkeypatch.setattr("psybci.paper.statistics.compute_f_tests", lambda frame: [])
+    monkeypatch.setattr("psybci.studies.paper.statistics.compute_f_tests", lambda frame: [])
     rng, n_claims = np.random.default_rng(0), Counter()
     for _ in range(20):
         found = analyse(

@@ -10,8 +10,8 @@ from support import Escaping, plan_for, psybci_json
 
 from psybci import api
 from psybci.analysis.scoring import write_rows
-from psybci.calibration.families.erp.settings import ErpSettings
 from psybci.calibration.training import train
+from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.sessions.running import perform_run
 
 pytestmark = pytest.mark.slow

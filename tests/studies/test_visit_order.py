@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.paper.visits import number_visits
+from psybci.studies.paper.visits import number_visits
 
 
 class File(SimpleNamespace):

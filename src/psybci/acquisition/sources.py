@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from psybci.acquisition.simulator.person import PROFILES
+from psybci.acquisition.simulator.settings import PROFILES
 from psybci.errors import PsybciError, choices
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from psybci.runs.folder import Run
-from psybci.viz.charts import COLORS, Chart, chart, panels
+from psybci.core.charts import COLORS, Chart, chart, panels
+from psybci.storage.run import Run
 
 
 class Answers(BaseModel):

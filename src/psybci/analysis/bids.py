@@ -1,11 +1,14 @@
 """Runs as a BIDS data set, in BrainVision files."""
 
+import gzip
 import json
+import re
+import shutil
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, cast
 
 import mne_bids
@@ -13,36 +16,183 @@ import numpy as np
 
 from psybci import __version__
 from psybci.acquisition.files.base import SIMULATED
-from psybci.acquisition.files.embedded_info import provenance_fields
-from psybci.analysis import privacy
-from psybci.analysis.bids_extras import (
-    add_other_channels,
-    copy_model,
-    copy_stimuli,
-    copy_tables,
-    write_answers,
-    write_electrodes,
-    write_physio,
-)
+from psybci.acquisition.files.through_mne import provenance_fields
+from psybci.acquisition.streams.behaviour import other_channels, pointer_axes
 from psybci.analysis.conversion import COLUMNS, events_of, to_raw
-from psybci.data.events import GAP, Marker
-from psybci.data.marker_data import MarkerData
-from psybci.data.privacy import eeg_tells_text, has_free_writing, redact_markers, redact_recording
-from psybci.data.provenance import Provenance, distinct_labels, label
-from psybci.data.recording import Recording
+from psybci.analysis.scoring import (
+    EEG_TELLS,
+    HOW_TO_ASK,
+    INCLUDED,
+    NOTICE,
+    export_notice,
+    is_private,
+    redact_protocol,
+    text_fields,
+)
+from psybci.core.events import GAP, Marker, MarkerData
+from psybci.core.privacy import eeg_tells_text, has_free_writing, redact_markers, redact_recording
+from psybci.core.progress import Progress
+from psybci.core.recording import (
+    Provenance,
+    Recording,
+    Series,
+    distinct_labels,
+    label,
+    unique_label,
+)
+from psybci.core.spreadsheets import EMPTY, write_table
+from psybci.core.textfiles import write_text
 from psybci.errors import PsybciError, log_warnings
-from psybci.io.spreadsheets import write_table
-from psybci.io.textfiles import write_text
-from psybci.progress import Progress
-from psybci.register.outputs import note_output
-from psybci.register.owners import link_to_studies
-from psybci.register.participant import Participant
-from psybci.register.runs import RunRecord
-from psybci.runs.folder import Run
-from psybci.runs.identity import EXCLUDED
-from psybci.runs.provenance import add_owner
-from psybci.runs.tables import own_columns, touched_by_drop
-from psybci.runs.tracing import Tracer
+from psybci.storage.listing import EXCLUDED
+from psybci.storage.manifest import COPIES
+from psybci.storage.models import export_model
+from psybci.storage.register.entries import Participant
+from psybci.storage.register.owners import link_to_studies, note_output
+from psybci.storage.register.runs import RunRecord
+from psybci.storage.run import MODEL_FILE, Run, add_owner
+from psybci.storage.tables import own_columns, touched_by_drop
+from psybci.storage.tracing import Tracer
+from psybci.storage.withdrawal import read_model_origins
+
+MAX_PHYSIO_HZ = 2000.0
+_KINDS = {"eog": "eog|[lr]oc$", "ecg": "e[ck]g", "emg": "emg"}
+_TABLES = ("frames.tsv", "control.tsv", "ranking.tsv", "review.tsv", "text.txt")
+_PUBLIC_TABLES = ("frames.tsv",)
+
+
+def add_other_channels(raw: Any, run: Run, recording: Recording) -> None:
+    """The amplifier's further inputs. Those that are no voltage keep their own numbers."""
+    layout = run.layout
+    for name, series in other_channels(layout, run.eeg.samples, run.sample_times).items():
+        kind = next((k for k, pattern in _KINDS.items() if re.search(pattern, name, re.I)), "misc")
+        values = np.interp(recording.times, series.times, np.nan_to_num(series.values))
+        values *= 1.0 if kind == "misc" else layout.volts_per_unit[0]
+        one = replace(recording, data=values[None], ch_names=(name,), marked_bad=())
+        raw.add_channels([to_raw(one, [], kind)], force_update_info=True)
+
+
+def write_physio(file: Path, run: Run, recording: Recording) -> None:
+    """The pointer and each further stream, at even steps. `file` is the EEG's."""
+    own, groups = run.manifest.rig.eeg.all_names, dict[str, dict[str, Series]]()
+    for name, series in recording.read_behaviour().items():
+        if name not in own:
+            groups.setdefault(name.partition("/")[0], {})[name.rpartition("/")[2]] = series
+    if axes := pointer_axes(recording.markers):
+        groups["pointer"] = axes
+    labels = distinct_labels(groups)
+    for name, group in groups.items():
+        if len(stamps := next(iter(group.values())).times) < 2:
+            continue
+        sfreq = min(round(1 / max(float(np.median(np.diff(stamps))), 1e-6), 3), MAX_PHYSIO_HZ)
+        times = np.arange(stamps[0], stamps[-1], 1 / sfreq)
+        stem = f"{file.stem.rpartition('_')[0]}_recording-{labels[name]}_physio"
+        rows = np.column_stack([series.at(times) for series in group.values()])
+        text = "".join("\t".join(f"{v:.8g}" for v in row) + "\n" for row in rows)
+        file.with_name(f"{stem}.tsv.gz").write_bytes(
+            gzip.compress(text.replace("nan", EMPTY).encode(), mtime=0)
+        )
+        about = {"SamplingFrequency": sfreq, "StartTime": times[0] - recording.times[0]}
+        write_text(file.with_name(f"{stem}.json"), json.dumps(about | {"Columns": list(group)}))
+
+
+def write_electrodes(first_runs: Mapping[Path, Run]) -> None:
+    """Write the impedances of each run to its `electrodes.tsv`. No positions were measured."""
+    for table, run in first_runs.items():
+        is_ieeg, impedances = table.parent.name == "ieeg", run.manifest.rig.eeg.impedances
+        kohm = impedances.kohm if impedances else {}
+        names = dict.fromkeys([*run.manifest.rig.eeg.ch_names, *kohm])
+        columns = ["name", "x", "y", "z", *(["size"] if is_ieeg else []), "impedance"]
+        write_table(table, columns, ({"name": n, "impedance": kohm.get(n)} for n in names))
+        # For iEEG, MNE-BIDS has written it.
+        if not is_ieeg:
+            system = {
+                "EEGCoordinateSystem": "Other",
+                "EEGCoordinateUnits": EMPTY,
+                "EEGCoordinateSystemDescription": "No positions were measured.",
+            }
+            name = table.name.replace("electrodes.tsv", "coordsystem.json")
+            write_text(table.with_name(name), json.dumps(system, indent=2))
+
+
+def copy_stimuli(root: Path, run: Run) -> dict[str, str]:
+    """The run's own copies. It returns each one's place in `stimuli/`, by its original name."""
+    found = {}
+    for file, value in run.manifest.stimuli.items():
+        name = PureWindowsPath(file).name
+        copy = run.folder / COPIES / f"{value[:16]}{Path(name).suffix}"
+        if copy.is_file():
+            (root / "stimuli").mkdir(exist_ok=True)
+            shutil.copyfile(copy, root / "stimuli" / copy.name)
+            # Two folders may each have a file of that name.
+            found[name] = "" if name in found else copy.name
+        elif value:
+            log_warnings([f"The run has no copy of {name}, so the export lacks it."])
+    return found
+
+
+def copy_tables(root: Path, file: Path, run: Run, withheld: Sequence[Run]) -> None:
+    """Write what BIDS has no place for under `sourcedata/`.
+
+    `withheld` are the export's runs whose free writing must not be told.
+    """
+    folder = _name_folder(root, file)
+    folder.mkdir(parents=True, exist_ok=True)
+    protocol = run.manifest.protocol.model_dump(mode="json")
+    # The runs of one protocol in a visit have the same settings.
+    visit = run.manifest.visit
+    if run in withheld or (visit and any(other.manifest.visit == visit for other in withheld)):
+        protocol = redact_protocol(protocol)
+    write_text(folder / "protocol.json", json.dumps(protocol, indent=2, ensure_ascii=False))
+    if impedances := run.manifest.rig.eeg.impedances:
+        rows = ({"name": name, "impedance": kohm} for name, kohm in impedances.kohm.items())
+        write_table(folder / "impedances.tsv", ("name", "impedance"), rows)
+    is_free = run in withheld and has_free_writing(run.markers)
+    for name in _PUBLIC_TABLES if is_free else _TABLES:
+        if (run.folder / name).is_file():
+            shutil.copyfile(run.folder / name, folder / name)
+
+
+def copy_model(root: Path, file: Path, run: Run, private: set[str] | None, tracer: Tracer) -> None:
+    """Put a run's model beside its tables, unless it has to do with free writing.
+
+    `private` are the ids of the export's free runs, or None if their text was asked for.
+    """
+    source = run.folder / MODEL_FILE
+    if not source.is_file():
+        return
+    if private is not None:
+        # A model of an earlier psybci knows what it learnt from only by the runs' ids.
+        origins = read_model_origins(source) or []
+        has_learnt = any(origin.is_free_writing or origin.run in private for origin in origins)
+        if has_learnt or has_free_writing(run.markers):
+            return
+    export_model(source, _name_folder(root, file) / MODEL_FILE, tracer)
+
+
+def _name_folder(root: Path, file: Path) -> Path:
+    return root / "sourcedata" / file.parent.relative_to(root) / file.stem.rpartition("_")[0]
+
+
+def write_answers(root: Path, people: Mapping[Run, str]) -> None:
+    """One table for each questionnaire. BIDS allows a participant only one row."""
+    tables: dict[str, dict[str, dict[str, Any]]] = {}
+    about: dict[str, dict[str, Any]] = {}
+    for run, subject in people.items():
+        if not (log := RunRecord(run.folder).log) or log.excluded:
+            continue
+        for response in (response for response in log.responses if not response.excluded):
+            name, person = response.questionnaire, f"sub-{label(subject)}"
+            when = f"{log.design}, visit {log.visit}, {response.condition}"
+            column = f"{response.question}_{unique_label(when)}"
+            about.setdefault(name, {})[column] = {"Description": f"{response.question}: {when}"}
+            row = tables.setdefault(name, {}).setdefault(person, {"participant_id": person})
+            row[column] = response.answer
+    for name, stem in distinct_labels(tables).items():
+        (root / "phenotype").mkdir(exist_ok=True)
+        columns = ["participant_id", *about[name]]
+        write_table(root / "phenotype" / f"{stem}.tsv", columns, tables[name].values())
+        write_text(root / "phenotype" / f"{stem}.json", json.dumps(about[name], indent=2))
+
 
 # BIDS keeps the word calibration for MEG.
 _ACQUISITIONS = {"calibration": "training", "online": "online"}
@@ -59,12 +209,12 @@ _OF_A_RUN = {
 
 def free_writing_notices(runs: Sequence[Run], with_text: bool) -> list[str]:
     """Return what an export of these runs does with their free writing, in words."""
-    if not any(map(privacy.is_private, runs)):
+    if not any(map(is_private, runs)):
         return []
     left_out = [] if with_text else [run for run in runs if eeg_tells_text(run.markers)]
     return [
-        privacy.export_notice(with_text),
-        *(f"Left out: {run.folder.name} {privacy.EEG_TELLS}" for run in left_out),
+        export_notice(with_text),
+        *(f"Left out: {run.folder.name} {EEG_TELLS}" for run in left_out),
     ]
 
 
@@ -81,11 +231,11 @@ def export_bids(
     """
     if root.exists() and any(root.iterdir()):
         raise PsybciError(f"{root} is not empty. Give a new folder for the BIDS data set.")
-    private = [run for run in runs if privacy.is_private(run)]
+    private = [run for run in runs if is_private(run)]
     withheld = [] if with_text else private
     runs = [run for run in runs if with_text or not eeg_tells_text(run.markers)]
     if not runs:
-        raise PsybciError(f"Each of these runs {privacy.EEG_TELLS} {privacy.HOW_TO_ASK}")
+        raise PsybciError(f"Each of these runs {EEG_TELLS} {HOW_TO_ASK}")
     owners = {run: RunRecord(run.folder).owner for run in runs}
     people = {run: owner.subject for run, owner in owners.items()}
     if len({label(subject).lower() for subject in people.values()}) < len({*people.values()}):
@@ -130,7 +280,7 @@ def export_bids(
     write_answers(root, people)
     if private:
         with (root / "README").open("a", encoding="utf-8") as readme:
-            readme.write(f"\n{privacy.INCLUDED if with_text else privacy.NOTICE}\n")
+            readme.write(f"\n{INCLUDED if with_text else NOTICE}\n")
     if not authors:
         log_warnings(["The data set names no authors. Give each with --author."])
     made_by = [{"Name": "psybci", "Version": __version__}]
@@ -210,7 +360,7 @@ def _write(run: Run, place: mne_bids.BIDSPath, codes: Mapping[str, int], with_te
             f"{title}Ground": protocol.amplifier.ground_site or "n/a",
         }
         | ({EXCLUDED: why} if (why := RunRecord(run.folder).exclusion) else {})
-        | privacy.text_fields(recording, with_text)
+        | text_fields(recording, with_text)
         | provenance_fields(recording),
         verbose="error",
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.renamed import renamed_methods
 
 Pairs = Sequence[tuple[str | None, str]]

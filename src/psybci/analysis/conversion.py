@@ -8,18 +8,17 @@ import mne
 import numpy as np
 
 from psybci.acquisition.files.base import SIMULATED, check_size
-from psybci.acquisition.files.embedded_info import provenance_fields
-from psybci.acquisition.files.sidecars import stem_of
-from psybci.analysis import privacy
-from psybci.data.events import GAP, STIMULI, Marker, is_bad
-from psybci.data.marker_data import MarkerData
-from psybci.data.montage import MONTAGE, from_above
-from psybci.data.privacy import eeg_tells_text, redact_recording
-from psybci.data.recording import Recording
-from psybci.decoding.timeline import bridged, find_gaps
+from psybci.acquisition.files.events_table import stem_of
+from psybci.acquisition.files.through_mne import provenance_fields
+from psybci.analysis.scoring import EEG_TELLS, HOW_TO_ASK, text_fields
+from psybci.core.channels import MONTAGE, from_above
+from psybci.core.events import GAP, STIMULI, Marker, MarkerData, is_bad
+from psybci.core.privacy import eeg_tells_text, redact_recording
+from psybci.core.recording import Recording
+from psybci.core.spreadsheets import write_table
+from psybci.decoding.epochs import bridged, find_gaps
 from psybci.errors import PsybciError
-from psybci.io.spreadsheets import write_table
-from psybci.runs.tables import AHEAD_S, own_columns, placed_rows
+from psybci.storage.tables import AHEAD_S, own_columns, placed_rows
 
 COLUMNS = {
     "onset": "Seconds from the first sample",
@@ -147,7 +146,7 @@ def save_recording(
     """
     if not with_text:
         if eeg_tells_text(recording.markers):
-            raise PsybciError(f"{recording.name} {privacy.EEG_TELLS} {privacy.HOW_TO_ASK}")
+            raise PsybciError(f"{recording.name} {EEG_TELLS} {HOW_TO_ASK}")
         recording = redact_recording(recording)
     source = Path(recording.name)
     stem, rows = source.name if source.is_dir() else stem_of(source), events_of(recording)
@@ -158,7 +157,7 @@ def save_recording(
             f"{path if path.exists() else table} exists. Choose another folder with -o."
         )
     raw = to_raw(recording, rows)
-    if origin := privacy.text_fields(recording, with_text) | provenance_fields(recording):
+    if origin := text_fields(recording, with_text) | provenance_fields(recording):
         raw.info["description"] = f"{raw.info['description'] or ''} {json.dumps(origin)}".strip()
     raw.save(path, fmt="double", verbose="error")
     if rows:

@@ -11,9 +11,9 @@ from typing import Any
 from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.files.labels import counted
 from psybci.calibration.registry import suggestion
-from psybci.data.events import is_bad
-from psybci.data.recording import Recording
-from psybci.decoding.timeline import find_gaps
+from psybci.core.events import is_bad
+from psybci.core.recording import Recording
+from psybci.decoding.epochs import find_gaps
 
 MAX_SHOWN = 20
 

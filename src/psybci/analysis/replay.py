@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from psybci.analysis.registry import task_of
 from psybci.analysis.task import DecodedOutputs
-from psybci.analysis.tasks import task_of
-from psybci.calibration.base.model import Model
+from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of, general_family
 from psybci.calibration.training import online_decoder
-from psybci.data.events import Output
-from psybci.data.provenance import mismatches
+from psybci.core.events import Output
+from psybci.core.progress import Progress, silent
+from psybci.core.recording import mismatches
 from psybci.errors import PsybciError, log_warnings
-from psybci.progress import Progress, silent
-from psybci.runs.checksums import changed_files
-from psybci.runs.folder import MODEL_FILE, UNDO_FILE, Run
-from psybci.runs.models import open_model
-from psybci.runs.provenance import origin_of
+from psybci.storage.manifest import changed_files
+from psybci.storage.models import open_model
+from psybci.storage.run import MODEL_FILE, UNDO_FILE, Run, origin_of
 
 _CHUNK_S = 5
 # Another computer's linear algebra may round differently.

@@ -10,12 +10,12 @@ from scipy.special import betaincinv
 
 from psybci.analysis.answers import Answers, answer_rows
 from psybci.analysis.chance import Chance, Pairs
-from psybci.analysis.wording import format_count
-from psybci.data.events import STIMULI
-from psybci.decoding import rates
-from psybci.decoding.significance import ALPHA, p_in_words
+from psybci.core.events import STIMULI
+from psybci.core.wording import format_count
+from psybci.decoding import statistics as rates
+from psybci.decoding.statistics import ALPHA, p_in_words
 from psybci.renamed import renamed_methods
-from psybci.runs.folder import Run
+from psybci.storage.run import Run
 
 NOTHING = "(none)"
 NOT_SHOWN = "This run is not shown to beat chance, so its ITR may carry nothing."
@@ -379,3 +379,48 @@ def by_person(runs: Sequence[Run]) -> list[list[Run]]:
     """Each person's decoder has a bias of its own."""
     subjects = dict.fromkeys(run.manifest.subject for run in runs)
     return [[run for run in runs if run.manifest.subject == subject] for subject in subjects]
+
+
+class EffectScore(Score):
+    """The score of a task that measures one effect.
+
+    `effect` is the task's own measure, and `effect_name` says what it is.
+    """
+
+    effect: float | None = None
+    effect_name: str = ""
+
+    @classmethod
+    def found(
+        cls,
+        runs: Sequence[Run],
+        name: str,
+        effect: float | None,
+        p_value: float | None,
+        **fields: Any,
+    ) -> Self:
+        seconds = sum(run.markers[-1].time - run.markers[0].time for run in runs)
+        nothing = cls.of(2, [], Spans(seconds, seconds))
+        rates = (key for key in nothing.model_fields_set if "bits" in key)
+        return nothing.changed(
+            **dict.fromkeys(rates), effect_name=name, effect=effect, p_value=p_value, **fields
+        )
+
+    def verdict(self) -> str:
+        if self.effect is None:
+            return "There is too little data to tell."
+        return (
+            f"{'An effect was found' if self.beats_chance else 'No effect is shown'}: "
+            f"{self.headline()}."
+        )
+
+    def headline(self) -> str:
+        return f"{self.effect_name} is {self.effect:.2f}"
+
+    def methods(self) -> str:
+        if self.p_value is None:
+            return ""
+        return f"{self.headline()[0].upper()}{self.headline()[1:]} ({p_in_words(self.p_value)})."
+
+    def extra_rows(self) -> dict[str, str]:
+        return {} if self.effect is None else {"Effect": self.headline()}

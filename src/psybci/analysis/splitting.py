@@ -13,24 +13,19 @@ import numpy as np
 from psybci.acquisition.files.labrecorder import load_streams
 from psybci.acquisition.headers import LOG_STREAM, decision_header, flip_header, marker_header
 from psybci.acquisition.lsl.xdf import XdfWriter, header_of, list_stream_names, may_lose_samples
-from psybci.analysis import privacy
-from psybci.analysis.tasks import task_of
-from psybci.data.privacy import is_free
-from psybci.data.provenance import Provenance
-from psybci.data.recording import Floats
+from psybci.analysis.registry import task_of
+from psybci.analysis.scoring import HOW_TO_ASK, INCLUDED
+from psybci.core.privacy import is_free
+from psybci.core.recording import Floats, Provenance
 from psybci.errors import PsybciError, log_warnings
-from psybci.register.outputs import note_output
-from psybci.register.owners import link_to_studies
-from psybci.register.places import XDF_FILE
-from psybci.runs.checksums import sealed
-from psybci.runs.folder import DECISIONS, EEG, FLIPS, MARKERS, Run, create_folder
-from psybci.runs.identity import Identity
-from psybci.runs.listing import locate_file, read_entity
-from psybci.runs.manifest import Manifest
-from psybci.runs.provenance import add_owner
-from psybci.runs.recordings import check_file
-from psybci.runs.run_log import TAIL_S, Checksum
-from psybci.runs.tables import write_tables
+from psybci.storage.listing import Identity, locate_file, read_entity
+from psybci.storage.manifest import Manifest, sealed
+from psybci.storage.recordings import check_file
+from psybci.storage.register.owners import link_to_studies, note_output
+from psybci.storage.register.person import XDF_FILE
+from psybci.storage.run import DECISIONS, EEG, FLIPS, MARKERS, Run, add_owner, create_folder
+from psybci.storage.run_log import TAIL_S, Checksum
+from psybci.storage.tables import write_tables
 
 TOO_LATE = (
     "Name the EEG with --stream to convert the whole file to FIF, and set "
@@ -81,7 +76,7 @@ def split_visit(path: Path, out: Path, with_text: bool) -> tuple[list[Run], list
         link_to_studies(out.resolve(), origins)
         note_output([out], owners)
     if any(is_free(run.task) for run in file.runs):
-        file.warnings.append(privacy.INCLUDED)
+        file.warnings.append(INCLUDED)
     return runs, log_warnings(f"{path.name}: {warning}" for warning in file.warnings)
 
 
@@ -151,7 +146,7 @@ class _VisitFile:
         if "withheld" in run.task:
             return "It is free writing, which stays in its participant's folder."
         if is_free(run.task) and not with_text:
-            return f"It is free writing. {privacy.HOW_TO_ASK}"
+            return f"It is free writing. {HOW_TO_ASK}"
         if not all(map(run.told, ("manifest", "first_stamp", "clock_offset"))):
             return f"It began before the recording. {TOO_LATE}"
         if run.task.get("task_kind") == "menu" and "menu" not in run.told("manifest")["protocol"]:

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from psybci.analysis.score import Score
-from psybci.analysis.wording import aligned
-from psybci.calibration.base.people import describe_range
+from psybci.calibration.model import describe_range
 from psybci.calibration.registry import family_named
-from psybci.data.events import listed_symbols
-from psybci.decoding.significance import p_in_words
+from psybci.core.events import listed_symbols
+from psybci.core.wording import aligned
+from psybci.decoding.statistics import p_in_words
 
 if TYPE_CHECKING:
-    from psybci.calibration.base.model import Diagnostics, Model
+    from psybci.calibration.model import Diagnostics, Model
 
 
 _BANNERS = {

@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from psybci.calibration.adaptation import adaptations
-from psybci.calibration.base.model import Model
-from psybci.calibration.base.preparation import distinct_origins
-from psybci.calibration.base.settings import DecoderSettings
-from psybci.calibration.epochs.quality import bad_channels
-from psybci.calibration.epochs.trials import check_rate, cut_trials
+from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of, general_family
-from psybci.calibration.training import used_channels
-from psybci.data.provenance import mismatches, mismatches_among
-from psybci.data.recording import Recording
+from psybci.calibration.settings import DecoderSettings
+from psybci.calibration.training import adaptations, used_channels
+from psybci.calibration.trials import bad_channels, check_rate, cut_trials, distinct_origins
+from psybci.core.progress import Progress, silent
+from psybci.core.recording import Recording, mismatches, mismatches_among
 from psybci.decoding.artefacts import usable
 from psybci.errors import PsybciError, log_warnings
-from psybci.progress import Progress, silent
 
 
 def evaluate_model(

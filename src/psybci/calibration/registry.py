@@ -1,42 +1,111 @@
 """The registered families, and the decoders that each can name."""
 
-from collections.abc import Sequence
+import functools
+import inspect
+import json
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from psybci.calibration.base.decoders import decoder_registry
-from psybci.calibration.base.settings import DecoderSettings
-from psybci.calibration.families.continuous.settings import BaselineSettings, RegressionSettings
-from psybci.calibration.families.cvep.settings import CvepSettings
-from psybci.calibration.families.erp.settings import ErpSettings
-from psybci.calibration.families.errp.settings import ErrpSettings, are_error_classes
-from psybci.calibration.families.imagery.settings import ImagerySettings
-from psybci.calibration.families.mrp.settings import MrpSettings
-from psybci.calibration.families.ssvep.settings import SsvepSettings
-from psybci.data.events import Marker
+from psybci.calibration.settings import DecoderSettings
+from psybci.core.events import Marker
+from psybci.core.plugins import Registry
 from psybci.errors import PsybciError
-from psybci.plugins import Registry
+from psybci.paradigms.cvep.decoder_settings import CvepSettings
+from psybci.paradigms.errp.decoder_settings import ErrpSettings, are_error_classes
+from psybci.paradigms.imagery.decoder_settings import ImagerySettings
+from psybci.paradigms.movement.decoder_settings import MrpSettings
+from psybci.paradigms.p300.decoder_settings import ErpSettings
+from psybci.paradigms.regression.decoder_settings import BaselineSettings, RegressionSettings
+from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 
 if TYPE_CHECKING:
-    from psybci.calibration.base.family import Family
-    from psybci.calibration.base.model import Model
+    from psybci.calibration.family import Family
+    from psybci.calibration.model import Model
+
+
+def decoder_registry(family: str, built_in: Mapping[str, Any]) -> Registry[Any]:
+    return Registry(
+        "decoder",
+        built_in,
+        lambda plugin: getattr(plugin, "DECODERS", {}).get(family, {}).items(),
+        f" for {family}",
+    )
+
+
+# A lab's class may have a parameter of one of these names, and mean something else by it.
+_NOT_PASSED = ("name", "rate", "channels", "folds", "params")
+_DATA = ("sfreq", "ch_names", "frequencies", "phases", "levels", "band", "window")
+_SIZES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
+
+
+def is_built_in(entry: Any) -> bool:
+    """Whether it is one of psybci's classes, or a subclass that keeps its interface."""
+    return isinstance(entry, type) and any(
+        kind.__module__.startswith("psybci.decoding") for kind in entry.__mro__
+    )
+
+
+def make_decoder(
+    family: str,
+    built_in: Mapping[str, Any],
+    settings: DecoderSettings,
+    given: Mapping[str, Any],
+    adapter: str = "External",
+) -> Any:
+    """The unfitted decoder that `settings` name. `given` is all that its class may be told."""
+    from psybci.decoding.external import unfitted
+
+    registry = decoder_registry(family, built_in)
+    entry, name = registry[settings.name], registry.spelling(settings.name)
+    if is_built_in(entry) or not adapter:
+        return unfitted(entry, given, settings.params, False)
+    usual = type(settings)().model_dump(mode="json")
+    taken = (
+        inspect.signature(entry).parameters
+        if isinstance(entry, type) or inspect.isfunction(entry)
+        else {}
+    )
+    own = {
+        key: value
+        for key, value in json.loads(json.dumps(dict(given))).items()
+        if key in _DATA
+        or (key in taken and taken[key].default is inspect.Parameter.empty)
+        or (key not in _NOT_PASSED and value != usual.get(key))
+    }
+    return external_decoder(adapter, entry, f"{family}/{name}", own | {"params": settings.params})
+
+
+def external_decoder(adapter: str, entry: Any, name: str, given: Mapping[str, Any]) -> Any:
+    """`entry` is None where its plugin is not loaded. Stored state then has to do without it."""
+    from psybci.decoding.external import ADAPTERS
+
+    return ADAPTERS[adapter](name, functools.partial(_template, entry, given), given)
+
+
+def _template(entry: Any, given: Mapping[str, Any], sizes: dict[str, int], regresses: bool) -> Any:
+    from psybci.decoding.external import unfitted
+
+    arguments = {**given, **sizes, **{alias: sizes[key] for alias, key in _SIZES.items()}}
+    return None if entry is None else unfitted(entry, arguments, given["params"], regresses)
+
 
 AnyFamily: TypeAlias = "Family[Any, Any]"
 
 # Reading a protocol needs only the settings, and the rest takes seconds to import.
 _BUILT_IN: dict[str, tuple[type[DecoderSettings], str]] = {
-    "erp": (ErpSettings, "psybci.calibration.families.erp.family:ErpFamily"),
-    "errp": (ErrpSettings, "psybci.calibration.families.errp.family:ErrpFamily"),
-    "ssvep": (SsvepSettings, "psybci.calibration.families.ssvep.family:SsvepFamily"),
-    "cvep": (CvepSettings, "psybci.calibration.families.cvep.family:CvepFamily"),
-    "imagery": (ImagerySettings, "psybci.calibration.families.imagery.family:ImageryFamily"),
-    "mrp": (MrpSettings, "psybci.calibration.families.mrp.family:MrpFamily"),
+    "erp": (ErpSettings, "psybci.paradigms.p300.family:ErpFamily"),
+    "errp": (ErrpSettings, "psybci.paradigms.errp.family:ErrpFamily"),
+    "ssvep": (SsvepSettings, "psybci.paradigms.ssvep.family:SsvepFamily"),
+    "cvep": (CvepSettings, "psybci.paradigms.cvep.family:CvepFamily"),
+    "imagery": (ImagerySettings, "psybci.paradigms.imagery.family:ImageryFamily"),
+    "mrp": (MrpSettings, "psybci.paradigms.movement.family:MrpFamily"),
     "regression": (
         RegressionSettings,
-        "psybci.calibration.families.continuous.regression:RegressionFamily",
+        "psybci.paradigms.regression.family:RegressionFamily",
     ),
     "baseline": (
         BaselineSettings,
-        "psybci.calibration.families.continuous.baseline:BaselineFamily",
+        "psybci.paradigms.neurofeedback.family:BaselineFamily",
     ),
 }
 DEFAULT_FAMILY = "erp"

@@ -109,7 +109,7 @@ def _root(
 ) -> None:
     """Run brain-computer interface experiments. Start with `psybci demo`."""
     if plugin:
-        from psybci.plugins import use_plugin
+        from psybci.core.plugins import use_plugin
 
         for path in plugin:
             use_plugin(path)

@@ -7,7 +7,7 @@ from typer import Option
 
 from psybci.cli import options
 from psybci.cli.terminal import terminal
-from psybci.config.keywords import with_keywords
+from psybci.core.keywords import with_keywords
 
 
 @with_keywords(options.read_options)

@@ -28,7 +28,7 @@ def check(
 ) -> None:
     """Show each channel's quality and impedance, the real rate and loss, live."""
     with terminal(as_json) as term:
-        from psybci.equipment.monitoring import monitoring, resting_feed
+        from psybci.sessions.equipment.monitoring import monitoring, resting_feed
 
         found, parsed = equipment(rig, source, overrides)
         with monitoring(resting_feed(parsed, found.amplifier)) as monitor:

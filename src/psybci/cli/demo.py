@@ -11,8 +11,7 @@ def demo(
 ) -> None:
     """Watch a simulated participant spell a word."""
     with terminal(as_json) as term:
-        from psybci.sessions.demo import run_demo
-        from psybci.sessions.visit import Visit
+        from psybci.sessions.session import Visit, run_demo
 
         visit = Visit(term.progress, term.tell)
         run_demo(protocol, out, visit)

@@ -14,8 +14,8 @@ def designs(
 ) -> None:
     """List the example designs of studies, or print one to copy and edit."""
     with terminal(as_json) as term:
-        from psybci.analysis.wording import aligned
-        from psybci.io.textfiles import read_text
+        from psybci.core.textfiles import read_text
+        from psybci.core.wording import aligned
         from psybci.studies.design import design_file, example_names, load_design
 
         if name:

@@ -14,7 +14,7 @@ def doctor(
     """Check the screen, desktop, LSL, BrainFlow, audio and disk. Exits with 1 on a fault."""
     with terminal(as_json) as term:
         from psybci.acquisition.rig.settings import load_rig
-        from psybci.equipment.doctor import examine
+        from psybci.sessions.equipment.doctor import examine
 
         found = load_rig(rig)
         findings = examine(found.screen, out, triggers=found.triggers)

@@ -15,8 +15,8 @@ def equipment(
 ) -> tuple["RigFile", "Source"]:
     from psybci.acquisition.rig.settings import RigFile, load_rig
     from psybci.acquisition.sources import Source
-    from psybci.config.settings_files import with_overrides
-    from psybci.equipment.source_process import restrict_lsl_to_localhost
+    from psybci.core.settings import with_overrides
+    from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 
     stored = RigFile() if may_be_new and rig and not rig.exists() else load_rig(rig)
     found = with_overrides(stored, overrides or [])

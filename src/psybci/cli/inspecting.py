@@ -7,7 +7,7 @@ from typer import Argument
 
 from psybci.cli import options
 from psybci.cli.terminal import terminal
-from psybci.config.keywords import with_keywords
+from psybci.core.keywords import with_keywords
 
 
 @with_keywords(options.read_options)
@@ -20,7 +20,7 @@ def inspect(
     with terminal(as_json) as term:
         from psybci import api
         from psybci.analysis.inspection import inspection_rows
-        from psybci.analysis.wording import aligned
+        from psybci.core.wording import aligned
 
         # The warnings are part of the result.
         term.setLevel("ERROR")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from psybci.cli import options
 from psybci.cli.study import describe_tests
 from psybci.cli.terminal import terminal
-from psybci.config.keywords import with_keywords
+from psybci.core.keywords import with_keywords
 
 
 @with_keywords(options.read_options)

@@ -33,7 +33,7 @@ def participant(
     """Show or change a participant's record."""
     with terminal(as_json) as term:
         from psybci import api
-        from psybci.analysis.wording import aligned
+        from psybci.core.wording import aligned
 
         record = api.participant(
             subject,

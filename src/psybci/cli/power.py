@@ -42,7 +42,7 @@ def power(
     """Find the power of a design's primary test, and draft its preregistration."""
     with terminal(as_json) as term:
         from psybci import api
-        from psybci.paper.power_report import power_in_words
+        from psybci.studies.power.report import power_in_words
 
         result = api.power(
             design,

@@ -38,8 +38,7 @@ def protocols(
     with terminal(as_json) as term:
         from psybci.acquisition.rig.settings import load_rig
         from psybci.calibration.registry import family_of
-        from psybci.paradigms.protocol_files import protocol_text
-        from psybci.runs.protocol import built_in_by_purpose, load_protocol
+        from psybci.storage.protocols import built_in_by_purpose, load_protocol, protocol_text
 
         if (preview or sheet) and not name:
             raise PsybciError("Name the protocol to preview: psybci protocols p300-fast --preview")
@@ -51,7 +50,7 @@ def protocols(
             found = write_sheet(name, sheet, settings or (), rig, term.progress)
             term.result(found, f"{len(found['stimuli'])} stimuli are drawn in {sheet}")
         elif name and preview:
-            from psybci.paradigms.dry_run import may_provoke
+            from psybci.framework.dry_run import may_provoke
             from psybci.sessions.preview import preview as show
 
             if may_provoke(load_protocol(name, settings or (), rig=load_rig(rig))):

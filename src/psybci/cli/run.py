@@ -8,7 +8,7 @@ from typer import Option
 from psybci.cli import options
 from psybci.cli.flicker import confirm_flicker
 from psybci.cli.terminal import terminal
-from psybci.config.keywords import with_keywords
+from psybci.core.keywords import with_keywords
 
 
 @with_keywords(options.run_options, without=["earlier"])

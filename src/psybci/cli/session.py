@@ -7,10 +7,10 @@ from typer import Option
 from psybci.cli import options
 from psybci.cli.flicker import confirm_flicker
 from psybci.cli.terminal import Terminal, terminal
-from psybci.config.keywords import with_keywords
+from psybci.core.keywords import with_keywords
 
 if TYPE_CHECKING:
-    from psybci.sessions.visit import Visit
+    from psybci.sessions.session import Visit
 
 
 @with_keywords(options.run_options)
@@ -35,7 +35,7 @@ def session(
 
 def at_terminal(term: Terminal, simulated: bool) -> "Visit":
     from psybci.sessions.questions import Operator, go_on
-    from psybci.sessions.visit import Visit
+    from psybci.sessions.session import Visit
 
     ask = term.choose if term.interactive else go_on
     # A rehearsal runs through, unless something is mixed up.

@@ -19,8 +19,8 @@ def setup(
             load_rig,
             store_rig,
         )
-        from psybci.config.settings_files import in_words, with_overrides
-        from psybci.equipment.discovery import Prompts, survey
+        from psybci.core.settings import in_words, with_overrides
+        from psybci.sessions.equipment.discovery import Prompts, survey
 
         path = rig or USUAL_FILE
         known = with_overrides(load_rig(path) if path.exists() else RigFile(), overrides or [])

@@ -14,7 +14,7 @@ def stream(
     """Put a BrainFlow board, a recording or the simulator on LSL, until Ctrl-C."""
     with terminal(False) as term:
         from psybci.acquisition.devices.feeds import publish
-        from psybci.equipment.monitoring import resting_feed
+        from psybci.sessions.equipment.monitoring import resting_feed
 
         found, parsed = equipment(rig, source, overrides)
         feeding = resting_feed(parsed, found.amplifier)

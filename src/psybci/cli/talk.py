@@ -38,8 +38,8 @@ def talk(
 ) -> None:
     """Let someone talk: check the cap, recheck or calibrate, and keep the keyboard going."""
     with terminal(as_json) as term:
-        from psybci.sessions.talking.day import TalkingDay
-        from psybci.sessions.talking.talker import recall_talker
+        from psybci.paradigms.typing.talking.day import TalkingDay
+        from psybci.paradigms.typing.talking.talker import recall_talker
 
         settings = [*([f"words.language={language}"] if language else []), *(overrides or [])]
         given = RunOptions(

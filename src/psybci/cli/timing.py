@@ -14,8 +14,8 @@ from psybci.cli.terminal import Terminal, terminal
 from psybci.errors import PsybciError, quietly
 
 if TYPE_CHECKING:
-    from psybci.sessions.certifying import Outcome
-    from psybci.sessions.timing import Load, TimingTest
+    from psybci.paradigms.timing_test.certifying import Outcome
+    from psybci.paradigms.timing_test.runs import Load, TimingTest
 
 NO_PAGE = "Under the load of {}, the console ran, but its page was not open in a browser."
 
@@ -53,9 +53,9 @@ def timing(
     with terminal(as_json) as term:
         from psybci.acquisition.files.base import ReadOptions
         from psybci.acquisition.rig.settings import USUAL_FILE, find_rig
-        from psybci.sessions.certifying import judge_recording
+        from psybci.paradigms.timing_test.certifying import judge_recording
+        from psybci.paradigms.timing_test.runs import prepare_test
         from psybci.sessions.plan import display_named
-        from psybci.sessions.timing import prepare_test
 
         sensors = channel, microphone
         if recording:
@@ -83,8 +83,8 @@ def _prepare_load(
     test: "TimingTest", name: str, accept_flicker: bool, folder: Path, term: Terminal
 ) -> "Load":
     """Whatever is wrong with a protocol is told before anything is shown."""
+    from psybci.paradigms.timing_test.runs import add_model, prepare_load
     from psybci.sessions.running import require_confirmation
-    from psybci.sessions.timing import add_model, prepare_load
 
     load = prepare_load(test, name, folder)
     accepted = replace(load.options, accept_flicker=True, accepted_by="confirmed for a timing test")
@@ -98,8 +98,8 @@ def _conduct(test: "TimingTest", loads: list["Load"], rig: Path, term: Terminal)
     import webbrowser
 
     from psybci.console.timing_test import run_under_load
-    from psybci.sessions.certifying import certify, measure_whole
-    from psybci.sessions.timing import run_at_rest
+    from psybci.paradigms.timing_test.certifying import certify, measure_whole
+    from psybci.paradigms.timing_test.runs import run_at_rest
 
     def show_page(address: str) -> bool:
         term.tell(f"The test goes on under load. The console is at {address}")

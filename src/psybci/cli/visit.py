@@ -9,7 +9,7 @@ from psybci.cli import options
 from psybci.cli.flicker import confirm_flicker
 from psybci.cli.session import at_terminal
 from psybci.cli.terminal import terminal
-from psybci.config.keywords import with_keywords
+from psybci.core.keywords import with_keywords
 
 
 @with_keywords(options.run_options, without=["no_calibration", "earlier"])
@@ -32,7 +32,7 @@ def visit(
     with terminal(as_json) as term:
         given = options.given_run_options(keywords | ({"source": f"like:{pilot}"} if pilot else {}))
         from psybci.studies.design import load_design
-        from psybci.studies.runner import StudyVisit, rehearse
+        from psybci.studies.visit import StudyVisit, rehearse
 
         if rehearse_all:
             done = rehearse(load_design(design), given, term.progress)

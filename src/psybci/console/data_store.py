@@ -9,34 +9,31 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from psybci.config.setting_keys import keys_of
 from psybci.console.forms import SettingsForms, fields_of, list_files_with
 from psybci.console.schema import Field, PastRun, PersonRow
 from psybci.console.wording import for_page
-from psybci.data.provenance import unique_label
+from psybci.core.progress import silent
+from psybci.core.recording import unique_label
+from psybci.core.setting_keys import keys_of
 from psybci.errors import PsybciError, warn_once
-from psybci.paradigms.protocol_files import built_in_names
-from psybci.progress import silent
-from psybci.register.history import history
-from psybci.register.ids import IdKey, id_key
-from psybci.register.participant import Participant
-from psybci.register.person import Person
-from psybci.register.practice import (
+from psybci.paradigms.timing_test.runs import NOBODY
+from psybci.sessions.options import RunOptions
+from psybci.storage.dataset import Dataset
+from psybci.storage.items import RunItem
+from psybci.storage.manifest import FILE, Manifest, read_manifest
+from psybci.storage.protocols import built_in_names, load_protocol
+from psybci.storage.register.entries import Participant
+from psybci.storage.register.person import IdKey, Person, id_key
+from psybci.storage.register.runs import RunRecord, history
+from psybci.storage.register.study import (
+    Register,
     find_practice,
     find_practice_records,
     list_obeyed,
     read_refusals,
 )
-from psybci.register.runs import RunRecord
-from psybci.register.study import Register
-from psybci.runs.dataset import Dataset
-from psybci.runs.folder import report_file, runs_if_any
-from psybci.runs.items import RunItem
-from psybci.runs.manifest import FILE, Manifest, read_manifest
-from psybci.runs.protocol import load_protocol
-from psybci.runs.withdrawal import check_known_if_withdrawing, erase, update_record
-from psybci.sessions.options import RunOptions
-from psybci.sessions.timing import NOBODY
+from psybci.storage.run import report_file, runs_if_any
+from psybci.storage.withdrawal import check_known_if_withdrawing, erase, update_record
 from psybci.studies.design import example_names, load_design
 from psybci.studies.enrolment import SHOWN_BY_PLAN, Enrolment
 from psybci.studies.planning import plan_study
@@ -215,7 +212,7 @@ class DataStore:
 
     def report(self, run: str, before_writing: Callable[[], None]) -> Path:
         """That of the run's whole visit, written anew if its runs or records have changed."""
-        from psybci.analysis.report import write_report
+        from psybci.analysis.report.pages import write_report
 
         folder = self.folder(run)
         record = RunRecord(folder)
@@ -232,9 +229,9 @@ class DataStore:
 
     def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
         """Of one design, or else of the whole folder."""
-        from psybci.paper.inventory import EegOptions
-        from psybci.paper.writing import write_paper, write_study
         from psybci.studies.decoders import Comparison
+        from psybci.studies.paper.recipes import EegOptions
+        from psybci.studies.paper.writing import write_paper, write_study
         from psybci.studies.table import run_study
 
         name = design and load_design(design).name

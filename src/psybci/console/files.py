@@ -5,8 +5,8 @@ from pathlib import Path
 from psybci.console.data_store import DataStore
 from psybci.console.forms import list_files_with
 from psybci.errors import PsybciError
-from psybci.register.entries import OutputWritten
-from psybci.register.runs import RunRecord
+from psybci.storage.register.entries import OutputWritten
+from psybci.storage.register.runs import RunRecord
 
 
 def list_files(store: DataStore, simulated: bool, run: str = "") -> dict[str, Path]:

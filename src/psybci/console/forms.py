@@ -16,22 +16,22 @@ from psybci.acquisition.rig.settings import (
     store_rig,
 )
 from psybci.acquisition.sources import Source
-from psybci.config.sections import PAPER_SECTIONS
-from psybci.config.setting_keys import Key, keys_of
-from psybci.config.settings_files import (
+from psybci.console.schema import Field, RigForm
+from psybci.core.setting_keys import Key, keys_of
+from psybci.core.settings import (
     MAX_MB,
+    PAPER_SECTIONS,
+    as_value,
+    edited,
     lower_keys,
     parse_overrides,
     parse_table,
     validated,
     with_overrides,
 )
-from psybci.config.toml_editing import as_value, edited
-from psybci.console.schema import Field, RigForm
+from psybci.core.textfiles import WrongEncoding, read_bytes, read_text, write_text
 from psybci.errors import PsybciError
-from psybci.io.textfiles import WrongEncoding, read_bytes, read_text, write_text
-from psybci.paradigms.protocol_files import built_in_names, protocol_text
-from psybci.runs.protocol import Protocol, load_protocol
+from psybci.storage.protocols import Protocol, built_in_names, load_protocol, protocol_text
 from psybci.studies.planning import check_protocol
 
 _OF_THE_FILE = ("format_version", "name", "paradigm", "plugins", "summary", "citation", "ours")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Literal
 
 from psybci.console.schema import Message
-from psybci.io.stored import now_in_words
-from psybci.register.ids import id_key
+from psybci.core.textfiles import now_in_words
+from psybci.storage.register.person import id_key
 
 MAX_MESSAGES = 500
 

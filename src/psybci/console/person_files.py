@@ -6,22 +6,20 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from psybci.analysis.tasks import task_of
+from psybci.analysis.registry import task_of
 from psybci.console.data_store import DataStore
 from psybci.console.forms import list_files_with
 from psybci.console.schema import Item, PersonFile, StoredAnswer, StoredNote
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.questionnaire import MAX_TEXT, Answer, Question
-from psybci.register.entries import Answered
-from psybci.register.ids import id_key
-from psybci.register.notes import list_notes, move_note
-from psybci.register.runs import RunRecord, Withdrawn
-from psybci.register.study import Register
-from psybci.register.visit_log import VisitLog
-from psybci.runs.folder import Run
-from psybci.runs.manifest import read_manifest
-from psybci.runs.tables import write_tables
-from psybci.runs.withdrawal import remove_reports
+from psybci.framework.questionnaire import MAX_TEXT, Answer, Question
+from psybci.storage.manifest import read_manifest
+from psybci.storage.register.entries import Answered, VisitLog
+from psybci.storage.register.person import id_key
+from psybci.storage.register.runs import RunRecord, Withdrawn, list_notes, move_note
+from psybci.storage.register.study import Register
+from psybci.storage.run import Run
+from psybci.storage.tables import write_tables
+from psybci.storage.withdrawal import remove_reports
 from psybci.studies.design import load_design
 
 Questions = Mapping[tuple[str, str], Question]

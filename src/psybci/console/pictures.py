@@ -5,16 +5,15 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
+from psybci.analysis.registry import task_of
 from psybci.analysis.score import Score
 from psybci.analysis.summaries import calibration_rows
-from psybci.analysis.tasks import task_of
-from psybci.calibration.base.model import Grade, Model
+from psybci.calibration.model import Grade, Model
 from psybci.calibration.registry import family_of
 from psybci.console.schema import Verdict
-from psybci.paradigms.framework.colors import BACKGROUND, MUTED, Color, Palette, painted
-from psybci.paradigms.framework.scene import Box, Scene, Text
-from psybci.runs.folder import Run
-from psybci.viz.charts import style
+from psybci.core.charts import style
+from psybci.framework.scene import BACKGROUND, MUTED, Box, Color, Palette, Scene, Text, painted
+from psybci.storage.run import Run
 
 N_CHARTS = 2
 

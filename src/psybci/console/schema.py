@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, PlainSerializer
 
-from psybci.calibration.base.model import Grade
+from psybci.calibration.model import Grade
 from psybci.console.form import Form
 from psybci.console.wording import for_page
 

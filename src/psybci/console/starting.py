@@ -6,14 +6,14 @@ from psybci.acquisition.sources import Source
 from psybci.console.data_store import DataStore
 from psybci.console.form import Form
 from psybci.console.unfinished import find_unfinished
-from psybci.equipment.simulation import gives_simulated_eeg
 from psybci.errors import PsybciError
-from psybci.register.ids import check_subject, id_key
+from psybci.sessions.equipment.source_process import gives_simulated_eeg
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import require_confirmation
+from psybci.storage.register.person import check_subject, id_key
 from psybci.studies.design import load_design
-from psybci.studies.runner import StudyVisit
+from psybci.studies.visit import StudyVisit
 
 
 @dataclass(frozen=True)

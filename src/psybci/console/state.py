@@ -23,14 +23,14 @@ from psybci.console.starting import check_start
 from psybci.console.traces import Traces
 from psybci.console.visit_process import conduct
 from psybci.console.wording import for_page, tell_where
-from psybci.equipment.children import Child, Parent
-from psybci.equipment.discovery import Discovered, Prompts, find_sources, survey
-from psybci.equipment.monitoring import Monitor, monitoring, resting_feed
-from psybci.equipment.source_process import Address
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.questionnaire import Answer
-from psybci.register.entries import checked_reason
-from psybci.register.ids import id_key
+from psybci.framework.questionnaire import Answer
+from psybci.sessions.equipment.children import Child, Parent
+from psybci.sessions.equipment.discovery import Discovered, Prompts, find_sources, survey
+from psybci.sessions.equipment.monitoring import Monitor, monitoring, resting_feed
+from psybci.sessions.equipment.source_process import Address
+from psybci.storage.register.entries import checked_reason
+from psybci.storage.register.person import id_key
 
 CLOSE_S = 60.0
 ACKNOWLEDGE_S = 10.0

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from psybci.analysis.tasks import TASKS
-from psybci.data.events import Control, Marker, Posterior
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.task import KIND_KEY
+from psybci.analysis.registry import TASKS
+from psybci.core.events import Control, Marker, Posterior
+from psybci.framework.paradigm import Tick
+from psybci.framework.task import KIND_KEY
 
 N_LEADING = 6
 N_CHARACTERS = 70

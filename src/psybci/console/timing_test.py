@@ -10,14 +10,14 @@ from psybci.console.schema import State
 from psybci.console.server import serve
 from psybci.console.state import ConsoleState
 from psybci.console.visit_process import Relay
-from psybci.equipment.children import Parent
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.scene import Scene
-from psybci.paradigms.under_load import OWN_S
-from psybci.runs.folder import Run
+from psybci.framework.scene import Scene
+from psybci.paradigms.timing_test.runs import NOBODY, Load
+from psybci.paradigms.timing_test.under_load import OWN_S
+from psybci.sessions.equipment.children import Parent
 from psybci.sessions.plan import Plan
 from psybci.sessions.running import perform_run
-from psybci.sessions.timing import NOBODY, Load
+from psybci.storage.run import Run
 
 # A browser that is still starting is no part of a visit's load.
 BROWSER_S, SETTLE_S = 20.0, 2.0

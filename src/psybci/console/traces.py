@@ -11,10 +11,10 @@ import numpy as np
 from scipy import signal
 
 from psybci.console.wording import for_page
-from psybci.data.montage import from_above
-from psybci.decoding.filters import CausalFilter
-from psybci.equipment.monitoring import Monitor
+from psybci.core.channels import from_above
+from psybci.decoding.epochs import CausalFilter
 from psybci.errors import PsybciError
+from psybci.sessions.equipment.monitoring import Monitor
 
 UPDATE_S = 0.33
 STALE_S = 1.0

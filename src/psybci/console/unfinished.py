@@ -7,15 +7,15 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from psybci.config.settings_files import read_table
 from psybci.console.data_store import DataStore
 from psybci.console.form import Form
 from psybci.console.forms import list_files_with
 from psybci.console.schema import Unfinished
+from psybci.core.settings import read_table
 from psybci.errors import PsybciError
-from psybci.register.ids import id_key
-from psybci.register.visit_log import VisitLog
-from psybci.runs.items import RunItem
+from psybci.storage.items import RunItem
+from psybci.storage.register.entries import VisitLog
+from psybci.storage.register.person import id_key
 from psybci.studies.design import example_names, load_design
 from psybci.studies.enrolment import Enrolment
 

@@ -10,29 +10,28 @@ from pathlib import Path
 from typing import Any
 
 from psybci.analysis.score import Score
-from psybci.calibration.base.model import Model
+from psybci.calibration.model import Model
 from psybci.console.form import Form
 from psybci.console.person_files import item_of
 from psybci.console.pictures import sketch, verdict_of
 from psybci.console.schema import Decision, Item, Status
 from psybci.console.tally import Tally
-from psybci.data.events import Marker
-from psybci.equipment.children import Parent
-from psybci.equipment.source_process import Address
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.framework.colors import Color
-from psybci.paradigms.framework.questionnaire import Question
-from psybci.paradigms.framework.scene import BLANK, Scene
-from psybci.register.visit_log import Response, VisitLog
-from psybci.runs.folder import Run
+from psybci.core.events import Marker
+from psybci.framework.paradigm import Tick
+from psybci.framework.questionnaire import Question
+from psybci.framework.scene import BLANK, Color, Scene
+from psybci.sessions.equipment.children import Parent
+from psybci.sessions.equipment.source_process import Address
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import STOP, Operator
-from psybci.sessions.visit import Visit
-from psybci.stimuli.pacing import LATE_PERIODS
+from psybci.sessions.session import Visit
+from psybci.stimuli.display import LATE_PERIODS
+from psybci.storage.register.entries import Response, VisitLog
+from psybci.storage.run import Run
 from psybci.studies.design import load_design
-from psybci.studies.runner import StudyVisit
+from psybci.studies.visit import StudyVisit
 
 STATUS_S = 0.2
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.tangent import shrunk
 
 BLOCK_S = 1.0

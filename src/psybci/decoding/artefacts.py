@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 
 
 def live_channels(epochs: Floats) -> np.ndarray:

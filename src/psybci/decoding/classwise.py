@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 
 
 def lda_directions(X: Floats, labels: np.ndarray) -> Floats:

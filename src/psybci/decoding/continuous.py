@@ -12,7 +12,7 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.imagery.spatial import spatial_filter
 from psybci.decoding.imagery.spectra import Band, band_power
 from psybci.errors import PsybciError

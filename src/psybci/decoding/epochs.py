@@ -1,19 +1,195 @@
-"""Cutting filtered epochs from a stream of samples: the one signal path."""
+"""The one signal path: a causal band-pass, marker times as sample indices, and cutting epochs."""
 
+import bisect
 import functools
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.alignment import RunningAlignment
-from psybci.decoding.filters import CausalFilter
-from psybci.decoding.timeline import HISTORY_S, locate, nearest_sample
 from psybci.errors import PsybciError
+
+ORDER = 4
+NOTCH_WIDTH_HZ = 2.0
+
+
+class CausalFilter:
+    """A Butterworth band-pass whose output does not depend on how its input is chunked."""
+
+    def __init__(
+        self,
+        band: tuple[float, float],
+        sfreq: float,
+        n_channels: int,
+        notches: Sequence[float] = (),
+    ) -> None:
+        self._sos = scipy.signal.butter(ORDER, band, "bandpass", fs=sfreq, output="sos")
+        for hz in notches:
+            if 0 < hz < sfreq / 2:
+                notch = scipy.signal.tf2sos(
+                    *scipy.signal.iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=sfreq)
+                )
+                self._sos = np.vstack([self._sos, notch])
+        self._state = np.zeros((len(self._sos), n_channels, 2))
+        self._origin = np.full(n_channels, np.nan)
+        self._last = np.zeros(n_channels)
+
+    def __call__(self, chunk: Floats) -> Floats:
+        """Filter the next (n_channels, n_times) samples."""
+        if not chunk.shape[1]:
+            return chunk
+        finite = np.isfinite(chunk)
+        # Counting from each channel's first value starts the filter in its steady state,
+        # so that a DC offset of tens of millivolts does not ring.
+        for channel in np.flatnonzero(np.isnan(self._origin) & finite.any(axis=1)):
+            self._origin[channel] = chunk[channel, finite[channel].argmax()]
+        chunk = chunk - self._origin[:, None]
+        if not finite.all():
+            chunk = self._hold(chunk, finite)
+        self._last = chunk[:, -1].copy()
+        filtered: Floats
+        filtered, self._state = scipy.signal.sosfilt(self._sos, chunk, zi=self._state)
+        return filtered
+
+    def _hold(self, chunk: Floats, finite: np.ndarray) -> Floats:
+        """Repeat the last finite value: one NaN would stay in the filter's state for ever."""
+        padded = np.column_stack([self._last, chunk])
+        source = np.where(finite, np.arange(1, padded.shape[1]), 0)
+        return np.take_along_axis(padded, np.maximum.accumulate(source, axis=1), axis=1)
+
+
+HISTORY_S = 10.0
+BRIDGED_S = 0.02
+
+
+class ClockMap:
+    """The mapping from this computer's clock to the amplifier's: the only clock correction."""
+
+    def __init__(self, lag_s: float = 0.0) -> None:
+        self._lag_s = lag_s
+        self._measured_at: list[float] = []
+        self._offsets: list[float] = []
+
+    def add(self, stream_time: float, offset: float) -> None:
+        """Note a measurement as XDF stores it: local time = stream time + offset."""
+        self._measured_at.append(stream_time + offset)
+        self._offsets.append(offset)
+
+    def to_stream(self, local_time: float) -> float:
+        """Uses only what was known at `local_time`, so that replay gets what the live run got."""
+        if not self._offsets:
+            return local_time + self._lag_s
+        newest = max(bisect.bisect_right(self._measured_at, local_time) - 1, 0)
+        return local_time + self._lag_s - self._offsets[newest]
+
+
+@dataclass(frozen=True)
+class Place:
+    """A fractional sample index, and the gap-free stretch [first, stop) that it was fitted in."""
+
+    index: float
+    first: int
+    stop: int
+    gap_follows: bool
+
+
+def locate(times: Floats, rising: Floats, time: float, ahead: float, sfreq: float) -> Place | None:
+    """Fit the stamps around `time` to their sample numbers, which undoes jitter and rate error.
+
+    `rising` is the running maximum of `times`. Samples later than `time + ahead` play no part,
+    so the answer is the same online and offline. None if there is nothing to fit.
+    """
+    first, at, end = np.searchsorted(rising, [time - HISTORY_S, time, time + ahead]).tolist()
+    stop = min(end + 1, len(times))
+    if stop - first < 2:
+        return None
+    edges = [first, *(first + _gaps(times[first:stop], sfreq)).tolist(), stop]
+    stretch = min(bisect.bisect_right(edges, at), len(edges) - 1)
+    first, last = edges[stretch - 1], edges[stretch]
+    if last - first < 2:
+        return None
+    stamps = times[first:last] - time
+    steps = np.arange(len(stamps)) - (len(stamps) - 1) / 2
+    period = float((steps * stamps).sum() / (steps * steps).sum())
+    if not period > 0:
+        return None
+    index = (first + last - 1) / 2 - float(stamps.mean()) / period
+    return Place(index, first, last, gap_follows=last < stop)
+
+
+def nearest_sample(index: float) -> int:
+    """The nudge keeps an onset halfway between two samples on one side, whatever the rounding."""
+    return math.floor(index + 0.500001)
+
+
+def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The samples that follow lost ones, and how many were lost before each.
+
+    Stamps that are `counted` have no jitter. Others are judged a few seconds at a time.
+    """
+    found, step = np.flatnonzero(np.diff(times) > 1.5 / sfreq) + 1, round(HISTORY_S * sfreq)
+    if not counted and len(found):
+        pieces = (
+            first + _gaps(times[first : first + step + 1], sfreq)
+            for first in range(0, len(times), step)
+        )
+        found = np.concatenate(list(pieces))
+    return found, np.maximum(np.round((times[found] - times[found - 1]) * sfreq) - 1, 1).astype(int)
+
+
+def bridged(rows: Floats, after: np.ndarray, n_lost: np.ndarray) -> Floats:
+    """With straight lines in place of the samples that were lost before those at `after`."""
+    if not len(after):
+        return rows
+    places = np.repeat(after, n_lost)
+    within = np.arange(len(places)) - np.repeat(np.cumsum(n_lost) - n_lost, n_lost)
+    shares = (within + 1) / np.repeat(n_lost + 1, n_lost)
+    lines = rows[:, places - 1] + shares * (rows[:, places] - rows[:, places - 1])
+    return np.insert(rows, places, lines, axis=1)
+
+
+class GapFiller:
+    """An interpolator of a counted stream's briefest losses, whatever its chunks."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._sfreq = sfreq
+        self._last: Floats | None = None
+
+    def __call__(self, data: Floats, times: Floats) -> tuple[Floats, Floats]:
+        if not len(times):
+            return data, times
+        if self._last is None and not len(find_gaps(times, self._sfreq, counted=True)[0]):
+            self._last = np.r_[times[-1], data[:, -1]]
+            return data, times
+        rows, n_old = np.vstack([times, data]), int(self._last is not None)
+        if self._last is not None:
+            rows = np.column_stack([self._last, rows])
+        self._last = rows[:, -1].copy()
+        after, n_lost = find_gaps(rows[0], self._sfreq, counted=True)
+        brief = n_lost <= max(BRIDGED_S * self._sfreq, 1)
+        rows = bridged(rows, after[brief], n_lost[brief])
+        return rows[1:, n_old:], rows[0, n_old:]
+
+
+def _gaps(times: Floats, sfreq: float) -> np.ndarray:
+    """Indices of the samples that follow lost ones."""
+    steps = np.diff(times) * sfreq
+    # The median is slow, and this runs for every epoch.
+    if steps.min(initial=1) > 0.85 and (steps.max(initial=1) < 1.15 or np.median(steps) < 1.15):
+        # Nothing is made up for, so these are a sample clock's times.
+        return np.flatnonzero(steps > 1.5) + 1
+    lag = times - times[0] - np.arange(len(times)) / sfreq
+    # Jitter is lag that is made up again; lost samples are lag that stays.
+    jitter = (np.maximum.accumulate(lag) - lag).max()
+    return np.flatnonzero(np.diff(lag) > 0.5 / sfreq + 2 * jitter) + 1
+
 
 Tag = TypeVar("Tag")
 

@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from psybci.core.plugins import plugin_modules
 from psybci.decoding.compiled import build_tree, check_estimator
 from psybci.errors import PsybciError
-from psybci.plugins import plugin_modules
 
 # These are imported when a file needs them. Of their classes, only estimators are allowed. Before
 # adding one, see whether its estimators predict with compiled code, and so need a check.

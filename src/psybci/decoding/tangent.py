@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 
 MEAN_STEPS = 2
 

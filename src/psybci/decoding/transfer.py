@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.alignment import robust_covariance, whitener
 from psybci.decoding.epochs import rebinning
+from psybci.decoding.evidence import fit_weights
 from psybci.decoding.external import RhythmsInterface
-from psybci.decoding.imagery.screening import by_trial, trial_labels
-from psybci.decoding.softmax import fit_weights
+from psybci.decoding.imagery.spectra import by_trial, trial_labels
 
 N_FOLDS = 3
 # The trials of a class that the person's own decoder needs, and that testing it needs.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 
 # Older trials keep the keys that they have, so that learning takes a bounded time.
 N_REVISED = 30

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psybci.data.events import ECHO, Echo, Marker
+from psybci.core.events import ECHO, Echo, Marker
 
 # So long before the first echo, the patch was still flashing.
 KEPT_S, REST_S = 6.0, 0.05

@@ -4,16 +4,18 @@ import contextlib
 import gc
 import signal
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Protocol, cast
+from typing import Any, Protocol, cast
 
-from psybci.acquisition.streams.run_setup import RunSetup
+from psybci.acquisition.streams.layout import RunSetup
 from psybci.analysis.score import Score
-from psybci.calibration.base.model import Model
-from psybci.data.events import (
+from psybci.calibration.model import Model
+from psybci.core.events import (
     DARK,
     FOCUS_BACK,
     FOCUS_LOST,
@@ -21,19 +23,19 @@ from psybci.data.events import (
     Decision,
     Event,
     Marker,
+    MarkerData,
     Output,
     with_sound_start,
 )
-from psybci.data.marker_data import MarkerData
-from psybci.equipment.source_process import Address
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Frame, Paradigm, Tick
-from psybci.paradigms.framework.questionnaire import Question
-from psybci.paradigms.framework.scene import Scene, Sound
-from psybci.register.visit_log import Response, VisitLog
-from psybci.runs.folder import Run
+from psybci.framework.paradigm import Frame, Paradigm, Tick
+from psybci.framework.questionnaire import Question
+from psybci.framework.scene import Scene, Sound
+from psybci.sessions.equipment.source_process import Address
 from psybci.sessions.plan import Plan
 from psybci.stimuli.display import Display
+from psybci.storage.register.entries import Response, VisitLog
+from psybci.storage.run import Run
 
 
 class Link(Protocol):
@@ -214,3 +216,25 @@ def _undisturbed() -> Iterator[threading.Event]:
         gc.unfreeze()
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+class BackgroundWorker:
+    """A thread that runs calls in order. A failure is raised by the next `submit` or `close`."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1)
+        self._calls: deque[Future[object]] = deque()
+        # The thread starts now, and not between two flips.
+        self.submit(int)
+
+    def submit(self, function: Callable[..., object], *arguments: Any) -> None:
+        self._raise_failure()
+        self._calls.append(self._thread.submit(function, *arguments))
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._raise_failure()
+
+    def _raise_failure(self) -> None:
+        while self._calls and self._calls[0].done():
+            self._calls.popleft().result()

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.adaptation import adaptations
-from psybci.config.settings_files import in_words
-from psybci.data.provenance import Mismatch, mismatches, reference_in_words
-from psybci.data.recording import Recording
-from psybci.runs.provenance import origin_of, planned_origin
-from psybci.runs.stimuli import hashes
+from psybci.calibration.training import adaptations
+from psybci.core.recording import Mismatch, Recording, mismatches, reference_in_words
+from psybci.core.settings import in_words
 from psybci.sessions.plan import Plan
+from psybci.storage.manifest import hashes
+from psybci.storage.run import origin_of, planned_origin
 
 OF_PERSON_AND_RIG = (
     "The participant",

@@ -1,14 +1,20 @@
 """The run options, as the commands, the Python interface and the console all give them."""
 
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from psybci.acquisition.files.base import ReadOptions
+from psybci.acquisition.rig.settings import load_rig
+from psybci.acquisition.sources import Source
+from psybci.core.textfiles import check_encoding, read_text
 from psybci.errors import PsybciError
-from psybci.io.textfiles import read_text
+from psybci.sessions.equipment.source_process import gives_simulated_eeg
+from psybci.storage.register.study import Register, find_practice
 
 PathName = str | PathLike[str]
 PathNames = PathName | Sequence[PathName]
@@ -141,3 +147,79 @@ def _as_toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_as_toml, value))}]"
     return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def read_options(
+    events: Mapping[str, str] | str = "",
+    ch_names: Sequence[str] = (),
+    board: str = "",
+    stream: str = "",
+    unit: str = "",
+    sfreq: float | None = None,
+    reference: Sequence[str] = (),
+    profile: str = "",
+    class_column: str = "",
+    encoding: str = "",
+) -> ReadOptions:
+    """How to read a file, from the arguments that a user gave.
+
+    Parameters
+    ----------
+    events : mapping or str, default ""
+        New names for the file's markers, as a mapping or as `"T1=left,T2=right"`.
+    ch_names : sequence of str, default ()
+        Names for all of the file's EEG channels.
+    board : str, default ""
+        The board that a BrainFlow text file is from.
+    stream : str, default ""
+        The name of the EEG stream, in an XDF file with several.
+    unit : {"", "V", "mV", "uV", "nV"}, default ""
+        The unit of the file's numbers, if the file does not say it.
+    sfreq : float, optional
+        The sampling rate in Hz, if the file does not say it.
+    reference : sequence of str, default ()
+        Channels whose mean is subtracted, or `"average"`.
+    profile : str, default ""
+        The name or the file of the amplifier's profile.
+    class_column : str, default ""
+        The column of the events table that holds the classes. By default `trial_type`.
+    encoding : str, default ""
+        The encoding of the file's text and of the tables beside it, such as `"cp1252"`, if it is
+        not UTF-8 and the file does not name it.
+    """
+    if encoding:
+        check_encoding(encoding)
+    return ReadOptions(
+        as_renames(events or ""),
+        as_names(ch_names or ""),
+        board or "",
+        stream or "",
+        unit or "",
+        sfreq or 0.0,
+        as_names(reference or ""),
+        profile or "",
+        class_column or "",
+        encoding or "",
+    )
+
+
+log = logging.getLogger(__name__)
+
+
+def choose_source(options: RunOptions) -> Source:
+    """Return the options' source, or else the rig's, or else the simulator."""
+    rig = load_rig(Path(options.rig) if options.rig else None)
+    return Source.parse(options.source or rig.source or "sim")
+
+
+def choose_folder(options: RunOptions, of_design: bool = True) -> tuple[RunOptions, bool]:
+    """Return the options with the folder that takes their runs, and whether those are practice."""
+    source = choose_source(options)
+    if not gives_simulated_eeg(source):
+        return options, False
+    register = Register(Path(options.out))
+    folder = find_practice(register, of_design=of_design).root
+    if source.kind == "lsl" or folder != register.root:
+        made = "resampled" if source.like else "simulated"
+        log.warning("The EEG is %s, so this is a rehearsal. It is stored in %s.", made, folder)
+    return options if folder == register.root else replace(options, out=folder), True

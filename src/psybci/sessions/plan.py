@@ -12,49 +12,72 @@ from typing import Self
 import numpy as np
 
 from psybci.acquisition.devices.triggers import usual_codes
-from psybci.acquisition.rig.certificate import Certificate
 from psybci.acquisition.rig.profiles import board_profile
-from psybci.acquisition.rig.settings import load_rig
+from psybci.acquisition.rig.settings import Certificate, load_rig
+from psybci.acquisition.simulator.background import Scalp
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.resampled import Likeness
-from psybci.acquisition.simulator.scalp import Scalp
-from psybci.acquisition.simulator.tasks import known_task
 from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.base.model import Model
+from psybci.calibration.lab_model import check_start, without_calibration_from
+from psybci.calibration.model import Model
 from psybci.calibration.registry import DEFAULT_FAMILY, family_of, general_family
 from psybci.calibration.training import can_skip_calibration
-from psybci.calibration.transfer import check_start, without_calibration_from
-from psybci.calibration.undo import UndoModel
-from psybci.config.settings_files import parse_overrides
-from psybci.data.events import REST
-from psybci.data.privacy import asks_for_free_writing
-from psybci.data.provenance import Mismatch
+from psybci.core.events import REST
+from psybci.core.privacy import asks_for_free_writing
+from psybci.core.recording import Mismatch
+from psybci.core.settings import parse_overrides
+from psybci.core.textfiles import now_in_words
 from psybci.errors import PsybciError, SourceDown, choices, log_warnings
-from psybci.io.stored import now_in_words
-from psybci.paradigms.baseline.patch import PatchProtocol
-from psybci.paradigms.dry_run import may_provoke
-from psybci.paradigms.framework.base import Paradigm, Phase, Setup
-from psybci.paradigms.framework.timebase import Timebase
-from psybci.paradigms.registry import PARADIGMS
-from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
-from psybci.paradigms.under_load import UnderLoad
-from psybci.register.ids import check_subject, plain_id
-from psybci.register.practice import list_obeyed
-from psybci.register.runs import Withdrawn
-from psybci.register.study import Register
-from psybci.runs.folder import Run
-from psybci.runs.manifest import StudyPlace
-from psybci.runs.models import find_last_model, open_model
-from psybci.runs.protocol import Protocol, StoredProtocol, load_protocol
-from psybci.runs.recordings import find_exclusion
-from psybci.sessions.language import language_for
-from psybci.sessions.options import PathName, RunOptions, as_paths
-from psybci.sessions.other_programs import check_sending
-from psybci.sessions.practice import choose_folder, choose_source
-from psybci.sessions.recheck import shortened
+from psybci.framework.dry_run import may_provoke
+from psybci.framework.paradigm import Paradigm, Phase, Setup
+from psybci.framework.registry import PARADIGMS
+from psybci.framework.timebase import Timebase
+from psybci.paradigms.errp.undo import UndoModel
+from psybci.paradigms.imagery.simulation import known_task
+from psybci.paradigms.timing_test.patch import PatchProtocol
+from psybci.paradigms.timing_test.under_load import UnderLoad
+from psybci.paradigms.typing.language.loading import language_for
+from psybci.paradigms.typing.protocol import KeyboardProtocol
+from psybci.paradigms.typing.talking.other_programs import check_sending
+from psybci.paradigms.typing.talking.text_outlet import Outlet, find_text_folder, read_texts
+from psybci.sessions.options import PathName, RunOptions, as_paths, choose_folder, choose_source
 from psybci.sessions.resampling import half_for, likeness_for
-from psybci.sessions.text_outlet import Outlet, find_text_folder, read_texts
+from psybci.storage.manifest import StudyPlace
+from psybci.storage.models import find_last_model, open_model
+from psybci.storage.protocols import Protocol, StoredProtocol, load_protocol
+from psybci.storage.recordings import find_exclusion
+from psybci.storage.register.person import check_subject, plain_id
+from psybci.storage.register.runs import Withdrawn
+from psybci.storage.register.study import Register, list_obeyed
+from psybci.storage.run import Run
+
+CHECK_S = 55.0
+# The counts of a calibration, each with the least that can be cross-validated.
+_LEAST = {"text": 3, "repetitions": 2, "trials": 4, "steps": 10, "sequences": 2, "blocks": 1}
+
+
+def shortened(protocol: Protocol) -> Protocol:
+    """With as many of its trials as fit in `CHECK_S`, or else the fewest that will do."""
+    section = getattr(protocol, "calibration", None)
+    least = {key: n for key, n in _LEAST.items() if hasattr(section, key)}
+    if "stop_early" in getattr(type(section), "model_fields", ()):
+        protocol = protocol.changed("calibration", stop_early=False)
+
+    def seconds() -> float:
+        return protocol.expected_seconds("calibration") - protocol.with_pauses(0, 0)
+
+    for key, fewest in least.items():
+        while seconds() > CHECK_S:
+            value = getattr(vars(protocol)["calibration"], key)
+            if (count := len(value) if isinstance(value, str) else value) <= fewest:
+                break
+            fewer = value[: count - 1] if isinstance(value, str) else count - 1
+            protocol = protocol.changed("calibration", **{key: fewer})
+    if seconds() > 60:
+        log_warnings([f"The shortest check with {protocol.name} takes {seconds():.0f} s."])
+    return protocol
+
 
 # Fast enough for any protocol, so that one can be checked before the screen is known.
 ANY_HZ = 1000

@@ -9,18 +9,17 @@ from typing import Any
 from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.acquisition.rig.settings import load_rig
 from psybci.calibration.training import train
-from psybci.data.events import Marker
+from psybci.core.events import Marker
+from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings, quietly
-from psybci.paradigms.framework.base import Tick
-from psybci.paradigms.registry import PARADIGMS
-from psybci.progress import Progress, silent
-from psybci.runs.protocol import load_protocol
+from psybci.framework.paradigm import Tick
+from psybci.framework.registry import PARADIGMS
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
-from psybci.sessions.plan import Plan, make_plan
-from psybci.sessions.recheck import shortened
+from psybci.sessions.plan import Plan, make_plan, shortened
 from psybci.sessions.running import perform_run
-from psybci.stimuli.screens import has_screen
+from psybci.stimuli.systems import has_screen
+from psybci.storage.protocols import load_protocol
 
 _OPENING = ("run_start", "instructions", "countdown")
 
@@ -92,7 +91,7 @@ def write_sheet(
     name: str, file: Path, settings: Sequence[str], rig: Path | None, progress: Progress
 ) -> dict[str, Any]:
     """A page of every stimulus. It returns the page's figures."""
-    from psybci.analysis.report import render
+    from psybci.analysis.report.pages import render
     from psybci.stimuli.sheet import describe_stimuli
 
     protocol = load_protocol(name, settings, rig=load_rig(rig))

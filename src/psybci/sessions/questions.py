@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from psybci.data.provenance import Mismatch
+from psybci.core.recording import Mismatch
 from psybci.errors import PsybciError, log_warnings
 
 GO_ON, COLLECT_MORE, REPEAT, STOP = "go on", "collect more", "discard and repeat", "stop"

@@ -11,20 +11,23 @@ import numpy as np
 from psybci.acquisition.headers import decision_header, flip_header, marker_header
 from psybci.acquisition.lsl.side_streams import SideStream
 from psybci.acquisition.lsl.xdf import XdfWriter, may_lose_samples
-from psybci.calibration.base.model import Model
-from psybci.calibration.base.online import Listener
+from psybci.calibration.model import Model
 from psybci.calibration.model_file import load_model, save_model
+from psybci.calibration.online import Listener
 from psybci.calibration.registry import family_named
 from psybci.calibration.training import online_decoder
-from psybci.data.events import Decision, Marker, Output
-from psybci.data.privacy import is_free
-from psybci.data.recording import Floats
-from psybci.decoding.timeline import ClockMap
+from psybci.core.events import Decision, Marker, Output
+from psybci.core.privacy import is_free
+from psybci.core.progress import silent
+from psybci.core.recording import Floats
+from psybci.core.textfiles import PATIENCE_S, FileHeld, write_text
+from psybci.decoding.epochs import ClockMap
 from psybci.errors import PsybciError
-from psybci.io.textfiles import PATIENCE_S, FileHeld, write_text
-from psybci.progress import silent
-from psybci.register.places import XDF_FILE
-from psybci.runs.folder import (
+from psybci.sessions.echo import EchoDetector
+from psybci.storage.manifest import Manifest, read_manifest
+from psybci.storage.recordings import open_recordings
+from psybci.storage.register.person import XDF_FILE
+from psybci.storage.run import (
     ADAPTED_FILE,
     DECISIONS,
     EEG,
@@ -34,11 +37,9 @@ from psybci.runs.folder import (
     TEXT_FILE,
     UNDO_FILE,
     Run,
+    origin_of,
+    trace_run,
 )
-from psybci.runs.manifest import Manifest, read_manifest
-from psybci.runs.provenance import origin_of, trace_run
-from psybci.runs.recordings import open_recordings
-from psybci.sessions.echo import EchoDetector
 
 log = logging.getLogger(__name__)
 

@@ -5,23 +5,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from psybci.acquisition.sources import Source
-from psybci.analysis.tasks import task_of
+from psybci.analysis.registry import task_of
 from psybci.calibration.training import check_poolable
-from psybci.config.sections import RIG_SECTIONS
-from psybci.config.settings_files import dotted, in_words
-from psybci.data.provenance import Mismatch
+from psybci.core.progress import silent
+from psybci.core.recording import Mismatch
+from psybci.core.settings import RIG_SECTIONS, dotted, in_words
 from psybci.errors import PsybciError, log_warnings, warn_once
-from psybci.progress import silent
-from psybci.runs.dataset import Dataset
-from psybci.runs.folder import MODEL_FILE, START_FILE, UNDO_FILE, Run, runs_if_any
-from psybci.runs.items import RunItem
-from psybci.runs.manifest import Manifest
-from psybci.runs.models import open_model
-from psybci.runs.protocol import Protocol
-from psybci.runs.recordings import find_exclusion, open_recordings
-from psybci.runs.tables import write_tables
 from psybci.sessions.plan import Plan, open_undo_model
 from psybci.sessions.resampling import likeness_for
+from psybci.storage.dataset import Dataset
+from psybci.storage.items import RunItem
+from psybci.storage.manifest import Manifest
+from psybci.storage.models import open_model
+from psybci.storage.protocols import Protocol
+from psybci.storage.recordings import find_exclusion, open_recordings
+from psybci.storage.run import MODEL_FILE, START_FILE, UNDO_FILE, Run, runs_if_any
+from psybci.storage.tables import write_tables
 
 
 @dataclass(frozen=True)

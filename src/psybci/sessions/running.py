@@ -9,33 +9,22 @@ from functools import partial
 from pathlib import Path
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.analysis.tasks import task_of
+from psybci.analysis.registry import task_of
 from psybci.analysis.timing.markers import check_light
-from psybci.calibration.base.preparation import distinct_origins
+from psybci.calibration.lab_model import check_classes, check_start
 from psybci.calibration.model_file import save_model
 from psybci.calibration.registry import family_of, general_family
 from psybci.calibration.training import check_poolable, check_trainable, without_calibration
-from psybci.calibration.transfer import check_classes, check_start
-from psybci.data.events import FOCUS_LOST, LATE_SOUND_S, Marker, is_only_heard
-from psybci.data.provenance import Mismatch
-from psybci.data.recording import Recording
+from psybci.calibration.trials import distinct_origins
+from psybci.core.events import FOCUS_LOST, LATE_SOUND_S, Marker, is_only_heard
+from psybci.core.plugins import plugin_hashes
+from psybci.core.progress import Progress, silent
+from psybci.core.recording import Mismatch, Recording
 from psybci.errors import PsybciError, log_warnings
-from psybci.paradigms.framework.base import Paradigm
-from psybci.paradigms.typing.keyboard.settings import KeyboardProtocol
-from psybci.plugins import plugin_hashes
-from psybci.progress import Progress, silent
-from psybci.register.outputs import note_model
-from psybci.runs.certification import doubt_certificate, identify_computer
-from psybci.runs.checksums import sealed
-from psybci.runs.folder import MODEL_FILE, START_FILE, UNDO_FILE, Run, create_folder
-from psybci.runs.manifest import Manifest, Rig, package_versions
-from psybci.runs.provenance import describe_setup
-from psybci.runs.recordings import open_recordings
-from psybci.runs.stimuli import hashes, keep_stimuli
-from psybci.runs.tables import write_tables
-from psybci.sessions.background_worker import BackgroundWorker
-from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator, play
-from psybci.sessions.language import model_versions
+from psybci.framework.paradigm import Paradigm
+from psybci.paradigms.typing.language.loading import model_versions
+from psybci.paradigms.typing.protocol import KeyboardProtocol
+from psybci.sessions.frame_loop import NO_OPERATOR, BackgroundWorker, RemoteOperator, play
 from psybci.sessions.live import LiveLink
 from psybci.sessions.mismatches import OF_PERSON_AND_RIG, find_mismatches
 from psybci.sessions.plan import ANY_HZ, FLICKER_WARNING, Plan
@@ -43,10 +32,23 @@ from psybci.sessions.questions import Operator, Stopped
 from psybci.sessions.resampling import unknowns
 from psybci.sessions.streams import VisitStreams
 from psybci.sessions.virtual import VirtualLink
-from psybci.sessions.window_manager import WindowManager
-from psybci.stimuli.display import Display
-from psybci.stimuli.pacing import DEFAULT_HZ
+from psybci.sessions.windows import WindowManager
+from psybci.stimuli.display import DEFAULT_HZ, Display
 from psybci.stimuli.pictures import check_pictures
+from psybci.storage.manifest import (
+    Manifest,
+    Rig,
+    doubt_certificate,
+    hashes,
+    identify_computer,
+    keep_stimuli,
+    package_versions,
+    sealed,
+)
+from psybci.storage.recordings import open_recordings
+from psybci.storage.register.owners import note_model
+from psybci.storage.run import MODEL_FILE, START_FILE, UNDO_FILE, Run, create_folder, describe_setup
+from psybci.storage.tables import write_tables
 
 log = logging.getLogger(__name__)
 

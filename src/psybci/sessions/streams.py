@@ -10,13 +10,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from psybci.acquisition.lsl.outlets import shared_outlets
-from psybci.data.privacy import asks_for_free_writing
-from psybci.equipment.children import Child
-from psybci.equipment.control_process import ControlProcess
-from psybci.equipment.source_process import Address, SourceProcess, restrict_lsl_to_localhost
+from psybci.core.privacy import asks_for_free_writing
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Paradigm
-from psybci.paradigms.registry import PARADIGMS
+from psybci.framework.paradigm import Paradigm
+from psybci.framework.registry import PARADIGMS
+from psybci.sessions.equipment.children import Child
+from psybci.sessions.equipment.control_process import ControlProcess
+from psybci.sessions.equipment.source_process import (
+    Address,
+    SourceProcess,
+    restrict_lsl_to_localhost,
+)
 from psybci.sessions.plan import ANY_HZ, Plan
 from psybci.sessions.questions import Stopped
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.data.events import Marker, Output
-from psybci.runs.run_log import TAIL_S
+from psybci.core.events import Marker, Output
 from psybci.sessions.plan import Plan
 from psybci.sessions.recorder import Recorder
+from psybci.storage.run_log import TAIL_S
 
 CHUNK_S = 0.1
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from PIL import Image, ImageDraw, ImageFont
 
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.scene import Box, Item, Picture, Text
+from psybci.framework.scene import Box, Item, Picture, Text
 from psybci.stimuli.fonts import font_for
 from psybci.stimuli.pictures import load_picture
 

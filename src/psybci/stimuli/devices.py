@@ -9,10 +9,8 @@ import numpy as np
 import pyglet
 
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.keys import key_name
-from psybci.paradigms.framework.scene import Device
-from psybci.stimuli.display import Inputs
-from psybci.stimuli.pacing import Clock
+from psybci.framework.scene import Device, key_name
+from psybci.stimuli.display import Clock, Inputs
 
 log = logging.getLogger(__name__)
 

@@ -1,13 +1,157 @@
-"""What the frame loop needs of a screen, and a screen that shows nothing."""
+"""What the frame loop needs of a screen, a screen that shows nothing, and keeping their time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
+import numpy as np
+
 from psybci.acquisition.rig.settings import Screen
-from psybci.paradigms.framework.colors import Palette
-from psybci.paradigms.framework.scene import BLANK, Device, Look, Scene, Sound
-from psybci.stimuli.pacing import Clock, Pacer
+from psybci.errors import PsybciError
+from psybci.framework.scene import BLANK, Device, Look, Palette, Scene, Sound
+
+Clock = Callable[[], float]
+
+DEFAULT_HZ = 60.0
+LATE_PERIODS = 1.5
+N_ATTEMPTS = 3
+_SPIN_S = 0.002
+_HALF_RATE = (
+    "The screen flips at {:.1f} Hz, which is half its rate. In the graphics driver, turn adaptive "
+    "or half-rate vsync and any battery saver off."
+)
+_QUEUED = (
+    "The driver queues frames at {:.0f} Hz, so a marker would come before its picture. Turn triple "
+    "buffering and pre-rendered frames off."
+)
+_UNLOCKED = (
+    "The screen's flips are not locked to a steady refresh: they came at about {:.0f} Hz, but also "
+    "whenever they were asked for, as with variable refresh (G-Sync, FreeSync) or no vsync."
+)
+_FIX = (
+    "Turn vsync on and variable refresh off in the graphics driver, use full screen, and close "
+    "other programs. For a trial without timing claims, use --display paced."
+)
+
+
+class NoVsync(PsybciError):
+    """The error for a window whose flips are not locked to a steady refresh."""
+
+
+def wait_until(deadline: float, clock: Clock) -> None:
+    """Sleeping alone overshoots, so the last moment is spent spinning."""
+    time.sleep(max(deadline - clock() - _SPIN_S, 0))
+    while clock() < deadline:
+        pass
+
+
+class Pacer:
+    """A timer in place of vsync: a frame that misses its slot waits for the next."""
+
+    def __init__(self, refresh_hz: float, clock: Clock) -> None:
+        self._refresh_hz, self._clock = refresh_hz, clock
+        self._start = clock()
+
+    def wait(self) -> None:
+        slot = math.floor((self._clock() - self._start) * self._refresh_hz) + 1
+        wait_until(self._start + slot / self._refresh_hz, self._clock)
+
+
+def measure_refresh(
+    flip: Callable[[], float], clock: Clock, expected_hz: float | None, mode_hz: float = 0.0
+) -> float:
+    """The refresh rate, from timing blank flips. Refuses a screen that cannot keep time.
+
+    `mode_hz` is the rate that the system says it has set.
+    """
+    for attempt in range(N_ATTEMPTS):
+        try:
+            measured = _locked_rate(flip, clock)
+            break
+        except NoVsync:
+            # Another program may have had the processor for a moment.
+            if attempt == N_ATTEMPTS - 1:
+                raise
+    if abs(mode_hz / measured - 2) < 0.1 and not expected_hz:
+        raise NoVsync(_HALF_RATE.format(measured))
+    if expected_hz and abs(measured / expected_hz - 1) > 0.02:
+        raise PsybciError(
+            f"The screen refreshes at {measured:.1f} Hz, but screen.refresh_hz is {expected_hz:g}. "
+            "Check screen.monitor, and the rate in the system's display settings."
+        )
+    if not expected_hz and measured < 48:
+        raise PsybciError(
+            f"The screen refreshes at only {measured:.1f} Hz, perhaps half its rate. Check the "
+            "cable and the display settings, or accept it by setting screen.refresh_hz."
+        )
+    return measured
+
+
+def _locked_rate(swap: Callable[[], float], clock: Clock) -> float:
+    times: list[float] = []
+
+    def flip() -> float:
+        times.append(swap())
+        return times[-1]
+
+    intervals = np.diff([flip() for _ in range(130)][10:])
+    period = float(np.median(intervals))
+    steady = np.abs(intervals / period - 1) < 0.25
+    if steady.mean() < 0.8 or period < 1e-3:
+        raise NoVsync(
+            f"The screen's flips are not locked to a steady refresh: they came at about "
+            f"{1 / max(period, 1e-6):.0f} Hz, {steady.mean():.0%} of them on time. {_FIX}"
+        )
+    # Fast flips can be steady by chance. Only vsync makes up for a delay before the flip.
+    late, following = _after_delay(flip, clock, period, 2.25)
+    if abs(late - 3) > 0.12:
+        # Slow drawing can give 2.5 too, but only a screen at twice the rate then goes on to 3.
+        if abs(late - 2.5) < 0.08 and abs(_after_delay(flip, clock, period, 2.5)[0] - 3) < 0.08:
+            raise NoVsync(_HALF_RATE.format(1 / period))
+        cause = _QUEUED if abs(late + following - 3) < 0.12 or following < 0.2 else _UNLOCKED
+        raise NoVsync(f"{cause.format(1 / period)} {_FIX}")
+    # Slow drawing can fill the rest of that period by chance, but not of a shorter delay too.
+    if abs(_after_delay(flip, clock, period, 2.05)[0] - late) > 0.1:
+        raise NoVsync(f"{_UNLOCKED.format(1 / period)} {_FIX}")
+    # The delayed flips are on the same grid, and a longer stretch gives a better rate.
+    return _fitted_rate(np.array(times[10:]) - times[10], period)
+
+
+def _fitted_rate(times: np.ndarray, period: float) -> float:
+    """The rate near 1 / `period` whose refreshes fit the flips best.
+
+    Counting refreshes from flip to flip would lose one whenever flips are noticed late in a row.
+    """
+    rates = np.linspace(0.9, 1.1, 4001) / period
+    locking = np.exp(2j * np.pi * np.outer(rates, times)).mean(axis=1)
+    best = np.abs(locking).argmax()
+    refreshes = np.round(times * rates[best] - np.angle(locking[best]) / (2 * np.pi))
+    half = len(times) // 2
+    n_refreshes, seconds = refreshes[half:] - refreshes[:-half], times[half:] - times[:-half]
+    return float(np.median(n_refreshes / seconds))
+
+
+def _after_delay(
+    flip: Callable[[], float], clock: Clock, period: float, delay: float
+) -> tuple[float, float]:
+    """In periods: the time to a flip that was asked for after a delay, and from it to the next."""
+    tries = []
+    for _ in range(15):
+        flip()
+        start = flip()
+        wait_until(start + delay * period, clock)
+        late = flip()
+        tries.append((late - start, flip() - late))
+    to_late, to_next = np.median(tries, axis=0) / period
+    return float(to_late), float(to_next)
+
+
+def late_flips(times: np.ndarray, refresh_hz: float) -> np.ndarray:
+    """For each flip, whether the picture before it stayed up for a refresh too long."""
+    late: np.ndarray = np.diff(times, prepend=times[:1]) > LATE_PERIODS / refresh_hz
+    return late
 
 
 class Inputs:

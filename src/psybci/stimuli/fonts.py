@@ -10,7 +10,7 @@ from matplotlib.ft2font import FT2Font
 from PIL import ImageFont
 
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.scene import Style
+from psybci.framework.scene import Style
 
 # Matplotlib ships DejaVu, so the screens look the same on every system.
 _BUNDLED = Path(matplotlib.get_data_path(), "fonts", "ttf")

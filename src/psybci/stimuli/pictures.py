@@ -1,17 +1,56 @@
 """Reading and generating images."""
 
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageOps
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
+from psybci.core.progress import Progress
 from psybci.errors import PsybciError
-from psybci.paradigms.erp.rsvp.chips import CHIP, Chip
-from psybci.paradigms.framework.icons import ICON, WALKER
-from psybci.paradigms.framework.scene import GENERATED, IMAGE_SIZE
-from psybci.progress import Progress
-from psybci.stimuli.drawings import icon, walker
+from psybci.framework.appearance import ICON, N_POSES, WALKER, characters, icon_file
+from psybci.framework.scene import GENERATED, IMAGE_SIZE
+from psybci.replications.image_triage.chips import CHIP, Chip
+
+_OVERSAMPLING = 3
+
+
+def icon(name: str, side: int) -> Image.Image:
+    face, shape = ImageFont.truetype(icon_file(".ttf"), 0.78 * side), Image.new("L", (side, side))
+    ImageDraw.Draw(shape).text((side / 2, side / 2), characters()[name], 255, face, anchor="mm")
+    return _white(shape)
+
+
+def walker(pose: int, side: int) -> Image.Image:
+    """Seen from its right, with its feet at the bottom edge."""
+    size = _OVERSAMPLING * side
+    shape = Image.new("L", (size, size))
+    draw, phase = ImageDraw.Draw(shape), 2 * math.pi * pose / N_POSES
+
+    def limb(y: float, length: float, angles: tuple[float, float], level: int) -> None:
+        points = [(0.5, y)]
+        for angle in angles:
+            x, y = points[-1]
+            points.append((x + length * math.sin(angle), y + length * math.cos(angle)))
+        for x, y in points:
+            draw.circle((size * x, size * y), 0.03 * size, level)
+        draw.line([(size * x, size * y) for x, y in points], level, round(0.06 * size))
+
+    for own, level in ((phase + math.pi, 150), (phase, 255)):
+        swing, lift = (0.42 * math.sin(own), 0.8 * max(math.cos(own), 0)) if pose else (0.0, 0.0)
+        limb(0.53, 0.215, (swing + 0.3 * lift, swing - lift), level)
+        limb(0.25, 0.15, (-swing, 0.35 * bool(pose) - swing), level)
+    limb(0.23, 0.15, (0, 0), 255)
+    draw.circle((0.51 * size, 0.1 * size), 0.075 * size, 255)
+    return _white(shape.reduce(_OVERSAMPLING))
+
+
+def _white(shape: Image.Image) -> Image.Image:
+    image = Image.new("RGBA", shape.size, "white")
+    image.putalpha(shape)
+    return image
+
 
 SIDE = 512
 MAX_PIXELS = 80_000_000

@@ -7,8 +7,18 @@ import numpy as np
 from psychopy import visual
 
 from psybci.acquisition.rig.settings import Screen
-from psybci.paradigms.framework.colors import BLACK, Palette, painted
-from psybci.paradigms.framework.scene import WIDTH, Box, Item, Items, Picture, Scene, Text
+from psybci.framework.scene import (
+    BLACK,
+    WIDTH,
+    Box,
+    Item,
+    Items,
+    Palette,
+    Picture,
+    Scene,
+    Text,
+    painted,
+)
 from psybci.stimuli.atlas import Atlas, Rectangle, Sprite
 
 _CAPACITY = 224

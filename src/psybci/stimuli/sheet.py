@@ -12,12 +12,22 @@ import numpy as np
 from PIL import Image, ImageChops
 
 from psybci.acquisition.rig.settings import Screen
-from psybci.data.events import STIMULI, Event
-from psybci.paradigms.dry_run import calibration_frames
-from psybci.paradigms.framework.colors import BACKGROUND, Color, Palette, Role, painted
-from psybci.paradigms.framework.scene import WIDTH, Box, Scene, Sound, Text
-from psybci.paradigms.framework.settings import ParadigmProtocol
-from psybci.progress import Progress, silent
+from psybci.core.events import STIMULI, Event
+from psybci.core.progress import Progress, silent
+from psybci.framework.dry_run import calibration_frames
+from psybci.framework.protocol import ParadigmProtocol
+from psybci.framework.scene import (
+    BACKGROUND,
+    WIDTH,
+    Box,
+    Color,
+    Palette,
+    Role,
+    Scene,
+    Sound,
+    Text,
+    painted,
+)
 from psybci.stimuli.atlas import Atlas
 from psybci.stimuli.pictures import load_picture, side_of
 from psybci.stimuli.speaker import SFREQ, stereo

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from psybci.errors import PsybciError, log_warnings
-from psybci.paradigms.framework.scene import Sound
+from psybci.framework.scene import Sound
 from psybci.stimuli.voice import speech
 
 SFREQ = 48_000

@@ -10,22 +10,24 @@ from pyglet import gl
 
 from psybci.acquisition.rig.settings import Screen
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.colors import BACKGROUND, BLACK, Palette, painted
-from psybci.paradigms.framework.keys import key_name
-from psybci.paradigms.framework.scene import (
+from psybci.framework.scene import (
+    BACKGROUND,
+    BLACK,
     BLANK,
     Box,
     Device,
     Look,
+    Palette,
     Scene,
     Sound,
+    key_name,
+    painted,
     texts,
 )
 from psybci.stimuli.desktop import Desktop
 from psybci.stimuli.devices import Devices
-from psybci.stimuli.display import Inputs
+from psybci.stimuli.display import DEFAULT_HZ, Clock, Inputs, Pacer, measure_refresh
 from psybci.stimuli.gallery import Gallery
-from psybci.stimuli.pacing import DEFAULT_HZ, Clock, Pacer, measure_refresh
 from psybci.stimuli.renderer import Renderer
 from psybci.stimuli.speaker import Speaker
 from psybci.stimuli.systems import bounded_swaps, priority

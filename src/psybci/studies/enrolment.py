@@ -1,33 +1,110 @@
 """A design in a register: who has which place, who is blinded, and how far each has come."""
 
 import functools
+import random
 import secrets
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from psybci.errors import PsybciError, log_warnings
-from psybci.register.entries import (
+from psybci.storage.register.entries import (
     Allocation,
     Enrolled,
+    Participant,
     Replaced,
     ScheduleShown,
     SecretDrawn,
     Unblinded,
     VisitBegan,
+    VisitLog,
     checked_reason,
 )
-from psybci.register.ids import IdKey, check_subject, id_key, plain_id
-from psybci.register.participant import Participant
-from psybci.register.person import has_data
-from psybci.register.practice import find_practice, list_obeyed, read_refusals
-from psybci.register.study import Register
-from psybci.register.visit_log import VisitLog
-from psybci.studies.concealment import deal_places
+from psybci.storage.register.person import IdKey, check_subject, has_data, id_key, plain_id
+from psybci.storage.register.study import Register, find_practice, list_obeyed, read_refusals
 from psybci.studies.design import Design, counted_ids, named
 from psybci.studies.schedule import conditions_of, seeded_rng, shuffled, williams_square
+
+Option = TypeVar("Option")
+# How often a block holds each option. With once, one of two groups would tell the other.
+BLOCK_ROUNDS = (2, 3, 4)
+
+
+def deal_places(
+    design: Design,
+    newcomers: Mapping[str, str],
+    held: Sequence[Allocation],
+    chance: random.Random,
+    is_first: bool,
+) -> list[Allocation]:
+    """Return a place for each newcomer, which evens out the groups and orders of those `held`.
+
+    `newcomers` has the group that the design fixes for each id, or an empty text. The
+    study's first deal is even however few they are.
+    """
+    open_groups = [name for name, group in design.groups.items() if not group.participants]
+    options = open_groups or list(design.groups) or [""]
+    # A group that is dealt must not follow from the design's own lists.
+    taken = [each.group for each in held if each.drawn or each.group in open_groups]
+    free = [subject for subject, group in newcomers.items() if not group]
+    dealt = deal(options, taken, len(free), chance, exact=is_first)
+    groups = {**newcomers, **dict(zip(free, dealt, strict=True))}
+
+    rows: dict[str, int] = {}
+    for group in dict.fromkeys(groups.values()):
+        members = [subject for subject in groups if groups[subject] == group]
+        n_rows = len(williams_square(len(design.conditions_of(group))))
+        taken_rows = [each.row % n_rows for each in held if each.group == group]
+        dealt_rows = deal(range(n_rows), taken_rows, len(members), chance, exact=is_first)
+        rows.update(zip(members, dealt_rows, strict=True))
+
+    return [
+        Allocation(
+            subject=subject,
+            slot=subject,
+            group=group,
+            row=rows[subject],
+            drawn=subject in free,
+            order=design.order,
+            seed=int(2**53 * chance.random()),
+            conditions=design.conditions_of(group),
+            concealed=True,
+        )
+        for subject, group in groups.items()
+    ]
+
+
+def deal(
+    options: Sequence[Option],
+    taken: Iterable[Option],
+    count: int,
+    chance: random.Random,
+    exact: bool,
+) -> list[Option]:
+    """Return `count` options in permuted blocks, which even out those that are `taken`.
+
+    Fewer than a block would follow from the ones before, if they had to even those out. So unless
+    `exact`, they are the start of a whole block, and only lean towards the rarer options.
+    """
+    smallest = min(BLOCK_ROUNDS) * len(options)
+    sizes = Counter(taken)
+    left: list[Option] = []
+    for _ in range(count if exact else max(count, smallest)):
+        rarest = min(shuffled(options, chance), key=lambda option: sizes[option])
+        sizes[rarest] += 1
+        left.append(rarest)
+
+    dealt: list[Option] = []
+    while left:
+        size = shuffled(BLOCK_ROUNDS, chance)[0] * len(options)
+        if len(left) - size < smallest:
+            size = len(left)
+        dealt += shuffled(left[:size], chance)
+        left = left[size:]
+    return dealt[:count]
+
 
 SHOWN_BY_PLAN = "plan --unblind"
 

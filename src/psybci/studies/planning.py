@@ -12,26 +12,26 @@ import numpy as np
 
 from psybci.acquisition.rig.settings import load_rig
 from psybci.acquisition.sources import Source
-from psybci.calibration.base.model import MIN_RATE_HZ
+from psybci.calibration.lab_model import check_start
+from psybci.calibration.model import MIN_RATE_HZ
 from psybci.calibration.registry import DEFAULT_FAMILY, check_decoder_name
 from psybci.calibration.training import can_skip_calibration
-from psybci.calibration.transfer import check_start
-from psybci.config.settings_files import has_key, in_words, parse_overrides
-from psybci.equipment.rates import find_rate
+from psybci.core.recording import Mismatch
+from psybci.core.settings import dotted, has_key, in_words, is_of_the_design, parse_overrides
 from psybci.errors import PsybciError, log_warnings
-from psybci.paradigms.dry_run import may_provoke
-from psybci.paradigms.framework.base import Setup
-from psybci.paradigms.framework.timebase import Timebase
-from psybci.paradigms.registry import PARADIGMS
-from psybci.register.entries import Allocation
-from psybci.register.ids import id_key
-from psybci.register.participant import Participant
-from psybci.register.visit_log import Step
-from psybci.runs.models import open_model
-from psybci.runs.protocol import Protocol, load_protocol, protocol_kind
+from psybci.framework.dry_run import may_provoke
+from psybci.framework.paradigm import Setup
+from psybci.framework.registry import PARADIGMS
+from psybci.framework.timebase import Timebase
+from psybci.sessions.equipment.source_process import find_rate
 from psybci.sessions.options import RunOptions, as_overrides
-from psybci.stimuli.pacing import DEFAULT_HZ
-from psybci.studies.design import FOLDER, REST, Condition, Design
+from psybci.stimuli.display import DEFAULT_HZ
+from psybci.storage.manifest import file_hash
+from psybci.storage.models import open_model
+from psybci.storage.protocols import Protocol, load_protocol, protocol_kind
+from psybci.storage.register.entries import Allocation, Participant, Step
+from psybci.storage.register.person import id_key
+from psybci.studies.design import FOLDER, REST, Analysis, Condition, Design
 from psybci.studies.enrolment import Enrolment
 from psybci.studies.schedule import (
     conditions_of,
@@ -300,3 +300,51 @@ def _differs(study: Enrolment, place: Allocation, listed: str | None) -> bool:
     # Otherwise, listing someone in a group would test whether they are in it.
     hidden = place.drawn and study.is_blind(place.subject)
     return listed is not None and (hidden or listed != place.group)
+
+
+def settings_of(design: Design, protocols: Mapping[str, Mapping[str, Protocol]]) -> dict[str, str]:
+    """`protocols` are by group and condition. All groups' are kept, so a change tells no group."""
+    whole = design.model_dump(
+        mode="json", exclude={"summary", "set", "conditions", "groups", "questionnaires"}
+    )
+    found = {key: in_words(value) for key, value in whole.items() if key != "analysis"}
+    if design.analysis != Analysis():
+        found["analysis"] = design.analysis.model_dump_json(exclude_defaults=True)
+    found |= {f"groups.{name}": group.model_dump_json() for name, group in design.groups.items()}
+    found |= {
+        f"questionnaires.{name}": each.model_dump_json()
+        for name, each in design.questionnaires.items()
+    }
+    for name, condition in design.conditions.items():
+        found[f"conditions.{name}"] = condition.model_dump_json(
+            include={"runs", "model_from", "no_calibration"}
+        )
+        if condition.start_from:
+            found[f"{name}: start_from"] = file_hash(Path(condition.start_from))[:16]
+        values = {group: _values(own[name]) for group, own in protocols.items()}
+        for group, own in values.items():
+            for key, value in own.items():
+                shared = all(other.get(key) == value for other in values.values())
+                found[f"{name}: {key}" if shared else f"{name}, group {group}: {key}"] = value
+    return found
+
+
+def changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[Mismatch]:
+    """A key that a later version of psybci added to a protocol is no change."""
+    keys = (key for key in {**before, **now} if (key in before and key in now) or ": " not in key)
+    return [
+        Mismatch(
+            f"The design has changed: {key}",
+            before.get(key, "absent"),
+            now.get(key, "absent"),
+            "an earlier visit",
+            "this one",
+        )
+        for key in keys
+        if before.get(key) != now.get(key)
+    ]
+
+
+def _values(protocol: Protocol) -> dict[str, str]:
+    values = {"protocol": protocol.name} | dotted(protocol.model_dump(mode="json"))
+    return {key: in_words(v) for key, v in values.items() if is_of_the_design(key, "simulator")}

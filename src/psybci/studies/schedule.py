@@ -5,8 +5,7 @@ import string
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TypeVar
 
-from psybci.register.entries import Allocation
-from psybci.register.visit_log import Step
+from psybci.storage.register.entries import Allocation, Step
 from psybci.studies.design import REST, Design, named
 
 Item = TypeVar("Item")

@@ -6,10 +6,9 @@ from support import MadeRun
 
 from psybci.analysis.chance import Chance
 from psybci.analysis.score import Score, Spans
-from psybci.analysis.score_charts import seconds_through
-from psybci.paradigms.imagery.layouts import LAYOUTS
-from psybci.paradigms.imagery.task import SteeringSpec
-from psybci.paradigms.imagery.trajectory import CursorRules
+from psybci.analysis.task import seconds_through
+from psybci.paradigms.imagery.task_spec import SteeringSpec
+from psybci.paradigms.imagery.workspace import LAYOUTS, CursorRules
 
 RULES = CursorRules(LAYOUTS["left-right"].targets, "any", n_updates=4, gain=0.5)
 TASK = SteeringSpec(choices=("low", "high"), n_planned=4, flight=RULES, outputs=("control",))

@@ -1,8 +1,8 @@
 from support import MadeRun
 
-from psybci.analysis.tasks import task_of
-from psybci.paradigms.imagery.course import Course
-from psybci.paradigms.imagery.task import SwitchSpec
+from psybci.analysis.registry import task_of
+from psybci.paradigms.imagery.task_spec import SwitchSpec
+from psybci.replications.switch.course import Course
 
 
 def test_stops_false_moves_and_delays():

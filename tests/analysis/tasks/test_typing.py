@@ -3,9 +3,9 @@ import pytest
 from support import MadeRun, plan_for, psybci_json, sets
 
 from psybci.analysis.scoring import score_runs
-from psybci.analysis.tasks.typing_chance import _played
-from psybci.paradigms.framework.model_info import UndoRule
-from psybci.paradigms.typing.keyboard.task import TypingSpec
+from psybci.framework.model_info import UndoRule
+from psybci.paradigms.typing.chance import _played
+from psybci.paradigms.typing.protocol import TypingSpec
 from psybci.sessions.running import perform_run
 
 

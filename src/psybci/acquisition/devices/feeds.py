@@ -8,7 +8,7 @@ import numpy as np
 
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.lsl import transport as lsl
-from psybci.data.recording import Floats, Recording
+from psybci.core.recording import Floats, Recording
 
 CHUNK_S = 0.01
 

@@ -21,7 +21,7 @@ from psybci.acquisition.streams.impedances import (
     kohm_in,
 )
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.data.channels import tidy_names
+from psybci.core.channels import tidy_names
 from psybci.errors import PsybciError
 
 log = logging.getLogger(__name__)

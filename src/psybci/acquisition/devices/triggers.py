@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import serial
 
 from psybci.acquisition.rig.settings import Triggers
-from psybci.data.events import Marker
+from psybci.core.events import Marker
 from psybci.errors import PsybciError
 
 USUAL_CODES = {

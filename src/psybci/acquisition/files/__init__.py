@@ -7,21 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.files.base import Contents, ReadOptions, beside, check_size
+from psybci.acquisition.files.base import (
+    Contents,
+    ReadOptions,
+    beside,
+    check_size,
+    is_cut,
+    with_cuts,
+)
 from psybci.acquisition.files.bci2000 import read_bci2000
-from psybci.acquisition.files.bcipy import is_bcipy, read_bcipy
-from psybci.acquisition.files.brainvision import header_for
-from psybci.acquisition.files.cuts import is_cut, with_cuts
-from psybci.acquisition.files.embedded_info import named_origin
+from psybci.acquisition.files.events_table import apply_channels_table, stem_of, table_events
 from psybci.acquisition.files.interpreting import interpret
 from psybci.acquisition.files.labels import counted, likely_typos, renamed
 from psybci.acquisition.files.labrecorder import read_labrecorder
-from psybci.acquisition.files.sidecars import apply_channels_table, stem_of, table_events
-from psybci.acquisition.files.tables import read_table_file
-from psybci.acquisition.files.through_mne import NAMES, contents_of_raw, read_through_mne
-from psybci.data.events import GAP, Marker, is_bad
-from psybci.data.recording import Recording
-from psybci.decoding.timeline import GapFiller, find_gaps
+from psybci.acquisition.files.tables import is_bcipy, read_bcipy, read_table_file
+from psybci.acquisition.files.through_mne import (
+    NAMES,
+    contents_of_raw,
+    header_for,
+    named_origin,
+    read_through_mne,
+)
+from psybci.core.events import GAP, Marker, is_bad
+from psybci.core.recording import Recording
+from psybci.decoding.epochs import GapFiller, find_gaps
 from psybci.errors import PsybciError, log_warnings
 
 Reader = Callable[[Path, ReadOptions], Contents]

@@ -15,10 +15,9 @@ from psybci.acquisition.files.base import (
     named_events,
 )
 from psybci.acquisition.headers import Channel, Header
-from psybci.data.channels import tidy_names
-from psybci.data.events import Marker
-from psybci.data.marker_data import MarkerData
-from psybci.data.recording import Floats
+from psybci.core.channels import tidy_names
+from psybci.core.events import Marker, MarkerData
+from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 
 _FORMATS = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from psybci.acquisition.clock.counters import sample_numbers
+from psybci.acquisition.counters import sample_numbers
 from psybci.acquisition.files.base import Contents, ReadOptions, named_events
 from psybci.acquisition.files.labels import merge_sources
 from psybci.acquisition.files.trigger_codes import trigger_events
@@ -15,7 +15,7 @@ from psybci.acquisition.streams.behaviour import other_channels
 from psybci.acquisition.streams.layout import EegLayout, volts_in
 from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
 from psybci.acquisition.streams.signal_quality import implausible_size
-from psybci.data.channels import (
+from psybci.core.channels import (
     are_banks,
     eeg_columns,
     is_counter,
@@ -23,9 +23,8 @@ from psybci.data.channels import (
     not_sites,
     tidy_names,
 )
-from psybci.data.events import Marker, is_bad
-from psybci.data.provenance import reference_in_words
-from psybci.data.recording import FileInfo, Floats, Recording
+from psybci.core.events import Marker, is_bad
+from psybci.core.recording import FileInfo, Floats, Recording, reference_in_words
 from psybci.errors import PsybciError
 
 MAX_SFREQ = 100_000

@@ -8,8 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from psybci.acquisition.files.base import event_name
-from psybci.data.events import Marker
-from psybci.data.marker_data import MarkerData
+from psybci.core.events import Marker, MarkerData
 from psybci.errors import PsybciError
 
 MAX_NAMES = 300

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.files.base import SAVE_OR_NAME_THE_ENCODING
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
+from psybci.core.textfiles import plain_spaces, read_text
 from psybci.errors import PsybciError
-from psybci.io.textfiles import plain_spaces, read_text
 
 MAX_MB = 1000
 MAX_COLUMNS = 2000

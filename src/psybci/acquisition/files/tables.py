@@ -6,13 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from psybci.acquisition.files.base import Contents, ReadOptions, named_event
+from psybci.acquisition.files.base import (
+    SAVE_OR_NAME_THE_ENCODING,
+    Contents,
+    ReadOptions,
+    beside,
+    named_event,
+)
 from psybci.acquisition.files.sample_table import SampleTable, read_sample_table
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.rig.profiles import Profile, board_profile, stream_profile
-from psybci.data.channels import is_eeg, is_trigger, tidy_names
-from psybci.data.events import Marker
-from psybci.data.recording import Floats
+from psybci.core.channels import is_eeg, is_trigger, tidy_names
+from psybci.core.events import Marker
+from psybci.core.recording import Floats
+from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError
 
 USUAL_RATES = np.array(
@@ -150,8 +157,7 @@ def _openbci(table: SampleTable, sfreq: float) -> Contents:
 
 
 def _brainflow(table: SampleTable, board: str) -> Contents:
-    from psybci.acquisition.devices.board import board_description
-    from psybci.acquisition.devices.board_rows import board_channels
+    from psybci.acquisition.devices.board import board_channels, board_description
 
     facts, profile = board_description(board), board_profile(board)
     sfreq, n_rows = float(facts["sampling_rate"]), facts["num_rows"]
@@ -201,3 +207,45 @@ def _stimulations(table: SampleTable) -> list[Marker]:
         for row, text in (table.texts(codes) if codes else ())
         for code, date in zip(text.split(":"), when[row].split(":"), strict=True)
     ]
+
+
+SAMPLES, TRIGGERS = "raw_data.csv", "triggers.txt"
+
+
+def is_bcipy(path: Path) -> bool:
+    return (path / SAMPLES).is_file() or (path.name == SAMPLES and bool(beside(path, TRIGGERS)))
+
+
+def read_bcipy(path: Path, how: ReadOptions) -> Contents:
+    path, warnings = path / SAMPLES if path.is_dir() else path, list[str]()
+    table = read_sample_table(path, warnings, how.encoding)
+    rate = re.search(r"sample_rate\W+(\d+\.?\d*)", table.preamble, re.IGNORECASE)
+    contents = named_columns("BciPy", table, how, float(rate[1]) if rate else 0.0)
+    contents.warnings += warnings
+    if not (triggers := beside(path, TRIGGERS)):
+        contents.warnings.append(f"It has no {TRIGGERS}.")
+        return contents
+    lines = read_text(triggers, 50, how.encoding, SAVE_OR_NAME_THE_ENCODING).split("\n")
+    rows = [_row(line, triggers) for line in lines if line.strip()]
+    # The offset turns a trigger's time into seconds from the EEG's first sample.
+    ours = ("starting_offset", "offset")
+    start = next(
+        (time for label, kind, time in rows if kind.startswith("offset") and label in ours), 0.0
+    )
+    start += 0.0 if contents.stamps is None else contents.stamps[0]
+    contents.markers = [
+        named_event(start + time, kind) for _, kind, time in rows if not kind.startswith("offset")
+    ]
+    if beside(path, "parameters.json", "devices.json"):
+        contents.warnings.append(
+            "BciPy's static offset for the device is not added to its triggers."
+        )
+    return contents
+
+
+def _row(line: str, path: Path) -> tuple[str, str, float]:
+    if not (found := re.fullmatch(r"(.*?)\s*(\S+)\s+([-+]?\d*\.?\d+(?:e[-+]?\d+)?)", line.strip())):
+        raise PsybciError(
+            f"{path} has the line {line!r:.60}. BciPy writes a label, a type and a time."
+        )
+    return found[1], found[2], float(found[3])

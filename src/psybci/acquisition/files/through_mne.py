@@ -1,12 +1,21 @@
 """EDF, BDF, GDF, BrainVision, FIF, EEGLAB, and whatever else MNE reads."""
 
+import contextlib
+import json
 import re
 import shutil
+import string
 import tempfile
+from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
-from pathlib import Path
+from itertools import pairwise
+from pathlib import Path, PureWindowsPath
 from typing import Any
+from urllib.parse import quote, unquote
 from warnings import catch_warnings, simplefilter
+
+import numpy as np
 
 from psybci.acquisition.files.base import (
     NAME_THE_ENCODING,
@@ -18,14 +27,186 @@ from psybci.acquisition.files.base import (
     embedded_encoding,
     named_event,
 )
-from psybci.acquisition.files.brainvision import copy_header, read_pauses, restore_names
-from psybci.acquisition.files.edf import repair_edf
-from psybci.acquisition.files.embedded_info import KEY, carried_origin
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import volts_in
-from psybci.data.recording import Floats
+from psybci.core.events import Marker
+from psybci.core.recording import UNKNOWN, Floats, Provenance, Recording
+from psybci.core.textfiles import WrongEncoding, read_bytes, read_text
 from psybci.errors import PsybciError
-from psybci.io.textfiles import WrongEncoding, read_text
+
+_PARTS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk",)}
+_CODEPAGE = r"(?mi)^Codepage *= *([\w-]*)"
+_MARKER_COPY = "markers.vmrk"
+_UNESCAPED = string.printable.replace("%", "")
+MAX_MB = 50
+
+
+def header_for(path: Path) -> Path | None:
+    suffixes = (".vhdr", *(suffix for part in _PARTS.values() for suffix in part))
+    return beside(path, f"{path.stem}.vhdr") if path.suffix.lower() in suffixes else None
+
+
+def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]) -> Path:
+    """Return a copy of the header in `scratch`, which names the files as they are now.
+
+    It is UTF-8, so that MNE does not guess its encoding. MNE opens the marker file in the system's
+    encoding too, so that copy is escaped to ASCII, which `restore_names` undoes.
+    """
+    text = _read_part(header, encoding)
+    for key, suffixes in _PARTS.items():
+        if not (line := re.search(rf"^{key}=(.*?)\s*?$", text, re.MULTILINE | re.IGNORECASE)):
+            continue
+        name = PureWindowsPath(line[1].strip().replace("$b", header.stem)).name
+        named, own = beside(header, name), beside(header, *(header.stem + s for s in suffixes))
+        if own and own != named:
+            how = (
+                "both are there, and it is the one that is read" if named else f"{own.name} is read"
+            )
+            warnings.append(f"Its header names {name}: {how}.")
+        elif not named and key == "DataFile":
+            raise PsybciError(
+                f"{header} is a BrainVision header without its data. Put {name} beside it."
+            )
+        elif not named and name:
+            warnings.append(f"Its marker file, {name}, is missing, so it has no events of its own.")
+        found = named or own
+        if found and key == "MarkerFile":
+            markers = _read_part(found, encoding)
+            found = scratch / _MARKER_COPY
+            found.write_text(quote(markers, safe=_UNESCAPED), encoding="ascii")
+        text = text.replace(line[0], f"{key}={found.resolve()}" if found else "")
+    copy = scratch / "header.vhdr"
+    copy.write_text(text, encoding="utf-8")
+    return copy
+
+
+def restore_names(raw: Any) -> None:
+    """Give the annotations of a `Raw` that was read from `copy_header` their names back."""
+    names = set(raw.annotations.description)
+    raw.annotations.rename({name: unquote(name) for name in names}, verbose="warning")
+
+
+def _read_part(path: Path, encoding: str) -> str:
+    """Return a header's or a marker file's text, without the line that names its encoding."""
+    named = re.search(_CODEPAGE.encode(), read_bytes(path, MAX_MB))
+    codepage, advice = named[1].decode("ascii") if named else "", NAME_THE_ENCODING
+    if codepage.upper() == "ANSI":
+        # That is the code page of the computer that wrote it, which --encoding can name.
+        encoding = encoding or "cp1252"
+    elif codepage:
+        encoding, advice = codepage, f"Its header says Codepage={codepage}. Save it that way."
+    return re.sub(_CODEPAGE, "", read_text(path, MAX_MB, encoding, advice))
+
+
+def read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
+    """Return an event for each New Segment but the first, as long as the pause that its date tells.
+
+    `scratch` is the folder that `copy_header` filled.
+    """
+    copy = scratch / _MARKER_COPY
+    text = copy.read_text(encoding="ascii") if copy.exists() else ""
+    dated = re.findall(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,([12]\d{19})", text)
+    starts = [((int(n) - 1) / sfreq, datetime.strptime(d, "%Y%m%d%H%M%S%f")) for n, d in dated]
+    return [
+        named_event(time, "New Segment/", (date - began).total_seconds() - (time - first))
+        for (first, began), (time, date) in pairwise(starts)
+    ]
+
+
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The sizes that an EDF header declares."""
+
+    n_records: int
+    record_s: float
+    header_bytes: int
+    paused: bool
+    signal_bytes: list[int]
+    notes: list[int]
+
+
+def repair_edf(path: Path, contents: Contents, encoding: str) -> None:
+    layout, sfreq = _layout(path), contents.header.sfreq
+    promised, held = layout.n_records * layout.record_s, len(contents.samples) / sfreq
+    if promised > held + 0.5 / sfreq:
+        contents.warnings.append(
+            f"It is cut short: its header promises {promised:g} s, and it holds {held:g} s."
+        )
+    if not layout.paused or not layout.notes:
+        return
+    each, onsets, markers = round(layout.record_s * sfreq), [], []
+    edges = np.cumsum([0, *layout.signal_bytes])
+    with path.open("rb") as file:
+        file.seek(layout.header_bytes)
+        for _ in range(len(contents.samples) // each):
+            record = file.read(edges[-1])
+            found = _ANNOTATION.findall(
+                b"\0".join(record[edges[n] : edges[n + 1]] for n in layout.notes)
+            )
+            onsets.append(float(found[0][0]) if found else np.nan)
+            markers += [
+                named_event(float(onset), text.decode(encoding), float(duration or 0))
+                for onset, duration, texts in found
+                for text in texts.split(b"\x14")
+                if text
+            ]
+    if not (np.diff(onsets, prepend=-np.inf) > layout.record_s - 0.5 / sfreq).all():
+        raise PsybciError(
+            f"{path} is discontinuous (EDF+D), and its records do not say when they begin. "
+            "Export it again as continuous EDF+C, or as one file for each part."
+        )
+    contents.times = (np.array(onsets)[:, None] + np.arange(each) / sfreq).ravel()
+    contents.markers = markers
+    contents.warnings = [warning for warning in contents.warnings if "annotation(s)" not in warning]
+
+
+def _layout(path: Path) -> _Layout:
+    with path.open("rb") as file:
+        fixed = file.read(256).replace(b"\0", b" ")
+        n = int(fixed[252:256])
+        signals = file.read(256 * n).replace(b"\0", b" ")
+    width = 3 if fixed[0] == 0xFF else 2
+    return _Layout(
+        int(fixed[236:244]),
+        float(fixed[244:252].replace(b",", b".")),
+        int(fixed[184:192]),
+        fixed[195:197] == b"+D",
+        [width * int(signals[216 * n + 8 * i :][:8]) for i in range(n)],
+        [i for i in range(n) if b"DF Annotations" in signals[16 * i :][:16]],
+    )
+
+
+KEY = "PsybciOrigin"
+MAX_CHARACTERS = 200_000
+# A file may be published, so it names no folder of this computer.
+_NOT_CARRIED = {"sketch", "person", "studies"}
+
+
+def provenance_fields(recording: Recording) -> dict[str, object]:
+    """Nothing, if nothing is known but the samples themselves."""
+    if recording.origin == UNKNOWN:
+        return {}
+    return {KEY: recording.identified().model_dump(mode="json", exclude=_NOT_CARRIED)}
+
+
+def carried_origin(text: str, duration_s: float) -> Provenance:
+    """From any text with KEY's JSON in it. A part of a run does not keep the run's identity."""
+    if found := re.search(rf'"{KEY}"\s*:\s*', text):
+        with contextlib.suppress(ValueError, RecursionError):
+            value = json.JSONDecoder().raw_decode(text[found.end() :][:MAX_CHARACTERS])[0]
+            if abs((origin := Provenance.model_validate(value)).duration_s - duration_s) < 1:
+                return origin
+            return origin.model_copy(update={"run": "", "fingerprint": "", "whole_run": False})
+    return UNKNOWN
+
+
+def named_origin(path: Path) -> Provenance:
+    subject = re.match(r"sub-([A-Za-z0-9]+)_", path.name)
+    return Provenance(subject=subject[1]) if subject else UNKNOWN
+
 
 NAMES = {
     **{".edf": "EDF", ".bdf": "BDF", ".gdf": "GDF", ".vhdr": "BrainVision", ".set": "EEGLAB"},

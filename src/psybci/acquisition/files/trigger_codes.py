@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 
 # BioSemi keeps its own status in the bits above these.
 _STATUS_BITS = 0xFFFF

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from psybci.acquisition.headers import command_header, flip_header, log_header, marker_header
 from psybci.acquisition.lsl.transport import flush, open_outlet
-from psybci.data.events import Marker
+from psybci.core.events import Marker
 
 
 class Outlets:

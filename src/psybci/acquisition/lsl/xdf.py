@@ -17,7 +17,7 @@ import numpy as np
 import pyxdf
 
 from psybci.acquisition.headers import Channel, Header
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 
 # It logs a traceback for damage that it then skips.

@@ -7,10 +7,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from psybci.acquisition.clock.counters import Cycle
+from psybci.acquisition.counters import Cycle
 from psybci.acquisition.headers import Header
-from psybci.config.sections import Line, Paragraphs, Section, setting
-from psybci.config.settings_files import read_table, validated
+from psybci.core.settings import Line, Paragraphs, Section, read_table, setting, validated
 from psybci.errors import PsybciError, choices
 
 BUILT_IN = Path(__file__).with_name("amplifiers")

@@ -1,24 +1,49 @@
 """The rig file: what a lab's equipment is like, whichever protocol runs on it."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from psybci.acquisition.rig.certificate import Certificate
 from psybci.acquisition.rig.profiles import ClockKind, Unit, profile_named
-from psybci.config.sections import ChannelNames, File, Line, Section, located, setting
-from psybci.config.settings_files import (
+from psybci.core.channels import MICROPHONE, PHOTODIODE, tidy_names
+from psybci.core.settings import (
     MAX_MB,
+    ChannelNames,
+    File,
+    Line,
+    Section,
     dotted,
+    edited,
+    located,
     parse_overrides,
     read_table,
+    setting,
     validated,
 )
-from psybci.config.toml_editing import edited
-from psybci.io.textfiles import read_text, write_text
+from psybci.core.textfiles import read_text, write_text
+from psybci.errors import PsybciError
+
+
+class Certificate(Section):
+    """The `certificate` section, which `psybci timing` writes."""
+
+    date: Line = setting("", "The day of the test.")
+    page: str = setting("", "The certificate's page.")
+    faults: tuple[Line, ...] = setting((), "Why the rig failed. It is empty if the rig passed.")
+    protocols: tuple[Line, ...] = setting((), "The protocols under whose load it was tested too.")
+    figures: str = setting("", "What was measured, in words.")
+    rig: dict[str, str] = setting({}, "What the rig was like.")
+
+    def in_words(self) -> str:
+        loads = f" (at rest, and running {' and '.join(self.protocols)})" if self.protocols else ""
+        outcome = "failed" if self.faults else "passed"
+        faults = f": {'; '.join(self.faults)}" if self.faults else ""
+        return f"The rig {outcome} its timing test on {self.date}{loads}{faults}. {self.figures}"
+
 
 VARIABLE = "PSYBCI_RIG"
 USUAL_FILE = Path("psybci-rig.toml")
@@ -227,3 +252,35 @@ def given_values(rig: RigFile, overrides: Sequence[str]) -> dict[str, Any]:
 def store_rig(path: Path, values: Mapping[str, Any]) -> None:
     """`values` are by their whole keys. All else in the file stays as it is, comments included."""
     write_text(path, edited(read_text(path, MAX_MB) if path.exists() else "", values))
+
+
+def find_sensors(
+    photodiode: str, microphone: str, names: Sequence[str], where: str
+) -> tuple[str, str]:
+    """Return the names of the two channels. One that is not given is known by its name.
+
+    There need be no microphone, and its name is then empty.
+    """
+    light = _find(photodiode, PHOTODIODE, names, where)
+    if not light:
+        raise PsybciError(
+            f"Name the photodiode's channel with --channel. {where} has {', '.join(names)}."
+        )
+    sound = "" if microphone.lower() == "none" else _find(microphone, MICROPHONE, names, where)
+    if sound == light:
+        raise PsybciError(f"The photodiode and the microphone cannot both be on {light}.")
+    return light, sound
+
+
+def has_photodiode(photodiode: str, names: Sequence[str]) -> bool:
+    return bool(photodiode) or any(map(PHOTODIODE.search, names))
+
+
+def _find(given: str, usual: re.Pattern[str], names: Sequence[str], where: str) -> str:
+    if not given:
+        likely = [name for name in names if usual.search(name)]
+        return likely[0] if len(likely) == 1 else ""
+    wanted = given.strip().casefold(), tidy_names([given])[0].casefold()
+    if found := [name for name in names if name.casefold() in wanted]:
+        return found[0]
+    raise PsybciError(f"{where} has no channel {given}. It has {', '.join(names)}.")

@@ -7,10 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.simulator.background import Background
-from psybci.acquisition.simulator.coded import CodeResponses, Course
-from psybci.acquisition.simulator.imagery import ImageryResponses
-from psybci.acquisition.simulator.person import Person
+from psybci.acquisition.simulator.background import Background, Scalp
 from psybci.acquisition.simulator.resampled import Likeness, ResampledParticipant
 from psybci.acquisition.simulator.responses import (
     FeedbackResponses,
@@ -19,12 +16,14 @@ from psybci.acquisition.simulator.responses import (
     Wave,
     blinks,
 )
-from psybci.acquisition.simulator.rhythms import FlickerResponses, Rhythm
-from psybci.acquisition.simulator.scalp import Scalp
+from psybci.acquisition.simulator.settings import Person
 from psybci.acquisition.streams.layout import SIMULATED_ID
-from psybci.data.events import Marker
-from psybci.data.recording import Floats
-from psybci.plugins import Registry
+from psybci.core.events import Marker
+from psybci.core.plugins import Registry
+from psybci.core.recording import Floats
+from psybci.paradigms.cvep.simulation import CodeResponses, Course
+from psybci.paradigms.imagery.simulation import ImageryResponses
+from psybci.paradigms.ssvep.simulation import FlickerResponses, Rhythm
 
 Response = Callable[[Marker, Sequence[str], np.random.Generator], tuple[Floats, Floats] | None]
 """To a marker: a weight for each channel, and microvolts for each millisecond from the marker."""

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import fftconvolve
 
-from psybci.data.events import CORRECT, ERROR, Marker
-from psybci.data.provenance import Provenance
-from psybci.data.recording import Floats
+from psybci.core.events import CORRECT, ERROR, Marker
+from psybci.core.recording import Floats, Provenance
 
 PIECE_S, FADE_S = 12.0, 0.5
 REACTION_S = 0.3

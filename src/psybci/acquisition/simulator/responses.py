@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psybci.acquisition.simulator.person import Person
-from psybci.acquisition.simulator.scalp import Scalp
-from psybci.data.events import CORRECT, ERROR, Marker
-from psybci.data.recording import Floats
+from psybci.acquisition.simulator.background import Scalp
+from psybci.acquisition.simulator.settings import Person
+from psybci.core.events import CORRECT, ERROR, Marker
+from psybci.core.recording import Floats
 
 P300_UV = 6.5
 N200_UV = -4.5

@@ -7,9 +7,9 @@ import numpy as np
 
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.simulator.participant import Simulation
-from psybci.data.events import Marker
-from psybci.data.privacy import whole_markers
-from psybci.data.recording import Floats
+from psybci.core.events import Marker
+from psybci.core.privacy import whole_markers
+from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 
 

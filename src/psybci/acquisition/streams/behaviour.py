@@ -7,9 +7,9 @@ import numpy as np
 
 from psybci.acquisition.headers import Header
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.data.channels import is_counter, is_trigger, tidy_names
-from psybci.data.events import POINTER, Marker
-from psybci.data.recording import Floats, Series
+from psybci.core.channels import is_counter, is_trigger, tidy_names
+from psybci.core.events import POINTER, Marker
+from psybci.core.recording import Floats, Series
 
 
 def other_channels(layout: EegLayout, samples: np.ndarray, times: Floats) -> dict[str, Series]:

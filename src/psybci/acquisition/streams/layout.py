@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+from pydantic import BaseModel, Field
 
-from psybci.acquisition.clock.counters import Cycle
+from psybci.acquisition.counters import Cycle
 from psybci.acquisition.headers import Header
 from psybci.acquisition.rig.profiles import Profile, stream_profile
 from psybci.acquisition.streams.impedances import Impedances, impedance_columns
 from psybci.acquisition.streams.referencing import Referencer
-from psybci.data.channels import (
+from psybci.core.channels import (
     are_banks,
     eeg_columns,
     find_channels,
@@ -22,7 +23,8 @@ from psybci.data.channels import (
     is_eeg,
     tidy_names,
 )
-from psybci.data.recording import Floats
+from psybci.core.events import Marker, is_only_heard
+from psybci.core.recording import Floats, Provenance
 from psybci.errors import PsybciError
 
 log = logging.getLogger(__name__)
@@ -289,3 +291,21 @@ def _counter_column(names: Sequence[str], profile: Profile, where: str) -> int |
     if profile.counter:
         return find_channels([profile.counter], names, where)[0]
     return next((i for i, name in enumerate(names) if is_counter(name)), None)
+
+
+class RunSetup(BaseModel, frozen=True):
+    """How a run read its amplifier, and how its EEG is to be trained on.
+
+    It is the key `setup` of the marker `run_start`, so LabRecorder stores it too.
+    """
+
+    origin: Provenance
+    eeg: EegLayout
+    lag_s: float = Field(default=0.0, ge=-1, le=1)
+    sound_lag_s: float | None = Field(default=None, ge=-1, le=1)
+
+    def lag_of(self, marker: Marker) -> float:
+        """Return the seconds from a marker's stamp to its stimulus in the EEG."""
+        if self.sound_lag_s is not None and is_only_heard(marker):
+            return self.sound_lag_s
+        return self.lag_s

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from psybci.data.recording import Floats
-from psybci.decoding.filters import CausalFilter
+from psybci.core.recording import Floats
+from psybci.decoding.epochs import CausalFilter
 
 LOW_HZ = 0.5
 # An electrode is faulty if, over about LEVEL_S, it strays this far from the median electrode, and

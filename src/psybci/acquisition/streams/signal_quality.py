@@ -9,7 +9,7 @@ import scipy
 from psybci.acquisition.streams.impedances import Impedances
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.retiming import MAX_RATE_ERROR
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 
 FLAT_UV = 0.2
 NOISY_UV = 60.0

@@ -1,21 +1,32 @@
-"""A methods paragraph, from what really ran."""
+"""A run in words: its methods from what really ran, and how it compares with its paper."""
 
+import functools
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
+from psybci.analysis.registry import task_of
 from psybci.analysis.score import Score
-from psybci.analysis.tasks import task_of
-from psybci.calibration.base.model import Model
+from psybci.analysis.scoring import is_public_setting
+from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of
-from psybci.data.privacy import is_free
+from psybci.core.privacy import is_free
+from psybci.core.settings import dotted, in_words, is_of_the_design, parse_table
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.appearance import in_degrees
-from psybci.paradigms.framework.scene import WIDTH
-from psybci.register.runs import RunRecord
-from psybci.runs.certification import quote_certificate
-from psybci.runs.folder import Run
-from psybci.runs.manifest import Manifest
-from psybci.runs.protocol import Protocol
+from psybci.framework.appearance import in_degrees
+from psybci.framework.protocol import Comparison
+from psybci.framework.scene import WIDTH
+from psybci.storage.manifest import Manifest, quote_certificate
+from psybci.storage.protocols import (
+    Protocol,
+    StoredProtocol,
+    built_in_names,
+    load_protocol,
+    protocol_text,
+)
+from psybci.storage.register.runs import RunRecord
+from psybci.storage.run import Run
 
 GAP = re.compile(r"(\[AUTHOR: [^]]*\])")
 
@@ -118,3 +129,189 @@ def _load_whole(manifest: Manifest) -> Protocol | None:
         return manifest.protocol.whole(check_files=False)
     except PsybciError:  # its plugin is not loaded
         return None
+
+
+_LONGEST = 70
+_COMMON_CITATIONS = ("", "Our own")
+
+
+class Row(NamedTuple):
+    """One value of the paper beside the run's."""
+
+    name: str
+    paper: str
+    run: str
+    note: str = ""
+
+
+class Replication(NamedTuple):
+    """A run's results and settings beside its paper's.
+
+    `copied_from` names the built-in protocol, if the run's is a copy of it under another name.
+    """
+
+    results: list[Row]
+    parameters: list[Row]
+    second_hand: bool
+    copied_from: str
+
+
+def compare_with_paper(
+    manifests: Sequence[Manifest],
+    figures: Mapping[str, Any],
+    decoder: Mapping[str, Any],
+    withhold: bool = False,
+) -> Replication:
+    """`figures` has the `online` score and the `calibration`'s. `decoder` is the model's own."""
+    ran, built_in = manifests[-1].protocol, find_built_in(manifests[-1].protocol)
+    source = ran
+    # A run of psybci 0.1 did not say which values are the paper's.
+    if built_in and built_in.citation == ran.citation and not (ran.paper or ran.compare):
+        source = built_in
+    values = dotted(ran.model_dump(mode="json")) | {f"decoder.{k}": v for k, v in decoder.items()}
+    results = [
+        _result(name, published, source.compare.get(name, Comparison()), values, figures, source)
+        for name, published in source.published.items()
+    ]
+    durations = {key: value for manifest in manifests for key, value in manifest.durations.items()}
+    usual = dotted(built_in.model_dump(mode="json")) if built_in else {}
+    # A lab's own file may be gone or edited, so only what was set beside it is known.
+    typed = [
+        t.partition("=")[0].strip().lower() for t in (() if built_in else manifests[-1].overrides)
+    ]
+    overridden = {key for key in values if any(f".{key}".endswith(f".{each}") for each in typed)}
+    if withhold:
+        values = {key: value for key, value in values.items() if is_public_setting(key, value)}
+    parameters = _parameters(source, values, usual, durations, overridden)
+    starred = any(row.paper.endswith(" *") for row in (*results, *parameters))
+    copied_from = built_in.name if built_in and built_in.name != ran.name else ""
+    return Replication(results, parameters, starred, copied_from)
+
+
+def find_built_in(ran: StoredProtocol) -> StoredProtocol | None:
+    """Find the built-in protocol that a run's protocol is, or was copied from.
+
+    A copy may have any name. It is known by its paradigm, together with the summary or the
+    citation that it has kept word for word. None if no built-in protocol has those.
+    """
+    found = []
+    for name, (paradigm, summary, citation) in _describe_built_ins().items():
+        # Anyone might write "Our own", so that counts only under the built-in name.
+        cited = citation == ran.citation and (citation not in _COMMON_CITATIONS or name == ran.name)
+        if paradigm == ran.paradigm and (cited or summary == ran.summary):
+            found.append(StoredProtocol(**load_protocol(name).model_dump(mode="json")))
+    values = dotted(ran.model_dump(mode="json"))
+
+    def measure_distance(own: StoredProtocol) -> tuple[bool, bool, int]:
+        usual = dotted(own.model_dump(mode="json"))
+        n_changed = sum(usual.get(key) != value for key, value in values.items())
+        return own.summary != ran.summary, own.name != ran.name, n_changed
+
+    # One paper may be the source of several protocols.
+    return min(found, key=measure_distance, default=None)
+
+
+@functools.cache
+def _describe_built_ins() -> dict[str, tuple[str, str, str]]:
+    """Return each built-in protocol's paradigm, summary and citation, without importing it."""
+    tables = {name: parse_table(protocol_text(name), name) for name in built_in_names()}
+    return {
+        name: (table["paradigm"], table["summary"], table["citation"])
+        for name, table in tables.items()
+    }
+
+
+def _parameters(
+    source: StoredProtocol,
+    values: Mapping[str, Any],
+    usual: Mapping[str, Any],
+    durations: Mapping[str, Mapping[str, float]],
+    overridden: Collection[str],
+) -> list[Row]:
+    """What the paper gives, every value that was changed, and the stated deviations."""
+    rows = []
+    for key, value in values.items():
+        if not is_of_the_design(key, "simulator", "words") or key.endswith(
+            ("instructions", "prompts")
+        ):
+            continue
+        shown, paper, notes = _brief(value), "not known", []
+        if key in source.paper:
+            paper = _brief(source.paper[key]) + _star(source, "paper", key, key.partition(".")[0])
+            if not _agrees(value, source.paper[key]):
+                notes.append("differs" if usual.get(key) == value else "changed")
+        elif usual.get(key, value) != value:
+            notes.append(f"changed from psybci's {_brief(usual[key])}")
+        if (timed := durations.get(key)) and abs(timed["achieved_s"] - timed["asked_s"]) > 5e-4:
+            shown = f"{timed['achieved_s']:.4f}"
+            notes.append(f"rounded to {timed['frames']} frames")
+        elif not notes and key in overridden and key not in usual:
+            notes.append("changed from the protocol's file")
+        if key in source.paper or notes:
+            rows.append(Row(key, paper, shown, "; ".join(notes)))
+    return rows + [
+        Row(name.replace("_", " "), "", "", text) for name, text in source.deviations.items()
+    ]
+
+
+def _agrees(value: Any, given: Any) -> bool:
+    """A paper may give a range, such as "2-6", or a choice, such as "linear or quadratic"."""
+    if not isinstance(given, str):
+        return in_words(value) == in_words(given)
+    if (ends := re.fullmatch(r"(\d+\.?\d*)-(\d+\.?\d*)", given)) and isinstance(value, int | float):
+        return float(ends[1]) <= value <= float(ends[2])
+    return in_words(value) in (given, *given.split(" or "))
+
+
+def _result(
+    name: str,
+    published: float | str,
+    how: Comparison,
+    values: Mapping[str, Any],
+    figures: Mapping[str, Any],
+    source: StoredProtocol,
+) -> Row:
+    share = isinstance(published, float) and how.shown.startswith("percent")
+    theirs = f"{100 * float(published):g}%" if share else in_words(published)
+    unmet = [
+        f"{key} = {in_words(v)}" for key, v in how.needs.items() if not _agrees(values.get(key), v)
+    ]
+    found = [_found(figures, path.split(".")) for path in how.measure.split(" and ")]
+    if unmet:
+        ours = f"not run: it needs {', '.join(unmet)}"
+    elif not how.measure:
+        ours = "not compared"
+    else:
+        ours = (
+            "not measured"
+            if None in found
+            else " and ".join(_shown(v or 0, how.shown) for v in found)
+        )
+    return Row(name.replace("_", " "), theirs + _star(source, "published"), ours, how.note)
+
+
+def _found(value: Any, path: Sequence[str]) -> float | None:
+    """In a list, a step is an index, or for pairs such as (seconds, accuracy) the first of one."""
+    for step in path:
+        if isinstance(value, list):
+            pairs = (v if isinstance(v, list) else (n, v) for n, v in enumerate(value))
+            value = {f"{pair[0]:g}": pair[-1] for pair in pairs}
+        value = value.get(step) if isinstance(value, dict) else None
+    return value if isinstance(value, int | float) else None
+
+
+def _shown(value: float, how: str) -> str:
+    if how.startswith("percent"):
+        return f"{1 - value if how == 'percent-wrong' else value:.1%}"
+    if how == "seconds-each":
+        return f"{60 / value if value else math.inf:.1f}"
+    return f"{value / 60 if how == 'per-second' else value:.2f}"
+
+
+def _star(source: StoredProtocol, *names: str) -> str:
+    return "" if set(names).isdisjoint(source.second_hand) else " *"
+
+
+def _brief(value: Any) -> str:
+    text = in_words(value)
+    return text if len(text) < _LONGEST else f"{text[: _LONGEST - 4]}…"

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psybci.acquisition.rig.sensors import has_photodiode
-from psybci.analysis.timing.checks import in_ms
+from psybci.acquisition.rig.settings import has_photodiode
 from psybci.analysis.timing.measuring import NoSignal, measure_run
 from psybci.analysis.timing.pulses import median_of
-from psybci.data.events import DARK, LIGHT, Marker
+from psybci.core.events import DARK, LIGHT, Marker
 from psybci.errors import PsybciError
-from psybci.runs.folder import Run
+from psybci.paradigms.timing_test.checks import in_ms
+from psybci.storage.run import Run
 
 
 @dataclass(frozen=True)

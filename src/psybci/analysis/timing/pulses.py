@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from psybci.data.recording import Floats, Series
+from psybci.core.recording import Floats, Series
 
 # A lag is looked for in this range, since some amplifiers stamp their samples early.
 EARLIEST_S, LATEST_S = -0.25, 0.5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.cvep.reconvolution import Reconvolution, evidence
 from psybci.decoding.unsupervised import N_REVISED, Sums, key_weights, log_ratios, revised
 

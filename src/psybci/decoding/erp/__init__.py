@@ -2,13 +2,11 @@
 
 from typing import Any
 
-from psybci.decoding.erp.bilinear import Bilinear, Hdca, SmoothBilinear
+from psybci.decoding.erp.bilinear import BestWindows, Bilinear, Hdca, SmoothBilinear, SparseLogistic
 from psybci.decoding.erp.ensemble import Ensemble
 from psybci.decoding.erp.gaussian import CpcaAida, CpcaLda, GaussianMixtures
+from psybci.decoding.erp.linear import ToeplitzLda, XdawnLda, XdawnTangent
 from psybci.decoding.erp.self_taught import SelfTaught
-from psybci.decoding.erp.sparse import BestWindows, SparseLogistic
-from psybci.decoding.erp.toeplitz import ToeplitzLda
-from psybci.decoding.erp.xdawn import XdawnLda, XdawnTangent
 
 __all__ = [
     "Bilinear",

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from psybci.data.recording import Floats
-from psybci.decoding.erp.base import LinearErpClassifier
+from psybci.core.recording import Floats
 from psybci.decoding.erp.bilinear import Bilinear
-from psybci.decoding.erp.toeplitz import ToeplitzLda
-from psybci.decoding.erp.xdawn import XdawnLda, XdawnTangent
+from psybci.decoding.erp.linear import LinearErpClassifier, ToeplitzLda, XdawnLda, XdawnTangent
 
 
 class Ensemble(LinearErpClassifier):

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import logsumexp
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.classwise import ClasswisePca
-from psybci.decoding.erp.base import ErpClassifier, channel_scale
+from psybci.decoding.erp.linear import ErpClassifier, channel_scale
 
 
 class CpcaAida(ErpClassifier):

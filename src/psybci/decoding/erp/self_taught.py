@@ -11,10 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.artefacts import ArtifactHandler, robust_scale
-from psybci.decoding.erp.base import LinearErpClassifier, log_odds
-from psybci.decoding.erp.toeplitz import by_lag, from_lags
+from psybci.decoding.erp.linear import LinearErpClassifier, by_lag, from_lags, log_odds
 from psybci.decoding.unsupervised import N_REVISED, Sums, key_weights, log_ratios, revised
 
 # What is assumed of a response: it is smooth, it peaks about here, and one flash has an AUC of

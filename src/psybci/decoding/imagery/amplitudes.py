@@ -6,10 +6,20 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
-from psybci.decoding.imagery.screening import by_trial, class_r2, own_r2, signed_r2, trial_labels
-from psybci.decoding.imagery.spectra import TINY, Band, band_power, bins, burg_power
+from psybci.decoding.imagery.spectra import (
+    TINY,
+    Band,
+    band_power,
+    bins,
+    burg_power,
+    by_trial,
+    class_r2,
+    own_r2,
+    signed_r2,
+    trial_labels,
+)
 from psybci.errors import PsybciError
 
 

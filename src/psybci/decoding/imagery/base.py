@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.utils.validation import check_is_fitted
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.epochs import as_epochs
 from psybci.decoding.imagery.spatial import spatial_filter
 from psybci.decoding.imagery.spectra import Band

@@ -9,11 +9,19 @@ import numpy as np
 from scipy import linalg
 from sklearn.linear_model import LogisticRegression
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
+from psybci.decoding.evidence import fit_weights, folds_by_turn
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, per_class
-from psybci.decoding.imagery.screening import best_band, by_trial, class_r2, trial_labels
-from psybci.decoding.imagery.spectra import TINY, Band, band_covariances, bins
-from psybci.decoding.softmax import fit_weights, folds_by_turn
+from psybci.decoding.imagery.spectra import (
+    TINY,
+    Band,
+    band_covariances,
+    best_band,
+    bins,
+    by_trial,
+    class_r2,
+    trial_labels,
+)
 from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
 
 # Pulling the weights toward equal ones, or recentring each run, gains nothing with few trials.

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.classwise import ClasswisePca
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, per_class
 from psybci.decoding.imagery.spectra import TINY, Band, adaptive_ar, band_power, bins, burg

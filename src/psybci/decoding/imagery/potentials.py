@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
 from psybci.decoding.imagery.covariance import CspLda
 from psybci.decoding.imagery.features import ArNetwork
-from psybci.decoding.imagery.screening import by_trial
+from psybci.decoding.imagery.spectra import by_trial
 
 MEAN_S = 0.05
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 
 # Steps on the 10-10 grid, as (rows, columns), to the channels that are subtracted.

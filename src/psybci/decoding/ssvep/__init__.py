@@ -3,10 +3,9 @@
 from typing import Any
 
 from psybci.decoding.ssvep.blend import Blend
-from psybci.decoding.ssvep.cca import Cca, FilterBankCca
-from psybci.decoding.ssvep.fft import FftRule
 from psybci.decoding.ssvep.spectral import Spectral
 from psybci.decoding.ssvep.templates import Tdca, Trca
+from psybci.decoding.ssvep.untrained import Cca, FftRule, FilterBankCca
 
 __all__ = ["Blend", "Cca", "FftRule", "FilterBankCca", "Spectral", "Tdca", "Trca"]
 

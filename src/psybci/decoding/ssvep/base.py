@@ -9,7 +9,7 @@ from scipy import fft
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.epochs import as_epochs
 
 N_HARMONICS = 5

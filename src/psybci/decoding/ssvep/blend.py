@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.stats import binom
 
-from psybci.data.recording import Floats
-from psybci.decoding.softmax import fit_weights, folds_by_turn
+from psybci.core.recording import Floats
+from psybci.decoding.evidence import fit_weights, folds_by_turn
 from psybci.decoding.ssvep import spectral
 from psybci.decoding.ssvep.base import SsvepDecoder
-from psybci.decoding.ssvep.cca import FilterBankCca
 from psybci.decoding.ssvep.templates import Tdca, Trca
+from psybci.decoding.ssvep.untrained import FilterBankCca
 
 FEATURES = (*spectral.FEATURES, "fbcca", "trca", "tdca")
 NEEDS_LOCKING = ("phase", "trca", "tdca")

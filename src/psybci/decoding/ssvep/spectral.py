@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.ssvep.base import N_HARMONICS, SsvepDecoder, whiten, with_ridge
 
 NOISE_WIDTH_HZ = 1.0

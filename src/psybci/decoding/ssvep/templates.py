@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from psybci.data.recording import Floats
+from psybci.core.recording import Floats
 from psybci.decoding.ssvep.base import SsvepDecoder, combine_bands, with_ridge
 
 N_DELAYS = 5

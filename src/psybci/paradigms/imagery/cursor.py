@@ -2,14 +2,35 @@
 
 from collections.abc import Iterator, Sequence
 
-from psybci.data.marker_data import MarkerData
-from psybci.paradigms.framework.base import Setup
-from psybci.paradigms.framework.colors import CUE, HIT, MUTED, PANEL, WRONG, Color
-from psybci.paradigms.framework.scene import DISC_WIDTH, Box, Device, Items, Look, Scene, Text, disc
-from psybci.paradigms.imagery.layouts import LAYOUTS, Area, Ending, Point
-from psybci.paradigms.imagery.settings import CursorProtocol
-from psybci.paradigms.imagery.trajectory import RADIUS, CursorRules, CursorTrajectory
+from psybci.core.events import MarkerData
+from psybci.framework.paradigm import Setup
+from psybci.framework.scene import (
+    CUE,
+    DISC_WIDTH,
+    HIT,
+    MUTED,
+    PANEL,
+    WRONG,
+    Box,
+    Color,
+    Device,
+    Items,
+    Look,
+    Scene,
+    Text,
+    disc,
+)
+from psybci.paradigms.imagery.protocol import CursorProtocol
 from psybci.paradigms.imagery.trials import TargetTrials
+from psybci.paradigms.imagery.workspace import (
+    LAYOUTS,
+    RADIUS,
+    Area,
+    CursorRules,
+    CursorTrajectory,
+    Ending,
+    Point,
+)
 
 _HALF = DISC_WIDTH / (2 * RADIUS)
 _WIDE = 0.58

@@ -1,20 +1,256 @@
-"""Online trials with a target: cue, control, result."""
+"""What the imagery paradigms share: cued calibration trials, and online trials with a target."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from psybci.data.events import Control, Event, class_levels
-from psybci.data.marker_data import MarkerData
-from psybci.paradigms.framework.base import Frames, Setup, Tick
-from psybci.paradigms.framework.orders import shuffled_trials
-from psybci.paradigms.framework.scene import CROSS, Scene
-from psybci.paradigms.framework.waiting import is_paused, show
-from psybci.paradigms.imagery.base import Imagery
-from psybci.paradigms.imagery.layouts import Point, Target
-from psybci.paradigms.imagery.settings import ImageryProtocol
-from psybci.paradigms.imagery.task import SteeringSpec
-from psybci.paradigms.imagery.trajectory import CursorRules, CursorTrajectory
+from psybci.core.events import REST, Control, Event, MarkerData, class_levels
+from psybci.errors import PsybciError
+from psybci.framework.orders import shuffled_trials
+from psybci.framework.paradigm import Frame, Frames, Paradigm, Setup, Tick
+from psybci.framework.scene import CROSS, CUE, WHITE, Items, Look, Scene, Text, texts
+from psybci.framework.screens import InstructionScreens, is_paused, page, show
+from psybci.framework.task import CuesSpec, TaskSpec
+from psybci.paradigms.imagery.protocol import ImageryProtocol
+from psybci.paradigms.imagery.task_spec import ControlModelInfo, SteeringSpec
+from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory, Point, Target
+
+GENERIC_TRIALS = 80
+THRESHOLD_BLOCK_S = 20
+
+
+class Imagery(Paradigm):
+    """The base of the imagery paradigms.
+
+    Online, `classes` are the model's. `levels` says where each lies in the control signal.
+    """
+
+    family = "imagery"
+    protocol: ImageryProtocol
+
+    def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:
+        super().__init__(protocol, setup)
+        self.online = setup.phase == "online"
+        self.step_s: float = protocol.decoder.step_s
+        self.aims = bool(targets := protocol.targets(setup.phase))
+        self.classes = targets or list(
+            self.model_info.classes if self.online else protocol.classes()
+        )
+        self.levels = dict(zip(self.classes, self.class_levels(), strict=True))
+        if self.online and self.model_info.outputs != self.outputs():
+            raise PsybciError(
+                f"The model gives {', '.join(self.model_info.outputs)}, but {protocol.name} needs "
+                f"{', '.join(self.outputs())}. Calibrate with this protocol."
+            )
+        section = protocol.online if self.online else protocol.calibration
+        # A trial's limit is counted in updates.
+        timed = ((k, v) for k, v in section if k.endswith("_s") and k != "limit_s")
+        self.length = setup.timebase.section(setup.phase, timed)
+        self.n_updates = round(protocol.online.limit_s / self.step_s)
+        self.screens = InstructionScreens(protocol, section.instructions, setup.timebase)
+        self.selections = setup.selections()
+        self._example = ""
+        self.pointer = (0.0, 0.0)
+        words = protocol.words
+        self._rests = (
+            ("rest_open", page(words.rest_open, "", "")),
+            ("eyes_closed", page(words.rest_closed, words.rest_closed_detail, "")),
+        )
+        self._cued = [] if self.online else list(self._calibration_order())
+
+    @property
+    def model_info(self) -> ControlModelInfo:
+        return ControlModelInfo.of(self.setup.model_info)
+
+    def class_levels(self) -> list[list[float]]:
+        return class_levels(len(self.classes))
+
+    def outputs(self) -> tuple[str, ...]:
+        """The control signal's channels."""
+        return ("control",)
+
+    @abstractmethod
+    def control(self, tick: Tick) -> Frames[None]:
+        """The online run, between its opening and its farewell."""
+
+    @abstractmethod
+    def online_task(self, **shared: Any) -> TaskSpec:
+        """With the `shared` fields, `n_planned`, and the rules that turn updates into outcomes."""
+
+    def task(self) -> TaskSpec:
+        shared: dict[str, Any] = {"choices": self.classes, "levels": self.levels, "text": None}
+        if not self.online:
+            return CuesSpec(mode="calibration", n_planned=len(self._cued), **shared)
+        rule = self.protocol.adaptation.model_dump()
+        if rule["supervised_trials"] == "auto":
+            rule["supervised_trials"] = GENERIC_TRIALS if self.model_info.generic else 0
+        rule["track"] |= self.model_info.generic
+        rule |= {"step_s": self.step_s, "window_s": self.protocol.decoder.update_s}
+        return self.online_task(mode="control", rule=rule, outputs=self.outputs(), **shared)
+
+    def stimuli_to_preload(self) -> Iterator[Look]:
+        yield from self.screens.stimuli_to_preload()
+        yield from texts(*(scene for _, scene in self._rests))
+        for examples in self.protocol.calibration.examples.values():
+            yield from map(_example_text, examples)
+        for name in self.classes:
+            yield from (item for item in self.cue_items(name) if isinstance(item, Text))
+
+    def frames(self) -> Frames[None]:
+        screens, number = self.screens, self.setup.number
+        tick = yield from (screens.reopening() if number else screens.opening())
+        yield from (self.control(tick) if self.online else self._calibrate(tick))
+        yield from screens.farewell(more_to_come=number + 1 < self.setup.n_runs)
+
+    def prompt(self, name: str) -> str:
+        return self.protocol.calibration.prompts.get(name, name)
+
+    def cue_items(self, name: str) -> Items:
+        """The task in words above the cross. A prompt that is only a sign is drawn large."""
+        prompt = self.prompt(name)
+        if len(prompt) == 1:
+            return (*CROSS, Text(prompt, 0, 0.17, 0.2, CUE))
+        example = (_example_text(self._example),) if self._example else ()
+        return (*CROSS, Text(prompt, 0, 0.14, 0.06, WHITE), *example)
+
+    def next_example(self, name: str) -> MarkerData:
+        """Choose what this trial's task is done on, and return what its cue marker should add."""
+        examples = self.protocol.calibration.examples.get(name)
+        self._example = str(self.setup.rng.choice(examples)) if examples else ""
+        return {"example": self._example} if examples else {}
+
+    def intention(self, selection: int, name: str) -> MarkerData:
+        """What a marker says that the participant is to do."""
+        what: MarkerData = {"level": self.levels[name]} if self.aims else {"task": name}
+        return {"selection": selection, "target": name, **what}
+
+    def follow(
+        self,
+        selection: int,
+        start: Point,
+        draw: Callable[[Point], Scene],
+        apply: Callable[[Control], tuple[Point, tuple[Event, ...], bool]],
+        *events: Event,
+    ) -> Frames[tuple[Tick, bool]]:
+        """Show a trial's updates until `apply` says that it is over (True), or a pause (False).
+
+        `apply` gives the new position and its events. The picture glides there over one step, so
+        that it moves at the refresh rate whatever the update rate is.
+        """
+        glide = max(round(self.step_s * self.setup.timebase.refresh_hz), 1)
+        shown = goal = start
+        waiting: deque[Control] = deque()
+        left, over = 0, False
+        while True:
+            if left:
+                shown = tuple(a + (b - a) / left for a, b in zip(shown, goal, strict=True))
+                left -= 1
+            tick = yield Frame(draw(shown), events)
+            self.pointer = tick.pointer or self.pointer
+            if over or tick.paused:
+                return tick, over
+            events = ()
+            waiting.extend(tick.new_outputs(Control, selection))
+            while waiting and not over:
+                update = waiting.popleft()
+                goal, more, over = apply(update)
+                data: MarkerData = {
+                    "selection": selection,
+                    "index": update.index,
+                    "control": update.values,
+                }
+                events += (Event("update", data | {"at": [round(x, 4) for x in goal]}), *more)
+                left = 1 if over else glide
+
+    def _calibration_order(self) -> Iterator[tuple[str, bool]]:
+        """Each trial's class, and whether it is one of those that set a switch's thresholds."""
+        calibration, rng = self.protocol.calibration, self.setup.rng
+        names = self.classes[: -1 if calibration.pause_is_rest else None]
+        if calibration.first:
+            names.sort(key=lambda name: name != calibration.first)
+        if calibration.order == "shuffled":
+            order = shuffled_trials(names, len(names) * calibration.trials, rng)
+        elif calibration.order == "alternating":
+            order = names * calibration.trials
+        else:
+            order = [
+                name
+                for first in range(0, calibration.trials, calibration.block_trials)
+                for name in rng.permutation(names).tolist()
+                for _ in range(min(calibration.block_trials, calibration.trials - first))
+            ]
+        yield from ((name, False) for name in order)
+        for block in range(round(calibration.thresholds_s / THRESHOLD_BLOCK_S)):
+            yield names[block % len(names)], True
+
+    def _calibrate(self, tick: Tick) -> Frames[None]:
+        cued = {data["selection"] for data in self.setup.earlier("cue")}
+        n_done = sum(data["selection"] in cued for data in self.setup.earlier("trial_end"))
+        if self.length["resting_s"] and not self.setup.earlier("eyes_open"):
+            tick = yield from self._rest(tick)
+        while n_done < len(self._cued):
+            tick = yield from self.screens.wait_while_paused(tick)
+            tick, whole = yield from self._cued_trial(n_done, *self._cued[n_done])
+            n_done += whole
+            if whole and n_done < len(self._cued):
+                tick = yield from self.screens.between_trials(tick, n_done)
+
+    def _rest(self, tick: Tick) -> Frames[Tick]:
+        """Eyes open, then closed. It is recorded, and not trained on."""
+        for name, scene in self._rests:
+            whole = False
+            while not whole:
+                yield from self.screens.wait_while_paused(tick)
+                tick = yield from show(
+                    scene, self.length["resting_s"], Event(name), until=is_paused
+                )
+                whole = not tick.paused
+        yield Frame(Scene(), (Event("eyes_open"),))
+        return (yield from self.screens.reopening())
+
+    def _cued_trial(
+        self, n_done: int, name: str, for_thresholds: bool
+    ) -> Frames[tuple[Tick, bool]]:
+        length, selection = self.length, next(self.selections)
+        if length["fixation_s"]:
+            fixation = Event("fixation")
+            tick = yield from show(Scene(CROSS), length["fixation_s"], fixation, until=is_paused)
+            if tick.paused:
+                return tick, False
+        n_frames = length["task_s"] + int(self.setup.rng.integers(length["jitter_s"] + 1))
+        trial: MarkerData = {"selection": selection, "trial_type": name}
+        if for_thresholds:
+            n_frames = round(THRESHOLD_BLOCK_S * self.setup.timebase.refresh_hz)
+            trial["for_thresholds"] = True
+        events = (
+            Event(
+                "cue",
+                self.intention(selection, name) | {"position": n_done} | self.next_example(name),
+            ),
+            Event("trial", trial),
+        )
+        shown = min(length["cue_s"] or n_frames, n_frames)
+        cue = Scene(self.cue_items(name), patch=True)
+        tick = yield from show(cue, shown, *events, until=is_paused)
+        if shown < n_frames and not tick.paused:
+            tick = yield from show(Scene(CROSS), n_frames - shown, until=is_paused)
+        if tick.paused:
+            return tick, False
+        return (yield from self._relax(selection, cue)), True
+
+    def _relax(self, selection: int, cue: Scene) -> Frames[Tick]:
+        ended, pause = Event("trial_end", {"selection": selection}), self.length["pause_s"]
+        if not self.protocol.calibration.pause_is_rest:
+            return (yield from show(Scene() if pause else cue, pause, ended))
+        rest: MarkerData = {"selection": next(self.selections)}
+        yield from show(Scene(), pause, ended, Event("trial", rest | {"trial_type": REST}))
+        return (yield from show(Scene(), 1, Event("trial_end", rest)))
+
+
+def _example_text(example: str) -> Text:
+    return Text(example, 0, 0.24, 0.06, CUE)
+
 
 MIN_BLOCK = 8
 

@@ -7,8 +7,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from psybci.paradigms.framework.gate import GateRule
-from psybci.paradigms.framework.task import TaskSpec
+from psybci.framework.gate import GateRule
+from psybci.framework.task import TaskSpec
 
 Cell = tuple[int, int]
 Pose = tuple[int, int, int]

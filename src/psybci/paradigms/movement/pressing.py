@@ -8,17 +8,15 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from psybci.config.sections import Section, setting
-from psybci.data.events import REST, Control, Event
-from psybci.data.marker_data import MarkerData
+from psybci.core.events import REST, Control, Event, MarkerData
+from psybci.core.settings import Section, setting
 from psybci.errors import PsybciError
-from psybci.paradigms.framework.base import Frame, Frames, Press, Setup
-from psybci.paradigms.framework.blocks import BlockParadigm, BlocksProtocol
-from psybci.paradigms.framework.colors import CUE, PANEL
-from psybci.paradigms.framework.gate import Gate, GateRule, GateSettings
-from psybci.paradigms.framework.model_info import ModelInfo
-from psybci.paradigms.framework.scene import DISC_WIDTH, Box, Device, Look, Scene, disc
-from psybci.paradigms.framework.task import CuesSpec, TaskSpec
+from psybci.framework.blocks import BlockParadigm, BlocksProtocol
+from psybci.framework.gate import Gate, GateRule, GateSettings
+from psybci.framework.model_info import ModelInfo
+from psybci.framework.paradigm import Frame, Frames, Press, Setup
+from psybci.framework.scene import CUE, DISC_WIDTH, PANEL, Box, Device, Look, Scene, disc
+from psybci.framework.task import CuesSpec, TaskSpec
 
 SIMULATED_GAPS_S = (3.0, 7.0)
 # A movement's potential begins this long before it, so the simulator must know by then.

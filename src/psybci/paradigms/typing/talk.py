@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import field_validator
 
-from psybci.config.sections import Line, Section, setting
-from psybci.paradigms.typing.line import TypedLine, count_same
+from psybci.core.settings import Line, Section, setting
+from psybci.paradigms.typing.matrix import TypedLine, count_same
 
 N_UNDONE = 20
 # A longer line loses its first half, so that hours of talking take no more memory.
@@ -221,3 +222,34 @@ def _find_cut(text: str) -> int:
         if found := re.search(ending, text[first : first + MAX_LINE // 4]):
             return first + found.end()
     return first
+
+
+@dataclass
+class Sleep:
+    """Whether a keyboard is asleep. Selecting `key`, or `alarm`, twice in a row wakes it.
+
+    It falls asleep by itself after `after_s` without a sure selection, unless that is 0.
+    """
+
+    key: str
+    alarm: str = ""
+    after_s: float = 0.0
+    is_on: bool = False
+    _last: str | None = None
+    _attended_at: float | None = None
+
+    def begin(self) -> None:
+        self.is_on, self._last = True, None
+
+    def observe(self, symbol: str | None, is_sure: bool, time: float) -> None:
+        """Take the result of a trial, and wake or fall asleep if it is time to."""
+        if self.is_on or is_sure or self._attended_at is None:
+            self._attended_at = time
+        if self.is_on:
+            self.is_on = not (symbol == self._last and self.is_call(symbol))
+            self._last = symbol
+        elif self.after_s and time - self._attended_at >= self.after_s:
+            self.begin()
+
+    def is_call(self, symbol: str | None) -> bool:
+        return symbol in (self.key, self.alarm)

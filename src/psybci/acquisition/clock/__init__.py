@@ -1,1 +1,0 @@
-"""Sample times from jittered timestamps and packet counters."""

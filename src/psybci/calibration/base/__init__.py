@@ -1,1 +1,0 @@
-"""The interfaces and shared parts that every family is built on."""

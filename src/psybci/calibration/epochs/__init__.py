@@ -1,1 +1,0 @@
-"""Cutting, checking and splitting epochs for training."""

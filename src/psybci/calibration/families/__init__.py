@@ -1,1 +1,0 @@
-"""One package for each kind of brain response that psybci decodes."""

@@ -1,1 +1,0 @@
-"""Families that follow a quantity through unbroken time: behaviour, or a band's power."""

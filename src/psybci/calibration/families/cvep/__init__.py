@@ -1,1 +1,0 @@
-"""Models of the response to coded flicker."""

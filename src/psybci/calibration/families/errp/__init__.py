@@ -1,1 +1,0 @@
-"""Error potentials: the response to a wrong step or selection, and undo."""

@@ -1,1 +1,0 @@
-"""Models of imagery, and of other signals under the participant's own control."""

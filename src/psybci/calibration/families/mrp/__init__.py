@@ -1,1 +1,0 @@
-"""Movement-related potentials: the slow waves before a self-paced movement."""

@@ -1,1 +1,0 @@
-"""Models of steady-state responses to flicker."""

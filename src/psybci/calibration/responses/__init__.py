@@ -1,0 +1,1 @@
+"""How a family's response is measured and drawn in a group of people."""

@@ -1,0 +1,335 @@
+"""Responses that are waves in time: their contrasts, measures, averages and topographies."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations, pairwise
+from typing import Any, ClassVar
+
+import mne
+import numpy as np
+
+from psybci.calibration.responses.base import (
+    Averages,
+    Cell,
+    Difference,
+    Recipe,
+    Response,
+    Rows,
+    average_equally,
+    list_epochs_by_class,
+)
+from psybci.core.channels import find_twins
+from psybci.core.charts import has_map, scalp_maps
+from psybci.core.events import REST
+from psybci.core.journal_figures import COLORS, PAGE, Figures, count_people, grid, legend, mean_line
+from psybci.core.recording import Floats
+from psybci.decoding.statistics import ALPHA
+
+N_SPANS = 6
+MAX_DIFFERENCES = 3
+Contrasts = dict[str, tuple[str, str]]
+
+
+def draw_waves(
+    cell: Cell, recipe: Recipe, contrasts: Contrasts, scale: float, label: str, figures: Figures
+) -> None:
+    """Add each class's grand average at the sites, and below it their differences."""
+    people = list(cell.pool_visits().values())
+    times = next(iter(people[0].values())).times
+    waves = {
+        name: scale * np.array([person[name].get_data(list(recipe.sites)) for person in people])
+        for name in people[0]
+    }
+    figure, axes = grid(len(recipe.sites), 1 + bool(contrasts), 1.6, sharex=True, sharey="row")
+    for row, (column, site) in enumerate(zip(axes.T, recipe.sites, strict=True)):
+        column[0].set_title(site)
+        for name, own in waves.items():
+            mean_line(column[0], times, own[:, row], label=name)
+        for number, (name, (a, b)) in enumerate(list(contrasts.items())[:MAX_DIFFERENCES]):
+            color = COLORS[-1 - number]
+            mean_line(column[1], times, (waves[a] - waves[b])[:, row], color=color, label=name)
+            for cluster in cell.clusters:
+                is_own = cluster["classes"].partition(", as ")[0] == name
+                if is_own and cluster["p_value"] < ALPHA and site in cluster["channels"]:
+                    low = 0.01 + 0.04 * number
+                    span = cluster["tmin"], cluster["tmax"]
+                    column[1].axvspan(*span, low, low + 0.03, color=color, lw=0)
+        for ax in column:
+            ax.axhline(0, color="grey", lw=0.5, zorder=0)
+            ax.axvline(0, color="grey", lw=0.5, zorder=0)
+        column[-1].set(xlabel="Time (s)", xlim=times[[0, -1]])
+    axes[0, 0].set_ylabel(label)
+    caption = f"Means of {count_people(len(people))}, with 95% intervals over people."
+    if contrasts:
+        axes[1, 0].set_ylabel(f"Difference {label[label.index('(') :]}")
+    if cell.clusters:
+        caption += (
+            " A bar spans a cluster with p < 0.05 that includes the site. It does not show when "
+            "an effect begins."
+        )
+    legend(figure, *axes[:, 0])
+    figures.add(figure, f"{cell.name}: grand averages", caption, len(people))
+
+
+def draw_cells(
+    cells: Sequence[Cell],
+    recipe: Recipe,
+    contrast: str,
+    pair: tuple[str, str],
+    scale: float,
+    label: str,
+    figures: Figures,
+) -> None:
+    """Add one contrast of several groups or conditions, on the same axes."""
+    figure, axes = grid(len(recipe.sites), 1, 1.9, sharey=True)
+    for cell in cells:
+        people = cell.pool_visits().values()
+        waves = [mne.combine_evoked([person[name] for name in pair], [1, -1]) for person in people]
+        values = scale * np.array([wave.get_data(list(recipe.sites)) for wave in waves])
+        for row, ax in enumerate(axes[0]):
+            mean_line(ax, waves[0].times, values[:, row], label=f"{cell.name} (n = {len(waves)})")
+    for ax, site in zip(axes[0], recipe.sites, strict=True):
+        ax.axhline(0, color="grey", lw=0.5, zorder=0)
+        ax.axvline(0, color="grey", lw=0.5, zorder=0)
+        ax.set(title=site, xlabel="Time (s)", xlim=waves[0].times[[0, -1]])
+    axes[0, 0].set_ylabel(label)
+    legend(figure, axes[0, 0])
+    figures.add(figure, f"{contrast}, side by side", "Means, with 95% intervals over people.")
+
+
+def draw_maps_in_time(
+    cell: Cell, contrasts: Contrasts, scale: float, unit: str, figures: Figures
+) -> None:
+    """Add topographies of the first contrast, or else of the last class, through the epoch."""
+    people = list(cell.pool_visits(whole_cap=True).values())
+    if not people:
+        return
+    means = {name: average_equally([person[name] for person in people]) for name in people[0]}
+    name, wave = list(means.items())[-1]
+    if contrasts:
+        name, (a, b) = next(iter(contrasts.items()))
+        wave = mne.combine_evoked([means[a], means[b]], [1, -1])
+    start = max(wave.baseline[1] if wave.baseline else 0.0, wave.times[0])
+    edges = np.linspace(start if start < wave.times[-1] else 0.0, wave.times[-1], N_SPANS + 1)
+    maps = {
+        f"{1e3 * start:.0f} to {1e3 * end:.0f} ms": scale * average_span(wave, (start, end))
+        for start, end in pairwise(edges)
+    }
+    what = f"The mean of {name} in each span"
+    add_maps(cell, maps, wave.ch_names, unit, what, len(people), figures)
+
+
+def average_span(wave: Any, span: tuple[float, float]) -> Floats:
+    """Return each channel's mean over a span of time."""
+    return np.asarray(wave.copy().crop(*span).data.mean(axis=1))
+
+
+def add_maps(
+    cell: Cell,
+    maps: Mapping[str, Floats],
+    ch_names: Sequence[str],
+    unit: str,
+    what: str,
+    n_people: int,
+    figures: Figures,
+) -> None:
+    """Add topographies by their titles, if the cap has enough electrodes for them."""
+    if not maps or not has_map(ch_names):
+        return
+    n_columns = min(len(maps), N_SPANS)
+    figure = scalp_maps(np.array(list(maps.values())), list(maps), ch_names, unit, n_columns)
+    width = PAGE if len(maps) > 3 else PAGE / 2
+    figure.set_size_inches(width, 1.3 * -(-len(maps) // N_SPANS) + 0.3)
+    caption = f"{what}, over {count_people(n_people)}. The nose is up, and dots are electrodes."
+    figures.add(figure, f"{cell.name}: topographies", caption, n_people)
+
+
+LATERAL = "contralateral − ipsilateral"
+# What files call the participant's own key presses.
+_KEY_PRESS = re.compile(r"(.*[\W_])?(resp(onse)?|button|(key ?)?press|r ?\d+)([\W_\d].*)?")
+# Each kind of potential adds its own sites and windows.
+POTENTIAL = Recipe(
+    filter_hz=(0.1, 30), epoch=(-0.2, 0.8), baseline=(-0.2, 0), reject_uv=150, sites=()
+)
+
+
+class WaveResponse(Response):
+    """A response whose averages are `mne.Evoked`. As it stands, it is a potential.
+
+    Attributes
+    ----------
+    unit : str
+        That of its measures.
+    scale : float
+        From the unit of its averages to that.
+    """
+
+    unit: ClassVar[str] = "µV"
+    scale: ClassVar[float] = 1e6
+    adjustable = (*Response.adjustable, "epoch", "baseline", "windows")
+    axis_labels = ("Time (s)", "Amplitude (µV)")
+    script = """
+    return epochs.times, {name: 1e6 * pick(epochs, name).average().data for name in CODES}"""
+
+    def choose_classes(self, counts: Counter[str]) -> list[str]:
+        stimuli = {name: n for name, n in counts.items() if not _KEY_PRESS.fullmatch(name)}
+        classes = super().choose_classes(Counter(stimuli or counts))
+        sides = next((pair for pair in combinations(classes, 2) if are_sides(*pair)), ())
+        return [*sides, *(name for name in classes if name not in sides)]
+
+    def adjust_recipe(self, recipe: Recipe, given: Mapping[str, Any]) -> Recipe:
+        """Widen the usual epoch to hold the lab's spans, or cut the usual spans to its epoch."""
+        recipe = super().adjust_recipe(recipe, given)
+        if "epoch" not in given:
+            spans = [recipe.epoch, recipe.baseline, *recipe.windows.values()]
+            ends = [end for span in spans for end in span]
+            return replace(recipe, epoch=(min(ends), max(ends)))
+        first, last = recipe.epoch
+        if "baseline" not in given and recipe.baseline:
+            end = recipe.baseline[1]
+            recipe = replace(recipe, baseline=(first, end if end > first else 0.0))
+        windows = {
+            name: (max(start, first), min(end, last))
+            for name, (start, end) in recipe.windows.items()
+            if start < last and end > first
+        }
+        return replace(recipe, windows=windows)
+
+    def choose_baseline(self, recipe: Recipe) -> tuple[float, ...] | None:
+        return recipe.baseline or None
+
+    def average(self, epochs: Any, recipe: Recipe) -> dict[str, Any]:
+        return {name: own.average() for name, own in list_epochs_by_class(epochs).items()}
+
+    def combine(self, recordings: Mapping[str, Sequence[Any]], recipe: Recipe) -> Averages:
+        return Averages({n: mne.combine_evoked(own, "nave") for n, own in recordings.items()}, {})
+
+    def list_contrasts(self, classes: Sequence[str]) -> Contrasts:
+        """Return the pairs of classes that are subtracted, by name. The first is tested."""
+        tasks = [name for name in classes if name != REST]
+        pairs = combinations(tasks if len(tasks) > 1 else classes, 2)
+        return {f"{a} − {b}": (a, b) for a, b in pairs}
+
+    def peaks_downward(self, window: str) -> bool:
+        return window.upper().startswith("N")
+
+    def measure(self, averages: Averages, recipe: Recipe) -> Rows:
+        waves = dict(averages.by_class)
+        for name, (a, b) in self.list_contrasts(list(waves)).items():
+            waves[name] = mne.combine_evoked([waves[a], waves[b]], [1, -1])
+        rows = []
+        for window, (start, end) in recipe.windows.items():
+            find_peak = np.argmin if self.peaks_downward(window) else np.argmax
+            for name, wave in waves.items():
+                part = wave.copy().crop(start, end)
+                at_sites = self.scale * part.get_data(list(recipe.sites))
+                for site, values in zip(recipe.sites, at_sites, strict=True):
+                    peak = find_peak(values)
+                    rows.append(
+                        {"window": window, "class": name, "site": site, "unit": self.unit}
+                        | {"mean": float(values.mean()), "peak": float(values[peak])}
+                        | {"latency_s": round(float(part.times[peak]), 3)}
+                    )
+        return rows
+
+    def summarise(self, table: Any, recipe: Recipe) -> dict[str, float]:
+        """Return each window's first contrast, or each class if there is no contrast."""
+        names = list(table["class"].unique())
+        classes = [name for name in names if name not in self.list_contrasts(names)]
+        contrasts = dict(list(self.list_contrasts(classes).items())[:1])
+        means = table.set_index(["window", "class", "site"])["mean"]
+        values = {}
+        for window in recipe.windows:
+            for name in contrasts or classes:
+                at = {site: float(means[window, name, site]) for site in recipe.sites}
+                if name in contrasts and (sign := _find_side(contrasts[name], recipe)):
+                    twins = find_twins(recipe.sites).items()
+                    halves = [(at[right] - at[left]) / 2 for right, left in twins]
+                    values[f"{window} ({LATERAL}, {self.unit})"] = sign * float(np.mean(halves))
+                else:
+                    values |= self.pool_sites(window, name, at)
+        return values
+
+    def pool_sites(self, window: str, name: str, at: Mapping[str, float]) -> dict[str, float]:
+        """Return what is tested of one wave in one window, from its mean at each site."""
+        return {f"{window} ({name}, {self.unit})": float(np.mean(list(at.values())))}
+
+    def subtract_classes(
+        self, by_class: Mapping[str, Any], recipe: Recipe
+    ) -> dict[str, Difference]:
+        differences = {}
+        for name, (a, b) in self.list_contrasts(list(by_class)).items():
+            wave = mne.combine_evoked([by_class[a], by_class[b]], [1, -1])
+            if sign := _find_side((a, b), recipe):
+                twins = find_twins(wave.ch_names)
+                right, left = (wave.copy().pick(list(side)) for side in (twins, twins.values()))
+                right.data = sign * (right.data - left.data) / 2
+                electrodes = [list(pair) for pair in twins.items()]
+                differences[f"{name}, as {LATERAL}"] = Difference(right, electrodes)
+            else:
+                differences[name] = Difference(wave, [[each] for each in wave.ch_names])
+        return differences
+
+    def tabulate(self, cell: Cell, recipe: Recipe) -> Rows:
+        people, rows = list(cell.pool_visits().values()), []
+        for name in people[0]:
+            mean = average_equally([person[name] for person in people])
+            for site in recipe.sites:
+                rows += [
+                    {"class": name, "site": site, "time": round(float(time), 4), "n": len(people)}
+                    | {"mean": self.scale * float(value)}
+                    for time, value in zip(mean.times, mean.get_data(site)[0], strict=True)
+                ]
+        return rows
+
+    def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
+        contrasts = self.list_contrasts(list(cell.visits[0].by_class))
+        draw_waves(cell, recipe, contrasts, self.scale, self.axis_labels[1], figures)
+        draw_maps_in_time(cell, contrasts, self.scale, self.unit, figures)
+
+    def draw_comparison(self, cells: Sequence[Cell], recipe: Recipe, figures: Figures) -> None:
+        by_contrast: dict[tuple[str, tuple[str, str]], list[Cell]] = {}
+        for cell in cells:
+            for first in list(self.list_contrasts(list(cell.visits[0].by_class)).items())[:1]:
+                by_contrast.setdefault(first, []).append(cell)
+        label = f"Difference ({self.unit})"
+        for (name, pair), own in by_contrast.items():
+            if len(own) > 1:
+                draw_cells(own, recipe, name, pair, self.scale, label, figures)
+
+    def describe(self, recipe: Recipe) -> str:
+        baseline = ", with no baseline correction"
+        if recipe.baseline:
+            baseline = ", less their mean from {:g} to {:g} s".format(*recipe.baseline)
+        return (
+            f"Epochs ran from {recipe.epoch[0]:g} to {recipe.epoch[1]:g} s{baseline}. "
+            f"{describe_windows(recipe)} Unless stated, a test was of the mean over the sites."
+        )
+
+
+def describe_windows(recipe: Recipe) -> str:
+    """Return the methods of what is measured in a wave."""
+    windows = ", ".join(f"{name}, {a:g} to {b:g} s" for name, (a, b) in recipe.windows.items())
+    text = f"The mean in each window ({windows}) was measured at {', '.join(recipe.sites)}."
+    contrasts = (pair for own in recipe.classes.values() for pair in combinations(own, 2))
+    if any(_find_side(pair, recipe) for pair in contrasts):
+        pairs = ", ".join(f"{left} and {right}" for right, left in find_twins(recipe.sites).items())
+        text += f" Left against right was tested as {LATERAL}, at {pairs}."
+    return text
+
+
+def are_sides(left: str, right: str) -> bool:
+    """Tell whether two classes are the left and the right of one thing."""
+    return "left" in left and left.replace("left", "right") == right
+
+
+def _find_side(pair: tuple[str, str], recipe: Recipe) -> int:
+    """Return 1 for left less right and -1 for the reverse, if the sites lie on both sides.
+
+    Such a contrast is opposite over the two hemispheres, so its mean over the sites would be 0.
+    """
+    if not find_twins(recipe.sites):
+        return 0
+    return int(are_sides(*pair)) - int(are_sides(*reversed(pair)))

@@ -1,1 +1,0 @@
-"""Settings files: their sections, how they are read, and their keys."""

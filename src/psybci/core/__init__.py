@@ -1,0 +1,1 @@
+"""What every part uses: markers, recordings, settings, text files, charts and the plugins."""

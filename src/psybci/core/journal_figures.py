@@ -1,0 +1,104 @@
+"""What a paper's figures share: a journal's sizes and fonts, safe colours, and vector files."""
+
+import base64
+import contextlib
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from psybci.core import charts
+from psybci.core.recording import Floats
+
+# One column and two, in inches: 89 and 183 mm.
+COLUMN, PAGE = 3.5, 7.2
+# Okabe and Ito's.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLE: Any = {
+    "font.size": 7,
+    "axes.titlesize": 7.5,
+    "axes.edgecolor": "black",
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": f"cycler(color={COLORS})",
+    "lines.linewidth": 1.1,
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    with charts.style(), matplotlib.rc_context(_STYLE):
+        yield
+
+
+def grid(n_columns: int, n_rows: int = 1, height: float = 1.9, **options: Any) -> tuple[Any, Any]:
+    figure = Figure(
+        (COLUMN if n_columns == 1 else PAGE, height * n_rows + 0.3), layout="constrained"
+    )
+    return figure, figure.subplots(n_rows, n_columns, squeeze=False, **options)
+
+
+def legend(figure: Any, *axes: Any) -> None:
+    named = {
+        n: line for ax in axes for line, n in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    n_columns = 2 if figure.get_figwidth() < PAGE else 5
+    figure.legend(named.values(), named, loc="outside upper center", ncols=n_columns)
+
+
+def mean_line(ax: Any, x: Any, people: Floats, limits: Any = None, **look: Any) -> None:
+    """The mean of the rows, in the band of its 95% interval."""
+    (line,) = ax.plot(x, mean := people.mean(axis=0), **look)
+    if len(people) > 1:
+        half = stats.t.ppf(0.975, len(people) - 1) * stats.sem(people)
+        ends = np.clip([mean - half, mean + half], *(limits or (-np.inf, np.inf)))
+        ax.fill_between(x, *ends, color=line.get_color(), alpha=0.18, lw=0)
+
+
+def count_people(n: int) -> str:
+    return "1 person" if n == 1 else f"{n} people"
+
+
+@dataclass
+class Figures:
+    """The figures that have been written to a folder, in their order.
+
+    `stamp` stands in the corner of each, to say that its people are not real.
+    """
+
+    folder: Path
+    stamp: str = ""
+    shown: list[charts.Chart] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # An earlier figure may show someone who is left out now.
+        for path in self.folder.glob("figure-[0-9][0-9]*"):
+            path.unlink()
+
+    def add(self, figure: Any, title: str, caption: str, n_people: int = 0) -> None:
+        """Write a figure. Give `n_people` unless its panels each show their own."""
+        number, words = len(self.shown) + 1, "-".join(re.findall(r"[a-z0-9]+", title.lower()))
+        stem = self.folder / f"figure-{number:02}-{words[:60]}"
+        notes = [self.stamp, f"n = {n_people}" if n_people else ""]
+        if any(notes):
+            figure.supxlabel(
+                ", ".join(filter(None, notes)), size=6, color="#555", x=0.99, ha="right"
+            )
+        images = {}
+        for kind in ("svg", "pdf"):
+            figure.savefig(image := io.BytesIO(), format=kind, dpi=300)
+            images[kind] = image.getvalue()
+            self.paths.append(stem.with_suffix(f".{kind}"))
+            self.paths[-1].write_bytes(images[kind])
+        source = f"data:image/svg+xml;base64,{base64.b64encode(images['svg']).decode()}"
+        self.shown.append(charts.Chart(f"Figure {number}. {title}", caption, source))

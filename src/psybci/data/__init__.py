@@ -1,1 +1,0 @@
-"""The data types that every part shares: events, recordings, channels and provenance."""

@@ -1,1 +1,0 @@
-"""Predicting text from all that came before: a causal language model, and the user's own words."""

@@ -1,0 +1,200 @@
+"""The look of the participant's screen: its colours, its icons, and the size of its pictures."""
+
+import difflib
+import functools
+import importlib.util
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from PIL import Image, ImageColor
+from pydantic import AfterValidator, ValidationInfo
+
+from psybci.core.settings import Section, located, setting
+from psybci.errors import PsybciError
+from psybci.framework.scene import IMAGE_SIZE, WIDTH, Color, Palette
+
+_ROLES = ("text", "key", "flash", "cue", "feedback")
+
+
+def rgb(name: str) -> Color:
+    red, green, blue = ImageColor.getrgb(name)[:3]
+    return red / 255, green / 255, blue / 255
+
+
+def _is_color(name: str) -> str:
+    try:
+        rgb(name or "black")
+    except ValueError as error:
+        raise ValueError("give a colour's name, such as navy, or a code such as #1f66b3") from error
+    return name.lower()
+
+
+ColorName = Annotated[str, AfterValidator(_is_color)]
+
+
+class Appearance(Section):
+    """The `appearance` section: colours, and the size of keys."""
+
+    background: ColorName = setting("", "The screen's colour: a name or `#rrggbb`. Empty is black.")
+    text_color: ColorName = setting(
+        "", "The colour of text and cursors. The default is white, or black on a light screen."
+    )
+    key_color: ColorName = setting("", "The colour of a speller's keys between flashes.")
+    flash_color: ColorName = setting("", "The colour of a speller's keys during a flash.")
+    cue_color: ColorName = setting(
+        "",
+        "The colour of titles and of the mark on the target. The built-in instructions call it "
+        "yellow.",
+    )
+    feedback_color: ColorName = setting("", "The colour of the mark on the selected key.")
+    key_size: float = setting(
+        0.0, "A key's height, in screen heights. 0 fits it to the spacing.", ge=0, le=1
+    )
+    key_spacing: float = setting(
+        0.0,
+        "The distance between the centres of keys, in screen heights. 0 fills the screen.",
+        ge=0,
+        le=1,
+    )
+    key_size_deg: float = setting(
+        0.0,
+        "`key_size` as a visual angle. It needs `screen.distance_cm` and `screen.height_cm`.",
+        ge=0,
+        le=60,
+    )
+    key_spacing_deg: float = setting(
+        0.0,
+        "`key_spacing` as a visual angle. It needs `screen.distance_cm` and `screen.height_cm`.",
+        ge=0,
+        le=60,
+    )
+
+    def palette(self) -> Palette:
+        given = {role: rgb(name) for role in _ROLES if (name := getattr(self, f"{role}_color"))}
+        if not self.background:
+            return given
+        back = rgb(self.background)
+        ink = given.get("text", (0.0, 0.0, 0.0) if sum(back) > 1.5 else (1.0, 1.0, 1.0))
+
+        def toward_text_color(share: float) -> Color:
+            red, green, blue = (b + share * (i - b) for b, i in zip(back, ink, strict=True))
+            return red, green, blue
+
+        shades = {"background": 0, "panel": 0.11, "key": 0.34, "muted": 0.65, "text": 1, "flash": 1}
+        marks: Palette = (
+            {"cue": (0.8, 0.6, 0.0), "feedback": (0.1, 0.4, 0.7)} if sum(back) > 1.5 else {}
+        )
+        return {
+            **{role: toward_text_color(share) for role, share in shades.items()},
+            **marks,
+            **given,
+        }
+
+    def key_lengths(self, screen: Any) -> tuple[float, float]:
+        """The size and the spacing in screen heights, or 0. Raises ValueError."""
+        pairs = (self.key_size, self.key_size_deg), (self.key_spacing, self.key_spacing_deg)
+        if any(heights and degrees for heights, degrees in pairs):
+            raise ValueError(
+                "give a key's size or spacing in screen heights or in degrees, not both"
+            )
+        size, spacing = (
+            in_heights(degrees, screen) if degrees else heights for heights, degrees in pairs
+        )
+        return size, spacing
+
+
+def in_heights(degrees: float, screen: Any) -> float:
+    if not (screen.distance_cm and screen.height_cm):
+        raise ValueError(
+            "sizes in degrees need screen.distance_cm and screen.height_cm, in the rig file"
+        )
+    return float(2 * screen.distance_cm * math.tan(math.radians(degrees) / 2) / _unit_cm(screen))
+
+
+def in_degrees(heights: float, screen: Any) -> float:
+    """Return the visual angle of a length in screen heights, straight ahead."""
+    return math.degrees(2 * math.atan(heights * _unit_cm(screen) / (2 * screen.distance_cm)))
+
+
+def _unit_cm(screen: Any) -> float:
+    return float(min(screen.height_cm, screen.width_cm / WIDTH or math.inf))
+
+
+class Pictures(Section):
+    """The `pictures` section: their size on the screen."""
+
+    size_heights: float = setting(
+        IMAGE_SIZE, "The longer side of the largest picture, in screen heights.", gt=0, le=2
+    )
+    size_deg: float = setting(
+        0.0,
+        "The size as a visual angle, in place of `size_heights`. It needs `screen.distance_cm` "
+        "and `screen.height_cm`.",
+        ge=0,
+        le=120,
+    )
+    scale: Literal["together", "each"] = setting(
+        "together",
+        "With `together`, pictures keep their relative sizes. With `each`, all get `size_heights`.",
+    )
+
+    def largest(self, screen: Any) -> float:
+        """In screen heights. Raises ValueError."""
+        return in_heights(self.size_deg, screen) if self.size_deg else self.size_heights
+
+    def sizes(self, files: Iterable[str], screen: Any) -> dict[str, float]:
+        """The longer side of each file, in screen heights."""
+        pixels = {file: 1 if self.scale == "each" else _longer_side(file) for file in files}
+        each = self.largest(screen) / max(pixels.values(), default=1)
+        return {file: n * each for file, n in pixels.items()}
+
+
+def _longer_side(file: str) -> int:
+    """An unreadable file is reported, with all others, before the run."""
+    try:
+        with Image.open(file) as image:
+            return int(max(image.size))
+    except (OSError, ValueError, Image.DecompressionBombError):
+        return 1
+
+
+ICON = "icon:"
+"""A picture named so is the icon of that name, such as icon:glass-water."""
+WALKER = "walker:"
+"""A picture named so is the figure standing (0), or in that of its `N_POSES` poses (from 1)."""
+N_POSES = 16
+
+
+def icon_file(ending: str) -> Path:
+    """QtAwesome is not imported, since that would load Qt."""
+    spec = importlib.util.find_spec("qtawesome")
+    found = (
+        Path(spec.origin).parent.glob(f"fonts/fontawesome6-solid-*{ending}")
+        if spec and spec.origin
+        else ()
+    )
+    if not (file := next(iter(found), None)):
+        raise PsybciError("The icons are missing. Run `pip install qtawesome`.")
+    return file
+
+
+@functools.cache
+def characters() -> dict[str, str]:
+    """By the icons' names."""
+    codes = json.loads(icon_file(".json").read_bytes())
+    return {name: chr(int(code, 16)) for name, code in codes.items()}
+
+
+def _file_or_icon(name: str, info: ValidationInfo) -> str:
+    if not name.lower().startswith(ICON):
+        return located(name, info)
+    if (icon := name.lower().removeprefix(ICON).strip()) not in characters():
+        near = difflib.get_close_matches(icon, characters(), n=4, cutoff=0.3)
+        raise ValueError(f"there is no such icon. The nearest are: {', '.join(near) or 'none'}")
+    return ICON + icon
+
+
+PictureName = Annotated[str, AfterValidator(_file_or_icon)]

@@ -1,0 +1,340 @@
+"""The parts of a protocol that every paradigm has."""
+
+import functools
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from psybci.core.events import Code
+from psybci.core.settings import NOT_OF_THE_DESIGN, Line, Paragraphs, Seconds, Section, setting
+from psybci.errors import PsybciError
+from psybci.framework.appearance import Appearance
+from psybci.framework.model_info import ModelInfo
+from psybci.framework.scene import Ear, Sound
+from psybci.framework.task import TaskSpec
+from psybci.renamed import renamed_methods
+
+
+def _by_whole_keys(table: Any) -> Any:
+    """TOML reads `timing.gap_s = 1` as a table in a table."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for name, part in table.items():
+        flat |= (
+            {f"{name}.{k}".lower(): v for k, v in part.items()}
+            if isinstance(part, dict)
+            else {name: part}
+        )
+    return flat
+
+
+Values = Annotated[dict[str, Any], BeforeValidator(_by_whole_keys)]
+Deviations = Annotated[dict[str, Paragraphs], BeforeValidator(_by_whole_keys)]
+
+
+class Comparison(Section):
+    """The comparison of a visit with one published result.
+
+    Which figure of a visit answers to a published one, if the visit had the values in `needs`.
+
+    A `measure` is `online.` and a key of the score, or `calibration.` and one of the diagnostics.
+    Several are joined by `and`.
+    """
+
+    measure: Line = setting(
+        "", "A key of the score or the diagnostics, as `online.KEY` or `calibration.KEY`."
+    )
+    shown: Literal["number", "percent", "percent-wrong", "per-second", "seconds-each"] = setting(
+        "number", "How the measure is written."
+    )
+    needs: Values = setting(
+        {}, "Settings that the comparison needs. If a run has others, its row says `not run`."
+    )
+    note: Paragraphs = setting("", "A note that is shown beside the row.")
+
+
+def own_keys(table: Mapping[str, Any]) -> list[str]:
+    """The sections, or single keys, that a protocol file sets without its paper's word."""
+    theirs, own = _by_whole_keys(table.get("paper", {})), []
+    for name, part in table.items():
+        if (
+            isinstance(part, dict)
+            and isinstance(theirs, dict)
+            and name not in (*NOT_OF_THE_DESIGN, "simulator", "words")
+        ):
+            keys = [key for k in part if (key := f"{name}.{k}") not in theirs]
+            own += keys if any(key.startswith(f"{name}.") for key in theirs) else [name]
+    return own
+
+
+PURPOSES = {
+    "spelling": "Spelling",
+    "communication": "Answers, pictures and menus",
+    "control": "Cursors, switches and commands",
+    "commands": "Predicted presses, learnt commands and games",
+    "ecog": "ECoG",
+    "responses": "Evoked responses and image search",
+    "mental-state": "Mental state",
+}
+
+
+class Pacing(Section):
+    """The `pacing` section: instructions, countdown and breaks."""
+
+    instructions_s: Seconds = setting(12.0, "How long each page of the instructions stays.")
+    countdown_s: int = setting(3, "The countdown before the stimuli begin.", ge=0, le=9)
+    break_every: int = setting(
+        0, "The number of selections or blocks between breaks. 0 gives no breaks.", ge=0
+    )
+    break_s: Seconds = setting(15.0, "The length of a break.")
+    wait_for_key: bool = setting(
+        False,
+        "Each page of the instructions stays until Space is pressed. A line of `---` starts a "
+        "new page.",
+    )
+
+
+class Words(Section):
+    """Everything that the shared screens say, so that a lab can translate it."""
+
+    welcome: Line = setting("Instructions", "The title of the instructions.")
+    keys: Line = setting(
+        "Space: go on      P: pause      Esc: stop",
+        "The line below the instructions and the breaks.",
+    )
+    ready: Line = setting("Get ready", "Shown above the countdown.")
+    rest: Line = setting("Short break", "The title of a break.")
+    rest_detail: Paragraphs = setting(
+        "Relax and blink as you like.\nA countdown comes before we go on.", "The text of a break."
+    )
+    paused: Line = setting("Paused", "The title of a pause.")
+    paused_keys: Line = setting("P: go on      Esc: stop", "The line below a pause.")
+    no_signal: Line = setting("Waiting for the amplifier.", "Shown while the EEG has stopped.")
+    stalled_keys: Line = setting(
+        "Esc: stop", "The line about keys that is shown while the EEG has stopped."
+    )
+    farewell: Line = setting("This part is over. Thank you.", "Shown at the end of a run.")
+    please_wait: Line = setting("Please wait", "Shown between the runs of a visit.")
+    voice: Line = setting(
+        "", "The name of one of the system's voices. Leave it empty for any voice of the language."
+    )
+    language: Literal["en", "de", "fr", "es"] = setting(
+        "en",
+        "The language of the built-in texts, the matrix and the word list.",
+    )
+
+    def spoken(self, text: str, ear: Ear = "both") -> Sound:
+        return Sound("", 0.0, 0.0, ear, text=text, voice=self.voice or self.language)
+
+
+@renamed_methods(cautions="warnings")
+class ParadigmProtocol(Section):
+    """A paradigm's part of a protocol.
+
+    A value is the paper's only if it stands in `paper`. `ours` lists the others, and `second_hand`
+    those not checked in the paper itself.
+    """
+
+    flickers: ClassVar[bool] = False
+    can_skip_calibration: ClassVar[bool] = False
+    without_keys: ClassVar[str] = ""
+    """How to run it with no key presses, for an error message."""
+    stimulus_keys: ClassVar[tuple[str, ...]] = ("timing",)
+    """The keys or sections that shape the response, so that a model holds only for their values."""
+
+    format_version: Literal[1] = setting(1, "The version of this file format.")
+    name: str = Field(description="What runs and reports call it.", min_length=1, max_length=60)
+    paradigm: str = Field(
+        description="The program that shows it. It decides which other keys there are."
+    )
+    plugins: tuple[str, ...] = setting((), "Python files with a lab's own paradigm or decoder.")
+    summary: str = setting("", "One line for lists and reports.")
+    purpose: Literal[
+        "", "spelling", "communication", "control", "commands", "ecog", "responses", "mental-state"
+    ] = setting("", "The heading under which lists of protocols show this one.")
+    citation: str = setting("", "The publication or other source that the protocol follows.")
+    ours: tuple[str, ...] = setting(
+        (), "Keys whose values are not the paper's. It is filled in if it is left out."
+    )
+    second_hand: tuple[str, ...] = setting(
+        (), "Sections or keys that were not checked in the paper itself."
+    )
+    published: dict[str, float | str] = setting({}, "The paper's results.")
+    compare: dict[str, Comparison] = setting(
+        {}, "For each published result, the measure that a report sets beside it."
+    )
+    paper: Values = setting({}, "The paper's own values, by key.")
+    deviations: Deviations = setting(
+        {}, "A description of each difference from the paper that is not a setting."
+    )
+    pacing: Pacing = Pacing()
+    words: Words = Words()
+    appearance: Appearance = Appearance()
+
+    if TYPE_CHECKING:
+        # Other parts own these sections, and `runs.protocol` adds them to every protocol.
+        @property
+        def decoder(self) -> Any: ...
+        @property
+        def screen(self) -> Any: ...
+
+    @classmethod
+    def text_key(cls, table: dict[str, Any], phase: str) -> str:
+        """The key that `--text` sets, given the protocol before it is checked."""
+        raise PsybciError(f"--text is for spellers, and {table['name']} types nothing.")
+
+    def changed(self, section: str, **values: Any) -> Self:
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})
+
+    @property
+    def may_provoke(self) -> bool:
+        """Whether it flashes or flickers, and so could provoke a seizure."""
+        return self.flickers
+
+    def expected_seconds(self, phase: str) -> float:
+        """About how long one run takes, if all goes well. 0 if that is not known."""
+        return 0.0
+
+    def with_pauses(self, n_trials: float, trial_s: float) -> float:
+        """So many trials, with the opening, the breaks and the farewell."""
+        pacing = self.pacing
+        n_breaks = max(n_trials - 1, 0) // pacing.break_every if pacing.break_every else 0
+        opening_s = pacing.instructions_s + pacing.countdown_s + 2
+        return opening_s + n_trials * trial_s + n_breaks * (pacing.break_s + pacing.countdown_s)
+
+    def needs_keys(self) -> bool:
+        return False
+
+    def sends_commands(self) -> bool:
+        """Whether a choice can send a command to another program."""
+        return False
+
+    def trial_types(self) -> Sequence[str]:
+        """The classes of its calibration's trials, if they are not its family's usual ones."""
+        return [code.symbol for code in self.codes()]
+
+    def stimulus_classes(self) -> Sequence[str]:
+        """Further classes that its triggers tell apart."""
+        return ()
+
+    def check_decoder(self) -> None:
+        """Raise if its `decoder` section does not fit the rest."""
+
+    def check_undo(self) -> None:
+        """Raise unless an error potential can take back its selections."""
+        raise PsybciError(f"--undo is for spellers and keypads, and {self.name} is neither.")
+
+    def stimulus_files(self) -> list[str]:
+        """The pictures and sounds that it names."""
+        return []
+
+    def codes(self) -> list[Code]:
+        """How its keys flicker, if they do."""
+        return []
+
+    def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
+        """If it needs a language model: the language, a text file, and its letters."""
+        return None
+
+    def n_online_runs(self) -> int:
+        """How many a session has."""
+        return 1
+
+    def has_trials(self) -> bool:
+        """Whether its calibration gives a decoder anything to learn from."""
+        return True
+
+    def warnings(self) -> Iterable[str]:
+        """What is allowed but unwise in it."""
+        return ()
+
+    def model_warnings(self, model_info: ModelInfo) -> Iterable[str]:
+        """Why its online run may go badly with this model."""
+        return self.doubts(vars(model_info))
+
+    def doubts(self, advice: Mapping[str, Any]) -> Iterable[str]:
+        """The released form of `model_warnings`."""
+        return ()
+
+    def stops_early(self) -> bool:
+        """Whether its calibration ends once more data has stopped helping."""
+        return False
+
+    def stimulus_sizes(self) -> dict[str, float]:
+        # For the methods: lengths in screen heights, by what they are of.
+        return {}
+
+    def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
+        """What was shown, for a report. `ms` has each duration as it was achieved, in words."""
+        return ""
+
+    def for_simulation(self) -> Self:
+        """This protocol, with whatever a simulated participant needs in order to follow it."""
+        return self
+
+    def for_demo(self) -> Self:
+        """This protocol, with an online run of about a minute."""
+        return self.model_copy(update={"pacing": Pacing(instructions_s=4, countdown_s=2)})
+
+    @model_validator(mode="after")
+    def _lists_real_keys(self) -> Self:
+        known = {*self.dotted_keys(), *type(self).model_fields}
+        for key in (*self.ours, *self.second_hand):
+            if key not in known:
+                raise ValueError(f"ours or second_hand lists {key!r}, which is not a key")
+        for key in (*self.paper, *(key for each in self.compare.values() for key in each.needs)):
+            if key not in known:
+                raise ValueError(f"paper or compare has {key!r}, which is not a key")
+        return self
+
+
+LANGUAGES = ("de", "fr", "es")
+_BETWEEN_SENTENCES = r"((?<=[.?!])\s+|\n+|\s{3,})"
+Whole = TypeVar("Whole", bound=ParadigmProtocol)
+
+
+@functools.cache
+def catalogue(language: str) -> dict[str, str]:
+    """By the English sentence."""
+    if language not in LANGUAGES:
+        return {}
+    table = tomllib.loads(Path(__file__).with_name("translations.toml").read_text("utf-8"))
+    return {english: each[LANGUAGES.index(language)] for english, each in table.items()}
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(_BETWEEN_SENTENCES, text)[::2]
+
+
+def translated(text: str, language: str) -> str:
+    """A sentence that is not in the catalogue is the lab's own, and stays as it is."""
+    known = catalogue(language)
+    return "".join(known.get(part, part) for part in re.split(_BETWEEN_SENTENCES, text))
+
+
+def wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:
+    """The section, key and value of all that the participant reads."""
+    yield from (
+        ("words", key, value) for key, value in protocol.words if key not in ("language", "voice")
+    )
+    for name in ("calibration", "online"):
+        for key, value in getattr(protocol, name, ()):
+            if key.endswith(("instructions", "prompts", "examples")):
+                yield name, key, value
+
+
+def in_its_language(protocol: Whole) -> Whole:
+    def turned(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: turned(part) for key, part in value.items()}
+        return translated(value, language) if isinstance(value, str) else tuple(map(turned, value))
+
+    if (language := protocol.words.language) in LANGUAGES:
+        for section, key, value in list(wording(protocol)):
+            protocol = protocol.changed(section, **{key: turned(value)})
+    return protocol

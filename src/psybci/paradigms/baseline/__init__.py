@@ -1,1 +1,0 @@
-"""Paradigms without trials to classify: rest, neurofeedback and the timing test."""

@@ -1,0 +1,1 @@
+"""The c-VEP speller, whose keys flicker in codes of their own."""

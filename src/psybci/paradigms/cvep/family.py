@@ -1,0 +1,235 @@
+"""The family of responses to coded flicker (c-VEP)."""
+
+import copy
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psybci.acquisition.streams.layout import EegLayout
+from psybci.calibration.family import AccuracyPoint, Family, UnsupervisedRun, accuracy_chart
+from psybci.calibration.online import OnlineDecoder
+from psybci.calibration.trials import cut_trials
+from psybci.core.charts import GREY, Chart, chart, panels, scalp_maps
+from psybci.core.events import Marker
+from psybci.core.progress import Progress, silent
+from psybci.core.recording import Floats, Recording
+from psybci.decoding.artefacts import usable
+from psybci.decoding.cvep import DECODERS
+from psybci.decoding.cvep.learning import CodeLearner
+from psybci.decoding.cvep.reconvolution import Design, Reconvolution
+from psybci.decoding.external import External
+from psybci.errors import PsybciError
+from psybci.framework.protocol import ParadigmProtocol
+from psybci.paradigms.cvep.decoder_settings import CvepSettings
+from psybci.paradigms.cvep.model import (
+    CODED,
+    Code,
+    CvepDiagnostics,
+    CvepModel,
+    as_trials,
+    code_of,
+    cvep_epoching,
+    design_of,
+    designs_of,
+    find_keys,
+    shortest_trial_s,
+)
+from psybci.paradigms.cvep.online import CodeDecoder
+from psybci.paradigms.cvep.protocol import CvepProtocol, make_codes
+from psybci.paradigms.cvep.training import (
+    LEARNING_TRUST,
+    check_each_key,
+    learning_model,
+    make_estimator,
+    train_cvep,
+)
+from psybci.paradigms.flicker.checkpoints import stopping_rows
+
+if TYPE_CHECKING:
+    from psybci.calibration.responses.base import Response
+
+RIDGE = 0.02
+FLASHES = ("short flash", "long flash")
+
+
+def fit_flashes(design: Design, epochs: Floats, trials: Sequence[Marker]) -> Floats:
+    """Return (2, n_delays, n_channels): the responses to a flash of one bit and of two."""
+    gram, cross = np.zeros(1), np.zeros(1)
+    for epoch, trial in zip(epochs, trials, strict=True):
+        n_times = min(round((trial.data.get("duration") or 10) * design.sfreq), epoch.shape[1])
+        light = designs_of(design, [code_of(trial)], max(n_times, 1), trial)[0]
+        gram = gram + light @ light.T
+        cross = cross + light @ epoch[:, : light.shape[1]].T
+    weights = np.linalg.solve(gram + RIDGE * gram.diagonal().mean() * np.eye(len(gram)), cross)
+    bits, frame_rate = np.array([[1.0, 0.0], [1.0, 1.0]]), code_of(trials[0]).frame_rate
+    edges = design.edges(bits, frame_rate, design.n_delays)
+    # The flicker's onset has a response of its own, which is no flash's.
+    edges[:, 2:] = 0
+    return np.asarray(design.delayed(edges).swapaxes(1, 2) @ weights)
+
+
+def response_charts(model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+    """The model's own response is that of whitened EEG, so this fits the EEG as it is."""
+    try:
+        trials = cut_trials(
+            [*map(as_trials, recordings)],
+            model.ch_names,
+            replace(model.epoching, aligned=False),
+            [CODED],
+            silent,
+            model.sfreq,
+        )
+    except PsybciError:
+        return
+    design, rows = design_of(model), usable(trials.epochs)
+    if not rows.any():
+        return
+    usable_trials = trials.only(rows)
+    flashes = 1e6 * fit_flashes(design, model.clean(usable_trials.epochs), usable_trials.markers)
+    best = int(flashes.std(axis=(0, 1)).argmax())
+    times = 1e3 * np.arange(design.n_delays) / design.sfreq
+    figure, (ax,) = panels(1, 2.3)
+    ax.plot(times, flashes[..., best].T, label=FLASHES)
+    ax.axhline(0, color=GREY, lw=0.6)
+    ax.set(xlabel="ms from the flash", ylabel=f"µV at {model.ch_names[best]}")
+    ax.legend()
+    yield chart(
+        figure,
+        "Response to one flash",
+        "Fitted to the cued trials. Any code's response is a sum of these.",
+    )
+    peak = int(np.abs(flashes[1, :, best]).argmax())
+    figure = scalp_maps(flashes[1, peak][None], [f"{times[peak]:.0f} ms"], model.ch_names, "µV")
+    yield chart(figure, "Where it is", "The response to a long flash, at its peak.")
+
+
+LONGEST_DEFAULT_S = 4.2
+# Without calibration, a lab model counts as this much of the person's own EEG.
+LAB_S = 3.0
+
+
+class CvepFamily(Family[CvepSettings, CvepModel]):
+    """The family of code-modulated visual evoked potentials."""
+
+    settings_type = CvepSettings
+    model_type = CvepModel
+    decoders = DECODERS
+    pools = True
+
+    def make_response(self) -> "Response":
+        from psybci.paradigms.cvep.group_response import FlashResponse
+
+        return FlashResponse()
+
+    def trace_accuracy(
+        self, recordings: Iterable[Recording], settings: CvepSettings
+    ) -> list[AccuracyPoint]:
+        model = self.train(list(recordings), settings, (), silent)
+        return model.diagnostics.list_accuracies(model.decoder)
+
+    def train(
+        self,
+        recordings: Sequence[Recording],
+        settings: CvepSettings,
+        classes: Sequence[str],
+        progress: Progress,
+    ) -> CvepModel:
+        if classes:
+            raise PsybciError("A c-VEP model serves any code, so it takes no --classes.")
+        return train_cvep(recordings, settings, progress)
+
+    def make_estimator(
+        self,
+        settings: CvepSettings,
+        protocol: ParadigmProtocol,
+        ch_names: Sequence[str],
+        sfreq: float,
+    ) -> Any:
+        estimator = make_estimator(settings, ch_names, sfreq)
+        if isinstance(estimator, External) and isinstance(protocol, CvepProtocol):
+            check_each_key(
+                settings.name, [protocol.calibration.trials // len(protocol.matrix.symbols)]
+            )
+        return estimator
+
+    def online_decoder(self, model: CvepModel, layout: EegLayout) -> OnlineDecoder:
+        return CodeDecoder(model, layout)
+
+    def check_settings(
+        self,
+        settings: CvepSettings,
+        protocol: ParadigmProtocol,
+        ch_names: Sequence[str],
+        sfreq: float,
+    ) -> None:
+        cvep_epoching(settings, sfreq)
+
+    def without_calibration(
+        self, settings: CvepSettings, protocol: CvepProtocol, ch_names: Sequence[str], sfreq: float
+    ) -> CvepModel:
+        symbols, flicker = protocol.matrix.symbols, protocol.flicker
+        codes = (
+            Code(bits, flicker.rate_hz)
+            for bits in make_codes(flicker.kind, len(symbols), flicker.modulated)
+        )
+        return learning_model(settings, dict(zip(symbols, codes, strict=True)), ch_names, sfreq)
+
+    def going_on_from(self, start: CvepModel, protocol: ParadigmProtocol) -> CvepModel:
+        if not isinstance(start.estimator, Reconvolution):
+            return start
+        estimator = copy.deepcopy(start.estimator)
+        share = min(LAB_S * estimator.sfreq / float(estimator.n_times_), 1)
+        estimator.solve(share * estimator.products_, share * float(estimator.n_times_))
+        found = CvepDiagnostics(n_keys=len(start.codes), simulated=start.diagnostics.simulated)
+        # The lab's own trust allows for a response that is not this person's, which is now learnt.
+        checkpoints = tuple(replace(each, slope=LEARNING_TRUST) for each in start.checkpoints)
+        fresh = {"estimator": estimator, "learns": True, "checkpoints": checkpoints}
+        return start.model_copy(update=fresh | {"diagnostics": found})
+
+    def fit_unsupervised(
+        self,
+        recordings: Sequence[Recording],
+        settings: CvepSettings,
+        ch_names: Sequence[str],
+        progress: Progress,
+    ) -> UnsupervisedRun:
+        events, keys = [as_trials(each) for each in recordings], find_keys(recordings)
+        model = learning_model(settings, keys, ch_names, recordings[0].sfreq)
+        trials = cut_trials(events, ch_names, model.epoching, [CODED], progress)
+        learner = CodeLearner(model.estimator)
+        design = model.estimator.design
+        n_times = trials.epochs.shape[2]
+        on_time = designs_of(design, model.codes, n_times)
+        chosen: list[str | None] = [None] * len(trials.epochs)
+        n_restarts = 0
+        for row in np.flatnonzero(usable(trials.epochs)):
+            progress("Decoding", row, len(chosen))
+            epoch, trial = trials.epochs[row], trials.markers[row]
+            designs = (
+                designs_of(design, model.codes, n_times, trial) if trial.data["late"] else on_time
+            )
+            chosen[row] = model.classes[
+                learner.ratios(epoch, designs, learner.grams(designs, n_times)).argmax()
+            ]
+            n_restarts += learner.partial_fit(epoch, designs)
+        names = {code.bits: name for name, code in keys.items()}
+        learnt = model.model_copy(update={"estimator": learner.estimator})
+        return UnsupervisedRun(
+            learnt, chosen, [names[m.data["code"]] for m in trials.markers], len(keys), n_restarts
+        )
+
+    def default_settings(self, recording: Recording) -> CvepSettings:
+        lasted = shortest_trial_s([recording])
+        return (
+            CvepSettings(window=(0.0, min(lasted, LONGEST_DEFAULT_S))) if lasted else CvepSettings()
+        )
+
+    def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
+        return stopping_rows(result["stopping"])
+
+    def charts(self, model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+        yield from response_charts(model, recordings)
+        if model.diagnostics.held_out:
+            yield from accuracy_chart(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")

@@ -1,1 +1,0 @@
-"""Paradigms that evoke event-related potentials."""

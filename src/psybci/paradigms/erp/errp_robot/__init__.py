@@ -1,1 +1,0 @@
-"""A robot that is steered by key and sometimes errs, which evokes error potentials."""

@@ -1,1 +1,0 @@
-"""Rapid serial visual presentation: sorting images by the response that each evokes."""

@@ -1,1 +1,0 @@
-"""Stimuli from a list or a rule, answered by key."""

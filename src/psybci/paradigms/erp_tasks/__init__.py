@@ -1,0 +1,1 @@
+"""Lists of stimuli that evoke potentials, such as an oddball task."""

@@ -1,0 +1,1 @@
+"""Error potentials: a robot that errs, and undoing a selection."""

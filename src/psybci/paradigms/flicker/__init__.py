@@ -1,0 +1,1 @@
+"""What the SSVEP keypad and the c-VEP speller share."""

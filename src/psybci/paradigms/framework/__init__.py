@@ -1,1 +1,0 @@
-"""What every paradigm is built from: frames, scenes, timing, shared screens and settings."""

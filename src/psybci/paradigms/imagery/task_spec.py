@@ -1,0 +1,39 @@
+"""The tasks of continuous control, and what they need to know of a model."""
+
+from dataclasses import dataclass
+
+from psybci.framework.model_info import ModelInfo
+from psybci.framework.task import TaskSpec
+from psybci.paradigms.imagery.workspace import CursorRules
+from psybci.replications.switch.course import Course
+
+
+class SteeringSpec(TaskSpec):
+    """Moving a cursor to targets. If that types a `text`, it is with `n_keys` keys."""
+
+    kind = "steering"
+
+    flight: CursorRules
+    n_keys: int = 0
+    n_correct_before: int = 0
+
+
+class SwitchSpec(TaskSpec):
+    """Walking a course, from where `course` stands."""
+
+    kind = "switch"
+
+    course: Course
+    thresholds: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class ControlModelInfo(ModelInfo):
+    """What an imagery paradigm is told of its model.
+
+    `outputs` are the control signal's channels. A `generic` model has had no calibration.
+    """
+
+    outputs: tuple[str, ...]
+    generic: bool
+    thresholds: tuple[float, float] | None

@@ -1,0 +1,134 @@
+"""The family of the potentials that tell which movement is coming, and when."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psybci.acquisition.streams.layout import EegLayout
+from psybci.calibration.family import Family, epochs_by_class
+from psybci.calibration.online import OnlineDecoder
+from psybci.calibration.trials import class_index, times_through, trial_types
+from psybci.core.charts import GREY, Chart, chart, panels
+from psybci.core.events import REST, Marker
+from psybci.core.progress import Progress
+from psybci.core.recording import Recording
+from psybci.decoding.imagery.covariance import CspLda
+from psybci.decoding.imagery.potentials import MRP_DECODERS
+from psybci.framework.protocol import ParadigmProtocol
+from psybci.paradigms.imagery.model import ImageryModel
+from psybci.paradigms.imagery.online import ControlDecoder
+from psybci.paradigms.imagery.training import check_settings, make_estimator, train_imagery
+from psybci.paradigms.movement.decoder_settings import MrpSettings
+
+if TYPE_CHECKING:
+    from psybci.calibration.responses.base import Response
+
+REST_STEP_S = 0.25
+
+
+class MrpModel(ImageryModel):
+    """A model of movement-related potentials.
+
+    Its signal is each class's probability.
+    """
+
+    def as_events(self, recording: Recording) -> Recording:
+        settings = MrpSettings.model_validate(self.settings)
+        return super().as_events(with_rest(recording, self.classes, settings))
+
+
+class MrpFamily(Family[MrpSettings, MrpModel]):
+    """The family of movement-related potentials."""
+
+    settings_type = MrpSettings
+    model_type = MrpModel
+    decoders = MRP_DECODERS
+    parts = {"csp-lda": CspLda}
+
+    def make_response(self) -> "Response":
+        from psybci.paradigms.movement.group_response import MovementResponse
+
+        return MovementResponse()
+
+    def train(
+        self,
+        recordings: Sequence[Recording],
+        settings: MrpSettings,
+        classes: Sequence[str],
+        progress: Progress,
+    ) -> MrpModel:
+        classes = classes or recordings[0].origin.classes
+        rested = [with_rest(recording, classes, settings) for recording in recordings]
+        return MrpModel(**dict(train_imagery(rested, settings, classes, progress, steers=False)))
+
+    def make_estimator(
+        self,
+        settings: MrpSettings,
+        protocol: ParadigmProtocol,
+        ch_names: Sequence[str],
+        sfreq: float,
+    ) -> Any:
+        return make_estimator(settings, ch_names, sfreq)
+
+    def online_decoder(self, model: MrpModel, layout: EegLayout) -> OnlineDecoder:
+        return ControlDecoder(model, layout)
+
+    def check_settings(
+        self,
+        settings: MrpSettings,
+        protocol: ParadigmProtocol,
+        ch_names: Sequence[str],
+        sfreq: float,
+    ) -> None:
+        check_settings(settings, ch_names, sfreq)
+
+    def charts(self, model: MrpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+        first, last = model.segmenting.span
+        epoching = replace(model.epoching, window=(first - 0.5, last + 0.5))
+        if not (groups := epochs_by_class(model, recordings, epoching)):
+            return
+        names, filters = model.estimator.derivation(len(model.ch_names))
+        means = {name: filters @ group.mean(axis=0) for name, group in groups.items()}
+        waves = np.array(list(means.values()))
+        seconds = epoching.window[0] + (np.arange(waves.shape[2]) + 0.5) / epoching.binned_rate(
+            model.sfreq
+        )
+        contrast = waves - waves.mean(axis=0) if len(waves) > 1 else waves
+        sizes = np.abs(contrast[..., (first <= seconds) & (seconds <= last)]).max(axis=(0, 2))
+        figure, axes = panels(len(sites := np.argsort(-sizes)[:3]), sharey=True)
+        for ax, site in zip(axes, sites, strict=True):
+            for name, mean in means.items():
+                ax.plot(seconds, mean[site], label=f"{name} ({len(groups[name])})")
+            ax.axvspan(first, last, color=GREY, alpha=0.12, lw=0)
+            ax.set(title=names[site], xlabel="s from the event")
+        axes[0].set_ylabel("µV")
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
+        yield chart(
+            figure,
+            "Movement potentials",
+            "The mean at the sites where it is largest, after the decoder's filter. The decoder "
+            "uses the grey span.",
+        )
+
+
+def with_rest(recording: Recording, classes: Sequence[str], settings: MrpSettings) -> Recording:
+    """With events of rest between the movements, if that is a class and has none."""
+    if class_index(REST, classes) < 0 or class_index(REST, trial_types([recording])) >= 0:
+        return recording
+    moved = [
+        m.time
+        for m in recording.markers
+        if class_index(str(m.data.get("trial_type")), classes) >= 0
+    ]
+    edges = np.array([-np.inf, *sorted(moved), np.inf])
+    times = times_through(recording, settings.window, REST_STEP_S)
+    after = np.searchsorted(edges, times)
+    # What follows a movement must have left the window too.
+    since_s = times + min(settings.window[0], 0) - edges[after - 1]
+    far = np.minimum(since_s, edges[after] - times) >= settings.rest_gap_s
+    rests = (Marker("event", float(time), {"trial_type": REST}) for time in times[far])
+    return replace(
+        recording, markers=tuple(sorted((*recording.markers, *rests), key=lambda m: m.time))
+    )

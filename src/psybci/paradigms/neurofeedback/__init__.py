@@ -1,0 +1,1 @@
+"""Neurofeedback of a band's power."""

@@ -1,0 +1,135 @@
+"""The family for neurofeedback: a band's power against the person's own baseline."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psybci.calibration.model import Diagnostics
+from psybci.calibration.trials import Trials, cut_trials
+from psybci.core.charts import BLUE, Chart, chart, panels
+from psybci.core.events import Marker
+from psybci.core.progress import Progress, silent
+from psybci.core.recording import Floats, Recording
+from psybci.decoding.artefacts import live_channels, usable
+from psybci.decoding.continuous import BandLevel
+from psybci.paradigms.regression.decoder_settings import BaselineSettings
+from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousModel, spread_times
+
+if TYPE_CHECKING:
+    from psybci.calibration.responses.base import Response
+
+LEVEL = "level"
+
+
+class BaselineDiagnostics(Diagnostics):
+    """The results of a neurofeedback baseline.
+
+    Nothing is predicted, so nothing is tested against chance.
+    """
+
+    accuracies = ()
+
+    measured: str
+    share_past: float
+
+    def tested_verdict(self) -> str:
+        return (
+            f"The baseline is set: {self.measured} was past the threshold for "
+            f"{self.share_past:.0%} of it."
+        )
+
+    def rows(self) -> dict[str, str]:
+        return {"Measured": self.measured, "Windows": str(self.n_trials)}
+
+
+class BaselineModel(ContinuousModel):
+    """A model of a band's power against a baseline."""
+
+    diagnostics: BaselineDiagnostics
+
+    def score(self, epochs: Floats) -> Floats:
+        """A site that is rebuilt from its neighbours would reward their rhythm, and not its own."""
+        sites = {site.casefold() for site in self.settings.get("sites", ())}
+        own = [name.casefold() in sites for name in self.ch_names]
+        scores = super().score(epochs)
+        scores[~live_channels(epochs)[:, own].all(axis=1)] = np.nan
+        return scores
+
+    def as_events(self, recording: Recording) -> Recording:
+        return _windows([recording], BaselineSettings.model_validate(self.settings))[0]
+
+    def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
+        levels = self.score(trials.epochs[usable(trials.epochs)])
+        return {"share_past": float(np.mean(levels > 0)), "mean_level": float(levels.mean())}
+
+
+class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
+    """The family for neurofeedback."""
+
+    settings_type = BaselineSettings
+    model_type = BaselineModel
+    decoders = {"band-level": BandLevel}
+    measure = "share_past"
+
+    def make_response(self) -> "Response":
+        from psybci.paradigms.regression.group_response import FeedbackResponse
+
+        return FeedbackResponse()
+
+    def train(
+        self,
+        recordings: Sequence[Recording],
+        settings: BaselineSettings,
+        classes: Sequence[str],
+        progress: Progress,
+    ) -> BaselineModel:
+        found = self.prepared(_windows(recordings, settings), settings, LEVEL, progress)
+        estimator = self.estimator(settings, found.model_fields["ch_names"], recordings[0].sfreq)
+        levels = estimator.fit(found.trials.epochs).predict(found.trials.epochs)
+        bands = " and ".join("{:g}-{:g} Hz".format(*band) for band in settings.bands)
+        diagnostics = BaselineDiagnostics(
+            measured=f"the power of {bands} at {', '.join(settings.sites) or 'all channels'}",
+            share_past=np.mean(levels > 0),
+            **found.findings,
+        )
+        return BaselineModel(
+            classes=(LEVEL,), diagnostics=diagnostics, estimator=estimator, **found.model_fields
+        )
+
+    def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
+        return {"Past the threshold": f"{result['share_past']:.0%} of the time"}
+
+    def charts(self, model: BaselineModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+        events = [each for recording in recordings if (each := model.as_events(recording)).markers]
+        if not events:
+            return
+        levels = model.score(
+            cut_trials(events, model.ch_names, model.epoching, model.classes, silent).epochs
+        )
+        figure, (ax,) = panels(1, 2.1)
+        ax.hist(levels[np.isfinite(levels)], 30, color=BLUE)
+        ax.axvline(0, color="k", ls="dashed", label="threshold")
+        ax.set(xlabel="Level, in standard deviations", ylabel="Windows")
+        ax.legend()
+        yield chart(figure, "The baseline", "Levels to the right of the threshold are rewarded.")
+
+    def methods(self, model: BaselineModel) -> str:
+        (first, last), found = model.epoching.window, model.diagnostics
+        return (
+            f"The level was the logarithm of {found.measured} over the last {last - first:g} s. "
+            f"The threshold was the level that {found.share_past:.0%} of a resting baseline "
+            f"passed."
+        )
+
+
+def _windows(recordings: Sequence[Recording], settings: BaselineSettings) -> list[Recording]:
+    times = spread_times(recordings, settings.window, settings.step_s)
+    return [
+        replace(
+            recording,
+            markers=tuple(Marker("event", time, {"trial_type": LEVEL}) for time in own.tolist()),
+        )
+        for recording, own in zip(recordings, times, strict=True)
+    ]

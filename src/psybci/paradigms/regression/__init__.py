@@ -1,0 +1,1 @@
+"""Predicting recorded behaviour, such as a reach or a force."""

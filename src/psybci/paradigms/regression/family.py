@@ -1,0 +1,228 @@
+"""The family that predicts recorded behaviour, such as a force or a joystick's position."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from psybci.acquisition.streams.behaviour import pointer_axes
+from psybci.calibration.folds import SHARED_TRAINING, split_time
+from psybci.calibration.model import Diagnostics
+from psybci.calibration.trials import Trials, class_index
+from psybci.core.charts import Chart, chart, panels
+from psybci.core.events import Marker
+from psybci.core.progress import Progress
+from psybci.core.recording import Floats, Recording, Series, state_series
+from psybci.decoding.artefacts import usable
+from psybci.decoding.continuous import INNER_FOLDS, BandRidge, Kalman, SpectralPca
+from psybci.decoding.statistics import ALPHA, correlations, shifted_p
+from psybci.errors import PsybciError
+from psybci.paradigms.regression.decoder_settings import RegressionSettings
+from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousModel, spread_times
+
+if TYPE_CHECKING:
+    from psybci.calibration.responses.base import Response
+
+
+def _behaviour(recording: Recording) -> dict[str, Series]:
+    return {
+        **recording.read_behaviour(),
+        **pointer_axes(recording.markers),
+        **state_series(recording.markers),
+    }
+
+
+def find_usual_names(recording: Recording) -> list[str]:
+    marked = pointer_axes(recording.markers) or state_series(recording.markers)
+    known = list(marked or recording.read_behaviour())
+    if known != ["x", "y"] and len(known) != 1:
+        raise PsybciError(
+            f"Name what to predict with --classes. Beside its EEG, {recording.name} has: "
+            f"{', '.join(known[:20]) or 'nothing'}."
+        )
+    return known
+
+
+def add_behaviour(recording: Recording, names: Sequence[str], times: Floats) -> Recording:
+    """With an event at each of the times at which all of that behaviour is known."""
+    series = _behaviour(recording)
+    known = list(series)
+    if missing := [name for name in names if class_index(name, known) < 0]:
+        raise PsybciError(
+            f"{recording.name} has no behaviour named {missing[0]!r}. Beside its EEG it has: "
+            f"{', '.join(known[:20]) or 'nothing'}."
+        )
+    values = np.column_stack([series[known[class_index(name, known)]].at(times) for name in names])
+    markers = (
+        Marker("event", time, {"trial_type": names[0], "values": row})
+        for time, row in zip(times.tolist(), values.tolist(), strict=True)
+        if np.isfinite(row).all()
+    )
+    return replace(recording, markers=tuple(markers))
+
+
+USABLE_R = 0.3
+
+
+class RegressionDiagnostics(Diagnostics):
+    """The cross-validation results of a regression.
+
+    `r` is the mean of `r_by_output`, between held-out predictions and what was recorded.
+    """
+
+    accuracies = ("r", "r_by_output", "rms_error")
+
+    r: float
+    r_by_output: dict[str, float]
+    rms_error: dict[str, float]
+
+    @property
+    def is_weak(self) -> bool:
+        return self.r < USABLE_R
+
+    def tested_verdict(self) -> str:
+        found = f"r = {self.r:.2f} on held-out time"
+        if not self.above_chance:
+            return (
+                f"This model is not shown to beat chance ({found}). Do not rely on it. "
+                + self.what_to_check("the behaviour was recorded")
+            )
+        if self.grade == "weak":
+            return f"The model is weak ({found}): collect more data."
+        return f"The model works ({found})."
+
+    def rows(self) -> dict[str, str]:
+        rows = {
+            f"Predicting {name}": f"r = {r:.2f}, RMS error {self.rms_error[name]:.3g}"
+            for name, r in self.r_by_output.items()
+        }
+        return rows | {"Windows": f"{self.n_trials}, in {self.n_folds} folds of unbroken time"}
+
+
+class RegressionModel(ContinuousModel):
+    """A model that predicts recorded behaviour."""
+
+    diagnostics: RegressionDiagnostics
+
+    def as_events(self, recording: Recording) -> Recording:
+        step_s = RegressionSettings.model_validate(self.settings).step_s
+        return add_behaviour(
+            recording, self.classes, spread_times([recording], self.epoching.window, step_s)[0]
+        )
+
+    def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
+        rows = usable(trials.epochs)
+        return _agreement(self.classes, self.score(trials.epochs[rows]), _values(trials)[rows])
+
+
+class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
+    """The family that predicts recorded behaviour."""
+
+    settings_type = RegressionSettings
+    model_type = RegressionModel
+    decoders = {"ridge": BandRidge, "spectral-pca": SpectralPca, "kalman": Kalman}
+    measure = "r"
+    adapter = "ExternalRegressor"
+
+    def make_response(self) -> "Response":
+        from psybci.paradigms.regression.group_response import BehaviourResponse
+
+        return BehaviourResponse()
+
+    def train(
+        self,
+        recordings: Sequence[Recording],
+        settings: RegressionSettings,
+        classes: Sequence[str],
+        progress: Progress,
+    ) -> RegressionModel:
+        names = tuple(classes or settings.behaviour or find_usual_names(recordings[0]))
+        times = spread_times(recordings, settings.window, settings.step_s)
+        events = [
+            add_behaviour(each, names, own) for each, own in zip(recordings, times, strict=True)
+        ]
+        found = self.prepared(events, settings, names[0], progress)
+        epochs, values = found.trials.epochs, _values(found.trials)
+        if still := [
+            name for name, spread in zip(names, np.ptp(values, axis=0), strict=True) if not spread
+        ]:
+            raise PsybciError(
+                f"{still[0]} never changes, so there is nothing to predict. Check its sensor."
+            )
+        estimator = self.estimator(settings, found.model_fields["ch_names"], recordings[0].sfreq)
+        folds, predicted = split_time(found.trials, settings.window, settings.folds), []
+        for number, (train, test) in enumerate(folds):
+            progress("Training", number, len(folds) + 1)
+            if len(train) < 2 * INNER_FOLDS:
+                raise PsybciError(
+                    "The recording is too short for windows of this length. Record more."
+                )
+            predicted.append(estimator.fit(epochs[train], values[train]).predict(epochs[test]))
+        p_value = shifted_p(predicted, [values[test] for _, test in folds], SHARED_TRAINING**-0.5)
+        agreement = _agreement(names, np.vstack(predicted), values)
+        diagnostics = RegressionDiagnostics(
+            above_chance=p_value < ALPHA and agreement["r"] > 0,
+            p_value=p_value,
+            n_folds=len(folds),
+            **agreement,
+            **found.findings,
+        )
+        progress("Training", 1, 1)
+        return RegressionModel(
+            classes=names,
+            diagnostics=diagnostics,
+            estimator=estimator.fit(epochs, values),
+            **found.model_fields,
+        )
+
+    def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
+        return {f"Predicting {name}": f"r = {r:.2f}" for name, r in result["r_by_output"].items()}
+
+    def charts(self, model: RegressionModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+        if type(ridge := model.estimator) is not BandRidge:
+            return
+        sites = ridge.derivation()[0]
+        bands = [*("{:g}-{:g}".format(*band) for band in ridge.used_bands()), "mean"]
+        weights = ridge.coef_.reshape(len(model.classes), len(sites), len(bands))[:3]
+        rows = np.sort(np.argsort(-np.abs(weights).max(axis=(0, 2)))[:16])
+        figure, axes = panels(len(weights), 1.6 + 0.14 * len(rows), sharey=True)
+        for ax, name, own in zip(axes, model.classes, weights, strict=False):
+            limit = np.abs(own).max() + 1e-12
+            ax.imshow(own[rows], "RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+            ax.set(
+                title=name,
+                xlabel="Hz",
+                yticks=range(len(rows)),
+                yticklabels=[sites[row] for row in rows],
+            )
+            ax.set_xticks(range(len(bands)), bands, rotation=90)
+        yield chart(
+            figure,
+            "Regression weights",
+            "For the standardised features of the sites that weigh most. Red raises the "
+            "prediction, and blue lowers it.",
+        )
+
+    def methods(self, model: RegressionModel) -> str:
+        (first, last), found = model.epoching.window, model.diagnostics
+        return (
+            f"The decoder ({model.decoder}) predicted {', '.join(model.classes)} from "
+            f"{len(model.ch_names)} channels, in windows from {first:g} to {last:g} s around each "
+            f"moment. It was assessed in {found.n_folds} folds of unbroken time, against every "
+            f"circular shift of its predictions.{model.estimator_in_words()}"
+        )
+
+
+def _values(trials: Trials) -> Floats:
+    return np.array([marker.data["values"] for marker in trials.markers])
+
+
+def _agreement(names: Sequence[str], predicted: Floats, values: Floats) -> dict[str, Any]:
+    each = correlations(predicted, values)
+    errors = np.sqrt(np.mean((predicted - values) ** 2, axis=0))
+    return {
+        "r": float(np.mean(each)),
+        "r_by_output": dict(zip(names, each, strict=True)),
+        "rms_error": dict(zip(names, errors.tolist(), strict=True)),
+    }

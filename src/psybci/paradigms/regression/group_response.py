@@ -1,0 +1,165 @@
+"""Regression and neurofeedback in a group: spectra of windows through the blocks of a run."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from mne.time_frequency import SpectrumArray
+
+from psybci.calibration.responses.base import Outline, Recipe, Span, list_epochs_by_class
+from psybci.calibration.responses.spectra import SpectrumResponse, compute_power, name_bands
+from psybci.calibration.settings import DecoderSettings
+from psybci.calibration.trials import times_through
+from psybci.core.events import REST, Marker
+from psybci.core.recording import Floats, Recording
+from psybci.decoding.statistics import correlations
+from psybci.paradigms.regression.decoder_settings import ContinuousSettings, RegressionSettings
+from psybci.paradigms.regression.family import add_behaviour, find_usual_names
+
+FEEDBACK, WINDOW = "feedback", "window"
+BEHAVIOUR_EPOCH, BLOCK_EPOCH = (-0.5, 0.0), (0.0, 2.0)
+RHYTHMS = ((8.0, 12.0), (13.0, 30.0), (40.0, 80.0), (80.0, 160.0))
+
+
+class BehaviourResponse(SpectrumResponse):
+    """How much of a recorded behaviour the power at each frequency explains."""
+
+    title = "rhythms that follow behaviour"
+    unit = "r²"
+    axis_labels = ("Frequency (Hz)", "Adjusted r²")
+    min_trials = 20
+    needs_every_site = False
+    takes_classes = False
+
+    def find_trials(
+        self, recording: Recording, settings: DecoderSettings, asked: Sequence[str]
+    ) -> list[Marker]:
+        assert isinstance(settings, RegressionSettings)
+        names = list(asked or settings.behaviour or find_usual_names(recording))
+        times = times_through(recording, BEHAVIOUR_EPOCH, -BEHAVIOUR_EPOCH[0])
+        return [
+            Marker("event", m.time, {**m.data, "trial_type": WINDOW, "choices": names})
+            for m in add_behaviour(recording, names, times).markers
+        ]
+
+    def choose_classes(self, counts: Counter[str]) -> list[str]:
+        return [WINDOW]
+
+    def suggest_recipe(
+        self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
+    ) -> Recipe:
+        # Where a grid's electrodes lie is not known, so all of them count, as for the decoder.
+        sites = _join_settings(outlines)[0] or tuple(ch_names)
+        return Recipe(
+            filter_hz=(1, RHYTHMS[-1][1]),
+            epoch=BEHAVIOUR_EPOCH,
+            # No one limit suits both the scalp and ECoG, and the logarithm tames artefacts.
+            reject_uv=math.inf,
+            sites=sites,
+            windows=name_bands(RHYTHMS),
+        )
+
+    def average(self, epochs: Any, recipe: Recipe) -> dict[str, Any]:
+        if len(epochs) < self.min_trials:
+            return {}
+        power = compute_power(epochs, recipe.filter_hz[1] or math.inf, 2.0)
+        levels = np.log(power.get_data().reshape(len(epochs), -1) + 1e-300)
+        values = np.array([event["values"] for event in epochs.metadata.event])
+        found = {}
+        for name, own in zip(epochs.metadata.event.iloc[0]["choices"], values.T, strict=True):
+            r = np.array(correlations(levels, np.broadcast_to(own[:, None], levels.shape)))
+            # Plain r² is higher in a short recording, even with no relation.
+            adjusted = 1 - (1 - r**2) * (len(own) - 1) / (len(own) - 2)
+            by_channel = adjusted.reshape(len(epochs.ch_names), -1)
+            found[name] = SpectrumArray(by_channel, epochs.info, power.freqs), len(epochs)
+        return found
+
+    def summarise(self, table: Any, recipe: Recipe) -> dict[str, float]:
+        means = table.groupby("window", sort=False)["mean"].mean()
+        return {f"{window} (r² with behaviour)": float(mean) for window, mean in means.items()}
+
+    def describe(self, recipe: Recipe) -> str:
+        return (
+            f"Each recording was cut into windows of {-recipe.epoch[0]:g} s. The logarithm of "
+            "their power at each frequency (Hann taper) was correlated with the behaviour at the "
+            f"window's end. The adjusted r² was averaged in each band ({', '.join(recipe.windows)})"
+            f", over {recipe.name_sites()} and over the behaviours."
+        )
+
+
+class FeedbackResponse(SpectrumResponse):
+    """The power with neurofeedback, against that in the blocks of rest."""
+
+    title = "neurofeedback"
+    axis_labels = ("Frequency (Hz)", "Power (dB re 1 µV²/Hz)")
+    takes_classes = False
+
+    def find_trials(
+        self, recording: Recording, settings: DecoderSettings, asked: Sequence[str]
+    ) -> list[Marker]:
+        cues = (marker.data for marker in recording.markers if marker.name == "cue")
+        conditions = {cue.get("selection"): cue.get("condition") for cue in cues}
+        if FEEDBACK not in conditions.values():
+            # The baseline is at rest too, but is not paired with any feedback.
+            return []
+        length, windows = BLOCK_EPOCH[1], []
+        for block in (marker for marker in recording.markers if marker.name == "trial"):
+            name = conditions.get(block.data.get("selection"))
+            if name in (FEEDBACK, REST):
+                starts = length * np.arange((block.data.get("duration", 0) + 0.1) // length)
+                windows += [Marker("event", block.time + s, {"trial_type": name}) for s in starts]
+        return windows
+
+    def choose_classes(self, counts: Counter[str]) -> list[str]:
+        return [FEEDBACK, REST]
+
+    def suggest_recipe(
+        self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
+    ) -> Recipe:
+        sites, bands = _join_settings(outlines)
+        return Recipe(
+            filter_hz=(1, max(40, *(high for _, high in bands.values()))),
+            epoch=BLOCK_EPOCH,
+            reject_uv=300,
+            sites=sites or ("Pz",),
+            windows=bands,
+        )
+
+    def average(self, epochs: Any, recipe: Recipe) -> dict[str, Any]:
+        return {
+            name: (compute_power(own, recipe.filter_hz[1] or math.inf, 0.5).average(), len(own))
+            for name, own in list_epochs_by_class(epochs).items()
+        }
+
+    def convert(self, values: Floats, freqs: Floats, recipe: Recipe) -> Floats:
+        return np.asarray(10 * np.log10(1e12 * values + 1e-30))
+
+    def summarise(self, table: Any, recipe: Recipe) -> dict[str, float]:
+        means = table.groupby(["window", "class"])["mean"].mean()
+        return {
+            f"{window} ({FEEDBACK} − {REST}, dB)": means[window, FEEDBACK] - means[window, REST]
+            for window in table["window"].unique()
+        }
+
+    def choose_maps(self, maps: Mapping[str, Floats], recipe: Recipe) -> dict[str, Floats]:
+        return {
+            f"{FEEDBACK} − {REST}\n{band}": maps[f"{FEEDBACK}\n{band}"] - maps[f"{REST}\n{band}"]
+            for band in recipe.windows
+            if f"{REST}\n{band}" in maps
+        }
+
+    def describe(self, recipe: Recipe) -> str:
+        return (
+            f"The blocks of feedback and of rest were cut into windows of {recipe.epoch[1]:g} s. "
+            "Their mean power (Hann taper) was put in dB, and averaged in each band "
+            f"({', '.join(recipe.windows)}) and over {', '.join(recipe.sites)}."
+        )
+
+
+def _join_settings(outlines: Sequence[Outline]) -> tuple[tuple[str, ...], dict[str, Span]]:
+    """Return the sites and the bands of all conditions, so that each is measured in all."""
+    settings = [o.settings for o in outlines if isinstance(o.settings, ContinuousSettings)]
+    sites = tuple(dict.fromkeys(site for each in settings for site in each.sites))
+    return sites, name_bands([band for each in settings for band in each.bands])

@@ -1,0 +1,187 @@
+"""Reaching from the centre with a joystick or mouse. Online, the decoder follows it unseen."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
+from typing import Literal, Self
+
+from psybci.core.events import POINTER, Event, MarkerData
+from psybci.core.settings import Seconds, Section, setting
+from psybci.errors import PsybciError
+from psybci.framework.blocks import BlockParadigm, BlocksProtocol
+from psybci.framework.model_info import ModelInfo
+from psybci.framework.paradigm import Frame, Frames, Setup, Tick
+from psybci.framework.scene import CUE, HIT, MUTED, PANEL, Box, Device, Look, Scene, disc
+from psybci.framework.task import CuesSpec, TaskSpec
+
+POINTER_HZ = 20
+# The pointer runs from -1 to 1.
+DISTANCE, TARGET_WIDTH = 0.8, 0.3
+SIMULATED_RT_S, SIMULATED_MOVE_S = 0.3, 0.8
+_HALF = 0.41
+_FIELD = Box(0, 0, 2 * _HALF, 2 * _HALF, PANEL)
+Place = tuple[float, float]
+CENTRE = (0.0, 0.0)
+
+
+class Pointer(Section):
+    """The `pointer` section: the device and its targets."""
+
+    device: Literal["joystick", "mouse"] = setting("joystick", "What the participant moves.")
+    path: Literal["centre-out", "grid", "circle", "line"] = setting(
+        "centre-out", "Reaches from the centre or among nine targets, or a target to be tracked."
+    )
+    period_s: float = setting(
+        6.0, "The mean time that a tracked target takes for one round.", ge=1, le=120
+    )
+    targets: Literal[4, 8] = setting(4, "How many places a target can take.")
+    lead_s: Seconds = setting(0.4, "The delay from the target's appearance to the cursor's.")
+    limit_s: float = setting(3.0, "The time to reach a target, or the centre.", gt=0, le=60)
+    hold_s: Seconds = setting(0.5, "A target stays this long after it is reached.")
+    pause_s: Seconds = setting(0.6, "How long the participant waits in the centre between reaches.")
+    simulated: bool = setting(False, "Simulate the pointer's movement. A `sim:` source sets this.")
+
+
+class ReachingProtocol(BlocksProtocol):
+    """The protocol of reaching with a joystick or mouse."""
+
+    pointer: Pointer = Pointer()
+
+    def needs_keys(self) -> bool:
+        return not self.pointer.simulated
+
+    def for_simulation(self) -> Self:
+        return self.changed("pointer", simulated=True)
+
+    def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
+        given = self.pointer
+        if given.path != "centre-out":
+            what = {"grid": "among nine targets"}.get(
+                given.path, f"after a target on a {given.path}"
+            )
+            return f"The participant moved a {given.device} {what}, recorded at {POINTER_HZ} Hz."
+        return (
+            f"The participant moved a {given.device} from the centre to one of {given.targets} "
+            f"targets and back. Its position was recorded {POINTER_HZ} times a second."
+        )
+
+
+class TrackingSpec(TaskSpec):
+    """Following the pointer's position from the brain's signal alone."""
+
+    kind = "tracking"
+
+
+class Reaching(BlockParadigm):
+    """The paradigm of reaching from the centre."""
+
+    protocol_type = ReachingProtocol
+    family = "regression"
+    protocol: ReachingProtocol
+
+    def __init__(self, protocol: ReachingProtocol, setup: Setup) -> None:
+        super().__init__(protocol, setup)
+        self._given = protocol.pointer
+        self._length = setup.timebase.section(
+            "pointer", ((k, v) for k, v in self._given if k.endswith("_s"))
+        )
+        self._at: Place = CENTRE
+        self._n_shown = 0
+        if self.online and (outputs := ModelInfo.of(setup.model_info).classes) != ("x", "y"):
+            raise PsybciError(
+                f"The model predicts {', '.join(outputs)}, but {protocol.name} needs x, y. "
+                f"Calibrate with this protocol."
+            )
+
+    def outputs(self) -> tuple[str, ...]:
+        return ("x", "y")
+
+    def task(self) -> TaskSpec:
+        shared = self.shared_task(self.outputs(), choices=("x", "y"), levels={"reach": []})
+        return TrackingSpec(**shared) if self.online else CuesSpec(**shared)
+
+    def stimuli_to_preload(self) -> Iterator[Look]:
+        yield from (*super().stimuli_to_preload(), disc(0, 0))
+
+    def devices(self) -> Sequence[Device]:
+        return (self._given.device,) if self.protocol.needs_keys() else ()
+
+    def block(self, number: int, selection: int) -> Frames[None]:
+        length, n = self._length, self._given.targets
+        if self._given.path in ("circle", "line"):
+            yield from self._track()
+        while self._given.path == "grid":
+            for place in self.setup.rng.permutation(9).tolist():
+                goal = DISTANCE * (place % 3 - 1), DISTANCE * (place // 3 - 1)
+                yield from self._move(goal, selection, length["lead_s"], length["hold_s"])
+        while True:
+            for index in self.setup.rng.permutation(n).tolist():
+                yield from self._move(CENTRE, selection, 0, length["pause_s"])
+                angle = 2 * math.pi * index / n
+                goal = round(DISTANCE * math.cos(angle), 3), round(DISTANCE * math.sin(angle), 3)
+                yield from self._move(goal, selection, length["lead_s"], length["hold_s"])
+
+    def _move(self, goal: Place, selection: int, n_hidden: int, n_held: int) -> Frames[None]:
+        """Until the goal has been reached and held, or the time is up."""
+        about: MarkerData = {"selection": selection}
+        start = self._at
+        way = f"{math.degrees(math.atan2(goal[1], goal[0])) % 360:.0f}" if any(goal) else "centre"
+        events = [Event("target", about | {"direction": way})]
+        n_left, reached = n_hidden + self._length["limit_s"], False
+        for frame in count():
+            if self._given.simulated and frame == n_hidden:
+                events.append(Event("intention", {"reach": [value / DISTANCE for value in goal]}))
+            color = (HIT if reached else CUE) if any(goal) else MUTED
+            target = Box(
+                _HALF * goal[0], _HALF * goal[1], _HALF * TARGET_WIDTH, _HALF * TARGET_WIDTH, color
+            )
+            cursor = (disc(_HALF * self._at[0], _HALF * self._at[1]),) if frame >= n_hidden else ()
+            tick = yield Frame(
+                Scene((_FIELD, target, *cursor), patch=frame < n_hidden), tuple(events)
+            )
+            self._at = (
+                self._simulated(start, goal, frame - n_hidden)
+                if self._given.simulated
+                else tick.pointer or self._at
+            )
+            events, n_left = self._pointer_events(tick), n_left - 1
+            if (
+                not reached
+                and frame >= n_hidden
+                and all(abs(a - b) < TARGET_WIDTH / 2 for a, b in zip(self._at, goal, strict=True))
+            ):
+                events.append(Event("reached", about | {"direction": way}))
+                n_left, reached = n_held, True
+            if n_left <= 0 and not events:
+                return
+
+    def _track(self) -> Frames[None]:
+        """The speed wanders, since any two periodic signals go together at some shift."""
+        angle, speed, goal_speed, events = 0.0, 1.0, 1.0, list[Event]()
+        for frame in count():
+            if not frame % self._length["period_s"]:
+                goal_speed = self.setup.rng.uniform(0.5, 1.5)
+            speed += (goal_speed - speed) / self.refresh_hz
+            angle += 2 * math.pi * speed / self._length["period_s"]
+            way = math.cos(angle), (math.sin if self._given.path == "circle" else math.cos)(angle)
+            x, y, side = DISTANCE * way[0], DISTANCE * way[1], _HALF * TARGET_WIDTH
+            if self._given.simulated and not frame % round(self.refresh_hz / 4):
+                events.append(Event("intention", {"reach": way}))
+            target, (at_x, at_y) = Box(_HALF * x, _HALF * y, side, side, CUE), self._at
+            tick = yield Frame(
+                Scene((_FIELD, target, disc(_HALF * at_x, _HALF * at_y))), (*events,)
+            )
+            self._at = (x, y) if self._given.simulated else tick.pointer or self._at
+            events = self._pointer_events(tick)
+
+    def _pointer_events(self, tick: Tick) -> list[Event]:
+        self._n_shown += 1
+        if self._n_shown % max(round(self.refresh_hz / POINTER_HZ), 2):
+            return []
+        return [Event(POINTER, {"at": [round(value, 4) for value in self._at]}, tick.time)]
+
+    def _simulated(self, start: Place, goal: Place, frame: int) -> Place:
+        """The smoothest path, which is the one that hands take (Flash and Hogan 1985)."""
+        t = min(max((frame / self.refresh_hz - SIMULATED_RT_S) / SIMULATED_MOVE_S, 0), 1)
+        share = 10 * t**3 - 15 * t**4 + 6 * t**5
+        return start[0] + share * (goal[0] - start[0]), start[1] + share * (goal[1] - start[1])

@@ -1,0 +1,1 @@
+"""The SSVEP keypad, whose keys flicker at frequencies of their own."""

@@ -1,0 +1,231 @@
+"""Training an SSVEP model and its stopping rule, both from held-out trials."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from psybci.calibration.folds import split_trials
+from psybci.calibration.registry import decoder_registry, is_built_in, make_decoder
+from psybci.calibration.trials import prepare, with_start
+from psybci.core.events import REST, Code, Marker
+from psybci.core.progress import Progress
+from psybci.core.recording import Recording
+from psybci.decoding.artefacts import ArtifactHandler, usable
+from psybci.decoding.external import External
+from psybci.decoding.ssvep import DECODERS, Blend
+from psybci.decoding.ssvep.untrained import REFERENCE_HZ
+from psybci.errors import PsybciError
+from psybci.paradigms.flicker.checkpoints import (
+    checkpoint_lengths,
+    fit_checkpoint,
+    play_stopping,
+    prefix,
+)
+from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
+from psybci.paradigms.ssvep.model import (
+    SsvepDiagnostics,
+    SsvepModel,
+    find_codes,
+    ssvep_epoching,
+    whole_trials,
+)
+
+_DECODERS = decoder_registry("ssvep", DECODERS)
+
+
+def make_estimator(
+    settings: SsvepSettings, codes: Sequence[Code], ch_names: Sequence[str], sfreq: float
+) -> Any:
+    phases = [code.phase for code in codes]
+    given: dict[str, Any] = {"frequencies": [code.frequency for code in codes], "sfreq": sfreq}
+    given |= {"phases": None if None in phases else phases, "ch_names": list(ch_names)}
+
+    def columns(start: SsvepModel) -> Iterator[int]:
+        for code in codes:
+            if not (alike := [n for n, known in enumerate(start.codes) if known.matches(code)]):
+                raise PsybciError(f"The model to start from has no key that flickers as {code}.")
+            yield alike[0]
+
+    own = make_decoder("ssvep", DECODERS, settings, given)
+    return with_start(own, settings, given, lambda start: list(columns(start)))
+
+
+def untrained_name(name: str) -> str:
+    """With no data to choose by, the default comes down to filter-bank CCA."""
+    name = "fbcca" if name == "blend" else name
+    if not is_built_in(_DECODERS[name]) or _DECODERS[name].needs_training:
+        free = ", ".join(n for n, kind in DECODERS.items() if not kind.needs_training)
+        raise PsybciError(f"The decoder {name} needs calibration trials. These do not: {free}.")
+    return name
+
+
+def untrained_model(
+    settings: SsvepSettings,
+    codes: Sequence[Code],
+    ch_names: Sequence[str],
+    sfreq: float,
+    **found: Any,
+) -> SsvepModel:
+    """`found` goes into the diagnostics."""
+    name, frequencies = untrained_name(settings.name), [code.frequency for code in codes]
+    if len(set(frequencies)) < len(frequencies):
+        raise PsybciError(
+            "Keys that differ only in phase cannot be told apart without calibration."
+        )
+    epoching = ssvep_epoching(settings, sfreq, frequencies)
+    free_running = [Code(code.symbol, code.frequency, None) for code in codes]
+    return SsvepModel(
+        decoder=name,
+        classes=tuple(code.symbol for code in codes),
+        codes=tuple(free_running),
+        checkpoints=(),
+        ch_names=tuple(ch_names),
+        sfreq=sfreq,
+        epoching=epoching,
+        trained_on=(),
+        diagnostics=SsvepDiagnostics(n_keys=len(codes), frequencies=frequencies, **found),
+        artifact_handler=None,
+        estimator=make_estimator(
+            settings.model_copy(update={"name": name}),
+            free_running,
+            ch_names,
+            epoching.binned_rate(sfreq),
+        ),
+    )
+
+
+def train_ssvep(
+    recordings: Sequence[Recording],
+    settings: SsvepSettings,
+    classes: Sequence[str],
+    progress: Progress,
+) -> SsvepModel:
+    codes, sfreq = find_codes(recordings, classes), recordings[0].sfreq
+    keys, frequencies = [code.symbol for code in codes], [code.frequency for code in codes]
+    epoching = ssvep_epoching(settings, sfreq, frequencies)
+    prepared = prepare(recordings, settings, epoching, [*keys, REST], progress)
+    whole = whole_trials(prepared.trials, epoching)
+    epochs, labels = prepared.trials.epochs[whole], prepared.trials.labels[whole]
+    keyed, rest_is_class = labels < len(keys), REST in map(str.casefold, classes)
+    counts = np.bincount(labels, minlength=len(keys) + 1)[: len(keys) + rest_is_class]
+    if counts.min() < 2:
+        raise PsybciError(
+            f"Each class needs 2 usable trials, and {[*keys, REST][counts.argmin()]!r} has "
+            f"{counts.min()}. Record more, or leave it out with --classes."
+        )
+
+    def fit(rows: np.ndarray) -> tuple[ArtifactHandler, Any]:
+        artifact_handler = ArtifactHandler().fit(epochs[rows])
+        estimator = make_estimator(
+            settings, codes, prepared.model_fields["ch_names"], epoching.binned_rate(sfreq)
+        )
+        return artifact_handler, estimator.fit(
+            artifact_handler.transform(epochs[rows]), labels[rows]
+        )
+
+    final = fit(keyed)
+    lengths = checkpoint_lengths(epoching.window[1] - epoching.window[0], final[1])
+    scores = np.zeros((len(lengths), len(labels), len(keys)))
+    split = split_trials(prepared.trials.only(whole).only(keyed), epoching.window)
+    folds, of_keys, resting = split.folds, np.flatnonzero(keyed), np.flatnonzero(~keyed)
+    for number, (train, test) in enumerate(folds):
+        progress("Training", number, len(folds) + 1)
+        artifact_handler, estimator = fit(of_keys[train])
+        # No fold trains on rest, so any can test it.
+        test = np.r_[of_keys[test], np.array_split(resting, len(folds))[number]]
+        clean = artifact_handler.transform(epochs[test])
+        for checkpoint, seconds in enumerate(lengths):
+            scores[checkpoint, test] = estimator.key_scores(prefix(clean, seconds, epoching, sfreq))
+    artifact_handler, estimator = final
+    if isinstance(estimator, External):
+        # Stopping on agreement compares its probabilities with a fixed threshold.
+        scores *= estimator.temper(scores[-1, keyed], labels[keyed])
+    checkpoints = [
+        fit_checkpoint(*pair, labels, np.array(frequencies))
+        for pair in zip(lengths, scores, strict=True)
+    ]
+    progress("Training", len(folds) + 1, len(folds) + 1)
+
+    prepared.findings["n_unusable"] = int(np.sum(~whole))
+    right = (scores.argmax(axis=2) == labels)[:, keyed]
+    chosen = np.eye(len(keys))[scores[-1, keyed].argmax(axis=1)]
+    diagnostics = SsvepDiagnostics(
+        n_keys=len(keys),
+        n_rest=int(np.sum(~keyed)),
+        frequencies=frequencies,
+        accuracy=right[-1].mean(),
+        accuracy_by_seconds=list(zip(lengths, right.mean(axis=1), strict=True)),
+        blend=estimator.shares() if isinstance(estimator, Blend) else {},
+        stopping=play_stopping(checkpoints, list(scores), labels),
+        **split.findings(chosen, labels[keyed], np.arange(len(chosen))),
+        **prepared.findings,
+    )
+    return SsvepModel(
+        classes=(*keys, REST) if rest_is_class else tuple(keys),
+        codes=tuple(codes),
+        checkpoints=tuple(checkpoints),
+        diagnostics=diagnostics,
+        artifact_handler=artifact_handler,
+        estimator=estimator,
+        **prepared.model_fields,
+    )
+
+
+log = logging.getLogger(__name__)
+
+MAX_RATIO = 2.0
+SEGMENT_S = 2.0
+
+
+def was_screened(recordings: Sequence[Recording]) -> bool:
+    return any("candidates" in marker.data for r in recordings for marker in r.markers)
+
+
+def screen(
+    recordings: Sequence[Recording], settings: SsvepSettings, progress: Progress
+) -> SsvepModel:
+    asked = next(m.data for r in recordings for m in r.markers if m.name == "eyes_closed")
+    candidates = np.array(asked["candidates"])
+    symbols = asked["symbols"]
+    sfreq = recordings[0].sfreq
+    epoching = replace(
+        ssvep_epoching(settings, sfreq, asked["candidates"]), window=(0.0, SEGMENT_S)
+    )
+    segmented = [replace(r, markers=_segments(r)) for r in recordings]
+    prepared = prepare(segmented, settings, epoching, ["closed"], progress)
+    epochs = np.nan_to_num(prepared.trials.epochs[usable(prepared.trials.epochs)])
+    hz, power = signal.periodogram(epochs, epoching.binned_rate(sfreq), "hann", 8 * epochs.shape[2])
+    power = power.mean(axis=(0, 1))
+    level = power[(hz >= REFERENCE_HZ[0]) & (hz <= REFERENCE_HZ[1])].mean()
+    ratios = np.interp(candidates, hz, power) / level
+    passed = np.flatnonzero(ratios <= MAX_RATIO)
+    if len(passed) < len(symbols):
+        log.warning(
+            "Only %d frequencies pass the screening, so the quietest %d are used.",
+            len(passed),
+            len(symbols),
+        )
+        passed = np.sort(np.argsort(ratios)[: len(symbols)])
+    chosen = candidates[passed[np.linspace(0, len(passed) - 1, len(symbols)).round().astype(int)]]
+    codes = [Code(symbol, f, None) for symbol, f in zip(symbols, chosen.tolist(), strict=True)]
+    dropped = np.delete(candidates, passed).tolist()
+    ch_names = prepared.model_fields["ch_names"]
+    model = untrained_model(
+        settings, codes, ch_names, sfreq, screened_out=dropped, **prepared.findings
+    )
+    return model.model_copy(update={"origins": prepared.model_fields["origins"]})
+
+
+def _segments(recording: Recording) -> tuple[Marker, ...]:
+    """Half-overlapping stretches of each closed-eye spell that ran to its end."""
+    eyes = [marker for marker in recording.markers if marker.name in ("eyes_closed", "eyes_open")]
+    spells = [(start.time, end.time) for start, end in pairwise(eyes) if end.name == "eyes_open"]
+    if not spells:
+        raise PsybciError(f"{recording.name} has no finished eyes-closed screening. Run it again.")
+    starts = np.concatenate([np.arange(a, b - SEGMENT_S, SEGMENT_S / 2) for a, b in spells])
+    return tuple(Marker("segment", time, {"trial_type": "closed"}) for time in starts.tolist())

@@ -1,0 +1,1 @@
+"""The test of a rig's timing with a photodiode and a microphone."""

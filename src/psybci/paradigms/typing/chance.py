@@ -1,0 +1,327 @@
+"""The chance level of typing and menus: runs with no response, played under the task's rules."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax, logit, softmax
+
+from psybci.analysis.chance import Chance, output_rates
+from psybci.analysis.score import by_person
+from psybci.core.recording import Floats
+from psybci.decoding.statistics import ALPHA
+from psybci.paradigms.typing.matrix import Matrix
+from psybci.paradigms.typing.protocol import TypingSettings, TypingSpec, usual_limit
+from psybci.storage.run import Run
+
+N_BIASES, N_ROWS = 100, 200
+# With fewer keys, the order of those that are not the target says next to nothing.
+MIN_RANKED = 4
+# Each key's odds against another's. Before any evidence, nine keys in ten are taken to be fair.
+_ODDS = np.exp([0, -4, -2, -1, 1, 2, 3, 4, 5, 6])
+_PRIOR = np.array([0.9, *[0.1 / (len(_ODDS) - 1)] * (len(_ODDS) - 1)])
+_CREDIBLE = 0.95
+
+
+class NoResponse:
+    """One person's decoder with no response, from what it said of keys that were not the target.
+
+    Where keys flash in a random order, it can prefer none. With flicker it can, and a key's bias is
+    told from its ranks in the trials in which it was not wanted.
+    """
+
+    def __init__(self, runs: Sequence[Run], keys: Sequence[str]) -> None:
+        self._keys, self.flashes = list(keys), any(run.named("flash") for run in runs)
+        self._coded = all("codes" in run.task_data.get("rule", {}) for run in runs)
+        trials = [trial for run in runs for trial in _trials(run, self._keys)]
+        self._pairs = [pair for pair, _ in trials]
+        # (n_trials, n_keys), with NaN where a response could be.
+        self._evidence = np.reshape([row for _, row in trials], (-1, len(keys)))
+        self.is_ranked = len(keys) >= MIN_RANKED and bool(np.isfinite(self._evidence).any())
+        self._beliefs = self._beliefs_from_ranks()
+
+    @property
+    def is_measurable(self) -> bool:
+        """A preference for a frequency that is always wanted cannot be told from a response.
+
+        Codes all have the same spectrum, so no rhythm of the brain favours one.
+        """
+        return self.flashes or self._coded or len({target for target, _ in self._pairs}) > 1
+
+    def likeliest_odds(self) -> Floats:
+        """(1, n_keys). A key counts as fair unless it is shown not to be."""
+        if not (self.flashes or self.is_ranked):
+            return self.odds_from_errors()
+        biased = self._beliefs[:, 0] < 1 - _CREDIBLE
+        return np.where(biased, np.exp(self._beliefs @ np.log(_ODDS)), 1.0)[None]
+
+    def odds_from_errors(self) -> Floats:
+        """(1, n_keys), from how often each key was selected when it was not wanted."""
+        rates = output_rates(self._pairs, self._keys)
+        return np.array([[rates[key] + 1e-9 for key in self._keys]])
+
+    def cautious_odds(self) -> Floats:
+        """(1, n_keys), for a run with errors. A key that was mostly wanted counts as preferred.
+
+        That is backspace in a run that goes badly, and too few trials then tell its bias.
+        """
+        odds, n = self.odds_from_errors(), len(self._pairs)
+        key, n_wanted = Counter(target for target, _ in self._pairs).most_common(1)[0]
+        if n_wanted > n / 2 and key in self._keys:
+            share, index = sum(made == key for _, made in self._pairs) / n, self._keys.index(key)
+            odds[0, index] = max(odds[0, index], share / (1 - share + 1e-9) * odds.sum())
+        return odds
+
+    def possible_odds(self, rng: np.random.Generator) -> Floats:
+        """(n_draws, n_keys): all that the evidence allows, for the p-value."""
+        if self.flashes:
+            return self.likeliest_odds()
+        if not self.is_ranked:
+            made = Counter(symbol for _, symbol in self._pairs)
+            return np.array([[made[key] + 1e-9 for key in self._keys]])
+        steps = (np.arange(N_BIASES) + 0.5) / N_BIASES
+        drawn = [_ODDS[np.searchsorted(own.cumsum(), steps)] for own in self._beliefs]
+        return np.asarray(rng.permuted(np.transpose(drawn), axis=0))
+
+    def draw(self, odds: Floats, rng: np.random.Generator) -> Floats:
+        """(n_draws, n_rows, n_keys): a trial's evidence, dealt to the keys again at those odds."""
+        shape = len(odds), N_BIASES * N_ROWS // len(odds), len(self._keys)
+        ranks = (np.log(odds)[:, None] + rng.gumbel(size=shape)).argsort().argsort()
+        pools = [row[np.isfinite(row)] for row in self._evidence if np.isfinite(row).sum() > 1]
+        places = (np.arange(shape[2]) + 0.5) / shape[2]
+        # With nothing known of its size, the evidence outweighs any prior.
+        values = [np.quantile(pool, places) for pool in pools] or [1e6 * places]
+        # The last term breaks ties.
+        return np.asarray(
+            np.array(values)[rng.integers(len(values), size=(*shape[:2], 1)), ranks] + 1e-9 * ranks
+        )
+
+    def _beliefs_from_ranks(self) -> Floats:
+        """(n_keys, n_odds): the posterior of each key's odds, in Plackett and Luce's model."""
+        logs = np.tile(np.log(_PRIOR), (len(self._keys), 1))
+        for row in self._evidence if self.is_ranked and not self.flashes else ():
+            known = np.flatnonzero(np.isfinite(row))
+            others = np.arange(len(known) - 1, -1, -1)[:, None]
+            first = _ODDS / (_ODDS + others)
+            passed_over = np.cumprod(np.vstack([np.ones(len(_ODDS)), 1 - first[:-1]]), axis=0)
+            # The chance of each rank or a lower one. Keys that tie share their ranks.
+            at_most = np.vstack([passed_over, np.zeros(len(_ODDS))])
+            above = (row[known] > row[known, None]).sum(axis=1)
+            through = (row[known] >= row[known, None]).sum(axis=1)
+            logs[known] += np.log(at_most[above] - at_most[through] + 1e-300)
+        return np.asarray(softmax(logs, axis=1))
+
+
+def log_prior(prior: Mapping[str, float] | None, keys: Sequence[str]) -> Floats:
+    return np.log([prior[key] for key in keys]) if prior else np.zeros(len(keys))
+
+
+def priors_of(run: Run) -> dict[int, Mapping[str, float]]:
+    """The language's priors that took part in the decisions, by selection."""
+    took_part = run.named("flash") or run.task_data.get("rule", {}).get("stopping") == "evidence"
+    return {m.data["selection"]: m.data["prior"] for m in run.named("prior") if took_part}
+
+
+def _trials(run: Run, keys: list[str]) -> Iterator[tuple[tuple[str, str], Floats]]:
+    """Each selection's target and symbol, and what the EEG alone said for the other keys."""
+    rule, decisions = (
+        run.task_data.get("rule", {}),
+        {d.selection: d.evidence for d in run.decisions},
+    )
+    priors = priors_of(run)
+    if "codes" in rule:
+        # The evidence of coded flicker has the prior in it, even where the decision has not.
+        priors = {marker.data["selection"]: marker.data["prior"] for marker in run.named("prior")}
+    groups = defaultdict(list)
+    for flash in run.named("flash"):
+        groups[flash.data["selection"]].append(flash.data["symbols"])
+    on = not (switch := rule.get("switch"))
+    for trial in (m.data for m in run.named("feedback") if m.data["symbol"] is not None):
+        number, target = trial["selection"], trial["target"]
+        if on:
+            evidence = decisions.get(number, {})
+            row = np.array([evidence.get(key, np.nan) for key in keys], float)
+            row -= log_prior(priors.get(number), keys)
+            # A key that often flashed with the target has a share in its response.
+            together = Counter(key for group in groups[number] if target in group for key in group)
+            counts = np.array([together[key] for key in keys])
+            row[(counts > np.median(counts)) | np.equal(keys, target)] = np.nan
+            yield (target, trial["symbol"]), row
+        on ^= trial["symbol"] == switch
+
+
+N_SURROGATES = 9999
+MAX_STEPS = 4_000_000
+
+Prior = Mapping[str, float]
+Trial = Mapping[str, Any]
+
+
+Play = Callable[[Run, Floats, np.random.Generator], tuple[Floats, Floats]]
+"""Given a run and evidence with no response: how many selections each surrogate gets right, and
+how many it makes."""
+
+
+def surrogate_chance(runs: Sequence[Run], keys: Sequence[str], play: Play) -> Chance | None:
+    """None if it cannot be measured."""
+    trials = [trial for run in runs for trial in _made(run)]
+    people = [(own, NoResponse(own, keys)) for own in by_person([r for r in runs if _made(r)])]
+    if not all(null.is_measurable for _, null in people):
+        return None
+    rng, n_right = np.random.default_rng(0), sum(t["symbol"] == t["target"] for t in trials)
+
+    def chance_at(odds: Sequence[Floats]) -> Chance:
+        evidence = [null.draw(each, rng) for (_, null), each in zip(people, odds, strict=True)]
+        counts = [
+            play(run, drawn, rng)
+            for (own, _), drawn in zip(people, evidence, strict=True)
+            for run in own
+        ]
+        right, made = np.sum(counts, axis=0)
+        return Chance.of_surrogates(right / np.maximum(made, 1), n_right / len(trials))
+
+    flickers = not all(null.flashes for _, null in people)
+    chance = chance_at([null.possible_odds(rng) for _, null in people])
+    likeliest = [null.likeliest_odds() for _, null in people]
+    if not any(map(priors_of, runs)) and all(np.ptp(odds) < 1e-9 for odds in likeliest):
+        chance = chance._replace(level=1 / len(keys))
+    elif flickers:
+        chance = chance._replace(level=chance_at(likeliest).level)
+    if n_right < len(trials):
+        cautious = chance_at([null.cautious_odds() for _, null in people])
+        # Where a preference alone explains the run, it is the best estimate that there is.
+        level = cautious.level if flickers and cautious.p_value >= ALPHA else 0.0
+        chance = Chance(max(chance.level, level), max(chance.p_value, cautious.p_value))
+    return chance.at_least_guessing(len(keys), len(trials), n_right)
+
+
+def typing_chance(runs: Sequence[Run], keys: Sequence[str]) -> Chance | None:
+    n_trials = sum(len(_made(run)) for run in runs)
+    n_surrogates = int(np.clip(MAX_STEPS // (2 * n_trials), 199, N_SURROGATES))
+
+    def play(run: Run, evidence: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        right, made = np.zeros((2, n_surrogates))
+        for intended, said in _played(run, keys, evidence, n_surrogates, rng):
+            right, made = right + (intended == said) * (intended >= 0), made + (intended >= 0)
+        return right, made
+
+    return surrogate_chance(runs, keys, play)
+
+
+def _made(run: Run) -> list[Trial]:
+    return [marker.data for marker in run.named("feedback") if marker.data["symbol"] is not None]
+
+
+def _played(
+    run: Run, keys: Sequence[str], evidence: Floats, n_surrogates: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """At each selection, each surrogate's target key (-1 once it is done) and its choice."""
+    task, trials, priors = TypingSpec.model_validate(run.task_data), _made(run), priors_of(run)
+    # Pooled runs have as many keys, but not always the same.
+    keys = keys if set(keys) == set(task.choices) else task.choices
+    number = {key: index for index, key in enumerate(keys)}
+    switch, limit = number.get(task.rule.get("switch", ""), -1), len(trials)
+    # Undo changes the line by another signal, so then the real run's keys stay the targets.
+    if task.corrects_errors and not task.undo and hasattr(run.manifest.protocol, "matrix"):
+        matrix = run.manifest.protocol.section("matrix", Matrix)
+        path, backspace = _path(task, matrix, trials, priors), number[matrix.backspace]
+        if trials[-1]["n_correct"] == task.n_planned:
+            allowed = run.manifest.protocol.section("online", TypingSettings).limit(task.n_planned)
+            # A surrogate that needs longer than the usual limit has made too many errors to match.
+            limit = max(limit, min(allowed, usual_limit(task.n_planned)))
+    else:
+        typed = (trial for trial in trials if number.get(trial["target"]) != switch)
+        path, backspace = [(t["target"], priors.get(t["selection"])) for t in typed], -1
+    # The last column is for a line with an error in it, or with nothing left to type.
+    dues = np.array([*(number.get(key, len(keys)) for key, _ in path), switch])
+    under = [*(prior for _, prior in path), None]
+    choices, backspace_leads = _best_keys(evidence, under, keys, backspace)
+    after_key, after_backspace, at_start = _backspace_log_odds(trials, priors, keys, backspace)
+    deletes = np.zeros(n_surrogates, bool)
+    # A surrogate keeps its decoder's bias throughout.
+    bias = np.arange(n_surrogates) % len(choices)
+    place, n_wrong = np.zeros((2, n_surrogates), int)
+    n_wrong += number.get(trials[0]["target"]) == backspace
+    on = np.full(n_surrogates, switch < 0)
+    for _ in range(limit):
+        done = (place == len(path)) & (n_wrong == 0)
+        intended = np.where(
+            on, np.where(n_wrong > 0, backspace, dues[place]), np.where(done, -1, switch)
+        )
+        row = rng.integers(choices.shape[1], size=n_surrogates)
+        where = bias, row, np.where(n_wrong > 0, -1, place)
+        # The row is random already, and serves to draw the prior too.
+        odds = np.where(
+            deletes, after_backspace[row % len(after_backspace)], after_key[row % len(after_key)]
+        )
+        odds = np.where((place == 0) & (n_wrong == 0), at_start, odds)
+        drawn = np.where(backspace_leads[where] + odds > 0, backspace, choices[where])
+        # While the keys are off, nothing but the switch can be selected.
+        yield intended, (said := np.where(on, drawn, switch))
+        on = on ^ ((said == switch) & (intended >= 0))
+        typing, deletes = (said != switch) & ~done, said == backspace
+        if backspace < 0:
+            place = place + typing
+            continue
+        ahead = typing & ~deletes & (said == intended)
+        place = np.maximum(place + ahead - (typing & deletes & (n_wrong == 0)), 0)
+        n_wrong = np.maximum(n_wrong + (typing & ~ahead) * np.where(deletes, -1, 1), 0)
+
+
+def _best_keys(
+    evidence: Floats, priors: Sequence[Prior | None], keys: Sequence[str], backspace: int
+) -> tuple[np.ndarray, Floats]:
+    """Under each prior, the best key other than backspace, and the lead of backspace over it.
+
+    Both are (n_draws, n_rows, n_priors). The lead is that for a backspace with a prior of 0.5.
+    """
+    others = np.flatnonzero(np.arange(len(keys)) != backspace)
+    theirs = evidence[..., others]
+    own = evidence[..., backspace] if backspace >= 0 else -np.inf
+
+    def best(prior: Prior | None) -> tuple[np.ndarray, Floats]:
+        scores = theirs + log_softmax(log_prior(prior, keys)[others])
+        index = scores.argmax(axis=2, keepdims=True)
+        return others[index[..., 0]], own - np.take_along_axis(scores, index, axis=2)[..., 0]
+
+    plain = best(None)
+    found, leads = zip(*(best(prior) if prior else plain for prior in priors), strict=True)
+    return np.stack(found, axis=2), np.stack(leads, axis=2)
+
+
+def _backspace_log_odds(
+    trials: Sequence[Trial], priors: Mapping[int, Prior], keys: Sequence[str], backspace: int
+) -> tuple[Floats, Floats, float]:
+    """The priors that backspace had in the run: after another key, after itself, and at first.
+
+    Its prior grows with the doubt about the last selection. With no response that doubt is large,
+    so backspace follows most errors, and is then right.
+    """
+    key, even = keys[backspace], 1 / len(keys)
+    odds = [float(logit(priors.get(t["selection"], {}).get(key, even))) for t in trials]
+    after = {False: list[float](), True: list[float]()}
+    for before, value in zip(trials, odds[1:], strict=False):
+        if before.get("line", True):
+            after[before["symbol"] == key].append(value)
+    after_key = after[False] or [float(logit(even))]
+    return np.array(after_key), np.array(after[True] or after_key), odds[0]
+
+
+def _path(
+    task: TypingSpec, matrix: Matrix, trials: Sequence[Trial], priors: Mapping[int, Prior]
+) -> list[tuple[str, Prior | None]]:
+    """The keys that type the rest of the text, with the words and priors that the run met."""
+    goal, place, met = matrix.spell(task.text or ""), task.n_correct_before, {}
+    for trial in trials:
+        if trial["target"] not in (matrix.backspace, task.rule.get("switch")):
+            met[place] = trial["target"], priors.get(trial["selection"])
+        place = trial["n_correct"]
+    path, place = [], task.n_correct_before
+    while place < len(goal):
+        path.append(met.get(place, (goal[place], None)))
+        # Any other key than the letter completes the word.
+        if path[-1][0] != goal[place]:
+            place = [*goal, matrix.space].index(matrix.space, place)
+        place += 1
+    return path

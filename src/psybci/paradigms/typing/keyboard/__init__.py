@@ -1,1 +1,0 @@
-"""What every paradigm that types with a grid of keys shares."""

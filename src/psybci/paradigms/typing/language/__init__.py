@@ -1,0 +1,1 @@
+"""Language models, which predict the next letter and word."""

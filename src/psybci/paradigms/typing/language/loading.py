@@ -1,0 +1,85 @@
+"""A protocol's language model, from a word list and from the lab's own text."""
+
+import functools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from psybci.core.textfiles import read_text
+from psybci.errors import PsybciError
+from psybci.paradigms.typing.language.forecast import OwnWords, from_word_list, mixture
+from psybci.paradigms.typing.language.process import LanguageProcess, language_process
+from psybci.paradigms.typing.language.words import Language, counted_words, listed_words
+from psybci.paradigms.typing.prediction import Prediction
+
+MAX_MB = 20
+# The word list's weight, beside a causal model's 1.
+LIST_SHARE = 0.15
+
+
+@functools.lru_cache(maxsize=2)
+def load_language(code: str, corpus: str, letters: frozenset[str]) -> Language:
+    sources: list[Mapping[str, float]] = [listed_words(code)] if code else []
+    if corpus:
+        sources.append(counted_words(read_text(Path(corpus), MAX_MB)))
+    return Language(sources, letters)
+
+
+class WholeText:
+    """The word list, with a causal model and the user's own words if there are any."""
+
+    def __init__(
+        self, words: Language, process: LanguageProcess | None, own: OwnWords | None, wait: bool
+    ) -> None:
+        self._words, self._process, self._own, self._wait = words, process, own, wait
+        self.frequencies, self.predict = words.frequencies, words.predict
+        self.was_late = False
+
+    def prepare(self, text: str) -> None:
+        if self._process:
+            self._process.forecast(text, wait=False)
+
+    def after(self, text: str) -> tuple[dict[str, float], dict[str, float]]:
+        causal = self._process.forecast(text, self._wait) if self._process else None
+        self.was_late = bool(self._process and not causal)
+        parts = [(LIST_SHARE if causal else 1.0, from_word_list(self._words, text))]
+        parts += [(1.0, causal)] if causal else []
+        if self._own and (own := self._own.forecast(text))[0]:
+            parts.append(own)
+        return mixture(parts)[:2]
+
+
+def language_for(
+    protocol: Any, own: OwnWords | None = None, wait: bool = True
+) -> Language | WholeText | None:
+    """With `wait`, as in virtual time, the causal model is never late."""
+    if not (lexicon := protocol.lexicon()):
+        return None
+    words, name = load_language(*lexicon), protocol.language.model
+    if not name and not protocol.language.learns:
+        return words
+    process = language_process(name, lexicon[0]) if name else None
+    if process and not wait:
+        process.lower_priority()
+    return WholeText(words, process, own, wait)
+
+
+def model_versions(protocol: Any) -> dict[str, str]:
+    """The revision of the protocol's causal model, if it has one, for a run's manifest."""
+    if not ((lexicon := protocol.lexicon()) and (name := protocol.language.model)):
+        return {}
+    return {"language_model": language_process(name, lexicon[0]).revision}
+
+
+def predict_text(protocol: Any, texts: Sequence[str]) -> Iterator[dict[str, Any]]:
+    if not (language := language_for(protocol)):
+        raise PsybciError(f"{protocol.name} predicts no text. It needs keys, and a language.code.")
+    matrix = protocol.matrix
+    prediction = Prediction(matrix, protocol.language, language)
+    for text in texts:
+        letters, words = prediction.of_text(re.sub(r"\s+", " ", text).lstrip())
+        letters = {c: 0.999 * letters.get(c, 0.0) for c in matrix.characters()}
+        rest = (1 - sum(letters.values())) / len(letters)
+        offers = [word.strip() for word in words]
+        yield {"letters": {c: p + rest for c, p in letters.items()}, "words": offers}

@@ -1,1 +1,0 @@
-"""Pages of choices, which any selector can walk with its own few keys."""

@@ -1,1 +1,0 @@
-"""Paradigms whose keys flicker, which evokes visual evoked potentials."""

@@ -1,1 +1,0 @@
-"""Keys that each flicker with a code of their own."""

@@ -1,0 +1,1 @@
+"""The concealed information test (Farwell and Donchin 1991)."""

@@ -1,0 +1,1 @@
+"""Self-paced commands that drive through a small world (Scherer et al. 2008)."""

@@ -1,0 +1,1 @@
+"""Free search of a large image, the control for triage by EEG (Parra et al. 2008)."""

@@ -1,0 +1,1 @@
+"""Image triage by rapid serial presentation (Gerson et al. 2006; Parra et al. 2008)."""

@@ -1,0 +1,1 @@
+"""Telling memory loads apart in the n-back task (Grimes et al. 2008)."""

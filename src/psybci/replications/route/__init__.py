@@ -1,0 +1,1 @@
+"""An SSVEP menu that learns a robot's route (Chung et al. 2011)."""

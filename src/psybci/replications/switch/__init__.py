@@ -1,0 +1,1 @@
+"""Walking, or grasping, under a self-paced switch."""

@@ -1,0 +1,1 @@
+"""Tetris by four mental tasks (Blankertz et al. 2010)."""

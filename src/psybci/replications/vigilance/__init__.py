@@ -1,0 +1,1 @@
+"""An index of attention or load during a monotonous task."""

@@ -1,0 +1,1 @@
+"""A simulated wheelchair with shared control (Galán et al. 2008)."""

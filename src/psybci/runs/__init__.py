@@ -1,1 +1,0 @@
-"""The run folder: its manifest, its record and its tables."""

@@ -1,0 +1,348 @@
+"""A participant's visit: check, calibrate, train, run online, score, report."""
+
+import contextlib
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from psybci.acquisition.lsl.transport import use_local_lsl
+from psybci.acquisition.streams.layout import EegLayout
+from psybci.acquisition.streams.signal_quality import Quality
+from psybci.analysis.score import Score
+from psybci.analysis.scoring import score_runs, stored_warnings
+from psybci.analysis.summaries import calibration_summary, score_summary
+from psybci.calibration.lab_model import train_from
+from psybci.calibration.model import Model
+from psybci.calibration.model_file import decoder_warnings, load_model, save_model
+from psybci.core.progress import Progress
+from psybci.errors import PsybciError, SourceDown, log_warnings
+from psybci.sessions.equipment.doctor import examine
+from psybci.sessions.equipment.monitoring import measure, resting_feed
+from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
+from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator
+from psybci.sessions.options import RunOptions
+from psybci.sessions.plan import Plan, make_plan
+from psybci.sessions.questions import (
+    COLLECT_MORE,
+    GO_ON,
+    REPEAT,
+    STOP,
+    Ask,
+    Operator,
+    Stopped,
+    go_on,
+)
+from psybci.sessions.resuming import last_visit, load_progress
+from psybci.sessions.running import perform_run, require_confirmation
+from psybci.sessions.streams import VisitStreams
+from psybci.sessions.windows import Result, WindowManager
+from psybci.stimuli.display import NoVsync
+from psybci.stimuli.systems import has_screen, start_xvfb
+from psybci.storage.dataset import Dataset
+from psybci.storage.models import latest_model, open_model
+from psybci.storage.recordings import open_recordings
+from psybci.storage.register.journal import locked
+from psybci.storage.register.owners import note_model
+from psybci.storage.register.runs import RunRecord
+from psybci.storage.run import MODEL_FILE, Run, by_whole_run, name_model, report_file
+
+log = logging.getLogger(__name__)
+
+CHECK_S = 2.0
+RETRY_S = 1.0
+DISCARDED = "The operator discarded it, and repeated the run."
+
+
+@dataclass
+class Visit:
+    """One visit: its calibration, model, online runs and report."""
+
+    progress: Progress
+    tell: Callable[[str], None]
+    ask: Ask = go_on
+    remote: RemoteOperator = NO_OPERATOR
+    calibration: list[Run] = field(default_factory=list)
+    online: list[Run] = field(default_factory=list)
+    model: Path | None = None
+    score: Score | None = None
+    report: Path | None = None
+    trained: Model | None = None
+    operator: Operator = field(default_factory=Operator)
+    windows: WindowManager | None = None
+    streams: VisitStreams | None = None
+    complete: bool = False
+
+    def conduct(self, plan: Plan, resume: bool = False) -> None:
+        """The whole visit, or with `resume` what is left of the last one."""
+        require_confirmation(plan)
+        plan = replace(plan, visit=last_visit(plan) if resume else datetime.now(UTC).isoformat())
+        busy = "That visit is still running in another window, so it cannot be resumed."
+        # A visit that is refused leaves nothing in `out`.
+        own = Path(tempfile.gettempdir(), f"psybci-{Path.home().name}")
+        with locked(own, plan.visit, busy):
+            if resume:
+                found = load_progress(plan)
+                plan, self.calibration, self.online = found.plan, found.calibration, found.online
+            with contextlib.closing(VisitStreams(plan)) as self.streams:
+                self._conduct(plan)
+
+    def _conduct(self, plan: Plan) -> None:
+        if not self.check(plan):
+            return
+        with (
+            contextlib.closing(WindowManager(self.remote.shown)) as self.windows,
+            contextlib.suppress(Stopped),
+        ):
+            if plan.phase == "calibration" and (model := self.calibrate_until_accepted(plan)):
+                plan = plan.online(model)
+            if plan.phase == "online":
+                self.run_online(plan)
+        if self.calibration or self.online:
+            self.write_report()
+
+    def calibrate(self, plan: Plan, number: int = 0) -> Model | None:
+        """Finish that calibration run, and train on all so far. None if the run was stopped."""
+        if not self._finish(replace(plan, number=number), self.calibration):
+            self.tell(
+                f"Calibration was stopped. Its data is kept in {self.calibration[-1].folder}\n"
+                f"{'Start the visit again' if plan.study else 'Add --resume'} to go on. "
+                "`psybci calibrate` trains a model on what there is."
+            )
+            return None
+        self.model, self.trained = self._keep_model(plan)
+        trained = self.trained
+        log_warnings(decoder_warnings(trained, plan.protocol.decoder, self.calibration[-1].markers))
+        if plan.blind_name:
+            self.tell(_blind_verdict(trained))
+        else:
+            self.tell(calibration_summary(trained, self.calibration[-1].manifest.stand_in))
+            self._meanwhile(lambda: self.remote.judged(self.calibration, trained))
+        return self.trained
+
+    def run_online(self, plan: Plan, n_runs: int = 0) -> None:
+        """Each run starts from the model as the run before left it."""
+        n_runs = n_runs or plan.protocol.n_online_runs()
+        for number in range(n_runs):
+            if before := [run for run in self.online if run.manifest.number <= number]:
+                last = max(before[::-1], key=lambda run: run.manifest.number)
+                plan = plan.online(open_model(last.folder))
+            if not self._finish(replace(plan, number=number, n_runs=n_runs), self.online):
+                break
+        else:
+            self.complete = True
+        if plan.model is None or plan.model.model_info().learns:
+            learnt = latest_model(self.online[-1].folder)
+            self.model = learnt if load_model(learnt).model_info().learns else None
+        self.model = self.model or self.online[0].folder / MODEL_FILE
+        if not plan.blind_name:
+            self.score = score = self._meanwhile(lambda: score_runs(self.online))
+            self.tell(score_summary(score, self.online[-1].manifest.stand_in))
+            self._meanwhile(lambda: self.remote.judged(self.online, score))
+
+    def put(self, question: str, answers: Sequence[str]) -> str:
+        return (self.windows.asking(self.ask) if self.windows else self.ask)(question, answers)
+
+    def discard(self, runs: list[Run]) -> None:
+        """They stay on the disk, marked as excluded."""
+        for first, *_ in by_whole_run(runs):
+            RunRecord(first.folder).add_remark("excluded", DISCARDED)
+        runs.clear()
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "calibration": [str(run.folder) for run in self.calibration],
+            "online": [str(run.folder) for run in self.online],
+            "complete": self.complete,
+            "model": self.model and str(self.model),
+            "diagnostics": self.trained and self.trained.diagnostics.to_json(),
+            "score": self.score and self.score.to_json(),
+            "report": self.report and str(self.report),
+            "warnings": stored_warnings([*self.calibration, *self.online]),
+        }
+
+    def check(self, plan: Plan) -> bool:
+        """Check the signal and the computer, open the streams, and return whether to go on."""
+        try:
+            quality = self.measure_signal(plan)
+            self.check_computer(plan)
+            faults = log_warnings(quality.faults() if quality else ())
+            question = "\n".join(["The signal has faults.", *faults])
+            if faults and self.ask(question, (STOP, GO_ON)) != GO_ON:
+                return False
+            if self.streams:
+                self.streams.open_all(lambda: self.remote.stopping)
+        except Stopped:
+            return False
+        return True
+
+    def measure_signal(self, plan: Plan) -> Quality | None:
+        """Return the quality of a few seconds, unless the source is our simulator."""
+        self.progress("Checking the rig", 0, 1)
+        if not plan.virtual:
+            restrict_lsl_to_localhost(plan.source)
+        if plan.source.kind == "sim":
+            return None
+        look = partial(self._look, plan)
+        # At a terminal, a mistyped source should be told at once.
+        waits = self.remote is not NO_OPERATOR
+        quality, layout = self._when_source_is_up(plan, look) if waits else self._meanwhile(look)
+        plan.check_stream(layout)
+        self.tell(layout.in_words())
+        return quality
+
+    def _look(self, plan: Plan) -> tuple[Quality, EegLayout]:
+        feed = resting_feed(plan.source, plan.protocol.amplifier)
+        if self.streams:
+            feed = replace(feed, running=self.streams.open_source(plan))
+        found = measure(feed, CHECK_S)
+        self.remote.streaming(feed.running)
+        return found
+
+    def check_computer(self, plan: Plan) -> None:
+        """Make the doctor's checks that this plan needs. Sound is tried by the run."""
+        needed = {
+            "Disk": True,
+            "LSL": not plan.virtual,
+            "BrainFlow": plan.source.kind == "brainflow",
+            "OpenGL": plan.display != "none",
+            "Vsync": plan.display == "window",
+        }
+        names = tuple(name for name in needed if needed[name])
+        for finding in examine(plan.protocol.screen, plan.out, names):
+            if not finding.ok:
+                raise PsybciError(finding.detail)
+
+    def _keep_model(self, plan: Plan) -> tuple[Path, Model]:
+        """Return the model of the calibration so far. One that is stored is never replaced."""
+        last = self.calibration[-1].folder
+        own = {run.manifest.id for run in self._list_usable(plan)}
+        for number in count(1):
+            path = name_model(last, number)
+            if not path.exists():
+                break
+            # The visit is resumed after its verdict. A run may have been excluded since.
+            stored = open_model(path)
+            is_whole = own <= {origin.run for origin in stored.origins}
+            dataset = Dataset.of_person(plan.out, plan.subject)
+            if is_whole and not dataset.holds_excluded(stored.origins):
+                return path, stored
+        try:
+            trained = self._meanwhile(lambda: self._train(plan))
+        except PsybciError as error:
+            raise PsybciError(f"{error} The run is kept in {last}") from error
+        save_model(trained, path)
+        note_model(plan.out, trained.origins)
+        return path, trained
+
+    def _list_usable(self, plan: Plan) -> list[Run]:
+        ending = "trial_end" if plan.protocol.has_trials() else "eyes_open"
+        return [run for run in self.calibration if run.named(ending)]
+
+    def _train(self, plan: Plan) -> Model:
+        """An earlier run that will not pool must not cost today's calibration."""
+        own = [run.recording() for run in self._list_usable(plan)]
+        if plan.earlier:
+            try:
+                earlier = open_recordings(plan.earlier, self.progress)
+                return train_from(
+                    plan.start, [*own, *earlier], plan.protocol.decoder, progress=self.progress
+                )
+            except PsybciError as error:
+                log.warning("The earlier runs are left out. %s", error)
+        return train_from(plan.start, own, plan.protocol.decoder, progress=self.progress)
+
+    def calibrate_until_accepted(self, plan: Plan) -> Model | None:
+        number = self.calibration[-1].manifest.number if self.calibration else 0
+        while model := self.calibrate(plan, number):
+            needs_more = model.diagnostics.needs_more
+            answers = (COLLECT_MORE, GO_ON) if needs_more else (GO_ON, COLLECT_MORE)
+            verdict = _blind_verdict(model) if plan.blind_name else model.diagnostics.verdict()
+            answer = GO_ON if self.online else self.put(verdict, (*answers, REPEAT, STOP))
+            if answer in (GO_ON, STOP):
+                return model if answer == GO_ON else None
+            if answer == REPEAT:
+                last = [run for run in self.calibration if run.manifest.number == number]
+                self.calibration = [run for run in self.calibration if run not in last]
+                self.discard(last)
+            number += 1
+        return None
+
+    def _meanwhile(self, work: Callable[[], Result]) -> Result:
+        return self.windows.keep_alive_during(work) if self.windows else work()
+
+    def _finish(self, plan: Plan, runs: list[Run]) -> bool:
+        """Do what is left of a run, and tell whether the visit should go on."""
+        parts = tuple(run for run in runs if run.manifest.number == plan.number)
+        if parts and parts[-1].complete:
+            return True
+        runs.append(self.perform(replace(plan, continues=parts)))
+        return runs[-1].complete
+
+    def perform(self, plan: Plan) -> Run:
+        given = self.progress, self.remote, self.operator, self.windows, self.streams
+        return self._when_source_is_up(plan, partial(perform_run, plan, *given))
+
+    def _when_source_is_up(self, plan: Plan, work: Callable[[], Result]) -> Result:
+        """An amplifier is waited for between runs as it is within one."""
+        patience_s, since = plan.protocol.amplifier.patience_s, None
+        try:
+            while not self.remote.stopping:
+                try:
+                    return work()
+                except SourceDown as error:
+                    if since is None and patience_s:
+                        log.warning("%s The visit waits for up to %g s.", error, patience_s)
+                    since = since or time.monotonic()
+                    if time.monotonic() - since >= patience_s:
+                        raise
+                    self.remote.source_down(str(error))
+                    self._meanwhile(partial(time.sleep, RETRY_S))
+        finally:
+            self.remote.source_down("")
+        raise Stopped
+
+    def write_report(self) -> None:
+        # Plotting takes a second to import, which a run should not wait for.
+        from psybci.analysis.report.pages import write_report
+
+        runs = [*self.calibration, *self.online]
+        self.progress("Writing the report", 0, 1)
+        self.report = write_report(runs, report_file(runs[0].folder), self.trained)
+        self.tell(f"Runs and model: {runs[0].folder.parent}\nReport: {self.report}")
+
+
+def _blind_verdict(model: Model) -> str:
+    if model.diagnostics.needs_more:
+        return "The model is not good enough to go on. Check the cap, and collect more."
+    return "The model is good enough to go on."
+
+
+def run_demo(protocol: str, out: Path, visit: Visit) -> None:
+    # A strong responder needs few repetitions, which keeps the live part short.
+    options = RunOptions(subject="demo", source="sim:strong", out=out, display="paced", seed=0)
+    plan = make_plan(protocol, options)
+    plan = replace(plan, protocol=plan.protocol.for_demo(), display="none")
+    use_local_lsl()
+    real_screen = has_screen()
+    if not real_screen:
+        start_xvfb(*plan.protocol.screen.size)
+    if not (model := visit.calibrate(plan)):
+        return
+    plan = plan.online(model)
+    if real_screen:
+        try:
+            visit.run_online(replace(plan, display="window"))
+        except NoVsync:
+            visit.tell("This screen has no steady vsync, so the window is paced by the clock.")
+    else:
+        visit.tell("There is no screen, so the window opens on a virtual one (Xvfb).")
+    if not visit.online:
+        visit.run_online(replace(plan, display="paced"))
+    visit.write_report()

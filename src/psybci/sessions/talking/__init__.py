@@ -1,1 +1,0 @@
-"""Talking every day, started by a carer."""

@@ -1,0 +1,1 @@
+"""What psybci stores: run folders, protocols and models, and the `Dataset` that lists them."""

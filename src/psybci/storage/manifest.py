@@ -1,0 +1,281 @@
+"""A run's manifest: what ran, on what, and how it ended."""
+
+import hashlib
+import json
+import platform
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from psybci.acquisition.rig.settings import Certificate, Screen
+from psybci.acquisition.streams.layout import EegLayout
+from psybci.calibration.registry import settings_type
+from psybci.calibration.settings import DecoderSettings
+from psybci.core.events import Marker, is_only_heard
+from psybci.core.recording import Provenance
+from psybci.core.spreadsheets import write_table
+from psybci.core.textfiles import read_stored, write_stored
+from psybci.errors import PsybciError
+from psybci.framework.paradigm import Paradigm, Phase
+from psybci.framework.registry import PARADIGMS
+from psybci.storage.protocols import StoredProtocol
+from psybci.storage.register.person import MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
+
+FILE, FORMAT, VERSION = MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
+
+_PACKAGES = (
+    "psybci",
+    "psychopy-lib",
+    "pylsl",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "pyriemann",
+    "mne",
+)
+
+
+class Rig(BaseModel):
+    """The equipment that a run was made on."""
+
+    system: str = Field(default_factory=platform.platform)
+    computer: str = ""
+    source: str
+    eeg: EegLayout
+    display: str
+    refresh_hz: float = Field(gt=0, le=10_000)
+    screen: dict[str, Any]
+    lag_s: float = Field(default=0.0, ge=-1, le=1)
+    sound_lag_s: float | None = Field(default=None, ge=-1, le=1)
+    triggers: dict[str, int] = {}
+    certificate: Certificate = Certificate()
+
+    @property
+    def is_rehearsal(self) -> bool:
+        """Whether the simulator also gave the key presses, which over LSL it does not."""
+        return self.source.startswith(("sim", "like:"))
+
+    def aligned(self, marker: Marker) -> Marker:
+        """A sound's marker, moved so that adding `lag_s` to it adds `sound_lag_s`."""
+        if self.sound_lag_s in (None, self.lag_s) or not is_only_heard(marker):
+            return marker
+        return replace(marker, time=marker.time + (self.sound_lag_s or 0.0) - self.lag_s)
+
+
+class StudyPlace(BaseModel):
+    """A run's place in a design. Both numbers count from 1. Position 0 is no condition."""
+
+    design: str
+    visit: int
+    condition: str
+    position: int = 0
+    group: str = ""
+
+
+class Manifest(BaseModel):
+    """A run's manifest: what ran, on what, and how it ended."""
+
+    format: str = FORMAT
+    format_version: int = VERSION
+    id: str = ""
+    subject: str
+    family: str = Field(alias="paradigm")
+    phase: Phase
+    started: str
+    ending: str = "unknown"
+    seed: int
+    simulated: bool
+    fit_for_timing: bool
+    flicker_confirmation: str | None
+    model: str | None
+    visit: str = ""
+    study: StudyPlace | None = None
+    number: int = 0
+    stops_early: bool = False
+    is_timing_test: bool = False
+    earlier: list[str] = []
+    continues: list[str] = []
+    resampled_from: list[Provenance] = []
+    protocol: StoredProtocol
+    overrides: list[str]
+    stimuli: dict[str, str] = {}
+    plugins: dict[str, str] = {}
+    warnings: list[str] = []
+    n_strays: int = 0
+    """The markers whose light a photodiode saw at another time."""
+    durations: dict[str, dict[str, int | float]]
+    rig: Rig
+    versions: dict[str, str]
+    checksums: dict[str, str] = {}
+
+    @property
+    def _paradigm(self) -> type[Paradigm]:
+        """Its paradigm, or the plain one where a run is opened without its plugin."""
+        return PARADIGMS[name] if (name := self.protocol.paradigm) in PARADIGMS else Paradigm
+
+    @property
+    def has_participant(self) -> bool:
+        """`psybci timing` stores runs too."""
+        return self._paradigm.has_participant and not self.is_timing_test
+
+    @property
+    def maker(self) -> str:
+        return self.protocol.amplifier.maker or self.rig.eeg.maker
+
+    @property
+    def reference_site(self) -> str:
+        return self.protocol.amplifier.reference_site or self.rig.eeg.reference_site
+
+    @property
+    def is_for_training(self) -> bool:
+        return self.phase == "calibration" and self._paradigm.trains_model and self.has_participant
+
+    @property
+    def stand_in(self) -> str:
+        """`simulated` or `resampled`, if the EEG is not the participant's own."""
+        if not self.simulated:
+            return ""
+        return "resampled" if self.resampled_from else "simulated"
+
+    def decoder_settings(self) -> DecoderSettings:
+        return settings_type(self.family)(**self.protocol.decoder.model_dump())
+
+    def write(self, folder: Path) -> None:
+        write_stored(self, folder / FILE)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    if not (folder / FILE).is_file():
+        cause = (
+            f"is not a run folder: it has no {FILE}. A run lies in OUT/sub-ID"
+            if folder.exists()
+            else "does not exist"
+        )
+        if folder.is_file() and folder.suffix.lower() == ".xdf":
+            cause += ". `psybci import` makes runs of LabRecorder's file of a visit"
+        raise PsybciError(f"{folder} {cause}.")
+    return read_stored(Manifest, folder / FILE, FORMAT, VERSION)
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "unknown"
+    return versions
+
+
+RECORD = ("recording.xdf", "model.json", "undo.json", "start.json")
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sealed(manifest: Manifest, folder: Path) -> Manifest:
+    """With the checksums of a run that has ended."""
+    sums = {name: file_hash(folder / name) for name in RECORD if (folder / name).exists()}
+    sums[FILE] = _content_hash(json.loads(manifest.model_dump_json(by_alias=True)))
+    return manifest.model_copy(update={"checksums": sums})
+
+
+def changed_files(folder: Path) -> list[str] | None:
+    """None if the run has no checksums: it crashed, or is of psybci 0.1."""
+    try:
+        content = json.loads((folder / FILE).read_bytes())
+        sums = dict(content["checksums"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    now = {name: file_hash(folder / name) for name in RECORD if (folder / name).is_file()}
+    now[FILE] = _content_hash(content)
+    return [name for name, value in sums.items() if now.get(name) != value] if sums else None
+
+
+def _content_hash(manifest: Mapping[str, Any]) -> str:
+    """Of the values, so that line ends and indents do not count."""
+    values = {key: value for key, value in manifest.items() if key != "checksums"}
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+
+TABLE = "stimuli.tsv"
+COPIES = "stimuli"
+MAX_COPY_MB = 10
+
+
+def hashes(files: Iterable[str]) -> dict[str, str]:
+    return {file: file_hash(Path(file)) for file in files if file and Path(file).is_file()}
+
+
+def keep_stimuli(folder: Path, known: dict[str, str], to_copy: Sequence[str]) -> None:
+    """`known` has every file's hash."""
+    rows = []
+    for file, value in known.items():
+        copy = ""
+        if file in to_copy and Path(file).stat().st_size <= MAX_COPY_MB * 2**20:
+            copy = f"{COPIES}/{value[:16]}{Path(file).suffix}"
+            (folder / COPIES).mkdir(exist_ok=True)
+            shutil.copyfile(file, folder / copy)
+        rows.append({"file": file, "sha256": value, "copy": copy})
+    if rows:
+        write_table(folder / TABLE, ("file", "sha256", "copy"), rows)
+
+
+def identify_computer() -> str:
+    """Return a code that tells computers apart, without the name, which may be a person's."""
+    return hashlib.sha256(platform.node().encode()).hexdigest()[:6]
+
+
+def describe_rig(manifest: Manifest) -> dict[str, str]:
+    """Return all that a timing certificate depends on."""
+    rig, screen = manifest.rig, manifest.protocol.section("screen", Screen)
+    amplifier = rig.eeg.stream if rig.source.startswith("lsl") else rig.source
+    return {
+        "the computer": rig.computer,
+        "the system": rig.system,
+        "PsychoPy": manifest.versions["psychopy-lib"],
+        "--display": rig.display,
+        "the screen": screen.in_words(rig.refresh_hz),
+        "the size in pixels": " x ".join(map(str, rig.screen.get("pixels", ["none"]))),
+        "the graphics card": str(rig.screen.get("gl_renderer", "none")),
+        "the amplifier": f"{amplifier} at {rig.eeg.sfreq:g} Hz",
+        "amplifier.clock": manifest.protocol.amplifier.clock,
+        "amplifier.lag_s": f"{rig.lag_s:g}",
+        "amplifier.sound_lag_s": f"{rig.sound_lag_s or 0:g}",
+    }
+
+
+def quote_certificate(manifest: Manifest) -> str:
+    """Return what the rig's certificate says, or that it had none. A simulator needs none."""
+    if manifest.simulated:
+        return ""
+    if not (certificate := manifest.rig.certificate).date:
+        return "The rig had no timing certificate."
+    changes = _list_changes(manifest)
+    return certificate.in_words() + (f" The rig has changed since: {changes}." if changes else "")
+
+
+def doubt_certificate(manifest: Manifest) -> list[str]:
+    """Return a warning if the rig is no longer the one that was tested, or failed its test."""
+    faults, changes = "; ".join(manifest.rig.certificate.faults), _list_changes(manifest)
+    if manifest.simulated or not (faults or changes):
+        return []
+    cause = "has changed since" if changes else "failed"
+    return [f"The rig {cause} its timing test: {changes or faults}. Run `psybci timing` again."]
+
+
+def _list_changes(manifest: Manifest) -> str:
+    tested = manifest.rig.certificate.rig
+    today = describe_rig(manifest) if tested else {}
+    return "; ".join(
+        f"{what} is {today[what]}, and was {then}"
+        for what, then in tested.items()
+        if today.get(what, then) != then
+    )

@@ -1,0 +1,216 @@
+"""A whole protocol: a paradigm's part, with its family's decoder, the rig and the simulator."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, create_model
+
+from psybci.acquisition.rig.settings import AmplifierSettings, Screen, Triggers
+from psybci.acquisition.simulator.settings import SimulatorSettings
+from psybci.calibration.registry import DEFAULT_FAMILY, settings_type
+from psybci.calibration.settings import DecoderSettings
+from psybci.core.plugins import use_plugin
+from psybci.core.settings import (
+    MAX_MB,
+    RIG_SECTIONS,
+    Kind,
+    Section,
+    dotted,
+    lower_keys,
+    parse_overrides,
+    parse_table,
+    put,
+    setting,
+    validated,
+)
+from psybci.core.textfiles import read_text
+from psybci.errors import PsybciError, choices
+from psybci.framework.paradigm import Paradigm
+from psybci.framework.protocol import (
+    PURPOSES,
+    Comparison,
+    Deviations,
+    ParadigmProtocol,
+    Values,
+    in_its_language,
+    own_keys,
+)
+from psybci.framework.registry import PARADIGMS
+from psybci.paradigms.typing.protocol import suit_keyboard
+
+BUILT_IN = Path(__file__).parents[1] / "paradigms" / "protocols"
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def protocol_text(name: str) -> str:
+    """The TOML of a built-in protocol or of a file."""
+    if name.lower() in built_in_names():
+        return read_text(BUILT_IN / f"{name.lower()}.toml", MAX_MB)
+    if name.lower().endswith(".toml") or Path(name).is_file():
+        return read_text(Path(name), MAX_MB)
+    raise PsybciError(
+        f"{name!r} is neither a built-in protocol nor a file. {choices(name, built_in_names())}"
+    )
+
+
+class LslSettings(Section):
+    """The `lsl` section: whether to wait for a recorder, and what leaves of free writing."""
+
+    wait_for_recorder: bool = setting(
+        False, "Wait before a visit's first run until a program, such as LabRecorder, records it."
+    )
+    with_text: bool = setting(
+        False,
+        "Send the whole markers of free writing, which any computer on the network can read, and "
+        "its triggers, commands and control signal.",
+    )
+    with_commands: bool = setting(
+        False, "Send only the commands and the control signal of a free choice, to work a device."
+    )
+
+
+class Protocol(ParadigmProtocol):
+    """A whole protocol. A paradigm subclasses it, and its pydantic fields become the TOML keys.
+
+    Attributes
+    ----------
+    name : str
+        What runs and reports call it.
+    paradigm : str
+        The paradigm that shows it.
+    decoder : DecoderSettings
+        Its family's section.
+    stimulus_keys : tuple of str, default ("timing",)
+        The keys or sections that a model must match.
+    can_skip_calibration : bool, default False
+        Whether `--no-calibration` is allowed.
+    """
+
+    screen: Screen = Screen()
+    decoder: DecoderSettings = settings_type(DEFAULT_FAMILY)()
+    amplifier: AmplifierSettings = AmplifierSettings()
+    triggers: Triggers = Triggers()
+    lsl: LslSettings = LslSettings()
+    simulator: SimulatorSettings = SimulatorSettings()
+
+
+@functools.cache
+def protocol_type(paradigm: type[Paradigm]) -> type[Protocol]:
+    own, decoder = paradigm.protocol_type, settings_type(paradigm.family or DEFAULT_FAMILY)
+    bases: Any = (Protocol,) if own is ParadigmProtocol else (own, Protocol)
+    default = decoder(**paradigm.decoder_defaults)
+    whole: type[Protocol] = create_model(own.__name__, __base__=bases, decoder=(decoder, default))
+    return whole
+
+
+def load_protocol(
+    name: str,
+    overrides: Sequence[str] = (),
+    text: str | None = None,
+    phase: str = "online",
+    rig: Section | None = None,
+) -> Protocol:
+    """A built-in protocol or a TOML file, with `KEY=VALUE` overrides and a `text` for `phase`."""
+    table, kind = _read(name)
+    sections = rig.model_dump(exclude_unset=True, include=set(RIG_SECTIONS)) if rig else {}
+    for section, values in sections.items():
+        for key, value in values.items():
+            put(table, f"{section}.{key}", value)
+    if (
+        mains := sections.get("amplifier", {}).get("mains_hz")
+    ) and "decoder.mains_hz" in kind.dotted_keys():
+        put(table, "decoder.mains_hz", [mains])
+    if isinstance(table.get("language"), str):
+        put(table, "words.language", table.pop("language"))
+    given = parse_overrides(overrides, kind)
+    if "matrix.rows" not in given:
+        values = dotted(table) | given
+        language, alphabet = (
+            str(values.get(key, "")) for key in ("words.language", "talk.alphabet")
+        )
+        suit_keyboard(table, language.lower(), alphabet)
+    for key, value in given.items():
+        put(table, key, value)
+    if text is not None:
+        put(table, kind.text_key(table, phase), text)
+    return in_its_language(validated(kind, table, f"Protocol {name}", Path(name).parent))
+
+
+def protocol_kind(name: str) -> type[Protocol]:
+    return _read(name)[1]
+
+
+def _read(name: str) -> tuple[dict[str, Any], type[Protocol]]:
+    table = lower_keys(parse_table(protocol_text(name), name), name)
+    table.setdefault("name", Path(name).stem[:60])
+    table.setdefault("ours", own_keys(table))
+    if "paradigm" not in table:
+        hint = (
+            "It is a design: use `psybci visit`."
+            if "conditions" in table
+            else "`psybci protocols NAME` prints a model."
+        )
+        raise PsybciError(f"{name} has no `paradigm` key. {hint}")
+    table["paradigm"] = str(table["paradigm"]).lower()
+    plugins = table.get("plugins", [])
+    for file in plugins if isinstance(plugins, list) else [plugins]:
+        use_plugin(Path(name).parent / str(file))
+    return table, protocol_type(PARADIGMS[table["paradigm"]])
+
+
+class StoredDecoder(BaseModel):
+    """The `decoder` section of a stored run, whatever its family."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    name: str
+    window: tuple[float, float]
+
+
+class StoredProtocol(BaseModel):
+    """The protocol of a stored run.
+
+    What every run's protocol has. The rest is kept unchecked, so that a run opens without its
+    plugin, and whatever protocols look like later.
+    """
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    name: str
+    paradigm: str
+    summary: str = ""
+    purpose: str = ""
+    citation: str = ""
+    ours: tuple[str, ...] = ()
+    second_hand: tuple[str, ...] = ()
+    published: dict[str, float | str] = {}
+    compare: dict[str, Comparison] = {}
+    paper: Values = {}
+    deviations: Deviations = {}
+    decoder: StoredDecoder
+    amplifier: AmplifierSettings
+    simulator: SimulatorSettings
+
+    def section(self, name: str, kind: type[Kind]) -> Kind:
+        """The keys of one section that `kind` knows."""
+        table = getattr(self, name)
+        return kind(**{key: table[key] for key in kind.model_fields if key in table})
+
+    def whole(self, check_files: bool = True, **sections: Any) -> Protocol:
+        """Checked as a protocol file is, with `sections` in place of its own."""
+        kind, table = protocol_type(PARADIGMS[self.paradigm]), self.model_dump(mode="json")
+        folder = Path() if check_files else None
+        return validated(kind, table | sections, "The run's protocol", folder)
+
+
+def built_in_by_purpose() -> dict[str, list[Protocol]]:
+    """By the title of each group."""
+    found = [load_protocol(name) for name in built_in_names()]
+    return {
+        title: [p for p in found if p.purpose == purpose] for purpose, title in PURPOSES.items()
+    }

@@ -1,0 +1,264 @@
+"""The register's files, with one entry a line, and the locks that keep two processes apart.
+
+Each computer appends to a file of its own, so a program that syncs the folder has nothing to merge.
+"""
+
+import contextlib
+import errno
+import functools
+import json
+import logging
+import os
+import platform
+import re
+import time
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from filelock import FileLock, SoftFileLease, Timeout
+from pydantic import BaseModel, ValidationError
+
+from psybci.core.textfiles import read_bytes, read_stored
+from psybci.errors import PsybciError
+from psybci.storage.register.entries import (
+    ANY_ENTRY,
+    FORMAT,
+    VERSION,
+    Entry,
+    Participant,
+    RecordChanged,
+    Remark,
+    VisitLog,
+)
+
+Content = TypeVar("Content")
+# A second change may not move the time stamp. FAT's are the coarsest, at 2 s.
+SETTLED_S = 2.5
+
+
+def until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]:
+    """A decorator for a function that reads a file, or lists a folder."""
+    cached = functools.lru_cache(maxsize=20_000)(lambda path, stamp: read(path))
+
+    @functools.wraps(read)
+    def read_if_changed(path: Path) -> Content:
+        try:
+            stat = path.stat()
+        except OSError:
+            return read(path)
+        # A register's file only grows, so its size tells of any change.
+        if path.suffix != ".jsonl" and abs(time.time() - stat.st_mtime) < SETTLED_S:
+            return read(path)
+        return cached(path, (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+
+    return read_if_changed
+
+
+@until_changed
+def list_folders(folder: Path) -> list[Path]:
+    """Return the folders in a folder that are not hidden. One that is closed has none."""
+    _, names, _ = next(os.walk(folder), ("", [], []))
+    return [folder / name for name in sorted(names) if not name.startswith(".")]
+
+
+@until_changed
+def names_in(folder: Path) -> tuple[str, ...]:
+    try:
+        return tuple(sorted(os.listdir(folder)))  # noqa: PTH208 (paths cost five times as much)
+    except (FileNotFoundError, NotADirectoryError):
+        return ()
+
+
+log = logging.getLogger(__name__)
+
+MAX_MB = 200
+LOCKS = ".locks"
+PATIENCE_S = 20.0
+# Every computer that shares a folder must use the same length.
+LEASE_S = 15.0
+_NO_LOCKS = {errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK}
+# It closes a line that a crash cut short. Nobody was told that that entry was stored.
+_CUT = " <interrupted>"
+
+
+def read_entries(folder: Path) -> list[Entry]:
+    """Those of every computer, and of any copy that a syncing program has made."""
+    return [entry for file in _files(folder) for entry in _read(file)]
+
+
+def in_order(entries: Iterable[Entry]) -> list[Entry]:
+    return sorted({entry.id: entry for entry in entries}.values(), key=lambda e: (e.order, e.id))
+
+
+def append(folder: Path, entry: Entry, earlier: Iterable[Entry]) -> None:
+    """Store an entry that applies after `earlier`. The caller holds the register's lock."""
+    order = max([time.time_ns() // 1000, *(each.order + 1 for each in earlier)])
+    line = json.dumps(entry.model_dump(mode="json") | {"order": order}) + "\n"
+    path = folder / f"register-{zlib.crc32(platform.node().encode()):08x}.jsonl"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with path.open("a+b") as file:
+            file.seek(0)
+            if (before := file.read()) and not before.endswith(b"\n"):
+                line = f"{_CUT * (not _is_json(before.splitlines()[-1]))}\n{line}"
+            file.write(line.encode())
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise PsybciError(f"Cannot write {path}: {error.strerror}. Nothing was stored.") from error
+    if not any(each.id == entry.id for each in _read(path)):
+        raise PsybciError(f"{path} does not read back as it was written. Nothing was stored.")
+
+
+@contextlib.contextmanager
+def locked(root: Path, name: str, refusal: str, patience_s: float = 0.0) -> Iterator[None]:
+    """Keep every other process out of a block. A crash leaves no lock that goes on blocking.
+
+    The system frees its own locks when their process ends. A share that has none gets leases.
+    """
+    path = root / LOCKS / f"{zlib.crc32(name.encode()):08x}"
+    leases = root / LOCKS / "leases"
+    with contextlib.ExitStack() as held:
+        try:
+            try:
+                held.enter_context(FileLock(path, timeout=patience_s, fallback_to_soft=False))
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+                leases.mkdir(exist_ok=True)
+            # Once one computer has needed leases, all take them, or they would not see each other.
+            if leases.is_dir():
+                held.enter_context(_lease(leases / path.name, patience_s))
+        except Timeout as error:
+            raise PsybciError(refusal) from error
+        except OSError as error:
+            raise PsybciError(f"Cannot write in {root}: {error.strerror}.") from error
+        yield
+
+
+def _lease(path: Path, patience_s: float) -> SoftFileLease:
+    """A file that its holder keeps touching. It is free once that process is dead or silent."""
+    return SoftFileLease(
+        path,
+        lease_duration=LEASE_S,
+        heartbeat_interval=LEASE_S / 5,
+        # Another computer's crash shows only after a whole lease of silence.
+        timeout=max(patience_s, 1.3 * LEASE_S),
+        on_compromise=lambda _: log.warning(
+            "The lock %s was lost. Make sure that no other computer works on this participant.",
+            path,
+        ),
+    )
+
+
+def is_journal(name: str) -> bool:
+    """Tell a register's file by its name, to which a syncing program may have added anything."""
+    return "register" in name and ".jsonl" in name and not name.startswith((".", "~"))
+
+
+@until_changed
+def _files(folder: Path) -> list[Path]:
+    return [folder / name for name in names_in(folder) if is_journal(name)]
+
+
+@until_changed
+def _read(path: Path) -> list[Entry]:
+    # A crash can leave any bytes in the line that it cut short, so each is decoded by itself.
+    *lines, last = read_bytes(path, MAX_MB).split(b"\n")
+    return [
+        _entry(line, f"{path}, line {number}")
+        for number, line in enumerate([*lines, last if _is_json(last) else b""], 1)
+        if line.strip() and not line.rstrip().endswith(_CUT.encode())
+    ]
+
+
+def _entry(line: bytes, where: str) -> Entry:
+    """A damaged line stops everything, since it may be a withdrawal."""
+    try:
+        content = json.loads(line)
+        if content["format_version"] > VERSION:
+            raise PsybciError(f"{where} was written by a later psybci. Upgrade psybci.")
+        return ANY_ENTRY.validate_python(content)
+    except (ValidationError, ValueError, LookupError, TypeError, RecursionError) as error:
+        raise PsybciError(
+            f"{where} is damaged, so the register cannot be trusted. Restore the file from a "
+            "backup, or mend that line."
+        ) from error
+
+
+def _is_json(line: bytes) -> bool:
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+class _Record(BaseModel):
+    """A `participant.json`, with the time at which each value was last changed."""
+
+    participant: Participant = Participant()
+    changed: dict[str, datetime] = {}
+
+
+class _Remark(BaseModel):
+    """One remark of a `review.json`."""
+
+    kind: Literal["excluded", "restored", "note"]
+    text: str
+    when: datetime
+
+
+class _Review(BaseModel):
+    """A `review.json`."""
+
+    remarks: list[_Remark] = []
+
+
+def earlier_entries(folder: Path) -> Iterator[Entry]:
+    """Those of a participant's folder, or of a run's."""
+    names = names_in(folder)
+    if "participant.json" in names:
+        yield from _record(folder / "participant.json")
+    if "review.json" in names:
+        yield from _remarks(folder / "review.json")
+
+
+def log_files(folder: Path) -> dict[Path, VisitLog]:
+    """For a visit that the register has, such a file is only a copy for other programs to read."""
+    names = (name for name in names_in(folder) if re.search(r"_visit-\d+\.json$", name))
+    return {folder / name: _log(folder / name) for name in names}
+
+
+@until_changed
+def _log(path: Path) -> VisitLog:
+    return read_stored(VisitLog, path, FORMAT)
+
+
+@until_changed
+def _record(path: Path) -> list[Entry]:
+    stored = read_stored(_Record, path, "psybci-participant")
+    return [
+        RecordChanged(id=f"{path} {key}", values={key: value}, **_time(stored.changed.get(key)))
+        for key, value in stored.participant
+        if value not in (None, "")
+    ]
+
+
+@until_changed
+def _remarks(path: Path) -> list[Entry]:
+    entries: list[Entry] = []
+    for number, each in enumerate(read_stored(_Review, path, "psybci-review").remarks):
+        entry = Remark(id=f"{path} {number}", kind=each.kind, reason=each.text, **_time(each.when))
+        order = max([entry.order, *(before.order + 1 for before in entries[-1:])])
+        entries.append(entry.model_copy(update={"order": order}))
+    return entries
+
+
+def _time(when: datetime | None) -> dict[str, Any]:
+    return (
+        {"when": when.isoformat(), "order": int(when.timestamp() * 1e6)} if when else {"when": ""}
+    )

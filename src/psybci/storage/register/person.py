@@ -1,0 +1,237 @@
+"""One participant: their id, where their runs belong, and what their entries say of them."""
+
+import contextlib
+import functools
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from psybci.core.textfiles import read_stored
+from psybci.errors import PsybciError
+from psybci.storage.register.entries import (
+    Closed,
+    Entry,
+    NoteMoved,
+    Participant,
+    RecordChanged,
+    Remark,
+    VisitBegan,
+    VisitEntry,
+    VisitLog,
+)
+from psybci.storage.register.journal import (
+    earlier_entries,
+    in_order,
+    is_journal,
+    log_files,
+    names_in,
+    read_entries,
+    until_changed,
+)
+
+PREFIX = "sub-"
+IdKey = tuple[str, ...]
+
+
+def plain_id(typed: str) -> str:
+    """Without spaces around it, and without BIDS's `sub-`."""
+    return re.sub(rf"(?i)^{PREFIX}(?=.)", "", typed.strip())
+
+
+def is_persons_name(name: str) -> bool:
+    """Tell whether a folder or a file is named after a participant."""
+    return name.lower().startswith(PREFIX) and len(name) > len(PREFIX)
+
+
+def id_in_name(name: str) -> str:
+    """Return the id in a folder's name, without what a copy gets added: `sub-02 (1)` gives `02`."""
+    found = re.match(r"[\w-]+", plain_id(name))
+    return found[0] if found else name
+
+
+def id_key(typed: str) -> IdKey:
+    """What is left of an id without its case, separators and leading zeros: `P-07` is `p7`."""
+    parts = re.findall(r"[0-9]+|[^\W\d_]+", plain_id(typed).casefold())
+    return tuple(part.lstrip("0") or "0" for part in parts)
+
+
+def encode_id(typed: str) -> str:
+    """Return the code that stands for a person in a model, which does not spell out their id."""
+    return hashlib.sha256(" ".join(id_key(typed)).encode()).hexdigest()[:12]
+
+
+def check_subject(subject: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", subject.strip()):
+        raise PsybciError(
+            f"The subject id {subject!r:.60} cannot name a folder safely. Use 1 to 40 of A-Z, "
+            "a-z, 0-9, - and _, starting with a letter or digit."
+        )
+
+
+MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION = "manifest.json", "psybci-run", 1
+XDF_FILE = "recording.xdf"
+
+
+class Place(BaseModel):
+    """The keys of a manifest that say which run it is, and where it belongs."""
+
+    id: str = ""
+    subject: str
+    phase: str
+    started: str
+    simulated: bool
+    ending: str = "unknown"
+    visit: str = ""
+    number: int = 0
+    continues: list[str] = []
+
+
+@until_changed
+def read_place(path: Path) -> Place:
+    """Read a manifest file. A run of psybci 0.1 has no id, and gets the file's checksum."""
+    place = read_stored(Place, path, MANIFEST_FORMAT, MANIFEST_VERSION)
+    place.id = place.id or hashlib.sha256(path.read_bytes()).hexdigest()[:32]
+    return place
+
+
+def read_places(folder: Path) -> dict[Path, Place]:
+    """Return the runs that lie directly in a folder. A broken one is reported where it is used."""
+    places = {}
+    for name in names_in(folder):
+        with contextlib.suppress(PsybciError):
+            if not name.startswith("."):
+                places[folder / name] = read_place(folder / name / MANIFEST)
+    return places
+
+
+DONE_TWICE = "It was done twice, as on two computers, and the other counts."
+
+
+@dataclass(frozen=True)
+class Person:
+    """One participant, with their record and their visits.
+
+    New runs go in `folder`. `folders` are all that are theirs: psybci 0.1 made one for each way in
+    which the id was typed. `copies` are what a syncing program or a user has made of those, such as
+    `sub-02 (1)` or `backup/sub-02`. `erased_eeg` identifies the runs that were erased.
+    """
+
+    folder: Path
+    folders: Sequence[Path]
+    erased: bool = False
+    copies: Sequence[Path] = ()
+    erased_eeg: Sequence[str] = ()
+
+    @property
+    def id(self) -> str:
+        return plain_id(self.folder.name)
+
+    @property
+    def all_folders(self) -> list[Path]:
+        return [*self.folders, *self.copies]
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self.all_folders) or self.erased
+
+    @functools.cached_property
+    def places(self) -> dict[Path, Place]:
+        """The runs in their folders."""
+        found: dict[Path, Place] = {}
+        for folder in self.all_folders:
+            found |= read_places(folder)
+        return found
+
+    @functools.cached_property
+    def run_ids(self) -> set[str]:
+        return {*(place.id for place in self.places.values()), *self.erased_eeg}
+
+    @functools.cached_property
+    def entries(self) -> list[Entry]:
+        return in_order(
+            entry
+            for folder in self.all_folders
+            for entry in (*earlier_entries(folder), *read_entries(folder))
+        )
+
+    def shares_with(self, other: "Person") -> bool:
+        """Tell whether the two have a run or an entry in common, as a copy and its original do."""
+        entries = {entry.id for entry in self.entries}
+        return bool(self.run_ids & other.run_ids) or any(e.id in entries for e in other.entries)
+
+    @functools.cached_property
+    def record(self) -> Participant:
+        if self.erased:
+            return Participant(consent="withdrawn")
+        record = Participant()
+        for entry in self.entries:
+            if isinstance(entry, RecordChanged):
+                record = entry.applied(record)
+        return record
+
+    @property
+    def withdrawn(self) -> bool:
+        return self.record.consent == "withdrawn"
+
+    @property
+    def notes(self) -> list[Remark]:
+        """Those on the person, and not on one of their runs."""
+        remarks = (entry for entry in self.entries if isinstance(entry, Remark))
+        return [remark for remark in remarks if remark.id not in self.moved_notes]
+
+    @functools.cached_property
+    def moved_notes(self) -> dict[str, NoteMoved]:
+        """The moves of notes to other people, by the id of the note."""
+        return {entry.note: entry for entry in self.entries if isinstance(entry, NoteMoved)}
+
+    @property
+    def closed_visits(self) -> dict[str, str]:
+        """The reason why each visit that is closed was left unfinished, by the visit's id."""
+        last = {entry.visit: entry for entry in self.entries if isinstance(entry, Closed)}
+        return {visit: entry.reason for visit, entry in last.items() if not entry.undone}
+
+    @functools.cached_property
+    def logs(self) -> list[VisitLog]:
+        """Of every design, with rehearsals and repeated visits, oldest first."""
+        logs = {log.id: log for folder in self.all_folders for log in log_files(folder).values()}
+        for entry in self.entries:
+            if isinstance(entry, VisitBegan):
+                logs[entry.log.id] = entry.log
+            elif isinstance(entry, VisitEntry) and entry.visit in logs:
+                logs[entry.visit] = entry.applied(logs[entry.visit])
+        return _count_once(sorted(logs.values(), key=lambda log: (log.started, log.visit)))
+
+    def visits(self, design: str, simulated: bool) -> dict[int, VisitLog]:
+        """Those that count, by their numbers."""
+        return {
+            log.visit: log
+            for log in self.logs
+            if (log.design, log.simulated, log.excluded) == (design, simulated, "")
+        }
+
+    def log_of(self, visit: str) -> VisitLog | None:
+        """That of a run with this `visit` in its manifest."""
+        return next((log for log in self.logs if visit.startswith(f"{log.id} ")), None)
+
+
+def has_data(folder: Path) -> bool:
+    """Whether a participant's folder holds more than their record."""
+    names = (name for name in names_in(folder) if not is_journal(name))
+    return any(not name.startswith(("participant.", ".")) for name in names)
+
+
+def _count_once(logs: list[VisitLog]) -> list[VisitLog]:
+    """Of a visit that was done twice, exclude all but the first of those that got furthest."""
+    counting: dict[tuple[str, bool, int], VisitLog] = {}
+    for log in sorted(logs, key=lambda log: -log.n_done):
+        if not log.excluded:
+            counting.setdefault((log.design, log.simulated, log.visit), log)
+    ids = {log.id for log in counting.values()}
+    return [
+        log if log.excluded or log.id in ids else log.model_copy(update={"excluded": DONE_TWICE})
+        for log in logs
+    ]

@@ -1,0 +1,260 @@
+"""The means and tests of a study's measures. Every command takes them from here."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from psybci.calibration.responses.base import name_cell
+from psybci.decoding.statistics import ALPHA
+from psybci.errors import PsybciError
+from psybci.studies.design import FACTORS, Contrast
+from psybci.studies.paper.measures import Measure, empirical_logit
+from psybci.studies.paper.mixed_model import compute_f_tests
+from psybci.studies.statistics import Limits, Rows, TestResult, against_zero, between, holm
+
+# The log odds of a count lean with its number of trials, so those must be about equal.
+MAX_TRIAL_RATIO = 1.25
+_POOLED = {"value": "mean", "n_trials": "sum"}
+
+
+@dataclass
+class Tests:
+    """The rows of a study's statistics, by table."""
+
+    means: Rows = field(default_factory=list)
+    models: Rows = field(default_factory=list)
+    contrasts: Rows = field(default_factory=list)
+    trends: Rows = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def run_tests(
+    measures: Sequence[Measure],
+    named: Sequence[Contrast] = (),
+    primary: str = "",
+    sort_conditions: Callable[[Iterable[str]], list[str]] = sorted,
+) -> Tests:
+    """Return every mean and test. The `named` ones are planned, for the `primary` measure.
+
+    Holm's correction is over the planned tests, over the exploratory ones, and over the trends.
+    Those of the EEG are corrected apart, so a score has one p value with the EEG and without.
+    """
+    tests, families = Tests(), dict[tuple[str, bool], Rows]()
+    for measure in measures:
+        levels = {"condition": sort_conditions(set(measure.values.condition))}
+        levels["group"] = sorted(set(measure.values.group))
+        planned = [str(each) for each in named] if measure.is_named(primary) else []
+        about = {"measure": measure.name}
+        tests.means += [about | row for row in _list_means(measure, levels)]
+        models: Rows = []
+        try:
+            models = [about | row for row in _fit_model(measure, tests.warnings)]
+        except PsybciError as error:
+            tests.warnings.append(f"{measure.name} has no mixed model: {error}.")
+        contrasts = [about | row for row in _list_contrasts(measure, levels, named)]
+        for row in (*models, *contrasts):
+            is_planned = row.get("effect", row.get("contrast")) in planned
+            row["status"] = "planned" if is_planned else "exploratory"
+            families.setdefault((row["status"], measure.is_eeg), []).append(row)
+        tested = (row for row in (*models, *contrasts) if row["p_value"] is not None)
+        done = {row.get("effect", row.get("contrast")) for row in tested}
+        tests.warnings += [
+            f"The planned test {name} of {measure.name} lacks the people or the data."
+            for name in planned
+            if name not in done
+        ]
+        trends = [about | row for row in _list_trends(measure)]
+        families.setdefault(("trend", measure.is_eeg), []).extend(trends)
+        tests.models += models
+        tests.contrasts += contrasts
+        tests.trends += trends
+    for family in families.values():
+        for row, p in zip(family, holm([row["p_value"] for row in family]), strict=True):
+            row |= {"p_holm": p, "significant": p is not None and p < ALPHA}
+    return tests
+
+
+def are_paired(a: set[str], b: set[str]) -> bool:
+    """Tell whether most people of the smaller side are on the other side too.
+
+    If they are, the test is of those. If not, it is of the others, as two groups.
+    """
+    return 2 * len(a & b) > min(len(a), len(b))
+
+
+def estimate_interval(people: Any, limits: Limits) -> tuple[float, float] | None:
+    """Return the 95% interval of a mean over people.
+
+    For counts it is Korn and Graubard's (1998), which holds at 100% too.
+    """
+    found = against_zero(people.value.tolist()).within(limits)
+    if not found.ci95 or not people.n_trials.all():
+        return found.ci95
+    p, n = found.difference, float(people.n_trials.sum())
+    if (variance := people.value.var() / len(people)) > 1e-12:
+        n = min(n, p * (1 - p) / variance * (1.96 / stats.t.ppf(0.975, len(people) - 1)) ** 2)
+    low = stats.beta.ppf(0.025, p * n, n - p * n + 1) if p > 0 else 0.0
+    return float(low), float(stats.beta.ppf(0.975, p * n + 1, n - p * n) if p < 1 else 1.0)
+
+
+def _spell_interval(interval: tuple[float, float] | None, key: str = "ci95") -> dict[str, Any]:
+    low, high = interval or (None, None)
+    return {key: interval, f"{key}_low": low, f"{key}_high": high}
+
+
+def _list_means(measure: Measure, levels: dict[str, list[str]]) -> Iterator[dict[str, Any]]:
+    cells = dict(iter(measure.pool(["condition", "group"]).groupby(["condition", "group"])))
+    for condition in levels["condition"]:
+        for group in (group for group in levels["group"] if (condition, group) in cells):
+            people = cells[condition, group].sort_values("subject")
+            yield (
+                {"condition": condition, "group": group, "n": len(people)}
+                | {"mean": float(people.value.mean())}
+                | _spell_interval(estimate_interval(people, measure.limits))
+                | {"people": dict(zip(people.subject, people.value.tolist(), strict=True))}
+            )
+
+
+def _to_log_odds(measure: Measure, cells: Sequence[Any]) -> Callable[[Any], Any] | None:
+    """Return the transform of an accuracy, if its cells have about the same number of trials.
+
+    It takes everyone to have the usual number, so that equal accuracies stay equal.
+    """
+    typical = [cell.n_trials.mean() for cell in cells]
+    if not measure.is_counted or max(typical) > MAX_TRIAL_RATIO * min(typical):
+        return None
+    n_trials = pd.concat(cells).n_trials.median()
+    return lambda shares: empirical_logit(shares * n_trials, n_trials)
+
+
+def _fit_model(measure: Measure, warnings: list[str]) -> Rows:
+    frame = measure.pool()
+    n_cells = frame.drop_duplicates(list(FACTORS)).visit.value_counts()
+    lacking = sorted(n_cells.index[n_cells < frame.groupby(["condition", "group"]).ngroups])
+    lacking = lacking if len(lacking) < len(n_cells) else []
+    frame = frame[~frame.visit.isin(lacking)]
+    transform = _to_log_odds(measure, [cell for _, cell in frame.groupby(list(FACTORS))])
+    rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
+    if rows and lacking:
+        warnings.append(
+            f"The mixed model of {measure.name} leaves out these visits, which some group or "
+            f"condition lacks: {', '.join(map(str, lacking))}."
+        )
+    return [row | {"scale": "log odds" if transform else "as measured"} for row in rows]
+
+
+def _list_contrasts(
+    measure: Measure, levels: dict[str, list[str]], named: Sequence[Contrast]
+) -> Iterator[dict[str, Any]]:
+    """Compare each two conditions and groups. If those are crossed, also within each other."""
+    cells = measure.values[["group", "condition"]].drop_duplicates()
+    is_nested = len(cells) == len(levels["group"]) == len(levels["condition"])
+    frame = measure.pool()
+    for factor, other in (("condition", "group"), ("group", "condition")):
+        pairs = [each.levels for each in named if each.factors == (factor,) and each.levels]
+        # If each group has a condition of its own, comparing those would be the same test again.
+        if not (is_nested and factor == "condition"):
+            every = combinations(levels[factor], 2)
+            pairs += [pair for pair in every if pair not in pairs and pair[::-1] not in pairs]
+        for pair in pairs:
+            # What only one side has, such as a condition of one group, would be mistaken for it.
+            first, second = (set(frame[other][frame[factor] == level]) for level in pair)
+            shared = [level for level in levels[other] if level in first & second]
+            rows = frame[frame[other].isin(shared)] if shared else frame
+            if row := _compare(measure, rows, factor, pair):
+                yield {"contrast": " − ".join(pair)} | row
+            for level in shared if len(shared) > 1 else ():
+                if simple := _compare(measure, rows[rows[other] == level], factor, pair):
+                    yield {"contrast": f"{simple['a']} − {simple['b']}"} | simple
+
+
+def _compare(
+    measure: Measure, frame: Any, factor: str, pair: Sequence[str]
+) -> dict[str, Any] | None:
+    """Return the paired t test of two levels that have the same people, or else Welch's."""
+    sides = [frame[frame[factor] == level] for level in pair]
+    if any(side.empty for side in sides):
+        return None
+    names = [_name_side(side, level) for side, level in zip(sides, pair, strict=True)]
+    both = set(sides[0].subject) & set(sides[1].subject)
+    is_paired = are_paired(*(set(side.subject) for side in sides))
+    if is_paired:
+        people = _pair_people(sides, both)
+    elif min(side.subject.nunique() for side in sides) < 2:
+        # There is no test and nothing to adjust by, so this is the difference of the means.
+        people = [side.groupby("subject").agg(_POOLED) for side in sides]
+    else:
+        visits = set(sides[0].visit) & set(sides[1].visit) or set(frame.visit)
+        apart = (side[~side.subject.isin(both) & side.visit.isin(visits)] for side in sides)
+        people = [_even_out(side, measure.limits) for side in apart]
+    if any(side.empty for side in people):
+        return None
+
+    def test(a: Any, b: Any) -> TestResult:
+        return against_zero((a - b).tolist()) if is_paired else between(a.tolist(), b.tolist())
+
+    low, high = measure.limits
+    measured = tested = test(*(side.value for side in people)).within((low - high, high - low))
+    if transform := _to_log_odds(measure, people):
+        tested = test(*(transform(side.value) for side in people))
+    return (
+        {"a": names[0], "b": names[1], "n": tested.n, "difference": measured.difference}
+        | _spell_interval(measured.ci95)
+        | {"scale": "log odds" if transform else "as measured"}
+        | {"tested_difference": tested.difference}
+        | _spell_interval(tested.ci95, "tested_ci95")
+        | {"effect_size": tested.effect_size, "test": tested.test, "p_value": tested.p_value}
+    )
+
+
+def _name_side(side: Any, level: str) -> str:
+    cells = side[["group", "condition"]].drop_duplicates().to_numpy()
+    return name_cell(*cells[0]) if len(cells) == 1 else level
+
+
+def _pair_people(sides: Sequence[Any], both: set[str]) -> list[Any]:
+    """Return each person's mean on each side, over the visits at which they did both, if any."""
+    visits = [set(zip(side.subject, side.visit, strict=True)) for side in sides]
+    shared = visits[0] & visits[1]
+    never_shared = both - {subject for subject, _ in shared}
+    people = []
+    for side in sides:
+        places = zip(side.subject, side.visit, strict=True)
+        rows = side[[place in shared or place[0] in never_shared for place in places]]
+        people.append(rows.groupby("subject").agg(_POOLED))
+    return people
+
+
+def _even_out(side: Any, limits: Limits) -> Any:
+    """Return each person's mean, as if they had missed none of their side's visits or conditions.
+
+    Otherwise a group that learns, and misses its last visits, would seem to be worse.
+    """
+    if side.empty:
+        return side
+    people = pd.get_dummies(side.subject, dtype=float)
+    cells = pd.get_dummies(side.groupby(["condition", "visit"]).ngroup(), dtype=float)
+    effects = np.linalg.lstsq(np.hstack([people, cells]), side.value)[0][people.shape[1] :]
+    evened = side.assign(value=side.value - cells.to_numpy() @ (effects - effects.mean()))
+    means = evened.groupby("subject").agg({"value": "mean", "n_trials": "mean"})
+    return means.assign(value=means.value.clip(*limits), n_trials=means.n_trials * cells.shape[1])
+
+
+def _list_trends(measure: Measure) -> Iterator[dict[str, Any]]:
+    """Test each person's slope over places and over visits, without the conditions' means."""
+    cell, rows = ["group", "condition"], measure.values
+    rows = rows.assign(value=rows.value - rows.groupby(cell).value.transform("mean"))
+    for factor in ("position", "visit"):
+        # If every condition always has the same place, that cannot be told from the condition.
+        if rows.groupby(cell)[factor].nunique().max() == 1:
+            continue
+        means = rows[rows[factor] > 0].groupby(["subject", factor], as_index=False).value.mean()
+        people = (own for _, own in means.groupby("subject") if len(own) > 1)
+        if slopes := [stats.linregress(own[factor], own.value).slope for own in people]:
+            found = against_zero(slopes)
+            yield {"factor": factor} | asdict(found) | _spell_interval(found.ci95)
