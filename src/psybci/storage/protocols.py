@@ -40,17 +40,17 @@ from psybci.framework.protocol import (
 from psybci.framework.registry import PARADIGMS
 from psybci.paradigms.typing.protocol import suit_keyboard
 
-BUILT_IN = Path(__file__).parents[1] / "paradigms" / "protocols"
+BUILT_IN = {path.stem: path for path in Path(__file__).parents[1].glob("*/*/protocols/*.toml")}
 
 
 def built_in_names() -> list[str]:
-    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+    return sorted(BUILT_IN)
 
 
 def protocol_text(name: str) -> str:
     """The TOML of a built-in protocol or of a file."""
     if name.lower() in built_in_names():
-        return read_text(BUILT_IN / f"{name.lower()}.toml", MAX_MB)
+        return read_text(BUILT_IN[name.lower()], MAX_MB)
     if name.lower().endswith(".toml") or Path(name).is_file():
         return read_text(Path(name), MAX_MB)
     raise PsybciError(
