@@ -11,7 +11,7 @@ from scipy import stats
 from tables import show
 
 from psybci import api
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.sessions.options import RunOptions
 from psybci.studies.paper.measures import empirical_logit
 from psybci.studies.power.rehearsals import rehearse_once
@@ -30,7 +30,7 @@ def difference(number: int) -> float:
     """One person's log odds with the larger response, less those with the usual one."""
     size = (
         np.random.default_rng(number).lognormal(0, 0.3)
-        / Person.named(f"{number + 1:02}", "typical").gain
+        / Traits.named(f"{number + 1:02}", "typical").gain
     )
     options, odds = RunOptions(settings=SETTINGS, display="none"), []
     for own, factor in ((number, FACTOR), (number + 1000, 1)):

@@ -9,7 +9,7 @@ import pytest
 from support import RELEASED, released_visit
 
 from psybci import api, authoring
-from psybci.acquisition.simulator.participant import Participant, Simulation
+from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
 from psybci.analysis.registry import TASKS
 from psybci.calibration.model_file import load_model
 from psybci.calibration.registry import FAMILIES, all_decoders
@@ -104,7 +104,7 @@ def test_an_unknown_keyword_is_refused_and_paradigm_still_names_a_family(tmp_pat
 
 
 def simulated(*markers, **settings):
-    participant = Participant(
+    participant = SimulatedParticipant(
         Simulation("a", "typical", (1,), ("C3", "Cz"), 250, 50, **settings), 0
     )
     for marker in markers:

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 from support import CHANNELS
 
-from psybci.acquisition.simulator.participant import Participant, Simulation
+from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
 from psybci.core.events import Marker
 from psybci.errors import PsybciError
 
@@ -13,7 +13,7 @@ SIMULATION = Simulation("s1", "typical", (0,), CHANNELS, 250, 50.0)
 
 
 def eeg(simulation=SIMULATION, markers=(), seconds=4, step=4.0):
-    participant = Participant(simulation, 0.0)
+    participant = SimulatedParticipant(simulation, 0.0)
     for marker in markers:
         participant.on_marker(marker)
     return np.vstack([participant.read(t)[0] for t in [*np.arange(0, seconds, step), seconds]]).T

@@ -7,7 +7,7 @@ from support import drive, events, plan_for, psybci, psybci_json, scores, sessio
 from psybci.analysis.replay import replay_run
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
-from psybci.decoding.cvep.reconvolution import Design
+from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.framework.paradigm import Tick
 from psybci.paradigms.cvep.protocol import light_of, make_codes
 from psybci.sessions import windows
@@ -45,7 +45,7 @@ def test_shifts_of_an_m_sequence_are_all_but_orthogonal(n_keys):
 
 def test_a_late_frame_holds_the_picture_before_it():
     assert light_of(["010011"], 6, late=[(1, 3)]).tolist() == [[0, 0, 0, 1, 1, 1]]
-    design, codes = Design(250, True), make_codes("gold", 3, True)
+    design, codes = Regressors(250, True), make_codes("gold", 3, True)
     before, after = (
         design.edges(light_of(codes, 99, 1, late), 60, 400) for late in ([], [(20, 22)])
     )

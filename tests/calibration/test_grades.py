@@ -12,7 +12,7 @@ from psybci.paradigms.imagery.model import ImageryDiagnostics
 from psybci.paradigms.p300.model import ErpDiagnostics
 from psybci.paradigms.regression.family import RegressionDiagnostics
 from psybci.paradigms.ssvep.model import SsvepDiagnostics
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 
 FLICKER = {"n_keys": 12, "stopping": {"selected": 0.9}}
 FAMILIES = {
@@ -64,7 +64,7 @@ def test_a_visit_advises_to_collect_more_for_a_weak_model(blind_name, words, tmp
 
     settings = "calibration.text=THEQUICKBROWNFOXJUMPS", "calibration.repetitions=2"
     plan = replace(plan_for(tmp_path, *settings, source="sim:typical"), blind_name=blind_name)
-    visit = Visit(silent, lambda text: None, ask)
+    visit = Session(silent, lambda text: None, ask)
     visit.calibrate_until_accepted(plan)
     ((question, first),) = asked
     assert visit.trained.diagnostics.above_chance

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import keypad_plan, plan_for, scores
 
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.analysis.scoring import score_runs
 from psybci.analysis.summaries import calibration_summary, score_summary
 from psybci.calibration.evaluation import evaluate_model
@@ -92,7 +92,7 @@ def test_a_125_hz_headset_with_a_dead_channel(tmp_path):
 def test_screening_drops_the_alpha_frequencies(tmp_path):
     plan = plan_for(tmp_path, protocol="cheng2002")
     model = train([perform_run(plan).recording()], plan.protocol.decoder)
-    alpha, used = Person.named("s1", "strong").alpha_hz, [code.frequency for code in model.codes]
+    alpha, used = Traits.named("s1", "strong").alpha_hz, [code.frequency for code in model.codes]
     assert len(set(used)) == 13 and min(abs(hz - alpha) for hz in used) > 0.5
     assert max(abs(hz - alpha) for hz in model.diagnostics.screened_out) < 2
     shown = perform_run(plan.online(model)).named("flicker")[1].data["frequencies"]

@@ -69,7 +69,7 @@ def test_what_the_server_sends_is_worded_but_not_what_a_user_wrote():
     line = schema.Message(time="", kind="error", text=flagged, simulated=None, subject="")
     sent: list[BaseModel] = [
         schema.State(failure=flagged, log=[line], status=schema.Status(source_down=flagged)),
-        schema.Decision(id="", text=flagged, answers=[]),
+        schema.OperatorQuestion(id="", text=flagged, answers=[]),
         schema.Field(name="", kind="text", meaning=flagged),
         schema.RigForm(file=str(Path()), mistake=flagged),
         schema.Verdict(title="", text=flagged, grade="weak", figures=[], rows=[], charts=[]),

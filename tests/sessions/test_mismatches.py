@@ -14,7 +14,7 @@ from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 from psybci.sessions.questions import GO_ON, STOP, Operator
 from psybci.sessions.running import perform_run
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.storage.run import Run
 
 RELEASED = Path(__file__).parents[1] / "released" / "v1"
@@ -94,7 +94,7 @@ def test_an_earlier_run_of_another_family_is_refused_at_once(calibration_run, tm
 
 
 def test_a_resume_keeps_the_visits_values_and_says_so(tmp_path):
-    visit = Visit(lambda *_: None, lambda _: None, remote=Escaping())
+    visit = Session(lambda *_: None, lambda _: None, remote=Escaping())
     visit.conduct(plan_for(tmp_path, *QUICK, *SHORT, "lag_s=0.04"))
     more = ("--resume", "--subject", "s1", "--text", "zz")
     result = session(tmp_path, "p300-rowcol", "gap_s=0.2", source="sim:strong", more=more)

@@ -22,7 +22,7 @@ from psybci.core.progress import silent
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.control_process import ControlSender
 from psybci.sessions.running import perform_run
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.sessions.streams import WAITING, VisitStreams
 from psybci.storage.manifest import Manifest
 from psybci.storage.run import Run
@@ -80,7 +80,7 @@ def record_visit(out):
     plan = plan_for(
         out, *BRISK, *short, WAIT, source="brainflow:synthetic", text="A", subject="ada"
     )
-    visit, outside = Visit(silent, lambda text: None), OutsideRecorder()
+    visit, outside = Session(silent, lambda text: None), OutsideRecorder()
     visit.write_report = lambda: None
     logging.getLogger("psybci").addHandler(outside)
     try:
@@ -223,5 +223,5 @@ def test_the_log_has_all_of_a_manifest_that_a_score_needs(protocol, setting, tmp
 
 def test_virtual_time_cannot_wait_for_a_recorder(tmp_path):
     with pytest.raises(PsybciError, match="sends nothing on LSL"):
-        Visit(silent, print).conduct(plan_for(tmp_path, WAIT))
+        Session(silent, print).conduct(plan_for(tmp_path, WAIT))
     assert not list(tmp_path.iterdir())

@@ -13,7 +13,7 @@ from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.storage.run import Run
 
 
@@ -55,7 +55,7 @@ def test_a_visit_resumes_from_its_last_finished_selection(
 ):
     plan = plan_for(tmp_path, *QUICK, *overrides, protocol=protocol)
     first, second = (
-        Visit(lambda *_: None, print, remote=Interrupting(*at))
+        Session(lambda *_: None, print, remote=Interrupting(*at))
         for at in (("trial_end", 3), (name, 2))
     )
     first.conduct(plan)
@@ -76,7 +76,7 @@ def test_a_visit_resumes_from_its_last_finished_selection(
 
 def test_collecting_more_pools_the_runs_and_stopping_keeps_the_model(tmp_path):
     answers = iter(["collect more", "stop"])
-    visit = Visit(lambda *_: None, print, lambda question, offered: next(answers))
+    visit = Session(lambda *_: None, print, lambda question, offered: next(answers))
     visit.conduct(plan_for(tmp_path, *QUICK, "calibration.text=ab", "calibration.repetitions=4"))
     assert len(visit.calibration) == 2 and not visit.online and visit.report.exists()
     assert load_model(visit.model).diagnostics.n_selections == 4

@@ -32,7 +32,7 @@ from psybci.studies.design import design_file
 from psybci.studies.paper.clusters import find_clusters
 from psybci.studies.paper.cohort import split_by_design
 from psybci.studies.paper.eeg import Eeg
-from psybci.studies.paper.methods import Settings
+from psybci.studies.paper.methods import StoredSettings
 from psybci.studies.paper.recipes import EegAnalysis
 
 PLAN = (
@@ -181,7 +181,7 @@ def test_the_methods_tell_the_groups_the_screen_and_the_flow(paper):
 @pytest.mark.slow
 def test_changing_any_one_setting_between_two_groups_changes_the_methods(study):
     (cohort,) = split_by_design(Dataset(study.out), None)
-    runs, before = list(cohort.items), list(Settings(cohort).list_differences())
+    runs, before = list(cohort.items), list(StoredSettings(cohort).list_differences())
     keys = dotted(runs[0].manifest.protocol.model_dump(mode="json"))
     keys = [key for key in keys if not key.startswith(PAPER_SECTIONS) and key != "stimulus.look"]
     assert len(keys) > 100
@@ -197,7 +197,7 @@ def test_changing_any_one_setting_between_two_groups_changes_the_methods(study):
         cohort.facts[changed] = cohort.facts[run]
         # Pydantic warns of the value's type.
         with warnings.catch_warnings(action="ignore"):
-            lines = list(Settings(cohort).list_differences())
+            lines = list(StoredSettings(cohort).list_differences())
         assert len(lines) == len(before) + 1 and any(f"`{key}`" in line for line in lines)
 
 

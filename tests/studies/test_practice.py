@@ -16,10 +16,10 @@ from psybci.console.state import ConsoleState, NewNote
 from psybci.errors import PsybciError
 from psybci.sessions.options import RunOptions
 from psybci.sessions.running import perform_run
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.storage.register.study import Register, find_practice
 from psybci.studies.design import load_design
-from psybci.studies.visit import StudyVisit
+from psybci.studies.visit import Visit
 
 BRIEF = {
     "simulator.ch_names": ["Cz", "Pz"],
@@ -130,10 +130,10 @@ def test_the_simulator_over_lsl_is_practice_even_if_it_comes_late(tmp_path):
     before = real_files(study.out)
     given = {"source": "lsl:psybci-sim", "accept_flicker": True, "display": "none"}
     options = RunOptions(subject="01", out=study.out, **given)
-    early = StudyVisit(load_design(study.design), options)
+    early = Visit(load_design(study.design), options)
     with simulator_on_lsl():
         with pytest.raises(PsybciError, match="is simulated, and this was begun as real"):
-            early.conduct(Visit(lambda *_: None, print))
+            early.conduct(Session(lambda *_: None, print))
         with pytest.raises(Killed):
             study.visit("01", progress=kill_at("Calibration run", 0), **given)
     assert real_files(study.out) == before
@@ -161,9 +161,9 @@ def test_a_rehearsal_takes_no_real_eeg(tmp_path):
     with Amplifier(("Cz", "Pz"), 100) as amplifier:
         given = {"source": f"lsl:{amplifier.name}", "accept_flicker": True, "display": "none"}
         options = RunOptions(subject="01", out=study.out, **given)
-        visit = StudyVisit(load_design(study.design), options, simulated=True)
+        visit = Visit(load_design(study.design), options, simulated=True)
         with pytest.raises(PsybciError, match="was begun as a rehearsal"):
-            visit.conduct(Visit(lambda *_: None, print))
+            visit.conduct(Session(lambda *_: None, print))
         # The stream can also change between two runs.
         with pytest.raises(PsybciError, match="was begun as a rehearsal"):
             perform_run(visit.plans[-1])

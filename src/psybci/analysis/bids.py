@@ -46,7 +46,7 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.storage.listing import EXCLUDED
 from psybci.storage.manifest import COPIES
 from psybci.storage.models import export_model
-from psybci.storage.register.entries import Participant
+from psybci.storage.register.entries import ParticipantRecord
 from psybci.storage.register.owners import link_to_studies, note_output
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.run import MODEL_FILE, Run, add_owner
@@ -385,7 +385,7 @@ def _write_participants(root: Path, people: Mapping[Run, str]) -> None:
         row["group"] = row.get("group") or (place and place.group)
     about = {
         key: {"Description": str(field.description)}
-        for key, field in Participant.model_fields.items()
+        for key, field in ParticipantRecord.model_fields.items()
     }
     about["age"]["Units"] = "year"
     about["group"] = {"Description": "The design's group."}

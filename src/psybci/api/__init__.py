@@ -110,9 +110,9 @@ def session(
     >>> api.session("p300-rowcol", subject="01", display="none", text="HELLO")
     """
     from psybci.sessions.plan import make_plan
-    from psybci.sessions.session import Visit
+    from psybci.sessions.session import Session
 
-    conducted = Visit(progress, lambda text: None)
+    conducted = Session(progress, lambda text: None)
     conducted.conduct(make_plan(protocol, RunOptions.of(keywords)), resume)
     return conducted.to_json()
 
@@ -742,11 +742,11 @@ def study(
     --------
     >>> api.study("psybci-data", decoders=["xdawn-lda", "toeplitz-lda"])
     """
-    from psybci.studies.decoders import Comparison
+    from psybci.studies.decoders import DecoderComparison
     from psybci.studies.paper.writing import write_study
     from psybci.studies.table import run_study
 
-    comparison = Comparison(
+    comparison = DecoderComparison(
         tuple(name.lower() for name in options.as_names(decoders)),
         _family(family, paradigm),
         window,
@@ -1011,12 +1011,12 @@ def visit(
     --------
     >>> api.visit("pilot.toml", subject="01", source="lsl")
     """
-    from psybci.sessions.session import Visit
+    from psybci.sessions.session import Session
     from psybci.studies.design import load_design
-    from psybci.studies.visit import StudyVisit
+    from psybci.studies.visit import Visit
 
-    conducted = StudyVisit(load_design(design), RunOptions.of(keywords | {"subject": subject}))
-    conducted.conduct(Visit(progress, lambda text: None))
+    conducted = Visit(load_design(design), RunOptions.of(keywords | {"subject": subject}))
+    conducted.conduct(Session(progress, lambda text: None))
     return conducted.to_json()
 
 

@@ -11,8 +11,8 @@ def demo(
 ) -> None:
     """Watch a simulated participant spell a word."""
     with terminal(as_json) as term:
-        from psybci.sessions.session import Visit, run_demo
+        from psybci.sessions.session import Session, run_demo
 
-        visit = Visit(term.progress, term.tell)
+        visit = Session(term.progress, term.tell)
         run_demo(protocol, out, visit)
         term.result(visit.to_json())

@@ -10,7 +10,7 @@ from psybci.cli.terminal import Terminal, terminal
 from psybci.core.keywords import with_keywords
 
 if TYPE_CHECKING:
-    from psybci.sessions.session import Visit
+    from psybci.sessions.session import Session
 
 
 @with_keywords(options.run_options)
@@ -33,10 +33,10 @@ def session(
         term.result(visit.to_json())
 
 
-def at_terminal(term: Terminal, simulated: bool) -> "Visit":
+def at_terminal(term: Terminal, simulated: bool) -> "Session":
     from psybci.sessions.questions import Operator, go_on
-    from psybci.sessions.session import Visit
+    from psybci.sessions.session import Session
 
     ask = term.choose if term.interactive else go_on
     # A rehearsal runs through, unless something is mixed up.
-    return Visit(term.progress, term.tell, go_on if simulated else ask, operator=Operator(ask))
+    return Session(term.progress, term.tell, go_on if simulated else ask, operator=Operator(ask))

@@ -32,14 +32,14 @@ def visit(
     with terminal(as_json) as term:
         given = options.given_run_options(keywords | ({"source": f"like:{pilot}"} if pilot else {}))
         from psybci.studies.design import load_design
-        from psybci.studies.visit import StudyVisit, rehearse
+        from psybci.studies.visit import Visit, rehearse
 
         if rehearse_all:
             done = rehearse(load_design(design), given, term.progress)
             folder = Path(done[0]["log"]).parents[1] if done else given.out
             term.result({"visits": done}, f"{len(done)} simulated visits are in {folder}")
             return
-        conducted = StudyVisit(load_design(design), given)
+        conducted = Visit(load_design(design), given)
         conducted.confirm_flicker(lambda plan: confirm_flicker(plan, term))
         conducted.conduct(at_terminal(term, conducted.log.simulated))
         term.result(conducted.to_json())

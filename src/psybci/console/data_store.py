@@ -22,7 +22,7 @@ from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem
 from psybci.storage.manifest import FILE, Manifest, read_manifest
 from psybci.storage.protocols import built_in_names, load_protocol
-from psybci.storage.register.entries import Participant
+from psybci.storage.register.entries import ParticipantRecord
 from psybci.storage.register.person import IdKey, Person, id_key
 from psybci.storage.register.runs import RunRecord, history
 from psybci.storage.register.study import (
@@ -130,7 +130,7 @@ class DataStore:
         if not simulated:
             check_known_if_withdrawing(register, subject, values)
         person = update_record(register, subject, values, reason)
-        return fields_of(keys_of(Participant, person.record))
+        return fields_of(keys_of(ParticipantRecord, person.record))
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
         """Exclude or restore a run. Return what was done, in words."""
@@ -229,7 +229,7 @@ class DataStore:
 
     def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
         """Of one design, or else of the whole folder."""
-        from psybci.studies.decoders import Comparison
+        from psybci.studies.decoders import DecoderComparison
         from psybci.studies.paper.recipes import EegOptions
         from psybci.studies.paper.writing import write_paper, write_study
         from psybci.studies.table import run_study
@@ -241,7 +241,7 @@ class DataStore:
         if paper:
             written = write_paper(dataset, output / "paper", EegOptions(), None, silent)
             return Path(written["report"])
-        found = run_study(dataset, Comparison(), 1, None, silent)
+        found = run_study(dataset, DecoderComparison(), 1, None, silent)
         return Path(write_study(dataset, *found, output)["report"])
 
     def runs(self, simulated: bool) -> list[PastRun]:
@@ -285,7 +285,7 @@ def _is_practice(record: RunRecord, manifest: Manifest) -> bool:
     return record.log.simulated if record.log else manifest.simulated
 
 
-def _row(subject: str, person: Person, refusals: Participant, n_excluded: int) -> PersonRow:
+def _row(subject: str, person: Person, refusals: ParticipantRecord, n_excluded: int) -> PersonRow:
     record = person.record.model_copy(update=refusals.model_dump(exclude_defaults=True))
     known = (
         f"{key} {value}" if key in ("age", "consent", "screening") else value

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from psybci.analysis.registry import task_of
 from psybci.console.data_store import DataStore
 from psybci.console.forms import list_files_with
-from psybci.console.schema import Item, PersonFile, StoredAnswer, StoredNote
+from psybci.console.schema import ParticipantQuestion, PersonFile, StoredAnswer, StoredNote
 from psybci.errors import PsybciError
 from psybci.framework.questionnaire import MAX_TEXT, Answer, Question
 from psybci.storage.manifest import read_manifest
@@ -142,12 +142,12 @@ def _list_in_designs() -> Iterator[str]:
             yield from load_design(file).participants
 
 
-def item_of(question: Question, key: str = "") -> Item:
+def item_of(question: Question, key: str = "") -> ParticipantQuestion:
     about = question.model_dump(include={"id", "text", "kind", "low", "high"})
-    return Item(key=key, values=list(question.values()), **about)
+    return ParticipantQuestion(key=key, values=list(question.values()), **about)
 
 
-def parse_answer(item: Item, text: str) -> Answer:
+def parse_answer(item: ParticipantQuestion, text: str) -> Answer:
     """Return the answer that a text stands for. An empty one skips the question."""
     if item.kind == "text" or not text:
         return text[:MAX_TEXT].strip() or None

@@ -36,7 +36,7 @@ class Message(BaseModel):
     subject: str
 
 
-class Decision(BaseModel):
+class OperatorQuestion(BaseModel):
     """A question to the operator. The first answer is the one to recommend."""
 
     id: str
@@ -44,7 +44,7 @@ class Decision(BaseModel):
     answers: list[str]
 
 
-class Item(BaseModel):
+class ParticipantQuestion(BaseModel):
     """A question to the participant. `key` differs each time that one is asked."""
 
     key: str
@@ -68,7 +68,7 @@ class StoredAnswer(BaseModel):
     step: int
     question: str
     condition: str
-    item: Item | None
+    item: ParticipantQuestion | None
     text: str | None
 
 
@@ -135,7 +135,7 @@ class Status(BaseModel):
     timeouts: int = 0
     evidence: list[tuple[str, float]] = []
     screen: dict[str, Any] | None = None
-    form: Item | None = None
+    form: ParticipantQuestion | None = None
 
 
 class State(BaseModel):
@@ -154,7 +154,7 @@ class State(BaseModel):
     form: Form | None = None
     steps: list[str] = []
     status: Status = Status()
-    question: Decision | None = None
+    question: OperatorQuestion | None = None
     n_answers: int = 0
     verdict: str = ""
     signal: dict[str, Any] | None = None

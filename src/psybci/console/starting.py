@@ -13,7 +13,7 @@ from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import require_confirmation
 from psybci.storage.register.person import check_subject, id_key
 from psybci.studies.design import load_design
-from psybci.studies.visit import StudyVisit
+from psybci.studies.visit import Visit
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def check_start(store: DataStore, form: Form) -> CheckedStart:
     options = replace(form.options(store.out, store.forms.rig_path), out=out)
     blind = False
     if form.design:
-        study = StudyVisit(load_design(form.design), options, form.simulated)
+        study = Visit(load_design(form.design), options, form.simulated)
         plans, blind = study.plans, study.blind
         if form.resumes not in ("", study.log.id):
             raise PsybciError(f"Visit {study.log.visit} comes first. Finish it, or close it.")

@@ -18,7 +18,7 @@ from psybci.console.data_store import DataStore
 from psybci.console.form import Form
 from psybci.console.messages import Messages
 from psybci.console.person_files import PersonFiles, parse_answer
-from psybci.console.schema import Item, State, Step, Verdict
+from psybci.console.schema import ParticipantQuestion, State, Step, Verdict
 from psybci.console.starting import check_start
 from psybci.console.traces import Traces
 from psybci.console.visit_process import conduct
@@ -74,7 +74,7 @@ class ConsoleState:
         self._state, self._stopping, self._n_changes = State(), False, 0
         self._verdict: Verdict | None = None
         self._decided: dict[str, str] = {}
-        self._replies: dict[str, tuple[Item, Answer]] = {}
+        self._replies: dict[str, tuple[ParticipantQuestion, Answer]] = {}
 
     def state(self) -> State:
         state = self._state.model_copy()

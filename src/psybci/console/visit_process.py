@@ -14,7 +14,7 @@ from psybci.calibration.model import Model
 from psybci.console.form import Form
 from psybci.console.person_files import item_of
 from psybci.console.pictures import sketch, verdict_of
-from psybci.console.schema import Decision, Item, Status
+from psybci.console.schema import OperatorQuestion, ParticipantQuestion, Status
 from psybci.console.tally import Tally
 from psybci.core.events import Marker
 from psybci.framework.paradigm import Tick
@@ -26,21 +26,21 @@ from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import STOP, Operator
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.stimuli.display import LATE_PERIODS
-from psybci.storage.register.entries import Response, VisitLog
+from psybci.storage.register.entries import GivenAnswer, VisitLog
 from psybci.storage.run import Run
 from psybci.studies.design import load_design
-from psybci.studies.visit import StudyVisit
+from psybci.studies.visit import Visit
 
 STATUS_S = 0.2
 
 
 def conduct(parent: Parent, form: Form, options: RunOptions) -> None:
     relay = Relay(parent)
-    visit = Visit(relay.progress, relay.tell, relay.ask, relay, operator=Operator(relay.ask))
+    visit = Session(relay.progress, relay.tell, relay.ask, relay, operator=Operator(relay.ask))
     if form.design:
-        study = StudyVisit(load_design(form.design), options, form.simulated)
+        study = Visit(load_design(form.design), options, form.simulated)
         study.practice, relay.blind = form.answers_by_hand, study.blind
         relay.outline(study.outline())
         study.conduct(visit, relay.at_step)
@@ -78,7 +78,7 @@ class Relay(RemoteOperator):
         self._seconds: list[float] = []
         self._conditions: list[str] = []
         self._began_s, self._run_s, self._runs_left = 0.0, 0.0, 1
-        self._item: Item | None = None
+        self._item: ParticipantQuestion | None = None
         threading.Thread(target=self._exchange, daemon=True).start()
 
     def progress(self, stage: str, done: int, total: int) -> None:
@@ -119,7 +119,7 @@ class Relay(RemoteOperator):
         self._item = (question and _item_of(question)) or self._item
         self._set(form=question and self._item, running=False)
 
-    def answered(self, question: Question, log: VisitLog, response: Response) -> None:
+    def answered(self, question: Question, log: VisitLog, response: GivenAnswer) -> None:
         asked = self._item if self._item and self._item.id == question.id else _item_of(question)
         self._item = None
         self._parent.tell("answered", (asked, response.answer))
@@ -136,7 +136,7 @@ class Relay(RemoteOperator):
         self._status.running = False
         if self.stopping:
             return STOP
-        decision = Decision(id=uuid.uuid4().hex, text=question, answers=list(answers))
+        decision = OperatorQuestion(id=uuid.uuid4().hex, text=question, answers=list(answers))
         self._parent.tell("question", decision)
         return self._answers.get()
 
@@ -207,5 +207,5 @@ class Relay(RemoteOperator):
             self._parent.tell("status", self.status())
 
 
-def _item_of(question: Question) -> Item:
+def _item_of(question: Question) -> ParticipantQuestion:
     return item_of(question, key=uuid.uuid4().hex)

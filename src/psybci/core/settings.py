@@ -131,7 +131,7 @@ class Section(BaseModel):
         return keys
 
 
-class Entry(Section):
+class ListedTable(Section):
     """A table in a list or under a user's name. Its keys may be in any case, as a section's may."""
 
     @model_validator(mode="before")

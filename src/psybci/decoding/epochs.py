@@ -91,7 +91,7 @@ class ClockMap:
 
 
 @dataclass(frozen=True)
-class Place:
+class SamplePosition:
     """A fractional sample index, and the gap-free stretch [first, stop) that it was fitted in."""
 
     index: float
@@ -100,7 +100,9 @@ class Place:
     gap_follows: bool
 
 
-def locate(times: Floats, rising: Floats, time: float, ahead: float, sfreq: float) -> Place | None:
+def locate(
+    times: Floats, rising: Floats, time: float, ahead: float, sfreq: float
+) -> SamplePosition | None:
     """Fit the stamps around `time` to their sample numbers, which undoes jitter and rate error.
 
     `rising` is the running maximum of `times`. Samples later than `time + ahead` play no part,
@@ -121,7 +123,7 @@ def locate(times: Floats, rising: Floats, time: float, ahead: float, sfreq: floa
     if not period > 0:
         return None
     index = (first + last - 1) / 2 - float(stamps.mean()) / period
-    return Place(index, first, last, gap_follows=last < stop)
+    return SamplePosition(index, first, last, gap_follows=last < stop)
 
 
 def nearest_sample(index: float) -> int:

@@ -37,7 +37,7 @@ Values = Annotated[dict[str, Any], BeforeValidator(_by_whole_keys)]
 Deviations = Annotated[dict[str, Paragraphs], BeforeValidator(_by_whole_keys)]
 
 
-class Comparison(Section):
+class PublishedComparison(Section):
     """The comparison of a visit with one published result.
 
     Which figure of a visit answers to a published one, if the visit had the values in `needs`.
@@ -165,7 +165,7 @@ class ParadigmProtocol(Section):
         (), "Sections or keys that were not checked in the paper itself."
     )
     published: dict[str, float | str] = setting({}, "The paper's results.")
-    compare: dict[str, Comparison] = setting(
+    compare: dict[str, PublishedComparison] = setting(
         {}, "For each published result, the measure that a report sets beside it."
     )
     paper: Values = setting({}, "The paper's own values, by key.")

@@ -34,7 +34,7 @@ from psybci.framework.scene import Scene, Sound
 from psybci.sessions.equipment.source_process import Address
 from psybci.sessions.plan import Plan
 from psybci.stimuli.display import Display
-from psybci.storage.register.entries import Response, VisitLog
+from psybci.storage.register.entries import GivenAnswer, VisitLog
 from psybci.storage.run import Run
 
 
@@ -86,7 +86,7 @@ class RemoteOperator:
     def asked(self, question: Question | None) -> None:
         """The participant has this before them. ("reply", a text) answers it for them."""
 
-    def answered(self, question: Question, log: VisitLog, response: Response) -> None:
+    def answered(self, question: Question, log: VisitLog, response: GivenAnswer) -> None:
         """That answer has been stored."""
 
 

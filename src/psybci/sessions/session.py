@@ -61,7 +61,7 @@ DISCARDED = "The operator discarded it, and repeated the run."
 
 
 @dataclass
-class Visit:
+class Session:
     """One visit: its calibration, model, online runs and report."""
 
     progress: Progress
@@ -324,7 +324,7 @@ def _blind_verdict(model: Model) -> str:
     return "The model is good enough to go on."
 
 
-def run_demo(protocol: str, out: Path, visit: Visit) -> None:
+def run_demo(protocol: str, out: Path, visit: Session) -> None:
     # A strong responder needs few repetitions, which keeps the live part short.
     options = RunOptions(subject="demo", source="sim:strong", out=out, display="paced", seed=0)
     plan = make_plan(protocol, options)

@@ -37,7 +37,7 @@ from psybci.storage.listing import (
 from psybci.storage.manifest import read_manifest
 from psybci.storage.register.entries import VisitLog
 from psybci.storage.register.owners import Owner, People
-from psybci.storage.register.person import MANIFEST, IdKey, Place, id_key, read_place
+from psybci.storage.register.person import MANIFEST, IdKey, RunPlace, id_key, read_place
 from psybci.storage.register.runs import RunRecord, Withheld
 from psybci.storage.register.study import REHEARSALS, Register
 from psybci.storage.run import Run
@@ -202,14 +202,14 @@ class Dataset:
             return Withheld(f"{where} holds nothing that may be shown. {causes}")
         return PsybciError(f"{where} {lack}. {causes}".strip())
 
-    def _read_places(self, runs: Sequence[Path]) -> dict[Path, Place]:
+    def _read_places(self, runs: Sequence[Path]) -> dict[Path, RunPlace]:
         places = {}
         for path in runs:
             with self.left_out.if_unusable(path):
                 places[path] = read_place(path / MANIFEST)
         return places
 
-    def _read_runs(self, places: Mapping[Path, Place]) -> Iterator[RunItem]:
+    def _read_runs(self, places: Mapping[Path, RunPlace]) -> Iterator[RunItem]:
         copies: dict[tuple[str, IdKey], list[Path]] = defaultdict(list)
         for path, place in places.items():
             copies[place.id, id_key(place.subject)].append(path)
@@ -295,7 +295,7 @@ class Dataset:
             for file in files
         ]
 
-    def _find_real_eeg(self, places: Mapping[Path, Place], files: Iterable[Identity]) -> bool:
+    def _find_real_eeg(self, places: Mapping[Path, RunPlace], files: Iterable[Identity]) -> bool:
         """Tell whether anyone's EEG is real, or there is a real visit that has no runs yet."""
         if any(not (file.simulated or file.fault) for file in files):
             return True

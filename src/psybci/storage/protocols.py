@@ -30,9 +30,9 @@ from psybci.errors import PsybciError, choices
 from psybci.framework.paradigm import Paradigm
 from psybci.framework.protocol import (
     PURPOSES,
-    Comparison,
     Deviations,
     ParadigmProtocol,
+    PublishedComparison,
     Values,
     in_its_language,
     own_keys,
@@ -189,7 +189,7 @@ class StoredProtocol(BaseModel):
     ours: tuple[str, ...] = ()
     second_hand: tuple[str, ...] = ()
     published: dict[str, float | str] = {}
-    compare: dict[str, Comparison] = {}
+    compare: dict[str, PublishedComparison] = {}
     paper: Values = {}
     deviations: Deviations = {}
     decoder: StoredDecoder

@@ -8,7 +8,7 @@ import numpy as np
 from psybci.core.events import DARK, LIGHT, POINTER, Marker, MarkerData
 from psybci.core.recording import Floats
 from psybci.core.spreadsheets import column_name, write_table
-from psybci.decoding.epochs import Place, find_gaps, locate, nearest_sample
+from psybci.decoding.epochs import SamplePosition, find_gaps, locate, nearest_sample
 from psybci.storage.run import Run
 
 EVENT_COLUMNS = (
@@ -105,7 +105,7 @@ def placed_rows(
         place = locate(stamps, rising, to_stream(marker.time), AHEAD_S, sfreq)
         if not place and rising[0] <= (time := to_stream(marker.time)) <= rising[-1]:
             # Too few samples lie between the losses around it to fit a line to.
-            place = Place(float(np.searchsorted(rising, time)), 0, len(stamps), True)
+            place = SamplePosition(float(np.searchsorted(rising, time)), 0, len(stamps), True)
         row: dict[str, Any] = {
             "trial_type": marker.name,
             **marker.data,

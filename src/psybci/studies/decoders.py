@@ -34,7 +34,7 @@ HELD_OUT = {"runs": "run", "days": "day", "people": "person"}
 
 
 @dataclass(frozen=True)
-class Comparison:
+class DecoderComparison:
     """The decoders that a study compares.
 
     With no `decoders`, the usual ones and the protocol's own. `family` is for plain files.
@@ -51,7 +51,7 @@ class Comparison:
             raise PsybciError(f"--across is {self.across!r}. {choices(self.across, HELD_OUT)}")
 
 
-class Group(NamedTuple):
+class PersonRecordings(NamedTuple):
     """The recordings of one participant in one condition."""
 
     subject: str
@@ -69,7 +69,7 @@ def noting(what: object, broken: Rows) -> Iterator[None]:
 
 
 def compare_decoders(
-    group: Group, paths: list[Path], others: list[Path], comparison: Comparison
+    group: PersonRecordings, paths: list[Path], others: list[Path], comparison: DecoderComparison
 ) -> tuple[Rows, Rows]:
     """A row for each decoder. `others` are the other people's recordings, to train on."""
     rows: Rows = []

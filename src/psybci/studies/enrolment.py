@@ -13,7 +13,7 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.storage.register.entries import (
     Allocation,
     Enrolled,
-    Participant,
+    ParticipantRecord,
     Replaced,
     ScheduleShown,
     SecretDrawn,
@@ -145,7 +145,7 @@ class Enrolment:
     def has_begun(self) -> bool:
         return bool(self._stored or self.logs)
 
-    def refusals(self, subject: str) -> Participant:
+    def refusals(self, subject: str) -> ParticipantRecord:
         """Return a withdrawal or a failed screening. A rehearsal obeys the real study's too."""
         return read_refusals(self._obeyed, subject)
 

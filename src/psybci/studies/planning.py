@@ -29,7 +29,7 @@ from psybci.stimuli.display import DEFAULT_HZ
 from psybci.storage.manifest import file_hash
 from psybci.storage.models import open_model
 from psybci.storage.protocols import Protocol, load_protocol, protocol_kind
-from psybci.storage.register.entries import Allocation, Participant, Step
+from psybci.storage.register.entries import Allocation, ParticipantRecord, Step
 from psybci.storage.register.person import id_key
 from psybci.studies.design import FOLDER, REST, Analysis, Condition, Design
 from psybci.studies.enrolment import Enrolment
@@ -235,7 +235,7 @@ def plan_study(
     }
 
 
-def _obstacle(record: Participant, replaced: bool, provoking: bool) -> str:
+def _obstacle(record: ParticipantRecord, replaced: bool, provoking: bool) -> str:
     """Why a person makes no more visits, if they do not."""
     if record.consent == "withdrawn":
         return "withdrawn"

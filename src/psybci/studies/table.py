@@ -19,7 +19,7 @@ from psybci.storage.items import RunItem
 from psybci.storage.manifest import Manifest, StudyPlace
 from psybci.storage.models import read_decoder_name
 from psybci.storage.run import MODEL_FILE, list_whole_runs, open_whole
-from psybci.studies.decoders import Comparison, Group, compare_decoders, noting
+from psybci.studies.decoders import DecoderComparison, PersonRecordings, compare_decoders, noting
 from psybci.studies.statistics import Rows
 
 # These make no other condition. A model has its own decoder, which the table names.
@@ -58,7 +58,7 @@ def differing_settings(
 
 def run_study(
     dataset: Dataset,
-    comparison: Comparison | None,
+    comparison: DecoderComparison | None,
     n_jobs: int,
     scheduler: str | None,
     progress: Progress,
@@ -88,19 +88,21 @@ def run_study(
 
 
 def _list_comparisons(
-    dataset: Dataset, comparison: Comparison, settings: Mapping[Path, str]
+    dataset: Dataset, comparison: DecoderComparison, settings: Mapping[Path, str]
 ) -> Iterator[tuple[Any, ...]]:
     """Return the jobs that try each decoder on one person's calibrations."""
     known = [name.lower() for group in all_decoders().values() for name in group]
     if unknown := [name for name in comparison.decoders if name not in known]:
         raise PsybciError(f"There is no decoder {unknown[0]!r}. {choices(unknown[0], known)}")
-    groups: dict[Group, list[Path]] = defaultdict(list)
+    groups: dict[PersonRecordings, list[Path]] = defaultdict(list)
     for run in dataset.runs:
         # A design compares its conditions. Training every decoder too would take hours.
         if run.manifest.is_for_training and (comparison.decoders or not run.manifest.study):
-            groups[Group(run.subject, run.task, settings[run.path], run.condition)].append(run.path)
+            groups[
+                PersonRecordings(run.subject, run.task, settings[run.path], run.condition)
+            ].append(run.path)
     for file in dataset.files:
-        groups[Group(file.subject, file.condition, "", file.condition)].append(file.path)
+        groups[PersonRecordings(file.subject, file.condition, "", file.condition)].append(file.path)
     for group, paths in groups.items():
         alike = (own for key, own in groups.items() if key[1:] == group[1:] and key != group)
         others = [path for own in alike for path in own] if comparison.across == "people" else []

@@ -18,7 +18,7 @@ from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, REPEAT, STOP, Operator, Stopped
 from psybci.sessions.resuming import load_progress
 from psybci.sessions.running import require_confirmation
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.sessions.streams import VisitStreams
 from psybci.sessions.windows import WindowManager, ask_participant, simulated_answer
 from psybci.storage.dataset import Dataset
@@ -28,7 +28,7 @@ from psybci.storage.models import latest_model, open_model
 from psybci.storage.register.entries import (
     Answered,
     DesignChanged,
-    Response,
+    GivenAnswer,
     Step,
     StepDone,
     VisitEntry,
@@ -51,7 +51,7 @@ from psybci.studies.planning import (
 from psybci.studies.schedule import conditions_of, model_source, seeded_rng, shown_names, steps_of
 
 
-class StudyVisit:
+class Visit:
     """One participant's visit of a design. Nothing is stored until it is conducted.
 
     A caller that gives `simulated` has chosen the folder too, as `choose_folder` does.
@@ -164,7 +164,7 @@ class StudyVisit:
             return f"Condition {step.position}"
         return shown_names(self._design, self._place)[step.name]
 
-    def conduct(self, blank: Visit, at_step: Callable[[int], None] = lambda _: None) -> None:
+    def conduct(self, blank: Session, at_step: Callable[[int], None] = lambda _: None) -> None:
         """`blank` is a visit with no runs, which says how to reach the operator."""
         for plan in self.plans:
             require_confirmation(plan)
@@ -179,7 +179,7 @@ class StudyVisit:
             if self._begin(blank):
                 self._take_steps(blank, at_step)
 
-    def _begin(self, blank: Visit) -> bool:
+    def _begin(self, blank: Session) -> bool:
         """Check the design and the signal, and only then enrol and store the visit."""
         self._refresh(self._study.reread())
         self._check_steps()
@@ -234,7 +234,7 @@ class StudyVisit:
         warnings = list(dict.fromkeys([*log.warnings, *map(str, found)]))
         return DesignChanged(visit=log.id, settings=now, warnings=warnings)
 
-    def _take_steps(self, blank: Visit, at_step: Callable[[int], None]) -> None:
+    def _take_steps(self, blank: Session, at_step: Callable[[int], None]) -> None:
         with (
             contextlib.closing(WindowManager(blank.remote.shown)) as windows,
             contextlib.suppress(Stopped),
@@ -289,7 +289,7 @@ class StudyVisit:
             blind_name=plan.blind_name and shown,
         )
 
-    def _visit(self, step: Step) -> tuple[Plan, Visit]:
+    def _visit(self, step: Step) -> tuple[Plan, Session]:
         """A condition's runs so far. One that was begun keeps the protocol that it began with."""
         found = load_progress(self._plan(step))
         shared, operator = model_source(self._design, step.name) != step.name, self._blank.operator
@@ -302,12 +302,12 @@ class StudyVisit:
         visit = replace(self._blank, calibration=found.calibration, online=found.online)
         return found.plan, visit
 
-    def _calibrate(self, step: Step, plan: Plan, visit: Visit) -> None:
+    def _calibrate(self, step: Step, plan: Plan, visit: Session) -> None:
         if not visit.calibrate_until_accepted(plan):
             raise Stopped
         self._keep_model(step.name, visit.model)
 
-    def _run_online(self, step: Step, plan: Plan, visit: Visit) -> None:
+    def _run_online(self, step: Step, plan: Plan, visit: Session) -> None:
         models, source = self.log.models, model_source(self._design, step.name)
         carried = f"{step.name} online" if self._design.carry_model else ""
         if self.log.again:
@@ -368,7 +368,7 @@ class StudyVisit:
                 )
                 answer = ask_participant(question, title.strip(), plan, windows, self._blank.remote)
             measure = step.name if sheet.mean else f"{step.name}.{question.id}"
-            response = Response(
+            response = GivenAnswer(
                 step=index,
                 questionnaire=step.name,
                 question=question.id,
@@ -387,7 +387,7 @@ class StudyVisit:
         runs = Dataset.of_person(self._study.register.root, self.log.subject).all_runs
         return [run for run in runs if run.manifest.visit.startswith(f"{self.log.id} ")]
 
-    def _write_report(self, blank: Visit) -> None:
+    def _write_report(self, blank: Session) -> None:
         from psybci.analysis.report.pages import write_report
 
         if self.blind or not self.reports:
@@ -439,8 +439,8 @@ def rehearse(design: Design, options: RunOptions, progress: Progress) -> list[di
     done = list[dict[str, Any]]()
     for row in left:
         progress("Rehearsing visits", len(done), len(left))
-        visit = StudyVisit(design, replace(options, subject=row["subject"]), simulated=True)
+        visit = Visit(design, replace(options, subject=row["subject"]), simulated=True)
         visit.reports = False
-        visit.conduct(Visit(silent, lambda text: None))
+        visit.conduct(Session(silent, lambda text: None))
         done.append(visit.to_json())
     return done

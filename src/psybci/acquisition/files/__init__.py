@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.files.base import (
-    Contents,
+    FileContents,
     ReadOptions,
     beside,
     check_size,
@@ -33,7 +33,7 @@ from psybci.core.recording import Recording
 from psybci.decoding.epochs import GapFiller, find_gaps
 from psybci.errors import PsybciError, log_warnings
 
-Reader = Callable[[Path, ReadOptions], Contents]
+Reader = Callable[[Path, ReadOptions], FileContents]
 _READERS: dict[str, tuple[str, Reader]] = {
     ".dat": ("BCI2000", read_bci2000),
     **dict.fromkeys((".xdf", ".xdfz"), ("XDF", read_labrecorder)),
@@ -100,7 +100,7 @@ def _with_events(
     )
 
 
-def _read(path: Path, how: ReadOptions) -> tuple[Contents, Recording]:
+def _read(path: Path, how: ReadOptions) -> tuple[FileContents, Recording]:
     suffix = path.suffix.lower()
     format, reader = _READERS.get(suffix, (NAMES.get(suffix, "EEG"), read_through_mne))
     if suffix == ".dat" and beside(path, f"{path.stem}.dap"):

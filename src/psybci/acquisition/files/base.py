@@ -45,7 +45,7 @@ class ReadOptions:
 
 
 @dataclass
-class Contents:
+class FileContents:
     """A file as it stands: every channel, as (n_times, n_columns) in the header's units.
 
     `stamps` say when the samples came, and `times` when they were taken. With neither they follow

@@ -8,7 +8,7 @@ from urllib.parse import unquote_to_bytes
 import numpy as np
 
 from psybci.acquisition.files.base import (
-    Contents,
+    FileContents,
     ReadOptions,
     check_size,
     embedded_encoding,
@@ -26,7 +26,7 @@ _PREFIXES = {"": 1.0, "muv": 1.0, "uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3, "h
 Parameters = dict[str, list[str]]
 
 
-def read_bci2000(path: Path, how: ReadOptions) -> Contents:
+def read_bci2000(path: Path, how: ReadOptions) -> FileContents:
     with path.open("rb") as file:
         first = dict(re.findall(r"(\w+)= *(\S+)", file.readline(500).decode("latin-1")))
         if "HeaderLen" not in first:
@@ -70,7 +70,9 @@ def read_bci2000(path: Path, how: ReadOptions) -> Contents:
         else _cues(values, times)
     )
     header = Header(path.name, "EEG", tuple(map(Channel, names)), sfreq, "double64")
-    contents = Contents("BCI2000", header, (rows["eeg"] - offsets) * gains, markers, counts=False)
+    contents = FileContents(
+        "BCI2000", header, (rows["eeg"] - offsets) * gains, markers, counts=False
+    )
     if len(content) % row.itemsize:
         contents.warnings.append(
             f"It is cut short, in the middle of a sample at {len(rows) / sfreq:g} s."

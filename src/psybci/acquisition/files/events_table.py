@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from psybci.acquisition.files.base import (
     SAVE_OR_NAME_THE_ENCODING,
-    Contents,
+    FileContents,
     ReadOptions,
     beside,
     is_cut,
@@ -198,7 +198,7 @@ def table_events(path: Path, times: Floats, how: ReadOptions, warnings: list[str
     return [replace(marker, time=float(times[0]) + marker.time) for marker in markers]
 
 
-def apply_channels_table(path: Path, contents: Contents, encoding: str) -> None:
+def apply_channels_table(path: Path, contents: FileContents, encoding: str) -> None:
     """Its types and marks win over the file's. Its units serve where the file has none."""
     if not (table := _table(path, "channels")):
         return

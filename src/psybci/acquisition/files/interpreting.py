@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from psybci.acquisition.counters import sample_numbers
-from psybci.acquisition.files.base import Contents, ReadOptions, named_events
+from psybci.acquisition.files.base import FileContents, ReadOptions, named_events
 from psybci.acquisition.files.labels import merge_sources
 from psybci.acquisition.files.trigger_codes import trigger_events
 from psybci.acquisition.rig.profiles import Profile, profile_named, stream_profile
@@ -32,7 +32,7 @@ MAX_SFREQ = 100_000
 SAME_EVENT_SAMPLES = 1.5
 
 
-def interpret(path: Path, contents: Contents, how: ReadOptions) -> Recording:
+def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording:
     """With its times from 0. Warnings are added to the contents'."""
     header, warnings = contents.header, contents.warnings
     profile = (
@@ -92,7 +92,7 @@ def interpret(path: Path, contents: Contents, how: ReadOptions) -> Recording:
     )
 
 
-def _stamped_rate(contents: Contents) -> float:
+def _stamped_rate(contents: FileContents) -> float:
     """For a stream that calls itself irregular."""
     if contents.stamps is None or not (span := contents.stamps[-1] - contents.stamps[0]) > 0:
         return 0.0
@@ -100,7 +100,7 @@ def _stamped_rate(contents: Contents) -> float:
     return round(float((len(contents.stamps) - 1) / span), 1)
 
 
-def _layout(path: Path, contents: Contents, profile: Profile, how: ReadOptions) -> EegLayout:
+def _layout(path: Path, contents: FileContents, profile: Profile, how: ReadOptions) -> EegLayout:
     header = contents.header
     names = tidy_names([channel.label for channel in header.channels])
     if not how.ch_names and not eeg_columns(names, [channel.kind for channel in header.channels]):
@@ -142,7 +142,9 @@ def _layout(path: Path, contents: Contents, profile: Profile, how: ReadOptions) 
     return layout if contents.counts else replace(layout, counter=None)
 
 
-def _timed(contents: Contents, layout: EegLayout, rate_is_given: bool) -> tuple[EegLayout, Floats]:
+def _timed(
+    contents: FileContents, layout: EegLayout, rate_is_given: bool
+) -> tuple[EegLayout, Floats]:
     if contents.times is not None:
         return layout, contents.times
     counts, stamps = counts_of(layout, contents.samples), contents.stamps
@@ -177,7 +179,7 @@ def _timed(contents: Contents, layout: EegLayout, rate_is_given: bool) -> tuple[
 
 
 def _triggers(
-    contents: Contents, layout: EegLayout, profile: Profile, times: Floats
+    contents: FileContents, layout: EegLayout, profile: Profile, times: Floats
 ) -> list[Marker]:
     channels = {
         name: contents.samples[:, n].astype(float)
@@ -190,7 +192,7 @@ def _triggers(
 
 
 def _all_events(
-    contents: Contents, noted: list[Marker], triggers: list[Marker], sfreq: float
+    contents: FileContents, noted: list[Marker], triggers: list[Marker], sfreq: float
 ) -> list[Marker]:
     """Return the annotations, the streams' markers and the triggers, with each event once."""
     sources = contents.marker_streams
@@ -205,7 +207,7 @@ def _all_events(
     return merge_sources(noted, {**sources, name: triggers}, contents.warnings)
 
 
-def _source(contents: Contents, layout: EegLayout, profile: Profile, times: Floats) -> FileInfo:
+def _source(contents: FileContents, layout: EegLayout, profile: Profile, times: Floats) -> FileInfo:
     kinds = {}
     for n, (name, channel) in enumerate(
         zip(layout.all_names, contents.header.channels, strict=True)

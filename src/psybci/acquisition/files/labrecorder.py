@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.files.base import (
-    Contents,
+    FileContents,
     ReadOptions,
     check_size,
     event_name,
@@ -39,7 +39,7 @@ class _Run:
     setup: RunSetup | None
 
 
-def add_own_markers(contents: Contents, streams: Sequence[Any]) -> None:
+def add_own_markers(contents: FileContents, streams: Sequence[Any]) -> None:
     """Add the markers of psybci's streams, and read the EEG as the first of their runs did."""
     runs = [run for stream in streams for run in _split_runs(stream)]
     runs.sort(key=lambda run: run.markers[0].time)
@@ -104,13 +104,13 @@ def _place_marker(marker: Marker, setup: RunSetup | None, first_selection: int) 
     return replace(marker, data={**marker.data, "selection": selection})
 
 
-def _has_trials_in_eeg(run: _Run, contents: Contents) -> bool:
+def _has_trials_in_eeg(run: _Run, contents: FileContents) -> bool:
     assert contents.stamps is not None
     start, end = contents.stamps[0], contents.stamps[-1]
     return any("selection" in marker.data and start <= marker.time <= end for marker in run.markers)
 
 
-def _apply_setup(contents: Contents, setup: RunSetup, task: MarkerData) -> None:
+def _apply_setup(contents: FileContents, setup: RunSetup, task: MarkerData) -> None:
     known: dict[str, Any] = {"classes": task.get("choices", ()), "levels": task.get("levels", {})}
     header, layout = contents.header, setup.eeg
     if header.name == layout.stream and len(header.channels) == len(layout.all_names):
@@ -126,7 +126,7 @@ FOREIGN_S = 1e6
 _OF_EVENTS = re.compile("marker|event|trig|stim", re.IGNORECASE)
 
 
-def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
+def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
     warnings: list[str] = []
     streams = [(header_of(stream), stream) for stream in _synchronised(path, warnings)]
     filled = [(header, stream) for header, stream in streams if len(stream["time_stamps"])]
@@ -156,7 +156,7 @@ def read_labrecorder(path: Path, how: ReadOptions) -> Contents:
         else:
             behaviour |= stream_channels(other, content["time_series"], content["time_stamps"])
     samples, stamps = np.asarray(stream["time_series"]), stream["time_stamps"]
-    contents = Contents(
+    contents = FileContents(
         "XDF",
         header,
         samples,

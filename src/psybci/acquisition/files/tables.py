@@ -8,7 +8,7 @@ import numpy as np
 
 from psybci.acquisition.files.base import (
     SAVE_OR_NAME_THE_ENCODING,
-    Contents,
+    FileContents,
     ReadOptions,
     beside,
     named_event,
@@ -29,7 +29,7 @@ _STAMPS = r"(lsl_)?time[ _]?stamps?|times?(\W+m?s\W?)?|t|seconds"
 _OPENBCI_BOARDS = {4: "ganglion", 8: "cyton", 16: "cyton-daisy"}
 
 
-def read_table_file(path: Path, how: ReadOptions) -> Contents:
+def read_table_file(path: Path, how: ReadOptions) -> FileContents:
     warnings: list[str] = []
     table = read_sample_table(path, warnings, how.encoding)
     if rate := re.search(r"%\s*Sample Rate\s*=\s*(\d+\.?\d*)", table.preamble, re.IGNORECASE):
@@ -53,7 +53,7 @@ def read_table_file(path: Path, how: ReadOptions) -> Contents:
 
 def named_columns(
     format: str, table: SampleTable, how: ReadOptions, sfreq: float = 0.0
-) -> Contents:
+) -> FileContents:
     names = table.names or (list(how.ch_names) if len(how.ch_names) == table.n_columns else [])
     if not names:
         raise PsybciError(
@@ -85,7 +85,7 @@ def _contents(
     sfreq: float,
     stamp_column: int | None,
     profile: Profile | None = None,
-) -> Contents:
+) -> FileContents:
     """A trigger column may hold words, and any other that is not EEG anything at all."""
     tidy = tidy_names(names)
     eeg = [is_eeg(name, "") and n != stamp_column for n, name in enumerate(tidy)]
@@ -96,7 +96,7 @@ def _contents(
         stamps, kinds[stamp_column] = _seconds(samples[:, stamp_column]), "time"
     channels = tuple(Channel(name, kind) for name, kind in zip(names, kinds, strict=True))
     header = Header(table.path.name, "EEG", channels, sfreq, "double64")
-    contents = Contents(format, header, samples, stamps=stamps, profile=profile)
+    contents = FileContents(format, header, samples, stamps=stamps, profile=profile)
     if stamp_column is not None:
         unknown = ~np.isfinite(samples[:, stamp_column])
         if unknown.any() and not unknown.all():
@@ -138,7 +138,7 @@ def _rate_of(stamps: Floats | None) -> float:
     return round(rates[-1], 2)
 
 
-def _openbci(table: SampleTable, sfreq: float) -> Contents:
+def _openbci(table: SampleTable, sfreq: float) -> FileContents:
     """Older files name no columns: an index, the channels, three of motion, and the time."""
     count = re.search(r"%\s*Number of channels\s*=\s*(\d+)", table.preamble, re.IGNORECASE)
     n_eeg = sum("exg" in name.lower() for name in table.names) or int(count[1] if count else 0)
@@ -156,7 +156,7 @@ def _openbci(table: SampleTable, sfreq: float) -> Contents:
     return _contents("OpenBCI text", table, names, sfreq, table.column("Timestamp"), profile)
 
 
-def _brainflow(table: SampleTable, board: str) -> Contents:
+def _brainflow(table: SampleTable, board: str) -> FileContents:
     from psybci.acquisition.devices.board import board_channels, board_description
 
     facts, profile = board_description(board), board_profile(board)
@@ -178,7 +178,7 @@ def _brainflow(table: SampleTable, board: str) -> Contents:
     return _contents("BrainFlow text", table, names, sfreq, facts["timestamp_channel"], profile)
 
 
-def _openvibe(table: SampleTable) -> Contents:
+def _openvibe(table: SampleTable) -> FileContents:
     rate = re.search(r"(\d+\.?\d*)\s*Hz", table.names[0], re.I)
     column = table.column("Sampling Rate")
     if not rate and not column:
@@ -216,7 +216,7 @@ def is_bcipy(path: Path) -> bool:
     return (path / SAMPLES).is_file() or (path.name == SAMPLES and bool(beside(path, TRIGGERS)))
 
 
-def read_bcipy(path: Path, how: ReadOptions) -> Contents:
+def read_bcipy(path: Path, how: ReadOptions) -> FileContents:
     path, warnings = path / SAMPLES if path.is_dir() else path, list[str]()
     table = read_sample_table(path, warnings, how.encoding)
     rate = re.search(r"sample_rate\W+(\d+\.?\d*)", table.preamble, re.IGNORECASE)

@@ -20,7 +20,7 @@ import numpy as np
 from psybci.acquisition.files.base import (
     NAME_THE_ENCODING,
     SIMULATED,
-    Contents,
+    FileContents,
     ReadOptions,
     beside,
     check_size,
@@ -128,7 +128,7 @@ class _Layout:
     notes: list[int]
 
 
-def repair_edf(path: Path, contents: Contents, encoding: str) -> None:
+def repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
     layout, sfreq = _layout(path), contents.header.sfreq
     promised, held = layout.n_records * layout.record_s, len(contents.samples) / sfreq
     if promised > held + 0.5 / sfreq:
@@ -222,7 +222,7 @@ MAX_SIDECAR_MB = 50
 _EMPTY_GDF_EVENTS = b"\x01" + bytes(7)
 
 
-def read_through_mne(path: Path, how: ReadOptions) -> Contents:
+def read_through_mne(path: Path, how: ReadOptions) -> FileContents:
     suffix, warnings = path.suffix.lower(), list[str]()
     encoding = embedded_encoding(how)
     with (
@@ -246,7 +246,7 @@ def read_through_mne(path: Path, how: ReadOptions) -> Contents:
     return contents
 
 
-def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> Contents:
+def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> FileContents:
     """A `path` without a suffix stands for an object that was given, and is in volts."""
     suffix, sfreq, channels = path.suffix.lower(), float(raw.info["sfreq"]), []
     in_volts = suffix in ("", ".fif")
@@ -257,7 +257,7 @@ def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> 
             row /= volts_in(unit) or 1.0
         channels.append(Channel(name, kind, "V" if in_volts else unit if volts_in(unit) else ""))
     about = str(raw.info["description"]) + _read_own_sidecar(path.with_suffix(".json"))
-    return Contents(
+    return FileContents(
         NAMES.get(suffix, f"{suffix or 'Raw'}, through MNE"),
         Header(path.name, "EEG", tuple(channels), sfreq, "double64"),
         data.T,

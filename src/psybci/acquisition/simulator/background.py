@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal import lfilter
 
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.core.channels import electrode_positions
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError
@@ -96,7 +96,7 @@ class Background:
     """Spatially correlated 1/f noise, alpha, drift, DC offsets, mains hum and sensor noise."""
 
     def __init__(
-        self, person: Person, scalp: Scalp, sfreq: int, mains_hz: float, rng: np.random.Generator
+        self, person: Traits, scalp: Scalp, sfreq: int, mains_hz: float, rng: np.random.Generator
     ) -> None:
         n = scalp.n_channels
         self._rng, self._sfreq, self._mains_hz = rng, sfreq, mains_hz

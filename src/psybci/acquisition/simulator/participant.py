@@ -16,12 +16,12 @@ from psybci.acquisition.simulator.responses import (
     Wave,
     blinks,
 )
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.acquisition.streams.layout import SIMULATED_ID
 from psybci.core.events import Marker
 from psybci.core.plugins import Registry
 from psybci.core.recording import Floats
-from psybci.paradigms.cvep.simulation import CodeResponses, Course
+from psybci.paradigms.cvep.simulation import CodeResponses, TimeCourse
 from psybci.paradigms.imagery.simulation import ImageryResponses
 from psybci.paradigms.ssvep.simulation import FlickerResponses, Rhythm
 
@@ -58,9 +58,9 @@ class Simulation:
     def size(self) -> float:
         return float(self.response_size * (1 + self.learning_per_visit) ** (self.visit - 1))
 
-    def participant(self, start: float) -> "Participant | ResampledParticipant":
+    def participant(self, start: float) -> "SimulatedParticipant | ResampledParticipant":
         if not self.likeness:
-            return Participant(self, start)
+            return SimulatedParticipant(self, start)
         rng = np.random.default_rng(self.seed)
         return ResampledParticipant(self.likeness, self.size, start, rng, self.tasks_like)
 
@@ -69,11 +69,11 @@ class Simulation:
         return Header(SIMULATED_ID, "EEG", channels, float(self.sfreq), "float32", source_id)
 
 
-class Participant:
+class SimulatedParticipant:
     """A simulated participant, who sees markers and gives EEG."""
 
     def __init__(self, simulation: Simulation, start: float) -> None:
-        person = Person.named(simulation.subject, simulation.profile)
+        person = Traits.named(simulation.subject, simulation.profile)
         person = replace(person, gain=person.gain * simulation.size)
         day = np.random.default_rng([zlib.crc32(simulation.subject.encode()), simulation.visit])
         shift_m = simulation.cap_shift_mm / 1000 * day.normal(size=3) * (1, 1, 0)
@@ -96,7 +96,7 @@ class Participant:
         self._imagery.steers_slowly = simulation.steers_by != "rhythms"
         self._blinks = blinks(person, scalp, start, eyes)
         self._next_blink = next(self._blinks)
-        self._waves: list[Wave | Rhythm | Course] = []
+        self._waves: list[Wave | Rhythm | TimeCourse] = []
         self._ahead = np.empty((scalp.n_channels, 0))
         self._n_read = 0
 
@@ -106,7 +106,7 @@ class Participant:
             self._waves += responses.to(marker)
         for respond in self._added:
             if (response := respond(marker, self._ch_names, self._rng)) is not None:
-                self._waves.append(Course(marker.time, *map(np.asarray, response)))
+                self._waves.append(TimeCourse(marker.time, *map(np.asarray, response)))
 
     def read(self, until: float) -> tuple[np.ndarray, Floats]:
         """The new samples up to `until`: (n_times, n_channels) in microvolts, and their stamps."""

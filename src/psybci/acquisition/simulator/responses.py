@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.core.events import CORRECT, ERROR, Marker
 from psybci.core.recording import Floats
 
@@ -58,7 +58,7 @@ class FlashResponses:
     Every flash evokes a visual response; one that holds the wanted key adds N200 and P300.
     """
 
-    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
         self._latency, self._rng = person.p300_latency_s, rng
         self._visual = person.gain * VISUAL_UV * scalp.around("Oz", width_m=0.06)
         self._n200 = person.gain * N200_UV * scalp.around("PO7", "PO8", width_m=0.05)
@@ -99,7 +99,7 @@ class FeedbackResponses:
     Feedback evokes a positive wave, and an error adds the error potential at FCz.
     """
 
-    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
         self._rng = rng
         self._pattern = person.gain * scalp.around("FCz", width_m=0.055)
 
@@ -125,7 +125,7 @@ class FeedbackResponses:
 class MovementPotentials:
     """The readiness potential, its late part opposite the hand, and the wave after the movement."""
 
-    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
         self._gain, self._scalp, self._rng = person.gain, scalp, rng
 
     def to(self, marker: Marker) -> Iterator[Wave]:
@@ -141,7 +141,7 @@ class MovementPotentials:
             )
 
 
-def blinks(person: Person, scalp: Scalp, start: float, rng: np.random.Generator) -> Iterator[Wave]:
+def blinks(person: Traits, scalp: Scalp, start: float, rng: np.random.Generator) -> Iterator[Wave]:
     """An endless series, in time order."""
     pattern = BLINK_UV * (
         0.9 * scalp.around("Fp1", "Fp2", width_m=0.05) + 0.1 * scalp.around("Fpz", width_m=0.12)

@@ -46,7 +46,7 @@ PROFILES = {"strong": 1.7, "typical": 1.0, "weak": 0.55, "none": 0.0}
 
 
 @dataclass(frozen=True)
-class Person:
+class Traits:
     """The traits of one simulated person, such as response sizes and peak frequencies."""
 
     gain: float

@@ -15,7 +15,7 @@ from psybci.core.privacy import is_free
 from psybci.core.settings import dotted, in_words, is_of_the_design, parse_table
 from psybci.errors import PsybciError
 from psybci.framework.appearance import in_degrees
-from psybci.framework.protocol import Comparison
+from psybci.framework.protocol import PublishedComparison
 from psybci.framework.scene import WIDTH
 from psybci.storage.manifest import Manifest, quote_certificate
 from psybci.storage.protocols import (
@@ -170,7 +170,14 @@ def compare_with_paper(
         source = built_in
     values = dotted(ran.model_dump(mode="json")) | {f"decoder.{k}": v for k, v in decoder.items()}
     results = [
-        _result(name, published, source.compare.get(name, Comparison()), values, figures, source)
+        _result(
+            name,
+            published,
+            source.compare.get(name, PublishedComparison()),
+            values,
+            figures,
+            source,
+        )
         for name, published in source.published.items()
     ]
     durations = {key: value for manifest in manifests for key, value in manifest.durations.items()}
@@ -266,7 +273,7 @@ def _agrees(value: Any, given: Any) -> bool:
 def _result(
     name: str,
     published: float | str,
-    how: Comparison,
+    how: PublishedComparison,
     values: Mapping[str, Any],
     figures: Mapping[str, Any],
     source: StoredProtocol,

@@ -33,7 +33,7 @@ NEAR_BITS = 13
 
 
 @dataclass(frozen=True)
-class Wave:
+class FlickerPiece:
     """A piece of flicker: its marker's frequency, that of its light, and how late its phase was."""
 
     asked_hz: float
@@ -42,19 +42,19 @@ class Wave:
 
 
 @dataclass(frozen=True)
-class Flicker:
+class MeasuredFlicker:
     """One stretch of flicker: its light from the onset, what it was to be, and how they agree."""
 
     light: Series
     meant: Floats
-    waves: tuple[Wave, ...] = ()
+    waves: tuple[FlickerPiece, ...] = ()
     n_bits: int = 0
     n_wrong: int = 0
 
 
 def read_flicker(
     light: Series, marker: Marker, seconds: float, lag_s: float, frame_s: float
-) -> Flicker | None:
+) -> MeasuredFlicker | None:
     """Read the flicker that `marker` began, or nothing if its samples are too few or have a gap.
 
     `light` rises with the light.
@@ -75,10 +75,14 @@ def read_flicker(
     angles = 2 * np.pi * hz * (part.times - frame_s / 2) + phase
     pieces = np.array_split(np.arange(len(angles)), np.ceil(seconds / PIECE_S))
     waves = (_read_wave(part.times[n], part.values[n], angles[n].mean(), hz) for n in pieces)
-    return Flicker(part, 0.5 + 0.5 * np.sin(angles), tuple(waves)) if period < 0.5 / hz else None
+    return (
+        MeasuredFlicker(part, 0.5 + 0.5 * np.sin(angles), tuple(waves))
+        if period < 0.5 / hz
+        else None
+    )
 
 
-def _read_wave(times: Floats, values: Floats, angle: float, asked_hz: float) -> Wave:
+def _read_wave(times: Floats, values: Floats, angle: float, asked_hz: float) -> FlickerPiece:
     """Fit the strongest sine. `angle` is the phase that it should have at the mean time."""
     times, weights = times - times.mean(), np.hanning(len(times) + 2)[1:-1] ** 0.5
 
@@ -94,17 +98,17 @@ def _read_wave(times: Floats, values: Floats, angle: float, asked_hz: float) -> 
     near, reach = hzs[power.argmax()], 0.5 / np.ptp(times)
     found_hz = minimize_scalar(lambda hz: fit(hz)[0], bounds=(near - reach, near + reach)).x
     behind = np.angle(np.exp(1j * (angle - fit(found_hz)[1])))
-    return Wave(asked_hz, float(found_hz), float(behind / (2 * np.pi * asked_hz)))
+    return FlickerPiece(asked_hz, float(found_hz), float(behind / (2 * np.pi * asked_hz)))
 
 
-def _read_code(light: Series, code: str, rate_hz: float, seconds: float) -> Flicker:
+def _read_code(light: Series, code: str, rate_hz: float, seconds: float) -> MeasuredFlicker:
     bits = np.array([bit == "1" for bit in code])
     levels = np.interp((np.arange(int(seconds * rate_hz)) + 0.5) / rate_hz, *light)
     # A high-pass filter moves the level between on and off.
     middles = (minimum_filter1d(levels, NEAR_BITS) + maximum_filter1d(levels, NEAR_BITS)) / 2
     wrong = (levels > middles) != np.resize(bits, len(levels))
     meant = bits[(light.times * rate_hz).astype(int) % len(bits)].astype(float)
-    return Flicker(light, meant, n_bits=len(levels), n_wrong=int(wrong.sum()))
+    return MeasuredFlicker(light, meant, n_bits=len(levels), n_wrong=int(wrong.sum()))
 
 
 MIN_SEEN, FEWEST = 0.8, 5
@@ -134,7 +138,7 @@ class Measurement:
     beeps: Pulses | None = None
     late_s: Floats | float = 0.0
     feedback_s: Floats = field(default_factory=lambda: np.empty(0))
-    flickers: tuple[Flicker, ...] = ()
+    flickers: tuple[MeasuredFlicker, ...] = ()
     n_unread: int = 0
     n_frames: int = 0
     n_dropped: int = 0

@@ -1,9 +1,4 @@
 // Made from console/schema.py by tools/console_types.py.
-export interface Decision {
-  id: string;
-  text: string;
-  answers: Array<string>;
-}
 export interface Field {
   name: string;
   kind: string;
@@ -36,15 +31,6 @@ export interface Form {
   resumes: string;
   answers_by_hand: boolean;
 }
-export interface Item {
-  key: string;
-  id: string;
-  text: string;
-  kind: string;
-  values: Array<number | string>;
-  low: string;
-  high: string;
-}
 export interface Message {
   time: string;
   kind: "said" | "warning" | "error";
@@ -52,12 +38,26 @@ export interface Message {
   simulated: boolean | null;
   subject: string;
 }
+export interface OperatorQuestion {
+  id: string;
+  text: string;
+  answers: Array<string>;
+}
 export interface Overview {
   simulated: boolean;
   people: Array<PersonRow>;
   runs: Array<PastRun>;
   unfinished: Array<Unfinished>;
   files: Array<string>;
+}
+export interface ParticipantQuestion {
+  key: string;
+  id: string;
+  text: string;
+  kind: string;
+  values: Array<number | string>;
+  low: string;
+  high: string;
 }
 export interface PastRun {
   run: string;
@@ -107,7 +107,7 @@ export interface State {
   form: Form | null;
   steps: Array<string>;
   status: Status;
-  question: Decision | null;
+  question: OperatorQuestion | null;
   n_answers: number;
   verdict: string;
   signal: Record<string, any> | null;
@@ -138,7 +138,7 @@ export interface Status {
   timeouts: number;
   evidence: Array<[string, number]>;
   screen: Record<string, any> | null;
-  form: Item | null;
+  form: ParticipantQuestion | null;
 }
 export interface StoredAnswer {
   visit: string;
@@ -146,7 +146,7 @@ export interface StoredAnswer {
   step: number;
   question: string;
   condition: string;
-  item: Item | null;
+  item: ParticipantQuestion | null;
   text: string | null;
 }
 export interface StoredNote {

@@ -2,14 +2,14 @@
 import { button, card, h, row, select, when } from "./nodes.js";
 import { fileOf, idKey, isOwn, isSimulator, sourceOf, studyOf, unfinishedOf, visitOf } from "./owner.js";
 import { answerText, changeLink } from "./view-person.js";
-/** @import { Child, Item, Model, State, Status, Unfinished } from "./model" */
+/** @import { Child, ParticipantQuestion, Model, State, Status, Unfinished } from "./model" */
 
 export const BANK = 16;
 
 /** @param {string} id @param {string} key @param {string} title @param {Child[]} children */
 const due = (id, key, title, ...children) => h("section", { id, key, class: "card asking", tabindex: -1, "aria-label": title }, h("h2", {}, title), children);
 
-/** A question's answers, each with the words at its end of the scale. @param {Item} item */
+/** A question's answers, each with the words at its end of the scale. @param {ParticipantQuestion} item */
 export function answersOf({ values, low, high }) {
   return values.map((value, n) => [String(value), [value, n === 0 ? low : n === values.length - 1 ? high : ""].filter((part) => part !== "").join(": ")]);
 }

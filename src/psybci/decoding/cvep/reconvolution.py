@@ -15,7 +15,7 @@ RESPONSE_S = 0.3
 
 
 @dataclass(frozen=True)
-class Design:
+class Regressors:
     """The regressors of a c-VEP response.
 
     With few data, a response is better learnt without `detail`: half as finely, and with no part of
@@ -92,8 +92,8 @@ class Reconvolution(BaseEstimator):
         self.detail = detail
 
     @property
-    def design(self) -> Design:
-        return Design(self.sfreq, self.detail)
+    def design(self) -> Regressors:
+        return Regressors(self.sfreq, self.detail)
 
     @property
     def has_learnt(self) -> bool:

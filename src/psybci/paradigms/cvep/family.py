@@ -18,16 +18,16 @@ from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep import DECODERS
 from psybci.decoding.cvep.learning import CodeLearner
-from psybci.decoding.cvep.reconvolution import Design, Reconvolution
+from psybci.decoding.cvep.reconvolution import Reconvolution, Regressors
 from psybci.decoding.external import External
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
 from psybci.paradigms.cvep.model import (
     CODED,
-    Code,
     CvepDiagnostics,
     CvepModel,
+    KeyCode,
     as_trials,
     code_of,
     cvep_epoching,
@@ -54,7 +54,7 @@ RIDGE = 0.02
 FLASHES = ("short flash", "long flash")
 
 
-def fit_flashes(design: Design, epochs: Floats, trials: Sequence[Marker]) -> Floats:
+def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) -> Floats:
     """Return (2, n_delays, n_channels): the responses to a flash of one bit and of two."""
     gram, cross = np.zeros(1), np.zeros(1)
     for epoch, trial in zip(epochs, trials, strict=True):
@@ -171,7 +171,7 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
     ) -> CvepModel:
         symbols, flicker = protocol.matrix.symbols, protocol.flicker
         codes = (
-            Code(bits, flicker.rate_hz)
+            KeyCode(bits, flicker.rate_hz)
             for bits in make_codes(flicker.kind, len(symbols), flicker.modulated)
         )
         return learning_model(settings, dict(zip(symbols, codes, strict=True)), ch_names, sfreq)

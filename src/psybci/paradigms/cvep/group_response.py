@@ -12,7 +12,7 @@ from psybci.calibration.responses.waves import Contrasts, WaveResponse, describe
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker
 from psybci.core.recording import Recording
-from psybci.decoding.cvep.reconvolution import RESPONSE_S, Design
+from psybci.decoding.cvep.reconvolution import RESPONSE_S, Regressors
 from psybci.paradigms.cvep.family import FLASHES, fit_flashes
 from psybci.paradigms.cvep.model import CODED, as_trials
 
@@ -56,7 +56,7 @@ class FlashResponse(WaveResponse):
 
     def average(self, epochs: Any, recipe: Recipe) -> dict[str, Any]:
         trials = [Marker("trial", 0.0, data) for data in epochs.metadata.event]
-        flashes = fit_flashes(Design(recipe.sfreq, True), epochs.get_data(copy=False), trials)
+        flashes = fit_flashes(Regressors(recipe.sfreq, True), epochs.get_data(copy=False), trials)
         return {
             name: mne.EvokedArray(flash.T, epochs.info, nave=len(epochs))
             for name, flash in zip(FLASHES, flashes, strict=True)

@@ -12,7 +12,7 @@ from psybci.calibration.trials import Trials
 from psybci.core.events import REST, Marker, MarkerData
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import cleaned, usable
-from psybci.decoding.cvep.reconvolution import Design
+from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.decoding.epochs import MAX_WINDOW_S, Epoching
 from psybci.decoding.evidence import Checkpoint
 from psybci.decoding.external import External
@@ -28,14 +28,14 @@ USABLE_SHARE = 0.45
 MIN_WINDOW_S = 0.1
 
 
-class Code(NamedTuple):
+class KeyCode(NamedTuple):
     """One key's code: its bits and their rate."""
 
     bits: str
     frame_rate: float
 
 
-def code_of(marker: Marker) -> Code:
+def code_of(marker: Marker) -> KeyCode:
     bits, rate = str(marker.data["code"]), marker.data.get("frame_rate")
     if not re.fullmatch(f"[01]{{2,{MAX_BITS}}}", bits):
         raise PsybciError(
@@ -46,7 +46,7 @@ def code_of(marker: Marker) -> Code:
         raise PsybciError(
             f"An event with a code has the frame_rate {rate}. Give it in Hz, such as 60."
         )
-    return Code(bits, rate)
+    return KeyCode(bits, rate)
 
 
 def as_trials(recording: Recording) -> Recording:
@@ -78,7 +78,7 @@ def as_trials(recording: Recording) -> Recording:
     return replace(recording, markers=tuple(trials))
 
 
-def find_keys(recordings: Sequence[Recording]) -> dict[str, Code]:
+def find_keys(recordings: Sequence[Recording]) -> dict[str, KeyCode]:
     """The distinct codes, in an order that shows no label. An unclear name is the code itself."""
     names: dict[str, set[str]] = {}
     rates: dict[str, float] = {}
@@ -100,7 +100,7 @@ def find_keys(recordings: Sequence[Recording]) -> dict[str, Code]:
     every = [name for own in names.values() for name in own]
     named = len(every) == len(set(every)) == len(names) and all(every)
     return {
-        (min(names[bits]) if named else bits): Code(bits, rates[bits]) for bits in sorted(names)
+        (min(names[bits]) if named else bits): KeyCode(bits, rates[bits]) for bits in sorted(names)
     }
 
 
@@ -128,7 +128,7 @@ def cvep_epoching(settings: CvepSettings, sfreq: float) -> Epoching:
 
 
 def designs_of(
-    design: Design, codes: Sequence[Code], n_times: int, trial: Marker | None = None
+    design: Regressors, codes: Sequence[KeyCode], n_times: int, trial: Marker | None = None
 ) -> Floats:
     """With a `trial`, as its frames really came."""
     late, each = (trial.data["late"], trial.data["each"]) if trial else ((), 1)
@@ -161,7 +161,7 @@ class CvepModel(Model):
     """
 
     diagnostics: CvepDiagnostics
-    codes: tuple[Code, ...]
+    codes: tuple[KeyCode, ...]
     checkpoints: tuple[Checkpoint, ...]
     learns: bool = False
 
@@ -173,7 +173,7 @@ class CvepModel(Model):
 
     def scores_among(
         self,
-        codes: Sequence[Code],
+        codes: Sequence[KeyCode],
         epochs: Floats,
         lengths: Sequence[int],
         trials: Sequence[Marker] = (),
@@ -254,20 +254,20 @@ class CvepModel(Model):
         }
 
 
-def design_of(model: CvepModel) -> Design:
+def design_of(model: CvepModel) -> Regressors:
     """The regressors of its response. A lab's classifier has none of its own."""
-    usual = Design(model.epoching.binned_rate(model.sfreq), detail=True)
+    usual = Regressors(model.epoching.binned_rate(model.sfreq), detail=True)
     return getattr(model.estimator, "design", usual)
 
 
-def _keys_for(model: CvepModel, recording: Recording) -> dict[str, Code]:
+def _keys_for(model: CvepModel, recording: Recording) -> dict[str, KeyCode]:
     """The model's own, if the recording has no others. A few trials would be biased otherwise."""
     known = {code.bits for code in model.codes}
     shown = {m.data["code"] for m in recording.markers if "code" in m.data}
     if shown <= known:
         rate = next((m.data.get("frame_rate") for m in recording.markers if "code" in m.data), None)
         return {
-            n: Code(c.bits, rate or c.frame_rate)
+            n: KeyCode(c.bits, rate or c.frame_rate)
             for n, c in zip(model.classes, model.codes, strict=True)
         }
     return find_keys([recording])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 from psybci.paradigms.cvep.protocol import light_of
@@ -20,7 +20,7 @@ _DELAYS = np.arange(250) / 1000
 
 
 @dataclass
-class Course:
+class TimeCourse:
     """A response with a given time course.
 
     One value a millisecond from `start`, times `pattern`.
@@ -46,7 +46,7 @@ class CodeResponses:
     Its size is not its own: a square wave at 10 Hz gets the simulator's SSVEP from it.
     """
 
-    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
         self._rng = rng
         self._pattern = person.gain * (
             scalp.around("Oz", width_m=0.035) + 0.3 * scalp.around("PO7", "PO8", width_m=0.04)
@@ -59,11 +59,11 @@ class CodeResponses:
         self._wave = wave * HARMONICS_UV[0] * 4 / np.pi / np.hypot(1, 10 / FALL_OFF_HZ) / at_10_hz
         self._task: Mapping[str, Any] = {}
         self._wanted: str | None = None
-        self._course: Course | None = None
+        self._course: TimeCourse | None = None
         self._shares: Floats = np.zeros(0)
         self._late: list[tuple[int, int]] = []
 
-    def to(self, marker: Marker) -> Iterator[Course]:
+    def to(self, marker: Marker) -> Iterator[TimeCourse]:
         if marker.name == "run_start":
             self._task = marker.data
         elif marker.name == "cue":
@@ -73,7 +73,7 @@ class CodeResponses:
             self._shares = np.where(keys == self._wanted, attention, PERIPHERAL_SHARE)
             self._shares *= np.isin(keys, marker.data["symbols"])
             self._late = []
-            self._course = Course(
+            self._course = TimeCourse(
                 marker.time, self._pattern, self._values(self._task["rule"]["limit_s"])
             )
             yield self._course

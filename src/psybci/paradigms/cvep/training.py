@@ -25,9 +25,9 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
 from psybci.paradigms.cvep.model import (
     CODED,
-    Code,
     CvepDiagnostics,
     CvepModel,
+    KeyCode,
     as_trials,
     code_of,
     cvep_epoching,
@@ -219,13 +219,13 @@ def _fitted_trust(scores: Floats, labels: np.ndarray) -> float:
     return float(min(np.linspace(0, MAX_TRUST, 33), key=surprise))
 
 
-def _are_shifts(keys: Mapping[str, Code]) -> bool:
+def _are_shifts(keys: Mapping[str, KeyCode]) -> bool:
     bits = [code.bits for code in keys.values()]
     return all(len(code) == len(bits[0]) and code in 2 * bits[0] for code in bits)
 
 
 def learning_model(
-    settings: CvepSettings, keys: Mapping[str, Code], ch_names: Sequence[str], sfreq: float
+    settings: CvepSettings, keys: Mapping[str, KeyCode], ch_names: Sequence[str], sfreq: float
 ) -> CvepModel:
     if _are_shifts(keys):
         raise PsybciError(

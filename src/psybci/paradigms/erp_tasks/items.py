@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from psybci.core.settings import Entry, File, Line, Seconds, setting
+from psybci.core.settings import File, Line, ListedTable, Seconds, setting
 from psybci.core.spreadsheets import NoHeader, Rows, column_name, read_number, read_sheet
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ColorName
@@ -19,7 +19,7 @@ from psybci.framework.scene import Key
 MAX_ITEMS = 1000
 
 
-class Shows(Entry):
+class Shows(ListedTable):
     """What is shown or played at one moment of a trial."""
 
     text: Line = setting("", "One line in the centre of the screen.")

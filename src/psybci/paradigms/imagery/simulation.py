@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from psybci.acquisition.simulator.background import NarrowbandNoise, Scalp
 from psybci.acquisition.simulator.responses import LAPSE_RATE
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError, choices
@@ -157,7 +157,7 @@ class ImageryResponses:
 
     def __init__(
         self,
-        person: Person,
+        person: Traits,
         scalp: Scalp,
         sfreq: int,
         drift: float,

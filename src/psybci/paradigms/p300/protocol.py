@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from psybci.core.settings import Entry, File, Hertz, Paragraphs, Seconds, Section, setting
+from psybci.core.settings import File, Hertz, ListedTable, Paragraphs, Seconds, Section, setting
 from psybci.framework.model_info import ModelInfo
 from psybci.framework.scene import Ear, Timbre
 from psybci.framework.task import TaskSpec
@@ -64,7 +64,7 @@ class Groups(Section):
     )
 
 
-class Stream(Entry):
+class Stream(ListedTable):
     """One key's own train of beeps."""
 
     ear: Ear = Field(description="Where it is heard.")

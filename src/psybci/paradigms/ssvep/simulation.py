@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 
@@ -41,7 +41,7 @@ class FlickerResponses:
     The key that is looked at drives the visual cortex; all the others do so faintly.
     """
 
-    def __init__(self, person: Person, scalp: Scalp, rng: np.random.Generator) -> None:
+    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
         self._person, self._rng = person, rng
         medial = scalp.around("Oz", width_m=0.035)
         lateral = scalp.around("PO7", "PO8", width_m=0.04)

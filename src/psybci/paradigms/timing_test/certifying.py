@@ -10,14 +10,19 @@ import numpy as np
 from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.rig.settings import Certificate, Screen, load_rig, store_rig
 from psybci.analysis.report.pages import render
-from psybci.analysis.timing.measuring import Flicker, Measurement, measure_recording, measure_run
+from psybci.analysis.timing.measuring import (
+    MeasuredFlicker,
+    Measurement,
+    measure_recording,
+    measure_run,
+)
 from psybci.analysis.timing.pulses import Pulses
 from psybci.core.charts import BLUE, GREY, ORANGE, Chart, chart, panels, style
 from psybci.core.progress import silent
 from psybci.core.recording import Series
 from psybci.core.settings import dotted
 from psybci.errors import PsybciError, quietly
-from psybci.paradigms.timing_test.checks import FEEDBACK_S, Verdict, find_odd_flashes
+from psybci.paradigms.timing_test.checks import FEEDBACK_S, TimingVerdict, find_odd_flashes
 from psybci.storage.listing import find_run
 from psybci.storage.manifest import describe_rig
 from psybci.storage.recordings import open_recordings
@@ -29,7 +34,9 @@ MAX_TRACES = 100
 BEFORE_S, AFTER_S, FLICKER_S = 0.05, 0.25, 0.6
 
 
-def write_certificate(verdict: Verdict, path: Path, title: str, about: Mapping[str, str]) -> Path:
+def write_certificate(
+    verdict: TimingVerdict, path: Path, title: str, about: Mapping[str, str]
+) -> Path:
     """Write a verdict's page. `about` says what was tested."""
     with style():
         charts = [list(_draw_charts(measured)) for measured in verdict.measurements]
@@ -89,7 +96,7 @@ def _draw_lags(ax: Any, pulses: Pulses, odd: np.ndarray, name: str) -> None:
         ax.set_ylim(min(low, 1e3 * pulses.lag_s - 10), max(high, 1e3 * pulses.lag_s + 10))
 
 
-def _draw_flicker(ax: Any, flicker: Flicker) -> None:
+def _draw_flicker(ax: Any, flicker: MeasuredFlicker) -> None:
     shown = flicker.light.times < FLICKER_S
     ms, light = 1e3 * flicker.light.times[shown], flicker.light.values[shown]
     ax.fill_between(ms, flicker.meant[shown], color=GREY, alpha=0.3, lw=0)
@@ -117,7 +124,7 @@ UNFIT = (
 class Outcome:
     """A verdict, with its page. `more` are further JSON keys, and `done` says what was stored."""
 
-    verdict: Verdict
+    verdict: TimingVerdict
     page: Path
     more: dict[str, Any]
     done: str = ""
@@ -148,7 +155,7 @@ def certify(
     earlier_s = load_rig(rig).amplifier.sound_lag_s if rig.exists() else 0.0
     if earlier_s and not at_rest.has_sound:
         remarks.append(OLD_SOUND_LAG)
-    verdict = Verdict(measurements, remarks)
+    verdict = TimingVerdict(measurements, remarks)
     lags = {"amplifier.sound_lag_s": earlier_s} | stored
     tested = describe_rig(manifest) | {
         key: f"{lags[key]:g}" for key in lags if key.endswith("lag_s")
@@ -198,7 +205,7 @@ def judge_recording(
                 "psybci's own analyses time them by the least delayed stamps, which changes each "
                 f"lag by {-1e3 * late_s:+.1f} ms."
             )
-    verdict = Verdict([measured], [*remarks, *_remark_on_sound(measured)])
+    verdict = TimingVerdict([measured], [*remarks, *_remark_on_sound(measured)])
     about = {"Recording": path.name, "Samples": f"{1 / measured.sample_s:.0f} Hz"} | about
     page = write_certificate(verdict, out / f"{name}_timing.html", "Timing", about)
     note_output([page], [RunRecord(folder).owner] if folder else [])

@@ -247,7 +247,7 @@ def _check_flicker(measured: Measurement) -> Iterator[Check]:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TimingVerdict:
     """The verdict on some measurements. The first gives the lags, and the others are under load.
 
     `remarks` say what was not tested, and what a reader must know of the figures.

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Final, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from psybci.core.events import Event, MarkerData
-from psybci.core.settings import Entry, Line, Section, setting
+from psybci.core.settings import Line, ListedTable, Section, setting
 from psybci.core.textfiles import plain_spaces
 from psybci.framework.appearance import ICON, PictureName
 from psybci.framework.task import TaskSpec
@@ -17,7 +17,7 @@ MAX_PAGES, MAX_CHOICES = 200, 200
 Label = Annotated[str, Field(min_length=1, max_length=40)]
 
 
-class Choice(Entry):
+class Choice(ListedTable):
     """One choice of a menu.
 
     A plain text stands for a choice that types it.
@@ -49,7 +49,7 @@ class Choice(Entry):
         return self
 
 
-class Page(Entry):
+class Page(ListedTable):
     """One page of a menu."""
 
     name: Label = Field(description="What `open` and `after` call it.")
@@ -144,7 +144,7 @@ BACK: Final = "back"
 Key = Choice | Literal["more", "back"] | None
 
 
-class Place(NamedTuple):
+class MenuPlace(NamedTuple):
     """A place in a menu.
 
     `trail` has the pages that were opened, and `sheet` counts the turns of the last.
@@ -160,20 +160,20 @@ class Pages:
     def __init__(self, menu: Menu, n_keys: int) -> None:
         self.menu, self._n_keys = menu, n_keys
         self.sheets = [self._dealt(number, page) for number, page in enumerate(menu.pages)]
-        self._due: dict[tuple[Place, str], int | None] = {}
+        self._due: dict[tuple[MenuPlace, str], int | None] = {}
 
-    def keys_at(self, place: Place) -> list[Key]:
+    def keys_at(self, place: MenuPlace) -> list[Key]:
         return self.sheets[place.trail[-1]][place.sheet]
 
-    def after(self, place: Place, key: Key) -> Place:
+    def after(self, place: MenuPlace, key: Key) -> MenuPlace:
         trail = place.trail
         if not isinstance(key, Choice):
-            turned = Place(trail, (place.sheet + 1) % len(self.sheets[trail[-1]]))
-            return turned if key == MORE else Place(trail[:-1]) if key else place
+            turned = MenuPlace(trail, (place.sheet + 1) % len(self.sheets[trail[-1]]))
+            return turned if key == MORE else MenuPlace(trail[:-1]) if key else place
         page = self.menu.number_of(key.open or self.menu.pages[trail[-1]].after)
-        return Place(trail[: trail.index(page) + 1] if page in trail else (*trail, page))
+        return MenuPlace(trail[: trail.index(page) + 1] if page in trail else (*trail, page))
 
-    def intended(self, place: Place, goal: str) -> int | None:
+    def intended(self, place: MenuPlace, goal: str) -> int | None:
         """The first key of the shortest way. That leads through no other action if it can."""
         if (place, goal) not in self._due:
             found = self._first_key(place, goal, acting=False)
@@ -182,8 +182,8 @@ class Pages:
             )
         return self._due[place, goal]
 
-    def _first_key(self, start: Place, goal: str, acting: bool) -> int | None:
-        ways: list[tuple[Place, int | None]] = [(start, None)]
+    def _first_key(self, start: MenuPlace, goal: str, acting: bool) -> int | None:
+        ways: list[tuple[MenuPlace, int | None]] = [(start, None)]
         seen = {(start.trail[-1], start.sheet)}
         for place, first in ways:
             for number, key in enumerate(self.keys_at(place)):
@@ -221,7 +221,7 @@ class MenuLine(TypedLine):
     ) -> None:
         super().__init__(goal)
         self.pages, self.symbols, self._can_end = pages, list(symbols), can_end
-        self.place = Place()
+        self.place = MenuPlace()
         self._before: tuple[str | None, ...] = ()
         self.written, self.spoken = "", ""
         self.transcript: list[str] = []

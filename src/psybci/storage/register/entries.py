@@ -11,7 +11,7 @@ from psybci.errors import PsybciError
 from psybci.framework.questionnaire import Answer
 
 
-class Participant(Section):
+class ParticipantRecord(Section):
     """A participant's record."""
 
     age: int | None = setting(None, "The participant's age, in years.", ge=0, le=120)
@@ -61,7 +61,7 @@ class Step(BaseModel, frozen=True):
     position: int = 0
 
 
-class Response(BaseModel):
+class GivenAnswer(BaseModel):
     """One answer to a question.
 
     `step` is an index into the log's steps. `measure` is what a scale is compared as.
@@ -98,7 +98,7 @@ class VisitLog(BaseModel):
     steps: list[Step]
     n_done: int = 0
     models: dict[str, str] = {}
-    responses: list[Response] = []
+    responses: list[GivenAnswer] = []
     warnings: list[str] = []
     settings: dict[str, str]
     again: list[int] = []
@@ -171,11 +171,11 @@ class RecordChanged(Entry, frozen=True):
     @field_validator("values")
     @classmethod
     def _fit_a_record(cls, values: dict[str, Any]) -> dict[str, Any]:
-        Participant.model_validate(values)
+        ParticipantRecord.model_validate(values)
         return values
 
-    def applied(self, record: Participant) -> Participant:
-        return Participant.model_validate(dict(record) | self.values)
+    def applied(self, record: ParticipantRecord) -> ParticipantRecord:
+        return ParticipantRecord.model_validate(dict(record) | self.values)
 
     def in_words(self) -> str:
         return ", ".join(
@@ -248,7 +248,7 @@ class Answered(VisitEntry, frozen=True):
     """An answer. A second one to the same question corrects the first."""
 
     kind: Literal["answer"] = "answer"
-    response: Response
+    response: GivenAnswer
 
     def changes(self, log: VisitLog) -> dict[str, Any]:
         new = self.response

@@ -28,7 +28,7 @@ from psybci.storage.register.entries import (
     FORMAT,
     VERSION,
     Entry,
-    Participant,
+    ParticipantRecord,
     RecordChanged,
     Remark,
     VisitLog,
@@ -200,7 +200,7 @@ def _is_json(line: bytes) -> bool:
 class _Record(BaseModel):
     """A `participant.json`, with the time at which each value was last changed."""
 
-    participant: Participant = Participant()
+    participant: ParticipantRecord = ParticipantRecord()
     changed: dict[str, datetime] = {}
 
 

@@ -23,7 +23,7 @@ from psybci.storage.register.person import (
     XDF_FILE,
     IdKey,
     Person,
-    Place,
+    RunPlace,
     id_key,
     is_persons_name,
     plain_id,
@@ -55,7 +55,7 @@ class Owner:
     subject: str
     homes: list[Home]
     others: list[Person] = field(default_factory=list)
-    strays: dict[Path, Place] = field(default_factory=dict)
+    strays: dict[Path, RunPlace] = field(default_factory=dict)
 
     @functools.cached_property
     def withdrawn(self) -> bool:
@@ -82,7 +82,7 @@ class Owner:
         )
 
     @functools.cached_property
-    def places(self) -> dict[Path, Place]:
+    def places(self) -> dict[Path, RunPlace]:
         """Every folder that holds one of their runs, copies too."""
         found = dict(self.strays)
         for home in self.homes:
@@ -102,9 +102,9 @@ class Owner:
         return dict(found)
 
     @functools.cached_property
-    def visits(self) -> dict[str, dict[Path, Place]]:
+    def visits(self) -> dict[str, dict[Path, RunPlace]]:
         """The runs of each visit, without their copies."""
-        found: dict[str, dict[Path, Place]] = defaultdict(dict)
+        found: dict[str, dict[Path, RunPlace]] = defaultdict(dict)
         for path, *_ in self.copies.values():
             found[self.places[path].visit][path] = self.places[path]
         return dict(found)
@@ -265,7 +265,7 @@ class People:
     """
 
     def __init__(
-        self, tops: Sequence[Path], folders: Sequence[Path], runs: Mapping[Path, Place]
+        self, tops: Sequence[Path], folders: Sequence[Path], runs: Mapping[Path, RunPlace]
     ) -> None:
         self._tops, self._registers = set(tops), Registers()
         self._found: dict[tuple[Path, IdKey], tuple[_Key, Owner]] = {}

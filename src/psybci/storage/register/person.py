@@ -16,7 +16,7 @@ from psybci.storage.register.entries import (
     Closed,
     Entry,
     NoteMoved,
-    Participant,
+    ParticipantRecord,
     RecordChanged,
     Remark,
     VisitBegan,
@@ -76,7 +76,7 @@ MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION = "manifest.json", "psybci-run", 1
 XDF_FILE = "recording.xdf"
 
 
-class Place(BaseModel):
+class RunPlace(BaseModel):
     """The keys of a manifest that say which run it is, and where it belongs."""
 
     id: str = ""
@@ -91,14 +91,14 @@ class Place(BaseModel):
 
 
 @until_changed
-def read_place(path: Path) -> Place:
+def read_place(path: Path) -> RunPlace:
     """Read a manifest file. A run of psybci 0.1 has no id, and gets the file's checksum."""
-    place = read_stored(Place, path, MANIFEST_FORMAT, MANIFEST_VERSION)
+    place = read_stored(RunPlace, path, MANIFEST_FORMAT, MANIFEST_VERSION)
     place.id = place.id or hashlib.sha256(path.read_bytes()).hexdigest()[:32]
     return place
 
 
-def read_places(folder: Path) -> dict[Path, Place]:
+def read_places(folder: Path) -> dict[Path, RunPlace]:
     """Return the runs that lie directly in a folder. A broken one is reported where it is used."""
     places = {}
     for name in names_in(folder):
@@ -139,9 +139,9 @@ class Person:
         return bool(self.all_folders) or self.erased
 
     @functools.cached_property
-    def places(self) -> dict[Path, Place]:
+    def places(self) -> dict[Path, RunPlace]:
         """The runs in their folders."""
-        found: dict[Path, Place] = {}
+        found: dict[Path, RunPlace] = {}
         for folder in self.all_folders:
             found |= read_places(folder)
         return found
@@ -164,10 +164,10 @@ class Person:
         return bool(self.run_ids & other.run_ids) or any(e.id in entries for e in other.entries)
 
     @functools.cached_property
-    def record(self) -> Participant:
+    def record(self) -> ParticipantRecord:
         if self.erased:
-            return Participant(consent="withdrawn")
-        record = Participant()
+            return ParticipantRecord(consent="withdrawn")
+        record = ParticipantRecord()
         for entry in self.entries:
             if isinstance(entry, RecordChanged):
                 record = entry.applied(record)

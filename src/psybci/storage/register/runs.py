@@ -29,7 +29,7 @@ from psybci.storage.register.owners import Owner, Registers
 from psybci.storage.register.person import (
     MANIFEST,
     Person,
-    Place,
+    RunPlace,
     check_subject,
     id_key,
     read_place,
@@ -195,7 +195,7 @@ class RunRecord:
         return rulings[-1].reason if rulings and rulings[-1].kind == "excluded" else ""
 
     @functools.cached_property
-    def _rivals(self) -> dict[Path, Place]:
+    def _rivals(self) -> dict[Path, RunPlace]:
         """The runs that have its place in its visit, with itself and its own parts."""
         own, rivals = self.place, {}
         for path, place in self.owner.visits.get(own.visit, {}).items() if own.visit else ():

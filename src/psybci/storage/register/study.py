@@ -23,7 +23,7 @@ from psybci.storage.register.entries import (
     Enrolled,
     Entry,
     Erased,
-    Participant,
+    ParticipantRecord,
     RecordChanged,
     Remark,
     Replaced,
@@ -291,8 +291,8 @@ def _read_id(folder: Path) -> str:
     return named
 
 
-def _changes(record: Participant, values: Mapping[str, Any]) -> dict[str, Any]:
-    new = validated(Participant, dict(record) | dict(values), "The participant")
+def _changes(record: ParticipantRecord, values: Mapping[str, Any]) -> dict[str, Any]:
+    new = validated(ParticipantRecord, dict(record) | dict(values), "The participant")
     return {key: value for key, value in new if value != getattr(record, key)}
 
 
@@ -335,12 +335,12 @@ def list_obeyed(register: Register, simulated: bool) -> list[Register]:
     return obeyed
 
 
-def read_refusals(registers: list[Register], subject: str) -> Participant:
+def read_refusals(registers: list[Register], subject: str) -> ParticipantRecord:
     """Return a record with only the withdrawal and the failed screening that any of them has."""
     records = [register.person(subject).record for register in registers]
     withdrawn = any(record.consent == "withdrawn" for record in records)
     failed = any(record.screening == "failed" for record in records)
-    return Participant(
+    return ParticipantRecord(
         consent="withdrawn" if withdrawn else "", screening="failed" if failed else ""
     )
 

@@ -12,7 +12,7 @@ from psybci.analysis.report.methods import mark_gap
 from psybci.storage.items import FileItem, Item, read_participant
 from psybci.storage.register.entries import (
     Allocation,
-    Participant,
+    ParticipantRecord,
     Replaced,
     ScheduleShown,
     Unblinded,
@@ -77,7 +77,7 @@ def describe_people(cohort: Cohort, roll: Roll, analysed: Collection[str]) -> li
     return [text, " ".join(sentences), *notices, *_list_register_events(cohort)]
 
 
-def _read_record(item: Item) -> Participant:
+def _read_record(item: Item) -> ParticipantRecord:
     """Return a person's record, with the age and sex of `participants.tsv` where it has none."""
     record = item.owner.homes[0].person.record
     listed = read_participant(item.path, item.subject) if isinstance(item, FileItem) else {}

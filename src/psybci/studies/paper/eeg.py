@@ -16,12 +16,18 @@ from psybci.storage.items import Item
 from psybci.studies.paper.cleaning import FATES, clean_recording
 from psybci.studies.paper.cohort import Cohort
 from psybci.studies.paper.measures import Measure
-from psybci.studies.paper.recipes import EegAnalysis, EegOptions, Inventory, Source, open_recording
+from psybci.studies.paper.recipes import (
+    EegAnalysis,
+    EegOptions,
+    Inventory,
+    RecordingSummary,
+    open_recording,
+)
 from psybci.studies.paper.visits import Visits
 from psybci.studies.statistics import Rows
 
 
-class Place(NamedTuple):
+class AverageKey(NamedTuple):
     """Whose response an average is, and where in the study."""
 
     subject: str
@@ -50,7 +56,7 @@ class Eeg:
     cells: list[Cell] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
     tables: dict[str, Rows] = field(default_factory=lambda: defaultdict(list))
-    used: dict[Place, dict[Item, list[str]]] = field(default_factory=dict)
+    used: dict[AverageKey, dict[Item, list[str]]] = field(default_factory=dict)
     left_out: dict[Item, str] = field(default_factory=dict)
 
 
@@ -86,18 +92,20 @@ def average_eeg(
     return eeg
 
 
-def _group_by_place(sources: Sequence[Source], visits: Visits) -> dict[Place, list[Source]]:
+def _group_by_place(
+    sources: Sequence[RecordingSummary], visits: Visits
+) -> dict[AverageKey, list[RecordingSummary]]:
     places = defaultdict(list)
     for source in sources:
         item = source.item
-        places[Place(item.subject, item.group, source.condition, visits.numbers[item])].append(
+        places[AverageKey(item.subject, item.group, source.condition, visits.numbers[item])].append(
             source
         )
     return dict(sorted(places.items()))
 
 
 def _average_visit(
-    place: Place, sources: Sequence[Source], eeg: Eeg, options: EegOptions
+    place: AverageKey, sources: Sequence[RecordingSummary], eeg: Eeg, options: EegOptions
 ) -> tuple[Mapping[str, list[Any]], frozenset[str]]:
     """Return the averages of each recording by name, if there are enough, and the bad channels."""
     response, recipe = eeg.analysis.response, eeg.analysis.recipe

@@ -13,7 +13,7 @@ from psybci.storage.listing import read_entity
 from psybci.storage.register.person import id_key
 from psybci.studies.paper.cleaning import FATES
 from psybci.studies.paper.cohort import Cohort, name_design
-from psybci.studies.paper.eeg import Eeg, Place
+from psybci.studies.paper.eeg import AverageKey, Eeg
 from psybci.studies.paper.results import Results
 from psybci.studies.statistics import Rows
 
@@ -218,7 +218,7 @@ def _trace_eeg(eeg: Eeg, results: Results, roll: Roll) -> Iterator[Flow]:
     analysis, conditions = eeg.analysis, results.inventory.conditions
     for condition in results.cohort.sort_conditions(analysis.recipe.classes):
         places = [place for place in eeg.used if place.condition == condition]
-        values = pd.DataFrame(places, columns=Place._fields)
+        values = pd.DataFrame(places, columns=AverageKey._fields)
         reasons = {i: why for i, why in results.no_eeg.items() if conditions[i] == condition}
         usual = "no recording with such trials"
         absences = _explain_absences(values, condition, reasons, usual, results, roll)

@@ -45,7 +45,7 @@ People = dict[str, set[str]]
 """Who had each value of one key."""
 
 
-class Settings:
+class StoredSettings:
     """Every key's values in each group and condition, with the people who had each.
 
     Texts of free writing are withheld, and files are known by their names alone.
@@ -192,7 +192,7 @@ def write_methods(
     results: Results,
     roll: Roll,
     flows: Sequence[Flow],
-    settings: Settings,
+    settings: StoredSettings,
     analysed: Collection[str],
 ) -> dict[str, list[str]]:
     """Return the paragraphs of each heading that has any."""
@@ -315,7 +315,7 @@ def _describe_screen(manifest: Manifest) -> str:
 
 
 def _describe_conditions(
-    cohort: Cohort, runs: Sequence[RunItem], settings: Settings
+    cohort: Cohort, runs: Sequence[RunItem], settings: StoredSettings
 ) -> Iterator[str]:
     for condition in cohort.sort_conditions(item.condition for item in cohort.items):
         own = [run for run in runs if run.condition == condition]

@@ -33,7 +33,7 @@ class EegOptions(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RecordingSummary:
     """One recording, as far as the recipe depends on it. Empty texts are not known.
 
     `zeros` are the channels that hold nothing else, in lower case.
@@ -63,10 +63,10 @@ class EegAnalysis:
 
     response: Response
     recipe: Recipe
-    sources: list[Source]
+    sources: list[RecordingSummary]
     notes: list[str]
 
-    def find_reference_channels(self, source: Source) -> list[str]:
+    def find_reference_channels(self, source: RecordingSummary) -> list[str]:
         """Return the channel against which a recording was made, whose signal is rightly 0.
 
         The recording names it, or else most recordings have that channel as zeros.
@@ -89,7 +89,7 @@ class EegAnalysis:
 class Inventory:
     """Every recording that could be read, the analyses, and what they leave out with why."""
 
-    sources: list[Source] = field(default_factory=list)
+    sources: list[RecordingSummary] = field(default_factory=list)
     analyses: list[EegAnalysis] = field(default_factory=list)
     left_out: dict[Item, str] = field(default_factory=dict)
     conditions: dict[Item, str] = field(default_factory=dict)
@@ -142,7 +142,9 @@ def _name_conditions(cohort: Cohort) -> dict[Item, str]:
     }
 
 
-def _outline(item: Item, condition: str, recording: Recording, options: EegOptions) -> Source:
+def _outline(
+    item: Item, condition: str, recording: Recording, options: EegOptions
+) -> RecordingSummary:
     settings: DecoderSettings = settings_for(recording, options.family)
     family, asked = family_of(settings), [fold_class(name) for name in options.classes]
     response = family.make_response()
@@ -159,7 +161,7 @@ def _outline(item: Item, condition: str, recording: Recording, options: EegOptio
     site = (
         item.manifest.reference_site if isinstance(item, RunItem) else sidecar.get("EEGReference")
     )
-    return Source(
+    return RecordingSummary(
         item=item,
         condition=condition,
         family=family_for(family.name, asked, list(counts)).name,
@@ -206,13 +208,13 @@ Thing = TypeVar("Thing")
 
 def plan_analyses(inventory: Inventory, cohort: Cohort, options: EegOptions) -> None:
     """Add an analysis of each family to the inventory, with what it must leave out."""
-    by_condition: dict[str, list[Source]] = defaultdict(list)
+    by_condition: dict[str, list[RecordingSummary]] = defaultdict(list)
     for source in inventory.sources:
         if source.outline.counts:
             by_condition[source.condition].append(source)
         elif not isinstance(source.item, RunItem):
             inventory.left_out[source.item] = "It has no classes whose EEG can be averaged."
-    by_family: dict[str, list[Source]] = defaultdict(list)
+    by_family: dict[str, list[RecordingSummary]] = defaultdict(list)
     for sources in by_condition.values():
         by_family[mode(source.family for source in sources)] += sources
     _check_classes(by_family, options.classes)
@@ -221,7 +223,9 @@ def plan_analyses(inventory: Inventory, cohort: Cohort, options: EegOptions) -> 
             inventory.analyses.append(analysis)
 
 
-def _check_classes(by_family: Mapping[str, Sequence[Source]], asked: Sequence[str]) -> None:
+def _check_classes(
+    by_family: Mapping[str, Sequence[RecordingSummary]], asked: Sequence[str]
+) -> None:
     known: set[str] = set()
     for family, sources in by_family.items():
         response = family_named(family).make_response()
@@ -234,7 +238,11 @@ def _check_classes(by_family: Mapping[str, Sequence[Source]], asked: Sequence[st
 
 
 def _plan(
-    family: str, sources: list[Source], cohort: Cohort, options: EegOptions, inventory: Inventory
+    family: str,
+    sources: list[RecordingSummary],
+    cohort: Cohort,
+    options: EegOptions,
+    inventory: Inventory,
 ) -> EegAnalysis | None:
     response = family_named(family).make_response()
     assert response
@@ -290,7 +298,9 @@ def _plan(
     return EegAnalysis(response, _fit_to_rates(recipe, sources), sources, notes)
 
 
-def _find_shared(sources: Sequence[Source], things: Iterable[Collection[Thing]]) -> list[Thing]:
+def _find_shared(
+    sources: Sequence[RecordingSummary], things: Iterable[Collection[Thing]]
+) -> list[Thing]:
     """Return what over half of the people have, in every group, condition and visit.
 
     `things` has those of each source. One or two people who are alone in a cell have no veto.
@@ -309,7 +319,9 @@ def _find_shared(sources: Sequence[Source], things: Iterable[Collection[Thing]])
     return [thing for thing in every if all(is_shared(thing, people) for people in voters)]
 
 
-def _choose_phases(sources: list[Source], notes: list[str], warnings: list[str]) -> list[Source]:
+def _choose_phases(
+    sources: list[RecordingSummary], notes: list[str], warnings: list[str]
+) -> list[RecordingSummary]:
     """Keep the phases that every cell has, so that no cell differs by a shared calibration."""
     present = {source.phase for source in sources} - {""}
     if len(present) < 2:
@@ -335,7 +347,10 @@ def _choose_phases(sources: list[Source], notes: list[str], warnings: list[str])
 
 
 def _choose_classes(
-    response: Response, sources: Sequence[Source], options: EegOptions, warnings: list[str]
+    response: Response,
+    sources: Sequence[RecordingSummary],
+    options: EegOptions,
+    warnings: list[str],
 ) -> list[str]:
     """Return a condition's classes. The first two are contrasted."""
     people: dict[str, Counter[str]] = defaultdict(Counter)
@@ -364,7 +379,7 @@ def _choose_classes(
 
 
 def _choose_channels(
-    sources: Sequence[Source], asked: Sequence[str], warnings: list[str]
+    sources: Sequence[RecordingSummary], asked: Sequence[str], warnings: list[str]
 ) -> tuple[str, ...]:
     spelling = {fold_channel(name): name for s in reversed(sources) for name in s.ch_names}
     if asked:
@@ -407,7 +422,7 @@ def _fit_to_cap(recipe: Recipe, ch_names: tuple[str, ...], given: Mapping[str, A
     return replace(recipe, ch_names=ch_names, sites=sites, reference=reference)
 
 
-def _fit_to_rates(recipe: Recipe, sources: Sequence[Source]) -> Recipe:
+def _fit_to_rates(recipe: Recipe, sources: Sequence[RecordingSummary]) -> Recipe:
     """Return the recipe at the commonest rate, with a filter that the slowest one allows."""
     rates = [source.sfreq for source in sources]
     (low, high), top = recipe.filter_hz, round(USABLE_SHARE * min(rates), 1)

@@ -31,7 +31,7 @@ from psybci.studies.paper import performance_figures
 from psybci.studies.paper.cohort import split_by_design
 from psybci.studies.paper.flow import call_roll, trace_flows
 from psybci.studies.paper.measures import LABELS, count_worded
-from psybci.studies.paper.methods import DIFFERENCES, Settings, write_methods
+from psybci.studies.paper.methods import DIFFERENCES, StoredSettings, write_methods
 from psybci.studies.paper.recipes import EegOptions
 from psybci.studies.paper.results import Results, analyse
 from psybci.studies.paper.script import write_script
@@ -163,7 +163,7 @@ def _write_cohort(
             for row in eeg.analysis.response.tabulate(cell, eeg.analysis.recipe)
         ]
 
-    roll, settings = call_roll(cohort, broken, takes_strays), Settings(cohort)
+    roll, settings = call_roll(cohort, broken, takes_strays), StoredSettings(cohort)
     flows = trace_flows(results, roll)
     analysed = {subject for flow in flows for subject in flow.values.subject}
     analysed |= {r["subject"] for r in offline if r["kind"] == "offline"} & roll.groups.keys()

@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
-from psybci.acquisition.simulator.settings import Person
+from psybci.acquisition.simulator.settings import Traits
 from psybci.core.progress import silent
 from psybci.core.recording import Floats
 from psybci.decoding.statistics import wolpaw_bits
 from psybci.sessions.options import RunOptions, as_overrides
 from psybci.sessions.plan import make_plan
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.studies.paper.measures import empirical_logit
 
 COUNTED = ("accuracy", "itr_bits_per_min")
@@ -25,7 +25,7 @@ FLOOR = 0.05
 N_REFITS = 40
 
 
-class _Rehearsal(Visit):
+class _Rehearsal(Session):
     """A visit that writes no report."""
 
     def write_report(self) -> None:
@@ -44,7 +44,7 @@ def rehearse_once(file: str, options: RunOptions, number: int, size: float) -> d
         finally:
             logging.disable(logging.NOTSET)
     assert visit.score
-    own = plan.likeness.strength if plan.likeness else Person.named(subject, plan.source.name).gain
+    own = plan.likeness.strength if plan.likeness else Traits.named(subject, plan.source.name).gain
     own = np.log(max(own, FLOOR))
     found = visit.score.to_json() | {"n_runs": len(visit.online)}
     return found | {"own": float(own), "x": float(own + np.log(size))}

@@ -89,7 +89,7 @@ class Assumptions:
     n_rehearsals: int = 8
 
 
-class Cell(NamedTuple):
+class PlannedCell(NamedTuple):
     """One condition in one group. Cells with the same `key` differ only in the response's size."""
 
     key: str
@@ -102,7 +102,7 @@ class Cell(NamedTuple):
 class SimulatedStudy:
     """A design at the level of scores. `people` are the log strengths to draw people near."""
 
-    cells: Mapping[str, Mapping[str, Cell]]
+    cells: Mapping[str, Mapping[str, PlannedCell]]
     n_visits: int
     contrast: Contrast
     models: Mapping[str, ScoreModel]
@@ -187,14 +187,14 @@ def primary_test(design: Design, warnings: list[str]) -> tuple[str, Contrast]:
 
 def _cells(
     design: Design, options: RunOptions, given: Assumptions, pilot: Dataset | None
-) -> tuple[dict[str, dict[str, Cell]], dict[str, tuple[str, RunOptions]], int]:
+) -> tuple[dict[str, dict[str, PlannedCell]], dict[str, tuple[str, RunOptions]], int]:
     """By group and condition; what to rehearse for each key; and the number of pilot people."""
     known = [*design.conditions, *design.groups]
     plant, learning = (
         {name and named(name, known, "condition or group"): n for name, n in (each or {}).items()}
         for each in (given.plant, given.learning)
     )
-    cells: dict[str, dict[str, Cell]] = {}
+    cells: dict[str, dict[str, PlannedCell]] = {}
     runs, n_pilot = {}, 0
     for group in design.groups or [""]:
         own, cells[group] = ConditionOptions(design, group, options), {}
@@ -206,7 +206,7 @@ def _cells(
                 include={"no_calibration", "start_from"}
             )
             runs[key] = own.of(name)
-            cells[group][name] = Cell(
+            cells[group][name] = PlannedCell(
                 key,
                 protocol.simulator.response_size
                 * np.prod([plant.get(each, 1.0) for each in names]),

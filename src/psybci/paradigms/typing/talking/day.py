@@ -21,7 +21,7 @@ from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, STOP, Ask, Stopped
 from psybci.sessions.running import require_confirmation
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.sessions.windows import WindowManager
 from psybci.storage.models import find_last_model
 from psybci.storage.protocols import load_protocol
@@ -178,9 +178,9 @@ class TalkingDay:
         with quietly():
             return self.plan(**changes)
 
-    def _visit(self, windows: WindowManager) -> Visit:
+    def _visit(self, windows: WindowManager) -> Session:
         """Its figures are for a lab, and not for a carer."""
-        return Visit(self.progress, lambda text: None, windows=windows)
+        return Session(self.progress, lambda text: None, windows=windows)
 
     def _choose(self, question: str, unattended: str, windows: WindowManager) -> str:
         """Return whether to try again or go on. To stop, it raises."""

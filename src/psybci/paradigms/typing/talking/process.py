@@ -20,7 +20,7 @@ from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import Stopped
 from psybci.sessions.resuming import load_progress
-from psybci.sessions.session import Visit
+from psybci.sessions.session import Session
 from psybci.sessions.windows import WindowManager
 from psybci.storage.protocols import load_protocol
 
@@ -94,7 +94,7 @@ def _talk(parent: Parent, protocol: str, options: RunOptions, visit: str) -> Non
     parts = tuple(load_progress(plan).online)
     with contextlib.closing(WindowManager()) as windows, contextlib.suppress(Stopped):
         carer = _Carer(parent, windows)
-        conducted = Visit(silent, lambda text: None, remote=carer, windows=windows)
+        conducted = Session(silent, lambda text: None, remote=carer, windows=windows)
         plan = replace(_without_instructions(plan), continues=parts) if parts else plan
         # A given text, as in practice, is written once.
         while _perform(conducted, plan) and not keyboard_of(plan.protocol).online.intent:
@@ -105,7 +105,7 @@ def _talk(parent: Parent, protocol: str, options: RunOptions, visit: str) -> Non
     parent.tell("done")
 
 
-def _perform(visit: Visit, plan: Plan) -> bool:
+def _perform(visit: Session, plan: Plan) -> bool:
     """Return whether the run came to its own end, and was not stopped."""
     try:
         return visit.perform(plan).complete
