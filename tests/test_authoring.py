@@ -126,7 +126,6 @@ def test_a_plugins_run_names_what_is_missing_without_it():
 
 def test_the_public_names_are_listed_and_show_their_parameters():
     manual = (EYES.parents[1] / "docs" / "extending.md").read_text(encoding="utf-8")
-    manual += (EYES.parents[1] / "docs" / "stability.md").read_text(encoding="utf-8")
     assert [name for name in authoring.__all__ if f"`{name}" not in manual] == []
     for name in api.__all__:
         parameters = inspect.signature(getattr(api, name)).parameters.values()

@@ -1,6 +1,5 @@
-"""The registries, the earlier names of public members, and the simulator's hooks."""
+"""The registries, and the simulator's hooks."""
 
-import dataclasses
 import shutil
 from pathlib import Path
 
@@ -11,7 +10,6 @@ from support import RELEASED, released_visit
 from psybci import api, authoring
 from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
 from psybci.analysis.registry import TASKS
-from psybci.calibration.model_file import load_model
 from psybci.calibration.registry import FAMILIES, all_decoders
 from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError
@@ -51,56 +49,12 @@ def test_two_plugins_cannot_share_a_name_but_a_copy_of_one_counts_once(tmp_path)
         all_decoders()
 
 
-def test_an_override_under_either_name_answers_to_both():
-    class Earlier(authoring.Family):
-        train = online_decoder = None
-
-        def fitted_to(self, model, protocol):
-            return "earlier", super().fitted_to(model, protocol)
-
-    class Later(Earlier):
-        def adapt_to_protocol(self, model, protocol):
-            return "later", super().adapt_to_protocol(model, protocol)
-
-    assert Earlier("a").adapt_to_protocol(1, None) == ("earlier", (1, []))
-    assert Later("a").fitted_to(1, None) == ("later", ("earlier", (1, [])))
-
-
-def test_a_family_may_still_state_its_size_limits():
-    class Settings(authoring.DecoderSettings):
-        pass
-
-    class Small(authoring.Family):
-        settings_type = Settings
-        train = online_decoder = None
-
-        def size_limits(self, settings):
-            return 10, 5
-
-    assert Settings().size_limits() == (10, 5) != authoring.DecoderSettings().size_limits()
-
-
-def test_fields_are_read_and_given_under_their_earlier_names():
-    recording = authoring.Recording("a", None, None, 1, (), (), doubts=("odd",))
-    assert recording.warnings == recording.doubts == ("odd",)
-    assert dataclasses.replace(recording, doubts=()).warnings == ()
-    model = load_model(RELEASED / released_visit("erp_typing")["result"]["model"])
-    assert model.guard is model.artifact_handler is not None and model.facts() == model.model_info()
-    assert model.model_copy(update={"guard": None}).artifact_handler is None
-
-    class Declared(type(model)):
-        guard: None = None
-
-    assert Declared(**{k: v for k, v in model if k != "artifact_handler"}).artifact_handler is None
-
-
-def test_an_unknown_keyword_is_refused_and_paradigm_still_names_a_family(tmp_path):
+def test_an_unknown_keyword_is_refused_and_a_family_is_named_in_any_case(tmp_path):
     run = RELEASED / released_visit("erp_typing")["result"]["calibration"][0]
     with pytest.raises(TypeError, match="'sfrq'"):
         api.inspect(run, sfrq=100)
-    for keyword in ("family", "paradigm"):
-        with pytest.raises(PsybciError, match="not of ssvep"):
-            api.calibrate(run, tmp_path / "m", **{keyword: "SSVEP"})
+    with pytest.raises(PsybciError, match="not of ssvep"):
+        api.calibrate(run, tmp_path / "m", family="SSVEP")
 
 
 def simulated(*markers, **settings):

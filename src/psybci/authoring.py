@@ -30,8 +30,6 @@ from psybci.storage.protocols import Protocol
 from psybci.storage.run import Run
 from psybci.storage.tables import Table
 
-Interludes = InstructionScreens
-
 __all__ = [
     "Box",
     "Chance",
@@ -48,7 +46,6 @@ __all__ = [
     "Frames",
     "ImageryProtocol",
     "InstructionScreens",
-    "Interludes",
     "Keypad",
     "LanguageSettings",
     "Marker",

@@ -39,7 +39,7 @@ def test_every_other_sample_file_opens_or_is_refused_with_its_cause(data, tmp_pa
 def test_a_files_own_markers_are_mapped(data, tmp_path):
     source = data / "imagery-left-right" / "sub-01_run-1_eeg.edf"
     bare = shutil.copy(source, tmp_path / "S001R04.edf")
-    options = ("--paradigm", "imagery", "--decoder", "bandpower-lda", "-o", tmp_path / "m")
+    options = ("--family", "imagery", "--decoder", "bandpower-lda", "-o", tmp_path / "m")
     mapped = psybci_json("calibrate", bare, "--events", "t0=rest, T1=left,T2=right", *options)
     assert mapped == psybci_json("calibrate", source, *options)
     assert "It has: T0, T1, T2" in psybci("calibrate", bare, "--events", "S1=left", *options).stderr

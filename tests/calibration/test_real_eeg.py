@@ -60,11 +60,9 @@ def test_imagery(data, name, decoder, accuracy):
 
 def test_cvep_of_one_person_with_and_without_calibration(data, tmp_path):
     *known, new = sorted((data / "cvep-thielen").glob("sub-03*_eeg.fif"))
-    psybci_json(
-        "calibrate", *known, "--paradigm", "cvep", "--window", 0, 1.05, "-o", tmp_path / "m"
-    )
+    psybci_json("calibrate", *known, "--family", "cvep", "--window", 0, 1.05, "-o", tmp_path / "m")
     assert psybci_json("evaluate", tmp_path / "m", new)["accuracy"] >= 0.85
-    found = psybci_json("evaluate", "--no-calibration", *known[:2], "--paradigm", "cvep")
+    found = psybci_json("evaluate", "--no-calibration", *known[:2], "--family", "cvep")
     assert found["predicted"][20:] == found["targets"][20:]
 
 

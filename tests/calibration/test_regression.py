@@ -37,7 +37,7 @@ def test_a_force_channel_is_predicted_only_where_the_signal_follows_it(tmp_path)
         api.calibrate(
             [fif(tmp_path / f"{n}_raw.fif", force, Force=FORCE)],
             tmp_path / f"{n}.json",
-            paradigm="regression",
+            family="regression",
         )
         for n, force in enumerate((FORCE, FORCE[::-1]))
     ]
@@ -59,7 +59,7 @@ def test_unfit_behaviour_is_refused(others, classes, cause, tmp_path):
         api.calibrate(
             [fif(tmp_path / "a_raw.fif", FORCE, **others)],
             tmp_path / "m",
-            paradigm="regression",
+            family="regression",
             classes=classes,
         )
 
@@ -78,7 +78,7 @@ def test_a_stream_at_its_own_rate_and_clock_is_predicted(tmp_path):
             xdf.add_clock_offset(stream, first + second, offset)
     xdf.close()
     assert (
-        api.calibrate([tmp_path / "a.xdf"], tmp_path / "m", paradigm="regression")["r_by_output"][
+        api.calibrate([tmp_path / "a.xdf"], tmp_path / "m", family="regression")["r_by_output"][
             "glove"
         ]
         > 0.7

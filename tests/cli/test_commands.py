@@ -84,7 +84,7 @@ def test_calibrating_on_a_file_with_its_own_class_names(recording, tmp_path):
         tmp_path / "a_eeg.fif",
         "-o",
         tmp_path / "new" / "m",
-        "--paradigm",
+        "--family",
         "erp",
     )
     assert "common, countdown" in psybci(*command).stderr
@@ -98,13 +98,13 @@ def test_calibrating_on_a_file_with_its_own_class_names(recording, tmp_path):
 
 def test_real_recordings(data, tmp_path):
     first, second = sorted((data / "p300-guger").glob("sub-08*_eeg.fif"))
-    assert psybci("calibrate", first, "--paradigm", "erp", "-o", tmp_path / "m").returncode == 0
+    assert psybci("calibrate", first, "--family", "erp", "-o", tmp_path / "m").returncode == 0
     assert "W A T E R" in psybci("evaluate", tmp_path / "m", second).stdout.split("Selected")[1]
 
 
 def test_real_flicker_with_rest_as_a_class(data, tmp_path):
     first, second = sorted((data / "ssvep-exo").glob("sub-03*_eeg.fif"))
-    options = ("--paradigm", "ssvep", "--window", 2, 4, "--classes", "13hz,21Hz,rest")
+    options = ("--family", "ssvep", "--window", 2, 4, "--classes", "13hz,21Hz,rest")
     assert psybci_json("calibrate", first, *options, "-o", tmp_path / "m")["n_rest"] == 8
     result = psybci_json("evaluate", tmp_path / "m", second)
     assert result["n_trials"] == 24 and set(result["predicted"]) == {"13Hz", "21Hz", "rest"}

@@ -61,5 +61,5 @@ def test_an_imagery_export_calibrates_as_its_run_does(protocol, tmp_path):
     # psybci 0.1 exported no origin.
     sidecar = Path(file).with_suffix(".json")
     sidecar.write_text(json.dumps({"TaskName": protocol}))
-    plain = api.calibrate(file, tmp_path / "m", paradigm="imagery")
+    plain = api.calibrate(file, tmp_path / "m", family="imagery")
     assert plain["classes"] == sorted(ours["classes"])

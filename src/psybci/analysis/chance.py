@@ -7,13 +7,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from psybci.core.recording import Floats
-from psybci.renamed import renamed_methods
 
 Pairs = Sequence[tuple[str | None, str]]
 """What was intended, if that is known, and what was selected."""
 
 
-@renamed_methods(or_guessing="at_least_guessing")
 class Chance(NamedTuple):
     """A run's chance level: what no response would earn, and how often it would do as well.
 

@@ -14,7 +14,6 @@ from psybci.core.events import STIMULI
 from psybci.core.wording import format_count
 from psybci.decoding import statistics as rates
 from psybci.decoding.statistics import ALPHA, p_in_words
-from psybci.renamed import renamed_methods
 from psybci.storage.run import Run
 
 NOTHING = "(none)"
@@ -65,7 +64,6 @@ def seconds_to(run: Run, result: str) -> float:
     return sum(m.time - began.get(m.data["selection"], m.time) for m in run.named(result))
 
 
-@renamed_methods(own_rows="extra_rows")
 class Score(BaseModel):
     """The scores that every task has. A task with more to say subclasses it, and adds fields.
 

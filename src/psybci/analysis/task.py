@@ -11,7 +11,6 @@ from psybci.core.charts import GREY, ORANGE, Chart, chart, panels
 from psybci.core.events import STIMULI, Decision, Marker, Output
 from psybci.decoding.statistics import wolpaw_bits
 from psybci.framework.task import TaskSpec
-from psybci.renamed import renamed_methods
 from psybci.storage.run import Run
 from psybci.storage.tables import Table
 
@@ -93,7 +92,6 @@ class DecodedOutputs(NamedTuple):
     with_undo_model: Callable[[], list[Output]]
 
 
-@renamed_methods(stands_alone="scored_without_model")
 class Task(TaskSpec):
     """What the participant tries to do, and how that is scored. Its fields are stored in the run.
 
@@ -113,7 +111,6 @@ class Task(TaskSpec):
         Whether feedback without a symbol is a timeout, which the console counts during a run.
     """
 
-    stands_alone: ClassVar[bool]
     scored_without_model: ClassVar[bool] = False
     """Whether its runs are scored though they have no model."""
     can_time_out: ClassVar[bool] = False

@@ -161,7 +161,6 @@ def calibrate(
     output: PathName,
     *,
     family: str | None = None,
-    paradigm: str | None = None,
     decoder: str | None = None,
     classes: Sequence[str] = (),
     window: tuple[float, float] | None = None,
@@ -181,8 +180,6 @@ def calibrate(
         The model file to write. Only a model is ever replaced.
     family : str, optional
         The kind of response, such as `"erp"` or `"ssvep"`. By default the recording's own.
-    paradigm : str, optional
-        The earlier name of `family`.
     decoder : str, optional
         The decoder's name, such as `"xdawn-lda"`. By default the protocol's.
     classes : sequence of str, default ()
@@ -213,7 +210,7 @@ def calibrate(
 
     _check_model_output(Path(output))
     classes, channels = options.as_names(classes), options.as_names(channels)
-    family = _family(family, paradigm)
+    family = family and family.lower()
     opened = _opened(recordings, read, progress, not family or settings_type(family).needs_events)
     opened = [without_online_runs(each) for each in opened]
     start = open_model(Path(start_from)) if start_from else None
@@ -297,7 +294,7 @@ def pool(
     from psybci.studies.decoders import read_calibrations
 
     _check_model_output(Path(output))
-    family, classes = _family(family, None), options.as_names(classes)
+    family, classes = family and family.lower(), options.as_names(classes)
     how = read_options(**read)
     dataset = Dataset(*as_paths(folders), how=how)
     found = read_calibrations(dataset, how, family, options.as_names(task), progress)
@@ -364,7 +361,6 @@ def evaluate_uncalibrated(
     recordings: PathNames,
     *,
     family: str | None = None,
-    paradigm: str | None = None,
     window: tuple[float, float] | None = None,
     channels: Sequence[str] = (),
     output: PathName | None = None,
@@ -379,8 +375,6 @@ def evaluate_uncalibrated(
         Run folders or EEG files, in the order in which they were recorded.
     family : str, optional
         `"erp"` or `"cvep"`. By default the recording's own.
-    paradigm : str, optional
-        The earlier name of `family`.
     window : (float, float), optional
         The start and end of an epoch, in seconds after each onset.
     channels : sequence of str, default ()
@@ -406,7 +400,7 @@ def evaluate_uncalibrated(
         _check_model_output(Path(output))
     opened = _opened(recordings, read, progress)
     given = _overrides(window=window, channels=options.as_names(channels) or None)
-    chosen = with_overrides(decoder_settings(opened[0], _family(family, paradigm)), given)
+    chosen = with_overrides(decoder_settings(opened[0], family and family.lower()), given)
     model, found = evaluate_unsupervised(opened, chosen, progress)
     if output:
         store_model(model, Path(output))
@@ -695,7 +689,6 @@ def study(
     decoders: Sequence[str] = (),
     across: str = "runs",
     family: str | None = None,
-    paradigm: str | None = None,
     window: tuple[float, float] | None = None,
     channels: Sequence[str] = (),
     jobs: int = -1,
@@ -718,8 +711,6 @@ def study(
         What is held out in turn, to compare decoders on.
     family : str, optional
         The kind of response, for files that do not tell it.
-    paradigm : str, optional
-        The earlier name of `family`.
     window : (float, float), optional
         The start and end of an epoch, in seconds after each onset.
     channels : sequence of str, default ()
@@ -748,7 +739,7 @@ def study(
 
     comparison = DecoderComparison(
         tuple(name.lower() for name in options.as_names(decoders)),
-        _family(family, paradigm),
+        family and family.lower(),
         window,
         across.lower(),
         tuple(options.as_names(channels)),
@@ -810,7 +801,7 @@ def paper(
     how, plan = read_options(**read), Path(analysis) if analysis else None
     names = options.as_names(classes), options.as_names(channels)
     dataset = Dataset(Path(folder), design=design, how=how)
-    eeg = EegOptions(how, _family(family, None), *names)
+    eeg = EegOptions(how, family and family.lower(), *names)
     return write_paper(dataset, Path(output), eeg, plan, progress)
 
 
@@ -1338,12 +1329,6 @@ def _check_model_output(path: Path) -> None:
 def _overrides(**named: Any) -> list[str]:
     """The decoder's settings that were given as arguments of their own."""
     return options.as_overrides({key: value for key, value in named.items() if value is not None})
-
-
-def _family(family: str | None, paradigm: str | None) -> str | None:
-    if family and paradigm and family.lower() != paradigm.lower():
-        raise PsybciError("`paradigm` is another name for `family`. Give one of them.")
-    return (family or paradigm or "").lower() or None
 
 
 def _opened(

@@ -19,7 +19,6 @@ from psybci.decoding.artefacts import usable
 from psybci.decoding.epochs import Epoching
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
-from psybci.renamed import renamed_methods
 
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
@@ -48,9 +47,6 @@ class AccuracyPoint(NamedTuple):
     repetitions: int | None = None
 
 
-@renamed_methods(
-    fitted_to="adapt_to_protocol", check_suits="check_compatible", teach_itself="fit_unsupervised"
-)
 class Family(ABC, Generic[Settings, Trained]):
     """All that psybci knows of one brain response: how to train, decode and report it.
 
@@ -86,14 +82,6 @@ class Family(ABC, Generic[Settings, Trained]):
 
     def __init__(self, name: str) -> None:
         self.name = name
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        # A plugin may define these here, though their place is the settings.
-        if limits := vars(cls).get("size_limits"):
-            setattr(cls.settings_type, "size_limits", lambda own: limits(cls(""), own))  # noqa: B010
-        if usual := vars(cls).get("usual_decoders"):
-            cls.settings_type.usual_decoders = usual
 
     @abstractmethod
     def train(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -14,7 +14,6 @@ from psybci.core.recording import Floats, Provenance, Recording, complete_origin
 from psybci.decoding.epochs import Epoching
 from psybci.decoding.statistics import ALPHA
 from psybci.framework.model_info import ModelInfo
-from psybci.renamed import renamed_methods, with_new_names
 
 # A newcomer falls outside the range of n people up to 2 times in n + 1: from here, 1 time in 10.
 MANY_PEOPLE = 19
@@ -101,7 +100,6 @@ MIN_RATE_HZ = 100
 USABLE_ACCURACY = 0.7
 MANY = 0.25
 Grade = Literal["works", "untested", "weak", "failed"]
-_NEW_NAMES = {"guard": "artifact_handler", "looks": "checkpoints"}
 SELF_TAUGHT = (
     "This decoder has had no calibration, and learns from its own selections. The first ones take "
     "longer. Nothing is known of its accuracy but what a run's score shows."
@@ -324,7 +322,6 @@ class Diagnostics(BaseModel, ABC):
         return []
 
 
-@renamed_methods(facts="model_info")
 class Model(BaseModel, ABC):
     """A trained model. A family subclasses it, and its fields are its file.
 
@@ -349,7 +346,7 @@ class Model(BaseModel, ABC):
     diagnostics : Diagnostics
         Its cross-validation.
     artifact_handler : estimator or None
-        What cleans epochs before they are scored. Its earlier name is `guard`.
+        What cleans epochs before they are scored.
     estimator : estimator
         The fitted decoder.
     base : Model or None
@@ -370,24 +367,6 @@ class Model(BaseModel, ABC):
     artifact_handler: Estimator | None
     estimator: Estimator
     base: Any = Field(default=None, exclude=True, repr=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _takes_earlier_names(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        # A plugin may have declared the field again, under its earlier name.
-        if own := cls.model_fields.get("guard"):
-            return {**values, "artifact_handler": values.get("guard", own.default)}
-        return with_new_names(values, _NEW_NAMES)
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            return self.artifact_handler if name == "guard" else super().__getattr__(name)
-
-        def model_copy(self, *, update: dict[str, Any] | None = None, deep: bool = False) -> Self:
-            return super().model_copy(update=with_new_names(update or {}, _NEW_NAMES), deep=deep)
 
     @model_validator(mode="after")
     def _is_bounded(self) -> Self:

@@ -130,6 +130,8 @@ def decoder_warnings(
 FORMAT = "psybci-model"
 VERSION = 2
 MAX_MB = 256
+# The keys of format 1 that format 2 has under other names.
+_FORMAT_1_KEYS = {"guard": "artifact_handler", "looks": "checkpoints"}
 
 
 def estimator_classes() -> dict[str, Any]:
@@ -196,6 +198,7 @@ def _model_of(content: dict[str, Any], path: Path) -> Model:
             f"The model {path} is damaged, or needs a plugin: its paradigm is {name!r:.40}. "
             "If a plugin has that family, add --plugin FILE."
         )
+    content = {_FORMAT_1_KEYS.get(key, key): value for key, value in content.items()}
     classes = estimator_classes()
     try:
         # In format 1, a model of error potentials is called `erp`.

@@ -18,12 +18,10 @@ from psybci.core.recording import Floats
 from psybci.decoding.artefacts import live_channels
 from psybci.decoding.epochs import ClockMap, Epocher, Epoching, GapFiller
 from psybci.errors import PsybciError
-from psybci.renamed import renamed_methods
 
 log = logging.getLogger(__name__)
 
 
-@renamed_methods(see="on_marker")
 class Listener(ABC):
     """The base of whatever follows a run's markers and EEG as they come."""
 

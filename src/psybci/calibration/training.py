@@ -56,13 +56,6 @@ def _try_decoder(protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: flo
         )
 
 
-def can_skip_calibration(protocol: ParadigmProtocol) -> bool:
-    # A plugin may say it of its whole family.
-    return protocol.can_skip_calibration or not getattr(
-        family_of(protocol.decoder), "needs_calibration", True
-    )
-
-
 def check_poolable(
     earlier: Recording,
     protocol: ParadigmProtocol,

@@ -94,12 +94,7 @@ Reference = Annotated[
 Profile = Annotated[str, Option(metavar="NAME", help="The amplifier's profile, or its file.")]
 Family = Annotated[
     str | None,
-    Option(
-        "--family",
-        "--paradigm",
-        metavar="FAMILY",
-        help="The kind of response, such as erp or ssvep.",
-    ),
+    Option("--family", metavar="FAMILY", help="The kind of response, such as erp or ssvep."),
 ]
 Window = Annotated[
     tuple[float, float] | None, Option(metavar="T0 T1", help="Seconds after each onset.")

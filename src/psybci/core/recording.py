@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from psybci.core.events import Marker
-from psybci.renamed import renamed_fields
 
 LAG_TOLERANCE_S = 0.0005
 REFRESH_TOLERANCE = 0.02
@@ -208,7 +207,6 @@ class Series(NamedTuple):
         return np.where(near, np.interp(times, own, values), np.nan)
 
 
-@renamed_fields(doubts="warnings")
 @dataclass(frozen=True)
 class Recording:
     """EEG with its markers, wherever it came from.
@@ -236,7 +234,7 @@ class Recording:
     bad_spans : tuple of (float, float), default ()
         The spans that no epoch may touch, in seconds.
     warnings : tuple of str, default ()
-        What may have been misread. Its earlier name is `doubts`.
+        What may have been misread.
     source : FileInfo, optional
         The format and amplifier of its file.
     read_behaviour : callable, optional

@@ -15,7 +15,6 @@ from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import Device, Look, Scene, Sound
 from psybci.framework.task import TaskSpec
 from psybci.framework.timebase import Timebase
-from psybci.renamed import renamed_fields, renamed_methods
 
 Phase = Literal["calibration", "online"]
 Kind = TypeVar("Kind", bound=Output)
@@ -57,7 +56,6 @@ class Press(NamedTuple):
     hardware_timed: bool
 
 
-@renamed_methods(news="new_outputs")
 @dataclass(frozen=True)
 class Tick:
     """What a paradigm is sent after each flip.
@@ -130,7 +128,6 @@ Result = TypeVar("Result")
 Frames = Generator[Frame, Tick, Result]
 
 
-@renamed_fields(facts="model_info")
 @dataclass(frozen=True)
 class Setup:
     """The circumstances of one run, which a paradigm has as `self.setup`.
@@ -150,7 +147,7 @@ class Setup:
     past : sequence of Marker, default ()
         The markers of the interrupted runs that this one goes on from.
     model_info : ModelInfo, optional
-        What is known of the model, online. Its earlier name is `facts`.
+        What is known of the model, online.
     language : LanguageModel, optional
         For a keyboard that predicts.
     outlet : TextOutlet or None
@@ -170,12 +167,6 @@ class Setup:
     undo: UndoRule | None = None
     outlet: TextOutlet | None = None
 
-    @property
-    def advice(self) -> Mapping[str, Any]:
-        """`model_info` and `language` as one dict, which is their earlier form."""
-        language = {"language": self.language} if self.language else {}
-        return (vars(self.model_info) if self.model_info else {}) | language
-
     def earlier(self, *names: str) -> list[Mapping[str, Any]]:
         return [marker.data for marker in self.past if marker.name in names]
 
@@ -186,7 +177,6 @@ class Setup:
         )
 
 
-@renamed_methods(looks="stimuli_to_preload")
 class Paradigm(ABC):
     """What is shown in a run: a generator of frames. It counts frames, and never blocks.
 

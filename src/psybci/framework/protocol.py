@@ -16,7 +16,6 @@ from psybci.framework.appearance import Appearance
 from psybci.framework.model_info import ModelInfo
 from psybci.framework.scene import Ear, Sound
 from psybci.framework.task import TaskSpec
-from psybci.renamed import renamed_methods
 
 
 def _by_whole_keys(table: Any) -> Any:
@@ -132,7 +131,6 @@ class Words(Section):
         return Sound("", 0.0, 0.0, ear, text=text, voice=self.voice or self.language)
 
 
-@renamed_methods(cautions="warnings")
 class ParadigmProtocol(Section):
     """A paradigm's part of a protocol.
 
@@ -255,10 +253,6 @@ class ParadigmProtocol(Section):
 
     def model_warnings(self, model_info: ModelInfo) -> Iterable[str]:
         """Why its online run may go badly with this model."""
-        return self.doubts(vars(model_info))
-
-    def doubts(self, advice: Mapping[str, Any]) -> Iterable[str]:
-        """The released form of `model_warnings`."""
         return ()
 
     def stops_early(self) -> bool:

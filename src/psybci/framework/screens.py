@@ -10,7 +10,6 @@ from psybci.framework.paradigm import Frame, Frames, Tick
 from psybci.framework.protocol import ParadigmProtocol, Words
 from psybci.framework.scene import CUE, MUTED, WHITE, Scene, Sound, Text, texts
 from psybci.framework.timebase import Timebase
-from psybci.renamed import renamed_methods
 
 SPEECH_S_A_CHARACTER = 0.08
 
@@ -132,11 +131,8 @@ _LINE_CHARACTERS = 54
 _LINE_STEP = 0.06
 
 
-@renamed_methods(looks="stimuli_to_preload", sit_out_pause="wait_while_paused")
 class InstructionScreens:
     """The screens between trials: instructions, countdown, break, pause and farewell.
-
-    Its earlier name is `Interludes`.
 
     Parameters
     ----------

@@ -22,7 +22,6 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.lab_model import check_start, without_calibration_from
 from psybci.calibration.model import Model
 from psybci.calibration.registry import DEFAULT_FAMILY, family_of, general_family
-from psybci.calibration.training import can_skip_calibration
 from psybci.core.events import REST
 from psybci.core.privacy import asks_for_free_writing
 from psybci.core.recording import Mismatch
@@ -316,7 +315,7 @@ def make_plan(
         check_start(start, loaded.decoder)
     if options.recheck:
         loaded = shortened(loaded)
-    if uncalibrated and not (model or start or can_skip_calibration(loaded)):
+    if uncalibrated and not (model or start or loaded.can_skip_calibration):
         raise PsybciError(
             f"{loaded.name} needs calibration. "
             "--no-calibration is for spellers, keypads and imagery."

@@ -15,7 +15,6 @@ from psybci.acquisition.sources import Source
 from psybci.calibration.lab_model import check_start
 from psybci.calibration.model import MIN_RATE_HZ
 from psybci.calibration.registry import DEFAULT_FAMILY, check_decoder_name
-from psybci.calibration.training import can_skip_calibration
 from psybci.core.recording import Mismatch
 from psybci.core.settings import dotted, has_key, in_words, is_of_the_design, parse_overrides
 from psybci.errors import PsybciError, log_warnings
@@ -114,7 +113,7 @@ class ConditionOptions:
             )
         if start := self.of(name)[1].start_from:
             check_start(open_model(Path(start)), protocol.decoder)
-        elif self._design.conditions[name].no_calibration and not can_skip_calibration(protocol):
+        elif self._design.conditions[name].no_calibration and not protocol.can_skip_calibration:
             raise PsybciError(f"{protocol.name} needs calibration. Remove no_calibration.")
 
 

@@ -15,10 +15,8 @@ from sklearn.linear_model import LogisticRegression
 from psybci.core.recording import Floats
 from psybci.decoding.epochs import as_epochs
 from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
-from psybci.renamed import renamed_methods
 
 
-@renamed_methods(learn="_fit", judge="_decision_function")
 class ErpClassifier(ClassifierMixin, BaseEstimator):
     """The base of the ERP classifiers.
 

@@ -16,15 +16,8 @@ from psybci.decoding.epochs import as_epochs
 from psybci.decoding.imagery.spatial import spatial_filter
 from psybci.decoding.imagery.spectra import Band
 from psybci.errors import PsybciError
-from psybci.renamed import renamed_methods
 
 
-@renamed_methods(
-    summarise="extract_features",
-    learn="fit_features",
-    judge="score_features",
-    features="control_features",
-)
 @dataclass(repr=False, eq=False)
 class ImageryClassifier(ClassifierMixin, BaseEstimator):
     """The base of the imagery classifiers.

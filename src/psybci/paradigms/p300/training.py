@@ -191,7 +191,7 @@ def choose_classes(
     raise PsybciError(
         "An ERP model needs two classes, such as target and nontarget. The events have: "
         f"{', '.join(present[:20]) or 'no trial_type'}. Name two with --classes A,B, "
-        "the one that evokes the response first. For imagery, add --paradigm imagery."
+        "the one that evokes the response first. For imagery, add --family imagery."
     )
 
 

@@ -55,7 +55,7 @@ class AlphaModel(bci.Model):
 
 
 class AlphaDecoder(bci.OnlineDecoder):
-    def see(self, marker: bci.Marker) -> None:
+    def on_marker(self, marker: bci.Marker) -> None:
         if marker.name == "trial":
             self.request(marker.time, marker.data["selection"])
 
@@ -87,7 +87,7 @@ class Alpha(bci.Family):
             said[test] = AlphaPower().fit(X[train], y[train]).decision_function(X[test]) > 0
         tested = split.findings(np.eye(2)[said], y, np.arange(len(y)))
         found = AlphaDiagnostics(accuracy=np.mean(said == y), **tested, **prepared.findings)
-        fitted = {"estimator": AlphaPower().fit(X, y), "guard": None}
+        fitted = {"estimator": AlphaPower().fit(X, y), "artifact_handler": None}
         return AlphaModel(classes=ANSWERS, diagnostics=found, **fitted, **prepared.model_fields)
 
     def online_decoder(self, model: AlphaModel, layout: bci.EegLayout) -> AlphaDecoder:
@@ -102,7 +102,7 @@ class Alpha(bci.Family):
 class AnswerScore(bci.Score):
     n_closed: int = 0
 
-    def own_rows(self) -> dict[str, str]:
+    def extra_rows(self) -> dict[str, str]:
         return {"Eyes closed": f"{self.n_closed} answers"}
 
 
@@ -125,7 +125,7 @@ class Eyes(bci.Paradigm):
     def task(self) -> Answering:
         return Answering(choices=ANSWERS, n_planned=self.protocol.questions)
 
-    def looks(self) -> list[bci.Text]:
+    def stimuli_to_preload(self) -> list[bci.Text]:
         return [bci.Text(f"Eyes {answer}", 0, 0, 0.1, (1, 1, 1)) for answer in ANSWERS]
 
     def frames(self) -> bci.Frames[None]:
@@ -137,7 +137,7 @@ class Eyes(bci.Paradigm):
             trial = bci.Event("trial", about | {"trial_type": ANSWERS[index]})
             # The simulated participant closes and opens its eyes at these events.
             events = bci.Event("cue", about), trial, bci.Event(f"eyes_{ANSWERS[index]}")
-            yield from bci.show(bci.Scene((self.looks()[index],)), 2 * second, *events)
+            yield from bci.show(bci.Scene((self.stimuli_to_preload()[index],)), 2 * second, *events)
             events = bci.Event("trial_end", about), bci.Event("eyes_open")
             if self.setup.phase == "online":
                 tick = yield from bci.await_decision(blank, number, *events)

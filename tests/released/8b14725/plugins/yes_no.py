@@ -22,7 +22,7 @@ class YesNo(Paradigm):
     def task(self) -> dict[str, object]:
         return {"mode": "copy", "choices": WORDS, "n_planned": self.protocol.questions}
 
-    def looks(self) -> tuple[Text, ...]:
+    def stimuli_to_preload(self) -> tuple[Text, ...]:
         return ITEMS
 
     def frames(self) -> Frames[None]:
