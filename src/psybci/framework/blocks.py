@@ -6,11 +6,18 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from psybci.core.events import Control, Event, MarkerData
-from psybci.core.settings import Paragraphs, Section, setting
+from psybci.core.settings import Paragraphs, Seconds, Section, setting
 from psybci.framework.paradigm import Frames, Paradigm, Setup, Tick
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import Look
 from psybci.framework.screens import InstructionScreens
+
+
+class RestTiming(Section):
+    """The `rest` section: how long the eyes are open and closed."""
+
+    open_s: Seconds = setting(60.0, "The length of the rest with eyes open.", gt=0)
+    closed_s: Seconds = setting(60.0, "The length of the rest with eyes closed.", gt=0)
 
 
 class Blocks(Section):

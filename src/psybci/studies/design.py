@@ -23,8 +23,8 @@ from psybci.core.settings import (
 )
 from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError, choices
+from psybci.framework.blocks import RestTiming
 from psybci.framework.questionnaire import Question
-from psybci.paradigms.rest.baseline import RestTiming
 from psybci.sessions.options import PathName
 from psybci.storage.protocols import built_in_names
 from psybci.storage.register.person import check_subject, id_key, plain_id

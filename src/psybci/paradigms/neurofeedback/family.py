@@ -74,7 +74,7 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
     measure = "share_past"
 
     def make_response(self) -> "Response":
-        from psybci.paradigms.regression.group_response import FeedbackResponse
+        from psybci.paradigms.neurofeedback.group_response import FeedbackResponse
 
         return FeedbackResponse()
 

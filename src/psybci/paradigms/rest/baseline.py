@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from psybci.core.events import Event
-from psybci.core.settings import Line, Paragraphs, Seconds, Section, setting
+from psybci.core.settings import Line, Paragraphs, setting
+from psybci.framework.blocks import RestTiming
 from psybci.framework.paradigm import Frame, Frames, Paradigm, Setup, Tick
 from psybci.framework.protocol import ParadigmProtocol, Words
 from psybci.framework.scene import CROSS, Look, Scene, texts
@@ -23,13 +24,6 @@ class RestWords(Words):
     rest_closed_detail: Paragraphs = setting(
         "Keep them closed until you are told to open them.", "The line under that title."
     )
-
-
-class RestTiming(Section):
-    """The `rest` section: how long the eyes are open and closed."""
-
-    open_s: Seconds = setting(60.0, "The length of the rest with eyes open.", gt=0)
-    closed_s: Seconds = setting(60.0, "The length of the rest with eyes closed.", gt=0)
 
 
 class RestProtocol(ParadigmProtocol):
