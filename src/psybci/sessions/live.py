@@ -182,7 +182,7 @@ class LiveLink:
         ids = outlets.markers_id, outlets.flips_id
         self._recorder = Child("recorder", record, self.address, *ids, streams.control.pipe)
         self._readers = [self._recorder]
-        if plan.source.kind == "sim":
+        if plan.source.is_simulator:
             self._readers += self._sources
 
     def connect(self) -> EegLayout:

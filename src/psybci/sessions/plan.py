@@ -12,7 +12,6 @@ from typing import Self
 import numpy as np
 
 from psybci.acquisition.devices.triggers import usual_codes
-from psybci.acquisition.rig.profiles import board_profile
 from psybci.acquisition.rig.settings import Certificate, load_rig
 from psybci.acquisition.simulator.background import Scalp
 from psybci.acquisition.simulator.participant import Simulation
@@ -138,17 +137,19 @@ class Plan:
     @property
     def simulated(self) -> bool:
         """Whether the run is practice, whichever way its EEG comes."""
-        return self.source.kind == "sim" or self.relayed_simulation
+        return self.source.is_simulator or self.relayed_simulation
 
     @property
     def virtual(self) -> bool:
-        return self.source.kind == "sim" and self.display == "none"
+        return self.source.is_simulator and self.display == "none"
 
     @property
     def needs_confirmation(self) -> bool:
         """Flicker is shown to nobody until the operator has answered the warning."""
         return (
-            self.protocol.flickers and self.source.kind != "sim" and not self.flicker_confirmation
+            self.protocol.flickers
+            and not self.source.is_simulator
+            and not self.flicker_confirmation
         )
 
     def check_participant(self) -> None:
@@ -247,7 +248,7 @@ class Plan:
 
     def _has_secret_order(self) -> bool:
         """Whoever knew the seed of a person's free run could read the text from its EEG."""
-        by_a_person = self.phase == "online" and self.source.kind != "sim"
+        by_a_person = self.phase == "online" and not self.source.is_simulator
         return by_a_person and asks_for_free_writing(self.protocol.model_dump())
 
     def _seed_for(self, use: int) -> tuple[int, ...]:
@@ -295,12 +296,12 @@ def make_plan(
     if likeness:
         cap = {"ch_names": likeness.ch_names, "sfreq": likeness.sfreq}
         loaded = loaded.for_simulation().changed("simulator", **cap)
-    elif parsed.kind == "sim":
+    elif parsed.is_simulator:
         loaded = loaded.for_simulation()
         Scalp(loaded.simulator.ch_names)
         for task in loaded.simulator.tasks_like.values():
             known_task(task)
-    if parsed.kind == "sim" or display == "none":
+    if parsed.is_simulator or display == "none":
         loaded = loaded.changed("pacing", wait_for_key=False)
     seed = secrets.randbelow(2**31) if seed is None else int(seed)
     start_from, out = options.start_from, Path(options.out)
@@ -324,15 +325,17 @@ def make_plan(
         raise PsybciError("--no-calibration cannot go with --model.")
     for warning in loaded.warnings():
         log.warning("%s", warning)
-    if loaded.flickers and parsed.kind == "sim" and display != "none":
+    if loaded.flickers and parsed.is_simulator and display != "none":
         log.warning("%s", FLICKER_WARNING)
     if loaded.needs_keys() and display == "none":
         raise PsybciError(
             f"{loaded.name} is answered by hand, so it needs --display window. "
             f"{loaded.without_keys}".strip()
         )
-    if parsed.kind == "brainflow" and not loaded.amplifier.ch_names:
-        log_warnings(filter(None, [board_profile(parsed.name, loaded.amplifier.profile).naming]))
+    if not loaded.amplifier.ch_names:
+        profile = parsed.find_profile(loaded.amplifier)
+        if profile and profile.naming:
+            log.warning("%s", profile.naming)
     language_for(loaded)
     plan = Plan(
         loaded,
@@ -342,7 +345,7 @@ def make_plan(
         display,
         seed,
         Path(options.out),
-        relayed_simulation=simulated and parsed.kind != "sim",
+        relayed_simulation=simulated and not parsed.is_simulator,
         certificate=equipment.certificate,
         uncalibrated=uncalibrated,
         start=start,

@@ -10,7 +10,7 @@ import numpy as np
 from psybci.acquisition.devices.feeds import Player
 from psybci.acquisition.headers import marker_header
 from psybci.acquisition.lsl import transport as lsl
-from psybci.acquisition.sources import Source
+from psybci.acquisition.sources import FileSource
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model
@@ -36,7 +36,7 @@ def play_back(recording: Recording, model: Model, progress: Progress) -> dict[st
         raise PsybciError(
             f"{recording.name} is not a speller's recording. Try the model with `evaluate`."
         )
-    restrict_lsl_to_localhost(Source("file", recording.name))
+    restrict_lsl_to_localhost(FileSource(recording.name))
     start, unique = lsl.clock(), uuid.uuid4().hex
     player = Player(recording, start)
     headers = (player.header(f"psybci-file-{unique}"), marker_header(f"psybci-markers-{unique}"))

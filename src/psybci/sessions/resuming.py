@@ -53,7 +53,7 @@ def load_progress(plan: Plan) -> InterruptedVisit:
     if not ours:
         return InterruptedVisit(plan, [], [])
     first, runs = ours[0].manifest, []
-    if first.rig.is_rehearsal != (plan.source.kind == "sim"):
+    if first.rig.is_rehearsal != plan.source.is_simulator:
         raise PsybciError(f"That visit's source was {first.rig.source}. Give the same --source.")
     for folder in (run.path for run in ours if not run.exclusion):
         for run in runs_if_any(folder, conducting=True):
@@ -93,7 +93,7 @@ def _list_own_runs(plan: Plan) -> list[RunItem]:
 
 def _restore_simulator(plan: Plan, first: Manifest) -> Plan:
     """Return the plan with the visit's simulated participant. An amplifier may be another one."""
-    if plan.source.kind != "sim" or plan.study or str(plan.source) == first.rig.source:
+    if not plan.source.is_simulator or plan.study or str(plan.source) == first.rig.source:
         return plan
     source = Source.parse(first.rig.source)
     likeness = likeness_for(source.like, plan.subject, plan.protocol) if source.like else None

@@ -187,7 +187,7 @@ class Session:
         self.progress("Checking the rig", 0, 1)
         if not plan.virtual:
             restrict_lsl_to_localhost(plan.source)
-        if plan.source.kind == "sim":
+        if plan.source.is_simulator:
             return None
         look = partial(self._look, plan)
         # At a terminal, a mistyped source should be told at once.
@@ -210,7 +210,7 @@ class Session:
         needed = {
             "Disk": True,
             "LSL": not plan.virtual,
-            "BrainFlow": plan.source.kind == "brainflow",
+            **dict.fromkeys(plan.source.computer_checks, True),
             "OpenGL": plan.display != "none",
             "Vsync": plan.display == "window",
         }

@@ -60,7 +60,7 @@ class VisitStreams:
         """Put the streams of every plan on LSL, and wait for a recorder if a plan asks for that."""
         for plan in self._plans:
             # Each cap of the simulator is a stream. A board can be open only once.
-            if plan.source.kind == "sim" or not self._sources:
+            if plan.source.is_simulator or not self._sources:
                 self.open_source(plan)
             if outputs := _expected_outputs(plan):
                 self.control.open(outputs)
@@ -87,13 +87,14 @@ class VisitStreams:
         restrict_lsl_to_localhost(plan.source)
         outlets = shared_outlets()
         process = SourceProcess(plan.source, plan.protocol.amplifier, plan.simulation())
-        if plan.source.kind == "lsl":
+        if plan.source.is_external:
             return process.start()
-        source_id = outlets.id_for(process.id_kind(), process.describe_stream())
+        stream = plan.source.describe_stream(process.amplifier, process.simulation)
+        source_id = outlets.id_for(process.id_kind(), stream)
         self._drop_failed()
         if source_id not in self._sources:
             self._warn_if_recorded("EEG")
-            if plan.source.kind != "sim":
+            if not plan.source.is_simulator:
                 self._close_sources()
             self._sources[source_id] = process.spawn(source_id)
         child = self._sources[source_id]

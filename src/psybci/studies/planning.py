@@ -22,7 +22,6 @@ from psybci.framework.dry_run import may_provoke
 from psybci.framework.paradigm import Setup
 from psybci.framework.registry import PARADIGMS
 from psybci.framework.timebase import Timebase
-from psybci.sessions.equipment.source_process import find_rate
 from psybci.sessions.options import RunOptions, as_overrides
 from psybci.stimuli.display import DEFAULT_HZ
 from psybci.storage.manifest import file_hash
@@ -134,7 +133,7 @@ def _check_band(protocol: Protocol, source: str) -> None:
     # Looking for a stream takes a second, which a band that suits any amplifier need not cost.
     if not (source and protocol.decoder.needs_whole_band) or band[1] < MIN_RATE_HZ / 2:
         return
-    rate = find_rate(Source.parse(source), protocol.amplifier, protocol.simulator.sfreq)
+    rate = Source.parse(source).find_rate(protocol.amplifier, protocol.simulator.sfreq)
     if rate and band[1] >= rate / 2:
         raise PsybciError(
             f"decoder.band is {in_words(band)}, but the source {source} samples at {rate:g} Hz. "
@@ -166,7 +165,7 @@ def _open_study(design: Design, options: RunOptions) -> Enrolment:
     out = Path(options.out)
     source = options.source or load_rig(Path(options.rig) if options.rig else None).source
     if source:
-        return Enrolment.open(design, out, Source.parse(source).kind == "sim")
+        return Enrolment.open(design, out, Source.parse(source).is_simulator)
     real, rehearsal = Enrolment.open(design, out, False), Enrolment.open(design, out, True)
     in_place = rehearsal.register.root == real.register.root
     return rehearsal if in_place and rehearsal.logs and not real.has_begun else real

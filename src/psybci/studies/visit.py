@@ -432,7 +432,7 @@ def _needed(design: Design, group: str) -> Iterator[str]:
 def rehearse(design: Design, options: RunOptions, progress: Progress) -> list[dict[str, Any]]:
     """Every visit that is left, with simulated participants in virtual time."""
     options = replace(options, source=options.source or "sim", display="none")
-    if choose_source(options).kind != "sim":
+    if not choose_source(options).is_simulator:
         raise PsybciError("Only the simulator can rehearse a whole study. Give --source sim.")
     options, _ = choose_folder(options)
     left = [row for row in plan_study(design, options)["schedule"] if row["state"] in OPEN]

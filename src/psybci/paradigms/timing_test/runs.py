@@ -73,7 +73,7 @@ def prepare_test(
 ) -> TimingTest:
     """Connect to the amplifier, and find the channels of the photodiode and the microphone."""
     refusal = "Timing needs an amplifier with a photodiode. Give --source, or a recording."
-    if source.is_generated or source.kind == "file":
+    if not source.is_amplifier:
         raise PsybciError(refusal)
     with monitoring(resting_feed(source, rig.amplifier)) as monitor:
         layout, usual = (

@@ -12,7 +12,7 @@ import pylsl
 from serial.tools import list_ports
 
 from psybci.acquisition.headers import Header
-from psybci.acquisition.rig.profiles import board_profile, carries_eeg, stream_profile
+from psybci.acquisition.rig.profiles import carries_eeg, stream_profile
 from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.signal_quality import assess, implausible_size
@@ -81,16 +81,12 @@ def survey(rig: RigFile, source: str | None, asking: Prompts) -> Discovered:
     if chosen.serial_port and not amplifier.serial_port:
         found.values["amplifier.serial_port"] = chosen.serial_port
         amplifier = amplifier.model_copy(update={"serial_port": chosen.serial_port})
-    with monitoring(resting_feed(Source.parse(chosen.source), amplifier)) as monitor:
+    parsed = Source.parse(chosen.source)
+    with monitoring(resting_feed(parsed, amplifier)) as monitor:
         time.sleep(LISTEN_S)
         monitor.update()
-        parsed = Source.parse(chosen.source)
-        board = (
-            board_profile(parsed.name, amplifier.profile) if parsed.kind == "brainflow" else None
-        )
-        _sites(
-            monitor, "" if amplifier.ch_names else (board or monitor.profile).naming, asking, found
-        )
+        profile = parsed.find_profile(amplifier) or monitor.profile
+        _sites(monitor, "" if amplifier.ch_names else profile.naming, asking, found)
         _signal(monitor, rig, asking, found)
     try:
         _screen(rig, asking, found)
@@ -106,10 +102,11 @@ def survey(rig: RigFile, source: str | None, asking: Prompts) -> Discovered:
 
 def _source(named: str, asking: Prompts) -> Candidate:
     if named:
-        restrict_lsl_to_localhost(parsed := Source.parse(named))
-        ours = (
-            [c for c in find_sources() if c.source == named] if parsed.kind == "brainflow" else []
-        )
+        source = Source.parse(named)
+        restrict_lsl_to_localhost(source)
+        # Only an amplifier that psybci opens itself has a port to find.
+        has_port = source.is_amplifier and not source.is_external
+        ours = [each for each in find_sources() if each.source == named] if has_port else []
         return ours[0] if len(ours) == 1 else Candidate(named, "")
     candidates = find_sources()
     listed = [f"{each.source} ({each.title})" for each in candidates]

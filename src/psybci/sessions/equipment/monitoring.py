@@ -28,7 +28,7 @@ TIMED_S = 20.0
 
 def resting_feed(source: Source, amplifier: AmplifierSettings) -> SourceProcess:
     """A simulated source is a participant who does nothing."""
-    profile = source.name if source.kind == "sim" else "none"
+    profile = source.name if source.is_simulator else "none"
     return SourceProcess(
         source, amplifier, Simulation("rest", profile, (0,), **dict(SimulatorSettings()))
     )

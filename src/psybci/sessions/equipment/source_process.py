@@ -3,55 +3,22 @@
 import os
 import uuid
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-import pylsl
-
 from psybci.acquisition.devices.amplifier import Amplifier
-from psybci.acquisition.devices.feeds import Feed, Player, publish
-from psybci.acquisition.headers import Header
+from psybci.acquisition.devices.feeds import Feed, publish
 from psybci.acquisition.lsl import transport as lsl
-from psybci.acquisition.rig.profiles import board_profile, carries_eeg
+from psybci.acquisition.rig.profiles import board_profile
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.stream import SimulatedFeed
 from psybci.acquisition.sources import Source
-from psybci.acquisition.streams.layout import BRIDGE_ID, FILE_ID, SIMULATED_ID
-from psybci.core.progress import silent
-from psybci.errors import PsybciError
+from psybci.acquisition.streams.layout import BRIDGE_ID, SIMULATED_ID
 from psybci.sessions.equipment.children import START_S, Child, Parent
-
-LOOK_S = 1.0
-
-
-def find_streams(source: Source) -> list[Header]:
-    """Return the streams on LSL right now that an `lsl` source could mean."""
-    headers = [Header.from_xml(stream.as_xml()) for stream in pylsl.resolve_streams(LOOK_S)]
-    return [each for each in headers if carries_eeg(each) and source.name in ("", each.name)]
 
 
 def gives_simulated_eeg(source: Source) -> bool:
-    """Return whether it is generated, a recording of that, or either one on LSL right now."""
-    if source.kind == "lsl":
-        meant = find_streams(source)
-        return bool(meant) and all(each.source_id.startswith(SIMULATED_ID) for each in meant)
-    if source.kind == "file":
-        # A source's own process should not pay for these imports.
-        from psybci.storage.listing import find_run, identify_file
-        from psybci.storage.manifest import read_manifest
-
-        run = find_run(Path(source.name))
-        return (read_manifest(run) if run else identify_file(Path(source.name))).simulated
-    return source.is_generated
-
-
-# The keys of the section `amplifier` that change nothing of what an own source sends.
-_READERS_KEYS = {
-    *("reference", "reference_site", "ground_site", "maker", "electrodes", "clock", "also_record"),
-    *("mains_hz", "lag_s", "sound_lag_s", "jitter_s", "lag_measured_on", "patience_s"),
-    *("photodiode_channel", "microphone_channel"),
-}
+    return source.gives_simulated_eeg()
 
 
 @dataclass(frozen=True)
@@ -94,7 +61,7 @@ class SourceProcess:
     running: Address | None = None
 
     def start(self) -> tuple[Address, list[Child]]:
-        if self.running or self.source.kind == "lsl":
+        if self.running or self.source.is_external:
             return self.running or self.address(""), []
         source_id = self.new_id()
         return self.address(source_id), [self.spawn(source_id)]
@@ -110,43 +77,15 @@ class SourceProcess:
         return f"{self.id_kind()}-{uuid.uuid4().hex}"
 
     def id_kind(self) -> str:
-        if gives_simulated_eeg(self.source):
-            return SIMULATED_ID
-        return BRIDGE_ID if self.source.kind == "brainflow" else FILE_ID
-
-    def describe_stream(self) -> object:
-        """Return what two runs must have in common for one stream to serve both."""
-        if self.source.kind == "sim":
-            return self.simulation.header()
-        return self.source, self.amplifier.model_dump(exclude=_READERS_KEYS)
+        return SIMULATED_ID if self.source.gives_simulated_eeg() else self.source.id_prefix
 
     def feed(self) -> Feed:
-        # Each kind's imports take seconds that the others should not pay.
-        if self.source.kind == "sim":
-            return SimulatedFeed(self.simulation, "")
-        if self.source.kind == "brainflow":
-            from psybci.acquisition.devices.board import Board
-
-            return Board(self.source.name, self.amplifier)
-        if self.source.kind == "file":
-            from psybci.acquisition.files.base import ReadOptions
-            from psybci.storage.recordings import open_recordings
-
-            how = ReadOptions(
-                ch_names=self.amplifier.ch_names,
-                board=self.amplifier.master_board,
-                needs_events=False,
-            )
-            recording = open_recordings([Path(self.source.name)], silent, how)[0]
-            return Player(recording, lsl.clock())
-        raise PsybciError(
-            "That source is on LSL already. Give brainflow:BOARD, file:RECORDING or sim."
-        )
+        return self.source.open_feed(self.amplifier, self.simulation)
 
 
 def restrict_lsl_to_localhost(source: Source) -> None:
     """Simulated or replayed EEG must not turn up as an amplifier in another room."""
-    if (source.is_generated or source.kind == "file") and "LSLAPICFG" not in os.environ:
+    if not source.is_amplifier and "LSLAPICFG" not in os.environ:
         lsl.use_local_lsl()
 
 
@@ -175,16 +114,3 @@ def _steer(feed: SimulatedFeed, kind: str, value: Any) -> None:
         feed.show(value)
     elif kind == "end":
         feed.look_away()
-
-
-def find_rate(source: Source, amplifier: AmplifierSettings, simulator_hz: float) -> float | None:
-    """Return the rate in Hz, or None if only connecting will tell."""
-    if source.kind == "sim":
-        return None if source.like else simulator_hz
-    if source.kind == "brainflow":
-        from psybci.acquisition.devices.board import board_rate
-
-        return board_rate(source.name, amplifier)
-    if source.kind == "lsl":
-        return max((each.sfreq for each in find_streams(source)), default=None) or None
-    return None

@@ -21,7 +21,6 @@ from psybci.errors import PsybciError, choices
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.paradigms.typing.talking.text_outlet import find_text_folder
-from psybci.sessions.equipment.source_process import gives_simulated_eeg
 from psybci.sessions.options import RunOptions, as_overrides, choose_source
 from psybci.storage.protocols import built_in_names, protocol_kind
 from psybci.storage.register.person import check_subject
@@ -127,7 +126,7 @@ def _read_stored(real: Register, given: RunOptions) -> Talker | None:
 
     own = read(real, simulated=False)
     names_source = given.source or (given.rig and load_rig(Path(given.rig)).source)
-    if (own and not names_source) or not gives_simulated_eeg(choose_source(given)):
+    if (own and not names_source) or not choose_source(given).gives_simulated_eeg():
         return own
     if own:
         # Simulated text must not be typed into the person's programs.
