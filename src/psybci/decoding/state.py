@@ -42,8 +42,9 @@ LIBRARIES = (
         ).split()
     ),
     "mne.decoding",
-    "psybci.decoding",
 )
+# Modules move, so psybci's estimators are found by their names alone. Never rename one.
+_OWN_PACKAGES = ("psybci.decoding.", "psybci.paradigms.", "psybci.replications.")
 _NETWORK_PACKAGES = ("torch.nn.", "braindecode.")
 # Only training uses these, and they hold objects that cannot be stored.
 _TRAINING_ONLY = {
@@ -339,6 +340,8 @@ def _is_the_labs(module: Any) -> bool:
 
 def _is_allowed(kind: type) -> bool:
     name = _name(kind)
+    if name.startswith(_OWN_PACKAGES):
+        return issubclass(kind, BaseEstimator)
     if name.startswith(_NETWORK_PACKAGES):
         return issubclass(kind, sys.modules["torch"].nn.Module)
     in_library = name.startswith(
@@ -347,8 +350,20 @@ def _is_allowed(kind: type) -> bool:
     return in_library and (issubclass(kind, BaseEstimator) or name in _HELPERS)
 
 
+def list_own_estimators() -> list[type]:
+    """Return the estimator classes of those modules of psybci that have been imported."""
+    found: list[type] = []
+    for name, module in list(sys.modules.items()):
+        if name.startswith(_OWN_PACKAGES):
+            classes = [kind for kind in vars(module).values() if isinstance(kind, type)]
+            found += [kind for kind in classes if kind.__module__ == name and _is_allowed(kind)]
+    return found
+
+
 def _library_class(name: str) -> type | None:
     module, _, own = name.rpartition(".")
+    if name.startswith(_OWN_PACKAGES):
+        return next((kind for kind in list_own_estimators() if kind.__name__ == own), None)
     if module not in sys.modules:
         for library in (each for each in LIBRARIES if name.startswith(f"{each}.")):
             package = importlib.import_module(library)
