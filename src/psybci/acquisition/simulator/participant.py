@@ -9,20 +9,17 @@ import numpy as np
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.simulator.background import Background, Scalp
 from psybci.acquisition.simulator.resampled import Likeness, ResampledParticipant
-from psybci.acquisition.simulator.responses import (
-    FeedbackResponses,
-    FlashResponses,
-    MovementPotentials,
-    Wave,
-    blinks,
-)
+from psybci.acquisition.simulator.responses import TimeCourse, Wave, blinks
 from psybci.acquisition.simulator.settings import Traits
 from psybci.acquisition.streams.layout import SIMULATED_ID
 from psybci.core.events import Marker
 from psybci.core.plugins import Registry
 from psybci.core.recording import Floats
-from psybci.paradigms.cvep.simulation import CodeResponses, TimeCourse
+from psybci.paradigms.cvep.simulation import CodeResponses
+from psybci.paradigms.errp.simulation import FeedbackResponses
 from psybci.paradigms.imagery.simulation import ImageryResponses
+from psybci.paradigms.movement.simulation import MovementPotentials
+from psybci.paradigms.p300.simulation import FlashResponses
 from psybci.paradigms.ssvep.simulation import FlickerResponses, Rhythm
 
 Response = Callable[[Marker, Sequence[str], np.random.Generator], tuple[Floats, Floats] | None]

@@ -1,43 +1,22 @@
 """The response to coded flicker: a flash VEP at each turning on, in microvolts."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
+from psybci.acquisition.simulator.responses import TimeCourse
 from psybci.acquisition.simulator.settings import Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 from psybci.paradigms.cvep.protocol import light_of
-from psybci.paradigms.ssvep.simulation import FALL_OFF_HZ, HARMONICS_UV, PERIPHERAL_SHARE
+from psybci.paradigms.flicker.simulation import FALL_OFF_HZ, HARMONICS_UV, PERIPHERAL_SHARE
 
 # N75, P100 and N135: latency, width and relative size.
 WAVES = ((0.075, 0.012, -1.0), (0.105, 0.014, 2.0), (0.145, 0.02, -0.8))
 OFF_SHARE = 0.3
 _DELAYS = np.arange(250) / 1000
-
-
-@dataclass
-class TimeCourse:
-    """A response with a given time course.
-
-    One value a millisecond from `start`, times `pattern`.
-    """
-
-    start: float
-    pattern: Floats
-    values: Floats
-
-    @property
-    def end(self) -> float:
-        return self.start + len(self.values) / 1000
-
-    def at(self, times: Floats) -> Floats:
-        steps = np.arange(len(self.values))
-        values = np.interp(1000 * (times - self.start), steps, self.values, 0, 0)
-        return np.asarray(np.outer(self.pattern, values), float)
 
 
 class CodeResponses:

@@ -10,10 +10,8 @@ from psybci.acquisition.simulator.background import Scalp
 from psybci.acquisition.simulator.settings import Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
+from psybci.paradigms.flicker.simulation import FALL_OFF_HZ, HARMONICS_UV, PERIPHERAL_SHARE
 
-HARMONICS_UV = (2.7, 1.35, 0.6)
-FALL_OFF_HZ = 20.0
-PERIPHERAL_SHARE = 0.06
 GAZE_SHIFT_S = 0.3
 TIMING_JITTER_S = 0.003
 RAMP_S = 0.08
