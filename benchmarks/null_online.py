@@ -12,8 +12,7 @@ from psybci.analysis.registry import task_of
 from psybci.core.events import CORRECT, ERROR, Control, Decision, Marker, Output, with_endings
 from psybci.core.recording import Floats
 from psybci.framework.model_info import ModelInfo
-from psybci.framework.paradigm import Setup
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS, Setup
 from psybci.framework.timebase import Timebase
 from psybci.paradigms.imagery.task_spec import ControlModelInfo
 from psybci.paradigms.p300.protocol import FlashModelInfo

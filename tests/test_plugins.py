@@ -13,7 +13,7 @@ from psybci.analysis.registry import TASKS
 from psybci.calibration.registry import FAMILIES, all_decoders
 from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -23,8 +23,8 @@ from psybci.cli import app
 from psybci.core.setting_keys import Key, keys_of
 from psybci.decoding import erp, imagery, ssvep
 from psybci.errors import PsybciError
+from psybci.framework.paradigm import PARADIGMS
 from psybci.framework.protocol import ParadigmProtocol
-from psybci.framework.registry import PARADIGMS
 from psybci.storage.protocols import built_in_by_purpose
 from psybci.studies.design import Design, example_names, load_design
 

@@ -7,7 +7,7 @@ from typing import Any
 from psybci.analysis.registry import task_of
 from psybci.analysis.task import DecodedOutputs
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of, general_family
+from psybci.calibration.registry import family_of
 from psybci.calibration.training import online_decoder
 from psybci.core.events import Output
 from psybci.core.progress import Progress, silent
@@ -29,7 +29,7 @@ def replay_run(
         what = "a calibration run" if run.manifest.phase == "calibration" else "an imported run"
         raise PsybciError(f"{run.folder} is {what} and has no model. Give --model FILE.")
     model = open_model(model_path or run.folder / MODEL_FILE)
-    if (family := general_family(family_of(model).name)) != run.manifest.family:
+    if (family := family_of(model).general_name) != run.manifest.family:
         raise PsybciError(f"The model is for {family}, but the run is {run.manifest.family}.")
     with run.reading():
         decoded = DecodedOutputs(

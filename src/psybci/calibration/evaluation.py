@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of, general_family
+from psybci.calibration.registry import family_of
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import adaptations, used_channels
 from psybci.calibration.trials import bad_channels, check_rate, cut_trials, distinct_origins
@@ -45,9 +45,10 @@ def evaluate_model(
             "No event of the model's classes could be scored: there is none, or most channels are "
             "flat, railed or non-finite at each, or the window runs past the recording."
         )
+    family = family_of(model)
     return {
-        "paradigm": general_family(family := family_of(model).name),
-        "family": family,
+        "paradigm": family.general_name,
+        "family": family.name,
         "classes": list(model.classes),
         "n_trials": int(counted.sum()),
         "n_unscored": int(counted.sum()) - len(epochs),
@@ -82,7 +83,7 @@ def evaluate_unsupervised(
     warnings = [warning for recording in recordings for warning in recording.warnings]
     warnings += log_warnings(mismatches_among({each.name: each.origin for each in recordings}))
     return run.model.model_copy(update={"origins": origins}), {
-        "paradigm": general_family(family.name),
+        "paradigm": family.general_name,
         "family": family.name,
         "selected": run.selected,
         "predicted": run.selected,

@@ -83,6 +83,11 @@ class Family(ABC, Generic[Settings, Trained]):
     def __init__(self, name: str) -> None:
         self.name = name
 
+    @property
+    def general_name(self) -> str:
+        # Its runs and decoders are filed under this name.
+        return self.settings_type.variant_of or self.name
+
     @abstractmethod
     def train(
         self,

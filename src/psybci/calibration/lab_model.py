@@ -8,7 +8,7 @@ from typing import Any
 
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model, StartCheck
-from psybci.calibration.registry import family_of, general_family
+from psybci.calibration.registry import family_of
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.core.channels import channel_places, find_channels
@@ -83,7 +83,7 @@ def _in_common(
 def check_start(start: Model, settings: DecoderSettings, ch_names: Sequence[str] = ()) -> None:
     """Raise if that model cannot be started from, with these settings and channels."""
     theirs, ours = family_of(start), family_of(settings)
-    if general_family(theirs.name) != general_family(ours.name) or not ours.pools:
+    if theirs.general_name != ours.general_name or not ours.pools:
         raise PsybciError(
             f"The model to start from is for {theirs.name}, and cannot serve {ours.name}."
             if ours.pools

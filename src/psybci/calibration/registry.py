@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+import pkgutil
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,26 +11,14 @@ from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker
 from psybci.core.plugins import Registry
 from psybci.errors import PsybciError
-from psybci.paradigms.cvep.decoder_settings import CvepSettings
-from psybci.paradigms.errp.decoder_settings import ErrpSettings, are_error_classes
-from psybci.paradigms.imagery.decoder_settings import ImagerySettings
-from psybci.paradigms.movement.decoder_settings import MrpSettings
-from psybci.paradigms.p300.decoder_settings import ErpSettings
-from psybci.paradigms.regression.decoder_settings import BaselineSettings, RegressionSettings
-from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 
 if TYPE_CHECKING:
     from psybci.calibration.family import Family
     from psybci.calibration.model import Model
 
 
-def decoder_registry(family: str, built_in: Mapping[str, Any]) -> Registry[Any]:
-    return Registry(
-        "decoder",
-        built_in,
-        lambda plugin: getattr(plugin, "DECODERS", {}).get(family, {}).items(),
-        f" for {family}",
-    )
+def decoder_registry(family: str, own: Mapping[str, Any]) -> Registry[Any]:
+    return Registry("decoder", "DECODERS", family, own)
 
 
 # A lab's class may have a parameter of one of these names, and mean something else by it.
@@ -91,30 +80,11 @@ def _template(entry: Any, given: Mapping[str, Any], sizes: dict[str, int], regre
 
 AnyFamily: TypeAlias = "Family[Any, Any]"
 
-# Reading a protocol needs only the settings, and the rest takes seconds to import.
-_BUILT_IN: dict[str, tuple[type[DecoderSettings], str]] = {
-    "erp": (ErpSettings, "psybci.paradigms.p300.family:ErpFamily"),
-    "errp": (ErrpSettings, "psybci.paradigms.errp.family:ErrpFamily"),
-    "ssvep": (SsvepSettings, "psybci.paradigms.ssvep.family:SsvepFamily"),
-    "cvep": (CvepSettings, "psybci.paradigms.cvep.family:CvepFamily"),
-    "imagery": (ImagerySettings, "psybci.paradigms.imagery.family:ImageryFamily"),
-    "mrp": (MrpSettings, "psybci.paradigms.movement.family:MrpFamily"),
-    "regression": (
-        RegressionSettings,
-        "psybci.paradigms.regression.family:RegressionFamily",
-    ),
-    "baseline": (
-        BaselineSettings,
-        "psybci.paradigms.neurofeedback.family:BaselineFamily",
-    ),
-}
-DEFAULT_FAMILY = "erp"
-"""That of a file or a paradigm that names none."""
-FAMILIES: "Registry[type[AnyFamily]]" = Registry(
-    "family",
-    {name: place for name, (_, place) in _BUILT_IN.items()},
-    lambda plugin: getattr(plugin, "FAMILIES", {}).items(),
-)
+FAMILIES: "Registry[type[AnyFamily]]" = Registry("family", "FAMILIES")
+# Reading a protocol needs only a family's settings, and the rest takes seconds to import.
+_SETTINGS: Registry[type[DecoderSettings]] = Registry("family", "DECODER_SETTINGS")
+DEFAULT_FAMILY = next(iter(FAMILIES.built_in))
+"""The family of a file or a paradigm that names none."""
 
 
 def all_families() -> dict[str, AnyFamily]:
@@ -125,19 +95,20 @@ def family_named(name: str) -> AnyFamily:
     return FAMILIES[name](name)
 
 
-def general_family(name: str) -> str:
-    """The name under which runs and decoders are filed. Error potentials are evoked potentials."""
-    return "erp" if name == "errp" else name
-
-
 def settings_type(name: str) -> type[DecoderSettings]:
-    return _BUILT_IN[name][0] if name in _BUILT_IN else family_named(name).settings_type
+    """Return the class of a family's `decoder` section, without importing a built-in family."""
+    place = _SETTINGS.built_in.get(name)
+    kind: type[DecoderSettings] = (
+        pkgutil.resolve_name(place) if isinstance(place, str) else FAMILIES[name].settings_type
+    )
+    return kind
 
 
 def suggestion(markers: Sequence[Marker]) -> tuple[str, list[str], bool] | None:
-    """The family that these events look most like, its classes, and whether that is sure."""
-    guesses = ((kind.resembles(markers), name) for name, (kind, _) in _BUILT_IN.items())
-    (likeness, classes), name = max(guesses, key=lambda guess: guess[0][0])
+    """Return the family that these events look most like, its classes, and whether that is sure."""
+    guesses = {name: settings_type(name).resembles(markers) for name in FAMILIES.built_in}
+    name = max(guesses, key=lambda name: guesses[name][0])
+    likeness, classes = guesses[name]
     return (name, classes, likeness > 0.5) if likeness else None
 
 
@@ -149,19 +120,22 @@ def family_of(part: "Model | DecoderSettings") -> AnyFamily:
 
 
 def family_for(name: str, asked: Sequence[str], present: Sequence[str] = ()) -> AnyFamily:
-    """The family of that name. For evoked potentials, the classes tell whether they are errors."""
-    if general_family(name) == "erp":
-        name = "errp" if are_error_classes(asked, present) else "erp"
-    return family_named(name)
+    """Return the family of that name, or the variant of it that these classes mean."""
+    general = settings_type(name).variant_of or name
+    for variant in FAMILIES.built_in:
+        kind = settings_type(variant)
+        if kind.variant_of == general and kind.is_meant_by(asked, present):
+            return family_named(variant)
+    return family_named(general)
 
 
 def decoders_of(family: AnyFamily) -> Registry[Any]:
-    return decoder_registry(general_family(family.name), family.decoders)
+    return decoder_registry(family.general_name, family.decoders)
 
 
 def all_decoders() -> dict[str, dict[str, Any]]:
     """Every decoder, by its general family and its name."""
-    return {general_family(f.name): decoders_of(f).all() for f in all_families().values()}
+    return {f.general_name: decoders_of(f).all() for f in all_families().values()}
 
 
 def check_decoder_name(family: str, name: str) -> None:

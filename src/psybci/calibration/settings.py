@@ -47,6 +47,9 @@ class DecoderSettings(Section):
     usual_classes: ClassVar[tuple[str, ...]] = ()
     """The trial types to learn from, unless a protocol or the user names others."""
 
+    variant_of: ClassVar[str] = ""
+    """Another family, whose decoders it shares and under whose name its runs are stored."""
+
     needs_events: ClassVar[bool] = True
     """Whether a recording without events is of no use to it."""
 
@@ -104,6 +107,16 @@ class DecoderSettings(Section):
     def resembles(cls, markers: Sequence[Marker]) -> tuple[float, list[str]]:
         """From 0 to 1, how like its own a file's events are, and the classes to name if so."""
         return 0.0, []
+
+    @classmethod
+    def is_meant_by(cls, asked: Sequence[str], present: Sequence[str]) -> bool:
+        # For a variant: whether the classes that are asked for, or else those present, mean it.
+        return False
+
+    @classmethod
+    def occurs_in(cls, markers: Sequence[Marker], asked: Sequence[str]) -> bool:
+        # Whether these classes pick out its response, even in a run of another family.
+        return False
 
 
 # The codes of GDF and OpenViBE, and the words, that only frame a trial or a run.

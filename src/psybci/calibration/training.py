@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.model import Model
 from psybci.calibration.online import OnlineDecoder
-from psybci.calibration.registry import decoders_of, family_for, family_of, general_family
+from psybci.calibration.registry import decoders_of, family_for, family_of
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.trials import check_epoch, check_rate, class_index, trial_types
 from psybci.core.channels import find_channels
@@ -75,7 +75,7 @@ def check_poolable(
     if not trial_types([earlier]):
         raise PsybciError(f"{earlier.name} has no labelled events to learn from.")
     family = family_of(protocol.decoder)
-    if earlier.origin.family not in ("", name := general_family(family.name)):
+    if earlier.origin.family not in ("", name := family.general_name):
         raise PsybciError(
             f"{earlier.name} is a run of {earlier.origin.family}, but {protocol.name} is one of "
             f"{name}. Leave it out of --earlier."

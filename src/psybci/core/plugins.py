@@ -1,9 +1,8 @@
-"""A lab's own paradigms, decoders, families and tasks, from outside the package.
+"""Plugins: psybci's own BCIs and replications, and a lab's from outside the package.
 
-A plugin is a module with any of `PARADIGMS`, `DECODERS`, `FAMILIES`, `TASKS` and `RESPONSES`:
-see
-docs/extending.md. Only a protocol, `--plugin`, PSYBCI_PLUGINS or an installed package can name one:
-a model or a run folder never can.
+A plugin is a module with any of `PARADIGMS`, `DECODERS`, `FAMILIES`, `TASKS` and `RESPONSES`: see
+docs/extending.md. Only a protocol, `--plugin`, PSYBCI_PLUGINS or an installed package can name a
+lab's plugin: a model or a run folder never can.
 """
 
 import functools
@@ -13,7 +12,7 @@ import os
 import pkgutil
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -29,60 +28,105 @@ Entry = TypeVar("Entry")
 
 
 class Registry(Generic[Entry]):
-    """The paradigms, families, decoders or tasks that can be named: built in, or from plugins.
+    """The paradigms, families, decoders or tasks that plugins provide, by name.
 
-    A built-in entry that is slow to import may be given as "module:name". `provided` lists the
-    entries of a plugin's module. A name can be defined once only.
+    A name can be defined once only. A plugin that is a package may give an entry as
+    `".module:name"`, which is imported when it is first needed.
+
+    Parameters
+    ----------
+    kind : str
+        What an entry is, for messages.
+    attribute : str
+        The name under which a plugin lists its entries.
+    family : str, optional
+        For entries that a plugin lists by family, the one to take.
+    own : mapping, optional
+        That family's own entries.
     """
 
     def __init__(
-        self,
-        kind: str,
-        built_in: Mapping[str, Entry | str],
-        provided: Callable[[ModuleType], Iterable[tuple[str, Entry]]],
-        scope: str = "",
+        self, kind: str, attribute: str, family: str = "", own: Mapping[str, Entry] | None = None
     ) -> None:
-        self.kind, self._scope = kind, scope
-        self.built_in = built_in
-        self._provided = provided
+        self._kind, self._attribute, self._family = kind, attribute, family
+        self._own = own or {}
 
     def __getitem__(self, name: str) -> Entry:
-        if (name := self.spelling(name)) not in (entries := self._entries()):
+        name, entries = self.spelling(name), self._collect_entries()
+        if name not in entries:
+            scope = f" for {self._family}" if self._family else ""
             raise PsybciError(
-                f"There is no {self.kind} {name!r:.60}{self._scope}. {choices(name, entries)} "
+                f"There is no {self._kind} {name!r:.60}{scope}. {choices(name, entries)} "
                 "If a plugin has it, add --plugin FILE."
             )
         entry = entries[name]
         return pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
 
     def __contains__(self, name: str) -> bool:
-        return self.spelling(name) in self._entries()
+        return self.spelling(name) in self._collect_entries()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._collect_entries())
 
     def spelling(self, name: str) -> str:
-        """The name as it is registered, given in any case."""
-        known = self._entries()
-        return (
-            name if name in known else {n.casefold(): n for n in known}.get(name.casefold(), name)
-        )
+        """Return a name, which may be given in any case, as it is registered."""
+        known = self._collect_entries()
+        if name in known:
+            return name
+        return {each.casefold(): each for each in known}.get(name.casefold(), name)
 
     def all(self) -> dict[str, Entry]:
-        return {name: self[name] for name in self._entries()}
+        return {name: self[name] for name in self}
 
-    def _entries(self) -> dict[str, Entry | str]:
+    @functools.cached_property
+    def built_in(self) -> dict[str, Entry | str]:
+        """The entries of psybci's own plugins. Reading them runs no code of a lab's."""
+        entries: dict[str, Entry | str] = dict(self._own)
+        for plugin in load_built_in_plugins():
+            provided = self._read_entries(plugin)
+            if twice := provided.keys() & entries.keys():
+                raise RuntimeError(f"{plugin.__name__} defines {sorted(twice)} again")
+            entries |= provided
+        return entries
+
+    def _collect_entries(self) -> dict[str, Entry | str]:
         entries = dict(self.built_in)
         definers = dict.fromkeys(entries, "psybci")
-        for module in plugin_modules():
-            file = module.__file__ or module.__name__
-            for name, entry in self._provided(module):
+        for plugin in plugin_modules():
+            file = plugin.__file__ or plugin.__name__
+            for name, entry in self._read_entries(plugin).items():
                 if entries.setdefault(name, entry) is not entry:
                     # A console that lives on must be able to run other protocols.
                     _set_files(each for each in plugin_files() if each != file)
                     raise PsybciError(
-                        f"The {self.kind} {name!r:.60} is defined twice: by {definers[name]}, and "
+                        f"The {self._kind} {name!r:.60} is defined twice: by {definers[name]}, and "
                         f"by the plugin {file}. Give it another name there."
                     )
                 definers.setdefault(name, f"the plugin {file}")
         return entries
+
+    def _read_entries(self, plugin: ModuleType) -> dict[str, Entry | str]:
+        listed = getattr(plugin, self._attribute, {})
+        if self._family:
+            listed = listed.get(self._family, {})
+        if not isinstance(listed, Mapping):
+            # Tasks may be given as a list, since each knows its name.
+            return {task.kind: task for task in listed}
+        return {
+            name: plugin.__name__ + entry if isinstance(entry, str) else entry
+            for name, entry in listed.items()
+        }
+
+
+@functools.cache
+def load_built_in_plugins() -> list[ModuleType]:
+    """Import the folders that `paradigms` and `replications` list. They import nothing more."""
+    plugins = []
+    for package in ("psybci.paradigms", "psybci.replications"):
+        if importlib.util.find_spec(package):
+            names = importlib.import_module(package).PLUGINS
+            plugins += [importlib.import_module(f"{package}.{name}") for name in names]
+    return plugins
 
 
 def use_plugin(path: Path) -> None:
@@ -104,7 +148,7 @@ def plugin_hashes() -> dict[str, str]:
 
 
 def plugin_modules() -> list[ModuleType]:
-    """The plugins in use. Copies of one file count once, as a study may keep its own copy."""
+    """Return a lab's plugins. Copies of one file count once, as a study may keep its own copy."""
     modules: dict[object, ModuleType] = {}
     for module in (*_installed(), *map(_imported, plugin_files())):
         modules.setdefault(_source(module), module)

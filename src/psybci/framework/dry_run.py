@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from psybci.core.events import STIMULI
-from psybci.framework.paradigm import Frame, Setup, Tick
+from psybci.framework.paradigm import PARADIGMS, Frame, Setup, Tick
 from psybci.framework.protocol import ParadigmProtocol
-from psybci.framework.registry import PARADIGMS
 from psybci.framework.scene import Scene
 from psybci.framework.timebase import Timebase
 

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from psybci.core.events import Decision, Event, Marker, Output
+from psybci.core.plugins import Registry
 from psybci.framework.model_info import LanguageModel, ModelInfo, TextOutlet, UndoRule
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import Device, Look, Scene, Sound
@@ -234,3 +235,6 @@ class Paradigm(ABC):
         """The task, for the marker that opens the run."""
         task = self.task()
         return task.to_data() if isinstance(task, TaskSpec) else task
+
+
+PARADIGMS: Registry[type[Paradigm]] = Registry("paradigm", "PARADIGMS")

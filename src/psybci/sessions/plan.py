@@ -13,14 +13,13 @@ import numpy as np
 
 from psybci.acquisition.devices.triggers import usual_codes
 from psybci.acquisition.rig.settings import Certificate, load_rig
-from psybci.acquisition.simulator.background import Scalp
-from psybci.acquisition.simulator.participant import Simulation
+from psybci.acquisition.simulator.participant import Simulation, check_simulator
 from psybci.acquisition.simulator.resampled import Likeness
 from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.lab_model import check_start, without_calibration_from
 from psybci.calibration.model import Model
-from psybci.calibration.registry import DEFAULT_FAMILY, family_of, general_family
+from psybci.calibration.registry import DEFAULT_FAMILY, family_of
 from psybci.core.events import REST
 from psybci.core.privacy import asks_for_free_writing
 from psybci.core.recording import Mismatch
@@ -28,11 +27,9 @@ from psybci.core.settings import parse_overrides
 from psybci.core.textfiles import now_in_words
 from psybci.errors import PsybciError, SourceDown, choices, log_warnings
 from psybci.framework.dry_run import may_provoke
-from psybci.framework.paradigm import Paradigm, Phase, Setup
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase, Setup
 from psybci.framework.timebase import Timebase
 from psybci.paradigms.errp.undo import UndoModel
-from psybci.paradigms.imagery.simulation import known_task
 from psybci.paradigms.timing_test.patch import PatchProtocol
 from psybci.paradigms.timing_test.under_load import UnderLoad
 from psybci.paradigms.typing.language.loading import language_for
@@ -187,7 +184,7 @@ class Plan:
 
     def online(self, model: Model) -> Self:
         family, needed = family_of(model), PARADIGMS[self.protocol.paradigm].family
-        if needed or general_family(family.name) != DEFAULT_FAMILY:
+        if needed or family.general_name != DEFAULT_FAMILY:
             family.check_compatible(needed or DEFAULT_FAMILY, self.protocol.name)
         model, found = family.adapt_to_protocol(model, self.protocol)
         return replace(self, model=model).with_mismatches(found)
@@ -298,9 +295,7 @@ def make_plan(
         loaded = loaded.for_simulation().changed("simulator", **cap)
     elif parsed.is_simulator:
         loaded = loaded.for_simulation()
-        Scalp(loaded.simulator.ch_names)
-        for task in loaded.simulator.tasks_like.values():
-            known_task(task)
+        check_simulator(loaded.simulator)
     if parsed.is_simulator or display == "none":
         loaded = loaded.changed("pacing", wait_for_key=False)
     seed = secrets.randbelow(2**31) if seed is None else int(seed)

@@ -12,8 +12,7 @@ from psybci.calibration.training import train
 from psybci.core.events import Marker
 from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings, quietly
-from psybci.framework.paradigm import Tick
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS, Tick
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan, shortened

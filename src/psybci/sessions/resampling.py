@@ -22,7 +22,7 @@ from psybci.acquisition.simulator.resampled import (
     flicker_waves,
     seconds_of,
 )
-from psybci.calibration.registry import family_of, general_family
+from psybci.calibration.registry import family_named, family_of
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.core.channels import find_channels
@@ -237,7 +237,7 @@ def list_calibrations(dataset: Dataset, protocol: Protocol) -> list[tuple[Path, 
 def _may_be_calibration(file: FileItem, kind: str) -> bool:
     """An export knows what it is. Another program's file shows it only when it is read."""
     origin = file.origin
-    return origin.phase != "online" and origin.family in ("", general_family(kind))
+    return origin.phase != "online" and origin.family in ("", family_named(kind).general_name)
 
 
 def likeness_for(path: str, subject: str, protocol: Protocol) -> Likeness:

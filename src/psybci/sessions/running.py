@@ -13,7 +13,7 @@ from psybci.analysis.registry import task_of
 from psybci.analysis.timing.markers import check_light
 from psybci.calibration.lab_model import check_classes, check_start
 from psybci.calibration.model_file import save_model
-from psybci.calibration.registry import family_of, general_family
+from psybci.calibration.registry import family_of
 from psybci.calibration.training import check_poolable, check_trainable, without_calibration
 from psybci.calibration.trials import distinct_origins
 from psybci.core.events import FOCUS_LOST, LATE_SOUND_S, Marker, is_only_heard
@@ -248,7 +248,7 @@ def _begin(
     manifest = Manifest(
         id=uuid.uuid4().hex,
         subject=plan.subject,
-        paradigm=general_family(family_of(plan.protocol.decoder).name),
+        paradigm=family_of(plan.protocol.decoder).general_name,
         stops_early=plan.phase == "calibration" and plan.protocol.stops_early(),
         is_timing_test=bool(plan.timing_test),
         phase=plan.phase,

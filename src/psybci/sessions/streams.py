@@ -12,8 +12,7 @@ from dataclasses import replace
 from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.core.privacy import asks_for_free_writing
 from psybci.errors import PsybciError
-from psybci.framework.paradigm import Paradigm
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS, Paradigm
 from psybci.sessions.equipment.children import Child
 from psybci.sessions.equipment.control_process import ControlProcess
 from psybci.sessions.equipment.source_process import (

@@ -21,8 +21,7 @@ from psybci.core.recording import Provenance
 from psybci.core.spreadsheets import write_table
 from psybci.core.textfiles import read_stored, write_stored
 from psybci.errors import PsybciError
-from psybci.framework.paradigm import Paradigm, Phase
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase
 from psybci.storage.protocols import StoredProtocol
 from psybci.storage.register.person import MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION
 

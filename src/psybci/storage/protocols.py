@@ -1,7 +1,7 @@
 """A whole protocol: a paradigm's part, with its family's decoder, the rig and the simulator."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,12 @@ from psybci.acquisition.rig.settings import AmplifierSettings, Screen, Triggers
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.calibration.registry import DEFAULT_FAMILY, settings_type
 from psybci.calibration.settings import DecoderSettings
-from psybci.core.plugins import use_plugin
+from psybci.core.plugins import Registry, load_built_in_plugins, use_plugin
 from psybci.core.settings import (
     MAX_MB,
     RIG_SECTIONS,
     Kind,
     Section,
-    dotted,
     lower_keys,
     parse_overrides,
     parse_table,
@@ -27,7 +26,7 @@ from psybci.core.settings import (
 )
 from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError, choices
-from psybci.framework.paradigm import Paradigm
+from psybci.framework.paradigm import PARADIGMS, Paradigm
 from psybci.framework.protocol import (
     PURPOSES,
     Deviations,
@@ -37,10 +36,22 @@ from psybci.framework.protocol import (
     in_its_language,
     own_keys,
 )
-from psybci.framework.registry import PARADIGMS
-from psybci.paradigms.typing.protocol import suit_keyboard
 
-BUILT_IN = {path.stem: path for path in Path(__file__).parents[1].glob("*/*/protocols/*.toml")}
+BUILT_IN = {
+    path.stem: path
+    for plugin in load_built_in_plugins()
+    for path in Path(plugin.__path__[0], "protocols").glob("*.toml")
+}
+# Each changes a file's table before it is checked, and is given the values of `--set`.
+_ADAPTATIONS: Registry[Callable[[dict[str, Any], dict[str, Any]], None]] = Registry(
+    "adaptation", "PROTOCOL_ADAPTATIONS"
+)
+
+
+def usual_protocol_names() -> list[str]:
+    """Return the protocols that most labs want, in the order in which to list them."""
+    plugins = load_built_in_plugins()
+    return [name for plugin in plugins for name in getattr(plugin, "USUAL_PROTOCOLS", ())]
 
 
 def built_in_names() -> list[str]:
@@ -128,12 +139,8 @@ def load_protocol(
     if isinstance(table.get("language"), str):
         put(table, "words.language", table.pop("language"))
     given = parse_overrides(overrides, kind)
-    if "matrix.rows" not in given:
-        values = dotted(table) | given
-        language, alphabet = (
-            str(values.get(key, "")) for key in ("words.language", "talk.alphabet")
-        )
-        suit_keyboard(table, language.lower(), alphabet)
+    for adapt in _ADAPTATIONS.all().values():
+        adapt(table, given)
     for key, value in given.items():
         put(table, key, value)
     if text is not None:

@@ -10,7 +10,6 @@ from psybci.calibration.registry import (
     DEFAULT_FAMILY,
     all_families,
     family_named,
-    general_family,
     settings_type,
     suggestion,
 )
@@ -19,7 +18,6 @@ from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.core.settings import validated
 from psybci.errors import PsybciError, log_warnings
-from psybci.paradigms.errp.decoder_settings import asks_for_feedback
 from psybci.storage.dataset import Dataset, describe_file
 from psybci.storage.items import FileItem
 from psybci.storage.listing import Identity, find_run, is_eeg_file, locate_file, read_entity
@@ -124,11 +122,13 @@ def decoder_settings(
     recording: Recording, family: str | None, classes: Sequence[str] = ()
 ) -> DecoderSettings:
     """A run's own, in its exports too. Else the defaults for `family` or its events."""
-    named, families = family_named(family) if family else None, all_families().values()
-    origin = recording.origin
-    found = family_named("errp") if asks_for_feedback(recording.markers, classes) else None
+    named = family_named(family) if family else None
+    families, origin = all_families().values(), recording.origin
+    found = next(
+        (f for f in families if f.settings_type.occurs_in(recording.markers, classes)), None
+    )
     if origin.family and not found:
-        if named and general_family(named.name) != origin.family:
+        if named and named.general_name != origin.family:
             raise PsybciError(f"{recording.name} is a run of {origin.family}, not of {family}.")
         where = f"The decoder settings of {recording.name}"
         return validated(settings_type(origin.family), origin.decoder, where)

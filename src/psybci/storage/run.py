@@ -24,7 +24,7 @@ from psybci.core.recording import Floats, Provenance, Recording, Series, referen
 from psybci.core.settings import dotted, in_words
 from psybci.decoding.epochs import ClockMap, GapFiller
 from psybci.errors import PsybciError, warn_once
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS
 from psybci.stimuli.display import late_flips
 from psybci.storage.manifest import FILE, Manifest, changed_files, read_manifest
 from psybci.storage.protocols import StoredProtocol

@@ -16,7 +16,7 @@ from psybci.acquisition.files.base import ReadOptions
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import seconds_to_decide
-from psybci.calibration.registry import decoders_of, family_of, general_family
+from psybci.calibration.registry import decoders_of, family_named, family_of
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.calibration.trials import trial_types
@@ -243,9 +243,10 @@ def _choose_family(dataset: Dataset, family: str | None) -> list[Item]:
     found = sorted(set(filter(None, families.values())))
     if len(found) > 1 and not family:
         raise PsybciError(f"These runs are of {' and '.join(found)}. Choose one with --family.")
-    return [
-        item for item, own in families.items() if not family or own in ("", general_family(family))
-    ]
+    if not family:
+        return list(families)
+    wanted = family_named(family).general_name
+    return [item for item, own in families.items() if own in ("", wanted)]
 
 
 def _choose_tasks(items: list[Item], tasks: Sequence[str]) -> list[Item]:

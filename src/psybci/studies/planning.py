@@ -19,8 +19,7 @@ from psybci.core.recording import Mismatch
 from psybci.core.settings import dotted, has_key, in_words, is_of_the_design, parse_overrides
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.dry_run import may_provoke
-from psybci.framework.paradigm import Setup
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS, Setup
 from psybci.framework.timebase import Timebase
 from psybci.sessions.options import RunOptions, as_overrides
 from psybci.stimuli.display import DEFAULT_HZ

@@ -9,24 +9,30 @@ import numpy as np
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.simulator.background import Background, Scalp
 from psybci.acquisition.simulator.resampled import Likeness, ResampledParticipant
-from psybci.acquisition.simulator.responses import TimeCourse, Wave, blinks
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.responses import (
+    SIMULATIONS,
+    Signal,
+    TimeCourse,
+    generate_blinks,
+)
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.acquisition.streams.layout import SIMULATED_ID
 from psybci.core.events import Marker
 from psybci.core.plugins import Registry
 from psybci.core.recording import Floats
-from psybci.paradigms.cvep.simulation import CodeResponses
-from psybci.paradigms.errp.simulation import FeedbackResponses
-from psybci.paradigms.imagery.simulation import ImageryResponses
-from psybci.paradigms.movement.simulation import MovementPotentials
-from psybci.paradigms.p300.simulation import FlashResponses
-from psybci.paradigms.ssvep.simulation import FlickerResponses, Rhythm
 
 Response = Callable[[Marker, Sequence[str], np.random.Generator], tuple[Floats, Floats] | None]
 """To a marker: a weight for each channel, and microvolts for each millisecond from the marker."""
-RESPONSES: Registry[Response] = Registry(
-    "simulated response", {}, lambda plugin: getattr(plugin, "RESPONSES", {}).items()
-)
+RESPONSES: Registry[Response] = Registry("simulated response", "RESPONSES")
+# The streams of a run's seed that no `SimulatedResponse` has.
+_NOISE_STREAM, _BLINK_STREAM, _PLUGIN_STREAM = 0, 2, 8
+
+
+def check_simulator(settings: SimulatorSettings) -> None:
+    """Raise now whatever would stop a simulated participant later."""
+    Scalp(settings.ch_names)
+    for response in SIMULATIONS.all().values():
+        response.check_settings(settings)
 
 
 @dataclass(frozen=True)
@@ -75,32 +81,29 @@ class SimulatedParticipant:
         day = np.random.default_rng([zlib.crc32(simulation.subject.encode()), simulation.visit])
         shift_m = simulation.cap_shift_mm / 1000 * day.normal(size=3) * (1, 1, 0)
         scalp = Scalp(simulation.ch_names, shift_m)
-        rng = np.random.default_rng(simulation.seed)
-        noise, flashes, eyes, gaze, effort, errors, codes, moves, self._rng = rng.spawn(9)
-        self._added, self._ch_names = RESPONSES.all().values(), simulation.ch_names
-        self._start, self._sfreq = start, simulation.sfreq
-        self._background = Background(person, scalp, simulation.sfreq, simulation.mains_hz, noise)
-        self._responses = (
-            FlashResponses(person, scalp, flashes),
-            FlickerResponses(person, scalp, gaze),
-            FeedbackResponses(person, scalp, errors),
-            CodeResponses(person, scalp, codes),
-            MovementPotentials(person, scalp, moves),
+        settings = SimulatorSettings.model_construct(**vars(simulation))
+
+        def seed(stream: int) -> np.random.Generator:
+            return np.random.default_rng(simulation.seed).spawn(stream + 1)[stream]
+
+        self._start, self._sfreq, self._ch_names = start, simulation.sfreq, simulation.ch_names
+        self._background = Background(
+            person, scalp, simulation.sfreq, simulation.mains_hz, seed(_NOISE_STREAM)
         )
-        self._imagery = ImageryResponses(
-            person, scalp, simulation.sfreq, simulation.drift, effort, simulation.tasks_like
-        )
-        self._imagery.steers_slowly = simulation.steers_by != "rhythms"
-        self._blinks = blinks(person, scalp, start, eyes)
+        kinds = sorted(SIMULATIONS.all().values(), key=lambda kind: kind.random_stream)
+        self._responses = [
+            kind(person, scalp, settings, seed(kind.random_stream)) for kind in kinds
+        ]
+        self._added, self._rng = RESPONSES.all().values(), seed(_PLUGIN_STREAM)
+        self._blinks = generate_blinks(person, scalp, start, seed(_BLINK_STREAM))
         self._next_blink = next(self._blinks)
-        self._waves: list[Wave | Rhythm | TimeCourse] = []
+        self._waves: list[Signal] = []
         self._ahead = np.empty((scalp.n_channels, 0))
         self._n_read = 0
 
     def on_marker(self, marker: Marker) -> None:
-        self._imagery.on_marker(marker)
-        for responses in self._responses:
-            self._waves += responses.to(marker)
+        for each in self._responses:
+            self._waves += each.respond(marker)
         for respond in self._added:
             if (response := respond(marker, self._ch_names, self._rng)) is not None:
                 self._waves.append(TimeCourse(marker.time, *map(np.asarray, response)))
@@ -117,7 +120,8 @@ class SimulatedParticipant:
             self._waves.append(self._next_blink)
             self._next_blink = next(self._blinks)
         if count:
-            eeg += self._imagery.at(stamps)
+            for response in self._responses:
+                eeg += response.read_ongoing(stamps)
             for wave in self._waves:
                 if wave.start <= stamps[-1]:
                     eeg += wave.at(stamps)

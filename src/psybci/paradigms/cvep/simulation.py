@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
-from psybci.acquisition.simulator.responses import TimeCourse
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.responses import SimulatedResponse, TimeCourse
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 from psybci.paradigms.cvep.protocol import light_of
@@ -19,13 +19,17 @@ OFF_SHARE = 0.3
 _DELAYS = np.arange(250) / 1000
 
 
-class CodeResponses:
+class CodeResponses(SimulatedResponse):
     """The simulated response to coded flicker.
 
     Its size is not its own: a square wave at 10 Hz gets the simulator's SSVEP from it.
     """
 
-    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
+    random_stream = 6
+
+    def __init__(
+        self, person: Traits, scalp: Scalp, settings: SimulatorSettings, rng: np.random.Generator
+    ) -> None:
         self._rng = rng
         self._pattern = person.gain * (
             scalp.around("Oz", width_m=0.035) + 0.3 * scalp.around("PO7", "PO8", width_m=0.04)
@@ -42,7 +46,7 @@ class CodeResponses:
         self._shares: Floats = np.zeros(0)
         self._late: list[tuple[int, int]] = []
 
-    def to(self, marker: Marker) -> Iterator[TimeCourse]:
+    def respond(self, marker: Marker) -> Iterator[TimeCourse]:
         if marker.name == "run_start":
             self._task = marker.data
         elif marker.name == "cue":

@@ -1,1 +1,8 @@
 """Error potentials: a robot that errs, and undoing a selection."""
+
+PARADIGMS = {"robot": ".robot:Robot"}
+FAMILIES = {"errp": ".family:ErrpFamily"}
+DECODER_SETTINGS = {"errp": ".decoder_settings:ErrpSettings"}
+TASKS = {"error-detection": ".task:ErrorDetectionTask"}
+SIMULATIONS = {"feedback": ".simulation:FeedbackResponses"}
+USUAL_PROTOCOLS = ("buttfield2006",)

@@ -9,21 +9,20 @@ from psybci.paradigms.p300.decoder_settings import ErpSettings
 class ErrpSettings(ErpSettings):
     """The `decoder` section for error potentials: that of any evoked potential."""
 
+    variant_of = "erp"
     usual_classes = (ERROR, CORRECT)
 
+    @classmethod
+    def is_meant_by(cls, asked: Sequence[str], present: Sequence[str]) -> bool:
+        if asked:
+            return asked[0] == ERROR or _folded(asked) == {ERROR, CORRECT}
+        names = _folded(present)
+        return names >= {ERROR, CORRECT} and not names >= set(ErpSettings.usual_classes)
 
-def are_error_classes(asked: Sequence[str], present: Sequence[str] = ()) -> bool:
-    """Whether the classes that are asked for, or else those present, are of error potentials."""
-    if asked:
-        return asked[0] == ERROR or _folded(asked) == {ERROR, CORRECT}
-    names = _folded(present)
-    return names >= {ERROR, CORRECT} and not names >= set(ErpSettings.usual_classes)
-
-
-def asks_for_feedback(markers: Sequence[Marker], asked: Sequence[str]) -> bool:
-    """Whether these classes pick out the response to feedback, which a run of any family has."""
-    labels = (marker.data.get("trial_type") for marker in markers if marker.name == "feedback")
-    return _folded(asked) == {ERROR, CORRECT} and any(labels)
+    @classmethod
+    def occurs_in(cls, markers: Sequence[Marker], asked: Sequence[str]) -> bool:
+        labels = (marker.data.get("trial_type") for marker in markers if marker.name == "feedback")
+        return _folded(asked) == {ERROR, CORRECT} and any(labels)
 
 
 def _folded(names: Sequence[str]) -> set[str]:

@@ -8,9 +8,10 @@ from psybci.acquisition.simulator.background import Scalp
 from psybci.acquisition.simulator.responses import (
     LAPSE_RATE,
     LATENCY_JITTER_S,
+    SimulatedResponse,
     Wave,
 )
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import CORRECT, ERROR, Marker
 
 FEEDBACK_UV = 2.0
@@ -20,17 +21,21 @@ ERROR_WAVES = ((0.27, 0.03, -9.0), (0.38, 0.04, 10.5), (0.53, 0.05, -7.5))
 SLIP_WAVES = ((0.07, 0.025, -8.0), (0.27, 0.06, 6.0))
 
 
-class FeedbackResponses:
+class FeedbackResponses(SimulatedResponse):
     """The simulated responses to feedback.
 
     Feedback evokes a positive wave, and an error adds the error potential at FCz.
     """
 
-    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
+    random_stream = 5
+
+    def __init__(
+        self, person: Traits, scalp: Scalp, settings: SimulatorSettings, rng: np.random.Generator
+    ) -> None:
         self._rng = rng
         self._pattern = person.gain * scalp.around("FCz", width_m=0.055)
 
-    def to(self, marker: Marker) -> Iterator[Wave]:
+    def respond(self, marker: Marker) -> Iterator[Wave]:
         if marker.name == "response":
             if not marker.data["correct"]:
                 yield from self._error(marker.time, SLIP_WAVES, LATENCY_JITTER_S / 2)

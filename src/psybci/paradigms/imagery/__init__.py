@@ -1,1 +1,8 @@
 """Paradigms in which the participant drives a continuous signal at will."""
+
+PARADIGMS = {"cued": ".cued:Cued", "bar": ".cued:Bar", "cursor": ".cursor:Cursor"}
+FAMILIES = {"imagery": ".family:ImageryFamily"}
+DECODER_SETTINGS = {"imagery": ".decoder_settings:ImagerySettings"}
+TASKS = {"steering": ".task:SteeringTask"}
+SIMULATIONS = {"imagery": ".simulation:ImageryResponses"}
+USUAL_PROTOCOLS = ("graz2000", "berlin2008")

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from psybci.acquisition.simulator.background import NarrowbandNoise, Scalp
-from psybci.acquisition.simulator.responses import LAPSE_RATE
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.responses import LAPSE_RATE, SimulatedResponse
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError, choices
@@ -84,60 +84,57 @@ SLOW_UV = {"negative": -7.0, "positive": 7.0}
 MOTOR_POTENTIAL_UV = -10.0
 
 
-def known_task(name: str) -> str:
-    if name not in _TASKS:
-        raise PsybciError(f"simulator.tasks_like names {name!r}. {choices(name, _TASKS)}")
-    return name
-
-
-def sources_for(names: Sequence[str], has_band: bool, on_grid: bool) -> list[CorticalSource]:
-    """The sources for a run with these tasks, or with feedback on a band."""
+def choose_sources(names: Sequence[str], has_band: bool, on_grid: bool) -> list[CorticalSource]:
+    """Return the sources for a run with these tasks, or with feedback on a band."""
     words = set(re.findall(r"[a-z]+", " ".join(names).lower()))
     if on_grid:
         return GRID + FINGERS if words & {"reach", *(f.area for f in FINGERS)} else GRID
     return SCALP + MENTAL_STATE if "back" in words or has_band else SCALP
 
 
-def task_effect(task: str, sources: list[CorticalSource]) -> Floats:
-    """A task of an unknown name weakens an area that its name picks."""
+def simulate_task(task: str, sources: list[CorticalSource]) -> Floats:
+    """Return each source's log gain. An unknown task weakens an area that its name picks."""
     if load := re.fullmatch(r"(\d)-back", task):
         effort = min(int(load[1]), 3) / 3
-        return _by_source({"Pz": effort * ERD, "Fz": -effort * ERD}, sources)
+        return _spread_over_sources({"Pz": effort * ERD, "Fz": -effort * ERD}, sources)
     words = re.findall(r"[a-z]+", task.lower())
     unknown = {list(_AREAS)[zlib.crc32(task.encode()) % len(_AREAS)]: ERD}
     areas = next((_TASKS[word] for word in words if word in _TASKS), unknown)
-    return (REAL_MOVEMENT if "real" in words else 1.0) * _by_source(areas, sources)
+    return (REAL_MOVEMENT if "real" in words else 1.0) * _spread_over_sources(areas, sources)
 
 
-def steering_effect(
+def simulate_steering(
     x: float, y: float, sources: list[CorticalSource], axis_tasks: Sequence[str] = ()
 ) -> Floats:
-    """As Wadsworth's users learn it: both hemispheres for up, right over left for right.
+    """Return each source's log gain while the participant steers toward (x, y).
 
+    As Wadsworth's users learn it, both hemispheres mean up, and right over left means right.
     An axis with a task of its own gets that task at one end, and rest at the other.
     """
     if axis_tasks:
-        across, up = (task_effect(task, sources) for task in axis_tasks)
+        across, up = (simulate_task(task, sources) for task in axis_tasks)
         return (x + 1) / 2 * across + (y + 1) / 2 * up
     if sources[0] in GRID:
-        return _by_source({"C3": ERD * x, "C5": ERD * y}, sources)
-    return _by_source({"C4": -ERD * (y + x), "C3": -ERD * (y - x)}, sources)
+        return _spread_over_sources({"C3": ERD * x, "C5": ERD * y}, sources)
+    return _spread_over_sources({"C4": -ERD * (y + x), "C3": -ERD * (y - x)}, sources)
 
 
-def state_effect(state: Mapping[str, float], sources: list[CorticalSource]) -> Floats:
+def simulate_state(state: Mapping[str, float], sources: list[CorticalSource]) -> Floats:
     """Lapsing raises alpha and theta. Load raises frontal theta, and lowers alpha."""
     lapse, load = state.get("errors", 0.0), state.get("load", 0.0)
-    return _by_source({"Pz": ERD * (load - lapse), "Fz": -ERD * (load + lapse)}, sources)
+    return _spread_over_sources({"Pz": ERD * (load - lapse), "Fz": -ERD * (load + lapse)}, sources)
 
 
-def reaching_effect(x: float, y: float, sources: list[CorticalSource]) -> Floats:
+def simulate_reaching(x: float, y: float, sources: list[CorticalSource]) -> Floats:
     angles = 2 * np.pi * np.arange(len(FINGERS)) / len(FINGERS)
     tuning = ERD * (x * np.cos(angles) + y * np.sin(angles))
     areas = {finger.area: float(size) for finger, size in zip(FINGERS, tuning, strict=True)}
-    return REAL_MOVEMENT * _by_source(areas | {"C3": ERD * float(np.hypot(x, y))}, sources)
+    return REAL_MOVEMENT * _spread_over_sources(
+        areas | {"C3": ERD * float(np.hypot(x, y))}, sources
+    )
 
 
-def _by_source(areas: dict[str, float], sources: list[CorticalSource]) -> Floats:
+def _spread_over_sources(areas: dict[str, float], sources: list[CorticalSource]) -> Floats:
     """Gamma rises where the slower rhythms fall."""
     return np.array([areas.get(s.area, 0.0) * (-1 if s.rhythm == "gamma" else 1) for s in sources])
 
@@ -149,25 +146,19 @@ WAXING_HZ = 0.05
 EFFORT_SPREAD = 0.25
 
 
-class ImageryResponses:
-    """The simulated rhythms and slow potentials of mental tasks.
+class ImageryResponses(SimulatedResponse):
+    """The simulated rhythms and slow potentials of mental tasks."""
 
-    `drift` is the change a minute in the log amplitude of the left hand area's rhythms.
-    """
+    random_stream = 4
 
     def __init__(
-        self,
-        person: Traits,
-        scalp: Scalp,
-        sfreq: int,
-        drift: float,
-        rng: np.random.Generator,
-        stand_ins: Mapping[str, str],
+        self, person: Traits, scalp: Scalp, settings: SimulatorSettings, rng: np.random.Generator
     ) -> None:
-        self._stand_ins = {own: known_task(task) for own, task in stand_ins.items()}
-        self._person, self._scalp, self._sfreq, self._rng = person, scalp, sfreq, rng
-        self._gain, self._drift_a_second = person.gain, drift / 60
-        self.steers_slowly = False
+        self.check_settings(settings)
+        self._stand_ins, self._sfreq = settings.tasks_like, settings.sfreq
+        self._person, self._scalp, self._rng = person, scalp, rng
+        self._gain, self._drift_a_second = person.gain, settings.drift / 60
+        self._steers_slowly = settings.steers_by != "rhythms"
         # The potential at the vertex, and one between the sides. On a grid both are local.
         self._slow = np.column_stack(
             [
@@ -178,11 +169,17 @@ class ImageryResponses:
         self._local = np.column_stack(
             [scalp.around(site, width_m=0.008) for site in ("G20", "G10")]
         )
-        self._pole = np.exp(-1 / (SETTLING_S * sfreq))
+        self._pole = np.exp(-1 / (SETTLING_S * settings.sfreq))
         self._sources: list[CorticalSource] = []
         self._began: float | None = None
         self._intention: Marker | None = None
         self._effort = 0.0
+
+    @classmethod
+    def check_settings(cls, settings: SimulatorSettings) -> None:
+        for name in settings.tasks_like.values():
+            if name not in _TASKS:
+                raise PsybciError(f"simulator.tasks_like names {name!r}. {choices(name, _TASKS)}")
 
     def _wake(self, sources: list[CorticalSource]) -> None:
         person, rng, sfreq = self._person, self._rng, self._sfreq
@@ -206,11 +203,15 @@ class ImageryResponses:
         self._state = np.zeros((len(sources) + 2, 1))
         self._goals = [(-np.inf, np.zeros(len(sources) + 2))]
 
-    def on_marker(self, marker: Marker) -> None:
-        """Only a run with imagery has these rhythms."""
+    def respond(self, marker: Marker) -> tuple[()]:
+        self._follow(marker)
+        return ()
+
+    def _follow(self, marker: Marker) -> None:
+        # Only a run with imagery has these rhythms.
         if marker.name == "run_start" and "levels" in marker.data:
             names = [self._stand_ins.get(name, name) for name in marker.data["levels"]]
-            sources = sources_for(names, "band" in marker.data, self._scalp.is_grid)
+            sources = choose_sources(names, "band" in marker.data, self._scalp.is_grid)
             if sources != self._sources:
                 self._wake(sources)
             self._began = marker.time
@@ -219,11 +220,11 @@ class ImageryResponses:
         elif marker.name == "intention" and "reach" in marker.data:
             self._effort = self._gain * self._rng.lognormal(0, EFFORT_SPREAD)
             x, y = marker.data["reach"]
-            slow = MOTOR_POTENTIAL_UV * np.array([y, x]) * self.steers_slowly
-            self._aim(marker.time, reaching_effect(x, y, self._sources), *slow)
+            slow = MOTOR_POTENTIAL_UV * np.array([y, x]) * self._steers_slowly
+            self._aim(marker.time, simulate_reaching(x, y, self._sources), *slow)
         elif marker.name == "intention" and "state" in marker.data:
             self._effort = self._gain
-            self._aim(marker.time, state_effect(marker.data["state"], self._sources))
+            self._aim(marker.time, simulate_state(marker.data["state"], self._sources))
         elif marker.name in ("trial_end", "pause", "break", "run_end"):
             self._intention = None
             self._aim(marker.time, np.zeros(len(self._sources)))
@@ -235,7 +236,7 @@ class ImageryResponses:
         elif marker.name in ("trial", "update"):
             self._try(marker)
 
-    def at(self, times: Floats) -> Floats | float:
+    def read_ongoing(self, times: Floats) -> Floats | float:
         if self._began is None:
             return 0.0
         while self._ahead.shape[1] < len(times):
@@ -249,26 +250,26 @@ class ImageryResponses:
             [1 - self._pole], [1, -self._pole], np.array(goals)[due].T, zi=self._state
         )
         gains = np.exp(followed[:-2] + self._drift * (times - self._began))
-        slow = self._local if self.steers_slowly and self._scalp.is_grid else self._slow
+        slow = self._local if self._steers_slowly and self._scalp.is_grid else self._slow
         return np.asarray(self._patterns @ (gains * rhythms) + slow @ followed[-2:])
 
     def _try(self, marker: Marker) -> None:
         if not self._intention:
             return
         intention = self._intention.data
-        if "level" in intention and self.steers_slowly:
+        if "level" in intention and self._steers_slowly:
             x, y = np.multiply(intention["level"], SLOW_UV["negative"] * (marker.name != "cue"))
             self._aim(marker.time, np.zeros(len(self._sources)), y, x / 2)
         elif "level" in intention:
             way = np.subtract(intention["level"], marker.data.get("at", (0, 0))[:2])
             x, y = way / max(float(np.linalg.norm(way)), 0.2)
             names = [self._stand_ins.get(name, name) for name in intention.get("tasks", ())]
-            self._aim(marker.time, steering_effect(x, y, self._sources, names))
+            self._aim(marker.time, simulate_steering(x, y, self._sources, names))
         elif marker.name != "update":
             # A slow potential counts from its baseline, so it waits for the trial to begin.
             task = self._stand_ins.get(intention["task"], intention["task"])
             slow = SLOW_UV.get(task, 0.0) if marker.name == "trial" else 0.0
-            self._aim(marker.time, task_effect(task, self._sources), slow)
+            self._aim(marker.time, simulate_task(task, self._sources), slow)
 
     def _aim(self, time: float, gains: Floats, slow: float = 0.0, sideways: float = 0.0) -> None:
         self._goals.append((time + REACTION_S, self._effort * np.r_[gains, slow, sideways]))

@@ -1,1 +1,7 @@
 """Paradigms in which the participant really moves."""
+
+PARADIGMS = {"pressing": ".pressing:Pressing"}
+FAMILIES = {"mrp": ".family:MrpFamily"}
+DECODER_SETTINGS = {"mrp": ".decoder_settings:MrpSettings"}
+TASKS = {"pressing": ".task:PressingTask"}
+SIMULATIONS = {"movements": ".simulation:MovementPotentials"}

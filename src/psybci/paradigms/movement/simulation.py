@@ -6,22 +6,27 @@ import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
 from psybci.acquisition.simulator.responses import (
+    SimulatedResponse,
     Wave,
 )
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import Marker
 
 # Around a self-paced movement (Shibasaki and Hallett 2006).
 MOVEMENT_WAVES = ((-0.2, 0.35, -5.0), (0.0, 0.12, -4.0), (0.2, 0.08, 4.0))
 
 
-class MovementPotentials:
+class MovementPotentials(SimulatedResponse):
     """The readiness potential, its late part opposite the hand, and the wave after the movement."""
 
-    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
+    random_stream = 7
+
+    def __init__(
+        self, person: Traits, scalp: Scalp, settings: SimulatorSettings, rng: np.random.Generator
+    ) -> None:
         self._gain, self._scalp, self._rng = person.gain, scalp, rng
 
-    def to(self, marker: Marker) -> Iterator[Wave]:
+    def respond(self, marker: Marker) -> Iterator[Wave]:
         if marker.name != "intention" or "press" not in marker.data:
             return
         onset, size = marker.time + marker.data["in_s"], self._gain * self._rng.lognormal(0, 0.25)

@@ -8,9 +8,10 @@ from psybci.acquisition.simulator.background import Scalp
 from psybci.acquisition.simulator.responses import (
     LAPSE_RATE,
     LATENCY_JITTER_S,
+    SimulatedResponse,
     Wave,
 )
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import Marker
 
 P300_UV = 6.5
@@ -24,13 +25,17 @@ HEARD_P300_SHARE = 0.75
 RECOVERY_S = 0.25
 
 
-class FlashResponses:
+class FlashResponses(SimulatedResponse):
     """The simulated responses to flashes.
 
     Every flash evokes a visual response; one that holds the wanted key adds N200 and P300.
     """
 
-    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
+    random_stream = 1
+
+    def __init__(
+        self, person: Traits, scalp: Scalp, settings: SimulatorSettings, rng: np.random.Generator
+    ) -> None:
         self._latency, self._rng = person.p300_latency_s, rng
         self._visual = person.gain * VISUAL_UV * scalp.around("Oz", width_m=0.06)
         self._n200 = person.gain * N200_UV * scalp.around("PO7", "PO8", width_m=0.05)
@@ -38,7 +43,7 @@ class FlashResponses:
         self._heard = person.gain * scalp.around("FCz", width_m=0.06)
         self._last_seen = -np.inf
 
-    def to(self, marker: Marker) -> Iterator[Wave]:
+    def respond(self, marker: Marker) -> Iterator[Wave]:
         if marker.name not in ("flash", "filler", "stimulus"):
             return
         data = marker.data

@@ -1,1 +1,9 @@
 """Predicting recorded behaviour, such as a reach or a force."""
+
+PARADIGMS = {"reaching": ".reaching:Reaching"}
+FAMILIES = {"regression": ".family:RegressionFamily"}
+DECODER_SETTINGS = {
+    "regression": ".decoder_settings:RegressionSettings",
+    "baseline": ".decoder_settings:BaselineSettings",
+}
+TASKS = {"tracking": ".task:TrackingTask"}

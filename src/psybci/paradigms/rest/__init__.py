@@ -1,1 +1,4 @@
 """A baseline at rest."""
+
+PARADIGMS = {"rest": ".baseline:Rest"}
+TASKS = {"rest": ".task:RestTask"}

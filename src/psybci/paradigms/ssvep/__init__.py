@@ -1,1 +1,7 @@
 """The SSVEP keypad, whose keys flicker at frequencies of their own."""
+
+PARADIGMS = {"keypad": ".keypad:Keypad"}
+FAMILIES = {"ssvep": ".family:SsvepFamily"}
+DECODER_SETTINGS = {"ssvep": ".decoder_settings:SsvepSettings"}
+SIMULATIONS = {"flicker": ".simulation:FlickerResponses"}
+USUAL_PROTOCOLS = ("ssvep-keypad",)

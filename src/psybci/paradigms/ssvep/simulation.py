@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.simulator.background import Scalp
-from psybci.acquisition.simulator.settings import Traits
+from psybci.acquisition.simulator.responses import SimulatedResponse
+from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
 from psybci.paradigms.flicker.simulation import FALL_OFF_HZ, HARMONICS_UV, PERIPHERAL_SHARE
@@ -33,13 +34,17 @@ class Rhythm:
         return np.asarray((self.patterns @ waves).imag * envelope)
 
 
-class FlickerResponses:
+class FlickerResponses(SimulatedResponse):
     """The simulated steady-state responses to flicker.
 
     The key that is looked at drives the visual cortex; all the others do so faintly.
     """
 
-    def __init__(self, person: Traits, scalp: Scalp, rng: np.random.Generator) -> None:
+    random_stream = 3
+
+    def __init__(
+        self, person: Traits, scalp: Scalp, settings: SimulatorSettings, rng: np.random.Generator
+    ) -> None:
         self._person, self._rng = person, rng
         medial = scalp.around("Oz", width_m=0.035)
         lateral = scalp.around("PO7", "PO8", width_m=0.04)
@@ -53,7 +58,7 @@ class FlickerResponses:
         self._wanted: str | None = None
         self._running: list[Rhythm] = []
 
-    def to(self, marker: Marker) -> Iterator[Rhythm]:
+    def respond(self, marker: Marker) -> Iterator[Rhythm]:
         if marker.name == "cue":
             moved = marker.data.get("target") != self._wanted
             self._wanted = marker.data.get("target")

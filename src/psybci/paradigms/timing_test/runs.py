@@ -13,7 +13,7 @@ from psybci.calibration.training import check_trainable, train
 from psybci.core.progress import Progress
 from psybci.core.settings import RIG_SECTIONS, dotted, validated
 from psybci.errors import PsybciError, quietly
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS
 from psybci.paradigms.timing_test.patch import Patch, PatchProtocol
 from psybci.sessions.equipment.monitoring import monitoring, resting_feed
 from psybci.sessions.options import RunOptions

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from psybci.core.settings import File, Line, Paragraphs, Seconds, Section, setting
+from psybci.core.settings import File, Line, Paragraphs, Seconds, Section, dotted, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ICON
 from psybci.framework.model_info import ModelInfo, UndoRule
@@ -329,12 +329,17 @@ LETTERS = {"de": ("ÄÖÜ", "ß"), "fr": ("ÉÈÀÇ", "ÂÆÊËÎÏÔŒÙÛÜŸ"
 MAX_COLUMNS = 13
 
 
-def suit_keyboard(table: dict[str, Any], language: str, alphabet: str = "") -> None:
+def suit_keyboard(table: dict[str, Any], given: dict[str, Any]) -> None:
     """Change a protocol file's table to a language, or to a lab's own `alphabet`.
 
     A keyboard for talking gets a key for every letter. Any other keeps its grid, and the commonest
     letters take the places of its last digits.
     """
+    if "matrix.rows" in given:
+        return
+    values = dotted(table) | given
+    language = str(values.get("words.language", "")).lower()
+    alphabet = str(values.get("talk.alphabet", ""))
     matrix, online = table.get("matrix"), table.get("online")
     if not (isinstance(matrix, dict) and isinstance(online, dict)):
         return

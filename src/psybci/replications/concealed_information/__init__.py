@@ -1,1 +1,3 @@
 """The concealed information test (Farwell and Donchin 1991)."""
+
+TASKS = {"concealed": ".task:ConcealedTask"}

@@ -1,1 +1,4 @@
 """Image triage by rapid serial presentation (Gerson et al. 2006; Parra et al. 2008)."""
+
+PARADIGMS = {"rsvp": ".paradigm:Rsvp"}
+TASKS = {"triage": ".task:TriageTask"}

@@ -1,1 +1,3 @@
 """A simulated wheelchair with shared control (Galán et al. 2008)."""
+
+PARADIGMS = {"wheelchair": ".paradigm:Wheelchair"}
