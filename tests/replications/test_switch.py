@@ -1,8 +1,7 @@
 from support import MadeRun
 
 from psybci.analysis.registry import task_of
-from psybci.paradigms.imagery.task_spec import SwitchSpec
-from psybci.replications.switch.course import Course
+from psybci.replications.switch.course import Course, SwitchSpec
 
 
 def test_stops_false_moves_and_delays():

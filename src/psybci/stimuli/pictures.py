@@ -1,6 +1,5 @@
 """Reading and generating images."""
 
-import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,41 +8,17 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError
-from psybci.framework.appearance import ICON, N_POSES, WALKER, characters, icon_file
+from psybci.framework.appearance import ICON, WALKER, characters, icon_file
 from psybci.framework.scene import GENERATED, IMAGE_SIZE
 from psybci.replications.image_triage.chips import CHIP, Chip
-
-_OVERSAMPLING = 3
+from psybci.replications.landscapes import _generated
+from psybci.replications.switch.walker import walker
 
 
 def icon(name: str, side: int) -> Image.Image:
     face, shape = ImageFont.truetype(icon_file(".ttf"), 0.78 * side), Image.new("L", (side, side))
     ImageDraw.Draw(shape).text((side / 2, side / 2), characters()[name], 255, face, anchor="mm")
     return _white(shape)
-
-
-def walker(pose: int, side: int) -> Image.Image:
-    """Seen from its right, with its feet at the bottom edge."""
-    size = _OVERSAMPLING * side
-    shape = Image.new("L", (size, size))
-    draw, phase = ImageDraw.Draw(shape), 2 * math.pi * pose / N_POSES
-
-    def limb(y: float, length: float, angles: tuple[float, float], level: int) -> None:
-        points = [(0.5, y)]
-        for angle in angles:
-            x, y = points[-1]
-            points.append((x + length * math.sin(angle), y + length * math.cos(angle)))
-        for x, y in points:
-            draw.circle((size * x, size * y), 0.03 * size, level)
-        draw.line([(size * x, size * y) for x, y in points], level, round(0.06 * size))
-
-    for own, level in ((phase + math.pi, 150), (phase, 255)):
-        swing, lift = (0.42 * math.sin(own), 0.8 * max(math.cos(own), 0)) if pose else (0.0, 0.0)
-        limb(0.53, 0.215, (swing + 0.3 * lift, swing - lift), level)
-        limb(0.25, 0.15, (-swing, 0.35 * bool(pose) - swing), level)
-    limb(0.23, 0.15, (0, 0), 255)
-    draw.circle((0.51 * size, 0.1 * size), 0.075 * size, 255)
-    return _white(shape.reduce(_OVERSAMPLING))
 
 
 def _white(shape: Image.Image) -> Image.Image:
@@ -128,39 +103,3 @@ def check_pictures(files: Sequence[str], progress: Progress) -> None:
             f"These images cannot be read: {', '.join(unreadable[:20])}{more}. "
             f"{faults[unreadable[0]]}"
         )
-
-
-def _generated(seed: int, with_person: bool, side: int) -> Image.Image:
-    """A grey landscape of hills, trees and houses."""
-    rng = np.random.default_rng(seed)
-    image = Image.new("L", (side, side), int(rng.integers(150, 190)))
-    draw = ImageDraw.Draw(image)
-
-    def box(*corners: float) -> list[float]:
-        return [side * value for value in corners]
-
-    for top in np.sort(rng.uniform(0.25, 0.6, 3)):
-        x = rng.uniform(0, 1)
-        draw.ellipse(box(x - 1, top, x + 1, 2), int(rng.integers(100, 150)))
-    for y in np.sort(rng.uniform(0.5, 0.95, 9)):
-        x, size, grey = rng.uniform(0, 1), 0.1 * y, int(rng.integers(55, 100))
-        if rng.random() < 0.7:
-            draw.rectangle(box(x - 0.008, y - size, x + 0.008, y), grey)
-            draw.ellipse(box(x - 0.6 * size, y - 2.2 * size, x + 0.6 * size, y - 0.7 * size), grey)
-        else:
-            draw.rectangle(box(x - size, y - size, x + size, y), grey + 110)
-            draw.polygon(
-                box(x - 1.2 * size, y - size, x, y - 1.8 * size, x + 1.2 * size, y - size), grey
-            )
-    if with_person:
-        x, y = rng.uniform(0.35, 0.65), rng.uniform(0.35, 0.45)
-        draw.ellipse(box(x - 0.03, y, x + 0.03, y + 0.06), 20)
-        for limb in (
-            (0, 0.06, 0, 0.19),
-            (-0.07, 0.16, 0, 0.08, 0.07, 0.16),
-            (-0.05, 0.32, 0, 0.19, 0.05, 0.32),
-        ):
-            draw.line(
-                box(*(v + (y if n % 2 else x) for n, v in enumerate(limb))), 20, side // 40, "curve"
-            )
-    return image.convert("RGB")

@@ -90,22 +90,6 @@ def shuffled_block(
     return order
 
 
-def n_back_series(
-    load: int, letters: Sequence[str], length: int, match_share: float, rng: np.random.Generator
-) -> list[tuple[str, bool | None]]:
-    """Each letter, and whether it matches. That is None while there is nothing to compare with.
-
-    At a load of 0, letters are compared with the first.
-    """
-    lead = max(load, 1)
-    matches = rng.permutation(length - lead) < round(match_share * (length - lead))
-    shown = [str(letter) for letter in rng.choice(letters, lead)]
-    for match in matches:
-        earlier = shown[-load] if load else shown[0]
-        shown.append(earlier if match else str(rng.choice([x for x in letters if x != earlier])))
-    return list(zip(shown, [*[None] * lead, *matches.tolist()], strict=True))
-
-
 # The lowest and the highest value of each number, as in psychopy.colors.colorSpaces.
 _RANGES = {
     "rgb": [(-1, 1)] * 3,

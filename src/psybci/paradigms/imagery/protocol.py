@@ -1,6 +1,5 @@
 """The protocols of the imagery paradigms."""
 
-import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -12,7 +11,6 @@ from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.imagery.workspace import LAYOUTS
 from psybci.paradigms.rest.baseline import RestWords
-from psybci.paradigms.typing.matrix import Matrix
 
 MAX_UPDATES = 100_000
 Lasting = Annotated[float, Field(gt=0, le=3600)]
@@ -322,94 +320,3 @@ class CursorProtocol(TwoWayProtocol):
                 "decoder.weights. slow-potential will do too"
             )
         return self
-
-
-class BinarySpellerOnline(Online):
-    """The `online` section of a binary speller."""
-
-    text: Annotated[str, Field(max_length=200)] = Field(description="The text to copy.")
-
-
-class BinarySpellerWords(RestWords):
-    """The words of a binary speller."""
-
-    select: Line = setting("Take", "The label of the goal that takes the offered letters.")
-    reject: Line = setting("Pass", "The label of the goal that rejects the offered letters.")
-    back: Line = setting("go back", "The offer to go back a step.")
-    delete: Line = setting("delete the last letter", "The offer to delete.")
-
-
-class BinarySpellerProtocol(TwoWayProtocol):
-    """The protocol of a binary speller."""
-
-    matrix: Matrix
-    online: BinarySpellerOnline
-    words: BinarySpellerWords = BinarySpellerWords()
-
-    def expected_trials(self) -> int:
-        """Each halving takes one or two offers, and some go wrong."""
-        n_letters = len(self.matrix.spell(self.online.text))
-        return min(round(2 * n_letters * math.log2(len(self.matrix.symbols))), self.online.trials)
-
-    @classmethod
-    def text_key(cls, table: dict[str, Any], phase: str) -> str:
-        return "online.text"
-
-    @model_validator(mode="after")
-    def _can_be_typed(self) -> Self:
-        if not self.matrix.spell(self.online.text):
-            raise ValueError("online.text is empty. Give a text to spell")
-        return self
-
-
-class CourseSettings(Section):
-    """The `course` section: the stations of a walk.
-
-    Distances are seconds of walking.
-    """
-
-    stations: int = setting(10, "How many stops the course has.", ge=1, le=100)
-    leg_s: Lasting = setting(14.0, "The time that it takes to walk from one station to the next.")
-    zone_s: Lasting = setting(5.0, "The time that it takes to walk through a station.")
-    stop_s: Lasting = setting(2.0, "How long a stop must last.")
-    thresholds: tuple[Annotated[float, Field(ge=0, le=1)], ...] = setting(
-        (), "The thresholds for stopping and for starting, in place of those from calibration."
-    )
-    figure: Literal["walker", "hand"] = setting(
-        "walker", "A figure that walks, or a hand that closes."
-    )
-
-    @model_validator(mode="after")
-    def _thresholds_rise(self) -> Self:
-        if self.thresholds and (
-            len(self.thresholds) != 2 or self.thresholds[0] > self.thresholds[1]
-        ):
-            raise ValueError("thresholds needs two values, the one for stopping first and lower")
-        return self
-
-
-class WalkWords(RestWords):
-    """The words of a walk."""
-
-    walk: Line = setting("Walk on", "Shown between stations.")
-    stop: Line = setting("Stop here", "Shown at a station.")
-
-
-class SwitchProtocol(TwoWayProtocol):
-    """The protocol of a self-paced switch."""
-
-    is_switch: ClassVar[bool] = True
-
-    course: CourseSettings = CourseSettings()
-    words: WalkWords = WalkWords()
-
-    def expected_seconds(self, phase: str) -> float:
-        if phase == "calibration":
-            return super().expected_seconds(phase)
-        course = self.course
-        return self.with_pauses(
-            1, course.stations * (course.leg_s + course.zone_s + 2 * course.stop_s)
-        )
-
-    def for_demo(self) -> Self:
-        return super().for_demo().changed("course", stations=2, leg_s=8.0)

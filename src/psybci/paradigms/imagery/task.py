@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psybci.analysis.chance import Chance, output_rates
+from psybci.analysis.chance import Chance
 from psybci.analysis.control import ControlTask
 from psybci.analysis.score import NOTHING, Score, Spans, by_person
 from psybci.core.charts import COLORS, Chart, chart, panels
@@ -15,9 +15,8 @@ from psybci.core.recording import Floats
 from psybci.decoding.statistics import correlations
 from psybci.paradigms.imagery.task_spec import SteeringSpec
 from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory
-from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.paradigms.typing.task import CharacterScore
-from psybci.replications.halving.paradigm import Tree
+from psybci.replications.halving.task import tree_chance
 from psybci.storage.run import Run
 
 Signal = Iterable[Sequence[float]]
@@ -91,7 +90,6 @@ def path_chart(task: SteeringSpec, runs: Sequence[Run]) -> Chart:
 
 
 N_SURROGATES = 400
-N_TREES = 399
 N_POINTS = 11
 
 
@@ -269,25 +267,3 @@ def _r2_in_words(table: Mapping[str, Mapping[str, float]]) -> str:
         f"{name} signal " + " and ".join(f"{r2:.2f} with {axis}" for axis, r2 in row.items())
         for name, row in table.items()
     )
-
-
-def tree_chance(runs: Sequence[Run], classes: Sequence[str], accuracy: float) -> Chance:
-    """Each answer changes what is offered next, and with it the answer that is the target."""
-    rng, (right, made) = np.random.default_rng(0), np.zeros((2, N_TREES))
-    for own in by_person(runs):
-        shown = [marker.data for run in own for marker in run.named("feedback")]
-        rates = output_rates([(each["target"], each["symbol"]) for each in shown], classes)
-        answers, shares = list(rates), list(rates.values())
-        for run in own:
-            matrix, n = run.manifest.protocol.section("matrix", Matrix), len(run.named("feedback"))
-            goal = matrix.spell(run.task_data["text"])[run.task_data["n_correct_before"] :]
-            for surrogate in range(N_TREES if n else 0):
-                tree = Tree(tuple(matrix.typeable()), TypedLine(goal, " "))
-                for index in rng.choice(len(answers), n, p=shares).tolist():
-                    if tree.line.done:
-                        break
-                    made[surrogate] += 1
-                    right[surrogate] += answers[index] == classes[not tree.should_select]
-                    if answers[index] is not None:
-                        tree.answer(selected=answers[index] == classes[0])
-    return Chance.of_surrogates(right / np.maximum(made, 1), accuracy)

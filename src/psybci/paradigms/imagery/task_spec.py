@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from psybci.framework.model_info import ModelInfo
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.imagery.workspace import CursorRules
-from psybci.replications.switch.course import Course
 
 
 class SteeringSpec(TaskSpec):
@@ -16,15 +15,6 @@ class SteeringSpec(TaskSpec):
     flight: CursorRules
     n_keys: int = 0
     n_correct_before: int = 0
-
-
-class SwitchSpec(TaskSpec):
-    """Walking a course, from where `course` stands."""
-
-    kind = "switch"
-
-    course: Course
-    thresholds: tuple[float, float]
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,6 @@ from typing import Literal, Self
 
 import numpy as np
 
-from psybci.framework.gate import GateRule
-from psybci.framework.task import TaskSpec
-
 Cell = tuple[int, int]
 Pose = tuple[int, int, int]
 """Column, row, and heading in quarter turns clockwise from up."""
@@ -95,16 +92,3 @@ def _distances(
                 found[pose] = found[x, y, heading] + 1
                 reached.append(pose)
     return found
-
-
-class DrivingSpec(TaskSpec):
-    """The specification of driving.
-
-    `moves` has each command's. Gathering is over after `n_updates`, or with the last coin.
-    """
-
-    kind = "driving"
-    world: World
-    gate: GateRule
-    moves: dict[str, Move]
-    n_updates: int

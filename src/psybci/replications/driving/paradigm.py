@@ -9,7 +9,7 @@ from psybci.core.events import REST, Control, Event, MarkerData
 from psybci.core.settings import Line, Seconds, Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ICON
-from psybci.framework.gate import Gate, GateSettings
+from psybci.framework.gate import Gate, GateRule, GateSettings
 from psybci.framework.paradigm import Frames, Setup, Tick
 from psybci.framework.scene import (
     CHOSEN,
@@ -31,7 +31,11 @@ from psybci.framework.task import TaskSpec
 from psybci.paradigms.imagery.protocol import ImageryProtocol
 from psybci.paradigms.imagery.trials import Imagery
 from psybci.paradigms.imagery.workspace import Point
-from psybci.paradigms.imagery.world import MOVES, DrivingSpec, Move, World
+from psybci.paradigms.imagery.world import (
+    MOVES,
+    Move,
+    World,
+)
 from psybci.paradigms.rest.baseline import RestWords
 
 USUAL_THRESHOLD = 0.6
@@ -225,3 +229,16 @@ class Driving(Imagery):
 
 def _title(text: str) -> Text:
     return Text(text, 0, 0.44, 0.046, WHITE)
+
+
+class DrivingSpec(TaskSpec):
+    """The specification of driving.
+
+    `moves` has each command's. Gathering is over after `n_updates`, or with the last coin.
+    """
+
+    kind = "driving"
+    world: World
+    gate: GateRule
+    moves: dict[str, Move]
+    n_updates: int

@@ -11,7 +11,8 @@ from psybci.analysis.score import Score, Spans, by_person
 from psybci.core.charts import BLUE, GREEN, ORANGE, Chart, chart, panels
 from psybci.core.events import Control, Marker
 from psybci.framework.gate import Gate
-from psybci.paradigms.imagery.world import MOVES, DrivingSpec, World
+from psybci.paradigms.imagery.world import MOVES, World
+from psybci.replications.driving.paradigm import DrivingSpec
 from psybci.storage.run import Run
 
 N_SURROGATES = 999

@@ -19,12 +19,12 @@ from psybci.framework.scene import (
     Text,
     disc,
 )
-from psybci.paradigms.imagery.protocol import BinarySpellerProtocol
 from psybci.paradigms.imagery.task_spec import SteeringSpec
 from psybci.paradigms.imagery.trials import TargetTrials
 from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory, Point
 from psybci.paradigms.typing.matrix import TypedLine
 from psybci.paradigms.typing.view import KeyboardView
+from psybci.replications.halving.protocol import BinarySpellerProtocol
 
 _FULL_SCALE = 2.5
 _GOAL_Y = {"select": -0.4, "reject": 0.25}

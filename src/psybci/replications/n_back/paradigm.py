@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from psybci.core.events import Event
@@ -12,7 +13,9 @@ from psybci.core.settings import Section, setting
 from psybci.framework.paradigm import Frame, Frames, Setup, Tick
 from psybci.framework.scene import CROSS, Device, Key, Look, Scene
 from psybci.framework.screens import show, wait
-from psybci.paradigms.erp_tasks.items import Stimulus, n_back_series
+from psybci.paradigms.erp_tasks.items import (
+    Stimulus,
+)
 from psybci.paradigms.erp_tasks.protocol import Responses, Timing
 from psybci.paradigms.erp_tasks.stimulus_list import Presenter
 from psybci.paradigms.imagery.cued import Cued
@@ -128,3 +131,19 @@ class NBack(Cued):
             )
             yield Frame(Scene(CROSS), (Event("answer", answer),) if key else ())
         yield from wait(Scene(CROSS), lambda _: False)
+
+
+def n_back_series(
+    load: int, letters: Sequence[str], length: int, match_share: float, rng: np.random.Generator
+) -> list[tuple[str, bool | None]]:
+    """Each letter, and whether it matches. That is None while there is nothing to compare with.
+
+    At a load of 0, letters are compared with the first.
+    """
+    lead = max(load, 1)
+    matches = rng.permutation(length - lead) < round(match_share * (length - lead))
+    shown = [str(letter) for letter in rng.choice(letters, lead)]
+    for match in matches:
+        earlier = shown[-load] if load else shown[0]
+        shown.append(earlier if match else str(rng.choice([x for x in letters if x != earlier])))
+    return list(zip(shown, [*[None] * lead, *matches.tolist()], strict=True))

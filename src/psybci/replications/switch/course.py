@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from psybci.framework.task import TaskSpec
+
 STOP, PASS = "stop", "pass"
 
 
@@ -46,3 +48,12 @@ class Course:
             return None
         self.station, self.stood = self.station + 1, 0
         return STOP if made else PASS
+
+
+class SwitchSpec(TaskSpec):
+    """Walking a course, from where `course` stands."""
+
+    kind = "switch"
+
+    course: Course
+    thresholds: tuple[float, float]

@@ -22,11 +22,10 @@ from psybci.framework.scene import (
     Text,
 )
 from psybci.framework.screens import show
-from psybci.paradigms.imagery.protocol import SwitchProtocol
-from psybci.paradigms.imagery.task_spec import SwitchSpec
 from psybci.paradigms.imagery.trials import Imagery
 from psybci.paradigms.imagery.workspace import Point
-from psybci.replications.switch.course import STOP, Course
+from psybci.replications.switch.course import STOP, Course, SwitchSpec
+from psybci.replications.switch.protocol import SwitchProtocol
 
 _WALKER_X, _ROAD_Y, _EDGE = -0.3, -0.08, 0.62
 _IN_VIEW = 0.8

@@ -1,0 +1,62 @@
+"""The protocol of a walk under a self-paced switch."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from psybci.core.settings import Line, Section, setting
+from psybci.paradigms.imagery.protocol import Lasting, TwoWayProtocol
+from psybci.paradigms.rest.baseline import RestWords
+
+
+class CourseSettings(Section):
+    """The `course` section: the stations of a walk.
+
+    Distances are seconds of walking.
+    """
+
+    stations: int = setting(10, "How many stops the course has.", ge=1, le=100)
+    leg_s: Lasting = setting(14.0, "The time that it takes to walk from one station to the next.")
+    zone_s: Lasting = setting(5.0, "The time that it takes to walk through a station.")
+    stop_s: Lasting = setting(2.0, "How long a stop must last.")
+    thresholds: tuple[Annotated[float, Field(ge=0, le=1)], ...] = setting(
+        (), "The thresholds for stopping and for starting, in place of those from calibration."
+    )
+    figure: Literal["walker", "hand"] = setting(
+        "walker", "A figure that walks, or a hand that closes."
+    )
+
+    @model_validator(mode="after")
+    def _thresholds_rise(self) -> Self:
+        if self.thresholds and (
+            len(self.thresholds) != 2 or self.thresholds[0] > self.thresholds[1]
+        ):
+            raise ValueError("thresholds needs two values, the one for stopping first and lower")
+        return self
+
+
+class WalkWords(RestWords):
+    """The words of a walk."""
+
+    walk: Line = setting("Walk on", "Shown between stations.")
+    stop: Line = setting("Stop here", "Shown at a station.")
+
+
+class SwitchProtocol(TwoWayProtocol):
+    """The protocol of a self-paced switch."""
+
+    is_switch: ClassVar[bool] = True
+
+    course: CourseSettings = CourseSettings()
+    words: WalkWords = WalkWords()
+
+    def expected_seconds(self, phase: str) -> float:
+        if phase == "calibration":
+            return super().expected_seconds(phase)
+        course = self.course
+        return self.with_pauses(
+            1, course.stations * (course.leg_s + course.zone_s + 2 * course.stop_s)
+        )
+
+    def for_demo(self) -> Self:
+        return super().for_demo().changed("course", stations=2, leg_s=8.0)
