@@ -1,20 +1,29 @@
 """What the tasks under continuous control share: the updates, and each block's signal."""
 
+import pkgutil
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from psybci.analysis.task import DecodedOutputs, ReplayComparison, Task
 from psybci.core.events import Control, Marker
 from psybci.core.recording import Floats
+from psybci.framework.registry import PARADIGMS
 from psybci.storage.run import Run
 from psybci.storage.tables import Table
 
 MAX_BLANK = 0.2
+AnyTask = TypeVar("AnyTask", bound=Task)
+
+
+def find_own_task(run: Run, usual: type[AnyTask]) -> type[AnyTask]:
+    """Return the subclass of `usual` that the run's paradigm names in `own_task`, if it does."""
+    name = getattr(PARADIGMS[run.manifest.protocol.paradigm], "own_task", "")
+    return pkgutil.resolve_name(name) if name else usual
 
 
 class ControlTask(Task):

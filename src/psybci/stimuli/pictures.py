@@ -1,6 +1,6 @@
-"""Reading and generating images."""
+"""Reading images, and painting those that have no file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,55 +8,63 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError
-from psybci.framework.appearance import ICON, WALKER, characters, icon_file
-from psybci.framework.scene import GENERATED, IMAGE_SIZE
-from psybci.replications.image_triage.chips import CHIP, Chip
-from psybci.replications.landscapes import _generated
-from psybci.replications.switch.walker import walker
-
-
-def icon(name: str, side: int) -> Image.Image:
-    face, shape = ImageFont.truetype(icon_file(".ttf"), 0.78 * side), Image.new("L", (side, side))
-    ImageDraw.Draw(shape).text((side / 2, side / 2), characters()[name], 255, face, anchor="mm")
-    return _white(shape)
-
-
-def _white(shape: Image.Image) -> Image.Image:
-    image = Image.new("RGBA", shape.size, "white")
-    image.putalpha(shape)
-    return image
-
+from psybci.framework.appearance import ICON, characters, icon_file
+from psybci.framework.scene import IMAGE_SIZE
 
 SIDE = 512
 MAX_PIXELS = 80_000_000
+MAX_NAMED = 20
 # Black and white, by Pillow's mode. PsychoPy's own textures run from -1 to 1.
 _RANGES = {"I": [(0, 255), (0, 65_535), (0, 2**31 - 1)], "F": [(0, 1), (-1, 1), (0, 255)]}
 
+Painter = Callable[[str, int], Image.Image]
+_PAINTERS: dict[str, Painter] = {}
+
+
+def register_painter(prefix: str, painter: Painter) -> None:
+    """Have `painter` make every picture whose name begins with `prefix`.
+
+    It is given the rest of the name, and the longer side that is wanted, in pixels.
+    """
+    _PAINTERS[prefix] = painter
+
+
+def fill_white(mask: Image.Image) -> Image.Image:
+    """Return the mask's shape in white, which can be tinted, on a clear ground."""
+    image = Image.new("RGBA", mask.size, "white")
+    image.putalpha(mask)
+    return image
+
+
+def _paint_icon(name: str, side: int) -> Image.Image:
+    face = ImageFont.truetype(icon_file(".ttf"), 0.78 * side)
+    mask = Image.new("L", (side, side))
+    ImageDraw.Draw(mask).text((side / 2, side / 2), characters()[name], 255, face, anchor="mm")
+    return fill_white(mask)
+
+
+register_painter(ICON, _paint_icon)
+
 
 def load_picture(file: str, side: int = SIDE) -> Image.Image:
-    """Upright, in RGBA and in its own shape, with `side` pixels on its longer side."""
-    if file.startswith(GENERATED):
-        number = int(file.removeprefix(GENERATED).split("-")[0])
-        return _generated(number, file.endswith("-target"), side).convert("RGBA")
-    if file.startswith(WALKER):
-        return walker(int(file.removeprefix(WALKER)), side).convert("RGBA")
-    if file.startswith(ICON):
-        return icon(file.removeprefix(ICON), side)
+    """Return the picture upright, in RGBA, with `side` pixels on its longer side."""
     try:
-        image = Chip.named(file).cut() if file.startswith(CHIP) else _upright(file, side)
+        image = _paint_or_read(file, side)
         size = [max(round(length * side / max(image.size)), 1) for length in image.size]
-        return _in_8_bits(image).convert("RGBA").resize(size, Image.Resampling.BICUBIC)
+        return _convert_to_8_bits(image).convert("RGBA").resize(size, Image.Resampling.BICUBIC)
+    except PsybciError:
+        raise
     except Exception as error:  # Pillow's decoders fail in many ways
         raise PsybciError(f"Cannot read the image {file}: {error}.") from error
 
 
 def side_of(file: str, sizes: Mapping[str, float], pixels_per_unit: float) -> int:
-    """The pixels of an image's longer side on the screen."""
+    """Return the pixels of an image's longer side on the screen."""
     return max(round(sizes.get(file, IMAGE_SIZE) * pixels_per_unit), 1)
 
 
-def _in_8_bits(image: Image.Image) -> Image.Image:
-    """Pillow would clip deeper greys. A 32-bit file does not say its range, so its values do."""
+def _convert_to_8_bits(image: Image.Image) -> Image.Image:
+    """Scale deeper greys, which Pillow would clip. A 32-bit file's values must tell its range."""
     if not image.mode.startswith(("I", "F")):
         return image
     values = np.asarray(image, float)
@@ -70,7 +78,10 @@ def _in_8_bits(image: Image.Image) -> Image.Image:
     )
 
 
-def _upright(file: str, side: int) -> Image.Image:
+def _paint_or_read(file: str, side: int) -> Image.Image:
+    for prefix, painter in _PAINTERS.items():
+        if file.startswith(prefix):
+            return painter(file.removeprefix(prefix), side)
     with Image.open(file) as opened:
         if opened.width * opened.height > MAX_PIXELS:
             raise ValueError(f"it has over {MAX_PIXELS // 10**6} million pixels")
@@ -83,23 +94,24 @@ def _upright(file: str, side: int) -> Image.Image:
 def check_pictures(files: Sequence[str], progress: Progress) -> None:
     """Decode every one, keep none, and name those that fail."""
 
-    def fault(file: str) -> str:
+    def find_fault(file: str) -> str:
         try:
             load_picture(file, 32)
         except PsybciError as error:
             return str(error)
         return ""
 
-    files, faults = [file for file in files if not file.startswith(GENERATED)], {}
+    faults = {}
     with ThreadPoolExecutor(4) as pool:
-        for number, (file, found) in enumerate(zip(files, pool.map(fault, files), strict=True)):
-            if found:
-                faults[file] = found
+        for number, fault in enumerate(pool.map(find_fault, files)):
+            if fault:
+                faults[files[number]] = fault
             if number % 100 == 0:
                 progress("Checking images", number, len(files))
-    if unreadable := list(faults):
-        more = f" and {len(unreadable) - 20} more" if len(unreadable) > 20 else ""
+    if faults:
+        unreadable = list(faults)
+        more = f" and {len(faults) - MAX_NAMED} more" if len(faults) > MAX_NAMED else ""
         raise PsybciError(
-            f"These images cannot be read: {', '.join(unreadable[:20])}{more}. "
+            f"These images cannot be read: {', '.join(unreadable[:MAX_NAMED])}{more}. "
             f"{faults[unreadable[0]]}"
         )

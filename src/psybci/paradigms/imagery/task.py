@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from psybci.analysis.chance import Chance
-from psybci.analysis.control import ControlTask
+from psybci.analysis.control import ControlTask, find_own_task
 from psybci.analysis.score import NOTHING, Score, Spans, by_person
 from psybci.core.charts import COLORS, Chart, chart, panels
 from psybci.core.events import Control, Marker
@@ -16,7 +17,6 @@ from psybci.decoding.statistics import correlations
 from psybci.paradigms.imagery.task_spec import SteeringSpec
 from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory
 from psybci.paradigms.typing.task import CharacterScore
-from psybci.replications.halving.task import tree_chance
 from psybci.storage.run import Run
 
 Signal = Iterable[Sequence[float]]
@@ -142,17 +142,21 @@ class SteeringTask(SteeringSpec, ControlTask):
 
     can_time_out = True
 
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        # Only the paradigm knows how its trials spell a text.
+        task_type = find_own_task(run, cls) if run.task_data.get("text") else cls
+        return task_type.model_validate(run.task_data)
+
     def score(self, runs: Sequence[Run]) -> SteeringScore:
         trials, spans = [trial for run in runs for trial in control_trials(run)], Spans.of(runs)
         rules, hits = self.flight, [trial for trial in trials if trial.symbol == trial.target]
         pairs = [(trial.target, trial.symbol or NOTHING) for trial in trials]
         score = SteeringScore.of(
-            len(self.choices), pairs, spans, self._chance(runs) if trials else None
+            len(self.choices), pairs, spans, self.measure_chance(runs) if trials else None
         )
         if trials and rules.ends == "own":
             score = score.with_corrected_itr(spans)
-        if self.text:
-            score = score.with_characters(runs, self.n_keys, spans)
         # A trial of fixed length has no movement time.
         timed = [] if rules.ends == "time" else hits
         novel, usual = (
@@ -179,7 +183,7 @@ class SteeringTask(SteeringSpec, ControlTask):
             },
         )
 
-    def _chance(self, runs: Sequence[Run]) -> Chance:
+    def measure_chance(self, runs: Sequence[Run]) -> Chance:
         people = [[t for run in own for t in control_trials(run)] for own in by_person(runs)]
         n, n_hits = sum(map(len, people)), sum(t.symbol == t.target for own in people for t in own)
         if self.flight.up_only:
@@ -193,8 +197,6 @@ class SteeringTask(SteeringSpec, ControlTask):
             *([(t.target, t.symbol or NOTHING) for t in own] for own in people),
             choices=self.choices,
         )
-        if self.text:
-            chance = Chance(*map(max, chance, tree_chance(runs, self.choices, n_hits / n)))
         return chance.at_least_guessing(len(self.choices), n, n_hits)
 
     def selections(self, run: Run) -> list[Marker]:

@@ -8,13 +8,11 @@ from psybci.paradigms.imagery.workspace import CursorRules
 
 
 class SteeringSpec(TaskSpec):
-    """Moving a cursor to targets. If that types a `text`, it is with `n_keys` keys."""
+    """Moving a cursor to targets."""
 
     kind = "steering"
 
     flight: CursorRules
-    n_keys: int = 0
-    n_correct_before: int = 0
 
 
 @dataclass(frozen=True)

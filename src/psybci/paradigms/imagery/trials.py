@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from psybci.core.events import REST, Control, Event, MarkerData, class_levels
 from psybci.errors import PsybciError
@@ -24,9 +24,11 @@ class Imagery(Paradigm):
     """The base of the imagery paradigms.
 
     Online, `classes` are the model's. `levels` says where each lies in the control signal.
+    `own_task` is "module:Class", if the stored kind of task is not enough to score or replay a run.
     """
 
     family = "imagery"
+    own_task: ClassVar[str] = ""
     protocol: ImageryProtocol
 
     def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:

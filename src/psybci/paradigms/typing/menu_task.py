@@ -1,17 +1,17 @@
 """Walking a menu, with any selector. Each key is a selection, and some of them act."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
+from psybci.analysis.control import find_own_task
 from psybci.analysis.score import Score, Spans
-from psybci.analysis.task import DecodedOutputs, ReplayComparison, Task
+from psybci.analysis.task import Task
 from psybci.core.recording import Floats
-from psybci.paradigms.imagery.task import SteeringTask
 from psybci.paradigms.typing.chance import surrogate_chance
 from psybci.paradigms.typing.menu import Menu, MenuLine, MenuSpec, Pages
 from psybci.storage.run import Run
-from psybci.storage.tables import Table
 
 N_SURROGATES = 999
 UNEQUAL_KEYS = (
@@ -51,6 +51,12 @@ class MenuTask(MenuSpec, Task):
 
     can_time_out = True
 
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        # Only the paradigm knows how a control signal selects its keys.
+        task_type = find_own_task(run, cls) if run.task_data.get("outputs") else cls
+        return task_type.model_validate(run.task_data)
+
     def score(self, runs: Sequence[Run]) -> MenuScore:
         made, spans = [m.data for run in runs for m in self.selections(run)], Spans.of(runs)
         pairs = [(data["target"], data["symbol"]) for data in made]
@@ -73,17 +79,6 @@ class MenuTask(MenuSpec, Task):
             actions_per_min=60 * len(actions) / spans.whole if spans.whole else None,
             n_timeouts=self.count_timeouts(runs),
         )
-
-    def compare(self, run: Run, decoded: DecodedOutputs) -> ReplayComparison:
-        """Under continuous control, a trial is a cursor's."""
-        return (
-            SteeringTask.of(run).compare(run, decoded)
-            if self.outputs
-            else super().compare(run, decoded)
-        )
-
-    def tables(self, run: Run) -> list[Table]:
-        return SteeringTask.of(run).tables(run) if self.outputs else []
 
     def _walk(self, run: Run, evidence: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Each key changes the page, and with it the target. So surrogates walk the menu too."""

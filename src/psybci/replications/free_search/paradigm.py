@@ -28,6 +28,7 @@ from psybci.authoring import (
     setting,
 )
 from psybci.replications.drawing import FLOOR, WHITE, YELLOW
+from psybci.replications.landscapes import name_landscape
 
 STEPS = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
 SIMULATED_LOOK_S = 0.8
@@ -119,8 +120,7 @@ class Search(Paradigm):
         self._given = given = protocol.search
         self._screens = InstructionScreens(protocol, given.instructions, setup.timebase)
         self._chips = given.chips or [
-            f"generated:{n}{'-target' * (n in given.targets)}"
-            for n in range(given.columns * given.rows)
+            name_landscape(n, n in given.targets) for n in range(given.columns * given.rows)
         ]
         self._marked = {int(data["item"]) for data in setup.earlier("judged")}
 

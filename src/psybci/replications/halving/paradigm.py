@@ -100,6 +100,7 @@ class BinarySpeller(TargetTrials):
     """
 
     protocol_type = BinarySpellerProtocol
+    own_task = "psybci.replications.halving.task:HalvingTask"
     protocol: BinarySpellerProtocol
 
     def __init__(self, protocol: BinarySpellerProtocol, setup: Setup) -> None:

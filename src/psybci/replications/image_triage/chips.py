@@ -3,11 +3,12 @@
 import threading
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from PIL import Image
 
 from psybci.errors import PsybciError
+from psybci.stimuli.pictures import register_painter
 
 CHIP = "chip:"
 MAX_PIXELS = 250_000_000
@@ -22,21 +23,22 @@ class Chip(NamedTuple):
     side: int
     file: str
 
-    @classmethod
-    def named(cls, name: str) -> Self:
-        left, top, side, file = name.removeprefix(CHIP).split(",", 3)
-        return cls(int(left), int(top), int(side), file)
-
     def name(self) -> str:
         return f"{CHIP}{self.left},{self.top},{self.side},{self.file}"
 
     def holds(self, x: int, y: int) -> bool:
         return 0 <= x - self.left < self.side and 0 <= y - self.top < self.side
 
-    def cut(self) -> Image.Image:
-        with _opening:
-            whole = _decoded(self.file, Path(self.file).stat().st_mtime_ns)
-        return whole.crop((self.left, self.top, self.left + self.side, self.top + self.side))
+
+def _cut_chip(name: str, _wanted_side: int) -> Image.Image:
+    *numbers, file = name.split(",", 3)
+    left, top, side = map(int, numbers)
+    with _opening:
+        whole = _decode(file, Path(file).stat().st_mtime_ns)
+    return whole.crop((left, top, left + side, top + side))
+
+
+register_painter(CHIP, _cut_chip)
 
 
 def chips_of(file: str, side: int) -> list[Chip]:
@@ -65,7 +67,7 @@ def _open(file: str) -> Image.Image:
 
 
 @lru_cache(2)
-def _decoded(file: str, _changed: int) -> Image.Image:
-    with (image := _open(file)):
+def _decode(file: str, _changed: int) -> Image.Image:
+    with _open(file) as image:
         image.load()
     return image

@@ -15,6 +15,7 @@ from psybci.replications.image_triage.protocol import (
     for_training,
     list_images,
 )
+from psybci.replications.landscapes import GENERATED
 
 TARGET_KEY, OTHER_KEY = "j", "f"
 BATCH = 50
@@ -121,7 +122,7 @@ class Rsvp(Paradigm):
         yield from (*self._screens.stimuli_to_preload(), *self._titles, self._reviewer.hint)
 
     def images(self) -> Sequence[str]:
-        return self._files
+        return [file for file in self._files if not file.startswith(GENERATED)]
 
     def frames(self) -> Frames[None]:
         tick, selections = (yield from self._screens.opening()), self.setup.selections()

@@ -12,10 +12,10 @@ from psybci.core.settings import File, Line, Paragraphs, Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import Pictures
 from psybci.framework.protocol import ParadigmProtocol, Words
-from psybci.framework.scene import GENERATED
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.protocol import Shown
 from psybci.replications.image_triage.chips import chips_of
+from psybci.replications.landscapes import name_landscape
 
 
 class Stream(Section):
@@ -194,9 +194,7 @@ def list_images(settings: Images, stream: Stream, rng: np.random.Generator) -> l
         kinds = [
             n % stream.images < stream.targets for n in range(settings.sequences * stream.images)
         ]
-        names = [
-            f"{GENERATED}{first + n}{'-target' if kind else ''}" for n, kind in enumerate(kinds)
-        ]
+        names = [name_landscape(first + n, kind) for n, kind in enumerate(kinds)]
         return [Image(name, name, kind) for name, kind in zip(names, kinds, strict=True)]
     folder = Path(settings.folder)
     found = (

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from psybci.core.events import Control, Event
-from psybci.framework.appearance import ICON, N_POSES, WALKER
+from psybci.framework.appearance import ICON
 from psybci.framework.paradigm import Frames, Setup, Tick
 from psybci.framework.scene import (
     CUE,
@@ -26,6 +26,7 @@ from psybci.paradigms.imagery.trials import Imagery
 from psybci.paradigms.imagery.workspace import Point
 from psybci.replications.switch.course import STOP, Course, SwitchSpec
 from psybci.replications.switch.protocol import SwitchProtocol
+from psybci.replications.switch.walker import N_POSES, WALKER
 
 _WALKER_X, _ROAD_Y, _EDGE = -0.3, -0.08, 0.62
 _IN_VIEW = 0.8

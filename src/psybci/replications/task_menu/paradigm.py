@@ -67,6 +67,7 @@ class TaskMenu(Cued):
     """
 
     protocol_type = TaskMenuProtocol
+    own_task = "psybci.replications.task_menu.task:SteeredMenuTask"
     protocol: TaskMenuProtocol
 
     def __init__(self, protocol: TaskMenuProtocol, setup: Setup) -> None:
