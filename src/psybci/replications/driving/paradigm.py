@@ -107,6 +107,19 @@ class DrivingProtocol(ImageryProtocol):
         return self
 
 
+class DrivingSpec(TaskSpec):
+    """The specification of driving.
+
+    `moves` has each command's. Gathering is over after `n_updates`, or with the last coin.
+    """
+
+    kind = "driving"
+    world: World
+    gate: GateRule
+    moves: dict[str, Move]
+    n_updates: int
+
+
 class Driving(Imagery):
     """The paradigm of driving by self-paced commands."""
 
@@ -229,16 +242,3 @@ class Driving(Imagery):
 
 def _title(text: str) -> Text:
     return Text(text, 0, 0.44, 0.046, WHITE)
-
-
-class DrivingSpec(TaskSpec):
-    """The specification of driving.
-
-    `moves` has each command's. Gathering is over after `n_updates`, or with the last coin.
-    """
-
-    kind = "driving"
-    world: World
-    gate: GateRule
-    moves: dict[str, Move]
-    n_updates: int
