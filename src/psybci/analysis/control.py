@@ -12,7 +12,7 @@ import numpy as np
 from psybci.analysis.task import DecodedOutputs, ReplayComparison, Task
 from psybci.core.events import Control, Marker
 from psybci.core.recording import Floats
-from psybci.framework.registry import PARADIGMS
+from psybci.framework.paradigm import PARADIGMS
 from psybci.storage.run import Run
 from psybci.storage.tables import Table
 

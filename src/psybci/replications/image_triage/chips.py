@@ -68,6 +68,7 @@ def _open(file: str) -> Image.Image:
 
 @lru_cache(2)
 def _decode(file: str, _changed: int) -> Image.Image:
-    with _open(file) as image:
+    image = _open(file)
+    with image:
         image.load()
     return image
