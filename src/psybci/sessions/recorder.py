@@ -23,7 +23,7 @@ from psybci.core.recording import Floats
 from psybci.core.textfiles import PATIENCE_S, FileHeld, write_text
 from psybci.decoding.epochs import ClockMap
 from psybci.errors import PsybciError
-from psybci.sessions.echo import EchoDetector
+from psybci.paradigms.timing_test.echo import EchoDetector
 from psybci.storage.manifest import Manifest, read_manifest
 from psybci.storage.recordings import open_recordings
 from psybci.storage.register.person import XDF_FILE
