@@ -131,8 +131,8 @@ class _Link:
     def connect(self):
         return self._rig.layout
 
-    def start(self, folder, task):
-        self._recorder = Recorder(folder, self._rig.header.to_xml())
+    def start(self, folder, task, probe):
+        self._recorder = Recorder(folder, self._rig.header.to_xml(), probe=probe)
         self._recorder.clock_offset(START_S - 1, 0.0)
 
     def send(self, frame, time, markers):

@@ -12,6 +12,7 @@ from psybci.paradigms.imagery.model import ImageryDiagnostics
 from psybci.paradigms.p300.model import ErpDiagnostics
 from psybci.paradigms.regression.family import RegressionDiagnostics
 from psybci.paradigms.ssvep.model import SsvepDiagnostics
+from psybci.sessions.blinding import Blind, Disclosure
 from psybci.sessions.session import Session
 
 FLICKER = {"n_keys": 12, "stopping": {"selected": 0.9}}
@@ -54,8 +55,10 @@ def test_a_check_that_asks_for_a_full_calibration_does_not_say_that_the_model_wo
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("blind_name", "words"), [("", "is weak"), ("A", "not good enough")])
-def test_a_visit_advises_to_collect_more_for_a_weak_model(blind_name, words, tmp_path):
+@pytest.mark.parametrize(
+    ("disclosure", "words"), [(Disclosure(), "is weak"), (Blind("A"), "not good enough")]
+)
+def test_a_visit_advises_to_collect_more_for_a_weak_model(disclosure, words, tmp_path):
     asked = []
 
     def ask(question, answers):
@@ -63,7 +66,7 @@ def test_a_visit_advises_to_collect_more_for_a_weak_model(blind_name, words, tmp
         return "stop"
 
     settings = "calibration.text=THEQUICKBROWNFOXJUMPS", "calibration.repetitions=2"
-    plan = replace(plan_for(tmp_path, *settings, source="sim:typical"), blind_name=blind_name)
+    plan = replace(plan_for(tmp_path, *settings, source="sim:typical"), disclosure=disclosure)
     visit = Session(silent, lambda text: None, ask)
     visit.calibrate_until_accepted(plan)
     ((question, first),) = asked

@@ -1,4 +1,4 @@
-"""What a paradigm is given of the model, the language model and undo."""
+"""What a run gives its paradigm: facts of the model, a language model, undo and a text outlet."""
 
 from dataclasses import dataclass, field
 from typing import Protocol, Self, runtime_checkable
@@ -78,3 +78,6 @@ class TextOutlet(Protocol):
 
     def finish(self, text: str, rest: str, elsewhere: bool) -> None:
         """Send and learn a part that is over. The text is now the `rest`."""
+
+    def close(self) -> None:
+        """Wait until everything is stored and sent."""

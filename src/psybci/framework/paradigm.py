@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -178,6 +178,15 @@ class Setup:
         )
 
 
+class Probe(Protocol):
+    """What watches a stream's raw samples for a paradigm, in the recorder's process."""
+
+    def on_marker(self, marker: Marker) -> None: ...
+
+    def push(self, samples: np.ndarray) -> Sequence[Output]:
+        """Take (n_times, n_columns) samples, and return the outputs that are now due."""
+
+
 class Paradigm(ABC):
     """What is shown in a run: a generator of frames. It counts frames, and never blocks.
 
@@ -226,6 +235,10 @@ class Paradigm(ABC):
     def devices(self) -> Sequence[Device]:
         """What it reads at every frame, beside the names of the keys."""
         return ()
+
+    def make_probe(self, columns: Sequence[str], sfreq: float) -> Probe | None:
+        # For a paradigm that answers a sensor, and not a decoder. The probe must be picklable.
+        return None
 
     @abstractmethod
     def task(self) -> TaskSpec | dict[str, Any]:

@@ -13,7 +13,7 @@ from psybci.core.events import Code
 from psybci.core.settings import NOT_OF_THE_DESIGN, Line, Paragraphs, Seconds, Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import Appearance
-from psybci.framework.model_info import ModelInfo
+from psybci.framework.model_info import LanguageModel, ModelInfo, TextOutlet
 from psybci.framework.scene import Ear, Sound
 from psybci.framework.task import TaskSpec
 
@@ -175,11 +175,15 @@ class ParadigmProtocol(Section):
     appearance: Appearance = Appearance()
 
     if TYPE_CHECKING:
-        # Other parts own these sections, and `runs.protocol` adds them to every protocol.
+        # Other parts own these sections, and `storage.protocols` adds them to every protocol.
         @property
         def decoder(self) -> Any: ...
         @property
         def screen(self) -> Any: ...
+
+        # A protocol with a `lexicon` has this one itself.
+        @property
+        def language(self) -> Any: ...
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
@@ -236,8 +240,34 @@ class ParadigmProtocol(Section):
         return []
 
     def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
-        """If it needs a language model: the language, a text file, and its letters."""
+        """If it needs a language model: the language, a text file, and its letters.
+
+        Such a protocol has a section `language`, of the class `LanguageSettings`.
+        """
         return None
+
+    def load_language(
+        self, outlet: TextOutlet | None = None, wait: bool = True
+    ) -> LanguageModel | None:
+        # With `wait`, as in virtual time, no prediction is ever late.
+        return self.language.load_model(self, outlet, wait) if self.lexicon() else None
+
+    def list_versions(self) -> dict[str, str]:
+        # Those of the pretrained models that it uses, for a run's manifest.
+        lexicon = self.lexicon()
+        return self.language.list_versions(lexicon[0]) if lexicon else {}
+
+    def check_outlet(self, folder: Path) -> None:
+        # Raise before the calibration what `open_outlet` would raise after it.
+        pass
+
+    def open_outlet(self, folder: Path, has_window: bool) -> TextOutlet | None:
+        # For an online run that keeps its text in the person's `folder`, or sends it on.
+        return None
+
+    def gives_up_focus(self) -> bool:
+        # Whether another program is meant to have the keyboard's focus in its online runs.
+        return False
 
     def n_online_runs(self) -> int:
         """How many a session has."""

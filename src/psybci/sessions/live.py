@@ -17,6 +17,7 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.events import Control, Decision, Marker, Output
 from psybci.core.privacy import is_free, redact_marker, whole_markers
 from psybci.errors import PsybciError
+from psybci.framework.paradigm import Probe
 from psybci.sessions.equipment.children import STOP_S, Child, Parent, log_warning
 from psybci.sessions.equipment.control_process import ControlSender
 from psybci.sessions.equipment.source_process import Address, restrict_lsl_to_localhost
@@ -40,11 +41,12 @@ def record(parent: Parent, address: Address, markers_id: str, flips_id: str, pip
     kind, start = parent.listen(None)
     if kind != "start":
         return
-    folder, outputs = start
+    folder, outputs, probe = start
     control = ControlSender(outputs, pipe) if outputs else None
     log = RunLog(read_manifest(folder), source.amplifier.inlet.header.source_id)
     try:
-        with contextlib.closing(Recorder(folder, source.amplifier.inlet.xml, others)) as recorder:
+        recorder = Recorder(folder, source.amplifier.inlet.xml, others, probe)
+        with contextlib.closing(recorder):
             pump = _Pump(parent, recorder, log, source, control, address.corrections.patience_s)
             pump.eeg()
             # A full collection over the imported libraries would hold up a decision.
@@ -193,7 +195,7 @@ class LiveLink:
             self._triggers.suit(layout.sfreq)
         return layout
 
-    def start(self, folder: Path, task: Mapping[str, Any]) -> None:
+    def start(self, folder: Path, task: Mapping[str, Any], probe: Probe | None = None) -> None:
         self._started = True
         asked, controls = self._protocol.lsl, tuple(task.get("outputs", ()))
         self._private = is_free(task) and not asked.with_text
@@ -206,7 +208,7 @@ class LiveLink:
         if controls:
             self._streams.open_control(controls)
         # Posting starts its thread now, and not between two flips.
-        self._recorder.post("start", (folder, controls))
+        self._recorder.post("start", (folder, controls, probe))
         self._recorder.expect("recording", *self._sources)
         for child in (self._recorder, *self._sources):
             child.warn = self._warn

@@ -10,15 +10,6 @@ from psybci.sessions.plan import Plan
 from psybci.storage.manifest import hashes
 from psybci.storage.run import origin_of, planned_origin
 
-OF_PERSON_AND_RIG = (
-    "The participant",
-    "The screen",
-    "The refresh rate",
-    "The reference",
-    "The sampling rate",
-    "amplifier.lag_s",
-)
-
 
 def find_mismatches(
     plan: Plan, layout: EegLayout, earlier: Sequence[Recording], refresh_hz: float | None

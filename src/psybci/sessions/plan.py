@@ -2,7 +2,8 @@
 
 import logging
 import secrets
-from collections.abc import Iterable
+import typing
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral
@@ -25,19 +26,15 @@ from psybci.core.privacy import asks_for_free_writing
 from psybci.core.recording import Mismatch
 from psybci.core.settings import parse_overrides
 from psybci.core.textfiles import now_in_words
-from psybci.errors import PsybciError, SourceDown, choices, log_warnings
+from psybci.errors import PsybciError, SourceDown, choices
 from psybci.framework.dry_run import may_provoke
+from psybci.framework.model_info import TextOutlet
 from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase, Setup
 from psybci.framework.timebase import Timebase
-from psybci.paradigms.errp.undo import UndoModel
-from psybci.paradigms.timing_test.patch import PatchProtocol
-from psybci.paradigms.timing_test.under_load import UnderLoad
-from psybci.paradigms.typing.language.loading import language_for
-from psybci.paradigms.typing.protocol import KeyboardProtocol
-from psybci.paradigms.typing.talking.other_programs import check_sending
-from psybci.paradigms.typing.talking.text_outlet import Outlet, find_text_folder, read_texts
+from psybci.sessions.blinding import Disclosure
 from psybci.sessions.options import PathName, RunOptions, as_paths, choose_folder, choose_source
 from psybci.sessions.resampling import half_for, likeness_for
+from psybci.sessions.undoing import Undoer, open_undoer
 from psybci.storage.manifest import StudyPlace
 from psybci.storage.models import find_last_model, open_model
 from psybci.storage.protocols import Protocol, StoredProtocol, load_protocol
@@ -46,33 +43,6 @@ from psybci.storage.register.person import check_subject, plain_id
 from psybci.storage.register.runs import Withdrawn
 from psybci.storage.register.study import Register, list_obeyed
 from psybci.storage.run import Run
-
-CHECK_S = 55.0
-# The counts of a calibration, each with the least that can be cross-validated.
-_LEAST = {"text": 3, "repetitions": 2, "trials": 4, "steps": 10, "sequences": 2, "blocks": 1}
-
-
-def shortened(protocol: Protocol) -> Protocol:
-    """With as many of its trials as fit in `CHECK_S`, or else the fewest that will do."""
-    section = getattr(protocol, "calibration", None)
-    least = {key: n for key, n in _LEAST.items() if hasattr(section, key)}
-    if "stop_early" in getattr(type(section), "model_fields", ()):
-        protocol = protocol.changed("calibration", stop_early=False)
-
-    def seconds() -> float:
-        return protocol.expected_seconds("calibration") - protocol.with_pauses(0, 0)
-
-    for key, fewest in least.items():
-        while seconds() > CHECK_S:
-            value = getattr(vars(protocol)["calibration"], key)
-            if (count := len(value) if isinstance(value, str) else value) <= fewest:
-                break
-            fewer = value[: count - 1] if isinstance(value, str) else count - 1
-            protocol = protocol.changed("calibration", **{key: fewer})
-    if seconds() > 60:
-        log_warnings([f"The shortest check with {protocol.name} takes {seconds():.0f} s."])
-    return protocol
-
 
 # Fast enough for any protocol, so that one can be checked before the screen is known.
 ANY_HZ = 1000
@@ -83,7 +53,23 @@ FLICKER_WARNING = (
     "Esc blanks the screen at once."
 )
 
+CHECK_S = 55.0
+# The counts of a calibration, each with the least that can be cross-validated.
+_LEAST = {"text": 3, "repetitions": 2, "trials": 4, "steps": 10, "sequences": 2, "blocks": 1}
+
 log = logging.getLogger(__name__)
+
+
+class RigTest(typing.Protocol):
+    """A test of the rig, for which a run's protocol is only the load."""
+
+    @property
+    def flashes(self) -> int: ...
+
+    def expected_seconds(self, phase: str) -> float: ...
+
+    def lay_over(self, make: Callable[[Setup], Paradigm], setup: Setup) -> Paradigm:
+        """Return a paradigm that shows the test on top of what `make` returns."""
 
 
 @dataclass(frozen=True)
@@ -92,11 +78,22 @@ class Plan:
 
     With a model, or `uncalibrated`, the run is online. Otherwise it is a calibration.
 
-    `given` are the keys that the user set, and `mismatches` those found while planning.
-    `repeats` counts the runs that were discarded, whose order must not come again.
-    `relayed_simulation` tells that a stream or a file, and not our simulator, gives simulated EEG.
-    In a blind design, `blind_name` stands for the protocol's name, and nothing else may tell it.
-    With a `timing_test`, the protocol is only the load under which that test is made.
+    Attributes
+    ----------
+    start : Model, optional
+        The model that the calibration starts from.
+    likeness : Likeness, optional
+        The real person whom a simulated participant is made from.
+    repeats : int
+        The number of runs that were discarded, whose order must not come again.
+    continues : tuple of Run
+        The interrupted runs that this one goes on from.
+    given : tuple of str
+        The keys that the user set.
+    mismatches : tuple of Mismatch
+        Those found while planning.
+    relayed_simulation : bool
+        Whether a stream or a file, and not our simulator, gives simulated EEG.
     """
 
     protocol: Protocol
@@ -115,17 +112,17 @@ class Plan:
     number: int = 0
     n_runs: int = 1
     repeats: int = 0
-    undo: UndoModel | None = None
+    undo: Undoer | None = None
     earlier: tuple[Path, ...] = ()
     continues: tuple[Run, ...] = ()
     visit: str = ""
     study: StudyPlace | None = None
     given: tuple[str, ...] = ()
     mismatches: tuple[Mismatch, ...] = ()
-    blind_name: str = ""
+    disclosure: Disclosure = field(default_factory=Disclosure)
     relayed_simulation: bool = False
     certificate: Certificate = field(default_factory=Certificate)
-    timing_test: PatchProtocol | None = None
+    timing_test: RigTest | None = None
 
     @property
     def phase(self) -> Phase:
@@ -141,24 +138,26 @@ class Plan:
         return self.source.is_simulator and self.display == "none"
 
     @property
+    def text_folder(self) -> Path:
+        return find_text_folder(self.out, self.subject, self.simulated)
+
+    @property
     def needs_confirmation(self) -> bool:
-        """Flicker is shown to nobody until the operator has answered the warning."""
-        return (
-            self.protocol.flickers
-            and not self.source.is_simulator
-            and not self.flicker_confirmation
-        )
+        """Whether the operator has yet to answer the warning, before a person sees flicker."""
+        is_watched = self.protocol.flickers and not self.source.is_simulator
+        return is_watched and not self.flicker_confirmation
 
     def check_participant(self) -> None:
-        """By the register as it is now. A rehearsal obeys the real study's too."""
+        """Refuse a person by the register as it is now. A rehearsal obeys the real study's too."""
         for register in list_obeyed(Register(self.out), self.simulated):
-            if (person := register.person(self.subject)).withdrawn:
+            person = register.person(self.subject)
+            if person.withdrawn:
                 raise Withdrawn(person.id)
             if person.record.screening == "failed" and may_provoke(self.protocol):
                 raise PsybciError(
                     f"Participant {person.id} failed the screening for photosensitivity, and "
-                    f"{'this visit' if self.blind_name else self.protocol.name} flashes or "
-                    "flickers. Choose another protocol."
+                    f"{self.disclosure.name_protocol(self.protocol.name)} flashes or flickers. "
+                    "Choose another protocol."
                 )
 
     def check_stream(self, layout: EegLayout) -> None:
@@ -183,7 +182,9 @@ class Plan:
         return replace(self, flicker_confirmation=f"{how} at {now_in_words()}")
 
     def online(self, model: Model) -> Self:
-        family, needed = family_of(model), PARADIGMS[self.protocol.paradigm].family
+        """Return the plan of an online run with a model, unless that does not fit."""
+        family = family_of(model)
+        needed = PARADIGMS[self.protocol.paradigm].family
         if needed or family.general_name != DEFAULT_FAMILY:
             family.check_compatible(needed or DEFAULT_FAMILY, self.protocol.name)
         model, found = family.adapt_to_protocol(model, self.protocol)
@@ -195,36 +196,28 @@ class Plan:
     def stored_protocol(self) -> StoredProtocol:
         return StoredProtocol(**self.protocol.model_dump(mode="json"))
 
-    def outlet(self) -> Outlet | None:
-        """Only free writing is learnt from, or sent anywhere."""
-        protocol = self.protocol
-        if not isinstance(protocol, KeyboardProtocol) or self.phase != "online" or self.timing_test:
+    def outlet(self) -> TextOutlet | None:
+        """Open the place where the run's free text goes, if it has any."""
+        if self.phase != "online" or self.timing_test:
             return None
-        learns, send_to = protocol.language.learns, protocol.talk.send_to
-        if protocol.online.mode != "free" or (not learns and send_to == "nowhere"):
-            return None
-        folder = find_text_folder(self.out, self.subject, self.simulated)
-        folder.mkdir(parents=True, exist_ok=True)
-        return Outlet(folder, learns, send_to, self.display == "window", protocol.screen.font)
+        return self.protocol.open_outlet(self.text_folder, self.display == "window")
 
-    def paradigm(self, refresh_hz: float, outlet: Outlet | None = None) -> Paradigm:
-        rng = np.random.default_rng(None if self._has_secret_order() else self._seed_for(0))
-        model_info = self.model.model_info() if self.model else None
-        language = language_for(self.protocol, outlet.own if outlet else None, self.virtual)
+    def paradigm(self, refresh_hz: float, outlet: TextOutlet | None = None) -> Paradigm:
+        """Make the paradigm of this run, for a screen with that rate."""
         setup = Setup(
             self.phase,
             Timebase(refresh_hz),
-            rng,
+            np.random.default_rng(None if self._has_secret_order() else self._derive_seed(0)),
             number=self.number,
             n_runs=self.n_runs,
             past=[marker for run in self.continues for marker in run.markers_with_eeg],
-            model_info=model_info,
-            language=language,
+            model_info=self.model.model_info() if self.model else None,
+            language=self.protocol.load_language(outlet, wait=self.virtual),
             outlet=outlet,
             undo=self.undo.rule(self.model) if self.undo and self.model else None,
         )
         make = partial(PARADIGMS[self.protocol.paradigm], self.protocol)
-        return UnderLoad(make, self.timing_test, setup) if self.timing_test else make(setup)
+        return self.timing_test.lay_over(make, setup) if self.timing_test else make(setup)
 
     def trigger_codes(self) -> dict[str, int]:
         protocol = self.protocol
@@ -233,14 +226,13 @@ class Plan:
         )
 
     def simulation(self) -> Simulation:
-        settings = self.protocol.simulator
         return Simulation(
             self.subject,
             self.source.name,
-            self._seed_for(1 + len(self.continues)),
+            self._derive_seed(1 + len(self.continues)),
             visit=self.study.visit if self.study else 1,
             likeness=self.likeness and half_for(self.likeness, self.phase),
-            **dict(settings),
+            **dict(self.protocol.simulator),
         )
 
     def _has_secret_order(self) -> bool:
@@ -248,8 +240,8 @@ class Plan:
         by_a_person = self.phase == "online" and not self.source.is_simulator
         return by_a_person and asks_for_free_writing(self.protocol.model_dump())
 
-    def _seed_for(self, use: int) -> tuple[int, ...]:
-        """One seed never gives two runs of a session the same order or noise."""
+    def _derive_seed(self, use: int) -> tuple[int, ...]:
+        """Return a seed of this run's own, so that no two runs have the same order or noise."""
         seed = self.seed, int(self.phase == "online"), use
         if self.repeats:
             return (*seed, self.number, self.repeats)
@@ -262,110 +254,146 @@ def display_named(name: str) -> str:
     return name.lower()
 
 
+def find_text_folder(out: Path, subject: str, simulated: bool) -> Path:
+    """Return the folder of a person's text. What a simulated one writes is not theirs."""
+    folder = Register(out).person(subject).folder
+    return folder / "simulated" if simulated else folder
+
+
 def make_plan(
     protocol: PathName, options: RunOptions, single_run: bool = False, simulated: bool | None = None
 ) -> Plan:
-    """Check what the user gave. A text is for the online run, unless a `single_run` calibrates.
+    """Check what the user gave, and return the plan of the first run.
 
-    A caller that gives `simulated` has chosen the folder too, as `choose_folder` does.
+    A text is for the online run, unless a `single_run` calibrates. A caller that gives `simulated`
+    has chosen the folder too, as `choose_folder` does.
     """
     if simulated is None:
         options, simulated = choose_folder(options, of_design=False)
-    seed, overrides = options.seed, options.overrides()
-    model, uncalibrated = options.model, options.no_calibration
-    check_subject(options.subject)
-    if (subject := Register(Path(options.out)).person(options.subject).id) != plain_id(
-        options.subject
-    ):
-        log.warning("Participant %s is on record as %s.", options.subject, subject)
+    out = Path(options.out)
+    overrides = options.overrides()
+    subject = _find_subject(options.subject, out)
     display = display_named(options.display)
-    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
-        raise PsybciError(f"The seed is {seed!r}. Give a whole number from 0 up.")
-    equipment = load_rig(Path(options.rig) if options.rig else None)
-    parsed = choose_source(options)
-    text_phase = "calibration" if single_run and not (model or uncalibrated) else "online"
+    seed = _choose_seed(options.seed)
+    rig = load_rig(Path(options.rig) if options.rig else None)
+    source = choose_source(options)
+
+    only_calibrates = single_run and not (options.model or options.no_calibration)
+    text_phase = "calibration" if only_calibrates else "online"
     text = options.given_text()
-    loaded = load_protocol(str(protocol), overrides, text, text_phase, equipment)
-    given = [*parse_overrides(overrides, type(loaded)), *([] if seed is None else ["seed"])]
+    loaded = load_protocol(str(protocol), overrides, text, text_phase, rig)
+    given = list(parse_overrides(overrides, type(loaded)))
+    if options.seed is not None:
+        given.append("seed")
     if text is not None:
         given.append(loaded.text_key(loaded.model_dump(), text_phase))
-    likeness = likeness_for(parsed.like, subject, loaded) if parsed.like else None
-    if likeness:
-        cap = {"ch_names": likeness.ch_names, "sfreq": likeness.sfreq}
-        loaded = loaded.for_simulation().changed("simulator", **cap)
-    elif parsed.is_simulator:
-        loaded = loaded.for_simulation()
-        check_simulator(loaded.simulator)
-    if parsed.is_simulator or display == "none":
+
+    likeness = likeness_for(source.like, subject, loaded) if source.like else None
+    if source.is_simulator:
+        loaded = _suit_simulator(loaded, likeness)
+    if source.is_simulator or display == "none":
         loaded = loaded.changed("pacing", wait_for_key=False)
-    seed = secrets.randbelow(2**31) if seed is None else int(seed)
-    start_from, out = options.start_from, Path(options.out)
-    if str(start_from).lower() == "last":
-        start_from = find_last_model(out, subject, loaded.name, simulated)
-    start = open_model(Path(start_from), out) if start_from else None
-    if start and model:
-        raise PsybciError("--start-from cannot go with --model, which is used as it is.")
-    if options.recheck and (uncalibrated or not start):
-        raise PsybciError("--recheck needs --start-from, and cannot go with --no-calibration.")
-    if start:
-        check_start(start, loaded.decoder)
+    start = _open_start_model(options, loaded, subject, simulated)
     if options.recheck:
-        loaded = shortened(loaded)
-    if uncalibrated and not (model or start or loaded.can_skip_calibration):
-        raise PsybciError(
-            f"{loaded.name} needs calibration. "
-            "--no-calibration is for spellers, keypads and imagery."
-        )
-    if uncalibrated and model:
-        raise PsybciError("--no-calibration cannot go with --model.")
-    for warning in loaded.warnings():
-        log.warning("%s", warning)
-    if loaded.flickers and parsed.is_simulator and display != "none":
-        log.warning("%s", FLICKER_WARNING)
-    if loaded.needs_keys() and display == "none":
-        raise PsybciError(
-            f"{loaded.name} is answered by hand, so it needs --display window. "
-            f"{loaded.without_keys}".strip()
-        )
-    if not loaded.amplifier.ch_names:
-        profile = parsed.find_profile(loaded.amplifier)
-        if profile and profile.naming:
-            log.warning("%s", profile.naming)
-    language_for(loaded)
+        loaded = shorten_calibration(loaded)
+    if options.no_calibration:
+        _check_no_calibration(options, loaded)
+    _check_protocol(loaded, source, display)
+
     plan = Plan(
         loaded,
         tuple(overrides),
         subject,
-        parsed,
+        source,
         display,
         seed,
-        Path(options.out),
-        relayed_simulation=simulated and not parsed.is_simulator,
-        certificate=equipment.certificate,
-        uncalibrated=uncalibrated,
+        out,
+        relayed_simulation=simulated and not source.is_simulator,
+        certificate=rig.certificate,
+        uncalibrated=options.no_calibration,
         start=start,
         likeness=likeness,
         given=tuple(given),
-        undo=open_undo_model(Path(options.undo), loaded, out) if options.undo else None,
+        undo=open_undoer(Path(options.undo), loaded, out) if options.undo else None,
         earlier=_list_earlier(as_paths(options.earlier)),
     )
     plan.check_participant()
-    if isinstance(loaded, KeyboardProtocol) and loaded.online.mode == "free":
-        # A fault in either must not wait until after the calibration.
-        check_sending(loaded.talk.send_to)
-        if loaded.language.learns:
-            read_texts(find_text_folder(plan.out, subject, plan.simulated))
+    loaded.check_outlet(plan.text_folder)
     if options.accept_flicker and plan.needs_confirmation:
         plan = plan.confirmed(options.accepted_by)
-    if start and uncalibrated:
+    if start and options.no_calibration:
         return plan.online(without_calibration_from(start, loaded))
-    return plan.online(open_model(Path(model), out)) if model else plan
+    return plan.online(open_model(Path(options.model), out)) if options.model else plan
 
 
-def open_undo_model(path: Path, protocol: Protocol, out: Path) -> UndoModel:
-    """Open a model of error potentials, to take back wrong selections of this protocol."""
-    protocol.check_undo()
-    return UndoModel.checked(open_model(path, out), path, protocol)
+def _find_subject(given: str, out: Path) -> str:
+    """Return a participant's id as the register has it."""
+    check_subject(given)
+    subject = Register(out).person(given).id
+    if subject != plain_id(given):
+        log.warning("Participant %s is on record as %s.", given, subject)
+    return subject
+
+
+def _choose_seed(given: int | None) -> int:
+    if given is None:
+        return secrets.randbelow(2**31)
+    if not (isinstance(given, Integral) and given >= 0):
+        raise PsybciError(f"The seed is {given!r}. Give a whole number from 0 up.")
+    return int(given)
+
+
+def _suit_simulator(protocol: Protocol, likeness: Likeness | None) -> Protocol:
+    protocol = protocol.for_simulation()
+    if likeness:
+        return protocol.changed("simulator", ch_names=likeness.ch_names, sfreq=likeness.sfreq)
+    check_simulator(protocol.simulator)
+    return protocol
+
+
+def _open_start_model(
+    options: RunOptions, protocol: Protocol, subject: str, simulated: bool
+) -> Model | None:
+    """Return the model that `--start-from` names, unless it conflicts with another option."""
+    path, out = options.start_from, Path(options.out)
+    if str(path).lower() == "last":
+        path = find_last_model(out, subject, protocol.name, simulated)
+    start = open_model(Path(path), out) if path else None
+    if start and options.model:
+        raise PsybciError("--start-from cannot go with --model, which is used as it is.")
+    if options.recheck and (options.no_calibration or not start):
+        raise PsybciError("--recheck needs --start-from, and cannot go with --no-calibration.")
+    if start:
+        check_start(start, protocol.decoder)
+    return start
+
+
+def _check_no_calibration(options: RunOptions, protocol: Protocol) -> None:
+    if options.model:
+        raise PsybciError("--no-calibration cannot go with --model.")
+    if not (options.start_from or protocol.can_skip_calibration):
+        raise PsybciError(
+            f"{protocol.name} needs calibration. "
+            "--no-calibration is for spellers, keypads and imagery."
+        )
+
+
+def _check_protocol(protocol: Protocol, source: Source, display: str) -> None:
+    """Warn of what is unwise with this source and display, and refuse what cannot run."""
+    for warning in protocol.warnings():
+        log.warning("%s", warning)
+    if protocol.flickers and source.is_simulator and display != "none":
+        log.warning("%s", FLICKER_WARNING)
+    if protocol.needs_keys() and display == "none":
+        raise PsybciError(
+            f"{protocol.name} is answered by hand, so it needs --display window. "
+            f"{protocol.without_keys}".strip()
+        )
+    if not protocol.amplifier.ch_names:
+        profile = source.find_profile(protocol.amplifier)
+        if profile and profile.naming:
+            log.warning("%s", profile.naming)
+    protocol.load_language()
 
 
 def _list_earlier(paths: list[Path]) -> tuple[Path, ...]:
@@ -374,3 +402,25 @@ def _list_earlier(paths: list[Path]) -> tuple[Path, ...]:
         if exclusion := find_exclusion(path):
             raise PsybciError(f"{path} is excluded ({exclusion}). Leave it out of --earlier.")
     return tuple(path.resolve() for path in paths)
+
+
+def shorten_calibration(protocol: Protocol) -> Protocol:
+    """Return a protocol with as many trials as fit in `CHECK_S`, or the fewest that will do."""
+    section = getattr(protocol, "calibration", None)
+    if hasattr(section, "stop_early"):
+        protocol = protocol.changed("calibration", stop_early=False)
+
+    def count_seconds() -> float:
+        return protocol.expected_seconds("calibration") - protocol.with_pauses(0, 0)
+
+    for key, fewest in _LEAST.items():
+        value = getattr(section, key, None)
+        while value is not None and count_seconds() > CHECK_S:
+            count = len(value) if isinstance(value, str) else value
+            if count <= fewest:
+                break
+            value = value[:-1] if isinstance(value, str) else value - 1
+            protocol = protocol.changed("calibration", **{key: value})
+    if count_seconds() > 60:
+        log.warning("The shortest check with %s takes %.0f s.", protocol.name, count_seconds())
+    return protocol

@@ -15,7 +15,7 @@ from psybci.errors import PsybciError, log_warnings, quietly
 from psybci.framework.paradigm import PARADIGMS, Tick
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
-from psybci.sessions.plan import Plan, make_plan, shortened
+from psybci.sessions.plan import Plan, make_plan, shorten_calibration
 from psybci.sessions.running import perform_run
 from psybci.stimuli.systems import has_screen
 from psybci.storage.protocols import load_protocol
@@ -65,7 +65,11 @@ def ready_to_show(
     progress("Calibrating a simulated participant", 0, 1)
     with quietly():
         # A speller needs only a few keys to show how it looks.
-        brief = shortened(plan.protocol) if hasattr(plan.protocol, "groups") else plan.protocol
+        brief = (
+            shorten_calibration(plan.protocol)
+            if hasattr(plan.protocol, "groups")
+            else plan.protocol
+        )
     return plan.online(
         train([perform_run(replace(plan, protocol=brief)).recording()], brief.decoder)
     )

@@ -23,7 +23,7 @@ from psybci.core.recording import Floats
 from psybci.core.textfiles import PATIENCE_S, FileHeld, write_text
 from psybci.decoding.epochs import ClockMap
 from psybci.errors import PsybciError
-from psybci.paradigms.timing_test.echo import EchoDetector
+from psybci.framework.paradigm import Probe
 from psybci.storage.manifest import Manifest, read_manifest
 from psybci.storage.recordings import open_recordings
 from psybci.storage.register.person import XDF_FILE
@@ -57,9 +57,16 @@ class Recorder:
     Decodes with the run folder's own copy of the model, which is the one that replay reads.
     """
 
-    def __init__(self, folder: Path, eeg_xml: str, others: Sequence[SideStream] = ()) -> None:
-        self._folder, manifest = folder, read_manifest(folder)
-        self._listeners, self._echo = _listeners(folder, manifest), _echo_detector(manifest)
+    def __init__(
+        self,
+        folder: Path,
+        eeg_xml: str,
+        others: Sequence[SideStream] = (),
+        probe: Probe | None = None,
+    ) -> None:
+        manifest = read_manifest(folder)
+        self._folder, self._probe = folder, probe
+        self._listeners = _make_listeners(folder, manifest)
         self._origin = trace_run(origin_of(manifest), folder, manifest)
         self._has_news = self._is_free = False
         self._unwritten: str | None = None
@@ -96,8 +103,8 @@ class Recorder:
                 self._unwritten = marker.data["typed"]
             for listener in self._listeners:
                 listener.on_marker(marker)
-            if self._echo:
-                self._echo.on_marker(marker)
+            if self._probe:
+                self._probe.on_marker(marker)
 
     def flips(self, frames: np.ndarray, times: Floats) -> None:
         self._xdf.add_samples(FLIPS, frames.reshape(-1, 1), times)
@@ -118,7 +125,9 @@ class Recorder:
         for output in outputs:
             if isinstance(output, Decision):
                 self._xdf.add_text(DECISIONS, output.to_json(), now())
-        return [*outputs, *self._echo.push(samples)] if self._echo else outputs
+        if self._probe:
+            outputs += self._probe.push(samples)
+        return outputs
 
     def sync_if_due(self) -> None:
         if self._xdf.sync_if_due():
@@ -167,14 +176,7 @@ class Recorder:
                     log.warning("%s The next run starts from an earlier state of the model.", error)
 
 
-def _echo_detector(manifest: Manifest) -> EchoDetector | None:
-    layout, channel = manifest.rig.eeg, manifest.protocol.amplifier.photodiode_channel
-    if manifest.has_participant or channel not in layout.all_names:
-        return None
-    return EchoDetector(layout.all_names.index(channel), layout.sfreq)
-
-
-def _listeners(folder: Path, manifest: Manifest) -> list[Listener]:
+def _make_listeners(folder: Path, manifest: Manifest) -> list[Listener]:
     layout = manifest.rig.eeg
     if manifest.stops_early:
         family, settings = family_named(manifest.family), manifest.decoder_settings()

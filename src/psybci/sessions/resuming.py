@@ -11,8 +11,9 @@ from psybci.core.progress import silent
 from psybci.core.recording import Mismatch
 from psybci.core.settings import RIG_SECTIONS, dotted, in_words
 from psybci.errors import PsybciError, log_warnings, warn_once
-from psybci.sessions.plan import Plan, open_undo_model
+from psybci.sessions.plan import Plan
 from psybci.sessions.resampling import likeness_for
+from psybci.sessions.undoing import open_undoer
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem
 from psybci.storage.manifest import Manifest
@@ -105,7 +106,7 @@ def _restore_models(plan: Plan, ours: list[RunItem]) -> Plan:
     first = ours[0]
     undo = [run.path / UNDO_FILE for run in ours if (run.path / UNDO_FILE).exists()]
     if undo:
-        plan = replace(plan, undo=open_undo_model(undo[0], plan.protocol, plan.out))
+        plan = replace(plan, undo=open_undoer(undo[0], plan.protocol, plan.out))
     if (first.path / START_FILE).exists():
         plan = replace(plan, start=open_model(first.path / START_FILE))
     # A design chooses its online runs' models itself.

@@ -12,21 +12,20 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.registry import task_of
 from psybci.analysis.timing.markers import check_light
 from psybci.calibration.lab_model import check_classes, check_start
+from psybci.calibration.model import Model
 from psybci.calibration.model_file import save_model
 from psybci.calibration.registry import family_of
 from psybci.calibration.training import check_poolable, check_trainable, without_calibration
 from psybci.calibration.trials import distinct_origins
-from psybci.core.events import FOCUS_LOST, LATE_SOUND_S, Marker, is_only_heard
+from psybci.core.events import FOCUS_LOST, LATE_SOUND_S, LIGHT, Marker, is_only_heard
 from psybci.core.plugins import plugin_hashes
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Mismatch, Recording
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.paradigm import Paradigm
-from psybci.paradigms.typing.language.loading import model_versions
-from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.sessions.frame_loop import NO_OPERATOR, BackgroundWorker, RemoteOperator, play
 from psybci.sessions.live import LiveLink
-from psybci.sessions.mismatches import OF_PERSON_AND_RIG, find_mismatches
+from psybci.sessions.mismatches import find_mismatches
 from psybci.sessions.plan import ANY_HZ, FLICKER_WARNING, Plan
 from psybci.sessions.questions import Operator, Stopped
 from psybci.sessions.resampling import unknowns
@@ -75,9 +74,10 @@ def perform_run(
     windows: WindowManager | None = None,
     streams: VisitStreams | None = None,
 ) -> Run:
-    """No stimulus is shown and no folder is made until every check has passed.
+    """Show and record one run.
 
-    A window of `windows` stays open afterwards, and so do the `streams`.
+    No stimulus is shown and no folder is made until every check has passed. A window of `windows`
+    stays open afterwards, and so do the `streams`.
     """
     require_confirmation(plan)
     plan.check_participant()
@@ -114,19 +114,11 @@ def _perform(
             plan.check_stream(layout)
             remote.source_down("")
             if plan.uncalibrated and not plan.model:
-                where = f"The stream {layout.stream!r}"
-                plan = plan.online(
-                    without_calibration(plan.protocol, layout.ch_names, layout.sfreq, where)
-                )
+                plan = plan.online(without_calibration(plan.protocol, *_describe_eeg(layout)))
             earlier = [] if plan.model else open_recordings(plan.earlier, silent)
-            _check(plan, layout, earlier)
-            images = plan.paradigm(ANY_HZ).images()
-            windows.keep_alive_during(partial(check_pictures, images, progress))
-            lexicon = plan.protocol.lexicon() or ("", "")
-            files = hashes(
-                [*plan.protocol.stimulus_files(), lexicon[1], plan.protocol.screen.font, *images]
-            )
-            display = _confirmed_display(plan, layout, earlier, operator, windows)
+            _check_models(plan, layout, earlier)
+            files = _check_files(plan, progress, windows)
+            display = _open_display(plan, layout, earlier, operator, windows)
             if outlet := plan.outlet():
                 stack.callback(outlet.close)
             paradigm = plan.paradigm(display.refresh_hz, outlet)
@@ -134,36 +126,29 @@ def _perform(
             found = find_mismatches(plan, layout, earlier, display.refresh_hz)
             if remote.stopping:
                 raise Stopped
-            folder, manifest = _begin(plan, layout, display, paradigm, found)
+
+            manifest = _make_manifest(plan, layout, display, paradigm, found)
+            folder = _make_folder(plan, manifest)
             keep_stimuli(folder, files, plan.protocol.stimulus_files())
-            link.start(folder, paradigm.task_data())
+            probe = paradigm.make_probe(layout.all_names, layout.sfreq)
+            link.start(folder, paradigm.task_data(), probe)
             remote.connected(link.address, display.refresh_hz)
             remote.began(plan, folder)
-            report = progress if plan.virtual else partial(worker.submit, progress)
-            watch = _watcher(plan, paradigm, report, partial(worker.submit, log.warning, "%s"))
-            setup, has_patch = describe_setup(manifest), plan.protocol.screen.photodiode != "off"
+            watch = _make_watcher(plan, paradigm, progress, worker)
+            has_patch = plan.protocol.screen.photodiode != "off"
+            setup = describe_setup(manifest)
             complete = play(paradigm, display, link, watch, remote, setup, has_patch)
     except (PsybciError, OSError) as error:
         if folder is None:
             raise
         with contextlib.suppress(PsybciError, OSError):
-            _end(folder, manifest, f"fault: {error}", link.warnings)
-        cause = (
-            f"Cannot write: {error.strerror}. Free some disk space."
-            if isinstance(error, OSError)
-            else error
-        )
-        more = (
-            "\nAdd --resume to the same command to go on." if plan.visit and not plan.study else ""
-        )
-        raise PsybciError(
-            f"{cause} The run was stopped. Its data is kept in {folder}{more}"
-        ) from error
+            _seal_run(folder, manifest, f"fault: {error}", link.warnings)
+        raise PsybciError(_describe_fault(error, plan, folder)) from error
+
+    ending = "finished" if complete else "stopped"
+    seal = partial(_seal_run, folder, manifest, ending, link.warnings, plan.protocol.needs_keys())
     try:
-        ending = "finished" if complete else "stopped"
-        run = windows.keep_alive_during(
-            partial(_end, folder, manifest, ending, link.warnings, plan.protocol.needs_keys())
-        )
+        run = windows.keep_alive_during(seal)
     except OSError as error:
         raise PsybciError(
             f"Cannot write the run's tables: {error.strerror}. Its data is kept in {folder}"
@@ -175,6 +160,16 @@ def _perform(
     return run
 
 
+def _describe_fault(error: PsybciError | OSError, plan: Plan, folder: Path) -> str:
+    cause = str(error)
+    if isinstance(error, OSError):
+        cause = f"Cannot write: {error.strerror}. Free some disk space."
+    message = f"{cause} The run was stopped. Its data is kept in {folder}"
+    if plan.visit and not plan.study:
+        message += "\nAdd --resume to the same command to go on."
+    return message
+
+
 def require_confirmation(plan: Plan) -> None:
     if plan.needs_confirmation:
         raise PsybciError(
@@ -182,34 +177,40 @@ def require_confirmation(plan: Plan) -> None:
         )
 
 
-def _check(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -> None:
-    where = f"The stream {layout.stream!r}"
+def _describe_eeg(layout: EegLayout) -> tuple[tuple[str, ...], float, str]:
+    """Return a stream's channels, its rate, and what messages call it."""
+    return layout.ch_names, layout.sfreq, f"The stream {layout.stream!r}"
+
+
+def _check_models(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -> None:
+    """Refuse a stream that the plan's models cannot use, or on which none could be trained."""
     if plan.undo:
-        plan.undo.errors.picks(layout.ch_names, layout.sfreq, where)
-    if not plan.model:
-        check_trainable(plan.protocol, layout.ch_names, layout.sfreq, where)
-        if plan.start:
-            check_start(plan.start, plan.protocol.decoder, layout.ch_names)
-            check_classes(plan.start, plan.protocol)
-        distinct_origins(earlier)
-        for recording in earlier:
-            check_poolable(
-                recording, plan.protocol, layout.ch_names, layout.sfreq, layout.simulated
-            )
+        plan.undo.errors.picks(*_describe_eeg(layout))
+    if plan.model:
+        plan.model.picks(*_describe_eeg(layout))
+        if plan.number == 0 and plan.disclosure.shows_figures and not plan.timing_test:
+            _warn_of_model(plan, plan.model, layout)
         return
-    plan.model.picks(layout.ch_names, layout.sfreq, where)
-    if plan.number or plan.blind_name or plan.timing_test:
-        return
-    if plan.model.model_info().learns:
-        log.warning("%s", plan.model.diagnostics.verdict())
+    check_trainable(plan.protocol, *_describe_eeg(layout))
+    if plan.start:
+        check_start(plan.start, plan.protocol.decoder, layout.ch_names)
+        check_classes(plan.start, plan.protocol)
+    distinct_origins(earlier)
+    for recording in earlier:
+        check_poolable(recording, plan.protocol, layout.ch_names, layout.sfreq, layout.simulated)
+
+
+def _warn_of_model(plan: Plan, model: Model, layout: EegLayout) -> None:
+    diagnostics = model.diagnostics
+    if model.model_info().learns:
+        log.warning("%s", diagnostics.verdict())
     if plan.undo:
-        log.warning("%s", plan.undo.rule(plan.model).advice)
-    for warning in plan.protocol.model_warnings(plan.model.model_info()):
+        log.warning("%s", plan.undo.rule(model).advice)
+    for warning in plan.protocol.model_warnings(model.model_info()):
         log.warning("%s", warning)
-    if plan.model.diagnostics.simulated and not layout.simulated:
+    if diagnostics.simulated and not layout.simulated:
         log.warning("The model was trained on simulated EEG, and this EEG is real.")
-    check = plan.model.diagnostics.start
-    if not (plan.model.diagnostics.has_worked or (check and check.may_work)):
+    if not (diagnostics.has_worked or (diagnostics.start and diagnostics.start.may_work)):
         log.warning(
             "The model is not shown to beat chance for participant %s%s. Do not rely on it: its "
             "selections may be random, or never come.",
@@ -218,21 +219,33 @@ def _check(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -> None:
         )
 
 
-def _confirmed_display(
+def _check_files(plan: Plan, progress: Progress, windows: WindowManager) -> dict[str, str]:
+    """Check every picture of the run, and return the hashes of all the files that it uses."""
+    protocol = plan.protocol
+    images = plan.paradigm(ANY_HZ).images()
+    windows.keep_alive_during(partial(check_pictures, images, progress))
+    lexicon = protocol.lexicon()
+    corpus = lexicon[1] if lexicon else ""
+    return hashes([*protocol.stimulus_files(), corpus, protocol.screen.font, *images])
+
+
+def _open_display(
     plan: Plan,
     layout: EegLayout,
     earlier: Sequence[Recording],
     operator: Operator,
     windows: WindowManager,
 ) -> Display:
-    """A window's refresh rate is known only once it is open, and then it may hide the question."""
+    """Open the display, and have the operator accept every mismatch.
+
+    They are asked twice, since a window's rate is known only once it is open, and then it may hide
+    the question.
+    """
     expected = plan.protocol.screen.refresh_hz or (None if plan.display == "window" else DEFAULT_HZ)
 
     def confirm(refresh_hz: float | None) -> None:
         found = find_mismatches(plan, layout, earlier, refresh_hz)
-        # The protocol's differences would tell the condition. The run's manifest keeps them.
-        told = [each for each in found if not plan.blind_name or each.what in OF_PERSON_AND_RIG]
-        operator.confirm(told, windows.asking(operator.ask))
+        operator.confirm(plan.disclosure.select_mismatches(found), windows.asking(operator.ask))
 
     confirm(expected)
     display = windows.display_for(plan.protocol, plan.display, plan.virtual)
@@ -240,10 +253,12 @@ def _confirmed_display(
     return display
 
 
-def _begin(
+def _make_manifest(
     plan: Plan, layout: EegLayout, display: Display, paradigm: Paradigm, found: Sequence[Mismatch]
-) -> tuple[Path, Manifest]:
-    now = datetime.now().astimezone()
+) -> Manifest:
+    warnings = [str(mismatch) for mismatch in found]
+    if plan.likeness:
+        warnings += log_warnings(unknowns(plan.likeness, plan.protocol))
     learnt_from = [*plan.earlier, *(run.folder for run in plan.continues if run.named("trial_end"))]
     manifest = Manifest(
         id=uuid.uuid4().hex,
@@ -252,7 +267,7 @@ def _begin(
         stops_early=plan.phase == "calibration" and plan.protocol.stops_early(),
         is_timing_test=bool(plan.timing_test),
         phase=plan.phase,
-        started=now.isoformat(timespec="seconds"),
+        started=datetime.now().astimezone().isoformat(timespec="seconds"),
         seed=plan.seed,
         simulated=layout.simulated,
         fit_for_timing=display.keeps_time,
@@ -267,10 +282,7 @@ def _begin(
         protocol=plan.stored_protocol(),
         stimuli=hashes(plan.protocol.stimulus_files()),
         plugins=plugin_hashes(),
-        warnings=[
-            *map(str, found),
-            *log_warnings(unknowns(plan.likeness, plan.protocol) if plan.likeness else ()),
-        ],
+        warnings=warnings,
         overrides=list(plan.overrides),
         durations=paradigm.setup.timebase.durations,
         rig=Rig(
@@ -285,11 +297,17 @@ def _begin(
             sound_lag_s=0.0 if layout.simulated else plan.protocol.amplifier.sound_lag_s,
             triggers=plan.trigger_codes() if plan.protocol.triggers.port else {},
         ),
-        versions=package_versions() | model_versions(plan.protocol),
+        versions=package_versions() | plan.protocol.list_versions(),
     )
     manifest.warnings += log_warnings(doubt_certificate(manifest))
-    name = plan.blind_name or plan.protocol.name
-    folder = create_folder(plan.out, plan.subject, name, plan.phase, now)
+    return manifest
+
+
+def _make_folder(plan: Plan, manifest: Manifest) -> Path:
+    """Make the run's folder, with its manifest and its models."""
+    name = plan.disclosure.name_run(plan.protocol.name)
+    started = datetime.fromisoformat(manifest.started)
+    folder = create_folder(plan.out, plan.subject, name, plan.phase, started)
     manifest.write(folder)
     # A calibration keeps what the visit goes on with, so that it can be resumed as it was begun.
     models = {
@@ -303,26 +321,20 @@ def _begin(
             save_model(model, folder / file)
             held += model.origins
     note_model(plan.out, held)
-    return folder, manifest
+    return folder
 
 
-def _end(
+def _seal_run(
     folder: Path, manifest: Manifest, ending: str, warnings: Sequence[str], by_hand: bool = False
 ) -> Run:
+    """Complete the manifest of a run that is over, and write its tables."""
     run = Run(folder, conducting=True)
     if ending == "finished" and not run.complete:
         ending = EEG_LOST
-    if manifest.rig.lag_s and not manifest.rig.sound_lag_s and any(map(is_only_heard, run.markers)):
-        warnings = [*warnings, *log_warnings([NO_SOUND_LAG])]
-    warnings = [*warnings, *log_warnings(task_of(run).warnings(run) if run.markers else ())]
-    if n_late := sum("sound_late" in marker.data for marker in run.markers):
-        warnings += log_warnings([LATE_SOUNDS.format(n_late, 1e3 * LATE_SOUND_S)])
-    if by_hand and (lost := run.named(FOCUS_LOST)):
-        warnings.append(
-            f"The window lost the keyboard's focus {len(lost)} times. Keys that were pressed "
-            "meanwhile are not recorded, and those trials do not count as missed."
-        )
-    n_strays, of_light = check_light(run) if manifest.has_participant else (0, [])
+    warnings = [*warnings, *_list_warnings(run, manifest.rig, by_hand)]
+    n_strays, of_light = 0, list[str]()
+    if manifest.has_participant and run.named(LIGHT):
+        n_strays, of_light = check_light(run)
     warnings = [*manifest.warnings, *dict.fromkeys(warnings), *log_warnings(of_light)]
     ended = {"ending": ending, "warnings": warnings, "n_strays": n_strays}
     run.manifest = sealed(manifest.model_copy(update=ended), folder)
@@ -331,23 +343,41 @@ def _end(
     return run
 
 
-def _watcher(
-    plan: Plan, paradigm: Paradigm, progress: Progress, warn: Callable[[str], object]
+def _list_warnings(run: Run, rig: Rig, by_hand: bool) -> list[str]:
+    """Return what the markers show to have gone wrong, and log what was not told at the time."""
+    warnings = []
+    if rig.lag_s and not rig.sound_lag_s and any(map(is_only_heard, run.markers)):
+        warnings += log_warnings([NO_SOUND_LAG])
+    if run.markers:
+        warnings += log_warnings(task_of(run).warnings(run))
+    if n_late := sum("sound_late" in marker.data for marker in run.markers):
+        warnings += log_warnings([LATE_SOUNDS.format(n_late, 1e3 * LATE_SOUND_S)])
+    if by_hand and run.named(FOCUS_LOST):
+        warnings.append(
+            f"The window lost the keyboard's focus {len(run.named(FOCUS_LOST))} times. Keys that "
+            "were pressed meanwhile are not recorded, and those trials do not count as missed."
+        )
+    return warnings
+
+
+def _make_watcher(
+    plan: Plan, paradigm: Paradigm, progress: Progress, worker: BackgroundWorker
 ) -> Callable[[Marker], None]:
+    """Return a function that reports on each marker, without holding up a frame."""
+    if not plan.virtual:
+        progress = partial(worker.submit, progress)
     resting = plan.study and not plan.study.position
     stage = "Rest" if resting else f"{plan.phase.capitalize()} run"
     total = paradigm.task_data()["n_planned"]
     progress(stage, 0, total)
-    # Another program is then meant to have the focus.
-    talk = plan.protocol.talk if isinstance(plan.protocol, KeyboardProtocol) else None
-    types_elsewhere = plan.phase == "online" and talk and talk.send_to == "keyboard"
+    needs_focus = not (plan.phase == "online" and plan.protocol.gives_up_focus())
 
     def watch(marker: Marker) -> None:
         if "position" in marker.data:
             progress(stage, marker.data["position"], total)
         elif marker.name == "farewell":
             progress(stage, total, total)
-        elif marker.name == FOCUS_LOST and not types_elsewhere:
-            warn(NO_FOCUS)
+        elif marker.name == FOCUS_LOST and needs_focus:
+            worker.submit(log.warning, "%s", NO_FOCUS)
 
     return watch

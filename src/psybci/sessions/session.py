@@ -17,7 +17,7 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.signal_quality import Quality
 from psybci.analysis.score import Score
 from psybci.analysis.scoring import score_runs, stored_warnings
-from psybci.analysis.summaries import calibration_summary, score_summary
+from psybci.analysis.summaries import score_summary
 from psybci.calibration.lab_model import train_from
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import decoder_warnings, load_model, save_model
@@ -119,10 +119,8 @@ class Session:
         self.model, self.trained = self._keep_model(plan)
         trained = self.trained
         log_warnings(decoder_warnings(trained, plan.protocol.decoder, self.calibration[-1].markers))
-        if plan.blind_name:
-            self.tell(_blind_verdict(trained))
-        else:
-            self.tell(calibration_summary(trained, self.calibration[-1].manifest.stand_in))
+        self.tell(plan.disclosure.summarise_model(trained, self.calibration[-1].manifest.stand_in))
+        if plan.disclosure.shows_figures:
             self._meanwhile(lambda: self.remote.judged(self.calibration, trained))
         return self.trained
 
@@ -141,7 +139,7 @@ class Session:
             learnt = latest_model(self.online[-1].folder)
             self.model = learnt if load_model(learnt).model_info().learns else None
         self.model = self.model or self.online[0].folder / MODEL_FILE
-        if not plan.blind_name:
+        if plan.disclosure.shows_figures:
             self.score = score = self._meanwhile(lambda: score_runs(self.online))
             self.tell(score_summary(score, self.online[-1].manifest.stand_in))
             self._meanwhile(lambda: self.remote.judged(self.online, score))
@@ -263,7 +261,7 @@ class Session:
         while model := self.calibrate(plan, number):
             needs_more = model.diagnostics.needs_more
             answers = (COLLECT_MORE, GO_ON) if needs_more else (GO_ON, COLLECT_MORE)
-            verdict = _blind_verdict(model) if plan.blind_name else model.diagnostics.verdict()
+            verdict = plan.disclosure.judge_model(model)
             answer = GO_ON if self.online else self.put(verdict, (*answers, REPEAT, STOP))
             if answer in (GO_ON, STOP):
                 return model if answer == GO_ON else None
@@ -316,12 +314,6 @@ class Session:
         self.progress("Writing the report", 0, 1)
         self.report = write_report(runs, report_file(runs[0].folder), self.trained)
         self.tell(f"Runs and model: {runs[0].folder.parent}\nReport: {self.report}")
-
-
-def _blind_verdict(model: Model) -> str:
-    if model.diagnostics.needs_more:
-        return "The model is not good enough to go on. Check the cap, and collect more."
-    return "The model is good enough to go on."
 
 
 def run_demo(protocol: str, out: Path, visit: Session) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.events import Marker, Output
+from psybci.framework.paradigm import Probe
 from psybci.sessions.plan import Plan
 from psybci.sessions.recorder import Recorder
 from psybci.storage.run_log import TAIL_S
@@ -38,8 +39,8 @@ class VirtualLink:
     def connect(self) -> EegLayout:
         return self._layout
 
-    def start(self, folder: Path, task: Mapping[str, Any]) -> None:
-        self._recorder = Recorder(folder, self._header.to_xml())
+    def start(self, folder: Path, task: Mapping[str, Any], probe: Probe | None = None) -> None:
+        self._recorder = Recorder(folder, self._header.to_xml(), probe=probe)
         self._recorder.clock_offset(0.0, 0.0)
 
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.protocol import translated
+from psybci.sessions.blinding import Blind, Disclosure
 from psybci.sessions.frame_loop import NO_OPERATOR
 from psybci.sessions.options import SUBJECT, RunOptions, choose_folder, choose_source
 from psybci.sessions.plan import Plan, make_plan
@@ -71,7 +72,7 @@ class Visit:
         self._plans = {
             (group, name): replace(
                 make_plan(*ConditionOptions(design, group, options).of(name), simulated=simulated),
-                blind_name="blind" if self.blind else "",
+                disclosure=Blind() if self.blind else Disclosure(),
             )
             for group in (self._protocols if self.blind else [self._place.group])
             for name in (REST, *dict.fromkeys(_needed(design, group)))
@@ -286,7 +287,7 @@ class Visit:
             study=place,
             seed=seed,
             given=(),
-            blind_name=plan.blind_name and shown,
+            disclosure=Blind(shown) if self.blind else Disclosure(),
         )
 
     def _visit(self, step: Step) -> tuple[Plan, Session]:

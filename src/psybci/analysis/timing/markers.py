@@ -7,10 +7,9 @@ import numpy as np
 
 from psybci.acquisition.rig.settings import has_photodiode
 from psybci.analysis.timing.measuring import NoSignal, measure_run
-from psybci.analysis.timing.pulses import median_of
+from psybci.analysis.timing.pulses import format_ms, median_of
 from psybci.core.events import DARK, LIGHT, Marker
 from psybci.errors import PsybciError
-from psybci.paradigms.timing_test.checks import in_ms
 from psybci.storage.run import Run
 
 
@@ -51,7 +50,7 @@ def describe_light(lit: Sequence[LitMarker]) -> str:
     return (
         f"With the rig's lag added, a photodiode saw light {1e3 * median_of(errors):+z.1f} ms from "
         f"its marker (median), and {sum(each.is_stray for each in lit)} of {len(lit)} markers had "
-        f"no light within {in_ms(lit[0].limit_s)}."
+        f"no light within {format_ms(lit[0].limit_s)}."
     )
 
 

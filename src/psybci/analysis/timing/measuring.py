@@ -169,11 +169,12 @@ def measure_run(run: Run, photodiode: str = "", microphone: str = "") -> Measure
         for name in filter(None, find_sensors(*sensors, names, "The stream"))
     )
     markers = [replace(m, time=clock.to_stream(m.time) - manifest.rig.lag_s) for m in run.markers]
+    has_load = manifest.has_participant or manifest.is_timing_test
     return replace(
         _measure_markers(markers, 1 / manifest.rig.refresh_hz, light, *sound),
         n_frames=len(run.late),
         n_dropped=int(run.late.sum()),
-        load="" if manifest.protocol.paradigm == "patch" else manifest.protocol.name,
+        load=manifest.protocol.name if has_load else "",
     )
 
 

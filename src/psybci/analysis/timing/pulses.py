@@ -117,6 +117,10 @@ def median_of(seconds: Floats) -> float:
     return float(np.nanmedian(seconds)) if np.isfinite(seconds).any() else 0.0
 
 
+def format_ms(seconds: float | np.floating) -> str:
+    return f"{1e3 * seconds:z.1f} ms"
+
+
 def sample_period(series: Series) -> float:
     return float(np.median(np.diff(series.times)))
 

@@ -3,6 +3,7 @@
 PARADIGMS = {"robot": ".robot:Robot"}
 FAMILIES = {"errp": ".family:ErrpFamily"}
 DECODER_SETTINGS = {"errp": ".decoder_settings:ErrpSettings"}
+UNDOERS = {"errp": ".undo:UndoModel"}
 TASKS = {"error-detection": ".task:ErrorDetectionTask"}
 SIMULATIONS = {"feedback": ".simulation:FeedbackResponses"}
 USUAL_PROTOCOLS = ("buttfield2006",)

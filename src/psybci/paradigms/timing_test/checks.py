@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from psybci.analysis.timing.measuring import Measurement
-from psybci.analysis.timing.pulses import EARLIEST_S, LATEST_S, Pulses, median_of
+from psybci.analysis.timing.pulses import EARLIEST_S, LATEST_S, Pulses, format_ms, median_of
 from psybci.core.recording import Floats
 
 LIGHT_JITTER_S, SOUND_JITTER_S, WANDER_S = 0.002, 0.003, 0.004
@@ -82,10 +82,6 @@ def check_rig(measured: Measurement, at_rest: Measurement | None = None) -> list
     return checks
 
 
-def in_ms(seconds: float | np.floating) -> str:
-    return f"{1e3 * seconds:z.1f} ms"
-
-
 def find_odd_flashes(measured: Measurement) -> tuple[np.ndarray, float]:
     """Return which flashes began or ended out of step with the others, and by how much that is."""
     flashes = measured.flashes
@@ -126,13 +122,15 @@ def _widen(limit_s: float, sample_s: float) -> float:
 def _check_lag(measured: Measurement, at_rest: Measurement | None) -> Iterator[Check]:
     flashes, early = measured.flashes, "the amplifier stamps its samples early"
     lag_s, least = flashes.lag_s, -max(EARLY_S, measured.sample_s)
-    yield _check("Lag of light", in_ms(lag_s), f"from {in_ms(least)}", lag_s >= least, early)
+    yield _check(
+        "Lag of light", format_ms(lag_s), f"from {format_ms(least)}", lag_s >= least, early
+    )
     if at_rest:
         more_s, limit = lag_s - at_rest.flashes.lag_s, max(measured.frame_s, measured.sample_s) / 2
         yield _check(
             "Change of the lag under load",
             f"{1e3 * more_s:+z.1f} ms, or {more_s / measured.frame_s:+z.1f} frames",
-            f"within {in_ms(limit)}",
+            f"within {format_ms(limit)}",
             abs(more_s) <= limit,
             "the lag changes under load",
         )
@@ -144,14 +142,20 @@ def _check_lag(measured: Measurement, at_rest: Measurement | None) -> Iterator[C
     limit = _widen(LIGHT_JITTER_S, measured.sample_s)
     fault = "the lag of light jitters"
     yield _check(
-        "Jitter from flash to flash", in_ms(jitter_s), in_ms(limit), jitter_s <= limit, fault
+        "Jitter from flash to flash",
+        format_ms(jitter_s),
+        format_ms(limit),
+        jitter_s <= limit,
+        fault,
     )
     wander_s, limit = np.ptp(smooth), max(WANDER_S, 1.25 * measured.sample_s, 4 * jitter_s)
     fault = "the lag of light wanders"
     if len(smooth) <= N_NEIGHBOURS:
         yield Check("Wander of the lag", "too few flashes to tell", "", "")
         return
-    yield _check("Wander of the lag", in_ms(wander_s), in_ms(limit), wander_s <= limit, fault)
+    yield _check(
+        "Wander of the lag", format_ms(wander_s), format_ms(limit), wander_s <= limit, fault
+    )
 
 
 def _check_flashes(measured: Measurement) -> Iterator[Check]:
@@ -162,22 +166,24 @@ def _check_flashes(measured: Measurement) -> Iterator[Check]:
     n_lost = int(np.sum(flashes.lost & (flashes.onsets > first) & (flashes.onsets < last)))
     yield _check_rare("Flashes with lost samples", n_lost, n_due + n_lost, "samples are lost", FEW)
     yield _check_rare("Flashes not seen", n_due - n_seen, n_due, "flashes are missing")
-    name = f"Flashes over {in_ms(limit)} out of step"
+    name = f"Flashes over {format_ms(limit)} out of step"
     yield _check_rare(name, int(odd.sum()), n_seen, "frames are doubled")
-    if np.isfinite(longer := flashes.durations - measured.marked_s).any():
+    longer = flashes.durations - measured.marked_s
+    duration = format_ms(median_of(flashes.durations))
+    if np.isfinite(longer).any():
         longer_s = float(np.nanmedian(longer))
         most = max(measured.frame_s / 2, DURATION_S, measured.sample_s)
         # A backlight that pulses once a frame is dark for most of the last one.
         least = -max(measured.frame_s, most)
         yield _check(
             "Duration of a flash",
-            f"{in_ms(np.nanmedian(flashes.durations))}, {1e3 * longer_s:+z.1f} ms from its markers",
+            f"{duration}, {1e3 * longer_s:+z.1f} ms from its markers",
             f"{1e3 * least:+z.1f} to {1e3 * most:+z.1f} ms",
             least <= longer_s <= most,
             "flashes have the wrong duration" if longer_s < 0 else "frames are doubled",
         )
     elif np.isfinite(flashes.durations).any():
-        yield Check("Duration of a flash", in_ms(np.nanmedian(flashes.durations)), "", "")
+        yield Check("Duration of a flash", duration, "", "")
     if measured.n_frames:
         counts = measured.n_dropped, measured.n_frames
         yield _check_rare("Dropped frames", *counts, "frames are dropped")
@@ -195,7 +201,7 @@ def _check_sound(measured: Measurement, beeps: Pulses) -> Iterator[Check]:
     after_s = float(np.nanmedian(beeps.lags + measured.late_s)) - measured.flashes.lag_s
     yield _check(
         "Lag of sound",
-        f"{in_ms(beeps.lag_s)}, {1e3 * after_s:+z.1f} ms from the light",
+        f"{format_ms(beeps.lag_s)}, {1e3 * after_s:+z.1f} ms from the light",
         f"{-1e3 * SOUND_BEFORE_S:+.0f} to {1e3 * SOUND_AFTER_S:+.0f} ms from the light",
         -SOUND_BEFORE_S <= after_s <= SOUND_AFTER_S,
         "sound is late" if after_s > 0 else "light is late against sound",
@@ -205,16 +211,16 @@ def _check_sound(measured: Measurement, beeps: Pulses) -> Iterator[Check]:
     flashes = measured.flashes
     shared = np.interp(beeps.onsets, flashes.onsets[flashes.seen], _smooth(flashes))
     jitter_s = min(beeps.jitter_s, float(np.nanstd(beeps.lags - shared)))
-    yield _check("Jitter of sound", in_ms(jitter_s), in_ms(limit), jitter_s <= limit, fault)
+    yield _check("Jitter of sound", format_ms(jitter_s), format_ms(limit), jitter_s <= limit, fault)
 
 
 def _check_feedback(delays_s: Floats) -> Check:
-    name, limit = "Delay from signal to feedback", f"{in_ms(FEEDBACK_S)} for 95%"
+    name, limit = "Delay from signal to feedback", f"{format_ms(FEEDBACK_S)} for 95%"
     if np.isnan(delays_s).mean() > 0.2:
         seen = f"{np.isfinite(delays_s).sum()} of {len(delays_s)} seen"
         return Check(name, seen, limit, "flashes are missing")
     usual, slow = np.nanpercentile(delays_s, [50, 95])
-    measured = f"{in_ms(usual)}, and {in_ms(slow)} for 95%"
+    measured = f"{format_ms(usual)}, and {format_ms(slow)} for 95%"
     return _check(name, measured, limit, slow <= FEEDBACK_S, "feedback is slow")
 
 
@@ -239,8 +245,8 @@ def _check_flicker(measured: Measurement) -> Iterator[Check]:
         limit = max(measured.frame_s, measured.sample_s) / 2
         yield _check(
             "Error of the flicker's phase",
-            f"{in_ms(off_s)} for 90%",
-            in_ms(limit),
+            f"{format_ms(off_s)} for 90%",
+            format_ms(limit),
             off_s <= limit,
             "flicker has the wrong phase",
         )
@@ -273,7 +279,7 @@ class TimingVerdict:
     def summary(self) -> str:
         found = _list_figures(self.measurements[0])
         parts = [
-            f"{what} followed its marker by {in_ms(found[lag])} (SD {in_ms(found[jitter])})"
+            f"{what} followed its marker by {format_ms(found[lag])} (SD {format_ms(found[jitter])})"
             for what, lag, jitter in (
                 ("Light", "lag_s", "jitter_s"),
                 ("Sound", "sound_lag_s", "sound_jitter_s"),
@@ -281,7 +287,7 @@ class TimingVerdict:
             if found[lag] is not None
         ]
         if found["feedback_s"] is not None:
-            parts.append(f"Feedback followed the signal by {in_ms(found['feedback_s'])}")
+            parts.append(f"Feedback followed the signal by {format_ms(found['feedback_s'])}")
         return " ".join(f"{part}." for part in parts)
 
     def to_json(self) -> dict[str, Any]:

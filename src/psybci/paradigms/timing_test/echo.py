@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class EchoDetector:
     def on_marker(self, marker: Marker) -> None:
         if marker.name == ECHO and self._recent:
             recent = np.array(self._recent)
-            self._awaited, self._rest = marker.data["index"], np.median(recent[-self._n_rest :])
+            self._awaited = marker.data["index"]
+            self._rest = np.median(recent[-self._n_rest :])
             self._step = self._step or float(np.ptp(np.percentile(recent, [0.1, 99.9])))
 
     def push(self, samples: np.ndarray) -> Sequence[Echo]:
@@ -37,3 +39,9 @@ class EchoDetector:
             return ()
         found, self._awaited = Echo(self._awaited), None
         return (found,)
+
+
+def make_detector(protocol: Any, columns: Sequence[str], sfreq: float) -> EchoDetector | None:
+    """Return the detector for the photodiode of a protocol's rig, if the stream has one."""
+    channel = protocol.amplifier.photodiode_channel
+    return EchoDetector(columns.index(channel), sfreq) if channel in columns else None

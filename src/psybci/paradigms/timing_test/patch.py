@@ -1,14 +1,15 @@
 """Flashes of the photodiode patch alone, for measuring a rig's delays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from psybci.core.events import BEEP, ECHO, Echo, Event
 from psybci.core.settings import setting
-from psybci.framework.paradigm import Frames, Paradigm, Setup, Tick
+from psybci.framework.paradigm import Frames, Paradigm, Probe, Setup, Tick
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import BLANK, SOUND_LEAD_S, Look, Scene, Sound, texts
 from psybci.framework.screens import page, show, with_sounds
 from psybci.framework.task import CuesSpec
+from psybci.paradigms.timing_test.echo import make_detector
 
 LIT_S, BEEP_S = 0.15, 0.05
 DARK_S = (0.3, 0.45)
@@ -93,6 +94,9 @@ class Patch(Paradigm):
 
     def stimuli_to_preload(self) -> Iterable[Look]:
         return [*texts(self._page), *self._flashes.beeps]
+
+    def make_probe(self, columns: Sequence[str], sfreq: float) -> Probe | None:
+        return make_detector(self.protocol, columns, sfreq)
 
     def frames(self) -> Frames[None]:
         return self._flashes.frames()

@@ -15,6 +15,7 @@ from psybci.core.settings import RIG_SECTIONS, dotted, validated
 from psybci.errors import PsybciError, quietly
 from psybci.framework.paradigm import PARADIGMS
 from psybci.paradigms.timing_test.patch import Patch, PatchProtocol
+from psybci.paradigms.timing_test.under_load import LoadedPatch
 from psybci.sessions.equipment.monitoring import monitoring, resting_feed
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
@@ -60,7 +61,7 @@ class Load:
 
     def plan(self) -> Plan:
         plan = make_plan(self.protocol, self.options, simulated=False)
-        return replace(plan, timing_test=PatchProtocol(**self.patch))
+        return replace(plan, timing_test=LoadedPatch(**self.patch))
 
 
 def prepare_test(

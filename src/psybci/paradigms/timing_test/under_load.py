@@ -7,15 +7,23 @@ from itertools import count
 from typing import Any
 
 from psybci.core.events import BEEP, ECHO, PATCH_FLICKER, Event, Marker, MarkerData
-from psybci.framework.paradigm import Frame, Frames, Paradigm, Setup
+from psybci.framework.paradigm import Frame, Frames, Paradigm, Probe, Setup
 from psybci.framework.scene import Device, Look
 from psybci.paradigms.flicker.keypad import FlickeringKeys
+from psybci.paradigms.timing_test.echo import make_detector
 from psybci.paradigms.timing_test.patch import Flashes, PatchProtocol
 
 # For each flash of the test, the patch first shows the protocol's own stimuli for this long.
 OWN_S = 0.6
 # It has no factor in common with a usual number of keys, so a few trials sample all rows.
 KEY_STEP = 7
+
+
+class LoadedPatch(PatchProtocol):
+    """The protocol of a timing test that is made while another protocol runs."""
+
+    def lay_over(self, make: Callable[[Setup], Paradigm], setup: Setup) -> Paradigm:
+        return UnderLoad(self, make, setup)
 
 
 class UnderLoad(Paradigm):
@@ -26,7 +34,7 @@ class UnderLoad(Paradigm):
     """
 
     def __init__(
-        self, make: Callable[[Setup], Paradigm], test: PatchProtocol, setup: Setup
+        self, test: PatchProtocol, make: Callable[[Setup], Paradigm], setup: Setup
     ) -> None:
         self._make, self._load = make, make(setup)
         super().__init__(self._load.protocol, setup)
@@ -49,6 +57,9 @@ class UnderLoad(Paradigm):
 
     def devices(self) -> Sequence[Device]:
         return self._load.devices()
+
+    def make_probe(self, columns: Sequence[str], sfreq: float) -> Probe | None:
+        return make_detector(self.protocol, columns, sfreq)
 
     def frames(self) -> Frames[None]:
         load, test = self._repeat(), self._test.frames()

@@ -4,6 +4,7 @@ import contextlib
 import math
 import unicodedata
 from abc import abstractmethod
+from pathlib import Path
 from string import ascii_uppercase, digits
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
@@ -12,7 +13,7 @@ from pydantic import Field, model_validator
 from psybci.core.settings import File, Line, Paragraphs, Seconds, Section, dotted, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ICON
-from psybci.framework.model_info import ModelInfo, UndoRule
+from psybci.framework.model_info import LanguageModel, ModelInfo, TextOutlet, UndoRule
 from psybci.framework.protocol import LANGUAGES, ParadigmProtocol, Words, catalogue
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
@@ -113,6 +114,20 @@ class LanguageSettings(Section):
         0.1, "The share of the prior that is spread over all keys.", ge=0.01, le=1
     )
 
+    def load_model(
+        self, protocol: ParadigmProtocol, outlet: Any, wait: bool
+    ) -> LanguageModel | None:
+        from psybci.paradigms.typing.language.loading import language_for
+
+        return language_for(protocol, outlet.own if outlet else None, wait)
+
+    def list_versions(self, code: str) -> dict[str, str]:
+        if not self.model:
+            return {}
+        from psybci.paradigms.typing.language.process import language_process
+
+        return {"language_model": language_process(self.model, code).revision}
+
 
 class Undo(Section):
     """The `undo` section: what an error potential does.
@@ -180,6 +195,27 @@ class KeyboardProtocol(ParadigmProtocol):
     def check_undo(self) -> None:
         if self.menu.pages:
             raise PsybciError("What a menu has said or sent cannot be undone. Leave out --undo.")
+
+    def check_outlet(self, folder: Path) -> None:
+        if self._needs_outlet():
+            from psybci.paradigms.typing.talking.text_outlet import check_outlet
+
+            check_outlet(folder, self.language.learns, self.talk.send_to)
+
+    def open_outlet(self, folder: Path, has_window: bool) -> TextOutlet | None:
+        if not self._needs_outlet():
+            return None
+        from psybci.paradigms.typing.talking.text_outlet import Outlet
+
+        return Outlet(folder, self.language.learns, self.talk.send_to, has_window, self.screen.font)
+
+    def _needs_outlet(self) -> bool:
+        """Only free writing is learnt from, or sent anywhere."""
+        is_wanted = self.language.learns or self.talk.send_to != "nowhere"
+        return self.online.mode == "free" and is_wanted
+
+    def gives_up_focus(self) -> bool:
+        return self.talk.send_to == "keyboard"
 
     def key_lengths(self) -> tuple[float, float]:
         return self.appearance.key_lengths(getattr(self, "screen", None))

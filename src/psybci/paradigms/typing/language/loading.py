@@ -65,13 +65,6 @@ def language_for(
     return WholeText(words, process, own, wait)
 
 
-def model_versions(protocol: Any) -> dict[str, str]:
-    """The revision of the protocol's causal model, if it has one, for a run's manifest."""
-    if not ((lexicon := protocol.lexicon()) and (name := protocol.language.model)):
-        return {}
-    return {"language_model": language_process(name, lexicon[0]).revision}
-
-
 def predict_text(protocol: Any, texts: Sequence[str]) -> Iterator[dict[str, Any]]:
     if not (language := language_for(protocol)):
         raise PsybciError(f"{protocol.name} predicts no text. It needs keys, and a language.code.")

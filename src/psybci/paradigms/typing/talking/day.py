@@ -15,7 +15,6 @@ from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.paradigms.typing.talking.other_programs import check_sending
 from psybci.paradigms.typing.talking.process import keep_talking, without_prediction
 from psybci.paradigms.typing.talking.talker import Talker, keyboard_of, remember_talker
-from psybci.paradigms.typing.talking.text_outlet import find_text_folder
 from psybci.sessions.equipment.monitoring import describe_electrodes
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
@@ -77,7 +76,7 @@ class TalkingDay:
             self.progress("Starting the keyboard", 0, 1)
             options = replace(options, model=self.model)
             self.online = keep_talking(self.talker.protocol, options, self.tell)
-            folder = find_text_folder(plan.out, plan.subject, plan.simulated)
+            folder = plan.text_folder
             self.tell(f"Talking has ended. What was written is kept in {folder.resolve()}")
 
     def to_json(self) -> dict[str, Any]:

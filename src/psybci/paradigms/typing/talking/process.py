@@ -11,7 +11,6 @@ from psybci.core.events import Marker
 from psybci.core.progress import silent
 from psybci.errors import PsybciError, quietly
 from psybci.framework.paradigm import Tick
-from psybci.paradigms.typing.language.loading import language_for
 from psybci.paradigms.typing.talking.other_programs import f9_was_pressed
 from psybci.paradigms.typing.talking.talker import keyboard_of
 from psybci.sessions.equipment.children import Child, Parent
@@ -118,7 +117,7 @@ def _perform(visit: Session, plan: Plan) -> bool:
 def _make_plan(protocol: str, options: RunOptions) -> Plan:
     """Return the plan, without a causal language model if that cannot be loaded."""
     try:
-        language_for(load_protocol(protocol, options.overrides()))
+        load_protocol(protocol, options.overrides()).load_language()
     except PsybciError as error:
         options = without_prediction(options, error)
     with quietly():

@@ -20,8 +20,8 @@ from psybci.core.textfiles import read_text, write_text
 from psybci.errors import PsybciError, choices
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.typing.protocol import KeyboardProtocol
-from psybci.paradigms.typing.talking.text_outlet import find_text_folder
 from psybci.sessions.options import RunOptions, as_overrides, choose_source
+from psybci.sessions.plan import find_text_folder
 from psybci.storage.protocols import built_in_names, protocol_kind
 from psybci.storage.register.person import check_subject
 from psybci.storage.register.study import Register, find_practice

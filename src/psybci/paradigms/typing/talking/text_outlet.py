@@ -13,9 +13,12 @@ from typing import Any
 from psybci.core.textfiles import read_text, write_text
 from psybci.paradigms.typing.language.forecast import OwnWords
 from psybci.paradigms.typing.matrix import count_same
-from psybci.paradigms.typing.talking.other_programs import OtherPrograms, f9_was_pressed
+from psybci.paradigms.typing.talking.other_programs import (
+    OtherPrograms,
+    check_sending,
+    f9_was_pressed,
+)
 from psybci.stimuli.fonts import drawable
-from psybci.storage.register.study import Register
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +29,11 @@ MAX_SENTENCES = 5000
 MAX_MB = 20
 
 
-def find_text_folder(out: Path, subject: str, simulated: bool) -> Path:
-    """Return the folder of a person's text. What a simulated one writes is not theirs."""
-    folder = Register(out).person(subject).folder
-    return folder / "simulated" if simulated else folder
+def check_outlet(folder: Path, learns: bool, send_to: str) -> None:
+    """Refuse a desktop that cannot take text, and a person's files that cannot be read."""
+    check_sending(send_to)
+    if learns:
+        read_texts(folder)
 
 
 def read_texts(folder: Path) -> tuple[str, str]:
@@ -47,6 +51,7 @@ class Outlet:
     def __init__(
         self, folder: Path, learns: bool, send_to: str, has_window: bool, font: str = ""
     ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._learns, self._has_window = folder, learns, has_window
         known, self.draft = read_texts(folder) if learns else ("", "")
         self.shown_draft = drawable(self.draft, font)
