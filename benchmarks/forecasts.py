@@ -12,7 +12,7 @@ from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
 from psybci.core.recording import Recording
 from psybci.errors import PsybciError
-from psybci.sessions.resampling import half_for, likeness_of, under_events_of
+from psybci.sessions.resampling import likeness_of, under_events_of
 from psybci.storage.recordings import settings_for
 
 SETS = {
@@ -39,7 +39,7 @@ def forecast(known: list[Recording], later: list[Recording], kind: str) -> list[
     settings = usual.model_copy(update={"window": WINDOWS.get(kind, usual.window)})
     like = likeness_of(known, kind, usual)
     copies = [
-        [under_events_of(half_for(like, phase), run, (9, n)) for n, run in enumerate(runs)]
+        [under_events_of(like.take_half(phase), run, (9, n)) for n, run in enumerate(runs)]
         for phase, runs in (("calibration", known), ("online", later))
     ]
     return [evaluate_model(train(a, settings), b) for a, b in (copies, (known, later))]

@@ -33,7 +33,7 @@ from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase, Setup
 from psybci.framework.timebase import Timebase
 from psybci.sessions.blinding import Disclosure
 from psybci.sessions.options import PathName, RunOptions, as_paths, choose_folder, choose_source
-from psybci.sessions.resampling import half_for, likeness_for
+from psybci.sessions.resampling import likeness_for
 from psybci.sessions.undoing import Undoer, open_undoer
 from psybci.storage.manifest import StudyPlace
 from psybci.storage.models import find_last_model, open_model
@@ -231,7 +231,7 @@ class Plan:
             self.source.name,
             self._derive_seed(1 + len(self.continues)),
             visit=self.study.visit if self.study else 1,
-            likeness=self.likeness and half_for(self.likeness, self.phase),
+            likeness=self.likeness and self.likeness.take_half(self.phase),
             **dict(self.protocol.simulator),
         )
 

@@ -65,7 +65,7 @@ class Simulation:
         if not self.likeness:
             return SimulatedParticipant(self, start)
         rng = np.random.default_rng(self.seed)
-        return ResampledParticipant(self.likeness, self.size, start, rng, self.tasks_like)
+        return self.likeness.make_participant(self.size, start, rng, self.tasks_like)
 
     def header(self, source_id: str = SIMULATED_ID) -> Header:
         channels = tuple(Channel(name, "EEG", "microvolts") for name in self.ch_names)

@@ -1,165 +1,155 @@
 """A participant who is resampled from a person's recordings, in microvolts."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy import sparse
 
-from psybci.core.events import CORRECT, ERROR, Marker
+from psybci.core.events import Marker
+from psybci.core.plugins import Registry
 from psybci.core.recording import Floats, Provenance
 
 PIECE_S, FADE_S = 12.0, 0.5
-REACTION_S = 0.3
-HARMONICS = np.arange(1, 4)
-_ENDS = ("flicker_end", "trial_end", "pause", "break", "run_end")
+TRIAL_ENDS = ("flicker_end", "trial_end", "pause", "break", "run_end")
 
 
-@dataclass(frozen=True)
-class Likeness:
-    """A person's background EEG, and their responses of one `kind`.
+class JoinedEeg(NamedTuple):
+    """A person's recordings end to end. Each of the `markers` comes with its sample."""
 
-    `background` is (n_rows, n_times). For imagery, its mu and beta bands follow the channels.
-    `kernels` are (n_channels, n_lags), by the event that evokes them. `flicker` has each recorded
-    trial's complex (n_channels, n_harmonics), by frequency. `mixing` is what each task adds, from
-    those bands. `size` makes it as decodable as the held-out recordings are, which is `strength`
-    in standard deviations. `spread` is the variation in size from trial to trial. `origins` trace
-    the recordings to their person.
+    data: Floats
+    ch_names: tuple[str, ...]
+    sfreq: float
+    markers: list[tuple[int, Marker]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Likeness(ABC):
+    """A person's background EEG, and their responses of one family, which subclasses it.
+
+    `background` is (n_rows, n_times), and its first rows are the channels. `size` makes it as
+    decodable as the held-out recordings are, which is `strength` in standard deviations. `origins`
+    trace the recordings to their person.
     """
 
-    kind: str
     ch_names: tuple[str, ...]
     sfreq: int
     background: Floats
-    kernels: Mapping[str, Floats] = field(default_factory=dict)
-    flicker: Mapping[float, np.ndarray] = field(default_factory=dict)
-    mixing: Mapping[str, Floats] = field(default_factory=dict)
     size: float = 1.0
-    spread: float = 0.0
     strength: float = 0.0
-    interval_s: float = 0.0
     origins: tuple[Provenance, ...] = ()
 
+    sizing_decoder: ClassVar[str]
+    """A fast one, since each size that is tried is a calibration."""
+    ends_with_trial: ClassVar[bool] = False
+    """Whether its responses last only as long as their stimulus."""
 
-def evoking(kind: str, marker: Marker) -> list[str]:
-    """The kernels that a marker sets off: `any` stimulus of the kind, and the `rare` one."""
-    data, label = marker.data, str(marker.data.get("trial_type", "")).casefold()
-    if kind == "errp":
-        return {CORRECT: ["any"], ERROR: ["any", "rare"], "wrong-key": ["any", "rare"]}.get(
-            label, []
-        )
-    if marker.name not in ("flash", "stimulus", "filler") and label not in ("target", "nontarget"):
-        return []
-    return ["any", "rare"] if data.get("notable", label == "target") else ["any"]
+    @classmethod
+    @abstractmethod
+    def separate(cls, eeg: JoinedEeg) -> Self:
+        """Take the EEG apart into background and responses."""
+
+    def match_variation(self, diagnostics: Mapping[str, Any]) -> Self:
+        """Return it with responses that vary as much as the person's calibration shows."""
+        return self
+
+    def evoke(self, marker: Marker, size: float, rng: np.random.Generator) -> Iterable[Floats]:
+        """Return the responses that begin at a marker, each as (n_channels, n_times)."""
+        return ()
+
+    def list_unknowns(self, protocol: Any) -> Iterable[str]:
+        """Return a warning for each thing that a protocol asks for and the recordings lack."""
+        return ()
+
+    def make_participant(
+        self, size: float, start: float, rng: np.random.Generator, tasks_like: Mapping[str, str]
+    ) -> "ResampledParticipant":
+        return ResampledParticipant(self, size, start, rng)
+
+    def take_half(self, phase: str) -> Self:
+        """Return it with half of the background, so that calibration and online runs share none."""
+        middle = self.background.shape[1] // 2
+        half = slice(middle) if phase == "calibration" else slice(middle, None)
+        return replace(self, background=self.background[:, half])
 
 
-def code_edges(data: Mapping[str, Any], sfreq: float) -> dict[str, np.ndarray]:
-    """The samples, from its start, at which a coded trial's light goes `on` and `off`."""
-    n_frames = round(seconds_of(data) * data["frame_rate"])
-    change = np.diff(np.resize([int(bit) for bit in data["code"]], n_frames), prepend=0)
-    samples = np.round(np.arange(n_frames) * sfreq / data["frame_rate"]).astype(int)
-    return {"on": samples[change > 0], "off": samples[change < 0]}
+LIKENESSES: Registry[type[Likeness]] = Registry("family", "LIKENESSES")
 
 
-def seconds_of(data: Mapping[str, Any]) -> float:
+def get_trial_seconds(data: Mapping[str, Any]) -> float:
     return float(data.get("duration") or data.get("limit_s") or 1.0)
 
 
-def flicker_waves(data: Mapping[str, Any], sfreq: float) -> np.ndarray:
-    """(n_harmonics, n_times), complex, in phase with the trial's flicker. 0 above Nyquist."""
-    times = np.arange(round(seconds_of(data) * sfreq)) / sfreq
-    phase = 2 * np.pi * data["frequency"] * times + (data.get("phase") or 0)
-    usable = HARMONICS * data["frequency"] < 0.45 * sfreq
-    return np.asarray(np.exp(1j * np.outer(HARMONICS, phase)) * usable[:, None])
+def fit_kernels(
+    eeg: JoinedEeg, events: Mapping[str, Sequence[int]], seconds: float
+) -> tuple[Floats, dict[str, Floats]]:
+    """Return the background, and the (n_channels, n_lags) response to each kind of event.
+
+    They are fitted by regression, since the responses overlap.
+    """
+    n_times, lags = eeg.data.shape[1], np.arange(round(seconds * eeg.sfreq))
+    blocks = []
+    for samples in events.values():
+        rows = np.add.outer(samples, lags).ravel()
+        columns = np.tile(lags, len(samples))
+        inside = rows < n_times
+        ones = np.ones(inside.sum()), (rows[inside], columns[inside])
+        blocks.append(sparse.csr_array(ones, (n_times, len(lags))))
+    design = sparse.hstack(blocks, "csr")
+    gram = (design.T @ design).toarray()
+    # A blink counts for no more than large EEG does.
+    limit = 4 * 1.48 * np.median(np.abs(eeg.data), axis=1, keepdims=True)
+    ridge = 0.01 * np.diag(np.diag(gram) + 1)
+    weights = np.linalg.solve(gram + ridge, design.T @ eeg.data.clip(-limit, limit).T)
+    taper = np.minimum(np.minimum(lags + 1, len(lags) - lags) / (0.04 * eeg.sfreq), 1)
+    kernels = taper * np.array(np.split(weights.T, len(events), 1))
+    return eeg.data - (design @ weights).T, dict(zip(events, kernels, strict=True))
 
 
 class ResampledParticipant:
     """Random stretches of a person's background, with their responses at what is shown."""
 
     def __init__(
-        self,
-        likeness: Likeness,
-        size: float,
-        start: float,
-        rng: np.random.Generator,
-        tasks_like: Mapping[str, str],
+        self, likeness: Likeness, size: float, start: float, rng: np.random.Generator
     ) -> None:
         self._like, self._size, self._start = likeness, size * likeness.size, start
         self._noise, self._rng = rng.spawn(2)
-        self._stand_ins, self._n_read = tasks_like, 0
-        self._ahead = self._piece()
+        self._n_read = 0
+        self._ahead = self._draw_piece()
         self._responses: list[tuple[int, Floats]] = []
-        self._tasks: list[tuple[int, Floats | None]] = [(0, None)]
-        self._levels: Mapping[str, Any] = {}
-        self._intention: Mapping[str, Any] = {}
 
     def on_marker(self, marker: Marker) -> None:
-        like, data = self._like, marker.data
+        like = self._like
         at = round((marker.time - self._start) * like.sfreq)
-        if like.kind == "imagery":
-            self._imagine(marker, at + round(REACTION_S * like.sfreq))
-        elif like.kind in ("erp", "errp"):
-            sizes = {"any": 1.0, "rare": self._size * max(self._rng.normal(1, like.spread), 0)}
-            self._responses += [
-                (at, sizes[n] * like.kernels[n]) for n in evoking(like.kind, marker)
-            ]
-        elif marker.name in _ENDS:
-            lag = round(0.1 * like.sfreq)
-            self._responses = [(n, own[:, : max(at + lag - n, 0)]) for n, own in self._responses]
-        elif like.kind == "ssvep" and data.get("frequency"):
-            trials = like.flicker[min(like.flicker, key=lambda hz: abs(hz - data["frequency"]))]
-            wave = trials[self._rng.integers(len(trials))] @ flicker_waves(data, like.sfreq)
-            self._responses.append((at, self._size * wave.real))
-        elif like.kind == "cvep" and data.get("code"):
-            for name, samples in code_edges(data, like.sfreq).items():
-                drive = np.bincount(samples, minlength=1)[None]
-                self._responses.append((at, self._size * fftconvolve(like.kernels[name], drive)))
+        if like.ends_with_trial and marker.name in TRIAL_ENDS:
+            end = at + round(0.1 * like.sfreq)
+            self._responses = [(n, own[:, : max(end - n, 0)]) for n, own in self._responses]
+        else:
+            self._responses += [(at, own) for own in like.evoke(marker, self._size, self._rng)]
 
     def read(self, until: float) -> tuple[np.ndarray, Floats]:
-        """The new samples up to `until`: (n_times, n_channels) in microvolts, and their stamps."""
-        like, first, n_channels = self._like, self._n_read, len(self._like.ch_names)
-        count = max(int((until - self._start) * like.sfreq) - first, 0)
-        rows = self._background(count)
-        eeg, self._n_read = rows[:n_channels].copy(), first + count
+        """Return the (n_times, n_channels) microvolts up to `until`, and their stamps."""
+        first, sfreq = self._n_read, self._like.sfreq
+        count = max(int((until - self._start) * sfreq) - first, 0)
+        self._n_read += count
+        eeg = self._add_responses(self._read_background(count), first)
+        return eeg.T.astype(np.float32), self._start + (first + np.arange(count)) / sfreq
+
+    def _add_responses(self, rows: Floats, first: int) -> Floats:
+        """Return the EEG of a stretch of the background that begins at the sample `first`."""
+        eeg = rows.copy()
         for at, response in self._responses:
-            part = response[:, max(first - at, 0) : max(first + count - at, 0)]
+            part = response[:, max(first - at, 0) : max(self._n_read - at, 0)]
             eeg[:, max(at - first, 0) :][:, : part.shape[1]] += part
         self._responses = [
-            (n, own) for n, own in self._responses if n + own.shape[1] > self._n_read
+            (at, own) for at, own in self._responses if at + own.shape[1] > self._n_read
         ]
-        ends = [at for at, _ in self._tasks[1:]] + [self._n_read]
-        for (at, mixing), end in zip(self._tasks, ends, strict=True):
-            if mixing is not None:
-                span = slice(max(at - first, 0), max(end - first, 0))
-                eeg[:, span] += self._size * mixing @ rows[n_channels:, span]
-        del self._tasks[: sum(end < self._n_read for end in ends[:-1])]
-        return eeg.T.astype(np.float32), self._start + (first + np.arange(count)) / like.sfreq
+        return eeg
 
-    def _imagine(self, marker: Marker, at: int) -> None:
-        data = marker.data
-        if marker.name == "run_start":
-            self._levels = data.get("levels", {})
-        elif marker.name in _ENDS:
-            self._intention = {}
-            self._tasks.append((at, None))
-        elif marker.name == "cue":
-            self._intention = data
-        if marker.name == "event" and "trial_type" in data:
-            end = at + round((seconds_of(data) - REACTION_S) * self._like.sfreq)
-            self._tasks += [(at, self._mixing(data["trial_type"])), (end, None)]
-        elif marker.name in ("cue", "trial") and "task" in self._intention:
-            self._tasks.append((at, self._mixing(self._intention["task"])))
-        elif marker.name in ("trial", "update") and "level" in self._intention and self._levels:
-            way = np.subtract(self._intention["level"], data.get("at", (0, 0))[:2])
-            task = max(self._levels, key=lambda name: float(way @ self._levels[name]))
-            self._tasks.append((at, self._mixing(task)))
-
-    def _mixing(self, task: str) -> Floats | None:
-        return self._like.mixing.get(self._stand_ins.get(task, task).casefold())
-
-    def _piece(self) -> Floats:
-        """A random stretch with a random sign, whose ends fade at constant power."""
+    def _draw_piece(self) -> Floats:
+        """Return a random stretch with a random sign, whose ends fade at constant power."""
         whole, sfreq = self._like.background, self._like.sfreq
         length, fade = min(round(PIECE_S * sfreq), whole.shape[1] // 2), round(FADE_S * sfreq)
         first = self._noise.integers(whole.shape[1] - length + 1)
@@ -167,10 +157,10 @@ class ResampledParticipant:
         window = np.sin(np.pi / 2 * np.minimum(edge, 1)) * self._noise.choice([-1, 1])
         return np.asarray(whole[:, first : first + length] * window)
 
-    def _background(self, count: int) -> Floats:
+    def _read_background(self, count: int) -> Floats:
         fade, parts = round(FADE_S * self._like.sfreq), [self._ahead]
         while sum(part.shape[1] for part in parts) < count + fade:
-            piece = self._piece()
+            piece = self._draw_piece()
             parts[-1][:, -fade:] += piece[:, :fade]
             parts.append(piece[:, fade:])
         rows = np.hstack(parts) if len(parts) > 1 else parts[0]

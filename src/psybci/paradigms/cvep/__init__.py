@@ -3,5 +3,6 @@
 PARADIGMS = {"cvep": ".speller:CvepSpeller"}
 FAMILIES = {"cvep": ".family:CvepFamily"}
 DECODER_SETTINGS = {"cvep": ".decoder_settings:CvepSettings"}
+LIKENESSES = {"cvep": ".likeness:CvepLikeness"}
 SIMULATIONS = {"codes": ".simulation:CodeResponses"}
 USUAL_PROTOCOLS = ("cvep-speller", "cvep-talk")

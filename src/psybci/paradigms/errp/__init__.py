@@ -5,5 +5,6 @@ FAMILIES = {"errp": ".family:ErrpFamily"}
 DECODER_SETTINGS = {"errp": ".decoder_settings:ErrpSettings"}
 UNDOERS = {"errp": ".undo:UndoModel"}
 TASKS = {"error-detection": ".task:ErrorDetectionTask"}
+LIKENESSES = {"errp": ".likeness:ErrpLikeness"}
 SIMULATIONS = {"feedback": ".simulation:FeedbackResponses"}
 USUAL_PROTOCOLS = ("buttfield2006",)

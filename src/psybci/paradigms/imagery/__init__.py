@@ -4,5 +4,6 @@ PARADIGMS = {"cued": ".cued:Cued", "bar": ".cued:Bar", "cursor": ".cursor:Cursor
 FAMILIES = {"imagery": ".family:ImageryFamily"}
 DECODER_SETTINGS = {"imagery": ".decoder_settings:ImagerySettings"}
 TASKS = {"steering": ".task:SteeringTask"}
+LIKENESSES = {"imagery": ".likeness:ImageryLikeness"}
 SIMULATIONS = {"imagery": ".simulation:ImageryResponses"}
 USUAL_PROTOCOLS = ("graz2000", "berlin2008")

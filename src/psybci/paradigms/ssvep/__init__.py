@@ -3,5 +3,6 @@
 PARADIGMS = {"keypad": ".keypad:Keypad"}
 FAMILIES = {"ssvep": ".family:SsvepFamily"}
 DECODER_SETTINGS = {"ssvep": ".decoder_settings:SsvepSettings"}
+LIKENESSES = {"ssvep": ".likeness:SsvepLikeness"}
 SIMULATIONS = {"flicker": ".simulation:FlickerResponses"}
 USUAL_PROTOCOLS = ("ssvep-keypad",)
