@@ -5,10 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.covariance import LedoitWolf
-from sklearn.decomposition import PCA
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold
 
@@ -23,7 +20,7 @@ INNER_FOLDS = 4
 
 
 @dataclass(repr=False, eq=False)
-class _OfBands(BaseEstimator):
+class BandEstimator(RegressorMixin, BaseEstimator):
     """The base of estimators on band powers.
 
     `X` is (n_epochs, n_channels, n_times) at `sfreq`. Bands above half of that are left out.
@@ -49,7 +46,7 @@ class _OfBands(BaseEstimator):
 
 
 @dataclass(repr=False, eq=False)
-class BandRidge(RegressorMixin, _OfBands):
+class BandRidge(BandEstimator):
     """Ridge regression on each site's log band powers and its mean voltage (Schalk et al. 2007).
 
     The penalty is chosen on stretches of unbroken time, because neighbouring epochs overlap.
@@ -80,68 +77,7 @@ class BandRidge(RegressorMixin, _OfBands):
 
 
 @dataclass(repr=False, eq=False)
-class SpectralPca(BandRidge):
-    """Ridge regression on each site's mean voltage and its broadband power (Miller et al. 2009).
-
-    Broadband power is the first principal component, over frequency, of the log spectra.
-    """
-
-    component_: Floats = field(init=False)
-
-    def log_power(self, X: Floats) -> Floats:
-        return super().log_power(X) @ self.component_
-
-    def fit(self, X: Floats, y: Floats) -> Self:
-        spectra = super().log_power(X)
-        centred = (spectra - spectra.mean(axis=0)).reshape(-1, spectra.shape[2])
-        self.component_ = PCA(1).fit(centred).components_.T
-        return super().fit(X, y)
-
-
-@dataclass(repr=False, eq=False)
-class Kalman(RegressorMixin, _OfBands):
-    """A Kalman filter of position and velocity, on mean voltages (Pistohl et al. 2008).
-
-    It runs through each epoch with its steady-state gain. Training epochs are `step_s` apart.
-    """
-
-    step_s: float = 0.1
-    centres_: Floats = field(init=False)
-    gain_: Floats = field(init=False)
-    carried_: Floats = field(init=False)
-
-    def fit(self, X: Floats, y: Floats) -> Self:
-        seen = self._steps(X)[-1]
-        self.centres_ = np.r_[y.mean(axis=0), seen.mean(axis=0)]
-        states, seen = (
-            np.hstack([y - y.mean(axis=0), np.gradient(y, axis=0)]),
-            seen - seen.mean(axis=0),
-        )
-        moves, emits = (
-            np.linalg.lstsq(states[:-1], states[1:])[0].T,
-            np.linalg.lstsq(states, seen)[0].T,
-        )
-        drift = LedoitWolf().fit(states[1:] - states[:-1] @ moves.T).covariance_
-        noise = LedoitWolf().fit(seen - states @ emits.T).covariance_
-        doubt = solve_discrete_are(moves.T, emits.T, drift, noise)
-        self.gain_ = np.linalg.solve(emits @ doubt @ emits.T + noise, emits @ doubt).T
-        self.carried_ = moves - self.gain_ @ emits @ moves
-        return self
-
-    def predict(self, X: Floats) -> Floats:
-        n_outputs, states = len(self.gain_) // 2, np.zeros((len(X), len(self.gain_)))
-        for seen in self._steps(X):
-            states = states @ self.carried_.T + (seen - self.centres_[n_outputs:]) @ self.gain_.T
-        return np.asarray(states[:, :n_outputs] + self.centres_[:n_outputs])
-
-    def _steps(self, X: Floats) -> list[Floats]:
-        n_steps = int(np.clip(X.shape[2] / self.sfreq / self.step_s + 0.5, 1, X.shape[2]))
-        parts = np.array_split(1e6 * self.derivation()[1] @ X, n_steps, axis=2)
-        return [part.mean(axis=2) for part in parts]
-
-
-@dataclass(repr=False, eq=False)
-class BandLevel(_OfBands):
+class BandLevel(BandEstimator):
     """A band's power as a level for neurofeedback.
 
     Log band power, in standard deviations of a baseline, beyond the level that it passed for a

@@ -16,7 +16,6 @@ from psybci.decoding.imagery.features import (
     BinAida,
     BinLda,
     GaussianPrototypes,
-    SparseSvm,
 )
 
 __all__ = [
@@ -48,6 +47,5 @@ DECODERS: dict[str, Any] = {
     "r2-amplitudes": ScreenedAmplitudes,
     "axis-amplitudes": AxisAmplitudes,
     "slow-potential": SlowPotential,
-    "sparse-svm": SparseSvm,
     "gaussian-prototypes": GaussianPrototypes,
 }

@@ -32,7 +32,6 @@ class ImagerySettings(DecoderSettings):
         "r2-amplitudes",
         "axis-amplitudes",
         "slow-potential",
-        "sparse-svm",
         "gaussian-prototypes",
     )
     usual_decoders: ClassVar[tuple[str, ...]] = ("auto", "csp-lda", "tangent")

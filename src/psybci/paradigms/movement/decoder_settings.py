@@ -17,8 +17,8 @@ class MrpSettings(ImagerySettings):
     """
 
     family: ClassVar[str] = "mrp"
-    names: ClassVar[tuple[str, ...]] = ("means-csp", "means-lda", "ends-network", "hidden-markov")
-    usual_decoders = names[:2]
+    names: ClassVar[tuple[str, ...]] = ("means-csp", "means-lda")
+    usual_decoders = names
     online_keys = ("step_s",)
 
     name: str = "means-csp"

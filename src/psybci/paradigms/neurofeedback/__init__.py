@@ -2,5 +2,6 @@
 
 PARADIGMS = {"neurofeedback": ".bar:Neurofeedback"}
 FAMILIES = {"baseline": ".family:BaselineFamily"}
+DECODER_SETTINGS = {"baseline": ".decoder_settings:BaselineSettings"}
 TASKS = {"feedback": ".task:FeedbackTask"}
 USUAL_PROTOCOLS = ("neurofeedback",)

@@ -14,7 +14,7 @@ from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import live_channels, usable
 from psybci.decoding.continuous import BandLevel
-from psybci.paradigms.regression.decoder_settings import BaselineSettings
+from psybci.paradigms.neurofeedback.decoder_settings import BaselineSettings
 from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousModel, spread_times
 
 if TYPE_CHECKING:

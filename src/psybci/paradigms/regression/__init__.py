@@ -2,8 +2,5 @@
 
 PARADIGMS = {"reaching": ".reaching:Reaching"}
 FAMILIES = {"regression": ".family:RegressionFamily"}
-DECODER_SETTINGS = {
-    "regression": ".decoder_settings:RegressionSettings",
-    "baseline": ".decoder_settings:BaselineSettings",
-}
+DECODER_SETTINGS = {"regression": ".decoder_settings:RegressionSettings"}
 TASKS = {"tracking": ".task:TrackingTask"}

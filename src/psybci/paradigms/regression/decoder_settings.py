@@ -1,4 +1,4 @@
-"""The `decoder` sections for regression and for neurofeedback."""
+"""The `decoder` section for regression, and the keys that neurofeedback shares."""
 
 from typing import ClassVar, Literal
 
@@ -39,8 +39,8 @@ class ContinuousSettings(DecoderSettings):
 class RegressionSettings(ContinuousSettings):
     """The `decoder` section for regression."""
 
-    names: ClassVar[tuple[str, ...]] = ("ridge", "spectral-pca", "kalman")
-    usual_decoders = names[:1]
+    names: ClassVar[tuple[str, ...]] = ("ridge",)
+    usual_decoders = names
 
     name: str = "ridge"
     behaviour: tuple[str, ...] = setting(
@@ -51,24 +51,3 @@ class RegressionSettings(ContinuousSettings):
     folds: int = setting(
         5, "The number of cross-validation folds. Each is an unbroken stretch of time.", ge=2, le=20
     )
-
-
-class BaselineSettings(ContinuousSettings):
-    """The `decoder` section for neurofeedback."""
-
-    names: ClassVar[tuple[str, ...]] = ("band-level",)
-
-    name: str = "band-level"
-    band: tuple[float, float] = (1.0, 45.0)
-    window: tuple[float, float] = (-1.0, 0.0)
-    rate: float = Field(default=125.0, ge=1, le=1500)
-    spatial: Literal["none", "car", "bipolar", "small-laplacian", "large-laplacian"] = "none"
-    sites: tuple[str, ...] = ("Pz",)
-    bands: tuple[tuple[float, float], ...] = Field(default=((8, 12),), min_length=1, max_length=50)
-    share: float = setting(
-        0.6,
-        "The threshold is set so that the baseline recording passes it for this share of the time.",
-        gt=0,
-        lt=1,
-    )
-    direction: Literal["up", "down"] = setting("up", "Whether more power or less is rewarded.")

@@ -15,7 +15,7 @@ from psybci.core.events import Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording, Series, state_series
 from psybci.decoding.artefacts import usable
-from psybci.decoding.continuous import INNER_FOLDS, BandRidge, Kalman, SpectralPca
+from psybci.decoding.continuous import INNER_FOLDS, BandRidge
 from psybci.decoding.statistics import ALPHA, correlations, shifted_p
 from psybci.errors import PsybciError
 from psybci.paradigms.regression.decoder_settings import RegressionSettings
@@ -121,7 +121,7 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
 
     settings_type = RegressionSettings
     model_type = RegressionModel
-    decoders = {"ridge": BandRidge, "spectral-pca": SpectralPca, "kalman": Kalman}
+    decoders = {"ridge": BandRidge}
     measure = "r"
     adapter = "ExternalRegressor"
 
