@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from pathlib import PurePath
 
 import numpy as np
@@ -133,13 +134,15 @@ class Adaptive(Sequence):
         gain = confusion.sum(axis=1) + roots**2 * CONFUSION_LEFT ** coming.sum(axis=0)
         gain[[symbol in resting for symbol in self._symbols]] = -np.inf
         member = np.zeros(len(roots))
-        while member.sum() < self._size and gain.max() > 0:
+        for _ in range(self._size):
             best = gain.argmax()
+            if gain[best] <= 0:
+                break
             gain -= 2 * confusion[best]
             member[best], gain[best] = 1, -np.inf
         if member.any():
             self._members.append(member)
-        return tuple(self._symbols[index] for index in np.flatnonzero(member))
+        return tuple(compress(self._symbols, member.tolist()))
 
 
 def make_sequence(

@@ -85,17 +85,18 @@ class NoResponse:
         return np.asarray(rng.permuted(np.transpose(drawn), axis=0))
 
     def draw(self, odds: Floats, rng: np.random.Generator) -> Floats:
-        """(n_draws, n_rows, n_keys): a trial's evidence, dealt to the keys again at those odds."""
-        shape = len(odds), N_BIASES * N_ROWS // len(odds), len(self._keys)
-        ranks = (np.log(odds)[:, None] + rng.gumbel(size=shape)).argsort().argsort()
+        """Deal a trial's evidence to the keys again at these odds: (n_draws, n_rows, n_keys)."""
+        n_draws, n_keys = len(odds), len(self._keys)
+        shape = n_draws, N_BIASES * N_ROWS // n_draws, n_keys
+        order = np.argsort(np.log(odds)[:, None] + rng.gumbel(size=shape))
         pools = [row[np.isfinite(row)] for row in self._evidence if np.isfinite(row).sum() > 1]
-        places = (np.arange(shape[2]) + 0.5) / shape[2]
+        places = (np.arange(n_keys) + 0.5) / n_keys
         # With nothing known of its size, the evidence outweighs any prior.
-        values = [np.quantile(pool, places) for pool in pools] or [1e6 * places]
-        # The last term breaks ties.
-        return np.asarray(
-            np.array(values)[rng.integers(len(values), size=(*shape[:2], 1)), ranks] + 1e-9 * ranks
-        )
+        values = np.array([np.quantile(pool, places) for pool in pools] or [1e6 * places])
+        values += 1e-9 * np.arange(n_keys)  # breaks ties
+        dealt = np.empty(shape)
+        np.put_along_axis(dealt, order, values[rng.integers(len(values), size=shape[:2])], axis=2)
+        return dealt
 
     def _beliefs_from_ranks(self) -> Floats:
         """(n_keys, n_odds): the posterior of each key's odds, in Plackett and Luce's model."""
