@@ -12,7 +12,7 @@ from psybci.errors import PsybciError
 from psybci.paradigms.p300.flash_groups import assigned_groups, checkerboard
 from psybci.paradigms.p300.protocol import Groups
 from psybci.paradigms.p300.speller import make_sequence
-from psybci.paradigms.typing.language.loading import load_language
+from psybci.paradigms.typing.language.loading import language_for, load_language
 from psybci.paradigms.typing.matrix import TypedLine
 from psybci.paradigms.typing.prediction import Prediction
 
@@ -136,3 +136,11 @@ def test_other_languages_and_the_labs_own_text(tmp_path):
         load_language("ru", "", frozenset("123"))
     with pytest.raises(PsybciError, match="no word list for 'english'"):
         load_language("english", "", letters)
+
+
+def test_the_word_list_alone_can_offer_a_word_with_an_apostrophe(tmp_path):
+    settings = ("language.model=", "language.learns=false")
+    protocol = plan_for(tmp_path, *settings, protocol="p300-talk").protocol
+    prediction = Prediction(protocol.matrix, protocol.language, language_for(protocol))
+    _, words = prediction.after(TypedLine([], typed=[*"DON"]))
+    assert [*"DON'T_"] in words.values()

@@ -61,9 +61,9 @@ class Prediction:
         prior = self._spread(
             letters, {key: words[word] for key, word in offered.items()}, bool(line.typed)
         )
-        return prior, {
-            key: [self._keys[letter] for letter in word] for key, word in offered.items()
-        }
+        # A word from the list may have an apostrophe, which is no letter.
+        keys = self._matrix.characters() | self._keys
+        return prior, {key: [keys[letter] for letter in word] for key, word in offered.items()}
 
     def of_text(self, text: str) -> tuple[dict[str, float], dict[str, float]]:
         """The probability of each next character that has a key, and that of each offer."""
