@@ -1,10 +1,16 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from support import QUICK
 
 from psybci import api
+from psybci.acquisition.sources import Source
+from psybci.api.common import Dialogue
+from psybci.api.conducting import confirm_flicker
+from psybci.core.options import ReadOptions, RunOptions
 from psybci.errors import PsybciError
+from psybci.sessions.plan import FLICKER_WARNING, make_plan
 from psybci.storage.run import Run
 
 BRIEF = {"online": {"text": "a", "repetitions": 2}, "matrix.labels": {"_": "space"}}
@@ -31,3 +37,40 @@ def test_one_text_names_a_channel_and_a_bad_rate_is_refused(calibration_run, mod
     assert found["channels"] == ["Cz"]
     with pytest.raises(PsybciError, match="error_rate is 5"):
         api.evaluate(model_path, calibration_run.folder, error_rate=5)
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords"),
+    [
+        (api.session, {"subjct": None}),
+        (api.run, {"accepted_by": "me"}),
+        (api.visit, {"subject": "01", "model": "model.json"}),
+        (api.read_raw, {"needs_events": False}),
+        (api.evaluate_uncalibrated, {"sfrq": 100}),
+    ],
+)
+def test_an_unknown_keyword_is_refused_before_anything_is_opened(function, keywords):
+    with pytest.raises(TypeError, match=f"unexpected keyword argument '{[*keywords][-1]}'"):
+        function("nothing", **keywords)
+
+
+def test_reading_options_may_be_typed_as_on_the_command_line():
+    typed = ReadOptions.of({"events": ", a,b = left,T2=right,", "ch_names": "C3, C4", "unit": None})
+    assert typed == ReadOptions(events={"a,b": "left", "T2": "right"}, ch_names=("C3", "C4"))
+    for wrong in ("T1", "T1=", "T1=left,T2"):
+        with pytest.raises(PsybciError, match="needs the form"):
+            ReadOptions.of({"events": wrong})
+
+
+@pytest.mark.parametrize("answer", [True, False, None])
+def test_flicker_is_confirmed_only_by_an_operator_who_says_yes(answer, tmp_path):
+    plan = make_plan("ssvep-keypad", RunOptions(out=tmp_path, display="none"))
+    plan = replace(plan, source=Source.parse("brainflow:cyton"))
+    told = []
+    dialogue = Dialogue(tell=told.append, confirm=None if answer is None else lambda _: answer)
+    if answer is False:
+        with pytest.raises(PsybciError, match="not confirmed"):
+            confirm_flicker(plan, dialogue)
+    else:
+        assert confirm_flicker(plan, dialogue).needs_confirmation == (answer is None)
+    assert told == ([] if answer is None else [FLICKER_WARNING])

@@ -5,10 +5,10 @@ import json
 import re
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
 import typer
 from numpydoc.docscrape import NumpyDocString
@@ -20,7 +20,8 @@ from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.calibration.registry import all_families
 from psybci.cli import app
-from psybci.core.setting_keys import Key, keys_of
+from psybci.core.options import PathName, PathNames, ReadOptions, RunOptions, Settings, list_options
+from psybci.core.setting_keys import Key, list_every_key
 from psybci.decoding import erp, imagery, ssvep
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import PARADIGMS
@@ -30,6 +31,19 @@ from psybci.studies.design import Design, example_names, load_design
 
 DOCS = Path(__file__).parents[1] / "docs"
 LONGEST_DEFAULT = 44
+OPTION_TYPES = {
+    bool: "bool",
+    float: "float",
+    int | None: "int",
+    str: "str",
+    str | None: "str",
+    PathName: "path",
+    PathName | None: "path",
+    PathNames: "path or sequence of paths",
+    Sequence[str]: "sequence of str",
+    Mapping[str, str]: "mapping or str",
+    Settings: "mapping or sequence of str",
+}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -39,28 +53,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def every_key(kind: type[BaseModel], prefix: str = "") -> Iterator[Key]:
-    """With those of the tables that stand in a list or under a name."""
-    for key in keys_of(kind, prefix=prefix):
-        yield key
-        owner: Any = kind
-        for name in key.name.removeprefix(prefix).split("."):
-            owner = owner.model_fields[name].annotation
-        for entry in get_args(owner):
-            if isinstance(entry, type) and issubclass(entry, BaseModel):
-                yield from every_key(
-                    entry, key.name + (".NAME." if get_origin(owner) is dict else "[].")
-                )
-
-
 def key_table(keys: Iterable[Key]) -> str:
     def row(key: Key) -> list[str]:
         default = "required" if key.required else f"`{json.dumps(key.value, ensure_ascii=False)}`"
         if len(default) > LONGEST_DEFAULT and key.kind == "text":
             default = f'{default[: LONGEST_DEFAULT - 5]}…"`'
-        values = ", ".join(f"`{choice}`" for choice in key.choices if choice)
-        if key.low is not None and key.high is not None:
-            values = f"{key.low:g} to {key.high:g}"
+        values = key.limits or ", ".join(f"`{choice}`" for choice in key.choices if choice)
         return [
             f"`{key.name}`",
             "none" if default == "`null`" else default,
@@ -74,8 +72,10 @@ def key_table(keys: Iterable[Key]) -> str:
 
 def new_keys(kind: type[BaseModel], prefix: str = "") -> list[Key]:
     """Those that its parent lacks, or has with another default."""
-    inherited = list(every_key(kind.__mro__[1], prefix)) if kind is not ParadigmProtocol else []
-    return [key for key in every_key(kind, prefix) if key not in inherited]
+    inherited = (
+        list(list_every_key(kind.__mro__[1], prefix=prefix)) if kind is not ParadigmProtocol else []
+    )
+    return [key for key in list_every_key(kind, prefix=prefix) if key not in inherited]
 
 
 def protocol_keys() -> str:
@@ -104,7 +104,7 @@ def decoder_keys() -> str:
             for key, paradigm in PARADIGMS.all().items()
             if (paradigm.family or "erp") == name
         ]
-        keys = key_table(every_key(family.settings_type, "decoder."))
+        keys = key_table(list_every_key(family.settings_type, prefix="decoder."))
         parts.append(f"### The family `{name}`\n\nIt decodes {', '.join(users)}.\n\n{keys}")
     return "\n".join(parts)
 
@@ -180,12 +180,16 @@ def described(member: Any) -> str:
         parts.append(f"```text\n{call}\n```\n")
     parts += ["\n".join(text) + "\n" for text in (doc["Summary"], doc["Extended Summary"]) if text]
     for section in ("Parameters", "Attributes", "Returns"):
-        rows = [[p.name and f"`{p.name}`", p.type, " ".join(p.desc)] for p in doc[section]]
+        rows = [[p.name and f"`{p.name}`", p.type, link(" ".join(p.desc))] for p in doc[section]]
         parts += [table([section, "Type", "Meaning"], rows)] if rows else []
     if member.__name__ in authoring.__all__ and (rows := list(methods(member))):
         parts.append(table(["Methods", "Meaning"], rows))
     parts += ["```pycon\n" + "\n".join(doc["Examples"]) + "\n```\n"] if doc["Examples"] else []
     return "\n".join(parts)
+
+
+def link(text: str) -> str:
+    return re.sub(r"^The (run|reading) options", r"The [\1 options](#\1-options)", text)
 
 
 def methods(kind: Any) -> Iterator[list[str]]:
@@ -196,6 +200,15 @@ def methods(kind: Any) -> Iterator[list[str]]:
         ours = (getattr(method, "__module__", "") or "").startswith("psybci")
         if ours and name == method.__name__ and name[0] != "_" and method.__doc__:
             yield [f"`{signature(name, method)}`", " ".join(method.__doc__.split())]
+
+
+def tabulate_options(kind: type[RunOptions | ReadOptions]) -> str:
+    rows = []
+    for name, field in list_options(kind).items():
+        default = getattr(kind(), name)
+        shown = f"`{default}`" if default else ""
+        rows.append([f"`{name}`", OPTION_TYPES[field.type], shown, field.metadata["help"]])
+    return table(["Keyword", "Type", "Default", "Meaning"], rows)
 
 
 def python_names() -> str:
@@ -236,11 +249,13 @@ def amplifiers() -> str:
 PARTS: dict[str, Callable[[], str]] = {
     "protocol keys": protocol_keys,
     "decoder keys": decoder_keys,
-    "rig keys": lambda: key_table(every_key(RigFile)),
-    "simulator keys": lambda: key_table(every_key(SimulatorSettings, "simulator.")),
-    "design keys": lambda: key_table(every_key(Design)),
-    "profile keys": lambda: key_table(every_key(Profile)),
+    "rig keys": lambda: key_table(list_every_key(RigFile)),
+    "simulator keys": lambda: key_table(list_every_key(SimulatorSettings, prefix="simulator.")),
+    "design keys": lambda: key_table(list_every_key(Design)),
+    "profile keys": lambda: key_table(list_every_key(Profile)),
     "commands": commands,
+    "run options": lambda: tabulate_options(RunOptions),
+    "reading options": lambda: tabulate_options(ReadOptions),
     "python names": python_names,
     "gallery": gallery,
     "amplifiers": amplifiers,

@@ -1,4 +1,6 @@
+import ast
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +9,7 @@ import mne
 import pytest
 from support import psybci, psybci_json, sets
 
+from psybci import cli
 from psybci.core.spreadsheets import write_table
 from psybci.decoding.statistics import wolpaw_bits
 
@@ -139,22 +142,11 @@ def test_keypad_sessions(protocol, options, accuracy, tmp_path):
         )
 
 
-def test_protocols_are_listed_and_a_printed_one_loads(tmp_path):
-    listed = psybci_json("protocols")
-    assert {"p300-rowcol", "farwell1988"} <= {protocol["name"] for protocol in listed}
-    assert all(protocol["paradigm"] and protocol["citation"] for protocol in listed)
-    printed = psybci("protocols", "p300-rowcol", env={**os.environ, "PYTHONIOENCODING": "cp1252"})
-    (tmp_path / "mine.toml").write_text(printed.stdout, encoding="utf-8")
-    assert psybci_json("protocols", tmp_path / "mine.toml") == psybci_json(
-        "protocols", "p300-rowcol"
-    )
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["session", "p300-rowcl"], "Did you mean 'p300-rowcol'?"),
-        (["session", "p300-rowcol", "--set", "flash=1"], "Did you mean 'flash_s'?"),
+        (["session", "p300-rowcol", "--set", "flash=1"], "Did you mean 'timing.flash_s'?"),
         (["session", "p300-rowcol", "--text", "né"], "no key for 'é'"),
         (["session", "p300-rowcol", "--subject", "../x"], "subject id '../x'"),
         (["session", "p300-rowcol", "--source", "sim:good"], "strong, typical, weak, none"),
@@ -179,3 +171,13 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(arguments, message, tmp_p
 def test_help_imports_nothing_heavy():
     code = "import sys, psybci.cli; print({'numpy', 'pydantic', 'psychopy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_command_line_reaches_the_package_only_through_the_api():
+    allowed = re.compile(r"psybci\.(api|cli|core|errors|__version__)\b")
+    for path in Path(cli.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("psybci"):
+                for name in (f"{node.module}.{each.name}" for each in node.names):
+                    starts_console = path.stem == "console" and name.startswith("psybci.console")
+                    assert allowed.match(name) or starts_console, f"{path.name} imports {name}"

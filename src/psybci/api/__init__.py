@@ -1,10 +1,10 @@
 """What the commands do, as functions. Each returns what its command prints with `--json`.
 
-Each imports its own heavy parts, so that none waits for the others'.
+`__all__` is the public list. The modules also hold what only the command line and the console call.
+Each function imports its own heavy parts, so that none waits for the others'.
 """
 
 from psybci.api.conducting import run, session, visit
-from psybci.api.conducting import run_result as run_result
 from psybci.api.models import (
     calibrate,
     evaluate,

@@ -2,38 +2,34 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from psybci.acquisition.files.labrecorder import without_online_runs
-from psybci.api.recordings import _opened
+from psybci.api.common import Result
+from psybci.api.recordings import load_recordings
+from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of, settings_type
-from psybci.core.keywords import with_keywords
+from psybci.calibration.settings import DecoderSettings
+from psybci.core.options import (
+    PathName,
+    PathNames,
+    ReadOptions,
+    Settings,
+    as_names,
+    as_overrides,
+    as_paths,
+)
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import mismatches_among
 from psybci.core.settings import with_overrides
 from psybci.errors import PsybciError, log_warnings
-from psybci.sessions import options
-from psybci.sessions.options import (
-    PathName,
-    PathNames,
-    Settings,
-    as_paths,
-    read_options,
-)
 from psybci.storage.dataset import Dataset
 from psybci.storage.models import check_not_a_record, open_model, store_model
 from psybci.storage.recordings import decoder_settings, settings_for
 from psybci.storage.register.owners import note_output
 from psybci.storage.run import Run
 
-if TYPE_CHECKING:
-    pass
 
-
-Result = dict[str, Any]
-
-
-@with_keywords(read_options)
 def calibrate(
     recordings: PathNames,
     output: PathName,
@@ -72,7 +68,8 @@ def calibrate(
         A lab model to start from, or this person's earlier model, which is checked and topped up.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
-    %(keywords)s
+    **read : dict
+        The reading options, such as `events`, `sfreq` and `unit`.
 
     Returns
     -------
@@ -86,39 +83,32 @@ def calibrate(
     from psybci.calibration.lab_model import train_from
     from psybci.calibration.model_file import decoder_warnings
 
+    how = ReadOptions.of(read)
     _check_model_output(Path(output))
-    classes, channels = options.as_names(classes), options.as_names(channels)
+    classes = as_names(classes)
     family = family and family.lower()
-    opened = _opened(recordings, read, progress, not family or settings_type(family).needs_events)
+    needs_events = not family or settings_type(family).needs_events
+    opened = load_recordings(recordings, how, progress, needs_events)
     opened = [without_online_runs(each) for each in opened]
+    first = opened[0]
     start = open_model(Path(start_from)) if start_from else None
-    usual = decoder_settings(opened[0], family, classes)
-    if (
-        start
-        and start.settings
-        and not opened[0].origin.family
-        and family in (None, family_of(start).name)
-    ):
-        # A file has no settings of its own.
-        kept = start.settings | {"channels": ()}
-        if start.diagnostics.n_people:
-            kept = {key: kept[key] for key in ("window", "rate")}
-        usual = family_of(start).settings_type(**kept)
-        typed = [marker for marker in opened[0].markers if "trial_type" in marker.data]
-        classes = classes or (start.classes if usual.resembles(typed)[0] < 0.8 else ())
-    given = _overrides(name=decoder and decoder.lower(), window=window, channels=channels or None)
-    chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
+    usual = decoder_settings(first, family, classes)
+    # A file has no settings of its own, so it takes those of the model to start from.
+    is_file = not first.origin.family
+    if start and start.settings and is_file and family in (None, family_of(start).name):
+        usual = _inherit_settings(start)
+        typed = [marker for marker in first.markers if "trial_type" in marker.data]
+        if not classes and usual.resembles(typed)[0] < 0.8:
+            classes = start.classes
+    chosen = _change_settings(usual, decoder and decoder.lower(), window, channels, settings)
     model = train_from(start, opened, chosen, classes, progress)
     store_model(model, Path(output))
-    found = model.diagnostics
-    about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
     warnings = [warning for each in opened for warning in each.warnings]
     warnings += log_warnings(mismatches_among({each.name: each.origin for each in opened}))
-    warnings += log_warnings(decoder_warnings(model, chosen, opened[0].markers))
-    return about | {"verdict": found.verdict(), "warnings": warnings} | found.to_json()
+    warnings += log_warnings(decoder_warnings(model, chosen, first.markers))
+    return _describe_model(model, output, warnings) | model.diagnostics.to_json()
 
 
-@with_keywords(read_options)
 def pool(
     folders: PathNames,
     output: PathName,
@@ -157,7 +147,8 @@ def pool(
         Other values of the `decoder` section, by their keys or as `KEY=VALUE`.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
-    %(keywords)s
+    **read : dict
+        The reading options, such as `events`, `sfreq` and `unit`.
 
     Returns
     -------
@@ -168,30 +159,31 @@ def pool(
     --------
     >>> api.pool(["study-1", "study-2"], "lab.json")
     """
-    from psybci.calibration import lab_model as transfer
+    from psybci.calibration import lab_model
     from psybci.studies.decoders import read_calibrations
 
+    how = ReadOptions.of(read)
     _check_model_output(Path(output))
-    family, classes = family and family.lower(), options.as_names(classes)
-    how = read_options(**read)
+    classes = as_names(classes)
+    family = family and family.lower()
     dataset = Dataset(*as_paths(folders), how=how)
-    found = read_calibrations(dataset, how, family, options.as_names(task), progress)
-    opened, warnings = list(found.values()), dataset.left_out.list_warnings()
-    given = _overrides(name=decoder, window=window, channels=options.as_names(channels) or None)
-    usual = (
-        decoder_settings(opened[0], family, classes) if classes else settings_for(opened[0], family)
-    )
-    usual = usual if decoder else usual.for_lab()
-    chosen = with_overrides(usual, [*given, *options.as_overrides(settings)])
-    model, more = transfer.pool(opened, chosen, classes, progress)
+    found = read_calibrations(dataset, how, family, as_names(task), progress)
+    opened = list(found.values())
+    warnings = dataset.left_out.list_warnings()
+    if classes:
+        usual = decoder_settings(opened[0], family, classes)
+    else:
+        usual = settings_for(opened[0], family)
+    if not decoder:
+        usual = usual.for_lab()
+    chosen = _change_settings(usual, decoder, window, channels, settings)
+    model, more = lab_model.pool(opened, chosen, classes, progress)
     store_model(model, Path(output))
     note_output([Path(output)], (item.owner for item in found))
-    about = {"model": str(output), "decoder": model.decoder, "channels": list(model.ch_names)}
-    about |= {"verdict": model.diagnostics.verdict(), "warnings": log_warnings([*warnings, *more])}
-    return about | {"left_out": dataset.left_out.to_json()} | model.diagnostics.to_json()
+    result = _describe_model(model, output, log_warnings([*warnings, *more]))
+    return result | {"left_out": dataset.left_out.to_json()} | model.diagnostics.to_json()
 
 
-@with_keywords(read_options)
 def evaluate(
     model: PathName,
     recordings: PathNames,
@@ -212,7 +204,8 @@ def evaluate(
         The share of wrong selections that a speller's dynamic stopping aims at.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
-    %(keywords)s
+    **read : dict
+        The reading options, such as `events`, `sfreq` and `unit`.
 
     Returns
     -------
@@ -225,16 +218,18 @@ def evaluate(
     """
     from psybci.calibration.evaluation import evaluate_model
 
+    how = ReadOptions.of(read)
     if not 0 < error_rate < 0.5:
         raise PsybciError(
             f"error_rate is {error_rate!r}. Give a share between 0 and 0.5, such as 0.05."
         )
     loaded = open_model(Path(model))
-    opened = _opened(recordings, read, progress, family_of(loaded).settings_type.needs_events)
+    opened = load_recordings(
+        recordings, how, progress, family_of(loaded).settings_type.needs_events
+    )
     return evaluate_model(loaded, opened, progress, error_rate)
 
 
-@with_keywords(read_options)
 def evaluate_uncalibrated(
     recordings: PathNames,
     *,
@@ -261,7 +256,8 @@ def evaluate_uncalibrated(
         A file in which to keep the model that was learnt.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
-    %(keywords)s
+    **read : dict
+        The reading options, such as `events`, `sfreq` and `unit`.
 
     Returns
     -------
@@ -274,11 +270,12 @@ def evaluate_uncalibrated(
     """
     from psybci.calibration.evaluation import evaluate_unsupervised
 
+    how = ReadOptions.of(read)
     if output:
         _check_model_output(Path(output))
-    opened = _opened(recordings, read, progress)
-    given = _overrides(window=window, channels=options.as_names(channels) or None)
-    chosen = with_overrides(decoder_settings(opened[0], family and family.lower()), given)
+    opened = load_recordings(recordings, how, progress)
+    usual = decoder_settings(opened[0], family and family.lower())
+    chosen = _change_settings(usual, None, window, channels)
     model, found = evaluate_unsupervised(opened, chosen, progress)
     if output:
         store_model(model, Path(output))
@@ -312,7 +309,7 @@ def replay(run: PathName, model: PathName | None = None, *, progress: Progress =
 
     if model and (hasattr(run, "info") or Path(run).is_file()):
         loaded = open_model(Path(model))
-        return play_back(_opened(run, {}, progress)[0], loaded, progress)
+        return play_back(load_recordings(run, ReadOptions(), progress)[0], loaded, progress)
     return replay_run(Run(Path(run)), Path(model) if model else None, progress)
 
 
@@ -343,7 +340,7 @@ def predict_text(
     from psybci.paradigms.typing.language import loading as language
     from psybci.storage.protocols import load_protocol
 
-    loaded = load_protocol(str(protocol), options.as_overrides(settings))
+    loaded = load_protocol(str(protocol), as_overrides(settings))
     return list(language.predict_text(loaded, [texts] if isinstance(texts, str) else texts))
 
 
@@ -373,14 +370,17 @@ def identify(
     from psybci.replications.identification import matching as identification
     from psybci.studies.decoders import held_out_features
 
-    if (method := method.lower()) not in identification.METHODS:
+    method = method.lower()
+    if method not in identification.METHODS:
         raise PsybciError(
             f"There is no method {method!r}. Use {' or '.join(identification.METHODS)}."
         )
     dataset = Dataset(Path(folder))
     people, one_day, more = held_out_features(dataset, identification.METHODS[method], progress)
     warnings = dataset.left_out.list_warnings() + more
-    warnings += [identification.ONE_DAY] * one_day + [identification.CAUTION]
+    if one_day:
+        warnings.append(identification.ONE_DAY)
+    warnings.append(identification.CAUTION)
     about = {"warnings": log_warnings(warnings), "left_out": dataset.left_out.to_json()}
     return identification.identify(method, people) | about
 
@@ -392,6 +392,33 @@ def _check_model_output(path: Path) -> None:
     check_not_a_record(path)
 
 
-def _overrides(**named: Any) -> list[str]:
-    """The decoder's settings that were given as arguments of their own."""
-    return options.as_overrides({key: value for key, value in named.items() if value is not None})
+def _inherit_settings(start: Model) -> DecoderSettings:
+    """Return a model's settings for a new calibration. A lab model passes on only its epochs'."""
+    kept = start.settings | {"channels": ()}
+    if start.diagnostics.n_people:
+        kept = {key: kept[key] for key in ("window", "rate")}
+    inherited: DecoderSettings = family_of(start).settings_type(**kept)
+    return inherited
+
+
+def _change_settings(
+    usual: DecoderSettings,
+    decoder: str | None,
+    window: tuple[float, float] | None,
+    channels: Sequence[str],
+    settings: Settings = (),
+) -> DecoderSettings:
+    """Apply the values that have arguments of their own, and then `settings`."""
+    named = {"name": decoder, "window": window, "channels": as_names(channels) or None}
+    given = {key: value for key, value in named.items() if value is not None}
+    return with_overrides(usual, [*as_overrides(given), *as_overrides(settings)])
+
+
+def _describe_model(model: Model, path: PathName, warnings: list[str]) -> Result:
+    return {
+        "model": str(path),
+        "decoder": model.decoder,
+        "channels": list(model.ch_names),
+        "verdict": model.diagnostics.verdict(),
+        "warnings": warnings,
+    }

@@ -1,13 +1,14 @@
 """Keep a study's register of participants and runs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from psybci.errors import PsybciError
-from psybci.sessions import options
-from psybci.sessions.options import (
+from psybci.api.common import Result
+from psybci.core.options import (
+    OUT,
     PathName,
 )
+from psybci.errors import PsybciError
 from psybci.storage import withdrawal
 from psybci.storage.manifest import read_manifest
 from psybci.storage.register.runs import RunRecord
@@ -18,13 +19,10 @@ if TYPE_CHECKING:
     from psybci.studies.enrolment import Enrolment
 
 
-Result = dict[str, Any]
-
-
 def participant(
     subject: str,
     *,
-    out: PathName = options.OUT,
+    out: PathName = OUT,
     age: int | None = None,
     sex: str | None = None,
     handedness: str | None = None,
@@ -81,9 +79,7 @@ def participant(
     return {"subject": person.id} | person.record.model_dump()
 
 
-def replace(
-    design: PathName, subject: str, by: str, reason: str, *, out: PathName = options.OUT
-) -> Result:
+def replace(design: PathName, subject: str, by: str, reason: str, *, out: PathName = OUT) -> Result:
     """Give a drop-out's place, with its group and orders, to a new participant.
 
     In a blind design, the place is drawn anew unless the drop-out never came.
@@ -110,7 +106,7 @@ def replace(
     --------
     >>> api.replace("pilot.toml", "03", "13", "Moved away.")
     """
-    study = _enrolment(design, out)
+    study = _open_enrolment(design, out)
     return {
         "subject": study.replace(subject, by, reason),
         "replaces": study.register.person(subject).id,
@@ -138,12 +134,12 @@ def repeat(run: PathName, reason: str, *, visit: bool = False) -> Result:
     --------
     >>> api.repeat(visit["online"][0], "The cap slipped.")
     """
-    log = _record_of(run).repeat(reason, visit)
+    log = _open_record(run).repeat(reason, visit)
     return log.model_dump(include={"design", "subject", "visit"})
 
 
 def unblind(
-    design: PathName, reason: str, *, subject: str | None = None, out: PathName = options.OUT
+    design: PathName, reason: str, *, subject: str | None = None, out: PathName = OUT
 ) -> Result:
     """End the blinding of one participant or of everyone, on record. It cannot be undone.
 
@@ -167,15 +163,13 @@ def unblind(
     --------
     >>> api.unblind("sham.toml", "Every visit is done, and the exclusions are settled.")
     """
-    study = _enrolment(design, out)
+    study = _open_enrolment(design, out)
     known = study.unblind(subject, reason)
     places = (each for each in study.places.values() if known in ("", each.subject))
     return {"groups": {each.subject: each.group or None for each in places}}
 
 
-def erase(
-    subject: str, *, out: PathName = options.OUT, reason: str = "", confirm: str = ""
-) -> Result:
+def erase(subject: str, *, out: PathName = OUT, reason: str = "", confirm: str = "") -> Result:
     """Delete everything in a withdrawn participant's folder, for good.
 
     Parameters
@@ -202,7 +196,7 @@ def erase(
     return withdrawal.erase(Register(Path(out)), subject, reason, confirm)
 
 
-def history(out: PathName = options.OUT) -> Result:
+def history(out: PathName = OUT) -> Result:
     """List what a study's register holds, with no group or score.
 
     Parameters
@@ -245,18 +239,20 @@ def exclude(run: PathName, reason: str, *, restore: bool = False) -> Result:
     --------
     >>> api.exclude(visit["online"][0], "The cap slipped.")
     """
-    (record := _record_of(run)).add_remark("restored" if restore else "excluded", reason)
+    record = _open_record(run)
+    record.add_remark("restored" if restore else "excluded", reason)
     kept = (each for each in record.remarks if each.id not in record.person.moved_notes)
     remarks = [{"kind": each.kind, "text": each.reason, "when": each.when} for each in kept]
     return {"run": str(run), "excluded": not restore, "remarks": remarks}
 
 
-def _record_of(run: PathName) -> RunRecord:
+def _open_record(run: PathName) -> RunRecord:
+    """Open a run's record, and refuse a folder that is no run."""
     read_manifest(Path(run))
     return RunRecord(Path(run))
 
 
-def _enrolment(design: PathName, out: PathName) -> "Enrolment":
+def _open_enrolment(design: PathName, out: PathName) -> "Enrolment":
     from psybci.studies.design import load_design
     from psybci.studies.enrolment import Enrolment
 

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psybci.core.progress import Progress, silent
-from psybci.errors import PsybciError, log_warnings
-from psybci.sessions.options import (
+from psybci.api.common import Result
+from psybci.core.options import (
     PathName,
     PathNames,
     as_paths,
 )
+from psybci.core.progress import Progress, silent
+from psybci.errors import PsybciError, log_warnings
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import LeftOut
 from psybci.storage.register.owners import note_output
@@ -19,9 +20,6 @@ from psybci.storage.run import Run, by_whole_run, open_whole
 
 if TYPE_CHECKING:
     from psybci.analysis.score import Score
-
-
-Result = dict[str, Any]
 
 
 def score(runs: PathNames, *, csv: PathName | None = None, with_text: bool = False) -> Result:
@@ -158,13 +156,9 @@ def export_bids(
     from psybci.analysis.bids import export_bids, free_writing_notices
 
     runs, left_out = _open_runs(Path(folder))
-    files = export_bids(
-        runs,
-        Path(bids),
-        progress,
-        [authors] if isinstance(authors, str) else authors,
-        with_text,
-    )
+    if isinstance(authors, str):
+        authors = [authors]
+    files = export_bids(runs, Path(bids), progress, authors, with_text)
     warnings = left_out.list_warnings() + log_warnings(free_writing_notices(runs, with_text))
     written = {"bids": str(bids), "files": list(map(str, files))}
     return written | {"warnings": warnings, "left_out": left_out.to_json()}

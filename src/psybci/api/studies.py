@@ -2,31 +2,43 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from psybci.core.keywords import with_keywords
-from psybci.core.progress import Progress, silent
-from psybci.sessions import options
-from psybci.sessions.options import (
+from psybci.api.common import Output, Result
+from psybci.core.options import (
+    OUT,
     PathName,
+    ReadOptions,
     RunOptions,
     Settings,
-    read_options,
+    as_names,
 )
+from psybci.core.progress import Progress, silent
+from psybci.core.textfiles import read_text
+from psybci.core.wording import aligned
 from psybci.storage.dataset import Dataset
 
-if TYPE_CHECKING:
-    pass
+
+def list_designs() -> Output:
+    from psybci.studies.design import example_names, load_design
+
+    summaries = {name: load_design(name).summary for name in example_names()}
+    rows = [{"name": name, "summary": summary} for name, summary in summaries.items()]
+    return Output(rows, "\n".join(aligned(summaries)))
 
 
-Result = dict[str, Any]
+def show_design(name: str) -> Output:
+    from psybci.studies.design import design_file, load_design
+
+    values = load_design(name).model_dump(mode="json")
+    return Output(values, read_text(design_file(name), 1).rstrip())
 
 
 def plan(
     design: PathName,
     *,
     rig: PathName | None = None,
-    out: PathName = options.OUT,
+    out: PathName = OUT,
     settings: Settings = (),
     unblind: bool = False,
     source: str | None = None,
@@ -121,7 +133,8 @@ def power(
 
     loaded = load_design(design)
     given = Assumptions(Path(pilot) if pilot else None, spread, plant, learning, rehearsals)
-    folder, parallel = Path(output or f"{loaded.name}-power"), (jobs or 1, scheduler)
+    folder = Path(output or f"{loaded.name}-power")
+    parallel = (jobs or 1, scheduler)
     return power_of(loaded, RunOptions(settings=settings), given, folder, parallel, progress)
 
 
@@ -182,11 +195,11 @@ def study(
     from psybci.studies.table import run_study
 
     comparison = DecoderComparison(
-        tuple(name.lower() for name in options.as_names(decoders)),
+        tuple(name.lower() for name in as_names(decoders)),
         family and family.lower(),
         window,
         across.lower(),
-        tuple(options.as_names(channels)),
+        as_names(channels),
     )
     dataset = Dataset(Path(folder))
     rows, broken = run_study(dataset, comparison, jobs or 1, scheduler, progress)
@@ -194,7 +207,6 @@ def study(
     return write_study(dataset, rows, broken, Path(output or folder), plan)
 
 
-@with_keywords(read_options)
 def paper(
     folder: PathName,
     output: PathName,
@@ -227,7 +239,8 @@ def paper(
         The channels to use. By default those that most people have.
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
-    %(keywords)s
+    **read : dict
+        The reading options, such as `events`, `sfreq` and `unit`.
 
     Returns
     -------
@@ -242,8 +255,8 @@ def paper(
     from psybci.studies.paper.recipes import EegOptions
     from psybci.studies.paper.writing import write_paper
 
-    how, plan = read_options(**read), Path(analysis) if analysis else None
-    names = options.as_names(classes), options.as_names(channels)
+    how = ReadOptions.of(read)
+    plan = Path(analysis) if analysis else None
     dataset = Dataset(Path(folder), design=design, how=how)
-    eeg = EegOptions(how, family and family.lower(), *names)
+    eeg = EegOptions(how, family and family.lower(), as_names(classes), as_names(channels))
     return write_paper(dataset, Path(output), eeg, plan, progress)

@@ -1,4 +1,7 @@
-"""The `psybci` command. Each command imports its heavy parts only when it runs."""
+"""The `psybci` command. It parses arguments, calls `psybci.api` and prints.
+
+Each command imports `psybci.api` only when it runs, so that `--help` is quick.
+"""
 
 import io
 import sys
@@ -10,61 +13,65 @@ from typer.core import TyperGroup
 
 from psybci import __version__
 from psybci.cli import (
-    calibrate,
-    check,
+    conducting,
     console,
-    demo,
-    designs,
-    doctor,
-    evaluate,
-    exclude,
-    export,
-    identify,
-    importing,
-    inspecting,
-    paper,
-    participant,
-    plan,
-    pool,
-    power,
+    equipment,
+    models,
     protocols,
     register,
-    replay,
-    report,
-    run,
-    score,
-    session,
-    setup,
+    results,
     stream,
-    study,
-    talk,
-    timing,
-    visit,
+    studies,
 )
 from psybci.errors import PsybciError
 
-COMMANDS: dict[str, tuple[Any, ...]] = {
-    "Try it": (demo.demo, protocols.protocols),
-    "Set up the equipment": (setup.setup, doctor.doctor, check.check, timing.timing, stream.stream),
-    "Run a participant": (session.session, run.run, visit.visit, console.console, talk.talk),
-    "Plan a study": (designs.designs, plan.plan, power.power),
-    "Keep its records": (
-        *(participant.participant, exclude.exclude, register.repeat, register.replace),
-        *(register.unblind, register.erase, register.history),
-    ),
-    "Train and test decoders": (
-        *(inspecting.inspect, calibrate.calibrate, pool.pool, evaluate.evaluate),
-        *(replay.replay, identify.identify),
-    ),
-    "Report and share": (
-        *(score.score, report.report, study.study, paper.paper),
-        *(export.export, importing.importing),
-    ),
+COMMANDS: dict[str, list[Any]] = {
+    "Try it": [conducting.demo, protocols.protocols],
+    "Set up the equipment": [
+        equipment.setup,
+        equipment.doctor,
+        equipment.check,
+        equipment.timing,
+        stream.stream,
+    ],
+    "Run a participant": [
+        conducting.session,
+        conducting.run,
+        conducting.visit,
+        console.console,
+        conducting.talk,
+    ],
+    "Plan a study": [studies.designs, studies.plan, studies.power],
+    "Keep its records": [
+        register.participant,
+        register.exclude,
+        register.repeat,
+        register.replace,
+        register.unblind,
+        register.erase,
+        register.history,
+    ],
+    "Train and test decoders": [
+        results.inspect,
+        models.calibrate,
+        models.pool,
+        models.evaluate,
+        models.replay,
+        models.identify,
+    ],
+    "Report and share": [
+        results.score,
+        results.report,
+        studies.study,
+        studies.paper,
+        results.export,
+        results.import_,
+    ],
 }
 
 
-def _name_of(command: Any) -> str:
-    return "import" if command is importing.importing else str(command.__name__)
+def _get_name(command: Any) -> str:
+    return str(command.__name__).rstrip("_")
 
 
 class _ByJob(TyperGroup):
@@ -73,7 +80,7 @@ class _ByJob(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for title, commands in COMMANDS.items():
             with formatter.section(title):
-                names = map(_name_of, commands)
+                names = map(_get_name, commands)
                 formatter.write_dl(
                     [(f"{n:11}", self.commands[n].get_short_help_str(200)) for n in names]
                 )
@@ -88,7 +95,7 @@ app = typer.Typer(
 )
 for commands in COMMANDS.values():
     for command in commands:
-        app.command(_name_of(command))(command)
+        app.command(_get_name(command))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,15 +1,17 @@
-"""`psybci console`: serve the operator's page."""
+"""Start the operator's console. No other module of the command line imports it."""
 
-from typing import Annotated
+import webbrowser
+from typing import Annotated, Any
 
 from typer import Option
 
 from psybci.cli import options
-from psybci.cli.terminal import terminal
+from psybci.cli.terminal import Terminal, terminal
+from psybci.core.options import OUT
 
 
 def console(
-    out: options.Out = options.OUT,
+    out: options.Out = OUT,
     port: Annotated[
         int,
         Option(min=0, max=65_535, metavar="N", help="The port to serve on. 0 takes a free one."),
@@ -19,8 +21,6 @@ def console(
 ) -> None:
     """Serve the operator's page, to this computer only."""
     with terminal(False) as term:
-        import webbrowser
-
         from psybci.console.server import serve
         from psybci.console.state import ConsoleState
 
@@ -30,3 +30,14 @@ def console(
                 webbrowser.open(address)
 
         serve(ConsoleState(out, rig), port, announce)
+
+
+def run_under_load(term: Terminal, load: Any) -> tuple[Any, bool]:
+    """Have the console conduct a timing test's run, and open its page."""
+    from psybci.console import timing_test
+
+    def show_page(address: str) -> bool:
+        term.tell(f"The test goes on under load. The console is at {address}")
+        return term.interactive and webbrowser.open(address)
+
+    return timing_test.run_under_load(load, show_page)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from psybci.cli import options
 from psybci.cli.terminal import terminal
+from psybci.core.options import OUT
 from psybci.errors import PsybciError
 
 Id = Annotated[str, Argument(metavar="ID", help="The participant's id.")]
@@ -15,20 +16,59 @@ Reason = Annotated[
 ]
 
 
-def replace(
-    design: options.Design,
-    subject: Id,
-    by: Annotated[str, Option(metavar="ID", help="The new participant's id.")],
-    reason: Reason,
-    out: options.Out = options.OUT,
+def participant(
+    subject: Annotated[str, Argument(metavar="ID", help="A pseudonym, never a name.")],
+    out: options.Out = OUT,
+    age: Annotated[int | None, Option(metavar="YEARS", help="The participant's age.")] = None,
+    sex: Annotated[
+        str | None,
+        Option(metavar="female|male|other", help="The participant's sex, as they give it."),
+    ] = None,
+    handedness: Annotated[
+        str | None, Option(metavar="right|left|ambidextrous", help="The preferred hand.")
+    ] = None,
+    consent: Annotated[
+        str | None, Option(metavar="given|withdrawn", help="Informed consent.")
+    ] = None,
+    screening: Annotated[
+        str | None,
+        Option(metavar="passed|failed", help="The result of photosensitivity screening."),
+    ] = None,
+    reason: Annotated[str, Option(metavar="TEXT", help="Why the record changes.")] = "",
+    note: Annotated[str, Option(metavar="TEXT", help="A note to keep with the person.")] = "",
     as_json: options.Json = False,
 ) -> None:
-    """Give a drop-out's group and orders to a new participant."""
+    """Show or change a participant's record."""
+    with terminal(as_json) as term:
+        from psybci import api
+        from psybci.api.summaries import describe_participant
+
+        record = api.participant(
+            subject,
+            out=out,
+            age=age,
+            sex=sex,
+            handedness=handedness,
+            consent=consent,
+            screening=screening,
+            reason=reason,
+            note=note,
+        )
+        term.result(record, describe_participant(record))
+
+
+def exclude(
+    run: Annotated[Path, Argument(help="A run folder.")],
+    reason: Annotated[str, Option(metavar="TEXT", help="The reason, which reports show.")],
+    restore: Annotated[bool, Option("--restore", help="Count the run again.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Leave a run out of studies and reports. Nothing is deleted."""
     with terminal(as_json) as term:
         from psybci import api
 
-        done = api.replace(design, subject, by, reason, out=out)
-        term.result(done, f"Participant {done['subject']} has the place of {done['replaces']}.")
+        result = api.exclude(run, reason, restore=restore)
+        term.result(result, f"{run} {'counts again' if restore else 'is excluded'}.")
 
 
 def repeat(
@@ -49,26 +89,39 @@ def repeat(
         )
 
 
+def replace(
+    design: options.Design,
+    subject: Id,
+    by: Annotated[str, Option(metavar="ID", help="The new participant's id.")],
+    reason: Reason,
+    out: options.Out = OUT,
+    as_json: options.Json = False,
+) -> None:
+    """Give a drop-out's group and orders to a new participant."""
+    with terminal(as_json) as term:
+        from psybci import api
+
+        done = api.replace(design, subject, by, reason, out=out)
+        term.result(done, f"Participant {done['subject']} has the place of {done['replaces']}.")
+
+
 def unblind(
     design: options.Design,
     reason: Reason,
     subject: Annotated[str | None, Option(metavar="ID", help="Unblind this participant.")] = None,
     everyone: Annotated[bool, Option("--all", help="Unblind everyone.")] = False,
-    out: options.Out = options.OUT,
+    out: options.Out = OUT,
     as_json: options.Json = False,
 ) -> None:
     """End the blinding of one participant or of all. This is recorded, and is final."""
     with terminal(as_json) as term:
         from psybci import api
+        from psybci.api.summaries import describe_unblinding
 
         if everyone == (subject is not None):
             raise PsybciError("Give either --subject ID or --all.")
-        done = api.unblind(design, reason, subject=subject, out=out)
-        lines = (
-            f"Participant {each} is unblinded{f', and in the group {group}' if group else ''}."
-            for each, group in done["groups"].items()
-        )
-        term.result(done, "\n".join(lines))
+        result = api.unblind(design, reason, subject=subject, out=out)
+        term.result(result, describe_unblinding(result))
 
 
 def erase(
@@ -77,39 +130,23 @@ def erase(
     confirm: Annotated[
         str, Option(metavar="ID", help="The id again. Without it, nothing is deleted.")
     ] = "",
-    out: options.Out = options.OUT,
+    out: options.Out = OUT,
     as_json: options.Json = False,
 ) -> None:
     """Delete a withdrawn participant's data for good, and name any copies."""
     with terminal(as_json) as term:
         from psybci import api
+        from psybci.api.summaries import describe_erasure
 
-        done = api.erase(subject, out=out, reason=reason, confirm=confirm)
-        files = f"{done['n_files']} files of participant {done['subject']}"
-        lines = [
-            f"Deleted {files}."
-            if done["erased"]
-            else f"Nothing was deleted. To delete {files} for good, add --confirm "
-            f"{done['subject']} and a --reason.",
-            *(
-                f"This may still hold their data, and is yours to delete: {p}"
-                for p in done["copies"]
-            ),
-        ]
-        term.result(done, "\n".join(lines))
+        result = api.erase(subject, out=out, reason=reason, confirm=confirm)
+        term.result(result, describe_erasure(result))
 
 
-def history(out: options.Out = options.OUT, as_json: options.Json = False) -> None:
+def history(out: options.Out = OUT, as_json: options.Json = False) -> None:
     """List what a study's register holds: what was done, when and why."""
     with terminal(as_json) as term:
         from psybci import api
+        from psybci.api.summaries import describe_history
 
-        found = api.history(out)
-        lines = (
-            "  ".join(
-                filter(None, (e["when"][:19].replace("T", " "), e["subject"], e["run"], e["what"]))
-            )
-            + (f": {e['reason']}" if e["reason"] else "")
-            for e in found["entries"]
-        )
-        term.result(found, "\n".join(lines) or "The register is empty.")
+        result = api.history(out)
+        term.result(result, describe_history(result))

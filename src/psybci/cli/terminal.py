@@ -5,9 +5,12 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from psybci.api.common import Dialogue
 
 
 class Terminal(logging.Handler):
@@ -19,6 +22,13 @@ class Terminal(logging.Handler):
         self._stdout = sys.stdout
         self._stage: str | None = None
         self._bar: Any = None
+
+    def dialogue(self) -> "Dialogue":
+        from psybci.api.common import Dialogue
+
+        if self.interactive:
+            return Dialogue(self.progress, self.tell, self.choose, self.confirm)
+        return Dialogue(self.progress, self.tell)
 
     def progress(self, stage: str, done: int, total: int) -> None:
         if stage != self._stage:
@@ -37,7 +47,7 @@ class Terminal(logging.Handler):
         self._bar = self._stage = None
 
     def tell(self, text: str) -> None:
-        """Words for a person. With --json they make way for the JSON."""
+        """Print words for a person. With --json they go to stderr."""
         self.end_bar()
         print(f"\n{text}\n", file=sys.stderr if self._as_json else self._stdout, flush=True)
 
@@ -54,7 +64,7 @@ class Terminal(logging.Handler):
 
     @contextlib.contextmanager
     def live(self) -> Iterator[Callable[[str], None]]:
-        """A text that is redrawn in place, and gone afterwards. Without a terminal, nothing."""
+        """Yield a function that redraws a text in place. Without a terminal, it shows nothing."""
         from rich.console import Console
         from rich.live import Live
         from rich.text import Text
@@ -65,23 +75,21 @@ class Terminal(logging.Handler):
         with Live(console=Console(file=sys.stderr), transient=True, auto_refresh=False) as shown:
             yield lambda text: shown.update(Text(text), refresh=True)
 
-    def confirm(self, question: str, default: bool) -> bool:
-        return typer.confirm(question, default=default, err=True)
+    def confirm(self, question: str) -> bool:
+        return typer.confirm(question, default=False, err=True)
 
     def choose(self, question: str, answers: Sequence[str]) -> str:
         self.end_bar()
+        prompt = f"{question}\n{' / '.join(answers)}"
         while True:
-            typed = (
-                typer.prompt(f"{question}\n{' / '.join(answers)}", answers[0], err=True)
-                .strip()
-                .lower()
-            )
-            if fitting := [answer for answer in answers if answer.startswith(typed)]:
-                return fitting[0]
+            typed = typer.prompt(prompt, answers[0], err=True).strip().lower()
+            for answer in answers:
+                if answer.startswith(typed):
+                    return answer
             print("Type one of those answers, or its first letter.", file=sys.stderr)
 
     def pick(self, question: str, items: Sequence[str]) -> int:
-        """The index of one, by its number."""
+        """Ask for an item by its number, and return its index."""
         listed = "".join(f"\n  {number}. {item}" for number, item in enumerate(items, 1))
         return int(self.choose(question + listed, [str(n + 1) for n in range(len(items))])) - 1
 

@@ -1,12 +1,13 @@
-"""A settings class as a list of keys, for the console's forms and the manual."""
+"""A settings class as a list of keys, for `--keys`, the console's forms and the manual."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeGuard, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _UNITS = {"_s": "s", "_hz": "Hz", "_cm": "cm", "_deg": "degrees", "_pi": "π"}
 _BY_NAME = {
     "band": "Hz",
@@ -20,7 +21,11 @@ _BY_NAME = {
 
 @dataclass(frozen=True)
 class Key:
-    """`kind` is flag, choice, whole, number, list, table or text. A required key has no default."""
+    """One key of a settings class. A required key has no default.
+
+    `kind` is flag, choice, whole, number, list, table or text. `limits` puts `low` and `high` into
+    words, which tell whether they are allowed themselves.
+    """
 
     name: str
     kind: str
@@ -29,6 +34,7 @@ class Key:
     value: Any
     low: float | None
     high: float | None
+    limits: str
     unit: str
     meaning: str
 
@@ -36,37 +42,69 @@ class Key:
 def keys_of(
     kind: type[BaseModel], values: BaseModel | None = None, prefix: str = ""
 ) -> Iterator[Key]:
-    """With those of its sections. `value` is the default, unless `values` are given."""
+    """Yield a class's keys and its sections'. Their values are those of `values`, or defaults."""
     for name, field in kind.model_fields.items():
-        value = (
-            getattr(values, name)
-            if values
-            else None
-            if field.is_required()
-            else field.get_default(call_default_factory=True)
-        )
-        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+        if values:
+            value = getattr(values, name)
+        else:
+            value = None if field.is_required() else field.get_default(call_default_factory=True)
+        if _is_section(field.annotation):
             yield from keys_of(field.annotation, value, f"{prefix}{name}.")
             continue
-        limits = {
-            k: v
-            for each in field.metadata
-            for k in ("ge", "gt", "le", "lt")
-            if (v := getattr(each, k, None)) is not None
-        }
+        bounds = _find_bounds(field.metadata)
         is_choice = get_origin(field.annotation) is Literal
         yield Key(
             name=prefix + name,
-            kind="choice" if is_choice else _kind(field.annotation),
+            kind="choice" if is_choice else _find_kind(field.annotation),
             choices=tuple(map(str, get_args(field.annotation))) if is_choice else (),
             required=field.is_required(),
             value=_as_json(value),
-            low=limits.get("ge", limits.get("gt")),
-            high=limits.get("le", limits.get("lt")),
-            unit=_BY_NAME.get(name)
-            or next((unit for end, unit in _UNITS.items() if name.endswith(end)), ""),
-            meaning=_meaning(kind, name),
+            low=bounds.get("ge", bounds.get("gt")),
+            high=bounds.get("le", bounds.get("lt")),
+            limits=_describe_bounds(bounds),
+            unit=_find_unit(name),
+            meaning=_find_meaning(kind, name),
         )
+
+
+def list_every_key(
+    kind: type[BaseModel], values: BaseModel | None = None, prefix: str = ""
+) -> list[Key]:
+    """List the keys, and after a list of tables or a table of tables, the keys of each entry."""
+    keys = []
+    for key in keys_of(kind, values, prefix):
+        keys.append(key)
+        annotation: Any = kind
+        for name in key.name.removeprefix(prefix).split("."):
+            annotation = annotation.model_fields[name].annotation
+        entry = ".NAME." if get_origin(annotation) is dict else "[]."
+        for section in filter(_is_section, get_args(annotation)):
+            keys += list_every_key(section, prefix=key.name + entry)
+    return keys
+
+
+def _is_section(annotation: Any) -> TypeGuard[type[BaseModel]]:
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
+
+
+def _find_bounds(constraints: list[Any]) -> dict[str, float]:
+    bounds = {}
+    for name in _BOUNDS:
+        for constraint in constraints:
+            if getattr(constraint, name, None) is not None:
+                bounds[name] = getattr(constraint, name)
+    return bounds
+
+
+def _describe_bounds(bounds: dict[str, float]) -> str:
+    if bounds.keys() == {"ge", "le"}:
+        return f"{bounds['ge']:.10g} to {bounds['le']:.10g}"
+    return " and ".join(f"{_BOUNDS[name]} {bound:.10g}" for name, bound in bounds.items())
+
+
+def _find_unit(name: str) -> str:
+    by_ending = (unit for ending, unit in _UNITS.items() if name.endswith(ending))
+    return _BY_NAME.get(name) or next(by_ending, "")
 
 
 def _as_json(value: Any) -> Any:
@@ -75,20 +113,23 @@ def _as_json(value: Any) -> Any:
         return value.model_dump(mode="json")
     if isinstance(value, dict):
         return {str(key): _as_json(part) for key, part in value.items()}
-    return [_as_json(part) for part in value] if isinstance(value, tuple | list) else value
+    if isinstance(value, tuple | list):
+        return [_as_json(part) for part in value]
+    # A lab's own section may hold a path or a date.
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _kind(annotation: Any) -> str:
+def _find_kind(annotation: Any) -> str:
     parts = [each for each in get_args(annotation) if each is not type(None)]
     if get_origin(annotation) is Annotated or (
         get_origin(annotation) in (Union, UnionType) and len(parts) == 1
     ):
-        return _kind(parts[0])
+        return _find_kind(parts[0])
     kinds = {bool: "flag", int: "whole", float: "number", tuple: "list", dict: "table"}
     return kinds.get(get_origin(annotation) or annotation, "text")
 
 
-def _meaning(kind: type[BaseModel], name: str) -> str:
-    """A subclass that only changes the default keeps its parent's words."""
+def _find_meaning(kind: type[BaseModel], name: str) -> str:
+    """Return a key's description, or its parent's if a subclass only changed the default."""
     fields = (each.model_fields.get(name) for each in kind.__mro__ if issubclass(each, BaseModel))
     return next((field.description for field in fields if field and field.description), "")

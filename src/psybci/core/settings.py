@@ -23,15 +23,14 @@ from pydantic import (
 
 from psybci.core.channels import is_eeg
 from psybci.core.textfiles import read_text
-from psybci.errors import PsybciError, choices
+from psybci.errors import PsybciError
 
 Seconds = Annotated[float, Field(ge=0, le=600)]
-
-
 Line = Annotated[str, Field(max_length=200)]
-
-
 Paragraphs = Annotated[str, Field(max_length=4000)]
+Hertz = Annotated[float, Field(ge=20, le=20_000)]
+
+MAX_MB = 1
 
 
 def setting(default: Any, meaning: str, **limits: Any) -> Any:
@@ -60,14 +59,14 @@ def setting(default: Any, meaning: str, **limits: Any) -> Any:
 
 
 def located(name: str, info: ValidationInfo) -> str:
-    """A relative path is looked for beside the protocol file, then in the current folder."""
+    """Resolve a path beside the file that names it, or else in the current folder."""
     if not name or not info.context:
         return name
     return find_file(name, info.context["folder"])
 
 
 def find_file(name: str, folder: Path) -> str:
-    """A path that was written on Windows may have backslashes, and any case. Raises ValueError."""
+    """Find a file whose path may have Windows' backslashes and any case, or raise ValueError."""
     for base in (folder, Path()):
         with contextlib.suppress(OSError):
             if (place := base / Path(name).expanduser()).exists():
@@ -84,7 +83,7 @@ def find_file(name: str, folder: Path) -> str:
 File = Annotated[str, AfterValidator(located)]
 
 
-def _each_named_once(names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+def _check_named_once(names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
     """Refuse an EEG channel's name that comes twice. A stored run, with no context, is spared."""
     seen = [name.strip().casefold() for name in names]
     for place, name in enumerate(names):
@@ -93,10 +92,7 @@ def _each_named_once(names: tuple[str, ...], info: ValidationInfo) -> tuple[str,
     return names
 
 
-ChannelNames = Annotated[tuple[str, ...], AfterValidator(_each_named_once)]
-
-
-Hertz = Annotated[float, Field(ge=20, le=20_000)]
+ChannelNames = Annotated[tuple[str, ...], AfterValidator(_check_named_once)]
 
 
 class Section(BaseModel):
@@ -150,12 +146,9 @@ NOT_OF_THE_DESIGN = (*RIG_SECTIONS, *PAPER_SECTIONS)
 
 
 def is_of_the_design(key: str, *ignored: str) -> bool:
-    """Whether a dotted key shapes the experiment, and is in none of the `ignored` sections."""
+    """Tell whether a dotted key shapes the experiment, and is in no `ignored` section."""
     section, dot, _ = key.partition(".")
     return key not in RIG_KEYS and (not dot or section not in (*NOT_OF_THE_DESIGN, *ignored))
-
-
-MAX_MB = 1
 
 
 Kind = TypeVar("Kind", bound=Section)
@@ -176,13 +169,13 @@ def with_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
 def validated(
     kind: type[Kind], table: dict[str, Any], where: str, folder: Path | None = Path()
 ) -> Kind:
-    """With no `folder`, the files that it names need not exist."""
+    """Check a table, and word its first fault. With no `folder`, its files need not exist."""
     try:
         return kind.model_validate(table, context=folder and {"folder": folder})
     except ValidationError as error:
         # A mistyped key also makes the right one missing; the first is the cause.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise PsybciError(f"{where}: {_describe(faults[0], kind)}") from error
+        raise PsybciError(f"{where}: {_describe_fault(faults[0], kind)}") from error
 
 
 def parse_table(text: str, name: str) -> dict[str, Any]:
@@ -210,7 +203,7 @@ def _describe_line(text: str, error: Exception) -> str:
 
 
 def lower_keys(table: dict[str, Any], name: str, depth: int = 2) -> dict[str, Any]:
-    """Sections and their keys may be in any case; deeper keys are the user's own symbols."""
+    """Put sections and their keys in lower case. Deeper keys are the user's own symbols."""
     lowered = {
         key.lower(): lower_keys(value, name, depth - 1)
         if depth > 1 and isinstance(value, dict)
@@ -224,15 +217,17 @@ def lower_keys(table: dict[str, Any], name: str, depth: int = 2) -> dict[str, An
 
 
 def parse_overrides(overrides: Sequence[str], kind: type[Section]) -> dict[str, Any]:
-    """Values by their whole keys."""
+    """Return the values of `KEY=VALUE` texts by their whole keys."""
     values: dict[str, Any] = {}
     keys = kind.dotted_keys()
-    for key, value in (_override(text, kind) for text in overrides):
+    for text in overrides:
+        key, value = _parse_override(text, kind)
         if key.endswith("params") and isinstance(value, dict):
             value = values.get(key, {}) | value
-        values |= (
-            {key: value} if key in keys else {f"{key}.{k.lower()}": v for k, v in value.items()}
-        )
+        if key in keys:
+            values[key] = value
+        else:
+            values |= {f"{key}.{name.lower()}": part for name, part in value.items()}
     return values
 
 
@@ -243,20 +238,20 @@ def has_key(kind: type[Section], override: str) -> bool:
     )
 
 
-def _override(text: str, kind: type[Section]) -> tuple[str, Any]:
+def _parse_override(text: str, kind: type[Section]) -> tuple[str, Any]:
     key, equals, value = unicodedata.normalize("NFC", text).partition("=")
-    if equals and (own := re.fullmatch(r"(?i)((?:decoder\.)?params)\.(\w+)", key.strip())):
+    key, value = key.strip(), value.strip()
+    if not equals:
+        raise PsybciError(f"--set {text!r} needs the form KEY=VALUE, such as screen.monitor=1.")
+    if own := re.fullmatch(r"(?i)((?:decoder\.)?params)\.(\w+)", key):
         # An estimator's parameter keeps its case, and has no type to go by.
         try:
             typed = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
-            typed = {"none": None, "true": True, "false": False}.get(
-                value.strip().lower(), value.strip()
-            )
-        return _override(f"{own[1]}={{}}", kind)[0], {own[2]: typed}
-    key, value = key.strip().lower(), value.strip()
-    if not equals:
-        raise PsybciError(f"--set {text!r} needs the form KEY=VALUE, such as screen.monitor=1.")
+            typed = {"none": None, "true": True, "false": False}.get(value.lower(), value)
+        whole_key, _ = _parse_override(f"{own[1]}={{}}", kind)
+        return whole_key, {own[2]: typed}
+    key = key.lower()
     keys = kind.dotted_keys()
     # A section can be given as a table.
     whole = key in keys or (key in kind.model_fields and value.startswith("{"))
@@ -264,18 +259,37 @@ def _override(text: str, kind: type[Section]) -> tuple[str, Any]:
     if len(matches) > 1:
         raise PsybciError(f"--set {key} could mean {' or '.join(matches)}. Give the whole key.")
     if not matches:
-        raise PsybciError(f"--set: there is no key {key!r}. {_nearest(key, keys)}")
+        raise PsybciError(f"--set: there is no key {key!r}. {_suggest_keys(key, keys, kind)}")
     # Plain values stay text until the key's type is known, so that a text of 007 stays 007.
     if value[:1] in ("[", "{", '"', "'"):
         return matches[0], parse_table(f"value = {value}", f"--set {key}")["value"]
     return matches[0], value
 
 
-def _nearest(key: str, keys: list[str]) -> str:
-    section, dot, _ = key.rpartition(".")
-    if not dot:
-        return choices(key, dict.fromkeys(part for full in keys for part in full.split(".")))
-    return choices(key, [full for full in keys if full.startswith(f"{section}.")] or keys)
+def _suggest_keys(wrong: str, keys: Sequence[str], kind: type[Section]) -> str:
+    """Return sentences that offer the few nearest of `keys`, and tell where all are explained."""
+    likeness = {key: _compare_keys(wrong.lower(), key) for key in keys}
+    nearest = sorted(keys, key=lambda key: -likeness[key])[:3]
+    best = max(likeness.values(), default=0)
+    if best >= 0.7:
+        close = [key for key in nearest if likeness[key] > best - 0.1]
+        offer = f"Did you mean {' or '.join(map(repr, close))}?"
+    else:
+        offer = f"The nearest are {', '.join(map(repr, nearest))}."
+    if "paradigm" in kind.model_fields:
+        return f"{offer} `psybci protocols NAME --keys` explains each key."
+    return f"{offer} docs/settings.md explains each key."
+
+
+def _compare_keys(typed: str, key: str) -> float:
+    """Return their likeness from 0 to 1. A right name counts for more than a right section."""
+    typed_section, _, typed_name = typed.rpartition(".")
+    section, _, name = key.rpartition(".")
+    of_names = SequenceMatcher(None, typed_name, name).ratio()
+    if not typed_section:
+        return max(of_names, SequenceMatcher(None, typed, key).ratio())
+    of_sections = SequenceMatcher(None, typed_section, section).ratio()
+    return 0.75 * of_names + (0.25 * of_sections if of_sections >= 0.7 else 0)
 
 
 def put(table: dict[str, Any], key: str, value: Any) -> None:
@@ -286,18 +300,21 @@ def put(table: dict[str, Any], key: str, value: Any) -> None:
         holder[leaf] = holder[leaf] | value if both else value
 
 
-def _describe(fault: Mapping[str, Any], kind: type[Section]) -> str:
+def _describe_fault(fault: Mapping[str, Any], kind: type[Section]) -> str:
     # A design's keys lie deeper than a protocol's, under names that its author chose.
     deep = fault["type"] in ("extra_forbidden", "missing") and isinstance(fault["loc"][-1], str)
     key = ".".join(str(part) for part in fault["loc"][: None if deep else 2])
     reason = fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "extra_forbidden":
-        if len(fault["loc"]) > 2:
-            return (
-                f"there is no key {key!r}. "
-                f"{choices(str(fault['loc'][-1]), _keys_at(kind, fault['loc'][:-1]))}"
-            )
-        return f"there is no key {key!r}. {_nearest(key, kind.dotted_keys())}"
+        *place, wrong = fault["loc"]
+        if len(place) > 1:
+            known = _list_keys_at(kind, place)
+        else:
+            wrong = key
+            known = kind.dotted_keys()
+            if not place and isinstance(fault["input"], dict):
+                known = list(kind.model_fields)
+        return f"there is no key {key!r}. {_suggest_keys(str(wrong), known, kind)}"
     if fault["type"] == "missing":
         return f"{key} needs {'a value' if deep else 'more values'}."
     if isinstance(fault["input"], dict):
@@ -305,16 +322,19 @@ def _describe(fault: Mapping[str, Any], kind: type[Section]) -> str:
     return f"{key} = {fault['input']!r:.80}: {reason[0].lower()}{reason[1:]}."
 
 
-def _keys_at(kind: Any, place: Sequence[str | int]) -> list[str]:
+def _list_keys_at(kind: Any, place: Sequence[str | int]) -> list[str]:
     for step in place:
         fields = getattr(kind, "model_fields", {})
-        inner = [each for each in get_args(kind) if each is not Ellipsis]
-        kind = fields[step].annotation if step in fields else inner[-1] if inner else None
+        if step in fields:
+            kind = fields[step].annotation
+        else:
+            entries = [each for each in get_args(kind) if each is not Ellipsis]
+            kind = entries[-1] if entries else None
     return list(getattr(kind, "model_fields", ()))
 
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The values of its sections, by their whole keys."""
+    """Return the values of a table's sections by their whole keys."""
     sections = ((name, part) for name, part in table.items() if isinstance(part, dict))
     return {f"{name}.{key}": value for name, part in sections for key, value in part.items()}
 
@@ -329,24 +349,26 @@ def in_words(value: Any) -> str:
 
 
 def edited(text: str, values: Mapping[str, Any]) -> str:
-    """`values` are by their whole keys. None takes a key out."""
+    """Set values in a TOML text by their whole keys, and keep its comments. None removes a key."""
     document = tomlkit.parse(text)
     for whole_key, value in values.items():
         name, _, key = whole_key.rpartition(".")
         section = (
-            document.setdefault(_as_spelled(name, document), tomlkit.table()) if name else document
+            document.setdefault(_find_spelling(name, document), tomlkit.table())
+            if name
+            else document
         )
-        _put(section, _as_spelled(key, section), value)
+        _put(section, _find_spelling(key, section), value)
     return tomlkit.dumps(document)
 
 
 def as_value(value: Any) -> str:
-    """A value as TOML, on one line."""
-    return str(_item(value).as_string())
+    """Write a value as TOML, on one line."""
+    return str(_make_item(value).as_string())
 
 
 def _put(table: Any, key: str, value: Any) -> None:
-    """A list or a table is changed in place, so the comments on its other entries stay."""
+    """Set a value. A list or a table is changed in place, so that its comments stay."""
     old = table.get(key)
     if value is None:
         table.pop(key, None)
@@ -354,31 +376,37 @@ def _put(table: Any, key: str, value: Any) -> None:
         for name in {**old, **value}:
             _put(old, name, value.get(name))
     elif isinstance(old, tomlkit.items.Array) and isinstance(value, list):
-        matcher = SequenceMatcher(None, [*map(str, old.unwrap())], [*map(str, value)], False)
-        for action, start, end, first, last in reversed(matcher.get_opcodes()):
-            new = [*map(_item, value[first:last])] if action != "equal" else []
-            for index in reversed(range(start + len(new), end if action != "equal" else 0)):
-                del old[index]
-            for index, item in enumerate(new, start):
-                if index < end:
-                    old[index] = item
-                else:
-                    old.insert(index, item)
+        _edit_array(old, value)
     elif old != value:
-        table[key] = value if isinstance(old, tomlkit.items.AoT) else _item(value)
+        table[key] = value if isinstance(old, tomlkit.items.AoT) else _make_item(value)
 
 
-def _item(value: Any) -> Any:
+def _edit_array(array: tomlkit.items.Array, values: list[Any]) -> None:
+    matcher = SequenceMatcher(None, [*map(str, array.unwrap())], [*map(str, values)], False)
+    for action, start, end, first, last in reversed(matcher.get_opcodes()):
+        if action == "equal":
+            continue
+        new = [_make_item(value) for value in values[first:last]]
+        for index in reversed(range(start + len(new), end)):
+            del array[index]
+        for index, item in enumerate(new, start):
+            if index < end:
+                array[index] = item
+            else:
+                array.insert(index, item)
+
+
+def _make_item(value: Any) -> Any:
     if isinstance(value, Mapping):
         table = tomlkit.inline_table()
-        table.update({key: _item(each) for key, each in value.items() if each is not None})
+        table.update({key: _make_item(each) for key, each in value.items() if each is not None})
         return table
     if isinstance(value, list | tuple):
         array = tomlkit.array()
-        array.extend(map(_item, value))
+        array.extend(map(_make_item, value))
         return array
     return tomlkit.item(value)
 
 
-def _as_spelled(key: str, table: Iterable[str]) -> str:
+def _find_spelling(key: str, table: Iterable[str]) -> str:
     return next((known for known in table if known.lower() == key), key)

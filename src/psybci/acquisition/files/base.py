@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from psybci.acquisition.headers import Header
 from psybci.acquisition.rig.profiles import Profile
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.events import Marker, MarkerData
+from psybci.core.options import ReadOptions as ReadOptions
 from psybci.core.recording import UNKNOWN, Floats, Provenance, Recording, Series
 from psybci.core.textfiles import plain_spaces
 from psybci.errors import PsybciError
@@ -25,23 +26,6 @@ NAME_THE_ENCODING = f"Name the encoding, {_THE_OPTION}"
 SAVE_OR_NAME_THE_ENCODING = (
     f'Save it as UTF-8 (in a spreadsheet, "CSV UTF-8"), or name its encoding, {_THE_OPTION}'
 )
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read a file, where it does not say so itself. `events` renames its markers."""
-
-    events: Mapping[str, str] = field(default_factory=dict)
-    ch_names: Sequence[str] = ()
-    board: str = ""
-    stream: str = ""
-    unit: str = ""
-    sfreq: float = 0.0
-    reference: Sequence[str] = ()
-    profile: str = ""
-    class_column: str = ""
-    encoding: str = ""
-    needs_events: bool = True
 
 
 @dataclass
@@ -109,12 +93,12 @@ def named_event(time: float, name: object, duration: float = 0.0) -> Marker:
 
 
 def named_events(pairs: Iterable[tuple[float, object]]) -> list[Marker]:
-    """From times and names or numbers."""
+    """Return a marker for each time with its name or number."""
     return [named_event(time, name) for time, name in pairs]
 
 
 def beside(path: Path, *names: str) -> Path | None:
-    """The first of those files in its folder, in any case."""
+    """Return the first of the named files that is in the path's folder, in any case."""
     present = {file.name.casefold(): file for file in path.parent.iterdir()}
     return next((present[name.casefold()] for name in names if name.casefold() in present), None)
 
@@ -126,13 +110,14 @@ _CUT = re.compile(r"(bad[ _]|edge )?boundary|new segment/?.*", re.IGNORECASE)
 
 
 def is_cut(marker: Marker) -> bool:
-    """Its duration is that of the data that is not in the file."""
+    """Tell whether a marker is a pause or a cut. Its duration is that of the missing data."""
     return bool(_CUT.fullmatch(str(marker.data.get("trial_type", ""))))
 
 
 def with_cuts(recording: Recording, cuts: Sequence[Marker], warnings: list[str]) -> Recording:
-    """All that follows a cut comes later by its length, so that no epoch is taken across it."""
-    times, lengths = recording.times, dict[int, float]()
+    """Delay all that follows each cut by its length, so that no epoch is taken across it."""
+    times = recording.times
+    lengths: dict[int, float] = {}
     for cut in cuts:
         after = int(np.searchsorted(times, cut.time - 0.25 / recording.sfreq))
         if 0 < after < len(times):
