@@ -77,8 +77,7 @@ def test_every_protocols_keys_fit_the_terminal(columns, monkeypatch):
         assert shown >= set(load_protocol(name).dotted_keys())
 
 
-def test_a_labs_own_keys_are_explained(tmp_path, monkeypatch):
-    monkeypatch.setenv("PSYBCI_PLUGINS", "")
+def test_a_labs_own_keys_are_explained(tmp_path):
     (tmp_path / "lab.py").write_text(PLUGIN)
     file = tmp_path / "game.toml"
     file.write_text('paradigm = "playing"\nplugins = ["lab.py"]\ngame.lives = 5')

@@ -97,6 +97,9 @@ def _find_bounds(constraints: list[Any]) -> dict[str, float]:
 
 
 def _describe_bounds(bounds: dict[str, float]) -> str:
+    if "gt" in bounds and "ge" in bounds:
+        weaker = "ge" if bounds["gt"] >= bounds["ge"] else "gt"
+        bounds = {name: bound for name, bound in bounds.items() if name != weaker}
     if bounds.keys() == {"ge", "le"}:
         return f"{bounds['ge']:.10g} to {bounds['le']:.10g}"
     return " and ".join(f"{_BOUNDS[name]} {bound:.10g}" for name, bound in bounds.items())
