@@ -107,13 +107,15 @@ class Tick:
         return self.decision is not None and self.decision.selection == selection
 
     def new_outputs(self, kind: type[Kind], selection: int) -> list[Kind]:
-        """The new outputs of one kind about one selection."""
+        """Return the new outputs of one kind about one selection."""
         return [o for o in self.outputs if isinstance(o, kind) and o.selection == selection]
 
     def presses(self, keys: Collection[str], refresh_hz: float) -> list[Press]:
-        """Those of `keys` that have just gone down, in order."""
+        """Return the presses of `keys` since the flip before, in order."""
         found = []
-        for key in (key for key in self.keys if key in keys):
+        for key in self.keys:
+            if key not in keys:
+                continue
             down = self.key_times.get(key, -math.inf)
             timed = abs(self.time - down) < STALE_S
             # Otherwise it fell somewhere in the frame before this flip.
@@ -172,10 +174,9 @@ class Setup:
         return [marker.data for marker in self.past if marker.name in names]
 
     def selections(self) -> Iterator[int]:
-        """Numbers for this run's selections. One that is begun again gets a new number."""
-        return count(
-            max((marker.data.get("selection", -1) for marker in self.past), default=-1) + 1
-        )
+        """Return numbers for this run's selections. One that is begun again gets a new one."""
+        last = max((marker.data.get("selection", -1) for marker in self.past), default=-1)
+        return count(last + 1)
 
 
 class Probe(Protocol):
@@ -222,18 +223,18 @@ class Paradigm(ABC):
 
     @abstractmethod
     def stimuli_to_preload(self) -> Iterable[Look]:
-        """Every text, picture and sound that the run may use, so that it is made beforehand."""
+        """Return every text, picture and sound that the run may use, to be made beforehand."""
 
     def images(self) -> Sequence[str]:
-        """Every image that the run may show, so that it is checked beforehand."""
+        """Return every image that the run may show, to be checked beforehand."""
         return ()
 
     def outputs(self) -> tuple[str, ...]:
-        """The channels of its online control signal, so that their LSL stream opens beforehand."""
+        """Return the channels of its control signal, so that their LSL stream opens beforehand."""
         return ()
 
     def devices(self) -> Sequence[Device]:
-        """What it reads at every frame, beside the names of the keys."""
+        """Return what it reads at every frame, beside the names of the keys."""
         return ()
 
     def make_probe(self, columns: Sequence[str], sfreq: float) -> Probe | None:
@@ -242,10 +243,10 @@ class Paradigm(ABC):
 
     @abstractmethod
     def task(self) -> TaskSpec | dict[str, Any]:
-        """What the participant is to do. A dict of the same keys is scored as typing."""
+        """Return what the participant is to do. A dict of the same keys is scored as typing."""
 
     def task_data(self) -> dict[str, Any]:
-        """The task, for the marker that opens the run."""
+        """Return the task, for the marker that opens the run."""
         task = self.task()
         return task.to_data() if isinstance(task, TaskSpec) else task
 

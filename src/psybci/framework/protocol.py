@@ -1,4 +1,4 @@
-"""The parts of a protocol that every paradigm has."""
+"""The keys that every protocol has, what shared code may ask of one, and its translation."""
 
 import functools
 import re
@@ -18,22 +18,21 @@ from psybci.framework.scene import Ear, Sound
 from psybci.framework.task import TaskSpec
 
 
-def _by_whole_keys(table: Any) -> Any:
-    """TOML reads `timing.gap_s = 1` as a table in a table."""
+def _flatten_keys(table: Any) -> Any:
+    """Undo TOML's reading of `timing.gap_s = 1` as a table in a table."""
     if not isinstance(table, dict):
         return table
     flat: dict[str, Any] = {}
     for name, part in table.items():
-        flat |= (
-            {f"{name}.{k}".lower(): v for k, v in part.items()}
-            if isinstance(part, dict)
-            else {name: part}
-        )
+        if isinstance(part, dict):
+            flat |= {f"{name}.{key}".lower(): value for key, value in part.items()}
+        else:
+            flat[name] = part
     return flat
 
 
-Values = Annotated[dict[str, Any], BeforeValidator(_by_whole_keys)]
-Deviations = Annotated[dict[str, Paragraphs], BeforeValidator(_by_whole_keys)]
+Values = Annotated[dict[str, Any], BeforeValidator(_flatten_keys)]
+Deviations = Annotated[dict[str, Paragraphs], BeforeValidator(_flatten_keys)]
 
 
 class PublishedComparison(Section):
@@ -58,16 +57,18 @@ class PublishedComparison(Section):
 
 
 def own_keys(table: Mapping[str, Any]) -> list[str]:
-    """The sections, or single keys, that a protocol file sets without its paper's word."""
-    theirs, own = _by_whole_keys(table.get("paper", {})), []
+    """Return the sections, or single keys, that a protocol file sets without its paper's word."""
+    theirs = _flatten_keys(table.get("paper", {}))
+    if not isinstance(theirs, dict):
+        return []
+    own = []
     for name, part in table.items():
-        if (
-            isinstance(part, dict)
-            and isinstance(theirs, dict)
-            and name not in (*NOT_OF_THE_DESIGN, "simulator", "words")
-        ):
-            keys = [key for k in part if (key := f"{name}.{k}") not in theirs]
-            own += keys if any(key.startswith(f"{name}.") for key in theirs) else [name]
+        if not isinstance(part, dict) or name in (*NOT_OF_THE_DESIGN, "simulator", "words"):
+            continue
+        if any(key.startswith(f"{name}.") for key in theirs):
+            own += [f"{name}.{key}" for key in part if f"{name}.{key}" not in theirs]
+        else:
+            own.append(name)
     return own
 
 
@@ -187,7 +188,7 @@ class ParadigmProtocol(Section):
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
-        """The key that `--text` sets, given the protocol before it is checked."""
+        """Return the key that `--text` sets, given the protocol before it is checked."""
         raise PsybciError(f"--text is for spellers, and {table['name']} types nothing.")
 
     def changed(self, section: str, **values: Any) -> Self:
@@ -199,11 +200,11 @@ class ParadigmProtocol(Section):
         return self.flickers
 
     def expected_seconds(self, phase: str) -> float:
-        """About how long one run takes, if all goes well. 0 if that is not known."""
+        """Return about how long one run takes if all goes well, or 0 if that is not known."""
         return 0.0
 
     def with_pauses(self, n_trials: float, trial_s: float) -> float:
-        """So many trials, with the opening, the breaks and the farewell."""
+        """Return the seconds of so many trials, with the opening, the breaks and the farewell."""
         pacing = self.pacing
         n_breaks = max(n_trials - 1, 0) // pacing.break_every if pacing.break_every else 0
         opening_s = pacing.instructions_s + pacing.countdown_s + 2
@@ -213,15 +214,15 @@ class ParadigmProtocol(Section):
         return False
 
     def sends_commands(self) -> bool:
-        """Whether a choice can send a command to another program."""
+        """Return whether a choice can send a command to another program."""
         return False
 
     def trial_types(self) -> Sequence[str]:
-        """The classes of its calibration's trials, if they are not its family's usual ones."""
+        """Return the classes of its calibration's trials, if they are not its family's own."""
         return [code.symbol for code in self.codes()]
 
     def stimulus_classes(self) -> Sequence[str]:
-        """Further classes that its triggers tell apart."""
+        """Return further classes that its triggers tell apart."""
         return ()
 
     def check_decoder(self) -> None:
@@ -232,15 +233,15 @@ class ParadigmProtocol(Section):
         raise PsybciError(f"--undo is for spellers and keypads, and {self.name} is neither.")
 
     def stimulus_files(self) -> list[str]:
-        """The pictures and sounds that it names."""
+        """Return the pictures and sounds that it names."""
         return []
 
     def codes(self) -> list[Code]:
-        """How its keys flicker, if they do."""
+        """Return how its keys flicker, if they do."""
         return []
 
     def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
-        """If it needs a language model: the language, a text file, and its letters.
+        """Return the language, a text file and the letters, if it needs a language model.
 
         Such a protocol has a section `language`, of the class `LanguageSettings`.
         """
@@ -270,23 +271,23 @@ class ParadigmProtocol(Section):
         return False
 
     def n_online_runs(self) -> int:
-        """How many a session has."""
+        """Return how many online runs a session has."""
         return 1
 
     def has_trials(self) -> bool:
-        """Whether its calibration gives a decoder anything to learn from."""
+        """Return whether its calibration gives a decoder anything to learn from."""
         return True
 
     def warnings(self) -> Iterable[str]:
-        """What is allowed but unwise in it."""
+        """Return what is allowed but unwise in it."""
         return ()
 
     def model_warnings(self, model_info: ModelInfo) -> Iterable[str]:
-        """Why its online run may go badly with this model."""
+        """Return why its online run may go badly with this model."""
         return ()
 
     def stops_early(self) -> bool:
-        """Whether its calibration ends once more data has stopped helping."""
+        """Return whether its calibration ends once more data has stopped helping."""
         return False
 
     def stimulus_sizes(self) -> dict[str, float]:
@@ -294,15 +295,15 @@ class ParadigmProtocol(Section):
         return {}
 
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
-        """What was shown, for a report. `ms` has each duration as it was achieved, in words."""
+        """Describe what was shown, for a report. `ms` has each achieved duration in words."""
         return ""
 
     def for_simulation(self) -> Self:
-        """This protocol, with whatever a simulated participant needs in order to follow it."""
+        """Return this protocol with whatever a simulated participant needs to follow it."""
         return self
 
     def for_demo(self) -> Self:
-        """This protocol, with an online run of about a minute."""
+        """Return this protocol with an online run of about a minute."""
         return self.model_copy(update={"pacing": Pacing(instructions_s=4, countdown_s=2)})
 
     @model_validator(mode="after")
@@ -311,7 +312,8 @@ class ParadigmProtocol(Section):
         for key in (*self.ours, *self.second_hand):
             if key not in known:
                 raise ValueError(f"ours or second_hand lists {key!r}, which is not a key")
-        for key in (*self.paper, *(key for each in self.compare.values() for key in each.needs)):
+        needed = [key for each in self.compare.values() for key in each.needs]
+        for key in (*self.paper, *needed):
             if key not in known:
                 raise ValueError(f"paper or compare has {key!r}, which is not a key")
         return self
@@ -324,7 +326,7 @@ Whole = TypeVar("Whole", bound=ParadigmProtocol)
 
 @functools.cache
 def catalogue(language: str) -> dict[str, str]:
-    """By the English sentence."""
+    """Return a language's translations, by the English sentence."""
     if language not in LANGUAGES:
         return {}
     table = tomllib.loads(Path(__file__).with_name("translations.toml").read_text("utf-8"))
@@ -336,16 +338,16 @@ def sentences(text: str) -> list[str]:
 
 
 def translated(text: str, language: str) -> str:
-    """A sentence that is not in the catalogue is the lab's own, and stays as it is."""
+    """Translate each sentence. One that is not in the catalogue is the lab's own, and stays."""
     known = catalogue(language)
     return "".join(known.get(part, part) for part in re.split(_BETWEEN_SENTENCES, text))
 
 
 def wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:
-    """The section, key and value of all that the participant reads."""
-    yield from (
-        ("words", key, value) for key, value in protocol.words if key not in ("language", "voice")
-    )
+    """Yield the section, key and value of all that the participant reads."""
+    for key, value in protocol.words:
+        if key not in ("language", "voice"):
+            yield "words", key, value
     for name in ("calibration", "online"):
         for key, value in getattr(protocol, name, ()):
             if key.endswith(("instructions", "prompts", "examples")):
@@ -353,12 +355,17 @@ def wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:
 
 
 def in_its_language(protocol: Whole) -> Whole:
-    def turned(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: turned(part) for key, part in value.items()}
-        return translated(value, language) if isinstance(value, str) else tuple(map(turned, value))
+    """Return a protocol with all that the participant reads in its `words.language`."""
+    language = protocol.words.language
 
-    if (language := protocol.words.language) in LANGUAGES:
+    def translate(value: Any) -> Any:
+        if isinstance(value, str):
+            return translated(value, language)
+        if isinstance(value, dict):
+            return {key: translate(part) for key, part in value.items()}
+        return tuple(translate(part) for part in value)
+
+    if language in LANGUAGES:
         for section, key, value in list(wording(protocol)):
-            protocol = protocol.changed(section, **{key: turned(value)})
+            protocol = protocol.changed(section, **{key: translate(value)})
     return protocol

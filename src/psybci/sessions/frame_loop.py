@@ -46,7 +46,7 @@ class Link(Protocol):
     def send(self, frame: int, time: float, markers: Sequence[Marker]) -> None: ...
 
     def outputs(self) -> list[Output]:
-        """What the decoder has sent, at once. Raises PsybciError if recording has failed."""
+        """Return at once what the decoder has sent, or raise if recording has failed."""
 
 
 class RemoteOperator:
@@ -56,7 +56,7 @@ class RemoteOperator:
     """Whether the visit is to end, so that no further run begins."""
 
     def commands(self) -> Sequence[tuple[str, str]]:
-        """The new ones, at once: ("key", a name), ("pause", "on" or "off") or ("note", a text)."""
+        """Return new ones at once: ("key", name), ("pause", "on" or "off") or ("note", text)."""
         return ()
 
     def pause_is(self, on: bool) -> None:
@@ -93,6 +93,35 @@ class RemoteOperator:
 NO_OPERATOR = RemoteOperator()
 
 
+class _Screen:
+    """Shows a frame, sends its markers and schedules its sounds."""
+
+    def __init__(self, display: Display, link: Link, paradigm: Paradigm) -> None:
+        self._display, self._link = display, link
+        self._grid = paradigm.setup.timebase.grid
+        self._numbers = count()
+        self._sounds_due: dict[int, list[Sound]] = {}
+
+    def flip(self, frame: Frame) -> tuple[float, list[Marker]]:
+        time = self._display.show(frame.scene)
+        number = next(self._numbers)
+        markers = [
+            Marker(event.name, event.time or time, event.data, number) for event in frame.events
+        ]
+        # Several sounds on one frame are in the order of their markers.
+        heard = (n for n, marker in enumerate(markers) if "sound_lead" in marker.data)
+        for n, sound in zip(heard, self._sounds_due.pop(number, []), strict=False):
+            if start := self._display.sound_start(sound):
+                markers[n] = with_sound_start(markers[n], start)
+        self._link.send(number, time, markers)
+        refresh = self._grid.follow(time)
+        for sound, lead in frame.sounds():
+            self._display.schedule(sound, self._grid.time_of(refresh + lead))
+            if lead:
+                self._sounds_due.setdefault(number + lead, []).append(sound)
+        return time, markers
+
+
 def play(
     paradigm: Paradigm,
     display: Display,
@@ -107,28 +136,7 @@ def play(
     However it ends, the next frame is blank and carries the `run_end` marker. With `has_patch`,
     each change of the photodiode patch gets a marker.
     """
-    numbers, grid = count(), paradigm.setup.timebase.grid
-    due: dict[int, list[Sound]] = {}
-
-    def flip(frame: Frame) -> tuple[float, list[Marker]]:
-        time, number = display.show(frame.scene), next(numbers)
-        markers = [
-            Marker(event.name, event.time or time, event.data, number) for event in frame.events
-        ]
-        sounds = due.pop(number, [])
-        # Several sounds on one frame are in the order of their markers.
-        heard = (n for n, marker in enumerate(markers) if "sound_lead" in marker.data)
-        for n, sound in zip(heard, sounds, strict=False):
-            if start := display.sound_start(sound):
-                markers[n] = with_sound_start(markers[n], start)
-        link.send(number, time, markers)
-        refresh = grid.follow(time)
-        for sound, lead in frame.sounds():
-            display.schedule(sound, grid.time_of(refresh + lead))
-            if lead:
-                due.setdefault(number + lead, []).append(sound)
-        return time, markers
-
+    screen = _Screen(display, link, paradigm)
     inputs = display.inputs(paradigm.devices())
     frames = paradigm.frames()
     first = next(frames)
@@ -144,7 +152,7 @@ def play(
     with _undisturbed() as interrupted:
         try:
             while True:
-                time, markers = flip(frame)
+                time, markers = screen.flip(frame)
                 for marker in markers:
                     complete |= marker.name == "farewell"
                     watch(marker)
@@ -156,16 +164,20 @@ def play(
                     notes += (Event(FOCUS_BACK if focused else FOCUS_LOST),)
                 if "escape" in keys or interrupted.is_set():
                     break
-                paused ^= keys.count("p") % 2 == 1
-                for wanted in (text for kind, text in commands if kind == "pause"):
-                    paused = wanted == "on"
+                if keys.count("p") % 2:
+                    paused = not paused
+                for kind, text in commands:
+                    if kind == "pause":
+                        paused = text == "on"
                 remote.pause_is(paused)
                 outputs = tuple(link.outputs())
-                latest |= {type(output): output for output in outputs}
-                for decision in (o for o in outputs if isinstance(o, Decision)):
+                for output in outputs:
+                    latest[type(output)] = output
                     # A trial that was given up can be decided after the one that replaced it.
-                    if newest is None or decision.selection > newest.selection:
-                        newest = decision
+                    if isinstance(output, Decision) and (
+                        newest is None or output.selection > newest.selection
+                    ):
+                        newest = output
                 stalled = link.stalled
                 tick = Tick(
                     time,
@@ -182,11 +194,13 @@ def play(
                 )
                 remote.observe(tick, markers)
                 remote.shown(frame.scene)
-                was_lit, frame = frame.scene.patch, frames.send(tick)
+                was_lit = frame.scene.patch
+                frame = frames.send(tick)
                 if has_patch and frame.scene.patch != was_lit:
                     notes += (Event(DARK if was_lit else LIGHT),)
                 if notes:
-                    frame, notes = replace(frame, events=(*frame.events, *notes)), ()
+                    frame = replace(frame, events=(*frame.events, *notes))
+                    notes = ()
         except StopIteration:
             complete = True
         except PsybciError:
@@ -195,7 +209,7 @@ def play(
                 raise
         finally:
             ending = Event("run_end", {"complete": complete})
-            flip(Frame(Scene(), (*notes, ending)))
+            screen.flip(Frame(Scene(), (*notes, ending)))
     return complete
 
 

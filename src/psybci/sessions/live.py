@@ -29,13 +29,23 @@ from psybci.sessions.streams import VisitStreams
 from psybci.storage.manifest import read_manifest
 from psybci.storage.run_log import TAIL_S, RunLog
 
+log = logging.getLogger(__name__)
+
 POLL_S = 0.002
 CLOCK_S = 5.0
+EEG_IS_BACK = "The EEG is back."
+TEXT_ON_LSL = "What is written freely goes out on LSL, for anyone to read, as lsl.with_text asks."
+NO_COMMANDS = (
+    "What is chosen freely is private, so no command or control signal goes out on LSL, not even "
+    "a call for help. To work a device, set lsl.with_commands=true."
+)
 
 
 def record(parent: Parent, address: Address, markers_id: str, flips_id: str, pipe: Any) -> None:
+    """Be the recorder's process: connect, wait for the run's folder, and record until told."""
     source = ReconnectingAmplifier(address.connect)
-    markers, flips = lsl.Inlet(lsl.find_own(markers_id)), lsl.Inlet(lsl.find_own(flips_id))
+    markers = lsl.Inlet(lsl.find_own(markers_id))
+    flips = lsl.Inlet(lsl.find_own(flips_id))
     others = [SideStream(name) for name in address.corrections.also_record]
     parent.tell("connected", source.amplifier.layout)
     kind, start = parent.listen(None)
@@ -43,12 +53,12 @@ def record(parent: Parent, address: Address, markers_id: str, flips_id: str, pip
         return
     folder, outputs, probe = start
     control = ControlSender(outputs, pipe) if outputs else None
-    log = RunLog(read_manifest(folder), source.amplifier.inlet.header.source_id)
+    run_log = RunLog(read_manifest(folder), source.amplifier.inlet.header.source_id)
     try:
         recorder = Recorder(folder, source.amplifier.inlet.xml, others, probe)
         with contextlib.closing(recorder):
-            pump = _Pump(parent, recorder, log, source, control, address.corrections.patience_s)
-            pump.eeg()
+            pump = _Pump(parent, recorder, run_log, source, control, address.corrections.patience_s)
+            pump.move_eeg()
             # A full collection over the imported libraries would hold up a decision.
             gc.freeze()
             parent.tell("recording")
@@ -69,18 +79,18 @@ class _Pump:
         self,
         parent: Parent,
         recorder: Recorder,
-        log: RunLog,
+        run_log: RunLog,
         source: ReconnectingAmplifier,
         control: ControlSender | None,
         patience_s: float,
     ) -> None:
         self._parent, self._recorder, self._source = parent, recorder, source
-        self._control, self._patience_s, self._log = control, patience_s, log
+        self._control, self._patience_s, self._log = control, patience_s, run_log
         self._clock_due = 0.0
         self._stalled_at: float | None = None
 
     def run(self, markers: lsl.Inlet, flips: lsl.Inlet) -> None:
-        """Until told to stop, and then a moment more, so that the last flash has its epoch."""
+        """Record until told to stop, and a moment more, so that the last flash has its epoch."""
         stop_at, given_up = None, False
         while stop_at is None or time.monotonic() < stop_at:
             if stop_at is not None:
@@ -93,10 +103,10 @@ class _Pump:
                 texts = markers.drain_text()
                 self._recorder.flips(*flips.drain())
             for text, stamp in whole_markers(texts):
-                self._marker(text, stamp)
+                self._record_marker(text, stamp)
             try:
                 if not given_up:
-                    self.eeg()
+                    self.move_eeg()
             except PsybciError as error:
                 # Recording goes on, for the markers that close the run.
                 given_up = not isinstance(error, DecoderFault)
@@ -116,11 +126,11 @@ class _Pump:
         kind, texts = self._parent.listen(POLL_S)
         while kind == "markers":
             for text, stamp in texts:
-                self._marker(text, stamp)
+                self._record_marker(text, stamp)
             kind, texts = self._parent.listen(0)
         return kind == "stop"
 
-    def _marker(self, text: str, stamp: float) -> None:
+    def _record_marker(self, text: str, stamp: float) -> None:
         try:
             self._recorder.marker(text, stamp)
         except DecoderFault as error:
@@ -128,11 +138,13 @@ class _Pump:
         if self._control:
             self._control.on_marker(Marker.from_json(text, stamp))
 
-    def eeg(self) -> None:
+    def move_eeg(self) -> None:
         source, now = self._source, time.monotonic()
         samples, stamps = source.drain()
-        if bool(source.fault) == (self._stalled_at is None):
-            self._stalled_at, self._clock_due = now if source.fault else None, now
+        was_stalled = self._stalled_at is not None
+        if bool(source.fault) != was_stalled:
+            self._stalled_at = now if source.fault else None
+            self._clock_due = now
             self._parent.tell("stalled", source.fault)
             if self._control:
                 self._control.halt()
@@ -153,15 +165,6 @@ class _Pump:
                 self._log.add_decision(output)
 
 
-log = logging.getLogger(__name__)
-
-TEXT_ON_LSL = "What is written freely goes out on LSL, for anyone to read, as lsl.with_text asks."
-NO_COMMANDS = (
-    "What is chosen freely is private, so no command or control signal goes out on LSL, not even "
-    "a call for help. To work a device, set lsl.with_commands=true."
-)
-
-
 class LiveLink:
     """The connection to a recorder in another process, in real time.
 
@@ -178,10 +181,10 @@ class LiveLink:
         self._triggers = None
         if triggers.port:
             self._triggers = TriggerPort(open_lines(triggers), triggers, plan.trigger_codes())
-        self._outlets = outlets = shared_outlets()
+        self._outlets = shared_outlets()
         self._started = self.stalled = False
         self.address, self._sources = streams.start_source(plan, watching=True)
-        ids = outlets.markers_id, outlets.flips_id
+        ids = self._outlets.markers_id, self._outlets.flips_id
         self._recorder = Child("recorder", record, self.address, *ids, streams.control.pipe)
         self._readers = [self._recorder]
         if plan.source.is_simulator:
@@ -197,7 +200,8 @@ class LiveLink:
 
     def start(self, folder: Path, task: Mapping[str, Any], probe: Probe | None = None) -> None:
         self._started = True
-        asked, controls = self._protocol.lsl, tuple(task.get("outputs", ()))
+        asked = self._protocol.lsl
+        controls = tuple(task.get("outputs", ()))
         self._private = is_free(task) and not asked.with_text
         if is_free(task) and asked.with_text:
             self._warn(TEXT_ON_LSL)
@@ -237,9 +241,7 @@ class LiveLink:
                 self._send_log(value)
             elif kind == "stalled":
                 self.stalled = bool(value)
-                said = (
-                    f"{value} The run is paused until it is back." if value else "The EEG is back."
-                )
+                said = f"{value} The run is paused until it is back." if value else EEG_IS_BACK
                 self._worker.submit(log.warning, "%s", said)
         return outputs
 
@@ -264,6 +266,6 @@ class LiveLink:
         return [marker for marker in public if marker]
 
     def _warn(self, text: str) -> None:
-        """What goes wrong during a run belongs in its manifest too."""
+        """Log a warning, and keep it for the run's manifest."""
         self.warnings.append(text)
         self._worker.submit(log.warning, "%s", text)

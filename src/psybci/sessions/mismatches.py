@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from psybci.acquisition.streams.layout import EegLayout
+from psybci.calibration.model import Model
 from psybci.calibration.training import adaptations
 from psybci.core.recording import Mismatch, Recording, mismatches, reference_in_words
 from psybci.core.settings import in_words
@@ -14,22 +15,24 @@ from psybci.storage.run import origin_of, planned_origin
 def find_mismatches(
     plan: Plan, layout: EegLayout, earlier: Sequence[Recording], refresh_hz: float | None
 ) -> list[Mismatch]:
+    """Compare a run with its rig's lag, its models, its earlier runs and its first part."""
     stimuli = hashes(plan.protocol.stimulus_files())
     ours = planned_origin(plan.subject, plan.stored_protocol(), refresh_hz, stimuli)
     ours = ours.model_copy(update={"reference": reference_in_words(layout.reference)})
     found = list(plan.mismatches)
-    measured_on, screen = plan.protocol.amplifier.lag_measured_on, plan.protocol.screen
-    today = refresh_hz and screen.in_words(refresh_hz)
+    measured_on = plan.protocol.amplifier.lag_measured_on
+    today = refresh_hz and plan.protocol.screen.in_words(refresh_hz)
     if measured_on and today and today != measured_on and not layout.simulated:
         remedy = "The lag differs between them: run `psybci timing` again."
         found.append(
             Mismatch("The screen", measured_on, today, "the lag's measurement", remark=remedy)
         )
     if plan.model:
-        found += [*mismatches(plan.model.origins, ours, "the model"), *_unused_settings(plan)]
-    for model in filter(None, (plan.model, plan.undo.errors if plan.undo else None)):
-        found += adaptations(model, layout.ch_names, layout.sfreq, "this run")
+        found += mismatches(plan.model.origins, ours, "the model")
+        found += _list_unused_settings(plan, plan.model)
+        found += adaptations(plan.model, layout.ch_names, layout.sfreq, "this run")
     if plan.undo:
+        found += adaptations(plan.undo.errors, layout.ch_names, layout.sfreq, "this run")
         # It is meant to come from another protocol.
         found += mismatches(plan.undo.errors.origins, ours.person_and_rig(), "the undo model")
     for recording in earlier:
@@ -38,18 +41,15 @@ def find_mismatches(
     return list(dict.fromkeys(found))
 
 
-def _unused_settings(plan: Plan) -> Iterator[Mismatch]:
-    """A trained model has its own."""
-    if not plan.model or plan.uncalibrated:
+def _list_unused_settings(plan: Plan, model: Model) -> Iterator[Mismatch]:
+    """Yield the decoder's keys that the user set in vain, since a trained model has its own."""
+    if plan.uncalibrated:
         return
     settings = plan.protocol.decoder
-    asked, trained = settings.model_dump(mode="json"), plan.model.settings
-    for key, value in (trained or {"name": plan.model.decoder}).items():
-        if (
-            f"decoder.{key}" in plan.given
-            and key not in settings.online_keys
-            and asked.get(key) != value
-        ):
+    asked = settings.model_dump(mode="json")
+    for key, value in (model.settings or {"name": model.decoder}).items():
+        is_fixed = key not in settings.online_keys
+        if is_fixed and f"decoder.{key}" in plan.given and asked.get(key) != value:
             values = in_words(value), in_words(asked[key]), "the model", "the options"
             yield Mismatch(
                 f"decoder.{key}", *values, "The model's is used: calibrate to change it."

@@ -26,13 +26,14 @@ STEP_S = 1.0
 
 
 def play_back(recording: Recording, model: Model, progress: Progress) -> dict[str, Any]:
-    """As fast as LSL carries it. There was no live run, so the comparison is with `evaluate`."""
+    """Decode a recording as fast as LSL carries it, and compare the decisions with `evaluate`."""
     if has_free_writing(recording.markers):
         raise PsybciError(
             f"{recording.name} is free writing, which is not sent over LSL. Give its run's folder."
         )
     offline = evaluate_model(model, [recording]).get("selected")
-    if offline is None or not (markers := model.playback_markers(recording)):
+    markers = model.playback_markers(recording) if offline is not None else None
+    if not markers:
         raise PsybciError(
             f"{recording.name} is not a speller's recording. Try the model with `evaluate`."
         )
@@ -42,7 +43,8 @@ def play_back(recording: Recording, model: Model, progress: Progress) -> dict[st
     headers = (player.header(f"psybci-file-{unique}"), marker_header(f"psybci-markers-{unique}"))
     eeg_out, markers_out = map(lsl.open_outlet, headers)
     eeg_in, markers_in = (lsl.Inlet(lsl.find_own(header.source_id)) for header in headers)
-    decoder, decisions = online_decoder(model, EegLayout.of(eeg_in.header)), []
+    decoder = online_decoder(model, EegLayout.of(eeg_in.header))
+    decisions = []
     seconds = recording.data.shape[1] / recording.sfreq
     for now in (*np.arange(STEP_S, seconds, STEP_S).tolist(), seconds):
         due = [marker for marker in markers if marker.time <= now]
@@ -52,10 +54,10 @@ def play_back(recording: Recording, model: Model, progress: Progress) -> dict[st
         samples, stamps = player.read(start + now)
         if len(stamps):
             eeg_out.push_chunk(np.ascontiguousarray(samples), stamps.tolist())
-        for texts, times in _received(markers_in, len(due)):
+        for texts, times in _receive(markers_in, len(due)):
             for (text,), stamp in zip(texts, times.tolist(), strict=True):
                 decoder.on_marker(Marker.from_json(text.decode(), stamp))
-        for chunk in _received(eeg_in, len(stamps)):
+        for chunk in _receive(eeg_in, len(stamps)):
             decisions += [o.symbol for o in decoder.push(*chunk) if isinstance(o, Decision)]
         progress("Playing over LSL", round(now), round(seconds))
     decisions += [o.symbol for o in decoder.finish() if isinstance(o, Decision)]
@@ -67,7 +69,7 @@ def play_back(recording: Recording, model: Model, progress: Progress) -> dict[st
     }
 
 
-def _received(inlet: lsl.Inlet, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _receive(inlet: lsl.Inlet, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     deadline = time.monotonic() + lsl.CONNECT_S
     while count > 0:
         if time.monotonic() > deadline:

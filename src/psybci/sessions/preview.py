@@ -46,7 +46,7 @@ def ready_to_show(
     progress: Progress = silent,
     rig: Path | None = None,
 ) -> Plan:
-    """The plan of an online run in virtual time, after a calibration."""
+    """Calibrate a simulated participant, and return the plan of their online run."""
     options = RunOptions(
         subject="preview",
         source="sim:strong",
@@ -57,22 +57,16 @@ def ready_to_show(
         rig=rig,
     )
     plan = make_plan(protocol, options)
-    plan = replace(
-        plan, protocol=plan.protocol.for_demo().changed("pacing", instructions_s=0.0, countdown_s=0)
-    )
+    demo = plan.protocol.for_demo().changed("pacing", instructions_s=0.0, countdown_s=0)
+    plan = replace(plan, protocol=demo)
     if not PARADIGMS[plan.protocol.paradigm].trains_model:
         return plan
     progress("Calibrating a simulated participant", 0, 1)
     with quietly():
         # A speller needs only a few keys to show how it looks.
-        brief = (
-            shorten_calibration(plan.protocol)
-            if hasattr(plan.protocol, "groups")
-            else plan.protocol
-        )
-    return plan.online(
-        train([perform_run(replace(plan, protocol=brief)).recording()], brief.decoder)
-    )
+        brief = shorten_calibration(demo) if hasattr(demo, "groups") else demo
+    calibration = perform_run(replace(plan, protocol=brief))
+    return plan.online(train([calibration.recording()], brief.decoder))
 
 
 def preview(
@@ -93,7 +87,7 @@ def preview(
 def write_sheet(
     name: str, file: Path, settings: Sequence[str], rig: Path | None, progress: Progress
 ) -> dict[str, Any]:
-    """A page of every stimulus. It returns the page's figures."""
+    """Write a page of every stimulus, and return its figures."""
     from psybci.analysis.report.pages import render
     from psybci.stimuli.sheet import describe_stimuli
 

@@ -12,19 +12,17 @@ Ask = Callable[[str, Sequence[str]], str]
 
 
 class Stopped(Exception):
-    """The exception for a visit that Esc or the operator has stopped."""
+    """Esc or the operator has stopped the visit."""
 
 
 def go_on(question: str, answers: Sequence[str]) -> str:
-    """Without an operator, a visit goes on."""
+    """Answer in place of an operator who is not there."""
     return GO_ON
 
 
 @dataclass
 class Operator:
-    """The operator of a visit, who is asked about mismatches.
-
-    It is asked about each mismatch once, however many runs have it.
+    """The operator of a visit, who is asked about each mismatch once, however many runs have it.
 
     `intended` are those that a design brings about, by what they are of. They are only named.
     """

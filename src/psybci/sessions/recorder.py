@@ -45,16 +45,13 @@ log = logging.getLogger(__name__)
 
 
 class DecoderFault(PsybciError):
-    """The error for a decoder that failed during a run.
-
-    What the decoder was given has been recorded.
-    """
+    """A decoder has failed during a run. What it was given has been recorded."""
 
 
 class Recorder:
     """The recorder of a run, which stores and then decodes.
 
-    Decodes with the run folder's own copy of the model, which is the one that replay reads.
+    It decodes with the run folder's own copy of the model, which is the one that replay reads.
     """
 
     def __init__(
@@ -72,7 +69,8 @@ class Recorder:
         self._unwritten: str | None = None
         self._put_away: list[str] = []
         self._unsaved: Model | None = None
-        self._clock, self._rig = ClockMap(manifest.rig.lag_s), manifest.rig
+        self._rig = manifest.rig
+        self._clock = ClockMap(manifest.rig.lag_s)
         for listener in self._listeners:
             listener.clock = self._clock
         self._xdf = XdfWriter(folder / XDF_FILE)
@@ -144,7 +142,7 @@ class Recorder:
         self._keep_text(PATIENCE_S)
 
     def _keep_text(self, patience_s: float) -> None:
-        """What a free speller has written. It is in the recording too, if its file is held."""
+        """Store what was written freely. If its file is held, the recording still has it."""
         if self._unwritten is not None:
             with contextlib.suppress(FileHeld):
                 text = "\n".join(filter(None, [*self._put_away, self._unwritten]))
@@ -153,7 +151,7 @@ class Recorder:
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:
-        """A decoder that has failed is let go, so that recording can go on without it."""
+        """Let go of a decoder that fails, so that recording can go on without it."""
         try:
             yield
         except Exception as error:  # a plugin's decoder can fail in any way
@@ -162,7 +160,7 @@ class Recorder:
             raise DecoderFault(str(cause)) from error
 
     def _keep_adapted(self, patience_s: float) -> None:
-        """A file that another program holds is tried again at the next sync."""
+        """Store the adapted model. A file that another program holds is tried at the next sync."""
         for listener in self._listeners:
             if model := listener.adapted():
                 origin = self._origin.model_copy(update={"is_free_writing": self._is_free})

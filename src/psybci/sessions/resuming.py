@@ -36,8 +36,8 @@ class InterruptedVisit:
     online: list[Run]
 
 
-def last_visit(plan: Plan) -> str:
-    """The id of the subject's last visit with this protocol."""
+def find_last_visit(plan: Plan) -> str:
+    """Return the id of the subject's last visit with this protocol."""
     runs = [run for run in _list_own_runs(plan) if run.task == plan.protocol.name]
     visits = [run.manifest.visit for run in runs if run.manifest.visit and not run.manifest.study]
     if not visits:
@@ -49,40 +49,47 @@ def last_visit(plan: Plan) -> str:
 
 
 def load_progress(plan: Plan) -> InterruptedVisit:
-    """What the plan's own visit has got through, without the runs that are excluded."""
+    """Return what the plan's own visit has got through, without the runs that are excluded."""
     ours = [run for run in _list_own_runs(plan) if run.manifest.visit == plan.visit]
     if not ours:
         return InterruptedVisit(plan, [], [])
-    first, runs = ours[0].manifest, []
+    first = ours[0].manifest
     if first.rig.is_rehearsal != plan.source.is_simulator:
         raise PsybciError(f"That visit's source was {first.rig.source}. Give the same --source.")
-    for folder in (run.path for run in ours if not run.exclusion):
-        for run in runs_if_any(folder, conducting=True):
-            runs.append(run)
-            # A crash can come before a run has its tables.
-            try:
-                write_tables(run, task_of(run).tables(run))
-            except PsybciError as error:
-                log_warnings([f"The tables of {folder.name} were not written: {error}"])
-    runs.sort(key=lambda run: (run.manifest.number, len(run.manifest.continues)))
+    runs = _open_runs(ours)
     # The equipment may have been repaired in the meantime.
     todays = plan.protocol.model_dump(include=set(RIG_SECTIONS))
     # What was recorded so far, and any model of it, holds only for the lag that it had.
     todays["amplifier"]["lag_s"] = first.protocol.amplifier.lag_s
     protocol = first.protocol.whole(**todays)
     plan = replace(
-        plan.with_mismatches(_overruled(plan, protocol, first.seed)),
+        plan.with_mismatches(_list_overruled(plan, protocol, first.seed)),
         given=(),
         repeats=sum(run.manifest.phase == "online" for run in ours if run.exclusion),
         protocol=protocol,
         overrides=tuple(first.overrides),
         seed=first.seed,
-        earlier=plan.earlier or tuple(_still_poolable(first, protocol)),
+        earlier=plan.earlier or tuple(_list_poolable(first, protocol)),
     )
     plan = _restore_models(_restore_simulator(plan, first), ours)
-    return InterruptedVisit(
-        plan, *([r for r in runs if r.manifest.phase == p] for p in ("calibration", "online"))
-    )
+    calibration = [run for run in runs if run.manifest.phase == "calibration"]
+    online = [run for run in runs if run.manifest.phase == "online"]
+    return InterruptedVisit(plan, calibration, online)
+
+
+def _open_runs(items: list[RunItem]) -> list[Run]:
+    """Open the runs that are not excluded, in the order of the visit."""
+    runs = []
+    for item in items:
+        if not item.exclusion:
+            runs += runs_if_any(item.path, conducting=True)
+    for run in runs:
+        # A crash can come before a run has its tables.
+        try:
+            write_tables(run, task_of(run).tables(run))
+        except PsybciError as error:
+            log_warnings([f"The tables of {run.folder.name} were not written: {error}"])
+    return sorted(runs, key=lambda run: (run.manifest.number, len(run.manifest.continues)))
 
 
 def _list_own_runs(plan: Plan) -> list[RunItem]:
@@ -116,18 +123,18 @@ def _restore_models(plan: Plan, ours: list[RunItem]) -> Plan:
     return plan.online(open_model(first.path / MODEL_FILE)) if first.manifest.model else plan
 
 
-def _overruled(plan: Plan, kept: Protocol, seed: int) -> Iterator[Mismatch]:
-    """What today's options ask for, and the visit does not have."""
-    asked, ran = (dotted(each.model_dump(mode="json")) for each in (plan.protocol, kept))
-    asked["seed"], ran["seed"] = plan.seed, seed
+def _list_overruled(plan: Plan, kept: Protocol, seed: int) -> Iterator[Mismatch]:
+    """Yield what today's options ask for, and the visit does not have."""
+    asked = dotted(plan.protocol.model_dump(mode="json")) | {"seed": plan.seed}
+    ran = dotted(kept.model_dump(mode="json")) | {"seed": seed}
     for key in (*plan.given, "amplifier.lag_s"):
         if key in ran and asked[key] != ran[key]:
             values = in_words(ran[key]), in_words(asked[key]), "the visit", "today's options"
             yield Mismatch(key, *values, "The visit's is kept.")
 
 
-def _still_poolable(first: Manifest, protocol: Protocol) -> Iterator[Path]:
-    """The visit's earlier runs, but for any that would stop it at every try."""
+def _list_poolable(first: Manifest, protocol: Protocol) -> Iterator[Path]:
+    """Yield the visit's earlier runs, but for any that would stop it at every try."""
     eeg = first.rig.eeg
     for path in map(Path, first.earlier):
         try:

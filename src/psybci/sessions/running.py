@@ -118,7 +118,7 @@ def _perform(
             earlier = [] if plan.model else open_recordings(plan.earlier, silent)
             _check_models(plan, layout, earlier)
             files = _check_files(plan, progress, windows)
-            display = _open_display(plan, layout, earlier, operator, windows)
+            display = _open_and_confirm(plan, layout, earlier, operator, windows)
             if outlet := plan.outlet():
                 stack.callback(outlet.close)
             paradigm = plan.paradigm(display.refresh_hz, outlet)
@@ -229,7 +229,7 @@ def _check_files(plan: Plan, progress: Progress, windows: WindowManager) -> dict
     return hashes([*protocol.stimulus_files(), corpus, protocol.screen.font, *images])
 
 
-def _open_display(
+def _open_and_confirm(
     plan: Plan,
     layout: EegLayout,
     earlier: Sequence[Recording],
@@ -245,10 +245,10 @@ def _open_display(
 
     def confirm(refresh_hz: float | None) -> None:
         found = find_mismatches(plan, layout, earlier, refresh_hz)
-        operator.confirm(plan.disclosure.select_mismatches(found), windows.asking(operator.ask))
+        operator.confirm(plan.disclosure.select_mismatches(found), windows.wrap_ask(operator.ask))
 
     confirm(expected)
-    display = windows.display_for(plan.protocol, plan.display, plan.virtual)
+    display = windows.open_display(plan.protocol, plan.display, plan.virtual)
     confirm(display.refresh_hz)
     return display
 

@@ -1,4 +1,4 @@
-"""A participant's visit: check, calibrate, train, run online, score, report."""
+"""A session with one protocol: check, calibrate, train, run online, score and report."""
 
 import contextlib
 import logging
@@ -24,7 +24,7 @@ from psybci.calibration.model_file import decoder_warnings, load_model, save_mod
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError, SourceDown, log_warnings
 from psybci.sessions.equipment.doctor import examine
-from psybci.sessions.equipment.monitoring import measure, resting_feed
+from psybci.sessions.equipment.monitoring import measure_quality, resting_feed
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator
 from psybci.sessions.options import RunOptions
@@ -39,7 +39,7 @@ from psybci.sessions.questions import (
     Stopped,
     go_on,
 )
-from psybci.sessions.resuming import last_visit, load_progress
+from psybci.sessions.resuming import find_last_visit, load_progress
 from psybci.sessions.running import perform_run, require_confirmation
 from psybci.sessions.streams import VisitStreams
 from psybci.sessions.windows import Result, WindowManager
@@ -62,7 +62,7 @@ DISCARDED = "The operator discarded it, and repeated the run."
 
 @dataclass
 class Session:
-    """One visit: its calibration, model, online runs and report."""
+    """One session: how to reach its operator, and its runs, model, score and report so far."""
 
     progress: Progress
     tell: Callable[[str], None]
@@ -80,16 +80,18 @@ class Session:
     complete: bool = False
 
     def conduct(self, plan: Plan, resume: bool = False) -> None:
-        """The whole visit, or with `resume` what is left of the last one."""
+        """Conduct a whole session, or with `resume` what is left of the last one."""
         require_confirmation(plan)
-        plan = replace(plan, visit=last_visit(plan) if resume else datetime.now(UTC).isoformat())
+        visit = find_last_visit(plan) if resume else datetime.now(UTC).isoformat()
+        plan = replace(plan, visit=visit)
         busy = "That visit is still running in another window, so it cannot be resumed."
         # A visit that is refused leaves nothing in `out`.
-        own = Path(tempfile.gettempdir(), f"psybci-{Path.home().name}")
-        with locked(own, plan.visit, busy):
+        locks = Path(tempfile.gettempdir(), f"psybci-{Path.home().name}")
+        with locked(locks, plan.visit, busy):
             if resume:
                 found = load_progress(plan)
-                plan, self.calibration, self.online = found.plan, found.calibration, found.online
+                plan = found.plan
+                self.calibration, self.online = found.calibration, found.online
             with contextlib.closing(VisitStreams(plan)) as self.streams:
                 self._conduct(plan)
 
@@ -100,36 +102,41 @@ class Session:
             contextlib.closing(WindowManager(self.remote.shown)) as self.windows,
             contextlib.suppress(Stopped),
         ):
-            if plan.phase == "calibration" and (model := self.calibrate_until_accepted(plan)):
-                plan = plan.online(model)
+            if plan.phase == "calibration":
+                model = self.calibrate_until_accepted(plan)
+                if model:
+                    plan = plan.online(model)
             if plan.phase == "online":
                 self.run_online(plan)
         if self.calibration or self.online:
             self.write_report()
 
     def calibrate(self, plan: Plan, number: int = 0) -> Model | None:
-        """Finish that calibration run, and train on all so far. None if the run was stopped."""
+        """Finish that calibration run and train on all so far, or return None if it is stopped."""
         if not self._finish(replace(plan, number=number), self.calibration):
+            remedy = "Start the visit again" if plan.study else "Add --resume"
             self.tell(
                 f"Calibration was stopped. Its data is kept in {self.calibration[-1].folder}\n"
-                f"{'Start the visit again' if plan.study else 'Add --resume'} to go on. "
+                f"{remedy} to go on. "
                 "`psybci calibrate` trains a model on what there is."
             )
             return None
-        self.model, self.trained = self._keep_model(plan)
-        trained = self.trained
-        log_warnings(decoder_warnings(trained, plan.protocol.decoder, self.calibration[-1].markers))
-        self.tell(plan.disclosure.summarise_model(trained, self.calibration[-1].manifest.stand_in))
+        self.model, trained = self._keep_model(plan)
+        self.trained = trained
+        last = self.calibration[-1]
+        log_warnings(decoder_warnings(trained, plan.protocol.decoder, last.markers))
+        self.tell(plan.disclosure.summarise_model(trained, last.manifest.stand_in))
         if plan.disclosure.shows_figures:
-            self._meanwhile(lambda: self.remote.judged(self.calibration, trained))
-        return self.trained
+            self._keep_window_alive(lambda: self.remote.judged(self.calibration, trained))
+        return trained
 
     def run_online(self, plan: Plan, n_runs: int = 0) -> None:
-        """Each run starts from the model as the run before left it."""
+        """Perform and score the online runs. Each starts from the model as the last left it."""
         n_runs = n_runs or plan.protocol.n_online_runs()
         for number in range(n_runs):
-            if before := [run for run in self.online if run.manifest.number <= number]:
-                last = max(before[::-1], key=lambda run: run.manifest.number)
+            before = [run for run in self.online if run.manifest.number <= number]
+            if before:
+                last = max(reversed(before), key=lambda run: run.manifest.number)
                 plan = plan.online(open_model(last.folder))
             if not self._finish(replace(plan, number=number, n_runs=n_runs), self.online):
                 break
@@ -140,15 +147,17 @@ class Session:
             self.model = learnt if load_model(learnt).model_info().learns else None
         self.model = self.model or self.online[0].folder / MODEL_FILE
         if plan.disclosure.shows_figures:
-            self.score = score = self._meanwhile(lambda: score_runs(self.online))
+            score = self._keep_window_alive(lambda: score_runs(self.online))
+            self.score = score
             self.tell(score_summary(score, self.online[-1].manifest.stand_in))
-            self._meanwhile(lambda: self.remote.judged(self.online, score))
+            self._keep_window_alive(lambda: self.remote.judged(self.online, score))
 
-    def put(self, question: str, answers: Sequence[str]) -> str:
-        return (self.windows.asking(self.ask) if self.windows else self.ask)(question, answers)
+    def ask_operator(self, question: str, answers: Sequence[str]) -> str:
+        ask = self.windows.wrap_ask(self.ask) if self.windows else self.ask
+        return ask(question, answers)
 
     def discard(self, runs: list[Run]) -> None:
-        """They stay on the disk, marked as excluded."""
+        """Mark runs as excluded, and empty their list. They stay on the disk."""
         for first, *_ in by_whole_run(runs):
             RunRecord(first.folder).add_remark("excluded", DISCARDED)
         runs.clear()
@@ -187,33 +196,35 @@ class Session:
             restrict_lsl_to_localhost(plan.source)
         if plan.source.is_simulator:
             return None
-        look = partial(self._look, plan)
-        # At a terminal, a mistyped source should be told at once.
-        waits = self.remote is not NO_OPERATOR
-        quality, layout = self._when_source_is_up(plan, look) if waits else self._meanwhile(look)
+        measure = partial(self._measure_stream, plan)
+        if self.remote is NO_OPERATOR:
+            # At a terminal, a mistyped source should be told at once.
+            quality, layout = self._keep_window_alive(measure)
+        else:
+            quality, layout = self._wait_for_source(plan, measure)
         plan.check_stream(layout)
         self.tell(layout.in_words())
         return quality
 
-    def _look(self, plan: Plan) -> tuple[Quality, EegLayout]:
+    def _measure_stream(self, plan: Plan) -> tuple[Quality, EegLayout]:
         feed = resting_feed(plan.source, plan.protocol.amplifier)
         if self.streams:
             feed = replace(feed, running=self.streams.open_source(plan))
-        found = measure(feed, CHECK_S)
+        found = measure_quality(feed, CHECK_S)
         self.remote.streaming(feed.running)
         return found
 
     def check_computer(self, plan: Plan) -> None:
         """Make the doctor's checks that this plan needs. Sound is tried by the run."""
-        needed = {
-            "Disk": True,
-            "LSL": not plan.virtual,
-            **dict.fromkeys(plan.source.computer_checks, True),
-            "OpenGL": plan.display != "none",
-            "Vsync": plan.display == "window",
-        }
-        names = tuple(name for name in needed if needed[name])
-        for finding in examine(plan.protocol.screen, plan.out, names):
+        names = ["Disk"]
+        if not plan.virtual:
+            names.append("LSL")
+        names += plan.source.computer_checks
+        if plan.display != "none":
+            names.append("OpenGL")
+        if plan.display == "window":
+            names.append("Vsync")
+        for finding in examine(plan.protocol.screen, plan.out, tuple(names)):
             if not finding.ok:
                 raise PsybciError(finding.detail)
 
@@ -232,7 +243,7 @@ class Session:
             if is_whole and not dataset.holds_excluded(stored.origins):
                 return path, stored
         try:
-            trained = self._meanwhile(lambda: self._train(plan))
+            trained = self._keep_window_alive(lambda: self._train(plan))
         except PsybciError as error:
             raise PsybciError(f"{error} The run is kept in {last}") from error
         save_model(trained, path)
@@ -244,7 +255,7 @@ class Session:
         return [run for run in self.calibration if run.named(ending)]
 
     def _train(self, plan: Plan) -> Model:
-        """An earlier run that will not pool must not cost today's calibration."""
+        """Train on today's runs, with the earlier ones unless they will not pool."""
         own = [run.recording() for run in self._list_usable(plan)]
         if plan.earlier:
             try:
@@ -257,14 +268,15 @@ class Session:
         return train_from(plan.start, own, plan.protocol.decoder, progress=self.progress)
 
     def calibrate_until_accepted(self, plan: Plan) -> Model | None:
+        """Calibrate until the operator goes on with a model, or return None if they stop."""
         number = self.calibration[-1].manifest.number if self.calibration else 0
         while model := self.calibrate(plan, number):
-            needs_more = model.diagnostics.needs_more
-            answers = (COLLECT_MORE, GO_ON) if needs_more else (GO_ON, COLLECT_MORE)
-            verdict = plan.disclosure.judge_model(model)
-            answer = GO_ON if self.online else self.put(verdict, (*answers, REPEAT, STOP))
-            if answer in (GO_ON, STOP):
-                return model if answer == GO_ON else None
+            # A session that is resumed after it went online has had its answer.
+            answer = GO_ON if self.online else self._ask_about_model(plan, model)
+            if answer == GO_ON:
+                return model
+            if answer == STOP:
+                return None
             if answer == REPEAT:
                 last = [run for run in self.calibration if run.manifest.number == number]
                 self.calibration = [run for run in self.calibration if run not in last]
@@ -272,11 +284,15 @@ class Session:
             number += 1
         return None
 
-    def _meanwhile(self, work: Callable[[], Result]) -> Result:
+    def _ask_about_model(self, plan: Plan, model: Model) -> str:
+        first = (COLLECT_MORE, GO_ON) if model.diagnostics.needs_more else (GO_ON, COLLECT_MORE)
+        return self.ask_operator(plan.disclosure.judge_model(model), (*first, REPEAT, STOP))
+
+    def _keep_window_alive(self, work: Callable[[], Result]) -> Result:
         return self.windows.keep_alive_during(work) if self.windows else work()
 
     def _finish(self, plan: Plan, runs: list[Run]) -> bool:
-        """Do what is left of a run, and tell whether the visit should go on."""
+        """Do what is left of a run, and return whether the session should go on."""
         parts = tuple(run for run in runs if run.manifest.number == plan.number)
         if parts and parts[-1].complete:
             return True
@@ -284,12 +300,16 @@ class Session:
         return runs[-1].complete
 
     def perform(self, plan: Plan) -> Run:
-        given = self.progress, self.remote, self.operator, self.windows, self.streams
-        return self._when_source_is_up(plan, partial(perform_run, plan, *given))
+        """Perform one run, in this session's window and with its streams."""
+        run = partial(
+            perform_run, plan, self.progress, self.remote, self.operator, self.windows, self.streams
+        )
+        return self._wait_for_source(plan, run)
 
-    def _when_source_is_up(self, plan: Plan, work: Callable[[], Result]) -> Result:
-        """An amplifier is waited for between runs as it is within one."""
-        patience_s, since = plan.protocol.amplifier.patience_s, None
+    def _wait_for_source(self, plan: Plan, work: Callable[[], Result]) -> Result:
+        """Try again while the amplifier is down, for as long as a run would wait for it."""
+        patience_s = plan.protocol.amplifier.patience_s
+        since = None
         try:
             while not self.remote.stopping:
                 try:
@@ -301,7 +321,7 @@ class Session:
                     if time.monotonic() - since >= patience_s:
                         raise
                     self.remote.source_down(str(error))
-                    self._meanwhile(partial(time.sleep, RETRY_S))
+                    self._keep_window_alive(partial(time.sleep, RETRY_S))
         finally:
             self.remote.source_down("")
         raise Stopped
@@ -317,6 +337,7 @@ class Session:
 
 
 def run_demo(protocol: str, out: Path, visit: Session) -> None:
+    """Calibrate a simulated participant in virtual time, and show their online run."""
     # A strong responder needs few repetitions, which keeps the live part short.
     options = RunOptions(subject="demo", source="sim:strong", out=out, display="paced", seed=0)
     plan = make_plan(protocol, options)
@@ -325,7 +346,8 @@ def run_demo(protocol: str, out: Path, visit: Session) -> None:
     real_screen = has_screen()
     if not real_screen:
         start_xvfb(*plan.protocol.screen.size)
-    if not (model := visit.calibrate(plan)):
+    model = visit.calibrate(plan)
+    if not model:
         return
     plan = plan.online(model)
     if real_screen:

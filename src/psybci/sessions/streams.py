@@ -51,9 +51,15 @@ class VisitStreams:
         if self._waits:
             # liblsl still counts a reader that has gone, so the wait needs outlets that are new.
             shared_outlets.cache_clear()
-        self.control = ControlProcess()
+        self._control: ControlProcess | None = None
         self._sources: dict[str, Child] = {}
         self._is_recorded = False
+
+    @property
+    def control(self) -> ControlProcess:
+        if self._control is None:
+            self._control = ControlProcess()
+        return self._control
 
     def open_all(self, stopping: Callable[[], bool]) -> None:
         """Put the streams of every plan on LSL, and wait for a recorder if a plan asks for that."""
@@ -61,7 +67,7 @@ class VisitStreams:
             # Each cap of the simulator is a stream. A board can be open only once.
             if plan.source.is_simulator or not self._sources:
                 self.open_source(plan)
-            if outputs := _expected_outputs(plan):
+            if outputs := _find_outputs(plan):
                 self.control.open(outputs)
         if self._waits:
             log.warning("%s", WAITING)
@@ -89,7 +95,7 @@ class VisitStreams:
         if plan.source.is_external:
             return process.start()
         stream = plan.source.describe_stream(process.amplifier, process.simulation)
-        source_id = outlets.id_for(process.id_kind(), stream)
+        source_id = outlets.id_for(process.find_id_prefix(), stream)
         self._drop_failed()
         if source_id not in self._sources:
             self._warn_if_recorded("EEG")
@@ -106,11 +112,12 @@ class VisitStreams:
         self.control.open(outputs)
 
     def close(self) -> None:
-        self.control.close()
+        if self._control:
+            self._control.close()
         self._close_sources()
 
     def _drop_failed(self) -> None:
-        """Its process has ended before another starts, so nobody can find a dying outlet."""
+        """End each failed source before another starts, so that nobody finds a dying outlet."""
         for source_id, child in list(self._sources.items()):
             try:
                 while not child.has_failed and child.poll()[0]:
@@ -129,14 +136,13 @@ class VisitStreams:
             log.warning("%s", NEW_STREAM.format(what))
 
 
-def _expected_outputs(plan: Plan) -> tuple[str, ...]:
+def _find_outputs(plan: Plan) -> tuple[str, ...]:
     """Return the channels of the control signal, as far as they are known without a model."""
-    protocol, asked = plan.protocol, plan.protocol.lsl
+    protocol = plan.protocol
     # Building a paradigm can load a language model, so one that has no signal is not built.
     if PARADIGMS[protocol.paradigm].outputs is Paradigm.outputs:
         return ()
-    if asks_for_free_writing(protocol.model_dump()) and not (
-        asked.with_text or asked.with_commands
-    ):
+    is_public = protocol.lsl.with_text or protocol.lsl.with_commands
+    if asks_for_free_writing(protocol.model_dump()) and not is_public:
         return ()
     return replace(plan, uncalibrated=False, continues=()).paradigm(ANY_HZ).outputs()

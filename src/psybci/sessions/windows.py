@@ -35,8 +35,8 @@ class WindowManager:
         self._opened_for: tuple[object, ...] = ()
         self._is_window = self._covers_the_operator = self.escaped = False
 
-    def display_for(self, protocol: Protocol, kind: str, virtual: bool) -> Display:
-        """The open one, unless the protocol needs another screen."""
+    def open_display(self, protocol: Protocol, kind: str, virtual: bool) -> Display:
+        """Return the display that is open, unless the protocol needs another."""
         if self.escaped:
             raise PsybciError(
                 "Esc was pressed between two runs, so the visit was stopped. Its runs are kept."
@@ -45,7 +45,8 @@ class WindowManager:
         needs = (kind, screen.fullscreen, screen.monitor, screen.size, screen.refresh_hz)
         if not self._display or needs != self._opened_for or kind == "none":
             self.close()
-            self._display, self._opened_for = _open(screen, kind, virtual), needs
+            self._display = _open(screen, kind, virtual)
+            self._opened_for = needs
             self._is_window = kind != "none"
             self._covers_the_operator = (
                 self._is_window and screen.fullscreen and len(monitor_sizes()) == 1
@@ -67,7 +68,8 @@ class WindowManager:
                 outcome.set_exception(error)
 
         self._shown(self.waiting)
-        (thread := threading.Thread(target=attempt, daemon=True)).start()
+        thread = threading.Thread(target=attempt, daemon=True)
+        thread.start()
         try:
             while thread.is_alive():
                 self._display.show(self.waiting)
@@ -79,8 +81,8 @@ class WindowManager:
             raise
         return outcome.result()
 
-    def asking(self, ask: Ask) -> Ask:
-        """On a single monitor, a full screen is hidden until the question is answered."""
+    def wrap_ask(self, ask: Ask) -> Ask:
+        """Return an `ask` that keeps the window alive, or hides it if it covers the operator's."""
 
         def put(question: str, answers: Sequence[str]) -> str:
             if not (self._covers_the_operator and self._display):
@@ -110,7 +112,7 @@ def _open(screen: Screen, kind: str, virtual: bool) -> Display:
 def ask_participant(
     question: Question, title: str, plan: Plan, windows: WindowManager, remote: RemoteOperator
 ) -> Answer:
-    display = windows.display_for(plan.protocol, plan.display, True)
+    display = windows.open_display(plan.protocol, plan.display, True)
     language = plan.protocol.words.language
     answering = QuestionPage(question.in_language(language), title, language)
     # What was pressed before the question came is no answer to it.
@@ -125,17 +127,19 @@ def ask_participant(
             time.sleep(0.02)
             answering.write(drawable(display.typed(), plan.protocol.screen.font))
             pressed = display.keys()
-            for kind, text in (*(("key", key) for key in pressed), *remote.commands()):
-                if (kind, text) == ("key", "escape"):
+            for kind, text in [*(("key", key) for key in pressed), *remote.commands()]:
+                if kind == "key" and text == "escape":
                     raise Stopped
-                if kind in ("key", "reply") and not answering.done:
-                    (answering.press if kind == "key" else answering.reply)(text)
+                if kind == "key" and not answering.done:
+                    answering.press(text)
+                elif kind == "reply" and not answering.done:
+                    answering.reply(text)
     finally:
         remote.asked(None)
     return answering.answer
 
 
-def simulated_answer(question: Question, chance: random.Random) -> Answer:
-    """At random, so that a rehearsal's questionnaires show no effect."""
+def simulate_answer(question: Question, chance: random.Random) -> Answer:
+    """Answer at random, so that a rehearsal's questionnaires show no effect."""
     values = question.values()
     return "A simulated answer." if question.kind == "text" else chance.choice(values)

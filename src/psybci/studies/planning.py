@@ -65,13 +65,12 @@ class ConditionOptions:
                 parse_overrides([override], self._kinds[files[1]])
 
     def of(self, name: str) -> tuple[str, RunOptions]:
-        """`name` is a condition's, or `rest`."""
+        """Return the protocol file and the options of a condition, or of `rest`."""
         rest = {f"rest.{key}": value for key, value in self._design.rest}
         own = self._design.conditions.get(name) or Condition(protocol=REST_FILE, set=rest)
         kind, given = self._kinds[own.protocol], self._options
-        common, later = (
-            [each for each in part if has_key(kind, each)] for part in (self._common, self._later)
-        )
+        common = [each for each in self._common if has_key(kind, each)]
+        later = [each for each in self._later if has_key(kind, each)]
         types = "matrix" in kind.model_fields
         text = given.given_text() if types else None
         return own.protocol, replace(
@@ -94,7 +93,7 @@ class ConditionOptions:
             raise PsybciError(f"Condition {name}: {error}") from error
 
     def checked(self) -> dict[str, Protocol]:
-        """Whatever can be found wrong with no amplifier and no screen is raised here."""
+        """Return each protocol, and raise whatever shows with no amplifier and no screen."""
         found = {name: self.protocol(name) for name in (REST, *self._design.conditions)}
         for name in self._design.conditions:
             try:
@@ -120,7 +119,8 @@ def check_protocol(protocol: Protocol, source: str = "") -> None:
     kind = PARADIGMS[protocol.paradigm]
     check_decoder_name(kind.family or DEFAULT_FAMILY, protocol.decoder.name)
     for key in ("band", "window"):
-        if (ends := getattr(protocol.decoder, key))[0] >= ends[1]:
+        ends = getattr(protocol.decoder, key)
+        if ends[0] >= ends[1]:
             raise PsybciError(f"decoder.{key} is {in_words(ends)}. Give the lower end first.")
     _check_band(protocol, source)
     timebase = Timebase(protocol.screen.refresh_hz or DEFAULT_HZ)
@@ -140,7 +140,7 @@ def _check_band(protocol: Protocol, source: str) -> None:
         )
 
 
-def step_seconds(design: Design, step: Step, protocols: Mapping[str, Protocol]) -> float:
+def estimate_seconds(design: Design, step: Step, protocols: Mapping[str, Protocol]) -> float:
     if step.kind == "questionnaire":
         return QUESTION_S * len(design.all_questionnaires()[step.name].questions)
     protocol, n_runs = protocols[step.name], 1
@@ -149,8 +149,8 @@ def step_seconds(design: Design, step: Step, protocols: Mapping[str, Protocol]) 
     return n_runs * protocol.expected_seconds(step.kind) + BETWEEN_S
 
 
-def protocols_of(design: Design, options: RunOptions) -> dict[str, dict[str, Protocol]]:
-    """By group and condition."""
+def load_protocols(design: Design, options: RunOptions) -> dict[str, dict[str, Protocol]]:
+    """Return the checked protocols, by group and condition."""
     return {
         group: ConditionOptions(design, group, options).checked() for group in design.groups or [""]
     }
@@ -174,7 +174,7 @@ def plan_study(
     design: Design, options: RunOptions, unblind: bool = False, study: Enrolment | None = None
 ) -> dict[str, Any]:
     """Return the schedule, with the keys in docs/json.md. By default the options choose `study`."""
-    protocols = protocols_of(design, options)
+    protocols = load_protocols(design, options)
     study = study or _open_study(design, options)
     if unblind and study.blind:
         study = study.note_shown()
@@ -187,7 +187,9 @@ def plan_study(
     @functools.cache
     def minutes(group: str, visit: int) -> float:
         steps = steps_of(design, design.conditions_of(group), visit)
-        return round(sum(step_seconds(design, step, protocols[group]) for step in steps) / 60, 1)
+        return round(
+            sum(estimate_seconds(design, step, protocols[group]) for step in steps) / 60, 1
+        )
 
     rows: list[dict[str, Any]] = []
     for key, place in study.places.items():
@@ -195,16 +197,9 @@ def plan_study(
         # What is shown of a blinded person holds for every group.
         groups = list(protocols) if hidden else [place.group]
         refusals = study.refusals(place.subject)
-        stopped = _obstacle(refusals, key in study.replaced, not provoking.isdisjoint(groups))
+        stopped = _find_obstacle(refusals, key in study.replaced, not provoking.isdisjoint(groups))
         for visit in range(1, design.visits + 1):
-            log, names = study.visits.get(key, {}).get(visit), conditions_of(design, place, visit)
-            if log:
-                names = [step.name for step in log.steps if step.kind == "online"]
-            if hidden and (place.group or not study.is_settled(place)):
-                names = ["hidden"]
-            elif hidden:
-                codes = shown_names(design, place)
-                names = [codes.get(name, "?") for name in names]
+            log = study.visits.get(key, {}).get(visit)
             state = stopped or ("begun" if log else "to do")
             if log and log.is_over:
                 state = "done" if log.complete else "closed"
@@ -212,7 +207,7 @@ def plan_study(
                 {
                     "subject": place.subject,
                     "visit": visit,
-                    "conditions": names,
+                    "conditions": _name_conditions(study, place, visit, hidden),
                     "group": None if hidden else place.group or None,
                     "minutes": max(minutes(group, visit) for group in groups),
                     "state": "withdrawn" if stopped == "withdrawn" else state,
@@ -228,12 +223,27 @@ def plan_study(
         "flickers": any(p.flickers for each in protocols.values() for p in each.values()),
         "simulated": study.simulated,
         "blind": any(study.is_blind(place.subject) for place in study.places.values()),
-        "warnings": log_warnings(_warnings(study, {minutes(group, 1) for group in protocols})),
+        "warnings": log_warnings(_list_warnings(study, {minutes(group, 1) for group in protocols})),
     }
 
 
-def _obstacle(record: ParticipantRecord, replaced: bool, provoking: bool) -> str:
-    """Why a person makes no more visits, if they do not."""
+def _name_conditions(study: Enrolment, place: Allocation, visit: int, hidden: bool) -> list[str]:
+    """Return the conditions of a visit as the operator may see them."""
+    if hidden and (place.group or not study.is_settled(place)):
+        return ["hidden"]
+    log = study.visits.get(id_key(place.subject), {}).get(visit)
+    if log:
+        names = [step.name for step in log.steps if step.kind == "online"]
+    else:
+        names = conditions_of(study.design, place, visit)
+    if hidden:
+        codes = shown_names(study.design, place)
+        return [codes.get(name, "?") for name in names]
+    return names
+
+
+def _find_obstacle(record: ParticipantRecord, replaced: bool, provoking: bool) -> str:
+    """Return why a person makes no more visits, if they do not."""
     if record.consent == "withdrawn":
         return "withdrawn"
     if replaced:
@@ -241,9 +251,9 @@ def _obstacle(record: ParticipantRecord, replaced: bool, provoking: bool) -> str
     return "failed screening" if record.screening == "failed" and provoking else ""
 
 
-def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
+def _list_warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
     design, places = study.design, study.places.values()
-    for group, size in sorted(_group_sizes(study)):
+    for group, size in sorted(_count_groups(study)):
         n_orders = len(williams_square(len(design.conditions_of(group))))
         if design.order == "balanced-latin" and size % n_orders:
             yield (
@@ -256,7 +266,8 @@ def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
     if any(_differs(study, place, listed.get(id_key(place.subject))) for place in places):
         yield "The order, seed or groups have changed. Whoever had a place keeps it as it was."
     for key in sorted(study.visits.keys() - study.places.keys()):
-        if not (person := study.register.person("-".join(key))).withdrawn:
+        person = study.register.person("-".join(key))
+        if not person.withdrawn:
             yield f"Participant {person.id} is no longer in the design. Their runs still count."
     if study.blind and not design.blind:
         yield "The study began blind, and stays so until `psybci unblind`."
@@ -276,7 +287,7 @@ def _warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
         )
 
 
-def _group_sizes(study: Enrolment) -> list[tuple[str, int]]:
+def _count_groups(study: Enrolment) -> list[tuple[str, int]]:
     """Return each group's size. A blind study's are those of an even deal, which tell nothing."""
     if not study.blind:
         slots = {place.slot: place.group for place in study.places.values()}
@@ -299,8 +310,10 @@ def _differs(study: Enrolment, place: Allocation, listed: str | None) -> bool:
     return listed is not None and (hidden or listed != place.group)
 
 
-def settings_of(design: Design, protocols: Mapping[str, Mapping[str, Protocol]]) -> dict[str, str]:
-    """`protocols` are by group and condition. All groups' are kept, so a change tells no group."""
+def describe_design(
+    design: Design, protocols: Mapping[str, Mapping[str, Protocol]]
+) -> dict[str, str]:
+    """Return the design's values in words. All groups' are kept, so a change tells no group."""
     whole = design.model_dump(
         mode="json", exclude={"summary", "set", "conditions", "groups", "questionnaires"}
     )
@@ -318,7 +331,7 @@ def settings_of(design: Design, protocols: Mapping[str, Mapping[str, Protocol]])
         )
         if condition.start_from:
             found[f"{name}: start_from"] = file_hash(Path(condition.start_from))[:16]
-        values = {group: _values(own[name]) for group, own in protocols.items()}
+        values = {group: _list_values(own[name]) for group, own in protocols.items()}
         for group, own in values.items():
             for key, value in own.items():
                 shared = all(other.get(key) == value for other in values.values())
@@ -326,8 +339,8 @@ def settings_of(design: Design, protocols: Mapping[str, Mapping[str, Protocol]])
     return found
 
 
-def changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[Mismatch]:
-    """A key that a later version of psybci added to a protocol is no change."""
+def find_changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[Mismatch]:
+    """Compare two designs' values. A key that psybci has since added to a protocol is no change."""
     keys = (key for key in {**before, **now} if (key in before and key in now) or ": " not in key)
     return [
         Mismatch(
@@ -342,6 +355,6 @@ def changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[Mismatch]
     ]
 
 
-def _values(protocol: Protocol) -> dict[str, str]:
+def _list_values(protocol: Protocol) -> dict[str, str]:
     values = {"protocol": protocol.name} | dotted(protocol.model_dump(mode="json"))
     return {key: in_words(v) for key, v in values.items() if is_of_the_design(key, "simulator")}

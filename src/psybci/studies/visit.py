@@ -21,7 +21,7 @@ from psybci.sessions.resuming import load_progress
 from psybci.sessions.running import require_confirmation
 from psybci.sessions.session import Session
 from psybci.sessions.streams import VisitStreams
-from psybci.sessions.windows import WindowManager, ask_participant, simulated_answer
+from psybci.sessions.windows import WindowManager, ask_participant, simulate_answer
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem
 from psybci.storage.manifest import StudyPlace
@@ -43,11 +43,11 @@ from psybci.studies.enrolment import Enrolment
 from psybci.studies.planning import (
     OPEN,
     ConditionOptions,
-    changes,
+    describe_design,
+    estimate_seconds,
+    find_changes,
+    load_protocols,
     plan_study,
-    protocols_of,
-    settings_of,
-    step_seconds,
 )
 from psybci.studies.schedule import conditions_of, model_source, seeded_rng, shown_names, steps_of
 
@@ -65,20 +65,20 @@ class Visit:
             options, simulated = choose_folder(options)
         study = Enrolment(design, Register(Path(options.out)), simulated)
         self._design, self._study, self._place = design, study, study.place_of(options.subject)
-        self._protocols = protocols_of(design, options)
+        self._protocols = load_protocols(design, options)
         self.blind = study.is_blind(self._place.subject)
         options = replace(options, subject=self._place.subject, out=study.register.root)
         # A blinded person's refusals, warnings and questions are those of every group.
-        self._plans = {
-            (group, name): replace(
-                make_plan(*ConditionOptions(design, group, options).of(name), simulated=simulated),
-                disclosure=Blind() if self.blind else Disclosure(),
-            )
-            for group in (self._protocols if self.blind else [self._place.group])
-            for name in (REST, *dict.fromkeys(_needed(design, group)))
-        }
+        groups = list(self._protocols) if self.blind else [self._place.group]
+        disclosure = Blind() if self.blind else Disclosure()
+        self._plans: dict[tuple[str, str], Plan] = {}
+        for group in groups:
+            conditions = ConditionOptions(design, group, options)
+            for name in (REST, *dict.fromkeys(_list_needed(design, group))):
+                plan = make_plan(*conditions.of(name), simulated=simulated)
+                self._plans[group, name] = replace(plan, disclosure=disclosure)
         self._seed = secrets.randbelow(2**31) if options.seed is None else options.seed
-        self.log = self._next_log()
+        self.log = self._find_next_log()
         self.reports = True
         # Whether someone answers a simulated participant's questions, which are else random.
         self.practice = False
@@ -93,8 +93,8 @@ class Visit:
         person = Register(self._study.register.root).person(self.log.subject)
         return [folder.resolve() for folder in person.all_folders]
 
-    def _next_log(self) -> VisitLog:
-        """That of the first visit that is not done."""
+    def _find_next_log(self) -> VisitLog:
+        """Return the log of the first visit that is not done."""
         design, study, place = self._design, self._study, self._place
         if successor := study.replaced.get(id_key(place.subject)):
             raise PsybciError(f"Participant {place.subject} has been replaced by {successor}.")
@@ -125,7 +125,7 @@ class Visit:
         )
 
     def confirm_flicker(self, confirm: Callable[[Plan], Plan]) -> None:
-        """Once for the whole visit."""
+        """Have the flicker warning confirmed, once for the whole visit."""
         if asked := [plan for plan in self.plans if plan.needs_confirmation]:
             how = confirm(asked[0]).flicker_confirmation
             self._plans = {
@@ -133,14 +133,16 @@ class Visit:
             }
 
     def outline(self) -> list[dict[str, Any]]:
-        """Each step for the operator, with its condition and the seconds that it should take."""
+        """Return each step's title, its condition, and the seconds that it should take."""
         groups = self._protocols.values() if self.blind else [self._protocols[self.log.group]]
 
         def seconds(step: Step) -> float:
             hidden = self.blind and step.kind in ("calibration", "online")
             alike = [step.model_copy(update={"name": name}) for name in self._design.conditions]
             steps = alike if hidden else [step]
-            return max(step_seconds(self._design, each, own) for each in steps for own in groups)
+            return max(
+                estimate_seconds(self._design, each, own) for each in steps for own in groups
+            )
 
         def condition(step: Step) -> str:
             own = step.name if step.kind in ("calibration", "online") else step.about
@@ -148,16 +150,20 @@ class Visit:
 
         self._check_steps()
         return [
-            {"title": self._title(step), "condition": condition(step), "seconds": seconds(step)}
+            {
+                "title": self._make_title(step),
+                "condition": condition(step),
+                "seconds": seconds(step),
+            }
             for step in self.log.steps
         ]
 
-    def _title(self, step: Step) -> str:
+    def _make_title(self, step: Step) -> str:
         if step.kind in ("rest", "questionnaire"):
             return "Rest" if step.kind == "rest" else f"Questions: {step.name}"
-        return f"{self._shown_name(step)}: {step.kind}"
+        return f"{self._name_step(step)}: {step.kind}"
 
-    def _shown_name(self, step: Step) -> str:
+    def _name_step(self, step: Step) -> str:
         if not self.blind:
             return step.name
         hidden = self._design.groups or step.name not in self._design.conditions
@@ -166,7 +172,7 @@ class Visit:
         return shown_names(self._design, self._place)[step.name]
 
     def conduct(self, blank: Session, at_step: Callable[[int], None] = lambda _: None) -> None:
-        """`blank` is a visit with no runs, which says how to reach the operator."""
+        """Take the steps that are left. `blank` has no runs, and says how to reach the operator."""
         for plan in self.plans:
             require_confirmation(plan)
         names = {step.name for step in self.log.steps}
@@ -185,7 +191,7 @@ class Visit:
         self._refresh(self._study.reread())
         self._check_steps()
         known = self.log in self._study.logs
-        changed = self._confirmed_changes(blank.operator, known)
+        changed = self._confirm_changes(blank.operator, known)
         first = next(step.name for step in self.log.steps if step.kind == "online")
         if not blank.check(self._plans[self.log.group, first]):
             return False
@@ -193,44 +199,38 @@ class Visit:
         if not known:
             self.log = changed.applied(self.log)
         self._store(changed if known and changed.applied(self.log) != self.log else None)
-        if (
-            not self.log.simulated
-            and not self._study.register.person(self.log.subject).record.consent
-        ):
-            log_warnings(
-                [
-                    f"No consent is on record. Add it with `psybci participant {self.log.subject} "
-                    f"--consent given`."
-                ]
-            )
+        subject = self.log.subject
+        if not (self.log.simulated or self._study.register.person(subject).record.consent):
+            remedy = f"Add it with `psybci participant {subject} --consent given`."
+            log_warnings([f"No consent is on record. {remedy}"])
         return True
 
     def _refresh(self, study: Enrolment) -> None:
-        """Another process may have changed the register since this visit was planned."""
-        planned, self._study = (self._place, self.log.visit), study
+        """Take up the register anew, unless another process has changed this visit's place."""
+        planned = self._place, self.log.visit
+        self._study = study
         self._place = study.place_of(self.log.subject)
-        self.log = self._next_log()
+        self.log = self._find_next_log()
         if (self._place, self.log.visit) != planned:
             raise PsybciError("The study has changed in another window. Start the visit again.")
 
     def _check_steps(self) -> None:
         known = {name for group, name in self._plans if group == self.log.group}
-        if (
-            gone := {step.name for step in self.log.steps}
-            - known
-            - {*self._design.all_questionnaires()}
-        ):
+        known.update(self._design.all_questionnaires())
+        gone = {step.name for step in self.log.steps} - known
+        if gone:
             raise PsybciError(
                 f"This visit was begun with {'a step' if self.blind else ', '.join(sorted(gone))}, "
                 "which the design no longer has. Put it back."
             )
 
-    def _confirmed_changes(self, operator: Operator, known: bool) -> DesignChanged:
-        """Since this visit began, or else since the last visit of anyone."""
-        log, design = self.log, self._design.model_copy(update={"blind": self._study.blind})
-        now = settings_of(design, self._protocols)
+    def _confirm_changes(self, operator: Operator, known: bool) -> DesignChanged:
+        """Have the design's changes confirmed: since this visit began, or else since anyone's."""
+        log = self.log
+        design = self._design.model_copy(update={"blind": self._study.blind})
+        now = describe_design(design, self._protocols)
         before = [log] if known else self._study.logs[-1:]
-        found = changes(before[0].settings, now) if before else []
+        found = find_changes(before[0].settings, now) if before else []
         operator.confirm(found)
         warnings = list(dict.fromkeys([*log.warnings, *map(str, found)]))
         return DesignChanged(visit=log.id, settings=now, warnings=warnings)
@@ -241,12 +241,14 @@ class Visit:
             contextlib.suppress(Stopped),
         ):
             self._blank = replace(blank, windows=windows)
-            while not (log := self.log).complete:
-                step, self._models = log.steps[log.next_step], dict[str, str]()
+            while not self.log.complete:
+                log = self.log
+                step = log.steps[log.next_step]
+                self._models: dict[str, str] = {}
                 at_step(log.next_step)
                 blank.tell(
                     f"Participant {log.subject}, visit {log.visit}, step {log.next_step + 1} of "
-                    f"{len(log.steps)}. {self._title(step)}"
+                    f"{len(log.steps)}. {self._make_title(step)}"
                 )
                 self._take(step, windows)
                 self._store(StepDone(visit=log.id, step=log.next_step, models=self._models))
@@ -262,14 +264,16 @@ class Visit:
         if step.kind == "questionnaire":
             self._ask(step, windows)
         elif step.kind == "rest":
-            done = load_progress(plan := self._plan(step)).calibration
+            plan = self._plan_step(step)
+            done = load_progress(plan).calibration
             if not (any(run.complete for run in done) or self._blank.perform(plan).complete):
                 raise Stopped
+        elif step.kind == "calibration":
+            self._calibrate(step, *self._load_session(step))
         else:
-            plan, visit = self._visit(step)
-            (self._calibrate if step.kind == "calibration" else self._run_online)(step, plan, visit)
+            self._run_online(step, *self._load_session(step))
 
-    def _plan(self, step: Step) -> Plan:
+    def _plan_step(self, step: Step) -> Plan:
         log, name = self.log, self.log.run_name(self.log.next_step)
         place = StudyPlace(
             design=log.design,
@@ -280,7 +284,7 @@ class Visit:
         )
         seed = int(2**31 * seeded_rng(log.seed, log.subject, log.visit, name).random())
         plan = self._plans[log.group, step.name]
-        shown = REST if step.kind == "rest" else self._shown_name(step)
+        shown = REST if step.kind == "rest" else self._name_step(step)
         return replace(
             plan,
             visit=f"{log.id} {name}",
@@ -290,16 +294,15 @@ class Visit:
             disclosure=Blind(shown) if self.blind else Disclosure(),
         )
 
-    def _visit(self, step: Step) -> tuple[Plan, Session]:
-        """A condition's runs so far. One that was begun keeps the protocol that it began with."""
-        found = load_progress(self._plan(step))
-        shared, operator = model_source(self._design, step.name) != step.name, self._blank.operator
-        keys = (
-            *type(found.plan.protocol).dotted_keys(),
-            "The protocol",
-            "The stimulus files' hash",
-        )
-        operator.intended = [key for key in keys if shared and not key.startswith("amplifier.")]
+    def _load_session(self, step: Step) -> tuple[Plan, Session]:
+        """Return a condition's plan and runs so far. Once begun, it keeps its protocol."""
+        found = load_progress(self._plan_step(step))
+        intended = []
+        if model_source(self._design, step.name) != step.name:
+            keys = type(found.plan.protocol).dotted_keys()
+            intended = [key for key in keys if not key.startswith("amplifier.")]
+            intended += ["The protocol", "The stimulus files' hash"]
+        self._blank.operator.intended = intended
         visit = replace(self._blank, calibration=found.calibration, online=found.online)
         return found.plan, visit
 
@@ -319,7 +322,7 @@ class Visit:
             plan = replace(plan, uncalibrated=False).online(open_model(self._find_model(stored)))
         elif not plan.uncalibrated:
             raise PsybciError(
-                f"No earlier visit has left a model for {self._shown_name(step)}. Set "
+                f"No earlier visit has left a model for {self._name_step(step)}. Set "
                 "carry_model = false."
             )
         while True:
@@ -327,7 +330,7 @@ class Visit:
             if not visit.online[-1].complete:
                 raise Stopped
             verdict = visit.score.verdict() if visit.score else "The run is over."
-            answer = visit.put(verdict, (GO_ON, REPEAT, STOP))
+            answer = visit.ask_operator(verdict, (GO_ON, REPEAT, STOP))
             if answer == STOP:
                 raise Stopped
             if answer == GO_ON:
@@ -342,7 +345,7 @@ class Visit:
         self._models[name] = path.resolve().relative_to(home).as_posix()
 
     def _find_model(self, stored: str) -> Path:
-        """A visit that was done on another computer may lie in a copy of the person's folder."""
+        """Look in every copy of the person's folder, as a visit may be from another computer."""
         paths = [folder / stored for folder in self._folders]
         return next(filter(Path.exists, paths), paths[0])
 
@@ -356,7 +359,7 @@ class Visit:
                 continue
             plan.check_participant()
             if log.simulated and not self.practice:
-                answer = simulated_answer(
+                answer = simulate_answer(
                     question, seeded_rng(log.seed, log.subject, log.visit, index, number)
                 )
             elif plan.display == "none" and self._blank.remote is NO_OPERATOR:
@@ -407,7 +410,7 @@ class Visit:
             "design": log.design,
             "subject": log.subject,
             "visit": log.visit,
-            "conditions": [self._shown_name(step) for step in log.steps if step.kind == "online"],
+            "conditions": [self._name_step(step) for step in log.steps if step.kind == "online"],
             "complete": log.complete,
             "runs": [str(run.path) for run in every],
             "calibration": [str(folder) for folder, m in manifests.items() if m.is_for_training],
@@ -424,14 +427,14 @@ class Visit:
         }
 
 
-def _needed(design: Design, group: str) -> Iterator[str]:
-    """A group's conditions, and those whose calibration they share."""
+def _list_needed(design: Design, group: str) -> Iterator[str]:
+    """Yield a group's conditions, and those whose calibration they share."""
     for name in design.conditions_of(group):
         yield from (model_source(design, name), name)
 
 
 def rehearse(design: Design, options: RunOptions, progress: Progress) -> list[dict[str, Any]]:
-    """Every visit that is left, with simulated participants in virtual time."""
+    """Conduct every visit that is left, with simulated participants in virtual time."""
     options = replace(options, source=options.source or "sim", display="none")
     if not choose_source(options).is_simulator:
         raise PsybciError("Only the simulator can rehearse a whole study. Give --source sim.")

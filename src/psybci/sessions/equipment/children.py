@@ -34,7 +34,7 @@ class Parent:
             self._pipe.send((kind, value))
 
     def listen(self, timeout: float | None) -> tuple[str, Any]:
-        """The next message, or ("", None) if none came in time."""
+        """Return the next message, or ("", None) if none came in time."""
         try:
             return self._pipe.recv() if self._pipe.poll(timeout) else ("", None)
         except (EOFError, OSError):
@@ -69,7 +69,7 @@ class Child:
         self._sender.submit(self.tell, kind, value)
 
     def poll(self, timeout: float = 0.0) -> tuple[str, Any]:
-        """The next message, or ("", None). Raises the child's fault, or the news of its death."""
+        """Return the next message or ("", None), and raise if the child has failed or died."""
         try:
             kind, value = self._pipe.recv() if self._pipe.poll(timeout) else ("", None)
         except (EOFError, OSError) as error:
@@ -115,7 +115,7 @@ class Child:
 
 @contextlib.contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A child inherits this, so Ctrl-C cannot break it while it is still importing."""
+    """Ignore Ctrl-C. A child inherits that, and so cannot be broken while it is importing."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -46,7 +46,7 @@ class ControlProcess:
 class ControlSender:
     """A run's end of the control stream.
 
-    Updates during trials, and zeros when one ends, so that a device stops with the cursor.
+    It sends updates during trials, and zeros when one ends, so that a device stops with the cursor.
     """
 
     def __init__(self, outputs: tuple[str, ...], pipe: Any) -> None:
@@ -75,9 +75,12 @@ class ControlSender:
 
 def _relay(parent: Parent, samples: Any) -> None:
     outlets: dict[tuple[str, ...], Any] = {}
-    while (message := parent.listen(0))[0] != "stop":
-        if message[0] == "open":
-            outputs, source_id = message[1]
+    while True:
+        kind, value = parent.listen(0)
+        if kind == "stop":
+            break
+        if kind == "open":
+            outputs, source_id = value
             outlets[outputs] = lsl.open_outlet(control_header(outputs, source_id))
             parent.tell("ready")
         _forward(samples, outlets)

@@ -50,10 +50,7 @@ class Prompts:
 
 @dataclass
 class Discovered:
-    """What setup found of the equipment.
-
-    `values` are for the rig file, by their whole keys.
-    """
+    """What setup found of the equipment. `values` are for the rig file, by their whole keys."""
 
     values: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -62,7 +59,8 @@ class Discovered:
 def find_sources() -> list[Candidate]:
     found = []
     for stream in pylsl.resolve_streams(2.0):
-        if carries_eeg(header := Header.from_xml(stream.as_xml())):
+        header = Header.from_xml(stream.as_xml())
+        if carries_eeg(header):
             make = stream_profile(header).title or "An LSL stream"
             about = f"{stream.channel_count()} channels on {stream.hostname()}"
             found.append(Candidate(f"lsl:{stream.name()}", f"{make}, {about}"))
@@ -73,9 +71,9 @@ def find_sources() -> list[Candidate]:
 
 
 def survey(rig: RigFile, source: str | None, asking: Prompts) -> Discovered:
-    """What `rig` already says is kept."""
+    """Find the amplifier, its sites, the mains and the screen. What `rig` says is kept."""
     found = Discovered()
-    chosen = _source(source or rig.source, asking)
+    chosen = _choose_source(source or rig.source, asking)
     found.values["source"] = chosen.source
     amplifier = rig.amplifier
     if chosen.serial_port and not amplifier.serial_port:
@@ -86,10 +84,10 @@ def survey(rig: RigFile, source: str | None, asking: Prompts) -> Discovered:
         time.sleep(LISTEN_S)
         monitor.update()
         profile = parsed.find_profile(amplifier) or monitor.profile
-        _sites(monitor, "" if amplifier.ch_names else profile.naming, asking, found)
-        _signal(monitor, rig, asking, found)
+        _find_sites(monitor, "" if amplifier.ch_names else profile.naming, asking, found)
+        _check_signal(monitor, rig, asking, found)
     try:
-        _screen(rig, asking, found)
+        _measure_screen(rig, asking, found)
     except PsybciError as error:
         found.notes.append(f"The screen's rate is not set. {error}")
     if rig.triggers.port:
@@ -100,7 +98,7 @@ def survey(rig: RigFile, source: str | None, asking: Prompts) -> Discovered:
     return found
 
 
-def _source(named: str, asking: Prompts) -> Candidate:
+def _choose_source(named: str, asking: Prompts) -> Candidate:
     if named:
         source = Source.parse(named)
         restrict_lsl_to_localhost(source)
@@ -114,13 +112,14 @@ def _source(named: str, asking: Prompts) -> Candidate:
         return candidates[0]
     if candidates and asking.choose:
         return candidates[asking.choose("Which amplifier is this rig's?", listed)]
+    names = f": {'; '.join(listed)}" if listed else ""
     raise PsybciError(
-        f"{len(candidates)} amplifiers were found{': ' if listed else ''}{'; '.join(listed)}. "
+        f"{len(candidates)} amplifiers were found{names}. "
         "Start the amplifier's LSL app, or name one with --source, such as brainflow:muse-2."
     )
 
 
-def _sites(monitor: Monitor, naming: str, asking: Prompts, found: Discovered) -> None:
+def _find_sites(monitor: Monitor, naming: str, asking: Prompts, found: Discovered) -> None:
     """Ask where the electrodes are, unless the channels' names tell."""
     names = monitor.layout.ch_names
     found.notes += filter(None, [monitor.layout.in_words(), monitor.profile.wiring])
@@ -134,8 +133,12 @@ def _sites(monitor: Monitor, naming: str, asking: Prompts, found: Discovered) ->
         f"The channels are called {', '.join(names):.60}. Where are the {len(names)} electrodes, "
         "in order? Such as Fz,Cz,Pz, or a cap such as biosemi64. Enter skips"
     )
-    while asking.write and (typed := asking.write(question).replace(",", " ").split()):
-        if re.fullmatch(r"biosemi(16|32|64)", cap := " ".join(typed).lower()):
+    while asking.write:
+        typed = asking.write(question).replace(",", " ").split()
+        if not typed:
+            break
+        cap = " ".join(typed).lower()
+        if re.fullmatch(r"biosemi(16|32|64)", cap):
             import mne
 
             typed = mne.channels.make_standard_montage(cap).ch_names
@@ -145,7 +148,7 @@ def _sites(monitor: Monitor, naming: str, asking: Prompts, found: Discovered) ->
     found.notes.append(naming)
 
 
-def _signal(monitor: Monitor, rig: RigFile, asking: Prompts, found: Discovered) -> None:
+def _check_signal(monitor: Monitor, rig: RigFile, asking: Prompts, found: Discovered) -> None:
     if warning := implausible_size(monitor.volts):
         units = ("uV", "V", "mV", "nV")
         if asking.choose:
@@ -155,13 +158,17 @@ def _signal(monitor: Monitor, rig: RigFile, asking: Prompts, found: Discovered) 
         return
     found.notes += monitor.settled_quality().faults()
     if not rig.amplifier.mains_hz:
-        _mains(monitor, asking, found)
+        _find_mains(monitor, asking, found)
 
 
-def _mains(monitor: Monitor, asking: Prompts, found: Discovered) -> None:
+def _find_mains(monitor: Monitor, asking: Prompts, found: Discovered) -> None:
     layout = monitor.layout
-    qualities = (assess(monitor.volts, layout.sfreq, layout.ch_names, hz, 0, 0) for hz in (50, 60))
-    low, high = (np.median([c.mains_microvolts for c in each.channels]) for each in qualities)
+
+    def measure_hum(hz: int) -> float:
+        quality = assess(monitor.volts, layout.sfreq, layout.ch_names, hz, 0, 0)
+        return float(np.median([channel.mains_microvolts for channel in quality.channels]))
+
+    low, high = measure_hum(50), measure_hum(60)
     if layout.sfreq > 130 and max(low, high) > 3 * min(low, high):
         found.values["amplifier.mains_hz"] = 50 if low > high else 60
     elif asking.choose:
@@ -173,7 +180,7 @@ def _mains(monitor: Monitor, asking: Prompts, found: Discovered) -> None:
         )
 
 
-def _screen(rig: RigFile, asking: Prompts, found: Discovered) -> None:
+def _measure_screen(rig: RigFile, asking: Prompts, found: Discovered) -> None:
     sizes, given = monitor_sizes(), rig.screen.model_fields_set
     listed = [f"monitor {n}: {width} x {height}" for n, (width, height) in enumerate(sizes)]
     number = rig.screen.monitor

@@ -24,10 +24,7 @@ BYPASS_S = 2.0
 
 @dataclass(frozen=True)
 class CheckResult:
-    """The result of one check of the computer.
-
-    For a fault, `detail` ends with the fix.
-    """
+    """The result of one check of the computer. For a fault, `detail` ends with the fix."""
 
     name: str
     ok: bool
@@ -37,14 +34,15 @@ class CheckResult:
 def examine(
     screen: Screen, out: Path, only: tuple[str, ...] = (), triggers: Triggers | None = None
 ) -> list[CheckResult]:
+    """Make the checks that are named in `only`, or else all."""
     checks: dict[str, Callable[[], str]] = {
-        "OpenGL": lambda: _window(screen, paced=True),
-        "Vsync": lambda: _window(screen, paced=False),
-        "Desktop": lambda: _desktop(screen),
-        "LSL": _lsl,
-        "BrainFlow": _brainflow,
-        "Audio": _audio,
-        "Disk": lambda: _disk(out),
+        "OpenGL": lambda: _check_window(screen, paced=True),
+        "Vsync": lambda: _check_window(screen, paced=False),
+        "Desktop": lambda: _check_desktop(screen),
+        "LSL": _check_lsl,
+        "BrainFlow": _check_brainflow,
+        "Audio": _check_audio,
+        "Disk": lambda: _check_disk(out),
     }
     if triggers and triggers.port:
         checks["Triggers"] = lambda: try_lines(triggers)
@@ -57,19 +55,20 @@ def examine(
     return findings
 
 
-def _window(screen: Screen, paced: bool) -> str:
+def _check_window(screen: Screen, paced: bool) -> str:
     with contextlib.closing(open_window(screen, time.perf_counter, paced)) as window:
         if paced:
             return "{gl_renderer}, {pixels[0]} x {pixels[1]} pixels".format_map(window.describe())
         return f"flips are locked to a steady {window.refresh_hz:.2f} Hz"
 
 
-def _desktop(screen: Screen) -> str:
+def _check_desktop(screen: Screen) -> str:
     with contextlib.closing(open_window(screen, time.perf_counter, paced=True)) as window:
         # A compositor takes a moment to step aside for a full screen.
-        deadline = time.perf_counter() + BYPASS_S * screen.fullscreen
-        while (facts := window.describe())["composed"] and window.show(BLANK) < deadline:
-            pass
+        deadline = time.perf_counter() + (BYPASS_S if screen.fullscreen else 0)
+        facts = window.describe()
+        while facts["composed"] and window.show(BLANK) < deadline:
+            facts = window.describe()
     faults = [composed_warning()] if facts["composed"] else []
     if not facts["stays_awake"]:
         faults.append("psybci cannot keep this screen awake. Turn its screen saver off.")
@@ -78,7 +77,7 @@ def _desktop(screen: Screen) -> str:
     return "no compositor draws the window, and the screen is kept awake"
 
 
-def _lsl() -> str:
+def _check_lsl() -> str:
     header = own_header("probe", "", "string", f"psybci-probe-{uuid.uuid4().hex}")
     outlet = lsl.open_outlet(header)
     # If the outlet went first, liblsl would print an error.
@@ -91,7 +90,7 @@ def _lsl() -> str:
     raise PsybciError("LSL finds its own stream, but no sample comes. Open TCP 16572-16604.")
 
 
-def _brainflow() -> str:
+def _check_brainflow() -> str:
     try:
         from psybci.acquisition.devices.board import BOARDS, Board
 
@@ -104,12 +103,12 @@ def _brainflow() -> str:
     return f"its synthetic board opens; {len(BOARDS)} boards are known"
 
 
-def _audio() -> str:
+def _check_audio() -> str:
     Speaker([Sound("", 440, 0.1)]).close()
     return "an output device opens"
 
 
-def _disk(out: Path) -> str:
+def _check_disk(out: Path) -> str:
     folder = next(path for path in (out.resolve(), *out.resolve().parents) if path.exists())
     try:
         tempfile.TemporaryFile(dir=folder).close()
@@ -117,7 +116,8 @@ def _disk(out: Path) -> str:
         raise PsybciError(
             f"Cannot write in {folder}: {error.strerror}. Choose another --out."
         ) from error
-    if (free_mb := shutil.disk_usage(folder).free / 2**20) < MIN_FREE_MB:
+    free_mb = shutil.disk_usage(folder).free / 2**20
+    if free_mb < MIN_FREE_MB:
         raise PsybciError(
             f"{folder} has only {free_mb:.0f} MB free. Free {MIN_FREE_MB} MB, "
             "or choose another --out."

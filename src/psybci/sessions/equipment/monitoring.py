@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,19 +19,17 @@ from psybci.acquisition.streams.signal_quality import Quality, quality_of
 from psybci.core.channels import from_above
 from psybci.core.recording import Floats
 from psybci.decoding.epochs import find_gaps
-from psybci.sessions.equipment.children import Child
-from psybci.sessions.equipment.source_process import Address, SourceProcess
+from psybci.sessions.equipment.source_process import SourceProcess
 
 SHOWN_S = 5.0
 TIMED_S = 20.0
 
 
 def resting_feed(source: Source, amplifier: AmplifierSettings) -> SourceProcess:
-    """A simulated source is a participant who does nothing."""
+    """Return a source outside a run. A simulated one is a participant who does nothing."""
     profile = source.name if source.is_simulator else "none"
-    return SourceProcess(
-        source, amplifier, Simulation("rest", profile, (0,), **dict(SimulatorSettings()))
-    )
+    simulation = Simulation("rest", profile, (0,), **dict(SimulatorSettings()))
+    return SourceProcess(source, amplifier, simulation)
 
 
 class Monitor:
@@ -51,7 +49,7 @@ class Monitor:
         return self.layout.to_volts(self._samples[-round(seconds * self.layout.sfreq) :])
 
     def update(self) -> bool:
-        """Take the new samples, and tell whether there were any."""
+        """Take the new samples, and return whether there were any."""
         samples, stamps = self._amplifier.drain()
         self._impedances = self._meter.read(samples)
         kept = slice(-round(TIMED_S * self.layout.sfreq), None)
@@ -65,23 +63,25 @@ class Monitor:
 
     def quality(self) -> Quality:
         shown = self._samples[-round(SHOWN_S * self.layout.sfreq) :]
-        quality = quality_of(self.layout, shown, self._timing(), self._mains_hz)
+        quality = quality_of(self.layout, shown, self._measure_timing(), self._mains_hz)
         return replace(quality, impedances=self._impedances)
 
     def settled_quality(self) -> Quality:
-        """A few seconds of a stall or its backlog look like loss or another rate, so it waits."""
+        """Return the quality, after waiting out a stall, which looks like loss or another rate."""
         end = time.monotonic() + BACKLOG_S
         while self.quality().timing_faults() and self.layout.retimed and time.monotonic() < end:
             time.sleep(0.5)
             self.update()
         return self.quality()
 
-    def _timing(self) -> tuple[float, float]:
-        """The real rate, and the share that is lost."""
-        layout, stamps, counts = self.layout, self._stamps, counts_of(self.layout, self._samples)
-        numbers = (
-            np.arange(len(stamps)) if counts is None else sample_numbers(counts, layout.cycles)
-        )
+    def _measure_timing(self) -> tuple[float, float]:
+        """Return the real rate, and the share of samples that is lost."""
+        layout, stamps = self.layout, self._stamps
+        counts = counts_of(layout, self._samples)
+        if counts is None:
+            numbers = np.arange(len(stamps))
+        else:
+            numbers = sample_numbers(counts, layout.cycles)
         if layout.retimed and (rate := contradicting_rate(stamps, layout.sfreq, numbers)):
             return rate, float(1 - len(stamps) / (numbers[-1] + 1))
         return rate_and_loss(layout, Retimer(layout).times(stamps, counts))
@@ -96,8 +96,10 @@ def rate_and_loss(layout: EegLayout, times: Floats) -> tuple[float, float]:
 def monitoring(feeding: SourceProcess) -> Iterator[Monitor]:
     address, children = feeding.start()
     try:
+        for child in children:
+            child.expect("streaming")
+        amplifier = address.connect()
         # If the source went before the inlet, liblsl would print an error.
-        amplifier = _connect(address, children)
         with contextlib.closing(Monitor(amplifier, feeding.amplifier.mains_hz)) as monitor:
             yield monitor
     finally:
@@ -105,13 +107,7 @@ def monitoring(feeding: SourceProcess) -> Iterator[Monitor]:
             child.stop(3.0)
 
 
-def _connect(address: Address, children: list[Child]) -> Amplifier:
-    for child in children:
-        child.expect("streaming")
-    return address.connect()
-
-
-def measure(feeding: SourceProcess, seconds: float) -> tuple[Quality, EegLayout]:
+def measure_quality(feeding: SourceProcess, seconds: float) -> tuple[Quality, EegLayout]:
     with monitoring(feeding) as monitor:
         end = time.monotonic() + seconds
         while time.monotonic() < end:
@@ -128,7 +124,8 @@ _MAX_NAMED = 21
 
 def describe_electrodes(quality: Quality) -> str:
     """Return each fault with its fix, below a head on which those electrodes are in brackets."""
-    if not (faults := quality.faults()):
+    faults = quality.faults()
+    if not faults:
         return f"All {len(quality.channels)} electrodes are good."
     electrodes = [*quality.channels, *quality.references]
     faulty = [channel.name for channel in electrodes if channel.state != "good"]
@@ -139,6 +136,11 @@ def describe_electrodes(quality: Quality) -> str:
     places = from_above([channel.name for channel in electrodes])
     if not set(faulty) & set(places):
         return "\n".join(faults)
+    head = _draw_head(places, faulty)
+    return "\n".join(["From above. Mend those in brackets.", "", *head, "", *faults])
+
+
+def _draw_head(places: Mapping[str, tuple[float, float]], faulty: list[str]) -> list[str]:
     rows = [[" "] * (2 * _ACROSS + 17) for _ in range(2 * _DOWN + 3)]
 
     def write(text: str, x: float, y: float) -> None:
@@ -153,4 +155,4 @@ def describe_electrodes(quality: Quality) -> str:
     lines = ["".join(row).rstrip() for row in rows[1:-1]]
     lines[_DOWN] = f"left{lines[_DOWN][4:]:{2 * _ACROSS + 9}}right"
     nose, back = (word.center(2 * _ACROSS + 17).rstrip() for word in ("nose", "back of the head"))
-    return "\n".join(["From above. Mend those in brackets.", "", nose, *lines, back, "", *faults])
+    return [nose, *lines, back]

@@ -61,6 +61,7 @@ class SourceProcess:
     running: Address | None = None
 
     def start(self) -> tuple[Address, list[Child]]:
+        """Return the stream's address, and the process that was started for it, if any."""
         if self.running or self.source.is_external:
             return self.running or self.address(""), []
         source_id = self.new_id()
@@ -74,9 +75,9 @@ class SourceProcess:
         return Address(board or self.source.name, source_id, self.amplifier)
 
     def new_id(self) -> str:
-        return f"{self.id_kind()}-{uuid.uuid4().hex}"
+        return f"{self.find_id_prefix()}-{uuid.uuid4().hex}"
 
-    def id_kind(self) -> str:
+    def find_id_prefix(self) -> str:
         return SIMULATED_ID if self.source.gives_simulated_eeg() else self.source.id_prefix
 
     def feed(self) -> Feed:
@@ -84,7 +85,7 @@ class SourceProcess:
 
 
 def restrict_lsl_to_localhost(source: Source) -> None:
-    """Simulated or replayed EEG must not turn up as an amplifier in another room."""
+    """Keep simulated or replayed EEG from turning up as an amplifier in another room."""
     if not source.is_amplifier and "LSLAPICFG" not in os.environ:
         lsl.use_local_lsl()
 

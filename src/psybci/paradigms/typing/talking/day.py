@@ -131,7 +131,7 @@ class TalkingDay:
                 if not self.ask:
                     raise
                 question = f"There is no signal. Switch on the amplifier and its program.\n{error}"
-                if windows.asking(self.ask)(question, (AGAIN, STOP)) == STOP:
+                if windows.wrap_ask(self.ask)(question, (AGAIN, STOP)) == STOP:
                     raise Stopped from error
                 continue
             self.progress("Checking the rig", 1, 1)
@@ -184,7 +184,7 @@ class TalkingDay:
     def _choose(self, question: str, unattended: str, windows: WindowManager) -> str:
         """Return whether to try again or go on. To stop, it raises."""
         answer = (
-            windows.asking(self.ask)(question, (AGAIN, GO_ON, STOP)) if self.ask else unattended
+            windows.wrap_ask(self.ask)(question, (AGAIN, GO_ON, STOP)) if self.ask else unattended
         )
         if answer == STOP:
             raise Stopped
