@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.language.files import fetched, revision
+from psybci.paradigms.typing.language.files import fetch_model, identify_revision
 
 hub = pytest.importorskip("huggingface_hub")
 save_file = pytest.importorskip("safetensors.numpy").save_file
@@ -56,7 +56,7 @@ def client(tmp_path, monkeypatch):
 
 
 def test_a_whole_model_needs_no_network(client):
-    assert revision(fetched(NAME)) == f"{NAME}@{COMMIT}" and client.n_calls == 0
+    assert identify_revision(fetch_model(NAME)) == f"{NAME}@{COMMIT}" and client.n_calls == 0
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -68,9 +68,9 @@ def test_a_broken_download_is_refused_offline_and_completed_online(name, harm, c
         (client.cached / name).write_bytes(whole[:-9])
     client.is_online = False
     with pytest.raises(PsybciError, match="cannot be fetched"):
-        fetched(NAME)
+        fetch_model(NAME)
     client.is_online = True
-    assert (fetched(NAME) / name).read_bytes() == whole
+    assert (fetch_model(NAME) / name).read_bytes() == whole
 
 
 def test_a_folder_is_known_by_the_hash_of_its_checksums(tmp_path):
@@ -78,4 +78,4 @@ def test_a_folder_is_known_by_the_hash_of_its_checksums(tmp_path):
         (tmp_path / name).write_bytes(b"")
     empty = "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
     listing = f"{empty}  config.json\n{empty}  model.safetensors\n"
-    assert revision(tmp_path) == f"sha256:{hashlib.sha256(listing.encode()).hexdigest()}"
+    assert identify_revision(tmp_path) == f"sha256:{hashlib.sha256(listing.encode()).hexdigest()}"

@@ -69,6 +69,11 @@ class Check:
     limit: str
     fault: str
 
+    def in_words(self) -> str:
+        if self.fault:
+            return f"  {'FAIL':6}{self.name:36}{self.measured} (limit: {self.limit})"
+        return f"  {'ok' if self.limit else '':6}{self.name:36}{self.measured}"
+
 
 def check_rig(measured: Measurement, at_rest: Measurement | None = None) -> list[Check]:
     """Check all that was measured. `at_rest` is the same rig without a protocol's load."""
@@ -159,7 +164,8 @@ def _check_lag(measured: Measurement, at_rest: Measurement | None) -> Iterator[C
 
 
 def _check_flashes(measured: Measurement) -> Iterator[Check]:
-    flashes, (odd, limit) = measured.flashes, find_odd_flashes(measured)
+    flashes = measured.flashes
+    odd, limit = find_odd_flashes(measured)
     n_due, n_seen = int(np.sum(~flashes.lost)), int(flashes.seen.sum())
     # A recording may begin or end in the middle of a flash.
     first, last = measured.light.times[0] - EARLIEST_S, measured.light.times[-1] - 2 * LATEST_S
@@ -306,12 +312,7 @@ class TimingVerdict:
     def in_words(self) -> str:
         lines = []
         for title, checks in zip(self.list_titles(), self.checks, strict=True):
-            rows = (
-                f"  {'FAIL' if c.fault else 'ok' if c.limit else '':6}{c.name:36}{c.measured}"
-                + (f" (limit: {c.limit})" if c.fault else "")
-                for c in checks
-            )
-            lines += [title, *rows, ""]
+            lines += [title, *(check.in_words() for check in checks), ""]
         return "\n".join(
             [*lines, f"{self.headline} {self.summary}", *self.list_advice(), *self.remarks]
         )

@@ -77,10 +77,8 @@ def prepare_test(
     if not source.is_amplifier:
         raise PsybciError(refusal)
     with monitoring(resting_feed(source, rig.amplifier)) as monitor:
-        layout, usual = (
-            monitor.layout,
-            rig.amplifier.photodiode_channel or monitor.profile.photodiode,
-        )
+        layout = monitor.layout
+        usual = rig.amplifier.photodiode_channel or monitor.profile.photodiode
     if layout.simulated:
         raise PsybciError(f"The stream {layout.stream!r} is simulated. {refusal}")
     photodiode, microphone = find_sensors(
@@ -135,7 +133,7 @@ def add_model(load: Load, layout: EegLayout, folder: Path, progress: Progress) -
         return load
     check_trainable(protocol, layout.ch_names, layout.sfreq, f"The stream {layout.stream!r}")
     progress(f"Training a decoder for {protocol.name}", 0, 1)
-    cap = {"ch_names": _as_sites(layout.ch_names), "sfreq": min(round(layout.sfreq), 2048)}
+    cap = {"ch_names": _assign_sites(layout.ch_names), "sfreq": min(round(layout.sfreq), 2048)}
     simulated = protocol.for_simulation().changed("simulator", **cap)
     simulated = simulated.changed("amplifier", reference=()).changed("screen", photodiode="off")
     source = Source.parse("sim")
@@ -145,11 +143,12 @@ def add_model(load: Load, layout: EegLayout, folder: Path, progress: Progress) -
         )
         model = train([replace(run.recording(), ch_names=layout.ch_names)], protocol.decoder)
     # Without its origins, nobody is asked about a simulated participant's model.
-    save_model(model.model_copy(update={"origins": ()}), path := run.folder / "stand-in.json")
+    path = run.folder / "stand-in.json"
+    save_model(model.model_copy(update={"origins": ()}), path)
     return replace(load, options=replace(load.options, model=path))
 
 
-def _as_sites(ch_names: tuple[str, ...]) -> tuple[str, ...]:
+def _assign_sites(ch_names: tuple[str, ...]) -> tuple[str, ...]:
     """Return the names, with a free scalp site for each that the simulator does not know."""
     sites, taken = list_sites(), {name.casefold() for name in ch_names}
     usual = ("cz", "pz", "oz", "c3", "c4", "o1", "o2", "fz")

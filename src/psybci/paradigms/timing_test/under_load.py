@@ -113,7 +113,7 @@ def _describe_key(keys: FlickeringKeys, flicker: MarkerData, turn: int) -> Marke
 
 
 def _lay_over(frame: Frame, over: Frame) -> Frame:
-    """The protocol's own sounds are left out, since the microphone would take them for beeps."""
+    """Add the test, and drop the frame's sounds, which the microphone would take for beeps."""
     events = (event for event in over.events if event.name in (BEEP, ECHO))
     scene = replace(frame.scene, patch=over.scene.patch)
     return Frame(scene, (*events, *frame.events), more_sounds=over.sounds())

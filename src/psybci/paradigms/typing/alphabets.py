@@ -57,14 +57,16 @@ def _translate(
     table: dict[str, Any], grid: list[list[str]], language: str, has_letters: bool
 ) -> None:
     matrix, online, known = table["matrix"], table["online"], catalogue(language)
-    if isinstance(lexicon := table.get("language"), dict) and lexicon.get("code") == "en":
+    lexicon, talk = table.get("language"), table.get("talk")
+    if isinstance(lexicon, dict) and lexicon.get("code") == "en":
         lexicon["code"] = language
     labels = {key: known[key] for row in grid for key in row if key in known}
     matrix["labels"] = labels | matrix.get("labels", {})
-    if has_letters and matrix.get("space") and (text := known.get(str(online.get("text")))):
+    text = known.get(str(online.get("text")))
+    if has_letters and matrix.get("space") and text:
         # A grid without digits gets no accents.
         online["text"] = "".join(unicodedata.normalize("NFD", letter)[0] for letter in text)
-    if isinstance(talk := table.get("talk"), dict) and isinstance(talk.get("phrases"), dict):
+    if isinstance(talk, dict) and isinstance(talk.get("phrases"), dict):
         talk["phrases"] = {key: known.get(str(text), text) for key, text in talk["phrases"].items()}
 
 

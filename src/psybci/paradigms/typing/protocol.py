@@ -76,12 +76,12 @@ class TypingSettings(Section):
     free_instructions: Paragraphs = Field(description="Shown before free writing.")
 
     def limit(self, n_keys: int) -> int:
-        """Errors can pile up faster than they are corrected, so every run has a last selection."""
+        """Return the most selections of a run, in which errors can outrun their correction."""
         return self.max_selections or usual_limit(n_keys)
 
 
 def usual_limit(n_keys: int) -> int:
-    """The most selections for a text of `n_keys` keys, unless the protocol sets its own limit."""
+    """Return the most selections for a text of `n_keys` keys, if the protocol sets no limit."""
     return 2 * n_keys + 4 if n_keys else FREE_SELECTIONS
 
 
@@ -148,7 +148,7 @@ class Undo(Section):
 
 
 class KeyboardWords(Words):
-    """The words of a keyboard."""
+    """The `words` section of any keyboard."""
 
     look_away: Line = setting(
         "Look at the cross", "The text that is shown while the participant is to look away."
@@ -206,7 +206,7 @@ class KeyboardProtocol(ParadigmProtocol):
         return Outlet(folder, self.language.learns, self.talk.send_to, has_window, self.screen.font)
 
     def _needs_outlet(self) -> bool:
-        """Only free writing is learnt from, or sent anywhere."""
+        """Return whether text is learnt from or sent anywhere, which only free writing is."""
         is_wanted = self.language.learns or self.talk.send_to != "nowhere"
         return self.online.mode == "free" and is_wanted
 
@@ -260,30 +260,29 @@ class KeyboardProtocol(ParadigmProtocol):
         return any(choice.send for choice in self.menu.choices())
 
     def stimulus_files(self) -> list[str]:
-        return [
-            file
-            for file in (*self.matrix.images.values(), *self.menu.files())
-            if not file.startswith(ICON)
-        ]
+        files = (*self.matrix.images.values(), *self.menu.files())
+        return [file for file in files if not file.startswith(ICON)]
 
     def typing_seconds(self, selection_s: float) -> float:
-        """With an error in ten selections, if errors are corrected."""
+        """Estimate an online run's seconds, with an error in ten selections if those count."""
         online = self.online
         text = online.text if online.mode == "copy" else online.intent
-        n_keys = (
-            self.menu_line().n_to_go() if self.menu.pages else len(self.matrix.spell(text))
-        ) or 20
-        n_keys = min(round(n_keys * (1.2 if online.correct_errors else 1)), online.limit(n_keys))
-        return self.with_pauses(n_keys, selection_s) + online.idle_s
+        n_keys = self.menu_line().n_to_go() if self.menu.pages else len(self.matrix.spell(text))
+        n_keys = n_keys or 20
+        n_selections = round(1.2 * n_keys) if online.correct_errors else n_keys
+        n_selections = min(n_selections, online.limit(n_keys))
+        return self.with_pauses(n_selections, selection_s) + online.idle_s
 
     def lexicon(self) -> tuple[str, str, frozenset[str]] | None:
         code, corpus = self.language.code.lower(), self.language.corpus
-        letters = {*self.matrix.letters(), *({"'"} & {*self.matrix.symbols})}
+        letters = set(self.matrix.letters())
+        if "'" in self.matrix.symbols:
+            letters.add("'")
         return (code, corpus, frozenset(letters)) if code or corpus else None
 
     @abstractmethod
     def expected_selection(self, model_info: ModelInfo) -> ExpectedSelection:
-        """As far as calibration can tell."""
+        """Return a selection's accuracy and duration, as far as calibration can tell."""
 
     def for_simulation(self) -> Self:
         if self.online.mode == "copy" or self.online.intent:
@@ -294,13 +293,10 @@ class KeyboardProtocol(ParadigmProtocol):
         return self.changed("online", intent=self.online.text, **limits)
 
     def check_text(self, key: str, text: str, needed: bool) -> None:
+        cued = key == "calibration.text"
+        by_menu = self.menu.pages and not cued
         try:
-            cued = key == "calibration.text"
-            symbols = (
-                self.menu.goals(text)
-                if self.menu.pages and not cued
-                else self.matrix.spell(text, cued)
-            )
+            symbols = self.menu.goals(text) if by_menu else self.matrix.spell(text, cued)
         except ValueError as error:
             raise ValueError(f"{key}: {error}") from error
         if needed and not symbols:
@@ -328,10 +324,8 @@ class KeyboardProtocol(ParadigmProtocol):
         if empty := [key for key, phrase in self.talk.phrases.items() if not phrase.strip()]:
             raise ValueError(f"talk.phrases.{empty[0]} is empty. Give a phrase")
         # A menu can sleep too.
-        of_text = self.talk.model_dump(exclude_defaults=True).keys() - {
-            "sleep_after_s",
-            "starts_asleep",
-        }
+        changed = self.talk.model_dump(exclude_defaults=True)
+        of_text = changed.keys() - {"sleep_after_s", "starts_asleep"}
         if (of_text or self.language.model) and not (self.matrix.space and self.lexicon()):
             raise ValueError("talk and language.model need matrix.space and language.code")
         if self.matrix.completions and not self.lexicon():

@@ -41,11 +41,11 @@ class NextToken:
         self._kept: dict[Path, tuple[Any, np.ndarray]] = {}
 
     def after_context(self, context: Sequence[int]) -> np.ndarray:
-        return self._worked_out(context)[1]
+        return self._work_out(context)[1]
 
     def after_paths(self, context: Sequence[int], paths: list[Path]) -> np.ndarray:
-        """A row for each way in which the context may go on."""
-        cache = copy.deepcopy(self._worked_out(context)[0])
+        """Return a row of probabilities for each way in which the context may go on."""
+        cache = copy.deepcopy(self._work_out(context)[0])
         cache.reorder_cache(self._torch.zeros(len(paths), dtype=self._torch.long))
         return self._forward(paths, cache)[1]
 
@@ -55,14 +55,16 @@ class NextToken:
         lengths = {24, *(n + 4 for n in windows if isinstance(n, int) and 20 < n < self._room)}
         why = "its probabilities, worked out step by step, are not those of its own forward pass"
         try:
-            errors = [self._error(np.resize(sample, min(n, self._room)).tolist()) for n in lengths]
+            errors = [
+                self._measure_error(np.resize(sample, min(n, self._room)).tolist()) for n in lengths
+            ]
         # A cache of an unknown kind can fail in any way.
         except Exception as error:
             raise PsybciError(f"{why} ({type(error).__name__}: {error}).") from error
         if not all(error < TOLERANCE for error in errors):
             raise PsybciError(f"{why}.")
 
-    def _error(self, tokens: list[int]) -> float:
+    def _measure_error(self, tokens: list[int]) -> float:
         """Go on from a context by one token, by several, and by paths of unequal lengths."""
         found = {tuple(tokens[:n]): self.after_context(tokens[:n]) for n in (-7, -6, -3)}
         context, (a, b, c) = tokens[:-3], tokens[-3:]
@@ -71,21 +73,21 @@ class NextToken:
         for paths in batches:
             whole = [(*context, *path) for path in paths]
             pairs += zip(whole, self.after_paths(context, paths), strict=True)
-        plain = {text: self._plain(text) for text in (tuple(tokens), (*context, c))}
+        plain = {text: self._run_plainly(text) for text in (tuple(tokens), (*context, c))}
         errors = []
         for text, shares in pairs:
             own = next(rows for whole, rows in plain.items() if whole[: len(text)] == text)
             errors.append(np.log((shares + 1e-12) / (own[len(text) - 1] + 1e-12)))
         return float(np.abs(errors).max())
 
-    def _plain(self, tokens: Path) -> np.ndarray:
-        """The probabilities after each token, with no cache and no short cut."""
+    def _run_plainly(self, tokens: Path) -> np.ndarray:
+        """Return the probabilities after each token, with no cache and no short cut."""
         with self._torch.no_grad():
             given = self._torch.tensor([[*self._start, *tokens]])
             logits = self._model(given, use_cache=False).logits[0, len(self._start) :]
         return np.asarray(logits.softmax(dim=1))
 
-    def _worked_out(self, context: Sequence[int]) -> tuple[Any, np.ndarray]:
+    def _work_out(self, context: Sequence[int]) -> tuple[Any, np.ndarray]:
         tokens = (*self._start, *context[-self._room :])
         known = max((own for own in self._kept if tokens[: len(own)] == own), key=len, default=())
         if known:
@@ -97,7 +99,7 @@ class NextToken:
         return self._kept[tokens]
 
     def _forward(self, paths: list[Path], cache: Any) -> tuple[Any, np.ndarray]:
-        """The cache, and what follows each path. Padding comes last, where it is not seen."""
+        """Return the cache, and what follows each path. Padding comes last, where it is unseen."""
         torch, longest = self._torch, max(map(len, paths))
         tokens = torch.tensor([[*path, *[0] * (longest - len(path))] for path in paths])
         ends = (torch.arange(len(paths)), torch.tensor([len(path) - 1 for path in paths]))
@@ -167,7 +169,7 @@ class CausalModel:
         self._next: dict[Path, np.ndarray] = {}
 
     def forecast(self, text: str) -> Forecast:
-        """Sums over the likely ways to split the last word into tokens, in any case."""
+        """Sum over the likely ways to split the last word into tokens, in any case."""
         before, space, start = text.rpartition(" ")
         if len(before) > MAX_CONTEXT:
             # Cut in steps, so that what has been worked out serves for a while.
@@ -181,49 +183,51 @@ class CausalModel:
             self._extend(list(paths))
             longer: dict[Path, float] = {}
             for path, share in paths.items():
-                rest, after = wanted[len(self._spelt(path)) :], share * self._next[path]
+                rest, after = wanted[len(self._spell(path)) :], share * self._next[path]
                 for size in range(1, len(rest) + 1):
                     same = self._order[self._span(rest[:size], "\0")]
                     longer |= {(*path, int(n)): float(after[n]) for n in same}
                 span = slice(self._span(rest, "\0").stop, self._span(rest, "\U0010ffff").stop)
-                if len(rest) < self._codes.shape[1] and len(own := after[self._order[span]]):
+                own = after[self._order[span]]
+                if len(rest) < self._codes.shape[1] and len(own):
                     sums = np.bincount(self._codes[span, len(rest)].clip(max=1024), own)
                     for code in np.flatnonzero(sums[:1024]):
                         letters[chr(code)] += float(sums[code])
                     for n in np.argsort(-own)[: 2 * N_CANDIDATES]:
                         ends[*path, int(self._order[span][n])] = float(own[n])
             least = NEGLIGIBLE * sum(letters.values())
-            if not (paths := {p: longer[p] for p in _best(longer, BEAM) if longer[p] > least}):
+            paths = {p: longer[p] for p in _pick_best(longer, BEAM) if longer[p] > least}
+            if not paths:
                 break
         total = sum(letters.values()) + 1e-300
-        offers = {word: share / total for word, share in self._words(ends).items()}
+        offers = {word: share / total for word, share in self._complete_words(ends).items()}
         return Forecast({c: share / total for c, share in letters.items()}, offers, total)
 
-    def _words(self, ends: dict[Path, float]) -> dict[str, float]:
-        """Each candidate goes on to the end of its word, and further while the model is sure."""
+    def _complete_words(self, ends: dict[Path, float]) -> dict[str, float]:
+        """Follow each candidate to the end of its word, and further while the model is sure."""
         found: dict[str, float] = defaultdict(float)
-        words = {p: share for p, share in ends.items() if _is_words(self._spelt(p))}
-        paths = {path: words[path] for path in _best(words, N_CANDIDATES - 2)}
+        words = {p: share for p, share in ends.items() if _is_words(self._spell(p))}
+        paths = {path: words[path] for path in _pick_best(words, N_CANDIDATES - 2)}
         least = 0.3 * min(paths.values(), default=0)
         for _ in range(3):
             self._extend(list(paths))
             longer = {}
             for path, share in paths.items():
                 after = self._next[path]
-                found[self._spelt(path).strip() + " "] += share * float(
+                found[self._spell(path).strip() + " "] += share * float(
                     1 - after[self._goes_on].sum()
                 )
                 best = int(np.argmax(after * (self._goes_on | self._spaces)))
                 needed = max(least / share, SURE * self._spaces[best])
-                if after[best] > needed and _is_words(self._spelt((*path, best))):
+                if after[best] > needed and _is_words(self._spell((*path, best))):
                     longer[*path, best] = share * float(after[best])
-            paths = {path: longer[path] for path in _best(longer, BEAM)}
+            paths = {path: longer[path] for path in _pick_best(longer, BEAM)}
         return found
 
     def _encode(self, text: str) -> list[int]:
         return list(self._tokenizer.encode(text, add_special_tokens=False))
 
-    def _spelt(self, path: Path) -> str:
+    def _spell(self, path: Path) -> str:
         return "".join(self._texts[token] for token in path)
 
     def _span(self, start: str, last: str) -> slice:
@@ -241,7 +245,7 @@ class CausalModel:
             self._next |= dict(zip(new, found, strict=True))
 
 
-def _best(shares: dict[Path, float], count: int) -> list[Path]:
+def _pick_best(shares: dict[Path, float], count: int) -> list[Path]:
     return sorted(shares, key=shares.__getitem__, reverse=True)[:count]
 
 

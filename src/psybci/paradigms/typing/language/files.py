@@ -12,18 +12,19 @@ _INDEX = "model.safetensors.index.json"
 _TOKENIZERS = (["tokenizer.json"], ["vocab.json", "merges.txt"], ["vocab.txt"], ["*.model"])
 
 
-def fetched(name: str) -> Path:
-    """The model's folder in the hub's cache. The network is used only while it is not whole."""
+def fetch_model(name: str) -> Path:
+    """Return a model's folder in the hub's cache, using the network only if it is not whole."""
     from huggingface_hub import hf_hub_download, snapshot_download, try_to_load_from_cache
 
     try:
-        if isinstance(config := try_to_load_from_cache(name, "config.json"), str):
+        config = try_to_load_from_cache(name, "config.json")
+        if isinstance(config, str):
             folder = Path(config).parent
-            if not _lacking(folder) and (folder / "tokenizer_config.json").is_file():
+            if not _list_lacking(folder) and (folder / "tokenizer_config.json").is_file():
                 return folder
         folder = Path(snapshot_download(name, allow_patterns=_FETCHED, ignore_patterns="*/*"))
         # The hub's client takes a file that is there for whole.
-        for file in _damaged(folder):
+        for file in _list_damaged(folder):
             hf_hub_download(name, file, force_download=True)
     # The hub's client raises errors of many kinds.
     except Exception as error:
@@ -31,7 +32,7 @@ def fetched(name: str) -> Path:
             f"The language model {name!r} is no folder, and cannot be fetched: {error!s:.200}"
         ) from error
     # Without a network, the client hands over whatever part it has.
-    if lacking := _lacking(folder):
+    if lacking := _list_lacking(folder):
         raise PsybciError(
             f"The language model {name!r} is not whole, and cannot be fetched: it lacks "
             f"{lacking[0]}. Connect to the internet, or choose another."
@@ -39,10 +40,11 @@ def fetched(name: str) -> Path:
     return folder
 
 
-def revision(folder: Path) -> str:
-    """The name and commit of a model from the hub, or else a hash of the folder's files."""
-    if folder.parent.name == "snapshots" and (own := folder.parents[1].name).startswith("models--"):
-        return f"{own.removeprefix('models--').replace('--', '/')}@{folder.name}"
+def identify_revision(folder: Path) -> str:
+    """Return the name and commit of a model from the hub, or else a hash of the folder's files."""
+    if folder.parent.name == "snapshots" and folder.parents[1].name.startswith("models--"):
+        model = folder.parents[1].name.removeprefix("models--").replace("--", "/")
+        return f"{model}@{folder.name}"
     lines = []
     for name in sorted({p.name for kind in (*_FETCHED, "*.bin") for p in folder.glob(kind)}):
         with (folder / name).open("rb") as file:
@@ -50,8 +52,8 @@ def revision(folder: Path) -> str:
     return f"sha256:{hashlib.sha256(''.join(lines).encode()).hexdigest()}"
 
 
-def _lacking(folder: Path) -> list[str]:
-    if damaged := _damaged(folder):
+def _list_lacking(folder: Path) -> list[str]:
+    if damaged := _list_damaged(folder):
         return damaged
     weights = {"model.safetensors"}
     if (folder / _INDEX).is_file():
@@ -61,8 +63,8 @@ def _lacking(folder: Path) -> list[str]:
     return lacking if has_tokenizer else [*lacking, "a tokenizer"]
 
 
-def _damaged(folder: Path) -> list[str]:
-    """The files that were cut short."""
+def _list_damaged(folder: Path) -> list[str]:
+    """Return the files that were cut short."""
     from safetensors import SafetensorError, safe_open
 
     damaged = []

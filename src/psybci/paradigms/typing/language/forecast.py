@@ -25,7 +25,7 @@ def last_word(text: str) -> str:
     return text.rpartition(" ")[2].lower()
 
 
-def from_word_list(words: Language, text: str) -> Forecast:
+def forecast_from_list(words: Language, text: str) -> Forecast:
     start, likelihood = last_word(text), 1.0
     if not start.replace("'", "").isalpha() and start:
         return Forecast({" ": 1.0}, {}, 1e-12)
@@ -34,8 +34,8 @@ def from_word_list(words: Language, text: str) -> Forecast:
     return Forecast(*words.predict(start, N_CANDIDATES, 40), likelihood)
 
 
-def mixture(parts: Sequence[tuple[float, Forecast]]) -> Forecast:
-    """Each model's weight is its prior, times how well it has foreseen the last word so far."""
+def mix_forecasts(parts: Sequence[tuple[float, Forecast]]) -> Forecast:
+    """Weigh each model by its prior, times how well it has foreseen the last word so far."""
     total = sum(prior * part.likelihood for prior, part in parts) + 1e-300
     letters: dict[str, float] = defaultdict(float)
     offers: dict[str, float] = defaultdict(float)
@@ -72,12 +72,13 @@ class OwnWords:
                 self._next[context][words[place]] += 1
 
     def forecast(self, text: str) -> tuple[float, Forecast]:
-        """The weight that it has earned here, beside another model's 1, and what it expects."""
+        """Return its weight here, beside another model's 1, and what it expects."""
         start, before = last_word(text), [_START]
         for word in text.lower().split(" ")[:-1]:
             before = [_START] if word.endswith((".", "?", "!")) else [*before, word.strip(",")]
-        words, weight = self._words(before, start)
-        if not (total := sum(words.values())):
+        words, weight = self._weigh_words(before, start)
+        total = sum(words.values())
+        if not total:
             return 0.0, Forecast({}, {}, 0.0)
         letters: dict[str, float] = defaultdict(float)
         offers: dict[str, float] = defaultdict(float)
@@ -85,25 +86,30 @@ class OwnWords:
             letters[f"{word} "[len(start)]] += share / total
         for word in nlargest(MAX_OFFERS, words, key=words.__getitem__):
             offers[word.rstrip(".,?!") + " "] += words[word] / total
-        phrase = [best := max(words, key=words.__getitem__)]
-        share = words[best] / total
+        best = max(words, key=words.__getitem__)
+        phrase, share = [best], words[best] / total
         while len(phrase) < MAX_PHRASE and phrase[-1][-1] not in ".?!":
             counts = self._next.get(tuple(w.strip(",") for w in [*before, *phrase][-CONTEXT:]))
-            if not counts or (top := counts.most_common(1)[0])[1] < SURE * counts.total():
+            if not counts:
                 break
-            phrase, share = [*phrase, top[0]], share * top[1] / (counts.total() + 0.3)
+            word, n_seen = counts.most_common(1)[0]
+            if n_seen < SURE * counts.total():
+                break
+            phrase.append(word)
+            share = share * n_seen / (counts.total() + 0.3)
         if len(phrase) > 1:
             offers[" ".join(phrase) + " "] = share
         return weight, Forecast(dict(letters), dict(offers), total / weight)
 
-    def _words(self, before: list[str], start: str) -> tuple[dict[str, float], float]:
+    def _weigh_words(self, before: list[str], start: str) -> tuple[dict[str, float], float]:
         found: dict[str, float] = defaultdict(float)
         whole = 0.0
         for size in range(min(CONTEXT, len(before)) + 1):
             counts = self._next.get(tuple(before[len(before) - size :]), Counter())
             # A longer context counts for more, once it has been seen a few times.
             n_seen = counts.total()
-            whole += (weight := 0.1 * 3**size * n_seen / (n_seen + 2))
+            weight = 0.1 * 3**size * n_seen / (n_seen + 2)
+            whole += weight
             for word, count in counts.items():
                 if word.startswith(start):
                     found[word] += weight * count / n_seen

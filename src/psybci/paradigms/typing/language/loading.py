@@ -8,9 +8,9 @@ from typing import Any
 
 from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.language.forecast import OwnWords, from_word_list, mixture
+from psybci.paradigms.typing.language.forecast import OwnWords, forecast_from_list, mix_forecasts
 from psybci.paradigms.typing.language.process import LanguageProcess, language_process
-from psybci.paradigms.typing.language.words import Language, counted_words, listed_words
+from psybci.paradigms.typing.language.words import Language, count_words, load_word_list
 from psybci.paradigms.typing.prediction import Prediction
 
 MAX_MB = 20
@@ -20,9 +20,9 @@ LIST_SHARE = 0.15
 
 @functools.lru_cache(maxsize=2)
 def load_language(code: str, corpus: str, letters: frozenset[str]) -> Language:
-    sources: list[Mapping[str, float]] = [listed_words(code)] if code else []
+    sources: list[Mapping[str, float]] = [load_word_list(code)] if code else []
     if corpus:
-        sources.append(counted_words(read_text(Path(corpus), MAX_MB)))
+        sources.append(count_words(read_text(Path(corpus), MAX_MB)))
     return Language(sources, letters)
 
 
@@ -43,18 +43,21 @@ class WholeText:
     def after(self, text: str) -> tuple[dict[str, float], dict[str, float]]:
         causal = self._process.forecast(text, self._wait) if self._process else None
         self.was_late = bool(self._process and not causal)
-        parts = [(LIST_SHARE if causal else 1.0, from_word_list(self._words, text))]
-        parts += [(1.0, causal)] if causal else []
-        if self._own and (own := self._own.forecast(text))[0]:
-            parts.append(own)
-        return mixture(parts)[:2]
+        listed = forecast_from_list(self._words, text)
+        parts = [(LIST_SHARE, listed), (1.0, causal)] if causal else [(1.0, listed)]
+        if self._own:
+            weight, own = self._own.forecast(text)
+            if weight:
+                parts.append((weight, own))
+        return mix_forecasts(parts)[:2]
 
 
 def language_for(
     protocol: Any, own: OwnWords | None = None, wait: bool = True
 ) -> Language | WholeText | None:
-    """With `wait`, as in virtual time, the causal model is never late."""
-    if not (lexicon := protocol.lexicon()):
+    """Return a protocol's language model. With `wait`, a causal model is never late."""
+    lexicon = protocol.lexicon()
+    if not lexicon:
         return None
     words, name = load_language(*lexicon), protocol.language.model
     if not name and not protocol.language.learns:
@@ -66,7 +69,9 @@ def language_for(
 
 
 def predict_text(protocol: Any, texts: Sequence[str]) -> Iterator[dict[str, Any]]:
-    if not (language := language_for(protocol)):
+    """Yield the probabilities of the next character, and the words offered, after each text."""
+    language = protocol.load_language()
+    if not language:
         raise PsybciError(f"{protocol.name} predicts no text. It needs keys, and a language.code.")
     matrix = protocol.matrix
     prediction = Prediction(matrix, protocol.language, language)

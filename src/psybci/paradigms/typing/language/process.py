@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.language.files import fetched, revision
+from psybci.paradigms.typing.language.files import fetch_model, identify_revision
 from psybci.paradigms.typing.language.forecast import Forecast
 
 log = logging.getLogger(__name__)
@@ -27,12 +27,12 @@ DEFAULT_MODEL = "HuggingFaceTB/SmolLM2-135M"
 
 
 def is_installed() -> bool:
-    """Whether the extra `language` is there."""
+    """Return whether the extra `language` is there."""
     return all(map(importlib.util.find_spec, ("torch", "transformers")))
 
 
 def model_folder(name: str) -> str:
-    """A model on the hub is fetched the first time. After that, the network is never used."""
+    """Return a model's folder. One on the hub is fetched once, and then needs no network."""
     if not is_installed():
         raise PsybciError(
             "language.model needs psybci's extra `language`. Install it, or empty the key."
@@ -43,7 +43,7 @@ def model_folder(name: str) -> str:
                 f"The language model in {name} cannot be used: it has no config.json."
             )
         return name
-    return str(fetched(DEFAULT_MODEL if name.lower() == "default" else name))
+    return str(fetch_model(DEFAULT_MODEL if name.lower() == "default" else name))
 
 
 class _Lost(str):
@@ -53,7 +53,8 @@ class _Lost(str):
 class LanguageProcess:
     """Answers one text at a time. A text that is asked for meanwhile replaces any that waits.
 
-    It is no `Child`, which would run a user's script again, and so need a main guard in it.
+    It is no `Child`, which imports a user's script again and so needs a main guard in it, and
+    which a daemonic worker cannot start.
     """
 
     def __init__(self, folder: str, language: str) -> None:
@@ -64,15 +65,16 @@ class LanguageProcess:
         self._n_restarts = 0
         self._child = self._spawn()
         atexit.register(self.close)
-        if isinstance(first := self._exchange("", MAX_LOAD_S), str):
+        first = self._exchange("", MAX_LOAD_S)
+        if isinstance(first, str):
             self.close()
             raise PsybciError(f"The language model in {folder} cannot be used: {first:.300}")
         self._answers: dict[str, Forecast | None] = {"": first}
-        self.revision = revision(Path(folder))
+        self.revision = identify_revision(Path(folder))
         threading.Thread(target=self._serve, daemon=True).start()
 
     def forecast(self, text: str, wait: bool) -> Forecast | None:
-        """None if it is not ready, or if the model has failed."""
+        """Return what follows a text, or None if that is not ready or the model has failed."""
         with self._changed:
             self._wanted = text
             self._changed.notify_all()
@@ -81,7 +83,7 @@ class LanguageProcess:
             return self._answers.get(text)
 
     def lower_priority(self) -> None:
-        """For real time only: on a busy computer it makes the model about eight times slower."""
+        """Give way to the frames. On a busy computer the model is then eight times slower."""
         self._is_low = True
         low = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10)
         # The process may have ended, or have a lower priority already.
@@ -147,7 +149,8 @@ class LanguageProcess:
                 continue
             if self._is_low:
                 self.lower_priority()
-            if not isinstance(first := self._exchange("", MAX_LOAD_S), str) and not self._is_closed:
+            first = self._exchange("", MAX_LOAD_S)
+            if not isinstance(first, str) and not self._is_closed:
                 log.warning("The language model works again.")
                 return
             why = str(first)
@@ -160,11 +163,12 @@ class LanguageProcess:
         self.close()
 
     def _exchange(self, text: str, limit_s: float) -> Forecast | str:
-        """The forecast, or why there is none."""
+        """Return the forecast, or why there is none."""
         assert self._child.stdin and self._child.stdout
         # Ending the process ends the wait for its line.
         timer = threading.Timer(limit_s, self._child.kill)
-        timer.daemon, start = True, time.monotonic()
+        timer.daemon = True
+        start = time.monotonic()
         timer.start()
         try:
             print(json.dumps(text), file=self._child.stdin, flush=True)
@@ -185,7 +189,10 @@ def language_process(name: str, language: str) -> LanguageProcess:
 def _answer_lines(folder: str, language: str) -> None:
     from psybci.paradigms.typing.language.causal import CausalModel
 
-    answers, sys.stdout, model = sys.stdout, sys.stderr, None
+    # What a library prints must not be taken for an answer.
+    answers = sys.stdout
+    sys.stdout = sys.stderr
+    model = None
     for line in sys.stdin:
         try:
             model = model or CausalModel(folder, language)

@@ -17,7 +17,7 @@ MAX_WORDS = 60_000
 _LAST = "\U0010ffff"
 
 
-def listed_words(language: str) -> dict[str, float]:
+def load_word_list(language: str) -> dict[str, float]:
     import wordfreq
 
     known = sorted(wordfreq.available_languages("small"))
@@ -26,7 +26,7 @@ def listed_words(language: str) -> dict[str, float]:
     return wordfreq.get_frequency_dict(language, "small")
 
 
-def counted_words(text: str) -> Counter[str]:
+def count_words(text: str) -> Counter[str]:
     return Counter(re.findall(r"[^\W\d_]+", text.lower()))
 
 
@@ -39,7 +39,7 @@ class Language:
     def __init__(self, sources: Collection[Mapping[str, float]], letters: Collection[str]) -> None:
         weights: dict[str, float] = defaultdict(float)
         for source in sources:
-            spelled = [(_spelled(word, letters), float(n)) for word, n in source.items()]
+            spelled = [(_spell(word, letters), float(n)) for word, n in source.items()]
             total = sum(n for word, n in spelled if word)
             if not total:
                 raise PsybciError("No word of the language prior can be typed with these keys.")
@@ -63,23 +63,24 @@ class Language:
                 self._frequencies[letter] += weight
 
     def frequencies(self) -> dict[str, float]:
-        """Of each letter, whatever came before."""
+        """Return the probability of each letter, whatever came before."""
         total = sum(self._frequencies.values())
         return {letter: n / total for letter, n in self._frequencies.items()}
 
     def predict(
         self, start: str, n_words: int, longest: int
     ) -> tuple[dict[str, float], dict[str, float]]:
-        """After the `start` of a word: the probability of each letter, and of a few words."""
+        """Return the probability of each letter after a word's `start`, and of a few words."""
         unlisted = UNLISTED
         for place, letter in enumerate(start):
-            unlisted *= self._by_context(start[:place]).get(letter, 1e-3)
-        guessed = self._by_context(start)
+            unlisted *= self._guess_letters(start[:place]).get(letter, 1e-3)
+        guessed = self._guess_letters(start)
         mass = {c: self._mass(start + c) + unlisted * guessed[c] for c in self._letters}
         total = sum(mass.values()) + 1e-300
         first, stop = self._span(start)
         likely = np.arange(first, stop)
-        if len(likely) > (n_kept := 8 * n_words + 1):
+        n_kept = 8 * n_words + 1
+        if len(likely) > n_kept:
             likely = first + np.argpartition(-self._weights[first:stop], n_kept)[:n_kept]
         words = {
             self._words[i]: self._weights[i] / total
@@ -96,8 +97,8 @@ class Language:
         first, stop = self._span(start)
         return float(self._below[stop] - self._below[first])
 
-    def _by_context(self, start: str) -> dict[str, float]:
-        """From the last letters alone, for words that the list lacks."""
+    def _guess_letters(self, start: str) -> dict[str, float]:
+        """Predict from the last letters alone, for words that the list lacks."""
         context = (" " * CONTEXT + start)[-CONTEXT:]
         n_all = sum(self._grams[letter] for letter in self._letters)
         counts = {c: self._grams[context + c] + 5 * self._grams[c] / n_all for c in self._letters}
@@ -105,8 +106,8 @@ class Language:
         return {letter: count / total for letter, count in counts.items()}
 
 
-def _spelled(word: str, letters: Collection[str]) -> str:
-    """With its accents dropped where there is no key for them. Empty if it cannot be typed."""
+def _spell(word: str, letters: Collection[str]) -> str:
+    """Drop the accents that have no key, and return "" for a word that cannot be typed."""
     if not set(word).issubset(letters):
         word = "".join(c if c in letters else unicodedata.normalize("NFD", c)[0] for c in word)
     return word if word.replace("'", "").isalpha() and set(word).issubset(letters) else ""

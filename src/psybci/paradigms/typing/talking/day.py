@@ -13,8 +13,8 @@ from psybci.errors import PsybciError, SourceDown, quietly
 from psybci.paradigms.typing.language.process import is_installed, model_folder
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.paradigms.typing.talking.other_programs import check_sending
-from psybci.paradigms.typing.talking.process import keep_talking, without_prediction
-from psybci.paradigms.typing.talking.talker import Talker, keyboard_of, remember_talker
+from psybci.paradigms.typing.talking.process import drop_causal_model, keep_talking
+from psybci.paradigms.typing.talking.talker import Talker, remember_talker, require_keyboard
 from psybci.sessions.equipment.monitoring import describe_electrodes
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
@@ -54,7 +54,7 @@ class TalkingDay:
         options = self.talker.options(self.given)
         options = options.with_settings("language.model=", "talk.send_to=nowhere")
         plan = make_plan(self.talker.protocol, replace(options, **changes))
-        keyboard_of(plan.protocol)
+        require_keyboard(plan.protocol)
         return plan
 
     def conduct(self, plan: Plan) -> None:
@@ -67,8 +67,8 @@ class TalkingDay:
             remember_talker(self.talker, plan.out, plan.subject, plan.simulated)
             self.tell(_describe(plan))
             options = self.talker.options(self.given)
-            own = keyboard_of(load_protocol(self.talker.protocol, options.overrides()))
-            options = self._with_prediction(options, own)
+            own = require_keyboard(load_protocol(self.talker.protocol, options.overrides()))
+            options = self._add_causal_model(options, own)
             # Only now, since its try of F9 would stop the sending of a talk that is running.
             check_sending(own.talk.send_to)
             with contextlib.closing(WindowManager()) as windows:
@@ -88,11 +88,12 @@ class TalkingDay:
             "online": [str(folder) for folder in self.online],
         }
 
-    def _with_prediction(self, options: RunOptions, own: KeyboardProtocol) -> RunOptions:
+    def _add_causal_model(self, options: RunOptions, own: KeyboardProtocol) -> RunOptions:
         """Return the options with a causal language model, if one is installed and can be had."""
         # An empty `language.model` of the person's own turns it off.
         is_chosen = "language.model" in parse_overrides(options.overrides(), type(own))
-        if not (name := own.language.model):
+        name = own.language.model
+        if not name:
             if is_chosen or not (is_installed() and own.lexicon()):
                 return options
             name = "default"
@@ -100,13 +101,13 @@ class TalkingDay:
         try:
             model_folder(name)
         except PsybciError as error:
-            return without_prediction(options, error)
+            return drop_causal_model(options, error)
         return options if own.language.model else options.with_settings("language.model=default")
 
     def _prepare(self, plan: Plan, windows: WindowManager) -> None:
         """Get a model for today, and say whether it will do."""
         self._mend_electrodes(plan, windows)
-        self._visit(windows).check_computer(plan)
+        self._make_session(windows).check_computer(plan)
         model = self._recheck(plan, windows)
         while True:
             if not model:
@@ -126,7 +127,7 @@ class TalkingDay:
     def _mend_electrodes(self, plan: Plan, windows: WindowManager) -> None:
         while True:
             try:
-                quality = self._visit(windows).measure_signal(plan)
+                quality = self._make_session(windows).measure_signal(plan)
             except SourceDown as error:
                 if not self.ask:
                     raise
@@ -163,7 +164,7 @@ class TalkingDay:
         return model
 
     def _calibrate(self, plan: Plan, windows: WindowManager) -> Model:
-        visit = self._visit(windows)
+        visit = self._make_session(windows)
         model = visit.calibrate(plan)
         self.calibration += [run.folder for run in visit.calibration]
         if not model:
@@ -173,33 +174,33 @@ class TalkingDay:
         return model
 
     def _plan_quietly(self, **changes: Any) -> Plan:
-        """The first plan has given its warnings already."""
+        """Plan without the warnings that the first plan has given."""
         with quietly():
             return self.plan(**changes)
 
-    def _visit(self, windows: WindowManager) -> Session:
-        """Its figures are for a lab, and not for a carer."""
+    def _make_session(self, windows: WindowManager) -> Session:
+        """Return a session that tells nothing, since its figures are not for a carer."""
         return Session(self.progress, lambda text: None, windows=windows)
 
     def _choose(self, question: str, unattended: str, windows: WindowManager) -> str:
         """Return whether to try again or go on. To stop, it raises."""
-        answer = (
-            windows.wrap_ask(self.ask)(question, (AGAIN, GO_ON, STOP)) if self.ask else unattended
-        )
+        answer = unattended
+        if self.ask:
+            answer = windows.wrap_ask(self.ask)(question, (AGAIN, GO_ON, STOP))
         if answer == STOP:
             raise Stopped
         return answer
 
 
 def _grade(model: Model, plan: Plan) -> Grade:
-    """A keyboard that seldom gets sure is slow, however right its best guess is."""
+    """Grade a model. A keyboard that seldom gets sure is slow, however right its guess is."""
     found = model.diagnostics
-    waits = getattr(keyboard_of(plan.protocol).online, "stopping", "") == "evidence"
+    waits = getattr(require_keyboard(plan.protocol).online, "stopping", "") == "evidence"
     return "weak" if found.grade == "works" and waits and found.would_time_out else found.grade
 
 
 def _describe(plan: Plan) -> str:
-    protocol = keyboard_of(plan.protocol)
+    protocol = require_keyboard(plan.protocol)
     language = f" in the language {protocol.language.code}" if protocol.language.code else ""
     told = f"{plan.subject} talks with {protocol.name}{language}. The source is {plan.source}."
     return f"{told}\nThis is practice: the EEG is not {plan.subject}'s." if plan.simulated else told

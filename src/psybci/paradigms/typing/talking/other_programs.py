@@ -60,10 +60,12 @@ class OtherPrograms:
         """The line was shortened or finished, and later texts go on from its end, `rest`."""
         wanted, gone = self._wanted(), self._line.removesuffix(rest)
         is_left = rest and self._earlier.startswith(gone)
-        self._line, self._earlier = rest, self._earlier[len(gone) :] if is_left else ""
+        self._line = rest
+        self._earlier = self._earlier[len(gone) :] if is_left else ""
         over = wanted.removesuffix(_find_new(self._earlier, rest))
         n_done = count_same(self._typed, over)
-        self._typed, self._owed = self._typed[n_done:], over[n_done:] if self._types else ""
+        self._typed = self._typed[n_done:]
+        self._owed = over[n_done:] if self._types else ""
         if not self._owed.isprintable():
             self._owed = ""
             self._warn("Text with a character that no key types was left out.")
@@ -76,7 +78,8 @@ class OtherPrograms:
         self.listen()
         if self._child:
             wanted = self._wanted()
-            if self._types and (n_unsent := len(wanted) - count_same(self._typed, wanted)):
+            n_unsent = len(wanted) - count_same(self._typed, wanted)
+            if self._types and n_unsent:
                 self._warn(f"The last {n_unsent} characters never reached the other program.")
             self._child.stop(STOP_S)
             self._child = None
@@ -85,7 +88,7 @@ class OtherPrograms:
         return self._owed + _find_new(self._earlier, self._line)
 
     def _deliver(self, keys: str | None) -> bool:
-        """Whether all of them went. After a fault nobody knows how many did, so no more go."""
+        """Return whether all keys went. After a fault nobody knows how many did, so no more go."""
         if not self._child:
             return False
         self._child.tell("send", keys)
@@ -130,7 +133,7 @@ def _find_new(earlier: str, line: str) -> str:
         return line[n_same:]
     # A word that has changed comes whole and apart, or 10 that became 12 would read 102.
     start = len(re.sub(r"\S+\Z", "", line[:n_same]))
-    return " " * (not earlier[-1].isspace()) + line[start:]
+    return line[start:] if earlier[-1].isspace() else f" {line[start:]}"
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from psybci.core.progress import silent
 from psybci.errors import PsybciError, quietly
 from psybci.framework.paradigm import Tick
 from psybci.paradigms.typing.talking.other_programs import f9_was_pressed
-from psybci.paradigms.typing.talking.talker import keyboard_of
+from psybci.paradigms.typing.talking.talker import require_keyboard
 from psybci.sessions.equipment.children import Child, Parent
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.options import RunOptions
@@ -38,22 +38,26 @@ def keep_talking(protocol: str, options: RunOptions, tell: Callable[[str], None]
     while True:
         child = Child("talking", _talk, protocol, options, visit, daemon=False)
         try:
-            while (message := child.poll(1.0))[0] != "done":
-                if message[0] == "visit":
-                    visit, options = message[1], options.with_settings("talk.starts_asleep=true")
-                elif message[0] == "began":
+            while True:
+                kind, value = child.poll(1.0)
+                if kind == "done":
+                    return folders
+                if kind == "visit":
+                    visit = value
+                    options = options.with_settings("talk.starts_asleep=true")
+                elif kind == "began":
                     if not folders:
                         tell("Talking begins. To end it, press Esc in its window, or Ctrl-C here.")
-                    folders.append(message[1])
-                elif message[0] == "f9":
+                    folders.append(value)
+                elif kind == "f9":
                     options = options.with_settings("talk.send_to=nowhere")
-                elif message[0] == "working":
+                elif kind == "working":
                     n_failed = 0
-            return folders
         except KeyboardInterrupt:
             return folders
         except PsybciError as error:
-            cause, n_failed = str(error).partition("\n")[0], n_failed + 1
+            cause = str(error).partition("\n")[0]
+            n_failed += 1
             if n_failed >= MAX_FAILED_STARTS:
                 raise PsybciError(f"Talking cannot go on. The text is kept. {cause}") from error
             log.warning("%s\nTalking starts again, with the text as it was.", cause)
@@ -94,12 +98,12 @@ def _talk(parent: Parent, protocol: str, options: RunOptions, visit: str) -> Non
     with contextlib.closing(WindowManager()) as windows, contextlib.suppress(Stopped):
         carer = _Carer(parent, windows)
         conducted = Session(silent, lambda text: None, remote=carer, windows=windows)
-        plan = replace(_without_instructions(plan), continues=parts) if parts else plan
+        plan = replace(_skip_instructions(plan), continues=parts) if parts else plan
         # A given text, as in practice, is written once.
-        while _perform(conducted, plan) and not keyboard_of(plan.protocol).online.intent:
+        while _perform(conducted, plan) and not require_keyboard(plan.protocol).online.intent:
             asleep = plan.protocol.changed("talk", starts_asleep=True)
             plan = replace(plan, protocol=asleep, visit=_new_visit(), continues=())
-            plan = _without_instructions(plan)
+            plan = _skip_instructions(plan)
             parent.tell("visit", plan.visit)
     parent.tell("done")
 
@@ -119,18 +123,18 @@ def _make_plan(protocol: str, options: RunOptions) -> Plan:
     try:
         load_protocol(protocol, options.overrides()).load_language()
     except PsybciError as error:
-        options = without_prediction(options, error)
+        options = drop_causal_model(options, error)
     with quietly():
         return make_plan(protocol, options)
 
 
-def without_prediction(options: RunOptions, cause: PsybciError) -> RunOptions:
+def drop_causal_model(options: RunOptions, cause: PsybciError) -> RunOptions:
     """Tell why there is no causal language model today, and return the options for that."""
     log.warning("%s The word list predicts today.", cause)
     return options.with_settings("language.model=")
 
 
-def _without_instructions(plan: Plan) -> Plan:
+def _skip_instructions(plan: Plan) -> Plan:
     return replace(plan, protocol=plan.protocol.changed("pacing", instructions_s=0.0))
 
 

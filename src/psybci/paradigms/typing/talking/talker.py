@@ -54,7 +54,8 @@ class Talker(Section):
         if protocol and protocol.lower() not in built_in_names() and Path(protocol).is_file():
             protocol = str(Path(protocol).resolve())
         protocol = protocol or self.protocol
-        rig = find_rig(Path(own) if (own := given.rig or self.rig) else None)
+        named = given.rig or self.rig
+        rig = find_rig(Path(named) if named else None)
         has_own_source = given.rig and load_rig(rig).source
         changes = {
             "protocol": protocol,
@@ -97,7 +98,7 @@ def recall_talker(protocol: str, given: RunOptions) -> Talker:
     return talker
 
 
-def keyboard_of(protocol: ParadigmProtocol) -> KeyboardProtocol:
+def require_keyboard(protocol: ParadigmProtocol) -> KeyboardProtocol:
     """Return a protocol as the keyboard that it is, or refuse it if it is none for talking."""
     if not (isinstance(protocol, KeyboardProtocol) and protocol.wake_key()):
         raise PsybciError(
@@ -111,7 +112,8 @@ def remember_talker(talker: Talker, out: Path, subject: str, simulated: bool) ->
     """Store a person's settings in the folder that takes today's runs."""
     folder = find_text_folder(out, subject, simulated)
     folder.mkdir(parents=True, exist_ok=True)
-    before = read_text(path, 1) if (path := folder / FILE).exists() else ""
+    path = folder / FILE
+    before = read_text(path, 1) if path.exists() else ""
     write_text(path, edited(before, talker.model_dump(mode="json")))
 
 
@@ -137,7 +139,11 @@ def _read_stored(real: Register, given: RunOptions) -> Talker | None:
 def _merge(remembered: Sequence[str], given: Sequence[str], protocol: str) -> tuple[str, ...]:
     """Return the last setting of each key, without remembered ones that the protocol lacks."""
     kind = protocol_kind(protocol)
-    for setting in (each for each in remembered if not has_key(kind, each)):
-        log.warning("%s has no setting %s, so that is forgotten.", protocol, setting)
-    settings = [*(each for each in remembered if has_key(kind, each)), *given]
-    return tuple({tuple(parse_overrides([each], kind)): each for each in settings}.values())
+    settings = []
+    for setting in remembered:
+        if has_key(kind, setting):
+            settings.append(setting)
+        else:
+            log.warning("%s has no setting %s, so that is forgotten.", protocol, setting)
+    by_key = {tuple(parse_overrides([each], kind)): each for each in [*settings, *given]}
+    return tuple(by_key.values())

@@ -83,7 +83,8 @@ class Outlet:
         if not (rest and self._sent.startswith(text)):
             self._sent = text
             self.send(text, text, elsewhere)
-        self._sent, self._kept = self._sent[len(text) :] if rest else "", rest
+        self._sent = self._sent[len(text) :] if rest else ""
+        self._kept = rest
         if self._others:
             self._later(self._others.forget, self._sent)
         if self._learns:
@@ -126,6 +127,7 @@ class Outlet:
 def _read_sent(path: Path, draft: str) -> str:
     """Return what the last run had sent of its text. One that was edited since counts as sent."""
     with contextlib.suppress(FileNotFoundError, ValueError, KeyError):
-        if (stored := json.loads(path.read_bytes()))["text"] == draft:
+        stored = json.loads(path.read_bytes())
+        if stored["text"] == draft:
             return str(stored["sent"])
     return draft

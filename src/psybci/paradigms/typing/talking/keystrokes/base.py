@@ -12,7 +12,7 @@ class SystemKeyboard(ABC):
 
     @abstractmethod
     def obstacle(self, keys: str) -> str:
-        """Why these keys cannot all be typed now, or "" if they can."""
+        """Return why these keys cannot all be typed now, or "" if they can."""
 
     @abstractmethod
     def type(self, keys: str) -> None:

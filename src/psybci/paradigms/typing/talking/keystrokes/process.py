@@ -26,7 +26,8 @@ def serve(parent: Parent, where: str) -> None:
         )
     try:
         stop_key = StopKey()
-        keyboard, copy = _keyboard(), _clipboard() if where == "clipboard" else None
+        keyboard = _open_keyboard()
+        copy = _open_clipboard() if where == "clipboard" else None
     except (ImportError, RuntimeError) as error:
         raise PsybciError(
             f"talk.send_to needs psybci's extra `talk`, and a desktop: {error!s:.200}"
@@ -34,13 +35,15 @@ def serve(parent: Parent, where: str) -> None:
     with contextlib.closing(keyboard):
         stop_key.verify(keyboard)
         parent.tell("ready")
-        while (message := parent.listen(None))[0] == "send":
-            keys = message[1]
+        while True:
+            kind, keys = parent.listen(None)
+            if kind != "send":
+                break
             if stop_key.was_pressed():
                 parent.tell("stopped")
             elif keys is None:
                 parent.tell("sent")
-            elif not copy and (obstacle := _obstacle(keyboard, keys)):
+            elif not copy and (obstacle := _find_obstacle(keyboard, keys)):
                 parent.tell("held", obstacle)
             else:
                 (copy or keyboard.type)(keys)
@@ -89,14 +92,14 @@ class StopKey:
             self._released.set()
 
 
-def _obstacle(keyboard: SystemKeyboard, keys: str) -> str:
+def _find_obstacle(keyboard: SystemKeyboard, keys: str) -> str:
     # Enter and Tab would send a form, or leave its field.
     if not keys.replace(BACKSPACE, "").isprintable():
         return "it has a character that no key types"
     return keyboard.obstacle(keys)
 
 
-def _keyboard() -> SystemKeyboard:
+def _open_keyboard() -> SystemKeyboard:
     if sys.platform == "win32":
         from psybci.paradigms.typing.talking.keystrokes.windows import WindowsKeyboard as Own
     elif sys.platform == "darwin":
@@ -106,7 +109,7 @@ def _keyboard() -> SystemKeyboard:
     return Own()
 
 
-def _clipboard() -> Callable[[str], None]:
+def _open_clipboard() -> Callable[[str], None]:
     import pyperclip
 
     pyperclip.paste()
