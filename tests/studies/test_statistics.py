@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.stats.anova import AnovaRM
+from statsmodels.stats.multitest import multipletests
 
 from psybci.studies.design import Contrast
 from psybci.studies.paper.measures import Measure, list_score_measures
@@ -47,6 +48,11 @@ def test_groups_holm_and_no_spread():
     assert (row["difference"], row["p_value"]) == pytest.approx((-3, 1 - t / math.sqrt(t**2 + 2)))
     assert holm([0.04, None, 0.01, 0.03]) == pytest.approx([0.06, None, 0.03, 0.06])
     assert against_zero([0, 0, 0]).p_value == 1 and against_zero([1, 1, 1]).p_value == 0.25
+
+
+def test_holms_correction_is_that_of_statsmodels_with_ties_too():
+    p_values = np.random.default_rng(0).choice(np.geomspace(1e-4, 1, 20), 30).tolist()
+    assert holm(p_values) == multipletests(p_values, method="holm")[1].tolist()
 
 
 def test_missed_visits_make_no_difference_between_groups_or_conditions():

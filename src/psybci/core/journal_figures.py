@@ -94,11 +94,14 @@ class Figures:
             figure.supxlabel(
                 ", ".join(filter(None, notes)), size=6, color="#555", x=0.99, ha="right"
             )
-        images = {}
-        for kind in ("svg", "pdf"):
-            figure.savefig(image := io.BytesIO(), format=kind, dpi=300)
-            images[kind] = image.getvalue()
-            self.paths.append(stem.with_suffix(f".{kind}"))
-            self.paths[-1].write_bytes(images[kind])
-        source = f"data:image/svg+xml;base64,{base64.b64encode(images['svg']).decode()}"
+        svg, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(svg, format="svg", dpi=300)
+        # The panels are in place now, and to lay them out again takes longer than to draw them.
+        figure.set_layout_engine(None)
+        figure.savefig(pdf, format="pdf", dpi=300)
+        for suffix, image in ((".svg", svg), (".pdf", pdf)):
+            path = stem.with_suffix(suffix)
+            path.write_bytes(image.getvalue())
+            self.paths.append(path)
+        source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
         self.shown.append(charts.Chart(f"Figure {number}. {title}", caption, source))

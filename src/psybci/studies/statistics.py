@@ -73,11 +73,13 @@ def between(a: Sequence[float], b: Sequence[float]) -> TestResult:
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:
     """Return the p values after Holm's correction, with None for a test that has none."""
-    from statsmodels.stats.multitest import multipletests
-
+    # statsmodels gives the same, but collects all garbage in each call, which takes 0.2 to 0.4 s.
     known = [p for p in p_values if p is not None]
-    adjusted = iter(multipletests(known, method="holm")[1].tolist() if known else ())
-    return [None if p is None else next(adjusted) for p in p_values]
+    adjusted, largest = {}, 0.0
+    for rank, p in enumerate(sorted(known)):
+        largest = max(largest, (len(known) - rank) * p)
+        adjusted[p] = min(largest, 1.0)
+    return [None if p is None else adjusted[p] for p in p_values]
 
 
 def _interval(result: Any) -> tuple[float, float]:

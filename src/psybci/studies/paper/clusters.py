@@ -136,6 +136,7 @@ def _permute(samples: Sequence[Floats], example: Difference) -> Rows:
                 [np.concatenate([sample, -sample], axis=2) for sample in samples],
                 tail=1,
                 stat_fun=ttest_ind_no_p,
+                buffer_size=None,
                 adjacency=sparse.block_diag([adjacency, adjacency]),
                 **options,
             )
