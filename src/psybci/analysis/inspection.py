@@ -106,7 +106,7 @@ def _command(guess: tuple[str, list[str]], path: Path, how: ReadOptions) -> str:
     # --classes is a list with commas.
     renames = {name: name.replace(",", "_") for name in guess[1] if "," in name} | dict(how.events)
     given = {
-        "paradigm": guess[0],
+        "family": guess[0],
         "classes": ",".join(name.replace(",", "_") for name in guess[1]),
         "events": ",".join(f"{old}={new}" for old, new in renames.items()),
         **{"ch-names": ",".join(how.ch_names), "reference": ",".join(how.reference)},

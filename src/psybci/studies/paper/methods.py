@@ -147,7 +147,7 @@ REFERENCES = {
     "Holm": "Holm (1979), A simple sequentially rejective multiple test procedure, "
     "Scand. J. Stat. 6, 65-70",
     "Korn and Graubard": "Korn and Graubard (1998), Confidence intervals for proportions with "
-    "small expected number of positive counts estimated from inventory data, Surv. Methodol. 24, "
+    "small expected number of positive counts estimated from survey data, Surv. Methodol. 24, "
     "193-201",
     "Kuznetsova et al.": "Kuznetsova et al. (2017), lmerTest package: tests in linear mixed "
     "effects models, J. Stat. Softw. 82(13)",
