@@ -14,7 +14,7 @@ from psybci.studies.paper.measures import Measure, list_score_measures
 from psybci.studies.paper.mixed_model import compute_f_tests
 from psybci.studies.paper.statistics import estimate_interval, run_tests
 from psybci.studies.schedule import williams_square
-from psybci.studies.statistics import against_zero, holm
+from psybci.studies.statistics import compare_with_zero, correct_by_holm
 
 
 def rows_of(table, group="", first=0, visit=1, **more):
@@ -46,13 +46,15 @@ def test_groups_holm_and_no_spread():
     (row,) = analyse(rows_of({"c": [1, 3]}, "x") + rows_of({"c": [4, 6]}, "y", 2)).contrasts
     t = 3 / math.sqrt(2)
     assert (row["difference"], row["p_value"]) == pytest.approx((-3, 1 - t / math.sqrt(t**2 + 2)))
-    assert holm([0.04, None, 0.01, 0.03]) == pytest.approx([0.06, None, 0.03, 0.06])
-    assert against_zero([0, 0, 0]).p_value == 1 and against_zero([1, 1, 1]).p_value == 0.25
+    assert correct_by_holm([0.04, None, 0.01, 0.03]) == pytest.approx([0.06, None, 0.03, 0.06])
+    assert (
+        compare_with_zero([0, 0, 0]).p_value == 1 and compare_with_zero([1, 1, 1]).p_value == 0.25
+    )
 
 
 def test_holms_correction_is_that_of_statsmodels_with_ties_too():
     p_values = np.random.default_rng(0).choice(np.geomspace(1e-4, 1, 20), 30).tolist()
-    assert holm(p_values) == multipletests(p_values, method="holm")[1].tolist()
+    assert correct_by_holm(p_values) == multipletests(p_values, method="holm")[1].tolist()
 
 
 def test_missed_visits_make_no_difference_between_groups_or_conditions():

@@ -1,4 +1,4 @@
-"""Comparing decoders on held-out runs, days or people."""
+"""Reading a folder's calibrations, and comparing decoders on held-out runs, days or people."""
 
 import contextlib
 import time
@@ -28,7 +28,7 @@ from psybci.storage.dataset import Dataset
 from psybci.storage.items import Item, RunItem
 from psybci.storage.recordings import day_of, open_recordings, settings_for
 from psybci.storage.register.person import id_key
-from psybci.studies.statistics import LIMITS, Rows, against_zero, holm
+from psybci.studies.statistics import LIMITS, Rows, compare_with_zero, correct_by_holm
 
 HELD_OUT = {"runs": "run", "days": "day", "people": "person"}
 
@@ -60,8 +60,14 @@ class PersonRecordings(NamedTuple):
     condition: str
 
 
+def name_variant(name: str, settings: str) -> str:
+    """Return a condition's name, with the settings that tell it from others of that name."""
+    return f"{name} ({settings})" if settings else name
+
+
 @contextlib.contextmanager
-def noting(what: object, broken: Rows) -> Iterator[None]:
+def note_failure(what: object, broken: Rows) -> Iterator[None]:
+    """Add a row to `broken` if the block fails for its data, and go on."""
     try:
         yield
     except (PsybciError, OSError, KeyError, np.linalg.LinAlgError) as error:
@@ -71,36 +77,47 @@ def noting(what: object, broken: Rows) -> Iterator[None]:
 def compare_decoders(
     group: PersonRecordings, paths: list[Path], others: list[Path], comparison: DecoderComparison
 ) -> tuple[Rows, Rows]:
-    """A row for each decoder. `others` are the other people's recordings, to train on."""
+    """Return a row for each decoder, and what failed. `others` are other people's recordings."""
     rows: Rows = []
     broken: Rows = []
-    recordings, trained = _usable(paths, broken), _usable(others, [])
-    with noting(f"{group.subject}, {group.protocol}", broken):
+    recordings, trained = _open_usable(paths, broken), _open_usable(others, [])
+    with note_failure(f"{group.subject}, {group.protocol}", broken):
         if not recordings:
             return rows, broken
         settings = settings_for(recordings[-1], comparison.family)
-        splits, family = _splits(recordings, trained, comparison.across), family_of(settings)
+        splits = _list_splits(recordings, trained, comparison.across)
         for name in dict.fromkeys(comparison.decoders or settings.decoders_to_compare()):
-            with noting(f"{group.subject}, {group.protocol}, {name}", broken):
-                if (name := decoders_of(family).spelling(name)) not in decoders_of(family):
-                    raise PsybciError(
-                        f"It is taken for {family.name}, which has no such decoder. If that is "
-                        "wrong, give --family."
-                    )
-                params = settings.params if name == settings.name else {}
-                own: dict[str, Any] = {"name": name, "params": params}
-                own["window"] = comparison.window or settings.window
-                own["channels"] = comparison.channels or settings.channels
-                changed = settings.model_copy(update=own)
-                about = {"kind": "offline", "decoder": name, **group._asdict()}
-                rows.append(about | _held_out(recordings, splits, changed, comparison.across))
+            with note_failure(f"{group.subject}, {group.protocol}, {name}", broken):
+                changed = _change_decoder(settings, name, comparison)
+                about = {"kind": "offline", "decoder": changed.name, **group._asdict()}
+                rows.append(about | _score_held_out(recordings, splits, changed, comparison.across))
     return rows, broken
 
 
-def _usable(paths: Sequence[Path], broken: Rows) -> list[Recording]:
+def _change_decoder(
+    settings: DecoderSettings, name: str, comparison: DecoderComparison
+) -> DecoderSettings:
+    family = family_of(settings)
+    decoders = decoders_of(family)
+    name = decoders.spelling(name)
+    if name not in decoders:
+        raise PsybciError(
+            f"It is taken for {family.name}, which has no such decoder. If that is wrong, give "
+            "--family."
+        )
+    changes = {
+        "name": name,
+        "params": settings.params if name == settings.name else {},
+        "window": comparison.window or settings.window,
+        "channels": comparison.channels or settings.channels,
+    }
+    return settings.model_copy(update=changes)
+
+
+def _open_usable(paths: Sequence[Path], broken: Rows) -> list[Recording]:
     recordings: list[Recording] = []
     for path in paths:
-        with noting(path, broken):
+        with note_failure(path, broken):
             (recording,) = open_recordings([path], silent)
             if recording.origin.phase == "online":
                 raise PsybciError(
@@ -115,8 +132,8 @@ def _usable(paths: Sequence[Path], broken: Rows) -> list[Recording]:
 _Split = tuple[list[Recording], list[Recording]]
 
 
-def _splits(own: list[Recording], others: list[Recording], across: str) -> list[_Split]:
-    """What to train on and what to test, in turn."""
+def _list_splits(own: list[Recording], others: list[Recording], across: str) -> list[_Split]:
+    """Return what to train on and what to test, in turn. A single run has no split."""
     if across == "people":
         if not others:
             raise PsybciError("There is no other person to train on.")
@@ -124,22 +141,24 @@ def _splits(own: list[Recording], others: list[Recording], across: str) -> list[
     parts = [r.name if across == "runs" else day_of(Path(r.name)) for r in own]
     if across == "days" and len(set(parts)) < 2:
         raise PsybciError("There is only one day. A file names its day as in BIDS: _ses-2_.")
-    pairs = list(zip(own, parts, strict=True))
-    return [
-        ([r for r, part in pairs if part != test], [r for r, part in pairs if part == test])
-        for test in dict.fromkeys(parts)
-        if len(own) > 1
-    ]
+    if len(own) < 2:
+        return []
+    splits = []
+    for held_out in dict.fromkeys(parts):
+        training = [r for r, part in zip(own, parts, strict=True) if part != held_out]
+        test = [r for r, part in zip(own, parts, strict=True) if part == held_out]
+        splits.append((training, test))
+    return splits
 
 
-def _held_out(
+def _score_held_out(
     recordings: list[Recording], splits: Sequence[_Split], settings: DecoderSettings, across: str
 ) -> dict[str, Any]:
-    """By cross-validation, where there is one run, or where some are too short to train on."""
+    """Score a decoder on the splits, or by cross-validation if the runs are too few or short."""
     key, method = family_of(settings).measure, f"leave one {HELD_OUT[across]} out"
     found, seconds = [], []
 
-    def timed(training: list[Recording]) -> Model:
+    def train_timed(training: list[Recording]) -> Model:
         start = time.perf_counter()
         model = train(training, settings)
         seconds.append(time.perf_counter() - start)
@@ -147,13 +166,15 @@ def _held_out(
 
     try:
         for training, test in splits:
-            found.append(evaluate_model(model := timed(training), test))
+            model = train_timed(training)
+            found.append(evaluate_model(model, test))
     except PsybciError:
         if across != "runs":
             raise
         found = []
     if not found:
-        found, method = [(model := timed(recordings)).diagnostics.to_json()], "cross-validation"
+        model = train_timed(recordings)
+        found, method = [model.diagnostics.to_json()], "cross-validation"
     known = [each[key] for each in found if each[key] is not None]
     curves = [each for each in found if each.get("correct_by_repetition")]
     return {
@@ -161,57 +182,60 @@ def _held_out(
         "measure": key,
         "method": method,
         "n_selections": sum(each["n_selections"] for each in curves) or None,
-        "correct_by_repetition": _summed(each["correct_by_repetition"] for each in curves),
+        "correct_by_repetition": _add_curves(each["correct_by_repetition"] for each in curves),
         "fit_s": float(np.mean(seconds)),
         "decide_ms": 1e3 * seconds_to_decide(model),
         "simulated": any(recording.simulated for recording in recordings),
     }
 
 
-def _summed(curves: Iterable[Sequence[int]]) -> list[int]:
-    """As far as all of them go."""
+def _add_curves(curves: Iterable[Sequence[int]]) -> list[int]:
+    """Add up curves, as far as all of them go."""
     return [sum(counts) for counts in zip(*curves, strict=False)]
 
 
+def group_by_protocol(rows: Rows) -> dict[tuple[str, str], Rows]:
+    """Return the rows of decoders that have a score, by their protocol and their measure."""
+    groups = defaultdict(list)
+    for row in rows:
+        if row["kind"] == "offline" and row[row["measure"]] is not None:
+            groups[name_variant(row["condition"], row["settings"]), row["measure"]].append(row)
+    return groups
+
+
 def summarise_decoders(rows: Rows) -> dict[str, Rows]:
-    """Means over people, and paired tests. Holm's correction is over each protocol's tests."""
-    tables: dict[tuple[str, str], dict[str, dict[str, Any]]] = defaultdict(
-        lambda: defaultdict(dict)
-    )
-    for row in (r for r in rows if r["kind"] == "offline" and r[r["measure"]] is not None):
-        name = row["condition"] + (f" ({row['settings']})" if row["settings"] else "")
-        tables[name, row["measure"]][row["decoder"]][row["subject"]] = row
+    """Return means over people, and paired tests with Holm's correction in each protocol."""
     means: Rows = []
     tests: Rows = []
-    for (protocol, key), table in tables.items():
+    for (protocol, key), own in group_by_protocol(rows).items():
         about = {"protocol": protocol, "measure": key}
+        table: dict[str, dict[str, Any]] = defaultdict(dict)
+        for row in own:
+            table[row["decoder"]][row["subject"]] = row
         for decoder, people in table.items():
-            own = list(people.values())
-            mean = against_zero([row[key] for row in own]).within(LIMITS.get(key, (-1, 1)))
-            means.append(
-                about
-                | {"decoder": decoder, "n": mean.n, "mean": mean.difference, "ci95": mean.ci95}
-                | {
-                    cost: float(np.mean([row[cost] for row in own]))
-                    for cost in ("fit_s", "decide_ms")
-                }
-                | {"n_selections": sum(row["n_selections"] or 0 for row in own)}
-                | {
-                    "correct_by_repetition": _summed(
-                        r["correct_by_repetition"] for r in own if r["n_selections"]
-                    )
-                }
-            )
-        pairs: Rows = [
-            about
-            | {"a": a, "b": b}
-            | asdict(against_zero([table[a][s][key] - table[b][s][key] for s in both]))
-            for a, b in combinations(table, 2)
-            if (both := sorted(table[a].keys() & table[b].keys()))
-        ]
-        adjusted = holm([pair["p_value"] for pair in pairs])
+            means.append(about | {"decoder": decoder} | _average(list(people.values()), key))
+        pairs: Rows = []
+        for a, b in combinations(table, 2):
+            if both := sorted(table[a].keys() & table[b].keys()):
+                found = compare_with_zero([table[a][s][key] - table[b][s][key] for s in both])
+                pairs.append(about | {"a": a, "b": b} | asdict(found))
+        adjusted = correct_by_holm([pair["p_value"] for pair in pairs])
         tests += [pair | {"p_holm": p} for pair, p in zip(pairs, adjusted, strict=True)]
     return {"decoder_means": means, "decoder_comparisons": tests}
+
+
+def _average(people: Rows, key: str) -> dict[str, Any]:
+    mean = compare_with_zero([row[key] for row in people]).clip(LIMITS.get(key, (-1, 1)))
+    spelt = [row for row in people if row["n_selections"]]
+    return {
+        "n": mean.n,
+        "mean": mean.difference,
+        "ci95": mean.ci95,
+        "fit_s": float(np.mean([row["fit_s"] for row in people])),
+        "decide_ms": float(np.mean([row["decide_ms"] for row in people])),
+        "n_selections": sum(row["n_selections"] for row in spelt),
+        "correct_by_repetition": _add_curves(row["correct_by_repetition"] for row in spelt),
+    }
 
 
 def read_calibrations(

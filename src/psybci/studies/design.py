@@ -31,6 +31,9 @@ from psybci.storage.register.person import check_subject, id_key, plain_id
 
 MEASURES = ("accuracy", "itr_bits_per_min", "correct_chars_per_min", "effect")
 FACTORS = ("condition", "group", "visit")
+FOLDER = Path(__file__).parent
+REST = "rest"
+Name = Annotated[str, Field(pattern=r"^[^\W_][\w .+-]{0,39}$")]
 
 
 class Contrast(NamedTuple):
@@ -134,34 +137,27 @@ class Analysis(Section):
 
 
 def read_analysis(path: Path) -> Analysis:
-    """From a design, or from a file that has only that table."""
+    """Read the analysis from a design, or from a file that has only that table."""
     table = lower_keys(read_table(path), str(path), 2)
     if "analysis" not in table:
         raise PsybciError(f"{path} has no [analysis] table.")
     return validated(Analysis, table["analysis"], f"The analysis in {path}")
 
 
-FOLDER = Path(__file__).parent
-REST = "rest"
-Name = Annotated[str, Field(pattern=r"^[^\W_][\w .+-]{0,39}$")]
-
-
-def _flat(table: Any) -> Any:
-    """`groups.kind = 1` and `"groups.kind" = 1` are the same key. A deeper table is a value."""
+def _flatten(table: Any) -> Any:
+    """Make `groups.kind = 1` and `"groups.kind" = 1` one key. A deeper table is a value."""
     if not isinstance(table, dict):
         return table
     flat: dict[str, Any] = {}
     for name, part in table.items():
-        nested = isinstance(part, dict) and "." not in name
-        flat |= (
-            {f"{name}.{key}".lower(): v for key, v in part.items()}
-            if nested
-            else {name.lower(): part}
-        )
+        if isinstance(part, dict) and "." not in name:
+            flat |= {f"{name}.{key}".lower(): value for key, value in part.items()}
+        else:
+            flat[name.lower()] = part
     return flat
 
 
-Changes = Annotated[dict[str, Any], BeforeValidator(_flat)]
+Changes = Annotated[dict[str, Any], BeforeValidator(_flatten)]
 
 
 class AnyCase(Section):
@@ -279,9 +275,9 @@ class Design(AnyCase):
     def _count_or_ids(cls, value: Any) -> Any:
         if isinstance(value, list | tuple):
             return [plain_id(str(each)) for each in value]
-        if not str(value).isdecimal() or not 1 <= (count := int(value)) <= 1000:
+        if not str(value).isdecimal() or not 1 <= int(value) <= 1000:
             raise ValueError("give a count from 1 to 1000, or a list of ids")
-        return counted_ids(count)
+        return counted_ids(int(value))
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
@@ -309,8 +305,9 @@ class Design(AnyCase):
                 named(name, self.conditions, "condition")
         listed = [subject for group in self.groups.values() for subject in group.participants]
         known = {*map(id_key, self.participants)}
-        for subject in (each for each in listed if id_key(each) not in known):
-            named(subject, self.participants, "participant")
+        for subject in listed:
+            if id_key(subject) not in known:
+                named(subject, self.participants, "participant")
         if len({*map(id_key, listed)}) < len(listed):
             raise ValueError("a participant is in two groups")
         self.contrasts()
@@ -340,11 +337,12 @@ def counted_ids(count: int) -> tuple[str, ...]:
 
 
 def named(name: str, known: Iterable[str], what: str) -> str:
-    """The one of `known` that is meant, in any case."""
+    """Return the one of `known` that is meant, in any case."""
     known = list(known)
-    if not (found := [each for each in known if each.casefold() == name.casefold()]):
-        raise PsybciError(f"The design has no {what} {name!r:.60}. {choices(name, known[:40])}")
-    return found[0]
+    for each in known:
+        if each.casefold() == name.casefold():
+            return each
+    raise PsybciError(f"The design has no {what} {name!r:.60}. {choices(name, known[:40])}")
 
 
 @functools.cache
@@ -358,7 +356,7 @@ def example_names() -> list[str]:
 
 
 def design_file(name: PathName) -> Path:
-    """A lab's file, or an example."""
+    """Return the path of a lab's design, or of the example with that name."""
     if Path(name).is_file() or Path(name).suffix.lower() == ".toml":
         return Path(name)
     if str(name).lower() not in example_names():
@@ -375,31 +373,25 @@ def load_design(name: PathName) -> Design:
     if "paradigm" in table:
         raise PsybciError(f"{path} is a protocol, not a design. `psybci designs` has examples.")
     design = validated(Design, {"name": path.stem} | table, f"The design {path}", path.parent)
-    conditions = {
-        key: each.model_copy(
-            update={
-                "protocol": _located(each.protocol, path.parent),
-                "set": {k: _beside(v, k, path.parent) for k, v in each.set.items()},
-            }
-        )
-        for key, each in design.conditions.items()
-    }
+    conditions = {}
+    for key, condition in design.conditions.items():
+        protocol = _locate_protocol(condition.protocol, path.parent)
+        changes = {k: _locate_file(value, k, path.parent) for k, value in condition.set.items()}
+        conditions[key] = condition.model_copy(update={"protocol": protocol, "set": changes})
     return design.model_copy(update={"conditions": conditions})
 
 
-def _located(protocol: str, folder: Path) -> str:
+def _locate_protocol(protocol: str, folder: Path) -> str:
     if protocol.lower() in built_in_names():
         return protocol.lower()
     return str((folder / protocol).resolve()) if (folder / protocol).is_file() else protocol
 
 
-def _beside(value: Any, key: str, folder: Path) -> Any:
-    """A picture, a sound, a table or a folder is looked for beside the design first."""
+def _locate_file(value: Any, key: str, folder: Path) -> Any:
+    """Return the whole path of a file or folder that lies beside the design, or else the value."""
     if isinstance(value, list):
-        return [_beside(part, key, folder) for part in value]
-    is_path = (
-        isinstance(value, str)
-        and 0 < len(value) < 200
-        and (bool(Path(value).suffix) or key.endswith("folder"))
-    )
+        return [_locate_file(part, key, folder) for part in value]
+    if not (isinstance(value, str) and 0 < len(value) < 200):
+        return value
+    is_path = Path(value).suffix or key.endswith("folder")
     return str((folder / value).resolve()) if is_path and os.path.lexists(folder / value) else value

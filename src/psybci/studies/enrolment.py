@@ -25,11 +25,12 @@ from psybci.storage.register.entries import (
 from psybci.storage.register.person import IdKey, check_subject, has_data, id_key, plain_id
 from psybci.storage.register.study import Register, find_practice, list_obeyed, read_refusals
 from psybci.studies.design import Design, counted_ids, named
-from psybci.studies.schedule import conditions_of, seeded_rng, shuffled, williams_square
+from psybci.studies.schedule import conditions_of, seeded_rng, shuffle, williams_square
 
 Option = TypeVar("Option")
 # How often a block holds each option. With once, one of two groups would tell the other.
 BLOCK_ROUNDS = (2, 3, 4)
+SHOWN_BY_PLAN = "plan --unblind"
 
 
 def deal_places(
@@ -44,7 +45,7 @@ def deal_places(
     `newcomers` has the group that the design fixes for each id, or an empty text. The
     study's first deal is even however few they are.
     """
-    open_groups = [name for name, group in design.groups.items() if not group.participants]
+    open_groups = _list_open_groups(design)
     options = open_groups or list(design.groups) or [""]
     # A group that is dealt must not follow from the design's own lists.
     taken = [each.group for each in held if each.drawn or each.group in open_groups]
@@ -92,21 +93,18 @@ def deal(
     sizes = Counter(taken)
     left: list[Option] = []
     for _ in range(count if exact else max(count, smallest)):
-        rarest = min(shuffled(options, chance), key=lambda option: sizes[option])
+        rarest = min(shuffle(options, chance), key=lambda option: sizes[option])
         sizes[rarest] += 1
         left.append(rarest)
 
     dealt: list[Option] = []
     while left:
-        size = shuffled(BLOCK_ROUNDS, chance)[0] * len(options)
+        size = shuffle(BLOCK_ROUNDS, chance)[0] * len(options)
         if len(left) - size < smallest:
             size = len(left)
-        dealt += shuffled(left[:size], chance)
+        dealt += shuffle(left[:size], chance)
         left = left[size:]
     return dealt[:count]
-
-
-SHOWN_BY_PLAN = "plan --unblind"
 
 
 class Enrolment:
@@ -129,7 +127,10 @@ class Enrolment:
 
     @classmethod
     def open(cls, design: Design, out: Path, simulated: bool | None) -> "Enrolment":
-        """With None, the rehearsal is meant only if it has begun, and the real study has not."""
+        """Open the rehearsal if `simulated`, and otherwise the real study.
+
+        With None, open the rehearsal only if it has begun and the real study has not.
+        """
         real = cls(design, Register(out), False)
         if simulated is False or (simulated is None and real.has_begun):
             return real
@@ -155,7 +156,7 @@ class Enrolment:
 
     @functools.cached_property
     def visits(self) -> dict[IdKey, dict[int, VisitLog]]:
-        """Of everyone who has begun."""
+        """The logs of everyone who has begun, by the number of the visit."""
         found = {
             id_key(person.id): person.visits(self.design.name, self.simulated)
             for person in self.register.people
@@ -169,7 +170,7 @@ class Enrolment:
 
     @functools.cached_property
     def blind(self) -> bool:
-        """Once a study has begun blind, no edit of the design ends that."""
+        """Whether the study is blind. Once it has begun so, no edit of the design ends that."""
         enrolled = self.register.of_design(Enrolled, self.design.name, self.simulated)
         began = [*(entry.blind for entry in enrolled), *(log.blind for log in self.logs)]
         return self.design.blind or any(began)
@@ -180,7 +181,7 @@ class Enrolment:
 
     @functools.cached_property
     def places(self) -> dict[IdKey, Allocation]:
-        """Those of the design's participants in its order, and then of any replacements."""
+        """The places of the design's participants in its order, and then of any replacements."""
         keys = (*map(id_key, self.design.participants), *map(id_key, self.replaced.values()))
         places = {key: self._allocated[key] for key in keys}
         if gone := {each.group for each in places.values()} - {*(self.design.groups or [""])}:
@@ -223,7 +224,7 @@ class Enrolment:
             old = now._allocated.get(id_key(subject)) or now.place_of(subject)
             if successor := now.replaced.get(id_key(subject)):
                 raise PsybciError(f"Participant {old.subject} has been replaced by {successor}.")
-            finished = now._has_finished(now.visits.get(id_key(subject), {}))
+            finished = id_key(subject) in now._finished
             if finished and now.refusals(subject).consent != "withdrawn":
                 raise PsybciError(
                     f"Participant {old.subject} has done every visit, and is no drop-out. Repeat "
@@ -233,7 +234,7 @@ class Enrolment:
                 raise PsybciError(
                     f"Participant {by} has a place of their own, or has withdrawn. Give a new id."
                 )
-            new = now._place_after(old, now._id_for(by))
+            new = now._pass_on_place(old, now._spell_id(by))
             now._store_places()
             now._store_secret_for([new])
             Register(register.root).add(
@@ -242,7 +243,7 @@ class Enrolment:
         return new.subject
 
     def unblind(self, subject: str | None, reason: str) -> str:
-        """One participant, or with None everyone. Return their id, if it is one."""
+        """Unblind one participant and return their id, or with None unblind everyone."""
         if not self.blind:
             raise PsybciError(f"{self.design.name} is not blind.")
         self._check_begun()
@@ -284,7 +285,7 @@ class Enrolment:
             self.register.add(SecretDrawn(secret=self._secret, **self._about))
             self.n_secrets = 1
 
-    def _place_after(self, old: Allocation, subject: str) -> Allocation:
+    def _pass_on_place(self, old: Allocation, subject: str) -> Allocation:
         """Return the place of the newcomer who replaces `old`."""
         if not self.is_blind(subject):
             return old.model_copy(update={"subject": subject, "drawn": False})
@@ -296,7 +297,7 @@ class Enrolment:
         return self._deal(self._allocated, {subject: fixed}, staying)[0]
 
     def _may_have_begun(self, subject: str) -> bool:
-        """Those who were erased have no logs left, and a repeated visit is not in `visits`."""
+        """Tell whether someone has any log, a repeated visit's too, or was erased with theirs."""
         person = self.register.person(subject)
         own = self.design.name, self.simulated
         return person.erased or any((log.design, log.simulated) == own for log in person.logs)
@@ -314,9 +315,9 @@ class Enrolment:
             # psybci 0.1 stored no places, but each visit has the participants of its day.
             self._allocate(given, self.logs[0].settings.get("participants", "").split(", "))
         allocate = self._allocate_in_secret if self.blind else self._allocate
-        allocate(given, self._listed_ids(given))
+        allocate(given, self._list_ids(given))
         return given | {
-            key: self._as_done(given[key], logs)
+            key: self._fit_to_visits(given[key], logs)
             for key, logs in self.visits.items()
             if key in given
         }
@@ -326,27 +327,27 @@ class Enrolment:
         entries = self.register.person(self.logs[0].subject).entries
         return any(isinstance(e, VisitBegan) and e.log.id == self.logs[0].id for e in entries)
 
-    def _listed_ids(self, given: Mapping[IdKey, Allocation]) -> Sequence[str]:
-        """A count that grows past 99 goes on from the ids that it gave."""
+    def _list_ids(self, given: Mapping[IdKey, Allocation]) -> Sequence[str]:
+        """Return the design's ids. A count that grows past 99 keeps the width that it began with."""
         listed = self.design.participants
         if listed == counted_ids(len(listed)) and (first := given.get(id_key("1"))):
             return [str(int(each)).zfill(len(first.subject)) for each in listed]
         return listed
 
     def _allocate(self, given: dict[IdKey, Allocation], subjects: Sequence[str]) -> None:
-        """A newcomer takes the place of one who was taken off the list, or else the next place."""
+        """Give each newcomer the place of one who was taken off the list, or else the next one."""
         design = self.design
-        if not (new := [each for each in subjects if each and id_key(each) not in given]):
+        new = [each for each in subjects if each and id_key(each) not in given]
+        if not new:
             return
-        fixed = {id_key(s): name for name, g in design.groups.items() for s in g.participants}
+        fixed = _find_fixed_groups(design)
         slots = {each.slot: each for each in reversed(given.values())}
-        holders = {*map(id_key, (*subjects, *self.replaced.values()))}
-        holders |= {key for key, logs in self.visits.items() if self._has_finished(logs)}
+        holders = {*map(id_key, (*subjects, *self.replaced.values())), *self._finished}
         held = {each.slot for key, each in given.items() if key in holders}
         vacant = [each for slot, each in reversed(slots.items()) if slot not in held]
         sizes = Counter(each.group for each in slots.values())
-        draws = islice(_draws(design), sum(each.drawn for each in slots.values()), None)
-        for subject in map(self._id_for, new):
+        draws = islice(_draw_groups(design), sum(each.drawn for each in slots.values()), None)
+        for subject in map(self._spell_id, new):
             wanted = fixed.get(id_key(subject))
             fits = (v for v in vacant if (v.group == wanted if wanted else v.drawn))
             if place := next(fits, None):
@@ -367,11 +368,10 @@ class Enrolment:
             sizes[group] += 1
 
     def _allocate_in_secret(self, given: dict[IdKey, Allocation], subjects: Sequence[str]) -> None:
-        """No place is passed on here, since whoever had it may be unblinded."""
-        groups = self.design.groups
-        fixed = {id_key(s): name for name, group in groups.items() for s in group.participants}
+        """Deal new places. None is passed on, since whoever had it may be unblinded."""
+        fixed = _find_fixed_groups(self.design)
         newcomers = {
-            self._id_for(each): fixed.get(id_key(each), "")
+            self._spell_id(each): fixed.get(id_key(each), "")
             for each in subjects
             if id_key(each) not in given
         }
@@ -387,37 +387,51 @@ class Enrolment:
         staying: Sequence[IdKey],
     ) -> list[Allocation]:
         """Return places that even out those of everyone who stays or has finished."""
-        finished = {key for key, logs in self.visits.items() if self._has_finished(logs)}
-        holders = {*staying, *finished} - self.replaced.keys()
+        holders = {*staying, *self._finished} - self.replaced.keys()
         held = [place for key, place in given.items() if key in holders]
         chance = seeded_rng(self._secret, len(given))
         return deal_places(self.design, newcomers, held, chance, is_first=not given)
 
-    def _id_for(self, subject: str) -> str:
-        """As it is typed here, unless they have runs under another form of it."""
+    def _spell_id(self, subject: str) -> str:
+        """Return an id as it is typed, unless its person has runs under another form of it."""
         person = self.register.person(subject)
         return person.id if any(map(has_data, person.folders)) else plain_id(subject)
 
-    def _has_finished(self, logs: Mapping[int, VisitLog]) -> bool:
-        return sum(log.complete for log in logs.values()) >= self.design.visits
+    @property
+    def _finished(self) -> set[IdKey]:
+        """Those who have done every visit."""
+        return {
+            key
+            for key, logs in self.visits.items()
+            if sum(log.complete for log in logs.values()) >= self.design.visits
+        }
 
-    def _as_done(self, place: Allocation, logs: Mapping[int, VisitLog]) -> Allocation:
-        """What a person has done counts, if their place was not stored or says otherwise."""
+    def _fit_to_visits(self, place: Allocation, logs: Mapping[int, VisitLog]) -> Allocation:
+        """Return the place that fits what a person has done, which counts over a stored one."""
         last = logs[max(logs)]
         place = place.model_copy(update={"group": last.group})
         if id_key(place.subject) in self._stored or last.group not in (self.design.groups or [""]):
             return place
         done = [step.name for step in last.steps if step.kind == "online"]
-        rows = (place.row, *range(len(williams_square(len(done)))))
-        options = (place.model_copy(update={"row": row}) for row in rows)
-        return next(
-            (p for p in options if conditions_of(self.design, p, last.visit) == done), place
-        )
+        for row in (place.row, *range(len(williams_square(len(done))))):
+            option = place.model_copy(update={"row": row})
+            if conditions_of(self.design, option, last.visit) == done:
+                return option
+        return place
 
 
-def _draws(design: Design) -> Iterator[str]:
-    """Groups at random, in blocks, so that those who come one after another fill them evenly."""
-    open_groups = [name for name, group in design.groups.items() if not group.participants]
+def _draw_groups(design: Design) -> Iterator[str]:
+    """Yield groups in random blocks, so that people fill them evenly as they come."""
+    options = _list_open_groups(design) or design.groups or [""]
     chance = seeded_rng(design.name, design.seed)
     while True:
-        yield from reversed(shuffled(open_groups or design.groups or [""], chance))
+        yield from reversed(shuffle(options, chance))
+
+
+def _list_open_groups(design: Design) -> list[str]:
+    return [name for name, group in design.groups.items() if not group.participants]
+
+
+def _find_fixed_groups(design: Design) -> dict[IdKey, str]:
+    """Return the group of each participant whom the design lists in one."""
+    return {id_key(s): name for name, group in design.groups.items() for s in group.participants}

@@ -12,28 +12,31 @@ Item = TypeVar("Item")
 
 
 def seeded_rng(*names: object) -> random.Random:
-    """The same names give the same draws, on any computer."""
+    """Return a generator that gives the same draws for the same names, on any computer."""
     return random.Random("/".join(map(str, names)))
 
 
-def shuffled(items: Iterable[Item], chance: random.Random) -> list[Item]:
+def shuffle(items: Iterable[Item], chance: random.Random) -> list[Item]:
     # Only random() is promised to stay the same in later versions of Python.
     return sorted(items, key=lambda _: chance.random())
 
 
 def williams_square(n: int) -> list[list[int]]:
-    """Each comes once in each place, and once after each other. An odd count takes two squares."""
+    """Return orders in which each comes once in each place, and once after each other.
+
+    An odd count takes two squares.
+    """
     first = [(step + 1) // 2 if step % 2 else -(step // 2) % n for step in range(n)]
     rows = [[(item + shift) % n for item in first] for shift in range(n)]
     return rows + [row[::-1] for row in rows] if n % 2 and n > 1 else rows
 
 
 def conditions_of(design: Design, place: Allocation, visit: int) -> list[str]:
-    """In their order. Each later visit takes the square's next row."""
+    """Return a visit's conditions in their order. Each visit takes the square's next row."""
     now = design.conditions_of(place.group)
     names = list(place.conditions if {*place.conditions} == {*now} else now)
     if place.order == "random":
-        return shuffled(names, seeded_rng(design.name, place.seed, place.slot, visit))
+        return shuffle(names, seeded_rng(design.name, place.seed, place.slot, visit))
     if place.order == "fixed":
         return names
     rows = williams_square(len(names))
@@ -41,9 +44,9 @@ def conditions_of(design: Design, place: Allocation, visit: int) -> list[str]:
 
 
 def model_source(design: Design, condition: str) -> str:
-    return named(
-        design.conditions[condition].model_from or condition, design.conditions, "condition"
-    )
+    """Return the condition whose calibration this one uses."""
+    source = design.conditions[condition].model_from or condition
+    return named(source, design.conditions, "condition")
 
 
 def steps_of(
@@ -51,7 +54,7 @@ def steps_of(
 ) -> list[Step]:
     """Return a visit's steps. No model is carried over for the conditions `uncalibrated`."""
 
-    def around(names: Sequence[str], about: str = "", position: int = 0) -> Iterator[Step]:
+    def list_steps(names: Sequence[str], about: str = "", position: int = 0) -> Iterator[Step]:
         for name in names:
             known = named(name, [REST, *design.all_questionnaires()], "step")
             yield Step(
@@ -61,7 +64,7 @@ def steps_of(
                 position=position,
             )
 
-    steps, calibrated = list(around(design.before)), set()
+    steps, calibrated = list(list_steps(design.before)), set()
     for position, name in enumerate(conditions, 1):
         source = model_source(design, name)
         is_carried = design.carry_model and visit > 1 and source not in uncalibrated
@@ -69,14 +72,12 @@ def steps_of(
         if not (has_model or design.conditions[name].no_calibration):
             steps.append(Step(kind="calibration", name=source, position=position))
             calibrated.add(source)
-        steps += [
-            Step(kind="online", name=name, position=position),
-            *around(design.after_each, name, position),
-        ]
-    return [*steps, *around(design.after, position=len(conditions) + 1)]
+        steps.append(Step(kind="online", name=name, position=position))
+        steps += list_steps(design.after_each, name, position)
+    return [*steps, *list_steps(design.after, position=len(conditions) + 1)]
 
 
 def shown_names(design: Design, place: Allocation) -> dict[str, str]:
     """Return the codes by which a blind operator knows this participant's conditions."""
-    hidden = shuffled(design.conditions, seeded_rng(design.name, place.seed, "codes"))
+    hidden = shuffle(design.conditions, seeded_rng(design.name, place.seed, "codes"))
     return dict(zip(hidden, string.ascii_uppercase, strict=False))

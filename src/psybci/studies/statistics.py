@@ -35,27 +35,31 @@ class TestResult:
     effect_size: float | None
     test: str
 
-    def within(self, limits: Limits) -> "TestResult":
-        """With its interval cut at what the measure can be, which loses no coverage."""
+    def clip(self, limits: Limits) -> "TestResult":
+        """Cut the interval at what the measure can be, which loses no coverage."""
         if not self.ci95:
             return self
         return replace(self, ci95=(max(self.ci95[0], limits[0]), min(self.ci95[1], limits[1])))
 
 
-def against_zero(values: Sequence[float]) -> TestResult:
+def compare_with_zero(values: Sequence[float]) -> TestResult:
+    """Test the mean of one value for each person against zero."""
     n, mean = len(values), float(np.mean(values))
     if n < 2:
         return TestResult(n, mean, None, None, None, "none: too few people")
-    if (spread := float(np.std(values, ddof=1))) < 1e-12:
+    spread = float(np.std(values, ddof=1))
+    if spread < 1e-12:
         # With no spread, t is not defined.
-        return TestResult(
-            n, mean, (mean, mean), 2.0 ** (1 - n) if abs(mean) > 1e-12 else 1.0, None, "sign test"
-        )
+        p_value = 2.0 ** (1 - n) if abs(mean) > 1e-12 else 1.0
+        return TestResult(n, mean, (mean, mean), p_value, None, "sign test")
     found = stats.ttest_1samp(values, 0)
-    return TestResult(n, mean, _interval(found), float(found.pvalue), mean / spread, "paired t")
+    return TestResult(
+        n, mean, _read_interval(found), float(found.pvalue), mean / spread, "paired t"
+    )
 
 
-def between(a: Sequence[float], b: Sequence[float]) -> TestResult:
+def compare_groups(a: Sequence[float], b: Sequence[float]) -> TestResult:
+    """Test the difference between the means of two groups of people."""
     n, difference = len(a) + len(b), float(np.mean(a) - np.mean(b))
     if min(len(a), len(b)) < 2:
         return TestResult(n, difference, None, None, None, "none: too few people")
@@ -67,11 +71,11 @@ def between(a: Sequence[float], b: Sequence[float]) -> TestResult:
         found = stats.ttest_ind(a, b, equal_var=False)
     pooled = math.sqrt(((len(a) - 1) * spreads[0] ** 2 + (len(b) - 1) * spreads[1] ** 2) / (n - 2))
     return TestResult(
-        n, difference, _interval(found), float(found.pvalue), difference / pooled, "Welch's t"
+        n, difference, _read_interval(found), float(found.pvalue), difference / pooled, "Welch's t"
     )
 
 
-def holm(p_values: Sequence[float | None]) -> list[float | None]:
+def correct_by_holm(p_values: Sequence[float | None]) -> list[float | None]:
     """Return the p values after Holm's correction, with None for a test that has none."""
     # statsmodels gives the same, but collects all garbage in each call, which takes 0.2 to 0.4 s.
     known = [p for p in p_values if p is not None]
@@ -82,6 +86,6 @@ def holm(p_values: Sequence[float | None]) -> list[float | None]:
     return [None if p is None else adjusted[p] for p in p_values]
 
 
-def _interval(result: Any) -> tuple[float, float]:
+def _read_interval(result: Any) -> tuple[float, float]:
     low, high = result.confidence_interval()
     return float(low), float(high)

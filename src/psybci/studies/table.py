@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +15,30 @@ from psybci.core.progress import Progress
 from psybci.core.settings import dotted, in_words, is_of_the_design
 from psybci.errors import PsybciError, choices
 from psybci.storage.dataset import Dataset
-from psybci.storage.items import RunItem
 from psybci.storage.manifest import Manifest, StudyPlace
 from psybci.storage.models import read_decoder_name
 from psybci.storage.run import MODEL_FILE, list_whole_runs, open_whole
-from psybci.studies.decoders import DecoderComparison, PersonRecordings, compare_decoders, noting
+from psybci.studies.decoders import (
+    DecoderComparison,
+    PersonRecordings,
+    compare_decoders,
+    name_variant,
+    note_failure,
+)
 from psybci.studies.statistics import Rows
 
 # These make no other condition. A model has its own decoder, which the table names.
 _INCIDENTAL = ("words.", "lsl.", "pacing.instructions_s", "pacing.countdown_s")
 _OF_THE_OTHER_PHASE = {"online": ("calibration.", "decoder."), "calibration": ("online.", "undo.")}
 _WORDING = (".text", ".intent", "instructions")
+Job = tuple[Any, ...]
+"""A function, and then its arguments."""
 
 
-def differing_settings(
+def list_differing_settings(
     manifests: Mapping[Path, Manifest], by_phase: bool = True
 ) -> dict[Path, str]:
-    """For each run, its values of the keys in which the runs of its protocol and phase differ.
+    """Return each run's values of the keys in which the runs of its protocol and phase differ.
 
     Without `by_phase`, only the keys count that calibration and online runs share.
     """
@@ -70,26 +77,23 @@ def run_study(
     broken: Rows = [
         {"run": str(path), "cause": cause} for path, cause in dataset.left_out.list_others()
     ]
-    settings = differing_settings({run.path: run.manifest for run in dataset.runs})
-    jobs: list[tuple[Any, ...]] = [
-        (_score, parts, settings.get(parts[-1], "")) for parts in _list_online(dataset.runs)
-    ]
-    jobs += _list_comparisons(dataset, comparison, settings) if comparison else ()
+    settings = list_differing_settings({run.path: run.manifest for run in dataset.runs})
+    online = list_whole_runs(run.record for run in dataset.runs if run.manifest.phase == "online")
+    jobs: list[Job] = [(_score, parts, settings.get(parts[-1], "")) for parts in online]
+    if comparison:
+        jobs += _list_comparisons(dataset, comparison, settings)
     if comparison and not jobs and not broken:
         raise dataset.explain_lack()
     rows: Rows = []
-    progress("Studying", 0, len(jobs))
-    with workers(n_jobs, scheduler) as run_all:
-        for number, (found, failed) in enumerate(run_all(jobs), 1):
-            rows += found
-            broken += failed
-            progress("Studying", number, len(jobs))
+    for found, failed in run_jobs(jobs, n_jobs, scheduler, "Studying", progress):
+        rows += found
+        broken += failed
     return rows, broken
 
 
 def _list_comparisons(
     dataset: Dataset, comparison: DecoderComparison, settings: Mapping[Path, str]
-) -> Iterator[tuple[Any, ...]]:
+) -> Iterator[Job]:
     """Return the jobs that try each decoder on one person's calibrations."""
     known = [name.lower() for group in all_decoders().values() for name in group]
     if unknown := [name for name in comparison.decoders if name not in known]:
@@ -98,9 +102,8 @@ def _list_comparisons(
     for run in dataset.runs:
         # A design compares its conditions. Training every decoder too would take hours.
         if run.manifest.is_for_training and (comparison.decoders or not run.manifest.study):
-            groups[
-                PersonRecordings(run.subject, run.task, settings[run.path], run.condition)
-            ].append(run.path)
+            group = PersonRecordings(run.subject, run.task, settings[run.path], run.condition)
+            groups[group].append(run.path)
     for file in dataset.files:
         groups[PersonRecordings(file.subject, file.condition, "", file.condition)].append(file.path)
     for group, paths in groups.items():
@@ -109,45 +112,49 @@ def _list_comparisons(
         yield compare_decoders, group, paths, others, comparison
 
 
-def _list_online(runs: Sequence[RunItem]) -> list[list[Path]]:
-    return list_whole_runs(run.record for run in runs if run.manifest.phase == "online")
+def run_jobs(
+    jobs: Sequence[Job], n_jobs: int, scheduler: str | None, stage: str, progress: Progress
+) -> list[Any]:
+    """Return the results of the jobs in their order, from processes or from a Dask cluster."""
+    plugins, results = plugin_files(), []
+    progress(stage, 0, len(jobs))
+    with _connect(scheduler) if scheduler else contextlib.nullcontext() as client:
+        if client:
+            futures = [client.submit(with_plugins, plugins, *job, pure=False) for job in jobs]
+            coming = (future.result() for future in futures)
+        else:
+            parallel = joblib.Parallel(n_jobs, return_as="generator")
+            coming = parallel(joblib.delayed(with_plugins)(plugins, *job) for job in jobs)
+        for result in coming:
+            results.append(result)
+            progress(stage, len(results), len(jobs))
+    return results
 
 
-@contextlib.contextmanager
-def workers(n_jobs: int, scheduler: str | None) -> Iterator[Callable[..., Any]]:
-    plugins = plugin_files()
-    if not scheduler:
-        parallel = joblib.Parallel(n_jobs, return_as="generator")
-        yield lambda jobs: parallel(joblib.delayed(with_plugins)(plugins, *job) for job in jobs)
-        return
+def _connect(scheduler: str) -> Any:
     try:
         from distributed import Client
 
-        client = Client(scheduler, timeout=10)
+        return Client(scheduler, timeout=10)
     except ImportError as error:
         raise PsybciError(
             "--scheduler needs Dask. Install psybci with its extra: .[dask]"
         ) from error
     except (OSError, ValueError) as error:
         raise PsybciError(f"No Dask scheduler answers at {scheduler}: {error}") from error
-    with client:
-        yield lambda jobs: (
-            f.result()
-            for f in [client.submit(with_plugins, plugins, *job, pure=False) for job in jobs]
-        )
 
 
 def _score(parts: list[Path], settings: str) -> tuple[Rows, Rows]:
     rows: Rows = []
     broken: Rows = []
-    with noting(parts[-1], broken):
+    with note_failure(parts[-1], broken):
         (runs,) = open_whole(parts)
         manifest = runs[-1].manifest
         decoder = read_decoder_name(parts[-1] / MODEL_FILE) or manifest.protocol.decoder.name
-        name = manifest.protocol.name + (f" ({settings})" if settings else "")
+        name = name_variant(manifest.protocol.name, settings)
         place = dict.fromkeys(StudyPlace.model_fields) | {"condition": name}
-        place |= manifest.study.model_dump() if manifest.study else {}
-        rows.append(
-            {"kind": "online", "decoder": decoder, "settings": settings} | place | score_row(*runs)
-        )
+        if manifest.study:
+            place |= manifest.study.model_dump()
+        about = {"kind": "online", "decoder": decoder, "settings": settings}
+        rows.append(about | place | score_row(*runs))
     return rows, broken

@@ -20,7 +20,7 @@ from psybci.errors import PsybciError, choices, quietly
 from psybci.storage.items import Item, RunItem
 from psybci.storage.recordings import open_recordings, settings_for
 from psybci.studies.paper.cohort import Cohort, is_rest
-from psybci.studies.table import differing_settings
+from psybci.studies.table import list_differing_settings
 
 
 class EegOptions(NamedTuple):
@@ -132,7 +132,7 @@ def _name_conditions(cohort: Cohort) -> dict[Item, str]:
     """Return each recording's condition. Without a design, a protocol's changes make one."""
     runs = [item for item in cohort.items if isinstance(item, RunItem)]
     loose = {run.path: run.manifest for run in runs if not run.manifest.study}
-    changes = differing_settings(loose, by_phase=False)
+    changes = list_differing_settings(loose, by_phase=False)
     return {
         item: f"{item.condition} ({changes[item.path]})"
         if changes.get(item.path)

@@ -15,7 +15,14 @@ from psybci.errors import PsybciError
 from psybci.studies.design import FACTORS, Contrast
 from psybci.studies.paper.measures import Measure, empirical_logit
 from psybci.studies.paper.mixed_model import compute_f_tests
-from psybci.studies.statistics import Limits, Rows, TestResult, against_zero, between, holm
+from psybci.studies.statistics import (
+    Limits,
+    Rows,
+    TestResult,
+    compare_groups,
+    compare_with_zero,
+    correct_by_holm,
+)
 
 # The log odds of a count lean with its number of trials, so those must be about equal.
 MAX_TRIAL_RATIO = 1.25
@@ -74,7 +81,7 @@ def run_tests(
         tests.contrasts += contrasts
         tests.trends += trends
     for family in families.values():
-        for row, p in zip(family, holm([row["p_value"] for row in family]), strict=True):
+        for row, p in zip(family, correct_by_holm([row["p_value"] for row in family]), strict=True):
             row |= {"p_holm": p, "significant": p is not None and p < ALPHA}
     return tests
 
@@ -92,7 +99,7 @@ def estimate_interval(people: Any, limits: Limits) -> tuple[float, float] | None
 
     For counts it is Korn and Graubard's (1998), which holds at 100% too.
     """
-    found = against_zero(people.value.tolist()).within(limits)
+    found = compare_with_zero(people.value.tolist()).clip(limits)
     if not found.ci95 or not people.n_trials.all():
         return found.ci95
     p, n = found.difference, float(people.n_trials.sum())
@@ -196,10 +203,14 @@ def _compare(
         return None
 
     def test(a: Any, b: Any) -> TestResult:
-        return against_zero((a - b).tolist()) if is_paired else between(a.tolist(), b.tolist())
+        return (
+            compare_with_zero((a - b).tolist())
+            if is_paired
+            else compare_groups(a.tolist(), b.tolist())
+        )
 
     low, high = measure.limits
-    measured = tested = test(*(side.value for side in people)).within((low - high, high - low))
+    measured = tested = test(*(side.value for side in people)).clip((low - high, high - low))
     if transform := _to_log_odds(measure, people):
         tested = test(*(transform(side.value) for side in people))
     return (
@@ -256,5 +267,5 @@ def _list_trends(measure: Measure) -> Iterator[dict[str, Any]]:
         means = rows[rows[factor] > 0].groupby(["subject", factor], as_index=False).value.mean()
         people = (own for _, own in means.groupby("subject") if len(own) > 1)
         if slopes := [stats.linregress(own[factor], own.value).slope for own in people]:
-            found = against_zero(slopes)
+            found = compare_with_zero(slopes)
             yield {"factor": factor} | asdict(found) | _spell_interval(found.ci95)

@@ -1,6 +1,7 @@
 """What a protocol's score is for a response of a given size, from a few whole rehearsals."""
 
 import logging
+import math
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,14 +34,16 @@ class _Rehearsal(Session):
 
 
 def rehearse_once(file: str, options: RunOptions, number: int, size: float) -> dict[str, Any]:
-    """A visit's score. `own` is the log of that person's strength, and `x` includes `size`."""
+    """Return a visit's score. `own` is the log of that person's strength, and `x` adds `size`."""
     sizes = [f"simulator.response_size={size}", "simulator.learning_per_visit=0"]
+    settings, subject = [*as_overrides(options.settings), *sizes], f"{number + 1:02}"
     with tempfile.TemporaryDirectory() as out:
-        settings, subject = [*as_overrides(options.settings), *sizes], f"{number + 1:02}"
         given = replace(options, settings=settings, subject=subject, seed=number, out=out)
         logging.disable(logging.WARNING)
         try:
-            (visit := _Rehearsal(silent, lambda text: None)).conduct(plan := make_plan(file, given))
+            visit = _Rehearsal(silent, lambda text: None)
+            plan = make_plan(file, given)
+            visit.conduct(plan)
         finally:
             logging.disable(logging.NOTSET)
     assert visit.score
@@ -67,33 +70,27 @@ class ScoreModel:
 
     @classmethod
     def fit(cls, measure: str, scores: Sequence[dict[str, Any]]) -> Self:
-        x, n, k, duration, runs = (
-            np.array([score.get(key) or 0 for score in scores], float)
-            for key in ("x", "n_selections", "n_correct", "duration_s", "n_runs")
-        )
-        design, about = (
-            np.column_stack([np.ones(len(x)), x]),
-            (float(np.mean(n / runs)), scores[0]["n_choices"]),
-        )
-        df = max(len(x) - 2, 1)
-        if measure not in COUNTED:
-            values = np.array([score.get(measure) or 0 for score in scores])
-            line = np.linalg.lstsq(design, values)[0]
-            noise = np.sqrt(np.sum((values - design @ line) ** 2 * runs) / df)
-            return cls(measure, line, float(noise), line, *about)
-        line = np.zeros(2)
-        for _ in range(25):
-            # A weak prior keeps it finite where every selection is right.
-            p = expit(design @ line)
-            curvature = design.T * (n * p * (1 - p)) @ design + 0.05 * np.eye(2)
-            line += np.linalg.solve(curvature, design.T @ (k - n * p) - 0.05 * line).clip(-2, 2)
-        variance = n * p * (1 - p) + 0.25
-        excess = (np.sum((k - n * p) ** 2 / variance) - df) / np.sum(variance)
-        seconds = np.linalg.lstsq(design, np.log((duration + 1) / np.maximum(n, 1)))[0]
-        return cls(measure, line, float(np.sqrt(max(excess, 0))), seconds, *about)
+        def read(key: str) -> Floats:
+            return np.array([score.get(key) or 0 for score in scores], float)
+
+        n_selections, n_runs = read("n_selections"), read("n_runs")
+        design = np.column_stack([np.ones(len(scores)), read("x")])
+        df = max(len(scores) - 2, 1)
+        if measure in COUNTED:
+            line, variance = _fit_log_odds(design, read("n_correct"), n_selections, df)
+            seconds_each = (read("duration_s") + 1) / np.maximum(n_selections, 1)
+            seconds = np.linalg.lstsq(design, np.log(seconds_each))[0]
+        else:
+            line = seconds = np.linalg.lstsq(design, read(measure))[0]
+            variance = np.sum((read(measure) - design @ line) ** 2 * n_runs) / df
+        n_trials = float(np.mean(n_selections / n_runs))
+        return cls(measure, line, math.sqrt(variance), seconds, n_trials, scores[0]["n_choices"])
 
     def draw(self, x: Floats, n_runs: float, rng: np.random.Generator) -> tuple[Floats, int]:
-        """A score for each size. For an accuracy it is the number right, of so many trials."""
+        """Draw a score for each size, and return those with their number of trials.
+
+        For an accuracy, a score is the number that are right.
+        """
         n = max(round(self.n_trials * n_runs), 1)
         noise = self.noise * rng.standard_normal(x.shape)
         if self.measure not in COUNTED:
@@ -104,17 +101,31 @@ class ScoreModel:
         bits = np.array([wolpaw_bits(self.n_choices, k / n) for k in range(n + 1)])
         return 60 * bits[right] / np.exp(self.seconds[0] + self.seconds[1] * x), n
 
-    def tested(self, total: Floats, n_trials: int, n_cells: int) -> Floats:
-        """The value that `psybci paper` would test, from the sum over some cells."""
+    def transform(self, total: Floats, n_trials: int, n_cells: int) -> Floats:
+        """Return the value that `psybci paper` would test, from the sum over some cells."""
         if self.measure == "accuracy":
             return np.asarray(empirical_logit(total, n_trials))
         return total / n_cells
 
 
+def _fit_log_odds(design: Floats, n_right: Floats, n: Floats, df: int) -> tuple[Floats, float]:
+    """Return a logistic regression's line, and the variance that is more than binomial."""
+    line = np.zeros(2)
+    for _ in range(25):
+        # A weak prior keeps it finite where every selection is right.
+        p = expit(design @ line)
+        curvature = design.T * (n * p * (1 - p)) @ design + 0.05 * np.eye(2)
+        slope = design.T @ (n_right - n * p) - 0.05 * line
+        line += np.linalg.solve(curvature, slope).clip(-2, 2)
+    variance = n * p * (1 - p) + 0.25
+    excess = (np.sum((n_right - n * p) ** 2 / variance) - df) / np.sum(variance)
+    return line, max(excess, 0)
+
+
 def refitted(
     measure: str, scores: Mapping[str, Sequence[dict[str, Any]]], rng: np.random.Generator
 ) -> list[dict[str, ScoreModel]]:
-    """Each protocol's model, fitted to resampled rehearsals. Their range is a 95% interval.
+    """Fit each protocol's model to resampled rehearsals. The fits' range is a 95% interval.
 
     Resampling a few rehearsals understates the error, so each fit is moved further from the
     whole sample's, by as much as Student's interval is wider than the normal one.

@@ -13,8 +13,8 @@ from psybci.studies.design import Design
 from psybci.studies.paper.methods import ACCURACIES, HOLM, TESTS, UNIT
 
 
-def people_needed(curve: Sequence[Mapping[str, Any]], key: str = "power") -> int | None:
-    """The fewest participants with whom the power, or an end of its interval, reaches 80%."""
+def count_people_needed(curve: Sequence[Mapping[str, Any]], key: str = "power") -> int | None:
+    """Return the fewest people with whom the power, or an end of its interval, reaches 80%."""
     return next((row["participants"] for row in curve if row[key] >= 0.8), None)
 
 
@@ -31,10 +31,10 @@ def power_in_words(result: Mapping[str, Any]) -> str:
     ]
     curve = result["curve"]
     needed, fewest, most = (
-        people_needed(curve, key) or f"over {curve[-1]['participants']}"
+        count_people_needed(curve, key) or f"over {curve[-1]['participants']}"
         for key in ("power", "ci95_high", "ci95_low")
     )
-    span = f" (95% interval {fewest} to {most})" * (fewest != most)
+    span = f" (95% interval {fewest} to {most})" if fewest != most else ""
     sentences.append(f"A power of 80% takes {needed} participants{span}.")
     if size := result["smallest_effect_size"]:
         sentences.append(f"As planned, it has that power for an effect size of {size:.2f}.")
@@ -59,22 +59,28 @@ def write_power(
         ax.set(xlabel="Participants", ylabel="Power (simulated)", ylim=(0, 1.02))
         legend(figure, ax)
         figure.savefig(output / "power.svg")
-    text = _preregistration(design, result, effects)
+    text = _draft_preregistration(design, result, effects)
     (output / "preregistration.md").write_text(text, encoding="utf-8")
     files = {"figure": "power.svg", "table": "power.csv", "preregistration": "preregistration.md"}
     return {key: str(output / name) for key, name in files.items()}
 
 
-def _preregistration(design: Design, result: Mapping[str, Any], effects: Sequence[str]) -> str:
+def _draft_preregistration(
+    design: Design, result: Mapping[str, Any], effects: Sequence[str]
+) -> str:
     plan = design.analysis
-    conditions = "".join(
-        f"- {name}: the protocol {Path(own.protocol).stem}"
-        + "".join(f", {key} = {in_words(value)}" for key, value in own.set.items())
-        + "\n"
-        for name, own in design.conditions.items()
-    )
-    groups = f" The groups are {', '.join(design.groups)}." * bool(design.groups)
-    windows = ", ".join(f"{name} ({a:g} to {b:g} s)" for name, (a, b) in plan.windows.items())
+    conditions = ""
+    for name, condition in design.conditions.items():
+        changes = "".join(f", {key} = {in_words(value)}" for key, value in condition.set.items())
+        conditions += f"- {name}: the protocol {Path(condition.protocol).stem}{changes}\n"
+    groups = f" The groups are {', '.join(design.groups)}." if design.groups else ""
+    analysis = f"The planned contrasts are {'; '.join(plan.contrasts) or result['contrast']}. "
+    if plan.windows:
+        windows = ", ".join(f"{name} ({a:g} to {b:g} s)" for name, (a, b) in plan.windows.items())
+        analysis += f"The EEG is measured in {windows}. "
+    if plan.sites:
+        analysis += f"The sites are {', '.join(plan.sites)}. "
+    methods = " ".join([UNIT, *TESTS.values(), HOLM, ACCURACIES])
     sections = {
         "Design": f"There will be {len(design.participants)} participants, and visits for each: "
         f"{design.visits}.{groups} The order of conditions is {design.order}. The operator is "
@@ -82,11 +88,8 @@ def _preregistration(design: Design, result: Mapping[str, Any], effects: Sequenc
         "Sample size": f"{power_in_words(result)} The effect that was assumed is "
         f"{' and '.join(effects) or 'what the conditions themselves make'}. Scores were drawn from "
         f"regressions on {result['n_rehearsals']} rehearsed visits. {' '.join(result['warnings'])}",
-        "Analysis": f"The planned contrasts are {'; '.join(plan.contrasts) or result['contrast']}. "
-        + f"The EEG is measured in {windows}. " * bool(windows)
-        + f"The sites are {', '.join(plan.sites)}. " * bool(plan.sites)
-        + "Every other test is exploratory. The methods will read:\n\n> "
-        + " ".join([UNIT, *TESTS.values(), HOLM, ACCURACIES]),
+        "Analysis": f"{analysis}Every other test is exploratory. The methods will read:\n\n"
+        f"> {methods}",
         "Exclusions": "Participants who withdraw, unfinished runs, and runs that are excluded with "
         "a reason on record are left out. Add your own criteria, and your hypotheses.",
     }

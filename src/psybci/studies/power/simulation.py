@@ -1,13 +1,13 @@
 """`psybci power`: how likely a design's primary test is to find its effect."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, stats
-from scipy.stats import combine_pvalues
 
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats
@@ -20,16 +20,25 @@ from psybci.storage.items import LeftOut
 from psybci.studies.design import MEASURES, Contrast, Design, named
 from psybci.studies.planning import ConditionOptions
 from psybci.studies.power.rehearsals import COUNTED, ScoreModel, refitted, rehearse_once
-from psybci.studies.power.report import people_needed, write_power
-from psybci.studies.table import workers
+from psybci.studies.power.report import count_people_needed, write_power
+from psybci.studies.statistics import Rows
+from psybci.studies.table import run_jobs
+
+N_STUDIES = 4000
+COUNTS = (4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
+TRIAL_SHARES = (0.5, 1.0, 2.0)
+SMALL_PILOT = 12
+WIDE_INTERVAL = 0.5
 
 
 def paired_p(differences: Floats) -> Floats:
-    """(n_studies, n_people) to (n_studies,)."""
+    """Return each study's p of a paired t test, from (n_studies, n_people)."""
     return split_plot_p([differences[..., None, None]], ())
 
 
 def welch_p(a: Floats, b: Floats) -> Floats:
+    """Return each study's p of Welch's test. Each group is (n_studies, n_people)."""
+    # SciPy has no floor under the variance, so with everyone at ceiling it tests rounding errors.
     errors = [each.var(axis=1, ddof=1) / each.shape[1] + 1e-30 for each in (a, b)]
     df = sum(errors) ** 2 / (errors[0] ** 2 / (a.shape[1] - 1) + errors[1] ** 2 / (b.shape[1] - 1))
     t = (a.mean(axis=1) - b.mean(axis=1)) / np.sqrt(sum(errors))
@@ -37,7 +46,10 @@ def welch_p(a: Floats, b: Floats) -> Floats:
 
 
 def split_plot_p(groups: Sequence[Floats], factors: Sequence[str]) -> Floats:
-    """The F test of one effect. Each group is (n_studies, n_people, n_conditions, n_visits)."""
+    """Return each study's p of one effect's F test.
+
+    Each group is (n_studies, n_people, n_conditions, n_visits).
+    """
     scores = []
     for y in groups:
         across = [
@@ -60,22 +72,16 @@ def split_plot_p(groups: Sequence[Floats], factors: Sequence[str]) -> Floats:
     return np.asarray(stats.f.sf(effect / df / (error / df_error + 1e-30), df, df_error))
 
 
-def smallest_effect_size(n_people: int, paired: bool, alpha: float) -> float | None:
-    """Cohen's dz, or his d for two groups of that size, that a t test finds 80% of the time."""
+def find_smallest_effect_size(n_people: int, paired: bool, alpha: float) -> float | None:
+    """Return Cohen's dz, or his d for two groups of that size, at which the power is 80%."""
     from statsmodels.stats.power import TTestIndPower, TTestPower
 
-    test, sizes = TTestPower() if paired else TTestIndPower(), np.arange(0.02, 4, 0.01)
-    power = (
-        np.nan_to_num(test.power(sizes, n_people, alpha), nan=1.0) if n_people > 2 else 0 * sizes
-    )
-    return round(float(sizes[np.argmax(power >= 0.8)]), 2) if max(power) >= 0.8 else None
-
-
-N_STUDIES = 4000
-COUNTS = (4, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
-TRIAL_SHARES = (0.5, 1.0, 2.0)
-SMALL_PILOT = 12
-WIDE_INTERVAL = 0.5
+    if n_people <= 2:
+        return None
+    test = TTestPower() if paired else TTestIndPower()
+    sizes = np.arange(0.02, 4, 0.01)
+    enough = sizes[np.nan_to_num(test.power(sizes, n_people, alpha), nan=1.0) >= 0.8]
+    return round(float(enough[0]), 2) if len(enough) else None
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,24 @@ class Assumptions:
     learning: Mapping[str, float] | None = None
     n_rehearsals: int = 8
 
+    def check(self) -> None:
+        if not (4 <= self.n_rehearsals <= 1000 and 0 <= self.spread <= 1):
+            raise PsybciError("Give 4 to 1000 rehearsals, and a spread from 0 to 1.")
+        factors, rates = (self.plant or {}).values(), (self.learning or {}).values()
+        if not all(0 < f <= 10 for f in factors) or not all(-0.5 <= rate <= 1 for rate in rates):
+            raise PsybciError(
+                "A planted factor is over 0 and up to 10, and learning is from -0.5 to 1."
+            )
+
+    def describe_effects(self) -> list[str]:
+        effects = []
+        for name, factor in (self.plant or {}).items():
+            effects.append(f"a response {factor:g} times as large in {name}")
+        for name, rate in (self.learning or {}).items():
+            where = f" in {name}" if name else ""
+            effects.append(f"responses that grow by {rate:.0%} a visit{where}")
+        return effects
+
 
 class PlannedCell(NamedTuple):
     """One condition in one group. Cells with the same `key` differ only in the response's size."""
@@ -96,6 +120,10 @@ class PlannedCell(NamedTuple):
     size: float
     learning: float
     n_runs: int
+
+
+Drawn = dict[str, dict[str, tuple[Floats, int]]]
+"""By group and condition: scores of (n_studies, n_people, n_visits), and the trials of each."""
 
 
 @dataclass(frozen=True)
@@ -108,66 +136,81 @@ class SimulatedStudy:
     models: Mapping[str, ScoreModel]
     people: Floats
     spread: float
+    alpha: float
 
-    def p_values(
+    def estimate_power(
         self, n_people: int, share: float, n_studies: int, rng: np.random.Generator
-    ) -> Floats:
-        groups, contrast = {}, self.contrast
+    ) -> float:
+        """Return how often the test finds an effect, with that `share` of the design's runs."""
+        return float(np.mean(self._test(self._draw(n_people, share, n_studies, rng)) < self.alpha))
+
+    def count_trials(self) -> float:
+        """Return the mean number of trials in one condition at one visit."""
+        cells = (cell for own in self.cells.values() for cell in own.values())
+        return float(np.mean([self.models[cell.key].n_trials * cell.n_runs for cell in cells]))
+
+    def find_smallest_factor(self, n_people: int, rng: np.random.Generator) -> float | None:
+        """Return how much larger the first level's response must be, with no other effect."""
+        first_group = next(iter(self.cells.values()))
+        plain = next(iter(first_group.values()))._replace(learning=0, size=1)
+        level = self.contrast.levels[0]
+        for factor in np.round(1.02 ** np.arange(1, 56), 2):
+            larger = plain._replace(size=factor)
+            cells = {
+                group: {name: larger if level in (group, name) else plain for name in own}
+                for group, own in self.cells.items()
+            }
+            if replace(self, cells=cells).estimate_power(n_people, 1, 1000, rng) >= 0.8:
+                return float(factor)
+        return None
+
+    def _draw(self, n_people: int, share: float, n_studies: int, rng: np.random.Generator) -> Drawn:
+        drawn: Drawn = {group: {} for group in self.cells}
+        visits = np.arange(self.n_visits)
         for number, (group, cells) in enumerate(self.cells.items()):
-            shape = n_studies, len(range(number, n_people, len(self.cells))), 1
-            own = rng.choice(self.people, shape) + self.spread * rng.standard_normal(shape)
-            groups[group] = {
-                name: self.models[cell.key].draw(
-                    own
-                    + np.log(cell.size + 1e-3)
-                    + np.log1p(cell.learning) * np.arange(self.n_visits),
-                    share * cell.n_runs,
-                    rng,
-                )
-                for name, cell in cells.items()
-            }
-        tested = next(iter(self.models.values())).tested
-        if not contrast.levels:
-            each = [
-                np.stack([tested(*drawn, 1) for drawn in g.values()], 2) for g in groups.values()
+            n_members = len(range(number, n_people, len(self.cells)))
+            shape = n_studies, n_members, 1
+            strengths = rng.choice(self.people, shape) + self.spread * rng.standard_normal(shape)
+            for name, cell in cells.items():
+                x = strengths + np.log(cell.size + 1e-3) + np.log1p(cell.learning) * visits
+                drawn[group][name] = self.models[cell.key].draw(x, share * cell.n_runs, rng)
+        return drawn
+
+    def _test(self, drawn: Drawn) -> Floats:
+        if not self.contrast.levels:
+            groups = [
+                np.stack([self._transform(*cell, 1) for cell in cells.values()], axis=2)
+                for cells in drawn.values()
             ]
-            return split_plot_p(each, contrast.factors)
-        sides: list[dict[str, Floats]] = [{}, {}]
-        for side, level in zip(sides, contrast.levels, strict=True):
-            for group, drawn in groups.items():
-                by_group = contrast.factors == ("group",)
-                if own_cells := [
-                    d for name, d in drawn.items() if level == (group if by_group else name)
-                ]:
-                    total = sum(scores.sum(axis=2) for scores, _ in own_cells)
-                    n_trials = self.n_visits * sum(n for _, n in own_cells)
-                    side[group] = tested(
-                        np.asarray(total), n_trials, self.n_visits * len(own_cells)
-                    )
-        if both := [sides[0][group] - sides[1][group] for group in sides[0] if group in sides[1]]:
-            return paired_p(np.hstack(both))
-        return welch_p(*(np.hstack(list(side.values())) for side in sides))
+            return split_plot_p(groups, self.contrast.factors)
+        a, b = (self._pool(drawn, level) for level in self.contrast.levels)
+        if differences := [a[group] - b[group] for group in a if group in b]:
+            return paired_p(np.hstack(differences))
+        return welch_p(np.hstack(list(a.values())), np.hstack(list(b.values())))
 
-    def planted(self, level: str, factor: float) -> "SimulatedStudy":
-        """With no effect but that one: every cell is like the first, and `level` is larger."""
-        first = next(iter(next(iter(self.cells.values())).values()))._replace(learning=0)
-        cells = {
-            group: {
-                name: first._replace(size=factor if level in (group, name) else 1) for name in own
-            }
-            for group, own in self.cells.items()
-        }
-        return replace(self, cells=cells)
+    def _pool(self, drawn: Drawn, level: str) -> dict[str, Floats]:
+        """Return each person's value on one side of the contrast, by group."""
+        by_group, pooled = self.contrast.factors == ("group",), {}
+        for group, cells in drawn.items():
+            own = [cell for name, cell in cells.items() if level == (group if by_group else name)]
+            if own:
+                total = np.sum([scores.sum(axis=2) for scores, _ in own], axis=0)
+                n_trials = self.n_visits * sum(n for _, n in own)
+                pooled[group] = self._transform(total, n_trials, self.n_visits * len(own))
+        return pooled
+
+    def _transform(self, total: Floats, n_trials: int, n_cells: int) -> Floats:
+        return next(iter(self.models.values())).transform(total, n_trials, n_cells)
 
 
-def primary_test(design: Design, warnings: list[str]) -> tuple[str, Contrast]:
+def _choose_test(design: Design) -> tuple[str, Contrast]:
     measure = design.analysis.primary.lower() or "accuracy"
     if measure not in MEASURES:
         raise PsybciError(
             f"Power cannot be simulated for {measure}, only for {', '.join(MEASURES)}."
         )
-    if named_ones := design.contrasts():
-        contrast = named_ones[0]
+    if design.analysis.contrasts:
+        contrast = design.contrasts()[0]
     elif len(design.groups) > 1:
         contrast = Contrast(("group",), tuple(design.groups)[:2])
     elif len(design.conditions) > 1:
@@ -176,46 +219,52 @@ def primary_test(design: Design, warnings: list[str]) -> tuple[str, Contrast]:
         contrast = Contrast(("visit",))
     sizes = {len(design.conditions_of(group)) for group in design.groups or [""]}
     counts = {"condition": min(sizes), "group": len(design.groups), "visit": design.visits}
-    if not contrast.levels and (
-        len(sizes) > 1 or min(map(counts.__getitem__, contrast.factors)) < 2
-    ):
+    is_even = len(sizes) == 1 and all(counts[factor] > 1 for factor in contrast.factors)
+    if not contrast.levels and not is_even:
         raise PsybciError(f"The design does not vary {contrast} evenly, so it has no such test.")
-    if not named_ones:
-        warnings.append(f"The design names no contrast, so this is the power of {contrast}.")
     return measure, contrast
 
 
-def _cells(
+class PlannedCells(NamedTuple):
+    """The cells by group and condition, and the protocol and options to rehearse for each key."""
+
+    cells: dict[str, dict[str, PlannedCell]]
+    runs: dict[str, tuple[str, RunOptions]]
+    n_pilot: int
+
+
+def _plan_cells(
     design: Design, options: RunOptions, given: Assumptions, pilot: Dataset | None
-) -> tuple[dict[str, dict[str, PlannedCell]], dict[str, tuple[str, RunOptions]], int]:
-    """By group and condition; what to rehearse for each key; and the number of pilot people."""
-    known = [*design.conditions, *design.groups]
-    plant, learning = (
-        {name and named(name, known, "condition or group"): n for name, n in (each or {}).items()}
-        for each in (given.plant, given.learning)
-    )
+) -> PlannedCells:
+    plant, learning = _spell_levels(given.plant, design), _spell_levels(given.learning, design)
+    sizes = {"simulator": {"response_size", "learning_per_visit"}}
     cells: dict[str, dict[str, PlannedCell]] = {}
     runs, n_pilot = {}, 0
     for group in design.groups or [""]:
-        own, cells[group] = ConditionOptions(design, group, options), {}
+        cells[group] = {}
+        own = ConditionOptions(design, group, options)
         protocols = own.checked()
         for name in design.conditions_of(group):
-            protocol, condition, names = protocols[name], design.conditions[name], {"", group, name}
-            sizes = {"simulator": {"response_size", "learning_per_visit"}}
-            key = protocol.model_dump_json(exclude=sizes) + condition.model_dump_json(
-                include={"no_calibration", "start_from"}
-            )
+            protocol, condition = protocols[name], design.conditions[name]
+            key = protocol.model_dump_json(exclude=sizes)
+            key += condition.model_dump_json(include={"no_calibration", "start_from"})
             runs[key] = own.of(name)
-            cells[group][name] = PlannedCell(
-                key,
-                protocol.simulator.response_size
-                * np.prod([plant.get(each, 1.0) for each in names]),
-                protocol.simulator.learning_per_visit
-                + sum(learning.get(each, 0.0) for each in names),
-                condition.runs or protocol.n_online_runs(),
-            )
+            levels, simulator = {"", group, name}, protocol.simulator
+            size = simulator.response_size * math.prod(plant.get(each, 1.0) for each in levels)
+            rate = simulator.learning_per_visit + sum(learning.get(each, 0.0) for each in levels)
+            n_runs = condition.runs or protocol.n_online_runs()
+            cells[group][name] = PlannedCell(key, size, rate, n_runs)
             n_pilot = len(list_calibrations(pilot, protocol)) if pilot else 0
-    return cells, runs, n_pilot
+    return PlannedCells(cells, runs, n_pilot)
+
+
+def _spell_levels(values: Mapping[str, float] | None, design: Design) -> dict[str, float]:
+    """Return values by the design's spelling of their names. An empty name is for everyone."""
+    known = [*design.conditions, *design.groups]
+    return {
+        name and named(name, known, "condition or group"): value
+        for name, value in (values or {}).items()
+    }
 
 
 def power_of(
@@ -226,129 +275,126 @@ def power_of(
     parallel: tuple[int, str | None],
     progress: Progress,
 ) -> dict[str, Any]:
-    """The keys are listed in docs/json.md."""
-    factors, rates = (list((each or {}).values()) for each in (given.plant, given.learning))
-    if not (4 <= given.n_rehearsals <= 1000 and 0 <= given.spread <= 1):
-        raise PsybciError("Give 4 to 1000 rehearsals, and a spread from 0 to 1.")
-    if not all(0 < f <= 10 for f in factors) or not all(-0.5 <= rate <= 1 for rate in rates):
-        raise PsybciError(
-            "A planted factor is over 0 and up to 10, and learning is from -0.5 to 1."
-        )
-    warnings: list[str] = []
-    measure, contrast = primary_test(design, warnings)
-    source = f"like:{given.pilot}" if given.pilot else "sim"
+    """Rehearse a design, simulate studies from those scores, and write the result.
+
+    The keys are listed in docs/json.md.
+    """
+    given.check()
+    measure, contrast = _choose_test(design)
     pilot = Dataset(given.pilot) if given.pilot else None
     left_out = pilot.left_out if pilot else LeftOut()
-    warnings += left_out.list_warnings()
-    rehearsing = replace(options, source=source, display="none")
-    cells, runs, n_pilot = _cells(design, rehearsing, given, pilot)
+    warnings = left_out.list_warnings()
+    if not design.analysis.contrasts:
+        warnings.insert(0, f"The design names no contrast, so this is the power of {contrast}.")
+    options = replace(options, source=f"like:{given.pilot}" if pilot else "sim", display="none")
+    cells, runs, n_pilot = _plan_cells(design, options, given, pilot)
+
     # The same people, sizes and seeds serve every protocol, so that their luck cancels.
     n = max(given.n_rehearsals, n_pilot)
     reach = 0.3 if n_pilot else max(2 * given.spread, 0.3)
     sizes = np.exp(np.random.default_rng(0).permutation(np.linspace(-reach, 0.7 * reach, n)))
     jobs = [(rehearse_once, *run, k, float(sizes[k])) for run in runs.values() for k in range(n)]
-    done: list[dict[str, Any]] = []
-    progress("Rehearsing", 0, len(jobs))
-    with workers(*parallel) as run_all:
-        for score in run_all(jobs):
-            done.append(score)
-            progress("Rehearsing", len(done), len(jobs))
+    done = run_jobs(jobs, *parallel, "Rehearsing", progress)
     if all(score.get("n_correct" if measure in COUNTED else measure) is None for score in done):
         raise PsybciError(f"These protocols give no {measure}. Name another as analysis.primary.")
     scores = {key: done[n * place : n * place + n] for place, key in enumerate(runs)}
-    people = np.array([score["own"] for score in done[:n_pilot]] or [0.0])
+
+    study = SimulatedStudy(
+        cells=cells,
+        n_visits=design.visits,
+        contrast=contrast,
+        models={key: ScoreModel.fit(measure, own) for key, own in scores.items()},
+        people=np.array([score["own"] for score in done[:n_pilot]] or [0.0]),
+        spread=0.1 if n_pilot else given.spread,
+        alpha=ALPHA / max(len(design.analysis.contrasts), 1),
+    )
     rng = np.random.default_rng(design.seed)
-    models = {key: ScoreModel.fit(measure, own) for key, own in scores.items()}
-    spread = 0.1 if n_pilot else given.spread
-    best = SimulatedStudy(cells, design.visits, contrast, models, people, spread)
     refits = [
-        replace(best, models=each, people=rng.choice(people, len(people)))
-        for each in refitted(measure, scores, rng)
+        replace(study, models=models, people=rng.choice(study.people, len(study.people)))
+        for models in refitted(measure, scores, rng)
     ]
-    alpha, planned = 0.05 / max(len(design.analysis.contrasts), 1), len(design.participants)
+    planned = len(design.participants)
     counts = sorted(count for count in {*COUNTS, planned} if count >= 2 * len(cells))
-
-    def row(count: int, share: float) -> dict[str, Any]:
-        power = float(np.mean(best.p_values(count, share, N_STUDIES, rng) < alpha))
-        others = [float(np.mean(each.p_values(count, share, 300, rng) < alpha)) for each in refits]
-        trials = [
-            best.models[c.key].n_trials * c.n_runs for own in cells.values() for c in own.values()
-        ]
-        found = {
-            "participants": count,
-            "trials": round(share * float(np.mean(trials))),
-            "power": power,
-        }
-        return found | {"ci95_low": min(power, *others), "ci95_high": max(power, *others)}
-
     progress("Simulating studies", 0, 1)
-    rows = {share: [row(count, share) for count in counts] for share in TRIAL_SHARES}
+    curves = {share: _trace_power(study, refits, counts, share, rng) for share in TRIAL_SHARES}
     progress("Simulating studies", 1, 1)
-    smallest = None
-    for factor in (
-        np.round(1.02 ** np.arange(1, 56), 2) if contrast.levels and planned in counts else ()
-    ):
-        if (
-            np.mean(
-                best.planted(contrast.levels[0], factor).p_values(planned, 1, 1000, rng) < alpha
-            )
-            >= 0.8
-        ):
-            smallest = float(factor)
-            break
-    paired = any(set(contrast.levels) <= set(own) for own in cells.values())
-    if max(each["ci95_high"] - each["ci95_low"] for each in rows[1.0]) > WIDE_INTERVAL:
-        warnings.append(
-            f"With {n} rehearsals of each protocol, the intervals are too wide to choose a sample "
-            f"size from. Try --rehearsals {min(4 * n, 1000)}."
-        )
-    if 0 < n_pilot < SMALL_PILOT:
-        warnings.append(
-            f"A pilot of {n_pilot} tells little of how people differ, and the intervals cannot "
-            "allow for kinds of people that it lacks. Plan for their lower ends."
-        )
-    if measure == "accuracy" and np.mean([score.get("accuracy") == 1 for score in done]) > 0.5:
-        warnings.append(
-            "Most rehearsals were 100% right, so accuracy can show little. Try the ITR."
-        )
-    p_values = [score["p_value"] for score in done if score.get("p_value") is not None]
-    if p_values and combine_pvalues(np.maximum(p_values, 1e-300)).pvalue >= ALPHA:
-        warnings.append(
-            "The rehearsals are not shown to beat chance, so they tell little of what a "
-            "larger response would do. Check the pilot's recordings, or add trials."
-        )
-    if design.carry_model or any(each.model_from for each in design.conditions.values()):
-        warnings.append(
-            "Every rehearsal had a calibration of its own, though the design shares some."
-        )
+    curve = curves[1.0]
+
+    smallest_factor = smallest_size = None
+    if contrast.levels:
+        if planned in counts:
+            smallest_factor = study.find_smallest_factor(planned, rng)
+        paired = any(set(contrast.levels) <= set(own) for own in cells.values())
+        n_each = planned if paired else planned // len(cells)
+        smallest_size = find_smallest_effect_size(n_each, paired, study.alpha)
+    people = f"simulated, with an SD of {given.spread:g} in the log size of their responses"
+    if n_pilot:
+        people = f"resampled from the recordings of {n_pilot} people"
+    warnings += _list_doubts(design, measure, curve, done, n, n_pilot)
     result = {
         "design": design.name,
         "measure": measure,
         "contrast": str(contrast),
-        "alpha": alpha,
+        "alpha": study.alpha,
         "participants": planned,
-        "power": next((r["power"] for r in rows[1.0] if r["participants"] == planned), None),
-        "needed": people_needed(rows[1.0]),
-        "curve": rows[1.0],
-        "by_trials": [each for own in rows.values() for each in own],
-        "smallest_response_factor": smallest,
-        "smallest_effect_size": smallest_effect_size(
-            planned // (1 if paired else len(cells)), paired, alpha
-        )
-        if contrast.levels
-        else None,
-        "people": f"resampled from the recordings of {n_pilot} people"
-        if n_pilot
-        else f"simulated, with an SD of {given.spread:g} in the log size of their responses",
+        "power": next((row["power"] for row in curve if row["participants"] == planned), None),
+        "needed": count_people_needed(curve),
+        "curve": curve,
+        "by_trials": [row for own in curves.values() for row in own],
+        "smallest_response_factor": smallest_factor,
+        "smallest_effect_size": smallest_size,
+        "people": people,
         "n_rehearsals": len(jobs),
         "left_out": left_out.to_json(),
         "warnings": log_warnings(warnings),
     }
-    effects = [
-        f"a response {f:g} times as large in {name}" for name, f in (given.plant or {}).items()
-    ]
-    effects += [
-        f"responses that grow by {rate:.0%} a visit" + f" in {name}" * bool(name)
-        for name, rate in (given.learning or {}).items()
-    ]
-    return result | write_power(design, result, effects, output)
+    return result | write_power(design, result, given.describe_effects(), output)
+
+
+def _trace_power(
+    study: SimulatedStudy,
+    refits: Sequence[SimulatedStudy],
+    counts: Sequence[int],
+    share: float,
+    rng: np.random.Generator,
+) -> Rows:
+    """Return the power with each count of people. Its interval is the range of the refits."""
+    rows = []
+    for count in counts:
+        power = study.estimate_power(count, share, N_STUDIES, rng)
+        others = [refit.estimate_power(count, share, 300, rng) for refit in refits]
+        rows.append(
+            {
+                "participants": count,
+                "trials": round(share * study.count_trials()),
+                "power": power,
+                "ci95_low": min(power, *others),
+                "ci95_high": max(power, *others),
+            }
+        )
+    return rows
+
+
+def _list_doubts(
+    design: Design, measure: str, curve: Rows, scores: Rows, n_each: int, n_pilot: int
+) -> Iterator[str]:
+    if max(row["ci95_high"] - row["ci95_low"] for row in curve) > WIDE_INTERVAL:
+        yield (
+            f"With {n_each} rehearsals of each protocol, the intervals are too wide to choose a "
+            f"sample size from. Try --rehearsals {min(4 * n_each, 1000)}."
+        )
+    if 0 < n_pilot < SMALL_PILOT:
+        yield (
+            f"A pilot of {n_pilot} tells little of how people differ, and the intervals cannot "
+            "allow for kinds of people that it lacks. Plan for their lower ends."
+        )
+    if measure == "accuracy" and np.mean([score.get("accuracy") == 1 for score in scores]) > 0.5:
+        yield "Most rehearsals were 100% right, so accuracy can show little. Try the ITR."
+    p_values = [score["p_value"] for score in scores if score.get("p_value") is not None]
+    if p_values and stats.combine_pvalues(np.maximum(p_values, 1e-300)).pvalue >= ALPHA:
+        yield (
+            "The rehearsals are not shown to beat chance, so they tell little of what a "
+            "larger response would do. Check the pilot's recordings, or add trials."
+        )
+    if design.carry_model or any(each.model_from for each in design.conditions.values()):
+        yield "Every rehearsal had a calibration of its own, though the design shares some."
