@@ -338,7 +338,7 @@ class Score(BaseModel):
         )
 
 
-def interval(n_correct: int, n: int) -> tuple[float, float]:
+def interval(n_correct: float, n: float) -> tuple[float, float]:
     """Clopper and Pearson's, at 95%."""
     # scipy.stats has it, but takes 0.7 s longer to import.
     low = betaincinv(n_correct, n - n_correct + 1, 0.025) if n_correct else 0.0

@@ -1,8 +1,9 @@
-"""What the figures of a report share: their style, and becoming part of a page."""
+"""What the figures of a report share: their style, scalp maps, and becoming part of a page."""
 
 import base64
 import contextlib
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 
 BLUE, ORANGE, GREEN, GREY = "#1f66b3", "#d9730d", "#2b8a5a", "#8a919c"
 COLORS = (BLUE, ORANGE, GREEN, "#a347ba", "#c93c4b", "#14939c", "#8c6d31", "#55596b")
+MIN_ELECTRODES = 5
+# The radius of the head that MNE draws.
+HEAD_M = 0.095
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -121,14 +125,8 @@ def chart(figure: "Figure", title: str, caption: str) -> Chart:
     """
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=150)
-    return Chart(
-        title, caption, f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-    )
-
-
-MIN_ELECTRODES = 5
-# The radius of the head that MNE draws.
-HEAD_M = 0.095
+    encoded = base64.b64encode(png.getvalue()).decode()
+    return Chart(title, caption, f"data:image/png;base64,{encoded}")
 
 
 def has_map(ch_names: Sequence[str]) -> bool:
@@ -139,10 +137,11 @@ def has_map(ch_names: Sequence[str]) -> bool:
 def scalp_maps(
     maps: Floats, titles: Sequence[str], ch_names: Sequence[str], unit: str = "", n_columns: int = 0
 ) -> Any:
-    """A map for each row of (n_maps, n_channels), on one scale. Bars, for a few channels."""
+    """Draw a map for each row of (n_maps, n_channels) on one scale, or bars for few channels."""
     is_map = has_map(ch_names)
-    n_columns = n_columns or (6 if len(maps) > 5 else 5 if is_map else len(maps))
-    n_rows = -(-len(maps) // n_columns)
+    fewest = 5 if is_map else 1
+    n_columns = n_columns or min(max(len(maps), fewest), 6)
+    n_rows = math.ceil(len(maps) / n_columns)
     figure, axes = panels(n_columns, 1.75 * n_rows, n_rows)
     limit = float(np.abs(maps).max()) or 1.0
     for ax in axes[len(maps) :]:

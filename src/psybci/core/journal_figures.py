@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -39,27 +40,44 @@ def style() -> Iterator[None]:
         yield
 
 
-def grid(n_columns: int, n_rows: int = 1, height: float = 1.9, **options: Any) -> tuple[Any, Any]:
-    figure = Figure(
-        (COLUMN if n_columns == 1 else PAGE, height * n_rows + 0.3), layout="constrained"
-    )
+def make_grid(
+    n_columns: int, n_rows: int = 1, height: float = 1.9, **options: Any
+) -> tuple[Any, Any]:
+    """Make a figure of a column's or a page's width, with axes of (n_rows, n_columns)."""
+    width = COLUMN if n_columns == 1 else PAGE
+    figure = Figure((width, height * n_rows + 0.3), layout="constrained")
     return figure, figure.subplots(n_rows, n_columns, squeeze=False, **options)
 
 
-def legend(figure: Any, *axes: Any) -> None:
-    named = {
-        n: line for ax in axes for line, n in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
+def make_wrapped_grid(
+    n_panels: int, n_columns: int, height: float, **options: Any
+) -> tuple[Any, Any]:
+    """Make a grid with as many rows as the panels need, and hide those that are left over."""
+    figure, axes = make_grid(n_columns, math.ceil(n_panels / n_columns), height, **options)
+    for ax in axes.flat[n_panels:]:
+        ax.set_axis_off()
+    return figure, axes
+
+
+def add_legend(figure: Any, *axes: Any) -> None:
+    """Add one legend above the figure, for the lines of these axes."""
+    lines: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        lines.update(zip(labels, handles, strict=True))
     n_columns = 2 if figure.get_figwidth() < PAGE else 5
-    figure.legend(named.values(), named, loc="outside upper center", ncols=n_columns)
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=n_columns)
 
 
-def mean_line(ax: Any, x: Any, people: Floats, limits: Any = None, **look: Any) -> None:
-    """The mean of the rows, in the band of its 95% interval."""
-    (line,) = ax.plot(x, mean := people.mean(axis=0), **look)
+def draw_mean(
+    ax: Any, x: Any, people: Floats, limits: tuple[float, float] = (-np.inf, np.inf), **look: Any
+) -> None:
+    """Draw the mean of the rows, in the band of its 95% interval."""
+    mean = people.mean(axis=0)
+    (line,) = ax.plot(x, mean, **look)
     if len(people) > 1:
         half = stats.t.ppf(0.975, len(people) - 1) * stats.sem(people)
-        ends = np.clip([mean - half, mean + half], *(limits or (-np.inf, np.inf)))
+        ends = np.clip([mean - half, mean + half], *limits)
         ax.fill_between(x, *ends, color=line.get_color(), alpha=0.18, lw=0)
 
 
@@ -90,10 +108,8 @@ class Figures:
         number, words = len(self.shown) + 1, "-".join(re.findall(r"[a-z0-9]+", title.lower()))
         stem = self.folder / f"figure-{number:02}-{words[:60]}"
         notes = [self.stamp, f"n = {n_people}" if n_people else ""]
-        if any(notes):
-            figure.supxlabel(
-                ", ".join(filter(None, notes)), size=6, color="#555", x=0.99, ha="right"
-            )
+        if corner := ", ".join(filter(None, notes)):
+            figure.supxlabel(corner, size=6, color="#555", x=0.99, ha="right")
         svg, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(svg, format="svg", dpi=300)
         # The panels are in place now, and to lay them out again takes longer than to draw them.

@@ -9,6 +9,7 @@ def format_count(count: int, noun: str) -> str:
 
 
 def aligned(rows: Mapping[str, str]) -> list[str]:
+    """Return a line for each label, with the texts in one column."""
     width = max(map(len, rows)) + 2
     return [
         label.ljust(width) + text.replace("\n", "\n" + " " * width) for label, text in rows.items()

@@ -17,7 +17,7 @@ def p_in_words(p_value: float) -> str:
 
 
 def shifted_p(these: Sequence[Floats], those: Sequence[Floats], shrink: float = 1.0) -> float:
-    """Whether two signals go together, against every circular shift of one along the other.
+    """Test whether two signals go together, against every circular shift of one of them.
 
     Each comes in stretches of (n_times, n_columns), which lose their own trends first. The true
     correlation is multiplied by `shrink` before it is compared.
@@ -32,14 +32,14 @@ def shifted_p(these: Sequence[Floats], those: Sequence[Floats], shrink: float = 
 
 
 def correlations(these: Floats, those: Floats) -> list[float]:
-    """Pearson's r for each column. It is 0 where one does not change."""
+    """Return Pearson's r for each column, or 0 where one does not change."""
     a, b = these - these.mean(axis=0), those - those.mean(axis=0)
     sizes = np.linalg.norm(a, axis=0) * np.linalg.norm(b, axis=0)
     return [float(r) for r in (a * b).sum(axis=0) / np.maximum(sizes, 1e-12)]
 
 
 def wolpaw_bits(n_choices: float, accuracy: float) -> float:
-    """Bits a selection, if choices are equally likely and errors are spread evenly."""
+    """Return the bits of a selection, if choices are equally likely and errors spread evenly."""
     if accuracy <= 1 / n_choices:
         return 0.0
     bits = math.log2(n_choices) + accuracy * math.log2(accuracy)
@@ -49,7 +49,7 @@ def wolpaw_bits(n_choices: float, accuracy: float) -> float:
 
 
 def practical_bits(n_choices: int, accuracy: float) -> float:
-    """Bits a selection that remain once every error is paid for with a backspace."""
+    """Return the bits of a selection, once every error is paid for with a backspace."""
     return max(2 * accuracy - 1, 0.0) * math.log2(n_choices)
 
 
@@ -58,7 +58,7 @@ def error_free_bits(n_choices: int, n_correct_characters: int) -> float:
 
 
 def kappa(targets: Sequence[str], selected: Sequence[str]) -> float | None:
-    """Cohen's kappa. None if only one symbol ever occurs, which leaves it undefined."""
+    """Return Cohen's kappa, or None if only one symbol ever occurs."""
     # scikit-learn has it, but takes 1.4 s to import, and scoring a run needs nothing else of it.
     wanted, got = Counter(targets), Counter(selected)
     expected = sum(wanted[symbol] * got[symbol] for symbol in wanted) / len(targets) ** 2

@@ -1,4 +1,4 @@
-"""Paradigms that run in stretches of unbroken time, with a decoder's signal throughout."""
+"""Blocks of unbroken time: the keys that protocols share, and the paradigm that runs them."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -54,11 +54,8 @@ class BlocksProtocol(ParadigmProtocol):
     def for_demo(self) -> Self:
         online = self.online
         blocks = min(online.blocks, max(2 * round(30 / online.block_s), 1))
-        return (
-            super()
-            .for_demo()
-            .changed("online", runs=1, blocks=blocks, block_s=min(online.block_s, 45))
-        )
+        block_s = min(online.block_s, 45)
+        return super().for_demo().changed("online", runs=1, blocks=blocks, block_s=block_s)
 
 
 class BlockParadigm(Paradigm):
@@ -71,17 +68,18 @@ class BlockParadigm(Paradigm):
 
     def __init__(self, protocol: BlocksProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
-        self.online, section = setup.phase == "online", protocol.blocks_of(setup.phase)
+        section = protocol.blocks_of(setup.phase)
+        self.online = setup.phase == "online"
         self.n_blocks, self.refresh_hz = section.blocks, setup.timebase.refresh_hz
         self.n_frames = setup.timebase.frames(f"{setup.phase}.block_s", section.block_s)
         self._screens = InstructionScreens(protocol, section.instructions, setup.timebase)
 
     @abstractmethod
     def block(self, number: int, selection: int) -> Frames[None]:
-        """Its frames, for as long as they are asked for."""
+        """Yield the block's frames, for as long as they are asked for."""
 
     def about_block(self, number: int) -> MarkerData:
-        """What the block's `cue` marker adds."""
+        """Return what the block's `cue` marker adds."""
         return {}
 
     def about_update(self, number: int, update: Control) -> MarkerData:
@@ -121,15 +119,10 @@ class BlockParadigm(Paradigm):
             tick = yield replace(frame, events=(*events, *frame.events))
             if tick.paused:
                 return tick, False
-            events = [
-                Event(
-                    "update",
-                    about
-                    | {"index": update.index, "control": update.values}
-                    | self.about_update(number, update),
-                )
-                for update in tick.new_outputs(Control, selection)
-            ]
+            events = []
+            for update in tick.new_outputs(Control, selection):
+                data = about | {"index": update.index, "control": update.values}
+                events.append(Event("update", data | self.about_update(number, update)))
             frame = frames.send(tick)
         last = (*events, *frame.events, Event("trial_end", about))
         return (yield replace(frame, events=last)), True

@@ -328,14 +328,14 @@ class Enrolment:
         return any(isinstance(e, VisitBegan) and e.log.id == self.logs[0].id for e in entries)
 
     def _list_ids(self, given: Mapping[IdKey, Allocation]) -> Sequence[str]:
-        """Return the design's ids. A count that grows past 99 keeps the width that it began with."""
+        """Return the design's ids. A count that grows past 99 keeps its first width."""
         listed = self.design.participants
         if listed == counted_ids(len(listed)) and (first := given.get(id_key("1"))):
             return [str(int(each)).zfill(len(first.subject)) for each in listed]
         return listed
 
     def _allocate(self, given: dict[IdKey, Allocation], subjects: Sequence[str]) -> None:
-        """Give each newcomer the place of one who was taken off the list, or else the next one."""
+        """Give each newcomer the place of one who was taken off the list, or else the next."""
         design = self.design
         new = [each for each in subjects if each and id_key(each) not in given]
         if not new:

@@ -135,6 +135,14 @@ class Cell:
             for subject, person in people.items()
         }
 
+    def list_by_class(self, whole_cap: bool = False) -> dict[str, list[Any]]:
+        """Return the mean over visits of everyone who has each class."""
+        found = defaultdict(list)
+        for person in self.pool_visits(whole_cap).values():
+            for name, average in person.items():
+                found[name].append(average)
+        return dict(found)
+
 
 def name_cell(group: str, condition: str) -> str:
     return f"{group}: {condition}" if group else condition

@@ -16,7 +16,7 @@ from psybci.calibration.responses.base import (
     average_equally,
 )
 from psybci.calibration.responses.waves import add_maps
-from psybci.core.journal_figures import Figures, count_people, grid, legend, mean_line
+from psybci.core.journal_figures import Figures, add_legend, count_people, draw_mean, make_grid
 from psybci.core.recording import Floats
 
 MAX_MAPS = 12
@@ -34,7 +34,7 @@ class SpectrumResponse(Response):
     unit: ClassVar[str] = "dB"
 
     def combine(self, recordings: Mapping[str, Sequence[Any]], recipe: Recipe) -> Averages:
-        """`average` gives pairs of a spectrum and its number of epochs."""
+        """Join the pairs of a spectrum and its number of epochs that `average` gave."""
         by_class = {}
         for name, own in recordings.items():
             spectra, counts = zip(*own, strict=True)
@@ -59,7 +59,7 @@ class SpectrumResponse(Response):
 
     def tabulate(self, cell: Cell, recipe: Recipe) -> Rows:
         rows = []
-        for name, people in list_by_class(cell).items():
+        for name, people in cell.list_by_class().items():
             mean = average_equally(people)
             for site in recipe.sites:
                 rows += [
@@ -70,14 +70,14 @@ class SpectrumResponse(Response):
         return rows
 
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
-        figure, ((ax,),) = grid(1, height=2.2)
-        for name, people in list_by_class(cell).items():
-            mean_line(ax, people[0].freqs, average_sites(people, recipe), label=name)
+        figure, ((ax,),) = make_grid(1, height=2.2)
+        for name, people in cell.list_by_class().items():
+            draw_mean(ax, people[0].freqs, average_sites(people, recipe), label=name)
         for edge in {edge for band in recipe.windows.values() for edge in band}:
             ax.axvline(edge, color="grey", lw=0.5, ls=":")
         ax.set(xlabel=self.axis_labels[0], ylabel=self.axis_labels[1])
         ax.set_xlim(people[0].freqs[[0, -1]])
-        legend(figure, ax)
+        add_legend(figure, ax)
         n_people = len(cell.pool_visits())
         caption = (
             f"At {recipe.name_sites()}. Means of {count_people(n_people)}, with 95% intervals. "
@@ -86,21 +86,13 @@ class SpectrumResponse(Response):
         figures.add(figure, f"{cell.name}: spectra", caption, n_people)
 
         maps = {}
-        for name, people in list_by_class(cell, whole_cap=True).items():
+        for name, people in cell.list_by_class(whole_cap=True).items():
             mean = average_equally(people)
             for window, band in recipe.windows.items():
                 if band[0] < mean.freqs[-1]:
                     maps[f"{name}\n{window}"] = average_band(mean, band, None)
-        what, n_people = "The mean in each band", len(cell.pool_visits(whole_cap=True))
-        add_maps(
-            cell,
-            self.choose_maps(maps, recipe),
-            recipe.ch_names,
-            self.unit,
-            what,
-            n_people,
-            figures,
-        )
+        maps, n_people = self.choose_maps(maps, recipe), len(cell.pool_visits(whole_cap=True))
+        add_maps(cell, maps, recipe.ch_names, self.unit, "The mean in each band", n_people, figures)
 
     def choose_maps(self, maps: Mapping[str, Floats], recipe: Recipe) -> dict[str, Floats]:
         """Return the topographies to show, from those of each class and band."""
@@ -127,12 +119,3 @@ def average_band(spectrum: Any, band: Span, picks: Sequence[str] | None) -> Floa
 def average_sites(people: Sequence[Any], recipe: Recipe) -> Floats:
     """Return (n_people, n_freqs): each person's spectrum as a mean over the sites."""
     return np.array([spectrum.get_data(list(recipe.sites)).mean(axis=0) for spectrum in people])
-
-
-def list_by_class(cell: Cell, whole_cap: bool = False) -> dict[str, list[Any]]:
-    """Return the spectra of everyone who has each class."""
-    found: dict[str, list[Any]] = {}
-    for person in cell.pool_visits(whole_cap).values():
-        for name, spectrum in person.items():
-            found.setdefault(name, []).append(spectrum)
-    return found

@@ -1,10 +1,11 @@
 """Responses that are waves in time: their contrasts, measures, averages and topographies."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import combinations, islice, pairwise
 from typing import Any, ClassVar
 
 import mne
@@ -23,129 +24,21 @@ from psybci.calibration.responses.base import (
 from psybci.core.channels import find_twins
 from psybci.core.charts import has_map, scalp_maps
 from psybci.core.events import REST
-from psybci.core.journal_figures import COLORS, PAGE, Figures, count_people, grid, legend, mean_line
+from psybci.core.journal_figures import (
+    COLORS,
+    PAGE,
+    Figures,
+    add_legend,
+    count_people,
+    draw_mean,
+    make_grid,
+)
 from psybci.core.recording import Floats
 from psybci.decoding.statistics import ALPHA
 
 N_SPANS = 6
 MAX_DIFFERENCES = 3
 Contrasts = dict[str, tuple[str, str]]
-
-
-def draw_waves(
-    cell: Cell, recipe: Recipe, contrasts: Contrasts, scale: float, label: str, figures: Figures
-) -> None:
-    """Add each class's grand average at the sites, and below it their differences."""
-    people = list(cell.pool_visits().values())
-    times = next(iter(people[0].values())).times
-    waves = {
-        name: scale * np.array([person[name].get_data(list(recipe.sites)) for person in people])
-        for name in people[0]
-    }
-    figure, axes = grid(len(recipe.sites), 1 + bool(contrasts), 1.6, sharex=True, sharey="row")
-    for row, (column, site) in enumerate(zip(axes.T, recipe.sites, strict=True)):
-        column[0].set_title(site)
-        for name, own in waves.items():
-            mean_line(column[0], times, own[:, row], label=name)
-        for number, (name, (a, b)) in enumerate(list(contrasts.items())[:MAX_DIFFERENCES]):
-            color = COLORS[-1 - number]
-            mean_line(column[1], times, (waves[a] - waves[b])[:, row], color=color, label=name)
-            for cluster in cell.clusters:
-                is_own = cluster["classes"].partition(", as ")[0] == name
-                if is_own and cluster["p_value"] < ALPHA and site in cluster["channels"]:
-                    low = 0.01 + 0.04 * number
-                    span = cluster["tmin"], cluster["tmax"]
-                    column[1].axvspan(*span, low, low + 0.03, color=color, lw=0)
-        for ax in column:
-            ax.axhline(0, color="grey", lw=0.5, zorder=0)
-            ax.axvline(0, color="grey", lw=0.5, zorder=0)
-        column[-1].set(xlabel="Time (s)", xlim=times[[0, -1]])
-    axes[0, 0].set_ylabel(label)
-    caption = f"Means of {count_people(len(people))}, with 95% intervals over people."
-    if contrasts:
-        axes[1, 0].set_ylabel(f"Difference {label[label.index('(') :]}")
-    if cell.clusters:
-        caption += (
-            " A bar spans a cluster with p < 0.05 that includes the site. It does not show when "
-            "an effect begins."
-        )
-    legend(figure, *axes[:, 0])
-    figures.add(figure, f"{cell.name}: grand averages", caption, len(people))
-
-
-def draw_cells(
-    cells: Sequence[Cell],
-    recipe: Recipe,
-    contrast: str,
-    pair: tuple[str, str],
-    scale: float,
-    label: str,
-    figures: Figures,
-) -> None:
-    """Add one contrast of several groups or conditions, on the same axes."""
-    figure, axes = grid(len(recipe.sites), 1, 1.9, sharey=True)
-    for cell in cells:
-        people = cell.pool_visits().values()
-        waves = [mne.combine_evoked([person[name] for name in pair], [1, -1]) for person in people]
-        values = scale * np.array([wave.get_data(list(recipe.sites)) for wave in waves])
-        for row, ax in enumerate(axes[0]):
-            mean_line(ax, waves[0].times, values[:, row], label=f"{cell.name} (n = {len(waves)})")
-    for ax, site in zip(axes[0], recipe.sites, strict=True):
-        ax.axhline(0, color="grey", lw=0.5, zorder=0)
-        ax.axvline(0, color="grey", lw=0.5, zorder=0)
-        ax.set(title=site, xlabel="Time (s)", xlim=waves[0].times[[0, -1]])
-    axes[0, 0].set_ylabel(label)
-    legend(figure, axes[0, 0])
-    figures.add(figure, f"{contrast}, side by side", "Means, with 95% intervals over people.")
-
-
-def draw_maps_in_time(
-    cell: Cell, contrasts: Contrasts, scale: float, unit: str, figures: Figures
-) -> None:
-    """Add topographies of the first contrast, or else of the last class, through the epoch."""
-    people = list(cell.pool_visits(whole_cap=True).values())
-    if not people:
-        return
-    means = {name: average_equally([person[name] for person in people]) for name in people[0]}
-    name, wave = list(means.items())[-1]
-    if contrasts:
-        name, (a, b) = next(iter(contrasts.items()))
-        wave = mne.combine_evoked([means[a], means[b]], [1, -1])
-    start = max(wave.baseline[1] if wave.baseline else 0.0, wave.times[0])
-    edges = np.linspace(start if start < wave.times[-1] else 0.0, wave.times[-1], N_SPANS + 1)
-    maps = {
-        f"{1e3 * start:.0f} to {1e3 * end:.0f} ms": scale * average_span(wave, (start, end))
-        for start, end in pairwise(edges)
-    }
-    what = f"The mean of {name} in each span"
-    add_maps(cell, maps, wave.ch_names, unit, what, len(people), figures)
-
-
-def average_span(wave: Any, span: tuple[float, float]) -> Floats:
-    """Return each channel's mean over a span of time."""
-    return np.asarray(wave.copy().crop(*span).data.mean(axis=1))
-
-
-def add_maps(
-    cell: Cell,
-    maps: Mapping[str, Floats],
-    ch_names: Sequence[str],
-    unit: str,
-    what: str,
-    n_people: int,
-    figures: Figures,
-) -> None:
-    """Add topographies by their titles, if the cap has enough electrodes for them."""
-    if not maps or not has_map(ch_names):
-        return
-    n_columns = min(len(maps), N_SPANS)
-    figure = scalp_maps(np.array(list(maps.values())), list(maps), ch_names, unit, n_columns)
-    width = PAGE if len(maps) > 3 else PAGE / 2
-    figure.set_size_inches(width, 1.3 * -(-len(maps) // N_SPANS) + 0.3)
-    caption = f"{what}, over {count_people(n_people)}. The nose is up, and dots are electrodes."
-    figures.add(figure, f"{cell.name}: topographies", caption, n_people)
-
-
 LATERAL = "contralateral − ipsilateral"
 # What files call the participant's own key presses.
 _KEY_PRESS = re.compile(r"(.*[\W_])?(resp(onse)?|button|(key ?)?press|r ?\d+)([\W_\d].*)?")
@@ -217,8 +110,8 @@ class WaveResponse(Response):
 
     def measure(self, averages: Averages, recipe: Recipe) -> Rows:
         waves = dict(averages.by_class)
-        for name, (a, b) in self.list_contrasts(list(waves)).items():
-            waves[name] = mne.combine_evoked([waves[a], waves[b]], [1, -1])
+        for name, pair in self.list_contrasts(list(waves)).items():
+            waves[name] = subtract(waves, pair)
         rows = []
         for window, (start, end) in recipe.windows.items():
             find_peak = np.argmin if self.peaks_downward(window) else np.argmax
@@ -238,7 +131,7 @@ class WaveResponse(Response):
         """Return each window's first contrast, or each class if there is no contrast."""
         names = list(table["class"].unique())
         classes = [name for name in names if name not in self.list_contrasts(names)]
-        contrasts = dict(list(self.list_contrasts(classes).items())[:1])
+        contrasts = dict(islice(self.list_contrasts(classes).items(), 1))
         means = table.set_index(["window", "class", "site"])["mean"]
         values = {}
         for window in recipe.windows:
@@ -260,22 +153,23 @@ class WaveResponse(Response):
         self, by_class: Mapping[str, Any], recipe: Recipe
     ) -> dict[str, Difference]:
         differences = {}
-        for name, (a, b) in self.list_contrasts(list(by_class)).items():
-            wave = mne.combine_evoked([by_class[a], by_class[b]], [1, -1])
-            if sign := _find_side((a, b), recipe):
+        for name, pair in self.list_contrasts(list(by_class)).items():
+            wave = subtract(by_class, pair)
+            if sign := _find_side(pair, recipe):
                 twins = find_twins(wave.ch_names)
-                right, left = (wave.copy().pick(list(side)) for side in (twins, twins.values()))
+                right = wave.copy().pick(list(twins))
+                left = wave.copy().pick(list(twins.values()))
                 right.data = sign * (right.data - left.data) / 2
-                electrodes = [list(pair) for pair in twins.items()]
+                electrodes = [list(both) for both in twins.items()]
                 differences[f"{name}, as {LATERAL}"] = Difference(right, electrodes)
             else:
                 differences[name] = Difference(wave, [[each] for each in wave.ch_names])
         return differences
 
     def tabulate(self, cell: Cell, recipe: Recipe) -> Rows:
-        people, rows = list(cell.pool_visits().values()), []
-        for name in people[0]:
-            mean = average_equally([person[name] for person in people])
+        rows = []
+        for name, people in cell.list_by_class().items():
+            mean = average_equally(people)
             for site in recipe.sites:
                 rows += [
                     {"class": name, "site": site, "time": round(float(time), 4), "n": len(people)}
@@ -292,7 +186,8 @@ class WaveResponse(Response):
     def draw_comparison(self, cells: Sequence[Cell], recipe: Recipe, figures: Figures) -> None:
         by_contrast: dict[tuple[str, tuple[str, str]], list[Cell]] = {}
         for cell in cells:
-            for first in list(self.list_contrasts(list(cell.visits[0].by_class)).items())[:1]:
+            if contrasts := self.list_contrasts(list(cell.visits[0].by_class)):
+                first = next(iter(contrasts.items()))
                 by_contrast.setdefault(first, []).append(cell)
         label = f"Difference ({self.unit})"
         for (name, pair), own in by_contrast.items():
@@ -307,6 +202,11 @@ class WaveResponse(Response):
             f"Epochs ran from {recipe.epoch[0]:g} to {recipe.epoch[1]:g} s{baseline}. "
             f"{describe_windows(recipe)} Unless stated, a test was of the mean over the sites."
         )
+
+
+def subtract(by_class: Mapping[str, Any], pair: tuple[str, str]) -> Any:
+    """Return the wave of the first class, less that of the second."""
+    return mne.combine_evoked([by_class[name] for name in pair], [1, -1])
 
 
 def describe_windows(recipe: Recipe) -> str:
@@ -333,3 +233,121 @@ def _find_side(pair: tuple[str, str], recipe: Recipe) -> int:
     if not find_twins(recipe.sites):
         return 0
     return int(are_sides(*pair)) - int(are_sides(*reversed(pair)))
+
+
+def draw_waves(
+    cell: Cell, recipe: Recipe, contrasts: Contrasts, scale: float, label: str, figures: Figures
+) -> None:
+    """Add each class's grand average at the sites, and below it their differences."""
+    people = list(cell.pool_visits().values())
+    times = next(iter(people[0].values())).times
+    waves = {
+        name: scale * np.array([person[name].get_data(list(recipe.sites)) for person in people])
+        for name in people[0]
+    }
+    figure, axes = make_grid(
+        len(recipe.sites), 2 if contrasts else 1, 1.6, sharex=True, sharey="row"
+    )
+    for row, (column, site) in enumerate(zip(axes.T, recipe.sites, strict=True)):
+        column[0].set_title(site)
+        for name, own in waves.items():
+            draw_mean(column[0], times, own[:, row], label=name)
+        for number, (name, (a, b)) in enumerate(islice(contrasts.items(), MAX_DIFFERENCES)):
+            color = COLORS[-1 - number]
+            draw_mean(column[1], times, (waves[a] - waves[b])[:, row], color=color, label=name)
+            for cluster in cell.clusters:
+                is_own = cluster["classes"].partition(", as ")[0] == name
+                if is_own and cluster["p_value"] < ALPHA and site in cluster["channels"]:
+                    low = 0.01 + 0.04 * number
+                    span = cluster["tmin"], cluster["tmax"]
+                    column[1].axvspan(*span, low, low + 0.03, color=color, lw=0)
+        for ax in column:
+            _mark_zeros(ax)
+        column[-1].set(xlabel="Time (s)", xlim=times[[0, -1]])
+    axes[0, 0].set_ylabel(label)
+    caption = f"Means of {count_people(len(people))}, with 95% intervals over people."
+    if contrasts:
+        axes[1, 0].set_ylabel(f"Difference {label[label.index('(') :]}")
+    if cell.clusters:
+        caption += (
+            " A bar spans a cluster with p < 0.05 that includes the site. It does not show when "
+            "an effect begins."
+        )
+    add_legend(figure, *axes[:, 0])
+    figures.add(figure, f"{cell.name}: grand averages", caption, len(people))
+
+
+def draw_cells(
+    cells: Sequence[Cell],
+    recipe: Recipe,
+    contrast: str,
+    pair: tuple[str, str],
+    scale: float,
+    label: str,
+    figures: Figures,
+) -> None:
+    """Add one contrast of several groups or conditions, on the same axes."""
+    figure, axes = make_grid(len(recipe.sites), 1, 1.9, sharey=True)
+    for cell in cells:
+        waves = [subtract(person, pair) for person in cell.pool_visits().values()]
+        values = scale * np.array([wave.get_data(list(recipe.sites)) for wave in waves])
+        for row, ax in enumerate(axes[0]):
+            draw_mean(ax, waves[0].times, values[:, row], label=f"{cell.name} (n = {len(waves)})")
+    for ax, site in zip(axes[0], recipe.sites, strict=True):
+        _mark_zeros(ax)
+        ax.set(title=site, xlabel="Time (s)", xlim=waves[0].times[[0, -1]])
+    axes[0, 0].set_ylabel(label)
+    add_legend(figure, axes[0, 0])
+    figures.add(figure, f"{contrast}, side by side", "Means, with 95% intervals over people.")
+
+
+def _mark_zeros(ax: Any) -> None:
+    ax.axhline(0, color="grey", lw=0.5, zorder=0)
+    ax.axvline(0, color="grey", lw=0.5, zorder=0)
+
+
+def draw_maps_in_time(
+    cell: Cell, contrasts: Contrasts, scale: float, unit: str, figures: Figures
+) -> None:
+    """Add topographies of the first contrast, or else of the last class, through the epoch."""
+    people = list(cell.pool_visits(whole_cap=True).values())
+    if not people:
+        return
+    means = {name: average_equally([person[name] for person in people]) for name in people[0]}
+    name, wave = list(means.items())[-1]
+    if contrasts:
+        name, pair = next(iter(contrasts.items()))
+        wave = subtract(means, pair)
+    start = max(wave.baseline[1] if wave.baseline else 0.0, wave.times[0])
+    edges = np.linspace(start if start < wave.times[-1] else 0.0, wave.times[-1], N_SPANS + 1)
+    maps = {
+        f"{1e3 * start:.0f} to {1e3 * end:.0f} ms": scale * average_span(wave, (start, end))
+        for start, end in pairwise(edges)
+    }
+    what = f"The mean of {name} in each span"
+    add_maps(cell, maps, wave.ch_names, unit, what, len(people), figures)
+
+
+def average_span(wave: Any, span: tuple[float, float]) -> Floats:
+    """Return each channel's mean over a span of time."""
+    return np.asarray(wave.copy().crop(*span).data.mean(axis=1))
+
+
+def add_maps(
+    cell: Cell,
+    maps: Mapping[str, Floats],
+    ch_names: Sequence[str],
+    unit: str,
+    what: str,
+    n_people: int,
+    figures: Figures,
+) -> None:
+    """Add topographies by their titles, if the cap has enough electrodes for them."""
+    if not maps or not has_map(ch_names):
+        return
+    n_columns = min(len(maps), N_SPANS)
+    figure = scalp_maps(np.array(list(maps.values())), list(maps), ch_names, unit, n_columns)
+    width = PAGE if len(maps) > 3 else PAGE / 2
+    figure.set_size_inches(width, 1.3 * math.ceil(len(maps) / N_SPANS) + 0.3)
+    caption = f"{what}, over {count_people(n_people)}. The nose is up, and dots are electrodes."
+    figures.add(figure, f"{cell.name}: topographies", caption, n_people)

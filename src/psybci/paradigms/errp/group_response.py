@@ -20,8 +20,5 @@ class ErrorResponse(WaveResponse):
     def suggest_recipe(
         self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
     ) -> Recipe:
-        return replace(
-            POTENTIAL,
-            sites=("Fz", "FCz", "Cz"),
-            windows={"Ne": (0.2, 0.35), "Pe": (0.35, 0.5)},
-        )
+        windows = {"Ne": (0.2, 0.35), "Pe": (0.35, 0.5)}
+        return replace(POTENTIAL, sites=("Fz", "FCz", "Cz"), windows=windows)

@@ -27,7 +27,7 @@ from psybci.calibration.responses.waves import (
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.channels import from_above
 from psybci.core.events import REST, Marker
-from psybci.core.journal_figures import Figures, count_people, grid
+from psybci.core.journal_figures import Figures, count_people, make_grid
 from psybci.core.recording import Recording
 
 FREQS = np.arange(4.0, 37.0, 2)
@@ -180,7 +180,7 @@ def _draw_time_frequency(cell: Cell, recipe: Recipe, figures: Figures) -> None:
         percent.append(100 * (10 ** (average_equally(people).data / 10) - 1))
     times, limit = people[0].times, float(np.percentile(np.abs(percent), 99))
     look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
-    figure, axes = grid(len(recipe.sites), len(names), 1.4, sharex=True, sharey=True)
+    figure, axes = make_grid(len(recipe.sites), len(names), 1.4, sharex=True, sharey=True)
     for row, name, maps in zip(axes, names, percent, strict=True):
         for ax, site, values in zip(row, recipe.sites, maps, strict=True):
             image = ax.pcolormesh(times, FREQS, values, shading="gouraud", **look)

@@ -31,11 +31,7 @@ class EvokedResponse(WaveResponse):
         counts = sum((outline.counts for outline in outlines), Counter[str]())
         # The same span of another contrast is no P3.
         name = "P3" if all(_is_oddball(own, counts) for own in classes) else "250-500 ms"
-        return replace(
-            POTENTIAL,
-            sites=("Fz", "Cz", "Pz"),
-            windows={name: (0.25, 0.5)},
-        )
+        return replace(POTENTIAL, sites=("Fz", "Cz", "Pz"), windows={name: (0.25, 0.5)})
 
 
 def _is_oddball(classes: Sequence[str], counts: Counter[str]) -> bool:

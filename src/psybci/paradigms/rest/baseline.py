@@ -43,8 +43,6 @@ class RestProtocol(ParadigmProtocol):
 
 
 class RestSpec(TaskSpec):
-    """The specification of a rest."""
-
     kind = "rest"
 
 

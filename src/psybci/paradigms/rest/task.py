@@ -28,13 +28,11 @@ class RestScore(EffectScore):
 
 
 class RestTask(RestSpec, Task):
-    """The task of resting with the eyes open and closed."""
-
     scored_without_model = True
 
     def score(self, runs: Sequence[Run]) -> RestScore:
         name = "alpha power with eyes closed, over that with eyes open,"
-        hz, opened, closed = _spectra(runs[-1])
+        hz, opened, closed = _compute_spectra(runs[-1])
         if min(len(opened), len(closed)) < 2:
             return RestScore.found(runs, name, None, None)
         band = (hz >= ALPHA_HZ[0]) & (hz <= ALPHA_HZ[1])
@@ -48,7 +46,7 @@ class RestTask(RestSpec, Task):
         )
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        hz, *spectra = _spectra(runs[-1])
+        hz, *spectra = _compute_spectra(runs[-1])
         figure, (ax,) = panels(1)
         shown = (hz >= 1) & (hz <= 40)
         for pieces, eyes in zip(spectra, self.choices, strict=True):
@@ -59,8 +57,8 @@ class RestTask(RestSpec, Task):
         yield chart(figure, "Spectrum at rest", "The mean over channels, and the median over time.")
 
 
-def _spectra(run: Run) -> tuple[Floats, Floats, Floats]:
-    """The frequencies, and a spectrum for each piece of each state's last attempt."""
+def _compute_spectra(run: Run) -> tuple[Floats, Floats, Floats]:
+    """Return the frequencies, and a spectrum for each piece of each state's last attempt."""
     recording = run.recording()
     n = round(PIECE_S * recording.sfreq)
     hz, found = np.fft.rfftfreq(n, 1 / recording.sfreq), []
@@ -71,10 +69,9 @@ def _spectra(run: Run) -> tuple[Floats, Floats, Floats]:
             first, stop = np.searchsorted(recording.times, ends)
             for start in range(first, stop - n + 1, n):
                 microvolts = 1e6 * np.nan_to_num(recording.data[:, start : start + n])
-                pieces.append(
-                    scipy.signal.periodogram(microvolts, recording.sfreq, "hann", detrend="linear")[
-                        1
-                    ].mean(axis=0)
+                _, power = scipy.signal.periodogram(
+                    microvolts, recording.sfreq, "hann", detrend="linear"
                 )
+                pieces.append(power.mean(axis=0))
         found.append(np.reshape(pieces, (-1, len(hz))))
     return hz.astype(float), found[0], found[1]

@@ -1,5 +1,6 @@
 """Steady-state responses in a group: the power at each key's frequency over that around it."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from statistics import mode
@@ -15,10 +16,15 @@ from psybci.calibration.responses.base import (
     Rows,
     list_epochs_by_class,
 )
-from psybci.calibration.responses.spectra import SpectrumResponse, average_sites, list_by_class
+from psybci.calibration.responses.spectra import SpectrumResponse, average_sites
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker
-from psybci.core.journal_figures import Figures, count_people, grid, mean_line
+from psybci.core.journal_figures import (
+    Figures,
+    count_people,
+    draw_mean,
+    make_wrapped_grid,
+)
 from psybci.core.recording import Floats, Recording
 
 # The response begins this long after the flicker.
@@ -97,29 +103,32 @@ class FlickerResponse(SpectrumResponse):
         return np.asarray(10 * np.log10(values / (noise + 1e-300) + 1e-30))
 
     def measure(self, averages: Averages, recipe: Recipe) -> Rows:
-        return [
-            {"window": "SNR", "class": name, "site": site, "unit": self.unit}
-            | {"mean": float(np.interp(hz, spectrum.freqs, spectrum.get_data([site])[0]))}
-            for name, spectrum in averages.by_class.items()
-            if spectrum.freqs[0] <= (hz := averages.extra[name]) <= spectrum.freqs[-1]
-            for site in recipe.sites
-        ]
+        rows: Rows = []
+        for name, spectrum in averages.by_class.items():
+            hz = averages.extra[name]
+            if not spectrum.freqs[0] <= hz <= spectrum.freqs[-1]:
+                continue
+            for site in recipe.sites:
+                about = {"window": "SNR", "class": name, "site": site, "unit": self.unit}
+                snr = np.interp(hz, spectrum.freqs, spectrum.get_data([site])[0])
+                rows.append(about | {"mean": float(snr)})
+        return rows
 
     def summarise(self, table: Any, recipe: Recipe) -> dict[str, float]:
         return {"SNR (dB)": float(table["mean"].mean())}
 
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
-        people = list_by_class(cell)
+        people = cell.list_by_class()
         hz = {name: mode(v.extra[name] for v in cell.visits if name in v.extra) for name in people}
-        names = sorted(people, key=hz.__getitem__)[:: -(-len(people) // MAX_KEYS_SHOWN)]
-        figure, axes = grid(min(len(names), 3), -(-len(names) // 3), 1.6, sharex=True, sharey=True)
-        for ax in axes.flat[len(names) :]:
-            ax.set_axis_off()
+        names = sorted(people, key=hz.__getitem__)[:: math.ceil(len(people) / MAX_KEYS_SHOWN)]
+        figure, axes = make_wrapped_grid(
+            len(names), min(len(names), 3), 1.6, sharex=True, sharey=True
+        )
         for ax, name in zip(axes.flat, names, strict=False):
             freqs = people[name][0].freqs
             for harmonic in (1, 2, 3):
                 ax.axvline(harmonic * hz[name], color="grey", lw=0.5, ls=":")
-            mean_line(ax, freqs, average_sites(people[name], recipe))
+            draw_mean(ax, freqs, average_sites(people[name], recipe))
             ax.set(title=f"{name} ({hz[name]:g} Hz), n = {len(people[name])}", xlim=freqs[[0, -1]])
         for ax in axes[-1]:
             ax.set_xlabel("Frequency (Hz)")

@@ -24,8 +24,7 @@ STUCK_S = 0.2
 MIN_TO_INTERPOLATE = 6
 # The centre of the head for interpolation, in metres. A few electrodes are too few to fit it to.
 ORIGIN = (0.0, 0.0, 0.04)
-FATES = {
-    "n_kept": "kept",
+LOSSES = {
     "n_lost": "repeated, cut short, or in a gap or a marked span",
     "n_flat": "with a flat or stuck channel",
     "n_large": "over the amplitude limit",
@@ -35,8 +34,8 @@ FATES = {
 class Cleaned(NamedTuple):
     """A recording's clean epochs, or None, and what became of its trials and channels.
 
-    `fates` counts the trials by their class and their key in `FATES`. `bads` could not be
-    interpolated, so their rows mean nothing.
+    `fates` counts the trials by their class and `n_kept` or their key in `LOSSES`. `bads`
+    could not be interpolated, so their rows mean nothing.
     """
 
     epochs: Any
@@ -88,17 +87,14 @@ def clean_recording(
         return Cleaned(None, fates)
 
     is_flat = is_flat[epochs.selection]
-    is_marked = np.isin(
-        range(len(recipe.ch_names)), channel_places(recording.marked_bad, recipe.ch_names)
-    )
+    marked = channel_places(recording.marked_bad, recipe.ch_names)
+    is_marked = np.isin(range(len(recipe.ch_names)), marked)
     is_bad_channel = _find_bad_channels(epochs.get_data(copy=False), is_flat, is_marked, recipe)
     is_bad_channel &= ~is_reference
     faulty = np.array(recipe.ch_names)[is_bad_channel].tolist()
     interpolated, bads = _mend(epochs, faulty, recipe, response.needs_every_site)
     if recipe.reference:
-        epochs.set_eeg_reference(
-            AVERAGE if recipe.reference == (AVERAGE,) else list(recipe.reference)
-        )
+        epochs.set_eeg_reference(spell_reference(recipe))
 
     in_use = ~np.isin(recipe.ch_names, bads)
     is_large = (1e6 * np.ptp(epochs.get_data(copy=False), axis=2) > recipe.reject_uv)[:, in_use]
@@ -109,6 +105,11 @@ def clean_recording(
         fates[classes[code - 1], outcome] += 1
     epochs.drop(outcomes != "n_kept")
     return Cleaned(epochs if len(epochs) else None, fates, interpolated, bads)
+
+
+def spell_reference(recipe: Recipe) -> str | list[str]:
+    """Return a recipe's reference as MNE takes it."""
+    return AVERAGE if recipe.reference == (AVERAGE,) else list(recipe.reference)
 
 
 def _make_raw(
@@ -153,9 +154,9 @@ def _bridge(signal: Floats) -> Floats:
     known = np.flatnonzero(np.isfinite(signal))
     if len(known) == len(signal):
         return signal
-    return (
-        np.interp(range(len(signal)), known, signal[known]) if len(known) else np.zeros(len(signal))
-    )
+    if not len(known):
+        return np.zeros(len(signal))
+    return np.asarray(np.interp(range(len(signal)), known, signal[known]))
 
 
 def _find_bad_channels(

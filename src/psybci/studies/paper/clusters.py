@@ -111,9 +111,7 @@ def _stack(sides: Sequence[People]) -> list[Floats]:
         if are_paired(set(a), set(b)):
             samples = [{subject: a[subject] - b[subject] for subject in a if subject in b}]
         else:
-            samples = [
-                {s: own[s] for s in own if s not in other} for own, other in ((a, b), (b, a))
-            ]
+            samples = [{s: a[s] for s in a if s not in b}, {s: b[s] for s in b if s not in a}]
     return [np.array(list(sample.values())) for sample in samples]
 
 
@@ -122,7 +120,8 @@ def _is_too_small(samples: Sequence[Floats]) -> bool:
 
 
 def _permute(samples: Sequence[Floats], example: Difference) -> Rows:
-    n_people, times = sum(map(len, samples)), example.evoked.times[_choose_times(example.evoked)]
+    n_people = sum(map(len, samples))
+    times = example.evoked.times[_choose_times(example.evoked)]
     adjacency, n_channels = _find_adjacency(example.evoked.ch_names), len(example.electrodes)
     threshold = stats.t.ppf(0.975, n_people - len(samples))
     options = {"threshold": threshold, "n_permutations": N_PERMUTATIONS, "rng": 0}
@@ -161,7 +160,7 @@ def _permute(samples: Sequence[Floats], example: Difference) -> Rows:
 
 
 def _find_least_p(samples: Sequence[Floats]) -> float:
-    """Of a two-sided permutation test, of signs in one sample or of people between two."""
+    """Return the least two-sided p, from flipping signs in one sample or swapping between two."""
     sizes = [len(sample) for sample in samples]
     n_orders = 2 ** sizes[0] if len(sizes) == 1 else math.comb(sum(sizes), sizes[0])
     # Swapping groups of one size gives the same statistic, as flipping every sign does.

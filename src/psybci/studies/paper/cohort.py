@@ -19,6 +19,9 @@ from psybci.storage.tracing import Tracer
 from psybci.studies.design import REST, Analysis, Contrast, read_analysis
 from psybci.studies.statistics import Rows
 
+# A run that dropped a larger share of its frames is marked.
+MANY_DROPPED = 0.01
+
 
 @dataclass
 class RunFacts:
@@ -67,10 +70,6 @@ def _list_selections(run: Run) -> Rows:
     ]
 
 
-# A run that dropped a larger share of its frames is marked.
-MANY_DROPPED = 0.01
-
-
 @dataclass
 class Cohort:
     """The runs of one design, or the recordings that have none.
@@ -100,28 +99,25 @@ class Cohort:
     @property
     def stand_in(self) -> str:
         """`simulated` or `resampled`, if the EEG is not the participants' own."""
-        is_simulated = any(item.simulated for item in self.items)
-        return name_stand_in([run.manifest for run in self.facts]) or "simulated" * is_simulated
+        of_files = "simulated" if any(item.simulated for item in self.items) else ""
+        return name_stand_in([run.manifest for run in self.facts]) or of_files
 
     def sort_conditions(self, levels: Iterable[str]) -> list[str]:
         """Return conditions in the design's order, and any others by name."""
-        prefix = "conditions."
-        keys = (key for log in self.logs for key in log.settings if key.startswith(prefix))
-        listed = list(dict.fromkeys(key.removeprefix(prefix) for key in keys))
+        listed = self._list_designed("conditions")
         present = set(levels)
         return [name for name in listed if name in present] + sorted(present.difference(listed))
 
     def parse_contrasts(self, conditions: Iterable[str]) -> list[Contrast]:
         """Return the plan's contrasts. A design's level may have no data yet."""
-        known: dict[str, set[str]] = {"conditions": {*conditions}, "groups": set()}
-        for item in self.items:
-            known["conditions"].add(item.condition)
-            known["groups"].add(item.group)
-        for log in self.logs:
-            for section, _, name in (key.partition(".") for key in log.settings):
-                known.get(section, set()).add(name)
-        names = [sorted(filter(None, own)) for own in known.values()]
+        known = {*conditions, *self._list_designed("conditions")}
+        known |= {item.condition for item in self.items}
+        groups = {*self._list_designed("groups"), *(item.group for item in self.items)}
+        names = sorted(known - {""}), sorted(groups - {""})
         return [Contrast.parse(text, *names) for text in self.plan.contrasts]
+
+    def _list_designed(self, section: str) -> list[str]:
+        return list(dict.fromkeys(name for log in self.logs for name in read_section(log, section)))
 
     def list_warnings(self) -> list[str]:
         warnings = [f"Left out: {item.path.name}: {why}" for item, why in self.dropped.items()]
@@ -169,6 +165,12 @@ def _has_levels(cohort: Cohort) -> bool:
     return True
 
 
+def read_section(log: VisitLog, section: str) -> dict[str, str]:
+    """Return the conditions, groups or questionnaires of a visit's design as JSON, by name."""
+    prefix = f"{section}."
+    return {k.removeprefix(prefix): v for k, v in log.settings.items() if k.startswith(prefix)}
+
+
 def name_design(item: Item) -> str:
     """Return the design that a recording belongs to, or nothing."""
     study = item.manifest.study if isinstance(item, RunItem) else None
@@ -181,6 +183,7 @@ def is_rest(item: Item) -> bool:
 
 
 def _choose_plan(logs: Sequence[VisitLog], file: Path | None) -> tuple[Analysis, bool, str]:
+    """Return the analysis, whether it was named beforehand, and that in words."""
     first = Analysis.model_validate_json(logs[0].settings.get("analysis", "{}") if logs else "{}")
     plan = read_analysis(file) if file else first
     if plan == first == Analysis() or not (logs or plan.contrasts):

@@ -21,7 +21,7 @@ from psybci.storage.register.entries import (
 from psybci.storage.register.person import id_key
 from psybci.storage.register.study import Register
 from psybci.studies.design import Questionnaire
-from psybci.studies.paper.cohort import Cohort
+from psybci.studies.paper.cohort import Cohort, read_section
 from psybci.studies.paper.flow import Roll
 from psybci.studies.paper.visits import Visits
 
@@ -30,16 +30,12 @@ _ORDERS = {
     "fixed": "the same for everyone",
     "random": "random",
 }
-_SEXES = {
-    "f": "female",
-    "female": "female",
-    "m": "male",
-    "male": "male",
-    "o": "other",
-    "other": "other",
+_SEXES = {key: sex for sex in ("female", "male", "other") for key in (sex, sex[0])}
+_STEPS = {
+    "before": "Each visit began with",
+    "after_each": "Each condition was followed by",
+    "after": "Each visit ended with",
 }
-_STEPS = {"before": "Each visit began with", "after_each": "Each condition was followed by"}
-_STEPS["after"] = "Each visit ended with"
 
 
 def describe_people(cohort: Cohort, roll: Roll, analysed: Collection[str]) -> list[str]:
@@ -47,29 +43,29 @@ def describe_people(cohort: Cohort, roll: Roll, analysed: Collection[str]) -> li
     n_recorded = len(roll.groups)
     verb = "was" if len(analysed) == 1 else "were"
     text = f"{n_recorded} participants were recorded, and {len(analysed)} {verb} analysed."
-    text = "1 participant was recorded and analysed." if n_recorded == len(analysed) == 1 else text
+    if n_recorded == len(analysed) == 1:
+        text = "1 participant was recorded and analysed."
     if cohort.stand_in:
         text += f" They were {cohort.stand_in}"
         origins = {o.person for run in cohort.facts for o in run.manifest.resampled_from}
         text += f" from the recordings of {len(origins)} people." if origins else "."
-    people = [
-        _read_record(item)
-        for item in {i.subject: i for i in cohort.items}.values()
-        if item.subject in analysed
-    ]
+    items = {item.subject: item for item in cohort.items if item.subject in analysed}
+    people = [_read_record(item) for item in items.values()]
     ages = [person.age for person in people if person.age is not None]
-    known = [f"aged {_span(ages)} (mean {mean(ages):.1f}, known of {len(ages)})"] if ages else []
+    known = (
+        [f"aged {_format_range(ages)} (mean {mean(ages):.1f}, known of {len(ages)})"]
+        if ages
+        else []
+    )
     known += [f"{n} {sex}" for sex, n in Counter(p.sex for p in people).items() if sex]
     for hand, n in Counter(person.handedness for person in people if person.handedness).items():
         known.append(f"{n} {hand}" if hand == "ambidextrous" else f"{n} {hand}-handed")
     sentences = [f"Of those analysed: {', '.join(known)}."] if known else []
     if n_consents := sum(person.consent == "given" for person in people):
         sentences.append(f"The informed consent of {n_consents} is on record.")
-    lacking = ["their age and sex"] * (not ages) + [
-        "how they were recruited",
-        "the ethics approval",
-    ]
-    sentences += [] if cohort.stand_in else [mark_gap(", ".join(lacking))]
+    if not cohort.stand_in:
+        lacking = "how they were recruited, the ethics approval"
+        sentences.append(mark_gap(lacking if ages else f"their age and sex, {lacking}"))
     notices = [
         f"{notice} They are in none of these counts." if "participant" in notice else notice
         for notice in cohort.dataset.left_out.list_notices()
@@ -90,7 +86,7 @@ def _read_record(item: Item) -> ParticipantRecord:
     )
 
 
-def _span(values: Collection[int]) -> str:
+def _format_range(values: Collection[int]) -> str:
     return f"{min(values)} to {max(values)}" if len(set(values)) > 1 else str(min(values))
 
 
@@ -101,7 +97,9 @@ def _list_register_events(cohort: Cohort) -> Iterator[str]:
     own = [each for each in entries if isinstance(each, kinds) and each.design == cohort.design]
     if n_replaced := sum(isinstance(entry, Replaced) for entry in own):
         yield f"Drop-outs who were replaced in their own place: {n_replaced}."
-    for entry in (entry for entry in own if not isinstance(entry, Replaced)):
+    for entry in own:
+        if isinstance(entry, Replaced):
+            continue
         is_one = isinstance(entry, Unblinded) and entry.subject
         what = f"one participant unblinded in {entry.title}" if is_one else entry.in_words()
         yield f"{entry.when[:10]}: {what}. Reason: {entry.reason}"
@@ -135,10 +133,12 @@ def describe_design(cohort: Cohort, roll: Roll, visits: Visits) -> list[str]:
 
 def _describe_allocation(cohort: Cohort) -> str:
     places: list[Allocation] = []
-    for subject, owner in {item.subject: item.owner for item in cohort.items}.items():
-        for home in owner.homes[:1] if cohort.logs else ():
-            allocations = home.register.allocations(cohort.design, cohort.logs[0].simulated)
-            places += filter(None, [allocations.get(id_key(subject))])
+    owners = {item.subject: item.owner for item in cohort.items}
+    for subject, owner in owners.items():
+        if cohort.logs and owner.homes:
+            given = owner.homes[0].register.allocations(cohort.design, cohort.logs[0].simulated)
+            if place := given.get(id_key(subject)):
+                places.append(place)
     if not places:
         return mark_gap("how people were assigned to the groups")
     n_drawn = sum(place.drawn for place in places)
@@ -155,7 +155,8 @@ def _describe_allocation(cohort: Cohort) -> str:
 def _describe_visits(cohort: Cohort) -> str:
     """Describe the design as the last visit stored it. The warnings tell of earlier versions."""
     settings = cohort.logs[-1].settings
-    names = [key.removeprefix("conditions.") for key in settings if key.startswith("conditions.")]
+    conditions = read_section(cohort.logs[-1], "conditions")
+    names = list(conditions)
     n_visits = int(settings["visits"])
     sentences = [
         "Each person came once." if n_visits == 1 else f"Each person was to make {n_visits} visits."
@@ -164,16 +165,16 @@ def _describe_visits(cohort: Cohort) -> str:
     for log in cohort.logs:
         days[log.subject].append(datetime.fromisoformat(log.started).toordinal())
     if gaps := [b - a for own in days.values() for a, b in pairwise(own)]:
-        sentences.append(f"Visits were {_span(gaps)} days apart (median {median(gaps):g}).")
+        sentences.append(f"Visits were {_format_range(gaps)} days apart (median {median(gaps):g}).")
     if len(names) > 1:
         sentences.append(
             f"The conditions were {', '.join(names)}. Their order was {_ORDERS[settings['order']]}."
         )
-    for key in (key for key in settings if key.startswith("groups.")):
-        if own := json.loads(settings[key])["conditions"]:
-            sentences.append(f"The group {key.removeprefix('groups.')} did {', '.join(own)}.")
-    for name in names:
-        condition = json.loads(settings[f"conditions.{name}"])
+    for name, stored in read_section(cohort.logs[-1], "groups").items():
+        if own := json.loads(stored)["conditions"]:
+            sentences.append(f"The group {name} did {', '.join(own)}.")
+    for name, stored in conditions.items():
+        condition = json.loads(stored)
         if condition.get("runs"):
             sentences.append(f"Online runs of {name} at each visit: {condition['runs']}.")
         if condition.get("model_from"):
@@ -199,10 +200,10 @@ def _describe_visits(cohort: Cohort) -> str:
 
 
 def _describe_questionnaires(log: VisitLog) -> Iterator[str]:
-    for key in (key for key in log.settings if key.startswith("questionnaires.")):
-        questions = Questionnaire.model_validate_json(log.settings[key]).questions
+    for name, stored in read_section(log, "questionnaires").items():
+        questions = Questionnaire.model_validate_json(stored).questions
         texts = (
             f"“{each.text}”" + (f" ({each.min} to {each.max})" if each.kind == "scale" else "")
             for each in questions
         )
-        yield f"The questionnaire {key.removeprefix('questionnaires.')} asked: {'; '.join(texts)}."
+        yield f"The questionnaire {name} asked: {'; '.join(texts)}."

@@ -13,7 +13,7 @@ from psybci.core.progress import Progress
 from psybci.decoding.statistics import wolpaw_bits
 from psybci.errors import PsybciError, quietly
 from psybci.storage.items import Item
-from psybci.studies.paper.cleaning import FATES, clean_recording
+from psybci.studies.paper.cleaning import LOSSES, clean_recording
 from psybci.studies.paper.cohort import Cohort
 from psybci.studies.paper.measures import Measure
 from psybci.studies.paper.recipes import (
@@ -44,9 +44,9 @@ class Eeg:
     ----------
     cells : list of Cell
         Everyone's averages, by condition and group.
-    tables : dict of str to list of dict
-        The rows of `eeg_measures`, `trials_kept` and `bad_channels`.
-    used : dict of Place to dict
+    eeg_measures, trials_kept, bad_channels : list of dict
+        The rows of the tables with those names.
+    used : dict of AverageKey to dict
         For each average, its recordings with their bad channels.
     left_out : dict of Item to str
         The recordings that are in no average, with the reason.
@@ -55,7 +55,9 @@ class Eeg:
     analysis: EegAnalysis
     cells: list[Cell] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
-    tables: dict[str, Rows] = field(default_factory=lambda: defaultdict(list))
+    eeg_measures: Rows = field(default_factory=list)
+    trials_kept: Rows = field(default_factory=list)
+    bad_channels: Rows = field(default_factory=list)
     used: dict[AverageKey, dict[Item, list[str]]] = field(default_factory=dict)
     left_out: dict[Item, str] = field(default_factory=dict)
 
@@ -75,13 +77,11 @@ def average_eeg(
             continue
         averages = response.combine(by_class, recipe)
         averages = averages._replace(subject=place.subject, visit=place.visit, bads=bads)
-        cell = Cell(
-            place.group, place.condition, analysis.recipe.classes[place.condition], visits.names
-        )
+        cell = Cell(place.group, place.condition, recipe.classes[place.condition], visits.names)
         cells.setdefault((place.condition, place.group), cell).visits.append(averages)
         if rows := response.measure(averages, recipe):
             about = place._asdict() | {"session": sources[0].item.visit}
-            eeg.tables["eeg_measures"] += [about | row for row in rows]
+            eeg.eeg_measures += [about | row for row in rows]
             for name, value in response.summarise(pd.DataFrame(rows), recipe).items():
                 values[name].append(about | {"value": value})
     progress("Averaging", len(places), len(places))
@@ -98,9 +98,8 @@ def _group_by_place(
     places = defaultdict(list)
     for source in sources:
         item = source.item
-        places[AverageKey(item.subject, item.group, source.condition, visits.numbers[item])].append(
-            source
-        )
+        place = AverageKey(item.subject, item.group, source.condition, visits.numbers[item])
+        places[place].append(source)
     return dict(sorted(places.items()))
 
 
@@ -109,10 +108,8 @@ def _average_visit(
 ) -> tuple[Mapping[str, list[Any]], frozenset[str]]:
     """Return the averages of each recording by name, if there are enough, and the bad channels."""
     response, recipe = eeg.analysis.response, eeg.analysis.recipe
-    classes, asked = (
-        eeg.analysis.recipe.classes[place.condition],
-        list(map(fold_class, options.classes)),
-    )
+    classes = recipe.classes[place.condition]
+    asked = [fold_class(name) for name in options.classes]
     averages: dict[str, list[Any]] = defaultdict(list)
     fates, used, bads = Counter[tuple[str, str]](), {}, set[str]()
     for source in sources:
@@ -131,23 +128,19 @@ def _average_visit(
         if own:
             used[source.item] = [*cleaned.interpolated, *cleaned.bads]
             bads.update(cleaned.bads)
-            eeg.tables["bad_channels"] += [
-                place._asdict()
-                | {
-                    "run": source.item.path.name,
-                    "site": name,
-                    "interpolated": name not in cleaned.bads,
-                }
+            about = place._asdict() | {"run": source.item.path.name}
+            eeg.bad_channels += [
+                about | {"site": name, "interpolated": name not in cleaned.bads}
                 for name in used[source.item]
             ]
 
     few = [name for name in classes if fates[name, "n_kept"] < response.min_trials]
     is_enough = bool(averages) and 1 - len(few) / len(classes) >= response.min_share_of_classes
     for name in classes if fates else ():
-        counts = {key: fates[name, key] for key in FATES}
+        counts = {key: fates[name, key] for key in ("n_kept", *LOSSES)}
         about = place._asdict() | {"session": sources[0].item.visit, "class": name}
         about |= {"n_trials": sum(counts.values()), **counts, "analysed": is_enough}
-        eeg.tables["trials_kept"].append(about)
+        eeg.trials_kept.append(about)
     if not is_enough:
         amount = f"Under {response.min_trials}" if response.min_trials > 1 else "No"
         reason = f"{amount} clean trials of {', '.join(few or classes):.60}."
@@ -178,9 +171,8 @@ def trace_accuracies(
     for number, (place, sources) in enumerate(places.items()):
         progress("Cross-validating", number, len(places))
         settings = sources[0].outline.settings
-        settings = settings.model_copy(
-            update={"channels": tuple(options.channels) or settings.channels}
-        )
+        if options.channels:
+            settings = settings.model_copy(update={"channels": tuple(options.channels)})
         recordings = (open_recording(source.item, options) for source in sources)
         try:
             with quietly():
@@ -191,11 +183,15 @@ def trace_accuracies(
         for point in points:
             bits = wolpaw_bits(point.n_choices, point.accuracy)
             rows.append(
-                place._asdict()
-                | {"decoder": point.decoder, "repetitions": point.repetitions}
-                | {"seconds": round(point.seconds, 2), "accuracy": point.accuracy}
-                | {"chance": 1 / point.n_choices}
-                | {"itr_bits_per_min_no_pauses": 60 * bits / point.seconds}
+                {
+                    **place._asdict(),
+                    "decoder": point.decoder,
+                    "repetitions": point.repetitions,
+                    "seconds": round(point.seconds, 2),
+                    "accuracy": point.accuracy,
+                    "chance": 1 / point.n_choices,
+                    "itr_bits_per_min_no_pauses": 60 * bits / point.seconds,
+                }
             )
     progress("Cross-validating", len(places), len(places))
     return rows, left_out

@@ -4,14 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from psybci.storage.items import Item, shorten_path
 from psybci.storage.listing import read_entity
 from psybci.storage.register.person import id_key
-from psybci.studies.paper.cleaning import FATES
+from psybci.studies.paper.cleaning import LOSSES
 from psybci.studies.paper.cohort import Cohort, name_design
 from psybci.studies.paper.eeg import AverageKey, Eeg
 from psybci.studies.paper.results import Results
@@ -70,16 +70,13 @@ class Flow:
         people = self.people
         text = f"{self.analysis}, in {self.condition}. Participants analysed: "
         text += f"{people.n_analysed} of {people.n_recorded}"
+        groups, visits = (self.values.groupby(key).subject.nunique() for key in ("group", "visit"))
         splits = []
-        for factor in ("group", "visit"):
-            sizes = self.values.groupby(factor).subject.nunique()
-            names = visit_names if factor == "visit" else {}
-            if len(sizes) > 1:
-                parts = (
-                    f"{n} {'at visit' if names else 'in'} {names.get(k, k)}"
-                    for k, n in sizes.items()
-                )
-                splits.append(", ".join(parts))
+        if len(groups) > 1:
+            splits.append(", ".join(f"{n} in {group}" for group, n in groups.items()))
+        if len(visits) > 1:
+            sizes = visits.rename(visit_names).items()
+            splits.append(", ".join(f"{n} at visit {name}" for name, n in sizes))
         sentences = [f"{text} ({'; '.join(splits)})." if splits else f"{text}."]
         by_reason = defaultdict(list)
         for subject, reason in self.reasons.items():
@@ -94,18 +91,24 @@ class Flow:
         return " ".join(sentences)
 
 
+class Omission(NamedTuple):
+    """A recording that never reached an analysis. Its `condition` is empty if it is not known."""
+
+    subject: str
+    condition: str
+    path: Path
+    reason: str
+
+
 @dataclass
 class Roll:
-    """Everyone of whom anything was recorded, and the recordings that never reached an analysis.
-
-    `omitted` has the person, the condition if it is known, the path and the reason of each.
-    """
+    """The group of everyone of whom anything was recorded, and the recordings that were omitted."""
 
     groups: dict[str, str]
-    omitted: list[tuple[str, str, Path, str]]
+    omitted: list[Omission]
 
     def list_omissions(self) -> list[str]:
-        return [f"Left out: {shorten_path(path)}: {why}" for _, _, path, why in self.omitted]
+        return [f"Left out: {shorten_path(each.path)}: {each.reason}" for each in self.omitted]
 
 
 def call_roll(cohort: Cohort, broken: Rows, takes_strays: bool) -> Roll:
@@ -118,14 +121,19 @@ def call_roll(cohort: Cohort, broken: Rows, takes_strays: bool) -> Roll:
     roll.groups |= {log.subject: log.group for log in cohort.logs}
     spelling = {id_key(subject): subject for subject in roll.groups}
     causes = [(Path(row["run"]), row["cause"]) for row in broken if Path(row["run"]).exists()]
-    for path, why in (*causes, *((item.path, why) for item, why in cohort.dropped.items())):
+    causes += [(item.path, why) for item, why in cohort.dropped.items()]
+    for path, why in causes:
         item = known.get(path.resolve())
-        if name_design(item) != cohort.design if item else not takes_strays:
+        if item and name_design(item) == cohort.design:
+            subject, group, condition = item.subject, item.group, item.condition
+        elif not item and takes_strays:
+            subject, group, condition = read_entity(path, "sub"), "", ""
+        else:
             continue
-        if subject := item.subject if item else read_entity(path, "sub"):
+        if subject:
             subject = spelling.setdefault(id_key(subject), subject)
-            roll.groups.setdefault(subject, item.group if item else "")
-        roll.omitted.append((subject, item.condition if item else "", path, why))
+            roll.groups.setdefault(subject, group)
+        roll.omitted.append(Omission(subject, condition, path, why))
     return roll
 
 
@@ -182,10 +190,8 @@ def _trace_scores(
     label: str, condition: str, values: Any, is_score: bool, results: Results, roll: Roll
 ) -> Flow:
     if not is_score:
-        usual = "no answer that counts"
-        return Flow(
-            label, condition, values, _explain_absences(values, condition, {}, usual, results, roll)
-        )
+        absences = _explain_absences(values, condition, {}, "no answer that counts", results, roll)
+        return Flow(label, condition, values, absences)
     rows = {item: row for item, row in results.runs.items() if row["condition"] == condition}
     reasons: dict[Item, str] = {
         item: "the run has no such score" if row["complete"] else "stopped early"
@@ -201,9 +207,9 @@ def _trace_scores(
         for run in results.cohort.dataset.all_runs
         if run.manifest.phase == "online"
     }
-    for _, own, path, _ in roll.omitted:
-        run = online.get(path.resolve())
-        if run and own == condition and not run.manifest.continues:
+    for omission in roll.omitted:
+        run = online.get(omission.path.resolve())
+        if run and omission.condition == condition and not run.manifest.continues:
             runs.excluded["excluded or unusable"] += 1
     selections = Counts("selections", sum(row["n_selections"] for row in finished))
     selections.excluded["in runs that were stopped early"] = sum(
@@ -224,12 +230,14 @@ def _trace_eeg(eeg: Eeg, results: Results, roll: Roll) -> Iterator[Flow]:
         absences = _explain_absences(values, condition, reasons, usual, results, roll)
 
         trials, classes = Counts("trials", 0), analysis.recipe.classes[condition]
-        for row in (row for row in eeg.tables["trials_kept"] if row["condition"] == condition):
-            trials.n_analysed += row["n_kept"] if row["analysed"] else 0
-            trials.excluded.update(
-                {words: row[key] for key, words in FATES.items() if key != "n_kept"}
-            )
-            trials.excluded["clean, but too few"] += 0 if row["analysed"] else row["n_kept"]
+        for row in eeg.trials_kept:
+            if row["condition"] != condition:
+                continue
+            trials.excluded.update({words: row[key] for key, words in LOSSES.items()})
+            if row["analysed"]:
+                trials.n_analysed += row["n_kept"]
+            else:
+                trials.excluded["clean, but too few"] += row["n_kept"]
         read = {source.item for source in analysis.sources} | reasons.keys()
         sources = (
             s for s in results.inventory.sources if s.item in read and s.condition == condition
@@ -240,9 +248,11 @@ def _trace_eeg(eeg: Eeg, results: Results, roll: Roll) -> Iterator[Flow]:
 
 
 def _trace_curves(results: Results, roll: Roll) -> Iterator[Flow]:
-    table, conditions = pd.DataFrame(results.curves), results.inventory.conditions
-    for condition, values in table.groupby("condition") if results.curves else ():
-        failed = results.inventory.left_out | results.no_curve
+    if not results.curves:
+        return
+    conditions = results.inventory.conditions
+    failed = results.inventory.left_out | results.no_curve
+    for condition, values in pd.DataFrame(results.curves).groupby("condition"):
         reasons = {item: why for item, why in failed.items() if conditions[item] == condition}
         usual = "no calibration with selections at the first visit"
         absences = _explain_absences(values, condition, reasons, usual, results, roll)

@@ -72,9 +72,8 @@ class Measure:
         """
         weights = self.values.n_trials if self.is_counted else 1
         rows = self.values.assign(total=self.values.value * weights, weight=weights)
-        cells = rows.groupby(
-            ["subject", *dict.fromkeys([*FACTORS, *factors])], as_index=False, sort=False
-        )
+        keys = list(dict.fromkeys(["subject", *FACTORS, *factors]))
+        cells = rows.groupby(keys, as_index=False, sort=False)
         sums = cells[["total", "weight", "n_trials"]].sum()
         people = sums.assign(value=sums.total / sums.weight)
         return people.groupby(["subject", *factors], as_index=False, sort=False).agg(
@@ -88,8 +87,10 @@ def list_score_measures(runs: Rows) -> list[Measure]:
     kinds = {row["effect_name"] for row in finished if row.get("effect") is not None}
     found: dict[str, Rows] = defaultdict(list)
     # A speller's accuracy is over its selections alone, so it must not stand without these.
-    has_timeouts = any(row.get("n_timeouts") for row in finished)
-    for key in (MEASURES[0], *["n_timeouts"] * has_timeouts, *MEASURES[1:]):
+    keys = list(MEASURES)
+    if any(row.get("n_timeouts") for row in finished):
+        keys.insert(1, "n_timeouts")
+    for key in keys:
         for row in finished:
             if row.get(key) is None:
                 continue
@@ -122,9 +123,10 @@ def empirical_logit(n_right: Any, n_trials: Any) -> Any:
 
 
 def list_answers(logs: Sequence[VisitLog], runs: Rows) -> Rows:
-    """A question that follows no condition is compared between groups and over visits.
+    """Return a row for each answer, with the reason if it does not count.
 
-    An answer about a condition counts only if that condition's run does.
+    An answer about a condition counts only if that condition's run does. A question that follows
+    no condition is compared between groups and over visits.
     """
     place = itemgetter("design", "subject", "visit", "condition")
     counted = {place(row) for row in runs if row["kind"] == "online"}
@@ -135,7 +137,7 @@ def list_answers(logs: Sequence[VisitLog], runs: Rows) -> Rows:
             row = log.model_dump(include={"design", "subject", "group", "visit"})
             row |= each.model_dump(exclude={"step"}) | {
                 "position": position if each.condition else 0,
-                "condition": each.condition or _moment(log, "after" if position else "before"),
+                "condition": each.condition or _name_moment(log, "after" if position else "before"),
             }
             if log.excluded:
                 row["excluded"] = f"Its visit was repeated: {log.excluded}"
@@ -146,16 +148,20 @@ def list_answers(logs: Sequence[VisitLog], runs: Rows) -> Rows:
 
 
 def find_scales(logs: Sequence[VisitLog]) -> dict[tuple[str, str], Limits]:
-    """The ends of each scale that was answered, by design and measure."""
+    """Return the ends of each scale that was answered, by design and measure."""
     ends: dict[tuple[str, str], list[float]] = defaultdict(list)
     for log in logs:
-        for each in (each for each in log.responses if each.measure):
-            own = log.settings.get(f"questionnaires.{each.questionnaire}")
-            sheet = own and Questionnaire.model_validate_json(own)
-            sheet = sheet or built_in_questionnaires().get(each.questionnaire)
-            asked = [q for q in (sheet.questions if sheet else ()) if q.id == each.question]
-            ends[log.design, each.measure] += (asked[0].min, asked[0].max) if asked else UNLIMITED
+        for each in log.responses:
+            if each.measure:
+                ends[log.design, each.measure] += _find_ends(log, each.questionnaire, each.question)
     return {key: (min(values), max(values)) for key, values in ends.items()}
+
+
+def _find_ends(log: VisitLog, name: str, question_id: str) -> Limits:
+    own = log.settings.get(f"questionnaires.{name}")
+    sheet = Questionnaire.model_validate_json(own) if own else built_in_questionnaires().get(name)
+    asked = (q for q in sheet.questions if q.id == question_id) if sheet else ()
+    return next(((question.min, question.max) for question in asked), UNLIMITED)
 
 
 def count_worded(answers: Rows) -> dict[str, Counter[str]]:
@@ -168,6 +174,6 @@ def count_worded(answers: Rows) -> dict[str, Counter[str]]:
     return counts
 
 
-def _moment(log: VisitLog, name: str) -> str:
-    """No condition's name can have brackets."""
+def _name_moment(log: VisitLog, name: str) -> str:
+    """Return `before` or `after`, in brackets if a condition has that name."""
     return f"({name})" if f"conditions.{name}" in log.settings else name

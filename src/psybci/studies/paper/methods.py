@@ -30,17 +30,54 @@ from psybci.studies.paper.statistics import MAX_TRIAL_RATIO
 from psybci.studies.statistics import Rows
 
 # These describe a protocol, and change nothing that it does.
-_NOTES = (
-    "summary",
-    "purpose",
-    "citation",
-    "ours",
-    "second_hand",
-    "format_version",
-    *PAPER_SECTIONS,
-)
+_NOTES = ("summary", "purpose", "citation", "ours", "second_hand", "format_version")
 _ADDRESSES = ("amplifier.mac_address", "amplifier.ip_address", "amplifier.serial_number")
 _LONGEST, _MOST_VALUES = 300, 4
+REFERENCES = {
+    "Gramfort et al.": "Gramfort et al. (2013), MEG and EEG data analysis with MNE-Python, "
+    "Front. Neurosci. 7, 267",
+    "Holm": "Holm (1979), A simple sequentially rejective multiple test procedure, "
+    "Scand. J. Stat. 6, 65-70",
+    "Korn and Graubard": "Korn and Graubard (1998), Confidence intervals for proportions with "
+    "small expected number of positive counts estimated from survey data, Surv. Methodol. 24, "
+    "193-201",
+    "Kuznetsova et al.": "Kuznetsova et al. (2017), lmerTest package: tests in linear mixed "
+    "effects models, J. Stat. Softw. 82(13)",
+    "Maris and Oostenveld": "Maris and Oostenveld (2007), Nonparametric statistical testing of "
+    "EEG- and MEG-data, J. Neurosci. Methods 164, 177-190",
+    "Seabold and Perktold": "Seabold and Perktold (2010), statsmodels, Proc. 9th Python in "
+    "Science Conference, 92-96",
+    "Wolpaw et al.": "Wolpaw et al. (2002), Brain-computer interfaces for communication and "
+    "control, Clin. Neurophysiol. 113, 767-791",
+}
+UNIT = "The person was the unit of analysis, and each of their visits had the same weight."
+# By the table of tests that each describes.
+TESTS = {
+    "models": "Effects were tested in a linear mixed model (statsmodels, REML; Seabold and "
+    "Perktold 2010) with whichever of condition, group and visit varied, their interactions, and "
+    "random intercepts for people, and for their conditions and visits if both varied. Its type "
+    "III F tests have Satterthwaite's degrees of freedom (Kuznetsova et al. 2017), and assume "
+    "sphericity.",
+    "contrasts": "Pairs were compared by two-sided t tests, over the visits with both: paired, "
+    "with Cohen's dz, or else Welch's with Cohen's d, after each person's mean was adjusted for "
+    "any visits that they missed.",
+    "trends": "Trends over visits and over places in a visit are each person's slope, tested "
+    "against zero.",
+}
+HOLM = (
+    "Holm's (1979) correction was applied separately to the planned tests, the exploratory ones "
+    "and the trends, and separately for the EEG."
+)
+ACCURACIES = (
+    "An accuracy a was tested as its log odds, log((aN + 0.5) / (N - aN + 0.5)), where N is the "
+    f"median number of trials in that test. If one cell had over {MAX_TRIAL_RATIO:g} times the "
+    "trials of another, it was tested as it is. The intervals of mean accuracies follow Korn and "
+    "Graubard (1998). The ITR is that of Wolpaw et al. (2002), with the pauses."
+)
+DIFFERENCES = "Settings that differed"
+_TIMED = ("timing", "calibration", "online")
+_COUNTS = ("trials", "repetitions", "blocks", "steps", "sequences")
+_NUMBER = re.compile(r"(?<![\w.-])(\d+(?:\.\d+)?)(?![\w-])")
 People = dict[str, set[str]]
 """Who had each value of one key."""
 
@@ -88,7 +125,8 @@ class StoredSettings:
 
     def list_changes(self, condition: str, protocol: StoredProtocol) -> str:
         """Return how all runs of a condition differed from the built-in protocol."""
-        if not (built_in := find_built_in(protocol)):
+        built_in = find_built_in(protocol)
+        if not built_in:
             return "All of its settings are in the table settings.csv."
         changes = []
         for key, usual in dotted(built_in.model_dump(mode="json")).items():
@@ -96,11 +134,9 @@ class StoredSettings:
             texts = {text for (_, own), people in cells if own == condition for text in people}
             if len(texts) == 1 and in_words(usual) not in texts and is_of_the_design(key):
                 changes.append(f"`{key}` = {self._shown[key, texts.pop()]:.{_LONGEST}}")
-        return (
-            f"It differed from psybci's {built_in.name} in: {'; '.join(changes)}."
-            if changes
-            else ""
-        )
+        if not changes:
+            return ""
+        return f"It differed from psybci's {built_in.name} in: {'; '.join(changes)}."
 
     def _describe(self, key: str, people: People) -> str:
         if len(people) > _MOST_VALUES:
@@ -115,7 +151,7 @@ class StoredSettings:
 
 def _list_values(run: RunItem) -> dict[str, Any]:
     table = run.manifest.protocol.model_dump(mode="json")
-    table = {key: value for key, value in table.items() if key not in _NOTES}
+    table = {key: value for key, value in table.items() if key not in (*_NOTES, *PAPER_SECTIONS)}
     values = {key: value for key, value in table.items() if not isinstance(value, dict)}
     values |= dotted(table)
     if hashes := run.manifest.stimuli.values():
@@ -139,53 +175,6 @@ def _drop_folders(value: Any) -> Any:
         return [_drop_folders(part) for part in value]
     paths = (PurePosixPath(value), PureWindowsPath(value)) if isinstance(value, str) else ()
     return next((path.name for path in paths if path.is_absolute() and len(path.parts) > 2), value)
-
-
-REFERENCES = {
-    "Gramfort et al.": "Gramfort et al. (2013), MEG and EEG data analysis with MNE-Python, "
-    "Front. Neurosci. 7, 267",
-    "Holm": "Holm (1979), A simple sequentially rejective multiple test procedure, "
-    "Scand. J. Stat. 6, 65-70",
-    "Korn and Graubard": "Korn and Graubard (1998), Confidence intervals for proportions with "
-    "small expected number of positive counts estimated from survey data, Surv. Methodol. 24, "
-    "193-201",
-    "Kuznetsova et al.": "Kuznetsova et al. (2017), lmerTest package: tests in linear mixed "
-    "effects models, J. Stat. Softw. 82(13)",
-    "Maris and Oostenveld": "Maris and Oostenveld (2007), Nonparametric statistical testing of "
-    "EEG- and MEG-data, J. Neurosci. Methods 164, 177-190",
-    "Seabold and Perktold": "Seabold and Perktold (2010), statsmodels, Proc. 9th Python in "
-    "Science Conference, 92-96",
-    "Wolpaw et al.": "Wolpaw et al. (2002), Brain-computer interfaces for communication and "
-    "control, Clin. Neurophysiol. 113, 767-791",
-}
-UNIT = "The person was the unit of analysis, and each of their visits had the same weight."
-# By the table of tests that each describes.
-TESTS = {
-    "models": "Effects were tested in a linear mixed model (statsmodels, REML; Seabold and "
-    "Perktold 2010) with whichever of condition, group and visit varied, their interactions, and "
-    "random intercepts for people, and for their conditions and visits if both varied. Its type "
-    "III F tests have Satterthwaite's degrees of freedom (Kuznetsova et al. 2017), and assume "
-    "sphericity.",
-    "contrasts": "Pairs were compared by two-sided t tests, over the visits with both: paired, "
-    "with Cohen's dz, or else Welch's with Cohen's d, after each person's mean was adjusted for "
-    "any visits that they missed.",
-    "trends": "Trends over visits and over places in a visit are each person's slope, tested "
-    "against zero.",
-}
-HOLM = (
-    "Holm's (1979) correction was applied separately to the planned tests, the exploratory ones "
-    "and the trends, and separately for the EEG."
-)
-ACCURACIES = (
-    "An accuracy a was tested as its log odds, log((aN + 0.5) / (N - aN + 0.5)), where N is the "
-    f"median number of trials in that test. If one cell had over {MAX_TRIAL_RATIO:g} times the "
-    "trials of another, it was tested as it is. The intervals of mean accuracies follow Korn and "
-    "Graubard (1998). The ITR is that of Wolpaw et al. (2002), with the pauses."
-)
-DIFFERENCES = "Settings that differed"
-_TIMED = ("timing", "calibration", "online")
-_COUNTS = ("trials", "repetitions", "blocks", "steps", "sequences")
-_NUMBER = re.compile(r"(?<![\w.-])(\d+(?:\.\d+)?)(?![\w-])")
 
 
 def write_methods(
@@ -220,20 +209,16 @@ def write_methods(
 
 def _describe_statistics(results: Results) -> list[str]:
     """Return the methods of the tests that were made."""
-    tables = {name: getattr(results.tests, name) for name in TESTS}
-    made = [
-        TESTS[name] for name, rows in tables.items() if any(r["p_value"] is not None for r in rows)
-    ]
+    made = []
+    for name, words in TESTS.items():
+        if any(row["p_value"] is not None for row in getattr(results.tests, name)):
+            made.append(words)
     if not made:
-        return [UNIT if results.measures else ""]
-    has_accuracy = any(measure.name == "accuracy" for measure in results.measures)
-    text = " ".join([UNIT, *made, HOLM])
-    return [
-        results.cohort.about_plan,
-        text,
-        ACCURACIES if has_accuracy else "",
-        *results.tests.warnings,
-    ]
+        return [UNIT] if results.measures else []
+    paragraphs = [results.cohort.about_plan, " ".join([UNIT, *made, HOLM])]
+    if any(measure.name == "accuracy" for measure in results.measures):
+        paragraphs.append(ACCURACIES)
+    return paragraphs + results.tests.warnings
 
 
 def _split_sentences(text: str) -> list[str]:
@@ -305,13 +290,16 @@ def _describe_screen(manifest: Manifest) -> str:
         text += f"ran at a refresh rate of {rig.refresh_hz:.0f} Hz, and displayed no stimuli"
     else:
         text += f"drew the stimuli with PsychoPy at a refresh rate of {rig.refresh_hz:.0f} Hz"
-        text += "" if manifest.fit_for_timing else ", without assured vertical synchronisation"
+        if not manifest.fit_for_timing:
+            text += ", without assured vertical synchronisation"
     if rig.lag_s:
         text += f". Markers were corrected for a lag of {1e3 * rig.lag_s:.1f} ms."
     else:
         text += ". Markers were not corrected for any lag of the screen or the amplifier."
-    strays = "A photodiode showed markers out of step with their light." * bool(manifest.n_strays)
-    return " ".join(filter(None, [text, quote_certificate(manifest), strays]))
+    sentences = [text, quote_certificate(manifest)]
+    if manifest.n_strays:
+        sentences.append("A photodiode showed markers out of step with their light.")
+    return " ".join(filter(None, sentences))
 
 
 def _describe_conditions(
@@ -383,56 +371,51 @@ def _merge_numbers(texts: Iterable[str]) -> Iterator[str]:
         ends = ((min(own, key=float), max(own, key=float)) for own in zip(*people, strict=True))
         numbers = [low if low == high else f"{low}–{high}" for low, high in ends]
         sentence = "".join(a + b for a, b in zip(words, [*numbers, ""], strict=True))
-        yield (
-            sentence
-            if len(people) >= len(texts)
-            else f"For {len(people)} of {len(texts)} people: {sentence}"
-        )
+        if len(people) < len(texts):
+            sentence = f"For {len(people)} of {len(texts)} people: {sentence}"
+        yield sentence
+
+
+def _describe_filter(low: float, high: float) -> str:
+    if low and high:
+        band = f"from {low:g} to {high:g} Hz"
+    elif low or high:
+        band = f"with a high-pass at {low:g} Hz" if low else f"with a low-pass at {high:g} Hz"
+    else:
+        return "The EEG was not filtered."
+    return f"The EEG was filtered {band} (zero-phase FIR)."
 
 
 def _describe_eeg(eeg: Eeg, results: Results) -> str:
     recipe, response = eeg.analysis.recipe, eeg.analysis.response
-    (low, high), bad = recipe.filter_hz, eeg.tables["bad_channels"]
-    edges = [
-        f"a high-pass at {low:g} Hz" if low else "",
-        f"a low-pass at {high:g} Hz" if high else "",
-    ]
-    band = f"from {low:g} to {high:g} Hz" if low and high else f"with {''.join(edges)}"
-    filtered = f"filtered {band} (zero-phase FIR)" if low or high else "not filtered"
-    reference = f"The reference was the mean of {', '.join(recipe.reference)}."
-    if recipe.reference in ((), (AVERAGE,)):
-        reference = f"The reference was {'the average' if recipe.reference else 'as recorded'}."
-    limit = (
-        "" if math.isinf(recipe.reject_uv) else f", or over {recipe.reject_uv:g} µV peak to peak"
-    )
-    mended = Counter(row["subject"] for row in bad if row["interpolated"])
-    classes = {", ".join(own[:12]) for own in eeg.analysis.recipe.classes.values()}
-    needs = (
-        "each class"
-        if response.min_share_of_classes == 1
-        else f"{response.min_share_of_classes:.0%} of the classes"
-    )
+    usual: dict[tuple[str, ...], str] = {(): "as recorded", (AVERAGE,): "the average"}
+    reference = usual.get(recipe.reference, f"the mean of {', '.join(recipe.reference)}")
+    limit = ""
+    if math.isfinite(recipe.reject_uv):
+        limit = f", or over {recipe.reject_uv:g} µV peak to peak"
+    mended = {row["subject"] for row in eeg.bad_channels if row["interpolated"]}
+    classes = {", ".join(own[:12]) for own in recipe.classes.values()}
+    share = response.min_share_of_classes
+    needs = "each class" if share == 1 else f"{share:.0%} of the classes"
     sentences = [
         f"For {response.title}, the EEG was analysed with MNE-Python {mne.__version__} "
         f"(Gramfort et al. 2013) and psybci {__version__}, at {recipe.sfreq:g} Hz on the "
         f"same {len(recipe.ch_names)} channels for everyone.",
         *eeg.analysis.notes,
         f"The classes were {'; '.join(sorted(classes))}." if response.takes_classes else "",
-        f"The EEG was {filtered}.",
+        _describe_filter(*recipe.filter_hz),
         "A channel was bad in a recording if it was missing, marked or silent, or if it alone "
         f"spoilt most trials. With {MIN_TO_INTERPOLATE} good electrodes or more it was "
         "interpolated by spherical splines. Otherwise the recording was left out of whatever "
         f"needed that channel. Participants with an interpolated channel: {len(mended)}.",
-        reference,
+        f"The reference was {reference}.",
         f"Then trials were rejected if any channel was flat for {STUCK_S:g} s{limit}. At each "
         f"visit a person needed {response.min_trials} or more clean trials of {needs}.",
         response.describe(recipe),
     ]
     chosen = sorted(set(results.cohort.plan.list_eeg_choices()) & set(response.adjustable))
-    sentences.append(
-        f"The analysis plan set {', '.join(chosen)}, and the rest" if chosen else "All of this"
-    )
-    sentences[-1] += " followed psybci's rules, which do not look at the effects."
+    lead = f"The analysis plan set {', '.join(chosen)}, and the rest" if chosen else "All of this"
+    sentences.append(f"{lead} followed psybci's rules, which do not look at the effects.")
     if any(cell.clusters for cell in eeg.cells):
         sentences.append(
             "Cluster permutation tests (Maris and Oostenveld 2007) covered all channels and the "

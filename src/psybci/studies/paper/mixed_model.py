@@ -4,6 +4,7 @@ The model is statsmodels', which has no F test for small samples. So the type II
 here, with Satterthwaite's degrees of freedom (Kuznetsova et al. 2017).
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from itertools import combinations, product
@@ -64,21 +65,23 @@ def compute_f_tests(frame: Any) -> Rows:
 
     rows = []
     for term in (each for n in (1, 2, 3) for each in combinations(factors, n)):
-        parts = [
+        parts: list[Any] = [
             _subtract_first(n) if f in term else np.full((1, n), 1 / n) for f, n in sizes.items()
         ]
-        f, df, df_error = _test(_cross(parts), fit)
+        contrasts = functools.reduce(np.kron, parts)
+        f, df, df_error = _test(contrasts, fit)
         rows.append(
-            {"effect": str(Contrast(term)), "n": frame.subject.nunique(), "F": f, "df": df}
-            | {"df_error": df_error, "partial_eta_squared": f * df / (f * df + df_error)}
-            | {"p_value": float(stats.f.sf(f, df, df_error))}
+            {
+                "effect": str(Contrast(term)),
+                "n": frame.subject.nunique(),
+                "F": f,
+                "df": df,
+                "df_error": df_error,
+                "partial_eta_squared": f * df / (f * df + df_error),
+                "p_value": float(stats.f.sf(f, df, df_error)),
+            }
         )
     return rows
-
-
-def _cross(parts: Sequence[Floats]) -> Floats:
-    """Return the contrasts of the cells, from those of each factor's levels."""
-    return np.asarray(np.kron(parts[0], _cross(parts[1:]))) if parts else np.ones((1, 1))
 
 
 def _subtract_first(n_levels: int) -> Floats:
@@ -128,9 +131,8 @@ def _fit(frame: Any, within: Sequence[str]) -> Fit:
         trace -= 2 * np.trace(covariance @ spread[j].T @ (inverse @ spread[k]))
         trace += np.trace(inner[j] @ inner[k])
         information[j, k] = residual[j] @ project(residual[k]) - trace / 2
-    return Fit(
-        means, covariance, np.array(inner) @ covariance, np.linalg.pinv(information).astype(float)
-    )
+    slopes = np.array(inner) @ covariance
+    return Fit(means, covariance, slopes, np.linalg.pinv(information).astype(float))
 
 
 def _mark_levels(frame: Any, keys: Sequence[str]) -> Any:

@@ -1,7 +1,7 @@
 """Figures of the measures, with every person's points."""
 
+import math
 import textwrap
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from psybci.calibration.responses.base import name_cell
-from psybci.core.journal_figures import COLORS, Figures, count_people, grid, legend, mean_line
+from psybci.core.journal_figures import (
+    COLORS,
+    Figures,
+    add_legend,
+    count_people,
+    draw_mean,
+    make_grid,
+    make_wrapped_grid,
+)
+from psybci.studies.decoders import group_by_protocol
 from psybci.studies.paper.measures import Measure
 from psybci.studies.paper.results import Results
 from psybci.studies.paper.statistics import estimate_interval
@@ -19,46 +28,42 @@ MAX_SYMBOLS = 48
 MAX_PANELS = 9
 MAX_TICKS = 10
 POINTS = "Each small point is one person. Diamonds are means, with 95% intervals."
+COURSES = f"{POINTS} Where the n differ, they are in the order of the legend."
 
 
 def draw_measures(results: Results, figures: Figures) -> None:
     """Add the measures by condition, by visit and by place. The EEG's have figures of their own."""
     means = results.tests.means
     cells = list(dict.fromkeys(name_cell(row["group"], row["condition"]) for row in means))
-    lead = f"{results.cohort.design}: " if results.cohort.design else ""
+    design = results.cohort.design
+
+    def add(figure: Any, title: str, caption: str) -> None:
+        title = f"{design}: {title}" if design else title[0].upper() + title[1:]
+        figures.add(figure, title, caption)
+
     for is_eeg, what in ((False, "scores"), (True, "EEG measures")):
         measures = [measure for measure in results.measures if measure.is_eeg == is_eeg]
         for first in range(0, len(measures), MAX_PANELS):
             own = measures[first : first + MAX_PANELS]
-            figures.add(
-                _draw_cells(own, cells), _capitalise(f"{lead}{what} by condition", lead), POINTS
-            )
-            courses: tuple[tuple[str, str, str, dict[int, str]], ...] = (
-                ("visit", "Visit", f"learning curves of the {what}", results.visits.names),
-                ("position", "Place in the visit", f"{what} by place in the visit", {}),
-            )
-            for factor, label, title, names in courses:
-                if varied := [measure for measure in own if _varies(measure, factor)]:
-                    figure = _draw_courses(varied, cells, factor, label, names)
-                    caption = f"{POINTS} Where the n differ, they are in the order of the legend."
-                    figures.add(figure, _capitalise(lead + title, lead), caption)
+            add(_draw_cells(own, cells), f"{what} by condition", POINTS)
+            if varied := [measure for measure in own if _varies(measure, "visit")]:
+                figure = _draw_courses(varied, cells, "visit", "Visit", results.visits.names)
+                add(figure, f"learning curves of the {what}", COURSES)
+            if varied := [measure for measure in own if _varies(measure, "position")]:
+                figure = _draw_courses(varied, cells, "position", "Place in the visit", {})
+                add(figure, f"{what} by place in the visit", COURSES)
 
 
 def draw_decoders(rows: Rows, figures: Figures) -> None:
     """Add each protocol's decoders side by side."""
-    protocols: dict[tuple[str, str], Rows] = defaultdict(list)
-    for row in (r for r in rows if r["kind"] == "offline" and r[r["measure"]] is not None):
-        name = row["condition"] + (f" ({row['settings']})" if row["settings"] else "")
-        point = {"subject": row["subject"], "condition": row["decoder"], "visit": 1}
-        protocols[name, row["measure"]].append(point | {"value": row[row["measure"]]})
-    for (name, key), points in protocols.items():
+    for (name, key), own in group_by_protocol(rows).items():
+        points = [
+            {"subject": row["subject"], "condition": row["decoder"], "visit": 1, "value": row[key]}
+            for row in own
+        ]
         measure = Measure.from_rows(key, points, limits=LIMITS.get(key, (-1, 1)))
         figure = _draw_cells([measure], list(measure.values.condition.unique()))
         figures.add(figure, f"{name}: decoders", f"On held-out data. {POINTS}")
-
-
-def _capitalise(title: str, lead: str) -> str:
-    return title if lead else title[0].upper() + title[1:]
 
 
 def _varies(measure: Measure, factor: str) -> bool:
@@ -68,9 +73,7 @@ def _varies(measure: Measure, factor: str) -> bool:
 
 def _make_panels(measures: Sequence[Measure]) -> tuple[Any, list[Any]]:
     n_columns = 2 if len(measures) == 4 else min(len(measures), 3)
-    figure, axes = grid(n_columns, -(-len(measures) // n_columns), 2.1)
-    for ax in axes.flat[len(measures) :]:
-        ax.set_axis_off()
+    figure, axes = make_wrapped_grid(len(measures), n_columns, 2.1)
     for ax, measure in zip(axes.flat, measures, strict=False):
         ax.set_ylabel(textwrap.fill(measure.label, 30))
     return figure, list(axes.flat[: len(measures)])
@@ -107,7 +110,7 @@ def _draw_courses(
         shifts = 0.6 * ((frame.cell.map(cells.index) + 0.5) / len(cells) - 0.5)
         _draw_people(ax, frame.assign(x=frame[factor] + shifts), every, measure.limits, 0.1)
         sizes = pd.crosstab(frame[factor], frame.cell)[cells]
-        sizes = sizes.iloc[:: -(-len(sizes) // MAX_TICKS)]
+        sizes = sizes.iloc[:: math.ceil(len(sizes) / MAX_TICKS)]
         ticks = []
         for level, counts in sizes.iterrows():
             # One n for each cell, in the legend's order, unless they are all the same.
@@ -115,7 +118,7 @@ def _draw_courses(
             n = textwrap.fill(f"n = {', '.join(map(str, shown))}", max(30 // len(sizes), 3))
             ticks.append(f"{textwrap.fill(names.get(level, str(level)), 10)}\n{n}")
         ax.set(xlabel=label, xticks=sizes.index, xticklabels=ticks)
-    legend(figure, *axes)
+    add_legend(figure, *axes)
     return figure
 
 
@@ -132,7 +135,8 @@ def _draw_people(ax: Any, frame: Any, cells: list[str], limits: Limits, width: f
             ax.plot([x + 0.04] * 2, estimate_interval(people, limits) or [np.nan] * 2, color=color)
     # A fitted axis would make a trifling difference look large.
     low, high = ax.dataLim.intervaly
-    low, high = min(low, 0), limits[1] if np.isfinite(limits[1]) else max(high, 0)
+    low = min(low, 0)
+    high = limits[1] if np.isfinite(limits[1]) else max(high, 0)
     margin = 0.04 * (high - low) or 1
     ax.set_ylim(low - margin, high + margin)
     if low < 0:
@@ -145,7 +149,7 @@ def draw_curves(rows: Rows, figures: Figures) -> None:
         return
     frame = pd.DataFrame(rows)
     x = "repetitions" if frame.repetitions.notna().all() else "seconds"
-    figure, axes = grid(2, height=2.1)
+    figure, axes = make_grid(2, height=2.1)
     labels = {"accuracy": "Accuracy", "itr_bits_per_min_no_pauses": "ITR without pauses (bit/min)"}
     for number, ((group, condition), own) in enumerate(frame.groupby(["group", "condition"])):
         color = COLORS[number % len(COLORS)]
@@ -153,8 +157,8 @@ def draw_curves(rows: Rows, figures: Figures) -> None:
         for ax, (key, label) in zip(axes[0], labels.items(), strict=True):
             table = own.pivot_table(key, "subject", x)
             ax.plot(table.columns, table.T, color=color, lw=0.4, alpha=0.35)
-            shared, limits = table.dropna(axis=1), (0, 1 if key == "accuracy" else np.inf)
-            mean_line(
+            shared, limits = table.dropna(axis=1), LIMITS.get(key, (0, np.inf))
+            draw_mean(
                 ax, shared.columns, shared.to_numpy(), limits, color=color, label=name, lw=1.6
             )
             ax.set(xlabel="Repetitions" if x == "repetitions" else "Stimulation (s)", ylabel=label)
@@ -163,7 +167,7 @@ def draw_curves(rows: Rows, figures: Figures) -> None:
         axes[0, 0].axhline(chance, color="grey", lw=0.5, ls=":")
     axes[0, 0].set_ylim(0, 1.03)
     axes[0, 1].set_ylim(bottom=0)
-    legend(figure, axes[0, 0])
+    add_legend(figure, axes[0, 0])
     figures.add(
         figure,
         "Accuracy and ITR by the length of a selection",
@@ -182,13 +186,12 @@ def draw_confusions(rows: Rows, figures: Figures) -> None:
         if not 1 < len(names) <= MAX_SYMBOLS:
             continue
         shares = pd.crosstab(own.target, own.symbol, normalize="index").reindex(columns=names)
-        figure, ((ax,),) = grid(1, height=min(1.2 + 0.12 * len(shares), 3.6))
+        figure, ((ax,),) = make_grid(1, height=min(1.2 + 0.12 * len(shares), 3.6))
         image = ax.imshow(
             shares.fillna(0), "Blues", vmin=0, vmax=1, aspect="auto", interpolation="none"
         )
-        ax.set_xticks(
-            range(len(names)), names, rotation=90 * (max(map(len, names)) > 2 < len(names) - 2)
-        )
+        is_crowded = len(names) > 4 and max(map(len, names)) > 2
+        ax.set_xticks(range(len(names)), names, rotation=90 if is_crowded else 0)
         ax.set_yticks(range(len(shares)), shares.index)
         ax.tick_params(labelsize=5 if len(names) > 24 else 7, length=0)
         ax.set(xlabel="Selected", ylabel="Wanted")

@@ -1,4 +1,7 @@
-"""Choosing one recipe for everyone: the phases, classes, channels, reference and rate."""
+"""What each recording holds, and from that one recipe for everyone's EEG.
+
+The recipe has the phases, classes, channels, reference and rate.
+"""
 
 import json
 from collections import Counter, defaultdict
@@ -19,8 +22,16 @@ from psybci.core.recording import Recording, reference_in_words
 from psybci.errors import PsybciError, choices, quietly
 from psybci.storage.items import Item, RunItem
 from psybci.storage.recordings import open_recordings, settings_for
+from psybci.studies.decoders import name_variant
 from psybci.studies.paper.cohort import Cohort, is_rest
 from psybci.studies.table import list_differing_settings
+
+AVERAGE, RECORDED = "average", "recorded"
+# The filter ends this far below a recording's rate.
+USABLE_SHARE = 0.4
+MIN_SITES = 3
+MAX_HZ = 512
+Thing = TypeVar("Thing")
 
 
 class EegOptions(NamedTuple):
@@ -52,10 +63,6 @@ class RecordingSummary:
     amplifier: str
     day: str
 
-    @property
-    def cell(self) -> tuple[str, str, str]:
-        return self.outline.cell
-
 
 @dataclass
 class EegAnalysis:
@@ -76,12 +83,13 @@ class EegAnalysis:
             folded = name.casefold()
             is_absent = channel_places([name], source.ch_names) == [-1]
             if folded == source.reference.casefold():
-                found += [name] if is_absent or folded in source.zeros else []
-            elif folded in source.zeros and (
-                self.recipe.reference or name not in self.recipe.sites
-            ):
+                if is_absent or folded in source.zeros:
+                    found.append(name)
+            elif folded in source.zeros:
                 n_alike = sum(folded in other.zeros for other in self.sources)
-                found += [name] if 2 * n_alike > len(self.sources) > 2 else []
+                may_be_zero = self.recipe.reference or name not in self.recipe.sites
+                if may_be_zero and 2 * n_alike > len(self.sources) > 2:
+                    found.append(name)
         return found
 
 
@@ -103,7 +111,7 @@ def open_recording(item: Item, options: EegOptions) -> Recording:
 
 
 def _choose_how(item: Item, options: EegOptions) -> ReadOptions:
-    """A run is read as it was recorded."""
+    """Return the user's options for a file. A run is read as it was recorded."""
     return DEFAULT_READ_OPTIONS if isinstance(item, RunItem) else options.how
 
 
@@ -117,7 +125,7 @@ def take_inventory(cohort: Cohort, options: EegOptions, progress: Progress) -> I
             if has_groups and not item.group and not isinstance(item, RunItem):
                 raise PsybciError("participants.tsv gives its participant no group.")
             recording = open_recording(item, options)
-            inventory.sources.append(_outline(item, condition, recording, options))
+            inventory.sources.append(_summarise_recording(item, condition, recording, options))
         except PsybciError as error:
             inventory.left_out[item] = str(error)
             continue
@@ -134,15 +142,13 @@ def _name_conditions(cohort: Cohort) -> dict[Item, str]:
     loose = {run.path: run.manifest for run in runs if not run.manifest.study}
     changes = list_differing_settings(loose, by_phase=False)
     return {
-        item: f"{item.condition} ({changes[item.path]})"
-        if changes.get(item.path)
-        else item.condition
+        item: name_variant(item.condition, changes.get(item.path, ""))
         for item in cohort.items
         if not is_rest(item)
     }
 
 
-def _outline(
+def _summarise_recording(
     item: Item, condition: str, recording: Recording, options: EegOptions
 ) -> RecordingSummary:
     settings: DecoderSettings = settings_for(recording, options.family)
@@ -158,9 +164,9 @@ def _outline(
     is_dated = isinstance(item, RunItem) and not item.manifest.study
     cell = item.group, condition, "" if is_dated else item.visit
     sidecar = {} if isinstance(item, RunItem) else _read_sidecar(item)
-    site = (
-        item.manifest.reference_site if isinstance(item, RunItem) else sidecar.get("EEGReference")
-    )
+    site = item.manifest.reference_site if isinstance(item, RunItem) else None
+    site = sidecar.get("EEGReference", site)
+    zeros = [n for n, row in zip(recording.ch_names, recording.data, strict=True) if not row.any()]
     return RecordingSummary(
         item=item,
         condition=condition,
@@ -169,11 +175,7 @@ def _outline(
         contrast=tuple(map(fold_class, recording.origin.classes)),
         phase=recording.origin.phase,
         ch_names=recording.ch_names,
-        zeros=tuple(
-            n.casefold()
-            for n, row in zip(recording.ch_names, recording.data, strict=True)
-            if not row.any()
-        ),
+        zeros=tuple(name.casefold() for name in zeros),
         sfreq=recording.sfreq,
         reference=_name_reference(recording.origin.reference, site, _choose_how(item, options)),
         amplifier=sidecar.get("Manufacturer") or recording.source.amplifier,
@@ -198,14 +200,6 @@ def _name_reference(subtracted: str, site: str | None, how: ReadOptions) -> str:
     return (site or "") if subtracted in ("", reference_in_words(())) else subtracted
 
 
-AVERAGE, RECORDED = "average", "recorded"
-# The filter ends this far below a recording's rate.
-USABLE_SHARE = 0.4
-MIN_SITES = 3
-MAX_HZ = 512
-Thing = TypeVar("Thing")
-
-
 def plan_analyses(inventory: Inventory, cohort: Cohort, options: EegOptions) -> None:
     """Add an analysis of each family to the inventory, with what it must leave out."""
     by_condition: dict[str, list[RecordingSummary]] = defaultdict(list)
@@ -219,7 +213,7 @@ def plan_analyses(inventory: Inventory, cohort: Cohort, options: EegOptions) -> 
         by_family[mode(source.family for source in sources)] += sources
     _check_classes(by_family, options.classes)
     for family, sources in by_family.items():
-        if analysis := _plan(family, sources, cohort, options, inventory):
+        if analysis := _plan_analysis(family, sources, cohort, options, inventory):
             inventory.analyses.append(analysis)
 
 
@@ -237,7 +231,7 @@ def _check_classes(
         )
 
 
-def _plan(
+def _plan_analysis(
     family: str,
     sources: list[RecordingSummary],
     cohort: Cohort,
@@ -246,20 +240,22 @@ def _plan(
 ) -> EegAnalysis | None:
     response = family_named(family).make_response()
     assert response
-    notes: list[str] = []
-    sources = _choose_phases(sources, notes, inventory.warnings)
+    sources, notes, warnings = _choose_phases(sources)
+    inventory.warnings += warnings
     classes = {}
     for condition in dict.fromkeys(source.condition for source in sources):
         own = [source for source in sources if source.condition == condition]
         try:
-            classes[condition] = _choose_classes(response, own, options, inventory.warnings)
+            classes[condition], warnings = _choose_classes(response, own, options)
+            inventory.warnings += warnings
         except PsybciError as error:
             inventory.left_out |= {source.item: str(error) for source in own}
     sources = [source for source in sources if source.condition in classes]
     if not sources:
         return None
 
-    ch_names = _choose_channels(sources, options.channels, inventory.warnings)
+    ch_names, warnings = _choose_channels(sources, options.channels)
+    inventory.warnings += warnings
     for source in sources:
         if 2 * channel_places(ch_names, source.ch_names).count(-1) > len(ch_names):
             inventory.left_out[source.item] = (
@@ -268,9 +264,24 @@ def _plan(
     sources = [source for source in sources if source.item not in inventory.left_out]
     if not sources:
         return None
-    outlines, given = [s.outline for s in sources], cohort.plan.list_eeg_choices()
+    recipe, remarks, warnings = _make_recipe(
+        response, sources, classes, ch_names, cohort.plan.list_eeg_choices()
+    )
+    inventory.warnings += warnings + remarks
+    return EegAnalysis(response, recipe, sources, notes + remarks)
+
+
+def _make_recipe(
+    response: Response,
+    sources: Sequence[RecordingSummary],
+    classes: dict[str, list[str]],
+    ch_names: tuple[str, ...],
+    given: Mapping[str, Any],
+) -> tuple[Recipe, list[str], list[str]]:
+    """Return the usual recipe with what the lab has `given`, notes for methods, and warnings."""
+    notes, warnings = [], []
     if ignored := sorted(set(given) - set(response.adjustable)):
-        inventory.warnings.append(
+        warnings.append(
             f"These keys of the analysis do not apply to {response.title}: {', '.join(ignored)}."
         )
     # A file seldom has a channel for the electrode against which it was recorded.
@@ -278,12 +289,14 @@ def _plan(
     ch_names += tuple(
         name for name in given.get("reference", ()) if name.casefold() in stated - {AVERAGE}
     )
+    outlines = [source.outline for source in sources]
     recipe = response.suggest_recipe(outlines, list(classes.values()), ch_names)
     recipe = response.adjust_recipe(recipe, given)
-    usual_sites, recipe = recipe.sites, replace(recipe, classes=response.share_classes(classes))
+    usual_sites = recipe.sites
+    recipe = replace(recipe, classes=response.share_classes(classes))
     recipe = _fit_to_cap(recipe, ch_names, given)
     if "sites" not in given and max(channel_places(usual_sites, ch_names)) < 0:
-        inventory.warnings.append(
+        warnings.append(
             f"The cap has none of the usual sites, {', '.join(usual_sites)}, so its first channels "
             "are measured. Choose `sites` in an [analysis] table."
         )
@@ -293,9 +306,8 @@ def _plan(
         if "reference" not in given:
             recipe = replace(recipe, reference=(AVERAGE,))
             text += " So all were brought to the average reference."
-        inventory.warnings.append(text)
         notes.append(text)
-    return EegAnalysis(response, _fit_to_rates(recipe, sources), sources, notes)
+    return _fit_to_rates(recipe, sources), notes, warnings
 
 
 def _find_shared(
@@ -310,7 +322,7 @@ def _find_shared(
     for source, own in zip(sources, things, strict=True):
         every |= dict.fromkeys(own)
         cells[None][source.item.subject].update(own)
-        cells[source.cell][source.item.subject].update(own)
+        cells[source.outline.cell][source.item.subject].update(own)
 
     def is_shared(thing: Thing, people: Mapping[str, set[Thing]]) -> bool:
         return 2 * sum(thing in own for own in people.values()) > len(people)
@@ -320,18 +332,21 @@ def _find_shared(
 
 
 def _choose_phases(
-    sources: list[RecordingSummary], notes: list[str], warnings: list[str]
-) -> list[RecordingSummary]:
-    """Keep the phases that every cell has, so that no cell differs by a shared calibration."""
+    sources: list[RecordingSummary],
+) -> tuple[list[RecordingSummary], list[str], list[str]]:
+    """Keep the phases that every cell has, so that no cell differs by a shared calibration.
+
+    Return their recordings, notes for the methods, and warnings.
+    """
     present = {source.phase for source in sources} - {""}
     if len(present) < 2:
-        notes += [f"The trials were those of the {phase} runs." for phase in present]
-        return sources
+        return sources, [f"The trials were those of the {phase} runs." for phase in present], []
     by_cell = defaultdict(set)
     for source in sources:
-        by_cell[source.cell].add(source.phase)
+        by_cell[source.outline.cell].add(source.phase)
     shared = _find_shared(sources, ([source.phase] for source in sources))
     phases = [phase for phase in shared if all(phase in own for own in by_cell.values())] or shared
+    warnings = []
     if not phases:
         warnings.append(
             "The conditions or visits have no phase in common, so the EEG of calibration runs is "
@@ -339,20 +354,15 @@ def _choose_phases(
         )
         phases = sorted(present)
     text = f"The trials were those of the {' and '.join(sorted(filter(None, phases)))} runs"
-    unused = ", ".join(sorted(present.difference(phases)))
-    notes.append(
-        f"{text}, as not every condition and visit had {unused}." if unused else f"{text}."
-    )
-    return [source for source in sources if source.phase in (*phases, "")]
+    if unused := ", ".join(sorted(present.difference(phases))):
+        text += f", as not every condition and visit had {unused}"
+    return [source for source in sources if source.phase in (*phases, "")], [f"{text}."], warnings
 
 
 def _choose_classes(
-    response: Response,
-    sources: Sequence[RecordingSummary],
-    options: EegOptions,
-    warnings: list[str],
-) -> list[str]:
-    """Return a condition's classes. The first two are contrasted."""
+    response: Response, sources: Sequence[RecordingSummary], options: EegOptions
+) -> tuple[list[str], list[str]]:
+    """Return a condition's classes, of which the first two are contrasted, and warnings."""
     people: dict[str, Counter[str]] = defaultdict(Counter)
     for source in sources:
         people[source.item.subject] += source.outline.counts
@@ -361,7 +371,7 @@ def _choose_classes(
         asked = list(dict.fromkeys(map(fold_class, options.classes)))
         if lacking := [name for name in asked if name not in total]:
             raise PsybciError(f"Its condition has no trials of the class {lacking[0]}.")
-        return asked
+        return asked, []
     n_people = Counter(n for own in people.values() for n in own if own[n] >= response.min_trials)
     common = Counter({name: n for name, n in total.items() if 2 * n_people[name] >= len(people)})
     if not common:
@@ -370,32 +380,35 @@ def _choose_classes(
     # A list of stimuli names its own contrast.
     if response.takes_classes and len(own) == 2 and set(own) <= set(classes):
         classes = [*own, *(name for name in classes if name not in own)]
-    if unused := sorted(set(total) - set(classes)):
-        warnings.append(
-            f"{sources[0].condition}: the events {', '.join(unused):.200} are not averaged. "
-            f"The classes are {', '.join(classes):.200}. Others can be chosen with --classes."
-        )
-    return classes
+    unused = sorted(set(total) - set(classes))
+    if not unused:
+        return classes, []
+    return classes, [
+        f"{sources[0].condition}: the events {', '.join(unused):.200} are not averaged. "
+        f"The classes are {', '.join(classes):.200}. Others can be chosen with --classes."
+    ]
 
 
 def _choose_channels(
-    sources: Sequence[RecordingSummary], asked: Sequence[str], warnings: list[str]
-) -> tuple[str, ...]:
+    sources: Sequence[RecordingSummary], asked: Sequence[str]
+) -> tuple[tuple[str, ...], list[str]]:
+    """Return the channels that everyone's EEG is brought to, and warnings."""
     spelling = {fold_channel(name): name for s in reversed(sources) for name in s.ch_names}
     if asked:
-        return _spell_channels(asked, list(spelling.values()), "No recording has the channel")
+        return _spell_channels(asked, list(spelling.values()), "No recording has the channel"), []
     folded = [[fold_channel(name) for name in source.ch_names] for source in sources]
     names = _find_shared(sources, folded)
     if not names:
         # The caps have nothing in common, so the commonest one is taken.
         names = list(mode(map(tuple, folded)))
     rare = {name for own in folded if set(own) & set(names) for name in own} - set(names)
-    if rare:
-        warnings.append(
-            "In some group, condition or visit most people lack these channels, which are left "
-            f"out for everyone: {', '.join(sorted(spelling[name] for name in rare)):.300}."
-        )
-    return tuple(spelling[name] for name in names)
+    chosen = tuple(spelling[name] for name in names)
+    if not rare:
+        return chosen, []
+    return chosen, [
+        "In some group, condition or visit most people lack these channels, which are left "
+        f"out for everyone: {', '.join(sorted(spelling[name] for name in rare)):.300}."
+    ]
 
 
 def _spell_channels(wanted: Sequence[str], present: Sequence[str], lack: str) -> tuple[str, ...]:

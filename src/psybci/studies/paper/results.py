@@ -82,8 +82,9 @@ def analyse(
 ) -> Results:
     """Analyse a cohort, from the scores of the folder's runs. With `options`, its EEG too."""
     with mne.use_log_level("error"):
-        inventory = take_inventory(cohort, options, progress) if options else Inventory()
+        inventory = Inventory()
         if options:
+            inventory = take_inventory(cohort, options, progress)
             plan_analyses(inventory, cohort, options)
         results = Results(cohort, inventory, _number_visits(cohort, inventory, bool(options)))
         _add_scores(results, scores)
@@ -114,8 +115,8 @@ def _number_visits(cohort: Cohort, inventory: Inventory, with_files: bool) -> Vi
 def _add_scores(results: Results, scores: Rows) -> None:
     cohort = results.cohort
     items = {run.path.resolve(): run for run in cohort.items if isinstance(run, RunItem)}
-    for row in (row for row in scores if row["kind"] == "online"):
-        if item := items.get(Path(row["run"]).resolve()):
+    for row in scores:
+        if row["kind"] == "online" and (item := items.get(Path(row["run"]).resolve())):
             place = {"group": item.group, "visit": results.visits.numbers[item]}
             results.runs[item] = row | place
     runs = list(results.runs.values())
@@ -153,17 +154,19 @@ def _add_eeg(results: Results, options: EegOptions, progress: Progress) -> None:
 def _list_eeg_warnings(eeg: Eeg) -> list[str]:
     """Return who had bad channels or trials without a signal, which a lab would want to mend."""
     bad: dict[tuple[str, bool], dict[str, None]] = {}
-    for row in eeg.tables["bad_channels"]:
+    for row in eeg.bad_channels:
         bad.setdefault((row["subject"], row["interpolated"]), {})[row["site"]] = None
     n_flat = Counter[str]()
-    for row in eeg.tables["trials_kept"]:
+    for row in eeg.trials_kept:
         n_flat[row["subject"]] += row["n_flat"]
-    return [
-        f"Participant {subject}: bad or missing channels "
-        f"{'were interpolated' if interpolated else 'keep them out of the maps and cluster tests'}"
-        f": {', '.join(names):.200}."
-        for (subject, interpolated), names in bad.items()
-    ] + [
+    warnings = []
+    for (subject, mended), names in bad.items():
+        fate = "were interpolated" if mended else "keep them out of the maps and cluster tests"
+        warnings.append(
+            f"Participant {subject}: bad or missing channels {fate}: {', '.join(names):.200}."
+        )
+    return warnings + [
         f"Participant {subject}: {n} trials had a flat or stuck channel, and were rejected."
-        for subject, n in (+n_flat).items()
+        for subject, n in n_flat.items()
+        if n
     ]

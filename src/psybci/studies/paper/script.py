@@ -7,9 +7,9 @@ from pathlib import Path
 
 from psybci.core.channels import MONTAGE, channel_places
 from psybci.storage.items import RunItem
-from psybci.studies.paper.cleaning import MIN_TO_INTERPOLATE, ORIGIN, STUCK_S
+from psybci.studies.paper.cleaning import MIN_TO_INTERPOLATE, ORIGIN, STUCK_S, spell_reference
 from psybci.studies.paper.eeg import Eeg
-from psybci.studies.paper.recipes import AVERAGE, EegOptions
+from psybci.studies.paper.recipes import EegOptions
 
 _SCRIPT = '''"""Makes the main figure again with MNE. Edit it as you like."""
 
@@ -119,7 +119,7 @@ def write_script(eeg: Eeg, options: EegOptions, data: Path, output: Path) -> str
         channels=list(recipe.ch_names),
         sfreq=recipe.sfreq,
         filter_hz=tuple(edge or None for edge in recipe.filter_hz),
-        reference=AVERAGE if recipe.reference == (AVERAGE,) else list(recipe.reference),
+        reference=spell_reference(recipe),
         reject=recipe.reject_uv,
         epoch=recipe.epoch,
         baseline=recipe.baseline,

@@ -1,14 +1,16 @@
 """The means and tests of a study's measures. Every command takes them from here."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from psybci.analysis.score import interval
 from psybci.calibration.responses.base import name_cell
 from psybci.decoding.statistics import ALPHA
 from psybci.errors import PsybciError
@@ -51,35 +53,38 @@ def run_tests(
     Holm's correction is over the planned tests, over the exploratory ones, and over the trends.
     Those of the EEG are corrected apart, so a score has one p value with the EEG and without.
     """
-    tests, families = Tests(), dict[tuple[str, bool], Rows]()
+    tests = Tests()
+    families: dict[tuple[str, bool], Rows] = defaultdict(list)
     for measure in measures:
-        levels = {"condition": sort_conditions(set(measure.values.condition))}
-        levels["group"] = sorted(set(measure.values.group))
-        planned = [str(each) for each in named] if measure.is_named(primary) else []
+        levels = {
+            "condition": sort_conditions(set(measure.values.condition)),
+            "group": sorted(set(measure.values.group)),
+        }
         about = {"measure": measure.name}
-        tests.means += [about | row for row in _list_means(measure, levels)]
-        models: Rows = []
-        try:
-            models = [about | row for row in _fit_model(measure, tests.warnings)]
-        except PsybciError as error:
-            tests.warnings.append(f"{measure.name} has no mixed model: {error}.")
+        fitted, warnings = _fit_model(measure)
+        models = [about | row for row in fitted]
         contrasts = [about | row for row in _list_contrasts(measure, levels, named)]
+        trends = [about | row for row in _list_trends(measure)]
+
+        planned = [str(each) for each in named] if measure.is_named(primary) else []
+        done = set()
         for row in (*models, *contrasts):
-            is_planned = row.get("effect", row.get("contrast")) in planned
-            row["status"] = "planned" if is_planned else "exploratory"
-            families.setdefault((row["status"], measure.is_eeg), []).append(row)
-        tested = (row for row in (*models, *contrasts) if row["p_value"] is not None)
-        done = {row.get("effect", row.get("contrast")) for row in tested}
-        tests.warnings += [
+            name = row.get("effect", row.get("contrast"))
+            row["status"] = "planned" if name in planned else "exploratory"
+            families[row["status"], measure.is_eeg].append(row)
+            if row["p_value"] is not None:
+                done.add(name)
+        families["trend", measure.is_eeg] += trends
+
+        tests.means += [about | row for row in _list_means(measure, levels)]
+        tests.models += models
+        tests.contrasts += contrasts
+        tests.trends += trends
+        tests.warnings += warnings + [
             f"The planned test {name} of {measure.name} lacks the people or the data."
             for name in planned
             if name not in done
         ]
-        trends = [about | row for row in _list_trends(measure)]
-        families.setdefault(("trend", measure.is_eeg), []).extend(trends)
-        tests.models += models
-        tests.contrasts += contrasts
-        tests.trends += trends
     for family in families.values():
         for row, p in zip(family, correct_by_holm([row["p_value"] for row in family]), strict=True):
             row |= {"p_holm": p, "significant": p is not None and p < ALPHA}
@@ -103,28 +108,31 @@ def estimate_interval(people: Any, limits: Limits) -> tuple[float, float] | None
     if not found.ci95 or not people.n_trials.all():
         return found.ci95
     p, n = found.difference, float(people.n_trials.sum())
-    if (variance := people.value.var() / len(people)) > 1e-12:
+    variance = people.value.var() / len(people)
+    if variance > 1e-12:
         n = min(n, p * (1 - p) / variance * (1.96 / stats.t.ppf(0.975, len(people) - 1)) ** 2)
-    low = stats.beta.ppf(0.025, p * n, n - p * n + 1) if p > 0 else 0.0
-    return float(low), float(stats.beta.ppf(0.975, p * n + 1, n - p * n) if p < 1 else 1.0)
+    return interval(p * n, n)
 
 
-def _spell_interval(interval: tuple[float, float] | None, key: str = "ci95") -> dict[str, Any]:
-    low, high = interval or (None, None)
-    return {key: interval, f"{key}_low": low, f"{key}_high": high}
+def _spell_interval(ends: tuple[float, float] | None, key: str = "ci95") -> dict[str, Any]:
+    low, high = ends or (None, None)
+    return {key: ends, f"{key}_low": low, f"{key}_high": high}
 
 
 def _list_means(measure: Measure, levels: dict[str, list[str]]) -> Iterator[dict[str, Any]]:
     cells = dict(iter(measure.pool(["condition", "group"]).groupby(["condition", "group"])))
-    for condition in levels["condition"]:
-        for group in (group for group in levels["group"] if (condition, group) in cells):
-            people = cells[condition, group].sort_values("subject")
-            yield (
-                {"condition": condition, "group": group, "n": len(people)}
-                | {"mean": float(people.value.mean())}
-                | _spell_interval(estimate_interval(people, measure.limits))
-                | {"people": dict(zip(people.subject, people.value.tolist(), strict=True))}
-            )
+    for condition, group in product(levels["condition"], levels["group"]):
+        if (condition, group) not in cells:
+            continue
+        people = cells[condition, group].sort_values("subject")
+        yield {
+            "condition": condition,
+            "group": group,
+            "n": len(people),
+            "mean": float(people.value.mean()),
+            **_spell_interval(estimate_interval(people, measure.limits)),
+            "people": dict(zip(people.subject, people.value.tolist(), strict=True)),
+        }
 
 
 def _to_log_odds(measure: Measure, cells: Sequence[Any]) -> Callable[[Any], Any] | None:
@@ -139,20 +147,26 @@ def _to_log_odds(measure: Measure, cells: Sequence[Any]) -> Callable[[Any], Any]
     return lambda shares: empirical_logit(shares * n_trials, n_trials)
 
 
-def _fit_model(measure: Measure, warnings: list[str]) -> Rows:
+def _fit_model(measure: Measure) -> tuple[Rows, list[str]]:
+    """Return the F tests of the mixed model, and any warning of what it leaves out."""
     frame = measure.pool()
     n_cells = frame.drop_duplicates(list(FACTORS)).visit.value_counts()
     lacking = sorted(n_cells.index[n_cells < frame.groupby(["condition", "group"]).ngroups])
-    lacking = lacking if len(lacking) < len(n_cells) else []
+    if len(lacking) == len(n_cells):
+        lacking = []
     frame = frame[~frame.visit.isin(lacking)]
     transform = _to_log_odds(measure, [cell for _, cell in frame.groupby(list(FACTORS))])
-    rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
-    if rows and lacking:
-        warnings.append(
-            f"The mixed model of {measure.name} leaves out these visits, which some group or "
-            f"condition lacks: {', '.join(map(str, lacking))}."
-        )
-    return [row | {"scale": "log odds" if transform else "as measured"} for row in rows]
+    try:
+        rows = compute_f_tests(frame.assign(y=transform(frame.value) if transform else frame.value))
+    except PsybciError as error:
+        return [], [f"{measure.name} has no mixed model: {error}."]
+    rows = [row | {"scale": "log odds" if transform else "as measured"} for row in rows]
+    if not (rows and lacking):
+        return rows, []
+    return rows, [
+        f"The mixed model of {measure.name} leaves out these visits, which some group or "
+        f"condition lacks: {', '.join(map(str, lacking))}."
+    ]
 
 
 def _list_contrasts(
@@ -187,7 +201,6 @@ def _compare(
     sides = [frame[frame[factor] == level] for level in pair]
     if any(side.empty for side in sides):
         return None
-    names = [_name_side(side, level) for side, level in zip(sides, pair, strict=True)]
     both = set(sides[0].subject) & set(sides[1].subject)
     is_paired = are_paired(*(set(side.subject) for side in sides))
     if is_paired:
@@ -203,24 +216,28 @@ def _compare(
         return None
 
     def test(a: Any, b: Any) -> TestResult:
-        return (
-            compare_with_zero((a - b).tolist())
-            if is_paired
-            else compare_groups(a.tolist(), b.tolist())
-        )
+        if is_paired:
+            return compare_with_zero((a - b).tolist())
+        return compare_groups(a.tolist(), b.tolist())
 
     low, high = measure.limits
-    measured = tested = test(*(side.value for side in people)).clip((low - high, high - low))
-    if transform := _to_log_odds(measure, people):
-        tested = test(*(transform(side.value) for side in people))
-    return (
-        {"a": names[0], "b": names[1], "n": tested.n, "difference": measured.difference}
-        | _spell_interval(measured.ci95)
-        | {"scale": "log odds" if transform else "as measured"}
-        | {"tested_difference": tested.difference}
-        | _spell_interval(tested.ci95, "tested_ci95")
-        | {"effect_size": tested.effect_size, "test": tested.test, "p_value": tested.p_value}
-    )
+    a, b = (side.value for side in people)
+    measured = test(a, b).clip((low - high, high - low))
+    transform = _to_log_odds(measure, people)
+    tested = test(transform(a), transform(b)) if transform else measured
+    return {
+        "a": _name_side(sides[0], pair[0]),
+        "b": _name_side(sides[1], pair[1]),
+        "n": tested.n,
+        "difference": measured.difference,
+        **_spell_interval(measured.ci95),
+        "scale": "log odds" if transform else "as measured",
+        "tested_difference": tested.difference,
+        **_spell_interval(tested.ci95, "tested_ci95"),
+        "effect_size": tested.effect_size,
+        "test": tested.test,
+        "p_value": tested.p_value,
+    }
 
 
 def _name_side(side: Any, level: str) -> str:

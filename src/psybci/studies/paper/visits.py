@@ -5,7 +5,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import combinations, permutations
 from pathlib import Path
 
 import pandas as pd
@@ -63,29 +63,30 @@ def number_visits(
             people[item.subject].add(id_key(item.visit))
     table_days: dict[tuple[str, IdKey], Readings] = {}
     file_days: dict[tuple[str, IdKey], Readings] = {}
-    for item in loose if len(spelling) > 1 and not listed else ():
-        session = item.subject, id_key(item.visit)
-        table_days[session] = table_days.get(session) or _read_day(item)
-        if day := header_days.get(item):
-            file_days[session] = (day,)
+    if len(spelling) > 1 and not listed:
+        for item in loose:
+            session = item.subject, id_key(item.visit)
+            table_days[session] = table_days.get(session) or _read_day(item)
+            if day := header_days.get(item):
+                file_days[session] = (day,)
 
     if not listed and _has_own_labels(people, spelling):
         orders = {
-            subject: _order({key: spelling[key] for key in own}, table_days, file_days, [])
+            subject: _sort_sessions({key: spelling[key] for key in own}, table_days, file_days)[0]
             for subject, own in people.items()
         }
     else:
         if listed and spelling:
             order = _follow_list(listed, spelling)
         else:
-            order = _order(spelling, table_days, file_days, visits.warnings)
+            order, visits.warnings = _sort_sessions(spelling, table_days, file_days)
         orders = dict.fromkeys(people, order)
         visits.names = {n: spelling[key] for n, key in enumerate(order, 1) if key in spelling}
     for item in loose:
-        visits.numbers[item] = (
-            orders[item.subject].index(id_key(item.visit)) + 1 if item.visit else 1
-        )
-    if spelling and (unlabelled := [item.path.name for item in loose if not item.visit]):
+        n_before = orders[item.subject].index(id_key(item.visit)) if item.visit else 0
+        visits.numbers[item] = n_before + 1
+    unlabelled = [item.path.name for item in loose if not item.visit]
+    if spelling and unlabelled:
         visits.warnings.append(
             f"These name no session, and count as visit 1: {', '.join(unlabelled):.300}."
         )
@@ -110,23 +111,23 @@ def _follow_list(listed: Sequence[str], spelling: Mapping[IdKey, str]) -> list[I
     return list(dict.fromkeys(order))
 
 
-def _order(
-    spelling: Mapping[IdKey, str], table_days: Days, file_days: Days, doubts: list[str]
-) -> list[IdKey]:
-    """Return the sessions from the first to the last."""
-    order = sorted(spelling, key=_rank_label)
-    labels_tell = _labels_tell_order(order)
-    earlier = _count_earlier(table_days) or (
-        Counter() if labels_tell else _count_earlier(file_days)
-    )
-    left, order = order, []
+def _sort_sessions(
+    spelling: Mapping[IdKey, str], table_days: Days, file_days: Days
+) -> tuple[list[IdKey], list[str]]:
+    """Return the sessions from the first to the last, and any warning that this is in doubt."""
+    left = sorted(spelling, key=_rank_label)
+    labels_tell = _labels_tell_order(left)
+    earlier = _count_earlier(table_days)
+    if not earlier and not labels_tell:
+        earlier = _count_earlier(file_days)
+    order, doubts = [], []
     while left:
         # The next is the one that the fewest others precede, for most people.
         first = min(left, key=lambda key: sum(earlier[k, key] > earlier[key, k] for k in left))
         order.append(first)
         left.remove(first)
     names = ", ".join(spelling[key] for key in order)
-    pairs = [(a, b) for n, a in enumerate(order) for b in order[n + 1 :]]
+    pairs = list(combinations(order, 2))
     if any(earlier[b, a] for a, b in pairs):
         doubts.append(
             f"By their dates, not everyone had the sessions in one order. The visits are {names}, "
@@ -137,7 +138,7 @@ def _order(
             f"Neither dates nor labels tell the order of the sessions. It is taken to be {names}. "
             f"{_SET_ORDER}"
         )
-    return order
+    return order, doubts
 
 
 def _count_earlier(days: Days) -> Counter[tuple[IdKey, IdKey]]:
@@ -191,22 +192,27 @@ def _labels_tell_order(keys: Sequence[IdKey]) -> bool:
         return False
     alike = [others, *([k for k in words if words[k] == stage] for stage in set(words.values()))]
     is_numbered = all(any(map(str.isdecimal, key)) for key in others)
-    return len(keys) < 2 or (is_numbered and all(len(set(map(_shape, own))) < 2 for own in alike))
+    return len(keys) < 2 or (
+        is_numbered and all(len(set(map(_drop_numbers, own))) < 2 for own in alike)
+    )
 
 
-def _shape(key: IdKey) -> tuple[str, ...]:
+def _drop_numbers(key: IdKey) -> tuple[str, ...]:
     """Return a label without its numbers. All spans of time have one shape."""
     return () if _count_days(key) else tuple("" if part.isdecimal() else part for part in key)
 
 
 def _read_day(item: Item) -> Readings:
     """Return when a recording was made, from BIDS' table of its sessions or of its scans."""
-    for folder in item.path.parents[:3] if item.visit and not isinstance(item, RunItem) else ():
+    if not item.visit or isinstance(item, RunItem):
+        return ()
+    keys = [(id_key(item.subject), id_key(item.visit)), ((), (item.path.name,))]
+    for folder in item.path.parents[:3]:
         for table in (*folder.glob("*sessions.tsv"), *folder.glob("*_scans.tsv")):
             times = _read_times(table)
-            keys = [(id_key(item.subject), id_key(item.visit)), ((), (item.path.name,))]
-            if time := next((times[key] for key in keys if key in times), ()):
-                return time
+            for key in keys:
+                if key in times:
+                    return times[key]
     return ()
 
 
@@ -217,7 +223,8 @@ def _read_times(table: Path) -> dict[tuple[IdKey, IdKey], Readings]:
     column = "filename" if table.name.endswith("_scans.tsv") else "session_id"
     times: dict[tuple[IdKey, IdKey], Readings] = {}
     for line, row in read_rows(table, column, [column]):
-        if not (written := row.get("acq_time")) or not row.get(column):
+        written = row.get("acq_time")
+        if not written or not row.get(column):
             continue
         try:
             time = _parse_time(written)
@@ -235,7 +242,11 @@ def _read_times(table: Path) -> dict[tuple[IdKey, IdKey], Readings]:
 
 def _parse_time(text: str) -> Readings:
     # After a year the month comes first, and with dots the day does.
-    orders = [False] if text[:4].isdecimal() else [True] if "." in text[:3] else [True, False]
+    orders = [True, False]
+    if text[:4].isdecimal():
+        orders = [False]
+    elif "." in text[:3]:
+        orders = [True]
     with warnings.catch_warnings(action="ignore"):  # it tells when only the other order is possible
         return tuple(
             pd.to_datetime(text, dayfirst=each).tz_localize(None).isoformat() for each in orders

@@ -8,7 +8,7 @@ import shutil
 import tomllib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -73,8 +73,8 @@ def write_study(
         if number:
             folder /= f"design-{unique_label(cohort.design or 'none')}"
         results = analyse(cohort, rows, None, silent)
-        offline = rows if cohort is cohorts[-1] else []
-        parts.append(_write_cohort(results, folder, broken, offline, cohort is cohorts[-1]))
+        is_last = cohort is cohorts[-1]
+        parts.append(_write_cohort(results, folder, broken, rows if is_last else [], is_last))
     # The folder of a design that has gone may show someone who is left out now.
     written = {part.methods_file.parent for part in parts}
     for stale in set((output / STUDY_FILES).glob("design-*")) - written:
@@ -82,7 +82,8 @@ def write_study(
         for made in (stale / "figures", stale / "tables"):
             if made.exists():
                 shutil.rmtree(made)
-    decoders, answers = summarise_decoders(rows), [r for p in parts for r in p.results.answers]
+    decoders = summarise_decoders(rows)
+    answers = [row for part in parts for row in part.results.answers]
     warnings = dataset.left_out.list_notices() + [w for p in parts for w in p.results.warnings]
     page = _write_page(output / "study.html", parts, warnings, rows=rows, broken=broken, **decoders)
     tables = {page.with_suffix(".csv"): rows}
@@ -127,13 +128,14 @@ def write_paper(
         )
     warnings += results.warnings
     part = _write_cohort(results, output, broken, [], True)
-    page, script = _write_page(output / "paper.html", [part], warnings), output / "main_figure.py"
+    page = _write_page(output / "paper.html", [part], warnings)
+    written, script = [page, *part.paths], output / "main_figure.py"
     scripted = [eeg for eeg in results.eeg if eeg.cells and eeg.analysis.response.script]
     if scripted:
         _write_editable(script, write_script(scripted[0], options, dataset.paths[0], output))
+        written.append(script)
     else:
         _remove_editable(script)
-    written = [page, *part.paths, *([script] if scripted else [])]
     note_output(written, (item.owner for item in (*dataset.recordings, *dataset.excluded_runs)))
     about = {"script": str(script) if scripted else None, "clusters": _as_json(results.clusters)}
     return _summarise([part], page, dataset, warnings) | about
@@ -142,7 +144,7 @@ def write_paper(
 def _write_cohort(
     results: Results, folder: Path, broken: Rows, offline: Rows, takes_strays: bool
 ) -> Written:
-    """`offline` has the rows of the decoders that are shown with this cohort."""
+    """Write a cohort's figures, methods and tables. `offline` has the rows of its decoders."""
     cohort = results.cohort
     stamp = f"{cohort.stand_in.capitalize()} participants" if cohort.stand_in else ""
     figures = Figures(folder / "figures", stamp)
@@ -183,19 +185,16 @@ def _write_cohort(
 def _list_tables(results: Results) -> dict[str, Rows]:
     tables = {name: _drop_keys(getattr(results.tests, name)) for name in TESTS}
     for name in _EEG_TABLES:
-        tables[name] = [row for eeg in results.eeg for row in eeg.tables[name]]
+        tables[name] = [row for eeg in results.eeg for row in getattr(eeg, name)]
+    people = []
+    for measure in results.measures:
+        for row in measure.pool().to_dict("records"):
+            row["n_trials"] = row["n_trials"] or None
+            row["session"] = results.visits.names.get(row["visit"])
+            people.append({"measure": measure.name} | row)
     return tables | {
         "clusters": results.clusters,
-        "people": [
-            {"measure": measure.name}
-            | row
-            | {
-                "n_trials": row["n_trials"] or None,
-                "session": results.visits.names.get(row["visit"]),
-            }
-            for measure in results.measures
-            for row in measure.pool().to_dict("records")
-        ],
+        "people": people,
         "curves": results.curves,
         "runs": list(results.runs.values()),
         "answers": results.answers,
@@ -234,10 +233,8 @@ def _to_markdown(methods: Mapping[str, Sequence[str]]) -> str:
     for title, paragraphs in methods.items():
         # An angle bracket in a user's text would begin an HTML tag.
         safe = [re.sub(r"<(?=\S)", r"\\<", paragraph) for paragraph in paragraphs]
-        body = (
-            "".join(f"- {p}\n" for p in safe) if title == DIFFERENCES else "\n\n".join(safe) + "\n"
-        )
-        text += f"## {title}\n\n{body}\n"
+        body = "\n".join(f"- {p}" for p in safe) if title == DIFFERENCES else "\n\n".join(safe)
+        text += f"## {title}\n\n{body}\n\n"
     return text
 
 
@@ -255,8 +252,9 @@ def _remove_editable(path: Path) -> None:
     if content == _sign(path, b"".join(content.splitlines(keepends=True)[:-1])):
         path.unlink()
         return
-    names = (f"{path.stem}-edited{f'-{n}' if n > 1 else ''}" for n in count(1))
-    kept = next(each for each in map(path.with_stem, names) if not each.exists())
+    names = chain(["edited"], (f"edited-{n}" for n in count(2)))
+    options = (path.with_stem(f"{path.stem}-{name}") for name in names)
+    kept = next(option for option in options if not option.exists())
     path.rename(kept)
     log_warnings([f"{path.name} had been edited, so that version is kept as {kept.name}."])
 
@@ -287,15 +285,10 @@ def _write_tables(folder: Path, tables: Mapping[str, Rows]) -> list[Path]:
 
 
 def _write_page(path: Path, parts: Sequence[Written], warnings: Iterable[str], **more: Any) -> Path:
-    """`more` has what only `psybci study` shows: its table, and the decoders."""
+    """Write the page. `more` has what only `psybci study` shows: its table, and the decoders."""
     dataset = parts[0].results.cohort.dataset
     designs = [part.results.cohort.design for part in parts if part.results.cohort.design]
-    values: dict[str, Any] = {
-        "rows": [],
-        "broken": [],
-        "decoder_means": [],
-        "decoder_comparisons": [],
-    } | more
+    values = dict.fromkeys(("rows", "broken", "decoder_means", "decoder_comparisons"), ()) | more
     return render(
         "group.html",
         path,

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from psybci.analysis.scoring import write_rows
-from psybci.core.journal_figures import grid, legend, style
+from psybci.core.journal_figures import add_legend, make_grid, style
 from psybci.core.settings import in_words
 from psybci.studies.design import Design
 from psybci.studies.paper.methods import ACCURACIES, HOLM, TESTS, UNIT
@@ -49,7 +49,7 @@ def write_power(
     output.mkdir(parents=True, exist_ok=True)
     write_rows(output / "power.csv", result["by_trials"])
     with style():
-        figure, ((ax,),) = grid(1, height=2.4)
+        figure, ((ax,),) = make_grid(1, height=2.4)
         for trials, rows in pd.DataFrame(result["by_trials"]).groupby("trials"):
             (line,) = ax.plot(rows.participants, rows.power, "o-", ms=2, label=f"{trials} trials")
             if trials == result["curve"][0]["trials"]:
@@ -57,7 +57,7 @@ def write_power(
                 ax.fill_between(rows.participants, *ends, color=line.get_color(), alpha=0.18, lw=0)
         ax.axhline(0.8, color="grey", lw=0.5, ls=":")
         ax.set(xlabel="Participants", ylabel="Power (simulated)", ylim=(0, 1.02))
-        legend(figure, ax)
+        add_legend(figure, ax)
         figure.savefig(output / "power.svg")
     text = _draft_preregistration(design, result, effects)
     (output / "preregistration.md").write_text(text, encoding="utf-8")
