@@ -12,39 +12,34 @@ from psybci.storage.run import Run
 
 
 class Answers(BaseModel):
-    """The accuracy and reaction times of key presses.
-
-    One condition's. Reaction times are those of its correct presses.
-    """
+    """The accuracy of one condition's key presses, and the reaction times of the right ones."""
 
     n_trials: int
     correct: float
     median_rt_s: float | None
 
+    def describe(self) -> str:
+        speed = f", in {1e3 * self.median_rt_s:.0f} ms (median)" if self.median_rt_s else ""
+        return f"{self.correct:.0%} of {self.n_trials} right{speed}"
 
-def answers_in(runs: Sequence[Run]) -> dict[str, Answers]:
-    return {
-        condition: Answers(
+
+def score_answers(runs: Sequence[Run]) -> dict[str, Answers]:
+    found = {}
+    for condition, trials in _group_by_condition(runs).items():
+        times = _list_reaction_times(trials)
+        found[condition] = Answers(
             n_trials=len(trials),
             correct=statistics.fmean(trial["correct"] for trial in trials),
-            median_rt_s=statistics.median(times) if (times := _reaction_times(trials)) else None,
+            median_rt_s=statistics.median(times) if times else None,
         )
-        for condition, trials in _by_condition(runs).items()
-    }
+    return found
 
 
-def answer_rows(answers: Mapping[str, Answers]) -> dict[str, str]:
-    return {
-        f"Keys, {condition}": f"{found.correct:.0%} of {found.n_trials} right"
-        + (f", in {1e3 * found.median_rt_s:.0f} ms (median)" if found.median_rt_s else "")
-        for condition, found in answers.items()
-    }
-
-
-def answer_charts(runs: Sequence[Run]) -> Iterator[Chart]:
+def draw_reaction_times(runs: Sequence[Run]) -> Iterator[Chart]:
     groups = {
-        name: t for name, trials in _by_condition(runs).items() if (t := _reaction_times(trials))
+        name: _list_reaction_times(trials) for name, trials in _group_by_condition(runs).items()
     }
+    groups = {name: times for name, times in groups.items() if times}
     if not groups:
         return
     figure, (ax,) = panels(1, 2.3)
@@ -54,18 +49,12 @@ def answer_charts(runs: Sequence[Run]) -> Iterator[Chart]:
     ax.set(xlabel="Reaction time, ms", ylabel="Correct presses")
     ax.legend()
     timed = all(m.data["hardware_timed"] for run in runs for m in run.named("response"))
-    rows = "; ".join(
-        f"{name[6:]}: {words}" for name, words in answer_rows(answers_in(runs)).items()
-    )
-    yield chart(
-        figure,
-        "Reaction times",
-        f"{rows}. "
-        + ("The keyboard timed each press." if timed else "Presses are timed to one frame."),
-    )
+    rows = "; ".join(f"{name}: {own.describe()}" for name, own in score_answers(runs).items())
+    timing = "The keyboard timed each press." if timed else "Presses are timed to one frame."
+    yield chart(figure, "Reaction times", f"{rows}. {timing}")
 
 
-def _by_condition(runs: Sequence[Run]) -> dict[str, list[Mapping[str, Any]]]:
+def _group_by_condition(runs: Sequence[Run]) -> dict[str, list[Mapping[str, Any]]]:
     groups: dict[str, list[Mapping[str, Any]]] = {}
     for data in (marker.data for run in runs for marker in run.named("answer")):
         if data["correct"] is not None:
@@ -73,5 +62,5 @@ def _by_condition(runs: Sequence[Run]) -> dict[str, list[Mapping[str, Any]]]:
     return dict(sorted(groups.items()))
 
 
-def _reaction_times(trials: Sequence[Mapping[str, Any]]) -> list[float]:
+def _list_reaction_times(trials: Sequence[Mapping[str, Any]]) -> list[float]:
     return [trial["rt_s"] for trial in trials if trial["correct"] and trial["rt_s"]]

@@ -33,7 +33,7 @@ class Chance(NamedTuple):
 
     @classmethod
     def of_trials(cls, odds: Sequence[float], n_right: int) -> Self:
-        """Exactly, for trials that are each right with their own probability."""
+        """Work out the exact chance of trials that are each right with their own probability."""
         counts: np.ndarray = np.ones(1)
         for p in odds:
             counts = np.convolve(counts, [1 - p, p])
@@ -46,7 +46,7 @@ class Chance(NamedTuple):
 
     @classmethod
     def of_shuffled(cls, *people: Pairs, choices: Sequence[str] = ()) -> Self:
-        """For the p-value, each trial gets any one of that person's selections.
+        """Test each person's trials against getting any one of that person's selections.
 
         The level is from how often each choice was selected when it was not wanted.
         """
@@ -61,7 +61,7 @@ class Chance(NamedTuple):
         return cls(float(np.mean(levels)), shuffled.p_value)
 
     def at_least_guessing(self, n_choices: int, n: int, n_right: int) -> "Chance":
-        """A run must also beat one who picks any choice as often as another."""
+        """Require that a run also beats one who picks any choice as often as another."""
         guessing = self.of_trials([1 / n_choices] * n, n_right)
         return Chance(max(self.level, 1 / n_choices), max(self.p_value, guessing.p_value))
 
@@ -69,7 +69,7 @@ class Chance(NamedTuple):
 def output_rates(
     pairs: Sequence[tuple[str | None, str | None]], choices: Sequence[str]
 ) -> dict[str | None, float]:
-    """How often each output would come with no response, so right answers do not raise it.
+    """Return how often each output would come with no response. Right answers do not raise it.
 
     That is its rate in the trials in which it was not wanted. What those rates leave is the
     response's doing, and is shared evenly among the choices.
@@ -77,10 +77,10 @@ def output_rates(
     wanted = Counter(target for target, _ in pairs)
     wrong = Counter(symbol for target, symbol in pairs if symbol != target)
     sharing = list(dict.fromkeys([*choices, *wanted]))
-    rates = {
-        output: wrong[output] / others if (others := len(pairs) - wanted[output]) else 0.0
-        for output in (*sharing, *wrong)
-    }
+    rates = {}
+    for output in (*sharing, *wrong):
+        n_unwanted = len(pairs) - wanted[output]
+        rates[output] = wrong[output] / n_unwanted if n_unwanted else 0.0
     left = max(1 - sum(rates.values()), 0.0)
     for output in sharing:
         rates[output] += left / len(sharing)

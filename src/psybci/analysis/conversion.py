@@ -10,7 +10,7 @@ import numpy as np
 from psybci.acquisition.files.base import SIMULATED, check_size
 from psybci.acquisition.files.events_table import stem_of
 from psybci.acquisition.files.through_mne import provenance_fields
-from psybci.analysis.scoring import EEG_TELLS, HOW_TO_ASK, text_fields
+from psybci.analysis.scoring import EEG_TELLS, HOW_TO_ASK, describe_free_writing
 from psybci.core.channels import MONTAGE, from_above
 from psybci.core.events import GAP, STIMULI, Marker, MarkerData, is_bad
 from psybci.core.privacy import eeg_tells_text, redact_recording
@@ -49,10 +49,11 @@ COLUMNS = {
 
 
 def events_of(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, Any]]:
-    """Those within the EEG, each at its nearest sample of `to_raw`, and a row for each gap."""
+    """Return a row for each gap, and for each event within the EEG at its sample of `to_raw`."""
     times, sfreq = recording.times, recording.sfreq
     after, n_lost = find_gaps(times, sfreq, counted=False)
-    broke, resumed, lost_before = times[after - 1], times[after], np.r_[0, np.cumsum(n_lost)]
+    broke, resumed = times[after - 1], times[after]
+    lost_before = np.r_[0, np.cumsum(n_lost)]
     rows: list[dict[str, Any]] = [
         {"event": "gap", "trial_type": GAP, "sample": int(first), "duration": float(n / sfreq)}
         for first, n in zip(after + lost_before[:-1], n_lost, strict=True)
@@ -72,35 +73,33 @@ def events_of(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, A
         row["frame"] = marker.frame
         rows.append(row | {"sample": row["sample"] + int(lost_before[next_gap]), "gap": gap})
     noted = {marker.time for marker in recording.markers if is_bad(marker)}
-    rows += [
-        {
-            "event": "gap",
-            "trial_type": "BAD_span",
-            "sample": round((start - times[0]) * sfreq),
-            "duration": end - start,
-        }
-        for start, end in recording.bad_spans
-        if start not in noted
-    ]
+    for start, end in recording.bad_spans:
+        if start not in noted:
+            span = {"sample": round((start - times[0]) * sfreq), "duration": end - start}
+            rows.append({"event": "gap", "trial_type": "BAD_span"} | span)
     rows.sort(key=lambda row: row["sample"])
     return [row | {"onset": row["sample"] / sfreq} for row in rows]
 
 
 def to_raw(recording: Recording, rows: list[dict[str, Any]], kind: str = "eeg") -> Any:
-    """Annotations are the rows' trial types. A straight line stands for samples that were lost."""
+    """Return an `mne.Raw`, annotated with the rows. A straight line stands for lost samples."""
     info = mne.create_info(list(recording.ch_names), recording.sfreq, kind)
     info["bads"] = list(recording.marked_bad)
     info["description"] = SIMULATED if recording.simulated else None
-    data, (after, n_lost) = recording.data, find_gaps(recording.times, recording.sfreq, False)
+    data = recording.data
+    after, n_lost = find_gaps(recording.times, recording.sfreq, counted=False)
     check_size(Path(recording.name), 8 * len(data) * (data.shape[1] + int(n_lost.sum())))
     raw = mne.io.RawArray(bridged(data, after, n_lost), info, verbose="error")
-    notes = [(row["onset"], row.get("duration") or 0, row["trial_type"]) for row in rows]
-    annotations = mne.Annotations(*(zip(*notes, strict=True) if notes else ([], [], [])))
+    annotations = mne.Annotations(
+        onset=[row["onset"] for row in rows],
+        duration=[row.get("duration") or 0 for row in rows],
+        description=[row["trial_type"] for row in rows],
+    )
     return raw.set_annotations(annotations, emit_warning=False, verbose="error")
 
 
 def with_montage(raw: Any, recording: Recording) -> Any:
-    """With the usual places of those channels that name a site, and the participant's id."""
+    """Set the participant's id, and the usual places of the channels that name a site."""
     if recording.origin.subject:
         raw.info["subject_info"] = {"his_id": recording.origin.subject}
     if from_above(raw.ch_names):
@@ -109,7 +108,7 @@ def with_montage(raw: Any, recording: Recording) -> Any:
 
 
 def to_epochs(recording: Recording, tmin: float, tmax: float, condition: str = "") -> Any:
-    """One unfiltered epoch for each stimulus with a class. The events' columns are its metadata."""
+    """Cut an unfiltered epoch at each stimulus with a class. Its event's row is its metadata."""
     import pandas as pd
 
     every = events_of(recording)
@@ -129,7 +128,7 @@ def to_epochs(recording: Recording, tmin: float, tmax: float, condition: str = "
         codes,
         tmin,
         tmax,
-        None,
+        baseline=None,
         metadata=metadata,
         preload=True,
         event_repeated="drop",
@@ -149,15 +148,15 @@ def save_recording(
             raise PsybciError(f"{recording.name} {EEG_TELLS} {HOW_TO_ASK}")
         recording = redact_recording(recording)
     source = Path(recording.name)
-    stem, rows = source.name if source.is_dir() else stem_of(source), events_of(recording)
+    stem = source.name if source.is_dir() else stem_of(source)
+    rows = events_of(recording)
     folder.mkdir(parents=True, exist_ok=True)
     path, table = folder / f"{stem}_eeg.fif", folder / f"{stem}_events.tsv"
-    if path.exists() or table.exists():
-        raise PsybciError(
-            f"{path if path.exists() else table} exists. Choose another folder with -o."
-        )
+    for file in (path, table):
+        if file.exists():
+            raise PsybciError(f"{file} exists. Choose another folder with -o.")
     raw = to_raw(recording, rows)
-    if origin := text_fields(recording, with_text) | provenance_fields(recording):
+    if origin := describe_free_writing(recording, with_text) | provenance_fields(recording):
         raw.info["description"] = f"{raw.info['description'] or ''} {json.dumps(origin)}".strip()
     raw.save(path, fmt="double", verbose="error")
     if rows:

@@ -10,7 +10,7 @@ from typing import Any
 
 from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.files.labels import counted
-from psybci.calibration.registry import suggestion
+from psybci.calibration.registry import settings_type, suggestion
 from psybci.core.events import is_bad
 from psybci.core.recording import Recording
 from psybci.decoding.epochs import find_gaps
@@ -19,20 +19,15 @@ MAX_SHOWN = 20
 
 
 def inspected(recordings: Sequence[Recording], path: Path, how: ReadOptions) -> dict[str, Any]:
-    """The keys are listed in docs/json.md."""
+    """Describe what was read from a file. The keys are listed in docs/json.md."""
     first, events, gaps = recordings[0], Counter[str](), []
     for recording in recordings:
         times, half = recording.times, 0.5 / recording.sfreq
-        events.update(
-            counted([m for m in recording.markers if times[0] - half < m.time < times[-1] + half])
-        )
-        gaps += [
-            {
-                "onset_s": float(times[n - 1] - times[0] + 2 * half),
-                "duration_s": float(2 * half * lost),
-            }
-            for n, lost in zip(*find_gaps(times, recording.sfreq, False), strict=True)
-        ]
+        within = [m for m in recording.markers if times[0] - half < m.time < times[-1] + half]
+        events.update(counted(within))
+        for after, n_lost in zip(*find_gaps(times, recording.sfreq, False), strict=True):
+            onset_s = times[after - 1] - times[0] + 2 * half
+            gaps.append({"onset_s": float(onset_s), "duration_s": float(2 * half * n_lost)})
     kinds = first.source.kinds or dict.fromkeys(first.ch_names, "EEG")
     return {
         "file": str(path),
@@ -50,7 +45,7 @@ def inspected(recordings: Sequence[Recording], path: Path, how: ReadOptions) -> 
         "events": dict(events.most_common()),
         "simulated": first.simulated,
         "warnings": [warning for recording in recordings for warning in recording.warnings],
-        **_advice(first, path, how, len(events)),
+        **_advise(first, path, how, len(events)),
     }
 
 
@@ -68,20 +63,20 @@ def inspection_rows(found: Mapping[str, Any]) -> dict[str, str]:
         "Rate": f"{found['sfreq']:g} Hz",
         "Unit": found["unit"] or "as the run recorded it",
         "Length": f"{found['duration_s']:.1f} s",
-        "Gaps": _some(gaps),
-        "Events": _some(events),
-        "Warnings": _some(found["warnings"]),
+        "Gaps": _join_first(gaps),
+        "Events": _join_first(events),
+        "Warnings": _join_first(found["warnings"]),
         "Calibrate": "\n".join(filter(None, (found["question"], found["command"]))),
     }
 
 
-def _some(lines: list[str]) -> str:
+def _join_first(lines: list[str]) -> str:
     more = [f"and {len(lines) - MAX_SHOWN} more"] if len(lines) > MAX_SHOWN else []
     return "\n".join(lines[:MAX_SHOWN] + more) or "none"
 
 
-def _advice(recording: Recording, path: Path, how: ReadOptions, n_kinds: int) -> dict[str, Any]:
-    """A `command` to calibrate with, and a `question` wherever the events do not settle it."""
+def _advise(recording: Recording, path: Path, how: ReadOptions, n_kinds: int) -> dict[str, Any]:
+    """Return a `command` to calibrate with, and a `question` if the events do not settle it."""
     markers = [m for m in recording.markers if "trial_type" in m.data and not is_bad(m)]
     guess = ("", [], True) if recording.origin.family else suggestion(markers)
     if not (guess and n_kinds):
@@ -94,27 +89,34 @@ def _advice(recording: Recording, path: Path, how: ReadOptions, n_kinds: int) ->
         )
         return {"command": None, "question": question}
     family, classes, sure = guess
-    meaning = "rare and then the common stimulus" if family == "erp" else f"classes of {family}"
+    meaning = f"classes of {family}"
+    # A family that contrasts two classes takes first the one that evokes its response.
+    if family and settings_type(family).usual_classes:
+        meaning = "rare and then the common stimulus"
     question = f"Are {' and '.join(classes)} the {meaning}? This is a guess. If they are:"
-    return {
-        "command": _command((family, classes), path, how),
-        "question": None if sure else question,
-    }
+    command = _write_command(family, classes, path, how)
+    return {"command": command, "question": None if sure else question}
 
 
-def _command(guess: tuple[str, list[str]], path: Path, how: ReadOptions) -> str:
+def _write_command(family: str, classes: Sequence[str], path: Path, how: ReadOptions) -> str:
     # --classes is a list with commas.
-    renames = {name: name.replace(",", "_") for name in guess[1] if "," in name} | dict(how.events)
+    renames = {name: name.replace(",", "_") for name in classes if "," in name} | dict(how.events)
     given = {
-        "family": guess[0],
-        "classes": ",".join(name.replace(",", "_") for name in guess[1]),
+        "family": family,
+        "classes": ",".join(name.replace(",", "_") for name in classes),
         "events": ",".join(f"{old}={new}" for old, new in renames.items()),
-        **{"ch-names": ",".join(how.ch_names), "reference": ",".join(how.reference)},
-        **{"board": how.board, "stream": how.stream, "unit": how.unit, "profile": how.profile},
+        "ch-names": ",".join(how.ch_names),
+        "reference": ",".join(how.reference),
+        "board": how.board,
+        "stream": how.stream,
+        "unit": how.unit,
+        "profile": how.profile,
         "sfreq": f"{how.sfreq:g}" if how.sfreq else "",
         "class-column": how.class_column,
         "encoding": how.encoding,
     }
     words = ["psybci", "calibrate", str(path), "-o", "model.json"]
-    words += (word for key, value in given.items() if value for word in (f"--{key}", value))
+    for key, value in given.items():
+        if value:
+            words += [f"--{key}", value]
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

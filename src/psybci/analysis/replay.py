@@ -38,7 +38,11 @@ def replay_run(
         )
         found = task_of(run).compare(run, decoded)
     largest = max(found.differences, default=None)
-    changed = changed_files(run.folder)
+    changed = changed_files(run.folder) or ()
+    warnings = [f"{name} has changed since the run ended." for name in changed]
+    if model_path:
+        differing = mismatches(model.origins, origin_of(run.manifest), "the model", "the run")
+        warnings += map(str, differing)
     return {
         "decisions": found.again,
         "live_decisions": found.live,
@@ -46,17 +50,7 @@ def replay_run(
         "identical": found.identical and (largest or 0.0) < ROUNDING,
         "max_evidence_difference": largest,
         "simulated": run.manifest.simulated,
-        "warnings": log_warnings(
-            [
-                *(f"{name} has changed since the run ended." for name in changed or ()),
-                *mismatches(
-                    model.origins if model_path else (),
-                    origin_of(run.manifest),
-                    "the model",
-                    "the run",
-                ),
-            ]
-        ),
+        "warnings": log_warnings(warnings),
     }
 
 

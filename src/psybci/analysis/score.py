@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, SerializeAsAny
 from scipy.special import betaincinv
 
-from psybci.analysis.answers import Answers, answer_rows
+from psybci.analysis.answers import Answers
 from psybci.analysis.chance import Chance, Pairs
 from psybci.core.events import STIMULI
 from psybci.core.wording import format_count
@@ -53,13 +53,13 @@ class Spans:
         return cls(whole, active)
 
     def rate(self, key: str, amount: float | None) -> dict[str, float | None]:
-        """`amount` a second, over each of the two."""
+        """Return `amount` a second under `key`, and the same without pauses."""
         spans = {key: self.whole, f"{key}_no_pauses": self.active}
         return {k: amount / s if s and amount is not None else None for k, s in spans.items()}
 
 
 def seconds_to(run: Run, result: str) -> float:
-    """The sum, over the trials that end in such a marker, of the time from the first stimulus."""
+    """Add up the time from the first stimulus, over the trials that end in such a marker."""
     began = {marker.data["selection"]: marker.time for marker in reversed(run.named(*STIMULI))}
     return sum(m.time - began.get(m.data["selection"], m.time) for m in run.named(result))
 
@@ -125,7 +125,10 @@ class Score(BaseModel):
 
     @classmethod
     def of(cls, n_choices: int, pairs: Pairs, spans: Spans, chance: Chance | None = None) -> Self:
-        """Without a `chance` of the task's own, the selections are shuffled among the trials."""
+        """Score pairs of a target and a selection.
+
+        Without a `chance` of the task's own, the selections are shuffled among the trials.
+        """
         n = len(pairs)
         fields: dict[str, Any] = {
             "n_choices": n_choices,
@@ -170,7 +173,7 @@ class Score(BaseModel):
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | fields)
 
     def with_corrected_itr(self, spans: Spans) -> Self:
-        """Wolpaw's formula again, with the number of choices that this chance stands for."""
+        """Add Wolpaw's ITR for the number of choices that the measured chance stands for."""
         bits = None
         if self.accuracy is not None:
             bits = 60 * self.n_selections * rates.wolpaw_bits(1 / self.chance, self.accuracy)
@@ -179,10 +182,10 @@ class Score(BaseModel):
         )
 
     def with_caveat(self, caveat: str) -> Self:
-        """A task's own reason takes the place of the general one."""
-        return self.changed(
-            itr_caveat=f"{NOT_SHOWN} {caveat}" if NOT_SHOWN in self.itr_caveat else caveat
-        )
+        """Put a task's own caveat on the ITR in place of the general one."""
+        if NOT_SHOWN in self.itr_caveat:
+            caveat = f"{NOT_SHOWN} {caveat}"
+        return self.changed(itr_caveat=caveat)
 
     def with_unmeasured_chance(self) -> Self:
         return self.changed(
@@ -199,7 +202,7 @@ class Score(BaseModel):
     def verdict(self) -> str:
         if self.accuracy is not None:
             lead = "Better than chance" if self.beats_chance else "Not shown to beat chance"
-            unmeasured = f" {UNMEASURED}" * (self.itr_caveat == UNMEASURED)
+            unmeasured = f" {UNMEASURED}" if self.itr_caveat == UNMEASURED else ""
             return f"{lead}: {self.headline()}.{unmeasured}"
         if self.n_selections:
             return (
@@ -222,9 +225,7 @@ class Score(BaseModel):
         if not self.n_timeouts:
             return selections
         if self.timeouts_are_misses:
-            return (
-                f"{format_count(self.n_selections, 'trial')}, of which {self.n_timeouts} timed out"
-            )
+            return f"{self._count_trials()}, of which {self.n_timeouts} timed out"
         return f"{selections}, besides {format_count(self.n_timeouts, 'trial')} that timed out"
 
     def methods(self) -> str:
@@ -237,12 +238,10 @@ class Score(BaseModel):
         low, high = self.accuracy_ci95
         made = format_count(self.n_selections, "trial" if self.timeouts_are_misses else "selection")
         return (
-            f"Online, {made} from {self.n_choices} choices took "
-            f"{self.duration_s:.0f} s, with an accuracy of "
-            f"{self.accuracy:.1%} (95% Clopper-Pearson "
-            f"interval {low:.0%} to {high:.0%}; chance "
-            f"{self.chance:.1%}). {timeouts}The information transfer "
-            f"rate (Wolpaw's formula) was {self.itr_bits_per_min:.1f} bit/min with pauses and "
+            f"Online, {made} from {self.n_choices} choices took {self.duration_s:.0f} s, with an "
+            f"accuracy of {self.accuracy:.1%} (95% Clopper-Pearson interval {low:.0%} to "
+            f"{high:.0%}; chance {self.chance:.1%}). {timeouts}The information transfer rate "
+            f"(Wolpaw's formula) was {self.itr_bits_per_min:.1f} bit/min with pauses and "
             f"{self.itr_bits_per_min_no_pauses:.1f} without. {self.itr_caveat}"
         )
 
@@ -256,12 +255,12 @@ class Score(BaseModel):
         return "n_timeouts" in self.model_fields_set and bool(self.n_selections or self.n_timeouts)
 
     def summary_rows(self) -> dict[str, str]:
-        """The rows for the terminal and the console: all but the further rates."""
+        """Return the rows for the terminal and the console: all but the further rates."""
         further = self.further_rows()
         return {label: text for label, text in self.rows().items() if further.get(label) != text}
 
     def leading_rows(self) -> dict[str, str]:
-        """The figures that come first: accuracy, timeouts and the ITR."""
+        """Return the figures that come first: accuracy, timeouts and the ITR."""
         rows = {}
         if self.accuracy_ci95:
             low, high = self.accuracy_ci95
@@ -284,19 +283,14 @@ class Score(BaseModel):
         return rows
 
     def further_rows(self) -> dict[str, str]:
-        """The rates that only the report shows, after all else."""
-        return (
-            self.row(
-                "itr_bits_per_min_no_pauses",
-                "ITR without pauses",
-                "{itr_bits_per_min_no_pauses:.2f} bit/min",
-            )
-            | self.rate_row("corrected_itr_bits_per_min", "ITR above chance", "bit/min")
-            | self.row("kappa", "Kappa", "{kappa:.2f}")
-        )
+        """Return the rates that only the report shows, after all else."""
+        key = "itr_bits_per_min_no_pauses"
+        rows = self.row(key, "ITR without pauses", "{itr_bits_per_min_no_pauses:.2f} bit/min")
+        rows |= self.rate_row("corrected_itr_bits_per_min", "ITR above chance", "bit/min")
+        return rows | self.row("kappa", "Kappa", "{kappa:.2f}")
 
     def rows(self) -> dict[str, str]:
-        """Each figure in words, by its label."""
+        """Return each figure in words, by its label."""
         rows = self.leading_rows()
         if self.n_selections:
             rows["Selections"] = (
@@ -304,32 +298,30 @@ class Score(BaseModel):
             )
         if self.p_value is not None:
             rows["Against chance"] = p_in_words(self.p_value)
-        rows |= (
-            self.extra_rows()
-            | {name: f"{count:g}" for name, count in self.tally.items()}
-            | answer_rows(self.answers)
-        )
+        rows |= self.extra_rows()
+        rows |= {name: f"{count:g}" for name, count in self.tally.items()}
+        rows |= {f"Keys, {name}": own.describe() for name, own in self.answers.items()}
         if self.confusion is not None:
-            rows["Errors"] = _errors(self.confusion)
+            rows["Errors"] = _describe_errors(self.confusion)
         rows["Frames"] = (
             f"{self.frames}, {self.dropped_frames} dropped, {self.flagged_events} events flagged"
         )
         if not self.fit_for_timing:
             rows["Frames"] += " (no vsync: unfit for timing claims)"
-        return rows | {
-            label: text for label, text in self.further_rows().items() if label not in rows
-        }
+        for label, text in self.further_rows().items():
+            rows.setdefault(label, text)
+        return rows
 
     def extra_rows(self) -> dict[str, str]:
-        """A subclass's own figures in words, by label."""
+        """Return a subclass's own figures in words, by label."""
         return {}
 
     def remarks(self) -> dict[str, str]:
-        """Paragraphs for the report, by their titles."""
+        """Return paragraphs for the report, by their titles."""
         return {}
 
     def row(self, key: str, label: str, template: str) -> dict[str, str]:
-        """A row, unless the field `key` is None. The template can name any field."""
+        """Return a row, unless the field `key` is None. The template can name any field."""
         return {} if getattr(self, key) is None else {label: template.format_map(vars(self))}
 
     def rate_row(self, key: str, label: str, unit: str) -> dict[str, str]:
@@ -339,7 +331,7 @@ class Score(BaseModel):
 
 
 def interval(n_correct: float, n: float) -> tuple[float, float]:
-    """Clopper and Pearson's, at 95%."""
+    """Return Clopper and Pearson's 95% interval of a share."""
     # scipy.stats has it, but takes 0.7 s longer to import.
     low = betaincinv(n_correct, n - n_correct + 1, 0.025) if n_correct else 0.0
     high = betaincinv(n_correct + 1, n - n_correct, 0.975) if n_correct < n else 1.0
@@ -349,7 +341,7 @@ def interval(n_correct: float, n: float) -> tuple[float, float]:
 def information(
     n_choices: int, n: int, accuracy: float, ends: tuple[float, float], spans: Spans
 ) -> dict[str, Any]:
-    """The fields of a score that follow from its accuracy."""
+    """Return the fields of a score that follow from its accuracy."""
     bits = rates.wolpaw_bits(n_choices, accuracy)
     return {
         "accuracy": accuracy,
@@ -363,18 +355,20 @@ def information(
     }
 
 
-def _errors(confusion: Mapping[str, Mapping[str, int]]) -> str:
-    errors = [
-        f"{target} as {symbol}" + (f" ({count} times)" if count > 1 else "")
-        for target, row in confusion.items()
-        for symbol, count in row.items()
-        if symbol != target
-    ]
-    return ", ".join(errors[:6]) + (", ..." if len(errors) > 6 else "") or "none"
+def _describe_errors(confusion: Mapping[str, Mapping[str, int]]) -> str:
+    errors = []
+    for target, row in confusion.items():
+        for symbol, count in row.items():
+            if symbol != target:
+                times = f" ({count} times)" if count > 1 else ""
+                errors.append(f"{target} as {symbol}{times}")
+    if len(errors) > 6:
+        errors[6:] = ["..."]
+    return ", ".join(errors) or "none"
 
 
 def by_person(runs: Sequence[Run]) -> list[list[Run]]:
-    """Each person's decoder has a bias of its own."""
+    """Group runs by participant, as each one's decoder has a bias of its own."""
     subjects = dict.fromkeys(run.manifest.subject for run in runs)
     return [[run for run in runs if run.manifest.subject == subject] for subject in subjects]
 
@@ -399,18 +393,16 @@ class EffectScore(Score):
     ) -> Self:
         seconds = sum(run.markers[-1].time - run.markers[0].time for run in runs)
         nothing = cls.of(2, [], Spans(seconds, seconds))
-        rates = (key for key in nothing.model_fields_set if "bits" in key)
+        unknown = (key for key in nothing.model_fields_set if "bits" in key)
         return nothing.changed(
-            **dict.fromkeys(rates), effect_name=name, effect=effect, p_value=p_value, **fields
+            **dict.fromkeys(unknown), effect_name=name, effect=effect, p_value=p_value, **fields
         )
 
     def verdict(self) -> str:
         if self.effect is None:
             return "There is too little data to tell."
-        return (
-            f"{'An effect was found' if self.beats_chance else 'No effect is shown'}: "
-            f"{self.headline()}."
-        )
+        lead = "An effect was found" if self.beats_chance else "No effect is shown"
+        return f"{lead}: {self.headline()}."
 
     def headline(self) -> str:
         return f"{self.effect_name} is {self.effect:.2f}"

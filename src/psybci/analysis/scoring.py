@@ -1,6 +1,6 @@
-"""The scores of runs, from what their participants saw. docs/scores.md defines each.
+"""The scores of runs, and what of them is withheld where a participant wrote freely.
 
-`psybci.data.privacy` does the same for its markers and its EEG.
+docs/scores.md defines each score. `psybci.core.privacy` withholds markers and EEG.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from psybci.analysis.answers import answers_in
+from psybci.analysis.answers import score_answers
 from psybci.analysis.registry import task_of
 from psybci.analysis.score import Score
 from psybci.core.privacy import asks_for_free_writing, has_free_writing
@@ -55,7 +55,7 @@ def export_notice(with_text: bool) -> str:
     return INCLUDED if with_text else f"{NOTICE} {HOW_TO_ASK}"
 
 
-def text_fields(recording: Recording, with_text: bool) -> dict[str, str]:
+def describe_free_writing(recording: Recording, with_text: bool) -> dict[str, str]:
     """Return what the file of an exported recording says of its free writing, if it has any."""
     if not has_free_writing(recording.markers):
         return {}
@@ -120,17 +120,17 @@ def redact_warnings(warnings: Sequence[str]) -> list[str]:
 
 
 def score_runs(runs: Sequence[Run]) -> Score:
-    """One score over all the runs. If there are several, `runs` holds each one's own."""
+    """Return one score over all the runs. If there are several, `runs` holds each one's own."""
     check_named_once([run.folder for run in runs])
     with if_damaged(*(run.folder for run in runs)):
-        return _pooled(runs)
+        return _score_together(runs)
 
 
 def stored_warnings(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys(text for run in runs for text in run.manifest.warnings))
 
 
-def _pooled(runs: Sequence[Run]) -> Score:
+def _score_together(runs: Sequence[Run]) -> Score:
     online = [run for run in runs if run.manifest.phase == "online"] or runs[:1]
     tasks = [task_of(run) for run in online]
     sizes = {len(task.choices) for task in tasks}
@@ -139,48 +139,40 @@ def _pooled(runs: Sequence[Run]) -> Score:
             f"These runs differ in task, or offer {' and '.join(map(str, sorted(sizes)))} choices, "
             "so their scores cannot be pooled. Score them apart."
         )
-    origins = {str(run.folder): origin_of(run.manifest) for run in online}
-    found = [text for task, run in zip(tasks, online, strict=True) for text in task.warnings(run)]
     whole = by_whole_run(runs)
     last = [parts[-1] for parts in whole]
-    missing = [
-        f"{run.folder.name} goes on from {name}, which is missing."
-        for run in last
-        for name in run.manifest.continues
-        if not run.folder.with_name(name).is_dir()
-    ]
-    score = (
-        tasks[0]
-        .score(online)
-        .changed(
-            simulated=any(run.manifest.simulated for run in runs),
-            warnings=[
-                *dict.fromkeys([*stored_warnings(runs), *found]),
-                *map(str, mismatches_among(origins)),
-                *(
-                    f"{run.folder.name} is excluded: {why}"
-                    for run in last
-                    if (why := RunRecord(run.folder).exclusion)
-                ),
-                *missing,
-            ],
-            complete=not missing and all(run.complete for run in last),
-            fit_for_timing=all(run.manifest.fit_for_timing for run in runs),
-            frames=sum(len(run.frames) for run in runs),
-            dropped_frames=sum(int(run.late.sum()) for run in runs),
-            flagged_events=sum(touched_by_drop(run, m) for run in runs for m in run.markers),
-        )
+    warnings = stored_warnings(runs)
+    for task, run in zip(tasks, online, strict=True):
+        warnings += task.warnings(run)
+    warnings = list(dict.fromkeys(warnings))
+    origins = {str(run.folder): origin_of(run.manifest) for run in online}
+    warnings += map(str, mismatches_among(origins))
+    missing = []
+    for run in last:
+        if why := RunRecord(run.folder).exclusion:
+            warnings.append(f"{run.folder.name} is excluded: {why}")
+        for name in run.manifest.continues:
+            if not run.folder.with_name(name).is_dir():
+                missing.append(f"{run.folder.name} goes on from {name}, which is missing.")
+    score = tasks[0].score(online)
+    score = score.changed(
+        simulated=any(run.manifest.simulated for run in runs),
+        warnings=warnings + missing,
+        complete=not missing and all(run.complete for run in last),
+        fit_for_timing=all(run.manifest.fit_for_timing for run in runs),
+        frames=sum(len(run.frames) for run in runs),
+        dropped_frames=sum(int(run.late.sum()) for run in runs),
+        flagged_events=sum(touched_by_drop(run, m) for run in runs for m in run.markers),
     )
-    if answers := answers_in(online):
+    if answers := score_answers(online):
         score = score.changed(answers=answers)
     # A paradigm's own counts, such as a game's goals. Each marker has those of its run so far.
-    tallies = [
-        [m.data["tally"] for p in parts for m in p.markers if "tally" in m.data] for parts in whole
-    ]
-    if ends := [own[-1] for own in tallies if own]:
-        score = score.changed(
-            tally={name: sum(own.get(name, 0) for own in ends) for name in ends[0]}
-        )
+    ends = []
+    for parts in whole:
+        ends += [m.data["tally"] for run in parts for m in run.markers if "tally" in m.data][-1:]
+    if ends:
+        tally = {name: sum(own.get(name, 0) for own in ends) for name in ends[0]}
+        score = score.changed(tally=tally)
     if len(whole) == 1:
         return score.changed(run=str(last[0].folder))
     return score.changed(runs=[score_runs(parts) for parts in whole])
@@ -207,7 +199,7 @@ def score_row(*parts: Run, with_text: bool = False) -> dict[str, Any]:
         warnings = redact_warnings(warnings)
     for key, value in score.to_json().items():
         if key.endswith("_ci95"):
-            row |= dict(zip((f"{key}_low", f"{key}_high"), value or (None, None), strict=True))
+            row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
         elif not isinstance(value, list | dict):
             row[key] = value
     return row | {

@@ -49,7 +49,7 @@ class LoggedRun:
     def origin(self) -> Provenance:
         return Provenance(**self.task.get("setup", {}).get("origin", {}))
 
-    def told(self, kind: str) -> Any:
+    def get(self, kind: str) -> Any:
         return self.log[kind][0][0] if kind in self.log else None
 
 
@@ -101,7 +101,7 @@ class _VisitFile:
 
     def write(self, run: LoggedRun, out: Path, subject: str) -> Run:
         """Write a run's folder. Its manifest says what the file lacks of it."""
-        manifest = Manifest.model_validate(run.told("manifest") | {"subject": subject})
+        manifest = Manifest.model_validate(run.get("manifest") | {"subject": subject})
         started = datetime.fromisoformat(manifest.started)
         folder = create_folder(out, subject, manifest.protocol.name, manifest.phase, started)
         manifest.write(folder)
@@ -114,26 +114,29 @@ class _VisitFile:
         xdf.close()
         self.warnings += [f"{folder.name}: {lack}" for lack in lacks]
         made = Run(folder, conducting=True)
-        ending = ("finished" if made.complete else "stopped") if made.named("run_end") else ""
-        ended = {"ending": ending or "unknown", "warnings": [*manifest.warnings, *lacks]}
+        ending = "unknown"
+        if made.named("run_end"):
+            ending = "finished" if made.complete else "stopped"
+        ended = {"ending": ending, "warnings": [*manifest.warnings, *lacks]}
         made.manifest = sealed(manifest.model_copy(update=ended), folder)
         made.manifest.write(folder)
         write_tables(made, task_of(made).tables(made))
         return made
 
-    def _named(self, name: str, process: str = "") -> list[Any]:
-        """The streams of one psybci process have ids that end alike."""
+    def _find_streams(self, name: str, process: str = "") -> list[Any]:
+        """Return the streams of that name. Those of one process have ids that end alike."""
         headers = ((header_of(stream), stream) for stream in self._streams)
         return [s for h, s in headers if h.name == name and h.source_id.endswith(process)]
 
     def _find_runs(self) -> Iterator[LoggedRun]:
         logs: dict[str, Any] = defaultdict(lambda: defaultdict(list))
-        for text, time in (each for log in self._named(LOG_STREAM) for each in _texts(log)):
-            entry = json.loads(text)
-            logs[entry["run"]][entry["kind"]].append((entry["value"], time))
-        for stream in self._named(marker_header().name):
+        for stream in self._find_streams(LOG_STREAM):
+            for text, time in _list_texts(stream):
+                entry = json.loads(text)
+                logs[entry["run"]][entry["kind"]].append((entry["value"], time))
+        for stream in self._find_streams(marker_header().name):
             parts: list[list[tuple[str, float]]] = []
-            for marker in _texts(stream):
+            for marker in _list_texts(stream):
                 if not parts or json.loads(marker[0])["event"] == "run_start":
                     parts.append([])
                 parts[-1].append(marker)
@@ -147,9 +150,9 @@ class _VisitFile:
             return "It is free writing, which stays in its participant's folder."
         if is_free(run.task) and not with_text:
             return f"It is free writing. {HOW_TO_ASK}"
-        if not all(map(run.told, ("manifest", "first_stamp", "clock_offset"))):
+        if not all(map(run.get, ("manifest", "first_stamp", "clock_offset"))):
             return f"It began before the recording. {TOO_LATE}"
-        if run.task.get("task_kind") == "menu" and "menu" not in run.told("manifest")["protocol"]:
+        if run.task.get("task_kind") == "menu" and "menu" not in run.get("manifest")["protocol"]:
             return f"Its menu was not sent. {TOO_LATE}"
         if not self._find_eeg(run):
             return "The file has none of its EEG."
@@ -157,18 +160,19 @@ class _VisitFile:
 
     def _find_eeg(self, run: LoggedRun) -> tuple[Any, slice] | None:
         """Return its stream, and the samples that psybci's recorder stored."""
-        name, first = run.told("manifest")["rig"]["eeg"]["stream"], run.told("first_stamp")
+        name, first = run.get("manifest")["rig"]["eeg"]["stream"], run.get("first_stamp")
         # The log of a run that crashed has no end.
-        last = run.told("last_stamp") or run.markers[-1][1] + TAIL_S - run.told("clock_offset")[1]
-        checksum = run.told("checksum")
-        for stream in self._named(name, run.told("source_id")):
+        last = run.get("last_stamp") or run.markers[-1][1] + TAIL_S - run.get("clock_offset")[1]
+        checksum = run.get("checksum")
+        for stream in self._find_streams(name, run.get("source_id")):
             stamps = stream["time_stamps"]
             # An app may give all samples of a chunk one stamp.
             for start in np.flatnonzero(stamps == first).tolist() if checksum else ():
                 span = slice(start, start + checksum["n_samples"])
-                if _checksum(stream, span) == checksum:
+                if _compute_checksum(stream, span) == checksum:
                     return stream, span
-            if len(within := np.flatnonzero((stamps >= first) & (stamps <= last))):
+            within = np.flatnonzero((stamps >= first) & (stamps <= last))
+            if len(within):
                 return stream, slice(within[0], within[-1] + 1)
         return None
 
@@ -178,7 +182,7 @@ class _VisitFile:
         xdf.add_samples(EEG, stream["time_series"][span], stream["time_stamps"][span])
         for (stream_time, offset), _ in run.log["clock_offset"]:
             xdf.add_clock_offset(EEG, stream_time, offset)
-        found, stored = _checksum(stream, span), run.told("checksum")
+        found, stored = _compute_checksum(stream, span), run.get("checksum")
         if not stored:
             yield "The recording ends before the run does."
         elif found != stored:
@@ -196,7 +200,8 @@ class _VisitFile:
             xdf.add_text(MARKERS, text, time)
         for decision, time in run.log["decision"]:
             xdf.add_text(DECISIONS, json.dumps(decision), time)
-        if not (flips := self._named(flip_header().name, run.process)):
+        flips = self._find_streams(flip_header().name, run.process)
+        if not flips:
             yield "The file has no psybci-flips, so dropped frames are not known."
         for stream in flips:
             stamps = stream["time_stamps"]
@@ -205,18 +210,18 @@ class _VisitFile:
 
     def _write_others(self, xdf: XdfWriter, run: LoggedRun, names: Sequence[str]) -> Iterator[str]:
         """Write the streams of `amplifier.also_record`, on the markers' clock."""
-        markers = self._named(marker_header().name, run.process)[0]
+        markers = self._find_streams(marker_header().name, run.process)[0]
         headers = [(header_of(stream), stream) for stream in self._streams]
         for number, name in enumerate(names, DECISIONS + 1):
-            meant = [(h, s) for h, s in headers if h.name == name] or [
-                (h, s) for h, s in headers if h.kind.casefold() == name.casefold()
-            ]
+            meant = [(h, s) for h, s in headers if h.name == name]
+            if not meant:
+                meant = [(h, s) for h, s in headers if h.kind.casefold() == name.casefold()]
             if len(meant) != 1:
                 yield f"The file has {len(meant)} streams for {name!r}, so that is left out."
                 continue
             header, stream = meant[0]
-            stamps = stream["time_stamps"] + _offsets(stream, stream["time_stamps"])
-            stamps -= _offsets(markers, np.array([run.markers[0][1]]))
+            stamps = stream["time_stamps"] + _interpolate_offsets(stream, stream["time_stamps"])
+            stamps -= _interpolate_offsets(markers, np.array([run.markers[0][1]]))
             own = (stamps >= run.markers[0][1] - TAIL_S) & (stamps <= run.markers[-1][1] + TAIL_S)
             xdf.add_stream(number, header.to_xml())
             if header.format != "string":
@@ -227,16 +232,16 @@ class _VisitFile:
                 xdf.add_text(number, cells, float(stamps[n]))
 
 
-def _texts(stream: Any) -> list[tuple[str, float]]:
+def _list_texts(stream: Any) -> list[tuple[str, float]]:
     rows = zip(stream["time_series"], stream["time_stamps"].tolist(), strict=True)
     return [(row[0], time) for row, time in rows]
 
 
-def _checksum(stream: Any, span: slice) -> dict[str, Any]:
+def _compute_checksum(stream: Any, span: slice) -> dict[str, Any]:
     return Checksum().add(stream["time_series"][span], stream["time_stamps"][span]).to_json()
 
 
-def _offsets(stream: Any, stamps: Floats) -> Floats:
+def _interpolate_offsets(stream: Any, stamps: Floats) -> Floats:
     """Return what to add to a stream's stamps to get LabRecorder's time."""
     if not len(stream["clock_times"]):
         return np.zeros(len(stamps))

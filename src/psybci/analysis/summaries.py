@@ -26,19 +26,19 @@ def calibration_rows(model: "Model") -> dict[str, str]:
     found = model.diagnostics
     rows = found.rows() if found.held_out else {"Accuracy": "not known: any figure would be biased"}
     if found.n_people:
-        rows = _lab_rows(found, rows)
+        rows = _list_lab_rows(found, rows)
     elif found.p_value is not None:
         over = f", over {found.n_independent} independent trials or blocks"
         rows["Against chance"] = p_in_words(found.p_value) + (over if found.n_independent else "")
     return rows | {
         "Decoder": f"{model.decoder} at {model.sfreq:g} Hz",
-        "Channels": f"{len(model.ch_names)} used; left out: {_faults(found.bad_channels)}",
+        "Channels": f"{len(model.ch_names)} used; left out: {_describe_faults(found.bad_channels)}",
         "Artefacts": f"{found.n_artefacts} trials with blinks or movement",
         "Unusable": f"{found.n_unusable} trials with gaps or no signal",
     }
 
 
-def _lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str, str]:
+def _list_lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str, str]:
     """Return a lab model's rows: the range over its people, and then their trials together."""
     rows = {}
     if spread := describe_range(found.by_person):
@@ -53,15 +53,9 @@ def _lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str, str]
 
 
 def calibration_summary(model: "Model", stand_in: str = "") -> str:
-    found, rows = model.diagnostics, calibration_rows(model)
-    lines = [
-        *_banner(found.simulated, stand_in),
-        found.verdict(),
-        "",
-        *aligned(rows),
-        "",
-        *model.table(),
-    ]
+    found = model.diagnostics
+    lines = [*_make_banner(found.simulated, stand_in), found.verdict(), ""]
+    lines += [*aligned(calibration_rows(model)), "", *model.table()]
     return "\n".join(lines).rstrip()
 
 
@@ -78,52 +72,45 @@ def evaluation_summary(result: Mapping[str, Any]) -> str:
         if result.get(key) is not None
     }
     rows |= family_named(result["paradigm"]).evaluation_rows(result)
-    rows["Faulty channels"] = _faults(result["bad_channels"])
-    return "\n".join([*_banner(result["simulated"]), *aligned(rows)])
+    rows["Faulty channels"] = _describe_faults(result["bad_channels"])
+    return "\n".join([*_make_banner(result["simulated"]), *aligned(rows)])
 
 
 def score_summary(score: Score, stand_in: str = "") -> str:
-    lines = _banner(score.simulated, stand_in)
+    lines = _make_banner(score.simulated, stand_in)
     if not score.complete:
         lines.append("Incomplete: the run was stopped early. Finished selections are scored.")
     return "\n".join([*lines, *aligned(score.summary_rows())])
 
 
 def replay_summary(result: Mapping[str, Any]) -> str:
-    rows = {
-        "Replayed": listed_symbols(result["decisions"]),
-        **{
-            label: listed_symbols(result[key])
-            for key, label in (("live_decisions", "Live"), ("offline_decisions", "By evaluate"))
-            if key in result
-        },
-        "Identical": "yes" if result["identical"] else "no",
-    }
+    rows = {"Replayed": listed_symbols(result["decisions"])}
+    for key, label in (("live_decisions", "Live"), ("offline_decisions", "By evaluate")):
+        if key in result:
+            rows[label] = listed_symbols(result[key])
+    rows["Identical"] = "yes" if result["identical"] else "no"
     if result.get("same_decisions") and not result["identical"]:
         rows["Identical"] = (
             "no: the decisions agree, but the evidence differs by up to "
             f"{result['max_evidence_difference']:.2g}"
         )
-    return "\n".join([*_banner(result["simulated"]), *aligned(rows)])
-
-
-def _faults(channels: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} ({fault})" for name, fault in channels.items()) or "none"
-
-
-def _banner(simulated: bool, stand_in: str = "") -> list[str]:
-    """`stand_in` is `simulated` or `resampled`, if that is known."""
-    return [_BANNERS.get(stand_in, _EITHER)] if simulated else []
+    return "\n".join([*_make_banner(result["simulated"]), *aligned(rows)])
 
 
 def unsupervised_summary(result: Mapping[str, Any]) -> str:
     rows = {"Selected": listed_symbols(result["selected"])}
     if result["accuracy"] is not None:
         rows["Targets"] = listed_symbols(result["targets"])
-        rows["Right"] = (
-            "{n_correct} of {n_selections} as decided at the time (chance {chance:.1%})".format_map(
-                result
-            )
-        )
+        right = "{n_correct} of {n_selections} as decided at the time (chance {chance:.1%})"
+        rows["Right"] = right.format_map(result)
     rows["Fresh starts"] = str(result["n_restarts"])
-    return "\n".join([*_banner(result["simulated"]), *aligned(rows)])
+    return "\n".join([*_make_banner(result["simulated"]), *aligned(rows)])
+
+
+def _describe_faults(channels: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} ({fault})" for name, fault in channels.items()) or "none"
+
+
+def _make_banner(simulated: bool, stand_in: str = "") -> list[str]:
+    """Return the line that marks a stand-in, who is `simulated` or `resampled` if that is known."""
+    return [_BANNERS.get(stand_in, _EITHER)] if simulated else []

@@ -18,7 +18,7 @@ MAX_CONFUSED = 45
 
 
 def seconds_through(run: Run, feedback: Sequence[Marker]) -> list[float]:
-    """From the run's first trial to the start of the trial after each of these, or to its end."""
+    """Return the time from the first trial to the one after each feedback, or to the end."""
     starts = [marker.time for marker in run.named("fixation", "cue", *STIMULI)]
     if not run.named("feedback"):  # Self-paced commands fall inside one long trial.
         return [marker.time - starts[0] for marker in feedback]
@@ -27,7 +27,7 @@ def seconds_through(run: Run, feedback: Sequence[Marker]) -> list[float]:
     return [min(starts[n] - starts[0], whole) if n < len(starts) else whole for n in following]
 
 
-def accuracy_over_time(selections: Sequence[tuple[Run, list[Marker]]], score: Score) -> Chart:
+def draw_accuracy_over_time(selections: Sequence[tuple[Run, list[Marker]]], score: Score) -> Chart:
     minutes, right, before = [], [], 0.0
     for run, shown in selections:
         minutes += [before + seconds / 60 for seconds in seconds_through(run, shown)]
@@ -40,38 +40,25 @@ def accuracy_over_time(selections: Sequence[tuple[Run, list[Marker]]], score: Sc
     left.axhline(100 * score.chance, color=GREY, ls=":", label="chance")
     left.set(ylim=(0, 103), xlabel="Minutes", ylabel="Accuracy so far, %")
     left.legend(loc="best")
-    other.plot(
-        minutes,
-        counts / np.array(minutes) * [wolpaw_bits(score.n_choices, p) for p in accuracy],
-        color=ORANGE,
-    )
+    bits = [wolpaw_bits(score.n_choices, p) for p in accuracy]
+    other.plot(minutes, counts / np.array(minutes) * bits, color=ORANGE)
     other.set(ylim=(0, 1.1 * other.get_ylim()[1]), xlabel="Minutes", ylabel="ITR so far, bit/min")
-    return chart(
-        figure,
-        "Accuracy and ITR against time",
-        "Over all selections up to each moment, pauses included.",
-    )
+    caption = "Over all selections up to each moment, pauses included."
+    return chart(figure, "Accuracy and ITR against time", caption)
 
 
 def confusion_chart(confusion: Mapping[str, Mapping[str, int]]) -> Chart:
     intended = list(confusion)[:MAX_CONFUSED]
-    got = list(dict.fromkeys([*intended, *(name for row in confusion.values() for name in row)]))[
-        :MAX_CONFUSED
-    ]
+    selected = (name for row in confusion.values() for name in row)
+    got = list(dict.fromkeys([*intended, *selected]))[:MAX_CONFUSED]
     counts = np.array([[confusion[a].get(b, 0) for b in got] for a in intended])
     figure, (ax,) = panels(1, min(1.6 + 0.2 * len(intended), 6.5))
     ax.imshow(counts, "Blues", vmin=0)
     for row, column in np.argwhere(counts):
         color = "white" if counts[row, column] > 0.6 * counts.max() else "black"
         ax.text(column, row, counts[row, column], ha="center", va="center", color=color, size=8)
-    ax.set(
-        xticks=range(len(got)),
-        xticklabels=got,
-        yticks=range(len(intended)),
-        yticklabels=intended,
-        xlabel="Selected",
-        ylabel="Target",
-    )
+    ax.set(xticks=range(len(got)), xticklabels=got, xlabel="Selected")
+    ax.set(yticks=range(len(intended)), yticklabels=intended, ylabel="Target")
     ax.tick_params("x", labelrotation=45 if max(map(len, got)) > 2 else 0)
     return chart(figure, "Confusions", "Counts of what was selected for each target.")
 
@@ -112,7 +99,6 @@ class Task(TaskSpec):
     """
 
     scored_without_model: ClassVar[bool] = False
-    """Whether its runs are scored though they have no model."""
     can_time_out: ClassVar[bool] = False
 
     @classmethod
@@ -121,10 +107,10 @@ class Task(TaskSpec):
 
     @abstractmethod
     def score(self, runs: Sequence[Run]) -> Score:
-        """Over all the runs, against this task's own chance level."""
+        """Score all the runs together, against this task's own chance level."""
 
     def selections(self, run: Run) -> list[Marker]:
-        """The feedback that counts as a selection."""
+        """Return the feedback that counts as a selection."""
         return [marker for marker in run.named("feedback") if marker.data["symbol"] is not None]
 
     def count_timeouts(self, runs: Sequence[Run]) -> int:
@@ -135,26 +121,27 @@ class Task(TaskSpec):
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
         if score.confusion:
-            yield accuracy_over_time([(run, self.selections(run)) for run in runs], score)
+            yield draw_accuracy_over_time([(run, self.selections(run)) for run in runs], score)
             yield confusion_chart(score.confusion)
 
     def warnings(self, run: Run) -> list[str]:
-        """What a run's record shows to be wrong with it. The manifest and the score keep these."""
+        """Return what a run's record shows to be wrong. The manifest and the score keep these."""
         return []
 
     def tables(self, run: Run) -> list[Table]:
-        """For the run's folder, beside its events and frames."""
+        """Return tables for the run's folder, beside its events and frames."""
         return []
 
     def compare(self, run: Run, decoded: DecodedOutputs) -> ReplayComparison:
         decisions = run.concluded(o for o in decoded.outputs if isinstance(o, Decision))
         differences = [
-            abs(again.evidence[symbol] - value)
-            for again, live in zip(decisions, run.decisions, strict=False)
-            for symbol, value in live.evidence.items()
-            if symbol in again.evidence
+            abs(new.evidence[symbol] - value)
+            for new, old in zip(decisions, run.decisions, strict=False)
+            for symbol, value in old.evidence.items()
+            if symbol in new.evidence
         ]
-        again, live = ({d.selection: d.symbol for d in made} for made in (decisions, run.decisions))
+        again = {decision.selection: decision.symbol for decision in decisions}
+        live = {decision.selection: decision.symbol for decision in run.decisions}
         return ReplayComparison(
             list(again.values()), list(live.values()), differences, again == live
         )

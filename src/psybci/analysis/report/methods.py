@@ -6,6 +6,8 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from psybci.analysis.registry import task_of
 from psybci.analysis.score import Score
 from psybci.analysis.scoring import is_public_setting
@@ -29,43 +31,25 @@ from psybci.storage.register.runs import RunRecord
 from psybci.storage.run import Run
 
 GAP = re.compile(r"(\[AUTHOR: [^]]*\])")
+_LONGEST = 70
+_COMMON_CITATIONS = ("", "Our own")
 
 
-def methods(runs: Sequence[Run], model: Model | None, score: Score | None, light: str = "") -> str:
-    """Return the paragraph. `light` is what a photodiode showed of the markers."""
+def describe_methods(
+    runs: Sequence[Run], model: Model | None, score: Score | None, light: str = ""
+) -> str:
+    """Return a visit's paragraph of methods. `light` is what a photodiode showed of the markers."""
     last = runs[-1].manifest
-    protocol, rig, versions = last.protocol, last.rig, last.versions
-    n_frames, n_late = (
-        sum(count(run) for run in runs) for count in (lambda r: len(r.late), lambda r: r.late.sum())
-    )
+    cited = f" ({last.protocol.citation})" if last.protocol.citation else ""
+    stand_in = f" with a {last.stand_in} participant" if last.simulated else ""
     sentences = [
-        f"We ran the {protocol.name} protocol"
-        + (f" ({protocol.citation})" if protocol.citation else "")
-        + f" in psybci {versions['psybci']}"
-        + (f" with a {kind} participant" if (kind := name_stand_in([last])) else "")
-        + ".",
+        f"We ran the {last.protocol.name} protocol{cited} in psybci {last.versions['psybci']}"
+        f"{stand_in}.",
         RunRecord(runs[-1].folder).person.record.in_words(),
-        "No stimuli were displayed."
-        if rig.display == "none"
-        else f"Stimuli were drawn with PsychoPy {versions['psychopy-lib']} at "
-        f"{rig.refresh_hz:.1f} Hz"
-        + ("" if last.fit_for_timing else ", without assured vertical synchronisation")
-        + f"; {n_late} of {n_frames} frames were late.",
+        _describe_display(runs),
         describe_stimuli(runs),
         describe_sizes(last),
-        f"The signal was recorded from {len(rig.eeg.ch_names)} channels"
-        + (f" ({', '.join(rig.eeg.ch_names)})" if len(rig.eeg.ch_names) <= 16 else "")
-        + f" at {rig.eeg.sfreq:g} Hz"
-        + (f" ({protocol.amplifier.maker or rig.eeg.profile or last.maker})" if last.maker else "")
-        + (f", against a reference at {last.reference_site}" if last.reference_site else "")
-        + (f", with the ground at {ground}" if (ground := protocol.amplifier.ground_site) else "")
-        + (f" and re-referenced to {rig.eeg.describe_reference()}" if rig.eeg.reference else "")
-        + ". Markers were stamped at the flip"
-        + (
-            f" and corrected by a lag of {1e3 * rig.lag_s:.1f} ms."
-            if rig.lag_s
-            else ", with no correction for display or amplifier lag."
-        ),
+        _describe_signal(last),
         *dict.fromkeys(quote_certificate(run.manifest) for run in runs),
         light,
     ]
@@ -76,6 +60,36 @@ def methods(runs: Sequence[Run], model: Model | None, score: Score | None, light
     return " ".join(filter(None, sentences)).strip()
 
 
+def _describe_display(runs: Sequence[Run]) -> str:
+    last = runs[-1].manifest
+    if last.rig.display == "none":
+        return "No stimuli were displayed."
+    text = f"Stimuli were drawn with PsychoPy {last.versions['psychopy-lib']}"
+    text += f" at {last.rig.refresh_hz:.1f} Hz"
+    if not last.fit_for_timing:
+        text += ", without assured vertical synchronisation"
+    late = np.concatenate([run.late for run in runs])
+    return f"{text}; {late.sum()} of {len(late)} frames were late."
+
+
+def _describe_signal(manifest: Manifest) -> str:
+    eeg, lag_s, amplifier = manifest.rig.eeg, manifest.rig.lag_s, manifest.protocol.amplifier
+    names = f" ({', '.join(eeg.ch_names)})" if len(eeg.ch_names) <= 16 else ""
+    text = f"The signal was recorded from {len(eeg.ch_names)} channels{names} at {eeg.sfreq:g} Hz"
+    if manifest.maker:
+        text += f" ({amplifier.maker or eeg.profile or manifest.maker})"
+    if manifest.reference_site:
+        text += f", against a reference at {manifest.reference_site}"
+    if amplifier.ground_site:
+        text += f", with the ground at {amplifier.ground_site}"
+    if eeg.reference:
+        text += f" and re-referenced to {eeg.describe_reference()}"
+    text += ". Markers were stamped at the flip"
+    if lag_s:
+        return f"{text} and corrected by a lag of {1e3 * lag_s:.1f} ms."
+    return f"{text}, with no correction for display or amplifier lag."
+
+
 def name_stand_in(manifests: Sequence[Manifest]) -> str:
     """Return `simulated` or `resampled` for runs whose EEG is not a participant's, or nothing."""
     kinds = {run.stand_in for run in manifests if run.simulated}
@@ -84,7 +98,8 @@ def name_stand_in(manifests: Sequence[Manifest]) -> str:
 
 def describe_stimuli(runs: Sequence[Run]) -> str:
     """Return what the last of these runs showed, with the durations that they achieved."""
-    if not (protocol := _load_whole(runs[-1].manifest)):
+    protocol = _load_whole(runs[-1].manifest)
+    if not protocol:
         return ""
     durations = {key: value for run in runs for key, value in run.manifest.durations.items()}
     ms = {key: f"{1e3 * value['achieved_s']:.0f} ms" for key, value in durations.items()}
@@ -96,7 +111,8 @@ def describe_stimuli(runs: Sequence[Run]) -> str:
 
 def describe_sizes(manifest: Manifest) -> str:
     """Return the viewing distance and the stimuli's visual angles, with a gap if those are lost."""
-    if not (protocol := _load_whole(manifest)):
+    protocol = _load_whole(manifest)
+    if not protocol:
         return mark_gap("the viewing distance, and the sizes of the stimuli in degrees")
     sizes = {"the display's width": WIDTH, "its height": 1.0} | protocol.stimulus_sizes()
     sizes, screen = {what: size for what, size in sizes.items() if size}, protocol.screen
@@ -105,18 +121,18 @@ def describe_sizes(manifest: Manifest) -> str:
             f"{what} {in_degrees(size, screen):.1f}°" for what, size in sizes.items()
         )
         return f"At a viewing distance of {screen.distance_cm:g} cm, the sizes were: {angles}."
-    lengths = ", ".join(f"{what} {size:.3g}" for what, size in list(sizes.items())[2:])
-    sentences = [f"In heights of the display, the sizes were: {lengths}." if lengths else ""]
+    sentences, lacking = [], []
+    if lengths := ", ".join(f"{what} {size:.3g}" for what, size in list(sizes.items())[2:]):
+        sentences.append(f"In heights of the display, the sizes were: {lengths}.")
     if screen.distance_cm:
         sentences.append(f"The viewing distance was {screen.distance_cm:g} cm.")
+    else:
+        lacking.append("the viewing distance")
     if screen.height_cm:
         sentences.append(f"The display was {screen.height_cm:g} cm high.")
-    lengths_cm = {
-        "the viewing distance": screen.distance_cm,
-        "the display's height": screen.height_cm,
-    }
-    lacking = " and ".join(what for what, value in lengths_cm.items() if not value)
-    return " ".join([*filter(None, sentences), mark_gap(f"{lacking}, for sizes in degrees")])
+    else:
+        lacking.append("the display's height")
+    return " ".join([*sentences, mark_gap(f"{' and '.join(lacking)}, for sizes in degrees")])
 
 
 def mark_gap(what: str) -> str:
@@ -129,10 +145,6 @@ def _load_whole(manifest: Manifest) -> Protocol | None:
         return manifest.protocol.whole(check_files=False)
     except PsybciError:  # its plugin is not loaded
         return None
-
-
-_LONGEST = 70
-_COMMON_CITATIONS = ("", "Our own")
 
 
 class Row(NamedTuple):
@@ -162,34 +174,26 @@ def compare_with_paper(
     decoder: Mapping[str, Any],
     withhold: bool = False,
 ) -> Replication:
-    """`figures` has the `online` score and the `calibration`'s. `decoder` is the model's own."""
+    """Set a visit's results and settings beside those of its protocol's paper.
+
+    `figures` has the `online` score and the `calibration`'s. `decoder` is the model's own.
+    """
     ran, built_in = manifests[-1].protocol, find_built_in(manifests[-1].protocol)
     source = ran
     # A run of psybci 0.1 did not say which values are the paper's.
     if built_in and built_in.citation == ran.citation and not (ran.paper or ran.compare):
         source = built_in
     values = dotted(ran.model_dump(mode="json")) | {f"decoder.{k}": v for k, v in decoder.items()}
-    results = [
-        _result(
-            name,
-            published,
-            source.compare.get(name, PublishedComparison()),
-            values,
-            figures,
-            source,
-        )
-        for name, published in source.published.items()
-    ]
+    results = [_compare_result(name, source, values, figures) for name in source.published]
     durations = {key: value for manifest in manifests for key, value in manifest.durations.items()}
     usual = dotted(built_in.model_dump(mode="json")) if built_in else {}
     # A lab's own file may be gone or edited, so only what was set beside it is known.
-    typed = [
-        t.partition("=")[0].strip().lower() for t in (() if built_in else manifests[-1].overrides)
-    ]
+    overrides = () if built_in else manifests[-1].overrides
+    typed = [override.partition("=")[0].strip().lower() for override in overrides]
     overridden = {key for key in values if any(f".{key}".endswith(f".{each}") for each in typed)}
     if withhold:
         values = {key: value for key, value in values.items() if is_public_setting(key, value)}
-    parameters = _parameters(source, values, usual, durations, overridden)
+    parameters = _compare_parameters(source, values, usual, durations, overridden)
     starred = any(row.paper.endswith(" *") for row in (*results, *parameters))
     copied_from = built_in.name if built_in and built_in.name != ran.name else ""
     return Replication(results, parameters, starred, copied_from)
@@ -228,28 +232,30 @@ def _describe_built_ins() -> dict[str, tuple[str, str, str]]:
     }
 
 
-def _parameters(
+def _compare_parameters(
     source: StoredProtocol,
     values: Mapping[str, Any],
     usual: Mapping[str, Any],
     durations: Mapping[str, Mapping[str, float]],
     overridden: Collection[str],
 ) -> list[Row]:
-    """What the paper gives, every value that was changed, and the stated deviations."""
+    """Return what the paper gives, every value that was changed, and the stated deviations."""
     rows = []
     for key, value in values.items():
-        if not is_of_the_design(key, "simulator", "words") or key.endswith(
-            ("instructions", "prompts")
-        ):
+        is_wording = key.endswith(("instructions", "prompts"))
+        if is_wording or not is_of_the_design(key, "simulator", "words"):
             continue
-        shown, paper, notes = _brief(value), "not known", []
+        shown, paper, notes = _shorten(value), "not known", []
         if key in source.paper:
-            paper = _brief(source.paper[key]) + _star(source, "paper", key, key.partition(".")[0])
+            paper = _shorten(source.paper[key]) + _mark_second_hand(
+                source, "paper", key, key.partition(".")[0]
+            )
             if not _agrees(value, source.paper[key]):
                 notes.append("differs" if usual.get(key) == value else "changed")
         elif usual.get(key, value) != value:
-            notes.append(f"changed from psybci's {_brief(usual[key])}")
-        if (timed := durations.get(key)) and abs(timed["achieved_s"] - timed["asked_s"]) > 5e-4:
+            notes.append(f"changed from psybci's {_shorten(usual[key])}")
+        timed = durations.get(key)
+        if timed and abs(timed["achieved_s"] - timed["asked_s"]) > 5e-4:
             shown = f"{timed['achieved_s']:.4f}"
             notes.append(f"rounded to {timed['frames']} frames")
         elif not notes and key in overridden and key not in usual:
@@ -262,43 +268,43 @@ def _parameters(
 
 
 def _agrees(value: Any, given: Any) -> bool:
-    """A paper may give a range, such as "2-6", or a choice, such as "linear or quadratic"."""
+    """Tell whether a value is the paper's, which may be "2-6" or "linear or quadratic"."""
     if not isinstance(given, str):
         return in_words(value) == in_words(given)
-    if (ends := re.fullmatch(r"(\d+\.?\d*)-(\d+\.?\d*)", given)) and isinstance(value, int | float):
+    ends = re.fullmatch(r"(\d+\.?\d*)-(\d+\.?\d*)", given)
+    if ends and isinstance(value, int | float):
         return float(ends[1]) <= value <= float(ends[2])
     return in_words(value) in (given, *given.split(" or "))
 
 
-def _result(
-    name: str,
-    published: float | str,
-    how: PublishedComparison,
-    values: Mapping[str, Any],
-    figures: Mapping[str, Any],
-    source: StoredProtocol,
+def _compare_result(
+    name: str, source: StoredProtocol, values: Mapping[str, Any], figures: Mapping[str, Any]
 ) -> Row:
+    published, how = source.published[name], source.compare.get(name, PublishedComparison())
     share = isinstance(published, float) and how.shown.startswith("percent")
     theirs = f"{100 * float(published):g}%" if share else in_words(published)
     unmet = [
         f"{key} = {in_words(v)}" for key, v in how.needs.items() if not _agrees(values.get(key), v)
     ]
-    found = [_found(figures, path.split(".")) for path in how.measure.split(" and ")]
+    found = [_find_figure(figures, path.split(".")) for path in how.measure.split(" and ")]
     if unmet:
         ours = f"not run: it needs {', '.join(unmet)}"
     elif not how.measure:
         ours = "not compared"
+    elif None in found:
+        ours = "not measured"
     else:
-        ours = (
-            "not measured"
-            if None in found
-            else " and ".join(_shown(v or 0, how.shown) for v in found)
-        )
-    return Row(name.replace("_", " "), theirs + _star(source, "published"), ours, how.note)
+        ours = " and ".join(_format_figure(value or 0, how.shown) for value in found)
+    return Row(
+        name.replace("_", " "), theirs + _mark_second_hand(source, "published"), ours, how.note
+    )
 
 
-def _found(value: Any, path: Sequence[str]) -> float | None:
-    """In a list, a step is an index, or for pairs such as (seconds, accuracy) the first of one."""
+def _find_figure(value: Any, path: Sequence[str]) -> float | None:
+    """Return the number at a path into the figures.
+
+    In a list, a step is an index, or for pairs such as (seconds, accuracy) the first of one.
+    """
     for step in path:
         if isinstance(value, list):
             pairs = (v if isinstance(v, list) else (n, v) for n, v in enumerate(value))
@@ -307,7 +313,7 @@ def _found(value: Any, path: Sequence[str]) -> float | None:
     return value if isinstance(value, int | float) else None
 
 
-def _shown(value: float, how: str) -> str:
+def _format_figure(value: float, how: str) -> str:
     if how.startswith("percent"):
         return f"{1 - value if how == 'percent-wrong' else value:.1%}"
     if how == "seconds-each":
@@ -315,10 +321,10 @@ def _shown(value: float, how: str) -> str:
     return f"{value / 60 if how == 'per-second' else value:.2f}"
 
 
-def _star(source: StoredProtocol, *names: str) -> str:
+def _mark_second_hand(source: StoredProtocol, *names: str) -> str:
     return "" if set(names).isdisjoint(source.second_hand) else " *"
 
 
-def _brief(value: Any) -> str:
+def _shorten(value: Any) -> str:
     text = in_words(value)
     return text if len(text) < _LONGEST else f"{text[: _LONGEST - 4]}…"

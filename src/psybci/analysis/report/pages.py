@@ -1,8 +1,9 @@
-"""Reports as single HTML files that need nothing else."""
+"""Reports as single HTML files that need nothing else, and a visit's section of one."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ import jinja2
 import numpy as np
 
 from psybci.acquisition.streams.signal_quality import Quality, quality_of
-from psybci.analysis.answers import answer_charts
+from psybci.analysis.answers import draw_reaction_times
 from psybci.analysis.registry import task_of
-from psybci.analysis.report.methods import compare_with_paper, methods
+from psybci.analysis.report.methods import Replication, compare_with_paper, describe_methods
 from psybci.analysis.score import Score
 from psybci.analysis.scoring import (
     is_in_own_folder,
@@ -23,7 +24,7 @@ from psybci.analysis.scoring import (
     stored_warnings,
 )
 from psybci.analysis.summaries import calibration_rows
-from psybci.analysis.task import accuracy_over_time
+from psybci.analysis.task import draw_accuracy_over_time
 from psybci.analysis.timing.markers import LitMarker, describe_light, pair_with_light
 from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of, settings_type
@@ -33,7 +34,7 @@ from psybci.core.privacy import has_free_writing, redact_markers
 from psybci.core.textfiles import write_text
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.monitoring import rate_and_loss
-from psybci.storage.manifest import quote_certificate
+from psybci.storage.manifest import Manifest, quote_certificate
 from psybci.storage.models import open_runs_model
 from psybci.storage.recordings import decoder_settings
 from psybci.storage.register.owners import note_output
@@ -41,88 +42,10 @@ from psybci.storage.register.runs import RunRecord, list_run_notes
 from psybci.storage.run import Run, by_whole_run, if_damaged
 from psybci.storage.tracing import Tracer
 
-
-def timing_chart(runs: Sequence[Run]) -> Chart:
-    ms = np.concatenate([1e3 * np.diff(run.flip_times) for run in runs])
-    period = 1e3 / runs[0].manifest.rig.refresh_hz
-    figure, (left, right) = panels(2, 2.1)
-    left.hist(np.minimum(ms, 3 * period), np.linspace(0, 3 * period, 62), color=BLUE)
-    left.set(xlabel="ms between flips", ylabel="Frames", yscale="symlog")
-    left.yaxis.set_major_formatter("{x:.0f}")
-    blocks = np.array_split(ms, max(min(len(ms), 500), 1))
-    right.plot(
-        np.cumsum([b.sum() for b in blocks]) / 6e4, [b.max(initial=0) for b in blocks], lw=0.8
-    )
-    right.axhline(1.5 * period, color=ORANGE, ls=":", label="dropped above this")
-    right.set(
-        xlabel="Minutes",
-        ylabel="Longest interval, ms",
-        ylim=(0, max(2.2 * period, 1.1 * ms.max(initial=0))),
-    )
-    right.legend(loc="lower right")
-    virtual = all(run.manifest.rig.display == "none" for run in runs)
-    return chart(
-        figure,
-        "Frame timing",
-        "Nothing was shown, so these times say nothing about a screen."
-        if virtual
-        else "Every flip of every run.",
-    )
-
-
-MAX_LISTED = 20
-
-
-@dataclass
-class LightComparison:
-    """The section of a report that compares markers with their light.
-
-    `unseen` tell of the runs that could not be compared.
-    `strays` are the first of the markers that were out of step: run, time, event and light.
-    """
-
-    words: str
-    unseen: list[str]
-    charts: list[Chart] = field(default_factory=list)
-    strays: list[tuple[str, str, str, str]] = field(default_factory=list)
-
-
-def compare_with_light(runs: Sequence[Run], withhold: bool) -> LightComparison | None:
-    """Compare each marker at which the patch changed with its light. None without a photodiode."""
-    lit, unseen = [], []
-    for run in runs:
-        try:
-            public = {(m.name, m.frame) for m in redact_markers(run.markers)} if withhold else None
-            for each in pair_with_light(run):
-                if public is None or (each.marker.name, each.marker.frame) in public:
-                    lit.append(each)
-        except PsybciError as error:
-            unseen.append(f"{run.folder.name} is not compared. {error}")
-    if not lit:
-        return LightComparison("", unseen) if unseen else None
-    strays = [_list_cells(each) for each in lit if each.is_stray][:MAX_LISTED]
-    return LightComparison(describe_light(lit), unseen, [_draw(lit)], strays)
-
-
-def _list_cells(lit: LitMarker) -> tuple[str, str, str, str]:
-    at_s = lit.marker.time - lit.run.markers[0].time
-    light = "not seen" if np.isnan(lit.error_s) else f"{1e3 * lit.error_s:+.1f} ms"
-    return lit.run.folder.name, f"{at_s:.2f} s", lit.marker.name, light
-
-
-def _draw(pairs: Sequence[LitMarker]) -> Chart:
-    figure, (ax,) = panels(1, 2.1)
-    colors = [ORANGE if pair.is_stray else BLUE for pair in pairs]
-    ax.scatter(range(1, len(pairs) + 1), [1e3 * pair.error_s for pair in pairs], 6, colors, lw=0)
-    for side in (-1, 1):
-        ax.axhline(side * 1e3 * pairs[0].limit_s, color=GREY, ls=":")
-    ax.set(xlabel="Marker", ylabel="Light after marker, ms")
-    return chart(figure, "Light", "Each marker at which the photodiode patch changed.")
-
-
 log = logging.getLogger(__name__)
 
 QUALITY_S = 120
+MAX_LISTED = 20
 TOO_LITTLE = "There is too little data to train a model on."
 MODEL_GONE = "The model is not shown: it was deleted, or holds someone who has withdrawn consent."
 
@@ -150,9 +73,8 @@ def write_report(
     Free writing is shown only in its participant's own folder, unless `with_text`.
     """
     visits: dict[tuple[str, ...], list[Run]] = {}
-    for run in sorted(
-        runs, key=lambda run: (run.manifest.subject, run.manifest.started, run.manifest.phase)
-    ):
+    order = attrgetter("manifest.subject", "manifest.started", "manifest.phase")
+    for run in sorted(runs, key=order):
         manifest = run.manifest
         visits.setdefault((manifest.subject, manifest.visit or run.folder.name), []).append(run)
     sections, tracer = [], Tracer()
@@ -160,7 +82,7 @@ def write_report(
         try:
             with style(), if_damaged(*(run.folder for run in group)):
                 private = withholds_text(group, path)
-                section = _visit(group, model, tracer, withhold=private and not with_text)
+                section = _describe_visit(group, model, tracer, withhold=private and not with_text)
                 sections.append(section | {"text_included": private and with_text})
         except PsybciError as error:
             if len(visits) == 1:
@@ -174,12 +96,15 @@ def write_report(
     return path
 
 
-def _visit(every: list[Run], model: Model | None, tracer: Tracer, withhold: bool) -> dict[str, Any]:
+def _describe_visit(
+    every: list[Run], model: Model | None, tracer: Tracer, withhold: bool
+) -> dict[str, Any]:
     excluded = {run.folder.name: why for run in every if (why := RunRecord(run.folder).exclusion)}
     runs = [run for run in every if run.folder.name not in excluded] or every
     online = [run for run in runs if run.manifest.phase == "online"]
+    calibrations = [run for run in runs if run not in online]
     # The response is drawn from calibration, or without one from the online runs.
-    recordings = [run.recording() for run in [r for r in runs if r not in online] or online]
+    recordings = [run.recording() for run in calibrations or online]
     # Without its labels, free writing has no response to draw.
     unlabelled = withhold and any(has_free_writing(each.markers) for each in recordings)
     untrained = []
@@ -195,79 +120,89 @@ def _visit(every: list[Run], model: Model | None, tracer: Tracer, withhold: bool
             is_whole = any(run.complete for run in runs)
             cause = error if is_whole else "the calibration was stopped too early."
             untrained = [f"No model could be trained: {cause}"]
-    score, manifest = score_runs(online) if online else None, runs[-1].manifest
+    score = score_runs(online) if online else None
     warnings = stored_warnings(runs)
     if withhold:
         score = redact_score(score) if score else None
         warnings = redact_warnings(warnings)
-    found = model.diagnostics.to_json() if model else {}
-    figures = {"online": score and score.to_json(), "calibration": found}
-    decoder = model.settings | {"name": model.decoder} if model else {}
-    for key in settings_type(manifest.family).online_keys if decoder else ():
-        decoder.pop(key, None)
-    visit = RunRecord(runs[-1].folder).log
+    warnings += untrained
+    warnings += [f"{name} is excluded: {why}" for name, why in excluded.items()]
+
+    verdict, is_good, calibration, signal_charts = TOO_LITTLE, False, None, []
     # The model's own figures are then of another day.
-    carried = (
-        visit
-        and visit.visit > 1
-        and visit.settings.get("carry_model") == "true"
-        and bool(manifest.model)
+    carried = _is_model_carried(runs[-1])
+    if model:
+        verdict, is_good = model.diagnostics.verdict(), model.diagnostics.is_good
+        calibration = verdict, calibration_rows(model)
+        if not carried and not unlabelled:
+            signal_charts = list(family_of(model).charts(model, recordings))
+    if score:
+        verdict, is_good = score.verdict(), score.beats_chance
+
+    # An operator's note may quote what is on the screen.
+    notes = (
+        [] if withhold else [note for parts in by_whole_run(every) for note in _list_notes(parts)]
     )
-    manifests, light = [run.manifest for run in runs], compare_with_light(runs, withhold)
+    for note in RunRecord(runs[-1].folder).person.notes:
+        notes.append(("", note.when[:16].replace("T", " "), note.reason))
+    manifests, light = [run.manifest for run in runs], _compare_with_light(runs, withhold)
     return {
         "withheld": withhold,
         "carried": carried,
-        "manifest": manifest,
+        "manifest": manifests[-1],
         "runs": runs,
-        "warnings": [
-            *warnings,
-            *untrained,
-            *(f"{name} is excluded: {why}" for name, why in excluded.items()),
-        ],
-        "verdict": score.verdict()
-        if score
-        else model.diagnostics.verdict()
-        if model
-        else TOO_LITTLE,
-        "good": score.beats_chance if score else model and model.diagnostics.is_good,
+        "warnings": warnings,
+        "verdict": verdict,
+        "good": is_good,
         "score": score,
-        "calibration": (model.diagnostics.verdict(), calibration_rows(model)) if model else None,
-        "result_charts": _result_charts(runs, online, score, withhold),
-        "signal_charts": list(family_of(model).charts(model, recordings))
-        if model and not carried and not unlabelled
-        else [],
-        "timing": timing_chart(runs),
+        "calibration": calibration,
+        "result_charts": _draw_results(runs, online, score, withhold),
+        "signal_charts": signal_charts,
+        "timing": _draw_frame_timing(runs),
         "certificates": list(filter(None, dict.fromkeys(map(quote_certificate, manifests)))),
         "light": light,
-        "quality": _quality(runs[-1]),
-        "replication": compare_with_paper(manifests, figures, decoder, withhold),
-        "methods": methods(runs, model, score, light.words if light else ""),
-        "notes": [
-            # An operator's note may quote what is on the screen.
-            *(note for parts in by_whole_run(every) if not withhold for note in _notes(parts)),
-            *(
-                ("", note.when[:16].replace("T", " "), note.reason)
-                for note in RunRecord(runs[-1].folder).person.notes
-            ),
-        ],
+        "quality": _measure_quality(runs[-1]),
+        "replication": _compare_results(manifests, model, score, withhold),
+        "methods": describe_methods(runs, model, score, light.words if light else ""),
+        "notes": notes,
     }
 
 
-def _result_charts(
+def _is_model_carried(run: Run) -> bool:
+    visit = RunRecord(run.folder).log
+    if not visit or visit.visit <= 1:
+        return False
+    return visit.settings.get("carry_model") == "true" and bool(run.manifest.model)
+
+
+def _compare_results(
+    manifests: Sequence[Manifest], model: Model | None, score: Score | None, withhold: bool
+) -> Replication:
+    figures: dict[str, Any] = {"online": score and score.to_json(), "calibration": {}}
+    decoder = {}
+    if model:
+        figures["calibration"] = model.diagnostics.to_json()
+        decoder = model.settings | {"name": model.decoder}
+        for key in settings_type(manifests[-1].family).online_keys:
+            decoder.pop(key, None)
+    return compare_with_paper(manifests, figures, decoder, withhold)
+
+
+def _draw_results(
     runs: Sequence[Run], online: Sequence[Run], score: Score | None, withhold: bool
 ) -> list[Chart]:
     if not score:
         return []
     task = task_of(online[0])
     if not withhold:
-        return [*task.charts(online, score), *answer_charts(runs)]
+        return [*task.charts(online, score), *draw_reaction_times(runs)]
     # A task's own charts may show any of its markers.
     if score.accuracy is None:
         return []
-    return [accuracy_over_time([(run, task.selections(run)) for run in online], score)]
+    return [draw_accuracy_over_time([(run, task.selections(run)) for run in online], score)]
 
 
-def _notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
+def _list_notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
     record = RunRecord(parts[-1].folder)
     for run in parts:
         for note in run.named("note"):
@@ -279,9 +214,76 @@ def _notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
             yield run.folder.name, remark.when[:16].replace("T", " "), remark.reason
 
 
-def _quality(run: Run) -> Quality:
+def _measure_quality(run: Run) -> Quality:
     layout, mains_hz = run.layout, run.manifest.protocol.amplifier.mains_hz
     last = slice(-round(QUALITY_S * layout.sfreq), None)
     return quality_of(
         layout, run.eeg.samples[last], rate_and_loss(layout, run.sample_times[last]), mains_hz
     )
+
+
+def _draw_frame_timing(runs: Sequence[Run]) -> Chart:
+    ms = np.concatenate([1e3 * np.diff(run.flip_times) for run in runs])
+    period = 1e3 / runs[0].manifest.rig.refresh_hz
+    figure, (left, right) = panels(2, 2.1)
+    left.hist(np.minimum(ms, 3 * period), np.linspace(0, 3 * period, 62), color=BLUE)
+    left.set(xlabel="ms between flips", ylabel="Frames", yscale="symlog")
+    left.yaxis.set_major_formatter("{x:.0f}")
+    blocks = np.array_split(ms, max(min(len(ms), 500), 1))
+    minutes = np.cumsum([block.sum() for block in blocks]) / 6e4
+    right.plot(minutes, [block.max(initial=0) for block in blocks], lw=0.8)
+    right.axhline(1.5 * period, color=ORANGE, ls=":", label="dropped above this")
+    top = max(2.2 * period, 1.1 * ms.max(initial=0))
+    right.set(xlabel="Minutes", ylabel="Longest interval, ms", ylim=(0, top))
+    right.legend(loc="lower right")
+    caption = "Every flip of every run."
+    if all(run.manifest.rig.display == "none" for run in runs):
+        caption = "Nothing was shown, so these times say nothing about a screen."
+    return chart(figure, "Frame timing", caption)
+
+
+@dataclass
+class LightComparison:
+    """The section of a report that compares markers with their light.
+
+    `unseen` tell of the runs that could not be compared.
+    `strays` are the first of the markers that were out of step: run, time, event and light.
+    """
+
+    words: str
+    unseen: list[str]
+    charts: list[Chart] = field(default_factory=list)
+    strays: list[tuple[str, str, str, str]] = field(default_factory=list)
+
+
+def _compare_with_light(runs: Sequence[Run], withhold: bool) -> LightComparison | None:
+    """Compare each marker at which the patch changed with its light. None without a photodiode."""
+    lit, unseen = [], []
+    for run in runs:
+        try:
+            public = {(m.name, m.frame) for m in redact_markers(run.markers)} if withhold else None
+            for each in pair_with_light(run):
+                if public is None or (each.marker.name, each.marker.frame) in public:
+                    lit.append(each)
+        except PsybciError as error:
+            unseen.append(f"{run.folder.name} is not compared. {error}")
+    if not lit:
+        return LightComparison("", unseen) if unseen else None
+    strays = [_list_cells(each) for each in lit if each.is_stray][:MAX_LISTED]
+    return LightComparison(describe_light(lit), unseen, [_draw_light(lit)], strays)
+
+
+def _list_cells(lit: LitMarker) -> tuple[str, str, str, str]:
+    at_s = lit.marker.time - lit.run.markers[0].time
+    light = "not seen" if np.isnan(lit.error_s) else f"{1e3 * lit.error_s:+.1f} ms"
+    return lit.run.folder.name, f"{at_s:.2f} s", lit.marker.name, light
+
+
+def _draw_light(pairs: Sequence[LitMarker]) -> Chart:
+    figure, (ax,) = panels(1, 2.1)
+    colors = [ORANGE if pair.is_stray else BLUE for pair in pairs]
+    ax.scatter(range(1, len(pairs) + 1), [1e3 * pair.error_s for pair in pairs], 6, colors, lw=0)
+    for side in (-1, 1):
+        ax.axhline(side * 1e3 * pairs[0].limit_s, color=GREY, ls=":")
+    ax.set(xlabel="Marker", ylabel="Light after marker, ms")
+    return chart(figure, "Light", "Each marker at which the photodiode patch changed.")
