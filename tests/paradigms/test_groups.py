@@ -10,8 +10,8 @@ from psybci.core.events import Posterior
 from psybci.decoding.evidence import Evidence
 from psybci.errors import PsybciError
 from psybci.paradigms.p300.flash_groups import assigned_groups, checkerboard
+from psybci.paradigms.p300.flash_order import make_sequence
 from psybci.paradigms.p300.protocol import Groups
-from psybci.paradigms.p300.speller import make_sequence
 from psybci.paradigms.typing.language.loading import language_for, load_language
 from psybci.paradigms.typing.matrix import TypedLine
 from psybci.paradigms.typing.prediction import Prediction

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from psybci.decoding.erp.bilinear import BestWindows, Bilinear, Hdca, SmoothBilinear, SparseLogistic
+from psybci.decoding.erp.bilinear import Bilinear, Hdca
 from psybci.decoding.erp.ensemble import Ensemble
 from psybci.decoding.erp.gaussian import CpcaAida, CpcaLda, GaussianMixtures
 from psybci.decoding.erp.linear import ToeplitzLda, XdawnLda, XdawnTangent
@@ -32,7 +32,4 @@ DECODERS: dict[str, Any] = {
     "hdca": Hdca,
     "bilinear": Bilinear,
     "self-taught": SelfTaught,
-    "sparse-logistic": SparseLogistic,
-    "best-windows": BestWindows,
-    "smooth-bilinear": SmoothBilinear,
 }

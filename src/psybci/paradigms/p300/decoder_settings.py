@@ -24,9 +24,6 @@ class ErpSettings(DecoderSettings):
         "hdca",
         "bilinear",
         "self-taught",
-        "sparse-logistic",
-        "best-windows",
-        "smooth-bilinear",
     )
     usual_decoders = ("ensemble", "xdawn-lda", "toeplitz-lda")
     usual_classes = ("target", "nontarget")

@@ -2,3 +2,10 @@
 
 PARADIGMS = {"rsvp": ".paradigm:Rsvp"}
 TASKS = {"triage": ".task:TriageTask"}
+DECODERS = {
+    "erp": {
+        "sparse-logistic": ".decoders:SparseLogistic",
+        "best-windows": ".decoders:BestWindows",
+        "smooth-bilinear": ".decoders:SmoothBilinear",
+    }
+}
