@@ -9,8 +9,8 @@ from support import plan_for
 from psybci.core.events import Posterior
 from psybci.decoding.evidence import Evidence
 from psybci.errors import PsybciError
-from psybci.paradigms.p300.flash_groups import assigned_groups, checkerboard
-from psybci.paradigms.p300.flash_order import make_sequence
+from psybci.paradigms.p300.flash_groups import deal_checkerboard, deal_groups
+from psybci.paradigms.p300.flash_order import make_order
 from psybci.paradigms.p300.protocol import Groups
 from psybci.paradigms.typing.language.loading import language_for, load_language
 from psybci.paradigms.typing.matrix import TypedLine
@@ -34,7 +34,7 @@ def weights_for(grid, rng):
 @given(grids, st.integers(0, 3), seeds)
 def test_any_two_symbols_are_told_apart_and_none_comes_too_soon(kind, grid, min_gap, rng):
     weights = weights_for(grid, rng)
-    sequence, slots = make_sequence(Groups(kind=kind, min_gap=min_gap), grid, weights, rng), []
+    sequence, slots = make_order(Groups(kind=kind, min_gap=min_gap), grid, weights, rng), []
     while (group := sequence.next(None)) is not None and sequence.repetition < (
         6 if kind == "posterior" else 2
     ):
@@ -48,7 +48,7 @@ def test_any_two_symbols_are_told_apart_and_none_comes_too_soon(kind, grid, min_
 
 @given(grids, seeds)
 def test_a_checkerboard_never_lights_neighbours_together(grid, rng):
-    for group in next(checkerboard(grid, rng)):
+    for group in next(deal_checkerboard(grid, rng)):
         places = [np.array(symbol.split(","), int) for symbol in group]
         assert all(np.abs(a - b).sum() > 1 for a, b in combinations(places, 2))
 
@@ -58,7 +58,7 @@ def test_a_checkerboard_never_lights_neighbours_together(grid, rng):
 )
 def test_published_rounds_have_their_size_and_no_dark_slots(protocol, n_flashes, size, tmp_path):
     settings, rng = plan_for(tmp_path, protocol=protocol).protocol, np.random.default_rng(0)
-    sequence = make_sequence(
+    sequence = make_order(
         settings.groups, settings.matrix.grid, weights_for(settings.matrix.grid, rng), rng
     )
     assert {len(sequence.next(None)) for _ in range(5 * n_flashes)} == {
@@ -68,14 +68,14 @@ def test_published_rounds_have_their_size_and_no_dark_slots(protocol, n_flashes,
 
 def test_likely_symbols_come_early():
     weights, rng = {str(n): 100 if n == 7 else 1 for n in range(42)}, np.random.default_rng(0)
-    rounds = list(islice(assigned_groups(weights, 6, rng), 100))
+    rounds = list(islice(deal_groups(weights, 6, rng), 100))
     assert np.mean(["7" in each[0] for each in rounds]) > 0.6
 
 
 def test_adaptive_groups_allow_for_responses_on_their_way():
     def splits(answered):
         prior = dict.fromkeys("CDEFGHIJ", 0.001) | {"A": 0.496, "B": 0.496}
-        sequence = make_sequence(
+        sequence = make_order(
             Groups(kind="posterior", per_flash=1), [], prior, np.random.default_rng(0)
         )
         shown = [sequence.next(Posterior(0, n * answered, prior, ())) for n in range(40)]
@@ -86,7 +86,7 @@ def test_adaptive_groups_allow_for_responses_on_their_way():
 
 def test_a_detected_group_is_followed_by_its_symbols():
     prior = dict.fromkeys("ABCDEFGHI", 1 / 9)
-    sequence = make_sequence(
+    sequence = make_order(
         Groups(kind="random"), [], prior, np.random.default_rng(0), follow_up=True
     )
     first = sequence.next(None)

@@ -11,7 +11,7 @@ from psybci.errors import PsybciError
 from psybci.framework.paradigm import Setup, Tick
 from psybci.framework.timebase import Timebase
 from psybci.paradigms.ssvep.keypad import Keypad, Waveforms
-from psybci.paradigms.ssvep.protocol import SsvepModelInfo, warnings
+from psybci.paradigms.ssvep.protocol import SsvepModelInfo, find_clashes
 from psybci.storage.protocols import load_protocol
 
 
@@ -126,7 +126,7 @@ def test_a_square_wave_is_symmetric_when_samples_fall_on_its_edges():
 
 
 def test_clashes_and_mains_are_warned_of():
-    found = list(warnings([7, 14, 25, 11], [50]))
+    found = list(find_clashes([7, 14, 25, 11], [50]))
     assert (
         len(found) == 2 and "14 Hz is harmonic 2 of 7 Hz" in found[0] and "50 Hz mains" in found[1]
     )

@@ -13,7 +13,7 @@ from psybci.errors import PsybciError
 from psybci.framework.paradigm import Setup, Tick
 from psybci.framework.scene import WIDTH, Text
 from psybci.framework.timebase import Timebase
-from psybci.paradigms.p300.flash_groups import rows_and_columns, shuffled
+from psybci.paradigms.p300.flash_groups import list_lines, shuffle_rounds
 from psybci.paradigms.p300.protocol import FlashModelInfo
 from psybci.paradigms.p300.speller import Speller
 from psybci.paradigms.typing.matrix import TypedLine
@@ -139,12 +139,14 @@ def test_every_text_is_declared_beforehand_and_stays_on_screen():
 )
 def test_any_matrix_tells_its_symbols_apart(lengths, seed):
     grid = [[f"{row}.{column}" for column in range(n)] for row, n in enumerate(lengths)]
-    groups = rows_and_columns(grid)
+    groups = list_lines(grid)
     codes = [tuple(symbol in group for group in groups) for row in grid for symbol in row]
     assert len(set(codes)) == len(codes) and all(map(any, codes))
     order = [
         (n, g)
-        for n, each in zip(range(4), shuffled(groups, np.random.default_rng(seed)), strict=False)
+        for n, each in zip(
+            range(4), shuffle_rounds(groups, np.random.default_rng(seed)), strict=False
+        )
         for g in each
     ]
     for _, flashes in groupby(order, key=lambda flash: flash[0]):

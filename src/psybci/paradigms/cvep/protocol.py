@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from psybci.core.recording import Floats
-from psybci.core.settings import Section
+from psybci.core.settings import Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.flicker.protocol import FlickerCalibration, FlickeringProtocol, FlickerOnline
@@ -17,7 +17,7 @@ MAX_KEYS = 127
 _TAPS = {6: ((6, 1), (6, 5, 2, 1)), 7: ((7, 3), (7, 3, 2, 1)), 8: ((8, 6, 5, 4), ())}
 
 
-def m_sequence(taps: Sequence[int]) -> np.ndarray:
+def make_m_sequence(taps: Sequence[int]) -> np.ndarray:
     bits = [1] * max(taps)
     while len(bits) < 2 ** max(taps) - 1:
         bits.append(sum(bits[-tap] for tap in taps) % 2)
@@ -25,28 +25,28 @@ def m_sequence(taps: Sequence[int]) -> np.ndarray:
 
 
 def make_codes(kind: str, n_keys: int, modulated: bool) -> list[str]:
-    """Gold codes are all unlike. Keys share one m-sequence, at least two bits apart."""
+    """Return a code for each key: a Gold code, or one m-sequence shifted by two bits or more."""
     if kind == "gold":
-        first, second = map(m_sequence, _TAPS[6 if n_keys <= 63 else 7])
+        first, second = map(make_m_sequence, _TAPS[6 if n_keys <= 63 else 7])
         codes = [first ^ np.roll(second, -key) for key in range(n_keys)]
     else:
-        first = m_sequence(_TAPS[max((2 * n_keys).bit_length(), 6)][0])
+        first = make_m_sequence(_TAPS[max((2 * n_keys).bit_length(), 6)][0])
         codes = [np.roll(first, key * (len(first) // n_keys)) for key in range(n_keys)]
-    # Each bit followed by its opposite leaves flashes of one and two frames only.
-    shown = (np.column_stack([code, 1 - code]).ravel() if modulated else code for code in codes)
-    return ["".join(map(str, code)) for code in shown]
+    if modulated:
+        # Each bit followed by its opposite leaves flashes of one and two frames only.
+        codes = [np.column_stack([code, 1 - code]).ravel() for code in codes]
+    return ["".join(map(str, code)) for code in codes]
 
 
 def light_of(
     codes: Sequence[str], n_frames: int, each: int = 1, late: Sequence[Sequence[int]] = ()
 ) -> Floats:
-    """(n_keys, n_frames), as the screen showed it. A bit lasts `each` frames.
+    """Return the light as the screen showed it: (n_keys, n_frames). A bit lasts `each` frames.
 
     `late` pairs the frame that a picture was meant for with the one that it came at.
     """
-    light = np.array(
-        [np.resize(np.repeat([*map(int, code)], each), n_frames) for code in codes], float
-    )
+    periods = [np.repeat([*map(int, code)], each) for code in codes]
+    light = np.array([np.resize(period, n_frames) for period in periods], float)
     for meant_for, shown_at in late:
         if 0 < meant_for < n_frames:
             picture = light[:, meant_for, None].copy()
@@ -55,38 +55,32 @@ def light_of(
     return light
 
 
-class Flicker(Section):
+class CvepFlicker(Section):
     """The `flicker` section: the codes and their rate."""
 
-    kind: Literal["gold", "m-sequence"] = Field(default="gold", description="The family of codes.")
-    modulated: bool = Field(default=True, description="Keep every flash to one or two bits.")
-    rate_hz: float = Field(
-        default=60.0, ge=15, le=240, description="Bits a second, as near as the screen allows."
-    )
+    kind: Literal["gold", "m-sequence"] = setting("gold", "The family of codes.")
+    modulated: bool = setting(True, "Keep every flash to one or two bits.")
+    rate_hz: float = setting(60.0, "Bits a second, as near as the screen allows.", ge=15, le=240)
 
 
-class Calibration(FlickerCalibration):
+class CvepCalibration(FlickerCalibration):
     """The `calibration` section of a c-VEP speller."""
 
-    trials: int = Field(
-        default=20, ge=4, le=2000, description="Keys to cue. Not every key needs one."
-    )
+    trials: int = setting(20, "Keys to cue. Not every key needs one.", ge=4, le=2000)
 
 
-class Online(FlickerOnline):
+class CvepOnline(FlickerOnline):
     """The `online` section of a c-VEP speller."""
 
     stopping: Literal["evidence", "fixed"] = "evidence"
 
 
 class CvepProtocol(FlickeringProtocol):
-    """The protocol of a c-VEP speller."""
-
     stimulus_keys: ClassVar[tuple[str, ...]] = ("flicker.modulated", "flicker.rate_hz")
 
-    flicker: Flicker = Flicker()
-    calibration: Calibration = Calibration()
-    online: Online
+    flicker: CvepFlicker = CvepFlicker()
+    calibration: CvepCalibration = CvepCalibration()
+    online: CvepOnline
 
     def n_cued(self) -> int:
         return self.calibration.trials + self.calibration.rest_trials
@@ -98,12 +92,11 @@ class CvepProtocol(FlickeringProtocol):
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         flicker, rule = self.flicker, task.rule
         kind = "Gold codes" if flicker.kind == "gold" else "shifts of one m-sequence"
+        kind = f"modulated {kind}" if flicker.modulated else kind
+        rate_hz = rule["refresh_hz"] / rule["frames_a_bit"]
         return (
-            f"{len(task.choices)} keys flickered with "
-            f"{'modulated ' if flicker.modulated else ''}{kind} "
-            f"of {len(rule['codes'][0])} bits at {rule['refresh_hz'] / rule['frames_a_bit']:.0f} "
-            f"Hz, "
-            f"for up to {ms['timing.flicker_s']} a trial."
+            f"{len(task.choices)} keys flickered with {kind} of {len(rule['codes'][0])} bits at "
+            f"{rate_hz:.0f} Hz, for up to {ms['timing.flicker_s']} a trial."
         )
 
     @model_validator(mode="after")

@@ -14,33 +14,27 @@ from psybci.paradigms.flicker.keypad import FlickeringKeys, FlickerStimulus, Key
 
 
 class CodeFlicker(FlickerStimulus):
-    """The flicker of keys that follow codes.
-
-    A bit lasts a whole number of frames, so the codes' rate follows the screen's.
-    """
+    """Keys that follow codes. A bit lasts whole frames, so their rate follows the screen's."""
 
     def __init__(self, protocol: CvepProtocol, view: KeypadView, timebase: Timebase) -> None:
         super().__init__(view, timebase)
         flicker, self._symbols = protocol.flicker, protocol.matrix.symbols
         self.codes = make_codes(flicker.kind, len(self._symbols), flicker.modulated)
         self.frames_a_bit = max(round(round(timebase.refresh_hz) / flicker.rate_hz), 1)
-        self._period = light_of(
-            self.codes, len(self.codes[0]) * self.frames_a_bit, self.frames_a_bit
-        ).T
+        n_frames = len(self.codes[0]) * self.frames_a_bit
+        self._period = light_of(self.codes, n_frames, self.frames_a_bit).T
 
     def greys(self, refresh: int) -> Floats:
         return np.asarray(self._period[refresh % len(self._period)])
 
-    def described(self, active: Sequence[int]) -> MarkerData:
+    def describe(self, active: Sequence[int]) -> MarkerData:
         return {"symbols": [self._symbols[key] for key in active], "waveform": "code"}
 
-    def came_late(self, meant_for: int, shown_at: int) -> tuple[Event, ...]:
+    def report_late(self, meant_for: int, shown_at: int) -> tuple[Event, ...]:
         return (Event("late_frame", {"meant_for": meant_for, "shown_at": shown_at}),)
 
 
 class CvepSpeller(FlickeringKeys):
-    """The paradigm of the c-VEP speller."""
-
     protocol_type = CvepProtocol
     family = "cvep"
     light: CodeFlicker
@@ -48,9 +42,8 @@ class CvepSpeller(FlickeringKeys):
     def __init__(self, protocol: CvepProtocol, setup: Setup) -> None:
         calibration, rng = protocol.calibration, setup.rng
         keys = np.resize(rng.permutation(protocol.matrix.symbols), calibration.trials).tolist()
-        super().__init__(
-            protocol, setup, rng.permutation(keys + [""] * calibration.rest_trials).tolist()
-        )
+        cued = rng.permutation(keys + [""] * calibration.rest_trials).tolist()
+        super().__init__(protocol, setup, cued)
         self.light = CodeFlicker(protocol, self.view, setup.timebase)
 
     def task(self) -> TaskSpec:

@@ -20,18 +20,12 @@ from psybci.paradigms.typing.protocol import (
 
 CONFIDENCE = 0.99
 
-
 _LOOK = "Look straight at that key while the keys flicker, and try not to blink."
-
-
 _UNWELL = "If the flicker makes you feel unwell, close your eyes and say so."
 
 
 class KeypadMatrix(Matrix):
-    """The `matrix` section of a flickering keypad.
-
-    `switch` is a key that turns all the others on and off.
-    """
+    """The `matrix` section of a flickering keypad."""
 
     switch: str = setting(
         "", "A key that turns the others on and off. Typing starts and ends with them off."
@@ -44,7 +38,7 @@ class KeypadMatrix(Matrix):
         return [symbol for symbol in super().typeable() if symbol != self.switch]
 
 
-class Timing(Section):
+class FlickerTiming(Section):
     """The `timing` section of a flickering keypad."""
 
     cue_s: Shown = setting(
@@ -97,7 +91,7 @@ class FlickeringProtocol(KeyboardProtocol):
     flickers: ClassVar[bool] = True
 
     matrix: KeypadMatrix
-    timing: Timing
+    timing: FlickerTiming
     calibration: FlickerCalibration
     online: FlickerOnline
 
@@ -110,7 +104,7 @@ class FlickeringProtocol(KeyboardProtocol):
 
     @abstractmethod
     def n_cued(self) -> int:
-        """The trials of its calibration."""
+        """Return the number of trials in a calibration."""
 
     def expected_seconds(self, phase: str) -> float:
         timing = self.timing

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import TypeVar
 
 import numpy as np
@@ -13,17 +13,18 @@ FILLER: Group = ("",)
 Drawn = TypeVar("Drawn", str, Group)
 Grid = Sequence[Sequence[str]]
 Rounds = Iterator[list[Group]]
-"""Without end. A round, or repetition, shows every symbol."""
+"""Endless rounds, or repetitions, each of which shows every symbol."""
 
 
-def rows_and_columns(grid: Grid) -> list[Group]:
-    """A line that holds every symbol tells nothing, so a single row flashes key by key."""
+def list_lines(grid: Grid) -> list[Group]:
+    """Return the rows and columns, but for a line that holds every symbol and so tells nothing."""
     n_symbols = sum(map(len, grid))
-    return [line for line in (*map(tuple, grid), *_columns(grid)) if len(line) < n_symbols]
+    lines = [*map(tuple, grid), *_list_columns(grid)]
+    return [line for line in lines if len(line) < n_symbols]
 
 
-def shuffled(groups: Sequence[Group], rng: np.random.Generator) -> Rounds:
-    """Every group once a round, and none twice running."""
+def shuffle_rounds(groups: Sequence[Group], rng: np.random.Generator) -> Rounds:
+    """Yield rounds with every group once, and none twice running."""
     previous = None
     while True:
         order = rng.permutation(len(groups))
@@ -34,78 +35,84 @@ def shuffled(groups: Sequence[Group], rng: np.random.Generator) -> Rounds:
         yield [groups[index] for index in order]
 
 
-def rows_then_columns(
+def flash_rows_first(
     grid: Grid, n_repetitions: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, Group]]:
-    """Each group with its repetition. Empty ones make a pause before the columns."""
-    for lines in (list(map(tuple, grid)), _columns(grid)):
-        for repetition, groups in zip(range(n_repetitions), shuffled(lines, rng), strict=False):
+    """Yield each group with its repetition. Three empty ones make a pause before the columns."""
+    for lines, n_empty in (([*map(tuple, grid)], 3), (_list_columns(grid), 0)):
+        for repetition, groups in enumerate(islice(shuffle_rounds(lines, rng), n_repetitions)):
             yield from ((repetition, group) for group in groups)
-        yield from [(0, ())] * 3 * (lines[0] == tuple(grid[0]))
+        yield from [(0, ())] * n_empty
 
 
-def with_fillers(rounds: Rounds, n_fillers: int, rng: np.random.Generator) -> Rounds:
-    """One filler comes before each key's sound, as far as they go, so that those stay rare."""
+def add_fillers(rounds: Rounds, n_fillers: int, rng: np.random.Generator) -> Rounds:
+    """Put a filler before each key's sound, as far as they go, and the rest anywhere."""
     for groups in rounds:
         spare = rng.multinomial(max(n_fillers - len(groups), 0), [1 / len(groups)] * len(groups))
         counts = spare + rng.permutation(np.arange(len(groups)) < n_fillers)
-        yield [
-            each for group, n in zip(groups, counts, strict=True) for each in (*[FILLER] * n, group)
-        ]
+        filled = []
+        for group, count in zip(groups, counts, strict=True):
+            filled += [FILLER] * count + [group]
+        yield filled
 
 
-def checkerboard(grid: Grid, rng: np.random.Generator) -> Rounds:
-    """Each colour is shuffled into a square of its own. Rows of both come before columns of both,
-    so neighbours never flash together, nor any symbol twice in close succession.
+def deal_checkerboard(grid: Grid, rng: np.random.Generator) -> Rounds:
+    """Shuffle each colour into a square of its own, and yield the rows and then the columns.
+
+    Neighbours thus never flash together, nor any symbol twice in close succession.
     """
-    colours = [
-        [s for r, row in enumerate(grid) for c, s in enumerate(row) if (r + c) % 2 == colour]
-        for colour in (0, 1)
-    ]
+    colours: tuple[list[str], list[str]] = [], []
+    for row, symbols in enumerate(grid):
+        for column, symbol in enumerate(symbols):
+            colours[(row + column) % 2].append(symbol)
     while True:
-        squares = [
-            _chunks(rng.permutation(c).tolist(), math.ceil(math.sqrt(len(c)))) for c in colours
-        ]
-        yield [line for lines in (*squares, *map(_columns, squares)) for line in lines]
+        rows, columns = [], []
+        for colour in colours:
+            square = _split(rng.permutation(colour).tolist(), math.ceil(math.sqrt(len(colour))))
+            rows += square
+            columns += _list_columns(square)
+        yield rows + columns
 
 
-def assigned_groups(weights: Mapping[str, float], size: int, rng: np.random.Generator) -> Rounds:
-    """Random groups, in which heavier symbols tend to come earlier.
+def deal_groups(weights: Mapping[str, float], size: int, rng: np.random.Generator) -> Rounds:
+    """Yield rounds of random groups, in which heavier symbols tend to come earlier.
 
     Each round is dealt out from the one before like cards, so no two symbols meet in both.
     """
-    groups = _chunks(_drawn(weights, rng), size)
+    groups = _split(_draw_order(weights, rng), size)
     while True:
         yield groups
         deck = [symbol for group in groups for symbol in rng.permutation(group).tolist()]
         hands = [tuple(deck[first :: len(groups)]) for first in range(len(groups))]
-        groups = _drawn({hand: sum(weights[s] for s in hand) for hand in hands}, rng)
+        groups = _draw_order({hand: sum(weights[s] for s in hand) for hand in hands}, rng)
 
 
-def _drawn(weights: Mapping[Drawn, float], rng: np.random.Generator) -> list[Drawn]:
+def _draw_order(weights: Mapping[Drawn, float], rng: np.random.Generator) -> list[Drawn]:
     keys = list(weights)
-    return [keys[i] for i in np.argsort(rng.exponential(size=len(keys)) / list(weights.values()))]
+    arrivals = rng.exponential(size=len(keys)) / list(weights.values())
+    return [keys[index] for index in np.argsort(arrivals)]
 
 
-def _chunks(symbols: Sequence[str], size: int) -> list[Group]:
+def _split(symbols: Sequence[str], size: int) -> list[Group]:
     return [tuple(symbols[first : first + size]) for first in range(0, len(symbols), size)]
 
 
-def _columns(grid: Grid) -> list[Group]:
+def _list_columns(grid: Grid) -> list[Group]:
     return [tuple(symbol for symbol in column if symbol) for column in zip_longest(*grid)]
 
 
-def flashes_a_round(kind: str, grid: Grid, per_flash: int) -> int:
+def count_flashes(kind: str, grid: Grid, per_flash: int) -> int:
+    """Return the number of flashes in one round."""
     n_symbols = sum(map(len, grid))
-    size = group_size(per_flash, n_symbols)
+    size = choose_group_size(per_flash, n_symbols)
     counts = {
-        "row-column": len(rows_and_columns(grid)),
+        "row-column": len(list_lines(grid)),
         "single": n_symbols,
-        "checkerboard": len(next(checkerboard(grid, np.random.default_rng(0)))),
+        "checkerboard": len(next(deal_checkerboard(grid, np.random.default_rng(0)))),
         "posterior": math.ceil(2 * n_symbols / size),
     }
     return counts.get(kind, math.ceil(n_symbols / size))
 
 
-def group_size(per_flash: int, n_symbols: int) -> int:
+def choose_group_size(per_flash: int, n_symbols: int) -> int:
     return per_flash or math.isqrt(n_symbols)

@@ -9,18 +9,8 @@ from itertools import compress
 import numpy as np
 
 from psybci.core.events import Posterior
-from psybci.paradigms.p300.flash_groups import (
-    FILLER,
-    Grid,
-    Group,
-    Rounds,
-    assigned_groups,
-    checkerboard,
-    group_size,
-    rows_and_columns,
-    shuffled,
-    with_fillers,
-)
+from psybci.paradigms.p300 import flash_groups
+from psybci.paradigms.p300.flash_groups import FILLER, Grid, Group, Rounds
 from psybci.paradigms.p300.protocol import MAX_REPETITIONS, Groups
 
 # The share of the confusion between two symbols that a flash of only one is expected to leave:
@@ -28,7 +18,7 @@ from psybci.paradigms.p300.protocol import MAX_REPETITIONS, Groups
 CONFUSION_LEFT = 0.76
 
 
-class Sequence(ABC):
+class FlashOrder(ABC):
     """The base of the orders in which groups flash.
 
     An empty group is a flash's time left dark, where `min_gap` allows nothing else.
@@ -40,8 +30,9 @@ class Sequence(ABC):
         self._recent: deque[Group] = deque(maxlen=min_gap)
 
     def next(self, belief: Posterior | None) -> Group:
-        """Afterwards, `repetition` is the one that this group belongs to."""
-        group = self._choose({symbol for group in self._recent for symbol in group}, belief)
+        """Return the next group, and set `repetition` to the one that it belongs to."""
+        resting = {symbol for group in self._recent for symbol in group}
+        group = self._choose(resting, belief)
         self._recent.append(() if group == FILLER else group)
         if group and group != FILLER:
             self.shown.append(group)
@@ -51,7 +42,7 @@ class Sequence(ABC):
     def _choose(self, resting: set[str], belief: Posterior | None) -> Group: ...
 
 
-class Planned(Sequence):
+class PlannedOrder(FlashOrder):
     """An order of groups that is fixed in advance.
 
     With `follow_up`, the symbols of a group that is detected then flash one by one.
@@ -66,24 +57,27 @@ class Planned(Sequence):
 
     def _choose(self, resting: set[str], belief: Posterior | None) -> Group:
         if belief and self._follow_up:
-            for group in (self.shown[index] for index in belief.detected[self._n_followed :]):
-                likely = sorted(group, key=lambda symbol: -belief.probabilities[symbol])
-                self._singles += [
-                    (s,) for s in likely if len(group) > 1 and (s,) not in self._singles
-                ]
-            self._n_followed = len(belief.detected)
+            self._queue_singles(belief)
         if not self._waiting and not self._singles:
-            self._waiting, self.repetition = list(next(self._rounds)), self.repetition + 1
+            self._waiting = list(next(self._rounds))
+            self.repetition += 1
         queue = self._singles or self._waiting
-        allowed = next((i for i, group in enumerate(queue) if resting.isdisjoint(group)), None)
-        return () if allowed is None else queue.pop(allowed)
+        for index, group in enumerate(queue):
+            if resting.isdisjoint(group):
+                return queue.pop(index)
+        return ()
+
+    def _queue_singles(self, belief: Posterior) -> None:
+        for index in belief.detected[self._n_followed :]:
+            group = self.shown[index]
+            for symbol in sorted(group, key=lambda symbol: -belief.probabilities[symbol]):
+                if len(group) > 1 and (symbol,) not in self._singles:
+                    self._singles.append((symbol,))
+        self._n_followed = len(belief.detected)
 
 
-class Listed(Sequence):
-    """An order from a list of groups.
-
-    Groups that come with their repetitions. After the last, every repetition is over.
-    """
+class ListedOrder(FlashOrder):
+    """An order of groups that come with their repetitions. After the last, all are over."""
 
     def __init__(self, flashes: Iterator[tuple[int, Group]]) -> None:
         super().__init__(0)
@@ -94,10 +88,8 @@ class Listed(Sequence):
         return group
 
 
-class Adaptive(Sequence):
-    """An order that follows the posterior.
-
-    Each group splits the pairs of symbols that are most confusable.
+class AdaptiveOrder(FlashOrder):
+    """An order in which each group splits the pairs of symbols that are most confusable.
 
     A flash whose response is still on its way counts as having done its work on the pairs that it
     splits, so the same question is not asked again while the answer is coming.
@@ -117,7 +109,8 @@ class Adaptive(Sequence):
         # A little chance keeps the participant from foreseeing the next flash.
         roots = np.sqrt([known[symbol] + 1e-300 for symbol in self._symbols])
         roots *= self._rng.uniform(0.9, 1.1, len(roots)) / roots.max()
-        coming = np.array(self._members[belief.n_epochs if belief else 0 :]).reshape(-1, len(roots))
+        n_answered = belief.n_epochs if belief else 0
+        coming = np.reshape(self._members[n_answered:], (-1, len(roots)))
         splits = coming.T @ (1 - coming) + (1 - coming).T @ coming
         confusion = np.outer(roots, roots) * CONFUSION_LEFT**splits
         np.fill_diagonal(confusion, 0)
@@ -136,28 +129,28 @@ class Adaptive(Sequence):
         return tuple(compress(self._symbols, member.tolist()))
 
 
-def make_sequence(
+def make_order(
     settings: Groups,
     grid: Grid,
     weights: Mapping[str, float],
     rng: np.random.Generator,
     follow_up: bool = False,
-) -> Sequence:
-    """`weights` are the symbols' probabilities, for the kinds that use them."""
-    size = group_size(settings.per_flash, len(weights))
+) -> FlashOrder:
+    """Return the order for one trial. Some kinds use `weights`, the symbols' probabilities."""
+    size = flash_groups.choose_group_size(settings.per_flash, len(weights))
     match settings.kind:
         case "posterior":
-            return Adaptive(weights, size, settings.min_gap, rng)
+            return AdaptiveOrder(weights, size, settings.min_gap, rng)
         case "row-column":
-            rounds = shuffled(rows_and_columns(grid), rng)
+            rounds = flash_groups.shuffle_rounds(flash_groups.list_lines(grid), rng)
         case "single":
-            rounds = shuffled([(symbol,) for symbol in weights], rng)
+            rounds = flash_groups.shuffle_rounds([(symbol,) for symbol in weights], rng)
         case "checkerboard":
-            rounds = checkerboard(grid, rng)
+            rounds = flash_groups.deal_checkerboard(grid, rng)
         case "random":
-            rounds = assigned_groups(dict.fromkeys(weights, 1.0), size, rng)
+            rounds = flash_groups.deal_groups(dict.fromkeys(weights, 1.0), size, rng)
         case _:
-            rounds = assigned_groups(weights, size, rng)
+            rounds = flash_groups.deal_groups(weights, size, rng)
     if settings.fillers:
-        rounds = with_fillers(rounds, settings.fillers, rng)
-    return Planned(rounds, settings.min_gap, follow_up)
+        rounds = flash_groups.add_fillers(rounds, settings.fillers, rng)
+    return PlannedOrder(rounds, settings.min_gap, follow_up)

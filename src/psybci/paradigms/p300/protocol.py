@@ -1,4 +1,4 @@
-"""A speller's protocol."""
+"""The settings of a P300 speller, and what they imply."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,7 @@ from psybci.core.settings import File, Hertz, ListedTable, Paragraphs, Seconds, 
 from psybci.framework.model_info import ModelInfo
 from psybci.framework.scene import Ear, Timbre
 from psybci.framework.task import TaskSpec
-from psybci.paradigms.p300.flash_groups import Group, flashes_a_round, rows_and_columns
+from psybci.paradigms.p300.flash_groups import Group, count_flashes, list_lines
 from psybci.paradigms.typing.protocol import (
     USUAL_ACCURACY,
     ExpectedSelection,
@@ -35,10 +35,7 @@ CAPITAL, FONT_SHARE = 0.73, 0.54
 
 
 class Groups(Section):
-    """The `groups` section: which symbols flash together.
-
-    `min_gap` is the fewest other flashes between two of one symbol.
-    """
+    """The `groups` section: which symbols flash together."""
 
     kind: Literal[
         "row-column", "single", "random", "frequency", "dictionary", "checkerboard", "posterior"
@@ -64,7 +61,7 @@ class Groups(Section):
     )
 
 
-class Stream(ListedTable):
+class BeepTrain(ListedTable):
     """One key's own train of beeps."""
 
     ear: Ear = Field(description="Where it is heard.")
@@ -73,7 +70,7 @@ class Stream(ListedTable):
     rare_hz: Hertz = Field(description="The pitch of those to count.")
 
 
-class Stimulus(Section):
+class FlashStimulus(Section):
     """The `stimulus` section: how a flash looks and sounds."""
 
     look: Literal["intensify", "colour", "enlarge", "picture", "none"] = setting(
@@ -97,7 +94,7 @@ class Stimulus(Section):
     ears: dict[str, Ear] = setting({}, "`left` or `right`, for a sound that goes to one ear.")
     timbre: Timbre = setting("sine", "The tones' waveform.")
     filler_hz: Hertz = setting(800.0, "The pitch of the filler sound, which stands for no key.")
-    streams: dict[str, Stream] = setting(
+    streams: dict[str, BeepTrain] = setting(
         {},
         "For each key a train of beeps, all playing at once: `ear`, `period_s`, `common_hz` and "
         "`rare_hz`. A repetition is a beep of the slowest.",
@@ -105,10 +102,12 @@ class Stimulus(Section):
     rare_share: float = setting(0.2, "The share of a train's beeps that are rare.", gt=0, le=0.4)
 
     def flash_pictures(self) -> list[str]:
-        return [file for file in (self.picture, *self.pictures) if file and self.look == "picture"]
+        if self.look != "picture":
+            return []
+        return [file for file in (self.picture, *self.pictures) if file]
 
 
-class Timing(Section):
+class SpellerTiming(Section):
     """The `timing` section of a speller."""
 
     flash_s: Shown = Field(description="The length of a flash.")
@@ -118,7 +117,7 @@ class Timing(Section):
     feedback_s: Shown = setting(1.0, "How long the result is shown.")
 
 
-class Calibration(Section):
+class SpellerCalibration(Section):
     """The `calibration` section of a speller."""
 
     text: Message = Field(description="The keys to attend to.")
@@ -143,7 +142,7 @@ class Calibration(Section):
     )
 
 
-class Online(TypingSettings):
+class SpellerOnline(TypingSettings):
     """The `online` section of a speller."""
 
     repetitions: Repetitions | Literal["auto"] = setting(
@@ -184,8 +183,6 @@ class Online(TypingSettings):
 
 
 class SpellerProtocol(KeyboardProtocol):
-    """The protocol of a P300 speller."""
-
     stimulus_keys: ClassVar[tuple[str, ...]] = (
         "timing.flash_s",
         "timing.gap_s",
@@ -196,10 +193,10 @@ class SpellerProtocol(KeyboardProtocol):
     )
 
     groups: Groups = Groups()
-    stimulus: Stimulus = Stimulus()
-    timing: Timing
-    calibration: Calibration
-    online: Online
+    stimulus: FlashStimulus = FlashStimulus()
+    timing: SpellerTiming
+    calibration: SpellerCalibration
+    online: SpellerOnline
 
     @classmethod
     def text_key(cls, table: dict[str, Any], phase: str) -> str:
@@ -234,21 +231,22 @@ class SpellerProtocol(KeyboardProtocol):
         return (
             f"{len(task.choices)} keys flashed in {self.groups.kind} groups for "
             f"{ms['timing.flash_s']}, with gaps of {ms['timing.gap_s']}, {ending}. "
-            f"{self._flash_in_words()}"
+            f"{self._describe_flash()}"
         )
 
-    def _flash_in_words(self) -> str:
+    def _describe_flash(self) -> str:
         stimulus = self.stimulus
         names = ", ".join(PurePath(file).name for file in stimulus.flash_pictures())
+        has_frames = self.menu.pages or self.matrix.images
         seen = {
-            "intensify": "A flash lit its keys' frames"
-            if self.menu.pages or self.matrix.images
-            else "A flash brightened its keys",
-            "colour": "A flash turned its keys green",
-            "enlarge": "A flash brightened and enlarged its keys",
-            "picture": f"A flash laid a picture ({names}) over its keys",
-            "none": "A flash showed nothing",
+            "intensify": "lit its keys' frames" if has_frames else "brightened its keys",
+            "colour": "turned its keys green",
+            "enlarge": "brightened and enlarged its keys",
+            "picture": f"laid a picture ({names}) over its keys",
+            "none": "showed nothing",
         }[stimulus.look]
+        if not stimulus.sound:
+            return f"A flash {seen}."
         heard = f"a {stimulus.timbre} tone"
         if stimulus.sounds or stimulus.spoken:
             heard = "a recorded sound" if stimulus.sounds else "a word in a synthetic voice"
@@ -261,19 +259,20 @@ class SpellerProtocol(KeyboardProtocol):
             heard += f" of that key's own train ({'; '.join(trains)})"
         if self.groups.fillers:
             heard += f", among {self.groups.fillers} of {stimulus.filler_hz:g} Hz a repetition"
-        return f"{seen}, and played {heard}." if stimulus.sound else f"{seen}."
+        return f"A flash {seen}, and played {heard}."
 
-    def named_groups(self) -> dict[str, Group]:
-        """Those that can have a sound: single keys, or the rows and columns by their numbers."""
+    def name_groups(self) -> dict[str, Group]:
+        """Return the groups that can have a sound: single keys, or numbered rows and columns."""
         if self.groups.kind == "single":
             return {symbol: (symbol,) for symbol in self.matrix.symbols}
-        return {str(n): line for n, line in enumerate(rows_and_columns(self.matrix.grid), 1)}
+        return {str(n): line for n, line in enumerate(list_lines(self.matrix.grid), 1)}
 
     def round_s(self) -> float:
-        """The time of one repetition."""
+        """Return the time of one repetition."""
         if self.stimulus.streams:
             return max(stream.period_s for stream in self.stimulus.streams.values())
-        n_flashes = self.flashes_a_round() + self.groups.fillers
+        groups = self.groups
+        n_flashes = count_flashes(groups.kind, self.matrix.grid, groups.per_flash) + groups.fillers
         return n_flashes * (self.timing.flash_s + self.timing.gap_s)
 
     @property
@@ -292,9 +291,6 @@ class SpellerProtocol(KeyboardProtocol):
         count = int(online.repetitions) if fixed else calibration.repetitions / 2
         return self.typing_seconds(still_s + count * round_s + timing.feedback_s)
 
-    def flashes_a_round(self) -> int:
-        return flashes_a_round(self.groups.kind, self.matrix.grid, self.groups.per_flash)
-
     def stops_early(self) -> bool:
         return self.calibration.stop_early
 
@@ -312,20 +308,14 @@ class SpellerProtocol(KeyboardProtocol):
         )
 
     def for_demo(self) -> Self:
+        brief = super().for_demo().changed("online", max_selections=3, idle_s=0)
         if self.menu.pages:
-            return super().for_demo().changed("online", max_selections=3, idle_s=0)
+            return brief
         word = "YES"
         if not set(word) <= set(self.matrix.symbols):
             word = self.matrix.to_text(self.matrix.spell(self.calibration.text)[:3])
-        brief = super().for_demo()
-        return brief.changed(
-            "online",
-            mode="copy",
-            text=word,
-            correct_errors=bool(self.matrix.completions),
-            max_selections=3,
-            idle_s=0,
-        )
+        corrects = bool(self.matrix.completions)
+        return brief.changed("online", mode="copy", text=word, correct_errors=corrects)
 
     @model_validator(mode="after")
     def _can_be_calibrated(self) -> Self:
@@ -334,75 +324,57 @@ class SpellerProtocol(KeyboardProtocol):
 
     @model_validator(mode="after")
     def _pieces_fit(self) -> Self:
-        groups, stimulus, matrix, online = self.groups, self.stimulus, self.matrix, self.online
-        n_keys = len(matrix.symbols)
-        largest = max(n_keys // 2, 1) if groups.kind == "posterior" else math.isqrt(n_keys)
-        faults = {
-            f"groups.per_flash can be {largest} at most, to tell "
-            f"{n_keys} keys apart": groups.per_flash > largest,
-            "these groups need language.code or language.corpus": (
-                groups.kind in ("frequency", "dictionary") and not self.lexicon()
-            ),
-            "single-trial stopping cannot go with posterior groups": (
-                online.stopping == "single-trial" and groups.kind == "posterior"
-            ),
-            "stimulus.look = picture needs a file in stimulus.picture": (
-                stimulus.look == "picture" and not stimulus.flash_pictures()
-            ),
-            "stimulus.look = none needs stimulus.sound": stimulus.look == "none"
-            and not stimulus.sound,
-        }
-        if found := [fault for fault, present in faults.items() if present]:
-            raise ValueError(found[0])
+        groups, stimulus, n_keys = self.groups, self.stimulus, len(self.matrix.symbols)
+        most = max(n_keys // 2, 1) if groups.kind == "posterior" else math.isqrt(n_keys)
+        if groups.per_flash > most:
+            raise ValueError(f"groups.per_flash can be {most} at most, to tell {n_keys} keys apart")
+        if groups.kind in ("frequency", "dictionary") and not self.lexicon():
+            raise ValueError("these groups need language.code or language.corpus")
+        if self.online.stopping == "single-trial" and groups.kind == "posterior":
+            raise ValueError("single-trial stopping cannot go with posterior groups")
+        if stimulus.look == "picture" and not stimulus.flash_pictures():
+            raise ValueError("stimulus.look = picture needs a file in stimulus.picture")
+        if stimulus.look == "none" and not stimulus.sound:
+            raise ValueError("stimulus.look = none needs stimulus.sound")
         return self
 
     @model_validator(mode="after")
     def _sounds_fit(self) -> Self:
         groups, stimulus, stopping = self.groups, self.stimulus, self.online.stopping
-        names = self.named_groups()
-        listed, grid = f"{' '.join(names):.60}", self.matrix.grid
-        faults = {
-            "stimulus.sound needs groups.kind = single or row-column": (
-                stimulus.sound and groups.kind not in ("single", "row-column")
-            ),
-            f"stimulus.sounds needs a file for each of {listed}, or none": (
-                stimulus.sounds and set(stimulus.sounds) != set(names)
-            ),
-            f"stimulus.tones_hz and stimulus.ears can name only {listed}": (
-                {*stimulus.tones_hz, *stimulus.ears} - set(names)
-            ),
-            "groups.fillers needs stimulus.sound, and cannot go with single-trial stopping": (
-                groups.fillers and (not stimulus.sound or stopping == "single-trial")
-            ),
-            "groups.rows_first needs row-column groups of several rows and columns, a fixed "
-            "count of "
-            "repetitions, and no fillers": groups.rows_first
-            and (
-                groups.kind != "row-column"
-                or min(len(grid), max(map(len, grid))) < 2
-                or stopping != "fixed"
-                or groups.fillers
-                or self.calibration.block_s
-            ),
-            f"stimulus.streams needs a train for each of {listed}, with single groups, sound, "
-            "look = none and no fillers": stimulus.streams
-            and (
-                set(stimulus.streams) != set(self.matrix.symbols)
-                or (groups.kind, stimulus.look, groups.fillers) != ("single", "none", 0)
-                or stopping == "single-trial"
-            ),
-        }
-        if found := [fault for fault, present in faults.items() if present]:
-            raise ValueError(found[0])
+        names, grid = self.name_groups(), self.matrix.grid
+        listed = f"{' '.join(names):.60}"
+        if stimulus.sound and groups.kind not in ("single", "row-column"):
+            raise ValueError("stimulus.sound needs groups.kind = single or row-column")
+        if stimulus.sounds and set(stimulus.sounds) != set(names):
+            raise ValueError(f"stimulus.sounds needs a file for each of {listed}, or none")
+        if {*stimulus.tones_hz, *stimulus.ears} - set(names):
+            raise ValueError(f"stimulus.tones_hz and stimulus.ears can name only {listed}")
+        if groups.fillers and (not stimulus.sound or stopping == "single-trial"):
+            raise ValueError(
+                "groups.fillers needs stimulus.sound, and cannot go with single-trial stopping"
+            )
+        has_lines = groups.kind == "row-column" and min(len(grid), max(map(len, grid))) > 1
+        is_counted = stopping == "fixed" and not self.calibration.block_s
+        if groups.rows_first and (groups.fillers or not has_lines or not is_counted):
+            raise ValueError(
+                "groups.rows_first needs row-column groups of several rows and columns, a fixed "
+                "count of repetitions, and no fillers"
+            )
+        if stimulus.streams and (
+            set(stimulus.streams) != set(self.matrix.symbols)
+            or (groups.kind, stimulus.look, groups.fillers) != ("single", "none", 0)
+            or stopping == "single-trial"
+        ):
+            raise ValueError(
+                f"stimulus.streams needs a train for each of {listed}, with single groups, sound, "
+                "look = none and no fillers"
+            )
         return self
 
 
 @dataclass(frozen=True)
 class FlashModelInfo(ModelInfo):
-    """What a speller is told of its model.
-
-    `detected` is the share of target flashes that are found one at a time.
-    """
+    """What a speller knows of its model. It `detected` this share of single target flashes."""
 
     repetitions: int | None
     accuracy_by_repetition: tuple[float, ...]

@@ -17,6 +17,8 @@ from psybci.paradigms.flicker.keypad import FlickeringKeys, FlickerStimulus, Key
 from psybci.paradigms.ssvep.protocol import KeypadProtocol, SsvepModelInfo
 
 WARNING_S = 4
+EDGE_S = 0.00025
+_RULE = {"stopping", "confidence", "step_s", "threshold", "agree", "agree_switch"}
 
 
 class Screening:
@@ -46,9 +48,6 @@ class Screening:
                 return (yield from show(self._open, self._warning, Event("eyes_open")))
 
 
-EDGE_S = 0.00025
-
-
 class Waveforms:
     """Waves sampled at each refresh, so that any frequency below half their rate can be shown."""
 
@@ -59,7 +58,7 @@ class Waveforms:
         self._square, self._gamma = square, gamma
 
     def greys(self, seconds: float) -> Floats:
-        """Pixel values from 0 to 1, such that the screen's light follows the wave."""
+        """Return pixel values from 0 to 1, such that the screen's light follows the wave."""
         wave = np.sin(self._speeds * seconds + self._phases)
         if self._square:
             # A sample right on an edge is half lit. Either other choice would shift the phase.
@@ -77,8 +76,6 @@ def check_showable(frequencies: Sequence[float], refresh_hz: float) -> None:
 
 
 class WaveFlicker(FlickerStimulus):
-    """The flicker of keys that follow waves."""
-
     def __init__(
         self, protocol: KeypadProtocol, codes: Sequence[Code], view: KeypadView, timebase: Timebase
     ) -> None:
@@ -95,7 +92,7 @@ class WaveFlicker(FlickerStimulus):
     def greys(self, refresh: int) -> Floats:
         return self._waveforms.greys(self.seconds_to(refresh))
 
-    def described(self, active: Sequence[int]) -> MarkerData:
+    def describe(self, active: Sequence[int]) -> MarkerData:
         codes = [self._codes[key] for key in active]
         return {
             "symbols": [code.symbol for code in codes],
@@ -103,9 +100,6 @@ class WaveFlicker(FlickerStimulus):
             "phases": [code.phase or 0.0 for code in codes],
             "waveform": self._waveform,
         }
-
-
-_RULE = {"stopping", "confidence", "step_s", "threshold", "agree", "agree_switch"}
 
 
 class Keypad(FlickeringKeys):
@@ -126,24 +120,20 @@ class Keypad(FlickeringKeys):
         calibration, timebase = protocol.calibration, setup.timebase
         # Each block has every key once.
         block = protocol.matrix.symbols + [""] * calibration.rest_trials
-        cued = [
-            block[i]
-            for _ in range(calibration.repetitions)
-            for i in setup.rng.permutation(len(block))
-        ]
+        cued = []
+        for _ in range(calibration.repetitions):
+            cued += [block[index] for index in setup.rng.permutation(len(block))]
         super().__init__(protocol, setup, cued)
         check_showable(protocol.flicker.frequencies, timebase.refresh_hz)
-        self._protocol = protocol
-        self._codes = _codes(protocol, setup)
+        self._codes = _choose_codes(protocol, setup)
         self.light = WaveFlicker(protocol, self._codes, self.view, timebase)
         # Only calibration turns scores into probabilities.
-        self.uses_prior &= bool(
-            setup.model_info and SsvepModelInfo.of(setup.model_info).accuracy is not None
-        )
+        if not setup.model_info or SsvepModelInfo.of(setup.model_info).accuracy is None:
+            self.uses_prior = False
         self._screening = Screening(protocol, timebase)
 
     def task(self) -> TaskSpec:
-        protocol = self._protocol
+        protocol = self.protocol
         rule = protocol.online.model_dump(include=_RULE) | {"switch": protocol.matrix.switch}
         return super().task().model_copy(update={"rule": rule})
 
@@ -162,8 +152,8 @@ class Keypad(FlickeringKeys):
         return {"frequency": code.frequency, **phase}
 
 
-def _codes(protocol: KeypadProtocol, setup: Setup) -> list[Code]:
-    """The protocol's, or those that a screening chose. A model must fit what will be shown."""
+def _choose_codes(protocol: KeypadProtocol, setup: Setup) -> list[Code]:
+    """Return the protocol's codes, or a screening's. A model must fit what will be shown."""
     codes = protocol.codes()
     if setup.phase == "calibration":
         return codes

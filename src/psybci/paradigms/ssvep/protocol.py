@@ -1,4 +1,4 @@
-"""A keypad's protocol."""
+"""The settings of an SSVEP keypad, and what they imply."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +24,7 @@ MAINS_MARGIN_HZ = 1.0
 MAX_LISTED = 4
 
 
-class Flicker(Section):
+class SsvepFlicker(Section):
     """The `flicker` section: frequencies, phases and waveform.
 
     One frequency a key, in reading order. A screening chooses among more than that.
@@ -42,7 +42,7 @@ class Flicker(Section):
     )
 
 
-class Calibration(FlickerCalibration):
+class SsvepCalibration(FlickerCalibration):
     """The `calibration` section of an SSVEP keypad."""
 
     repetitions: int = setting(
@@ -55,7 +55,7 @@ class Calibration(FlickerCalibration):
     )
 
 
-class Online(FlickerOnline):
+class SsvepOnline(FlickerOnline):
     """The `online` section of an SSVEP keypad."""
 
     step_s: float = setting(
@@ -86,13 +86,11 @@ class KeypadWords(KeyboardWords):
 
 
 class KeypadProtocol(FlickeringProtocol):
-    """The protocol of an SSVEP keypad."""
-
     stimulus_keys: ClassVar[tuple[str, ...]] = ("flicker.waveform", "flicker.continuous")
 
-    flicker: Flicker
-    calibration: Calibration = Calibration()
-    online: Online
+    flicker: SsvepFlicker
+    calibration: SsvepCalibration = SsvepCalibration()
+    online: SsvepOnline
     words: KeypadWords = KeypadWords()
 
     def codes(self) -> list[Code]:
@@ -114,20 +112,18 @@ class KeypadProtocol(FlickeringProtocol):
         )
 
     def n_cued(self) -> int:
-        return self.calibration.repetitions * (
-            len(self.matrix.symbols) + self.calibration.rest_trials
-        )
+        in_block = len(self.matrix.symbols) + self.calibration.rest_trials
+        return self.calibration.repetitions * in_block
 
     def expected_seconds(self, phase: str) -> float:
-        return super().expected_seconds(phase) + (
-            self.calibration.screening_s if phase == "calibration" else 0
-        )
+        screening_s = self.calibration.screening_s if phase == "calibration" else 0
+        return super().expected_seconds(phase) + screening_s
 
     def has_trials(self) -> bool:
         return self.calibration.repetitions > 0
 
     def warnings(self) -> Iterator[str]:
-        return warnings(self.flicker.frequencies, self.decoder.mains_hz)
+        return find_clashes(self.flicker.frequencies, self.decoder.mains_hz)
 
     @model_validator(mode="after")
     def _keys_can_be_told_apart(self) -> Self:
@@ -166,7 +162,8 @@ class SsvepModelInfo(FlickerModelInfo):
     codes: tuple[Code, ...]
 
 
-def warnings(frequencies: Sequence[float], mains_hz: Sequence[float]) -> Iterator[str]:
+def find_clashes(frequencies: Sequence[float], mains_hz: Sequence[float]) -> Iterator[str]:
+    """Yield warnings of frequencies whose harmonics fall on another key's, or on the mains."""
     distinct = sorted(set(frequencies))
     clashes = [
         f"{high:g} Hz is harmonic {harmonic} of {low:g} Hz: they may be confused."
