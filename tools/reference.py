@@ -70,8 +70,8 @@ def key_table(keys: Iterable[Key]) -> str:
     return table(["Key", "Default", "Unit", "Values", "Meaning"], map(row, keys))
 
 
-def new_keys(kind: type[BaseModel], prefix: str = "") -> list[Key]:
-    """Those that its parent lacks, or has with another default."""
+def list_new_keys(kind: type[BaseModel], prefix: str = "") -> list[Key]:
+    """List the keys that a class's parent lacks, or has with another default."""
     inherited = (
         list(list_every_key(kind.__mro__[1], prefix=prefix)) if kind is not ParadigmProtocol else []
     )
@@ -84,7 +84,7 @@ def protocol_keys() -> str:
     for kind in kinds.values():
         for parent in (each for each in kind.__mro__[::-1] if issubclass(each, ParadigmProtocol)):
             users = tuple(name for name, other in kinds.items() if issubclass(other, parent))
-            groups[users] |= {key.name: key for key in new_keys(parent)}
+            groups[users] |= {key.name: key for key in list_new_keys(parent)}
     parts = []
     for users, keys in groups.items():
         title = (
@@ -109,49 +109,43 @@ def decoder_keys() -> str:
     return "\n".join(parts)
 
 
-def commands() -> str:
-    found = typer.main.get_command(app).commands
+def describe_option(option: Any) -> tuple[str, str, str]:
+    value = "" if option.is_flag else f" {option.metavar or option.name.upper()}"
+    default = f"`{option.default}`" if option.default else ""
+    return f"`{', '.join(option.opts)}{value}`", default, option.help or ""
 
-    def row(option: Any) -> tuple[str, str, str]:
-        value = "" if option.is_flag else f" {option.metavar or option.name.upper()}"
-        default = "" if option.default in (None, False, "", 0) else f"`{option.default}`"
-        return f"`{', '.join(option.opts)}{value}`", default, option.help or ""
 
+def describe_commands() -> str:
+    commands = typer.main.get_command(app).commands
+    header = ["Option", "Default", "Meaning"]
     options = {
-        name: [row(p) for p in each.params if p.param_type_name == "option"]
-        for name, each in found.items()
+        name: [describe_option(each) for each in command.params if each.param_type_name == "option"]
+        for name, command in commands.items()
     }
-    counts = Counter(each for rows in options.values() for each in rows)
-    shared, header = (
-        [each for each, count in counts.items() if count > 2],
-        ["Option", "Default", "Meaning"],
-    )
+    counts = Counter(row for rows in options.values() for row in rows)
+    shared = [row for row, count in counts.items() if count > 2]
     parts = [f"## Shared options\n\n{table(header, shared)}"]
-    for name, command in found.items():
-        arguments = [p for p in command.params if p.param_type_name == "argument"]
-        words = [
-            (p.metavar or p.name.upper()).removesuffix("...") + "..." * (p.nargs < 0)
-            for p in arguments
-        ]
-        usage = " ".join(
-            word if p.required else f"[{word}]" for word, p in zip(words, arguments, strict=True)
-        )
-        rows = [(f"`{word}`", "", p.help or "") for word, p in zip(words, arguments, strict=True)]
-        rows += [each for each in options[name] if each not in shared]
-        also = ", ".join(
-            each[0].split()[0].rstrip(",`") + "`" for each in options[name] if each in shared
-        )
-        parts.append(
-            f"## psybci "
-            f"{name}\n\n`{f'psybci {name} {usage}'.strip()}`\n\n{inspect.cleandoc(command.help)}\n"
-        )
-        parts += [table(header, rows)] if rows else []
-        parts += [f"Shared options: {also}.\n"] if also else []
+    for name, command in commands.items():
+        usage = f"psybci {name}"
+        rows = []
+        for argument in (each for each in command.params if each.param_type_name == "argument"):
+            word = (argument.metavar or argument.name.upper()).removesuffix("...")
+            if argument.nargs < 0:
+                word += "..."
+            usage += f" {word}" if argument.required else f" [{word}]"
+            rows.append((f"`{word}`", "", argument.help or ""))
+        rows += [row for row in options[name] if row not in shared]
+        flags = [row[0].split()[0].rstrip(",`") + "`" for row in options[name] if row in shared]
+        parts.append(f"## psybci {name}\n\n`{usage}`\n\n{inspect.cleandoc(command.help)}\n")
+        if rows:
+            parts.append(table(header, rows))
+        if flags:
+            parts.append(f"Shared options: {', '.join(flags)}.\n")
     return "\n".join(parts)
 
 
 def public_names() -> dict[str, Any]:
-    """Every stable function and class by its whole name, without aliases."""
+    """Return every stable function and class by its whole name, without aliases."""
     found = {
         f"{module.__name__}.{name}": member
         for module in (api, authoring, erp, ssvep, imagery)
@@ -171,8 +165,8 @@ def signature(name: str, function: Callable[..., object]) -> str:
     return name + re.sub(r"\w+Path\(('.*?')\)", r"\1", text)
 
 
-def described(member: Any) -> str:
-    """A function or a class in Markdown, from its numpydoc."""
+def describe_member(member: Any) -> str:
+    """Turn the numpydoc of a function or a class into Markdown."""
     doc, name = NumpyDocString(inspect.getdoc(member)), member.__name__
     parts = [f"### {name}\n"]
     if doc["Parameters"]:
@@ -180,23 +174,24 @@ def described(member: Any) -> str:
         parts.append(f"```text\n{call}\n```\n")
     parts += ["\n".join(text) + "\n" for text in (doc["Summary"], doc["Extended Summary"]) if text]
     for section in ("Parameters", "Attributes", "Returns"):
-        rows = [[p.name and f"`{p.name}`", p.type, link(" ".join(p.desc))] for p in doc[section]]
+        rows = [
+            [p.name and f"`{p.name}`", p.type, link_options(" ".join(p.desc))] for p in doc[section]
+        ]
         parts += [table([section, "Type", "Meaning"], rows)] if rows else []
-    if member.__name__ in authoring.__all__ and (rows := list(methods(member))):
-        parts.append(table(["Methods", "Meaning"], rows))
+    if inspect.isclass(member) and name in authoring.__all__:
+        rows = list(describe_methods(member))
+        parts += [table(["Methods", "Meaning"], rows)] if rows else []
     parts += ["```pycon\n" + "\n".join(doc["Examples"]) + "\n```\n"] if doc["Examples"] else []
     return "\n".join(parts)
 
 
-def link(text: str) -> str:
+def link_options(text: str) -> str:
     return re.sub(r"^The (run|reading) options", r"The [\1 options](#\1-options)", text)
 
 
-def methods(kind: Any) -> Iterator[list[str]]:
-    """The documented methods of a class, under their present names."""
-    for name, method in (
-        inspect.getmembers(kind, inspect.isroutine) if inspect.isclass(kind) else ()
-    ):
+def describe_methods(kind: Any) -> Iterator[list[str]]:
+    """Yield a row for each of a class's documented methods."""
+    for name, method in inspect.getmembers(kind, inspect.isroutine):
         ours = (getattr(method, "__module__", "") or "").startswith("psybci")
         if ours and name == method.__name__ and name[0] != "_" and method.__doc__:
             yield [f"`{signature(name, method)}`", " ".join(method.__doc__.split())]
@@ -214,7 +209,7 @@ def tabulate_options(kind: type[RunOptions | ReadOptions]) -> str:
 def python_names() -> str:
     parts = []
     for module, names in groupby(public_names().items(), lambda pair: pair[0].rpartition(".")[0]):
-        parts += [f"## {module}\n", *(described(member) for _, member in names)]
+        parts += [f"## {module}\n", *(describe_member(member) for _, member in names)]
     return "\n".join(parts)
 
 
@@ -253,7 +248,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "simulator keys": lambda: key_table(list_every_key(SimulatorSettings, prefix="simulator.")),
     "design keys": lambda: key_table(list_every_key(Design)),
     "profile keys": lambda: key_table(list_every_key(Profile)),
-    "commands": commands,
+    "commands": describe_commands,
     "run options": lambda: tabulate_options(RunOptions),
     "reading options": lambda: tabulate_options(ReadOptions),
     "python names": python_names,
@@ -267,7 +262,7 @@ PARTS: dict[str, Callable[[], str]] = {
 
 
 def filled(page: str) -> str:
-    """The page with what stands between each `<!-- made: NAME -->` and `<!-- end -->` made anew."""
+    """Make anew what stands between each `<!-- made: NAME -->` and `<!-- end -->`."""
     return re.sub(
         r"(?s)<!-- made: (.+?) -->\n.*?<!-- end -->",
         lambda found: f"<!-- made: {found[1]} -->\n\n{PARTS[found[1]]()}\n<!-- end -->",
