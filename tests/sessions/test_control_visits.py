@@ -25,7 +25,7 @@ from psybci.analysis.replay import replay_run
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import online_decoder
 from psybci.decoding.statistics import ALPHA
-from psybci.paradigms.imagery.task import control_trials
+from psybci.paradigms.imagery.task import read_trials
 from psybci.sessions.running import perform_run
 from psybci.storage.run import Run
 
@@ -33,7 +33,7 @@ pytestmark = pytest.mark.slow
 
 
 def hits(run):
-    return [trial.symbol == trial.target for trial in control_trials(run)]
+    return [trial.symbol == trial.target for trial in read_trials(run)]
 
 
 def hit_more(these, those):
@@ -199,4 +199,4 @@ def test_the_control_signal_goes_out_over_lsl(screen, cursor, tmp_path):
         assert process.wait(60) == 0
     run = Run(*tmp_path.glob("sub-s1/*"))
     assert all(marker.data["control"] in sent for marker in run.named("update"))
-    assert sent[-1] == [0, 0] and len(control_trials(run)) == 2 and replay_run(run)["identical"]
+    assert sent[-1] == [0, 0] and len(read_trials(run)) == 2 and replay_run(run)["identical"]

@@ -17,6 +17,7 @@ from psybci.storage.run import Run
 from psybci.storage.tables import Table
 
 MAX_BLANK = 0.2
+Outcomes = list[str | None]
 AnyTask = TypeVar("AnyTask", bound=Task)
 
 
@@ -30,13 +31,11 @@ class ControlTask(Task):
     """The base of tasks under continuous control."""
 
     @abstractmethod
-    def outcomes(
-        self, run: Run, updates: list[Control]
-    ) -> tuple[list[str | None], list[str | None]]:
-        """What these updates lead to, and what the run's own led to."""
+    def replay_outcomes(self, run: Run, updates: list[Control]) -> tuple[Outcomes, Outcomes]:
+        """Return what these updates lead to, and what the run's own led to."""
 
     def warnings(self, run: Run) -> list[str]:
-        """A window that could not be scored gave zeros."""
+        # A window that could not be scored gave zeros.
         blank = [not any(marker.data["control"]) for marker in run.named("update")]
         if sum(blank) <= MAX_BLANK * len(blank):
             return []
@@ -60,10 +59,9 @@ class ControlTask(Task):
             float(np.abs(np.subtract(update.values, marker.data["control"])).max())
             for update, marker in zip(updates, shown, strict=False)
         ]
-        again, live = self.outcomes(run, updates)
-        return ReplayComparison(
-            again, live, differences, len(updates) == len(shown) and again == live
-        )
+        again, live = self.replay_outcomes(run, updates)
+        identical = len(updates) == len(shown) and again == live
+        return ReplayComparison(again, live, differences, identical)
 
 
 class Block(NamedTuple):
@@ -82,28 +80,27 @@ class BlocksTask(ControlTask):
     """The base of tasks that run in blocks of continuous time."""
 
     def blocks(self, runs: Sequence[Run]) -> Iterator[Block]:
-        """Those that were finished."""
+        """Yield the blocks that were finished."""
         for run in runs:
             ended = {marker.data["selection"] for marker in run.named("trial_end")}
             rows = defaultdict(list)
             for marker in run.named("update"):
                 rows[marker.data["selection"]].append(marker.data["control"])
             for cue in run.named("cue"):
-                if cue.data["selection"] in ended and (signal := rows[cue.data["selection"]]):
+                signal = rows[cue.data["selection"]]
+                if signal and cue.data["selection"] in ended:
                     rule = self.of(run).rule
                     steps = rule["step_s"] * np.arange(1, len(signal) + 1)
                     yield Block(run, cue, cue.time + steps - rule["lag_s"], np.array(signal))
 
-    def outcomes(
-        self, run: Run, updates: list[Control]
-    ) -> tuple[list[str | None], list[str | None]]:
-        """Nothing is selected, so each block's mean signal stands for it."""
+    def replay_outcomes(self, run: Run, updates: list[Control]) -> tuple[Outcomes, Outcomes]:
+        # Nothing is selected, so each block's mean signal stands for it.
         again = [(update.selection, update.values) for update in updates]
         live = [(m.data["selection"], m.data["control"]) for m in run.named("update")]
-        return _means(again), _means(live)
+        return _average_blocks(again), _average_blocks(live)
 
 
-def _means(updates: Sequence[tuple[int, Sequence[float]]]) -> list[str | None]:
+def _average_blocks(updates: Sequence[tuple[int, Sequence[float]]]) -> Outcomes:
     blocks = groupby(updates, key=lambda update: update[0])
     means = (np.mean([values for _, values in block], axis=0) for _, block in blocks)
     return ["/".join(f"{value:.3f}" for value in mean) for mean in means]

@@ -25,20 +25,18 @@ class GateSettings(Section):
     smoothing_s: Seconds = setting(0.0, "The probabilities are averaged over this long.")
 
     def rule(self, classes: Sequence[str], step_s: float, usual_threshold: float) -> "GateRule":
-        dwell, dead, averaged = (
-            round(s / step_s) for s in (self.dwell_s, self.dead_s, self.smoothing_s)
-        )
         return GateRule(
-            tuple(classes), self.threshold or usual_threshold, max(dwell, 1), dead, max(averaged, 1)
+            tuple(classes),
+            self.threshold or usual_threshold,
+            dwell=max(round(self.dwell_s / step_s), 1),
+            dead=round(self.dead_s / step_s),
+            n_averaged=max(round(self.smoothing_s / step_s), 1),
         )
 
 
 @dataclass(frozen=True)
 class GateRule:
-    """The rule of a self-paced output, as a run stores it.
-
-    Lengths are in updates. One of `classes` is rest.
-    """
+    """The rule of a self-paced output, as a run stores it. Lengths are in updates."""
 
     classes: tuple[str, ...]
     threshold: float
@@ -59,11 +57,11 @@ class Gate:
 
     @property
     def share(self) -> float:
-        """Of the dwell that has gone by."""
+        """The part of the dwell that has gone by."""
         return self._held / self._rule.dwell
 
     def step(self, index: int, probabilities: Sequence[float]) -> str | None:
-        """A trial begins afresh at `index` 0. A window that could not be scored is all zeros."""
+        """Take an update, and return the command that it fires. `index` 0 begins a new trial."""
         rule = self._rule
         if not index:
             self._recent.clear()
@@ -72,8 +70,12 @@ class Gate:
         means = {n: sum(row[n] for row in self._recent) / rule.n_averaged for n in self._commands}
         active = sum(means.values()) > rule.threshold and not self._dead
         leading = rule.classes[max(means, key=means.__getitem__)] if active else None
-        self._held = (self._held if leading == self.leading else 0) + 1 if leading else 0
-        self.leading, self._dead = leading, max(self._dead - 1, 0)
+        if leading != self.leading:
+            self._held = 0
+        if leading:
+            self._held += 1
+        self.leading = leading
+        self._dead = max(self._dead - 1, 0)
         if self._held < rule.dwell:
             return None
         self._held, self._dead = 0, rule.dead

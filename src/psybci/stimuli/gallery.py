@@ -43,7 +43,8 @@ class Gallery:
                 file: self._reader.submit(load_picture, file, min(side, most))
                 for file, side in self._sides.items()
             }
-        if (file := next(iter(self._reading), None)) and self._reading[file].done():
+        file = next(iter(self._reading), None)
+        if file and self._reading[file].done():
             if len(self._ready) == len(self._stims):
                 self._stims.append(
                     visual.ImageStim(self._window, units="norm", interpolate=True, autoLog=False)

@@ -49,7 +49,7 @@ class Part(Shows):
     seconds_column: Line = setting("", "The table's column with each trial's `seconds`.")
 
     @model_validator(mode="after")
-    def _has_a_length(self) -> Self:
+    def _check_length(self) -> Self:
         if not ("seconds" in self.model_fields_set or self.seconds_column):
             raise ValueError(f"the part {self.name!r} needs seconds or seconds_column")
         return self
@@ -70,16 +70,16 @@ class Stimulus(Shows):
     columns: dict[str, Line] = setting({}, "Further values, for the events table.")
 
     @model_validator(mode="after")
-    def _is_something(self) -> Self:
+    def _check_content(self) -> Self:
         if not self.shown:
             raise ValueError("a stimulus needs a text, picture, sound or hz")
         return self
 
 
-def shuffled_block(
+def shuffle_block(
     items: Sequence[Stimulus], rare: str, min_gap: int, rng: np.random.Generator
 ) -> list[Stimulus]:
-    """Each stimulus of the `rare` condition follows at least `min_gap` others."""
+    """Shuffle so that each stimulus of the `rare` condition follows `min_gap` others or more."""
     deck = [item for item in items for _ in range(item.count)]
     deck = [deck[n] for n in rng.permutation(len(deck))]
     rares = [item for item in deck if item.condition == rare]
@@ -173,6 +173,7 @@ USUAL_NAMES = {
 _CONTENT = ("text", "picture", "sound", "hz", "stimulus")
 _PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp")
 _SOUNDS = (".wav", ".flac", ".ogg", ".mp3", ".aif", ".aiff")
+_KINDS_BY_SUFFIX = dict.fromkeys(_PICTURES, "picture") | dict.fromkeys(_SOUNDS, "sound")
 _PLAUSIBLE: dict[str, Callable[[float], bool]] = {
     "hz": lambda hz: hz == 0 or 20 <= hz <= 20_000,
     "count": lambda n: n.is_integer() and 0 <= n <= 10_000,
@@ -184,7 +185,7 @@ _PLAUSIBLE: dict[str, Callable[[float], bool]] = {
 def read_stimuli(
     path: Path, mapped: Mapping[str, str] | None = None, parts: Sequence[Part] = ()
 ) -> list[Stimulus]:
-    """`mapped` has the column of some keys. Files are looked for beside the table."""
+    """Read a table of stimuli, whose files lie beside it. `mapped` has the column of some keys."""
     mapped = {key: column_name(column) for key, column in (mapped or {}).items()}
     headings, lines = _read_table(path, mapped)
     rows = list(lines)
@@ -192,13 +193,14 @@ def read_stimuli(
     listed = ", ".join(filter(None, headings.values()))
     if missing := [name for name in (*mapped.values(), *of_parts) if name and name not in headings]:
         raise PsybciError(f"{path} has no column {missing[0]!r}. It has: {listed:.300}.")
-    columns = _columns([name for name in headings if name not in of_parts], mapped)
+    columns = _match_columns([name for name in headings if name not in of_parts], mapped)
     if "condition" not in columns:
         raise PsybciError(
             f"{path} has no column of conditions. Name one of {listed:.300}, as in "
             'stimuli.columns = { condition = "NAME" }.'
         )
-    used, items = {*columns.values(), *of_parts}, list[Stimulus]()
+    used = {*columns.values(), *of_parts}
+    items: list[Stimulus] = []
     space = infer_space(row.get(columns.get("color", ""), "") for _, row in rows)
     for name in headings.keys() - used:
         _write_numbers_plainly([row for _, row in rows if name in row], name)
@@ -213,11 +215,12 @@ def read_stimuli(
             own_space = given.pop("color_space", space)
             if "color" in given:
                 given["color"] = convert_triplet(given["color"], own_space)
-            given["parts"] = [_part(part, row, path.parent) for part in parts]
-            if (values := _values(given)).get("count") != 0:
+            given["parts"] = [_fill_part(part, row, path.parent) for part in parts]
+            values = _parse_cells(given)
+            if values.get("count") != 0:
                 items.append(Stimulus.model_validate(values, context={"folder": path.parent}))
         except ValueError as error:
-            raise PsybciError(f"{path}, line {line}: {_cause(error)}.") from error
+            raise PsybciError(f"{path}, line {line}: {_describe_error(error)}.") from error
         if len(items) > MAX_ITEMS:
             raise PsybciError(f"{path} has over {MAX_ITEMS} stimuli. Split it.")
     if not items:
@@ -225,17 +228,16 @@ def read_stimuli(
     return items
 
 
-def unused_columns(items: Iterable[Stimulus]) -> str:
-    """A sentence that names the columns that only go into the events table, if there are any."""
-    if not (names := list(dict.fromkeys(name for item in items for name in item.columns))):
+def describe_unused_columns(items: Iterable[Stimulus]) -> str:
+    """Name the columns that only go into the events table, if there are any."""
+    names = list(dict.fromkeys(name for item in items for name in item.columns))
+    if not names:
         return ""
     known = {usual: key for key, usuals in USUAL_NAMES.items() for usual in usuals.split()}
-    guesses = "".join(
-        f" Is {name!r} meant as {known[close[0]]}?"
-        for name in names
-        for close in [difflib.get_close_matches(_bare(name), known, 1, 0.8)]
-        if close
-    )
+    guesses = ""
+    for name in names:
+        if close := difflib.get_close_matches(_strip_heading(name), known, 1, 0.8):
+            guesses += f" Is {name!r} meant as {known[close[0]]}?"
     return (
         f"These columns change nothing that is shown, and go into events.tsv: "
         f"{', '.join(names):.300}.{guesses} stimuli.columns can give a column a use."
@@ -244,10 +246,10 @@ def unused_columns(items: Iterable[Stimulus]) -> str:
 
 def _read_table(path: Path, mapped: Mapping[str, str]) -> tuple[dict[str, str], Rows]:
     def has_stimuli(names: Sequence[str]) -> bool:
-        return bool(_columns(names, mapped).keys() & _CONTENT)
+        return bool(_match_columns(names, mapped).keys() & _CONTENT)
 
     def has_conditions_too(names: Sequence[str]) -> bool:
-        return has_stimuli(names) and "condition" in _columns(names, mapped)
+        return has_stimuli(names) and "condition" in _match_columns(names, mapped)
 
     wanted = "a column of texts, pictures or sounds (name it in stimuli.columns)"
     try:
@@ -280,18 +282,17 @@ def _write_numbers_plainly(rows: Sequence[dict[str, str]], name: str) -> None:
             row[name] = cell
 
 
-def _columns(names: Sequence[str], mapped: Mapping[str, str]) -> dict[str, str]:
-    """The column of each key that has one."""
-    free = {_bare(name): name for name in names if name not in mapped.values()}
-    usual = {
-        key: free[found[0]]
-        for key, usuals in USUAL_NAMES.items()
-        if (found := [usual for usual in usuals.split() if usual in free])
-    }
+def _match_columns(names: Sequence[str], mapped: Mapping[str, str]) -> dict[str, str]:
+    """Return the column of each key that has one."""
+    free = {_strip_heading(name): name for name in names if name not in mapped.values()}
+    usual = {}
+    for key, headings in USUAL_NAMES.items():
+        if found := [heading for heading in headings.split() if heading in free]:
+            usual[key] = free[found[0]]
     return {key: name for key, name in (usual | dict(mapped)).items() if name and name in names}
 
 
-def _bare(name: str) -> str:
+def _strip_heading(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
@@ -303,11 +304,10 @@ def _is_total(given: Mapping[str, Any], above: Sequence[Stimulus]) -> bool:
     return named and not shows and given.get("hz", tones) == tones
 
 
-def _values(given: Mapping[str, Any]) -> dict[str, Any]:
+def _parse_cells(given: Mapping[str, Any]) -> dict[str, Any]:
     values = dict(given)
     if cell := values.pop("stimulus", ""):
-        suffix = PurePath(cell).suffix.lower()
-        kind = "picture" if suffix in _PICTURES else "sound" if suffix in _SOUNDS else "text"
+        kind = _KINDS_BY_SUFFIX.get(PurePath(cell).suffix.lower(), "text")
         if values.setdefault(kind, cell) != cell:
             raise ValueError(f"it has two of a {kind}: {values[kind]!r} and {cell!r}")
     # PsychoPy writes None for an empty cell. A text is whatever it says, unless it only fills in.
@@ -323,8 +323,8 @@ def _values(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _part(part: Part, row: Mapping[str, str], folder: Path) -> Part:
-    """As it is in this row's trial."""
+def _fill_part(part: Part, row: Mapping[str, str], folder: Path) -> Part:
+    """Return the part as it is in this row's trial."""
     given = part.model_dump(exclude={"column", "seconds_column"}, exclude_defaults=True)
     given["seconds"] = part.seconds
     for key, column in (("stimulus", part.column), ("seconds", part.seconds_column)):
@@ -332,10 +332,10 @@ def _part(part: Part, row: Mapping[str, str], folder: Path) -> Part:
             given[key] = row[column_name(column)]
     if part.seconds_column and not (part.seconds or isinstance(given["seconds"], str)):
         raise ValueError(f"{part.seconds_column} is empty. Give 0 to leave the {part.name} out")
-    return Part.model_validate(_values(given), context={"folder": folder})
+    return Part.model_validate(_parse_cells(given), context={"folder": folder})
 
 
-def _cause(error: ValueError) -> str:
+def _describe_error(error: ValueError) -> str:
     if not isinstance(error, ValidationError):
         return str(error)
     first = error.errors()[0]

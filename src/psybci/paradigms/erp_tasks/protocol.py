@@ -20,8 +20,8 @@ from psybci.paradigms.erp_tasks.items import (
     Part,
     Shows,
     Stimulus,
+    describe_unused_columns,
     read_stimuli,
-    unused_columns,
 )
 from psybci.paradigms.typing.protocol import Shown
 
@@ -87,8 +87,7 @@ class Stimuli(Section):
     text_size: float = setting(0.09, "The height of text, in screen heights.", ge=0.02, le=0.3)
 
     @model_validator(mode="after")
-    def _with_its_table(self, info: ValidationInfo) -> Self:
-        """A stored protocol has the items already, and opens without the table."""
+    def _read_table(self, info: ValidationInfo) -> Self:
         mapped = {key.lower(): column for key, column in self.columns.items()}
         if unknown := sorted(mapped.keys() - USUAL_NAMES.keys()):
             raise ValueError(
@@ -96,16 +95,17 @@ class Stimuli(Section):
             )
         if not self.table and (mapped or any(p.column or p.seconds_column for p in self.parts)):
             raise ValueError("a column is named, but there is no table")
+        # A stored protocol has the items already, and opens without the table.
         if not (self.table and info.context):
             return self
         items = read_stimuli(Path(self.table), mapped, self.parts)
         return self.model_copy(update={"items": tuple(items)})
 
-    def parts_of(self, item: Stimulus) -> list[Part]:
+    def list_parts(self, item: Stimulus) -> list[Part]:
         return [part for part in item.parts or self.parts if part.seconds]
 
-    def everything_shown(self) -> list[Shows]:
-        return [each for item in self.items for each in (item, *self.parts_of(item))]
+    def list_everything_shown(self) -> list[Shows]:
+        return [each for item in self.items for each in (item, *self.list_parts(item))]
 
 
 class Epochs(Section):
@@ -139,8 +139,6 @@ class Blocks(Section):
 
 
 class ListWords(Words):
-    """The words of a list."""
-
     faster: Line = setting("Faster!", "Shown after an answer that missed the deadline.")
 
 
@@ -167,22 +165,24 @@ class ListProtocol(ParadigmProtocol):
 
     def expected_seconds(self, phase: str) -> float:
         items = self.stimuli.items
-        parts_s = sum(i.count * part.seconds for i in items for part in self.stimuli.parts_of(i))
+        parts_s = sum(i.count * part.seconds for i in items for part in self.stimuli.list_parts(i))
         trial_s = self.timing.trial_s + parts_s / sum(item.count for item in items)
         return self.with_pauses(self.n_trials(phase), trial_s)
 
     def warnings(self) -> Iterable[str]:
-        return filter(None, [unused_columns(self.stimuli.items) if self.stimuli.table else ""])
+        if self.stimuli.table and (unused := describe_unused_columns(self.stimuli.items)):
+            yield unused
 
     def picture_sizes(self) -> dict[tuple[str, float], float]:
-        """The longer side in screen heights, by each picture's file and `size_deg`."""
-        shown = {(s.picture, s.size_deg) for s in self.stimuli.everything_shown() if s.picture}
+        """Return the longer side in screen heights, by each picture's file and `size_deg`."""
+        shown = {(s.picture, s.size_deg) for s in self.stimuli.list_everything_shown() if s.picture}
         usual = self.pictures.sizes({file for file, degrees in shown if not degrees}, self.screen)
         return {(f, deg): in_heights(deg, self.screen) if deg else usual[f] for f, deg in shown}
 
     def stimulus_sizes(self) -> dict[str, float]:
-        shown = self.stimuli.everything_shown()
-        sizes = {"the font of words": self.stimuli.text_size * any(each.text for each in shown)}
+        shown = self.stimuli.list_everything_shown()
+        has_text = any(each.text for each in shown)
+        sizes = {"the font of words": self.stimuli.text_size if has_text else 0.0}
         if pictures := self.picture_sizes().values():
             sizes["the longer side of the smallest picture"] = min(pictures)
             sizes["that of the largest"] = max(pictures)
@@ -198,18 +198,21 @@ class ListProtocol(ParadigmProtocol):
         return bool(self.keys()) and not self.responses.simulated
 
     def stimulus_files(self) -> list[str]:
-        files = (file for s in self.stimuli.everything_shown() for file in (s.picture, s.sound))
+        files = (
+            file for s in self.stimuli.list_everything_shown() for file in (s.picture, s.sound)
+        )
         return [file for file in dict.fromkeys(files) if file]
 
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         counts = Counter(item.condition for item in self.stimuli.items for _ in range(item.count))
         shares = ", ".join(f"{n / counts.total():.0%} {name}" for name, n in counts.items())
-        parts = "".join(
-            f" The {part.name} came {'after' if part.after else 'before'} it"
-            + ("." if part.seconds_column else f", for {ms[part_key(part)]}.")
-            for part in self.stimuli.parts
-            if part.seconds_column or part_key(part) in ms
-        )
+        parts = ""
+        for part in self.stimuli.parts:
+            when = "after" if part.after else "before"
+            if part.seconds_column:
+                parts += f" The {part.name} came {when} it."
+            elif name_duration(part) in ms:
+                parts += f" The {part.name} came {when} it, for {ms[name_duration(part)]}."
         return (
             f"Stimuli ({shares}) lasted {ms['timing.shown_s']}.{parts} Epochs were locked to the "
             f"{self.epochs.lock}."
@@ -222,15 +225,15 @@ class ListProtocol(ParadigmProtocol):
         return super().for_demo().changed("online", blocks=1)
 
     @model_validator(mode="after")
-    def _has_its_conditions(self) -> Self:
+    def _check_conditions(self) -> Self:
         items, epochs = self.stimuli.items, self.epochs
         present = list(dict.fromkeys(item.condition for item in items))
         if len({name.casefold() for name in present}) < len(present):
             raise ValueError(f"two conditions differ only in case: {', '.join(present[:20])}")
         if epochs.contrast[0] == epochs.contrast[1] or epochs.probe in epochs.contrast:
             raise ValueError("epochs.contrast and epochs.probe must name different conditions")
-        named = [*(() if epochs.by_answer else epochs.contrast), *filter(None, [epochs.probe])]
-        if missing := [name for name in named if name not in present]:
+        named = [epochs.probe] if epochs.by_answer else [*epochs.contrast, epochs.probe]
+        if missing := [name for name in named if name and name not in present]:
             raise ValueError(
                 f"no stimulus is of the condition {missing[0]!r}. Set epochs.contrast to two "
                 f"of: {', '.join(present[:20])}"
@@ -242,26 +245,26 @@ class ListProtocol(ParadigmProtocol):
             raise ValueError("there are too few other stimuli for stimuli.min_gap")
         if max(map(self.n_trials, ("calibration", "online"))) > 20_000:
             raise ValueError("a run can have 20,000 trials at most")
-        sized = [self.pictures.size_deg, *(s.size_deg for s in self.stimuli.everything_shown())]
+        sized = [
+            self.pictures.size_deg,
+            *(s.size_deg for s in self.stimuli.list_everything_shown()),
+        ]
         if any(sized) and hasattr(self, "screen"):
             in_heights(max(sized), self.screen)
         for item in items:
-            sizes = {(s.picture, s.size_deg) for s in (item, *self.stimuli.parts_of(item))}
-            if len({size for size in sizes if size[0]}) > len({file for file, _ in sizes} - {""}):
+            shown = [each for each in (item, *self.stimuli.list_parts(item)) if each.picture]
+            if len({(s.picture, s.size_deg) for s in shown}) > len({s.picture for s in shown}):
                 raise ValueError("one trial shows a picture at two sizes. Give it two files")
         return self
 
 
-def part_key(part: Part) -> str:
-    """What the manifest calls its duration."""
+def name_duration(part: Part) -> str:
+    """Return what the manifest calls the part's duration."""
     return f"stimuli.parts.{part.name}.{part.seconds:g}_s"
 
 
 class ResponsesSpec(TaskSpec):
-    """The specification of telling two conditions apart.
-
-    `choices` are the contrast.
-    """
+    """The specification of telling two conditions apart. `choices` are the contrast."""
 
     kind = "responses"
 

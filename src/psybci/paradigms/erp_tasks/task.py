@@ -35,23 +35,21 @@ class ResponsesTask(ResponsesSpec, Task):
 
     def score(self, runs: Sequence[Run]) -> ResponsesScore:
         name = "the AUC of {} against {}".format(*self.choices)
-        judged = self._judged(runs)
+        judged = self._read_judged(runs)
         first = np.array([trial["target"] == self.choices[0] for trial in judged], bool)
         scores = np.array([trial["score"] for trial in judged])
         if first.all() or not first.any():
             return ResponsesScore.found(runs, name, None, None)
-        p_value = scipy.stats.mannwhitneyu(
-            scores[first], scores[~first], alternative="greater"
-        ).pvalue
+        test = scipy.stats.mannwhitneyu(scores[first], scores[~first], alternative="greater")
         area = auc(first, scores)
-        score = ResponsesScore.found(runs, name, area, float(p_value), auc=area)
+        score = ResponsesScore.found(runs, name, area, float(test.pvalue), auc=area)
         if self.choices != (ERROR, CORRECT):
             return score
         turned = np.array([trial["symbol"] == ERROR for trial in judged])
         return score.changed(errors_before=first.mean(), errors_after=np.mean(first != turned))
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        if not (judged := self._judged(runs)):
+        if not (judged := self._read_judged(runs)):
             return
         figure, (ax,) = panels(1, 2.2)
         edges = np.histogram_bin_edges([trial["score"] for trial in judged], 24)
@@ -63,6 +61,6 @@ class ResponsesTask(ResponsesSpec, Task):
         ax.legend()
         yield chart(figure, "The decoder's scores", "The less they overlap, the higher the AUC.")
 
-    def _judged(self, runs: Sequence[Run]) -> list[Mapping[str, Any]]:
+    def _read_judged(self, runs: Sequence[Run]) -> list[Mapping[str, Any]]:
         results = (marker.data for run in runs for marker in run.named("feedback"))
         return [r for r in results if r["target"] in self.choices and r["score"] is not None]

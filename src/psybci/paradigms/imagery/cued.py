@@ -23,6 +23,7 @@ from psybci.paradigms.imagery.trials import TargetTrials
 from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory, Point
 
 _REACH = 0.56
+_SPACING = 0.22
 
 
 class Bar(TargetTrials):
@@ -34,7 +35,7 @@ class Bar(TargetTrials):
     protocol_type = TwoWayProtocol
 
     def rules(self) -> CursorRules:
-        return self.scored_at_end(gain=1 / self.n_updates)
+        return self.make_timed_rules(gain=1 / self.n_updates)
 
     def draw(
         self, target: str, position: Point | None, share: float, color: Color = CHOSEN
@@ -70,11 +71,11 @@ class Cued(TargetTrials):
         return tuple(self.classes) if len(self.classes) > 2 else super().outputs()
 
     def rules(self) -> CursorRules:
-        return self.scored_at_end(gain=1 / self.n_updates)
+        return self.make_timed_rules(gain=1 / self.n_updates)
 
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
-        yield from (self._label(name) for name in self.classes)
+        yield from map(self._draw_label, self.classes)
 
     def draw(
         self, target: str, position: Point | None, share: float, color: Color = CHOSEN
@@ -83,10 +84,13 @@ class Cued(TargetTrials):
         heights = (-position[0], position[0]) if len(position) == 1 else position
         items = list(self.above_bars(target))
         for name, height in zip(self.classes, heights, strict=True):
-            label, size = self._label(name), 0.24 * max(height, 0)
-            leads = height == max(heights)
-            bar = Box(label.x, size / 2 - 0.37, 0.07, size, color if leads else MUTED)
-            items += [Box(label.x, -0.25, 0.07, 0.24, PANEL), *([bar] if size > 0 else []), label]
+            label = self._draw_label(name)
+            items.append(Box(label.x, -0.25, 0.07, 0.24, PANEL))
+            if height > 0:
+                size = 0.24 * height
+                shade = color if height == max(heights) else MUTED
+                items.append(Box(label.x, size / 2 - 0.37, 0.07, size, shade))
+            items.append(label)
         return Scene(tuple(items), patch=not share)
 
     def result(self, target: str, flight: CursorTrajectory) -> Scene:
@@ -95,12 +99,13 @@ class Cued(TargetTrials):
     def above_bars(self, target: str) -> Items:
         return self.cue_items(target)
 
-    def bar_x(self, name: str) -> float:
-        return (self.classes.index(name) - (len(self.classes) - 1) / 2) * min(
-            0.22, 1.2 / len(self.classes)
-        )
+    @property
+    def bar_spacing(self) -> float:
+        return min(_SPACING, 1.2 / len(self.classes))
 
-    def _label(self, name: str) -> Text:
-        return Text(
-            name, self.bar_x(name), -0.41, 0.028, MUTED, 0.94 * min(0.22, 1.2 / len(self.classes))
-        )
+    def bar_x(self, name: str) -> float:
+        return (self.classes.index(name) - (len(self.classes) - 1) / 2) * self.bar_spacing
+
+    def _draw_label(self, name: str) -> Text:
+        max_width = 0.94 * min(_SPACING, self.bar_spacing)
+        return Text(name, self.bar_x(name), -0.41, 0.028, MUTED, max_width)

@@ -28,7 +28,6 @@ from psybci.paradigms.imagery.workspace import (
     Area,
     CursorRules,
     CursorTrajectory,
-    Ending,
     Point,
 )
 
@@ -38,8 +37,6 @@ _NARROW = 0.25
 
 
 class Cursor(TargetTrials):
-    """The paradigm of a cursor that is moved to targets."""
-
     protocol_type = CursorProtocol
     protocol: CursorProtocol
 
@@ -48,11 +45,11 @@ class Cursor(TargetTrials):
         super().__init__(protocol, setup)
         self._targets = dict(zip(self.classes, layout.targets.values(), strict=False))
         self._crosses = layout.ends == "time"
-        self._target_x, self._n_on_both = 0.0, 0
+        self._target_x = 0.0
+        self._n_on_both = 0
         self._half_width = _HALF if layout.n_axes == 2 else _WIDE
-        self._axis_tasks = (
-            self.model_info.classes[1:] if self.aims and not protocol.steers() else ()
-        )
+        has_task_per_axis = self.aims and not protocol.steers()
+        self._axis_tasks = self.model_info.classes[1:] if has_task_per_axis else ()
         self._field = Box(0, 0, 2 * self._half_width, 2 * _HALF, PANEL)
 
     def devices(self) -> Sequence[Device]:
@@ -63,12 +60,13 @@ class Cursor(TargetTrials):
         data = super().conclude(target, symbol)
         if not self.protocol.cursor.sideways:
             return data
-        self._n_on_both += symbol == target and abs(self._across(1) - self._target_x) < _NARROW
+        if symbol == target and abs(self._locate_hand(1) - self._target_x) < _NARROW:
+            self._n_on_both += 1
         self._target_x = float(self.setup.rng.choice([-0.6, 0, 0.6]))
         return data | {"tally": {"Hits that were also right sideways": self._n_on_both}}
 
-    def _across(self, share: float) -> float:
-        """Where the hand has put the cursor. A simulated one gets to the target in good time."""
+    def _locate_hand(self, share: float) -> float:
+        """Return the cursor's x, as the hand sets it. A simulated one gets there in good time."""
         if self.protocol.cursor.sideways == "simulated":
             return self._target_x * min(8 * share, 1)
         return self.pointer[0]
@@ -84,7 +82,11 @@ class Cursor(TargetTrials):
     def rules(self) -> CursorRules:
         cursor = self.protocol.cursor
         gain = cursor.speed * (1 if cursor.follows else self.step_s)
-        ends: Ending = "time" if cursor.follows else "own" if cursor.up_only else self._layout.ends
+        ends = self._layout.ends
+        if cursor.follows:
+            ends = "time"
+        elif cursor.up_only:
+            ends = "own"
         return CursorRules(
             self._targets,
             ends,
@@ -98,9 +100,8 @@ class Cursor(TargetTrials):
         )
 
     def intention(self, selection: int, name: str) -> MarkerData:
-        return super().intention(selection, name) | (
-            {"tasks": self._axis_tasks} if self._axis_tasks else {}
-        )
+        data = super().intention(selection, name)
+        return data | {"tasks": self._axis_tasks} if self._axis_tasks else data
 
     def next_target(self) -> str | None:
         return self.classes[1] if self.protocol.cursor.up_only else super().next_target()
@@ -108,20 +109,22 @@ class Cursor(TargetTrials):
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
         yield disc(0, 0)
-        yield from (text for name in self.classes for text in self._hint(name))
+        yield from (text for name in self.classes for text in self._draw_hint(name))
 
     def cue_items(self, name: str) -> Items:
         if not self.aims:
             return super().cue_items(name)
-        return (self._field, *self._boxes(name, CUE), disc(0, 0))
+        return (self._field, *self._draw_target(name, CUE), disc(0, 0))
 
     def draw(self, target: str, position: Point | None, share: float, color: Color = CUE) -> Scene:
-        items: Items = (self._field, *self._boxes(target, color), *self._hint(target))
+        items: Items = (self._field, *self._draw_target(target, color), *self._draw_hint(target))
         if position is None:
             return Scene(items, patch=True)
         x, y = position if len(position) == 2 else (position[0], 0.0)
-        if self._layout.vertical:
-            x, y = ((2 * share - 1) * 0.93, 0.94 * x) if self._crosses else (self._across(share), x)
+        if self._layout.vertical and self._crosses:
+            x, y = (2 * share - 1) * 0.93, 0.94 * x
+        elif self._layout.vertical:
+            x, y = self._locate_hand(share), x
         return Scene((*items, disc(x * self._half_width, y * _HALF)))
 
     def result(self, target: str, flight: CursorTrajectory) -> Scene:
@@ -129,8 +132,8 @@ class Cursor(TargetTrials):
             return Scene((self._field,))
         return self.draw(target, flight.position, 1, HIT if flight.symbol == target else WRONG)
 
-    def _hint(self, name: str) -> tuple[Text, ...]:
-        """Which task leads to this target."""
+    def _draw_hint(self, name: str) -> tuple[Text, ...]:
+        """Name the task that leads to this target."""
         if self._axis_tasks:
             ways = zip("→↑", self._axis_tasks, (-0.455, 0.455), strict=True)
             return tuple(
@@ -140,13 +143,12 @@ class Cursor(TargetTrials):
             )
         return () if self.aims else (Text(self.prompt(name), 0, -0.46, 0.036, MUTED),)
 
-    def _boxes(self, name: str, color: Color) -> Iterator[Box]:
-        for (left, bottom), (right, top) in map(self._on_screen, self._targets[name].areas):
-            x, width = ((right + sign * left) * self._half_width for sign in (1, -1))
-            y, height = ((top + sign * bottom) * _HALF for sign in (1, -1))
-            yield Box(x / 2, y / 2, width, height, color)
+    def _draw_target(self, name: str, color: Color) -> Iterator[Box]:
+        for (left, bottom), (right, top) in map(self._place_on_screen, self._targets[name].areas):
+            x, y = (left + right) / 2 * self._half_width, (bottom + top) / 2 * _HALF
+            yield Box(x, y, (right - left) * self._half_width, (top - bottom) * _HALF, color)
 
-    def _on_screen(self, area: Area) -> Area:
+    def _place_on_screen(self, area: Area) -> Area:
         low, high = area
         if len(low) == 2:
             return area

@@ -13,6 +13,7 @@ from psybci.paradigms.imagery.workspace import LAYOUTS
 from psybci.paradigms.rest.baseline import RestWords
 
 MAX_UPDATES = 100_000
+USUAL_MOVEMENT_S = 4
 Lasting = Annotated[float, Field(gt=0, le=3600)]
 
 
@@ -104,7 +105,7 @@ class Adaptation(Section):
 
     @field_validator("supervised_trials", mode="before")
     @classmethod
-    def _count_or_word(cls, value: object) -> object:
+    def _check_count_or_word(cls, value: object) -> object:
         word = str(value).lower()
         if word not in ("auto", "all") and not word.isdecimal():
             raise ValueError("give a count, all or auto")
@@ -113,7 +114,8 @@ class Adaptation(Section):
 
 def describe_adaptation(rule: Mapping[str, Any]) -> str:
     """Return the methods of how the decoder adapted, from the rule that a run stored."""
-    trials, sentences = rule.get("supervised_trials", 0), []
+    sentences = []
+    trials = rule.get("supervised_trials", 0)
     if trials:
         when = "every trial" if trials == "all" else f"each of its first {trials} trials"
         sentences.append(f"The decoder adapted to the known targets after {when}.")
@@ -134,6 +136,7 @@ class ImageryProtocol(ParadigmProtocol):
     words: RestWords = RestWords()
 
     is_switch: ClassVar[bool] = False
+    """Whether the decoder's signal is averaged and thresholded into two states."""
     can_skip_calibration: ClassVar[bool] = True
 
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
@@ -153,13 +156,8 @@ class ImageryProtocol(ParadigmProtocol):
             n_trials = cued.trials * (len(self.classes()) - cued.pause_is_rest)
             return self.with_pauses(n_trials, trial_s) + 2 * cued.resting_s + cued.thresholds_s
         online = self.online
-        trial_s = (
-            online.fixation_s
-            + online.lead_s
-            + min(online.limit_s, 4)
-            + online.feedback_s
-            + online.pause_s
-        )
+        moved_s = online.fixation_s + online.lead_s + min(online.limit_s, USUAL_MOVEMENT_S)
+        trial_s = moved_s + online.feedback_s + online.pause_s
         return self.with_pauses(self.expected_trials() or online.run_s / trial_s, trial_s)
 
     def expected_trials(self) -> int:
@@ -173,7 +171,7 @@ class ImageryProtocol(ParadigmProtocol):
         return False
 
     def targets(self, phase: str) -> list[str]:
-        """Those that the participant aims at in that phase, if any."""
+        """Return the targets that the participant aims at in that phase, if any."""
         return self.classes() if self.steers() else []
 
     def trial_types(self) -> list[str]:
@@ -188,7 +186,7 @@ class ImageryProtocol(ParadigmProtocol):
         return brief.changed("calibration", trials=min(self.calibration.trials, 40), resting_s=0.0)
 
     @model_validator(mode="after")
-    def _can_be_trained(self) -> Self:
+    def _check_training(self) -> Self:
         calibration, decoder, classes = self.calibration, self.decoder, self.classes()
         if len({name.casefold() for name in classes}) < max(len(classes), 2):
             raise ValueError("calibration.tasks needs at least two tasks, each named once")
@@ -220,7 +218,7 @@ class TwoWayProtocol(ImageryProtocol):
     """The base of protocols whose control signal has two directions."""
 
     @model_validator(mode="after")
-    def _has_two_ways(self) -> Self:
+    def _check_two_ways(self) -> Self:
         if len(self.classes()) > 2 and self.decoder.pick == "all" and not self.steers():
             raise ValueError(
                 "this paradigm has two ways to go. Name two tasks, or set decoder.pick"
@@ -271,7 +269,7 @@ class Motion(Section):
     )
 
     @model_validator(mode="after")
-    def _steps_have_edges(self) -> Self:
+    def _check_steps(self) -> Self:
         rising = list(self.step_edges) == sorted(set(self.step_edges))
         if (self.up_only or self.sideways) and self.targets != "up-down":
             raise ValueError("up_only needs targets = up-down, and so does sideways")
@@ -281,8 +279,6 @@ class Motion(Section):
 
 
 class CursorProtocol(TwoWayProtocol):
-    """The protocol of a cursor."""
-
     cursor: Motion
 
     def steers(self) -> bool:
@@ -296,14 +292,14 @@ class CursorProtocol(TwoWayProtocol):
 
     def targets(self, phase: str) -> list[str]:
         layout = LAYOUTS[self.cursor.targets]
-        screens = self.decoder.pick == "axes" and phase != "online"
-        return list(layout.targets) if layout.n_axes == 2 and not screens else []
+        screens_tasks = self.decoder.pick == "axes" and phase != "online"
+        return list(layout.targets) if layout.n_axes == 2 and not screens_tasks else []
 
     def classes(self) -> list[str]:
         return self.targets("calibration") or super().classes()
 
     @model_validator(mode="after")
-    def _has_its_axes(self) -> Self:
+    def _check_axes(self) -> Self:
         if self.decoder.pick == "axes" and not (
             self.targets("online")
             and self.decoder.name == "axis-amplitudes"

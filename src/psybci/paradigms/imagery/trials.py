@@ -18,6 +18,7 @@ from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory, Po
 
 GENERIC_TRIALS = 80
 THRESHOLD_BLOCK_S = 20
+MIN_BLOCK = 8
 
 
 class Imagery(Paradigm):
@@ -35,10 +36,10 @@ class Imagery(Paradigm):
         super().__init__(protocol, setup)
         self.online = setup.phase == "online"
         self.step_s: float = protocol.decoder.step_s
-        self.aims = bool(targets := protocol.targets(setup.phase))
-        self.classes = targets or list(
-            self.model_info.classes if self.online else protocol.classes()
-        )
+        self.classes = protocol.targets(setup.phase)
+        self.aims = bool(self.classes)
+        if not self.aims:
+            self.classes = list(self.model_info.classes if self.online else protocol.classes())
         self.levels = dict(zip(self.classes, self.class_levels(), strict=True))
         if self.online and self.model_info.outputs != self.outputs():
             raise PsybciError(
@@ -59,7 +60,7 @@ class Imagery(Paradigm):
             ("rest_open", page(words.rest_open, "", "")),
             ("eyes_closed", page(words.rest_closed, words.rest_closed_detail, "")),
         )
-        self._cued = [] if self.online else list(self._calibration_order())
+        self._cued = [] if self.online else list(self._order_calibration())
 
     @property
     def model_info(self) -> ControlModelInfo:
@@ -69,16 +70,16 @@ class Imagery(Paradigm):
         return class_levels(len(self.classes))
 
     def outputs(self) -> tuple[str, ...]:
-        """The control signal's channels."""
+        """Return the control signal's channels."""
         return ("control",)
 
     @abstractmethod
     def control(self, tick: Tick) -> Frames[None]:
-        """The online run, between its opening and its farewell."""
+        """Show the online run, between its opening and its farewell."""
 
     @abstractmethod
     def online_task(self, **shared: Any) -> TaskSpec:
-        """With the `shared` fields, `n_planned`, and the rules that turn updates into outcomes."""
+        """Add `n_planned`, and the rules that turn updates into outcomes, to `shared`."""
 
     def task(self) -> TaskSpec:
         shared: dict[str, Any] = {"choices": self.classes, "levels": self.levels, "text": None}
@@ -95,7 +96,7 @@ class Imagery(Paradigm):
         yield from self.screens.stimuli_to_preload()
         yield from texts(*(scene for _, scene in self._rests))
         for examples in self.protocol.calibration.examples.values():
-            yield from map(_example_text, examples)
+            yield from map(_draw_example, examples)
         for name in self.classes:
             yield from (item for item in self.cue_items(name) if isinstance(item, Text))
 
@@ -109,11 +110,11 @@ class Imagery(Paradigm):
         return self.protocol.calibration.prompts.get(name, name)
 
     def cue_items(self, name: str) -> Items:
-        """The task in words above the cross. A prompt that is only a sign is drawn large."""
+        """Return the cross with the task in words above it. A single sign is drawn large."""
         prompt = self.prompt(name)
         if len(prompt) == 1:
             return (*CROSS, Text(prompt, 0, 0.17, 0.2, CUE))
-        example = (_example_text(self._example),) if self._example else ()
+        example = (_draw_example(self._example),) if self._example else ()
         return (*CROSS, Text(prompt, 0, 0.14, 0.06, WHITE), *example)
 
     def next_example(self, name: str) -> MarkerData:
@@ -123,7 +124,7 @@ class Imagery(Paradigm):
         return {"example": self._example} if examples else {}
 
     def intention(self, selection: int, name: str) -> MarkerData:
-        """What a marker says that the participant is to do."""
+        """Return the marker data that says what the participant is to do."""
         what: MarkerData = {"level": self.levels[name]} if self.aims else {"task": name}
         return {"selection": selection, "target": name, **what}
 
@@ -165,10 +166,10 @@ class Imagery(Paradigm):
                 events += (Event("update", data | {"at": [round(x, 4) for x in goal]}), *more)
                 left = 1 if over else glide
 
-    def _calibration_order(self) -> Iterator[tuple[str, bool]]:
-        """Each trial's class, and whether it is one of those that set a switch's thresholds."""
+    def _order_calibration(self) -> Iterator[tuple[str, bool]]:
+        """Yield each trial's class, and whether that trial sets a switch's thresholds."""
         calibration, rng = self.protocol.calibration, self.setup.rng
-        names = self.classes[: -1 if calibration.pause_is_rest else None]
+        names = self.classes[:-1] if calibration.pause_is_rest else list(self.classes)
         if calibration.first:
             names.sort(key=lambda name: name != calibration.first)
         if calibration.order == "shuffled":
@@ -176,12 +177,11 @@ class Imagery(Paradigm):
         elif calibration.order == "alternating":
             order = names * calibration.trials
         else:
-            order = [
-                name
-                for first in range(0, calibration.trials, calibration.block_trials)
-                for name in rng.permutation(names).tolist()
-                for _ in range(min(calibration.block_trials, calibration.trials - first))
-            ]
+            order = []
+            for first in range(0, calibration.trials, calibration.block_trials):
+                n_trials = min(calibration.block_trials, calibration.trials - first)
+                for name in rng.permutation(names).tolist():
+                    order += [name] * n_trials
         yield from ((name, False) for name in order)
         for block in range(round(calibration.thresholds_s / THRESHOLD_BLOCK_S)):
             yield names[block % len(names)], True
@@ -193,13 +193,13 @@ class Imagery(Paradigm):
             tick = yield from self._rest(tick)
         while n_done < len(self._cued):
             tick = yield from self.screens.wait_while_paused(tick)
-            tick, whole = yield from self._cued_trial(n_done, *self._cued[n_done])
+            tick, whole = yield from self._show_cued_trial(n_done, *self._cued[n_done])
             n_done += whole
             if whole and n_done < len(self._cued):
                 tick = yield from self.screens.between_trials(tick, n_done)
 
     def _rest(self, tick: Tick) -> Frames[Tick]:
-        """Eyes open, then closed. It is recorded, and not trained on."""
+        """Rest with eyes open, then closed. This is recorded, and not trained on."""
         for name, scene in self._rests:
             whole = False
             while not whole:
@@ -211,7 +211,7 @@ class Imagery(Paradigm):
         yield Frame(Scene(), (Event("eyes_open"),))
         return (yield from self.screens.reopening())
 
-    def _cued_trial(
+    def _show_cued_trial(
         self, n_done: int, name: str, for_thresholds: bool
     ) -> Frames[tuple[Tick, bool]]:
         length, selection = self.length, next(self.selections)
@@ -225,13 +225,8 @@ class Imagery(Paradigm):
         if for_thresholds:
             n_frames = round(THRESHOLD_BLOCK_S * self.setup.timebase.refresh_hz)
             trial["for_thresholds"] = True
-        events = (
-            Event(
-                "cue",
-                self.intention(selection, name) | {"position": n_done} | self.next_example(name),
-            ),
-            Event("trial", trial),
-        )
+        about = self.intention(selection, name) | {"position": n_done} | self.next_example(name)
+        events = Event("cue", about), Event("trial", trial)
         shown = min(length["cue_s"] or n_frames, n_frames)
         cue = Scene(self.cue_items(name), patch=True)
         tick = yield from show(cue, shown, *events, until=is_paused)
@@ -242,7 +237,8 @@ class Imagery(Paradigm):
         return (yield from self._relax(selection, cue)), True
 
     def _relax(self, selection: int, cue: Scene) -> Frames[Tick]:
-        ended, pause = Event("trial_end", {"selection": selection}), self.length["pause_s"]
+        ended = Event("trial_end", {"selection": selection})
+        pause = self.length["pause_s"]
         if not self.protocol.calibration.pause_is_rest:
             return (yield from show(Scene() if pause else cue, pause, ended))
         rest: MarkerData = {"selection": next(self.selections)}
@@ -250,11 +246,8 @@ class Imagery(Paradigm):
         return (yield from show(Scene(), 1, Event("trial_end", rest)))
 
 
-def _example_text(example: str) -> Text:
+def _draw_example(example: str) -> Text:
     return Text(example, 0, 0.24, 0.06, CUE)
-
-
-MIN_BLOCK = 8
 
 
 class TargetTrials(Imagery):
@@ -262,7 +255,7 @@ class TargetTrials(Imagery):
 
     def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
-        self._targets_to_come = self._target_order()
+        self._targets_to_come = self._order_targets()
         self._missed: str | None = None
 
     @abstractmethod
@@ -270,12 +263,13 @@ class TargetTrials(Imagery):
 
     @abstractmethod
     def draw(self, target: str, position: Point | None, share: float) -> Scene:
-        """`position` is None before control begins, and `share` is the part of the limit gone."""
+        """Draw a trial with `share` of its limit gone. `position` is None before control."""
 
     @abstractmethod
     def result(self, target: str, flight: CursorTrajectory) -> Scene: ...
 
-    def scored_at_end(self, gain: float, follows: bool = False) -> CursorRules:
+    def make_timed_rules(self, gain: float, follows: bool = False) -> CursorRules:
+        """Return rules by which a trial lasts to its limit, and ends in the nearest class."""
         levels = zip(self.classes, class_levels(len(self.classes)), strict=True)
         targets = {name: Target(tuple(level)) for name, level in levels}
         return CursorRules(targets, "time", self.n_updates, gain, follows)
@@ -285,13 +279,13 @@ class TargetTrials(Imagery):
         return SteeringSpec(n_planned=n_planned, flight=self.rules(), **shared)
 
     def next_target(self) -> str | None:
-        """None ends the run."""
+        """Return the next trial's target, or None to end the run."""
         if self._missed is not None and self.protocol.online.repeat_missed:
             return self._missed
         return next(self._targets_to_come)
 
-    def _target_order(self) -> Iterator[str]:
-        """In a block of each target once, the last is known. Among few, that is too many."""
+    def _order_targets(self) -> Iterator[str]:
+        """Yield the targets. Few are not put in blocks, since a block's last one is known."""
         online, rng = self.protocol.online, self.setup.rng
         order = online.target_order
         if order == "auto" and len(self.classes) >= MIN_BLOCK:
@@ -314,9 +308,11 @@ class TargetTrials(Imagery):
         for trial in earlier:
             self.next_target()
             self.conclude(trial["target"], trial["symbol"])
-        n_done, elapsed_s = len(earlier), float(earlier[-1]["spent_s"]) if earlier else 0.0
+        n_done = len(earlier)
+        elapsed_s = float(earlier[-1]["spent_s"]) if earlier else 0.0
         while n_done < online.trials if online.trials else elapsed_s < online.run_s:
-            if (target := self.next_target()) is None:
+            target = self.next_target()
+            if target is None:
                 break
             if n_done:
                 tick = yield from self.screens.between_trials(tick, n_done)
@@ -324,77 +320,62 @@ class TargetTrials(Imagery):
             while not whole:
                 began = tick = yield from self.screens.wait_while_paused(tick)
                 tick, whole = yield from self.trial(target, n_done, elapsed_s, tick.time)
-            n_done, elapsed_s = n_done + 1, elapsed_s + tick.time - began.time
+            n_done += 1
+            elapsed_s = elapsed_s + tick.time - began.time
 
     def consequences(self, selection: int) -> list[Event]:
-        """The events that go with the last outcome."""
+        """Return the events that go with the last outcome."""
         return []
 
     def trial(
         self, intended: str | None, n_done: int, elapsed_s: float, began: float
     ) -> Frames[tuple[Tick, bool]]:
-        """With nothing `intended`, the participant chooses, and any outcome is shown as right."""
+        """Show one trial. With nothing `intended`, any outcome is shown as right."""
         target = intended or self.classes[0]
         length, selection = self.length, next(self.selections)
+        about: MarkerData = {"selection": selection}
+        cued = self.intention(selection, intended) if intended else about
         progress = n_done if self.protocol.online.trials else int(elapsed_s)
-        cue = Event(
-            "cue",
-            (self.intention(selection, intended) if intended else {"selection": selection})
-            | {"position": progress}
-            | self.next_example(target),
-        )
-        waiting: tuple[Event, ...] = ()
+        cue = Event("cue", cued | {"position": progress} | self.next_example(target))
+        opening = [Event("trial", about | {"trial_type": intended} if intended else about)]
+        if not length["lead_s"]:
+            opening.insert(0, cue)
         for scene, n_frames, event in (
             (Scene(CROSS), length["fixation_s"], Event("fixation")),
             (self.draw(target, None, 0), length["lead_s"], cue),
         ):
-            if (
-                n_frames
-                and (tick := (yield from show(scene, n_frames, event, until=is_paused))).paused
-            ):
-                return tick, False
-            waiting = () if n_frames else (event,)
+            if n_frames:
+                tick = yield from show(scene, n_frames, event, until=is_paused)
+                if tick.paused:
+                    return tick, False
         flight = CursorTrajectory(self.rules(), target)
 
         def apply(update: Control) -> tuple[Point, tuple[Event, ...], bool]:
             flight.step(update.values)
             return (*flight.position, flight.n_updates / self.n_updates), (), flight.done
 
-        tick, whole = yield from self.follow(
-            selection,
-            (*flight.position, 0.0),
-            lambda at: self.draw(target, at[:-1], at[-1]),
-            apply,
-            *waiting,
-            Event(
-                "trial",
-                {"selection": selection, "trial_type": intended}
-                if intended
-                else {"selection": selection},
-            ),
-        )
+        def draw(at: Point) -> Scene:
+            return self.draw(target, at[:-1], at[-1])
+
+        start = (*flight.position, 0.0)
+        tick, whole = yield from self.follow(selection, start, draw, apply, *opening)
         if not whole:
             return tick, False
-        shown = flight.symbol is not None or self.protocol.online.timeout_feedback
-        scene, n_frames = (
-            (self.result(intended or flight.symbol or target, flight), length["feedback_s"])
-            if shown
-            else (Scene(), 1)
-        )
-        outcome: MarkerData = {"symbol": flight.symbol, "target": intended, "frames": n_frames}
+        if flight.symbol is not None or self.protocol.online.timeout_feedback:
+            scene = self.result(intended or flight.symbol or target, flight)
+            n_frames, n_blank = length["feedback_s"], length["pause_s"]
+        else:
+            scene = Scene()
+            n_frames, n_blank = 1, length["pause_s"] - 1
+        outcome = about | {"symbol": flight.symbol, "target": intended, "frames": n_frames}
         outcome["spent_s"] = round(elapsed_s + tick.time - began, 3)
         events = (
             # The decoder learns where the target was only now, when the trial is over.
-            Event(
-                "trial_end", {"selection": selection, "level": intended and self.levels[intended]}
-            ),
-            Event(
-                "feedback",
-                {"selection": selection} | outcome | self.conclude(target, flight.symbol),
-            ),
+            Event("trial_end", about | {"level": intended and self.levels[intended]}),
+            Event("feedback", outcome | self.conclude(target, flight.symbol)),
             *self.consequences(selection),
         )
         tick = yield from show(scene, n_frames, *events)
-        if (blank := length["pause_s"] - (not shown)) > 0:
-            tick = yield from show(Scene(), blank)
+        if n_blank > 0:
+            tick = yield from show(Scene(), n_blank)
         return tick, True

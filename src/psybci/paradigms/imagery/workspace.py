@@ -11,13 +11,12 @@ Area = tuple[Point, Point]
 
 Ending = Literal["own", "any", "time"]
 
+RADIUS = 0.06
+
 
 @dataclass(frozen=True)
 class Target:
-    """One target of a cursor.
-
-    A `novel` one lies between those that are practised.
-    """
+    """One target of a cursor. A `novel` one lies between those that are practised."""
 
     level: Point
     areas: tuple[Area, ...] = ()
@@ -44,13 +43,12 @@ class Layout:
         return len(next(iter(self.targets.values())).level)
 
 
-def _corner(x: float, y: float) -> Target:
-    arms = (((0.4 * x, x), (0.88 * y, y)), ((0.88 * x, x), (0.4 * y, y)))
-    return Target((x, y), tuple(((min(a), min(b)), (max(a), max(b))) for a, b in arms))
-
-
-def _cell(x: float, y: float, novel: bool) -> Target:
-    return Target((x, y), (((x - 0.2, y - 0.2), (x + 0.2, y + 0.2)),), novel)
+def _make_corner(x: float, y: float) -> Target:
+    """Return a target of two arms, one along each edge."""
+    areas = []
+    for inner_x, inner_y in ((0.4 * x, 0.88 * y), (0.88 * x, 0.4 * y)):
+        areas.append(((min(inner_x, x), min(inner_y, y)), (max(inner_x, x), max(inner_y, y))))
+    return Target((x, y), tuple(areas))
 
 
 _ENDS = {"low": Target((-1,), (((-1,), (-0.9,)),)), "high": Target((1,), (((0.9,), (1,)),))}
@@ -65,10 +63,13 @@ _EIGHT = [(-1, 2), (1, 2), (2, 1), (2, -1), (1, -2), (-1, -2), (-2, -1), (-2, 1)
 _BETWEEN = [(0, 2), (2, 2), (2, 0), (2, -2), (0, -2), (-2, -2), (-2, 0), (-2, 2)]
 
 
-def _edge(cells: list[tuple[int, int]]) -> dict[str, Target]:
-    return {
-        str(n): _cell(0.4 * x, 0.4 * y, (x, y) in _BETWEEN) for n, (x, y) in enumerate(cells, 1)
-    }
+def _number_cells(cells: list[tuple[int, int]]) -> dict[str, Target]:
+    targets = {}
+    for number, cell in enumerate(cells, 1):
+        x, y = 0.4 * cell[0], 0.4 * cell[1]
+        area = (x - 0.2, y - 0.2), (x + 0.2, y + 0.2)
+        targets[str(number)] = Target((x, y), (area,), novel=cell in _BETWEEN)
+    return targets
 
 
 _ACROSS = {
@@ -84,16 +85,13 @@ LAYOUTS = {
     "left-right": Layout(_ENDS, "any"),
     "up-down": Layout(_ENDS, "any", vertical=True),
     "right-edge": Layout(_ENDS, "time", vertical=True),
-    "corners": Layout({name: _corner(*place) for name, place in _CORNERS.items()}, "any"),
+    "corners": Layout({name: _make_corner(*place) for name, place in _CORNERS.items()}, "any"),
     "edges": Layout(_ACROSS | _UP, "any"),
     "edges-across": Layout(_ACROSS, "any", held_axis=1),
     "edges-up": Layout(_UP, "any", held_axis=0),
-    "edge-8": Layout(_edge(_EIGHT), "own"),
-    "edge-16": Layout(_edge(_EIGHT + _BETWEEN), "own"),
+    "edge-8": Layout(_number_cells(_EIGHT), "own"),
+    "edge-16": Layout(_number_cells(_EIGHT + _BETWEEN), "own"),
 }
-
-
-RADIUS = 0.06
 
 
 @dataclass(frozen=True)
@@ -143,10 +141,9 @@ class CursorTrajectory:
             signal = [max(value, 0.0) for value in signal]
         if rules.held_axis is not None:
             signal = [value * (axis != rules.held_axis) for axis, value in enumerate(signal)]
-        moves = zip(self.position, signal, strict=True)
-        self.position = tuple(
-            max(-1.0, min(1.0, (0 if rules.follows else at) + rules.gain * by)) for at, by in moves
-        )
+        start = [0.0] * len(signal) if rules.follows else self.position
+        moved = (at + rules.gain * by for at, by in zip(start, signal, strict=True))
+        self.position = tuple(max(-1.0, min(1.0, at)) for at in moved)
         self._sum = tuple(a + b for a, b in zip(self._sum, self.position, strict=True))
         self.n_updates += 1
         self.symbol = next((name for name in self._live if self._touches(name)), None)
@@ -155,13 +152,11 @@ class CursorTrajectory:
             self.symbol = max(rules.targets, key=lambda n: _dot(rules.targets[n].level, end))
 
     def _touches(self, name: str) -> bool:
-        return any(
-            all(
-                a - RADIUS <= x <= b + RADIUS
-                for a, x, b in zip(low, self.position, high, strict=True)
-            )
-            for low, high in self._rules.targets[name].areas
-        )
+        for low, high in self._rules.targets[name].areas:
+            axes = zip(low, self.position, high, strict=True)
+            if all(first - RADIUS <= at <= last + RADIUS for first, at, last in axes):
+                return True
+        return False
 
 
 def _dot(a: Point, b: Point) -> float:

@@ -39,39 +39,35 @@ class World:
     def drawn(
         cls, columns: int, rows: int, n_trees: int, n_coins: int, rng: np.random.Generator
     ) -> Self:
-        """Trees never close a coin in."""
+        """Draw a field at random, in which trees never close a coin in."""
         start = (columns // 2, rows // 2)
         cells = [(x, y) for x in range(columns) for y in range(rows) if (x, y) != start]
         while True:
             picked = tuple(cells[n] for n in rng.permutation(len(cells)))
-            world = cls(columns, rows, picked[:n_trees], picked[n_trees:][:n_coins], (*start, 0))
+            trees, coins = picked[:n_trees], picked[n_trees : n_trees + n_coins]
+            world = cls(columns, rows, trees, coins, (*start, 0))
             if all(replace(world, coins=(coin,)).distance() < math.inf for coin in world.coins):
                 return world
 
     def after(self, move: Move) -> Self:
-        pose = _moved(self.columns, self.rows, self.trees, self.pose, move)
-        return replace(
-            self, pose=pose, coins=tuple(coin for coin in self.coins if coin != pose[:2])
-        )
+        pose = _move(self.columns, self.rows, self.trees, self.pose, move)
+        coins = tuple(coin for coin in self.coins if coin != pose[:2])
+        return replace(self, pose=pose, coins=coins)
 
     def distance(self) -> float:
-        """In moves, to the nearest coin."""
-        return self._distances().get(self.pose, math.inf)
+        """Return the number of moves to the nearest coin."""
+        return self._count_moves_from(self.pose)
 
     def useful(self) -> list[Move]:
-        """The moves that bring the nearest coin nearer."""
-        moved = {m: _moved(self.columns, self.rows, self.trees, self.pose, m) for m in MOVES}
-        return [
-            m
-            for m, pose in moved.items()
-            if self._distances().get(pose, math.inf) < self.distance()
-        ]
+        """Return the moves that bring the nearest coin nearer."""
+        poses = {m: _move(self.columns, self.rows, self.trees, self.pose, m) for m in MOVES}
+        return [m for m, pose in poses.items() if self._count_moves_from(pose) < self.distance()]
 
-    def _distances(self) -> dict[Pose, int]:
-        return _distances(self.columns, self.rows, self.trees, self.coins)
+    def _count_moves_from(self, pose: Pose) -> float:
+        return _map_distances(self.columns, self.rows, self.trees, self.coins).get(pose, math.inf)
 
 
-def _moved(columns: int, rows: int, trees: tuple[Cell, ...], pose: Pose, move: Move) -> Pose:
+def _move(columns: int, rows: int, trees: tuple[Cell, ...], pose: Pose, move: Move) -> Pose:
     x, y, heading = pose
     if move != "forward":
         return x, y, (heading + (1 if move == "right" else -1)) % 4
@@ -81,12 +77,13 @@ def _moved(columns: int, rows: int, trees: tuple[Cell, ...], pose: Pose, move: M
 
 
 @functools.lru_cache(maxsize=1024)
-def _distances(
+def _map_distances(
     columns: int, rows: int, trees: tuple[Cell, ...], coins: tuple[Cell, ...]
 ) -> dict[Pose, int]:
     found = {(*coin, heading): 0 for coin in coins for heading in range(4)}
-    for x, y, heading in (reached := list(found)):
-        back = _moved(columns, rows, trees, (x, y, (heading + 2) % 4), "forward")
+    reached = list(found)
+    for x, y, heading in reached:
+        back = _move(columns, rows, trees, (x, y, (heading + 2) % 4), "forward")
         for pose in ((x, y, (heading + 1) % 4), (x, y, (heading - 1) % 4), (*back[:2], heading)):
             if pose not in found:
                 found[pose] = found[x, y, heading] + 1

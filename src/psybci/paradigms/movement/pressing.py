@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from psybci.core.events import REST, Control, Event, MarkerData
@@ -43,8 +44,6 @@ class Presses(Section):
 
 
 class PressingProtocol(BlocksProtocol):
-    """The protocol of self-paced key presses."""
-
     presses: Presses = Presses()
     clicks: GateSettings = GateSettings()
 
@@ -65,7 +64,7 @@ class PressingProtocol(BlocksProtocol):
         )
 
     @model_validator(mode="after")
-    def _keys_are_free(self) -> Self:
+    def _check_keys(self) -> Self:
         keys = self.presses.keys
         if (
             {"p", "escape"} & set(keys)
@@ -90,10 +89,7 @@ class PressingSpec(TaskSpec):
 
 @dataclass
 class Ball:
-    """A ball that moves over the field.
-
-    It bounces off the field's edges.
-    """
+    """A ball that moves over the field, and bounces off its edges."""
 
     at: list[float]
     velocity: list[float]
@@ -110,8 +106,6 @@ class Ball:
 
 
 class Pressing(BlockParadigm):
-    """The paradigm of self-paced key presses."""
-
     protocol_type = PressingProtocol
     family = "mrp"
     protocol: PressingProtocol
@@ -148,34 +142,25 @@ class Pressing(BlockParadigm):
     def block(self, number: int, selection: int) -> Frames[None]:
         given, gate = self._given, Gate(self._rule)
         about: MarkerData = {"selection": selection}
-        own, other = Ball([0, 0], [given.speed / self.refresh_hz, 0]), self._new_ball()
+        own = Ball([0, 0], [given.speed / self.refresh_hz, 0])
+        other = self._launch_ball()
         by_decoder = self.online and given.steer == "decoder"
-        planned = self._simulated_presses() if given.simulated else {}
-        notice, events = round(NOTICE_S * self.refresh_hz), list[Event]()
+        planned = self._plan_presses() if given.simulated else {}
+        notice = round(NOTICE_S * self.refresh_hz)
+        events: list[Event] = []
         for frame in count():
-            tick = yield Frame(
-                Scene((_FIELD, disc(other.at[0], other.at[1], CUE), disc(own.at[0], own.at[1]))),
-                tuple(events),
-            )
+            balls = disc(other.at[0], other.at[1], CUE), disc(own.at[0], own.at[1])
+            tick = yield Frame(Scene((_FIELD, *balls)), tuple(events))
             events = []
             if key := planned.get(frame + notice):
-                events.append(
-                    Event(
-                        "intention",
-                        {"press": given.keys[key], "in_s": notice / self.refresh_hz},
-                        tick.time,
-                    )
-                )
-            presses = [Press(planned[frame], tick.time, False)] if frame in planned else []
-            for key, time, timed in (
-                presses if given.simulated else tick.presses(given.keys, self.refresh_hz)
-            ):
-                data: MarkerData = {
-                    "trial_type": given.keys[key],
-                    "key": key,
-                    "hardware_timed": timed,
-                }
-                events.append(Event("press", about | data, time))
+                coming: MarkerData = {"press": given.keys[key], "in_s": notice / self.refresh_hz}
+                events.append(Event("intention", coming, tick.time))
+            presses = [] if given.simulated else tick.presses(given.keys, self.refresh_hz)
+            if frame in planned:
+                presses.append(Press(planned[frame], tick.time, False))
+            for key, time, timed in presses:
+                data = about | {"trial_type": given.keys[key], "key": key, "hardware_timed": timed}
+                events.append(Event("press", data, time))
                 if not by_decoder:
                     own.turn(given.keys[key])
             for update in tick.new_outputs(Control, selection):
@@ -186,26 +171,21 @@ class Pressing(BlockParadigm):
             own.move()
             other.move()
             if math.dist(own.at, other.at) < DISC_WIDTH:
-                other = self._new_ball()
+                other = self._launch_ball()
                 events.append(Event("caught", about))
 
-    def _new_ball(self) -> Ball:
+    def _launch_ball(self) -> Ball:
         rng = self.setup.rng
-        angle, speed = rng.uniform(0, 2 * math.pi), 0.5 * self._given.speed / self.refresh_hz
+        angle = rng.uniform(0, 2 * math.pi)
+        speed = 0.5 * self._given.speed / self.refresh_hz
         return Ball(
             [rng.uniform(-reach, reach) for reach in _REACH],
             [speed * math.cos(angle), speed * math.sin(angle)],
         )
 
-    def _simulated_presses(self) -> dict[int, str]:
-        """The key at each frame that has one."""
-        rng = self.setup.rng
-        gaps = (
-            rng.uniform(*SIMULATED_GAPS_S, self.n_frames // round(self.refresh_hz))
-            * self.refresh_hz
-        )
-        return {
-            int(frame): str(rng.choice(list(self._given.keys)))
-            for frame in gaps.cumsum()
-            if frame < self.n_frames - self.refresh_hz
-        }
+    def _plan_presses(self) -> dict[int, str]:
+        """Return the simulated participant's key at each frame that has one."""
+        rng, hz = self.setup.rng, self.refresh_hz
+        frames = np.cumsum(hz * rng.uniform(*SIMULATED_GAPS_S, self.n_frames // round(hz)))
+        keys = list(self._given.keys)
+        return {int(frame): str(rng.choice(keys)) for frame in frames[frames < self.n_frames - hz]}

@@ -66,36 +66,32 @@ class PressingScore(EffectScore):
 class _Tally(NamedTuple):
     """The presses and detections of one block.
 
-    One block. `near` is (n_presses, n_updates). `clicks` has a class or "" at each update.
+    `near` is (n_presses, n_updates). `clicks` has a class or "" at each update.
     """
 
     pressed: list[str]
     near: np.ndarray
     clicks: np.ndarray
 
-    def hits(self, shift: int = 0) -> int:
-        return int(
-            self.near[:, (np.flatnonzero(self.clicks != "") + shift) % len(self.clicks)]
-            .any(axis=1)
-            .sum()
-        )
+    def count_hits(self, shift: int = 0) -> int:
+        clicked = (np.flatnonzero(self.clicks != "") + shift) % len(self.clicks)
+        return int(self.near[:, clicked].any(axis=1).sum())
 
-    def false_alarms(self) -> int:
+    def count_false_alarms(self) -> int:
         return int(np.sum((self.clicks != "") & ~self.near.any(axis=0)))
 
-    def right_keys(self) -> int:
+    def count_right_keys(self) -> int:
         return sum(
             name in self.clicks[near] for name, near in zip(self.pressed, self.near, strict=True)
         )
 
 
 class PressingTask(PressingSpec, BlocksTask):
-    """The task of detecting self-paced presses."""
-
     def score(self, runs: Sequence[Run]) -> PressingScore:
-        name, blocks = "the share of presses that were found", list(self.blocks(runs))
+        name = "the share of presses that were found"
+        blocks = list(self.blocks(runs))
         tallies = [self._tally(block) for block in blocks]
-        n_presses, n_hits, n_false, minutes = self._totals(tallies)
+        n_presses, n_hits, n_false, minutes = self._add_up(tallies)
         alarms = {
             "false_activations": n_false,
             "false_activations_per_min": n_false / minutes if minutes else None,
@@ -103,17 +99,15 @@ class PressingTask(PressingSpec, BlocksTask):
         if not n_presses:
             return PressingScore.found(runs, name, None, None, **alarms)
         rng = np.random.default_rng(0)
-        shifted = [
-            [each.hits(shift) for shift in rng.integers(len(each.clicks), size=N_SURROGATES)]
-            for each in tallies
-        ]
-        chance = Chance.of_surrogates(np.sum(shifted, axis=0) / n_presses, n_hits / n_presses)
-        at_rest = np.concatenate(
-            [
-                self._active(block)[~each.near.any(axis=0)]
-                for block, each in zip(blocks, tallies, strict=True)
-            ]
-        )
+        shifted = np.zeros(N_SURROGATES)
+        resting = []
+        for block, tally in zip(blocks, tallies, strict=True):
+            shifts = rng.integers(len(tally.clicks), size=N_SURROGATES)
+            shifted += [tally.count_hits(shift) for shift in shifts]
+            resting.append(self._find_active(block)[~tally.near.any(axis=0)])
+        chance = Chance.of_surrogates(shifted / n_presses, n_hits / n_presses)
+        at_rest = np.concatenate(resting)
+        n_right_key = sum(tally.count_right_keys() for tally in tallies)
         return PressingScore.found(
             runs,
             name,
@@ -122,9 +116,7 @@ class PressingTask(PressingSpec, BlocksTask):
             chance=chance.level,
             n_presses=n_presses,
             n_hits=n_hits,
-            n_right_key=sum(each.right_keys() for each in tallies)
-            if len(self.choices) > 2
-            else None,
+            n_right_key=n_right_key if len(self.choices) > 2 else None,
             false_positive_share=float(at_rest.mean()) if len(at_rest) else None,
             **alarms,
         )
@@ -132,24 +124,17 @@ class PressingTask(PressingSpec, BlocksTask):
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
         blocks, points = list(self.blocks(runs)), {}
         for threshold in sorted({*THRESHOLDS, self.gate.threshold}):
-            n_presses, n_hits, n_false, minutes = self._totals(
-                [self._tally(block, threshold) for block in blocks]
-            )
+            tallies = [self._tally(block, threshold) for block in blocks]
+            n_presses, n_hits, n_false, minutes = self._add_up(tallies)
             if not n_presses:
                 return
             points[threshold] = n_false / minutes, 100 * n_hits / n_presses
         figure, (ax,) = panels(1, 2.6)
         ax.plot(*zip(*points.values(), strict=True), "o-", ms=3, label="other thresholds")
-        ax.plot(
-            *points[self.gate.threshold],
-            "o",
-            color=ORANGE,
-            ms=8,
-            label=f"as run ({self.gate.threshold:g})",
-        )
-        ax.set(
-            xlabel="False alarms a minute", ylabel="Presses found, %", ylim=(0, 103), xlim=(0, None)
-        )
+        label = f"as run ({self.gate.threshold:g})"
+        ax.plot(*points[self.gate.threshold], "o", color=ORANGE, ms=8, label=label)
+        ax.set(xlabel="False alarms a minute", xlim=(0, None))
+        ax.set(ylabel="Presses found, %", ylim=(0, 103))
         ax.legend()
         yield chart(
             figure,
@@ -162,25 +147,23 @@ class PressingTask(PressingSpec, BlocksTask):
         task = self.of(block.run)
         gate = Gate(replace(task.gate, threshold=threshold or task.gate.threshold))
         clicks = [gate.step(index, row) or "" for index, row in enumerate(block.signal.tolist())]
-        presses = [
-            m
-            for m in block.run.named("press")
-            if m.data["selection"] == block.cue.data["selection"]
-        ]
+        selection = block.cue.data["selection"]
+        presses = [m for m in block.run.named("press") if m.data["selection"] == selection]
         near = np.abs(np.subtract.outer([m.time for m in presses], block.times)) <= task.hit_s
         return _Tally([m.data["trial_type"] for m in presses], near, np.array(clicks))
 
-    def _totals(self, tallies: Sequence[_Tally]) -> tuple[int, int, int, float]:
-        """The presses, the hits, the false alarms and the minutes."""
-        counts = [(len(t.pressed), t.hits(), t.false_alarms(), len(t.clicks)) for t in tallies]
-        n_presses, n_hits, n_false, n_updates = np.sum([(0, 0, 0, 0), *counts], axis=0).tolist()
-        return n_presses, n_hits, n_false, n_updates * self.rule["step_s"] / 60
+    def _add_up(self, tallies: Sequence[_Tally]) -> tuple[int, int, int, float]:
+        """Return the presses, the hits, the false alarms and the minutes."""
+        return (
+            sum(len(tally.pressed) for tally in tallies),
+            sum(tally.count_hits() for tally in tallies),
+            sum(tally.count_false_alarms() for tally in tallies),
+            sum(len(tally.clicks) for tally in tallies) * self.rule["step_s"] / 60,
+        )
 
-    def _active(self, block: Block) -> np.ndarray:
-        """Whether each update was over the threshold, whatever the dead time."""
+    def _find_active(self, block: Block) -> np.ndarray:
+        """Return whether each update was over the threshold, whatever the dead time."""
         gate = self.of(block.run).gate
         moving = block.signal[:, [name.casefold() != REST for name in gate.classes]].sum(axis=1)
-        return np.asarray(
-            np.convolve(moving, np.ones(gate.n_averaged))[: len(moving)] / gate.n_averaged
-            > gate.threshold
-        )
+        averaged = np.convolve(moving, np.ones(gate.n_averaged))[: len(moving)] / gate.n_averaged
+        return np.asarray(averaged > gate.threshold)

@@ -24,6 +24,8 @@ FEEDBACK = "feedback"
 FULL_SCALE = 3.0
 MAX_SHAM_UPDATES = 20_000
 _HEIGHT, _WIDTH, _Y = 0.64, 0.14, -0.04
+_TRACK = Box(0, _Y, _WIDTH, _HEIGHT, PANEL)
+_THRESHOLD = Box(0, _Y, 1.8 * _WIDTH, 0.005, CUE)
 
 
 class Feedback(Section):
@@ -48,16 +50,14 @@ class Feedback(Section):
     )
 
     @model_validator(mode="after")
-    def _with_its_signal(self, info: ValidationInfo) -> Self:
-        """A stored protocol has the signal already, and opens without the file."""
+    def _read_sham(self, info: ValidationInfo) -> Self:
+        # A stored protocol has the signal already, and opens without the file.
         if not (self.sham_from and info.context):
             return self
         return self.model_copy(update={"sham_signal": _read_levels(Path(self.sham_from))})
 
 
 class FeedbackWords(Words):
-    """The words of neurofeedback."""
-
     raise_it: Line = setting(
         "Keep the bar above the line", "The text that is shown during feedback."
     )
@@ -74,18 +74,14 @@ class FeedbackProtocol(BlocksProtocol):
 
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         source = "another recording" if self.feedback.sham_signal else "noise"
+        sham = f"The feedback was a sham that followed {source}."
         return (
             f"Blocks of {self.online.block_s:g} s of feedback and of rest came in pairs, each in "
-            f"a random order. "
-            + (
-                f"The feedback was a sham that followed {source}."
-                if self.feedback.sham
-                else "A bar followed the level."
-            )
+            f"a random order. {sham if self.feedback.sham else 'A bar followed the level.'}"
         )
 
     @model_validator(mode="after")
-    def _has_pairs(self) -> Self:
+    def _check_pairs(self) -> Self:
         if self.online.blocks % 2:
             raise ValueError("online.blocks must be even, for pairs of rest and feedback")
         return self
@@ -98,8 +94,6 @@ class FeedbackSpec(TaskSpec):
 
 
 class Neurofeedback(BlockParadigm):
-    """The paradigm of neurofeedback: a bar that follows a band's power."""
-
     protocol_type = FeedbackProtocol
     family = "baseline"
     protocol: FeedbackProtocol
@@ -107,12 +101,13 @@ class Neurofeedback(BlockParadigm):
     def __init__(self, protocol: FeedbackProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
         self._title = Text(protocol.words.raise_it, 0, 0.4, 0.045, WHITE)
-        self._sham, self._level = self._sham_levels(), 0.0
+        self._sham = self._generate_sham()
+        self._level = 0.0
         self._order = [REST] * self.n_blocks
         began = {cue["position"]: cue["condition"] for cue in setup.earlier("cue")}
         for first in range(0, self.n_blocks if self.online else 0, 2):
             leads = began.get(first, setup.rng.choice([REST, FEEDBACK])) == FEEDBACK
-            self._order[first + (not leads)] = FEEDBACK
+            self._order[first if leads else first + 1] = FEEDBACK
 
     def outputs(self) -> tuple[str, ...]:
         return ("level",)
@@ -127,10 +122,8 @@ class Neurofeedback(BlockParadigm):
 
     def about_block(self, number: int) -> MarkerData:
         condition = self._order[number]
-        return {
-            "condition": condition,
-            "task": self.protocol.feedback.strategy if condition == FEEDBACK else REST,
-        }
+        task = self.protocol.feedback.strategy if condition == FEEDBACK else REST
+        return {"condition": condition, "task": task}
 
     def about_update(self, number: int, update: Control) -> MarkerData:
         if self._order[number] == REST:
@@ -146,20 +139,11 @@ class Neurofeedback(BlockParadigm):
         while True:
             height = _HEIGHT * min(max(0.5 + shown / (2 * FULL_SCALE), 0.01), 1)
             bar = Box(0, _Y + (height - _HEIGHT) / 2, _WIDTH, height, HIT if shown > 0 else MUTED)
-            yield Frame(
-                Scene(
-                    (
-                        self._title,
-                        Box(0, _Y, _WIDTH, _HEIGHT, PANEL),
-                        bar,
-                        Box(0, _Y, 1.8 * _WIDTH, 0.005, CUE),
-                    )
-                )
-            )
+            yield Frame(Scene((self._title, _TRACK, bar, _THRESHOLD)))
             shown += speed * (self._level - shown)
 
-    def _sham_levels(self) -> Iterator[float]:
-        """Noise is averaged over a window, and passes the threshold as often as a baseline."""
+    def _generate_sham(self) -> Iterator[float]:
+        """Yield the recorded levels, or noise that passes the threshold as often as a baseline."""
         decoder, rng = self.protocol.decoder, self.setup.rng.spawn(1)[0]
         yield from cycle(self.protocol.feedback.sham_signal)
         n = max(round((decoder.window[1] - decoder.window[0]) / decoder.step_s), 1)
@@ -171,11 +155,12 @@ class Neurofeedback(BlockParadigm):
 
 
 def _read_levels(path: Path) -> tuple[float, ...]:
-    """What that run's participant was shown."""
+    """Read the levels that a run's participant was shown."""
     levels = []
     for line, row in read_rows(path, "shown"):
         try:
-            levels += [float(row["shown"].replace(",", "."))] if "shown" in row else []
+            if "shown" in row:
+                levels.append(float(row["shown"].replace(",", ".")))
         except ValueError:
             raise PsybciError(
                 f"{path}, line {line}: {row['shown']!r:.40} is not a number."

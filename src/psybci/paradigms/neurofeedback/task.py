@@ -18,10 +18,7 @@ N_FLIPS = 9999
 
 
 class FeedbackScore(EffectScore):
-    """The score of neurofeedback.
-
-    `change_by_run` is the slope of the runs' effects.
-    """
+    """The score of neurofeedback. `change_by_run` is the slope of the runs' effects."""
 
     n_pairs: int = 0
     past_with_feedback: float | None = None
@@ -50,22 +47,17 @@ class FeedbackScore(EffectScore):
 
 
 class FeedbackTask(FeedbackSpec, BlocksTask):
-    """The task of raising a level with neurofeedback."""
-
     def score(self, runs: Sequence[Run]) -> FeedbackScore:
         name = "the level with feedback less that at rest, in standard deviations,"
-        pairs = self._pairs(runs)
+        pairs = self._pair_blocks(runs)
         if not pairs:
             return FeedbackScore.found(runs, name, None, None)
         gains = np.array([fed.signal.mean() - rest.signal.mean() for rest, fed in pairs])
-        # The order within each pair was drawn at random, so with no effect either sign is as
-        # likely.
+        # Each pair's order was drawn at random, so with no effect either sign is as likely.
         signs = np.random.default_rng(0).choice((-1, 1), (N_FLIPS, len(gains)))
         p_value = Chance.of_surrogates(signs @ gains, gains.sum()).p_value
-        at_rest, with_feedback = (
-            float(np.mean(np.vstack([block.signal for block in side]) > 0))
-            for side in zip(*pairs, strict=True)
-        )
+        at_rest = np.vstack([rest.signal for rest, _ in pairs])
+        with_feedback = np.vstack([fed.signal for _, fed in pairs])
         numbers = {part: n for n, parts in enumerate(by_whole_run(runs)) for part in parts}
         run = np.array([numbers[fed.run] for _, fed in pairs])
         return FeedbackScore.found(
@@ -74,56 +66,47 @@ class FeedbackTask(FeedbackSpec, BlocksTask):
             float(gains.mean()),
             p_value,
             n_pairs=len(pairs),
-            past_with_feedback=with_feedback,
-            past_at_rest=at_rest,
+            past_with_feedback=float(np.mean(with_feedback > 0)),
+            past_at_rest=float(np.mean(at_rest > 0)),
             change_by_run=float(np.polyfit(run, gains, 1)[0]) if np.ptp(run) else None,
         )
 
     def tables(self, run: Run) -> list[Table]:
         shown = [marker.data.get("shown") for marker in run.named("update")]
-        return [
-            Table(
-                table.file,
-                (*table.columns, "shown"),
-                [(*row, value) for row, value in zip(table.rows, shown, strict=True)],
-            )
-            for table in super().tables(run)
-        ]
+        tables = []
+        for table in super().tables(run):
+            rows = [(*row, value) for row, value in zip(table.rows, shown, strict=True)]
+            tables.append(Table(table.file, (*table.columns, "shown"), rows))
+        return tables
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        if not (pairs := self._pairs(runs)):
+        if not (pairs := self._pair_blocks(runs)):
             return
         figure, (ax,) = panels(1, 2.3)
-        for name, color, side in zip(
-            self.choices, (GREY, BLUE), zip(*pairs, strict=True), strict=True
-        ):
-            ax.plot(
-                range(1, len(pairs) + 1),
-                [block.signal.mean() for block in side],
-                "o-",
-                ms=4,
-                color=color,
-                label=name,
-            )
+        numbers = range(1, len(pairs) + 1)
+        for side, color in enumerate((GREY, BLUE)):
+            levels = [pair[side].signal.mean() for pair in pairs]
+            ax.plot(numbers, levels, "o-", ms=4, color=color, label=self.choices[side])
         ax.axhline(0, color="k", ls="dashed", lw=0.8, label="threshold")
         ax.set(
-            xlabel="Pair of blocks",
-            ylabel="Mean level",
-            xticks=range(1, len(pairs) + 1, len(pairs) // 16 + 1),
+            xlabel="Pair of blocks", ylabel="Mean level", xticks=numbers[:: len(pairs) // 16 + 1]
         )
         figure.legend(loc="outside upper center", ncols=3)
         yield chart(figure, "The level in each block", "In standard deviations of the baseline.")
 
-    def _pairs(self, runs: Sequence[Run]) -> list[tuple[Block, Block]]:
-        """Rest, then feedback, without the windows that could not be scored."""
-        blocks = [
-            block._replace(times=block.times[scored], signal=block.signal[scored])
-            for block in self.blocks(runs)
-            if (scored := block.signal.any(axis=1)).mean() >= 0.5
-        ]
-        return [
-            (a, b) if a.cue.data["condition"] == REST else (b, a)
-            for a, b in pairwise(blocks)
-            if a.cue.data["position"] % 2 == 0
-            and b.cue.data["position"] == a.cue.data["position"] + 1
-        ]
+    def _pair_blocks(self, runs: Sequence[Run]) -> list[tuple[Block, Block]]:
+        """Return each rest with its feedback, without the windows that could not be scored."""
+        blocks = []
+        for block in self.blocks(runs):
+            scored = block.signal.any(axis=1)
+            if scored.mean() >= 0.5:
+                blocks.append(
+                    block._replace(times=block.times[scored], signal=block.signal[scored])
+                )
+        pairs = []
+        for first, second in pairwise(blocks):
+            position = first.cue.data["position"]
+            if position % 2 == 0 and second.cue.data["position"] == position + 1:
+                rest_leads = first.cue.data["condition"] == REST
+                pairs.append((first, second) if rest_leads else (second, first))
+        return pairs

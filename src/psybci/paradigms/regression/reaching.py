@@ -11,13 +11,26 @@ from psybci.errors import PsybciError
 from psybci.framework.blocks import BlockParadigm, BlocksProtocol
 from psybci.framework.model_info import ModelInfo
 from psybci.framework.paradigm import Frame, Frames, Setup, Tick
-from psybci.framework.scene import CUE, HIT, MUTED, PANEL, Box, Device, Look, Scene, disc
+from psybci.framework.scene import (
+    CUE,
+    HIT,
+    MUTED,
+    PANEL,
+    Box,
+    Color,
+    Device,
+    Look,
+    Scene,
+    Text,
+    disc,
+)
 from psybci.framework.task import CuesSpec, TaskSpec
 
 POINTER_HZ = 20
 # The pointer runs from -1 to 1.
 DISTANCE, TARGET_WIDTH = 0.8, 0.3
 SIMULATED_RT_S, SIMULATED_MOVE_S = 0.3, 0.8
+_REACHED = TARGET_WIDTH / 2
 _HALF = 0.41
 _FIELD = Box(0, 0, 2 * _HALF, 2 * _HALF, PANEL)
 Place = tuple[float, float]
@@ -43,8 +56,6 @@ class Pointer(Section):
 
 
 class ReachingProtocol(BlocksProtocol):
-    """The protocol of reaching with a joystick or mouse."""
-
     pointer: Pointer = Pointer()
 
     def needs_keys(self) -> bool:
@@ -56,9 +67,8 @@ class ReachingProtocol(BlocksProtocol):
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         given = self.pointer
         if given.path != "centre-out":
-            what = {"grid": "among nine targets"}.get(
-                given.path, f"after a target on a {given.path}"
-            )
+            tracked = f"after a target on a {given.path}"
+            what = "among nine targets" if given.path == "grid" else tracked
             return f"The participant moved a {given.device} {what}, recorded at {POINTER_HZ} Hz."
         return (
             f"The participant moved a {given.device} from the centre to one of {given.targets} "
@@ -73,8 +83,6 @@ class TrackingSpec(TaskSpec):
 
 
 class Reaching(BlockParadigm):
-    """The paradigm of reaching from the centre."""
-
     protocol_type = ReachingProtocol
     family = "regression"
     protocol: ReachingProtocol
@@ -82,9 +90,8 @@ class Reaching(BlockParadigm):
     def __init__(self, protocol: ReachingProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
         self._given = protocol.pointer
-        self._length = setup.timebase.section(
-            "pointer", ((k, v) for k, v in self._given if k.endswith("_s"))
-        )
+        durations = [(key, value) for key, value in self._given if key.endswith("_s")]
+        self._length = setup.timebase.section("pointer", durations)
         self._at: Place = CENTRE
         self._n_shown = 0
         if self.online and (outputs := ModelInfo.of(setup.model_info).classes) != ("x", "y"):
@@ -122,66 +129,70 @@ class Reaching(BlockParadigm):
                 yield from self._move(goal, selection, length["lead_s"], length["hold_s"])
 
     def _move(self, goal: Place, selection: int, n_hidden: int, n_held: int) -> Frames[None]:
-        """Until the goal has been reached and held, or the time is up."""
-        about: MarkerData = {"selection": selection}
+        """Show a goal until it has been reached and held, or the time is up."""
         start = self._at
         way = f"{math.degrees(math.atan2(goal[1], goal[0])) % 360:.0f}" if any(goal) else "centre"
-        events = [Event("target", about | {"direction": way})]
-        n_left, reached = n_hidden + self._length["limit_s"], False
+        about: MarkerData = {"selection": selection, "direction": way}
+        events = [Event("target", about)]
+        n_left = n_hidden + self._length["limit_s"]
+        reached = False
         for frame in count():
             if self._given.simulated and frame == n_hidden:
                 events.append(Event("intention", {"reach": [value / DISTANCE for value in goal]}))
-            color = (HIT if reached else CUE) if any(goal) else MUTED
-            target = Box(
-                _HALF * goal[0], _HALF * goal[1], _HALF * TARGET_WIDTH, _HALF * TARGET_WIDTH, color
-            )
-            cursor = (disc(_HALF * self._at[0], _HALF * self._at[1]),) if frame >= n_hidden else ()
-            tick = yield Frame(
-                Scene((_FIELD, target, *cursor), patch=frame < n_hidden), tuple(events)
-            )
-            self._at = (
-                self._simulated(start, goal, frame - n_hidden)
-                if self._given.simulated
-                else tick.pointer or self._at
-            )
-            events, n_left = self._pointer_events(tick), n_left - 1
-            if (
-                not reached
-                and frame >= n_hidden
-                and all(abs(a - b) < TARGET_WIDTH / 2 for a, b in zip(self._at, goal, strict=True))
-            ):
-                events.append(Event("reached", about | {"direction": way}))
+            color = HIT if reached else CUE
+            target = _draw_target(goal, color if any(goal) else MUTED)
+            is_hidden = frame < n_hidden
+            cursor = () if is_hidden else (_draw_cursor(self._at),)
+            tick = yield Frame(Scene((_FIELD, target, *cursor), patch=is_hidden), tuple(events))
+            if self._given.simulated:
+                self._at = self._simulate_reach(start, goal, frame - n_hidden)
+            else:
+                self._at = tick.pointer or self._at
+            events = self._record_pointer(tick)
+            n_left -= 1
+            is_on_target = max(abs(self._at[0] - goal[0]), abs(self._at[1] - goal[1])) < _REACHED
+            if is_on_target and not reached and not is_hidden:
+                events.append(Event("reached", about))
                 n_left, reached = n_held, True
             if n_left <= 0 and not events:
                 return
 
     def _track(self) -> Frames[None]:
-        """The speed wanders, since any two periodic signals go together at some shift."""
-        angle, speed, goal_speed, events = 0.0, 1.0, 1.0, list[Event]()
+        """Move a target at a wandering speed: two periodic signals go together at some shift."""
+        angle = 0.0
+        speed = goal_speed = 1.0
+        events: list[Event] = []
         for frame in count():
             if not frame % self._length["period_s"]:
                 goal_speed = self.setup.rng.uniform(0.5, 1.5)
             speed += (goal_speed - speed) / self.refresh_hz
             angle += 2 * math.pi * speed / self._length["period_s"]
-            way = math.cos(angle), (math.sin if self._given.path == "circle" else math.cos)(angle)
-            x, y, side = DISTANCE * way[0], DISTANCE * way[1], _HALF * TARGET_WIDTH
+            x = math.cos(angle)
+            y = math.sin(angle) if self._given.path == "circle" else x
+            goal = DISTANCE * x, DISTANCE * y
             if self._given.simulated and not frame % round(self.refresh_hz / 4):
-                events.append(Event("intention", {"reach": way}))
-            target, (at_x, at_y) = Box(_HALF * x, _HALF * y, side, side, CUE), self._at
-            tick = yield Frame(
-                Scene((_FIELD, target, disc(_HALF * at_x, _HALF * at_y))), (*events,)
-            )
-            self._at = (x, y) if self._given.simulated else tick.pointer or self._at
-            events = self._pointer_events(tick)
+                events.append(Event("intention", {"reach": (x, y)}))
+            scene = Scene((_FIELD, _draw_target(goal, CUE), _draw_cursor(self._at)))
+            tick = yield Frame(scene, tuple(events))
+            self._at = goal if self._given.simulated else tick.pointer or self._at
+            events = self._record_pointer(tick)
 
-    def _pointer_events(self, tick: Tick) -> list[Event]:
+    def _record_pointer(self, tick: Tick) -> list[Event]:
         self._n_shown += 1
         if self._n_shown % max(round(self.refresh_hz / POINTER_HZ), 2):
             return []
         return [Event(POINTER, {"at": [round(value, 4) for value in self._at]}, tick.time)]
 
-    def _simulated(self, start: Place, goal: Place, frame: int) -> Place:
-        """The smoothest path, which is the one that hands take (Flash and Hogan 1985)."""
+    def _simulate_reach(self, start: Place, goal: Place, frame: int) -> Place:
+        """Follow the smoothest path, which is the one that hands take (Flash and Hogan 1985)."""
         t = min(max((frame / self.refresh_hz - SIMULATED_RT_S) / SIMULATED_MOVE_S, 0), 1)
         share = 10 * t**3 - 15 * t**4 + 6 * t**5
         return start[0] + share * (goal[0] - start[0]), start[1] + share * (goal[1] - start[1])
+
+
+def _draw_target(at: Place, color: Color) -> Box:
+    return Box(_HALF * at[0], _HALF * at[1], _HALF * TARGET_WIDTH, _HALF * TARGET_WIDTH, color)
+
+
+def _draw_cursor(at: Place) -> Text:
+    return disc(_HALF * at[0], _HALF * at[1])

@@ -19,10 +19,7 @@ SHOWN_S = 40
 
 
 class TrackingScore(EffectScore):
-    """The score of predicting a pointer's position.
-
-    `effect` is the mean of the two axes' r.
-    """
+    """The score of predicting a pointer's position. `effect` is the mean of the axes' r."""
 
     r_x: float | None = None
     r_y: float | None = None
@@ -40,11 +37,9 @@ class TrackingScore(EffectScore):
 
 
 class TrackingTask(TrackingSpec, BlocksTask):
-    """The task of predicting a pointer's position."""
-
     def score(self, runs: Sequence[Run]) -> TrackingScore:
         name = "the correlation of the predicted with the true position"
-        pairs = list(self._pairs(runs))
+        pairs = list(self._pair_with_pointer(runs))
         if not pairs:
             return TrackingScore.found(runs, name, None, None)
         _, predicted, true = zip(*pairs, strict=True)
@@ -64,7 +59,7 @@ class TrackingTask(TrackingSpec, BlocksTask):
         )
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        for seconds, predicted, true in islice(self._pairs(runs), 1):
+        for seconds, predicted, true in islice(self._pair_with_pointer(runs), 1):
             figure, axes = panels(2, 2.3, sharey=True)
             shown = seconds < SHOWN_S
             for axis, (ax, name) in enumerate(zip(axes, ("Across", "Up and down"), strict=True)):
@@ -78,10 +73,11 @@ class TrackingTask(TrackingSpec, BlocksTask):
                 figure, "Predicted and true position", f"The first {SHOWN_S} s of the first block."
             )
 
-    def _pairs(self, runs: Sequence[Run]) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each block: the seconds into it, the predictions, and where the pointer was."""
+    def _pair_with_pointer(self, runs: Sequence[Run]) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield, for each block, the seconds into it, the predictions and the true places."""
         for block in self.blocks(runs):
             if axes := pointer_axes(block.run.markers):
                 true = np.column_stack([series.at(block.times) for series in axes.values()])
-                if (known := np.isfinite(true).all(axis=1)).sum() >= MIN_UPDATES:
+                known = np.isfinite(true).all(axis=1)
+                if known.sum() >= MIN_UPDATES:
                     yield block.times[known] - block.cue.time, block.signal[known], true[known]

@@ -47,8 +47,6 @@ class MenuScore(Score):
 
 
 class MenuTask(MenuSpec, Task):
-    """The task of using a menu."""
-
     can_time_out = True
 
     @classmethod
@@ -58,7 +56,8 @@ class MenuTask(MenuSpec, Task):
         return task_type.model_validate(run.task_data)
 
     def score(self, runs: Sequence[Run]) -> MenuScore:
-        made, spans = [m.data for run in runs for m in self.selections(run)], Spans.of(runs)
+        spans = Spans.of(runs)
+        made = [marker.data for run in runs for marker in self.selections(run)]
         pairs = [(data["target"], data["symbol"]) for data in made]
         known = pairs and all(target is not None for target, _ in pairs)
         chance = surrogate_chance(runs, self.choices, self._walk) if known else None
@@ -81,14 +80,15 @@ class MenuTask(MenuSpec, Task):
         )
 
     def _walk(self, run: Run, evidence: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Each key changes the page, and with it the target. So surrogates walk the menu too."""
-        (right, made), said = np.zeros((2, N_SURROGATES)), evidence.argmax(axis=2)
-        task, n = self.of(run), len(self.selections(run))
+        """Count each surrogate's right keys, and all its keys. Each key changes the target."""
+        right, made = np.zeros((2, N_SURROGATES))
+        said = evidence.argmax(axis=2)
+        task, n_keys = self.of(run), len(self.selections(run))
         pages = Pages(run.manifest.protocol.section("menu", Menu), len(task.choices))
         for surrogate in range(N_SURROGATES):
             line = MenuLine(pages, task.choices, list(task.goals), can_end=False)
             line.restore({"symbol": symbol} for symbol in task.before)
-            for key in rng.choice(said[surrogate % len(said)], n).tolist():
+            for key in rng.choice(said[surrogate % len(said)], n_keys).tolist():
                 if line.done:
                     break
                 made[surrogate] += 1

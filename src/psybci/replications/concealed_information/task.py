@@ -29,8 +29,6 @@ CAUTION = (
 
 
 class ConcealedScore(EffectScore):
-    """The result of a concealed information test."""
-
     finding: Literal["known", "unknown", "undecided"] = "undecided"
 
     def verdict(self) -> str:
@@ -44,11 +42,9 @@ class ConcealedScore(EffectScore):
 
 
 class ConcealedTask(ConcealedSpec, Task):
-    """The task of a concealed information test."""
-
     def score(self, runs: Sequence[Run]) -> ConcealedScore:
         name = "the share of bootstrap draws in which probes resemble targets"
-        seconds, groups = self._waves(runs)
+        seconds, groups = self._cut_waves(runs)
         if min(map(len, groups)) < MIN_TRIALS:
             return ConcealedScore.found(runs, name, None, None)
         targets, others, probes = (group[:, seconds >= TESTED_FROM_S] for group in groups)
@@ -56,7 +52,7 @@ class ConcealedTask(ConcealedSpec, Task):
         return ConcealedScore.found(runs, name, index, p_value, finding=finding)
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        seconds, groups = self._waves(runs)
+        seconds, groups = self._cut_waves(runs)
         figure, (ax,) = panels(1)
         for name, group in zip((*self.choices, self.probe), groups, strict=True):
             if len(group):
@@ -66,8 +62,8 @@ class ConcealedTask(ConcealedSpec, Task):
         ax.set(xlabel="ms", ylabel=f"µV at {self.site}")
         yield chart(figure, "Responses to probes", f"The test uses the grey span. {CAUTION}")
 
-    def _waves(self, runs: Sequence[Run]) -> tuple[Floats, list[Floats]]:
-        """The times, and the whole epochs of targets, others and probes, less their baselines."""
+    def _cut_waves(self, runs: Sequence[Run]) -> tuple[Floats, list[Floats]]:
+        """Return the times, and the whole epochs of targets, others and probes, less baselines."""
         recordings = [run.recording() for run in runs if run.named("stimulus")]
         if not recordings:
             return np.zeros(1), [np.empty((0, 1))] * 3
@@ -80,20 +76,13 @@ class ConcealedTask(ConcealedSpec, Task):
 
 
 def classify_probes(targets: Floats, others: Floats, probes: Floats) -> tuple[float, float, str]:
-    """The bootstrap index (Farwell and Donchin 1991), a p-value, and the finding.
+    """Return the bootstrap index (Farwell and Donchin 1991), a p-value, and the finding.
 
     In pure noise the index passes either cut-off too often. So `known` also needs the probes to
     differ from the others, and `unknown` needs the targets to differ from both.
     """
     rng = np.random.default_rng(0)
-    means = np.array(
-        [
-            rng.multinomial(len(group), np.full(len(group), 1 / len(group)), N_DRAWS)
-            @ group
-            / len(group)
-            for group in (targets, others, probes)
-        ]
-    )
+    means = np.array([_bootstrap_means(group, rng) for group in (targets, others, probes)])
     means -= means.mean(axis=0)
     means -= means.mean(axis=2, keepdims=True)
     target, other, probe = means / (np.linalg.norm(means, axis=2, keepdims=True) + 1e-300)
@@ -101,22 +90,21 @@ def classify_probes(targets: Floats, others: Floats, probes: Floats) -> tuple[fl
 
     rest = np.vstack([others, probes])
     # This shape owes nothing to which of the rest are probes.
-    p_value = _larger(probes, others, targets.mean(axis=0) - rest.mean(axis=0))
+    p_value = _test_larger(probes, others, targets.mean(axis=0) - rest.mean(axis=0))
     if index > KNOWN_FROM and p_value < ALPHA:
         return index, p_value, "known"
     shape = targets[::2].mean(axis=0) - rest[::2].mean(axis=0)
-    responds = (
-        max(_larger(targets[1::2], group, shape) for group in _odd_rows(rest, len(others))) < ALPHA
-    )
+    odd = np.arange(1, len(rest), 2)
+    held_out = rest[odd[odd < len(others)]], rest[odd[odd >= len(others)]]
+    responds = max(_test_larger(targets[1::2], group, shape) for group in held_out) < ALPHA
     return index, p_value, "unknown" if index < UNKNOWN_BELOW and responds else "undecided"
 
 
-def _odd_rows(rows: Floats, split: int) -> tuple[Floats, Floats]:
-    odd = np.arange(1, len(rows), 2)
-    return rows[odd[odd < split]], rows[odd[odd >= split]]
+def _bootstrap_means(epochs: Floats, rng: np.random.Generator) -> Floats:
+    n = len(epochs)
+    return np.asarray(rng.multinomial(n, np.full(n, 1 / n), N_DRAWS) @ epochs / n)
 
 
-def _larger(these: Floats, those: Floats, shape: Floats) -> float:
-    return float(
-        scipy.stats.mannwhitneyu(these @ shape, those @ shape, alternative="greater").pvalue
-    )
+def _test_larger(these: Floats, those: Floats, shape: Floats) -> float:
+    test = scipy.stats.mannwhitneyu(these @ shape, those @ shape, alternative="greater")
+    return float(test.pvalue)

@@ -40,6 +40,7 @@ from psybci.paradigms.rest.baseline import RestWords
 
 USUAL_THRESHOLD = 0.6
 _ARROWS = ("up", "right", "down", "left")
+_MOVE_LABELS = {"left": (-0.34, "↺"), "forward": (0.0, "↑"), "right": (0.34, "↻")}
 _WIDTH, _HEIGHT, _Y = 1.2, 0.72, -0.07
 
 
@@ -60,15 +61,11 @@ class WorldSettings(Section):
 
 
 class DrivingWords(RestWords):
-    """The words of driving."""
-
     gather: Line = setting("Gather the coins", "Shown above the field.")
     stay: Line = setting("Rest, and give no command", "Shown in the rest after the gathering.")
 
 
 class DrivingProtocol(ImageryProtocol):
-    """The protocol of driving by self-paced commands."""
-
     commands: GateSettings = GateSettings()
     world: WorldSettings
     words: DrivingWords = DrivingWords()
@@ -82,15 +79,14 @@ class DrivingProtocol(ImageryProtocol):
         gate = self.commands
         return (
             f"{super().methods(task, ms)} A command was given once it had led for "
-            f"{gate.dwell_s:g} s, "
-            f"and was followed by a dead time of {gate.dead_s:g} s."
+            f"{gate.dwell_s:g} s, and was followed by a dead time of {gate.dead_s:g} s."
         )
 
     def for_demo(self) -> Self:
         return super().for_demo().changed("online", limit_s=45.0).changed("world", idle_s=0.0)
 
     @model_validator(mode="after")
-    def _can_be_driven(self) -> Self:
+    def _check_world(self) -> Self:
         world = self.world
         if {*world.moves, REST} != set(self.classes()) or set(world.moves.values()) != set(MOVES):
             raise ValueError(
@@ -121,8 +117,6 @@ class DrivingSpec(TaskSpec):
 
 
 class Driving(Imagery):
-    """The paradigm of driving by self-paced commands."""
-
     protocol_type = DrivingProtocol
     protocol: DrivingProtocol
 
@@ -135,7 +129,8 @@ class Driving(Imagery):
             )
         self._world = World.drawn(given.columns, given.rows, given.trees, given.coins, setup.rng)
         self._rule = protocol.commands.rule(self.classes, self.step_s, USUAL_THRESHOLD)
-        self._gate, self._elapsed, self._idled = Gate(self._rule), 0, 0
+        self._gate = Gate(self._rule)
+        self._elapsed = self._idled = 0
         self._n_idle = round(given.idle_s / self.step_s)
         self._cell = min(_WIDTH / given.columns, _HEIGHT / given.rows)
         for update in setup.earlier("update"):
@@ -157,24 +152,18 @@ class Driving(Imagery):
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
         words = self.protocol.words
-        yield from map(_title, (words.gather, words.stay, *map(self.prompt, self.classes)))
-        yield from (self._icon(name, 0, 0, WHITE) for name in ("tree", "coins"))
-        yield from (self._icon(f"circle-arrow-{way}", 0, 0, WHITE) for way in _ARROWS)
-        yield from (self._move_label(name) for name in self._given.moves)
+        yield from map(_draw_title, (words.gather, words.stay, *map(self.prompt, self.classes)))
+        yield from (self._draw_icon(name, 0, 0, WHITE) for name in ("tree", "coins"))
+        yield from (self._draw_icon(f"circle-arrow-{way}", 0, 0, WHITE) for way in _ARROWS)
+        yield from (self._draw_label(name) for name in self._given.moves)
 
     def control(self, tick: Tick) -> Frames[None]:
         while self._gathers or self._idled < self._n_idle:
             yield from self.screens.wait_while_paused(tick)
             selection = next(self.selections)
-            began = Event("trial", {"selection": selection})
-            tick, over = yield from self.follow(
-                selection,
-                self._world.pose[:2],
-                self._draw,
-                self._apply,
-                self._cue(selection),
-                began,
-            )
+            start = self._world.pose[:2]
+            opening = self._cue(selection), Event("trial", {"selection": selection})
+            tick, over = yield from self.follow(selection, start, self._draw, self._apply, *opening)
             if over:
                 ended = Event("trial_end", {"selection": selection})
                 yield from show(self._draw(self._world.pose[:2]), self.length["feedback_s"], ended)
@@ -183,62 +172,66 @@ class Driving(Imagery):
     def _gathers(self) -> bool:
         return bool(self._world.coins) and self._elapsed < self.n_updates
 
-    def _due(self) -> str:
-        useful = self._world.useful() if self._gathers else []
-        return next(
-            (task for move in useful for task, its in self._given.moves.items() if its == move),
-            REST,
-        )
+    def _find_due_task(self) -> str:
+        for useful in self._world.useful() if self._gathers else ():
+            for task, move in self._given.moves.items():
+                if move == useful:
+                    return task
+        return REST
 
     def _cue(self, selection: int) -> Event:
         gathered = self._given.coins - len(self._world.coins)
-        return Event("cue", self.intention(selection, self._due()) | {"position": gathered})
+        return Event(
+            "cue", self.intention(selection, self._find_due_task()) | {"position": gathered}
+        )
 
     def _apply(self, update: Control) -> tuple[Point, tuple[Event, ...], bool]:
-        intended, gathered, events = self._due(), self._gathers, []
-        self._elapsed, self._idled = self._elapsed + gathered, self._idled + (not gathered)
-        if task := self._gate.step(update.index, update.values):
+        intended, gathers = self._find_due_task(), self._gathers
+        if gathers:
+            self._elapsed += 1
+        else:
+            self._idled += 1
+        events = []
+        task = self._gate.step(update.index, update.values)
+        about: MarkerData = {"selection": update.selection, "symbol": task}
+        if task and gathers:
             move = self._given.moves[task]
-            about: MarkerData = {"selection": update.selection, "symbol": task}
-            if gathered:
-                # Of several ways that are as short, the one that was taken is the target.
-                about["target"] = task if move in self._world.useful() else intended
-                self._world = self._world.after(move)
-            events.append(
-                Event("command", about | {"command": move})
-                if gathered
-                else Event("idle_result", about)
-            )
+            # Of several ways that are as short, the one that was taken is the target.
+            target = task if move in self._world.useful() else intended
+            self._world = self._world.after(move)
+            events.append(Event("command", about | {"target": target, "command": move}))
+        elif task:
+            events.append(Event("idle_result", about))
         over = not self._gathers and self._idled >= self._n_idle
-        if self._due() != intended and not over:
+        if self._find_due_task() != intended and not over:
             events.append(self._cue(update.selection))
         return self._world.pose[:2], tuple(events), over
 
     def _draw(self, at: Point) -> Scene:
         world, words, cell = self._world, self.protocol.words, self._cell
-        title = self.prompt(self._due()) if self._given.hint else words.gather
+        title = self.prompt(self._find_due_task()) if self._given.hint else words.gather
         items: list[Item] = [
-            _title(title if self._gathers else words.stay),
+            _draw_title(title if self._gathers else words.stay),
             Box(0, _Y, cell * world.columns, cell * world.rows, PANEL),
-            *(self._icon("tree", *place, HIT) for place in world.trees),
-            *(self._icon("coins", *place, CUE) for place in world.coins),
-            self._icon(f"circle-arrow-{_ARROWS[world.pose[2]]}", at[0], at[1], WHITE),
+            *(self._draw_icon("tree", *place, HIT) for place in world.trees),
+            *(self._draw_icon("coins", *place, CUE) for place in world.coins),
+            self._draw_icon(f"circle-arrow-{_ARROWS[world.pose[2]]}", at[0], at[1], WHITE),
         ]
         for name in self._given.moves:
-            label, share = self._move_label(name), self._gate.share * (name == self._gate.leading)
+            label = self._draw_label(name)
             items += [label, Box(label.x, 0.325, 0.24, 0.012, PANEL)]
-            items += [Box(label.x, 0.325, 0.24 * share, 0.012, CHOSEN)] if share else []
+            if name == self._gate.leading and self._gate.share:
+                items.append(Box(label.x, 0.325, 0.24 * self._gate.share, 0.012, CHOSEN))
         return Scene(tuple(items))
 
-    def _icon(self, name: str, column: float, row: float, color: Color) -> Picture:
+    def _draw_icon(self, name: str, column: float, row: float, color: Color) -> Picture:
         x, y = column - (self._given.columns - 1) / 2, row - (self._given.rows - 1) / 2
         return Picture(ICON + name, x * self._cell, _Y + y * self._cell, 0.8 * self._cell, color)
 
-    def _move_label(self, name: str) -> Text:
-        x = {"left": -0.34, "forward": 0.0, "right": 0.34}[move := self._given.moves[name]]
-        sign = {"left": "↺", "forward": "↑", "right": "↻"}[move]
+    def _draw_label(self, name: str) -> Text:
+        x, sign = _MOVE_LABELS[self._given.moves[name]]
         return Text(f"{sign} {self.prompt(name)}", x, 0.362, 0.03, MUTED, 0.32)
 
 
-def _title(text: str) -> Text:
+def _draw_title(text: str) -> Text:
     return Text(text, 0, 0.44, 0.046, WHITE)

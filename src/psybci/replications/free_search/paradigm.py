@@ -54,7 +54,7 @@ class Mosaic(Section):
     )
 
     @model_validator(mode="after")
-    def _fills_its_grid(self) -> Self:
+    def _check_grid(self) -> Self:
         size = self.columns * self.rows
         if len(self.chips) not in (0, size) or not set(self.targets) <= set(range(size)):
             raise ValueError(f"it needs {size} chips, and targets from 0 to {size - 1}")
@@ -62,8 +62,6 @@ class Mosaic(Section):
 
 
 class SearchProtocol(Protocol):
-    """The protocol of a free search."""
-
     search: Mosaic = Mosaic()
 
     def needs_keys(self) -> bool:
@@ -137,49 +135,43 @@ class Search(Paradigm):
         yield from (Picture(chip, 0, 0, _CHIP) for chip in self._chips)
 
     def frames(self) -> Frames[None]:
-        given, hz, x, y = self._given, self.setup.timebase.refresh_hz, 0, 0
-        tick, events = (yield from self._screens.opening()), [Event("search")]
+        given, hz = self._given, self.setup.timebase.refresh_hz
+        x = y = 0
+        events = [Event("search")]
+        tick = yield from self._screens.opening()
         for frame in range(round(given.limit_s * hz)):
             yield from self._screens.wait_while_paused(tick)
-            tick, events = (yield Frame(self._view(x, y), tuple(events))), []
+            tick = yield Frame(self._draw(x, y), tuple(events))
+            events = []
             if self._marked >= set(given.targets):
                 break
             looks = given.simulated and not (frame + 1) % round(SIMULATED_LOOK_S * hz)
-            for key in [self._simulated_key(x, y)] if looks else tick.keys:
+            for key in [self._simulate_key(x, y)] if looks else tick.keys:
                 across, down = STEPS.get(key, (0, 0))
-                x, y = (
-                    min(max(x + across, 0), given.columns - 1),
-                    min(max(y + down, 0), given.rows - 1),
-                )
-                if key == "space" and (place := y * given.columns + x) not in self._marked:
+                x = min(max(x + across, 0), given.columns - 1)
+                y = min(max(y + down, 0), given.rows - 1)
+                place = y * given.columns + x
+                if key == "space" and place not in self._marked:
                     self._marked.add(place)
                     found = {"Targets found": len(self._marked & set(given.targets))}
                     data: Any = {"item": str(place), "correct": place in given.targets}
                     events.append(Event("judged", data | {"tally": found}))
         yield from self._screens.farewell()
 
-    def _simulated_key(self, x: int, y: int) -> str:
-        """Along each row in turn, marking every target."""
+    def _simulate_key(self, x: int, y: int) -> str:
+        """Go along each row in turn, and mark every target."""
         if y * self._given.columns + x in set(self._given.targets) - self._marked:
             return "space"
-        return (
-            "down"
-            if x == (0 if y % 2 else self._given.columns - 1)
-            else "left"
-            if y % 2
-            else "right"
-        )
+        way, end = ("left", 0) if y % 2 else ("right", self._given.columns - 1)
+        return "down" if x == end else way
 
-    def _view(self, x: int, y: int) -> Scene:
+    def _draw(self, x: int, y: int) -> Scene:
         columns, rows = self._given.columns, self._given.rows
         items: list[Any] = [Box(-0.35, 0.205, _CHIP + 0.012, _CHIP + 0.012, YELLOW)]
-        items += [
-            Picture(
-                self._chips[(y + j) * columns + x + i], -0.35 + 0.41 * i, 0.205 - 0.41 * j, _CHIP
-            )
-            for i in range(min(2, columns - x))
-            for j in range(min(2, rows - y))
-        ]
+        for i in range(min(2, columns - x)):
+            for j in range(min(2, rows - y)):
+                chip = self._chips[(y + j) * columns + x + i]
+                items.append(Picture(chip, -0.35 + 0.41 * i, 0.205 - 0.41 * j, _CHIP))
         cell = min(_CELL * 2, 0.3 / columns)
         items.append(Box(0.46, 0, cell * columns, cell * rows, FLOOR))
         for place, color in (*((n, WHITE) for n in self._marked), (y * columns + x, YELLOW)):

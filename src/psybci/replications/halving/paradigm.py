@@ -36,9 +36,8 @@ Group = tuple[str, ...]
 class Tree:
     """The alphabet as a binary tree.
 
-    Offers one half of the group, then the other, then the way back, and so on round.
-
-    At the top, the way back deletes the last letter.
+    Offers one half of the group, then the other, then the way back, and so on round. At the top,
+    the way back deletes the last letter.
     """
 
     def __init__(self, symbols: Group, line: TypedLine) -> None:
@@ -52,8 +51,8 @@ class Tree:
 
     @property
     def offer(self) -> Group:
-        """Empty for the way back."""
-        return (*halves(self._path[-1]), ())[self._turn]
+        """The letters on offer, or none for the way back."""
+        return (*halve(self._path[-1]), ())[self._turn]
 
     @property
     def should_select(self) -> bool:
@@ -75,15 +74,15 @@ class Tree:
             del self._path[1:]
 
 
-def halves(group: Group) -> tuple[Group, Group]:
+def halve(group: Group) -> tuple[Group, Group]:
     middle = (len(group) + 1) // 2
     return group[:middle], group[middle:]
 
 
-def _subgroups(group: Group) -> Iterator[Group]:
-    for half in halves(group) if len(group) > 1 else ():
+def _list_subgroups(group: Group) -> Iterator[Group]:
+    for half in halve(group) if len(group) > 1 else ():
         yield half
-        yield from _subgroups(half)
+        yield from _list_subgroups(half)
 
 
 class _LineView(KeyboardView):
@@ -110,14 +109,15 @@ class BinarySpeller(TargetTrials):
         # No key has this name, so deleting can never be mistaken for a letter.
         self._tree = Tree(self._symbols, TypedLine(matrix.spell(protocol.online.text), " "))
         self._view = _LineView(matrix, show_goal=True, show_typed=True)
-        self._still = self._frame()
+        self._still = self._draw_still()
 
     def rules(self) -> CursorRules:
-        return self.scored_at_end(gain=1 / _FULL_SCALE, follows=True)
+        return self.make_timed_rules(gain=1 / _FULL_SCALE, follows=True)
 
     def online_task(self, **shared: Any) -> SteeringSpec:
         text = self.protocol.matrix.to_text(self._tree.line.goal)
-        before = [0, *(trial["n_correct"] for trial in self.setup.earlier("feedback"))][-1]
+        earlier = self.setup.earlier("feedback")
+        before = earlier[-1]["n_correct"] if earlier else 0
         typing = {"text": text, "n_keys": len(self._symbols), "n_correct_before": before}
         return super().online_task(**shared | typing)
 
@@ -125,8 +125,10 @@ class BinarySpeller(TargetTrials):
         yield from super().stimuli_to_preload()
         yield from self._view.stimuli_to_preload()
         words = self.protocol.words
-        yield from map(self._offered, (words.back, words.delete))
-        yield from (self._offered(self._spaced(group)) for group in _subgroups(self._symbols))
+        yield from map(self._draw_offer, (words.back, words.delete))
+        yield from (
+            self._draw_offer(self._spell_out(group)) for group in _list_subgroups(self._symbols)
+        )
         yield from (item for item in self._still if isinstance(item, Text))
         yield disc(0, 0)
 
@@ -137,36 +139,36 @@ class BinarySpeller(TargetTrials):
         line = self._tree.line
         if symbol is not None:
             self._tree.answer(selected=symbol == self.classes[0])
-        self._still = self._frame()
+        self._still = self._draw_still()
         return {"typed": self.protocol.matrix.to_text(line.typed), "n_correct": line.n_correct}
 
     def draw(self, target: str, position: Point | None, share: float) -> Scene:
-        items = (*self._edges(target, CUE), *self._still)
+        items = (*self._draw_edges(target, CUE), *self._still)
         if position is None:
             return Scene(items, patch=True)
         return Scene((*items, disc(0, _MIDDLE + _REACH * position[0])))
 
     def result(self, target: str, flight: CursorTrajectory) -> Scene:
-        return Scene((*self._edges(flight.symbol, CHOSEN), *self._still))
+        return Scene((*self._draw_edges(flight.symbol, CHOSEN), *self._still))
 
-    def _frame(self) -> Items:
+    def _draw_still(self) -> Items:
         tree, words = self._tree, self.protocol.words
-        offer = self._spaced(tree.offer) or (words.delete if tree.at_top else words.back)
+        offer = self._spell_out(tree.offer) or (words.delete if tree.at_top else words.back)
         return (
             *self._view.rest(tree.line).items,
             *(Box(0, y, 1.04, 0.11, PANEL) for y in _GOAL_Y.values()),
             Box(0, _MIDDLE, 0.2, 0.003, PANEL),
             Text(words.reject, 0, _GOAL_Y["reject"], 0.04, MUTED),
             Text(words.select, 0, _GOAL_Y["select"] + 0.085, 0.03, MUTED),
-            self._offered(offer),
+            self._draw_offer(offer),
         )
 
-    def _edges(self, name: str | None, color: Color) -> Items:
+    def _draw_edges(self, name: str | None, color: Color) -> Items:
         y = _GOAL_Y["select" if name == self.classes[0] else "reject"]
         return (Box(0, y, 1.052, 0.122, color),) if name else ()
 
-    def _spaced(self, group: Group) -> str:
+    def _spell_out(self, group: Group) -> str:
         return " ".join(map(self.protocol.matrix.label, group))
 
-    def _offered(self, text: str) -> Text:
+    def _draw_offer(self, text: str) -> Text:
         return Text(text, 0, _GOAL_Y["select"], 0.055, WHITE, 0.98, "bold")

@@ -21,8 +21,6 @@ class BinarySpellerOnline(Online):
 
 
 class BinarySpellerWords(RestWords):
-    """The words of a binary speller."""
-
     select: Line = setting("Take", "The label of the goal that takes the offered letters.")
     reject: Line = setting("Pass", "The label of the goal that rejects the offered letters.")
     back: Line = setting("go back", "The offer to go back a step.")
@@ -30,14 +28,12 @@ class BinarySpellerWords(RestWords):
 
 
 class BinarySpellerProtocol(TwoWayProtocol):
-    """The protocol of a binary speller."""
-
     matrix: Matrix
     online: BinarySpellerOnline
     words: BinarySpellerWords = BinarySpellerWords()
 
     def expected_trials(self) -> int:
-        """Each halving takes one or two offers, and some go wrong."""
+        # Each halving takes one or two offers, and some go wrong.
         n_letters = len(self.matrix.spell(self.online.text))
         return min(round(2 * n_letters * math.log2(len(self.matrix.symbols))), self.online.trials)
 
@@ -46,7 +42,7 @@ class BinarySpellerProtocol(TwoWayProtocol):
         return "online.text"
 
     @model_validator(mode="after")
-    def _can_be_typed(self) -> Self:
+    def _check_text(self) -> Self:
         if not self.matrix.spell(self.online.text):
             raise ValueError("online.text is empty. Give a text to spell")
         return self

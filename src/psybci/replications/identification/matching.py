@@ -17,58 +17,44 @@ CAUTION = "This is no security measure."
 ONE_DAY = "Some people were tested on the day of their training, which flatters identification."
 
 
-def alpha_coefficients(recording: Recording, ch_names: list[str]) -> np.ndarray:
-    """Order-8 autoregressive coefficients of each 8 s, at O2 less Cz, or the last two sites."""
+def fit_alpha_model(recording: Recording, ch_names: list[str]) -> np.ndarray:
+    """Return 8 autoregressive coefficients for each 8 s, at O2 less Cz or the last two sites."""
     pair = ["o2", "cz"] if {"o2", "cz"} <= set(ch_names) else ch_names[-2:]
-    wave = -np.diff(_rows(recording, pair), axis=0)
+    wave = -np.diff(_pick_channels(recording, pair), axis=0)
     wave = mne.filter.filter_data(wave, recording.sfreq, 7.5, 12.5, verbose="error")
     wave = mne.filter.resample(wave, 32, recording.sfreq, verbose="error")
     # A little noise keeps the fit to so narrow a band stable.
     wave += np.random.default_rng(0).normal(0, 0.03 * wave.std(), wave.shape)
-    return np.array([burg(part[0], 8)[0] for part in _segments(wave, 8 * 32)])
+    return np.array([burg(part[0], 8)[0] for part in _cut_segments(wave, 8 * 32)])
 
 
-def spectra(recording: Recording, ch_names: list[str]) -> np.ndarray:
-    """The log share of each 2 Hz from 8 to 32 Hz, at each site, in each 2 s."""
-    data, sfreq = _rows(recording, ch_names), recording.sfreq
-    parts = _segments(data - data.mean(axis=0), round(2 * sfreq))
+def compute_spectra(recording: Recording, ch_names: list[str]) -> np.ndarray:
+    """Return the log share of each 2 Hz from 8 to 32 Hz, at each site, in each 2 s."""
+    data, sfreq = _pick_channels(recording, ch_names), recording.sfreq
+    parts = _cut_segments(data - data.mean(axis=0), round(2 * sfreq))
     hz, power = welch(parts, sfreq, nperseg=round(sfreq / 2))
     power = power[..., (hz > 7) & (hz < 33)] + 1e-12
     return np.asarray(np.log(power / power.sum(axis=2, keepdims=True)).reshape(len(parts), -1))
 
 
-METHODS = {"poulos1999": alpha_coefficients, "marcel2007": spectra}
+METHODS = {"poulos1999": fit_alpha_model, "marcel2007": compute_spectra}
 
 
 def identify(method: str, people: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> dict[str, Any]:
-    """`people` has each one's features to train on, and to test on."""
+    """Tell people apart. `people` has each one's features to train on, and to test on."""
     training, tests = zip(*people.values(), strict=True)
     centre, scale = np.vstack(training).mean(axis=0), np.vstack(training).std(axis=0) + 1e-12
-    own, tested = ([(each - centre) / scale for each in part] for part in (training, tests))
-    if method == "poulos1999":
-        # The coefficients are almost collinear, so distances are in a person's own variation.
-        within = np.cov(np.vstack([each - each.mean(axis=0) for each in own]).T)
-        whiten = np.linalg.inv(np.linalg.cholesky(within + 1e-6 * np.eye(len(within)))).T
-        own, tested = ([each @ whiten for each in part] for part in (own, tested))
-        prototypes = [KMeans(min(3, len(each)), random_state=0).fit(each) for each in own]
-        scores = [np.array([-k.transform(x).min(axis=1) for k in prototypes]) for x in tested]
-    else:
-        world, *models = (
-            GaussianMixture(
-                min(4, len(each)), covariance_type="diag", reg_covar=0.05, random_state=0
-            ).fit(each)
-            for each in (np.vstack(own), *own)
-        )
-        scores = [
-            np.array([m.score_samples(x) for m in models]) - world.score_samples(x) for x in tested
-        ]
+    own = [(each - centre) / scale for each in training]
+    tested = [(each - centre) / scale for each in tests]
+    match = _match_prototypes if method == "poulos1999" else _match_mixtures
+    scores = match(own, tested)
     n, rng = len(own), np.random.default_rng(0)
-    named = np.array(
-        [np.bincount(each.argmax(axis=0), minlength=n) / each.shape[1] for each in scores]
-    )
+    counts = np.array([np.bincount(each.argmax(axis=0), minlength=n) for each in scores])
+    named = counts / counts.sum(axis=1, keepdims=True)
     # Whole people are shuffled, since one person's segments are alike.
     shuffled = np.array([named[rng.permutation(n)].trace() / n for _ in range(N_SHUFFLES)])
-    chance = Chance.of_surrogates(shuffled, accuracy := float(named.trace() / n))
+    accuracy = float(named.trace() / n)
+    chance = Chance.of_surrogates(shuffled, accuracy)
     found = {"accuracy": accuracy, "chance": chance.level, "p_value": chance.p_value, "n_people": n}
     if method == "poulos1999":
         return found | {"half_total_error": None}
@@ -77,11 +63,28 @@ def identify(method: str, people: Mapping[str, tuple[np.ndarray, np.ndarray]]) -
     return found | {"half_total_error": float(np.mean(errors))}
 
 
-def _rows(recording: Recording, ch_names: list[str]) -> np.ndarray:
+def _match_prototypes(own: list[np.ndarray], tested: list[np.ndarray]) -> list[np.ndarray]:
+    """Return, for each tested person, their segments' nearness to each person's prototypes."""
+    # The coefficients are almost collinear, so distances are in a person's own variation.
+    within = np.cov(np.vstack([each - each.mean(axis=0) for each in own]).T)
+    whiten = np.linalg.inv(np.linalg.cholesky(within + 1e-6 * np.eye(len(within)))).T
+    models = [KMeans(min(3, len(each)), random_state=0).fit(each @ whiten) for each in own]
+    return [np.array([-m.transform(x @ whiten).min(axis=1) for m in models]) for x in tested]
+
+
+def _match_mixtures(own: list[np.ndarray], tested: list[np.ndarray]) -> list[np.ndarray]:
+    """Return, for each tested person, their segments' log odds of each person against all."""
+    settings = {"covariance_type": "diag", "reg_covar": 0.05, "random_state": 0}
+    everyone = np.vstack(own)
+    world, *models = (GaussianMixture(min(4, len(x)), **settings).fit(x) for x in (everyone, *own))
+    return [np.array([m.score_samples(x) for m in models]) - world.score_samples(x) for x in tested]
+
+
+def _pick_channels(recording: Recording, ch_names: list[str]) -> np.ndarray:
     own = [name.casefold() for name in recording.ch_names]
     return 1e6 * np.nan_to_num(recording.data[[own.index(name) for name in ch_names]])
 
 
-def _segments(data: np.ndarray, size: int) -> np.ndarray:
+def _cut_segments(data: np.ndarray, size: int) -> np.ndarray:
     count = data.shape[1] // size
     return data[:, : count * size].reshape(len(data), count, size).swapaxes(0, 1)

@@ -41,8 +41,8 @@ def _cut_chip(name: str, _wanted_side: int) -> Image.Image:
 register_painter(CHIP, _cut_chip)
 
 
-def chips_of(file: str, side: int) -> list[Chip]:
-    """The last row and column overlap those before, so that every chip is whole."""
+def cut_into_chips(file: str, side: int) -> list[Chip]:
+    """List the chips. The last row and column overlap those before, so that each is whole."""
     try:
         with _open(file) as image:
             sizes = image.size

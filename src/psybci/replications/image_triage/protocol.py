@@ -1,5 +1,6 @@
 """The protocol of image triage, and which images a run shows in which sequences."""
 
+import math
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path, PurePath
@@ -14,15 +15,12 @@ from psybci.framework.appearance import Pictures
 from psybci.framework.protocol import ParadigmProtocol, Words
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.protocol import Shown
-from psybci.replications.image_triage.chips import chips_of
+from psybci.replications.image_triage.chips import cut_into_chips
 from psybci.replications.landscapes import name_landscape
 
 
 class Stream(Section):
-    """The `sequence` section: the images of one sequence.
-
-    `min_gap` is the fewest other images before a target.
-    """
+    """The `sequence` section: the images of one sequence."""
 
     images: int = setting(100, "The number of images in a sequence.", ge=5, le=200)
     targets: int = setting(2, "The number of targets in each calibration sequence.", ge=1)
@@ -40,10 +38,7 @@ class Timing(Section):
 
 
 class Images(Section):
-    """The images of one phase.
-
-    Known targets are in `folder`/targets. With no folder, images are generated.
-    """
+    """The images of one phase."""
 
     folder: File = setting(
         "",
@@ -64,11 +59,8 @@ class Images(Section):
         le=2000,
     )
     instructions: Paragraphs = setting(
-        (
-            "Pictures will pass very quickly. Keep your eyes on the centre, and silently count "
-            "those "
-            "that show a person.\n\nBlink between the sequences."
-        ),
+        "Pictures will pass very quickly. Keep your eyes on the centre, and silently count those "
+        "that show a person.\n\nBlink between the sequences.",
         "The instructions that are shown before the run.",
     )
 
@@ -97,16 +89,12 @@ class Review(Section):
 
 
 class RsvpWords(Words):
-    """The words of image triage."""
-
     before: Line = setting("As shown", "The title of the images' first order.")
     after: Line = setting("Sorted by your response", "The title of their new order.")
     review: Line = setting("J: a target      F: no target", "Shown below each image of the review.")
 
 
 class RsvpProtocol(ParadigmProtocol):
-    """The protocol of image triage."""
-
     flickers: ClassVar[bool] = True
 
     pictures: Pictures = Pictures(scale="each")
@@ -123,24 +111,22 @@ class RsvpProtocol(ParadigmProtocol):
 
     def methods(self, task: TaskSpec, ms: Mapping[str, str]) -> str:
         shown = self.online if self.online.source else self.calibration
-        kind = (
-            f"Chips of {shown.chip_px} pixels from"
-            if shown.large_image
-            else "Images from the folder"
-        )
-        images = f"{kind} {PurePath(shown.source).name}" if shown.source else "Generated images"
+        images = "Generated images"
+        if shown.large_image:
+            images = f"Chips of {shown.chip_px} pixels from {PurePath(shown.source).name}"
+        elif shown.folder:
+            images = f"Images from the folder {PurePath(shown.source).name}"
         return (
             f"{images} were shown for {ms['timing.image_s']} each, in sequences of up to "
             f"{self.sequence.images}."
         )
 
     def expected_seconds(self, phase: str) -> float:
-        timing, online = self.timing, phase == "online"
+        timing = self.timing
         each_s = timing.fixation_s + self.sequence.images * timing.image_s + self.decoder.window[1]
-        return self.with_pauses(
-            (self.online if online else self.calibration).sequences,
-            each_s + (timing.result_s if online else 0),
-        )
+        if phase == "online":
+            return self.with_pauses(self.online.sequences, each_s + timing.result_s)
+        return self.with_pauses(self.calibration.sequences, each_s)
 
     def needs_keys(self) -> bool:
         return bool(self.review.best) and not self.review.simulated
@@ -149,15 +135,11 @@ class RsvpProtocol(ParadigmProtocol):
         return self.changed("review", simulated=True) if self.review.best else self
 
     def for_demo(self) -> Self:
-        return (
-            super()
-            .for_demo()
-            .changed("online", sequences=2)
-            .changed("review", best=min(self.review.best, 8))
-        )
+        brief = super().for_demo().changed("online", sequences=2)
+        return brief.changed("review", best=min(self.review.best, 8))
 
     @model_validator(mode="after")
-    def _targets_are_rare(self) -> Self:
+    def _check_targets(self) -> Self:
         if self.sequence.targets > self.sequence.images // 5:
             raise ValueError("sequence.targets can be a fifth of sequence.images at most")
         if hasattr(self, "screen"):
@@ -176,10 +158,7 @@ MAX_IMAGES = 100_000
 
 
 class Image(NamedTuple):
-    """One image to show.
-
-    `target` is None where nobody knows.
-    """
+    """One image to show. `target` is None where nobody knows."""
 
     name: str
     file: str
@@ -188,14 +167,15 @@ class Image(NamedTuple):
 
 def list_images(settings: Images, stream: Stream, rng: np.random.Generator) -> list[Image]:
     if settings.large_image:
-        return _chips(settings)
+        return _list_chips(settings)
     if not settings.folder:
         first = int(rng.integers(10**6))
-        kinds = [
-            n % stream.images < stream.targets for n in range(settings.sequences * stream.images)
-        ]
-        names = [name_landscape(first + n, kind) for n, kind in enumerate(kinds)]
-        return [Image(name, name, kind) for name, kind in zip(names, kinds, strict=True)]
+        images = []
+        for number in range(settings.sequences * stream.images):
+            is_target = number % stream.images < stream.targets
+            name = name_landscape(first + number, is_target)
+            images.append(Image(name, name, is_target))
+        return images
     folder = Path(settings.folder)
     found = (
         p for p in folder.rglob("*") if p.suffix.lower() in SUFFIXES and not p.name.startswith(".")
@@ -211,8 +191,8 @@ def list_images(settings: Images, stream: Stream, rng: np.random.Generator) -> l
     return [Image(n, str(folder / n), kind) for n, kind in zip(names, labels, strict=True)]
 
 
-def _chips(settings: Images) -> list[Image]:
-    chips, places = chips_of(settings.large_image, settings.chip_px), settings.targets_at
+def _list_chips(settings: Images) -> list[Image]:
+    chips, places = cut_into_chips(settings.large_image, settings.chip_px), settings.targets_at
     if not 5 <= len(chips) <= MAX_IMAGES:
         raise PsybciError(
             f"{settings.large_image} must give 5 to {MAX_IMAGES:,} chips, and gives "
@@ -232,21 +212,19 @@ def _chips(settings: Images) -> list[Image]:
     ]
 
 
-def every_image_once(
-    images: list[Image], stream: Stream, rng: np.random.Generator
-) -> list[list[Image]]:
-    """Known targets are spread evenly."""
+def deal_images(images: list[Image], stream: Stream, rng: np.random.Generator) -> list[list[Image]]:
+    """Return sequences that show every image once. Known targets are spread evenly."""
     deck = sorted((images[i] for i in rng.permutation(len(images))), key=lambda i: not i.target)
-    n_sequences = -(-len(deck) // stream.images)
+    n_sequences = math.ceil(len(deck) / stream.images)
     return [_spread(deck[first::n_sequences], stream, rng) for first in range(n_sequences)]
 
 
-def for_training(
+def draw_training_sequences(
     images: list[Image], settings: Images, stream: Stream, rng: np.random.Generator
 ) -> list[list[Image]]:
-    """Each sequence has the set number of targets. Images come again if there are too few."""
+    """Return sequences with the set number of targets. An image may be in several."""
     if not settings.source:
-        return every_image_once(images, stream, rng)
+        return deal_images(images, stream, rng)
     pools = [[image for image in images if image.target is kind] for kind in (True, False)]
     counts = (stream.targets, stream.images - stream.targets)
     if any(len(pool) < count for pool, count in zip(pools, counts, strict=True)):
@@ -259,26 +237,20 @@ def for_training(
             f"Calibration needs {counts[0]} images in {Path(settings.folder, 'targets')} and "
             f"{counts[1]} others beside that folder. Add some, or lower sequence.images."
         )
-    return [
-        _spread(
-            [
-                pool[i]
-                for pool, n in zip(pools, counts, strict=True)
-                for i in rng.choice(len(pool), n, False)
-            ],
-            stream,
-            rng,
-        )
-        for _ in range(settings.sequences)
-    ]
+    sequences = []
+    for _ in range(settings.sequences):
+        drawn = []
+        for pool, count in zip(pools, counts, strict=True):
+            drawn += [pool[i] for i in rng.choice(len(pool), count, replace=False)]
+        sequences.append(_spread(drawn, stream, rng))
+    return sequences
 
 
 def _spread(images: list[Image], stream: Stream, rng: np.random.Generator) -> list[Image]:
-    """Shuffled, with targets apart if it can be: one that closely follows another is missed."""
+    """Shuffle, with targets apart if it can be: one that closely follows another is missed."""
     for _ in range(20):
         order = [images[i] for i in rng.permutation(len(images))]
-        if np.all(
-            np.diff([-3, *(n for n, image in enumerate(order) if image.target)]) > stream.min_gap
-        ):
+        places = [place for place, image in enumerate(order) if image.target]
+        if np.all(np.diff([-3, *places]) > stream.min_gap):
             break
     return order

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +20,7 @@ N_POINTS = 100
 
 
 class Ranked(NamedTuple):
-    """One image with its score and rank.
-
-    `target` is None where the images have no labels.
-    """
+    """One image with its score. `target` is None where the images have no labels."""
 
     image: str
     score: float
@@ -31,13 +28,14 @@ class Ranked(NamedTuple):
     selection: int
 
 
-def ranked(runs: Sequence[Run]) -> list[Ranked]:
+def rank_images(runs: Sequence[Run]) -> list[Ranked]:
     images = []
     for run in runs:
         shown = {marker.data["selection"] for marker in run.named("feedback")}
         scores = {d.selection: d.evidence for d in run.decisions if d.selection in shown}
         for data in (marker.data for marker in run.named("flash")):
-            if (selection := data["selection"]) in scores:
+            selection = data["selection"]
+            if selection in scores:
                 (name,), kind = data["symbols"], data.get("trial_type")
                 target = None if kind is None else kind == "target"
                 images.append(Ranked(name, scores[selection][name], target, selection))
@@ -45,8 +43,6 @@ def ranked(runs: Sequence[Run]) -> list[Ranked]:
 
 
 class TriageScore(Score):
-    """The score of ranking images."""
-
     n_images: int = 0
     n_targets: int = 0
     ranking: list[str] = []
@@ -88,7 +84,7 @@ class TriageTask(TriageSpec, Task):
     """The task of ranking images by the responses that they evoke."""
 
     def score(self, runs: Sequence[Run]) -> TriageScore:
-        images = ranked(runs)
+        images = rank_images(runs)
         labelled = [(image.target, image.score) for image in images if image.target is not None]
         found = np.cumsum([target for target, _ in labelled], dtype=int)
         n_targets = int(found[-1]) if labelled else 0
@@ -97,21 +93,20 @@ class TriageTask(TriageSpec, Task):
         # The share of targets in each sequence that has any: what shuffling its scores would earn.
         kinds: dict[tuple[int, int], list[bool]] = defaultdict(list)
         for number, run in enumerate(runs):
-            for image in ranked([run]):
+            for image in rank_images([run]):
                 kinds[number, image.selection].append(bool(image.target))
         odds = [float(np.mean(sequence)) for sequence in kinds.values() if any(sequence)]
         chance = Chance.of_trials(odds, sum(a == b for a, b in pairs)) if odds else None
         n_choices = max(round(1 / chance.level), 2) if chance else 2
         score = TriageScore.of(n_choices, pairs, Spans.of(runs), chance)
-        score = score.with_caveat(
-            "A sequence is a selection, right if its best image is a target."
-        ).changed(
+        score = score.with_caveat("A sequence is a selection, right if its best image is a target.")
+        score = score.changed(
             kappa=None,
             n_images=len(images),
             n_targets=n_targets,
             ranking=[image.image for image in images],
         )
-        if judged := _judgements(runs):
+        if judged := _read_judgements(runs):
             marked = [data for _, data in judged if data["marked"]]
             score = score.changed(
                 n_reviewed=len(judged),
@@ -136,49 +131,43 @@ class TriageTask(TriageSpec, Task):
             ax.plot([0, 100], [0, 100], ":", color=GREY, label="Unsorted")
             ax.set(xlabel="Images viewed, %", ylabel="Targets found, %")
             ax.legend()
-            yield chart(
-                figure,
-                "Targets found against images viewed",
-                "Going through the ranking from its top.",
-            )
-            if judged := _judgements(runs):
-                yield _time_chart(judged, score)
+            caption = "Going through the ranking from its top."
+            yield chart(figure, "Targets found against images viewed", caption)
+            if judged := _read_judgements(runs):
+                yield _plot_time(judged, score)
 
     def tables(self, run: Run) -> list[Table]:
-        rows = [(rank, *image) for rank, image in enumerate(ranked([run]), 1)]
+        rows = [(rank, *image) for rank, image in enumerate(rank_images([run]), 1)]
         tables = [Table("ranking.tsv", ("rank", *Ranked._fields), rows)] if run.decisions else []
         keys = ("rank", "item", "key", "marked", "is_target")
-        judged = [(*map(data.get, keys), seconds) for seconds, data in _judgements([run])]
-        return [*tables, Table("review.tsv", (*keys, "seconds"), judged)] if judged else tables
+        judged = [(*map(data.get, keys), seconds) for seconds, data in _read_judgements([run])]
+        if judged:
+            tables.append(Table("review.tsv", (*keys, "seconds"), judged))
+        return tables
 
 
-def _judgements(runs: Sequence[Run]) -> list[tuple[float, Mapping[str, Any]]]:
-    """Each with the seconds that the review's images had been shown by then."""
-    pairs = [
-        (shown, chosen)
-        for run in runs
-        for shown, chosen in pairwise(run.named("review", "judged"))
-        if chosen.name == "judged"
-    ]
-    seconds = accumulate(chosen.time - shown.time for shown, chosen in pairs)
-    return [(total, chosen.data) for total, (_, chosen) in zip(seconds, pairs, strict=True)]
+def _read_judgements(runs: Sequence[Run]) -> list[tuple[float, Mapping[str, Any]]]:
+    """Return each judgement, with the seconds that the review's images had been shown by then."""
+    judgements: list[tuple[float, Mapping[str, Any]]] = []
+    seconds = 0.0
+    for run in runs:
+        for shown, chosen in pairwise(run.named("review", "judged")):
+            if chosen.name == "judged":
+                seconds += chosen.time - shown.time
+                judgements.append((seconds, chosen.data))
+    return judgements
 
 
-def _time_chart(judged: Sequence[tuple[float, Mapping[str, Any]]], score: TriageScore) -> Chart:
+def _plot_time(judged: Sequence[tuple[float, Mapping[str, Any]]], score: TriageScore) -> Chart:
     triage_s = score.duration_s
     seconds = triage_s + np.array([0, *(total for total, _ in judged)])
     found = np.cumsum([0, *(bool(data["marked"] and data["is_target"]) for _, data in judged)])
     all_s = score.review_s / len(judged) * score.n_images
     figure, (ax,) = panels(1)
-    ax.step(
-        [0, *seconds],
-        [0, *(100 * found / score.n_targets)],
-        where="post",
-        label="Triage, then the review",
-    )
-    ax.plot(
-        [0, all_s], [0, 100], ":", color=GREY, label="Every image, unsorted, at the review's pace"
-    )
+    percent = 100 * found / score.n_targets
+    ax.step([0, *seconds], [0, *percent], where="post", label="Triage, then the review")
+    label = "Every image, unsorted, at the review's pace"
+    ax.plot([0, all_s], [0, 100], ":", color=GREY, label=label)
     ax.set(xlabel="s", ylabel="Targets found, %")
     ax.legend()
     return chart(

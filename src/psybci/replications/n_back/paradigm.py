@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from psybci.core.events import Event
+from psybci.core.events import Event, MarkerData
 from psybci.core.settings import Section, setting
 from psybci.framework.paradigm import Frame, Frames, Setup, Tick
 from psybci.framework.scene import CROSS, Device, Key, Look, Scene
@@ -36,10 +36,7 @@ class Letters(Section):
 
 
 class NBackProtocol(ImageryProtocol):
-    """The protocol of the n-back task.
-
-    A trial of the decoder is a block of letters at one load.
-    """
+    """The protocol of the n-back task. The decoder's trial is a block of letters at one load."""
 
     can_skip_calibration: ClassVar[bool] = False
 
@@ -49,9 +46,8 @@ class NBackProtocol(ImageryProtocol):
 
     def n_letters(self, phase: str) -> int:
         block_s = self.online.limit_s if phase == "online" else self.calibration.task_s
-        return int(
-            (block_s - self.n_back.intro_s) / (self.timing.trial_s + self.timing.jitter_s / 2)
-        )
+        letter_s = self.timing.trial_s + self.timing.jitter_s / 2
+        return int((block_s - self.n_back.intro_s) / letter_s)
 
     def expected_seconds(self, phase: str) -> float:
         if phase == "calibration":
@@ -67,7 +63,7 @@ class NBackProtocol(ImageryProtocol):
         return self.changed("responses", simulated=True)
 
     @model_validator(mode="after")
-    def _has_loads(self) -> Self:
+    def _check_loads(self) -> Self:
         if not all(re.fullmatch(r"\d-back", task) for task in self.classes()):
             raise ValueError("calibration.tasks must be loads, such as 0-back and 2-back")
         if len(set(self.n_back.letters)) < 2 or self.n_back.match_key == self.n_back.other_key:
@@ -81,8 +77,6 @@ class NBackProtocol(ImageryProtocol):
 
 
 class NBack(Cued):
-    """The paradigm of the n-back task."""
-
     protocol_type = NBackProtocol
     protocol: NBackProtocol
 
@@ -101,12 +95,16 @@ class NBack(Cued):
         return ("keyboard",) if self.protocol.needs_keys() else ()
 
     def frames(self) -> Frames[None]:
-        blocks, letters, tick = super().frames(), None, Tick()
+        """Show the cued blocks, with letters in place of their frames during each trial."""
+        blocks = super().frames()
+        letters, tick = None, Tick()
         frame = next(blocks)
         while True:
-            events, own = {event.name: event.data for event in frame.events}, None
+            events = {event.name: event.data for event in frame.events}
+            own = None
             if "trial" in events:
-                own = next(letters := self._letters(events["trial"]))
+                letters = self._show_letters(events["trial"])
+                own = next(letters)
             elif events.keys() & {"trial_end", "pause"}:
                 letters = None
             elif letters:
@@ -117,31 +115,30 @@ class NBack(Cued):
             except StopIteration:
                 return
 
-    def _letters(self, trial: Mapping[str, Any]) -> Frames[None]:
+    def _show_letters(self, trial: Mapping[str, Any]) -> Frames[None]:
         load, rule = trial["trial_type"], self.protocol.n_back
         yield from show(Scene(self.cue_items(load), patch=True), self._intro)
         n_letters = self.protocol.n_letters(self.setup.phase)
-        for letter, match in n_back_series(
-            int(load[0]), rule.letters, n_letters, rule.match_share, self.setup.rng
-        ):
-            key = "" if match is None else rule.match_key if match else rule.other_key
+        series = _draw_series(int(load[0]), rule, n_letters, self.setup.rng)
+        keys = {None: "", True: rule.match_key, False: rule.other_key}
+        about: MarkerData = {"selection": trial["selection"]}
+        for letter, match in series:
+            key = keys[match]
             item = Stimulus(condition=load, text=letter, key=key)
-            _, answer = yield from self._presenter.trial(
-                item, {"selection": trial["selection"]}, {}
-            )
+            _, answer = yield from self._presenter.trial(item, about, {})
             yield Frame(Scene(CROSS), (Event("answer", answer),) if key else ())
         yield from wait(Scene(CROSS), lambda _: False)
 
 
-def n_back_series(
-    load: int, letters: Sequence[str], length: int, match_share: float, rng: np.random.Generator
+def _draw_series(
+    load: int, rule: Letters, length: int, rng: np.random.Generator
 ) -> list[tuple[str, bool | None]]:
-    """Each letter, and whether it matches. That is None while there is nothing to compare with.
+    """Return each letter, and whether it matches: None while there is nothing to compare with.
 
     At a load of 0, letters are compared with the first.
     """
-    lead = max(load, 1)
-    matches = rng.permutation(length - lead) < round(match_share * (length - lead))
+    letters, lead = rule.letters, max(load, 1)
+    matches = rng.permutation(length - lead) < round(rule.match_share * (length - lead))
     shown = [str(letter) for letter in rng.choice(letters, lead)]
     for match in matches:
         earlier = shown[-load] if load else shown[0]

@@ -20,7 +20,7 @@ from psybci.authoring import (
     World,
     setting,
 )
-from psybci.replications.drawing import arrows, map_of
+from psybci.replications.drawing import draw_map, list_arrows
 
 MOVES: Any = ("left", "forward", "right")
 WALLS = ((3, 0), (3, 1), (3, 2), (7, 2), (7, 3), (7, 4))
@@ -73,16 +73,18 @@ class RouteLine(TypedLine):
 
     @property
     def target(self) -> str:
-        if self._followed().distance() < self._world.distance() - 1 or not self._followed().coins:
+        followed = self._follow_route()
+        if followed.distance() < self._world.distance() - 1 or not followed.coins:
             return self._keys[3]
         return self._keys[int(MOVES.index(self._world.useful()[0]))]
 
     def enter(self, symbol: str | None) -> None:
         if symbol is None:
             return
-        before, self.counts[-1] = self._world, self.counts[-1] + 1
+        before = self._world
+        self.counts[-1] += 1
         key = self._keys.index(symbol)
-        self._world = self._followed() if key == 3 else before.after(MOVES[key])
+        self._world = self._follow_route() if key == 3 else before.after(MOVES[key])
         if key == 1 and self._world != before:
             self._steered[before.pose[:2]] = before.pose[2]
         if not self._world.coins:
@@ -96,17 +98,18 @@ class RouteLine(TypedLine):
             self.enter(data["symbol"])
 
     def picture(self) -> tuple[Any, ...]:
-        return map_of(self._world, 0.3, _CELL)
+        return draw_map(self._world, 0.3, _CELL)
 
-    def _followed(self) -> World:
-        """Where the learnt route leads, up to the goal, a wall, or a place where it is unsure."""
+    def _follow_route(self) -> World:
+        """Follow the learnt route to the goal, a wall, or a place where it is unsure."""
         world = self._world
         for _ in range(HOME.columns * HOME.rows if self._headings else 0):
             way, doubt = self._process.predict([world.pose[:2]], return_std=True)
             turned = replace(world, pose=(*world.pose[:2], int(np.argmax(_AHEAD @ way[0]))))
             if doubt.max() > self._given.max_doubt or turned.after("forward") == turned:
                 break
-            if not (world := turned.after("forward")).coins:
+            world = turned.after("forward")
+            if not world.coins:
                 break
         return world
 
@@ -137,15 +140,16 @@ class Route(Keypad):
 
     def task(self) -> Any:
         task = super().task()
-        return (
-            RouteTask(**task.model_dump(exclude_unset=True)) if self.line is self._trips else task
-        )
+        if self.line is not self._trips:
+            return task
+        return RouteTask(**task.model_dump(exclude_unset=True))
 
     def stimuli_to_preload(self) -> Iterator[Any]:
-        yield from (*super().stimuli_to_preload(), *arrows(_CELL))
+        yield from (*super().stimuli_to_preload(), *list_arrows(_CELL))
 
     def feedback(self, *arguments: Any, **keywords: Any) -> Any:
-        event, done = super().feedback(*arguments, **keywords), self._trips.counts[:-1]
+        event = super().feedback(*arguments, **keywords)
+        done = self._trips.counts[:-1]
         tally = {"Trips": len(done)}
         if done:
             tally |= {"Selections in the first trip": done[0], "Selections in the last": done[-1]}

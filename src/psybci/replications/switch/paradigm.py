@@ -45,16 +45,16 @@ class Walk(Imagery):
     def __init__(self, protocol: SwitchProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
         course = protocol.course
-        lengths = (
-            max(round(s / self.step_s), 1) for s in (course.leg_s, course.zone_s, course.stop_s)
-        )
-        leg, zone, stop = lengths
+        seconds = (course.leg_s, course.zone_s, course.stop_s)
+        leg, zone, stop = (max(round(each / self.step_s), 1) for each in seconds)
         self._course = Course(course.stations, leg, zone, stop, self.n_updates)
         self._colors: list[Color] = [MUTED] * course.stations
         for index, update in enumerate(setup.earlier("update")):
             self._apply(Control(0, index, 0.0, update["control"]))
-        words = (protocol.words.walk, protocol.words.stop)
-        self._words = [Text(w, 0, 0.25, 0.06, c) for w, c in zip(words, (WHITE, CUE), strict=True)]
+        self._words = (
+            Text(protocol.words.walk, 0, 0.25, 0.06, WHITE),
+            Text(protocol.words.stop, 0, 0.25, 0.06, CUE),
+        )
 
     def outputs(self) -> tuple[str, ...]:
         return ("probability", "state")
@@ -67,17 +67,16 @@ class Walk(Imagery):
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
         yield from self._words
-        yield from map(self._figure, range(N_POSES + 1))
+        yield from map(self._draw_figure, range(N_POSES + 1))
 
     def control(self, tick: Tick) -> Frames[None]:
         over = False
         while not over:
             yield from self.screens.wait_while_paused(tick)
             selection = next(self.selections)
-            start, began = (float(self._course.walked),), Event("trial", {"selection": selection})
-            tick, over = yield from self.follow(
-                selection, start, self._draw, self._apply, self._cue(selection), began
-            )
+            start = (float(self._course.walked),)
+            opening = self._cue(selection), Event("trial", {"selection": selection})
+            tick, over = yield from self.follow(selection, start, self._draw, self._apply, *opening)
         ended = Event("trial_end", {"selection": selection})
         yield from show(self._draw((self._course.walked,)), self.length["feedback_s"], ended)
 
@@ -119,9 +118,10 @@ class Walk(Imagery):
         words = [] if course.done else [self._words[course.stop_is_due]]
         strides = at[0] * self.step_s / _STRIDE_S
         pose = 1 + int(strides * N_POSES) % N_POSES if course.walking and not course.done else 0
-        return Scene((*items, *words, self._figure(pose)))
+        return Scene((*items, *words, self._draw_figure(pose)))
 
-    def _figure(self, pose: int) -> Picture:
-        hand = ICON + ("hand-back-fist" if pose else "hand")
-        name = hand if self.protocol.course.figure == "hand" else f"{WALKER}{pose}"
+    def _draw_figure(self, pose: int) -> Picture:
+        name = f"{WALKER}{pose}"
+        if self.protocol.course.figure == "hand":
+            name = ICON + ("hand-back-fist" if pose else "hand")
         return Picture(name, _WALKER_X, _ROAD_Y - 0.03 + _HEIGHT / 2, _HEIGHT, WHITE)

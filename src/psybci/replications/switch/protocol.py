@@ -27,7 +27,7 @@ class CourseSettings(Section):
     )
 
     @model_validator(mode="after")
-    def _thresholds_rise(self) -> Self:
+    def _check_thresholds(self) -> Self:
         if self.thresholds and (
             len(self.thresholds) != 2 or self.thresholds[0] > self.thresholds[1]
         ):
@@ -36,15 +36,11 @@ class CourseSettings(Section):
 
 
 class WalkWords(RestWords):
-    """The words of a walk."""
-
     walk: Line = setting("Walk on", "Shown between stations.")
     stop: Line = setting("Stop here", "Shown at a station.")
 
 
 class SwitchProtocol(TwoWayProtocol):
-    """The protocol of a self-paced switch."""
-
     is_switch: ClassVar[bool] = True
 
     course: CourseSettings = CourseSettings()
@@ -54,9 +50,8 @@ class SwitchProtocol(TwoWayProtocol):
         if phase == "calibration":
             return super().expected_seconds(phase)
         course = self.course
-        return self.with_pauses(
-            1, course.stations * (course.leg_s + course.zone_s + 2 * course.stop_s)
-        )
+        station_s = course.leg_s + course.zone_s + 2 * course.stop_s
+        return self.with_pauses(1, course.stations * station_s)
 
     def for_demo(self) -> Self:
         return super().for_demo().changed("course", stations=2, leg_s=8.0)

@@ -1,5 +1,6 @@
 """Walking under a self-paced switch. Each station is one selection."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -7,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from psybci.analysis.chance import Chance
-from psybci.analysis.control import ControlTask
+from psybci.analysis.control import ControlTask, Outcomes
 from psybci.analysis.score import Score, Spans
 from psybci.core.charts import BLUE, GREEN, ORANGE, Chart, chart, panels
 from psybci.core.events import Control
@@ -18,8 +19,6 @@ N_SURROGATES = 100
 
 
 class SwitchScore(Score):
-    """The score of walking and stopping under a switch."""
-
     stops_made: int = 0
     false_starts: int = 0
     false_stops: int = 0
@@ -36,71 +35,67 @@ class SwitchScore(Score):
 
 
 class SwitchTask(SwitchSpec, ControlTask):
-    """The task of stopping at stations under a self-paced switch."""
-
     def score(self, runs: Sequence[Run]) -> SwitchScore:
-        outcomes, seconds, walked_s = [], 0.0, 0.0
+        outcomes, odds = [], []
+        seconds = walked_s = 0.0
         for run in runs:
-            outcomes += _outcomes(run)
+            # A part that ended before a station has nothing to say of chance.
+            if own := _read_outcomes(run):
+                outcomes += own
+                odds += [_measure_chance(run)] * len(own)
             if updates := run.named("update"):
                 seconds += updates[-1].time - run.named("trial")[0].time
                 walked_s += len(updates) * self.rule["step_s"]
         spans = Spans(seconds, walked_s)
-        # A part that ended before a station has nothing to say of chance.
-        walked = (run for run in runs if _outcomes(run))
-        odds = [level for run in walked for level in [_chance(run)] * len(_outcomes(run))]
         chance = Chance.of_trials(odds, outcomes.count(STOP)) if odds else None
         score = SwitchScore.of(2, [(STOP, outcome) for outcome in outcomes], spans, chance)
-        events = [event for run in runs for event in _events(run)]
-
-        def median(name: str) -> float | None:
-            delays = [delay for kind, delay in events if kind == name]
-            return float(np.median(delays)) if delays else None
-
+        delays = defaultdict(list)
+        for run in runs:
+            for kind, delay in _find_changes(run):
+                delays[kind].append(delay)
         return score.with_corrected_itr(spans).changed(
             kappa=None,
             stops_made=outcomes.count(STOP),
-            false_starts=sum(kind == "false start" for kind, _ in events),
-            false_stops=sum(kind == "false stop" for kind, _ in events),
-            start_delay_s=median("start"),
-            stop_delay_s=median("stop"),
+            false_starts=len(delays["false start"]),
+            false_stops=len(delays["false stop"]),
+            start_delay_s=float(np.median(delays["start"])) if delays["start"] else None,
+            stop_delay_s=float(np.median(delays["stop"])) if delays["stop"] else None,
         )
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        yield walk_chart(runs[-1])
+        yield _plot_walk(runs[-1])
 
-    def outcomes(
-        self, run: Run, updates: list[Control]
-    ) -> tuple[list[str | None], list[str | None]]:
+    def replay_outcomes(self, run: Run, updates: list[Control]) -> tuple[Outcomes, Outcomes]:
         again = self.walk(update.values for update in updates)
-        return [*again], [marker.data["symbol"] for marker in run.named("station")]
+        return again, [marker.data["symbol"] for marker in run.named("station")]
 
-    def walk(self, signal: Iterable[Sequence[float]]) -> list[str]:
-        """How each station went."""
+    def walk(self, signal: Iterable[Sequence[float]]) -> Outcomes:
+        """Return how each station goes under this signal."""
         course = replace(self.course)
-        return [made for values in signal if not course.done and (made := course.step(values))]
+        outcomes = (course.step(values) for values in signal if not course.done)
+        return list(filter(None, outcomes))
 
 
-def _outcomes(run: Run) -> list[str]:
-    """A station that time ran out before is a miss."""
+def _read_outcomes(run: Run) -> list[str]:
+    """Return how each station went. One that time ran out before is a miss."""
     reached = [marker.data["symbol"] for marker in run.named("station")]
-    return reached + [PASS] * (_n_stations(run) - len(reached)) if run.complete else reached
+    return reached + [PASS] * (_count_stations(run) - len(reached)) if run.complete else reached
 
 
-def _n_stations(run: Run) -> int:
+def _count_stations(run: Run) -> int:
     course = SwitchTask.of(run).course
     return course.stations - course.station
 
 
-def _signal(run: Run) -> list[list[float]]:
+def _read_signal(run: Run) -> list[list[float]]:
     return [marker.data["control"] for marker in run.named("update")]
 
 
-def _events(run: Run) -> Iterator[tuple[str, float]]:
-    """Each change of state, and how long after the last change of the sign it came."""
+def _find_changes(run: Run) -> Iterator[tuple[str, float]]:
+    """Yield each change of state, and how long after the last change of the sign it came."""
     task, steps = SwitchTask.of(run), [(False, False)]
     course = replace(task.course)
-    for values in _signal(run):
+    for values in _read_signal(run):
         steps.append((not course.stop_is_due, values[1] > 0))
         course.step(values)
     since: int | None = None
@@ -113,10 +108,11 @@ def _events(run: Run) -> Iterator[tuple[str, float]]:
             since = None
 
 
-def _chance(run: Run) -> float:
-    """The share of stops made by the same spells of walking and standing, in a random order."""
-    states = np.array([values[1] for values in _signal(run)] or [0.0])
-    spells, rng = np.split(states, np.flatnonzero(np.diff(states)) + 1), np.random.default_rng(0)
+def _measure_chance(run: Run) -> float:
+    """Return the share of stops that the same spells of walking make, in a random order."""
+    states = np.array([values[1] for values in _read_signal(run)] or [0.0])
+    spells = np.split(states, np.flatnonzero(np.diff(states)) + 1)
+    rng = np.random.default_rng(0)
     task, n_stops = SwitchTask.of(run), 0
     for _ in range(N_SURROGATES):
         order = np.arange(len(spells))
@@ -124,36 +120,22 @@ def _chance(run: Run) -> float:
         shuffled = np.roll(np.concatenate([spells[i] for i in order]), rng.integers(len(states)))
         signal = ((0.0, state) for state in np.resize(shuffled, task.course.n_updates).tolist())
         n_stops += task.walk(signal).count(STOP)
-    return float((n_stops + 1) / (N_SURROGATES * _n_stations(run) + 2))
+    return float((n_stops + 1) / (N_SURROGATES * _count_stations(run) + 2))
 
 
-def walk_chart(run: Run) -> Chart:
+def _plot_walk(run: Run) -> Chart:
     updates = run.named("update")
     times = np.array([marker.time - updates[0].time for marker in updates])
     probability, state = np.array([marker.data["control"] for marker in updates]).reshape(-1, 2).T
     figure, (ax,) = panels(1)
     ax.fill_between(times, state, step="post", color=GREEN, alpha=0.15, lw=0, label="walking")
     ax.plot(times, probability, lw=0.8, color=BLUE, label="averaged probability")
-    ax.hlines(
-        SwitchTask.of(run).thresholds,
-        0,
-        times.max(initial=1),
-        "k",
-        "dashed",
-        lw=0.7,
-        label="thresholds",
-    )
-    for outcome, mark in (("stop", "v"), ("pass", "x")):
-        moments = [
-            m.time - updates[0].time for m in run.named("station") if m.data["symbol"] == outcome
-        ]
-        ax.plot(
-            moments,
-            [1.06] * len(moments),
-            mark,
-            color=ORANGE,
-            label={"stop": "stop made", "pass": "missed"}[outcome],
-        )
+    thresholds = SwitchTask.of(run).thresholds
+    ax.hlines(thresholds, 0, times.max(initial=1), "k", "dashed", lw=0.7, label="thresholds")
+    for outcome, mark, label in ((STOP, "v", "stop made"), (PASS, "x", "missed")):
+        stations = [marker for marker in run.named("station") if marker.data["symbol"] == outcome]
+        moments = [marker.time - updates[0].time for marker in stations]
+        ax.plot(moments, [1.06] * len(moments), mark, color=ORANGE, label=label)
     ax.set(xlabel="s", ylim=(0, 1.12))
     figure.legend(loc="outside upper center", ncols=5)
     return chart(figure, "The walk", "The switch's input and state along the course.")

@@ -28,8 +28,6 @@ class TaskMenuOnline(Online):
 
 
 class TaskMenuProtocol(ImageryProtocol):
-    """The protocol of a menu of mental tasks."""
-
     menu: Menu
     online: TaskMenuOnline
 
@@ -47,7 +45,7 @@ class TaskMenuProtocol(ImageryProtocol):
         return self.menu.files()
 
     @model_validator(mode="after")
-    def _can_be_walked(self) -> Self:
+    def _check_menu(self) -> Self:
         if not (self.menu.pages and self.online.trials) or self.decoder.pick != "all":
             raise ValueError(
                 "it needs menu.pages, online.trials as its limit, and decoder.pick = all"
@@ -61,10 +59,7 @@ class TaskMenuProtocol(ImageryProtocol):
 
 
 class TaskMenu(Cued):
-    """The paradigm of a menu whose keys are mental tasks.
-
-    Each task's bar has a choice over it.
-    """
+    """The paradigm of a menu whose keys are mental tasks. Each task's bar has a choice over it."""
 
     protocol_type = TaskMenuProtocol
     own_task = "psybci.replications.task_menu.task:SteeredMenuTask"
@@ -73,11 +68,9 @@ class TaskMenu(Cued):
     def __init__(self, protocol: TaskMenuProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
         goals = protocol.menu.goals(protocol.online.text)
-        self._line = MenuLine(
-            Pages(protocol.menu, len(self.classes)), self.classes, goals, not goals
-        )
+        pages = Pages(protocol.menu, len(self.classes))
+        self._line = MenuLine(pages, self.classes, goals, can_end=not goals)
         self._line.restore(setup.earlier("feedback"))
-        self._step = min(0.36, 1.2 / len(self.classes))
 
     def online_task(self, **shared: Any) -> Any:
         given = {key: value for key, value in shared.items() if key not in ("choices", "text")}
@@ -89,21 +82,24 @@ class TaskMenu(Cued):
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
         yield from header_looks(self.protocol.menu, self.protocol.words)
-        drawn = (item for face in every_face(self.protocol.menu) for item in self._face(face, 0))
+        drawn = (
+            item for face in every_face(self.protocol.menu) for item in self._draw_face(face, 0)
+        )
         yield from (item for item in drawn if not isinstance(item, Box))
 
     def control(self, tick: Tick) -> Frames[None]:
         line, n_done = self._line, len(self.setup.earlier("feedback"))
         while n_done < self.protocol.online.trials and not line.done:
             yield from self.screens.wait_while_paused(tick)
-            self._page = self._drawn()
+            self._page = self._draw_page()
             tick, whole = yield from self.trial(line.target, line.position, 0.0, tick.time)
-            if whole and line.spoken:
-                said = Scene(self._drawn())
-                tick = yield from speaking(
-                    show, said, line.spoken, self.protocol.words, self.setup.timebase
-                )
-            if whole and (n_done := n_done + 1) < self.protocol.online.trials and not line.done:
+            if not whole:
+                continue
+            if line.spoken:
+                said, words = Scene(self._draw_page()), self.protocol.words
+                tick = yield from speaking(show, said, line.spoken, words, self.setup.timebase)
+            n_done += 1
+            if n_done < self.protocol.online.trials and not line.done:
                 tick = yield from self.screens.between_trials(tick, n_done)
 
     def conclude(self, target: str, symbol: str | None) -> MarkerData:
@@ -116,18 +112,18 @@ class TaskMenu(Cued):
     def above_bars(self, target: str) -> Items:
         return self._page
 
-    def bar_x(self, name: str) -> float:
-        return (self.classes.index(name) - (len(self.classes) - 1) / 2) * self._step
+    @property
+    def bar_spacing(self) -> float:
+        return min(0.36, 1.2 / len(self.classes))
 
-    def _drawn(self) -> Items:
+    def _draw_page(self) -> Items:
         items = list(header(self._line, show_goal=True))
         for name, face in zip(self.classes, faces_of(self._line), strict=True):
-            x, side = self.bar_x(name), 0.86 * self._step
-            items += (
-                [Box(x, 0.1, side + 0.012, side + 0.012, CUE)] if name == self._line.target else []
-            )
-            items += [Box(x, 0.1, side, side, PANEL), *self._face(face, x)]
+            x, side = self.bar_x(name), 0.86 * self.bar_spacing
+            if name == self._line.target:
+                items.append(Box(x, 0.1, side + 0.012, side + 0.012, CUE))
+            items += [Box(x, 0.1, side, side, PANEL), *self._draw_face(face, x)]
         return tuple(items)
 
-    def _face(self, face: Face, x: float) -> Items:
-        return face.on_key(x, 0.1, 0.84 * self._step, 0.84 * self._step, WHITE)
+    def _draw_face(self, face: Face, x: float) -> Items:
+        return face.on_key(x, 0.1, 0.84 * self.bar_spacing, 0.84 * self.bar_spacing, WHITE)

@@ -72,15 +72,13 @@ class VigilanceSettings(Section):
     simulated: bool = setting(False, "Simulate the key presses. A `sim:` source sets this.")
 
     @model_validator(mode="after")
-    def _is_in_order(self) -> Self:
+    def _check_order(self) -> Self:
         if self.answer_s >= self.every_s or self.levels[0] > self.levels[1]:
             raise ValueError("answer_s must be under every_s, and the lower level must come first")
         return self
 
 
 class VigilanceProtocol(BlocksProtocol):
-    """The protocol of a task with an index of mental state."""
-
     vigilance: VigilanceSettings
 
     def needs_keys(self) -> bool:
@@ -119,8 +117,6 @@ class StateSpec(TaskSpec):
 
 
 class Vigilance(BlockParadigm):
-    """The paradigm of a task with an index of mental state."""
-
     protocol_type = VigilanceProtocol
     family = "regression"
     protocol: VigilanceProtocol
@@ -138,9 +134,9 @@ class Vigilance(BlockParadigm):
 
     def task(self) -> TaskSpec:
         shared = self.shared_task(self.outputs(), choices=("low", "high"), levels={}, band=(4, 13))
-        return (
-            StateSpec(follows=self._given.follows, **shared) if self.online else CuesSpec(**shared)
-        )
+        if not self.online:
+            return CuesSpec(**shared)
+        return StateSpec(follows=self._given.follows, **shared)
 
     def devices(self) -> Sequence[Device]:
         return ("keyboard",) if self.protocol.needs_keys() else ()
@@ -148,49 +144,55 @@ class Vigilance(BlockParadigm):
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from (*super().stimuli_to_preload(), _ALERT, *_NUMBERS)
         for prompt in self._given.prompts:
-            yield from (item for item in self._items(prompt) if isinstance(item, Text | Picture))
+            yield from (
+                item for item in self._draw_prompt(prompt) if isinstance(item, Text | Picture)
+            )
         alert = _ALERT_TONE if self._given.when_high == "alert" else None
-        yield from filter(None, (self._story, alert, *map(self._sound, self._given.prompts)))
+        yield from filter(None, (self._story, alert, *map(self._make_sound, self._given.prompts)))
 
     def about_update(self, number: int, update: Control) -> MarkerData:
         speed = min(self.protocol.decoder.step_s / SMOOTHING_S, 1)
         self._index += speed * (update.values[0] - self._index)
-        self._high = self._index > self._given.levels[not self._high]
+        falls_below, rises_above = self._given.levels
+        self._high = self._index > (falls_below if self._high else rises_above)
         return {"high": self._high}
 
     def block(self, number: int, selection: int) -> Frames[None]:
         given, rng, hz = self._given, self.setup.rng, self.refresh_hz
         n_load, n_answer = round(given.load_s * hz), round(given.answer_s * hz)
-        loads = rng.permutation(self.n_frames // n_load + 1) % 2 * (given.follows == "load")
-        due, began, was_high, slips = round(hz), 0, False, False
+        loads = rng.permutation(self.n_frames // n_load + 1) % 2
+        keys = {each.key for each in given.prompts}
+        due, began = round(hz), 0
+        was_high = slips = False
         prompt: Prompt | None = None
         events: list[Event] = []
         for frame in count():
-            load, sounds = loads[frame // n_load], [self._story] * (not frame)
+            has_load = given.follows == "load" and loads[frame // n_load] == 1
+            sounds = [self._story if frame == 0 else None]
             if not frame % round(STATE_S * hz):
-                events += self._state(float(load))
+                events += self._mark_state(float(has_load))
             if frame == due:
-                due += (
-                    n_answer + 1 + round(rng.uniform(0, 2 * (given.every_s - given.answer_s)) * hz)
-                )
+                gap_s = rng.uniform(0, 2 * (given.every_s - given.answer_s))
+                due += n_answer + 1 + round(gap_s * hz)
                 if not (self._high and given.when_high == "relieve"):
                     prompt, began = self._prompts[rng.integers(len(self._prompts))], frame
-                    slips = rng.random() < 0.03 + 0.8 * self._lapsing()
+                    slips = rng.random() < 0.03 + 0.8 * self._lapsing
                     events.append(Event("prompt", {"selection": selection, "key": prompt.key}))
-                    sounds.append(self._sound(prompt))
-            alerts = self._high and given.when_high == "alert"
-            sounds, was_high = (
-                [*sounds, _ALERT_TONE if alerts and not was_high else None],
-                self._high,
-            )
-            shown = self._items(prompt) if prompt and frame - began < SHOWN_S * hz else CROSS
-            number_shown = [_NUMBERS[(number + frame // n_load) % len(_NUMBERS)]] * load
-            scene = Scene((*shown, *number_shown, *[_ALERT] * alerts), patch=shown is not CROSS)
+                    sounds.append(self._make_sound(prompt))
+            shown = self._draw_prompt(prompt) if prompt and frame - began < SHOWN_S * hz else CROSS
+            items = list(shown)
+            if has_load:
+                items.append(_NUMBERS[(number + frame // n_load) % len(_NUMBERS)])
+            if self._high and given.when_high == "alert":
+                items.append(_ALERT)
+                sounds.append(None if was_high else _ALERT_TONE)
+            was_high = self._high
+            scene = Scene(tuple(items), patch=shown is not CROSS)
             tick = yield Frame(scene, tuple(events), None, tuple((s, 0) for s in sounds if s))
             events = []
             if not prompt:
                 continue
-            presses = tick.presses({each.key for each in given.prompts}, hz)
+            presses = tick.presses(keys, hz)
             if given.simulated and not slips and frame - began == round(SIMULATED_RT_S * hz):
                 presses = [Press(prompt.key, tick.time, False)]
             if presses or frame - began >= n_answer:
@@ -198,30 +200,32 @@ class Vigilance(BlockParadigm):
                 speed = 1 - math.exp(-given.every_s / given.memory_s)
                 self._errors += speed * ((not right) - self._errors)
                 data: MarkerData = {"selection": selection, "correct": right}
-                data |= {"rt_s": round((frame - began) / hz, 3)} if presses else {}
+                if presses:
+                    data["rt_s"] = round((frame - began) / hz, 3)
                 prompt, events = None, [Event("answered", data)]
 
-    def _state(self, load: float) -> list[Event]:
-        """What the index is to follow. A simulated participant's lapses wander meanwhile."""
-        follows, kept = self._given.follows, math.exp(-STATE_S / LAPSE_S)
-        events = [
-            Event("state", {"running": round(load if follows == "load" else self._errors, 4)})
-        ]
-        if not self._given.simulated:
-            return events
-        self._lapse = kept * self._lapse + math.sqrt(1 - kept**2) * self.setup.rng.normal()
-        own = load if follows == "load" else round(self._lapsing(), 3)
-        return [*events, Event("intention", {"state": {follows: own}})]
+    def _mark_state(self, load: float) -> list[Event]:
+        """Mark what the index is to follow. A simulated participant's lapses wander meanwhile."""
+        follows = self._given.follows
+        running = load if follows == "load" else self._errors
+        events = [Event("state", {"running": round(running, 4)})]
+        if self._given.simulated:
+            kept = math.exp(-STATE_S / LAPSE_S)
+            self._lapse = kept * self._lapse + math.sqrt(1 - kept**2) * self.setup.rng.normal()
+            own = load if follows == "load" else round(self._lapsing, 3)
+            events.append(Event("intention", {"state": {follows: own}}))
+        return events
 
+    @property
     def _lapsing(self) -> float:
         return 1 / (1 + math.exp(1 - 2 * self._lapse)) if self._given.follows == "errors" else 0.0
 
-    def _items(self, prompt: Prompt) -> Items:
+    def _draw_prompt(self, prompt: Prompt) -> Items:
         if prompt.picture:
             return (Picture(prompt.picture, 0, 0, 0.3, WHITE),)
         return (Text(prompt.text, 0, 0, 0.1, WHITE),) if prompt.text else CROSS
 
-    def _sound(self, prompt: Prompt) -> Sound | None:
+    def _make_sound(self, prompt: Prompt) -> Sound | None:
         if prompt.spoken:
             return self.protocol.words.spoken(prompt.spoken)
         return Sound("", prompt.tone_hz, 0.3) if prompt.tone_hz else None

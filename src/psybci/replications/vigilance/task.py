@@ -16,6 +16,7 @@ from psybci.storage.run import Run
 
 # A shift cuts a slow signal at its join, so shifted copies agree a little less than unrelated ones.
 ALLOWANCE = 0.94
+MIN_UPDATES = 20
 
 
 class StateScore(EffectScore):
@@ -37,30 +38,29 @@ class StateScore(EffectScore):
 
 
 class StateTask(StateSpec, BlocksTask):
-    """The task of following the errors or the load."""
-
     def score(self, runs: Sequence[Run]) -> StateScore:
         name = f"the correlation of the index with the {self.follows}"
-        if not (pairs := list(self._pairs(runs))):
+        pairs = list(self._pair_with_state(runs))
+        if not pairs:
             return StateScore.found(runs, name, None, None)
         _, index, true = zip(*pairs, strict=True)
         ours, theirs = np.vstack(index), np.vstack(true)
-        times = [rt for run in runs for m in run.named("answered") if (rt := m.data.get("rt_s"))]
+        answers = [marker.data for run in runs for marker in run.named("answered")]
+        times = list(filter(None, (answer.get("rt_s") for answer in answers)))
+        agrees = (ours > 0.5) == (theirs > 0.5)
         return StateScore.found(
             runs,
             name,
             correlations(ours, theirs)[0],
             shifted_p(index, true, ALLOWANCE) if np.ptp(theirs) else 1.0,
             rms_error=np.sqrt(np.mean((ours - theirs) ** 2)),
-            state_accuracy=np.mean((ours > 0.5) == (theirs > 0.5))
-            if self.follows == "load"
-            else None,
+            state_accuracy=np.mean(agrees) if self.follows == "load" else None,
             high_share=np.mean([m.data["high"] for run in runs for m in run.named("update")]),
             mean_rt_s=np.mean(times) if times else None,
         )
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
-        for seconds, index, true in islice(self._pairs(runs), 1):
+        for seconds, index, true in islice(self._pair_with_state(runs), 1):
             figure, (ax,) = panels(1, 2.3)
             ax.plot(seconds / 60, true, color=GREY, label=self.follows)
             ax.plot(seconds / 60, index, color=BLUE, lw=0.8, label="index")
@@ -68,12 +68,13 @@ class StateTask(StateSpec, BlocksTask):
             figure.legend(loc="outside upper center", ncols=2)
             yield chart(figure, f"The index and the {self.follows}", "In the first block.")
 
-    def _pairs(self, runs: Sequence[Run]) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each block: the seconds into it, the smoothed index, and what it should follow."""
+    def _pair_with_state(self, runs: Sequence[Run]) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield, for each block, the seconds into it, the smoothed index and the true state."""
         speed = min(self.rule["step_s"] / SMOOTHING_S, 1)
         for block in self.blocks(runs):
             true = state_series(block.run.markers)["state"].at(block.times)
             start = (1 - speed) * block.signal[:1]
             index = lfilter([speed], [1, speed - 1], block.signal, axis=0, zi=start)[0]
-            if (known := np.isfinite(true)).sum() >= 20:
+            known = np.isfinite(true)
+            if known.sum() >= MIN_UPDATES:
                 yield block.times[known] - block.cue.time, index[known], true[known, None]

@@ -18,7 +18,7 @@ from psybci.authoring import (
     World,
     setting,
 )
-from psybci.replications.drawing import WHITE, arrows, map_of
+from psybci.replications.drawing import WHITE, draw_map, list_arrows
 
 MOVES: tuple[Literal["left", "forward", "right"], ...] = ("left", "forward", "right")
 _CELL = 0.085
@@ -40,14 +40,13 @@ class WheelchairProtocol(ImageryProtocol):
     wheelchair: Chair = Chair()
 
     def methods(self, task: Any, ms: Mapping[str, str]) -> str:
-        prior = " Each command's probability was multiplied by a prior from the free distance."
-        return (
-            f"{super().methods(task, ms)} Each trial moved a simulated wheelchair by a step."
-            + prior * self.wheelchair.shared_control
-        )
+        text = f"{super().methods(task, ms)} Each trial moved a simulated wheelchair by a step."
+        if self.wheelchair.shared_control:
+            text += " Each command's probability was multiplied by a prior from the free distance."
+        return text
 
     @model_validator(mode="after")
-    def _has_three_tasks(self) -> Self:
+    def _check_tasks(self) -> Self:
         if len(self.classes()) != len(MOVES) or not self.online.trials:
             raise ValueError("it needs three calibration.tasks, and online.trials as its limit")
         return self
@@ -69,7 +68,11 @@ class Wheelchair(Cued):
         self._move = MOVES[1]
 
     def stimuli_to_preload(self) -> Iterator[Any]:
-        yield from (*super().stimuli_to_preload(), *arrows(_CELL), *map(self._title, self.classes))
+        yield from (
+            *super().stimuli_to_preload(),
+            *list_arrows(_CELL),
+            *map(self._draw_title, self.classes),
+        )
 
     def next_target(self) -> str | None:
         if self._tally["Goals reached"] == self.protocol.wheelchair.goals:
@@ -77,11 +80,11 @@ class Wheelchair(Cued):
         return self.classes[MOVES.index(self._world.useful()[0])]
 
     def above_bars(self, target: str) -> tuple[Any, ...]:
-        return self._title(target), *map_of(self._world, 0.13, _CELL)
+        return self._draw_title(target), *draw_map(self._world, 0.13, _CELL)
 
     def result(self, target: str, flight: Any) -> Scene:
         shared = self.protocol.wheelchair.shared_control
-        prior = [self._prior(move) if shared else 1 for move in MOVES]
+        prior = [self._compute_prior(move) if shared else 1 for move in MOVES]
         self._move = MOVES[int(np.argmax(np.multiply(flight.position, prior)))]
         return super().result(target, flight)
 
@@ -98,14 +101,14 @@ class Wheelchair(Cued):
     def consequences(self, selection: int) -> list[Event]:
         return [Event("command", {"selection": selection, "command": self._move})]
 
-    def _prior(self, move: Any) -> float:
-        """Low toward a wall, and rising with the free cells that way."""
+    def _compute_prior(self, move: Any) -> float:
+        """Return a weight that is low toward a wall, and rises with the free cells that way."""
         world, n_free = replace(self._world, coins=()), 0
         world = world if move == "forward" else world.after(move)
         while n_free < 2 and (ahead := world.after("forward")) != world:
             world, n_free = ahead, n_free + 1
         return (0.05 if move == "forward" else 0.4, 0.8, 1.0)[n_free]
 
-    def _title(self, task: str) -> Text:
+    def _draw_title(self, task: str) -> Text:
         sign = "↺↑↻"[self.classes.index(task)]
         return Text(f"{sign}  {self.prompt(task)}", 0, 0.42, 0.05, WHITE)
