@@ -28,7 +28,7 @@ _SIZES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
 
 
 def is_built_in(entry: Any) -> bool:
-    """Whether it is one of psybci's classes, or a subclass that keeps its interface."""
+    """Tell whether it is one of psybci's classes, or a subclass that keeps its interface."""
     return isinstance(entry, type) and any(
         kind.__module__.startswith("psybci.decoding") for kind in entry.__mro__
     )
@@ -41,7 +41,7 @@ def make_decoder(
     given: Mapping[str, Any],
     adapter: str = "External",
 ) -> Any:
-    """The unfitted decoder that `settings` name. `given` is all that its class may be told."""
+    """Make the unfitted decoder that `settings` name. `given` is all that its class may be told."""
     from psybci.decoding.external import unfitted
 
     registry = decoder_registry(family, built_in)
@@ -65,7 +65,7 @@ def make_decoder(
 
 
 def external_decoder(adapter: str, entry: Any, name: str, given: Mapping[str, Any]) -> Any:
-    """`entry` is None where its plugin is not loaded. Stored state then has to do without it."""
+    """Wrap a lab's estimator. `entry` is None if its plugin is not loaded."""
     from psybci.decoding.external import ADAPTERS
 
     return ADAPTERS[adapter](name, functools.partial(_template, entry, given), given)
@@ -134,7 +134,7 @@ def decoders_of(family: AnyFamily) -> Registry[Any]:
 
 
 def all_decoders() -> dict[str, dict[str, Any]]:
-    """Every decoder, by its general family and its name."""
+    """Return every decoder, by its general family and its name."""
     return {f.general_name: decoders_of(f).all() for f in all_families().values()}
 
 

@@ -142,7 +142,7 @@ def with_plugins(files: Iterable[str], job: Callable[..., Entry], *arguments: ob
 
 
 def plugin_hashes() -> dict[str, str]:
-    """The SHA-256 of each plugin in use, as it was when it was loaded, by its file."""
+    """Return the SHA-256 of each of a lab's plugins as it was when it was loaded, by its file."""
     sources = {module.__file__ or module.__name__: _source(module) for module in plugin_modules()}
     return {f: hashlib.sha256(s).hexdigest() for f, s in sources.items() if isinstance(s, bytes)}
 

@@ -348,7 +348,7 @@ class Dataset:
 
 
 def _by_person(run: RunItem) -> tuple[str, str]:
-    """A run's name begins with its time. Its folder may be any of the person's copies."""
+    """Return a key that sorts runs by person, and then by the time in their names."""
     return run.subject, run.path.name
 
 

@@ -60,7 +60,7 @@ class Rig(BaseModel):
         return self.source.startswith(("sim", "like:"))
 
     def aligned(self, marker: Marker) -> Marker:
-        """A sound's marker, moved so that adding `lag_s` to it adds `sound_lag_s`."""
+        """Move a sound's marker so that adding `lag_s` to it adds `sound_lag_s`."""
         if self.sound_lag_s in (None, self.lag_s) or not is_only_heard(marker):
             return marker
         return replace(marker, time=marker.time + (self.sound_lag_s or 0.0) - self.lag_s)
@@ -77,8 +77,6 @@ class StudyPlace(BaseModel):
 
 
 class Manifest(BaseModel):
-    """A run's manifest: what ran, on what, and how it ended."""
-
     format: str = FORMAT
     format_version: int = VERSION
     id: str = ""
@@ -115,11 +113,12 @@ class Manifest(BaseModel):
     @property
     def _paradigm(self) -> type[Paradigm]:
         """Its paradigm, or the plain one where a run is opened without its plugin."""
-        return PARADIGMS[name] if (name := self.protocol.paradigm) in PARADIGMS else Paradigm
+        name = self.protocol.paradigm
+        return PARADIGMS[name] if name in PARADIGMS else Paradigm
 
     @property
     def has_participant(self) -> bool:
-        """`psybci timing` stores runs too."""
+        """Whether someone took part, which nobody does in a run of `psybci timing`."""
         return self._paradigm.has_participant and not self.is_timing_test
 
     @property
@@ -180,14 +179,14 @@ def file_hash(path: Path) -> str:
 
 
 def sealed(manifest: Manifest, folder: Path) -> Manifest:
-    """With the checksums of a run that has ended."""
+    """Return the manifest with the checksums of a run that has ended."""
     sums = {name: file_hash(folder / name) for name in RECORD if (folder / name).exists()}
     sums[FILE] = _content_hash(json.loads(manifest.model_dump_json(by_alias=True)))
     return manifest.model_copy(update={"checksums": sums})
 
 
 def changed_files(folder: Path) -> list[str] | None:
-    """None if the run has no checksums: it crashed, or is of psybci 0.1."""
+    """Return the files that differ from their checksums, or None if a crashed or old run has none."""
     try:
         content = json.loads((folder / FILE).read_bytes())
         sums = dict(content["checksums"])
@@ -199,7 +198,7 @@ def changed_files(folder: Path) -> list[str] | None:
 
 
 def _content_hash(manifest: Mapping[str, Any]) -> str:
-    """Of the values, so that line ends and indents do not count."""
+    """Hash a manifest's values, so that line ends and indents do not count."""
     values = {key: value for key, value in manifest.items() if key != "checksums"}
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
@@ -214,7 +213,7 @@ def hashes(files: Iterable[str]) -> dict[str, str]:
 
 
 def keep_stimuli(folder: Path, known: dict[str, str], to_copy: Sequence[str]) -> None:
-    """`known` has every file's hash."""
+    """Write the table of the files in `known`, which has their hashes, and copy the small ones."""
     rows = []
     for file, value in known.items():
         copy = ""
@@ -255,10 +254,13 @@ def quote_certificate(manifest: Manifest) -> str:
     """Return what the rig's certificate says, or that it had none. A simulator needs none."""
     if manifest.simulated:
         return ""
-    if not (certificate := manifest.rig.certificate).date:
+    certificate = manifest.rig.certificate
+    if not certificate.date:
         return "The rig had no timing certificate."
     changes = _list_changes(manifest)
-    return certificate.in_words() + (f" The rig has changed since: {changes}." if changes else "")
+    if changes:
+        return f"{certificate.in_words()} The rig has changed since: {changes}."
+    return certificate.in_words()
 
 
 def doubt_certificate(manifest: Manifest) -> list[str]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def latest_model(path: Path) -> Path:
-    """A model file, or for a run folder the model as that run left it."""
+    """Return a model's file, or for a run folder that of the model as the run left it."""
     if not path.is_dir():
         return path
     return path / (ADAPTED_FILE if (path / ADAPTED_FILE).exists() else MODEL_FILE)
@@ -119,7 +119,7 @@ def find_last_model(out: Path, subject: str, protocol: str, simulated: bool) -> 
 
 
 def check_not_a_record(path: Path) -> None:
-    """A run's models say what decided in it or what it started from, so none may be replaced."""
+    """Refuse to replace a model that says what decided in a run, or what that started from."""
     folder, name = path.resolve().parent, path.resolve().name.casefold()
     if not (folder / FILE).is_file():
         return

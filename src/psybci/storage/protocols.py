@@ -59,7 +59,7 @@ def built_in_names() -> list[str]:
 
 
 def protocol_text(name: str) -> str:
-    """The TOML of a built-in protocol or of a file."""
+    """Return the TOML of a built-in protocol or of a file."""
     if name.lower() in built_in_names():
         return read_text(BUILT_IN[name.lower()], MAX_MB)
     if name.lower().endswith(".toml") or Path(name).is_file():
@@ -126,15 +126,14 @@ def load_protocol(
     phase: str = "online",
     rig: Section | None = None,
 ) -> Protocol:
-    """A built-in protocol or a TOML file, with `KEY=VALUE` overrides and a `text` for `phase`."""
+    """Load a built-in protocol or a file, with `KEY=VALUE` overrides and a `text` for `phase`."""
     table, kind = _read(name)
     sections = rig.model_dump(exclude_unset=True, include=set(RIG_SECTIONS)) if rig else {}
     for section, values in sections.items():
         for key, value in values.items():
             put(table, f"{section}.{key}", value)
-    if (
-        mains := sections.get("amplifier", {}).get("mains_hz")
-    ) and "decoder.mains_hz" in kind.dotted_keys():
+    mains = sections.get("amplifier", {}).get("mains_hz")
+    if mains and "decoder.mains_hz" in kind.dotted_keys():
         put(table, "decoder.mains_hz", [mains])
     if isinstance(table.get("language"), str):
         put(table, "words.language", table.pop("language"))
@@ -180,10 +179,10 @@ class StoredDecoder(BaseModel):
 
 
 class StoredProtocol(BaseModel):
-    """The protocol of a stored run.
+    """The keys that the protocol of every stored run has.
 
-    What every run's protocol has. The rest is kept unchecked, so that a run opens without its
-    plugin, and whatever protocols look like later.
+    The rest is kept unchecked, so that a run opens without its plugin, and whatever protocols look
+    like later.
     """
 
     model_config = ConfigDict(extra="allow", frozen=True)
@@ -204,12 +203,12 @@ class StoredProtocol(BaseModel):
     simulator: SimulatorSettings
 
     def section(self, name: str, kind: type[Kind]) -> Kind:
-        """The keys of one section that `kind` knows."""
+        """Return the keys of one section that `kind` knows."""
         table = getattr(self, name)
         return kind(**{key: table[key] for key in kind.model_fields if key in table})
 
     def whole(self, check_files: bool = True, **sections: Any) -> Protocol:
-        """Checked as a protocol file is, with `sections` in place of its own."""
+        """Check it as a protocol file is checked, with `sections` in place of its own."""
         kind, table = protocol_type(PARADIGMS[self.paradigm]), self.model_dump(mode="json")
         folder = Path() if check_files else None
         return validated(kind, table | sections, "The run's protocol", folder)

@@ -54,7 +54,7 @@ def find_exclusion(path: Path) -> str:
 
 
 def _check_options_apply(paths: Sequence[Path], how: ReadOptions) -> None:
-    """A run knows its own channels, unit, reference and events."""
+    """Refuse or warn of reading options for a run, which knows its own channels and events."""
     given = [key for key, value in vars(how).items() if value and key != "needs_events"]
     if not given or not (runs := [path for path in paths if find_run(path)]):
         return
@@ -121,7 +121,7 @@ def _warn_if_excluded(path: Path, exclusion: str) -> None:
 def decoder_settings(
     recording: Recording, family: str | None, classes: Sequence[str] = ()
 ) -> DecoderSettings:
-    """A run's own, in its exports too. Else the defaults for `family` or its events."""
+    """Return a run's own settings, in its exports too, or the defaults for `family` or its events."""
     named = family_named(family) if family else None
     families, origin = all_families().values(), recording.origin
     found = next(
@@ -141,7 +141,7 @@ def decoder_settings(
 
 
 def settings_for(recording: Recording, family: str | None) -> DecoderSettings:
-    """Where nobody can be asked: a run's own, or those of `family`, or of the likeliest one."""
+    """Return a run's own settings, or those of `family`, or else of the likeliest family."""
     if recording.origin.family:
         return decoder_settings(recording, None)
     guess = suggestion([m for m in recording.markers if "trial_type" in m.data])
@@ -149,5 +149,5 @@ def settings_for(recording: Recording, family: str | None) -> DecoderSettings:
 
 
 def day_of(path: Path) -> str:
-    """A run's date, or a file's BIDS session."""
+    """Return a run's date, or a file's BIDS session."""
     return read_manifest(path).started[:10] if find_run(path) else read_entity(path, "ses")

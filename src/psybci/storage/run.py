@@ -40,7 +40,10 @@ if TYPE_CHECKING:
 def planned_origin(
     subject: str, protocol: StoredProtocol, refresh_hz: float | None, stimuli: Mapping[str, str]
 ) -> Provenance:
-    """`stimuli` are the hashes of the stimulus files, where those were kept."""
+    """Return the origin that a run of this protocol will have.
+
+    `stimuli` are the hashes of the stimulus files, where those were kept.
+    """
     keys: tuple[str, ...] = ()
     # A run opens without its plugin.
     with contextlib.suppress(PsybciError):
@@ -100,7 +103,7 @@ def describe_setup(manifest: Manifest) -> RunSetup:
 
 
 def with_origins(model: "Model", path: Path) -> "Model":
-    """A model of psybci 0.1 takes them from the run that it lies in, or beside."""
+    """Give a model of format 1 the origin of the run that it lies in, or beside."""
     for folder in (path.parent, path.with_name(path.name.removesuffix("_model.json"))):
         with contextlib.suppress(PsybciError):
             if not model.origins and model.trained_on:
@@ -120,7 +123,7 @@ EEG, MARKERS, FLIPS, DECISIONS = 1, 2, 3, 4
 
 
 def create_folder(out: Path, subject: str, protocol: str, phase: str, when: datetime) -> Path:
-    """A folder that did not exist before."""
+    """Make a run's folder, under a name that no other has."""
     parent = Register(out).person(subject).folder
     parent.mkdir(parents=True, exist_ok=True)
     name = f"{when:%Y-%m-%d_%H%M%S}_{re.sub(r'[^A-Za-z0-9-]+', '-', protocol)}_{phase}"
@@ -135,7 +138,7 @@ def create_folder(out: Path, subject: str, protocol: str, phase: str, when: date
 
 
 def runs_if_any(folder: Path, conducting: bool = False) -> list["Run"]:
-    """The run, or none if it crashed before its first frame or before any EEG was stored."""
+    """Open a run, unless it crashed before its first frame or before any EEG was stored."""
     if not conducting:
         RunRecord(folder).check_may_show()
     try:
@@ -159,21 +162,21 @@ def list_whole_runs(records: Iterable[RunRecord]) -> list[list[Path]]:
 
 
 def open_whole(folders: Sequence[Path]) -> list[list["Run"]]:
-    """The runs that these folders belong to. One that was resumed has several parts."""
+    """Open the runs that these folders belong to. One that was resumed has several parts."""
     for folder in folders:
         read_manifest(folder)
     check_named_once(folders)
     # A run in one folder keeps the name by which it was given.
     given = {folder.resolve(): folder for folder in folders}
-    return [
-        [run for part in earlier for run in runs_if_any(part)]
-        + [Run(last if earlier else given[last])]
-        for *earlier, last in list_whole_runs(map(RunRecord, folders))
-    ]
+    runs = []
+    for *earlier, last in list_whole_runs(map(RunRecord, folders)):
+        parts = [run for part in earlier for run in runs_if_any(part)]
+        runs.append([*parts, Run(last if earlier else given[last])])
+    return runs
 
 
 def by_whole_run(runs: Sequence["Run"]) -> list[list["Run"]]:
-    """These runs, with the parts of each resumed one together."""
+    """Group runs so that the parts of each resumed one are together."""
     ordered = sorted(runs, key=lambda run: len(run.manifest.continues))
     first_parts: dict[tuple[str, ...], Run] = {}
     first_of = {}
@@ -196,23 +199,19 @@ def _identify(folder: Path) -> tuple[str, ...]:
 
 def name_model(calibration: Path, number: int = 1) -> Path:
     """Return the file of the model that was trained when a calibration run ended."""
-    return calibration.with_name(
-        f"{calibration.name}_model{f'-{number}' if number > 1 else ''}.json"
-    )
+    suffix = f"-{number}" if number > 1 else ""
+    return calibration.with_name(f"{calibration.name}_model{suffix}.json")
 
 
 def report_file(first_run: Path) -> Path:
-    """Where the report of the visit that began with this run lies."""
+    """Return the report's file for the visit that began with this run."""
     name = re.sub(r"_calibration(?=(-\d+)?$)", "", first_run.name)
     return first_run.with_name(f"{name}_report.html")
 
 
 @dataclass(frozen=True)
 class RawEeg:
-    """A run's EEG as it was received.
-
-    As the stream gave it: (n_times, n_columns) in its own unit, on its own clock.
-    """
+    """A run's EEG as it was received: (n_times, n_columns) in the stream's unit and clock."""
 
     samples: np.ndarray
     stamps: Floats
@@ -222,7 +221,7 @@ class RawEeg:
 
 @contextmanager
 def if_damaged(*folders: Path) -> Iterator[None]:
-    """Nonsense in a run can fail in any of these ways. If the run is whole, the fault is ours."""
+    """Report an error as damage if a run's files have changed. Otherwise the fault is ours."""
     try:
         yield
     except (
@@ -291,7 +290,7 @@ class Run:
         return if_damaged(self.folder)
 
     def named(self, *names: str) -> list[Marker]:
-        """The markers with any of these names."""
+        """Return the markers with any of these names."""
         return [marker for marker in self.markers if marker.name in names]
 
     @property
@@ -302,7 +301,7 @@ class Run:
         return self.markers[0].data
 
     def concluded(self, decisions: Iterable[Decision]) -> list[Decision]:
-        """Those of the trials that ran to their end, in order."""
+        """Return the decisions of the trials that ran to their end, in order."""
         ended = {marker.data["selection"] for marker in self.named("trial_end")}
         return sorted((d for d in decisions if d.selection in ended), key=lambda d: d.selection)
 
@@ -315,7 +314,7 @@ class Run:
 
     @cached_property
     def markers_with_eeg(self) -> list[Marker]:
-        """A full disk or a crash can keep a calibration's last markers, and lose their EEG."""
+        """The markers up to the EEG's end. A full disk or a crash can keep markers and lose EEG."""
         if self.manifest.phase == "online" or self.manifest.ending in ("finished", "stopped"):
             return self.markers
         try:
@@ -335,10 +334,13 @@ class Run:
 
     def _read_eeg(self, stamps_only: bool) -> RawEeg:
         counter = self.manifest.rig.eeg.counter
-        columns = ([] if counter is None else [counter]) if stamps_only else None
+        columns: list[int] | None = None
+        if stamps_only:
+            columns = [] if counter is None else [counter]
         stream = read_xdf(self.folder / XDF_FILE, [EEG], columns)[EEG]
         offsets = list(zip(stream["clock_times"], stream["clock_values"], strict=True))
-        if not len(stamps := stream["time_stamps"]) or not np.isfinite(stamps).all():
+        stamps = stream["time_stamps"]
+        if not len(stamps) or not np.isfinite(stamps).all():
             raise PsybciError(f"{self.folder} has no EEG, or its stamps are damaged.")
         return RawEeg(stream["time_series"], stamps, offsets, header_of(stream))
 
@@ -395,7 +397,7 @@ class Run:
 
 
 def _behaviour_of(folder: Path) -> dict[str, Series]:
-    """It opens the run anew, so that a recording does not keep the raw samples in memory."""
+    """Read a run's other signals anew, so that a recording need not keep the raw samples."""
     run = Run(folder, conducting=True)
     found = other_channels(run.manifest.rig.eeg, run.eeg.samples, run.sample_times)
     sides = range(DECISIONS + 1, DECISIONS + 1 + MAX_SIDE_STREAMS)

@@ -21,6 +21,7 @@ EVENT_COLUMNS = (
 )
 FRAME_COLUMNS = ("frame", "lsl_time", "late")
 AHEAD_S = 0.8
+# Signals have tables of their own.
 _UNLISTED = ("update", POINTER, LIGHT, DARK)
 
 
@@ -53,7 +54,7 @@ def write_tables(run: Run, more: Iterable[Table]) -> None:
 
 
 def own_columns(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    """The headings of the columns that came from a table of stimuli."""
+    """Return the headings of the columns that came from a table of stimuli."""
     return list(dict.fromkeys(_heading(name) for row in rows for name in row.get("columns", ())))
 
 
@@ -63,7 +64,7 @@ def _heading(name: str) -> str:
 
 
 def touched_by_drop(run: Run, marker: Marker) -> bool:
-    """Whether the event or its sound began late, or it stayed on the screen too long."""
+    """Tell whether an event or its sound began late, or it stayed on the screen too long."""
     onset = marker.frame or 0
     first, stop = np.searchsorted(
         run.frames,
@@ -99,11 +100,14 @@ def placed_rows(
     refresh_hz: float = 0.0,
     to_stream: Callable[[float], float] = float,
 ) -> Iterator[tuple[Marker, dict[str, Any]]]:
-    """`onset` and `sample` are None where no EEG is near. Signals have their own tables."""
+    """Yield each marker with its row, in which `onset` and `sample` are None if no EEG is near."""
     rising = np.maximum.accumulate(stamps)
-    for marker in (marker for marker in markers if marker.name not in _UNLISTED):
-        place = locate(stamps, rising, to_stream(marker.time), AHEAD_S, sfreq)
-        if not place and rising[0] <= (time := to_stream(marker.time)) <= rising[-1]:
+    for marker in markers:
+        if marker.name in _UNLISTED:
+            continue
+        time = to_stream(marker.time)
+        place = locate(stamps, rising, time, AHEAD_S, sfreq)
+        if not place and rising[0] <= time <= rising[-1]:
             # Too few samples lie between the losses around it to fit a line to.
             place = SamplePosition(float(np.searchsorted(rising, time)), 0, len(stamps), True)
         row: dict[str, Any] = {

@@ -50,7 +50,7 @@ class Trace:
 
     @functools.cached_property
     def _origins(self) -> list[Provenance]:
-        """Finding these reads each of their recordings."""
+        """The origins of their recordings, each of which is read for this."""
         found = [identify_run(run) for run in self.person.places]
         files = _list_files(self.register).get(id_key(self.person.id), [])
         found += map(identify_file, files)
