@@ -113,8 +113,9 @@ class Manifest(BaseModel):
     @property
     def _paradigm(self) -> type[Paradigm]:
         """Its paradigm, or the plain one where a run is opened without its plugin."""
-        name = self.protocol.paradigm
-        return PARADIGMS[name] if name in PARADIGMS else Paradigm
+        if self.protocol.paradigm in PARADIGMS:
+            return PARADIGMS[self.protocol.paradigm]
+        return Paradigm
 
     @property
     def has_participant(self) -> bool:
@@ -186,7 +187,7 @@ def sealed(manifest: Manifest, folder: Path) -> Manifest:
 
 
 def changed_files(folder: Path) -> list[str] | None:
-    """Return the files that differ from their checksums, or None if a crashed or old run has none."""
+    """Return the files that differ from their checksums, or None if the run has none."""
     try:
         content = json.loads((folder / FILE).read_bytes())
         sums = dict(content["checksums"])

@@ -121,7 +121,7 @@ def _warn_if_excluded(path: Path, exclusion: str) -> None:
 def decoder_settings(
     recording: Recording, family: str | None, classes: Sequence[str] = ()
 ) -> DecoderSettings:
-    """Return a run's own settings, in its exports too, or the defaults for `family` or its events."""
+    """Return a run's own settings, also of its export, or the defaults for `family` or events."""
     named = family_named(family) if family else None
     families, origin = all_families().values(), recording.origin
     found = next(
