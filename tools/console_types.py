@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from psybci.console import schema
+from psybci.api.operating import views as schema
 
 FILE = Path(schema.__file__).with_name("page") / "types.d.ts"
 PLAIN = {"integer": "number", "object": "Record<string, any>"}

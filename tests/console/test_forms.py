@@ -6,7 +6,7 @@ import pytest
 from support import Amplifier
 
 from psybci import api
-from psybci.console.forms import SettingsForms
+from psybci.api.operating.settings import SettingsForms
 from psybci.errors import PsybciError
 from psybci.storage.protocols import StoredProtocol, built_in_names, load_protocol
 

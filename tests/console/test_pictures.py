@@ -1,7 +1,7 @@
 from support import plan_for
 
+from psybci.api.operating.pictures import verdict_of
 from psybci.calibration.training import train
-from psybci.console.pictures import verdict_of
 from psybci.sessions.running import perform_run
 
 

@@ -16,8 +16,8 @@ from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person, two_
 
 from psybci import api
 from psybci.analysis.summaries import score_summary
+from psybci.api.operating.control import ConsoleState
 from psybci.console.server import make_app
-from psybci.console.state import ConsoleState
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.register.study import Register
 

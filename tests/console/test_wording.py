@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from psybci.console import schema
+from psybci.api.operating import views as schema
 from psybci.console.server import PAGE
 from psybci.console.wording import _PHRASES, for_page
 

@@ -18,13 +18,13 @@ from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from psybci.console.data_store import RegisterAction
-from psybci.console.files import find_listed_file, list_files
-from psybci.console.form import Form
-from psybci.console.person_files import Correction, Move
-from psybci.console.schema import Field, Overview
-from psybci.console.state import Command, ConsoleState, NewNote
-from psybci.console.unfinished import Closing, close_visit, list_unfinished
+from psybci.api.operating.control import Command, ConsoleState, NewNote
+from psybci.api.operating.files import find_listed_file, list_files
+from psybci.api.operating.form import Form
+from psybci.api.operating.people import Correction, Move
+from psybci.api.operating.store import RegisterAction
+from psybci.api.operating.unfinished import Closing, close_visit, list_unfinished
+from psybci.api.operating.views import Field, Overview
 from psybci.console.wording import for_page
 from psybci.errors import PsybciError
 

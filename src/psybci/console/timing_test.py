@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from psybci.console.form import Form
-from psybci.console.schema import State
+from psybci.api.operating.control import ConsoleState
+from psybci.api.operating.form import Form
+from psybci.api.operating.relay import Relay
+from psybci.api.operating.views import State
 from psybci.console.server import serve
-from psybci.console.state import ConsoleState
-from psybci.console.visit_process import Relay
 from psybci.errors import PsybciError
 from psybci.framework.scene import Scene
 from psybci.paradigms.timing_test.runs import NOBODY, Load

@@ -16,7 +16,7 @@ from psybci.acquisition.rig.settings import (
     store_rig,
 )
 from psybci.acquisition.sources import Source
-from psybci.console.schema import Field, RigForm
+from psybci.api.operating.views import Field, RigForm
 from psybci.core.setting_keys import Key, keys_of
 from psybci.core.settings import (
     MAX_MB,

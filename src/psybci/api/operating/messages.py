@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from typing import Literal
 
-from psybci.console.schema import Message
+from psybci.api.operating.views import Message
 from psybci.core.textfiles import now_in_words
 from psybci.storage.register.person import id_key
 

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from psybci.console.forms import SettingsForms, fields_of, list_files_with
-from psybci.console.schema import Field, PastRun, PersonRow
+from psybci.api.operating.settings import SettingsForms, fields_of, list_files_with
+from psybci.api.operating.views import Field, PastRun, PersonRow
 from psybci.console.wording import for_page
 from psybci.core.progress import silent
 from psybci.core.recording import unique_label

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from psybci.console.data_store import DataStore
-from psybci.console.form import Form
-from psybci.console.forms import list_files_with
-from psybci.console.schema import Unfinished
+from psybci.api.operating.form import Form
+from psybci.api.operating.settings import list_files_with
+from psybci.api.operating.store import DataStore
+from psybci.api.operating.views import Unfinished
 from psybci.core.settings import read_table
 from psybci.errors import PsybciError
 from psybci.storage.items import RunItem

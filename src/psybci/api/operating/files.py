@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from psybci.console.data_store import DataStore
-from psybci.console.forms import list_files_with
+from psybci.api.operating.settings import list_files_with
+from psybci.api.operating.store import DataStore
 from psybci.errors import PsybciError
 from psybci.storage.register.entries import OutputWritten
 from psybci.storage.register.runs import RunRecord

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from psybci.acquisition.sources import Source
-from psybci.console.data_store import DataStore
-from psybci.console.form import Form
-from psybci.console.unfinished import find_unfinished
+from psybci.api.operating.form import Form
+from psybci.api.operating.store import DataStore
+from psybci.api.operating.unfinished import find_unfinished
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.source_process import gives_simulated_eeg
 from psybci.sessions.options import RunOptions

@@ -7,9 +7,9 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from psybci.analysis.registry import task_of
-from psybci.console.data_store import DataStore
-from psybci.console.forms import list_files_with
-from psybci.console.schema import ParticipantQuestion, PersonFile, StoredAnswer, StoredNote
+from psybci.api.operating.settings import list_files_with
+from psybci.api.operating.store import DataStore
+from psybci.api.operating.views import ParticipantQuestion, PersonFile, StoredAnswer, StoredNote
 from psybci.errors import PsybciError
 from psybci.framework.questionnaire import MAX_TEXT, Answer, Question
 from psybci.storage.manifest import read_manifest

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, PlainSerializer
 
+from psybci.api.operating.form import Form
 from psybci.calibration.model import Grade
-from psybci.console.form import Form
 from psybci.console.wording import for_page
 
 Words = Annotated[str, PlainSerializer(for_page, return_type=str)]

@@ -8,9 +8,9 @@ from typing import Any
 from psybci.analysis.registry import task_of
 from psybci.analysis.score import Score
 from psybci.analysis.summaries import calibration_rows
+from psybci.api.operating.views import Verdict
 from psybci.calibration.model import Grade, Model
 from psybci.calibration.registry import family_of
-from psybci.console.schema import Verdict
 from psybci.core.charts import style
 from psybci.framework.scene import BACKGROUND, MUTED, Box, Color, Palette, Scene, Text, painted
 from psybci.storage.run import Run

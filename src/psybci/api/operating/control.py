@@ -14,14 +14,14 @@ from pydantic import BaseModel, Field
 
 from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.sources import Source
-from psybci.console.data_store import DataStore
-from psybci.console.form import Form
-from psybci.console.messages import Messages
-from psybci.console.person_files import PersonFiles, parse_answer
-from psybci.console.schema import ParticipantQuestion, State, Step, Verdict
-from psybci.console.starting import check_start
-from psybci.console.traces import Traces
-from psybci.console.visit_process import conduct
+from psybci.api.operating.form import Form
+from psybci.api.operating.messages import Messages
+from psybci.api.operating.people import PersonFiles, parse_answer
+from psybci.api.operating.relay import conduct
+from psybci.api.operating.starting import check_start
+from psybci.api.operating.store import DataStore
+from psybci.api.operating.traces import Traces
+from psybci.api.operating.views import ParticipantQuestion, State, Step, Verdict
 from psybci.console.wording import for_page, tell_where
 from psybci.errors import PsybciError
 from psybci.framework.questionnaire import Answer

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from psybci.analysis.score import Score
+from psybci.api.operating.form import Form
+from psybci.api.operating.people import item_of
+from psybci.api.operating.pictures import sketch, verdict_of
+from psybci.api.operating.tally import Tally
+from psybci.api.operating.views import OperatorQuestion, ParticipantQuestion, Status
 from psybci.calibration.model import Model
-from psybci.console.form import Form
-from psybci.console.person_files import item_of
-from psybci.console.pictures import sketch, verdict_of
-from psybci.console.schema import OperatorQuestion, ParticipantQuestion, Status
-from psybci.console.tally import Tally
 from psybci.core.events import Marker
 from psybci.framework.paradigm import Tick
 from psybci.framework.questionnaire import Question
