@@ -66,7 +66,7 @@ def measure(address: str, profile: str) -> None:
         source="sim",
         protocol="p300-rowcol",
         display="paced",
-        settings="instructions_s=1",
+        settings=["instructions_s=1"],
     )
     while not call("state").get("status", {}).get("frames"):
         time.sleep(1)

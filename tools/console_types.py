@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from psybci.api.operating import views as schema
+from psybci.api.operating import views
+from psybci.console import schema
 
 FILE = Path(schema.__file__).with_name("page") / "types.d.ts"
 PLAIN = {"integer": "number", "object": "Record<string, any>"}
@@ -27,9 +28,9 @@ def type_of(part: dict[str, Any]) -> str:
 
 
 def declarations() -> str:
-    sent = schema.State, schema.Overview, schema.PersonFile, schema.Verdict, schema.RigForm
+    sent = schema.State, views.Overview, views.PersonFile, views.Verdict, views.RigForm
     models = [(each, "serialization") for each in sent]
-    lines = ["// Made from console/schema.py by tools/console_types.py."]
+    lines = ["// Made from the server's classes by tools/console_types.py."]
     for name, model in models_json_schema(models)[1]["$defs"].items():
         fields = (f"  {key}: {type_of(part)};" for key, part in model["properties"].items())
         lines += [f"export interface {name} {{", *fields, "}"]

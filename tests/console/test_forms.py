@@ -39,18 +39,18 @@ def test_the_rig_keeps_its_comments_and_follows_its_file(forms):
     assert (rig.amplifier.ch_names, rig.screen.refresh_hz) == (("Cz", "Oz", "Pz"), None)
     assert rig.triggers.codes == {"target": 1, "nontarget": 3}
     forms.rig_file.write_text('source = "sim"')
-    assert forms.rig_form().fields[0].text == "sim"
+    assert forms.describe_rig().fields[0].text == "sim"
 
 
 @pytest.mark.parametrize("setting", ["online.repetitions=many", "decoder.band=30, 1"])
 def test_a_wrong_value_is_refused_with_its_key(forms, setting):
     with pytest.raises(PsybciError, match=setting.partition("=")[0]):
-        forms.protocol_fields("p300-rowcol", setting)
+        forms.describe_protocol("p300-rowcol", setting)
 
 
 @pytest.mark.parametrize("name", built_in_names())
 def test_every_list_and_table_reads_back_as_the_form_shows_it(forms, name):
-    fields = [f for f in forms.protocol_fields(name) if f.kind in ("list", "table") and f.text]
+    fields = [f for f in forms.describe_protocol(name) if f.kind in ("list", "table") and f.text]
     assert load_protocol(name, [f"{f.name}={f.text}" for f in fields]) == load_protocol(name)
 
 
@@ -74,13 +74,13 @@ def test_changed_settings_are_saved_as_a_protocol(forms):
 )
 def test_a_broken_rig_files_form_opens_and_mends_it(forms, raw):
     forms.rig_file.write_bytes(raw)
-    form = forms.rig_form()
+    form = forms.describe_rig()
     assert form.mistake and form.text == raw.decode("cp1252")
     with pytest.raises(PsybciError, match="no source 'cap'"):
         forms.mend_rig('source = "cap"')
     assert forms.rig_file.read_bytes() == raw
     forms.mend_rig('source = "lsl"')
-    assert not forms.rig_form().mistake and forms.rig.source == "lsl"
+    assert not forms.describe_rig().mistake and forms.rig.source == "lsl"
 
 
 def test_a_repeated_channel_name_is_refused_on_saving_and_at_the_terminal(forms):
@@ -110,4 +110,4 @@ def test_a_band_above_half_the_rate_is_refused_on_saving_and_at_the_terminal(for
 @pytest.mark.live
 def test_a_band_is_checked_against_the_stream_that_is_there(forms):
     with Amplifier(sfreq=128) as amplifier, pytest.raises(PsybciError, match="below 64 Hz"):
-        forms.protocol_fields("p300-rowcol", "decoder.band=1, 70", f"lsl:{amplifier.name}")
+        forms.describe_protocol("p300-rowcol", "decoder.band=1, 70", f"lsl:{amplifier.name}")

@@ -9,7 +9,7 @@ from pathlib import Path
 import console_types
 import pytest
 
-from psybci.api.operating.views import State
+from psybci.console.schema import State
 from psybci.console.server import PAGE
 
 TSC = Path(sys.prefix, "node", "node_modules", "typescript", "bin", "tsc")

@@ -16,8 +16,8 @@ from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person, two_
 
 from psybci import api
 from psybci.analysis.summaries import score_summary
-from psybci.api.operating.control import ConsoleState
 from psybci.console.server import make_app
+from psybci.console.state import ConsoleState
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.register.study import Register
 
@@ -82,7 +82,7 @@ def server(study):
         yield Server(port)
         serving.should_exit = True
         thread.join()
-    state.shut()
+    state.visits.shut()
 
 
 def interrupt(study, subject, **more):
@@ -215,7 +215,7 @@ def test_each_mode_takes_only_its_own_eeg_and_lists_only_its_own_runs(study, ser
 
 def test_a_refused_start_leaves_the_state_and_one_that_is_taken_never_shows_as_failed(server):
     start = {"subject": "01", "simulated": True, "source": "sim", "display": "none"}
-    single = {"protocol": "p300-rowcol", "text": "old", "settings": "online.text=new"}
+    single = {"protocol": "p300-rowcol", "text": "old", "settings": ["online.text=new"]}
     assert "both give a text" in server.post("start", **start, **single)
     assert server.get("state")["step"] == "idle"
     assert not server.post("start", **start, design=DESIGN)

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
-from psybci.api.operating import views as schema
-from psybci.console.server import PAGE
+from psybci.api.operating import views
+from psybci.console.schema import State
+from psybci.console.server import PAGE, encode
 from psybci.console.wording import _PHRASES, for_page
 
 PACKAGE = PAGE.parents[1]
@@ -66,13 +66,15 @@ def test_advice_is_given_in_the_pages_words(message, shown):
 
 def test_what_the_server_sends_is_worded_but_not_what_a_user_wrote():
     flagged = "Calibrate without --start-from."
-    line = schema.Message(time="", kind="error", text=flagged, simulated=None, subject="")
-    sent: list[BaseModel] = [
-        schema.State(failure=flagged, log=[line], status=schema.Status(source_down=flagged)),
-        schema.OperatorQuestion(id="", text=flagged, answers=[]),
-        schema.Field(name="", kind="text", meaning=flagged),
-        schema.RigForm(file=str(Path()), mistake=flagged),
-        schema.Verdict(title="", text=flagged, grade="weak", figures=[], rows=[], charts=[]),
+    line = views.Message(time="", kind="error", text=flagged, simulated=None, subject="")
+    sent = [
+        {"faults": [views.Worded(flagged)]},
+        State(signal={"message": views.Worded(flagged)}),
+        State(failure=flagged, log=[line], status=views.Status(source_down=flagged)),
+        views.OperatorQuestion(id="", text=flagged, answers=[]),
+        views.Field(name="", kind="text", meaning=flagged),
+        views.RigForm(file=str(Path()), mistake=flagged),
+        views.Verdict(title="", text=flagged, grade="weak", figures=[], rows=[], charts=[]),
     ]
-    assert not any(TERMINAL.search(each.model_dump_json()) for each in sent)
-    assert flagged in schema.StoredNote(id="", when="", text=flagged, run="").model_dump_json()
+    assert not any(TERMINAL.search(encode(each).decode()) for each in sent)
+    assert flagged in encode(views.StoredNote(id="", when="", text=flagged, run="")).decode()

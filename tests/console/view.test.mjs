@@ -5,7 +5,7 @@ import { view } from "../../src/psybci/console/page/view.js";
 
 const EMPTY = JSON.parse(process.env.STATE);
 const draft = { simulated: false, note_for: null, sources: {}, design: "", subject: "01", protocol: "p300-rowcol", model: "", text: "", undo: "", earlier: [], display: "window", settings: {}, note: "", reply: "", search: "" };
-const visit = { visit: "v", active: true, steps: ["Calibration", "Online"], form: { subject: "01", simulated: false, source: "lsl", protocol: "p300-rowcol", design: "", settings: "" } };
+const visit = { visit: "v", active: true, steps: ["Calibration", "Online"], form: { subject: "01", simulated: false, source: "lsl", protocol: "p300-rowcol", design: "", settings: [] } };
 const page = (state = {}, status = {}, more = {}) => view({ token: "t", sources: [], draft, state: { ...EMPTY, ...state, status: { ...EMPTY.status, ...status } }, ...more });
 const all = (node) => (typeof node === "string" ? [] : [node, ...node.children.flatMap(all)]);
 const find = (node, id) => all(node).find((each) => each.props.id === id);

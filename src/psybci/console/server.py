@@ -16,15 +16,16 @@ import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel
+from pydantic_core import to_json
 
-from psybci.api.operating.control import Command, ConsoleState, NewNote
+from psybci.api.operating.control import Command
 from psybci.api.operating.files import find_listed_file, list_files
-from psybci.api.operating.form import Form
-from psybci.api.operating.people import Correction, Move
+from psybci.api.operating.people import Correction, Move, PersonFiles
 from psybci.api.operating.store import RegisterAction
 from psybci.api.operating.unfinished import Closing, close_visit, list_unfinished
-from psybci.api.operating.views import Field, Overview
+from psybci.api.operating.views import Field, Form, Overview
+from psybci.console.schema import Changes, Exclusion, Look, NewNote, Record, Settings
+from psybci.console.state import ConsoleState
 from psybci.console.wording import for_page
 from psybci.errors import PsybciError
 
@@ -46,50 +47,6 @@ _HEADERS = {
 }
 
 
-class Changes(BaseModel):
-    """A request to change the rig: each of `values` is KEY=VALUE, or `text` is its whole file."""
-
-    values: list[str] = []
-    text: str | None = None
-
-
-class Look(BaseModel):
-    """A request to look at a source."""
-
-    source: str
-
-
-class Record(BaseModel):
-    """A request to change a participant's record, in practice or in the real study."""
-
-    subject: str
-    simulated: bool
-    values: dict[str, Any]
-    reason: str = ""
-
-
-class Exclusion(BaseModel):
-    """A request to exclude or restore a run, in practice or in the real study."""
-
-    run: str
-    simulated: bool
-    reason: str
-    restore: bool = False
-
-
-class Settings(BaseModel):
-    """A protocol with a KEY=VALUE on each line of `settings`, and a `name` to save it under.
-
-    `source` and `text` are those of the visit's form.
-    """
-
-    protocol: str
-    settings: str = ""
-    name: str = ""
-    source: str = ""
-    text: str = ""
-
-
 class Once:
     """The requests that have been done, by their `X-Request` headers, so none is done twice."""
 
@@ -106,7 +63,25 @@ class Once:
             return self._done[name]
 
 
-def _refusal(request: Request, text: str, status: int) -> Response:
+def encode(result: object) -> bytes:
+    """Return a result as JSON, with psybci's messages in the page's words."""
+    return to_json(result, context={"reword": for_page}, inf_nan_mode="null")
+
+
+def _route(app: FastAPI, method: str, name: str) -> Callable[[Callable[..., Any]], None]:
+    """Return a decorator that serves what a function returns, encoded for the page."""
+
+    def add(work: Callable[..., Any]) -> None:
+        @functools.wraps(work)
+        def answer(**arguments: Any) -> Response:
+            return Response(encode(work(**arguments)), media_type="application/json")
+
+        app.add_api_route(f"/api/{name}", answer, methods=[method], response_model=None)
+
+    return add
+
+
+def _refuse(request: Request, text: str, status: int) -> Response:
     text = for_page(text)
     if request.url.path.startswith("/api/"):
         return JSONResponse({"error": text}, status)
@@ -125,10 +100,9 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
         given = headers.get("x-token") or request.query_params.get("token", "")
         if host not in hosts or headers.get("origin", f"http://{host}") != f"http://{host}":
             return JSONResponse({"error": "The console answers only its own page."}, 403)
-        if not request.url.path.startswith("/static/") and not secrets.compare_digest(
-            given.encode(), token.encode()
-        ):
-            return _refusal(request, _OTHER_TOKEN, 403)
+        has_token = secrets.compare_digest(given.encode(), token.encode())
+        if not has_token and not request.url.path.startswith("/static/"):
+            return _refuse(request, _OTHER_TOKEN, 403)
         if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MAX_BYTES:
             return JSONResponse({"error": f"A request can have {MAX_BYTES} bytes at most."}, 413)
         response = await answer(request)
@@ -137,11 +111,11 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
 
     @app.exception_handler(PsybciError)
     def refuse(request: Request, error: PsybciError) -> Response:
-        return _refusal(request, str(error), 400)
+        return _refuse(request, str(error), 400)
 
     @app.exception_handler(OSError)
     def cannot_write(request: Request, error: OSError) -> Response:
-        return _refusal(request, f"{error.filename or 'The disk'}: {error.strerror}.", 400)
+        return _refuse(request, f"{error.filename or 'The disk'}: {error.strerror}.", 400)
 
     @app.get("/")
     def page() -> Response:
@@ -158,30 +132,31 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
 
 def _add_readers(app: FastAPI, state: ConsoleState) -> None:
     store, quiet = state.store, state.messages.quiet
+    get = functools.partial(_route, app, "GET")
 
     @app.get("/report")
     def report(run: str) -> Response:
-        return FileResponse(state.report(run))
+        return FileResponse(state.write_report(run))
 
     @app.get("/study")
     def study_report(simulated: bool, design: str = "", paper: bool = False) -> Response:
-        return FileResponse(state.study_report(design, simulated, paper))
+        return FileResponse(state.write_study(design, simulated, paper))
 
     @app.get("/file")
     def file(simulated: bool, name: str, run: str = "") -> Response:
         path = find_listed_file(store, simulated, run, name)
         return FileResponse(path, filename=None if path.suffix == ".html" else path.name)
 
-    @app.get("/api/files")
+    @get("files")
     def files(simulated: bool, run: str) -> list[str]:
         return list(list_files(store, simulated, run))
 
-    @app.get("/api/study")
+    @get("study")
     def study(design: str, simulated: bool) -> dict[str, Any]:
         with quiet():
             return store.study(design, simulated)
 
-    @app.get("/api/overview")
+    @get("overview")
     def overview(simulated: bool) -> Overview:
         with quiet():
             every = store.list_runs()
@@ -194,59 +169,56 @@ def _add_readers(app: FastAPI, state: ConsoleState) -> None:
                 files=list(list_files(store, simulated)),
             )
 
-    readers: dict[str, Callable[..., Any]] = {
-        "state": state.state,
-        "verdict": state.verdict,
-        "choices": store.choices,
-        "history": store.history,
-        "person": state.people.read,
-        "rig": store.forms.rig_form,
-    }
-    for name, reader in readers.items():
-        app.get(f"/api/{name}")(reader)
+    get("state")(state.describe)
+    get("verdict")(lambda: state.visits.verdict)
+    get("choices")(store.list_choices)
+    get("history")(store.list_history)
+    get("person")(PersonFiles(store).read)
+    get("rig")(store.forms.describe_rig)
 
 
 def _add_actions(app: FastAPI, state: ConsoleState) -> None:
-    store, once = state.store, Once()
+    store, visits, people = state.store, state.visits, PersonFiles(state.store)
+    post, once = functools.partial(_route, app, "POST"), Once()
 
     def change(request: Request, simulated: bool, work: Callable[[], str]) -> None:
         """Change the register, and tell the words that `work` returns."""
         with state.messages.about(simulated):
             once(request, lambda: state.tell_change(work(), simulated))
 
-    @app.post("/api/start")
+    @post("start")
     def start(request: Request, form: Form) -> None:
-        once(request, lambda: state.start(form))
+        once(request, lambda: visits.start(form))
 
-    @app.post("/api/command")
+    @post("command")
     def command(request: Request, given: Command) -> None:
-        once(request, lambda: state.command(given))
+        once(request, lambda: visits.command(given))
 
-    @app.post("/api/note")
+    @post("note")
     def note(request: Request, given: NewNote) -> None:
         once(request, lambda: state.note(given))
 
-    @app.post("/api/move")
+    @post("move")
     def move(request: Request, given: Move) -> None:
-        change(request, given.simulated, lambda: state.people.move_note(given))
+        change(request, given.simulated, lambda: people.move_note(given))
 
-    @app.post("/api/correct")
+    @post("correct")
     def correct(request: Request, given: Correction) -> None:
-        change(request, given.simulated, lambda: state.people.correct(given))
+        change(request, given.simulated, lambda: people.correct(given))
 
-    @app.post("/api/close")
+    @post("close")
     def close(request: Request, given: Closing) -> None:
         change(request, given.simulated, lambda: close_visit(store, given))
 
-    @app.post("/api/register")
+    @post("register")
     def change_register(request: Request, given: RegisterAction) -> None:
         change(request, given.simulated, lambda: store.change_register(given))
 
-    @app.post("/api/exclude")
+    @post("exclude")
     def exclude(request: Request, given: Exclusion) -> None:
         change(request, given.simulated, lambda: store.rule_on_run(**given.model_dump()))
 
-    @app.post("/api/participant")
+    @post("participant")
     def participant(given: Record) -> list[Field]:
         with state.messages.about(given.simulated):
             fields = store.participant(given.subject, given.simulated, given.values, given.reason)
@@ -255,33 +227,36 @@ def _add_actions(app: FastAPI, state: ConsoleState) -> None:
             state.tell_change(done, given.simulated)
         return fields
 
-    @app.post("/api/rig")
+    @post("rig")
     def change_rig(request: Request, given: Changes) -> None:
-        state.refuse_if_active()
-        if (text := given.text) is None:
+        visits.refuse_if_active()
+        text = given.text
+        if text is None:
             once(request, lambda: store.forms.change_rig(given.values))
         else:
             once(request, lambda: store.forms.mend_rig(text))
-        state.changed()
+        state.mark_changed()
 
-    @app.post("/api/settings")
+    @post("settings")
     def check_settings(given: Settings) -> list[Field]:
-        return store.forms.protocol_fields(given.protocol, given.settings, given.source, given.text)
+        return store.forms.describe_protocol(
+            given.protocol, given.settings, given.source, given.text
+        )
 
-    @app.post("/api/protocol")
+    @post("protocol")
     def save_protocol(request: Request, given: Settings) -> dict[str, str]:
         save = functools.partial(store.forms.save_protocol, **given.model_dump(exclude={"text"}))
         path = once(request, save)
-        state.changed()
+        state.mark_changed()
         return {"protocol": path}
 
-    @app.post("/api/preview")
+    @post("preview")
     def preview(given: Look) -> None:
-        state.preview(given.source)
+        visits.preview(given.source)
 
-    @app.post("/api/find")
+    @post("find")
     def find(given: Look) -> dict[str, Any]:
-        return state.find_equipment(given.source)
+        return visits.find_equipment(given.source)
 
 
 def serve(
@@ -317,4 +292,4 @@ def serve(
         with listener, contextlib.suppress(KeyboardInterrupt):
             server.run([listener])
     finally:
-        state.shut()
+        state.visits.shut()

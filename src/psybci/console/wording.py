@@ -3,6 +3,7 @@
 Everything that the server says passes through `for_page`.
 """
 
+import functools
 import re
 
 _FLAG = r"""(?<![\w/\\.'"=-])--[a-z][a-z-]*"""
@@ -61,6 +62,8 @@ _CONTROLS = {
 }
 
 
+# The page asks for all the messages three times a second.
+@functools.lru_cache(maxsize=1024)
 def for_page(message: str) -> str:
     """Return a message with the page's controls in place of the command line's flags.
 
@@ -88,8 +91,3 @@ def _describe(found: re.Match[str]) -> str:
     if found[0].startswith("--"):
         return f"the option “{found[0][2:].replace('-', ' ')}”"
     return f"the terminal's command “{found[0].strip('`').split()[1]}”"
-
-
-def tell_where(done: str, simulated: bool) -> str:
-    """Return the words for an action, after those for the study that it changed."""
-    return f"In {'practice only' if simulated else 'the real study'}: {done}"

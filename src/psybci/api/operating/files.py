@@ -12,7 +12,7 @@ from psybci.storage.register.runs import RunRecord
 def list_files(store: DataStore, simulated: bool, run: str = "") -> dict[str, Path]:
     """Return a run's files, or else the reports, tables, figures and settings, by their names."""
     if run:
-        folder = store.folder(run)
+        folder = store.find_run(run)
         RunRecord(folder).check_may_show()
         found = {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*"))}
     else:
@@ -29,7 +29,8 @@ def find_listed_file(store: DataStore, simulated: bool, run: str, name: str) -> 
 
 def _list_results(store: DataStore, simulated: bool) -> dict[str, Path]:
     """Return those inside the study's folder that show nobody who is blinded or has withdrawn."""
-    register, paths = store.visits_register(simulated), list[Path]()
+    register = store.find_visits_register(simulated)
+    paths = []
     last = {name: entry for entry in register.of_kind(OutputWritten) for name in entry.files}
     everyone = {subject for entry in last.values() for subject in entry.subjects}
     gone = {subject for subject in everyone if store.has_withdrawn(subject, simulated)}
@@ -37,9 +38,11 @@ def _list_results(store: DataStore, simulated: bool) -> dict[str, Path]:
         if entry.subjects and gone.isdisjoint(entry.subjects):
             paths.append((register.root / name).resolve())
     for person in register.people:
-        if not store.has_withdrawn(person.id, simulated):
-            for log in person.logs:
-                if log.simulated == simulated and not register.is_blind(log):
-                    paths += [(copy := register.log_file(log)).with_suffix(".html"), copy]
+        if store.has_withdrawn(person.id, simulated):
+            continue
+        for log in person.logs:
+            if log.simulated == simulated and not register.is_blind(log):
+                copy = register.log_file(log)
+                paths += [copy.with_suffix(".html"), copy]
     inside = (path for path in paths if path.is_relative_to(register.root))
     return {path.relative_to(register.root).as_posix(): path for path in inside}

@@ -1,4 +1,4 @@
-"""The console's list of messages. Each knows whose it is."""
+"""The messages to the operator. Each knows whose it is."""
 
 import contextlib
 import logging
@@ -13,57 +13,64 @@ from psybci.storage.register.person import id_key
 MAX_MESSAGES = 500
 
 
+class _ThisThread(threading.local):
+    owner: tuple[bool | None, str] = None, ""
+    is_quiet = False
+
+
 class Messages(logging.Handler):
-    """What the console has said, with the warnings of whatever it has called."""
+    """What the operator has been told, with the warnings of whatever was called."""
 
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[Message] = []
-        self._thread, self._changing = threading.local(), threading.Lock()
+        self._thread = _ThisThread()
+        self._changing = threading.Lock()
 
     @contextlib.contextmanager
     def about(self, simulated: bool, subject: str = "") -> Iterator[None]:
         """Have this thread's messages belong to practice or the real study, and to one person."""
-        with self._setting("owner", (simulated, subject)):
+        before = self._thread.owner
+        self._thread.owner = simulated, subject
+        try:
             yield
+        finally:
+            self._thread.owner = before
 
     @contextlib.contextmanager
     def quiet(self) -> Iterator[None]:
         """Leave this thread's warnings out, as the page shows them where they belong."""
-        with self._setting("is_quiet", True):
+        before = self._thread.is_quiet
+        self._thread.is_quiet = True
+        try:
             yield
+        finally:
+            self._thread.is_quiet = before
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not getattr(self._thread, "is_quiet", False):
+        if not self._thread.is_quiet:
             self.say(record.getMessage(), "warning")
 
     def say(self, text: str, kind: Literal["said", "warning", "error"] = "said") -> None:
         """Add a message. A warning that comes again at once only gets a new time."""
-        simulated, subject = getattr(self._thread, "owner", None) or (None, "")
+        simulated, subject = self._thread.owner
         new = Message(
             time=now_in_words(), kind=kind, text=text, simulated=simulated, subject=subject
         )
         with self._changing:
             lines = self.lines[-MAX_MESSAGES:]
-            if kind == "warning" and lines and lines[-1] == _at(new, lines[-1].time):
+            is_repeat = lines and lines[-1].model_copy(update={"time": new.time}) == new
+            if kind == "warning" and is_repeat:
                 lines.pop()
             self.lines = [*lines, new]
+
+    def say_done(self, done: str, simulated: bool, subject: str = "") -> None:
+        """Tell of an action, and of the study that it changed."""
+        with self.about(simulated, subject):
+            self.say(f"In {'practice only' if simulated else 'the real study'}: {done}")
 
     def forget(self, simulated: bool, subject: str) -> None:
         """Drop the messages of one person's visits."""
         owner = simulated, id_key(subject)
         with self._changing:
             self.lines = [m for m in self.lines if (m.simulated, id_key(m.subject)) != owner]
-
-    @contextlib.contextmanager
-    def _setting(self, name: str, value: object) -> Iterator[None]:
-        before = getattr(self._thread, name, None)
-        setattr(self._thread, name, value)
-        try:
-            yield
-        finally:
-            setattr(self._thread, name, before)
-
-
-def _at(message: Message, time: str) -> Message:
-    return message.model_copy(update={"time": time})

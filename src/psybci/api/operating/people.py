@@ -47,7 +47,7 @@ class Correction(BaseModel):
 
 
 class PersonFiles:
-    """The notes and answers of the people in a study's folder."""
+    """The notes and answers of a study's people. A change returns what was done, in words."""
 
     def __init__(self, store: DataStore) -> None:
         self._store = store
@@ -67,7 +67,8 @@ class PersonFiles:
         with contextlib.suppress(PsybciError):
             if design:
                 register, logs, questions = self._open(subject, simulated, design)
-                found.answers = [a for log in logs for a in _describe(register, log, questions)]
+                for log in logs:
+                    found.answers += _list_answers(register, log, questions)
         return found
 
     def add_note(self, subject: str, simulated: bool, text: str, run: str = "") -> str:
@@ -81,7 +82,6 @@ class PersonFiles:
         return Register(register.root).person(subject).id
 
     def move_note(self, given: Move) -> str:
-        """Return what was done, in words."""
         register = self._store.records_register(given.simulated)
         self._check_may_note(given.to, given.simulated)
         known = [*(person.id for person in register.people), *_list_in_designs()]
@@ -94,29 +94,30 @@ class PersonFiles:
         to = move_note(register, given.subject, given.note, given.to)
         # They would still show the note. Each is written again when it is asked for.
         remove_reports(register, register.person(given.subject))
-        for folder in (run for entry, run in notes if run and entry.id == given.note):
+        for entry, folder in notes:
             # A run that has not ended has no tables yet.
-            if read_manifest(folder).ending != "unknown":
+            if folder and entry.id == given.note and read_manifest(folder).ending != "unknown":
                 run = Run(folder, conducting=True)
                 write_tables(run, task_of(run).tables(run) if run.markers else ())
         return f"A note of participant {given.subject} is now on participant {to}."
 
     def correct(self, given: Correction) -> str:
-        """Return what was done, in words."""
         if self._store.has_withdrawn(given.subject, given.simulated):
             raise Withdrawn(given.subject)
         register, logs, questions = self._open(given.subject, given.simulated, given.design)
-        for log in (log for log in logs if log.id == given.visit):
-            for response in (each for each in log.responses if not each.excluded):
-                question = questions.get((response.questionnaire, response.question))
-                if question and (response.step, question.id) == (given.step, given.question):
-                    answer = parse_answer(item_of(question), given.text)
-                    if answer == response.answer and not register.is_blind(log):
-                        return f"The answer of participant {log.subject} stays as it was."
-                    changed = response.model_copy(update={"answer": answer})
-                    reason = "The operator corrected it."
-                    register.log_visit(log, Answered(visit=log.id, response=changed, reason=reason))
-                    return f"The answer of participant {log.subject} is changed."
+        responses = [(log, each) for log in logs if log.id == given.visit for each in log.responses]
+        for log, response in responses:
+            question = questions.get((response.questionnaire, response.question))
+            is_meant = (response.step, response.question) == (given.step, given.question)
+            if not question or not is_meant or response.excluded:
+                continue
+            answer = parse_answer(describe_question(question), given.text)
+            if answer == response.answer and not register.is_blind(log):
+                return f"The answer of participant {log.subject} stays as it was."
+            changed = response.model_copy(update={"answer": answer})
+            reason = "The operator corrected it."
+            register.log_visit(log, Answered(visit=log.id, response=changed, reason=reason))
+            return f"The answer of participant {log.subject} is changed."
         raise PsybciError(f"Participant {given.subject} has no such answer. Nothing was changed.")
 
     def _check_may_note(self, subject: str, simulated: bool) -> None:
@@ -129,7 +130,7 @@ class PersonFiles:
     def _open(
         self, subject: str, simulated: bool, file: str
     ) -> tuple[Register, list[VisitLog], Questions]:
-        design, register = load_design(file), self._store.visits_register(simulated)
+        design, register = load_design(file), self._store.find_visits_register(simulated)
         logs = list(register.person(subject).visits(design.name, simulated).values())
         sheets = design.all_questionnaires().items()
         return register, logs, {(name, q.id): q for name, own in sheets for q in own.questions}
@@ -142,7 +143,7 @@ def _list_in_designs() -> Iterator[str]:
             yield from load_design(file).participants
 
 
-def item_of(question: Question, key: str = "") -> ParticipantQuestion:
+def describe_question(question: Question, key: str = "") -> ParticipantQuestion:
     about = question.model_dump(include={"id", "text", "kind", "low", "high"})
     return ParticipantQuestion(key=key, values=list(question.values()), **about)
 
@@ -156,19 +157,23 @@ def parse_answer(item: ParticipantQuestion, text: str) -> Answer:
     return fitting[0]
 
 
-def _describe(register: Register, log: VisitLog, questions: Questions) -> Iterator[StoredAnswer]:
+def _list_answers(
+    register: Register, log: VisitLog, questions: Questions
+) -> Iterator[StoredAnswer]:
     """Yield a visit's answers in the order in which they were asked."""
-    blind, order = register.is_blind(log), {key: n for n, key in enumerate(questions)}
+    blind = register.is_blind(log)
+    order = {key: n for n, key in enumerate(questions)}
     counting = [each for each in log.responses if not each.excluded]
     counting.sort(key=lambda each: (each.step, order.get((each.questionnaire, each.question), 0)))
     for each in counting:
         question = questions.get((each.questionnaire, each.question))
+        text = "" if each.answer is None else str(each.answer)
         yield StoredAnswer(
             visit=log.id,
             number=log.visit,
             step=each.step,
             question=each.question,
             condition="" if blind else each.condition,
-            item=item_of(question) if question else None,
-            text=None if blind else "" if each.answer is None else str(each.answer),
+            item=describe_question(question) if question else None,
+            text=None if blind else text,
         )

@@ -38,13 +38,13 @@ def verdict_of(runs: Sequence[Run], result: Model | Score) -> Verdict:
             title="Online score" if isinstance(result, Score) else "Calibration",
             text=text,
             grade=grade,
-            figures=list(_figures(found)),
+            figures=list(_list_figures(found)),
             rows=list(rows.items()),
             charts=[asdict(each) for each in charts],
         )
 
 
-def _figures(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _list_figures(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     shown = {
         "auc": ("AUC", ".2f"),
         "accuracy": ("right", ".0%"),
@@ -64,20 +64,19 @@ def _figures(found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def sketch(scene: Scene, palette: Palette) -> dict[str, Any]:
-    """Flicker and flashes are left out, so that the operator's screen stays still."""
+    """Describe a scene without its flicker and flashes, so that the operator's screen is still."""
 
-    def css(color: Color) -> str:
+    def to_css(color: Color) -> str:
         return "#" + "".join(f"{round(255 * part):02x}" for part in painted(color, palette))
 
-    items = [
-        {"x": item.x, "y": item.y, "color": css(item.color)}
-        | (
-            {"text": item.text, "size": item.size, "width": item.max_width}
-            if isinstance(item, Text)
-            else {"width": item.width, "height": item.height}
-            if isinstance(item, Box)
-            else {"width": item.size, "height": item.size, "color": css(MUTED)}
-        )
-        for item in scene.items
-    ]
-    return {"background": css(BACKGROUND), "items": items}
+    items = []
+    for item in scene.items:
+        shown: dict[str, Any] = {"x": item.x, "y": item.y, "color": to_css(item.color)}
+        if isinstance(item, Text):
+            shown.update(text=item.text, size=item.size, width=item.max_width)
+        elif isinstance(item, Box):
+            shown.update(width=item.width, height=item.height)
+        else:
+            shown.update(width=item.size, height=item.size, color=to_css(MUTED))
+        items.append(shown)
+    return {"background": to_css(BACKGROUND), "items": items}

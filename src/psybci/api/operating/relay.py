@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from psybci.analysis.score import Score
-from psybci.api.operating.form import Form
-from psybci.api.operating.people import item_of
+from psybci.api.operating.people import describe_question
 from psybci.api.operating.pictures import sketch, verdict_of
 from psybci.api.operating.tally import Tally
-from psybci.api.operating.views import OperatorQuestion, ParticipantQuestion, Status
+from psybci.api.operating.views import Form, OperatorQuestion, ParticipantQuestion, Status
 from psybci.calibration.model import Model
 from psybci.core.events import Marker
 from psybci.framework.paradigm import Tick
@@ -36,32 +35,30 @@ from psybci.studies.visit import Visit
 STATUS_S = 0.2
 
 
-def conduct(parent: Parent, form: Form, options: RunOptions) -> None:
+def conduct_visit(parent: Parent, form: Form, options: RunOptions) -> None:
     relay = Relay(parent)
-    visit = Session(relay.progress, relay.tell, relay.ask, relay, operator=Operator(relay.ask))
+    session = Session(relay.progress, relay.tell, relay.ask, relay, operator=Operator(relay.ask))
     if form.design:
         study = Visit(load_design(form.design), options, form.simulated)
         study.practice, relay.blind = form.answers_by_hand, study.blind
         relay.outline(study.outline())
-        study.conduct(visit, relay.at_step)
+        study.conduct(session, relay.at_step)
         complete = study.log.complete
     else:
         plan = make_plan(form.protocol, options, simulated=form.simulated)
         counts = {
-            "calibration": plan.phase == "calibration",
+            "calibration": int(plan.phase == "calibration"),
             "online": plan.protocol.n_online_runs(),
         }
-        relay.outline(
-            [
-                {"title": phase.capitalize(), "seconds": n * plan.protocol.expected_seconds(phase)}
-                for phase, n in counts.items()
-                if n
-            ]
-        )
-        visit.conduct(plan, bool(form.resumes))
-        complete = visit.complete
-    parent.tell("status", relay.status())
-    parent.tell("done", complete)
+        steps = [
+            {"title": phase.capitalize(), "seconds": n * plan.protocol.expected_seconds(phase)}
+            for phase, n in counts.items()
+            if n
+        ]
+        relay.outline(steps)
+        session.conduct(plan, bool(form.resumes))
+        complete = session.complete
+    relay.finish(complete)
 
 
 class Relay(RemoteOperator):
@@ -81,11 +78,15 @@ class Relay(RemoteOperator):
         self._item: ParticipantQuestion | None = None
         threading.Thread(target=self._exchange, daemon=True).start()
 
+    def finish(self, complete: bool) -> None:
+        self._parent.tell("status", self._describe_status())
+        self._parent.tell("done", complete)
+
     def progress(self, stage: str, done: int, total: int) -> None:
         self._set(stage=stage, done=done, total=total)
 
     def tell(self, text: str) -> None:
-        """A table of figures is left out, as `judged` shows it."""
+        """Pass a message on, unless it is a table of figures, which `judged` shows."""
         if "\n" not in text or "  " not in text:
             self._parent.tell("said", text)
 
@@ -116,12 +117,14 @@ class Relay(RemoteOperator):
         self._parent.tell("verdict", verdict_of(runs, result).model_copy(update=about))
 
     def asked(self, question: Question | None) -> None:
-        self._item = (question and _item_of(question)) or self._item
-        self._set(form=question and self._item, running=False)
+        if question:
+            self._item = describe_question(question, uuid.uuid4().hex)
+        self._set(form=self._item if question else None, running=False)
 
     def answered(self, question: Question, log: VisitLog, response: GivenAnswer) -> None:
-        asked = self._item if self._item and self._item.id == question.id else _item_of(question)
-        self._item = None
+        asked, self._item = self._item, None
+        if not asked or asked.id != question.id:
+            asked = describe_question(question, uuid.uuid4().hex)
         self._parent.tell("answered", (asked, response.answer))
 
     def pause_is(self, on: bool) -> None:
@@ -165,23 +168,23 @@ class Relay(RemoteOperator):
             # The operator's next note could come too late to be a marker.
             status.running &= marker.name != "farewell"
 
-    def status(self) -> Status:
+    def _describe_status(self) -> Status:
         tick, running = self._tick, self._status.running
         now: dict[str, Any] = {
             "paused": running and tick.paused,
             "stalled": running and tick.stalled,
-            "left_s": self._left_s(),
+            "left_s": self._estimate_left_s(),
         }
         if not self.blind:
-            now |= self._tally.shown(tick) | {"screen": sketch(self._scene, self._palette)}
+            now |= self._tally.describe(tick) | {"screen": sketch(self._scene, self._palette)}
         return self._status.model_copy(update=now)
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             setattr(self._status, name, value)
 
-    def _left_s(self) -> float:
-        """From the protocol's own estimate, and once a run is under way from its pace."""
+    def _estimate_left_s(self) -> float:
+        """Go by the protocol's own estimate, and once a run is under way by its pace."""
         status = self._status
         if not self._began_s or self.blind:
             return sum(self._seconds[status.step :])
@@ -193,7 +196,7 @@ class Relay(RemoteOperator):
         return later + self._runs_left * whole - elapsed
 
     def _exchange(self) -> None:
-        """A console that has died reads as `stop`, and the run then ends as Esc ends it."""
+        """Take commands and send the status. If the console dies, the run ends as Esc ends it."""
         while True:
             kind, value = self._parent.listen(STATUS_S)
             if kind == "stop":
@@ -204,8 +207,4 @@ class Relay(RemoteOperator):
                 self._answers.put(value)
             elif kind:
                 self._commands.append((kind, value[0], value[1]))
-            self._parent.tell("status", self.status())
-
-
-def _item_of(question: Question) -> ParticipantQuestion:
-    return item_of(question, key=uuid.uuid4().hex)
+            self._parent.tell("status", self._describe_status())

@@ -1,5 +1,6 @@
 """The forms for a protocol's settings and for the rig. They are checked as a run checks them."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -26,6 +27,7 @@ from psybci.core.settings import (
     lower_keys,
     parse_overrides,
     parse_table,
+    read_table,
     validated,
     with_overrides,
 )
@@ -35,6 +37,7 @@ from psybci.storage.protocols import Protocol, built_in_names, load_protocol, pr
 from psybci.studies.planning import check_protocol
 
 _OF_THE_FILE = ("format_version", "name", "paradigm", "plugins", "summary", "citation", "ours")
+_PLAIN = re.compile(r"[^\[{\"',\s]([^,\n]*[^,\s])?")
 _OF_THE_PAPER = ("second_hand", *PAPER_SECTIONS)
 
 
@@ -61,14 +64,14 @@ class SettingsForms:
             return str(error)
         return ""
 
-    def rig_form(self) -> RigForm:
+    def describe_rig(self) -> RigForm:
         if mistake := self.find_mistake():
             text = _read_any_text(self.rig_file)
             return RigForm(file=str(self.rig_file), mistake=mistake, text=text)
         keys = (
             key for key in keys_of(RigFile, self.rig) if not key.name.startswith("certificate.")
         )
-        return RigForm(file=str(self.rig_file), fields=fields_of(keys))
+        return RigForm(file=str(self.rig_file), fields=describe_keys(keys))
 
     def mend_rig(self, text: str) -> None:
         """Replace the text of a rig file that has a mistake, with one that has none."""
@@ -83,7 +86,7 @@ class SettingsForms:
         write_text(self.rig_file, text)
 
     def change_rig(self, overrides: Sequence[str]) -> None:
-        """A key with no value is taken out of the file."""
+        """Store each KEY=VALUE in the rig file. A key with no value is taken out of it."""
         cleared = [each for each in overrides if not each.partition("=")[2].strip()]
         given = [each for each in overrides if each not in cleared]
         changed = with_overrides(self.rig, given)
@@ -92,50 +95,52 @@ class SettingsForms:
         values = given_values(changed, given) | dict.fromkeys(parse_overrides(cleared, RigFile))
         store_rig(self.rig_file, values)
 
-    def protocol_fields(
+    def describe_protocol(
         self, protocol: str, settings: str = "", source: str = "", text: str = ""
     ) -> list[Field]:
         """Return the form with the changes in `settings`, a KEY=VALUE a line, and that `text`."""
         usual = load_protocol(protocol, rig=self.rig)
-        now = self._checked(protocol, settings, source, text)
-        fields = fields_of(keys_of(type(now), now), keys_of(type(usual), usual))
+        now = self._load_checked(protocol, settings, source, text)
+        fields = describe_keys(keys_of(type(now), now), keys_of(type(usual), usual))
         return [field for field in fields if field.name not in (*_OF_THE_FILE, *_OF_THE_PAPER)]
 
     def save_protocol(self, protocol: str, settings: str, name: str, source: str = "") -> str:
         """Write a protocol's file with these changes in it, and return its path."""
-        if not re.fullmatch(r"[^\W_][\w-]{0,39}", name := name.strip().removesuffix(".toml")):
+        name = name.strip().removesuffix(".toml")
+        if not re.fullmatch(r"[^\W_][\w-]{0,39}", name):
             raise PsybciError("Give a name of up to 40 letters, digits, - and _.")
         # Beside the original, the files that it names are still found.
         path = Path(protocol).with_name(f"{name}.toml")
         if path.exists() or name.lower() in built_in_names():
             raise PsybciError(f"There is a protocol or a file named {name} already.")
-        now = self._checked(protocol, settings, source)
+        now = self._load_checked(protocol, settings, source)
         usual = load_protocol(protocol, rig=self.rig)
-        given = parse_overrides(settings_lines(settings), type(now))
+        given = parse_overrides(_split_lines(settings), type(now))
         pairs = zip(keys_of(type(now), now), keys_of(type(usual), usual), strict=True)
         values = {k.name: k.value for k, before in pairs if k.name in given or k != before}
         write_text(path, edited(protocol_text(protocol), values | {"name": name}))
         load_protocol(str(path))
         return str(path)
 
-    def _checked(self, protocol: str, settings: str, source: str, text: str = "") -> Protocol:
-        loaded = load_protocol(protocol, settings_lines(settings), text or None, rig=self.rig)
+    def _load_checked(self, protocol: str, settings: str, source: str, text: str = "") -> Protocol:
+        loaded = load_protocol(protocol, _split_lines(settings), text or None, rig=self.rig)
         check_protocol(loaded, source or self.rig.source)
         return loaded
 
 
 def list_files_with(key: str) -> list[str]:
     """Return the TOML files here that have this key, also those with a mistake in them."""
-    found = []
-    for path in sorted(Path().glob("*.toml")):
-        try:
-            if re.search(rf"(?im)^\s*\[?{key}\b", read_text(path, 1)):
-                found.append(path.name)
-        except WrongEncoding:
-            found.append(path.name)
-        except PsybciError:
-            continue
-    return found
+    return [path.name for path in sorted(Path().glob("*.toml")) if _has_key(path, key)]
+
+
+def _has_key(path: Path, key: str) -> bool:
+    with contextlib.suppress(PsybciError):
+        return key in read_table(path)
+    # A file that is not valid TOML is offered by its looks, so that choosing it tells the mistake.
+    try:
+        return bool(re.search(rf"(?im)^\s*\[?{key}\b", _read_any_text(path)))
+    except PsybciError:
+        return False
 
 
 def _read_any_text(path: Path) -> str:
@@ -147,23 +152,22 @@ def _read_any_text(path: Path) -> str:
         return raw.decode("utf-16" if b"\0" in raw else "cp1252", errors="replace")
 
 
-def settings_lines(settings: str) -> list[str]:
+def _split_lines(settings: str) -> list[str]:
     return [line for line in settings.splitlines() if line.strip()]
 
 
-def fields_of(keys: Iterable[Key], usual: Iterable[Key] | None = None) -> list[Field]:
+def describe_keys(keys: Iterable[Key], usual: Iterable[Key] | None = None) -> list[Field]:
     keys = list(keys)
     return [
-        Field(**asdict(key), text=_text(key.value), usual=_text(before.value))
+        Field(**asdict(key), text=_format_value(key.value), usual=_format_value(before.value))
         for key, before in zip(keys, usual or keys, strict=True)
     ]
 
 
-def _text(value: Any) -> str:
-    """As `--set` takes it. A list of plain words or numbers needs no brackets."""
-    if isinstance(value, list):
-        plain = all(re.fullmatch(r"[^\[{\"',\s]([^,\n]*[^,\s])?", str(each)) for each in value)
-        return ", ".join(map(str, value)) if plain and value else as_value(value)
-    return (
-        "" if value is None else as_value(value) if isinstance(value, bool | dict) else str(value)
-    )
+def _format_value(value: Any) -> str:
+    """Write a value as `--set` takes it. A list of plain words or numbers needs no brackets."""
+    if value is None:
+        return ""
+    if isinstance(value, list) and value and all(_PLAIN.fullmatch(str(each)) for each in value):
+        return ", ".join(map(str, value))
+    return as_value(value) if isinstance(value, bool | dict | list) else str(value)

@@ -1,11 +1,11 @@
 """The checks of a visit's form, before the visit gets a process of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from psybci.acquisition.sources import Source
-from psybci.api.operating.form import Form
 from psybci.api.operating.store import DataStore
 from psybci.api.operating.unfinished import find_unfinished
+from psybci.api.operating.views import FORM_OPTIONS, Form
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.source_process import gives_simulated_eeg
 from psybci.sessions.options import RunOptions
@@ -33,8 +33,7 @@ def check_start(store: DataStore, form: Form) -> CheckedStart:
     _check_runs(store, form)
     if form.resumes:
         _check_resume(store, form)
-    out = store.visits_register(form.simulated, bool(form.resumes and not form.design)).root
-    options = replace(form.options(store.out, store.forms.rig_path), out=out)
+    options = _make_options(store, form)
     blind = False
     if form.design:
         study = Visit(load_design(form.design), options, form.simulated)
@@ -50,8 +49,23 @@ def check_start(store: DataStore, form: Form) -> CheckedStart:
     return CheckedStart(form, options, plans[0], blind)
 
 
+def _make_options(store: DataStore, form: Form) -> RunOptions:
+    """Return the options that are filled in. The form names runs from the study's folder."""
+    given = {name: value for name, value in form if name in FORM_OPTIONS and value}
+    for name in given.keys() & {"model", "undo"}:
+        given[name] = store.out / given[name]
+    # A lab model stays as it was typed.
+    if form.start_from and (store.out / form.start_from).exists():
+        given["start_from"] = store.out / form.start_from
+    given["earlier"] = [store.out / run for run in form.earlier]
+    register = store.find_visits_register(form.simulated, bool(form.resumes and not form.design))
+    return RunOptions(
+        **given, rig=store.forms.rig_path, out=register.root, accepted_by="ticked in the console"
+    )
+
+
 def _check_source(form: Form) -> None:
-    """A stream that is not on LSL yet is checked by the visit, when it comes."""
+    """Refuse EEG of the other study. The visit checks a stream that is not on LSL yet."""
     source = Source.parse(form.source)
     is_simulated = gives_simulated_eeg(source)
     if is_simulated and not form.simulated:

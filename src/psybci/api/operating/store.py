@@ -1,4 +1,4 @@
-"""The console's access to the study's folder: its people, past runs, reports and register."""
+"""A study's folder, as the real study or as practice: its people, runs, reports and register."""
 
 import contextlib
 import functools
@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from psybci.api.operating.settings import SettingsForms, fields_of, list_files_with
-from psybci.api.operating.views import Field, PastRun, PersonRow
-from psybci.console.wording import for_page
+from psybci import api
+from psybci.api.operating.settings import SettingsForms, describe_keys, list_files_with
+from psybci.api.operating.views import Field, PastRun, PersonRow, Worded
 from psybci.core.progress import silent
 from psybci.core.recording import unique_label
 from psybci.core.setting_keys import keys_of
@@ -33,7 +33,7 @@ from psybci.storage.register.study import (
     read_refusals,
 )
 from psybci.storage.run import report_file, runs_if_any
-from psybci.storage.withdrawal import check_known_if_withdrawing, erase, update_record
+from psybci.storage.withdrawal import check_known_if_withdrawing, update_record
 from psybci.studies.design import example_names, load_design
 from psybci.studies.enrolment import SHOWN_BY_PLAN, Enrolment
 from psybci.studies.planning import plan_study
@@ -57,40 +57,41 @@ class RegisterAction(BaseModel):
 
 
 class DataStore:
-    """The files that the console reads and changes."""
+    """The files that an operator reads and changes. A change returns what was done, in words."""
 
     def __init__(self, out: Path, rig: Path | None) -> None:
-        self.out, self.forms = out.resolve(), SettingsForms(rig)
+        self.out = out.resolve()
+        self.forms = SettingsForms(rig)
 
-    def stamp(self) -> str:
-        """It changes when the rig, a design or a protocol is edited, or a participant is added."""
+    def read_stamp(self) -> str:
+        """Return a text that changes with the rig, a design or a protocol, or a new participant."""
         times = []
         for path in (self.forms.rig_file, self.out, *Path().glob("*.toml")):
             with contextlib.suppress(OSError):
                 times.append(path.stat().st_mtime_ns)
         return str(hash(tuple(times)))
 
-    def choices(self) -> dict[str, Any]:
+    def list_choices(self) -> dict[str, Any]:
         # A lab's file may name a plugin, which runs only once the file is chosen.
         own = [
             {"name": name, "summary": "", "flickers": True} for name in list_files_with("paradigm")
         ]
         mistake = self.forms.find_mistake()
         return {
-            "protocols": own + _built_in_protocols(),
+            "protocols": own + _list_built_in_protocols(),
             "source": "" if mistake else self.forms.rig.source,
-            "rig_mistake": for_page(mistake),
+            "rig_mistake": Worded(mistake),
             "has_rig": bool(self.forms.rig_path),
             "designs": list_files_with("conditions"),
             "examples": example_names(),
         }
 
-    def visits_register(self, simulated: bool, resuming: bool = False) -> Register:
+    def find_visits_register(self, simulated: bool, resuming: bool = False) -> Register:
         """Return the register that takes visits. A resumed session goes on where it lies."""
         real = Register(self.out)
-        return (
-            find_practice(real, apart=not resuming, of_design=not resuming) if simulated else real
-        )
+        if not simulated:
+            return real
+        return find_practice(real, apart=not resuming, of_design=not resuming)
 
     def records_register(self, simulated: bool) -> Register:
         """Return the register that takes records, notes on people, and erasures."""
@@ -98,84 +99,90 @@ class DataStore:
         return find_practice_records(real) if simulated else real
 
     def study(self, design: str, simulated: bool) -> dict[str, Any]:
-        study = Enrolment(load_design(design), self.visits_register(simulated), simulated)
+        """Return the plan of the study that is named, which `api.plan` would infer."""
+        study = Enrolment(load_design(design), self.find_visits_register(simulated), simulated)
         options = RunOptions(out=self.out, rig=self.forms.rig_path)
         found = plan_study(study.design, options, study=study)
         replaced = [place.subject for key, place in study.places.items() if key in study.replaced]
-        warnings = [for_page(warning) for warning in found["warnings"]]
-        more = {"design": design, "has_begun": study.has_begun, "replaced": replaced}
-        return found | more | {"warnings": warnings}
+        return found | {
+            "design": design,
+            "has_begun": study.has_begun,
+            "replaced": replaced,
+            "warnings": [Worded(warning) for warning in found["warnings"]],
+        }
 
     def has_withdrawn(self, subject: str, simulated: bool) -> bool:
         obeyed = list_obeyed(self.records_register(simulated), simulated)
         return read_refusals(obeyed, subject).consent == "withdrawn"
 
-    def history(self, simulated: bool) -> list[dict[str, str]]:
+    def list_history(self, simulated: bool) -> list[dict[str, str]]:
         """Return the register's entries, the latest first, with no note on anyone who withdrew."""
-        registers = self.records_register(simulated), self.visits_register(simulated)
-        rows = [row for each in {r.root: r for r in registers}.values() for row in history(each)]
+        records = self.records_register(simulated)
+        rows = history(records)
+        visits = self.find_visits_register(simulated)
+        if visits.root != records.root:
+            rows += history(visits)
         noted = {row["subject"] for row in rows if row["what"] == "note"}
         gone = {subject for subject in noted if self.has_withdrawn(subject, simulated)}
         shown = [row for row in rows if not (row["what"] == "note" and row["subject"] in gone)]
         # Any other reason is the user's own text.
-        for row in (row for row in shown if row["reason"] == SHOWN_BY_PLAN):
-            row["reason"] = ""
+        for row in shown:
+            if row["reason"] == SHOWN_BY_PLAN:
+                row["reason"] = ""
         return sorted(shown, key=lambda row: row["when"])[::-1]
 
     def participant(
         self, subject: str, simulated: bool, values: Mapping[str, Any], reason: str = ""
     ) -> list[Field]:
+        """Store values in a record, and return its form. Unlike in `api`, None empties a value."""
         register = self.records_register(simulated)
         # A rehearsal's people have no record of their own until someone practises on it.
         if not simulated:
             check_known_if_withdrawing(register, subject, values)
         person = update_record(register, subject, values, reason)
-        return fields_of(keys_of(ParticipantRecord, person.record))
+        return describe_keys(keys_of(ParticipantRecord, person.record))
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
-        """Exclude or restore a run. Return what was done, in words."""
-        self._run_to_change(run, simulated).add_remark(
-            "restored" if restore else "excluded", reason
-        )
+        """Exclude or restore a run."""
+        api.exclude(self._find_run_to_change(run, simulated), reason, restore=restore)
         return f"{run} {'counts again' if restore else 'is excluded'}."
 
     def change_register(self, given: RegisterAction) -> str:
-        """Return what was done, in words."""
-        if given.action != "repeat":
-            return self._change_person(given)
-        record = self._run_to_change(given.run, given.simulated)
-        log = record.repeat(given.reason, given.whole_visit)
-        return f"Visit {log.visit} of participant {log.subject} is open again."
-
-    def _run_to_change(self, run: str, simulated: bool) -> RunRecord:
-        """Return a run's record, and refuse one that is not of the study that the page showed."""
-        folder = self.folder(run)
-        record = RunRecord(folder)
-        if _is_practice(record, read_manifest(folder)) != simulated:
-            other = "the real study" if simulated else "practice"
-            raise PsybciError(
-                f"That run is of {other}, so nothing was changed. Switch to it first."
-            )
-        return record
-
-    def _change_person(self, given: RegisterAction) -> str:
+        if given.action == "repeat":
+            folder = self._find_run_to_change(given.run, given.simulated)
+            opened = api.repeat(folder, given.reason, visit=given.whole_visit)
+            return f"Visit {opened['visit']} of participant {opened['subject']} is open again."
         if given.action != "replace" and id_key(given.confirm) != id_key(given.subject or "all"):
             raise PsybciError(f"To confirm, type {given.subject or 'all'}.")
         if given.action == "erase":
-            register = self.records_register(given.simulated)
-            done = erase(register, given.subject, given.reason, given.confirm)
-            copies = "".join(f"\nThis may still hold their data: {each}" for each in done["copies"])
-            kept = self.visits_register(given.simulated).person(given.subject).folder
-            if kept.exists():
-                copies += f"\nThe folder {kept} is kept, since it may hold a real record too."
-            return f"Participant {done['subject']} is erased.{copies}"
-        register = self.visits_register(given.simulated)
+            return self._erase(given)
+        register = self.find_visits_register(given.simulated)
         study = Enrolment(load_design(given.design), register, given.simulated)
         if given.action == "replace":
             new = study.replace(given.subject, given.by, given.reason)
             return f"Participant {new} has the place of {given.subject}."
         known = study.unblind(given.subject or None, given.reason)
         return f"Participant {known} is unblinded." if known else "Everyone is unblinded."
+
+    def _find_run_to_change(self, run: str, simulated: bool) -> Path:
+        """Return a run's folder, and refuse one that is not of the study that the page showed."""
+        folder = self.find_run(run)
+        if _is_practice(RunRecord(folder), read_manifest(folder)) != simulated:
+            other = "the real study" if simulated else "practice"
+            raise PsybciError(
+                f"That run is of {other}, so nothing was changed. Switch to it first."
+            )
+        return folder
+
+    def _erase(self, given: RegisterAction) -> str:
+        out = self.records_register(given.simulated).root
+        done = api.erase(given.subject, out=out, reason=given.reason, confirm=given.confirm)
+        lines = [f"Participant {done['subject']} is erased."]
+        lines += [f"This may still hold their data: {each}" for each in done["copies"]]
+        kept = self.find_visits_register(given.simulated).person(given.subject).folder
+        if kept.exists():
+            lines.append(f"The folder {kept} is kept, since it may hold a real record too.")
+        return "\n".join(lines)
 
     def list_people(self, runs: list[PastRun], simulated: bool) -> list[PersonRow]:
         """Return the people of the real study, or those of practice with the real refusals."""
@@ -185,15 +192,19 @@ class DataStore:
         ids: dict[IdKey, str] = {}
         for register in obeyed:
             for person in register.everyone:
-                is_own = register.root == own.root or person.record.consent == "withdrawn"
-                if is_own or person.record.screening == "failed":
+                refused = (
+                    person.record.consent == "withdrawn" or person.record.screening == "failed"
+                )
+                if refused or register.root == own.root:
                     ids.setdefault(id_key(person.id), person.id)
         # Timing tests are stored under this name. A person who has it comes back with their runs.
         ids.pop(id_key(NOBODY), None)
         for run in runs:
             ids.setdefault(id_key(run.subject), run.subject)
         return [
-            _row(subject, own.person(subject), read_refusals(obeyed, subject), n_excluded[key])
+            _describe_person(
+                subject, own.person(subject), read_refusals(obeyed, subject), n_excluded[key]
+            )
             for key, subject in ids.items()
         ]
 
@@ -204,21 +215,21 @@ class DataStore:
         warn_once(f"Left out: {cause}" for cause in dataset.left_out.list_faults())
         return [run for run in dataset.all_runs if run.manifest.has_participant]
 
-    def folder(self, run: str) -> Path:
+    def find_run(self, run: str) -> Path:
         folder = (self.out / run).resolve()
         if not folder.is_relative_to(self.out) or not (folder / FILE).is_file():
             raise PsybciError("There is no such run.")
         return folder
 
     def report(self, run: str, before_writing: Callable[[], None]) -> Path:
-        """That of the run's whole visit, written anew if its runs or records have changed."""
+        """Return the report of a run's visit, written anew if its runs or records have changed."""
         from psybci.analysis.report.pages import write_report
 
-        folder = self.folder(run)
+        folder = self.find_run(run)
         record = RunRecord(folder)
         record.check_may_show()
-        visit, homes = record.place.visit, record.person.all_folders
-        runs = Dataset(*homes, runs_only=True).all_runs if visit else []
+        visit = record.place.visit
+        runs = Dataset(*record.person.all_folders, runs_only=True).all_runs if visit else []
         folders = [run.path for run in runs if run.manifest.visit == visit] or [folder]
         path = report_file(folders[0])
         files = (file for each in (*folders, folder.parent) for file in each.glob("*.json*"))
@@ -228,19 +239,17 @@ class DataStore:
         return path
 
     def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
-        """Of one design, or else of the whole folder."""
+        """Write the report or the paper of one design, or else of the whole folder."""
         from psybci.studies.decoders import DecoderComparison
-        from psybci.studies.paper.recipes import EegOptions
-        from psybci.studies.paper.writing import write_paper, write_study
+        from psybci.studies.paper.writing import write_study
         from psybci.studies.table import run_study
 
         name = design and load_design(design).name
-        folder = self.visits_register(simulated).root
+        folder = self.find_visits_register(simulated).root
         output = folder / "reports" / unique_label(name) if name else folder
-        dataset = Dataset(folder, design=name)
         if paper:
-            written = write_paper(dataset, output / "paper", EegOptions(), None, silent)
-            return Path(written["report"])
+            return Path(api.paper(folder, output / "paper", design=name)["report"])
+        dataset = Dataset(folder, design=name)
         found = run_study(dataset, DecoderComparison(), 1, None, silent)
         return Path(write_study(dataset, *found, output)["report"])
 
@@ -249,33 +258,34 @@ class DataStore:
 
     def describe_runs(self, runs: list[RunItem], simulated: bool) -> list[PastRun]:
         """Return the runs of the real study, or those of practice, the latest first."""
-        listed = []
-        for run in (run for run in runs if _is_practice(run.record, run.manifest) == simulated):
-            manifest, place, blind = run.manifest, run.manifest.study, run.is_blind
-            name = run.path.relative_to(self.out).as_posix()
-            model = name if manifest.model else None
-            if trained := run.list_models():
-                model = trained[-1].relative_to(self.out).as_posix()
-            listed.append(
-                PastRun(
-                    **manifest.model_dump(include={"subject", "phase", "started", "ending"}),
-                    stand_in=manifest.stand_in,
-                    run=name,
-                    protocol="hidden" if blind else manifest.protocol.name,
-                    family="" if blind else manifest.family,
-                    model=None if blind else model,
-                    trains=manifest.is_for_training and not blind,
-                    study=f"{place.design}, visit {place.visit}" if place else None,
-                    condition="" if blind or not place else place.condition,
-                    blind=blind,
-                    excluded=run.exclusion,
-                )
-            )
-        return sorted(listed, key=lambda run: (run.started, run.run), reverse=True)
+        own = [
+            self._describe_run(r) for r in runs if _is_practice(r.record, r.manifest) == simulated
+        ]
+        return sorted(own, key=lambda run: (run.started, run.run), reverse=True)
+
+    def _describe_run(self, run: RunItem) -> PastRun:
+        manifest, place, blind = run.manifest, run.manifest.study, run.is_blind
+        name = run.path.relative_to(self.out).as_posix()
+        model = name if manifest.model else None
+        if trained := run.list_models():
+            model = trained[-1].relative_to(self.out).as_posix()
+        return PastRun(
+            **manifest.model_dump(include={"subject", "phase", "started", "ending"}),
+            stand_in=manifest.stand_in,
+            run=name,
+            protocol="hidden" if blind else manifest.protocol.name,
+            family="" if blind else manifest.family,
+            model=None if blind else model,
+            trains=manifest.is_for_training and not blind,
+            study=f"{place.design}, visit {place.visit}" if place else None,
+            condition="" if blind or not place else place.condition,
+            blind=blind,
+            excluded=run.exclusion,
+        )
 
 
 @functools.cache
-def _built_in_protocols() -> list[dict[str, Any]]:
+def _list_built_in_protocols() -> list[dict[str, Any]]:
     found = map(load_protocol, built_in_names())
     return [{"name": p.name, "summary": p.summary, "flickers": p.flickers} for p in found]
 
@@ -285,7 +295,9 @@ def _is_practice(record: RunRecord, manifest: Manifest) -> bool:
     return record.log.simulated if record.log else manifest.simulated
 
 
-def _row(subject: str, person: Person, refusals: ParticipantRecord, n_excluded: int) -> PersonRow:
+def _describe_person(
+    subject: str, person: Person, refusals: ParticipantRecord, n_excluded: int
+) -> PersonRow:
     record = person.record.model_copy(update=refusals.model_dump(exclude_defaults=True))
     known = (
         f"{key} {value}" if key in ("age", "consent", "screening") else value

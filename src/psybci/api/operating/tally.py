@@ -26,10 +26,8 @@ class Tally:
     def add(self, marker: Marker) -> None:
         name, data, values = marker.name, marker.data, self._values
         if name == "run_start":
-            values["goal"], self._outputs = (
-                data.get("text") or "",
-                tuple(dict[str, Any](data).get("outputs", ())),
-            )
+            values["goal"] = data.get("text") or ""
+            self._outputs = tuple(dict[str, Any](data).get("outputs", ()))
             kind = str(dict(data).get(KIND_KEY))
             self._can_time_out = kind in TASKS and TASKS[kind].can_time_out
         elif name == "cue":
@@ -37,27 +35,32 @@ class Tally:
         values["trials"] += name in ("trial_end", "station")
         if self._can_time_out and name == "feedback":
             values["timeouts"] += data["symbol"] is None
-        if (hit := _is_hit(marker)) is not None:
-            values["scored"], values["hits"] = values["scored"] + 1, values["hits"] + hit
+        hit = _is_hit(marker)
+        if hit is not None:
+            values["scored"] += 1
+            values["hits"] += hit
         if name in ("feedback", "undo", "station"):
             outcomes = f"{values['typed']} {data['symbol'] or '-'}"[-N_CHARACTERS:]
             values["typed"] = data.get("typed", outcomes)
 
-    def shown(self, tick: Tick) -> dict[str, Any]:
-        """Fields of a Status. The evidence is a decision's leading keys, or the control signal."""
+    def describe(self, tick: Tick) -> dict[str, Any]:
+        """Return these fields of a `Status`."""
+        return self._values | {"evidence": self._list_evidence(tick)}
+
+    def _list_evidence(self, tick: Tick) -> list[tuple[str, float]]:
+        """Return the control signal, or else a decision's leading keys."""
         posterior, control = tick.latest.get(Posterior), tick.latest.get(Control)
         if isinstance(control, Control):
-            return self._values | {
-                "evidence": list(zip(self._outputs, control.values, strict=False))
-            }
+            return list(zip(self._outputs, control.values, strict=False))
         evidence = tick.decision.evidence if tick.decision else {}
-        evidence = posterior.probabilities if isinstance(posterior, Posterior) else evidence
+        if isinstance(posterior, Posterior):
+            evidence = posterior.probabilities
         finite = (item for item in evidence.items() if abs(item[1]) < 1e300)
-        return self._values | {"evidence": sorted(finite, key=lambda item: -item[1])[:N_LEADING]}
+        return sorted(finite, key=lambda item: -item[1])[:N_LEADING]
 
 
 def _is_hit(marker: Marker) -> bool | None:
-    """None if the marker ends no trial whose target is known."""
+    """Return None if the marker ends no trial whose target is known."""
     if marker.name == "station":
         return bool(marker.data["symbol"] == "stop")
     if marker.name == "feedback" and marker.data.get("target") is not None:

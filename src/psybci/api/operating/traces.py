@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from psybci.console.wording import for_page
+from psybci.api.operating.views import Worded
 from psybci.core.channels import from_above
 from psybci.decoding.epochs import CausalFilter
 from psybci.errors import PsybciError
@@ -48,13 +48,15 @@ class Traces:
                     while not self._stop.wait(UPDATE_S):
                         if monitor.update():
                             last = time.monotonic()
-                        self.view = _view(monitor) | {"stale": time.monotonic() - last > STALE_S}
+                        self.view = _describe_signal(monitor) | {
+                            "stale": time.monotonic() - last > STALE_S
+                        }
             except PsybciError as error:
-                self.view = {"message": for_page(str(error)), "stale": True}
+                self.view = {"message": Worded(str(error)), "stale": True}
                 self._stop.wait(3)
 
 
-def _view(monitor: Monitor) -> dict[str, Any]:
+def _describe_signal(monitor: Monitor) -> dict[str, Any]:
     sfreq = monitor.layout.sfreq
     volts = monitor.last(SHOWN_S)[:MAX_TRACES]
     quality = monitor.quality()
@@ -65,11 +67,10 @@ def _view(monitor: Monitor) -> dict[str, Any]:
         recent, sfreq, nperseg=min(round(sfreq), recent.shape[1]), detrend="linear"
     )
     kept = (hz >= 1) & (hz <= TOP_HZ)
+    impedances, names = quality.impedances, monitor.layout.ch_names[:MAX_TRACES]
     return asdict(quality) | {
-        "faults": [for_page(fault) for fault in quality.faults()],
-        "impedance_note": for_page(impedances.in_words(monitor.layout.ch_names[:MAX_TRACES]))
-        if (impedances := quality.impedances)
-        else "",
+        "faults": [Worded(fault) for fault in quality.faults()],
+        "impedance_note": Worded(impedances.in_words(names) if impedances else ""),
         "amplifier": monitor.layout.in_words(),
         "simulated": monitor.layout.simulated,
         "places": from_above(monitor.layout.ch_names),

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from psybci.api.operating.form import Form
 from psybci.api.operating.settings import list_files_with
 from psybci.api.operating.store import DataStore
-from psybci.api.operating.views import Unfinished
+from psybci.api.operating.views import Form, Unfinished
 from psybci.core.settings import read_table
 from psybci.errors import PsybciError
 from psybci.storage.items import RunItem
@@ -32,7 +31,7 @@ class Closing(BaseModel):
 
 def list_unfinished(store: DataStore, runs: list[RunItem], simulated: bool) -> list[Unfinished]:
     """Return the unfinished visits, with those that are closed, the latest first."""
-    found = [*_of_designs(store, runs, simulated), *_of_sessions(store, runs, simulated)]
+    found = [*_list_design_visits(store, runs, simulated), *_list_sessions(store, runs, simulated)]
     return sorted(found, key=lambda each: each.started, reverse=True)
 
 
@@ -45,26 +44,31 @@ def find_unfinished(store: DataStore, subject: str, simulated: bool, visit: str)
 
 
 def close_visit(store: DataStore, given: Closing) -> str:
-    """Return what was done, in words."""
+    """Close or reopen a visit, and return what was done, in words."""
     found = find_unfinished(store, given.subject, given.simulated, given.visit)
     # A design's visit has a log, which the entry must lie beside.
-    find_register = store.visits_register if found.form.design else store.records_register
-    find_register(given.simulated).close_visit(
-        given.subject, given.visit, given.reason, given.undone
-    )
+    if found.form.design:
+        register = store.find_visits_register(given.simulated)
+    else:
+        register = store.records_register(given.simulated)
+    register.close_visit(given.subject, given.visit, given.reason, given.undone)
     done = "open again" if given.undone else "closed"
     return f"Participant {found.form.subject}'s {found.title} is {done}."
 
 
-def _of_designs(store: DataStore, runs: list[RunItem], simulated: bool) -> Iterator[Unfinished]:
-    register = store.visits_register(simulated)
+def _list_design_visits(
+    store: DataStore, runs: list[RunItem], simulated: bool
+) -> Iterator[Unfinished]:
+    register = store.find_visits_register(simulated)
     begun = [
         log
         for person in register.people
         for log in person.logs
         if log.simulated == simulated and not (log.complete or log.excluded)
     ]
-    for file in (*list_files_with("conditions"), *example_names()) if begun else ():
+    if not begun:
+        return
+    for file in (*list_files_with("conditions"), *example_names()):
         with contextlib.suppress(PsybciError):
             study = Enrolment(load_design(file), register, simulated)
             for log in [log for log in begun if log.design == study.design.name]:
@@ -102,13 +106,13 @@ def _describe_visit(store: DataStore, file: str, log: VisitLog, runs: list[RunIt
     )
 
 
-def _of_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> Iterator[Unfinished]:
+def _list_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> Iterator[Unfinished]:
     """Yield each person's last visit with each protocol, if its online runs are not all done."""
     visits: dict[tuple[str, str], dict[str, list[RunItem]]] = defaultdict(dict)
     for run in every:
         if run.manifest.visit and not run.manifest.study and run.simulated == simulated:
             visits[run.subject, run.task].setdefault(run.manifest.visit, []).append(run)
-    home = store.visits_register(simulated, resuming=True).root
+    home = store.find_visits_register(simulated, resuming=True).root
     records = store.records_register(simulated)
     for (subject, name), own in visits.items():
         runs = own[max(own)]
@@ -119,7 +123,7 @@ def _of_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> Ite
             protocol = first.protocol.whole(check_files=False)
             if len(done) >= protocol.n_online_runs() or (simulated and folder.parents[1] != home):
                 continue
-            files = (file for file in list_files_with("paradigm") if _name_in(file) == name)
+            files = (file for file in list_files_with("paradigm") if _read_name(file) == name)
             yield Unfinished(
                 title=f"visit with {name}",
                 started=first.started,
@@ -137,7 +141,7 @@ def _of_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> Ite
             )
 
 
-def _name_in(file: str) -> str:
+def _read_name(file: str) -> str:
     try:
         return str(read_table(Path(file)).get("name", Path(file).stem))
     except PsybciError:

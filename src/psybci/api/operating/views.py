@@ -1,15 +1,28 @@
-"""What the console's server tells its page. `page/types.d.ts` is made from these classes."""
+"""What an operator fills in and is shown. The types of the console's page are made from these."""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, PlainSerializer
+from pydantic import BaseModel, PlainSerializer, RootModel, SerializationInfo, create_model
 
-from psybci.api.operating.form import Form
 from psybci.calibration.model import Grade
-from psybci.console.wording import for_page
+from psybci.sessions.options import RunOptions
 
-Words = Annotated[str, PlainSerializer(for_page, return_type=str)]
-"""A message of psybci's own, which is sent in the page's words. A user's text is a plain `str`."""
+
+def _reword(text: str, info: SerializationInfo) -> str:
+    return str(info.context["reword"](text)) if info.context else text
+
+
+Words = Annotated[str, PlainSerializer(_reword)]
+"""A message of psybci's own, which may name a flag. A user's text is a plain `str`.
+
+It is serialised through the function `reword` of pydantic's context, if there is one.
+"""
+
+FORM_OPTIONS = {
+    *("subject", "source", "display", "text", "settings", "accept_flicker"),
+    *("model", "no_calibration", "start_from", "recheck", "undo", "earlier"),
+}
+"""The fields of `RunOptions` that an operator may set."""
 
 Step = Literal[
     "idle",
@@ -24,6 +37,39 @@ Step = Literal[
     "stopped",
     "failed",
 ]
+
+
+class Worded(RootModel[Words]):
+    """`Words` for a dict's value, which has no annotation to say so."""
+
+
+def _derive_field(option: str) -> Any:
+    """Return an option's type and default in a form, where an empty text stands for None."""
+    default = getattr(RunOptions(), option)
+    if default is None:
+        return str, ""
+    return tuple[str, ...] if isinstance(default, tuple) else type(default), default
+
+
+_Options: Any = create_model("Options", **{o: _derive_field(o) for o in sorted(FORM_OPTIONS)})
+
+
+class Form(_Options):  # type: ignore[misc]
+    """The form that starts a visit. It has the `FORM_OPTIONS` too.
+
+    With a `design`, it is that participant's next visit, and `protocol` is not used. With
+    `simulated`, it is practice, which takes only simulated EEG. Otherwise it takes only real EEG.
+    With `answers_by_hand`, the operator answers a simulated participant's questions. `resumes` is
+    the id of the unfinished visit to go on with.
+    """
+
+    # A form must name its participant, though a command need not.
+    subject: str
+    simulated: bool
+    protocol: str = ""
+    design: str = ""
+    resumes: str = ""
+    answers_by_hand: bool = True
 
 
 class Message(BaseModel):
@@ -138,16 +184,14 @@ class Status(BaseModel):
     form: ParticipantQuestion | None = None
 
 
-class State(BaseModel):
-    """All that the page shows of the present visit.
+class VisitState(BaseModel):
+    """The present or the last visit.
 
-    `form` says whose it is. `visit` differs for each start, `verdict` for each verdict, and
-    `revision` whenever the files may have changed.
+    `form` says whose it is. `visit` differs for each start, and `verdict` for each verdict.
     """
 
     step: Step = "idle"
     visit: str = ""
-    revision: str = ""
     active: bool = False
     failure: Words = ""
     blind: bool = False
@@ -158,7 +202,6 @@ class State(BaseModel):
     n_answers: int = 0
     verdict: str = ""
     signal: dict[str, Any] | None = None
-    log: list[Message] = []
 
 
 class Field(BaseModel):

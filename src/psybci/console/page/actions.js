@@ -71,7 +71,8 @@ export const actions = {
     const { draft } = page;
     if (!draft.subject.trim()) throw new Error("Give the participant's id first.");
     const { subject, simulated, design, display, accept_flicker, answers_by_hand, protocol, model, text, undo, earlier, start_from, recheck } = draft, none = model === NO_CALIBRATION;
-    const single = { protocol, text, undo, earlier, start_from, recheck, model: none ? "" : model, no_calibration: none, settings: draft.settings[protocol] ?? "" };
+    const settings = (draft.settings[protocol] ?? "").split("\n").filter((line) => line.trim());
+    const single = { protocol, text, undo, earlier, start_from, recheck, model: none ? "" : model, no_calibration: none, settings };
     return startVisit(page, { subject, simulated, design, source: sourceOf(page), display, accept_flicker, answers_by_hand, ...(design ? {} : single) }, post);
   },
   resume: (model, { form }, post) => startVisit(model, form, post),

@@ -1,4 +1,6 @@
 // Making the document match a view. Only what has changed is touched, so focus and carets stay.
+// Preact or Snabbdom would do, but their makers publish only on npm, and the page needs no build step
+// and no network.
 /** @import { VNode } from "./model" */
 
 /** The view that each element shows. @type {WeakMap<object, VNode>} */

@@ -1,4 +1,4 @@
-// Made from console/schema.py by tools/console_types.py.
+// Made from the server's classes by tools/console_types.py.
 export interface Field {
   name: string;
   kind: string;
@@ -13,21 +13,21 @@ export interface Field {
   usual: string;
 }
 export interface Form {
+  accept_flicker: boolean;
+  display: string;
+  earlier: Array<string>;
+  model: string;
+  no_calibration: boolean;
+  recheck: boolean;
+  settings: Array<string>;
+  source: string;
+  start_from: string;
   subject: string;
+  text: string;
+  undo: string;
   simulated: boolean;
   protocol: string;
   design: string;
-  model: string;
-  earlier: Array<string>;
-  undo: string;
-  no_calibration: boolean;
-  start_from: string;
-  recheck: boolean;
-  source: string;
-  display: string;
-  text: string;
-  settings: string;
-  accept_flicker: boolean;
   resumes: string;
   answers_by_hand: boolean;
 }
@@ -100,7 +100,6 @@ export interface RigForm {
 export interface State {
   step: "idle" | "working" | "running" | "paused" | "no_signal" | "deciding" | "asking" | "stopping" | "finished" | "stopped" | "failed";
   visit: string;
-  revision: string;
   active: boolean;
   failure: string;
   blind: boolean;
@@ -111,6 +110,7 @@ export interface State {
   n_answers: number;
   verdict: string;
   signal: Record<string, any> | null;
+  revision: string;
   log: Array<Message>;
 }
 export interface Status {

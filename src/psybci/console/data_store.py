@@ -1,0 +1,1 @@
+from psybci.api.operating.store import DataStore, RegisterAction  # noqa: F401

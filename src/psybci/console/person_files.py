@@ -1,0 +1,1 @@
+from psybci.api.operating.people import Move, PersonFiles  # noqa: F401

@@ -1,0 +1,1 @@
+from psybci.api.operating.pictures import verdict_of  # noqa: F401

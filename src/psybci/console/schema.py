@@ -1,0 +1,67 @@
+"""What the page asks for and is told, besides the classes of `api.operating`."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from psybci.api.operating.views import Message, VisitState
+
+
+class State(VisitState):
+    """What the page follows. `revision` differs whenever the files may have changed."""
+
+    revision: str = ""
+    log: list[Message] = []
+
+
+class NewNote(BaseModel):
+    """A request to store a note, with the person, the study and the visit that it was begun in."""
+
+    subject: str
+    simulated: bool
+    text: str
+    visit: str = ""
+
+
+class Changes(BaseModel):
+    """A request to change the rig: each of `values` is KEY=VALUE, or `text` is its whole file."""
+
+    values: list[str] = []
+    text: str | None = None
+
+
+class Look(BaseModel):
+    """A request to look at a source."""
+
+    source: str
+
+
+class Record(BaseModel):
+    """A request to change a participant's record, in practice or in the real study."""
+
+    subject: str
+    simulated: bool
+    values: dict[str, Any]
+    reason: str = ""
+
+
+class Exclusion(BaseModel):
+    """A request to exclude or restore a run, in practice or in the real study."""
+
+    run: str
+    simulated: bool
+    reason: str
+    restore: bool = False
+
+
+class Settings(BaseModel):
+    """A protocol with a KEY=VALUE on each line of `settings`, and a `name` to save it under.
+
+    `source` and `text` are those of the visit's form.
+    """
+
+    protocol: str
+    settings: str = ""
+    name: str = ""
+    source: str = ""
+    text: str = ""

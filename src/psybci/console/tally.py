@@ -1,0 +1,1 @@
+from psybci.api.operating.tally import Tally  # noqa: F401
