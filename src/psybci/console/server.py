@@ -19,10 +19,15 @@ from fastapi.staticfiles import StaticFiles
 from pydantic_core import to_json
 
 from psybci.api.operating.control import Command
-from psybci.api.operating.files import find_listed_file, list_files
+from psybci.api.operating.overview import (
+    Closing,
+    close_visit,
+    find_listed_file,
+    list_files,
+    list_unfinished,
+)
 from psybci.api.operating.people import Correction, Move, PersonFiles
 from psybci.api.operating.store import RegisterAction
-from psybci.api.operating.unfinished import Closing, close_visit, list_unfinished
 from psybci.api.operating.views import Field, Form, Overview
 from psybci.console.schema import Changes, Exclusion, Look, NewNote, Record, Settings
 from psybci.console.state import ConsoleState

@@ -1,1 +1,0 @@
-from psybci.api.operating.tally import Tally  # noqa: F401
