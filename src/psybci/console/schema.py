@@ -55,13 +55,15 @@ class Exclusion(BaseModel):
 
 
 class Settings(BaseModel):
-    """A protocol with a KEY=VALUE on each line of `settings`, and a `name` to save it under.
-
-    `source` and `text` are those of the visit's form.
-    """
+    """A protocol with a KEY=VALUE on each line of `settings`, for the visit's source and text."""
 
     protocol: str
     settings: str = ""
-    name: str = ""
     source: str = ""
     text: str = ""
+
+
+class NewProtocol(Settings):
+    """A request to save changed settings as a protocol."""
+
+    name: str

@@ -10,7 +10,7 @@ import socket
 import threading
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import uvicorn
 from fastapi import FastAPI, Request, Response
@@ -24,18 +24,19 @@ from psybci.api.operating.overview import (
     close_visit,
     find_listed_file,
     list_files,
-    list_unfinished,
+    read_overview,
 )
 from psybci.api.operating.people import Correction, Move, PersonFiles
 from psybci.api.operating.store import RegisterAction
-from psybci.api.operating.views import Field, Form, Overview
-from psybci.console.schema import Changes, Exclusion, Look, NewNote, Record, Settings
+from psybci.api.operating.views import Form, Overview
+from psybci.console.schema import Changes, Exclusion, Look, NewNote, NewProtocol, Record, Settings
 from psybci.console.state import ConsoleState
 from psybci.console.wording import for_page
 from psybci.errors import PsybciError
 
 PAGE = Path(__file__).with_name("page")
 MAX_BYTES = 200_000
+Given = TypeVar("Given")
 _REFUSAL = (
     '<!doctype html><meta charset="utf-8"><title>psybci</title>'
     '<link rel="stylesheet" href="/static/console.css"><p id="error">{}</p>'
@@ -73,17 +74,8 @@ def encode(result: object) -> bytes:
     return to_json(result, context={"reword": for_page}, inf_nan_mode="null")
 
 
-def _route(app: FastAPI, method: str, name: str) -> Callable[[Callable[..., Any]], None]:
-    """Return a decorator that serves what a function returns, encoded for the page."""
-
-    def add(work: Callable[..., Any]) -> None:
-        @functools.wraps(work)
-        def answer(**arguments: Any) -> Response:
-            return Response(encode(work(**arguments)), media_type="application/json")
-
-        app.add_api_route(f"/api/{name}", answer, methods=[method], response_model=None)
-
-    return add
+def _send(result: object) -> Response:
+    return Response(encode(result), media_type="application/json")
 
 
 def _refuse(request: Request, text: str, status: int) -> Response:
@@ -136,8 +128,7 @@ def make_app(state: ConsoleState, token: str, port: int) -> FastAPI:
 
 
 def _add_readers(app: FastAPI, state: ConsoleState) -> None:
-    store, quiet = state.store, state.messages.quiet
-    get = functools.partial(_route, app, "GET")
+    store, quietly = state.store, state.messages.quiet()
 
     @app.get("/report")
     def report(run: str) -> Response:
@@ -152,116 +143,62 @@ def _add_readers(app: FastAPI, state: ConsoleState) -> None:
         path = find_listed_file(store, simulated, run, name)
         return FileResponse(path, filename=None if path.suffix == ".html" else path.name)
 
-    @get("files")
+    def get(name: str, read: Callable[..., object]) -> None:
+        """Serve a function, whose parameters are the query's."""
+
+        @app.get(f"/api/{name}", response_model=None)
+        @functools.wraps(read)
+        def answer(**query: object) -> Response:
+            return _send(read(**query))
+
     def files(simulated: bool, run: str) -> list[str]:
         return list(list_files(store, simulated, run))
 
-    @get("study")
-    def study(design: str, simulated: bool) -> dict[str, Any]:
-        with quiet():
-            return store.study(design, simulated)
-
-    @get("overview")
     def overview(simulated: bool) -> Overview:
-        with quiet():
-            every = store.list_runs()
-            runs = store.describe_runs(every, simulated)
-            return Overview(
-                simulated=simulated,
-                people=store.list_people(runs, simulated),
-                runs=runs,
-                unfinished=list_unfinished(store, every, simulated),
-                files=list(list_files(store, simulated)),
-            )
+        return read_overview(store, simulated)
 
-    get("state")(state.describe)
-    get("verdict")(lambda: state.visits.verdict)
-    get("choices")(store.list_choices)
-    get("history")(store.list_history)
-    get("person")(PersonFiles(store).read)
-    get("rig")(store.forms.describe_rig)
+    get("state", state.describe)
+    get("verdict", lambda: state.visits.verdict)
+    get("choices", store.list_choices)
+    get("study", quietly(store.study))
+    get("overview", quietly(overview))
+    get("history", store.list_history)
+    get("person", PersonFiles(store).read)
+    get("files", files)
+    get("rig", store.forms.describe_rig)
 
 
 def _add_actions(app: FastAPI, state: ConsoleState) -> None:
-    store, visits, people = state.store, state.visits, PersonFiles(state.store)
-    post, once = functools.partial(_route, app, "POST"), Once()
+    store, visits, people, once = state.store, state.visits, PersonFiles(state.store), Once()
 
-    def change(request: Request, simulated: bool, work: Callable[[], str]) -> None:
-        """Change the register, and tell the words that `work` returns."""
-        with state.messages.about(simulated):
-            once(request, lambda: state.tell_change(work(), simulated))
+    def post(name: str, kind: type[Given], work: Callable[[Given], object]) -> None:
+        @app.post(f"/api/{name}")
+        def answer(request: Request, given: kind) -> Response:  # type: ignore[valid-type]
+            return _send(once(request, lambda: work(given)))
 
-    @post("start")
-    def start(request: Request, form: Form) -> None:
-        once(request, lambda: visits.start(form))
+    def post_change(name: str, kind: type[Given], change: Callable[[Given], str]) -> None:
+        """Serve a change to the register, and tell the words that it returns."""
 
-    @post("command")
-    def command(request: Request, given: Command) -> None:
-        once(request, lambda: visits.command(given))
+        def tell(given: Any) -> None:
+            with state.messages.about(given.simulated):
+                state.tell_change(change(given), given.simulated)
 
-    @post("note")
-    def note(request: Request, given: NewNote) -> None:
-        once(request, lambda: state.note(given))
+        post(name, kind, tell)
 
-    @post("move")
-    def move(request: Request, given: Move) -> None:
-        change(request, given.simulated, lambda: people.move_note(given))
-
-    @post("correct")
-    def correct(request: Request, given: Correction) -> None:
-        change(request, given.simulated, lambda: people.correct(given))
-
-    @post("close")
-    def close(request: Request, given: Closing) -> None:
-        change(request, given.simulated, lambda: close_visit(store, given))
-
-    @post("register")
-    def change_register(request: Request, given: RegisterAction) -> None:
-        change(request, given.simulated, lambda: store.change_register(given))
-
-    @post("exclude")
-    def exclude(request: Request, given: Exclusion) -> None:
-        change(request, given.simulated, lambda: store.rule_on_run(**given.model_dump()))
-
-    @post("participant")
-    def participant(given: Record) -> list[Field]:
-        with state.messages.about(given.simulated):
-            fields = store.participant(given.subject, given.simulated, given.values, given.reason)
-        if given.values:
-            done = f"The record of participant {given.subject} is saved."
-            state.tell_change(done, given.simulated)
-        return fields
-
-    @post("rig")
-    def change_rig(request: Request, given: Changes) -> None:
-        visits.refuse_if_active()
-        text = given.text
-        if text is None:
-            once(request, lambda: store.forms.change_rig(given.values))
-        else:
-            once(request, lambda: store.forms.mend_rig(text))
-        state.mark_changed()
-
-    @post("settings")
-    def check_settings(given: Settings) -> list[Field]:
-        return store.forms.describe_protocol(
-            given.protocol, given.settings, given.source, given.text
-        )
-
-    @post("protocol")
-    def save_protocol(request: Request, given: Settings) -> dict[str, str]:
-        save = functools.partial(store.forms.save_protocol, **given.model_dump(exclude={"text"}))
-        path = once(request, save)
-        state.mark_changed()
-        return {"protocol": path}
-
-    @post("preview")
-    def preview(given: Look) -> None:
-        visits.preview(given.source)
-
-    @post("find")
-    def find(given: Look) -> dict[str, Any]:
-        return visits.find_equipment(given.source)
+    post("start", Form, visits.start)
+    post("command", Command, visits.command)
+    post("preview", Look, lambda given: visits.preview(given.source))
+    post("find", Look, lambda given: visits.find_equipment(given.source))
+    post("note", NewNote, state.note)
+    post("participant", Record, state.save_record)
+    post("rig", Changes, state.change_rig)
+    post("settings", Settings, lambda given: store.forms.describe_protocol(**dict(given)))
+    post("protocol", NewProtocol, state.save_protocol)
+    post_change("move", Move, people.move_note)
+    post_change("correct", Correction, people.correct)
+    post_change("close", Closing, functools.partial(close_visit, store))
+    post_change("register", RegisterAction, store.change_register)
+    post_change("exclude", Exclusion, lambda given: store.rule_on_run(**dict(given)))
 
 
 def serve(

@@ -1,0 +1,1 @@
+from psybci.api.operating.relay import Tally  # noqa: F401

@@ -1,4 +1,4 @@
-"""The visits that were begun and not finished: finding them, and closing one for good."""
+"""What a study's folder offers an operator: visits to resume or close, and files to open."""
 
 import contextlib
 from collections import defaultdict
@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from psybci.api.operating.settings import list_files_with
 from psybci.api.operating.store import DataStore
-from psybci.api.operating.views import Form, Unfinished
+from psybci.api.operating.views import Form, Overview, Unfinished
 from psybci.core.settings import read_table
 from psybci.errors import PsybciError
 from psybci.storage.items import RunItem
@@ -30,7 +30,19 @@ class Closing(BaseModel):
     undone: bool = False
 
 
-def list_unfinished(store: DataStore, runs: list[RunItem], simulated: bool) -> list[Unfinished]:
+def read_overview(store: DataStore, simulated: bool) -> Overview:
+    every = store.list_runs()
+    runs = store.describe_runs(every, simulated)
+    return Overview(
+        simulated=simulated,
+        people=store.list_people(runs, simulated),
+        runs=runs,
+        unfinished=_list_unfinished(store, every, simulated),
+        files=list(list_files(store, simulated)),
+    )
+
+
+def _list_unfinished(store: DataStore, runs: list[RunItem], simulated: bool) -> list[Unfinished]:
     """Return the unfinished visits, with those that are closed, the latest first."""
     found = [*_list_design_visits(store, runs, simulated), *_list_sessions(store, runs, simulated)]
     return sorted(found, key=lambda each: each.started, reverse=True)
@@ -38,7 +50,7 @@ def list_unfinished(store: DataStore, runs: list[RunItem], simulated: bool) -> l
 
 def find_unfinished(store: DataStore, subject: str, simulated: bool, visit: str) -> Unfinished:
     """Return that visit, and refuse one that is not this person's in this study."""
-    for each in list_unfinished(store, store.list_runs(), simulated):
+    for each in _list_unfinished(store, store.list_runs(), simulated):
         if (each.form.resumes, id_key(each.form.subject)) == (visit, id_key(subject)):
             return each
     raise PsybciError(f"Participant {subject} has no such unfinished visit, so nothing was done.")
@@ -162,6 +174,7 @@ def list_files(store: DataStore, simulated: bool, run: str = "") -> dict[str, Pa
 
 
 def find_listed_file(store: DataStore, simulated: bool, run: str, name: str) -> Path:
+    """Return the file of that name. Only one that is listed is ever served."""
     if not (path := list_files(store, simulated, run).get(name)):
         raise PsybciError("There is no such file.")
     return path

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from psybci.acquisition.sources import Source
-from psybci.api.operating.store import DataStore
 from psybci.api.operating.overview import find_unfinished
+from psybci.api.operating.store import DataStore
 from psybci.api.operating.views import FORM_OPTIONS, Form
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.source_process import gives_simulated_eeg
