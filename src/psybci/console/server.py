@@ -235,3 +235,4 @@ def serve(
             server.run([listener])
     finally:
         state.visits.shut()
+        logging.getLogger("psybci").removeHandler(state.messages)

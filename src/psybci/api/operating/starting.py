@@ -7,7 +7,6 @@ from psybci.api.operating.overview import find_unfinished
 from psybci.api.operating.store import DataStore
 from psybci.api.operating.views import FORM_OPTIONS, Form
 from psybci.errors import PsybciError
-from psybci.sessions.equipment.source_process import gives_simulated_eeg
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import require_confirmation
@@ -67,13 +66,13 @@ def _make_options(store: DataStore, form: Form) -> RunOptions:
 def _check_source(form: Form) -> None:
     """Refuse EEG of the other study. The visit checks a stream that is not on LSL yet."""
     source = Source.parse(form.source)
-    is_simulated = gives_simulated_eeg(source)
+    is_simulated = source.gives_simulated_eeg()
     if is_simulated and not form.simulated:
         raise PsybciError(
             f"The source {source} gives {'resampled' if source.like else 'simulated'} EEG, which "
             "the real study does not take. Choose the amplifier, or switch to Practice."
         )
-    if form.simulated and not is_simulated and source.kind != "lsl":
+    if form.simulated and not is_simulated and not source.is_external:
         raise PsybciError(
             f"The source {source} gives a person's EEG, which practice does not take. Choose sim, "
             "or switch to Real study."
