@@ -2,24 +2,59 @@
 
 import contextlib
 import os
+import queue
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 from selenium import webdriver
-from selenium.common import NoSuchElementException, StaleElementReferenceException, TimeoutException
+from selenium.common import StaleElementReferenceException, TimeoutException
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import WebDriverWait
 from support import COMMAND
 
-PASSING = (NoSuchElementException, StaleElementReferenceException)
+from psybci.console.server import serve
+from psybci.console.state import ConsoleState
+
+PATIENCE_S = 60
+# The page does the waiting, since each question from Selenium is work for three processes.
+WAIT = """
+const given = [...arguments], done = given.pop(), one = (each) => document.querySelector(each);
+const read = () => { %s };
+(function look() {
+  const found = read();
+  found ? done(found) : setTimeout(look, 50);
+})();
+"""
+UNUSED = (
+    *("gpu", "quic", "background-networking", "component-update", "sync", "extensions"),
+    "features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess",
+)
 
 
 @contextlib.contextmanager
-def console(folder, *more):
+def console(folder):
+    """Serve a folder from this process, which spares the imports, and give the address."""
+    addresses, is_over = queue.SimpleQueue(), threading.Event()
+    with contextlib.chdir(folder), ThreadPoolExecutor(1) as pool:
+        state = ConsoleState(folder / "out", None)
+        serving = pool.submit(serve, state, 0, addresses.put, is_over.wait)
+        try:
+            yield addresses.get(timeout=PATIENCE_S)
+        finally:
+            is_over.set()
+            serving.result()
+
+
+@contextlib.contextmanager
+def console_process(folder, *more):
+    """Run `psybci console`, and give the address and the process."""
     command = [*COMMAND, "console", "--out", folder / "out", *more]
     with subprocess.Popen(
         command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, cwd=folder
@@ -33,51 +68,61 @@ def console(folder, *more):
                 assert server.wait(60) == 0 or sys.platform == "win32"
 
 
-@contextlib.contextmanager
-def browser(address, mode=None):
-    """Open the page, and choose the mode `real` or `practice` in it."""
+def find_visit(server_pid=None):
+    """Return the process of the visit that a console is conducting, by default this process's."""
+    children = psutil.Process(server_pid).children()
+    spawned = [each for each in children if is_alive(each) and "spawn_main" in str(each.cmdline())]
+    return max(spawned, key=lambda each: each.create_time())
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def start_chromium():
     if not (shutil.which("chromium") and shutil.which("chromedriver")):
         pytest.skip("needs chromium and chromedriver")
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
-    root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in (
-        "headless",
-        "no-first-run",
-        *(f"disable-{part}" for part in quiet),
-        *(["no-sandbox"] if root else []),
-    ):
+    for flag in ("headless", "no-first-run", *(f"disable-{part}" for part in UNUSED)):
         options.add_argument(f"--{flag}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as page:
-        size = {"width": 1280, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-        page.get(address)
-        if mode:
-            find(page, f"#choose-{mode}").click()
-        yield page
-        # A refused request is logged too, and is the server's answer to bad input.
-        assert [each for each in page.get_log("browser") if each["source"] != "network"] == []
+    options.timeouts = {"script": 1000 * PATIENCE_S}
+    return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
 
 
-def waiting(page):
-    return WebDriverWait(page, 60, 0.05, PASSING)
+def replace_tab(page):
+    """Close every tab, with all that it has stored, and open an empty one."""
+    old = page.window_handles
+    page.switch_to.new_window("tab")
+    new = page.current_window_handle
+    for each in old:
+        page.switch_to.window(each)
+        page.close()
+    page.switch_to.window(new)
+    size = {"width": 1280, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+
+def wait_for(page, script, *given):
+    """Return what a script returns, once that is true. It has `given`, and `one(selector)`."""
+    try:
+        return page.execute_async_script(WAIT % script, *given)
+    except TimeoutException:
+        shown = page.find_element("css selector", "body").text
+        raise AssertionError(f"It never held, for {given}: {script}\n{shown}") from None
 
 
 def find(page, selector):
-    return waiting(page).until(lambda _: page.find_element("css selector", selector))
+    return wait_for(page, "return one(given[0])", selector)
 
 
 def until(page, selector, text):
-    def shows(_):
-        return text in page.find_element("css selector", selector).get_attribute("textContent")
-
-    try:
-        waiting(page).until(shows)
-    except TimeoutException:
-        shown = find(page, "body").text
-        raise AssertionError(f"{selector} never showed {text!r}:\n{shown}") from None
+    wait_for(page, "return one(given[0])?.textContent.includes(given[1])", selector, text)
     if folder := os.environ.get("PSYBCI_SCREENSHOTS"):
         page.execute_script(
             "document.querySelector(arguments[0])?.scrollIntoView({block: 'nearest'})", selector
@@ -86,15 +131,13 @@ def until(page, selector, text):
 
 
 def gone(page, selector):
-    waiting(page).until(lambda _: not page.find_elements("css selector", selector))
+    wait_for(page, "return !one(given[0])", selector)
 
 
 def labelled(page, text, within="body"):
-    def found(_):
-        buttons = find(page, within).find_elements("css selector", "button")
-        return next((each for each in buttons if each.text.lower() == text.lower()), None)
-
-    return waiting(page).until(found)
+    script = """return [...document.querySelectorAll(given[0])]
+      .find((each) => each.checkVisibility() && each.innerText.toLowerCase() === given[1])"""
+    return wait_for(page, script, f"{within} button", text.lower())
 
 
 def double_click(page, element):
@@ -117,14 +160,17 @@ def fill(page, **texts):
         )
 
 
+def paste(page, name, text):
+    find(page, f"[name='{name}']").send_keys(Keys.CONTROL, "a")
+    page.execute_cdp_cmd("Input.insertText", {"text": text})
+
+
 def tab_to(page, text):
     """Move the focus with Tab alone, to the element with that id or label."""
+    script = "const at = document.activeElement; return [at.id, at.innerText.toLowerCase()]"
     for _ in range(80):
-        if text.lower() in (
-            (at := page.switch_to.active_element).get_attribute("id"),
-            at.text.lower(),
-        ):
-            return at
+        if text.lower() in page.execute_script(script):
+            return
         ActionChains(page).send_keys(Keys.TAB).perform()
     pytest.fail(f"Tab never reaches {text}")
 
@@ -143,10 +189,14 @@ def press_in_row(page, table, first, label):
 
 
 def click(page, by, path):
+    """Click an element once it is there, also if the page draws it anew meanwhile."""
+    by_xpath = "document.evaluate(given[0], document).iterateNext()"
+    script = f"""const found = {by_xpath if by == "xpath" else "one(given[0])"};
+      found?.scrollIntoView({{block: "center"}});
+      return found"""
+
     def is_clicked(_):
-        element = page.find_element(by, path)
-        page.execute_script("arguments[0].scrollIntoView({block: 'center'})", element)
-        element.click()
+        wait_for(page, script, path).click()
         return True
 
-    waiting(page).until(is_clicked)
+    WebDriverWait(page, PATIENCE_S, 0.05, [StaleElementReferenceException]).until(is_clicked)

@@ -7,22 +7,23 @@ import urllib.request
 import uuid
 
 import mne
-import psutil
 import pytest
 from console.browsing import (
     answer,
-    browser,
     click,
     console,
+    console_process,
     double_click,
     fill,
     find,
+    find_visit,
     gone,
     labelled,
+    paste,
     press_in_row,
     tab_to,
     until,
-    waiting,
+    wait_for,
 )
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
@@ -38,18 +39,23 @@ NOTE = "<img src=x onerror=alert(1)> =sneezed"
 
 @pytest.fixture
 def address(tmp_path):
-    with console(tmp_path) as (address, _):
+    with console(tmp_path) as address:
         yield address
 
 
-def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tmp_path):
-    flashes = ("flash_s=0.05", "gap_s=0.05", "calibration.repetitions=5", "online.repetitions=5")
-    settings = "\n".join((*BRISK, *flashes, "calibration.text=abc", "correct_errors=false"))
-    with console(tmp_path) as (address, server), browser(address, "practice") as page:
+def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(browser, screen, tmp_path):
+    settings = (
+        *BRISK,
+        *("refresh_hz=30", "flash_s=0.067", "gap_s=0.033", "simulator.ch_names=Cz,Pz"),
+        *("calibration.text=abc", "calibration.repetitions=3", "online.repetitions=2"),
+        "correct_errors=false",
+    )
+    with console_process(tmp_path) as (address, server), browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="../x\n")
         until(page, "#error", "cannot name a folder")
-        fill(page, subject="p1", source="sim:strong", text="hello", settings=settings)
+        fill(page, subject="p1", source="sim:strong", text="hello")
+        paste(page, "settings", "\n".join(settings))
         Select(find(page, "[name=display]")).select_by_value("paced")
         page.refresh()
         double_click(page, find(page, "#start"))
@@ -80,7 +86,7 @@ def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(screen, tm
         server.wait()
         until(page, "#lost", "does not answer")
         assert "Every channel is good" not in find(page, "body").text
-        with console(tmp_path, "--port", address.split(":")[2].split("/")[0]) as (new, _):
+        with console_process(tmp_path, "--port", address.split(":")[2].split("/")[0]) as (new, _):
             until(page, "#lost", "another start")
             page.refresh()
             until(page, "#error", "another start")
@@ -128,7 +134,9 @@ questions = [
 """
 
 
-def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, address, tmp_path):
+def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(
+    browser, screen, address, tmp_path
+):
     (tmp_path / "pair.toml").write_text(DESIGN)
     name, amplifiers = f"amp-{uuid.uuid4().hex[:8]}", []
 
@@ -205,13 +213,14 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(screen, addres
     ] * 3
 
 
-@pytest.mark.live
-def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_resumed(tmp_path):
+def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_resumed(
+    browser, address
+):
     brief = (*BRISK[:2], "online.pause_s=0", "online.fixation_s=0")
-    with console(tmp_path) as (address, server), browser(address, "practice") as page:
+    with browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="b", protocol="graz2000", source="brainflow:synthetic")
-        fill(page, settings="\n".join(brief))
+        paste(page, "settings", "\n".join(brief))
         Select(find(page, "[name=model]")).select_by_value("(none)")
         Select(find(page, "[name=display]")).select_by_value("none")
         find(page, "#start").click()
@@ -219,8 +228,7 @@ def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_re
         until(page, "#tally", "of 1 right")
         until(page, "#tally", "target")
         until(page, "#evidence", "control")
-        visit = max(psutil.Process(server.pid).children(), key=lambda each: len(each.children()))
-        min(visit.children(), key=lambda each: each.create_time()).kill()
+        min(find_visit().children(), key=lambda each: each.create_time()).kill()
         until(page, "#failure", "source process has died")
         find(page, ".resume").click()
         answer(page, "go on")
@@ -228,7 +236,7 @@ def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_re
 
 
 @pytest.mark.live
-def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
+def test_the_register_and_a_practice_by_keyboard_alone(browser, tmp_path):
     study = Study(tmp_path, blind=True, groups="\n".join(GROUPS))
     study.visit("01")
     api.participant("2", out=study.out, consent="withdrawn")
@@ -241,7 +249,7 @@ def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
         tab_to(page, text)
         keys(Keys.ENTER)
 
-    with console(tmp_path) as (address, _), browser(address, "practice") as page:
+    with console(tmp_path) as address, browser(address, "practice") as page:
         until(page, "#next", "participant 04")
         until(page, "#visits", "failed screening")
         for subject, cause in (("2", "has withdrawn"), ("003", "failed the screening")):
@@ -281,7 +289,7 @@ def test_the_register_and_a_practice_by_keyboard_alone(tmp_path):
 
 
 @pytest.mark.live
-def test_the_rehearsals_table_changes_nothing_real_and_says_so(tmp_path):
+def test_the_rehearsals_table_changes_nothing_real_and_says_so(browser, tmp_path):
     study = Study(tmp_path)
     api.participant("01", out=study.out, consent="given", screening="passed")
     api.participant("02", out=study.out, consent="given")
@@ -293,7 +301,7 @@ def test_the_rehearsals_table_changes_nothing_real_and_says_so(tmp_path):
             Select(find(page, f"#key-{name}")).select_by_value(value)
         find(page, "#save").click()
 
-    with console(tmp_path) as (address, _), browser(address, "practice") as page:
+    with console(tmp_path) as address, browser(address, "practice") as page:
         until(page, "#visits", "withdrawn in the real study")
         until(page, "#note-for", "participant 01")
         find(page, "#note").send_keys("Only practice.\n")
@@ -321,7 +329,7 @@ def test_the_rehearsals_table_changes_nothing_real_and_says_so(tmp_path):
     assert api.history(study.out)["entries"][-1]["reason"] == "It was 20 who withdrew."
 
 
-def test_forms_ticks_and_many_channels(address):
+def test_forms_ticks_and_many_channels(browser, address):
     names = list(mne.channels.make_standard_montage("biosemi64").ch_names)
     with Amplifier(names, size=12) as amplifier, browser(address, "real") as page:
         until(page, "#summary", "row/column")
@@ -375,14 +383,14 @@ def test_only_its_own_page_is_answered(address):
 
 
 @pytest.mark.live
-def test_a_broken_rig_the_files_the_history_and_an_erasure_without_a_design(tmp_path):
+def test_a_broken_rig_the_files_the_history_and_an_erasure_without_a_design(browser, tmp_path):
     study = Study(tmp_path)
     with strong_is_a_person():
         study.visit("01")
         study.visit("02")
     api.participant("guest", out=study.out, consent="given", note="Came with a friend.")
     (tmp_path / "psybci-rig.toml").write_text("# Room 2\n[screen]\nmonitr = 1\n")
-    with console(tmp_path) as (address, _), browser(address) as page:
+    with console(tmp_path) as address, browser(address) as page:
         until(page, "#choose-mode", "Practice")
         find(page, "#choose-real").click()
         until(page, "#rig-mistake", "screen.monitr")
@@ -395,7 +403,7 @@ def test_a_broken_rig_the_files_the_history_and_an_erasure_without_a_design(tmp_
         until(page, "#next", "participant 03")
 
         find(page, "#search").send_keys("2")
-        waiting(page).until(lambda _: len(page.find_elements("css selector", "#runs tr")) == 3)
+        wait_for(page, "return document.querySelectorAll('#runs tr').length === 3")
         press_in_row(page, "runs", "02", "Files")
         until(page, "#dialog-body", "recording.xdf")
         find(page, "#cancel").click()
@@ -420,7 +428,7 @@ def test_a_broken_rig_the_files_the_history_and_an_erasure_without_a_design(tmp_
         until(page, "#history", "Came with a friend.")
 
 
-def test_a_text_to_spell_is_not_left_over(address):
+def test_a_text_to_spell_is_not_left_over(browser, address):
     def text_to_spell():
         return find(page, "[name=text]").get_attribute("value")
 

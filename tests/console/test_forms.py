@@ -6,7 +6,7 @@ import pytest
 from support import Amplifier
 
 from psybci import api
-from psybci.api.operating.settings import SettingsForms
+from psybci.api.operating.settings import SettingsForms, list_files_with
 from psybci.errors import PsybciError
 from psybci.storage.protocols import StoredProtocol, built_in_names, load_protocol
 
@@ -52,6 +52,21 @@ def test_a_wrong_value_is_refused_with_its_key(forms, setting):
 def test_every_list_and_table_reads_back_as_the_form_shows_it(forms, name):
     fields = [f for f in forms.describe_protocol(name) if f.kind in ("list", "table") and f.text]
     assert load_protocol(name, [f"{f.name}={f.text}" for f in fields]) == load_protocol(name)
+
+
+def test_a_labs_files_are_told_apart_by_their_keys_and_a_broken_one_is_still_offered(forms):
+    files = {
+        "design": 'name = "d"\n[Conditions.a]\nprotocol = "p300-rowcol"',
+        "protocol": 'paradigm = "oddball"\n[notes]\nconditions = "two"',
+        "quoting": 'summary = """\nparadigm and\nconditions"""',
+        "broken-design": "name = d\n[conditions.a]",
+        "broken-rig": "source = lsl",
+    }
+    for name, text in files.items():
+        Path(f"{name}.toml").write_text(text)
+    Path("windows.toml").write_text('paradigm = "oddball"', encoding="utf-16")
+    assert list_files_with("conditions") == ["broken-design.toml", "design.toml"]
+    assert list_files_with("paradigm") == ["protocol.toml", "windows.toml"]
 
 
 def test_changed_settings_are_saved_as_a_protocol(forms):

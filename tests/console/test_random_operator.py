@@ -13,10 +13,23 @@ from collections import Counter, defaultdict
 
 import psutil
 import pytest
-from console.browsing import browser, click, console, fill, find, gone, press_in_row, until, waiting
-from selenium.common import TimeoutException
+from console.browsing import (
+    PATIENCE_S,
+    click,
+    console,
+    console_process,
+    fill,
+    find,
+    find_visit,
+    gone,
+    is_alive,
+    press_in_row,
+    replace_tab,
+    until,
+    wait_for,
+)
 from selenium.webdriver import Keys
-from selenium.webdriver.support.ui import Select
+from selenium.webdriver.support.ui import Select, WebDriverWait
 from support import Amplifier
 
 PEOPLE, MODES, QUESTIONS = (1, 2, 3), ("real", "practice"), ("a", "b", "c")
@@ -57,10 +70,11 @@ ACTIONS = {
     "kill_visit": 1,
     "kill_console": 1,
 }
+# It waits until the page differs from the reading that it is given.
 READ_PAGE = """
 const all = (selector) => [...document.querySelectorAll(selector)];
 const texts = (selector) => all(selector).map((each) => each.textContent);
-return {
+const shown = {
   mode: all("#modes [aria-pressed=true]")[0]?.id.slice(5),
   banner: all("#simulated:not([hidden])").length > 0,
   subject: all("[name=subject]")[0]?.value ?? "",
@@ -74,6 +88,8 @@ return {
   named: all("#due h2, #run h2, #result h2, #person h2, #error:not([hidden])")
     .map((each) => each.firstChild.data),
 };
+const text = JSON.stringify(shown);
+return text !== given[0] && text;
 """
 
 
@@ -84,13 +100,13 @@ def number_in(text):
 class Operator:
     """The actions, and the account of what they should have left. An owner is (mode, person)."""
 
-    def __init__(self, folder, seed, stack):
+    def __init__(self, folder, seed, stack, browser):
         self.folder, self.chance, self.stack = folder, random.Random(seed), stack
         self.notes, self.answers = defaultdict(list), defaultdict(dict)
         self.n_over, self.unfinished = Counter(), set()
         self.running = self.failed = self.note_for = None
         self.typed, self.n_pieces, self.done, self.had = "", 0, [], []
-        self.address, self.server = stack.enter_context(console(folder))
+        self.address, self.server = stack.enter_context(console_process(folder))
         self.page = stack.enter_context(browser(self.address))
         self.choose_mode()
 
@@ -102,11 +118,8 @@ class Operator:
     def see_who_is_offered(self, mode):
         """The page may offer anyone. From here on, all that it shows must be theirs."""
         until(self.page, "#schedule", "Practice of" if mode == "practice" else "Study three")
-        subject = waiting(self.page).until(lambda _: self.read()["subject"])
+        subject = wait_for(self.page, "return one('[name=subject]')?.value")
         self.owner = mode, number_in(subject)
-
-    def read(self):
-        return self.page.execute_script(READ_PAGE)
 
     def press(self, selector):
         click(self.page, "css selector", selector)
@@ -251,30 +264,23 @@ class Operator:
 
     def reopen(self):
         """Close the page, and with it a note that was not added, and open the address again."""
-        old = self.page.current_window_handle
-        self.page.switch_to.new_window("tab")
-        new = self.page.current_window_handle
-        self.page.switch_to.window(old)
-        self.page.close()
-        self.page.switch_to.window(new)
-        self.page.set_window_size(1280, 940)
+        replace_tab(self.page)
         self.page.get(self.address)
         self.note_for, self.typed = None, ""
         if not self.running:
             self.choose_mode()
 
     def kill_visit(self):
-        for child in psutil.Process(self.server.pid).children():
-            if "spawn_main" in " ".join(child.cmdline()):
-                child.kill()
+        find_visit(self.server and self.server.pid).kill()
         self.running, self.failed = None, self.owner
 
     def kill_console(self):
         children = psutil.Process(self.server.pid).children(recursive=True)
         self.server.kill()
         self.server.wait()
-        self.address, self.server = self.stack.enter_context(console(self.folder))
-        waiting(self.page).until(lambda _: not any(map(is_alive, children)))
+        # It is killed only once, so the next can be in this process.
+        self.address, self.server = self.stack.enter_context(console(self.folder)), None
+        WebDriverWait(self.page, PATIENCE_S, 0.1).until(lambda _: not any(map(is_alive, children)))
         self.running = self.failed = None
         self.reopen()
 
@@ -299,26 +305,28 @@ class Operator:
 
     def check(self):
         """Wait for the page to show the account. Meanwhile too, it must show nobody else's."""
-        shown = {}
-
-        def agrees(_):
-            shown.update(self.read())
-            if not (shown["subject"] and shown["note_for"]):
-                return False
-            on_page = shown["mode"], number_in(shown["subject"])
-            named = {number_in(each) for each in shown.pop("named") if "Your note" not in each}
-            assert named <= {on_page[1]}, self.done
-            assert {*shown["notes"]} <= {*self.notes[on_page], *self.had}, self.done
-            shown.update(subject=on_page[1], note_for=number_in(shown["note_for"]))
-            shown["notes"].sort()
-            return shown == self.expect()
-
-        with contextlib.suppress(TimeoutException):
-            waiting(self.page).until(agrees)
+        reading, shown = "", None
+        while shown != self.expect():
+            try:
+                reading = wait_for(self.page, READ_PAGE, reading)
+            except AssertionError:
+                break
+            shown = self.check_owner(json.loads(reading))
         assert shown == self.expect(), self.done
         notes, answers = read_files(self.folder / "out")
         assert notes == {key: sorted(own) for key, own in self.notes.items() if own}, self.done
         assert answers == {key: own for key, own in self.answers.items() if own}, self.done
+
+    def check_owner(self, shown):
+        """Check that a reading has only one person's things, and return it as `expect` would."""
+        if not (shown["subject"] and shown["note_for"]):
+            return shown
+        on_page = shown["mode"], number_in(shown["subject"])
+        named = {number_in(each) for each in shown.pop("named") if "Your note" not in each}
+        assert named <= {on_page[1]}, self.done
+        assert {*shown["notes"]} <= {*self.notes[on_page], *self.had}, self.done
+        numbers = {"subject": on_page[1], "note_for": number_in(shown["note_for"])}
+        return shown | numbers | {"notes": sorted(shown["notes"])}
 
     def do(self, action):
         self.done.append((action, self.owner))
@@ -326,12 +334,6 @@ class Operator:
         self.had = [*self.notes[self.owner]] if action == "move_note" else []
         getattr(self, action)()
         self.check()
-
-
-def is_alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 def read_files(out):
@@ -359,12 +361,12 @@ def read_files(out):
 
 @pytest.mark.live
 @pytest.mark.parametrize("seed", [*map(int, os.environ.get("PSYBCI_SEEDS", "1").split())])
-def test_nothing_reaches_the_wrong_participant(seed, tmp_path):
+def test_nothing_reaches_the_wrong_participant(seed, browser, tmp_path):
     with contextlib.ExitStack() as stack:
         amplifier = stack.enter_context(Amplifier(("Cz", "Pz"), 100, size=8))
         (tmp_path / "three.toml").write_text(DESIGN, encoding="utf-8")
         (tmp_path / "psybci-rig.toml").write_text(f'source = "lsl:{amplifier.name}"')
-        operator = Operator(tmp_path, seed, stack)
+        operator = Operator(tmp_path, seed, stack, browser)
         left = [*Counter(ACTIONS).elements()]
         while left:
             if possible := [action for action in left if operator.can(action)]:

@@ -2,21 +2,18 @@
 
 import contextlib
 import json
-import socket
-import threading
 import time
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
 import pytest
-import uvicorn
+from console.browsing import console
 from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person, two_conditions
 
 from psybci import api
 from psybci.analysis.summaries import score_summary
-from psybci.console.server import make_app
 from psybci.console.state import ConsoleState
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.register.study import Register
@@ -37,12 +34,12 @@ class Reply(NamedTuple):
 class Server:
     """The console's routes, for the real study unless a request says otherwise."""
 
-    def __init__(self, port):
-        self._port = port
+    def __init__(self, address):
+        self._port, self._token = urlsplit(address).port, address.rpartition("=")[2]
 
     def _ask(self, path, body=None):
         with contextlib.closing(HTTPConnection("127.0.0.1", self._port, timeout=120)) as line:
-            headers = {"x-token": "t", "content-type": "application/json"}
+            headers = {"x-token": self._token, "content-type": "application/json"}
             line.request("POST" if body else "GET", path, body and json.dumps(body), headers)
             answer = line.getresponse()
             return Reply(answer.status, answer.read())
@@ -73,16 +70,8 @@ def study(tmp_path, monkeypatch):
 
 @pytest.fixture
 def server(study):
-    state = ConsoleState(study.out, None)
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        port = listener.getsockname()[1]
-        serving = uvicorn.Server(uvicorn.Config(make_app(state, "t", port), log_config=None))
-        thread = threading.Thread(target=serving.run, args=([listener],))
-        thread.start()
-        yield Server(port)
-        serving.should_exit = True
-        thread.join()
-    state.visits.shut()
+    with console(study.out.parent) as address:
+        yield Server(address)
 
 
 def interrupt(study, subject, **more):

@@ -32,11 +32,12 @@ def test_no_message_of_the_package_keeps_a_flag_or_loses_its_cause():
     # The console imports nothing of `cli`, and `wording` has the flags as patterns.
     others = {*PACKAGE.glob("cli/*.py"), PACKAGE / "console" / "wording.py"}
     files = {*PACKAGE.rglob("*.py")} - others
-    messages = {text for path in files for text in list_sentences(path) if TERMINAL.search(text)}
-    assert len(messages) > 100
     every = {text for path in files for text in list_sentences(path)}
+    messages = {text for text in every if TERMINAL.search(text)}
+    assert len(messages) > 100
     # A message that was reworded would lose its advice in silence.
-    assert [p for p in _PHRASES if not any(re.search(p, text) for text in every)] == []
+    whole = "\0".join(every)
+    assert [phrase for phrase in _PHRASES if not re.search(phrase, whole)] == []
     for message in messages:
         shown = for_page(message)
         assert not TERMINAL.search(shown), message
