@@ -1,4 +1,10 @@
-"""Fitted scikit-learn estimators as plain data, so that model files need no pickle."""
+"""A model's estimators as plain data, so that model files need no pickle.
+
+psybci's own are stored as a registered name, parameters and fitted arrays, and any other by
+`decoding.state`. That cannot store both. It names a class by its module, so an earlier psybci
+would refuse the file, which would need a new format version. It also keeps caches (337 kB for a
+`Blend` of 7 kB), and would neither bound the parameters nor give a newer one its default.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any

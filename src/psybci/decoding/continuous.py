@@ -32,6 +32,11 @@ class BandEstimator(RegressorMixin, BaseEstimator):
     spatial: str = "none"
     sites: Sequence[str] = ()
 
+    def check_settings(self) -> None:
+        """Raise if the sites or the bands do not suit the channels and the rate."""
+        self.derivation()
+        self.used_bands()
+
     def derivation(self) -> tuple[tuple[str, ...], Floats]:
         return spatial_filter(self.spatial, self.ch_names, self.sites)
 

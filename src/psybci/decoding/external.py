@@ -104,6 +104,7 @@ class External(BaseEstimator):
     """
 
     needs_training = True
+    learns_by_class = True
     regresses: ClassVar[bool] = False
     sizes_: dict[str, int]
     fitted_: list[Any]
@@ -260,6 +261,7 @@ class RhythmsInterface:
     """The methods of psybci's imagery classifiers, for an estimator that only has `scores`."""
 
     spatial, sites = "none", ()
+    can_pick_classes = False
     given: Mapping[str, Any]
     scores: Callable[..., Floats]
 
@@ -304,6 +306,9 @@ class ExternalRegressor(External):
     """A lab's regressor. Each output gets a copy of its own."""
 
     regresses = True
+
+    def check_settings(self) -> None:
+        """Do nothing: only a fit shows whether a lab's estimator takes its settings."""
 
     def predict(self, X: Floats) -> Floats:
         return self.scores(X)

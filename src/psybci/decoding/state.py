@@ -3,6 +3,10 @@
 Restoring makes only objects of allowed classes, and calls no constructor. A file cannot name a
 function, but for pyRiemann's kernel: it is taken from the `template`, which is the lab's own
 unfitted estimator.
+
+skops 0.16 is no substitute. It cannot open a lambda or an `mne.Info`, writes the person's name
+from an Info, and opens an SVM whose arrays do not fit each other. Its files of five pipelines were
+5 to 16 times as large.
 """
 
 import base64

@@ -1,4 +1,9 @@
-"""Covariance matrices as vectors. Unlike pyRiemann's, quick to import and on a single matrix."""
+"""Covariance matrices as vectors in a tangent space.
+
+pyRiemann 0.12 would change the scores: its mean, even after two steps, moves the vectors by 0.2% of
+their spread. It also takes 1.9 s to import with PyTorch installed, 24 ms for 5 to fit 120 matrices
+of 16 channels, and 0.10 ms for 0.03 to map one.
+"""
 
 import functools
 

@@ -121,6 +121,10 @@ class Transfer(RhythmsInterface, BaseEstimator):
     def salience(self, scores: Floats) -> Floats:
         return np.asarray(self.parts_["start"].salience(scores))
 
+    def temper(self, held_out: Floats, labels: np.ndarray) -> float:
+        """Return 1, since its weights have set how sure its scores are."""
+        return 1.0
+
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         return self.fit(summary, labels, groups)
 

@@ -76,6 +76,7 @@ class Reconvolution(BaseEstimator):
     `products_` holds all that is learnt: the sums of products of light, past and present.
     """
 
+    learns_by_class = False
     products_: Floats
     n_times_: Floats
     whitener_: Floats

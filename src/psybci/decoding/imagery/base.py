@@ -30,6 +30,7 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
     """
 
     default_bands: ClassVar[Sequence[Band]] = ((8, 30),)
+    can_pick_classes: ClassVar[bool] = True
 
     sfreq: float
     ch_names: Sequence[str] = ()
@@ -64,6 +65,10 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
     def choices(self) -> str:
         """What fitting chose, in words."""
         return ""
+
+    def temper(self, held_out: Floats, labels: np.ndarray) -> float:
+        # The factor by which it has changed its scores. Only a lab's estimator needs one.
+        return 1.0
 
     def control_features_of(self, epochs: Floats) -> Floats:
         return self.control_features(self.extract_features(epochs))

@@ -29,9 +29,10 @@ BLEND_PENALTY = 1.0
 
 
 def csp_filters(covariances: Floats, labels: np.ndarray, n_filters: int) -> Floats:
-    """(n, n_channels): for two classes, `n_filters` from both ends of the spectrum.
+    """Return (n, n_channels) filters: for two classes, `n_filters` from both ends of the spectrum.
 
-    With more classes, each gets as many against the rest.
+    With more classes, each gets as many against the rest. pyRiemann's CSP picks other filters: it
+    takes the most extreme from either end, and diagonalises three classes jointly (38 ms for 0.4).
     """
     means = by_trial(covariances, labels)
     n_channels = means.shape[1]

@@ -76,6 +76,10 @@ class SsvepDecoder(ClassifierMixin, BaseEstimator):
         rest = np.sort(np.abs(scores))[:-1]
         return np.asarray(scores / (np.median(rest) + 1e-100))
 
+    def temper(self, held_out: Floats, labels: np.ndarray) -> float:
+        # The factor by which it has changed its scores. Only a lab's estimator needs one.
+        return 1.0
+
     def set_params(self, **params: Any) -> Self:
         self.__dict__.pop("_cache", None)
         super().set_params(**params)

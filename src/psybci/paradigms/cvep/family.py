@@ -18,8 +18,7 @@ from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep import DECODERS
 from psybci.decoding.cvep.learning import CodeLearner
-from psybci.decoding.cvep.reconvolution import Reconvolution, Regressors
-from psybci.decoding.external import External
+from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
@@ -148,10 +147,9 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         sfreq: float,
     ) -> Any:
         estimator = make_estimator(settings, ch_names, sfreq)
-        if isinstance(estimator, External) and isinstance(protocol, CvepProtocol):
-            check_each_key(
-                settings.name, [protocol.calibration.trials // len(protocol.matrix.symbols)]
-            )
+        if estimator.learns_by_class and isinstance(protocol, CvepProtocol):
+            n_each = protocol.calibration.trials // len(protocol.matrix.symbols)
+            check_each_key(settings.name, [n_each])
         return estimator
 
     def online_decoder(self, model: CvepModel, layout: EegLayout) -> OnlineDecoder:
@@ -177,7 +175,7 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         return learning_model(settings, dict(zip(symbols, codes, strict=True)), ch_names, sfreq)
 
     def going_on_from(self, start: CvepModel, protocol: ParadigmProtocol) -> CvepModel:
-        if not isinstance(start.estimator, Reconvolution):
+        if start.estimator.learns_by_class:
             return start
         estimator = copy.deepcopy(start.estimator)
         share = min(LAB_S * estimator.sfreq / float(estimator.n_times_), 1)

@@ -15,7 +15,6 @@ from psybci.decoding.artefacts import cleaned, usable
 from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.decoding.epochs import MAX_WINDOW_S, Epoching
 from psybci.decoding.evidence import Checkpoint
-from psybci.decoding.external import External
 from psybci.errors import PsybciError
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
 from psybci.paradigms.cvep.protocol import light_of
@@ -178,22 +177,25 @@ class CvepModel(Model):
         lengths: Sequence[int],
         trials: Sequence[Marker] = (),
     ) -> Floats:
-        """(n_lengths, n_epochs, n_codes), from the first so many samples."""
-        scores, estimator = np.full((len(lengths), len(epochs), len(codes)), np.nan), self.estimator
-        if isinstance(estimator, External):
-            places, rows = self.places_of([code.bits for code in codes]), usable(epochs)
-            for own, n in zip(scores if rows.any() else (), lengths, strict=False):
-                own[rows] = estimator.scores(self.clean(epochs[rows])[..., :n])[:, places]
-            return scores
-        if not estimator.has_learnt:
-            return scores
-        on_time = estimator.templates(designs_of(estimator.design, codes, epochs.shape[2]))
-        for row in np.flatnonzero(usable(epochs)):
-            templates, epoch = on_time, self.clean(epochs[[row]])[0]
-            if trials and trials[row].data["late"]:
-                designs = designs_of(estimator.design, codes, epochs.shape[2], trials[row])
-                templates = estimator.templates(designs)
-            scores[:, row] = [estimator.key_scores(epoch[:, :n], templates) for n in lengths]
+        """Return (n_lengths, n_epochs, n_codes) scores, from the first so many samples.
+
+        With the epochs' `trials`, a decoder that predicts the response allows for late frames.
+        """
+        estimator, rows = self.estimator, np.flatnonzero(usable(epochs))
+        scores = np.full((len(lengths), len(epochs), len(codes)), np.nan)
+        if estimator.learns_by_class:
+            places = self.places_of([code.bits for code in codes])
+            if len(rows):
+                clean = self.clean(epochs[rows])
+                scores[:, rows] = [estimator.scores(clean[..., :n])[:, places] for n in lengths]
+        elif estimator.has_learnt:
+            on_time = estimator.templates(designs_of(estimator.design, codes, epochs.shape[2]))
+            for row in rows:
+                templates, epoch = on_time, self.clean(epochs[[row]])[0]
+                if trials and trials[row].data["late"]:
+                    designs = designs_of(estimator.design, codes, epochs.shape[2], trials[row])
+                    templates = estimator.templates(designs)
+                scores[:, row] = [estimator.key_scores(epoch[:, :n], templates) for n in lengths]
         return scores
 
     def places_of(self, shown: Sequence[str]) -> list[int]:

@@ -15,7 +15,6 @@ from psybci.core.recording import Floats
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep.learning import CodeLearner
 from psybci.decoding.evidence import Checkpoint
-from psybci.decoding.external import External
 from psybci.paradigms.cvep.model import CvepModel, design_of
 from psybci.paradigms.cvep.protocol import light_of
 from psybci.paradigms.flicker.checkpoints import CheckpointDecoder, FlickerTrial
@@ -82,7 +81,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
     def _begin(self, task: Mapping[str, Any]) -> None:
         self._keys, self._rule = list(task["choices"]), task["rule"]
         self._prior = np.full(len(self._keys), 1 / len(self._keys))
-        if isinstance(self._model.estimator, External):
+        if self._model.estimator.learns_by_class:
             self._places = self._model.places_of(self._rule["codes"])
             return
         self._on_time = self._edges([])
@@ -118,7 +117,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
         if too_early or not usable(epoch[None])[0]:
             return None
         n_times = epoch.shape[1]
-        if isinstance(self._model.estimator, External):
+        if self._model.estimator.learns_by_class:
             scores = self._model.score(epoch[None])[0, self._places]
         elif self._learner:
             expected = self._expected_in(trial, checkpoint.seconds)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from psybci.calibration.folds import split_trials
+from psybci.calibration.folds import Split, split_trials
 from psybci.calibration.registry import make_decoder
-from psybci.calibration.trials import prepare
+from psybci.calibration.trials import Trials, prepare
 from psybci.core.channels import channel_places
 from psybci.core.events import REST
 from psybci.core.progress import Progress
@@ -18,9 +18,7 @@ from psybci.core.recording import Floats, Recording
 from psybci.decoding.alignment import robust_covariance, whitener
 from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.cvep import DECODERS
-from psybci.decoding.cvep.reconvolution import Reconvolution
 from psybci.decoding.evidence import Checkpoint
-from psybci.decoding.external import External
 from psybci.errors import PsybciError, log_warnings
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
 from psybci.paradigms.cvep.model import (
@@ -46,6 +44,64 @@ LEARNING_RATE_HZ = 120.0
 LEARNING_TRUST = 0.7
 
 
+class _KeyFitter:
+    """The training of a lab's classifier, which learns each key from that key's trials."""
+
+    priors_s: tuple[float, ...] = (0.0,)
+
+    def __init__(self, model: CvepModel, trials: Trials, start: CvepModel | None) -> None:
+        check_each_key(model.decoder, np.bincount(trials.labels, minlength=len(model.codes)))
+        if start:
+            log_warnings([f"The model to start from is not used: {model.decoder} cannot use one."])
+        self._estimator, self._labels = model.estimator, trials.labels
+        self._epochs = trials.epochs[..., : model.epoching.n_bins(model.sfreq)]
+
+    def fit(self, rows: np.ndarray, prior_s: float) -> None:
+        self._estimator.fit(self._epochs[rows], self._labels[rows])
+
+    def fit_checkpoints(
+        self, seconds: Sequence[float], scores: Floats, labels: np.ndarray
+    ) -> list[Checkpoint]:
+        keys = np.arange(scores.shape[2], dtype=float)
+        return [fit_checkpoint(*pair, labels, keys) for pair in zip(seconds, scores, strict=True)]
+
+
+class _ResponseFitter:
+    """The training of reconvolution, which learns one response for all keys from any trials.
+
+    `priors_s` are the weights to try for the starting model, in seconds of the person's EEG.
+    """
+
+    def __init__(
+        self, model: CvepModel, trials: Trials, start: CvepModel | None, all_epochs: Floats
+    ) -> None:
+        self._estimator = estimator = model.estimator
+        estimator.shrink = _are_shifts(model.codes)
+        self._n_times, self._has_start = trials.epochs.shape[2], start is not None
+        products = []
+        for epoch, marker in zip(trials.epochs, trials.markers, strict=True):
+            design = designs_of(estimator.design, [code_of(marker)], self._n_times, marker)[0]
+            products.append(estimator.products(epoch, design))
+        self._products = np.array(products)
+        self._prior = _make_prior(start, model, all_epochs) if start else None
+        self.priors_s = (0.0,) if self._prior is None else PRIORS_S
+
+    def fit(self, rows: np.ndarray, prior_s: float) -> None:
+        estimator = self._estimator
+        total, n_prior = self._products[rows].sum(axis=0), prior_s * estimator.sfreq
+        if self._prior is not None:
+            total += n_prior * self._prior
+        estimator.solve(total, len(rows) * (self._n_times - estimator.order) + n_prior)
+        if self._has_start:
+            estimator.share_ = np.array(n_prior / float(estimator.n_times_))
+
+    def fit_checkpoints(
+        self, seconds: Sequence[float], scores: Floats, labels: np.ndarray
+    ) -> list[Checkpoint]:
+        trust = _fit_trust(scores, labels)
+        return [Checkpoint(each, trust, math.log(scores.shape[2])) for each in seconds]
+
+
 def train_cvep(
     recordings: Sequence[Recording], settings: CvepSettings, progress: Progress
 ) -> CvepModel:
@@ -62,50 +118,16 @@ def train_cvep(
     trials = prepared.trials.only(usable(prepared.trials.epochs))
     place = {c.bits: n for n, c in enumerate(keys.values())}
     labels = np.array([place.get(m.data.get("code", ""), len(keys)) for m in trials.markers])
-    keyed, resting = np.flatnonzero(labels < len(keys)), np.flatnonzero(labels == len(keys))
+    trials, keyed = replace(trials, labels=labels), np.flatnonzero(labels < len(keys))
     if len(keyed) < MIN_TRIALS:
         raise PsybciError(
             f"c-VEP needs {MIN_TRIALS} usable trials, and has {len(keyed)}. Record more."
         )
-    # The guard sees no labels, so one serves all folds.
+    # The artifact handler sees no labels, so one serves all folds.
     artifact_handler = ArtifactHandler().fit(trials.epochs)
-    epochs, n_times = artifact_handler.transform(trials.epochs), trials.epochs.shape[2]
-    estimator = make_estimator(
-        settings, prepared.model_fields["ch_names"], epoching.binned_rate(sfreq)
-    )
-    # A lab's classifier learns each key from that key's trials, and reconvolution all from any.
-    by_key = isinstance(estimator, External)
-    if isinstance(estimator, Reconvolution):
-        estimator.shrink = _are_shifts(keys)
-    if by_key:
-        check_each_key(settings.name, np.bincount(labels, minlength=len(keys))[: len(keys)])
-    products = np.array(
-        [
-            estimator.products(
-                epochs[row], designs_of(estimator.design, [code_of(m)], n_times, m)[0]
-            )
-            for row in (() if by_key else keyed)
-            for m in [trials.markers[row]]
-        ]
-    )
-
-    prior = (
-        None
-        if by_key
-        else _prior(settings._start, estimator, prepared.model_fields["ch_names"], epochs)
-    )
-
-    def fit(rows: np.ndarray, prior_s: float = 0.0) -> None:
-        if by_key:
-            estimator.fit(epochs[keyed[rows], :, : epoching.n_bins(sfreq)], labels[keyed[rows]])
-        else:
-            n_prior = prior_s * estimator.sfreq
-            total = products[rows].sum(axis=0) + (0 if prior is None else n_prior * prior)
-            estimator.solve(total, len(rows) * (n_times - estimator.order) + n_prior)
-
-    fit(np.arange(len(keyed)))
-    seconds = checkpoint_lengths(epoching.window[1], estimator)
-    lengths = [epoching.n_bins(sfreq, (0.0, each)) for each in seconds]
+    trials = replace(trials, epochs=artifact_handler.transform(trials.epochs))
+    ch_names = prepared.model_fields["ch_names"]
+    estimator = make_estimator(settings, ch_names, epoching.binned_rate(sfreq))
     fields: dict[str, Any] = prepared.model_fields | {
         "classes": tuple(keys),
         "codes": tuple(keys.values()),
@@ -113,54 +135,25 @@ def train_cvep(
         "artifact_handler": artifact_handler,
         "estimator": estimator,
     }
-    untested = CvepModel.model_construct(**fields)
-    priors_s = (0.0,) if prior is None else PRIORS_S
-    tried, fold = (
-        np.zeros((len(priors_s), len(lengths), len(labels), len(keys))),
-        np.zeros(len(labels)),
-    )
-    split = split_trials(
-        replace(trials, labels=labels).only(keyed), longest.window, by_class=by_key
-    )
-    for number, (train, test) in enumerate(split.folds):
-        progress("Training", number, len(split.folds) + 1)
-        test = np.r_[keyed[test], np.array_split(resting, len(split.folds))[number]]
-        markers = [trials.markers[row] for row in test]
-        fold[test] = number
-        for own, prior_s in zip(tried, priors_s, strict=True):
-            fit(train, prior_s)
-            own[:, test] = untested.scores_among(
-                untested.codes, epochs[test, :, : lengths[-1]], lengths, markers
-            )
-
-    def best(rows: np.ndarray) -> int:
-        """The weight of the starting model by which these trials' keys stand out most."""
-        own = tried[:, :, rows] - tried[:, :, rows].mean(axis=3, keepdims=True)
-        standing = own[:, :, np.arange(len(rows)), labels[rows]] / (own.std(axis=3) + 1e-300)
-        return int(standing.mean(axis=(1, 2)).argmax())
-
-    # A fold's weight is chosen on the other folds.
-    scores = np.zeros(tried.shape[1:])
-    for number in range(len(split.folds)):
-        scores[:, fold == number] = tried[best(keyed[fold[keyed] != number])][:, fold == number]
-    fit(np.arange(len(keyed)), prior_s := priors_s[best(keyed)])
-    if settings._start:
-        estimator.share_ = np.array(
-            prior_s * estimator.sfreq / float(getattr(estimator, "n_times_", 1))
-        )
-    trust = _fitted_trust(scores, labels)
-    checkpoints = [Checkpoint(each, trust, math.log(len(keys))) for each in seconds]
-    if by_key:
-        pairs = zip(seconds, scores, strict=True)
-        checkpoints = [
-            fit_checkpoint(*pair, labels, np.arange(len(keys), dtype=float)) for pair in pairs
-        ]
+    untested, cued = CvepModel.model_construct(**fields), trials.only(keyed)
+    fitter: _KeyFitter | _ResponseFitter
+    if estimator.learns_by_class:
+        fitter = _KeyFitter(untested, cued, settings._start)
+    else:
+        fitter = _ResponseFitter(untested, cued, settings._start, trials.epochs)
+    # Only a fit shows whether a lab's classifier takes shorter epochs.
+    fitter.fit(np.arange(len(keyed)), 0.0)
+    seconds = checkpoint_lengths(epoching.window[1], estimator)
+    split = split_trials(cued, longest.window, by_class=estimator.learns_by_class)
+    scores, prior_s = _cross_validate(untested, fitter, trials, split, seconds, progress)
+    fitter.fit(np.arange(len(keyed)), prior_s)
+    checkpoints = fitter.fit_checkpoints(seconds, scores, labels)
     progress("Training", 1, 1)
     right = (scores.argmax(axis=2) == labels)[:, keyed]
     chosen = np.eye(len(keys))[scores[-1, keyed].argmax(axis=1)]
     diagnostics = CvepDiagnostics(
         n_keys=len(keys),
-        n_rest=len(resting),
+        n_rest=len(labels) - len(keyed),
         accuracy=right[-1].mean(),
         accuracy_by_seconds=list(zip(seconds, right.mean(axis=1), strict=True)),
         stopping=play_stopping(checkpoints, list(scores), labels),
@@ -170,23 +163,65 @@ def train_cvep(
     return CvepModel(checkpoints=tuple(checkpoints), diagnostics=diagnostics, **fields)
 
 
+def _cross_validate(
+    model: CvepModel,
+    fitter: _KeyFitter | _ResponseFitter,
+    trials: Trials,
+    split: Split,
+    seconds: Sequence[float],
+    progress: Progress,
+) -> tuple[Floats, float]:
+    """Return held-out (n_lengths, n_trials, n_keys) scores, and the starting model's weight.
+
+    The folds are of the trials with a key. No fold trains on rest, so any can test it.
+    """
+    labels, n_keys, n_folds = trials.labels, len(model.codes), len(split.folds)
+    keyed, resting = np.flatnonzero(labels < n_keys), np.flatnonzero(labels == n_keys)
+    lengths = [model.epoching.n_bins(model.sfreq, (0.0, each)) for each in seconds]
+    by_prior = np.zeros((len(fitter.priors_s), len(lengths), len(labels), n_keys))
+    fold = np.zeros(len(labels))
+    for number, (train, test) in enumerate(split.folds):
+        progress("Training", number, n_folds + 1)
+        test = np.r_[keyed[test], np.array_split(resting, n_folds)[number]]
+        epochs, markers = trials.epochs[test, :, : lengths[-1]], trials.only(test).markers
+        fold[test] = number
+        for own, prior_s in zip(by_prior, fitter.priors_s, strict=True):
+            fitter.fit(train, prior_s)
+            own[:, test] = model.scores_among(model.codes, epochs, lengths, markers)
+
+    def choose_prior(rows: np.ndarray) -> int:
+        """Return the index of the weight by which these trials' keys stand out most."""
+        own = by_prior[:, :, rows] - by_prior[:, :, rows].mean(axis=3, keepdims=True)
+        standing = own[:, :, np.arange(len(rows)), labels[rows]] / (own.std(axis=3) + 1e-300)
+        return int(standing.mean(axis=(1, 2)).argmax())
+
+    # A fold's weight is chosen on the other folds.
+    scores = np.zeros(by_prior.shape[1:])
+    for number in range(n_folds):
+        chosen = choose_prior(keyed[fold[keyed] != number])
+        scores[:, fold == number] = by_prior[chosen][:, fold == number]
+    return scores, fitter.priors_s[choose_prior(keyed)]
+
+
 def make_estimator(
     settings: CvepSettings, ch_names: Sequence[str], sfreq: float, detail: bool = True
 ) -> Any:
     given = {"sfreq": sfreq, "n_channels": len(ch_names), "ch_names": list(ch_names)}
-    return make_decoder("cvep", DECODERS, settings, given | ({} if detail else {"detail": False}))
+    if not detail:
+        given["detail"] = False
+    return make_decoder("cvep", DECODERS, settings, given)
 
 
-def _prior(start: Any, estimator: Any, ch_names: Sequence[str], epochs: Floats) -> Floats | None:
-    """A starting model's products for one sample, in this person's channels."""
-    if start is None:
-        return None
-    theirs, places = start.estimator, channel_places(ch_names, start.ch_names)
-    alike = isinstance(theirs, Reconvolution) and (theirs.order, theirs.detail) == (
-        estimator.order,
-        estimator.detail,
-    )
-    if not alike or min(places) < 0 or abs(theirs.sfreq / estimator.sfreq - 1) > 1e-3:
+def _make_prior(start: CvepModel, model: CvepModel, epochs: Floats) -> Floats | None:
+    """Return a starting model's products for one sample, in this person's channels."""
+    theirs, ours = start.estimator, model.estimator
+    places = channel_places(model.ch_names, start.ch_names)
+    if (
+        theirs.learns_by_class
+        or (theirs.order, theirs.detail) != (ours.order, ours.detail)
+        or min(places) < 0
+        or abs(theirs.sfreq / ours.sfreq - 1) > 1e-3
+    ):
         log_warnings(
             ["The model to start from is not used: c-VEP needs its rate, and every channel."]
         )
@@ -208,8 +243,8 @@ def check_each_key(decoder: str, counts: Iterable[int]) -> None:
         )
 
 
-def _fitted_trust(scores: Floats, labels: np.ndarray) -> float:
-    """The scores are log likelihoods, so one factor for all lengths makes them probabilities."""
+def _fit_trust(scores: Floats, labels: np.ndarray) -> float:
+    """Return the one factor, for all lengths, that makes probabilities of log likelihoods."""
     flat, due = scores.reshape(-1, scores.shape[2]), np.tile(labels, len(scores))
 
     def surprise(trust: float) -> float:
@@ -219,22 +254,23 @@ def _fitted_trust(scores: Floats, labels: np.ndarray) -> float:
     return float(min(np.linspace(0, MAX_TRUST, 33), key=surprise))
 
 
-def _are_shifts(keys: Mapping[str, KeyCode]) -> bool:
-    bits = [code.bits for code in keys.values()]
+def _are_shifts(codes: Iterable[KeyCode]) -> bool:
+    bits = [code.bits for code in codes]
     return all(len(code) == len(bits[0]) and code in 2 * bits[0] for code in bits)
 
 
 def learning_model(
     settings: CvepSettings, keys: Mapping[str, KeyCode], ch_names: Sequence[str], sfreq: float
 ) -> CvepModel:
-    if _are_shifts(keys):
+    """Return a model that starts with nothing, and learns from its own selections."""
+    if _are_shifts(keys.values()):
         raise PsybciError(
             "These codes are shifts of one, and only calibration can tell a shift from the "
             "response's delay. Calibrate, or use Gold codes."
         )
     epoching = cvep_epoching(settings.model_copy(update={"rate": LEARNING_RATE_HZ}), sfreq)
     estimator = make_estimator(settings, ch_names, epoching.binned_rate(sfreq), detail=False)
-    if isinstance(estimator, External):
+    if estimator.learns_by_class:
         raise PsybciError(f"The decoder {settings.name} needs calibration trials.")
     seconds = checkpoint_lengths(epoching.window[1])
     return CvepModel(

@@ -1,6 +1,5 @@
 """Training an imagery model. Every choice is made again inside each fold."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from psybci.calibration.folds import Split, split_trials
-from psybci.calibration.registry import decoder_registry, is_built_in, make_decoder
+from psybci.calibration.registry import decoder_registry, make_decoder
 from psybci.calibration.trials import (
     check_total,
     class_index,
@@ -23,8 +22,7 @@ from psybci.core.events import REST, Marker, class_levels
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
-from psybci.decoding.external import External, RhythmsInterface
-from psybci.decoding.imagery import DECODERS, BandPowerLda
+from psybci.decoding.imagery import DECODERS, Amplitudes, BandPowerLda
 from psybci.decoding.imagery.potentials import MRP_DECODERS
 from psybci.decoding.imagery.spatial import spatial_filter
 from psybci.decoding.imagery.spectra import (
@@ -121,11 +119,7 @@ def make_estimator(
     given = settings.model_dump(mode="json") | {"sfreq": sfreq, "ch_names": list(ch_names)}
     if levels:
         given["levels"] = list(levels)
-    if (
-        settings.spectrum == "fft"
-        and is_built_in(kind)
-        and "weights" in inspect.signature(kind).parameters
-    ):
+    if settings.spectrum == "fft" and isinstance(kind, type) and issubclass(kind, Amplitudes):
         given["order"] = 0
     elif not settings.order:
         del given["order"]
@@ -144,7 +138,7 @@ def check_settings(settings: ImagerySettings, ch_names: Sequence[str], sfreq: fl
     """Raise what the spatial filter, the bands or the order would, in training or online."""
     epoching = imagery_epoching(settings, sfreq)
     estimator = make_estimator(settings, ch_names, epoching.binned_rate(sfreq))
-    if isinstance(estimator, RhythmsInterface) and settings.pick != "all":
+    if settings.pick != "all" and not estimator.can_pick_classes:
         raise PsybciError(
             "A lab's decoder or a starting model cannot pick classes. Set decoder.pick=all."
         )
@@ -298,8 +292,7 @@ def train_imagery(
     split = split_trials(segments.only(rows), reach, settings.folds)
     found, scores, tested = _cross_validate(data, split, progress)
     kept, estimator = data.fit(np.ones(len(labels), bool))
-    if isinstance(estimator, External):
-        scores = scores * estimator.temper(scores, tested)
+    scores = scores * estimator.temper(scores, tested)
     held_out = [probabilities(scores[tested == label])[:, 1] for label in (0, 1)]
     used = np.isin(labels, kept)
     n_trials = int(trial.max()) + 1

@@ -17,7 +17,6 @@ from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, cleaned, usable
 from psybci.decoding.epochs import Epoching, within_rate
-from psybci.decoding.external import External
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.regression.decoder_settings import ContinuousSettings
@@ -55,10 +54,7 @@ class ContinuousFamily(Family[Settings, Trained]):
     def check_settings(
         self, settings: Settings, protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float
     ) -> None:
-        estimator = self.estimator(settings, ch_names, sfreq)
-        if not isinstance(estimator, External):
-            estimator.derivation()
-            estimator.used_bands()
+        self.estimator(settings, ch_names, sfreq).check_settings()
 
     def make_estimator(
         self, settings: Settings, protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float

@@ -21,10 +21,10 @@ from psybci.paradigms.ssvep.model import LATENCY_S, SsvepModel, find_codes, ssve
 from psybci.paradigms.ssvep.online import FlickerDecoder
 from psybci.paradigms.ssvep.training import (
     make_estimator,
+    make_untrained_estimator,
     screen,
     train_ssvep,
     untrained_model,
-    untrained_name,
     was_screened,
 )
 
@@ -116,9 +116,10 @@ class SsvepFamily(Family[SsvepSettings, SsvepModel]):
         ch_names: Sequence[str],
         sfreq: float,
     ) -> None:
-        ssvep_epoching(settings, sfreq, [code.frequency for code in protocol.codes()])
+        codes = protocol.codes()
+        epoching = ssvep_epoching(settings, sfreq, [code.frequency for code in codes])
         if not protocol.has_trials():
-            untrained_name(settings.name)
+            make_untrained_estimator(settings, codes, ch_names, epoching.binned_rate(sfreq))
 
     def check_poolable(self, earlier: Recording, protocol: ParadigmProtocol) -> None:
         shown = {code.symbol: code for code in protocol.codes()}

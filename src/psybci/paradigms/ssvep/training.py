@@ -10,13 +10,12 @@ import numpy as np
 from scipy import signal
 
 from psybci.calibration.folds import split_trials
-from psybci.calibration.registry import decoder_registry, is_built_in, make_decoder
+from psybci.calibration.registry import make_decoder
 from psybci.calibration.trials import prepare, with_start
 from psybci.core.events import REST, Code, Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
-from psybci.decoding.external import External
 from psybci.decoding.ssvep import DECODERS, Blend
 from psybci.decoding.ssvep.untrained import REFERENCE_HZ
 from psybci.errors import PsybciError
@@ -34,8 +33,6 @@ from psybci.paradigms.ssvep.model import (
     ssvep_epoching,
     whole_trials,
 )
-
-_DECODERS = decoder_registry("ssvep", DECODERS)
 
 
 def make_estimator(
@@ -55,13 +52,18 @@ def make_estimator(
     return with_start(own, settings, given, lambda start: list(columns(start)))
 
 
-def untrained_name(name: str) -> str:
-    """With no data to choose by, the default comes down to filter-bank CCA."""
-    name = "fbcca" if name == "blend" else name
-    if not is_built_in(_DECODERS[name]) or _DECODERS[name].needs_training:
+def make_untrained_estimator(
+    settings: SsvepSettings, codes: Sequence[Code], ch_names: Sequence[str], sfreq: float
+) -> tuple[str, Any]:
+    """Return the name and the estimator of a decoder that needs no training, or raise."""
+    # With no data to choose by, the default comes down to filter-bank CCA.
+    name = "fbcca" if settings.name == "blend" else settings.name
+    alone = settings.for_transfer(start=None).model_copy(update={"name": name})
+    estimator = make_estimator(alone, codes, ch_names, sfreq)
+    if estimator.needs_training:
         free = ", ".join(n for n, kind in DECODERS.items() if not kind.needs_training)
         raise PsybciError(f"The decoder {name} needs calibration trials. These do not: {free}.")
-    return name
+    return name, estimator
 
 
 def untrained_model(
@@ -71,14 +73,16 @@ def untrained_model(
     sfreq: float,
     **found: Any,
 ) -> SsvepModel:
-    """`found` goes into the diagnostics."""
-    name, frequencies = untrained_name(settings.name), [code.frequency for code in codes]
+    """Return a model that has had no calibration. `found` goes into its diagnostics."""
+    frequencies = [code.frequency for code in codes]
+    epoching = ssvep_epoching(settings, sfreq, frequencies)
+    free_running = [Code(code.symbol, code.frequency, None) for code in codes]
+    rate = epoching.binned_rate(sfreq)
+    name, estimator = make_untrained_estimator(settings, free_running, ch_names, rate)
     if len(set(frequencies)) < len(frequencies):
         raise PsybciError(
             "Keys that differ only in phase cannot be told apart without calibration."
         )
-    epoching = ssvep_epoching(settings, sfreq, frequencies)
-    free_running = [Code(code.symbol, code.frequency, None) for code in codes]
     return SsvepModel(
         decoder=name,
         classes=tuple(code.symbol for code in codes),
@@ -90,12 +94,7 @@ def untrained_model(
         trained_on=(),
         diagnostics=SsvepDiagnostics(n_keys=len(codes), frequencies=frequencies, **found),
         artifact_handler=None,
-        estimator=make_estimator(
-            settings.model_copy(update={"name": name}),
-            free_running,
-            ch_names,
-            epoching.binned_rate(sfreq),
-        ),
+        estimator=estimator,
     )
 
 
@@ -142,9 +141,8 @@ def train_ssvep(
         for checkpoint, seconds in enumerate(lengths):
             scores[checkpoint, test] = estimator.key_scores(prefix(clean, seconds, epoching, sfreq))
     artifact_handler, estimator = final
-    if isinstance(estimator, External):
-        # Stopping on agreement compares its probabilities with a fixed threshold.
-        scores *= estimator.temper(scores[-1, keyed], labels[keyed])
+    # Stopping on agreement compares a lab's decoder's probabilities with a fixed threshold.
+    scores *= estimator.temper(scores[-1, keyed], labels[keyed])
     checkpoints = [
         fit_checkpoint(*pair, labels, np.array(frequencies))
         for pair in zip(lengths, scores, strict=True)
