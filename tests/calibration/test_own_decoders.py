@@ -197,7 +197,9 @@ def test_a_classifier_of_codes_says_that_it_leaves_a_start_unused(plugin, data, 
     folder, given = data / "cvep-thielen", {"family": "cvep", "window": (0, 2.1)}
     api.calibrate(folder / "sub-01_run-5_eeg.fif", tmp_path / "start", **given)
     files = sorted(folder.glob("sub-01_run-[1-4]_eeg.fif"))
-    found = api.calibrate(files, tmp_path / "m", decoder="flat", model=tmp_path / "start", **given)
+    found = api.calibrate(
+        files, tmp_path / "m", decoder="flat", start_from=tmp_path / "start", **given
+    )
     assert found["start"]["weight"] == 0
     assert any("is not used: flat cannot use one" in each for each in found["warnings"])
 

@@ -23,17 +23,17 @@ def evaluate_model(
     progress: Progress = silent,
     error_rate: float = 0.05,
 ) -> dict[str, Any]:
-    """The keys are listed in docs/json.md."""
-    adapted = [m for r in recordings for m in adaptations(model, r.ch_names, r.sfreq, r.name)]
+    """Score a model on recordings. The keys of the result are listed in docs/json.md."""
     seen = [recording.name for recording in recordings if model.has_seen(recording)]
-    found = (
-        m for r in recordings for m in mismatches(model.origins, r.origin, "the model", r.name)
-    )
-    biased = (
+    biased = [
         f"The model was trained on {name}, so these figures are too optimistic." for name in seen
-    )
+    ]
+    differences, adapted = [], []
+    for each in recordings:
+        differences += mismatches(model.origins, each.origin, "the model", each.name)
+        adapted += adaptations(model, each.ch_names, each.sfreq, each.name)
     warnings = [warning for recording in recordings for warning in recording.warnings]
-    warnings += log_warnings([*biased, *dict.fromkeys([*found, *adapted])])
+    warnings += log_warnings([*biased, *dict.fromkeys(differences + adapted)])
     events = [model.as_events(recording) for recording in recordings]
     trials = cut_trials(
         events, model.ch_names, model.epoching, model.event_types(), progress, model.sfreq
@@ -45,16 +45,14 @@ def evaluate_model(
             "No event of the model's classes could be scored: there is none, or most channels are "
             "flat, railed or non-finite at each, or the window runs past the recording."
         )
-    family = family_of(model)
+    family, handler = family_of(model), model.artifact_handler
     return {
         "paradigm": family.general_name,
         "family": family.name,
         "classes": list(model.classes),
         "n_trials": int(counted.sum()),
         "n_unscored": int(counted.sum()) - len(epochs),
-        "n_artefacts": int(np.sum(model.artifact_handler.excess(epochs) > 1))
-        if model.artifact_handler
-        else None,
+        "n_artefacts": int(np.sum(handler.excess(epochs) > 1)) if handler else None,
         "bad_channels": bad_channels(trials.epochs, model.ch_names, recordings),
         "simulated": any(recording.simulated for recording in recordings),
         "seen_in_training": bool(seen),
@@ -66,18 +64,14 @@ def evaluate_model(
 def evaluate_unsupervised(
     recordings: Sequence[Recording], settings: DecoderSettings, progress: Progress = silent
 ) -> tuple[Model, dict[str, Any]]:
-    """Labels are read only afterwards, to count what was right."""
+    """Play recordings to an untrained decoder. Labels are read only afterwards, for the score."""
     family, first = family_of(settings), recordings[0]
     origins = distinct_origins(recordings)
     for recording in recordings:
         check_rate(recording.sfreq, first.sfreq, recording.name, first.name)
+    ch_names = used_channels(settings, first.ch_names, first.sfreq, first.name)
     with threadpool_limits(1):
-        run = family.fit_unsupervised(
-            recordings,
-            settings,
-            used_channels(settings, first.ch_names, first.sfreq, first.name),
-            progress,
-        )
+        run = family.fit_unsupervised(recordings, settings, ch_names, progress)
     pairs = zip(run.selected, run.targets, strict=True)
     right = [chosen == intended for chosen, intended in pairs if intended is not None]
     warnings = [warning for recording in recordings for warning in recording.warnings]

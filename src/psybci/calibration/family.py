@@ -66,17 +66,14 @@ class Family(ABC, Generic[Settings, Trained]):
     parts : mapping of str to class
         Other estimators that its models hold.
     measure : str, default "accuracy"
-        The key of its diagnostics by which a study compares decoders.
+        The key of its diagnostics, and of `assess`, by which a study compares decoders.
     """
 
     settings_type: type[Settings]
     model_type: type[Trained]
     decoders: ClassVar[Mapping[str, Any]] = {}
     parts: ClassVar[Mapping[str, Any]] = {}
-    """Other estimators that its models hold."""
     measure: ClassVar[str] = "accuracy"
-    """The key of its diagnostics, and of `assess`, by which a study compares decoders."""
-
     pools: ClassVar[bool] = False
     """Whether it can have a lab model, and start from one."""
 
@@ -96,11 +93,11 @@ class Family(ABC, Generic[Settings, Trained]):
         classes: Sequence[str],
         progress: Progress,
     ) -> Trained:
-        """A cross-validated model. `classes` is empty unless the user named some."""
+        """Train and cross-validate a model. `classes` is empty unless the user named some."""
 
     @abstractmethod
     def online_decoder(self, model: Trained, layout: EegLayout) -> OnlineDecoder:
-        """The decoder that follows a run with this model."""
+        """Return the decoder that follows a run with this model."""
 
     def check_settings(
         self, settings: Settings, protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float
@@ -128,13 +125,13 @@ class Family(ABC, Generic[Settings, Trained]):
     def adapt_to_protocol(
         self, model: Trained, protocol: ParadigmProtocol
     ) -> tuple[Trained, list[Mismatch]]:
-        """The model as this protocol needs it, and how the two differed."""
+        """Return the model as this protocol needs it, and how the two differed."""
         return model, []
 
     def without_calibration(
         self, settings: Settings, protocol: Any, ch_names: Sequence[str], sfreq: float
     ) -> Trained:
-        """The model for a protocol that says `can_skip_calibration`."""
+        """Return the model for a protocol that says `can_skip_calibration`."""
         raise PsybciError(f"{protocol.name} needs calibration. Leave out --no-calibration.")
 
     def going_on_from(self, start: Trained, protocol: ParadigmProtocol) -> Trained:
@@ -154,19 +151,19 @@ class Family(ABC, Generic[Settings, Trained]):
     def calibration_monitor(
         self, settings: Settings, layout: EegLayout, earlier: Sequence[Recording]
     ) -> Listener | None:
-        """What tells a calibration that it has enough."""
+        """Return the listener that tells a calibration when it has enough, if there is one."""
         return None
 
     def recognises(self, recording: Recording) -> bool:
-        """Whether a file's events show that it is of this family."""
+        """Tell whether a file's events show that it is of this family."""
         return self.settings_type.resembles(recording.markers)[0] >= 1
 
     def default_settings(self, recording: Recording) -> Settings:
-        """For a recording that has no protocol of this family."""
+        """Return the settings for a recording that has no protocol of this family."""
         return self.settings_type()
 
     def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
-        """Its part of what `evaluate` found, in words."""
+        """Return its part of what `evaluate` found, in words."""
         return {}
 
     def charts(self, model: Trained, recordings: Sequence[Recording]) -> Iterable[Chart]:
@@ -205,7 +202,7 @@ class Family(ABC, Generic[Settings, Trained]):
 def epochs_by_class(
     model: Model, recordings: Sequence[Recording], epoching: Epoching
 ) -> dict[str, Floats]:
-    """Whole epochs in microvolts."""
+    """Return each class's usable epochs, in microvolts."""
     named = [
         r for r in recordings if any(m.data.get("trial_type") in model.classes for m in r.markers)
     ]
@@ -220,13 +217,10 @@ def epochs_by_class(
 
 
 def accuracy_chart(curve: Sequence[tuple[float, float]], unit: str) -> Iterator[Chart]:
-    """`curve` pairs an amount of stimulus, in `unit`, with the accuracy that it gives."""
+    """Draw a `curve` that pairs amounts of stimulus, in `unit`, with their accuracies."""
     if len(curve) > 1:
         figure, (ax,) = panels(1, 2.1)
         ax.plot(*(np.array(curve) * (1, 100)).T, "o-", ms=3)
         ax.set(xlabel=unit, ylabel="Accuracy, %", ylim=(0, 103))
-        yield chart(
-            figure,
-            "Accuracy against stimulus time",
-            "As expected from the held-out calibration data.",
-        )
+        caption = "As expected from the held-out calibration data."
+        yield chart(figure, "Accuracy against stimulus time", caption)

@@ -49,7 +49,9 @@ class Split:
         rows: np.ndarray,
         score_person: Callable[[np.ndarray], dict[str, Any]] | None = None,
     ) -> dict[str, Any]:
-        """Fields of the diagnostics. `said` has, for each of `rows`, a share for each class.
+        """Test predictions against chance, and return the fields of the diagnostics.
+
+        `said` has, for each of `rows`, a share for each class.
 
         For a lab model, `score_person` is given a mask of one person among `rows`, and returns the
         fields of their result. Without it, each row counts as a trial.
@@ -164,7 +166,7 @@ def split_trials(
 
 
 def split_time(trials: Trials, window: tuple[float, float], n_folds: int = N_FOLDS) -> list[Fold]:
-    """For epochs that follow each other without trials: each fold is a stretch of unbroken time."""
+    """Split epochs that follow each other without trials into stretches of unbroken time."""
     onsets, reach = _onsets(trials), window[1] - window[0] + MARGIN_S
     return [
         (_beyond(onsets, test, reach), test)
@@ -173,13 +175,16 @@ def split_time(trials: Trials, window: tuple[float, float], n_folds: int = N_FOL
 
 
 def _onsets(trials: Trials) -> Floats:
-    """A day apart keeps the recordings from each other."""
+    """Return the epochs' onsets, with a day between one recording and the next."""
     onsets = np.array([marker.time for marker in trials.markers])
     return np.asarray(onsets + trials.recording * (np.ptp(onsets) + 86_400))
 
 
 def _groups(trials: Trials, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
-    """For each epoch: what stays in one fold, the class that this is assigned by, and its unit."""
+    """Return each epoch's group, the class that it is dealt by and its unit, and any leak.
+
+    A group stays in one fold.
+    """
     labels, recording = trials.labels, trials.recording
     if len(set(zip(trial, labels, strict=True))) > len(set(trial)):
         # The flashes of a selection are of both classes.
@@ -201,11 +206,12 @@ def _groups(trials: Trials, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
 
 
 def _runs(*columns: np.ndarray) -> np.ndarray:
-    """Numbers the stretches in which none of the columns changes."""
+    """Number the stretches in which none of the columns changes."""
     return np.asarray(np.r_[0, np.cumsum(np.diff(columns).any(axis=0))])
 
 
 def _dealt(groups: np.ndarray, strata: np.ndarray, n_folds: int) -> list[np.ndarray]:
+    """Return the test rows of each fold, which gets a consecutive part of every stratum."""
     ranks = {s: np.unique(groups[strata == s], return_inverse=True)[1] for s in np.unique(strata)}
     n_folds = min(n_folds, max(rank.max() + 1 for rank in ranks.values()))
     fold = np.zeros(len(groups), int)
@@ -215,16 +221,15 @@ def _dealt(groups: np.ndarray, strata: np.ndarray, n_folds: int) -> list[np.ndar
 
 
 def _beyond(onsets: Floats, test: np.ndarray, reach: float) -> np.ndarray:
-    """The other rows whose onsets are at least `reach` from every tested one."""
+    """Return the other rows whose onsets are at least `reach` from every tested one."""
     tested = np.sort(onsets[test])
-    n_near = np.searchsorted(tested, onsets + reach) - np.searchsorted(
-        tested, onsets - reach, "right"
-    )
-    return np.setdiff1d(np.flatnonzero(n_near <= 0), test)
+    first_near = np.searchsorted(tested, onsets - reach, "right")
+    first_later = np.searchsorted(tested, onsets + reach)
+    return np.setdiff1d(np.flatnonzero(first_later <= first_near), test)
 
 
 def _p_value(said: Floats, labels: np.ndarray, by_class: bool = True) -> float:
-    """How often shuffled labels would earn as much, with each class weighing the same.
+    """Return how often shuffled labels would earn as much, with each class weighing the same.
 
     The mean and variance over all shuffles are exact (Hoeffding 1951). The tail is that of a
     binomial with the same mean, and with the variance widened for shared training.
@@ -238,12 +243,8 @@ def _p_value(said: Floats, labels: np.ndarray, by_class: bool = True) -> float:
     if variance < 1e-12 or not earned:
         return 1.0
     # A decoder learns a grouping as well under any names, so few blocks allow few outcomes.
-    ways = math.lgamma(n + 1) - sum(
-        math.lgamma(k + 1) for k in (*counts, *(Counter(counts).values() if by_class else ()))
-    )
-    return max(_tail(earned, chance, variance), math.exp(-ways))
-
-
-def _tail(share: float, chance: float, variance: float) -> float:
-    n = chance * (1 - chance) / variance
-    return float(betainc(n * share, n * (1 - share) + 1, chance))
+    interchangeable = [*counts, *Counter(counts).values()] if by_class else counts
+    ways = math.lgamma(n + 1) - sum(math.lgamma(k + 1) for k in interchangeable)
+    n_binomial = chance * (1 - chance) / variance
+    tail = betainc(n_binomial * earned, n_binomial * (1 - earned) + 1, chance)
+    return max(float(tail), math.exp(-ways))

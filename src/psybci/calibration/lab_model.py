@@ -30,11 +30,12 @@ def pool(
     classes: Sequence[str],
     progress: Progress,
 ) -> tuple[Model, list[str]]:
-    """A lab model, and what was left out of it. Each recording's `origin.subject` is its person."""
+    """Return a lab model, and what was left out. A recording's `origin.subject` is its person."""
     if not family_of(settings).pools:
         raise PsybciError(f"There are no lab models of the family {family_of(settings).name}.")
     ch_names, recordings, warnings = _in_common(recordings, settings.channels)
-    if (n_people := len({r.origin.subject for r in recordings})) < MIN_PEOPLE:
+    n_people = len({recording.origin.subject for recording in recordings})
+    if n_people < MIN_PEOPLE:
         raise PsybciError(
             f"A lab model needs {MIN_PEOPLE} people or more, and these are of {n_people}. "
             "A file names its person as in BIDS: sub-01_..._eeg.edf."
@@ -53,7 +54,7 @@ def pool(
 def _in_common(
     recordings: Sequence[Recording], asked: Sequence[str]
 ) -> tuple[tuple[str, ...], list[Recording], list[str]]:
-    """The channels that most people have, and the recordings that have half of those."""
+    """Return the channels that most people have, and the recordings that have half of those."""
     people: dict[str, set[str]] = defaultdict(set)
     spelt: dict[str, str] = {}
     for recording in recordings:
@@ -68,26 +69,27 @@ def _in_common(
         raise PsybciError(
             "No channel is common to most of these people. Name some with --channels."
         )
-    kept = [r for r in recordings if 2 * channel_places(names, r.ch_names).count(-1) <= len(names)]
-    warnings = [
-        f"Most people lack these channels, which are left out: {', '.join(rare):.300}."
-    ] * bool(rare)
-    warnings += [
-        f"{r.name} is left out: it lacks most of the channels."
-        for r in recordings
-        if not any(r is each for each in kept)
-    ]
+    warnings = []
+    if rare:
+        listed = ", ".join(rare)
+        warnings.append(f"Most people lack these channels, which are left out: {listed:.300}.")
+    kept = []
+    for recording in recordings:
+        if 2 * channel_places(names, recording.ch_names).count(-1) <= len(names):
+            kept.append(recording)
+        else:
+            warnings.append(f"{recording.name} is left out: it lacks most of the channels.")
     return tuple(names), kept, warnings
 
 
 def check_start(start: Model, settings: DecoderSettings, ch_names: Sequence[str] = ()) -> None:
     """Raise if that model cannot be started from, with these settings and channels."""
     theirs, ours = family_of(start), family_of(settings)
-    if theirs.general_name != ours.general_name or not ours.pools:
+    if not ours.pools:
+        raise PsybciError(f"A model of {ours.name} cannot start from another.")
+    if theirs.general_name != ours.general_name:
         raise PsybciError(
             f"The model to start from is for {theirs.name}, and cannot serve {ours.name}."
-            if ours.pools
-            else f"A model of {ours.name} cannot start from another."
         )
     if ch_names and max(channel_places(start.ch_names, ch_names)) < 0:
         raise PsybciError(
@@ -113,7 +115,7 @@ def train_from(
     classes: Sequence[str] = (),
     progress: Progress = silent,
 ) -> Model:
-    """As `train`, and from `start` if there is one: a lab model, or the person's earlier one."""
+    """Train a model, from `start` if there is one: a lab model, or the person's earlier one."""
     if start is None:
         return train(recordings, settings, classes, progress)
     check_start(start, settings, settings.channels or recordings[0].ch_names)
@@ -154,7 +156,7 @@ def _find_base(start: Model) -> Model:
     if start.base:
         base: Model = start.base
         return base
-    # An earlier psybci did so.
+    # A stored model may have wrapped each day in the next.
     return start.model_copy(update={"estimator": drop_top_ups(start.estimator)})
 
 
@@ -190,22 +192,23 @@ def _checked(
     check = check.model_copy(update=then)
     if value is None:
         return check.model_copy(update={"outcome": "calibrate again"})
-    chance, n_trials = (
-        (0.5, found["n_trials"]) if key == "auc" else (found["chance"], found["n_trials"])
-    )
+    chance, n_trials = found["chance"], found["n_trials"]
     error = math.sqrt(chance * (1 - chance) / n_trials)
     if key == "auc":
         # That of the Mann-Whitney statistic. `chance` in the result is the commoner class's share.
-        error = (12 * n_trials * found["chance"] * (1 - found["chance"]) + 1e-9) ** -0.5
+        error = (12 * n_trials * chance * (1 - chance) + 1e-9) ** -0.5
+        chance = 0.5
     needed = chance + (1 - MAX_LOSS) * ((expected or value) - chance)
     works = value > chance + _Z * error
     may_work = check.had_worked and value + _Z * error >= needed
     outcome = "top up" if works or may_work else "calibrate again"
-    return check.model_copy(update={"outcome": "fits" if works and value >= needed else outcome})
+    if works and value >= needed:
+        outcome = "fits"
+    return check.model_copy(update={"outcome": outcome})
 
 
 def without_calibration_from(start: Model, protocol: ParadigmProtocol) -> Model:
-    """A lab model's decoder goes on learning where it can. A person's own is used as it is."""
+    """Return the model for an uncalibrated run. Only a lab model goes on learning."""
     if not start.diagnostics.n_people:
         return start
     model: Model = family_of(start).going_on_from(start, protocol)

@@ -1,4 +1,4 @@
-"""What every trained model has, whichever response it decodes."""
+"""What every trained model has: its fields, its diagnostics, and a lab model's results."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from psybci.calibration.trials import MARKED, Trials, check_rate
 from psybci.core.channels import are_banks, channel_places, find_channels
 from psybci.core.events import Marker
 from psybci.core.recording import Floats, Provenance, Recording, complete_origins
+from psybci.decoding.artefacts import cleaned
 from psybci.decoding.epochs import Epoching
 from psybci.decoding.statistics import ALPHA
 from psybci.framework.model_info import ModelInfo
@@ -65,7 +66,8 @@ class PersonResult(BaseModel):
 def describe_range(people: Sequence[PersonResult]) -> str:
     """Return the lowest and the highest result in words, or nothing if there is none."""
     if scored := [person for person in people if person.accuracy is not None]:
-        low, high = (pick(scored, key=lambda person: person.rank) for pick in (min, max))
+        low = min(scored, key=lambda person: person.rank)
+        high = max(scored, key=lambda person: person.rank)
         unit = "selections" if low.correct_by_repetition else "trials"
         return (
             f"from {low.format_accuracy()} to {high.format_accuracy()} {unit} right, "
@@ -203,7 +205,7 @@ class Diagnostics(BaseModel, ABC):
     @model_validator(mode="before")
     @classmethod
     def _counts_people(cls, values: Any) -> Any:
-        """A stored lab model may have counted its trials as independent."""
+        """Count people as independent, where a stored lab model has counted its trials."""
         if isinstance(values, dict) and values.get("n_people") and not values.get("by_person"):
             return values | {"n_independent": values["n_people"]}
         return values
@@ -211,7 +213,7 @@ class Diagnostics(BaseModel, ABC):
     @field_validator("by_person")
     @classmethod
     def _sorts_people(cls, people: list[PersonResult]) -> list[PersonResult]:
-        """In the order of their ids, the results would tell who got what."""
+        """Sort people by result: in the order of their ids, the results would tell who got what."""
         return sorted(people, key=lambda person: (person.rank, person.p_value))
 
     @property
@@ -261,10 +263,12 @@ class Diagnostics(BaseModel, ABC):
             return f"{self.start.in_words()} Today's trials beat chance, but are few."
         if self.start and self.start.may_work and not self.above_chance:
             told = f"{self.start.in_words()} Today's trials alone are not shown to beat chance."
-            return told + " The earlier model was weak: collect more." * (self.grade == "weak")
-        return (
-            f"{self._own_verdict()} {self.start.in_words()}" if self.start else self._own_verdict()
-        )
+            if self.grade == "weak":
+                told += " The earlier model was weak: collect more."
+            return told
+        if self.start:
+            return f"{self._own_verdict()} {self.start.in_words()}"
+        return self._own_verdict()
 
     def _lab_verdict(self) -> str:
         """Tell what the people got, and promise nothing: people differ far more than trials do."""
@@ -295,7 +299,10 @@ class Diagnostics(BaseModel, ABC):
         )
 
     def what_to_check(self, task: str) -> str:
-        """After a failure. Electrodes are blamed only if the signal shows cause."""
+        """Return the advice after a failure.
+
+        Electrodes are blamed only if the signal shows cause.
+        """
         faulty = [name for name, fault in self.bad_channels.items() if fault != MARKED]
         if faulty:
             return f"Check the electrodes ({', '.join(faulty[:8])}), and that {task}."
@@ -315,10 +322,10 @@ class Diagnostics(BaseModel, ABC):
 
     @abstractmethod
     def rows(self) -> dict[str, str]:
-        """Its own figures in words, by label."""
+        """Return its own figures in words, by label."""
 
     def table(self) -> list[str]:
-        """The lines of a table, such as one of accuracy against time."""
+        """Return the lines of a table, such as one of accuracy against time."""
         return []
 
 
@@ -378,7 +385,7 @@ class Model(BaseModel, ABC):
         return self
 
     def picks(self, ch_names: Sequence[str], sfreq: float, where: str) -> list[int]:
-        """Where its channels are in some data, or -1. Refuses data that it cannot decode."""
+        """Return where its channels are in some data, or -1. Refuse data that it cannot decode."""
         if sfreq < self.sfreq and sfreq < min(MIN_RATE_HZ, 2 * self.epoching.band[1]):
             check_rate(sfreq, self.sfreq, where, "the model")
         places = channel_places(self.ch_names, ch_names)
@@ -387,7 +394,7 @@ class Model(BaseModel, ABC):
         return places
 
     def span(self) -> tuple[float, float]:
-        """The seconds after each onset that it was trained on."""
+        """Return the seconds after each onset that it was trained on."""
         return self.epoching.window
 
     def estimator_in_words(self) -> str:
@@ -395,8 +402,11 @@ class Model(BaseModel, ABC):
         return f" The estimator was {describe()}." if callable(describe) else ""
 
     def playback_markers(self, recording: Recording) -> list[Marker]:
-        """The markers that would have made its online decoder select in another program's file."""
+        """Return the markers that would make its online decoder select in a foreign file."""
         return []
+
+    def clean(self, epochs: Floats) -> Floats:
+        return cleaned(epochs, self.artifact_handler)
 
     def has_seen(self, recording: Recording) -> bool:
         return recording.is_among(self.list_origins())
@@ -407,26 +417,26 @@ class Model(BaseModel, ABC):
 
     @abstractmethod
     def score(self, epochs: Floats) -> Floats:
-        """One row for each (n_channels, n_times) epoch; NaN if the epoch is unusable."""
+        """Return one row for each (n_channels, n_times) epoch, or NaN if the epoch is unusable."""
 
     def table(self) -> list[str]:
-        """The lines that end its summary."""
+        """Return the lines that end its summary."""
         found = self.diagnostics
         lines = found.table() if found.held_out else []
         return [*tabulate_people(found.by_person), "", *lines] if found.by_person else lines
 
     def model_info(self) -> ModelInfo:
-        """What a paradigm needs to know of this model."""
+        """Return what a paradigm needs to know of this model."""
         return ModelInfo(self.classes)
 
     def event_types(self) -> tuple[str, ...]:
-        """The trial types that `assess` wants, starting with `classes`."""
+        """Return the trial types that `assess` wants, starting with `classes`."""
         return self.classes
 
     def as_events(self, recording: Recording) -> Recording:
-        """The recording with a marker wherever `assess` wants an epoch."""
+        """Return the recording with a marker wherever `assess` wants an epoch."""
         return recording
 
     @abstractmethod
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
-        """This kind of model's part of what `evaluate` reports. `error_rate` is for spellers."""
+        """Return its family's part of what `evaluate` reports. `error_rate` is for spellers."""

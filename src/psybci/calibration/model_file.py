@@ -1,4 +1,4 @@
-"""A model as one JSON file. Opening one runs no code of its author's."""
+"""A model as one JSON file, whose opening runs no code, and probing a model with noise."""
 
 import base64
 import contextlib
@@ -38,7 +38,7 @@ class ProbeDiffers(Exception):
 
 
 def noise_epochs(model: Model, n_epochs: int) -> tuple[np.ndarray, float]:
-    """Bytes of noise as large as the model's EEG, and the volts in one step. They are nobody's."""
+    """Return bytes of noise as large as the model's EEG, and the volts in one step."""
     shape = n_epochs, len(model.ch_names), model.epoching.n_bins(model.sfreq)
     size = np.median(model.artifact_handler.scale_) if model.artifact_handler else 1e-5
     noise = np.random.default_rng(0).normal(0, _STEPS, shape)
@@ -59,10 +59,8 @@ def make_probe(model: Model) -> dict[str, Any]:
 def check_probe(model: Model, probe: Mapping[str, Any]) -> None:
     steps = np.frombuffer(base64.b64decode(probe["epochs"]), np.int8)
     shape = -1, len(model.ch_names), model.epoching.n_bins(model.sfreq)
-    now, then = (
-        np.ravel(model.score(steps.reshape(shape) * probe["volts"])),
-        np.array(probe["scores"], float),
-    )
+    now = np.ravel(model.score(steps.reshape(shape) * probe["volts"]))
+    then = np.array(probe["scores"], float)
     scale = np.abs(np.nan_to_num(then)).max() + 1e-12
     if now.shape == then.shape and np.allclose(now, then, 0, TOLERANCE * scale, equal_nan=True):
         return
@@ -71,14 +69,10 @@ def check_probe(model: Model, probe: Mapping[str, Any]) -> None:
         for name, version in _versions().items()
         if probe["versions"].get(name, version) != version
     ]
-    raise ProbeDiffers(
-        "no longer gives the scores that were stored with it. "
-        + (
-            f"A library has changed: {'; '.join(changed)}."
-            if changed
-            else "It is damaged, its plugin has changed, or its decoder gives random scores."
-        )
-    )
+    cause = "It is damaged, its plugin has changed, or its decoder gives random scores."
+    if changed:
+        cause = f"A library has changed: {'; '.join(changed)}."
+    raise ProbeDiffers(f"no longer gives the scores that were stored with it. {cause}")
 
 
 @functools.cache
@@ -91,7 +85,7 @@ def _versions() -> dict[str, str]:
 
 
 def seconds_to_decide(model: Model) -> float:
-    """The median time to score one epoch, on this computer."""
+    """Return the median time to score one epoch, on this computer."""
     steps, volts = noise_epochs(model, 7)
     times = []
     for epoch in steps * volts:
@@ -132,10 +126,20 @@ VERSION = 2
 MAX_MB = 256
 # The keys of format 1 that format 2 has under other names.
 _FORMAT_1_KEYS = {"guard": "artifact_handler", "looks": "checkpoints"}
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    AttributeError,
+    LookupError,
+    RuntimeError,
+    ArithmeticError,
+    MemoryError,
+    PsybciError,
+)
 
 
 def estimator_classes() -> dict[str, Any]:
-    """The only classes that a model file can hold, by their names in it."""
+    """Return the only classes that a model file can hold, by their names in it."""
     classes = {
         f"{family}/{name}": kind
         for family, decoders in all_decoders().items()
@@ -151,9 +155,8 @@ def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None
     try:
         text = json.dumps(head | _dump_model(model)) + "\n"
     except (ValueError, TypeError) as error:
-        raise PsybciError(
-            f"The model cannot be stored: {str(error).rpartition('Error: ')[2]}"
-        ) from error
+        cause = str(error).rpartition("Error: ")[2]
+        raise PsybciError(f"The model cannot be stored: {cause}") from error
     if len(text) > MAX_MB * 2**20:
         raise PsybciError(
             f"The model would be over {MAX_MB} MB. Use fewer channels, or a shorter window."
@@ -171,16 +174,18 @@ def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None
 
 
 def _dump_model(model: Model) -> dict[str, Any]:
-    content = {"paradigm": family_of(model).name}
+    content: dict[str, Any] = {"paradigm": family_of(model).name}
     content |= model.model_dump(mode="json", context=estimator_classes())
     # Another library's estimator may load and yet score otherwise. psybci's own cannot.
-    probe = {"probe": make_probe(model)} if "state" in content["estimator"] else {}
-    base = {"base": _dump_model(model.base)} if model.base else {}
-    return content | probe | base
+    if "state" in content["estimator"]:
+        content["probe"] = make_probe(model)
+    if model.base:
+        content["base"] = _dump_model(model.base)
+    return content
 
 
 def check_destination(path: Path) -> None:
-    """A typo in `-o` must not cost a recording: only a model may be replaced."""
+    """Refuse to replace anything but a model: a typo in `-o` must not cost a recording."""
     if path.exists() and (path.is_dir() or path.stat().st_size):
         try:
             read_json(path, FORMAT, VERSION, MAX_MB)
@@ -204,11 +209,8 @@ def _model_of(content: dict[str, Any], path: Path) -> Model:
         # In format 1, a model of error potentials is called `erp`.
         family = family_for(name, content.get("classes", ()))
         model: Model = family.model_type.model_validate(content | {"base": None}, context=classes)
-        n_channels, artifact_handler = len(model.ch_names), model.artifact_handler
-        if artifact_handler and (
-            artifact_handler.scale_.shape,
-            artifact_handler.covariance_.shape,
-        ) != ((n_channels,), (n_channels,) * 2):
+        n, handler = len(model.ch_names), model.artifact_handler
+        if handler and (handler.scale_.shape != (n,) or handler.covariance_.shape != (n, n)):
             raise ValueError("its arrays do not match its channels")
         # Arrays that do not fit each other fail here, not in front of the participant.
         check_probe(model, content.get("probe") or make_probe(model))
@@ -222,17 +224,7 @@ def _model_of(content: dict[str, Any], path: Path) -> Model:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"]))
         raise PsybciError(f"The model {path} is damaged: {where}: {fault['msg']}.") from error
-    except (
-        ValueError,
-        TypeError,
-        AttributeError,
-        LookupError,
-        RuntimeError,
-        RecursionError,
-        ArithmeticError,
-        MemoryError,
-        PsybciError,
-    ) as error:
+    except _DAMAGE as error:
         raise PsybciError(f"The model {path} is damaged: {error}") from error
     base = content.get("base")
     if not isinstance(base, dict):

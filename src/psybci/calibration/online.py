@@ -48,7 +48,7 @@ class Listener(ABC):
         return self.decide(self._epochs(*self._retimer.push(samples, stamps)))
 
     def finish(self) -> Sequence[Output]:
-        """No more samples will come."""
+        """Return the outputs that are left, once no more samples will come."""
         return self.decide(self._epochs(*self._retimer.finish()) + self._epocher.finish())
 
     def _epochs(self, samples: np.ndarray, times: Floats) -> list[tuple[Any, Floats]]:
@@ -59,15 +59,17 @@ class Listener(ABC):
         for warning in sorted(left_out - self._told):
             log.warning("%s", warning)
         self._told |= left_out
-        eeg = rows_at(volts, self._picks), times
-        return self._epocher.push(*(self._filler(*eeg) if self._filler else eeg))
+        eeg = rows_at(volts, self._picks)
+        if self._filler:
+            eeg, times = self._filler(eeg, times)
+        return self._epocher.push(eeg, times)
 
     @abstractmethod
     def decide(self, epochs: list[tuple[Any, Floats]]) -> Sequence[Output]:
-        """`epochs` are the requested ones that have just become whole."""
+        """Return the outputs that are due, given the requested epochs that are now whole."""
 
     def adapted(self) -> Model | None:
-        """Its model as it is now, if that has changed since this was last asked."""
+        """Return its model as it is now, if that has changed since this was last asked."""
         return None
 
 
@@ -93,22 +95,23 @@ class OnlineDecoder(Listener):
         self._reported_gap = False
 
     def score(self, epoch: Floats) -> Any:
-        """The model's score of one (n_channels, n_times) epoch."""
+        """Return the model's score of one (n_channels, n_times) epoch."""
         self._report_dead(epoch)
         # One at a time: batches of different sizes could round differently.
         return self._model.score(epoch[None])[0]
 
     def _report_dead(self, epoch: Floats) -> None:
-        if (live := live_channels(epoch[None])[0]).all():
+        live = live_channels(epoch[None])[0]
+        if live.all():
             return
         dead = {name for name, ok in zip(self._model.ch_names, live, strict=True) if not ok}
-        if new := sorted(dead - self._reported):
-            if live.any():
-                log.warning("No signal on %s: lost samples, or flat or railed.", ", ".join(new))
-            elif not self._reported_gap:
-                log.warning("Some EEG was left out: samples were lost, or every channel was flat.")
-            self._reported_gap |= not live.any()
-            self._reported |= dead if live.any() else set()
+        new = sorted(dead - self._reported)
+        if new and live.any():
+            log.warning("No signal on %s: lost samples, or flat or railed.", ", ".join(new))
+            self._reported |= dead
+        elif new and not self._reported_gap:
+            log.warning("Some EEG was left out: samples were lost, or every channel was flat.")
+            self._reported_gap = True
 
 
 @dataclass
@@ -143,7 +146,8 @@ class SteppingDecoder(OnlineDecoder):
             self._begin(marker.data)
         elif marker.name == "trial":
             self._trials.append(SteppingTrial(marker.data["selection"], marker.time))
-        elif self._trials and not (trial := self._trials[-1]).over:
+        elif self._trials and not self._trials[-1].over:
+            trial = self._trials[-1]
             trial.n_shown += marker.name == "update"
             trial.over = marker.name in ("trial_end", "pause", "run_end")
             trial.level = marker.data.get("level") if trial.over else None
@@ -162,7 +166,7 @@ class SteppingDecoder(OnlineDecoder):
         return True
 
     def signal(self, trial: SteppingTrial, epoch: Floats) -> list[float]:
-        """A window that cannot be scored gives zeros."""
+        """Return the output for one window, or zeros if it cannot be scored."""
         return list(np.nan_to_num(self._model.score(epoch[None])[0]).tolist())
 
     def conclude(self, trial: SteppingTrial) -> None:

@@ -75,7 +75,7 @@ class DecoderSettings(Section):
     _pooling: bool = PrivateAttr(False)
 
     def for_lab(self) -> Self:
-        """With the decoder that carries over best to other people, in place of the default."""
+        """Return a copy with the default decoder replaced by the one that transfers best."""
         return self
 
     def for_transfer(self, start: Any = None, pooling: bool = False) -> Self:
@@ -84,11 +84,11 @@ class DecoderSettings(Section):
         return changed
 
     def pace_s(self, markers: Sequence[Marker], classes: Sequence[str]) -> float:
-        """The time from one epoch to the next, online."""
+        """Return the time from one epoch to the next, online."""
         return float(getattr(self, "step_s", CHECKPOINT_STEP_S))
 
     def lengths_scored(self) -> tuple[float, ...]:
-        """The seconds of the epochs that its decoder must take, those of training first."""
+        """Return the seconds of the epochs that its decoder must take, those of training first."""
         return (self.window[1] - self.window[0],)
 
     @property
@@ -97,7 +97,7 @@ class DecoderSettings(Section):
         return self.window
 
     def size_limits(self) -> tuple[int, int]:
-        """The most values that an epoch may have, in all and for one channel."""
+        """Return the most values that an epoch may have, in all and for one channel."""
         return MAX_EPOCH_VALUES, MAX_EPOCH_TIMES
 
     def decoders_to_compare(self) -> tuple[str, ...]:
@@ -105,7 +105,7 @@ class DecoderSettings(Section):
 
     @classmethod
     def resembles(cls, markers: Sequence[Marker]) -> tuple[float, list[str]]:
-        """From 0 to 1, how like its own a file's events are, and the classes to name if so."""
+        """Return how like its own a file's events are, from 0 to 1, and the classes to name."""
         return 0.0, []
 
     @classmethod
@@ -134,7 +134,7 @@ def is_framing(trial_type: str) -> bool:
 
 
 def frequent_types(markers: Sequence[Marker]) -> list[str]:
-    """Those that can be classes and are enough to learn from, the commonest first."""
+    """Return the trial types that are frequent enough to be classes, the commonest first."""
     # Where a file's streams are kept apart, the classes are all from the busiest one.
     streams = Counter(m.data["stream"] for m in markers if "stream" in m.data)
     busiest = max(streams, key=streams.__getitem__, default="")
@@ -144,6 +144,6 @@ def frequent_types(markers: Sequence[Marker]) -> list[str]:
 
 
 def usual_interval_s(markers: Sequence[Marker], names: Sequence[str]) -> float:
-    """From one event of those types to the next."""
+    """Return the median time from one event of those types to the next."""
     markers = [marker for marker in markers if marker.data["trial_type"] in names]
     return statistics.median([b.time - a.time for a, b in pairwise(markers)] or [0.0])

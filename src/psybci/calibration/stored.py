@@ -78,7 +78,8 @@ def _load(value: Any, info: ValidationInfo) -> Any:
         except UnknownClass as error:
             raise UnknownDecoder(f"{value.get('name')!r:.60}, which has {error}") from error
     stored = _Stored.model_validate(value)
-    if stored.name not in (types := info.context or {}):
+    types = info.context or {}
+    if stored.name not in types:
         raise UnknownDecoder(f"{stored.name!r:.60}")
     _check_size(stored.params)
     estimator = types[stored.name](**stored.params)
@@ -87,9 +88,8 @@ def _load(value: Any, info: ValidationInfo) -> Any:
         name: {key: _load(part, info) for key, part in group.items()}
         for name, group in stored.parts.items()
     }
-    if not all(map(_is_fitted_name, arrays | parts)) or not all(
-        np.isfinite(a).all() for a in arrays.values()
-    ):
+    are_finite = all(np.isfinite(array).all() for array in arrays.values())
+    if not (are_finite and all(map(_is_fitted_name, arrays | parts))):
         raise ValueError("it holds something other than fitted arrays of numbers")
     estimator.__dict__.update(arrays | parts)
     return estimator
@@ -110,7 +110,7 @@ def _restored(stored: Mapping[str, Any], entries: Mapping[str, Any]) -> Any:
 
 
 def _check_size(value: Any) -> None:
-    """Rates, bands and orders decide how much an estimator allocates."""
+    """Refuse huge settings: rates, bands and orders decide how much an estimator allocates."""
     if isinstance(value, dict | list):
         if len(value) > MAX_ITEMS:
             raise ValueError(f"a setting has over {MAX_ITEMS} values")

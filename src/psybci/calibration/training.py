@@ -27,7 +27,7 @@ def check_trainable(
 ) -> None:
     """Raise now whatever would stop training on such data later."""
     settings, family = protocol.decoder, family_of(protocol.decoder)
-    decoders_of(family)[settings.name]
+    decoders_of(family)[settings.name]  # raises if there is none
     used = used_channels(settings, ch_names, sfreq, where)
     family.check_settings(settings, protocol, used, sfreq)
     protocol.check_decoder()
@@ -65,25 +65,23 @@ def check_poolable(
 ) -> None:
     """Raise now whatever would keep an earlier recording from being trained on with a new one."""
     check_rate(earlier.sfreq, sfreq, earlier.name, "the stream")
-    find_channels(
-        used_channels(protocol.decoder, ch_names, sfreq, "The stream"),
-        earlier.ch_names,
-        earlier.name,
-    )
+    used = used_channels(protocol.decoder, ch_names, sfreq, "The stream")
+    find_channels(used, earlier.ch_names, earlier.name)
     if earlier.simulated != simulated:
         raise PsybciError(f"Simulated and real EEG cannot be pooled: leave out {earlier.name}.")
-    if not trial_types([earlier]):
+    present = trial_types([earlier])
+    if not present:
         raise PsybciError(f"{earlier.name} has no labelled events to learn from.")
     family = family_of(protocol.decoder)
-    if earlier.origin.family not in ("", name := family.general_name):
+    if earlier.origin.family not in ("", family.general_name):
         raise PsybciError(
             f"{earlier.name} is a run of {earlier.origin.family}, but {protocol.name} is one of "
-            f"{name}. Leave it out of --earlier."
+            f"{family.general_name}. Leave it out of --earlier."
         )
     wanted = protocol.trial_types() or protocol.decoder.usual_classes
-    if wanted and all(class_index(each, wanted) < 0 for each in trial_types([earlier])):
+    if wanted and all(class_index(each, wanted) < 0 for each in present):
         raise PsybciError(
-            f"{earlier.name} has {', '.join(trial_types([earlier])[:6])} events, but "
+            f"{earlier.name} has {', '.join(present[:6])} events, but "
             f"{protocol.name} learns from {', '.join(wanted[:6])}. Leave it out of --earlier."
         )
     family.check_poolable(earlier, protocol)
@@ -104,7 +102,7 @@ def train(
     progress: Progress = silent,
 ) -> Model:
     family = family_for(family_of(settings).name, classes, trial_types(recordings))
-    decoders_of(family)[settings.name]
+    decoders_of(family)[settings.name]  # raises if there is none
     settings = settings.model_copy(update={"name": decoders_of(family).spelling(settings.name)})
     # On matrices this small, BLAS threads wait for each other more than they work.
     with threadpool_limits(1):
@@ -119,7 +117,7 @@ def online_decoder(model: Model, layout: EegLayout) -> OnlineDecoder:
 def used_channels(
     settings: DecoderSettings, ch_names: Sequence[str], sfreq: float, where: str
 ) -> list[str]:
-    """The channels that the decoder takes, if they make epochs of a size that it can."""
+    """Return the channels that the decoder takes, if they make epochs of a size that it can."""
     picks = find_channels(settings.channels or ch_names, ch_names, where)
     epoching = Epoching(settings.band, settings.epoch_window, settings.rate)
     check_epoch(epoching, sfreq, len(picks), *settings.size_limits())
@@ -130,7 +128,7 @@ N_EPOCHS = 60
 
 
 def adaptations(model: Model, ch_names: Sequence[str], sfreq: float, where: str) -> list[Mismatch]:
-    """Raises if it cannot decode such data at all."""
+    """Return how the model must adapt to such data, or raise if it cannot decode it at all."""
     places, found = model.picks(ch_names, sfreq, where), []
     if not math.isclose(sfreq, model.sfreq, rel_tol=1e-4):
         top = USABLE_SHARE * sfreq
@@ -138,9 +136,8 @@ def adaptations(model: Model, ch_names: Sequence[str], sfreq: float, where: str)
         if top < model.epoching.band[1]:
             cost = f"and loses its band from {top:g} to {model.epoching.band[1]:g} Hz"
         rates = f"{model.sfreq:g} Hz", f"{sfreq:g} Hz"
-        found.append(
-            Mismatch("The sampling rate", *rates, "the model", where, f"It resamples, {cost}.")
-        )
+        remark = f"It resamples, {cost}."
+        found.append(Mismatch("The sampling rate", *rates, "the model", where, remark))
     if missing := [name for name, n in zip(model.ch_names, places, strict=True) if n < 0]:
         what, remark = f"The channel {', '.join(missing):.200}", _cost(model, np.less(places, 0))
         found.append(Mismatch(what, "present", "missing", "the model", where, remark))
@@ -148,7 +145,7 @@ def adaptations(model: Model, ch_names: Sequence[str], sfreq: float, where: str)
 
 
 def _cost(model: Model, missing: np.ndarray) -> str:
-    """By how alike its scores are, on noise with the calibration's covariance."""
+    """Describe the cost of missing channels, from the scores of noise like the calibration's."""
     kept = f"It works with the {np.sum(~missing)} channels in common"
     if not model.artifact_handler:
         return f"{kept}."

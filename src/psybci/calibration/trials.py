@@ -74,13 +74,13 @@ class Trials:
     person: np.ndarray | None = None
 
     def only(self, rows: np.ndarray) -> "Trials":
-        """`rows` is a mask or indices."""
+        """Return the trials at `rows`, which is a mask or indices."""
         markers = [self.markers[row] for row in np.arange(len(self.markers))[rows]]
         person = None if self.person is None else self.person[rows]
         return Trials(self.epochs[rows], self.labels[rows], markers, self.recording[rows], person)
 
     def selections(self) -> list[np.ndarray]:
-        """The trials of each selection, in time order. None unless every trial has one."""
+        """Return each selection's trials in time order, or nothing unless every trial has one."""
         if not all("selection" in marker.data for marker in self.markers):
             return []
         rows: dict[tuple[int, int], list[int]] = {}
@@ -90,9 +90,7 @@ class Trials:
 
 
 def class_index(name: str, classes: Sequence[str]) -> int:
-    """Where a name is among `classes`, in any case and spacing unless its own is there; -1 if
-    nowhere.
-    """
+    """Return a name's place among `classes`, exactly or else in any case and spacing, or -1."""
     if name in classes:
         return classes.index(name)
     words = name.casefold().split()
@@ -100,13 +98,12 @@ def class_index(name: str, classes: Sequence[str]) -> int:
 
 
 def trial_types(recordings: Sequence[Recording]) -> list[str]:
-    return sorted(
-        {_type(marker) for r in recordings for marker in r.markers if not is_bad(marker)} - {""}
-    )
+    markers = [marker for recording in recordings for marker in recording.markers]
+    return sorted({_type(marker) for marker in markers if not is_bad(marker)} - {""})
 
 
 def auc(positive: np.ndarray, scores: Floats) -> float | None:
-    """Over the trials that have a score. None unless both classes are among them."""
+    """Return the AUC of the trials that have a score, or None unless they have both classes."""
     scored = np.isfinite(scores)
     if len(set(positive[scored])) < 2:
         return None
@@ -131,16 +128,17 @@ def cut_trials(
     progress: Progress,
     model_sfreq: float = 0.0,
 ) -> Trials:
-    """With a `model_sfreq`, recordings may have other rates, and lack channels, which are NaN."""
+    """Cut and label an epoch at each event of the classes.
+
+    With a `model_sfreq`, recordings may have other rates, and lack channels, which are NaN.
+    """
     n_epochs = sum(class_index(_type(m), classes) >= 0 for r in recordings for m in r.markers)
     check_total(n_epochs, len(ch_names) * epoching.n_bins(recordings[0].sfreq))
     cut: list[tuple[Marker, Floats]] = []
     origins: list[int] = []
     for number, recording in enumerate(recordings):
         progress("Cutting epochs", number, len(recordings))
-        markers = [
-            marker for marker in recording.markers if class_index(_type(marker), classes) >= 0
-        ]
+        markers = [m for m in recording.markers if class_index(_type(m), classes) >= 0]
         if not markers:
             raise PsybciError(
                 f"{recording.name} has no {' or '.join(classes[:6])} events. It has: "
@@ -186,7 +184,7 @@ def _blank_what_is_bad(
 
 
 def _warn_of_strays(recording: Recording, classes: Sequence[str]) -> None:
-    """A flash of neither class is most likely a typing error in the table."""
+    """Warn of flashes of neither class, which are most likely typing errors in the table."""
     flashes = [m for m in recording.markers if m.name in ("flash", "event") and "symbols" in m.data]
     strays = [_type(m) for m in flashes if class_index(_type(m), classes) < 0]
     # If none is of the classes, the model is of something other than flashes.
@@ -211,7 +209,7 @@ MARKED, NO_SAMPLES = "marked bad", "no samples at the events"
 def bad_channels(
     epochs: Floats, ch_names: Sequence[str], recordings: Sequence[Recording]
 ) -> dict[str, str]:
-    """Channel name to its fault: non-finite, railed, flat or noisy."""
+    """Return each bad channel's fault, such as non-finite, railed, flat or noisy."""
     live = live_channels(epochs)
     # An epoch with no channel at all fell in a gap, which is no electrode's fault.
     counted = live[live.any(axis=1)] if live.any() else live
@@ -247,7 +245,7 @@ def _why_dead(name: str, recordings: Sequence[Recording]) -> str:
 
 
 def times_through(recording: Recording, window: tuple[float, float], step_s: float) -> Floats:
-    """Onsets whose windows lie within a run's whole blocks, or else within the recording."""
+    """Return onsets whose windows lie within a run's whole blocks, or else within the recording."""
     blocks = [marker for marker in recording.markers if marker.name == "trial"]
     spans = [(m.time, m.time + m.data["duration"]) for m in blocks if "duration" in m.data]
     if not blocks:
@@ -299,18 +297,16 @@ def prepare(
     """
     first = recordings[0]
     origins = distinct_origins(recordings)
-    for recording in () if settings._pooling else recordings[1:]:
-        check_rate(recording.sfreq, first.sfreq, recording.name, first.name)
-    ch_names = list(settings.channels)
     if settings._pooling:
+        ch_names, model_sfreq = list(settings.channels), first.sfreq
         epoching = replace(epoching, aligned=True)
     else:
+        for recording in recordings[1:]:
+            check_rate(recording.sfreq, first.sfreq, recording.name, first.name)
         picks = find_channels(settings.channels or first.ch_names, first.ch_names, first.name)
-        ch_names = [first.ch_names[i] for i in picks]
+        ch_names, model_sfreq = [first.ch_names[i] for i in picks], 0.0
     check_epoch(epoching, first.sfreq, len(ch_names), *settings.size_limits())
-    trials = cut_trials(
-        recordings, ch_names, epoching, classes, progress, first.sfreq * settings._pooling
-    )
+    trials = cut_trials(recordings, ch_names, epoching, classes, progress, model_sfreq)
     if settings._pooling:
         people = np.unique([r.origin.subject for r in recordings], return_inverse=True)[1]
         trials = replace(trials, person=people[trials.recording])
@@ -370,11 +366,12 @@ def with_start(
     columns: Callable[[Any], Sequence[int]],
     any_length: bool = False,
 ) -> Any:
-    """The `own` decoder, joined to the settings' starting model if they have one.
+    """Return the `own` decoder, joined to the settings' starting model if they have one.
 
     `given` has the epochs' `ch_names` and `sfreq`. `columns` finds the classes in that model.
     """
-    if (start := settings._start) is None:
+    start = settings._start
+    if start is None:
         return own
     rate, epoching = given["sfreq"], start.epoching
     width = rate / epoching.binned_rate(start.sfreq)

@@ -14,13 +14,13 @@ SIZE = 1e-5
 
 
 def whitener(covariance: Floats) -> Floats:
-    """The symmetric one, which keeps each channel nearest to itself."""
+    """Return the symmetric whitener, which keeps each channel nearest to itself."""
     values, vectors = np.linalg.eigh(shrunk(covariance, SHRINKAGE))
     return np.asarray(SIZE * vectors / np.sqrt(values) @ vectors.T)
 
 
 def robust_covariance(covariances: Floats) -> Floats:
-    """Their mean, in which blinks and movements count for no more than twice the usual."""
+    """Return a mean in which blinks and movements count for no more than twice the usual."""
     sizes = np.trace(covariances, axis1=1, axis2=2) + 1e-300
     weights = np.minimum(2 * np.median(sizes) / sizes, 1)
     return np.asarray(np.tensordot(weights, covariances, 1) / len(weights))
@@ -47,19 +47,16 @@ class RunningAlignment:
         self._rest = rest
 
     def apply(self, epoch: Floats, n_samples: int) -> Floats:
-        """By the stream's first `n_samples` alone. A channel without a signal becomes 0."""
+        """Whiten an epoch by the stream's first `n_samples` alone. A dead channel becomes 0."""
         live, stop = np.isfinite(epoch[:, 0]), n_samples // self._size
         if live.mean() < 0.5:
             return np.full_like(epoch, np.nan)
-        if not self._latest or self._latest[0] != (stop, live.tobytes()) or not stop:
-            past = [
-                self._blocks[n] for n in range(max(stop - N_BLOCKS, 0), stop) if n in self._blocks
-            ]
-            blocks = np.array(past)[:, live][:, :, live] if past else np.cov(epoch[live])[None]
-            self._latest = (
-                (stop, live.tobytes()),
-                whitener(robust_covariance(blocks.reshape(-1, live.sum(), live.sum()))),
-            )
+        key, n_live = (stop, live.tobytes()), live.sum()
+        if not self._latest or self._latest[0] != key or not stop:
+            recent = range(max(stop - N_BLOCKS, 0), stop)
+            past = [self._blocks[n] for n in recent if n in self._blocks]
+            blocks = np.array(past)[:, live][:, :, live] if past else np.cov(epoch[live])
+            self._latest = key, whitener(robust_covariance(blocks.reshape(-1, n_live, n_live)))
         aligned = np.zeros_like(epoch)
         aligned[live] = self._latest[1] @ epoch[live]
         return aligned

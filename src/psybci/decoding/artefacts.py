@@ -9,19 +9,17 @@ from psybci.core.recording import Floats
 
 
 def live_channels(epochs: Floats) -> np.ndarray:
-    """(n_epochs, n_channels): whether the channel has a signal in that epoch."""
-    live: np.ndarray = np.isfinite(epochs[:, :, 0])
-    return live
+    """Return (n_epochs, n_channels): whether the channel has a signal in that epoch."""
+    return np.asarray(np.isfinite(epochs[:, :, 0]))
 
 
 def usable(epochs: Floats) -> np.ndarray:
-    """(n_epochs,): whether at least half of the channels have a signal."""
-    enough: np.ndarray = live_channels(epochs).mean(axis=1) >= 0.5
-    return enough
+    """Tell for each epoch whether at least half of the channels have a signal."""
+    return np.asarray(live_channels(epochs).mean(axis=1) >= 0.5)
 
 
 def robust_scale(epochs: Floats) -> Floats:
-    """(n_channels,): the standard deviation that each channel would have without artefacts."""
+    """Return the standard deviation that each channel would have without artefacts."""
     live = live_channels(epochs)
     medians = [
         np.median(np.abs(epochs[rows, channel])) if rows.any() else np.nan
@@ -51,24 +49,27 @@ class ArtifactHandler(TransformerMixin, BaseEstimator):
     def transform(self, X: Floats) -> Floats:
         X = self.clipped(X)
         live = live_channels(X)
-        for row in () if live.all() else np.flatnonzero(~live.all(axis=1)):
+        if live.all():
+            return X
+        for row in np.flatnonzero(~live.all(axis=1)):
             good = live[row]
             weights = np.linalg.solve(self.covariance_[good][:, good], self.covariance_[good])
             X[row, ~good] = weights[:, ~good].T @ X[row, good]
         return X
 
     def excess(self, X: Floats) -> Floats:
-        """(n_epochs,): the largest deflection over the rejection limit; above 1 is an artefact."""
+        """Return each epoch's largest deflection over the rejection limit.
+
+        Above 1 is an artefact.
+        """
         peaks = np.nan_to_num(np.abs(X).max(axis=2)) / self.scale_
-        largest: Floats = peaks.max(axis=1) / self.reject
-        return largest
+        return np.asarray(peaks.max(axis=1) / self.reject)
 
     def clipped(self, X: Floats) -> Floats:
         limit = self.clip * self.scale_[:, None]
-        within: Floats = np.minimum(np.maximum(X, -limit), limit)
-        return within
+        return np.asarray(np.minimum(np.maximum(X, -limit), limit))
 
 
 def cleaned(epochs: Floats, handler: ArtifactHandler | None) -> Floats:
-    """Epochs that are ready to score. An uncalibrated model has no handler, and ignores NaN."""
+    """Clean epochs for scoring. An uncalibrated model has no handler, and ignores NaN."""
     return np.nan_to_num(epochs) if handler is None else handler.transform(epochs)

@@ -13,14 +13,14 @@ from psybci.core.recording import Floats
 
 
 def lda_directions(X: Floats, labels: np.ndarray) -> Floats:
-    """(n_features, n_classes - 1): where class means differ most for the spread within classes."""
+    """Return the (n_features, n_classes - 1) directions that best separate the class means."""
     priors, _, within, between = _scatter(X, labels)
     vectors: Floats = linalg.eigh(between, within)[1][:, ::-1]
     return vectors[:, : len(priors) - 1]
 
 
 def aida_directions(X: Floats, labels: np.ndarray, n_components: int) -> Floats:
-    """(n_features, n_components). Unlike LDA, it also finds classes that differ only in spread."""
+    """Return (n_features, n_components) directions. Unlike LDA's, they also separate spreads."""
     priors, covariances, within, between = _scatter(X, labels)
     values, vectors = linalg.eigh(within)
     whiten = vectors / np.sqrt(values) @ vectors.T
@@ -64,11 +64,10 @@ class ClasswisePca(ClassifierMixin, BaseEstimator):
         for group in groups:
             basis = linalg.orth(np.vstack([_principal(group), between]).T)
             reduced = vectors @ basis
-            projections.append(
-                basis @ lda_directions(reduced, labels)
-                if self.extraction == "lda"
-                else basis @ aida_directions(reduced, labels, self.n_components)
-            )
+            if self.extraction == "lda":
+                projections.append(basis @ lda_directions(reduced, labels))
+            else:
+                projections.append(basis @ aida_directions(reduced, labels, self.n_components))
         kept = min(projection.shape[1] for projection in projections)
         self.projections_ = np.array([projection[:, :kept] for projection in projections])
         self.means_ = np.array([[g.mean(axis=0) @ p for g in groups] for p in self.projections_])
@@ -81,7 +80,7 @@ class ClasswisePca(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_log_proba(self, X: ArrayLike) -> Floats:
-        """Each class takes its highest posterior in any subspace, and those are normalised."""
+        """Return each class's highest log posterior in any subspace, normalised."""
         check_is_fitted(self)
         offsets = (_flat(X) @ self.projections_)[:, None] - self.means_[:, :, None]
         distances = ((offsets @ self.precisions_) * offsets).sum(axis=3)
@@ -92,7 +91,7 @@ class ClasswisePca(ClassifierMixin, BaseEstimator):
         return np.exp(self.predict_log_proba(X))
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """For two classes, the log odds of the greater; otherwise each one's log probability."""
+        """Return the log odds of the greater of two classes, or else each one's log probability."""
         log_p = self.predict_log_proba(X)
         return log_p[:, 1] - log_p[:, 0] if log_p.shape[1] == 2 else log_p
 
@@ -106,14 +105,14 @@ def _flat(X: ArrayLike) -> Floats:
 
 
 def _principal(group: Floats) -> Floats:
-    """The components whose variance is above the mean."""
+    """Return the components whose variance is above the mean."""
     _, singular, components = linalg.svd(group - group.mean(axis=0), full_matrices=False)
     variances = singular[: max(len(group) - 1, 1)] ** 2
     return np.asarray(components[: np.sum(variances > variances.mean())])
 
 
 def _scatter(X: Floats, labels: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:
-    """The priors, each class's covariance, and the covariances within and between classes."""
+    """Return the priors, and the covariances of each class, within classes and between them."""
     groups = [X[labels == label] for label in np.unique(labels)]
     priors = np.array([len(group) / len(X) for group in groups])
     covariances = np.array([np.atleast_2d(np.cov(group.T, bias=True)) for group in groups])

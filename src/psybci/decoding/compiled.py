@@ -120,12 +120,12 @@ def _is_sound_neighbors(estimator: Any) -> bool:
 
 
 def _is_never_stored(estimator: Any) -> bool:
-    """Fitted boosted trees hold objects that cannot be stored, so psybci did not write these."""
+    """Refuse fitted boosted trees, which psybci cannot store and so did not write."""
     return False
 
 
 def _takes_features(estimator: Any, n_features: Any) -> bool:
-    """Without `n_features_in_`, scikit-learn lets an input of any width through."""
+    """Check `n_features_in_`, without which scikit-learn lets an input of any width through."""
     expected = vars(estimator).get("n_features_in_")
     return _is_count(expected) and _is_count(n_features) and bool(expected == n_features)
 

@@ -41,12 +41,13 @@ class BandEstimator(RegressorMixin, BaseEstimator):
         return spatial_filter(self.spatial, self.ch_names, self.sites)
 
     def used_bands(self) -> list[Band]:
-        if not (bands := [band for band in self.bands if 0 <= band[0] < band[1] <= self.sfreq / 2]):
+        bands = [band for band in self.bands if 0 <= band[0] < band[1] <= self.sfreq / 2]
+        if not bands:
             raise PsybciError(f"None of decoder.bands rises and ends below {self.sfreq / 2:g} Hz.")
         return bands
 
     def log_power(self, X: Floats) -> Floats:
-        """(n_epochs, n_sites, n_bands)."""
+        """Return (n_epochs, n_sites, n_bands)."""
         return np.log(band_power(self.derivation()[1] @ X, self.sfreq, self.used_bands()) + TINY)
 
 
@@ -76,9 +77,8 @@ class BandRidge(BandEstimator):
         return self
 
     def predict(self, X: Floats) -> Floats:
-        return np.asarray(
-            (self.features(X) - self.mean_) / self.scale_ @ self.coef_.T + self.intercept_
-        )
+        standardised = (self.features(X) - self.mean_) / self.scale_
+        return np.asarray(standardised @ self.coef_.T + self.intercept_)
 
 
 @dataclass(repr=False, eq=False)
@@ -105,6 +105,5 @@ class BandLevel(BandEstimator):
         return np.asarray((self._levels(X) - self.threshold_) / self.spread_)
 
     def _levels(self, X: Floats) -> Floats:
-        return np.asarray(
-            (1 if self.direction == "up" else -1) * self.log_power(X).mean(axis=(1, 2))[:, None]
-        )
+        sign = 1 if self.direction == "up" else -1
+        return np.asarray(sign * self.log_power(X).mean(axis=(1, 2))[:, None])

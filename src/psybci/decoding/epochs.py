@@ -33,10 +33,8 @@ class CausalFilter:
         self._sos = scipy.signal.butter(ORDER, band, "bandpass", fs=sfreq, output="sos")
         for hz in notches:
             if 0 < hz < sfreq / 2:
-                notch = scipy.signal.tf2sos(
-                    *scipy.signal.iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=sfreq)
-                )
-                self._sos = np.vstack([self._sos, notch])
+                notch = scipy.signal.iirnotch(hz, hz / NOTCH_WIDTH_HZ, fs=sfreq)
+                self._sos = np.vstack([self._sos, scipy.signal.tf2sos(*notch)])
         self._state = np.zeros((len(self._sos), n_channels, 2))
         self._origin = np.full(n_channels, np.nan)
         self._last = np.zeros(n_channels)
@@ -83,7 +81,7 @@ class ClockMap:
         self._offsets.append(offset)
 
     def to_stream(self, local_time: float) -> float:
-        """Uses only what was known at `local_time`, so that replay gets what the live run got."""
+        """Convert a time by what was known at it, so that replay gets what the live run got."""
         if not self._offsets:
             return local_time + self._lag_s
         newest = max(bisect.bisect_right(self._measured_at, local_time) - 1, 0)
@@ -127,12 +125,12 @@ def locate(
 
 
 def nearest_sample(index: float) -> int:
-    """The nudge keeps an onset halfway between two samples on one side, whatever the rounding."""
+    """Round an index. The nudge keeps one that is halfway on one side, whatever the rounding."""
     return math.floor(index + 0.500001)
 
 
 def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The samples that follow lost ones, and how many were lost before each.
+    """Return the samples that follow lost ones, and how many were lost before each.
 
     Stamps that are `counted` have no jitter. Others are judged a few seconds at a time.
     """
@@ -147,7 +145,7 @@ def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, n
 
 
 def bridged(rows: Floats, after: np.ndarray, n_lost: np.ndarray) -> Floats:
-    """With straight lines in place of the samples that were lost before those at `after`."""
+    """Insert straight lines for the samples that were lost before those at `after`."""
     if not len(after):
         return rows
     places = np.repeat(after, n_lost)
@@ -181,7 +179,7 @@ class GapFiller:
 
 
 def _gaps(times: Floats, sfreq: float) -> np.ndarray:
-    """Indices of the samples that follow lost ones."""
+    """Return the indices of the samples that follow lost ones."""
     steps = np.diff(times) * sfreq
     # The median is slow, and this runs for every epoch.
     if steps.min(initial=1) > 0.85 and (steps.max(initial=1) < 1.15 or np.median(steps) < 1.15):
@@ -256,7 +254,7 @@ class Epoching:
 
 
 def within_rate(epoching: Epoching, sfreq: float) -> Epoching:
-    """With its band cut off at what the binned rate can carry, and checked."""
+    """Return the epoching, checked, with its band cut off at what the binned rate can carry."""
     low, high = epoching.band
     epoching = replace(epoching, band=(low, min(high, USABLE_SHARE * epoching.binned_rate(sfreq))))
     epoching.check(sfreq)
@@ -276,9 +274,8 @@ class Epocher(Generic[Tag]):
         self, epoching: Epoching, sfreq: float, n_channels: int, model_sfreq: float = 0.0
     ) -> None:
         """With a `model_sfreq`, epochs have the bins that they would have at that rate."""
-        self._model_sfreq = (
-            sfreq if math.isclose(model_sfreq or sfreq, sfreq, rel_tol=1e-4) else model_sfreq
-        )
+        is_same_rate = math.isclose(model_sfreq or sfreq, sfreq, rel_tol=1e-4)
+        self._model_sfreq = sfreq if is_same_rate else model_sfreq
         low, high = epoching.band
         if self._model_sfreq != sfreq:
             epoching = replace(epoching, band=(low, min(high, USABLE_SHARE * sfreq)))
@@ -303,12 +300,15 @@ class Epocher(Generic[Tag]):
         if len(times):
             self._append(data, times)
         done = []
-        while self._pending and (epoch := self.cut(self._pending[0][0])) is not None:
+        while self._pending:
+            epoch = self.cut(self._pending[0][0])
+            if epoch is None:
+                break
             done.append((self._pending.popleft()[1], epoch))
         return done
 
     def cut(self, time: float, window: tuple[float, float] | None = None) -> Floats | None:
-        """One epoch now, or None while its samples are still to come."""
+        """Return one epoch now, or None while its samples are still to come."""
         tmin, tmax = window = window or self._epoching.window
         held, n_channels = self._buffer[:, : self._filled], self._n_channels
         if not self._filled or held[1, -1] < time + max(tmax, 0.0):
@@ -325,11 +325,11 @@ class Epocher(Generic[Tag]):
         if stop > self._filled:
             return None
         filtered = np.ascontiguousarray(held[2 + n_channels :, start:stop])
-        epoch: Floats = (
-            filtered.reshape(n_channels, n_bins, -1).mean(axis=2)
-            if self._model_sfreq == self._sfreq
-            else filtered @ rebinning(stop - start, width, n_bins)
-        )
+        epoch: Floats
+        if self._model_sfreq == self._sfreq:
+            epoch = filtered.reshape(n_channels, n_bins, -1).mean(axis=2)
+        else:
+            epoch = filtered @ rebinning(stop - start, width, n_bins)
         epoch[_dead(held[2 : 2 + n_channels, start:stop])] = np.nan
         return self._alignment.apply(epoch, self._n_dropped + stop) if self._alignment else epoch
 
@@ -348,7 +348,8 @@ class Epocher(Generic[Tag]):
             rising = np.maximum(rising, self._buffer[1, self._filled - 1])
         if self._filled + len(times) > self._buffer.shape[1]:
             self._make_room(len(times))
-        block = np.vstack([times, rising, data, filtered := self._filter(data)])
+        filtered = self._filter(data)
+        block = np.vstack([times, rising, data, filtered])
         if self._alignment:
             self._alignment.push(np.nan_to_num(filtered))
         self._buffer[:, self._filled : self._filled + len(times)] = block
@@ -367,7 +368,7 @@ class Epocher(Generic[Tag]):
 
 @functools.lru_cache(maxsize=64)
 def rebinning(n_samples: int, width: float, n_bins: int, first: float = 0.0) -> Floats:
-    """(n_samples, n_bins): the means over bins of `width` samples from `first`, or 0 outside."""
+    """Return (n_samples, n_bins) weights that average bins of `width` samples from `first`."""
     from scipy.interpolate import CubicSpline
 
     # The running sum is smooth, so it can be read between samples.
@@ -384,8 +385,7 @@ def as_epochs(X: ArrayLike) -> Floats:
 
 
 def _dead(raw: Floats) -> np.ndarray:
-    """Channels that are not finite, or that sit at their own extremes as flat or railed ones do."""
+    """Mark the channels that are not finite, or sit at their extremes as flat or railed ones do."""
     low, high = raw.min(axis=1, keepdims=True), raw.max(axis=1, keepdims=True)
     stuck = ((raw == low) | (raw == high)).sum(axis=1) > max(STUCK_SHARE * raw.shape[1], 8)
-    dead: np.ndarray = stuck | ~(np.isfinite(low) & np.isfinite(high))[:, 0]
-    return dead
+    return np.asarray(stuck | ~(np.isfinite(low) & np.isfinite(high))[:, 0])

@@ -63,7 +63,10 @@ def fit_output_scale(predicted: Floats, values: Floats) -> tuple[float, float]:
 
 
 def _measure_spread(scores: Floats) -> float:
-    """What all classes share in an epoch says nothing of which it is."""
+    """Return the spread between classes.
+
+    What they share in an epoch says nothing of which it is.
+    """
     return float((scores - scores.mean(axis=1, keepdims=True)).std())
 
 
@@ -130,9 +133,10 @@ class External(BaseEstimator):
         with self._blamed("be made"):
             is_net = any(map(is_network, parts_of(self.template())))
         self.scale_ = X.std(axis=(0, 2))[:, None] + 1e-30 if is_net else None
-        targets = (
-            list(np.reshape(y, (len(y), -1)).T) if self.regresses else [np.asarray(y, np.int64)]
-        )
+        if self.regresses:
+            targets = list(np.reshape(y, (len(y), -1)).T)
+        else:
+            targets = [np.asarray(y, np.int64)]
         if self.regresses and is_net:
             targets = [target.astype("f4")[:, None] for target in targets]
         with self._blamed(f"be fitted to epochs of shape {X.shape}"):
@@ -148,17 +152,15 @@ class External(BaseEstimator):
                 self._outputs(X[:1, :, : X.shape[2] // 2])
         except Exception:  # any error means that it needs whole epochs
             self.any_length_ = False
-        self.check_storable()
+        for fitted in self.fitted_:
+            dump_state(fitted, self.template())  # raises if it cannot be stored
         return self
 
-    def check_storable(self) -> None:
-        for fitted in self.fitted_:
-            dump_state(fitted, self.template())
-
     def scores(self, X: Floats) -> Floats:
-        """(n_epochs, n_outputs): log probabilities, but for a constant in each row."""
-        if not self.any_length_ and (n_missing := self.sizes_["n_times"] - X.shape[2]):
-            X = np.pad(X, ((0, 0), (0, 0), (0, max(n_missing, 0))))[..., : self.sizes_["n_times"]]
+        """Return (n_epochs, n_outputs) log probabilities, but for a constant in each row."""
+        n_times = self.sizes_["n_times"]
+        if not self.any_length_ and X.shape[2] != n_times:
+            X = np.pad(X, ((0, 0), (0, 0), (0, max(n_times - X.shape[2], 0))))[..., :n_times]
         with self._blamed("score an epoch"):
             return self.gain_ * self._outputs(X) + self.offsets_
 
@@ -179,15 +181,15 @@ class External(BaseEstimator):
         return self.scores(X)
 
     def salience(self, scores: Floats) -> Floats:
-        """Each key's probability over an even share."""
+        """Return each key's probability over an even share."""
         return np.asarray(len(scores) * np.exp(log_softmax(scores)))
 
     def description(self) -> str:
-        """The estimator with its changed parameters, for a methods text."""
+        """Return the estimator with its changed parameters, for a methods text."""
         shown = self.fitted_[0]
         text = type(getattr(shown, "module_", shown)).__name__
-        if not is_network(shown) and hasattr(shown, "get_params"):
-            text = repr(shown) if self.scale_ is None else text
+        if self.scale_ is None and not is_network(shown) and hasattr(shown, "get_params"):
+            text = repr(shown)
         return re.sub(r" at 0x\w+", "", " ".join(text.split()))
 
     def _fitted(self, X: Floats, y: np.ndarray) -> Any:
@@ -197,7 +199,8 @@ class External(BaseEstimator):
         if hasattr(estimator, "get_params"):
             params = estimator.get_params()
             unseeded = [k for k, v in params.items() if k.endswith("random_state") and v is None]
-            estimator.set_params(**dict.fromkeys(unseeded, 0)) if unseeded else None
+            if unseeded:
+                estimator.set_params(**dict.fromkeys(unseeded, 0))
         # MNE's estimators print as they go.
         with contextlib.redirect_stdout(io.StringIO()):
             estimator.fit(self._as_input(X), y)
@@ -229,9 +232,8 @@ class External(BaseEstimator):
             out = np.asarray(first.decision_function(self._as_input(X)), float).reshape(len(X), -1)
             out = out * [-0.5, 0.5] if out.shape[1] == 1 else out
         elif hasattr(first, "predict_proba"):
-            out = np.log(
-                np.maximum(np.asarray(first.predict_proba(self._as_input(X)), float), _LEAST)
-            )
+            probabilities = np.asarray(first.predict_proba(self._as_input(X)), float)
+            out = np.log(np.maximum(probabilities, _LEAST))
         else:
             raise TypeError("it has neither decision_function nor predict_proba")
         if not np.isfinite(out).all():
@@ -247,11 +249,12 @@ class External(BaseEstimator):
             raise
         except Exception as error:  # it is the lab's code, and can fail in any way
             cause = " ".join(str(error).split())
-            hint = (
-                " Epochs have three dimensions: begin a pipeline with mne.decoding.Vectorizer()."
-                if re.search("dim 3|3D|dimension", cause)
-                else ""
-            )
+            hint = ""
+            if re.search("dim 3|3D|dimension", cause):
+                hint = (
+                    " Epochs have three dimensions: begin a pipeline with "
+                    "mne.decoding.Vectorizer()."
+                )
             raise PsybciError(
                 f"The decoder {self.name} cannot {what}: {type(error).__name__}: {cause:.300}{hint}"
             ) from error
@@ -276,7 +279,7 @@ class RhythmsInterface:
         return self.scores(epochs)
 
     def control_features_of(self, epochs: Floats) -> Floats:
-        """The evidence along each axis."""
+        """Return the evidence along each axis."""
         scores = self.scores(epochs)
         return np.asarray((scores - scores.mean(axis=1, keepdims=True)) @ np.array(self.levels))
 
@@ -328,7 +331,7 @@ ADAPTERS = {kind.__name__: kind for kind in (External, ExternalRhythms, External
 def unfitted(
     entry: Any, arguments: Mapping[str, Any], params: Mapping[str, Any], regresses: bool
 ) -> Any:
-    """A new estimator from an instance, a class or a factory. A PyTorch module gets a trainer."""
+    """Make an estimator from an instance, a class or a factory. A PyTorch module gets a trainer."""
     torch, params = sys.modules.get("torch"), dict(params)
     is_module = torch is not None and isinstance(entry, torch.nn.Module)
     if isinstance(entry, type) or (callable(entry) and not is_module and not hasattr(entry, "fit")):
@@ -350,7 +353,7 @@ def unfitted(
 
 
 def _quiet_mne() -> contextlib.AbstractContextManager[Any]:
-    """MNE's filters describe themselves at every epoch that they are given."""
+    """Silence MNE's filters, which describe themselves at every epoch that they are given."""
     mne = sys.modules.get("mne")
     return mne.use_log_level("warning") if mne else contextlib.nullcontext()
 

@@ -94,7 +94,7 @@ class UnknownClass(PsybciError):
 
 
 def dump_state(estimator: Any, template: Any = None) -> Any:
-    """Raises PsybciError, naming the attribute, for whatever could not be restored."""
+    """Return an estimator as JSON values, or name the attribute that could not be restored."""
     return _Codec(template).dump(estimator, type(estimator).__name__)
 
 
@@ -103,7 +103,7 @@ def load_state(state: Any, template: Any = None) -> Any:
 
 
 def parts_of(value: Any, depth: int = 0) -> Iterator[Any]:
-    """An estimator, and all that it holds, in a fixed order."""
+    """Yield an estimator, and all that it holds, in a fixed order."""
     yield value
     if depth > MAX_DEPTH or isinstance(value, type) or is_network(value):
         return
@@ -121,7 +121,7 @@ def parts_of(value: Any, depth: int = 0) -> Iterator[Any]:
 
 
 def is_network(value: Any) -> bool:
-    """Whether it is a skorch estimator, as braindecode's are too."""
+    """Tell whether it is a skorch estimator, as braindecode's are too."""
     return "skorch" in sys.modules and isinstance(value, sys.modules["skorch"].NeuralNet)
 
 
@@ -162,18 +162,15 @@ class _Codec:
             items = [[self.dump(k, path), self.dump(v, f"{path}.{k}")] for k, v in value.items()]
             return {"is": "dict", "items": items}
         if isinstance(value, np.ndarray | np.generic | float):
-            return self._dump_array(np.asarray(value), path) | {
-                "scalar": not isinstance(value, np.ndarray)
-            }
+            is_scalar = not isinstance(value, np.ndarray)
+            return self._dump_array(np.asarray(value), path) | {"scalar": is_scalar}
         if torch and isinstance(value, torch.Tensor):
             return {"is": "tensor", "array": self.dump(value.detach().cpu().numpy(), path)}
         if isinstance(value, np.random.RandomState | np.random.Generator):
             return None
         if isinstance(value, functools.partial):
-            return {
-                "is": "partial",
-                "items": self.dump([value.func, value.args, value.keywords], path),
-            }
+            items = self.dump([value.func, value.args, value.keywords], path)
+            return {"is": "partial", "items": items}
         if isinstance(value, _FUNCTIONS):
             if _name(value) == _KERNEL:
                 return {"is": "riemann-kernel"}
@@ -291,7 +288,7 @@ class _Codec:
         )
 
     def _dump_network(self, net: Any, path: str) -> dict[str, Any]:
-        """Its weights, and the sizes that braindecode takes from the data."""
+        """Return its weights, and the sizes that braindecode takes from the data."""
         sizes = {
             k: v
             for k, v in vars(net).items()
@@ -300,7 +297,8 @@ class _Codec:
         fitted = hasattr(net, "module_")
         weights = self.dump(dict(net.module_.state_dict()), path) if fitted else None
         alike = (n for n, known in enumerate(self._networks) if _same_module(known, net))
-        if (index := next(alike, None)) is None:
+        index = next(alike, None)
+        if index is None:
             raise PsybciError(f"{path} is a network that was made in fitting. Make it a parameter.")
         classes = self.dump(getattr(net, "classes_inferred_", None), path)
         return {
@@ -318,9 +316,8 @@ class _Codec:
         if not all(k.startswith("module__") and abs(v) <= 100_000 for k, v in sizes.items()):
             raise ValueError("a network's sizes make no sense")
         if stored["weights"] is not None:
-            net.set_params(**sizes).initialize().module_.load_state_dict(
-                self.load(stored["weights"])
-            )
+            net.set_params(**sizes).initialize()
+            net.module_.load_state_dict(self.load(stored["weights"]))
             net.classes_inferred_ = self.load(stored["classes"])
         return net
 
@@ -336,7 +333,7 @@ def _same_module(a: Any, b: Any) -> bool:
 
 
 def _is_the_labs(module: Any) -> bool:
-    """A module that the template's classes come from, and that is no library named here."""
+    """Tell whether a module is of none of the libraries that are named here."""
     package = getattr(module, "__name__", "builtins").partition(".")[0]
     known = ("sklearn", "pyriemann", "mne", "psybci", "numpy", "scipy", "torch", "skorch")
     return package not in (*known, *sys.stdlib_module_names)
@@ -348,9 +345,7 @@ def _is_allowed(kind: type) -> bool:
         return issubclass(kind, BaseEstimator)
     if name.startswith(_NETWORK_PACKAGES):
         return issubclass(kind, sys.modules["torch"].nn.Module)
-    in_library = name.startswith(
-        tuple(f"{library}." for library in (*LIBRARIES, "sklearn.isotonic"))
-    )
+    in_library = any(name.startswith(f"{each}.") for each in (*LIBRARIES, "sklearn.isotonic"))
     return in_library and (issubclass(kind, BaseEstimator) or name in _HELPERS)
 
 
@@ -379,7 +374,7 @@ def _library_class(name: str) -> type | None:
 
 
 def _hides_method(kind: type, key: str) -> bool:
-    """scikit-learn checks its input in private methods, which an attribute could replace."""
+    """Tell whether an attribute would replace a method in which scikit-learn checks its input."""
     method = inspect.getattr_static(kind, key, None) if key.startswith("_") else None
     return inspect.isfunction(method) and method.__module__.startswith("sklearn.")
 

@@ -21,7 +21,7 @@ def shrunk(covariances: Floats, shrinkage: float) -> Floats:
 
 
 def reference_whitener(covariances: Floats) -> Floats:
-    """The inverse square root of the Riemannian mean, after a few steps toward it."""
+    """Return the inverse square root of the Riemannian mean, after a few steps toward it."""
     mean = covariances.mean(axis=0)
     for _ in range(MEAN_STEPS):
         root, whitener = _power(mean, 0.5), _power(mean, -0.5)
@@ -36,7 +36,7 @@ def _power(matrix: Floats, exponent: float) -> Floats:
 
 
 def tangent_vectors(covariances: Floats, whitener: Floats) -> Floats:
-    """(n, size (size + 1) / 2), with the lengths that the Riemannian metric gives."""
+    """Return (n, size (size + 1) / 2) vectors, with the lengths of the Riemannian metric."""
     rows, columns, weights = _upper(len(whitener))
     return np.asarray(_log(whitener @ covariances @ whitener)[:, rows, columns] * weights)
 

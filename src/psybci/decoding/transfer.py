@@ -20,7 +20,7 @@ MIN_OWN, MIN_TESTED = 2, 6
 
 
 def class_scores(estimator: Any, epochs: Floats) -> Floats:
-    """(n_epochs, n_classes), with a mean of 0 in each row, from a decoder of any family."""
+    """Return any family's (n_epochs, n_classes) scores, with a mean of 0 in each row."""
     score = next(
         getattr(estimator, name)
         for name in ("scores_of", "key_scores", "decision_function")
@@ -58,7 +58,7 @@ class Transfer(RhythmsInterface, BaseEstimator):
         self.aligned, self.given = aligned, given
 
     def of(self, start: Any, own: Any) -> Self:
-        """With the fitted starting estimator, and the person's unfitted one."""
+        """Take the fitted starting estimator, and the person's unfitted one."""
         self.parts_ = {"start": start, "own": own}
         return self
 
@@ -72,11 +72,8 @@ class Transfer(RhythmsInterface, BaseEstimator):
         folds = _stretches(y, np.arange(len(y)) if groups is None else groups)
         fewest, everything = np.bincount(y).min(), np.ones(len(y), bool)
         if fewest < MIN_OWN:
-            self.parts_, self.weights_, self.share_ = (
-                {"start": self.parts_["start"]},
-                np.ones(1),
-                np.ones(()),
-            )
+            self.parts_ = {"start": self.parts_["start"]}
+            self.weights_, self.share_ = np.ones(1), np.ones(())
             return self
         if fewest < MIN_TESTED and not hasattr(own, "key_scores"):
             self.parts_["own"] = _fitted(own, X, y, groups, everything)
@@ -94,9 +91,9 @@ class Transfer(RhythmsInterface, BaseEstimator):
         return self
 
     def scores(self, X: Floats) -> Floats:
-        scores = (
-            self.weights_[0] * (self.start_scores(X) - self.offsets_) if self.weights_[0] else 0.0
-        )
+        scores: float | Floats = 0.0
+        if self.weights_[0]:
+            scores = self.weights_[0] * (self.start_scores(X) - self.offsets_)
         if "own" in self.parts_:
             scores = scores + self.weights_[1] * class_scores(self.parts_["own"], X)
         return np.asarray(scores)
@@ -113,7 +110,7 @@ class Transfer(RhythmsInterface, BaseEstimator):
         return np.asarray(np.diff(self.scores(X), axis=1)[:, 0])
 
     def key_scores(self, X: Floats) -> Floats:
-        """With the mean that flicker's own scores have, since that tells looking away."""
+        """Return scores with the mean that flicker's own have, since that tells looking away."""
         own = self.parts_.get("own")
         level = own.key_scores(X).mean(axis=1, keepdims=True) if own else 0.0
         return np.asarray(self.scores(X) + self.weights_[-1] * level)
@@ -131,14 +128,15 @@ class Transfer(RhythmsInterface, BaseEstimator):
     def _align(self, X: Floats) -> None:
         rows = np.array(self.rows)
         common, picked = np.flatnonzero(rows >= 0), rows[rows >= 0]
-        covariance = robust_covariance(X[:, picked] @ X[:, picked].swapaxes(1, 2) / X.shape[2])
+        block = np.eye(len(picked))
+        if self.aligned:
+            covariances = X[:, picked] @ X[:, picked].swapaxes(1, 2) / X.shape[2]
+            block = whitener(robust_covariance(covariances))
         self.spatial_ = np.zeros((len(rows), X.shape[1]))
-        self.spatial_[np.ix_(common, picked)] = (
-            whitener(covariance) if self.aligned else np.eye(len(picked))
-        )
+        self.spatial_[np.ix_(common, picked)] = block
 
     def _weigh(self, start: Floats, own: Floats, y: np.ndarray, groups: np.ndarray | None) -> None:
-        """The weights that fit held-out trials best, of which neither is negative."""
+        """Set the weights that fit held-out trials best, of which neither is negative."""
         own = own - by_trial(own, y).mean(axis=0)
         both = np.stack([start, own], axis=2)
         if groups is not None:
@@ -190,7 +188,7 @@ def _fitted(
 
 
 def _stretches(y: np.ndarray, groups: np.ndarray) -> list[np.ndarray]:
-    """Masks of the test folds, each with a consecutive part of every class's trials."""
+    """Return masks of the test folds, each with a consecutive part of every class's trials."""
     fold = np.zeros(len(y), int)
     for label in np.unique(y):
         rank = np.unique(groups[y == label], return_inverse=True)[1]

@@ -38,9 +38,8 @@ class Sums:
         return Sums(self.cross + other.cross, self.gram + other.gram)
 
     def weighted(self, weights: Floats) -> "Sums":
-        return Sums(
-            *(np.asarray(np.tensordot(weights, part, 1)) for part in (self.cross, self.gram))
-        )
+        cross, gram = np.tensordot(weights, self.cross, 1), np.tensordot(weights, self.gram, 1)
+        return Sums(np.asarray(cross), np.asarray(gram))
 
 
 Evidence = Callable[[Sums], Floats]
@@ -48,12 +47,12 @@ Evidence = Callable[[Sums], Floats]
 
 
 def log_ratios(trial: Sums, others: Sums, evidence: Evidence) -> Floats:
-    """For each key: that the trial has the others' response to it, against having none."""
+    """Return each key's log odds that the trial has the others' response to it, against none."""
     return np.asarray(evidence(others + trial) - evidence(others))
 
 
 def key_weights(ratios: Floats) -> Floats:
-    """Probabilities. What they lack of 1 is that of looking away."""
+    """Return each key's probability. What they lack of 1 is that of looking away."""
     prior = np.log((1 - IDLE_PRIOR) / len(ratios) / IDLE_PRIOR)
     return np.asarray(softmax(np.append(ratios + prior, 0.0))[:-1])
 
@@ -61,7 +60,7 @@ def key_weights(ratios: Floats) -> Floats:
 def revised(
     trials: Sequence[Sums], weights: Sequence[Floats], settled: Sums, evidence: Evidence
 ) -> tuple[list[Floats], bool]:
-    """Each trial's key weights anew, and whether those given had locked onto a wrong response."""
+    """Weigh each trial's keys anew, and tell whether they had locked onto a wrong response."""
 
     def sweep(start: Sequence[Floats], order: Sequence[int]) -> tuple[float, list[Floats]]:
         now = list(start)
@@ -80,12 +79,10 @@ def revised(
         start = [0 * ratios for ratios in alone]
         start[seed][alone[seed].argmax()] = 1
         order = sorted(range(len(trials)), key=lambda n: (n == seed, -alone[n].max()))
-        if (found := sweep(start, order))[0] > kept + RESTART_MARGIN:
-            changed = [
-                a.argmax() != b.argmax()
-                for a, b in zip(best, found[1], strict=True)
-                if a.max() > 0.5
-            ]
+        fit, fresh = sweep(start, order)
+        if fit > kept + RESTART_MARGIN:
+            pairs = zip(best, fresh, strict=True)
+            changed = [old.argmax() != new.argmax() for old, new in pairs if old.max() > 0.5]
             locked_in |= kept > SURE and sum(changed) > max(len(changed) / 2, 1)
-            kept, best = found
+            kept, best = fit, fresh
     return best, locked_in

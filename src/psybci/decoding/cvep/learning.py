@@ -14,8 +14,6 @@ CLIP = 4.0
 
 @dataclass
 class _Trial:
-    """One trial that the learner keeps."""
-
     epoch: Floats
     designs: Floats
     grams: Floats
@@ -39,7 +37,7 @@ class CodeLearner:
         return np.asarray(own @ own.swapaxes(1, 2))
 
     def ratios(self, epoch: Floats, designs: Floats, grams: Floats) -> Floats:
-        """Each key's log likelihood against looking away, allowing for how little is known."""
+        """Return each key's log odds against looking away, allowing for how little is known."""
         estimator, epoch = self.estimator, _tamed(epoch)
         if not estimator.has_learnt:
             own = estimator.products(epoch, 0 * designs[0])
@@ -48,7 +46,7 @@ class CodeLearner:
         return log_ratios(trial, estimator.whitened(estimator.products_), evidence)
 
     def partial_fit(self, epoch: Floats, designs: Floats) -> bool:
-        """Whether it had locked onto a wrong response, and has started afresh."""
+        """Learn from a trial, and tell whether it restarted after locking onto a wrong response."""
         grams = self.grams(designs, epoch.shape[1])
         weights = key_weights(self.ratios(epoch, designs, grams))
         self._trials.append(_Trial(_tamed(epoch), designs, grams, weights))
@@ -81,7 +79,7 @@ def _sums(estimator: Reconvolution, epoch: Floats, designs: Floats, grams: Float
 
 
 def _tamed(epoch: Floats) -> Floats:
-    """With no calibration, an epoch's own size tells what is a blink. A dead channel is 0."""
+    """Clip blinks by the epoch's own size, as there is no calibration. A dead channel is 0."""
     epoch = np.nan_to_num(epoch)
     limit = CLIP * 1.4826 * np.median(np.abs(epoch), axis=1, keepdims=True)
     return np.asarray(epoch.clip(-limit, limit))

@@ -26,7 +26,7 @@ class Regressors:
     detail: bool
 
     def edges(self, light: Floats, frame_rate: float, n_times: int) -> Floats:
-        """(n_keys, n_frames) of 0 and 1, to (n_keys, n_kinds, n_times).
+        """Return the (n_keys, n_kinds, n_times) edges of (n_keys, n_frames) light of 0 and 1.
 
         Edges describe any flash: a short one, a long one, and one that a dropped frame drew out.
         """
@@ -42,7 +42,7 @@ class Regressors:
         return np.asarray(flat.reshape(len(light), -1, n_times))
 
     def delayed(self, edges: Floats) -> Floats:
-        """(n_keys, n_regressors, n_times). The response is a sum of bumps, at any sampling rate."""
+        """Return (n_keys, n_regressors, n_times) delayed bumps, which suit any sampling rate."""
         step = max(1 / 120 if self.detail else 1 / 60, 1 / self.sfreq)
         delays = np.arange(self.n_delays) / self.sfreq
         centres = np.arange(step, RESPONSE_S - step / 2, step)
@@ -52,7 +52,7 @@ class Regressors:
         return np.ascontiguousarray(bumps.swapaxes(2, 3)).reshape(len(edges), -1, edges.shape[2])
 
     def change(self, before: Floats, after: Floats) -> tuple[slice, Floats]:
-        """What other edges add to the regressors, and the few samples in which they do."""
+        """Return what other edges add to the regressors, and the few samples in which they do."""
         differing = np.flatnonzero((before != after).any(axis=(0, 1)))
         span = slice(differing[0], differing[-1] + self.n_delays) if len(differing) else slice(1)
         return span, self.delayed((after - before)[..., span])
@@ -136,12 +136,12 @@ class Reconvolution(BaseEstimator):
         return Sums(products[:first, first:] @ self.whitener_.T, products[:first, :first])
 
     def residual(self, epoch: Floats) -> Floats:
-        """What the past does not predict. An epoch that is noisier than usual counts for less."""
+        """Return what the past does not predict. An unusually noisy epoch counts for less."""
         residual = self.whitener_ @ self._with_past(epoch)
         return np.asarray(residual / max(float(np.mean(residual**2)), 1.0))
 
     def templates(self, designs: Floats) -> Floats:
-        """(n_keys, n_times, n_channels): each key's response, as the residual would show it."""
+        """Return (n_keys, n_times, n_channels) responses, as the residual would show them."""
         templates = np.asarray(designs.swapaxes(1, 2) @ self.response_)
         # Every decision needs these. A late frame's few samples must not displace them.
         if not self._ready or templates.size >= self._ready[0].size:
@@ -152,7 +152,7 @@ class Reconvolution(BaseEstimator):
         return templates
 
     def key_scores(self, epoch: Floats, templates: Floats) -> Floats:
-        """The log likelihood of each key, against that of no response."""
+        """Return the log likelihood of each key, against that of no response."""
         residual = self.whitener_ @ self._with_past(epoch)
         n_times, noise = residual.shape[1], float(np.vdot(residual, residual)) / residual.size
         if self._ready and templates is self._ready[0]:
@@ -174,7 +174,7 @@ class Reconvolution(BaseEstimator):
 
 
 def evidence(sums: Sums) -> Floats:
-    """That the light explains more of a few sources than it would of noise."""
+    """Return the evidence that the light explains more of a few sources than it would of noise."""
     ridge = np.eye(sums.gram.shape[-1])
     explained = sums.cross.swapaxes(-1, -2) @ np.linalg.solve(sums.gram + ridge, sums.cross)
     power, edge = np.linalg.eigvalsh(explained), _noise_edge(sums.cross)
@@ -184,7 +184,7 @@ def evidence(sums: Sums) -> Floats:
 
 
 def _shrunk_response(gram: Floats, cross: Floats) -> Floats:
-    """Each source's response, with the ridge that its evidence favours (MacKay 1992).
+    """Return each source's response, with the ridge that its evidence favours (MacKay 1992).
 
     A short code repeats, so it cannot tell some delays from others. With little ridge they are
     fitted to noise, which cancels in later cycles but not in the first.
@@ -198,5 +198,5 @@ def _shrunk_response(gram: Floats, cross: Floats) -> Floats:
 
 
 def _noise_edge(cross: Floats) -> float:
-    """The most that noise explains of any one source (Marchenko and Pastur)."""
+    """Return the most that noise explains of any one source (Marchenko and Pastur)."""
     return float((np.sqrt(cross.shape[-2]) + np.sqrt(cross.shape[-1])) ** 2)

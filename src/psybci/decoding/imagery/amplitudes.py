@@ -89,20 +89,17 @@ class Amplitudes(ImageryClassifier):
         trials, wanted = by_trial(summary, groups), levels[trial_labels(labels, groups)]
         r2 = [signed_r2(row @ trials, level) for row, level in zip(weights, wanted.T, strict=True)]
         self.chosen_ = np.abs(r2).argmax(axis=1)
-        spread = weights[:, :, None] * np.eye(summary.shape[2])[self.chosen_][:, None]
-        sums = self.control_features(summary) @ spread.reshape(len(weights), -1).T
-        self.coef_ = spread.reshape(len(weights), -1) / (sums.std(axis=0)[:, None] + TINY)
-        self.intercept_ = (
-            -by_trial(self.control_features(summary), labels).mean(axis=0) @ self.coef_.T
-        )
+        in_band = weights[:, :, None] * np.eye(summary.shape[2])[self.chosen_][:, None]
+        unscaled, features = in_band.reshape(len(weights), -1), self.control_features(summary)
+        self.coef_ = unscaled / ((features @ unscaled.T).std(axis=0)[:, None] + TINY)
+        self.intercept_ = -by_trial(features, labels).mean(axis=0) @ self.coef_.T
         return self
 
     def score_features(self, summary: Floats) -> Floats:
         levels = np.array(self.levels, float)
         directions = levels / np.linalg.norm(levels, axis=1, keepdims=True)
-        return np.asarray(
-            (self.control_features(summary) @ self.coef_.T + self.intercept_) @ directions.T
-        )
+        signal = self.control_features(summary) @ self.coef_.T + self.intercept_
+        return np.asarray(signal @ directions.T)
 
     def starting_weights(self) -> Floats:
         return self.coef_
@@ -214,7 +211,7 @@ class ScreenedAmplitudes(LinearClassifier):
         return super().fit_features(summary, labels, groups)
 
     def _best(self, r2: Floats) -> np.ndarray:
-        """(n, 2): sites and bands."""
+        """Return the (n, 2) sites and bands with the best r2."""
         r2[np.argsort(-r2.max(axis=1))[self.n_sites :]] = 0
         chosen: list[tuple[np.intp, np.intp]] = []
         lows = np.array(self.used_bands())[:, 0]
@@ -229,7 +226,7 @@ class ScreenedAmplitudes(LinearClassifier):
         return summary[:, self.chosen_[:, 0], self.chosen_[:, 1]]
 
     def control_features_of(self, epochs: Floats) -> Floats:
-        """Online, only the chosen sites' spectra are worked out."""
+        """Return the control features, from the spectra of the chosen sites alone."""
         filters = self.derivation(epochs.shape[1])[1][self.chosen_[:, 0]]
         bands = [self.used_bands()[band] for band in self.chosen_[:, 1]]
         power = burg_power(filters @ epochs, self.sfreq, self.order, bands)
@@ -245,8 +242,9 @@ class ScreenedAmplitudes(LinearClassifier):
 
 @dataclass(repr=False, eq=False)
 class AxisAmplitudes(ScreenedAmplitudes):
-    """The classes are rest and a task for each axis. An axis sums the amplitudes that its own task
-    changes and the other's does not (Schalk et al. 2008).
+    """A classifier of rest and a task for each axis (Schalk et al. 2008).
+
+    An axis sums the amplitudes that its own task changes and the other's does not.
     """
 
     levels: ClassVar[Sequence[Sequence[float]]] = ((-1, -1), (1, -1), (-1, 1))
@@ -263,9 +261,8 @@ class AxisAmplitudes(ScreenedAmplitudes):
         self.axis_ = np.repeat([0, 1], [len(across), len(up)])
         features = self.control_features(summary)
         rest, *tasks = by_trial(features, labels)
-        self.weights_ = (
-            np.sign(tasks - rest) * (self.axis_ == [[0], [1]]) / (features.std(axis=0) + TINY)
-        )
+        on_axis = self.axis_ == [[0], [1]]
+        self.weights_ = np.sign(tasks - rest) * on_axis / (features.std(axis=0) + TINY)
         return LinearClassifier.fit_features(self, summary, labels, groups)
 
     def starting_weights(self) -> Floats:
@@ -273,9 +270,8 @@ class AxisAmplitudes(ScreenedAmplitudes):
 
     def choices(self) -> str:
         words = np.array(super().choices().split(", "))
-        return "across: {}; up: {}".format(
-            *(", ".join(words[self.axis_ == axis]) for axis in (0, 1))
-        )
+        across, up = (", ".join(words[self.axis_ == axis]) for axis in (0, 1))
+        return f"across: {across}; up: {up}"
 
 
 def _hertz(band: Band) -> str:

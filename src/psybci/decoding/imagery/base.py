@@ -24,9 +24,10 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
 
     `X` is (n_epochs, n_channels, n_times) at `sfreq`, and may be of any length after fitting.
 
-    Work is split in two, so that cross-validation does the costly part once: `summarise` learns
-    nothing, and `learn` and `judge` see only its result. `spatial` and `sites` are those of
-    `spatial_filter`, and need `ch_names` unless `spatial` is "none" or "car".
+    Work is split in two, so that cross-validation does the costly part once. `extract_features`
+    learns nothing, and `fit_features` and `score_features` see only its result, the summary.
+    `spatial` and `sites` are those of `spatial_filter`, and need `ch_names` unless `spatial` is
+    "none" or "car".
     """
 
     default_bands: ClassVar[Sequence[Band]] = ((8, 30),)
@@ -43,27 +44,30 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
-        """`labels` count from 0. Epochs with the same number in `groups` come from one trial."""
+        """Fit to `labels` that count from 0.
+
+        Epochs with one number in `groups` are of one trial.
+        """
         raise NotImplementedError
 
     def score_features(self, summary: Floats) -> Floats:
-        """(n_epochs, n_classes): log probabilities, but for a constant in each row."""
+        """Return (n_epochs, n_classes) log probabilities, but for a constant in each row."""
         raise NotImplementedError
 
     def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]] | None:
-        """(n_epochs, n_sites, n_bands) and the bands, for r2 screening, if it has spectra."""
+        """Return (n_epochs, n_sites, n_bands) spectra and the bands, for r2 screening, or None."""
         return None
 
     def control_features(self, summary: Floats) -> Floats:
-        """(n_epochs, n_features): what a control signal is a weighted sum of."""
+        """Return the (n_epochs, n_features) values that a control signal is a weighted sum of."""
         return np.diff(self.score_features(summary), axis=1)
 
     def starting_weights(self) -> Floats:
-        """(n_axes, n_features). A weight of 0 stays 0."""
+        """Return the (n_axes, n_features) weights that adaptation starts from. A 0 stays 0."""
         return np.ones((1, 1))
 
     def choices(self) -> str:
-        """What fitting chose, in words."""
+        """Return what fitting chose, in words."""
         return ""
 
     def temper(self, held_out: Floats, labels: np.ndarray) -> float:
@@ -99,7 +103,7 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
         return self.derivation(epochs.shape[1])[1] @ epochs
 
     def used_bands(self) -> Sequence[Band]:
-        """Those given, or else the default ones that the sampling rate allows."""
+        """Return the given bands, or else the default ones that the sampling rate allows."""
         bands = self.bands or [band for band in self.default_bands if band[1] <= 0.45 * self.sfreq]
         if not bands or not all(0 <= low <= high - 1 <= self.sfreq / 2 - 1 for low, high in bands):
             raise PsybciError(
@@ -111,7 +115,7 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
 
 @dataclass(repr=False, eq=False)
 class LinearClassifier(ImageryClassifier):
-    """Shrinkage LDA on `features`, with every class equally likely."""
+    """Shrinkage LDA on `control_features`, with every class equally likely."""
 
     coef_: Floats = field(init=False)
     intercept_: Floats = field(init=False)
@@ -134,7 +138,7 @@ class LinearClassifier(ImageryClassifier):
 
 
 def per_class(fitted: Any) -> tuple[Floats, Floats]:
-    """scikit-learn keeps one row of weights for two classes; this gives one to each."""
+    """Return weights and an offset for each class, where scikit-learn keeps one row for two."""
     if len(fitted.coef_) > 1:
         return fitted.coef_, fitted.intercept_
     halves = np.array([-0.5, 0.5])

@@ -38,8 +38,8 @@ def csp_filters(covariances: Floats, labels: np.ndarray, n_filters: int) -> Floa
     n_channels = means.shape[1]
     ends = [i // 2 if i % 2 else n_channels - 1 - i // 2 for i in range(min(n_filters, n_channels))]
     total = means.sum(axis=0)
-    sets = [linalg.eigh(mean, total)[1].T[ends] for mean in means[: 1 if len(means) == 2 else None]]
-    return np.vstack(sets)
+    contrasted = means[:1] if len(means) == 2 else means
+    return np.vstack([linalg.eigh(mean, total)[1].T[ends] for mean in contrasted])
 
 
 @dataclass(repr=False, eq=False)
@@ -63,7 +63,7 @@ class _Covariances(ImageryClassifier):
         return np.log(_variances(filters, summary) + TINY), self.bins()
 
     def in_bands(self) -> Floats:
-        """(n_bands, n_bins): which bins each band holds."""
+        """Return (n_bands, n_bins): which bins each band holds."""
         return _in_bands(tuple(map(tuple, self.used_bands())))
 
     def pooled(self, summary: Floats, chosen: Floats) -> Floats:
@@ -313,6 +313,6 @@ def _in_bands(bands: tuple[tuple[float, ...], ...]) -> Floats:
 
 
 def _variances(filters: Floats, covariances: Floats) -> Floats:
-    """(n_epochs, n_filters), or with bins (n_epochs, n_filters, n_bins)."""
+    """Return (n_epochs, n_filters) variances, or with bins (n_epochs, n_filters, n_bins)."""
     variances = np.maximum(np.vecdot(filters @ covariances, filters), 0)
     return np.asarray(variances.swapaxes(-1, 1))

@@ -37,7 +37,7 @@ _SYNONYMS = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "m1": "a1", "m2": "
 def spatial_filter(
     kind: str, ch_names: Sequence[str], sites: Sequence[str] = ()
 ) -> tuple[tuple[str, ...], Floats]:
-    """The sites' names, and the (n_sites, n_channels) matrix that gives their signals.
+    """Return the sites' names, and the (n_sites, n_channels) matrix that gives their signals.
 
     With no `sites`, every channel that has the neighbours for `kind`. A site may name its own
     reference: `FC3-CP3`, or `Cz-A1/A2` for the mean of two.
@@ -77,7 +77,7 @@ def _key(name: str) -> str:
 
 
 def _terms(kind: str, site: str, ch_names: Sequence[str], recorded: bool) -> tuple[str, list[str]]:
-    """The channel that counts, and those whose mean is taken from it."""
+    """Return the channel that counts, and those whose mean is taken from it."""
     if "-" in site and not recorded:
         plus, _, minus = site.partition("-")
         return plus, minus.split("/")

@@ -1,4 +1,4 @@
-"""Spectra and autoregressive models of short windows. Time is the last axis throughout."""
+"""Spectra and autoregressive models of short windows, with time last, and screening them by r2."""
 
 import functools
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ def bins(low: float, high: float, width: float = 2.0) -> list[tuple[float, float
 
 
 def burg(signals: Floats, order: int) -> tuple[Floats, Floats]:
-    """Coefficients (..., order) and noise variance (...) of x[t] = sum a[k] x[t-k-1] + e[t]."""
+    """Return a (..., order) and the variance (...) of e, in x[t] = sum a[k] x[t-k-1] + e[t]."""
     _check_order(order, signals.shape[-1])
     series = signals.reshape(-1, signals.shape[-1])
     # Blocks that fit the processor's cache are several times faster than one pass over all.
@@ -47,7 +47,7 @@ def _burg(series: Floats, order: int) -> tuple[Floats, Floats]:
 
 
 def burg_spectrum(signals: Floats, sfreq: float, order: int, frequencies: Floats) -> Floats:
-    """(..., n_frequencies): the one-sided power density."""
+    """Return (..., n_frequencies): the one-sided power density."""
     a, variance = burg(signals, order)
     angles = 2 * np.pi * np.outer(np.arange(1, order + 1), frequencies) / sfreq
     gain = (1 - a @ np.cos(angles)) ** 2 + (a @ np.sin(angles)) ** 2
@@ -55,7 +55,7 @@ def burg_spectrum(signals: Floats, sfreq: float, order: int, frequencies: Floats
 
 
 def burg_power(signals: Floats, sfreq: float, order: int, bands: Sequence[Band]) -> Floats:
-    """(..., n_bands). The peaks of such a spectrum are narrow, so it is sampled every 0.5 Hz."""
+    """Return (..., n_bands) power. The spectrum has narrow peaks, so is sampled every 0.5 Hz."""
     low, high = min(band[0] for band in bands), max(band[1] for band in bands)
     frequencies = np.arange(low + 0.25, high, 0.5, dtype=np.float64)
     members = _members(frequencies, bands)
@@ -63,7 +63,7 @@ def burg_power(signals: Floats, sfreq: float, order: int, bands: Sequence[Band])
 
 
 def adaptive_ar(signals: Floats, order: int, forgetting: float) -> Floats:
-    """(..., order): where recursive least squares ends up after the window, found in one step."""
+    """Return the (..., order) coefficients that recursive least squares ends with, in one step."""
     _check_order(order, signals.shape[-1])
     scaled = signals / (signals.std(axis=-1, keepdims=True) + TINY)
     lagged = np.lib.stride_tricks.sliding_window_view(scaled, order + 1, axis=-1)[..., ::-1]
@@ -74,13 +74,13 @@ def adaptive_ar(signals: Floats, order: int, forgetting: float) -> Floats:
 
 
 def band_power(signals: Floats, sfreq: float, bands: Sequence[Band]) -> Floats:
-    """(..., n_bands): the variance within each band, from one tapered FFT."""
+    """Return (..., n_bands): the variance within each band, from one tapered FFT."""
     frequencies, spectrum = _fourier(signals, sfreq)
     return np.asarray(np.abs(spectrum) ** 2 @ _members(frequencies, bands).T)
 
 
 def band_covariances(epochs: Floats, sfreq: float, bands: Sequence[Band]) -> Floats:
-    """(n_epochs, n_bands, n_channels, n_channels)."""
+    """Return (n_epochs, n_bands, n_channels, n_channels) covariances."""
     frequencies, spectrum = _fourier(epochs, sfreq)
     covariances = np.empty((len(epochs), len(bands), epochs.shape[1], epochs.shape[1]))
     for band, (first, stop) in enumerate(np.searchsorted(frequencies + 1e-9, bands)):
@@ -90,7 +90,7 @@ def band_covariances(epochs: Floats, sfreq: float, bands: Sequence[Band]) -> Flo
 
 
 def _fourier(signals: Floats, sfreq: float) -> tuple[Floats, np.ndarray]:
-    """Padded to whole seconds, so that bands hold the same frequencies for any window length."""
+    """Return a spectrum, padded to whole seconds so that any window has the same frequencies."""
     n_times = signals.shape[-1]
     length = round(np.ceil(n_times / sfreq - 1e-9) * sfreq)
     taper = _taper(n_times) * np.sqrt(2 / length)
@@ -106,8 +106,7 @@ def _taper(n_times: int) -> Floats:
 
 def _members(frequencies: Floats, bands: Sequence[Band]) -> Floats:
     low, high = np.array(bands).T[..., None] - 1e-9
-    members: Floats = ((frequencies >= low) & (frequencies < high)).astype(float)
-    return members
+    return np.asarray((frequencies >= low) & (frequencies < high), float)
 
 
 def _check_order(order: int, n_times: int) -> None:
@@ -122,7 +121,7 @@ OTHER_TASK_R2 = 0.1
 
 
 def by_trial(values: Floats, groups: np.ndarray) -> Floats:
-    """The mean of each trial's segments, in the order of the trials' numbers."""
+    """Return the mean of each trial's segments, in the order of the trials' numbers."""
     _, trial, counts = np.unique(groups, return_inverse=True, return_counts=True)
     sums = np.zeros((len(counts), *values.shape[1:]))
     np.add.at(sums, trial, values)
@@ -134,14 +133,14 @@ def trial_labels(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def signed_r2(features: Floats, levels: np.ndarray) -> Floats:
-    """The squared correlation of (n_trials, ...) with (n_trials,), with the correlation's sign."""
+    """Return the squared correlation of (n_trials, ...) with (n_trials,), with its sign."""
     x, y = features - features.mean(axis=0), levels - levels.mean()
     r = np.tensordot(y, x, 1) / (np.sqrt((x**2).sum(axis=0) * (y @ y)) + 1e-300)
     return np.asarray(r * np.abs(r))
 
 
 def class_r2(features: Floats, labels: np.ndarray) -> Floats:
-    """For each feature, the variance between classes over all its variance."""
+    """Return each feature's variance between classes, over all its variance."""
     x = features - features.mean(axis=0)
     between = (by_trial(x, labels)[np.unique(labels, return_inverse=True)[1]] ** 2).sum(axis=0)
     return np.asarray(between / ((x**2).sum(axis=0) + 1e-300))
@@ -150,7 +149,7 @@ def class_r2(features: Floats, labels: np.ndarray) -> Floats:
 def best_pair(
     features: Floats, labels: np.ndarray, pairs: Sequence[tuple[int, int]]
 ) -> tuple[int, int]:
-    """The two classes with the highest r2, averaged over their three best features."""
+    """Return the two classes with the highest r2, averaged over their three best features."""
 
     def strength(pair: tuple[int, int]) -> float:
         rows = np.isin(labels, pair)
@@ -160,7 +159,7 @@ def best_pair(
 
 
 def own_r2(features: Floats, labels: np.ndarray, rest: int, task: int, other: int) -> Floats:
-    """A task's r2 against rest. Features that the other task changes too come last."""
+    """Return a task's r2 against rest. Features that the other task changes too come last."""
     own, others = (
         class_r2(features[rows], labels[rows])
         for rows in (np.isin(labels, (rest, task)), np.isin(labels, (rest, other)))
@@ -169,7 +168,7 @@ def own_r2(features: Floats, labels: np.ndarray, rest: int, task: int, other: in
 
 
 def best_axes(features: Floats, labels: np.ndarray, rest: int) -> tuple[int, int]:
-    """The two tasks whose own best features have the highest sum of r2."""
+    """Return the two tasks whose own best features have the highest sum of r2."""
 
     def strength(pair: tuple[int, int]) -> float:
         return sum(
@@ -180,7 +179,7 @@ def best_axes(features: Floats, labels: np.ndarray, rest: int) -> tuple[int, int
 
 
 def best_band(r2: Floats) -> slice:
-    """From (n_sites, n_bins): the best bin, widened while neighbours keep a third of its r2."""
+    """Return the best bin of (n_sites, n_bins), widened while neighbours keep a third of its r2."""
     profile = np.sort(r2, axis=0)[-2:].mean(axis=0)
     first = last = int(profile.argmax())
     enough = profile >= profile.max() / 3

@@ -1,4 +1,4 @@
-"""From features to a control signal, and its adaptation after each trial."""
+"""From features to a control signal that adapts after each trial, or to a switch."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Translation(BaseEstimator):
 
     @classmethod
     def untrained(cls, weights: Floats) -> Self:
-        """For features whose weighted sum is near 0 for anyone, such as a left-right contrast."""
+        """Make one for features whose weighted sum is near 0 for anyone, as a contrast's is."""
         translation, (n_axes, n_features) = cls(), weights.shape
         translation.start_ = translation.weights_ = weights
         translation.centre_, translation.covariance_ = np.zeros(n_features), np.eye(n_features)
@@ -62,7 +62,7 @@ class Translation(BaseEstimator):
         return int(self.counts_[1])
 
     def control(self, features: Floats) -> Floats:
-        """(n_axes,) for (n_features,). One wild window cannot throw the cursor far."""
+        """Return the (n_axes,) signal, clipped so that one wild window cannot throw the cursor."""
         signal = self.weights_ @ (features - self.centre_) / self._spread(self.weights_)
         return np.asarray(np.clip(signal, -LIMIT, LIMIT))
 
@@ -78,9 +78,8 @@ class Translation(BaseEstimator):
         limit = 2 * LIMIT * np.sqrt(np.diag(self.covariance_))
         offsets = np.clip(features - self.centre_, -limit, limit)
         slow, shift = 1 / min(n_trials + 1, memory_trials), offsets.mean(axis=0)
-        self.covariance_ = self.covariance_ + slow * (
-            offsets.T @ offsets / len(offsets) - self.covariance_
-        )
+        latest = offsets.T @ offsets / len(offsets)
+        self.covariance_ = self.covariance_ + slow * (latest - self.covariance_)
         if level is not None:
             rate = 1 / min(n_refits + START_TRIALS, memory_trials)
             if n_refits == 1:
@@ -113,7 +112,7 @@ class Thresholds:
 
     @classmethod
     def between(cls, idle: Floats, active: Floats) -> Self:
-        """From the averaged probabilities of each state.
+        """Place the thresholds between the averaged probabilities of the two states.
 
         Each starts a third of the way in from its own state's median, and moves out toward that
         median until only 5% of the other state's values would cross it.
@@ -138,7 +137,7 @@ class Switch:
         self._on = False
 
     def update(self, probability: float) -> tuple[float, bool]:
-        """The average and the state. NaN counts as 0: a device must stop when the signal fails."""
+        """Return the average and the state. NaN counts as 0, so a device stops without signal."""
         self._recent.append(float(np.nan_to_num(probability)))
         average = sum(self._recent) / len(self._recent)
         self._on = average > (self._thresholds.off if self._on else self._thresholds.on)

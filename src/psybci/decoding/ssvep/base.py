@@ -10,19 +10,18 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from psybci.core.recording import Floats
-from psybci.decoding.epochs import as_epochs
+from psybci.decoding.epochs import USABLE_SHARE, as_epochs
 
 N_HARMONICS = 5
 N_BANDS = 5
 TOP_HZ = 90.0
-USABLE_SHARE = 0.45
 _EDGE_HZ = 2.0
 
 Value = TypeVar("Value")
 
 
 def top_frequency(sfreq: float) -> float:
-    """The highest worth using: responses fade above it, or the amplifier filters them out."""
+    """Return the highest frequency of use: above it, responses fade or are filtered out."""
     return min(TOP_HZ, USABLE_SHARE * sfreq)
 
 
@@ -56,23 +55,23 @@ class SsvepDecoder(ClassifierMixin, BaseEstimator):
         return self
 
     def key_scores(self, X: ArrayLike) -> Floats:
-        """(n_epochs, n_keys), higher for the key being looked at."""
+        """Return (n_epochs, n_keys) scores, which are higher for the key being looked at."""
         if self.needs_training:
             check_is_fitted(self)
         return self._score(_centred(X))
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """`key_scores`, or for two keys their difference, as scikit-learn has it."""
+        """Return `key_scores`, or for two keys their difference, as scikit-learn has it."""
         scores = self.key_scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """Class labels, or with no `fit` the index of the frequency."""
+        """Return class labels, or with no `fit` the index of the frequency."""
         best: np.ndarray = self.key_scores(X).argmax(axis=1)
         return self.classes_[best] if hasattr(self, "classes_") else best
 
     def salience(self, scores: Floats) -> Floats:
-        """One epoch's key scores, over the median of those that do not lead."""
+        """Return one epoch's key scores, over the median of those that do not lead."""
         rest = np.sort(np.abs(scores))[:-1]
         return np.asarray(scores / (np.median(rest) + 1e-100))
 
@@ -95,40 +94,40 @@ class SsvepDecoder(ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def _cached(self, make: Callable[[int], Value], n_times: int) -> Value:
-        """What depends only on the epoch's length is worked out once for each."""
+        """Return `make(n_times)`, which is worked out once for each length."""
         cache: dict[tuple[str, int], Value] = self.__dict__.setdefault("_cache", {})
         if (make.__name__, n_times) not in cache:
             cache[make.__name__, n_times] = make(n_times)
         return cache[make.__name__, n_times]
 
     def _harmonics(self) -> Floats:
-        """(n_keys, N_HARMONICS) in Hz, with 0 for those above the usable band."""
+        """Return (n_keys, N_HARMONICS) in Hz, with 0 for those above the usable band."""
         harmonics = np.outer(self.frequencies, np.arange(1, N_HARMONICS + 1))
         usable = harmonics <= top_frequency(self.sfreq)
         usable[:, 0] = True
         return np.where(usable, harmonics, 0.0)
 
     def _waves(self, n_times: int) -> np.ndarray:
-        """(n_keys, N_HARMONICS, n_times): complex waves of unit norm, or zeros."""
+        """Return (n_keys, N_HARMONICS, n_times) complex waves of unit norm, or zeros."""
         harmonics = self._harmonics()[:, :, None]
         waves = np.exp(2j * np.pi * harmonics * np.arange(n_times) / self.sfreq)
         return np.where(harmonics > 0, waves / np.sqrt(n_times), 0)
 
     def _references(self, n_times: int) -> Floats:
-        """(n_times, n_keys, 2 * N_HARMONICS): for each key, an orthonormal basis of its waves."""
+        """Return (n_times, n_keys, 2 * N_HARMONICS): an orthonormal basis of each key's waves."""
         waves = self._waves(n_times)
         waves = waves - waves.mean(axis=2, keepdims=True)
         _, sizes, basis = np.linalg.svd(np.hstack([waves.real, waves.imag]), full_matrices=False)
         return np.ascontiguousarray((basis * (sizes > 1e-6)[:, :, None]).transpose(2, 0, 1))
 
     def _project(self, X: Floats) -> Floats:
-        """(..., n_times) to (..., n_keys, 2 * N_HARMONICS), in each key's basis."""
+        """Project (..., n_times) on each key's basis, to (..., n_keys, 2 * N_HARMONICS)."""
         basis = self._cached(self._references, X.shape[-1])
         flat = X.reshape(-1, X.shape[-1]) @ basis.reshape(len(basis), -1)
         return flat.reshape(*X.shape[:-1], *basis.shape[1:])
 
     def _band_gains(self, n_times: int) -> Floats:
-        """Sub-band m passes everything from m times the lowest frequency up (Chen et al. 2015).
+        """Return the gains of sub-bands, the mth from m times the lowest key up (Chen et al. 2015).
 
         There are as many, up to N_BANDS, as the sampling rate leaves room for.
         """
@@ -137,16 +136,14 @@ class SsvepDecoder(ClassifierMixin, BaseEstimator):
         lows = min(self.frequencies) * np.arange(1, N_BANDS + 1)
         lows = lows[(lows < 0.8 * top) | (lows == lows[0])]
         inside = np.minimum(hz - lows[:, None], top - hz)
-        gains: Floats = np.sin(np.pi / 2 * np.clip(inside / _EDGE_HZ + 1, 0, 1))
-        return gains
+        return np.asarray(np.sin(np.pi / 2 * np.clip(inside / _EDGE_HZ + 1, 0, 1)))
 
     def _sub_bands(self, X: Floats) -> Floats:
-        """(n_bands, *X.shape). Zero-phase within the epoch, so it uses no later sample."""
+        """Filter into (n_bands, *X.shape). It is zero-phase, but uses no sample after the epoch."""
         gains = self._cached(self._band_gains, X.shape[-1])
         spectrum = fft.rfft(X, 2 * (gains.shape[1] - 1))
         bands = fft.irfft(gains[:, None, None] * spectrum)[..., : X.shape[-1]]
-        centred: Floats = bands - bands.mean(axis=-1, keepdims=True)
-        return centred
+        return np.asarray(bands - bands.mean(axis=-1, keepdims=True))
 
 
 def combine_bands(scores: Floats) -> Floats:
@@ -156,7 +153,7 @@ def combine_bands(scores: Floats) -> Floats:
 
 
 def with_ridge(covariance: Floats, share: float = 1e-6) -> Floats:
-    """Makes (..., n, n) positive definite, even with a dead or duplicated channel."""
+    """Make (..., n, n) positive definite, even with a dead or duplicated channel."""
     diagonal = np.einsum("...ii->...i", covariance)
     ridge = share * diagonal + 1e-9 * diagonal.mean(axis=-1, keepdims=True) + 1e-100
     return np.asarray(covariance + ridge[..., None] * np.eye(covariance.shape[-1]))

@@ -45,7 +45,7 @@ class Blend(SsvepDecoder):
     parts_: dict[str, SsvepDecoder]
 
     def shares(self) -> dict[str, float]:
-        """Each feature's part of the blend."""
+        """Return each feature's part of the blend."""
         return dict(zip(FEATURES, self.shares_.tolist(), strict=True))
 
     def _fit(self, X: Floats, labels: np.ndarray) -> None:

@@ -44,7 +44,7 @@ class Spectral(SsvepDecoder):
     energy_: Floats
 
     def features(self, X: Floats) -> Floats:
-        """(n_epochs, n_keys, len(FEATURES))."""
+        """Return (n_epochs, n_keys, len(FEATURES))."""
         harmonics = np.log1p(self._explained(X) / self.levels_)
         z = self._coefficients(X)
         # Both strengths are stored per sample, since a response grows with the epoch's length.
@@ -59,7 +59,7 @@ class Spectral(SsvepDecoder):
         return np.stack([harmonics[..., 0], harmonics[..., 1], higher, *tamed], axis=2)
 
     def _score(self, X: Floats) -> Floats:
-        """Alone, it leaves out phase, and so suits free-running flicker too."""
+        """Sum the features but phase, so that alone it suits free-running flicker too."""
         return np.asarray(self.features(X)[..., :-1].sum(axis=2))
 
     def _fit(self, X: Floats, labels: np.ndarray) -> None:
@@ -88,24 +88,23 @@ class Spectral(SsvepDecoder):
         self.template_ = np.array([template.real, template.imag])
 
     def _conjugate_waves(self, n_times: int) -> Floats:
-        """As pairs of real columns, which multiply faster."""
+        """Return the conjugate waves as pairs of real columns, which multiply faster."""
         waves = self._waves(n_times).reshape(-1, n_times)
         return np.ascontiguousarray(waves.conj().T).view(float)
 
     def _coefficients(self, X: Floats) -> np.ndarray:
-        """(n_epochs, n_channels, n_keys, N_HARMONICS)."""
+        """Return (n_epochs, n_channels, n_keys, N_HARMONICS)."""
         flat = X.reshape(-1, X.shape[2]) @ self._cached(self._conjugate_waves, X.shape[2])
         return flat.view(complex).reshape(*X.shape[:2], -1, N_HARMONICS)
 
     def _explained(self, X: Floats) -> Floats:
-        """Canonical correlation with one harmonic. Differencing first flattens the 1/f slope."""
+        """Return each harmonic's canonical correlation. Differencing flattens the 1/f slope."""
         flattened = np.diff(X, prepend=X[..., :1])
-        return np.asarray(
-            X.shape[2] * (np.abs(self._coefficients(whiten(flattened))) ** 2).sum(axis=1)
-        )
+        power = np.abs(self._coefficients(whiten(flattened))) ** 2
+        return np.asarray(X.shape[2] * power.sum(axis=1))
 
     def _noise(self, X: Floats, labels: np.ndarray) -> Floats:
-        """(n_keys, N_HARMONICS, n_channels, n_channels): the covariance near each harmonic."""
+        """Return the (n_keys, N_HARMONICS, n_channels, n_channels) covariances of the noise."""
         basis = self._cached(self._references, X.shape[2]).swapaxes(0, 1)[labels]
         spectra = np.fft.rfft(X - X @ basis @ basis.swapaxes(1, 2), norm="ortho").transpose(2, 1, 0)
         by_bin = (spectra @ spectra.conj().swapaxes(1, 2)).real / len(X)
@@ -118,7 +117,7 @@ class Spectral(SsvepDecoder):
 
 
 def _principal(z: np.ndarray) -> tuple[Floats, Floats]:
-    """Directions in whitened (n_epochs, n_harmonics, n_channels) with more power than noise has."""
+    """Return the directions in whitened (n_epochs, n_harmonics, n_channels) that exceed noise."""
     power, directions = np.linalg.eigh(np.einsum("nhc,nhd->hcd", z, z.conj()).real / len(z))
     # Noise alone reaches this far in so few epochs (Marchenko-Pastur).
     floor = (1 + np.sqrt(z.shape[2] / (2 * len(z)))) ** 2
@@ -126,7 +125,7 @@ def _principal(z: np.ndarray) -> tuple[Floats, Floats]:
 
 
 def _shrunk_mean(z: np.ndarray) -> np.ndarray:
-    """Each harmonic's mean, less the share of it that whitened noise would give (James-Stein)."""
+    """Return each harmonic's mean, less the share that whitened noise would give (James-Stein)."""
     mean = z.mean(axis=0)
     power = (np.abs(mean) ** 2).sum(axis=1, keepdims=True) + 1e-100
     return np.asarray(mean * np.maximum(1 - z.shape[2] / len(z) / power, 0))

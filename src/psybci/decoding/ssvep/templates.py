@@ -26,11 +26,11 @@ class _Templates(SsvepDecoder):
         self.filters_ = np.array([self._learn(list(band)) for band in bands])
 
     def _learn(self, keys: list[Floats]) -> Floats:
-        """One sub-band's filters, from each key's epochs."""
+        """Return one sub-band's filters, from each key's epochs."""
         raise NotImplementedError
 
     def _sources(self, X: Floats) -> Floats:
-        """(n_bands, n_epochs, n_sources, n_times)."""
+        """Return (n_bands, n_epochs, n_sources, n_times)."""
         return np.asarray(self.filters_[:, None] @ self._sub_bands(X))
 
     def _templates(self, n_times: int) -> Floats:
@@ -117,7 +117,7 @@ class Tdca(_Templates):
         return np.asarray(self.filters_[:, None] @ _delayed(self._sub_bands(X)))
 
     def _extended_templates(self, n_times: int) -> tuple[Floats, Floats]:
-        """The templates plus their projections, and the norm of the two side by side."""
+        """Return the templates plus their projections, and the norm of the two side by side."""
         templates = self._templates(n_times)
         basis = self._cached(self._references, n_times).swapaxes(0, 1)
         projected = templates @ basis @ basis.swapaxes(1, 2)
@@ -134,7 +134,7 @@ class Tdca(_Templates):
 
 
 def _delayed(X: Floats) -> Floats:
-    """(..., n_channels, n_times) to (..., N_DELAYS * n_channels, n_times), padded with zeros."""
+    """Stack N_DELAYS delayed copies of (..., n_channels, n_times), padded with zeros."""
     padded = np.concatenate([X, np.zeros((*X.shape[:-1], N_DELAYS))], axis=-1)
     return np.concatenate([padded[..., d : d + X.shape[-1]] for d in range(N_DELAYS)], axis=-2)
 

@@ -75,7 +75,6 @@ class FftRule(SsvepDecoder):
         The rate of the epochs, in Hz.
     phases : sequence of float, optional
         Each key's phase in radians, if the flicker is locked to the onset.
-
     nearby_hz : float, default 0
         If above 0, each amplitude is over the mean within this distance of it. The background
         falls with frequency and peaks at alpha, and then favours no key.
@@ -100,7 +99,7 @@ class FftRule(SsvepDecoder):
         self.nearby_hz = nearby_hz
 
     def salience(self, scores: Floats) -> Floats:
-        """Its scores are already relative to the background."""
+        """Return the scores, which are already relative to the background."""
         return scores
 
     def _score(self, X: Floats) -> Floats:

@@ -70,16 +70,11 @@ def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) ->
 
 
 def response_charts(model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-    """The model's own response is that of whitened EEG, so this fits the EEG as it is."""
+    """Draw the response to a flash, fitted anew, as the model's own is that of whitened EEG."""
+    plain = replace(model.epoching, aligned=False)
     try:
-        trials = cut_trials(
-            [*map(as_trials, recordings)],
-            model.ch_names,
-            replace(model.epoching, aligned=False),
-            [CODED],
-            silent,
-            model.sfreq,
-        )
+        events = [as_trials(recording) for recording in recordings]
+        trials = cut_trials(events, model.ch_names, plain, [CODED], silent, model.sfreq)
     except PsybciError:
         return
     design, rows = design_of(model), usable(trials.epochs)
@@ -205,24 +200,22 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         for row in np.flatnonzero(usable(trials.epochs)):
             progress("Decoding", row, len(chosen))
             epoch, trial = trials.epochs[row], trials.markers[row]
-            designs = (
-                designs_of(design, model.codes, n_times, trial) if trial.data["late"] else on_time
-            )
-            chosen[row] = model.classes[
-                learner.ratios(epoch, designs, learner.grams(designs, n_times)).argmax()
-            ]
+            designs = on_time
+            if trial.data["late"]:
+                designs = designs_of(design, model.codes, n_times, trial)
+            ratios = learner.ratios(epoch, designs, learner.grams(designs, n_times))
+            chosen[row] = model.classes[ratios.argmax()]
             n_restarts += learner.partial_fit(epoch, designs)
         names = {code.bits: name for name, code in keys.items()}
         learnt = model.model_copy(update={"estimator": learner.estimator})
-        return UnsupervisedRun(
-            learnt, chosen, [names[m.data["code"]] for m in trials.markers], len(keys), n_restarts
-        )
+        targets: list[str | None] = [names[marker.data["code"]] for marker in trials.markers]
+        return UnsupervisedRun(learnt, chosen, targets, len(keys), n_restarts)
 
     def default_settings(self, recording: Recording) -> CvepSettings:
         lasted = shortest_trial_s([recording])
-        return (
-            CvepSettings(window=(0.0, min(lasted, LONGEST_DEFAULT_S))) if lasted else CvepSettings()
-        )
+        if not lasted:
+            return CvepSettings()
+        return CvepSettings(window=(0.0, min(lasted, LONGEST_DEFAULT_S)))
 
     def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
         return stopping_rows(result["stopping"])

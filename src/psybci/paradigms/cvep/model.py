@@ -11,9 +11,9 @@ from psybci.calibration.model import SELF_TAUGHT, Model
 from psybci.calibration.trials import Trials
 from psybci.core.events import REST, Marker, MarkerData
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.artefacts import cleaned, usable
+from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep.reconvolution import Regressors
-from psybci.decoding.epochs import MAX_WINDOW_S, Epoching
+from psybci.decoding.epochs import MAX_WINDOW_S, Epoching, within_rate
 from psybci.decoding.evidence import Checkpoint
 from psybci.errors import PsybciError
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
@@ -23,7 +23,6 @@ from psybci.paradigms.flicker.protocol import FlickerModelInfo
 
 CODED = "coded"
 MAX_KEYS, MAX_BITS = 400, 10_000
-USABLE_SHARE = 0.45
 MIN_WINDOW_S = 0.1
 
 
@@ -49,11 +48,10 @@ def code_of(marker: Marker) -> KeyCode:
 
 
 def as_trials(recording: Recording) -> Recording:
-    """Every trial with a code is of one type, with its name in `key`, and has its late frames."""
+    """Give every trial with a code one type, with its name in `key`, and its late frames."""
     trials: list[Marker] = []
-    each = (
-        recording.markers[0].data.get("rule", {}).get("frames_a_bit", 1) if recording.markers else 1
-    )
+    rule = recording.markers[0].data.get("rule", {}) if recording.markers else {}
+    each = rule.get("frames_a_bit", 1)
     for marker in recording.markers:
         name = str(marker.data.get("trial_type", ""))
         if marker.name == "late_frame" and trials:
@@ -78,13 +76,12 @@ def as_trials(recording: Recording) -> Recording:
 
 
 def find_keys(recordings: Sequence[Recording]) -> dict[str, KeyCode]:
-    """The distinct codes, in an order that shows no label. An unclear name is the code itself."""
+    """Return the distinct codes, in an order that shows no label. An unclear name is the code."""
     names: dict[str, set[str]] = {}
     rates: dict[str, float] = {}
     for recording in recordings:
-        if rule := next(
-            (m.data["rule"] for m in recording.markers if "codes" in m.data.get("rule", {})), None
-        ):
+        rules = (marker.data.get("rule", {}) for marker in recording.markers)
+        if rule := next((each for each in rules if "codes" in each), None):
             for name, bits in zip(recording.markers[0].data["choices"], rule["codes"], strict=True):
                 names.setdefault(bits, set()).add(name)
                 rates.setdefault(bits, rule["refresh_hz"] / rule["frames_a_bit"])
@@ -114,22 +111,19 @@ def shortest_trial_s(recordings: Sequence[Recording]) -> float | None:
 
 
 def cvep_epoching(settings: CvepSettings, sfreq: float) -> Epoching:
-    """There is no notch: regressing on past samples takes out mains hum, and spares the codes."""
+    """Return an epoching with no notch: regressing on past samples takes out mains hum."""
     if settings.window[0] or settings.window[1] < MIN_WINDOW_S:
         raise PsybciError(
             f"A c-VEP window starts at 0, where the code does, and lasts {MIN_WINDOW_S:g} s or "
             f"more."
         )
-    epoching = Epoching(settings.band, settings.window, settings.rate)
-    top = min(settings.band[1], USABLE_SHARE * epoching.binned_rate(sfreq))
-    (epoching := replace(epoching, band=(settings.band[0], top))).check(sfreq)
-    return epoching
+    return within_rate(Epoching(settings.band, settings.window, settings.rate), sfreq)
 
 
 def designs_of(
     design: Regressors, codes: Sequence[KeyCode], n_times: int, trial: Marker | None = None
 ) -> Floats:
-    """With a `trial`, as its frames really came."""
+    """Return the codes' regressors: with a `trial`, as its frames really came."""
     late, each = (trial.data["late"], trial.data["each"]) if trial else ((), 1)
     edges = []
     for bits, rate in codes:
@@ -139,18 +133,13 @@ def designs_of(
 
 
 class CvepDiagnostics(FlickerDiagnostics):
-    """The cross-validation results of a c-VEP model."""
-
     def tested_verdict(self) -> str:
         return SELF_TAUGHT if self.accuracy is None else super().tested_verdict()
 
 
 @dataclass(frozen=True, kw_only=True)
 class CvepModelInfo(FlickerModelInfo):
-    """What a paradigm is told of a c-VEP model.
-
-    Any codes will do.
-    """
+    """What a paradigm is told of a c-VEP model, with which any codes will do."""
 
 
 class CvepModel(Model):
@@ -163,9 +152,6 @@ class CvepModel(Model):
     codes: tuple[KeyCode, ...]
     checkpoints: tuple[Checkpoint, ...]
     learns: bool = False
-
-    def clean(self, epochs: Floats) -> Floats:
-        return cleaned(epochs, self.artifact_handler)
 
     def score(self, epochs: Floats) -> Floats:
         return np.asarray(self.scores_among(self.codes, epochs, [epochs.shape[2]])[0])
@@ -199,7 +185,7 @@ class CvepModel(Model):
         return scores
 
     def places_of(self, shown: Sequence[str]) -> list[int]:
-        """Among its own codes, which are all that a lab's classifier knows."""
+        """Return where codes are among its own, which are all that a lab's classifier knows."""
         own = [code.bits for code in self.codes]
         if set(shown) - set(own):
             raise PsybciError(f"The decoder {self.decoder} was trained on other codes.")
@@ -216,7 +202,7 @@ class CvepModel(Model):
         )
 
     def event_types(self) -> tuple[str, ...]:
-        """Rest comes after the classes, which is where `evaluate` does not count it."""
+        """Put rest after the classes, which is where `evaluate` does not count it."""
         return (*[CODED] * len(self.classes), REST)
 
     def as_events(self, recording: Recording) -> Recording:
@@ -240,30 +226,27 @@ class CvepModel(Model):
         scores = self.scores_among(codes, trials.epochs, lengths, trials.markers)
         scored, keyed = np.isfinite(scores[-1, :, 0]), labels < len(codes)
         chosen = np.nan_to_num(scores[-1]).argmax(axis=1)
+        right, stopping = (chosen == labels)[scored & keyed], {}
+        if scored.any():
+            stopping = play_stopping(self.checkpoints, list(scores[:, scored]), labels[scored])
         return {
             "classes": list(names),
-            "accuracy": float(np.mean((chosen == labels)[scored & keyed]))
-            if (scored & keyed).any()
-            else None,
+            "accuracy": float(right.mean()) if len(right) else None,
             "chance": 1 / len(codes),
             "auc": None,
-            "predicted": [
-                names[k] if ok else None for k, ok in zip(chosen[keyed], scored[keyed], strict=True)
-            ],
-            "stopping": play_stopping(self.checkpoints, list(scores[:, scored]), labels[scored])
-            if scored.any()
-            else {},
+            "predicted": [names[chosen[n]] if scored[n] else None for n in np.flatnonzero(keyed)],
+            "stopping": stopping,
         }
 
 
 def design_of(model: CvepModel) -> Regressors:
-    """The regressors of its response. A lab's classifier has none of its own."""
+    """Return the regressors of its response. A lab's classifier has none of its own."""
     usual = Regressors(model.epoching.binned_rate(model.sfreq), detail=True)
     return getattr(model.estimator, "design", usual)
 
 
 def _keys_for(model: CvepModel, recording: Recording) -> dict[str, KeyCode]:
-    """The model's own, if the recording has no others. A few trials would be biased otherwise."""
+    """Return the model's keys, unless the recording has others. A few trials' would be biased."""
     known = {code.bits for code in model.codes}
     shown = {m.data["code"] for m in recording.markers if "code" in m.data}
     if shown <= known:

@@ -61,22 +61,18 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
         elif marker.name == "prior":
             self._prior = np.array([marker.data["prior"][key] for key in self._keys])
         elif marker.name == "trial":
-            within = [
-                c for c in self._model.checkpoints if c.seconds <= marker.data["limit_s"] + 0.02
-            ]
-            within = within or list(self._model.checkpoints[:1])
+            checkpoints, limit_s = self._model.checkpoints, marker.data["limit_s"] + 0.02
+            within = [each for each in checkpoints if each.seconds <= limit_s] or [checkpoints[0]]
             used = within[-1:] if self._rule["stopping"] == "fixed" else within
             windows = deque[Any](((0.0, each.seconds), each) for each in used)
             active = np.isin(self._keys, marker.data["symbols"])
             time = self.clock.to_stream(marker.time)
-            self._trials.append(
-                _Trial(marker.data["selection"], time, active, self._prior, windows)
-            )
+            trial = _Trial(marker.data["selection"], time, active, self._prior, windows)
+            self._trials.append(trial)
         elif marker.name == "late_frame" and self._trials:
             frames = marker.data["meant_for"], marker.data["shown_at"]
-            self._trials[-1].late.append(
-                (self.clock.to_stream(marker.time) - self._trials[-1].time, frames)
-            )
+            trial = self._trials[-1]
+            trial.late.append((self.clock.to_stream(marker.time) - trial.time, frames))
 
     def _begin(self, task: Mapping[str, Any]) -> None:
         self._keys, self._rule = list(task["choices"]), task["rule"]
@@ -94,7 +90,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
         return np.asarray(self._design.edges(light, rule["refresh_hz"], self._n_times))
 
     def _expectation(self, designs: Floats) -> Floats:
-        """(n_keys, n_times, ...)."""
+        """Return the (n_keys, n_times, ...) templates, or for a learner the regressors."""
         return designs.swapaxes(1, 2) if self._learner else self._model.estimator.templates(designs)
 
     def decide(self, epochs: list[tuple[Any, Floats]]) -> list[Decision]:
@@ -136,7 +132,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
         return key
 
     def _expected_in(self, trial: _Trial, seconds: float) -> Floats:
-        """With the frames that came late, up to then."""
+        """Return what is expected of each key, with the frames that came late up to then."""
         late = [frames for at, frames in trial.late if at <= seconds - LATE_FRAME_S]
         if len(late) > trial.n_allowed_for:
             before = self._on_time if trial.edges is None else trial.edges

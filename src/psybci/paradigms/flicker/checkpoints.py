@@ -25,7 +25,7 @@ MIN_REST = 4
 
 
 def checkpoint_lengths(span: float, estimator: Any = None) -> list[float]:
-    """A lab's estimator may need whole epochs."""
+    """Return the seconds after which a trial is scored. A lab's estimator may need all of it."""
     if not getattr(estimator, "any_length_", True):
         return [span]
     step = max(CHECKPOINT_STEP_S, span / MAX_CHECKPOINTS)
@@ -51,13 +51,9 @@ def prefix(epochs: Floats, seconds: float, epoching: Epoching, sfreq: float) -> 
 def play_stopping(
     checkpoints: Sequence[Checkpoint], scores: Sequence[Floats], labels: np.ndarray
 ) -> dict[str, float | None]:
-    """What stopping on evidence would have done. `scores` has one array for each checkpoint."""
-    keys = np.array(
-        [
-            checkpoint.posterior(part)[:, :-1]
-            for checkpoint, part in zip(checkpoints, scores, strict=True)
-        ]
-    )
+    """Return what stopping on evidence would have done, with `scores` for each checkpoint."""
+    pairs = zip(checkpoints, scores, strict=True)
+    keys = np.array([checkpoint.posterior(part)[:, :-1] for checkpoint, part in pairs])
     sure = keys.max(axis=2) >= CONFIDENCE
     selected, resting = sure.any(axis=0), labels == keys.shape[2]
     stop = np.where(selected, sure.argmax(axis=0), len(checkpoints) - 1)
@@ -185,14 +181,15 @@ class CheckpointDecoder(OnlineDecoder, Generic[Trial]):
 
     @abstractmethod
     def _select(self, trial: Trial, epoch: Floats, checkpoint: Checkpoint | None) -> int | None:
-        """The index of the key that this window selects, if any."""
+        """Return the index of the key that this window selects, if any."""
 
     def _advance(self, trial: Trial) -> Decision | None:
         """Score the windows that are whole. The decision comes with a key, or after the last."""
         key = None
         while trial.windows and key is None:
             window, checkpoint = trial.windows[0]
-            if (epoch := self._epocher.cut(trial.time, window)) is None:
+            epoch = self._epocher.cut(trial.time, window)
+            if epoch is None:
                 return None
             trial.windows.popleft()
             trial.n_epochs += 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -44,7 +44,8 @@ def _time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
         sites = np.argsort(-r2.max(axis=1)).tolist()
     window = (-1.0, min(model.segmenting.span[1], 8.0))
     epoching = replace(model.epoching, window=window, band=model.epoching.band if slow else band)
-    if not (groups := epochs_by_class(model, recordings, epoching)):
+    groups = epochs_by_class(model, recordings, epoching)
+    if not groups:
         return
     rate = epoching.binned_rate(model.sfreq)
     if not found.r2:
@@ -53,7 +54,8 @@ def _time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
             [np.log(np.var(filters @ g, axis=2).mean(axis=0) + 1e-30) for g in groups.values()]
         )
         sites = np.argsort(-np.ptp(power, axis=0)).tolist()
-    figure, axes = panels(len(sites := sites[:3]), sharey=True)
+    sites, size = sites[:3], round(rate * 0.4)
+    figure, axes = panels(len(sites), sharey=True)
     for ax, site in zip(axes, sites, strict=True):
         courses = {
             n: np.mean((filters[site] @ g) ** (1 if slow else 2), axis=0) for n, g in groups.items()
@@ -61,7 +63,7 @@ def _time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
         level = np.mean([course[: round(rate)] for course in courses.values()]) + 1e-12
         for name, course in courses.items():
             change = course - course[: round(rate)].mean() if slow else 100 * (course / level - 1)
-            smooth = np.convolve(change, np.ones(size := round(rate * 0.4)) / size, "valid")
+            smooth = np.convolve(change, np.ones(size) / size, "valid")
             ax.plot(window[0] + (np.arange(len(smooth)) + size / 2) / rate, smooth, label=name)
         ax.axhline(0, color=GREY, lw=0.6)
         ax.set(title=names[site], xlabel="s from the trial's start")
@@ -91,12 +93,11 @@ def rhythm_charts(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
             "The share of each site's and band's variance that the task explains, in calibration.",
         )
     yield from _time_courses(model, recordings)
-    csp = getattr(estimator, "parts_", {}).get("csp-lda", estimator)
-    if (patterns := getattr(csp, "patterns_", None)) is not None:
-        patterns = patterns[:6] / np.abs(patterns[:6]).max(axis=1, keepdims=True)
-        figure = scalp_maps(
-            patterns, [f"Pattern {n + 1}" for n in range(len(patterns))], model.ch_names
-        )
+    csp: Any = getattr(estimator, "parts_", {}).get("csp-lda", estimator)
+    if hasattr(csp, "patterns_"):
+        patterns = csp.patterns_[:6] / np.abs(csp.patterns_[:6]).max(axis=1, keepdims=True)
+        titles = [f"Pattern {n + 1}" for n in range(len(patterns))]
+        figure = scalp_maps(patterns, titles, model.ch_names)
         yield chart(
             figure,
             "CSP patterns",
@@ -107,15 +108,8 @@ def rhythm_charts(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
         figure, (ax,) = panels(1, 2.3)
         for name, counts in found.histograms.items():
             ax.stairs(counts, np.linspace(0, 1, len(counts) + 1), fill=True, alpha=0.55, label=name)
-        ax.vlines(
-            found.thresholds,
-            0,
-            1,
-            "k",
-            "dashed",
-            transform=ax.get_xaxis_transform(),
-            label="thresholds",
-        )
+        full_height = ax.get_xaxis_transform()
+        ax.vlines(found.thresholds, 0, 1, "k", "dashed", transform=full_height, label="thresholds")
         ax.set(xlabel=f"Averaged probability of {model.classes[1]}", ylabel="Updates")
         ax.legend()
         yield chart(
@@ -125,7 +119,28 @@ def rhythm_charts(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
         )
 
 
-class ImageryFamily(Family[ImagerySettings, ImageryModel]):
+Settings = TypeVar("Settings", bound=ImagerySettings)
+Trained = TypeVar("Trained", bound=ImageryModel)
+
+
+class ControlFamily(Family[Settings, Trained]):
+    """The base of families whose models turn sliding windows into a control signal."""
+
+    def make_estimator(
+        self, settings: Settings, protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float
+    ) -> Any:
+        return make_estimator(settings, ch_names, sfreq, classes=protocol.trial_types())
+
+    def online_decoder(self, model: Trained, layout: EegLayout) -> OnlineDecoder:
+        return ControlDecoder(model, layout)
+
+    def check_settings(
+        self, settings: Settings, protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float
+    ) -> None:
+        check_settings(settings, ch_names, sfreq)
+
+
+class ImageryFamily(ControlFamily[ImagerySettings, ImageryModel]):
     """The family of rhythms and slow potentials under voluntary control."""
 
     settings_type = ImagerySettings
@@ -148,31 +163,10 @@ class ImageryFamily(Family[ImagerySettings, ImageryModel]):
     ) -> ImageryModel:
         return train_imagery(recordings, settings, classes, progress)
 
-    def make_estimator(
-        self,
-        settings: ImagerySettings,
-        protocol: ParadigmProtocol,
-        ch_names: Sequence[str],
-        sfreq: float,
-    ) -> Any:
-        return make_estimator(settings, ch_names, sfreq, classes=protocol.trial_types())
-
-    def online_decoder(self, model: ImageryModel, layout: EegLayout) -> OnlineDecoder:
-        return ControlDecoder(model, layout)
-
-    def check_settings(
-        self,
-        settings: ImagerySettings,
-        protocol: ParadigmProtocol,
-        ch_names: Sequence[str],
-        sfreq: float,
-    ) -> None:
-        check_settings(settings, ch_names, sfreq)
-
     def adapt_to_protocol(
         self, model: ImageryModel, protocol: ParadigmProtocol
     ) -> tuple[ImageryModel, list[Mismatch]]:
-        """The first of two classes is left, down or off, so the protocol's order must hold."""
+        """Put two classes in the protocol's order, since the first is left, down or off."""
         if not (wanted := protocol.trial_types()):
             return model, []
         places = [class_index(name, wanted) for name in model.classes]

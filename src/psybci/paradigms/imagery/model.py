@@ -13,7 +13,7 @@ from psybci.calibration.stored import Estimator
 from psybci.calibration.trials import Trials, auc
 from psybci.core.events import Marker, MarkerData, class_levels
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.artefacts import cleaned, usable
+from psybci.decoding.artefacts import usable
 from psybci.decoding.epochs import Epoching, within_rate
 from psybci.decoding.imagery.spectra import by_trial, trial_labels
 from psybci.decoding.imagery.translation import Thresholds
@@ -25,7 +25,7 @@ MAX_SEGMENTS = 1000
 
 
 def imagery_epoching(settings: ImagerySettings, sfreq: float) -> Epoching:
-    """An epoch is one segment."""
+    """Return the epoching of one segment."""
     first, last = settings.window
     if not (-5 <= first < last <= 600 and 0 < settings.train_s <= min(last - first + 1e-6, 10)):
         raise PsybciError(
@@ -50,13 +50,13 @@ class Segmentation:
     baseline: bool
 
     def markers(self, recording: Recording, length: float) -> Recording:
-        """The recording with a marker for each segment. A trial's share one `selection`."""
-        markers = [
-            replace(marker, time=marker.time + offset, data={**marker.data, "selection": n, **more})
-            for n, marker in enumerate(recording.markers)
-            if "trial_type" in marker.data and not marker.data.get("for_thresholds")
-            for offset, more in self._offsets(marker, length)
-        ]
+        """Return the recording with a marker for each segment. A trial's share one `selection`."""
+        markers = []
+        for number, marker in enumerate(recording.markers):
+            if "trial_type" in marker.data and not marker.data.get("for_thresholds"):
+                for offset, more in self._offsets(marker, length):
+                    data: MarkerData = {**marker.data, "selection": number, **more}
+                    markers.append(replace(marker, time=marker.time + offset, data=data))
         return replace(recording, markers=tuple(sorted(markers, key=lambda marker: marker.time)))
 
     def _offsets(self, marker: Marker, length: float) -> Iterator[tuple[float, MarkerData]]:
@@ -71,7 +71,7 @@ class Segmentation:
             yield first, {"too_short": True}
 
     def settle(self, trials: Trials) -> tuple[Trials, np.ndarray]:
-        """The segments without the baselines, and each one's trial, counted in time order."""
+        """Subtract and drop the baselines, and return the segments and each one's trial number."""
         trial = np.zeros(len(trials.labels), int)
         for number, rows in enumerate(trials.selections()):
             trial[rows] = number
@@ -152,13 +152,8 @@ class ImageryDiagnostics(Diagnostics):
             counts = enumerate(zip(*self.histograms.values(), strict=True))
             lines = (f"{n / 10:7.1f}-{(n + 1) / 10:.1f}{a:8}{b:8}" for n, (a, b) in counts)
             return [head, *lines]
-        best = sorted(
-            (
-                (max(row), site, row.index(max(row)))
-                for site, row in zip(self.r2_sites, self.r2, strict=True)
-            ),
-            reverse=True,
-        )
+        pairs = zip(self.r2_sites, self.r2, strict=True)
+        best = sorted(((max(row), site, row.index(max(row))) for site, row in pairs), reverse=True)
         lines = (
             "{:9}{:>12}{:6.2f}".format(site, "{:g}-{:g} Hz".format(*self.r2_bands[band]), r2)
             for r2, site, band in best[:5]
@@ -184,15 +179,12 @@ class ImageryModel(Model):
     adapted: bool = False
 
     def outputs(self) -> tuple[str, ...]:
-        """The control signal's channels."""
+        """Return the control signal's channels."""
         if self.thresholds:
             return ("probability", "state")
         if self.translation:
             return ("x", "y") if len(self.translation.weights_) == 2 else ("control",)
         return self.classes
-
-    def clean(self, epochs: Floats) -> Floats:
-        return cleaned(epochs, self.artifact_handler)
 
     def score(self, epochs: Floats) -> Floats:
         scores = np.full((len(epochs), len(self.classes)), np.nan)
@@ -201,17 +193,17 @@ class ImageryModel(Model):
         return scores[:, ::-1] if self.flipped else scores
 
     def _scores_of(self, epochs: Floats) -> Floats:
-        """What adaptation has learnt is in the translation, and not in the estimator."""
-        if not (translation := self.translation) or not (
-            # psybci 0.1 did not mark it.
+        """Score epochs. What adaptation has learnt is in the translation, and not the estimator."""
+        translation = self.translation
+        if not translation or not (
             self.adapted
+            # psybci 0.1 did not mark it.
             or translation.n_refits
             or translation.counts_[0] > self.diagnostics.n_trials
         ):
             return np.asarray(self.estimator.scores_of(epochs))
-        signal = np.array(
-            [translation.control(row) for row in self.estimator.control_features_of(epochs)]
-        )
+        features = self.estimator.control_features_of(epochs)
+        signal = np.array([translation.control(row) for row in features])
         levels = np.array(self.estimator.levels if signal.shape[1] > 1 else class_levels(2))
         return np.asarray(signal @ (levels / np.linalg.norm(levels, axis=1, keepdims=True)).T)
 
@@ -221,7 +213,7 @@ class ImageryModel(Model):
         return -1.0 if self.flipped else 1.0
 
     def reversed(self) -> Self:
-        """The same model with its two classes the other way round."""
+        """Return the same model with its two classes the other way round."""
         old, found = self.thresholds, self.diagnostics
         thresholds = old and Thresholds(1 - old.on, 1 - old.off)
         turned = {
@@ -257,13 +249,12 @@ class ImageryModel(Model):
         scored, seen = np.isfinite(evidence[:, 0]), np.isfinite(scores[:, 0])
         chosen = np.nan_to_num(evidence).argmax(axis=1)
         two = len(self.classes) == 2
+        right = scores[seen].argmax(axis=1) == segments.labels[seen]
         return {
             "n_trials": len(labels),
             "n_unscored": int(np.sum(~scored)),
             "accuracy": float(np.mean((chosen == labels)[scored])) if scored.any() else None,
-            "segment_accuracy": float(np.mean(scores[seen].argmax(axis=1) == segments.labels[seen]))
-            if seen.any()
-            else None,
+            "segment_accuracy": float(right.mean()) if seen.any() else None,
             "chance": float(np.bincount(labels).max() / len(labels)),
             "auc": auc(labels == 1, evidence[:, 1] - evidence[:, 0]) if two else None,
             "predicted": [
@@ -285,7 +276,7 @@ class ImageryModel(Model):
 
 
 def trial_evidence(scores: Floats, trial: np.ndarray) -> Floats:
-    """(n_trials, n_classes): the mean log probability over each trial's scored segments."""
+    """Return the (n_trials, n_classes) mean log probabilities of each trial's scored segments."""
     scored = np.isfinite(scores[:, :1])
     sums = by_trial(log_softmax(np.nan_to_num(scores), axis=1) * scored, trial)
     shares = by_trial(scored.astype(float), trial)
@@ -293,5 +284,5 @@ def trial_evidence(scores: Floats, trial: np.ndarray) -> Floats:
 
 
 def probabilities(scores: Floats) -> Floats:
-    """The same shape. NaN stays NaN."""
+    """Return the softmax of scores, in which NaN stays NaN."""
     return np.where(np.isfinite(scores), softmax(np.nan_to_num(scores), axis=-1), np.nan)

@@ -37,13 +37,14 @@ class ControlDecoder(SteppingDecoder):
     def can_begin(self, trial: SteppingTrial) -> bool:
         if self._model.segmenting.baseline and self._baseline is None:
             before = (-self._model.epoching.window[1], 0.0)
-            if (epoch := self._epocher.cut(self.clock.to_stream(trial.time), before)) is None:
+            epoch = self._epocher.cut(self.clock.to_stream(trial.time), before)
+            if epoch is None:
                 return False
             self._baseline = epoch.mean(axis=1, keepdims=True)
         return True
 
     def signal(self, trial: SteppingTrial, epoch: Floats) -> list[float]:
-        """A window that cannot be scored moves nothing."""
+        """Return the signal for one window. One that cannot be scored moves nothing."""
         model = self._model
         epoch = epoch if self._baseline is None else epoch - self._baseline
         if model.thresholds:
@@ -55,9 +56,8 @@ class ControlDecoder(SteppingDecoder):
             return [0.0] * len(model.outputs())
         if not model.translation:
             if hasattr(model.estimator, "adapt"):
-                self._features[trial.n_made] = model.estimator.extract_features(
-                    model.clean(epoch[None])
-                )[0]
+                summary = model.estimator.extract_features(model.clean(epoch[None]))
+                self._features[trial.n_made] = summary[0]
             return list(probabilities(model.score(epoch[None]))[0].tolist())
         features = model.estimator.control_features_of(model.clean(epoch[None]))[0]
         self._features[trial.n_made] = features

@@ -1,4 +1,4 @@
-"""Training an imagery model. Every choice is made again inside each fold."""
+"""Making an imagery decoder, and training its model. Every choice is made again in each fold."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -54,7 +54,10 @@ def with_thresholds(
     settings: ImagerySettings,
     held_out: Sequence[Floats],
 ) -> ImageryModel:
-    """Without such blocks of both classes, each class's `held_out` probabilities stand in."""
+    """Give the model a switch's thresholds, from the blocks that were recorded for them.
+
+    Without such blocks of both classes, each class's `held_out` probabilities stand in.
+    """
     averages = _averages(model, recordings, settings)
     idle, active = averages if all(map(len, averages)) else held_out
     thresholds = Thresholds.between(idle, active)
@@ -77,7 +80,7 @@ def with_thresholds(
 def _averages(
     model: ImageryModel, recordings: Sequence[Recording], settings: ImagerySettings
 ) -> list[Floats]:
-    """Each class's probabilities, worked out and averaged as they would be online."""
+    """Return each class's probabilities, worked out and averaged as they would be online."""
     n_averaged = max(round(settings.average_s / settings.step_s), 1)
     epoching = replace(model.epoching, window=(0.0, settings.update_s))
     averages: list[list[float]] = [[], []]
@@ -113,7 +116,7 @@ def make_estimator(
     levels: Sequence[Any] = (),
     classes: Sequence[str] = (),
 ) -> Any:
-    """Each decoder takes the settings that it has a use for."""
+    """Make the unfitted decoder, which takes the settings that it has a use for."""
     built_in = MRP_DECODERS if settings.family == "mrp" else DECODERS
     kind = decoder_registry(settings.family, built_in)[settings.name]
     given = settings.model_dump(mode="json") | {"sfreq": sfreq, "ch_names": list(ch_names)}
@@ -151,7 +154,7 @@ def check_settings(settings: ImagerySettings, ch_names: Sequence[str], sfreq: fl
 def generic_model(
     settings: ImagerySettings, tasks: Sequence[str], ch_names: Sequence[str], sfreq: float
 ) -> ImageryModel:
-    """Mu and beta power at C3, Cz and C4, weighted as physiology suggests (Vidaurre et al. 2011).
+    """Make a model of mu and beta power at C3, Cz and C4, with no data (Vidaurre et al. 2011).
 
     It is for the first and the last of `tasks`.
     """
@@ -193,7 +196,7 @@ MAX_CLASSES = 20
 class _Data:
     """The training data of an imagery model.
 
-    One row a usable segment. `levels` is given only for targets on two axes.
+    Each row is a usable segment. `levels` is given only for targets on two axes.
     """
 
     settings: ImagerySettings
@@ -206,20 +209,19 @@ class _Data:
     trial: np.ndarray
 
     def fit(self, rows: np.ndarray) -> tuple[list[int], Any]:
-        """The classes that screening keeps, and an estimator for them."""
+        """Return the classes that screening keeps, and an estimator for them."""
         kept = self._pick(rows)
         rows = rows & np.isin(self.labels, kept)
         levels = self.levels or class_levels(len(kept))
         estimator = make_estimator(self.settings, self.ch_names, self.rate, levels, self.classes)
-        return kept, estimator.fit_features(
-            self.summary[rows], self.among(kept, rows), self.trial[rows]
-        )
+        estimator.fit_features(self.summary[rows], self.among(kept, rows), self.trial[rows])
+        return kept, estimator
 
     def among(self, kept: list[int], rows: np.ndarray) -> np.ndarray:
         return np.array([kept.index(label) for label in self.labels[rows]], int)
 
     def spectra(self, rows: np.ndarray) -> tuple[Floats, np.ndarray, Any] | None:
-        """Each trial's spectra and label, and the bands."""
+        """Return each trial's spectra and label, and the bands."""
         found = make_estimator(self.settings, self.ch_names, self.rate).spectra(self.summary[rows])
         if found is None:
             return None
@@ -233,11 +235,13 @@ class _Data:
         if self.settings.pick == "axes":
             return self._pick_axes(rows)
         pairs = list(combinations(everything, 2))
-        if self.settings.pick == "against-rest" and (rest := class_index(REST, self.classes)) >= 0:
+        rest = class_index(REST, self.classes)
+        if self.settings.pick == "against-rest" and rest >= 0:
             pairs = [(rest, task) for task in everything if task != rest]
         if len(pairs) == 1:
             return list(pairs[0])
-        if not (spectra := self.spectra(rows)):
+        spectra = self.spectra(rows)
+        if not spectra:
             raise PsybciError(
                 f"The decoder {self.settings.name} has no spectra to pick classes by."
             )
@@ -245,12 +249,8 @@ class _Data:
 
     def _pick_axes(self, rows: np.ndarray) -> list[int]:
         rest, spectra = class_index(REST, self.classes), self.spectra(rows)
-        if (
-            rest < 0
-            or len(self.classes) < 3
-            or not spectra
-            or self.settings.name != "axis-amplitudes"
-        ):
+        has_classes = rest >= 0 and len(self.classes) >= 3
+        if not (has_classes and spectra and self.settings.name == "axis-amplitudes"):
             raise PsybciError(
                 "decoder.pick=axes needs axis-amplitudes, rest, and two tasks or more."
             )
@@ -264,7 +264,7 @@ def train_imagery(
     progress: Progress,
     steers: bool = True,
 ) -> ImageryModel:
-    """Unless it `steers`, the signal of two classes is their probabilities, and not one axis."""
+    """Train a model. Unless it `steers`, two classes give probabilities, and not one axis."""
     classes, levels = _classes(recordings, asked)
     sfreq, segmenting = recordings[0].sfreq, Segmentation(settings.window, settings.baseline)
     epoching = imagery_epoching(settings, sfreq)
@@ -276,14 +276,12 @@ def train_imagery(
     rows = usable(segments.epochs)
     labels, rate = segments.labels[rows], epoching.binned_rate(sfreq)
     _check_counts(classes, trial_labels(labels, trial[rows]))
-    # The guard sees no labels, so one serves all folds, and spectra are worked out once.
+    # The handler sees no labels, so one serves all folds, and spectra are worked out once.
     artifact_handler = ArtifactHandler().fit(segments.epochs[rows])
     spoilt = artifact_handler.excess(segments.epochs[rows]) > 1
     summarise = make_estimator(settings, ch_names, rate).extract_features
-    check_total(
-        int(rows.sum()),
-        summarise(artifact_handler.transform(segments.epochs[[rows.argmax()]])).size,
-    )
+    first = artifact_handler.transform(segments.epochs[[rows.argmax()]])
+    check_total(int(rows.sum()), summarise(first).size)
     summary = summarise(artifact_handler.transform(segments.epochs[rows]))
     data = _Data(settings, classes, levels, ch_names, rate, summary, labels, trial[rows])
 
@@ -339,10 +337,10 @@ def _cross_validate(
     for number, (train, test) in enumerate(split.folds):
         progress("Training", number, len(split.folds) + 1)
         kept, estimator = data.fit(np.isin(np.arange(len(data.labels)), train))
-        if len(test := test[np.isin(data.labels[test], kept)]):
-            tested.append(
-                (estimator.score_features(data.summary[test]), data.among(kept, test), test)
-            )
+        test = test[np.isin(data.labels[test], kept)]
+        if len(test):
+            scores = estimator.score_features(data.summary[test])
+            tested.append((scores, data.among(kept, test), test))
     scores, labels, rows = (np.concatenate(part) for part in zip(*tested, strict=True))
     trial, chosen = data.trial[rows], scores.argmax(axis=1)
     evidence, wanted = trial_evidence(scores, trial), trial_labels(labels, trial)
@@ -390,7 +388,7 @@ def _r2(data: _Data, used: np.ndarray, estimator: Any) -> dict[str, Any]:
 def _classes(
     recordings: Sequence[Recording], asked: Sequence[str]
 ) -> tuple[list[str], list[list[float]]]:
-    """Those asked for, or a run's own, or all but rest. Targets on two axes come with levels."""
+    """Return the classes asked for, a run's own, or all but rest, and any levels on two axes."""
     present = trial_types(recordings)
     origin = recordings[0].origin
     task = next((m.data for m in recordings[0].markers if "choices" in m.data), None)

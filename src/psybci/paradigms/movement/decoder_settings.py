@@ -34,7 +34,7 @@ class MrpSettings(ImagerySettings):
 
     @classmethod
     def resembles(cls, markers: Sequence[Marker]) -> tuple[float, list[str]]:
-        """Nothing in a file's events tells a key press from a cue."""
+        """Recognise no file, since nothing in its events tells a key press from a cue."""
         return 0.0, []
 
     @model_validator(mode="after")

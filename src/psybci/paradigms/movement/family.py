@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.family import Family, epochs_by_class
-from psybci.calibration.online import OnlineDecoder
+from psybci.calibration.family import epochs_by_class
 from psybci.calibration.trials import class_index, times_through, trial_types
 from psybci.core.charts import GREY, Chart, chart, panels
 from psybci.core.events import REST, Marker
@@ -16,10 +14,9 @@ from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.decoding.imagery.covariance import CspLda
 from psybci.decoding.imagery.potentials import MRP_DECODERS
-from psybci.framework.protocol import ParadigmProtocol
+from psybci.paradigms.imagery.family import ControlFamily
 from psybci.paradigms.imagery.model import ImageryModel
-from psybci.paradigms.imagery.online import ControlDecoder
-from psybci.paradigms.imagery.training import check_settings, make_estimator, train_imagery
+from psybci.paradigms.imagery.training import train_imagery
 from psybci.paradigms.movement.decoder_settings import MrpSettings
 
 if TYPE_CHECKING:
@@ -29,17 +26,14 @@ REST_STEP_S = 0.25
 
 
 class MrpModel(ImageryModel):
-    """A model of movement-related potentials.
-
-    Its signal is each class's probability.
-    """
+    """A model of movement-related potentials, whose signal is each class's probability."""
 
     def as_events(self, recording: Recording) -> Recording:
         settings = MrpSettings.model_validate(self.settings)
         return super().as_events(with_rest(recording, self.classes, settings))
 
 
-class MrpFamily(Family[MrpSettings, MrpModel]):
+class MrpFamily(ControlFamily[MrpSettings, MrpModel]):
     """The family of movement-related potentials."""
 
     settings_type = MrpSettings
@@ -63,41 +57,21 @@ class MrpFamily(Family[MrpSettings, MrpModel]):
         rested = [with_rest(recording, classes, settings) for recording in recordings]
         return MrpModel(**dict(train_imagery(rested, settings, classes, progress, steers=False)))
 
-    def make_estimator(
-        self,
-        settings: MrpSettings,
-        protocol: ParadigmProtocol,
-        ch_names: Sequence[str],
-        sfreq: float,
-    ) -> Any:
-        return make_estimator(settings, ch_names, sfreq)
-
-    def online_decoder(self, model: MrpModel, layout: EegLayout) -> OnlineDecoder:
-        return ControlDecoder(model, layout)
-
-    def check_settings(
-        self,
-        settings: MrpSettings,
-        protocol: ParadigmProtocol,
-        ch_names: Sequence[str],
-        sfreq: float,
-    ) -> None:
-        check_settings(settings, ch_names, sfreq)
-
     def charts(self, model: MrpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
         first, last = model.segmenting.span
         epoching = replace(model.epoching, window=(first - 0.5, last + 0.5))
-        if not (groups := epochs_by_class(model, recordings, epoching)):
+        groups = epochs_by_class(model, recordings, epoching)
+        if not groups:
             return
         names, filters = model.estimator.derivation(len(model.ch_names))
         means = {name: filters @ group.mean(axis=0) for name, group in groups.items()}
         waves = np.array(list(means.values()))
-        seconds = epoching.window[0] + (np.arange(waves.shape[2]) + 0.5) / epoching.binned_rate(
-            model.sfreq
-        )
+        rate = epoching.binned_rate(model.sfreq)
+        seconds = epoching.window[0] + (np.arange(waves.shape[2]) + 0.5) / rate
         contrast = waves - waves.mean(axis=0) if len(waves) > 1 else waves
         sizes = np.abs(contrast[..., (first <= seconds) & (seconds <= last)]).max(axis=(0, 2))
-        figure, axes = panels(len(sites := np.argsort(-sizes)[:3]), sharey=True)
+        sites = np.argsort(-sizes)[:3]
+        figure, axes = panels(len(sites), sharey=True)
         for ax, site in zip(axes, sites, strict=True):
             for name, mean in means.items():
                 ax.plot(seconds, mean[site], label=f"{name} ({len(groups[name])})")
@@ -114,7 +88,7 @@ class MrpFamily(Family[MrpSettings, MrpModel]):
 
 
 def with_rest(recording: Recording, classes: Sequence[str], settings: MrpSettings) -> Recording:
-    """With events of rest between the movements, if that is a class and has none."""
+    """Add events of rest between the movements, if that is a class and has none."""
     if class_index(REST, classes) < 0 or class_index(REST, trial_types([recording])) >= 0:
         return recording
     moved = [
@@ -129,6 +103,5 @@ def with_rest(recording: Recording, classes: Sequence[str], settings: MrpSetting
     since_s = times + min(settings.window[0], 0) - edges[after - 1]
     far = np.minimum(since_s, edges[after] - times) >= settings.rest_gap_s
     rests = (Marker("event", float(time), {"trial_type": REST}) for time in times[far])
-    return replace(
-        recording, markers=tuple(sorted((*recording.markers, *rests), key=lambda m: m.time))
-    )
+    markers = sorted((*recording.markers, *rests), key=lambda marker: marker.time)
+    return replace(recording, markers=tuple(markers))

@@ -50,7 +50,7 @@ class BaselineModel(ContinuousModel):
     diagnostics: BaselineDiagnostics
 
     def score(self, epochs: Floats) -> Floats:
-        """A site that is rebuilt from its neighbours would reward their rhythm, and not its own."""
+        """Score only windows with live sites: a rebuilt one would reward its neighbours' rhythm."""
         sites = {site.casefold() for site in self.settings.get("sites", ())}
         own = [name.casefold() in sites for name in self.ch_names]
         scores = super().score(epochs)
@@ -66,8 +66,6 @@ class BaselineModel(ContinuousModel):
 
 
 class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
-    """The family for neurofeedback."""
-
     settings_type = BaselineSettings
     model_type = BaselineModel
     decoders = {"band-level": BandLevel}
@@ -102,12 +100,11 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
         return {"Past the threshold": f"{result['share_past']:.0%} of the time"}
 
     def charts(self, model: BaselineModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-        events = [each for recording in recordings if (each := model.as_events(recording)).markers]
+        events = [each for each in map(model.as_events, recordings) if each.markers]
         if not events:
             return
-        levels = model.score(
-            cut_trials(events, model.ch_names, model.epoching, model.classes, silent).epochs
-        )
+        trials = cut_trials(events, model.ch_names, model.epoching, model.classes, silent)
+        levels = model.score(trials.epochs)
         figure, (ax,) = panels(1, 2.1)
         ax.hist(levels[np.isfinite(levels)], 30, color=BLUE)
         ax.axvline(0, color="k", ls="dashed", label="threshold")
@@ -126,10 +123,8 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
 
 def _windows(recordings: Sequence[Recording], settings: BaselineSettings) -> list[Recording]:
     times = spread_times(recordings, settings.window, settings.step_s)
-    return [
-        replace(
-            recording,
-            markers=tuple(Marker("event", time, {"trial_type": LEVEL}) for time in own.tolist()),
-        )
-        for recording, own in zip(recordings, times, strict=True)
-    ]
+    marked = []
+    for recording, own in zip(recordings, times, strict=True):
+        markers = tuple(Marker("event", time, {"trial_type": LEVEL}) for time in own.tolist())
+        marked.append(replace(recording, markers=markers))
+    return marked

@@ -45,7 +45,7 @@ def find_usual_names(recording: Recording) -> list[str]:
 
 
 def add_behaviour(recording: Recording, names: Sequence[str], times: Floats) -> Recording:
-    """With an event at each of the times at which all of that behaviour is known."""
+    """Put an event at each of the times at which all of that behaviour is known."""
     series = _behaviour(recording)
     known = list(series)
     if missing := [name for name in names if class_index(name, known) < 0]:
@@ -101,15 +101,12 @@ class RegressionDiagnostics(Diagnostics):
 
 
 class RegressionModel(ContinuousModel):
-    """A model that predicts recorded behaviour."""
-
     diagnostics: RegressionDiagnostics
 
     def as_events(self, recording: Recording) -> Recording:
         step_s = RegressionSettings.model_validate(self.settings).step_s
-        return add_behaviour(
-            recording, self.classes, spread_times([recording], self.epoching.window, step_s)[0]
-        )
+        (times,) = spread_times([recording], self.epoching.window, step_s)
+        return add_behaviour(recording, self.classes, times)
 
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         rows = usable(trials.epochs)
@@ -117,8 +114,6 @@ class RegressionModel(ContinuousModel):
 
 
 class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
-    """The family that predicts recorded behaviour."""
-
     settings_type = RegressionSettings
     model_type = RegressionModel
     decoders = {"ridge": BandRidge}
@@ -144,12 +139,11 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
         ]
         found = self.prepared(events, settings, names[0], progress)
         epochs, values = found.trials.epochs, _values(found.trials)
-        if still := [
-            name for name, spread in zip(names, np.ptp(values, axis=0), strict=True) if not spread
-        ]:
-            raise PsybciError(
-                f"{still[0]} never changes, so there is nothing to predict. Check its sensor."
-            )
+        for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
+            if not spread:
+                raise PsybciError(
+                    f"{name} never changes, so there is nothing to predict. Check its sensor."
+                )
         estimator = self.estimator(settings, found.model_fields["ch_names"], recordings[0].sfreq)
         folds, predicted = split_time(found.trials, settings.window, settings.folds), []
         for number, (train, test) in enumerate(folds):
@@ -180,7 +174,8 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
         return {f"Predicting {name}": f"r = {r:.2f}" for name, r in result["r_by_output"].items()}
 
     def charts(self, model: RegressionModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-        if type(ridge := model.estimator) is not BandRidge:
+        ridge = model.estimator
+        if type(ridge) is not BandRidge:
             return
         sites = ridge.derivation()[0]
         bands = [*("{:g}-{:g}".format(*band) for band in ridge.used_bands()), "mean"]
@@ -190,12 +185,8 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
         for ax, name, own in zip(axes, model.classes, weights, strict=False):
             limit = np.abs(own).max() + 1e-12
             ax.imshow(own[rows], "RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
-            ax.set(
-                title=name,
-                xlabel="Hz",
-                yticks=range(len(rows)),
-                yticklabels=[sites[row] for row in rows],
-            )
+            ax.set(title=name, xlabel="Hz")
+            ax.set_yticks(range(len(rows)), [sites[row] for row in rows])
             ax.set_xticks(range(len(bands)), bands, rotation=90)
         yield chart(
             figure,

@@ -15,7 +15,7 @@ from psybci.calibration.registry import make_decoder
 from psybci.calibration.trials import PreparedTrials, prepare, times_through
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.artefacts import ArtifactHandler, cleaned, usable
+from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.epochs import Epoching, within_rate
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
@@ -26,15 +26,12 @@ MIN_EPOCHS = 50
 
 
 class ContinuousModel(Model):
-    """A model whose outputs are numbers.
-
-    `classes` name its outputs.
-    """
+    """A model whose outputs are numbers, which its `classes` name."""
 
     def score(self, epochs: Floats) -> Floats:
         scores = np.full((len(epochs), len(self.classes)), np.nan)
         if (rows := usable(epochs)).any():
-            scores[rows] = self.estimator.predict(cleaned(epochs[rows], self.artifact_handler))
+            scores[rows] = self.estimator.predict(self.clean(epochs[rows]))
         return scores
 
 
@@ -69,18 +66,17 @@ class ContinuousFamily(Family[Settings, Trained]):
     def prepared(
         self, events: Sequence[Recording], settings: Settings, name: str, progress: Progress
     ) -> PreparedTrials:
-        """The usable epochs at the events of that name, cleaned by the guard among the fields."""
-        n_events = sum(len(each.markers) for each in events)
-        found = (
-            prepare(events, settings, _epoching(settings, events[0].sfreq), [name], progress)
-            if n_events
-            else None
+        """Return the usable epochs at the events of that name, cleaned, with their handler."""
+        too_few = PsybciError(
+            f"The model needs {MIN_EPOCHS} whole windows with all that it is to learn from. "
+            "Record more."
         )
-        if not found or (rows := usable(found.trials.epochs)).sum() < MIN_EPOCHS:
-            raise PsybciError(
-                f"The model needs {MIN_EPOCHS} whole windows with all that it is to learn from. "
-                f"Record more."
-            )
+        if not any(each.markers for each in events):
+            raise too_few
+        found = prepare(events, settings, _epoching(settings, events[0].sfreq), [name], progress)
+        rows = usable(found.trials.epochs)
+        if rows.sum() < MIN_EPOCHS:
+            raise too_few
         trials = found.trials.only(rows)
         artifact_handler = ArtifactHandler().fit(trials.epochs)
         return replace(
@@ -93,12 +89,12 @@ class ContinuousFamily(Family[Settings, Trained]):
 def spread_times(
     recordings: Sequence[Recording], window: tuple[float, float], step_s: float
 ) -> list[Floats]:
-    """For each recording. A long one gets wider steps, as close windows add little."""
+    """Return each recording's onsets. Long ones get wider steps, as close windows add little."""
     times = [times_through(recording, window, step_s) for recording in recordings]
-    return [each[:: max(math.ceil(sum(map(len, times)) / MAX_EPOCHS), 1)] for each in times]
+    stride = max(math.ceil(sum(map(len, times)) / MAX_EPOCHS), 1)
+    return [each[::stride] for each in times]
 
 
 def _epoching(settings: ContinuousSettings, sfreq: float) -> Epoching:
-    return within_rate(
-        Epoching(settings.band, settings.window, settings.rate, settings.mains_hz), sfreq
-    )
+    epoching = Epoching(settings.band, settings.window, settings.rate, settings.mains_hz)
+    return within_rate(epoching, sfreq)

@@ -35,18 +35,16 @@ if TYPE_CHECKING:
 def spectrum_charts(model: SsvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
     groups = epochs_by_class(model, recordings, model.epoching)
     rate = model.epoching.binned_rate(model.sfreq)
-    if not (
-        codes := [
-            code for code in sorted(model.codes, key=lambda c: c.frequency) if code.symbol in groups
-        ]
-    ):
+    by_frequency = sorted(model.codes, key=lambda code: code.frequency)
+    codes = [code for code in by_frequency if code.symbol in groups]
+    if not codes:
         return
     shown = [codes[i] for i in dict.fromkeys(np.linspace(0, len(codes) - 1, 4).round().astype(int))]
     figure, axes = panels(len(shown), 2.3, sharey=True)
     for ax, code in zip(axes, shown, strict=True):
-        epochs = (
-            groups[code.symbol] if code.phase is None else groups[code.symbol].mean(axis=0)[None]
-        )
+        epochs = groups[code.symbol]
+        if code.phase is not None:
+            epochs = epochs.mean(axis=0)[None]
         hz, power = signal.periodogram(
             epochs, rate, "hann", 8 * epochs.shape[2], scaling="spectrum"
         )

@@ -11,10 +11,9 @@ from psybci.calibration.model import Model
 from psybci.calibration.trials import Trials, auc, class_index
 from psybci.core.events import REST, Code, Marker
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.artefacts import cleaned, usable
-from psybci.decoding.epochs import Epoching
+from psybci.decoding.artefacts import usable
+from psybci.decoding.epochs import USABLE_SHARE, Epoching
 from psybci.decoding.evidence import Checkpoint
-from psybci.decoding.ssvep.base import USABLE_SHARE
 from psybci.errors import PsybciError
 from psybci.paradigms.flicker.checkpoints import FlickerDiagnostics, play_stopping, prefix
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
@@ -32,7 +31,7 @@ def code_of(marker: Marker) -> Code:
 
 
 def find_codes(recordings: Sequence[Recording], asked: Sequence[str]) -> list[Code]:
-    """The keys that `asked` names, or else all that have a frequency."""
+    """Return the keys that `asked` names, or else all that have a frequency."""
     found: dict[str, Code] = {}
     for recording in recordings:
         for marker in recording.markers:
@@ -60,11 +59,9 @@ def find_codes(recordings: Sequence[Recording], asked: Sequence[str]) -> list[Co
 
 
 def ssvep_epoching(settings: SsvepSettings, sfreq: float, frequencies: Sequence[float]) -> Epoching:
-    """The band is narrowed to what the sampling rate allows, and widened to hold the lowest key."""
-    limit = USABLE_SHARE * Epoching(settings.band, settings.window, settings.rate).binned_rate(
-        sfreq
-    )
-    top = min(settings.band[1], limit)
+    """Return an epoching whose band holds the lowest key, and suits the sampling rate."""
+    rate = Epoching(settings.band, settings.window, settings.rate).binned_rate(sfreq)
+    top = min(settings.band[1], USABLE_SHARE * rate)
     if not 0 < min(frequencies) <= max(frequencies) < top:
         raise PsybciError(
             f"Flicker from {min(frequencies):g} to {max(frequencies):g} Hz cannot be decoded: "
@@ -79,7 +76,7 @@ def ssvep_epoching(settings: SsvepSettings, sfreq: float, frequencies: Sequence[
 
 
 def whole_trials(trials: Trials, epoching: Epoching) -> np.ndarray:
-    """Which trials can be scored: those with a signal that no pause cut short."""
+    """Mark the trials that can be scored: those with a signal that no pause cut short."""
     whole = usable(trials.epochs) & ["unfinished" not in marker.data for marker in trials.markers]
     durations = np.array([marker.data.get("duration") or np.inf for marker in trials.markers])
     if n_short := np.sum(whole & (durations + LATENCY_S + 0.05 < epoching.window[1])):
@@ -88,8 +85,6 @@ def whole_trials(trials: Trials, epoching: Epoching) -> np.ndarray:
 
 
 class SsvepDiagnostics(FlickerDiagnostics):
-    """The cross-validation results of an SSVEP model."""
-
     blend: dict[str, float] = Field(default_factory=dict)
     screened_out: list[float] | None = None
     frequencies: list[float]
@@ -124,7 +119,7 @@ class SsvepModel(Model):
     def score(self, epochs: Floats) -> Floats:
         scores = np.full((len(epochs), len(self.codes)), np.nan)
         if (rows := usable(epochs)).any():
-            scores[rows] = self.estimator.key_scores(cleaned(epochs[rows], self.artifact_handler))
+            scores[rows] = self.estimator.key_scores(self.clean(epochs[rows]))
         return scores
 
     def model_info(self) -> SsvepModelInfo:
@@ -146,16 +141,16 @@ class SsvepModel(Model):
         epochs, labels = trials.epochs[whole], trials.labels[whole]
         scores = self.score(epochs)
         posterior = self.checkpoints[-1].posterior(scores) if self.checkpoints else None
-        with_rest = posterior is not None and len(self.classes) > n_keys
-        chosen = (posterior if posterior is not None and with_rest else scores).argmax(axis=1)
+        chosen = scores.argmax(axis=1)
+        if posterior is not None and len(self.classes) > n_keys:
+            chosen = posterior.argmax(axis=1)
         counted = labels < len(self.classes)
+        right = chosen[counted] == labels[counted]
         predicted = np.full(len(whole), None)
         predicted[whole] = [self.classes[index] for index in chosen]
         result: dict[str, Any] = {
             "n_unscored": int(np.sum(~whole & (trials.labels < len(self.classes)))),
-            "accuracy": float(np.mean(chosen[counted] == labels[counted]))
-            if counted.any()
-            else None,
+            "accuracy": float(right.mean()) if counted.any() else None,
             "chance": 1 / len(self.classes),
             "auc": None,
             "predicted": predicted[trials.labels < len(self.classes)].tolist(),
@@ -164,14 +159,13 @@ class SsvepModel(Model):
             result["auc"] = auc(labels[counted] == 0, (scores[:, 0] - scores[:, 1])[counted])
         if posterior is None:
             return result
-        lengths = [
-            prefix(epochs, checkpoint.seconds, self.epoching, self.sfreq)
+        by_length = [
+            self.score(prefix(epochs, checkpoint.seconds, self.epoching, self.sfreq))
             for checkpoint in self.checkpoints
         ]
-        result["stopping"] = play_stopping(
-            self.checkpoints, [self.score(part) for part in lengths], labels
-        )
-        if (resting := labels == n_keys).any() and not resting.all():
+        result["stopping"] = play_stopping(self.checkpoints, by_length, labels)
+        resting = labels == n_keys
+        if resting.any() and not resting.all():
             idle = posterior.argmax(axis=1) == n_keys
             result["idle"] = {
                 "n_rest": int(resting.sum()),
@@ -186,9 +180,8 @@ class SsvepModel(Model):
             if label < len(self.codes) and marker.data.get("frequency"):
                 trained, shown = self.codes[label], code_of(marker)
                 # A table may leave a phase out without its having changed.
-                if not trained.matches(
-                    Code(shown.symbol, shown.frequency, marker.data.get("phase", trained.phase))
-                ):
+                phase = marker.data.get("phase", trained.phase)
+                if not trained.matches(Code(shown.symbol, shown.frequency, phase)):
                     raise PsybciError(
                         f"The model was trained with {trained}, but an event has {shown}."
                     )

@@ -25,8 +25,6 @@ class _Trial(FlickerTrial):
 
 
 class FlickerDecoder(CheckpointDecoder[_Trial]):
-    """The online SSVEP decoder."""
-
     _model: SsvepModel
 
     def __init__(self, model: SsvepModel, layout: EegLayout) -> None:
@@ -36,9 +34,8 @@ class FlickerDecoder(CheckpointDecoder[_Trial]):
         self._prior: Floats | None = None
         self._trials: list[_Trial] = []
         # What each length needs is worked out now, and not while the first trial flickers.
-        blank = np.random.default_rng(0).normal(
-            size=(1, len(model.ch_names), model.epoching.n_bins(model.sfreq))
-        )
+        shape = 1, len(model.ch_names), model.epoching.n_bins(model.sfreq)
+        blank = np.random.default_rng(0).normal(size=shape)
         for checkpoint in model.checkpoints:
             model.score(prefix(1e-6 * blank, checkpoint.seconds, model.epoching, model.sfreq))
 
@@ -68,20 +65,14 @@ class FlickerDecoder(CheckpointDecoder[_Trial]):
             self._trials.append(trial)
 
     def _windows(self, last_s: float) -> list[tuple[Window, Checkpoint | None]]:
-        """Each checkpoint's span after the onset. Only the first may end after `last_s`."""
+        """Return each checkpoint's span after the onset. Only the first may end after `last_s`."""
         tmin, tmax = self._model.epoching.window
         if self._stopping == "fixed":
             return [((tmin, max(min(tmax, last_s), tmin + 0.1)), None)]
         if self._stopping == "evidence":
-            checkpoints = [
-                checkpoint
-                for checkpoint in self._model.checkpoints
-                if tmin + checkpoint.seconds <= last_s
-            ]
-            return [
-                ((tmin, tmin + checkpoint.seconds), checkpoint)
-                for checkpoint in checkpoints or self._model.checkpoints[:1]
-            ]
+            checkpoints = self._model.checkpoints
+            within = [each for each in checkpoints if tmin + each.seconds <= last_s]
+            return [((tmin, tmin + each.seconds), each) for each in within or checkpoints[:1]]
         first = min(tmin + FIRST_AGREEMENT_S, tmax)
         ends = np.arange(first, max(last_s, first + 1e-6), self._rule["step_s"]).tolist()
         # A window that slides would lose the phase that templates rest on.
@@ -90,7 +81,7 @@ class FlickerDecoder(CheckpointDecoder[_Trial]):
         return [((max(tmin, end - (tmax - tmin)), end), None) for end in ends]
 
     def decide(self, epochs: list[tuple[Any, Floats]]) -> list[Decision]:
-        decisions = [decision for trial in self._trials if (decision := self._advance(trial))]
+        decisions = [decision for decision in map(self._advance, self._trials) if decision]
         self._trials = [trial for trial in self._trials if trial.windows]
         return decisions
 
@@ -111,8 +102,6 @@ class FlickerDecoder(CheckpointDecoder[_Trial]):
             key = trial.agreement.update(scores)
             return key if key is not None and trial.active[key] else None
         scores = np.where(trial.active, scores, -np.inf)
-        return (
-            int(scores.argmax())
-            if not checkpoint or scores.max() >= self._rule["confidence"]
-            else None
-        )
+        if not checkpoint or scores.max() >= self._rule["confidence"]:
+            return int(scores.argmax())
+        return None

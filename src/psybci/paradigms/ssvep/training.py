@@ -1,7 +1,7 @@
-"""Training an SSVEP model and its stopping rule, both from held-out trials."""
+"""Making an SSVEP model: trained with its stopping rule, untrained, or from a screening."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -42,14 +42,17 @@ def make_estimator(
     given: dict[str, Any] = {"frequencies": [code.frequency for code in codes], "sfreq": sfreq}
     given |= {"phases": None if None in phases else phases, "ch_names": list(ch_names)}
 
-    def columns(start: SsvepModel) -> Iterator[int]:
+    def find_columns(start: SsvepModel) -> list[int]:
+        columns = []
         for code in codes:
-            if not (alike := [n for n, known in enumerate(start.codes) if known.matches(code)]):
+            alike = [n for n, known in enumerate(start.codes) if known.matches(code)]
+            if not alike:
                 raise PsybciError(f"The model to start from has no key that flickers as {code}.")
-            yield alike[0]
+            columns.append(alike[0])
+        return columns
 
     own = make_decoder("ssvep", DECODERS, settings, given)
-    return with_start(own, settings, given, lambda start: list(columns(start)))
+    return with_start(own, settings, given, find_columns)
 
 
 def make_untrained_estimator(
@@ -118,14 +121,12 @@ def train_ssvep(
             f"{counts.min()}. Record more, or leave it out with --classes."
         )
 
+    ch_names, rate = prepared.model_fields["ch_names"], epoching.binned_rate(sfreq)
+
     def fit(rows: np.ndarray) -> tuple[ArtifactHandler, Any]:
-        artifact_handler = ArtifactHandler().fit(epochs[rows])
-        estimator = make_estimator(
-            settings, codes, prepared.model_fields["ch_names"], epoching.binned_rate(sfreq)
-        )
-        return artifact_handler, estimator.fit(
-            artifact_handler.transform(epochs[rows]), labels[rows]
-        )
+        handler = ArtifactHandler().fit(epochs[rows])
+        estimator = make_estimator(settings, codes, ch_names, rate)
+        return handler, estimator.fit(handler.transform(epochs[rows]), labels[rows])
 
     final = fit(keyed)
     lengths = checkpoint_lengths(epoching.window[1] - epoching.window[0], final[1])
@@ -187,6 +188,7 @@ def was_screened(recordings: Sequence[Recording]) -> bool:
 def screen(
     recordings: Sequence[Recording], settings: SsvepSettings, progress: Progress
 ) -> SsvepModel:
+    """Choose the keys' frequencies among those that are quiet while the eyes are closed."""
     asked = next(m.data for r in recordings for m in r.markers if m.name == "eyes_closed")
     candidates = np.array(asked["candidates"])
     symbols = asked["symbols"]
@@ -220,7 +222,7 @@ def screen(
 
 
 def _segments(recording: Recording) -> tuple[Marker, ...]:
-    """Half-overlapping stretches of each closed-eye spell that ran to its end."""
+    """Return markers of half-overlapping stretches of each finished closed-eye spell."""
     eyes = [marker for marker in recording.markers if marker.name in ("eyes_closed", "eyes_open")]
     spells = [(start.time, end.time) for start, end in pairwise(eyes) if end.name == "eyes_open"]
     if not spells:

@@ -26,14 +26,10 @@ class Kalman(BandEstimator):
     def fit(self, X: Floats, y: Floats) -> Self:
         seen = self._steps(X)[-1]
         self.centres_ = np.r_[y.mean(axis=0), seen.mean(axis=0)]
-        states, seen = (
-            np.hstack([y - y.mean(axis=0), np.gradient(y, axis=0)]),
-            seen - seen.mean(axis=0),
-        )
-        moves, emits = (
-            np.linalg.lstsq(states[:-1], states[1:])[0].T,
-            np.linalg.lstsq(states, seen)[0].T,
-        )
+        states = np.hstack([y - y.mean(axis=0), np.gradient(y, axis=0)])
+        seen = seen - seen.mean(axis=0)
+        moves = np.linalg.lstsq(states[:-1], states[1:])[0].T
+        emits = np.linalg.lstsq(states, seen)[0].T
         drift = LedoitWolf().fit(states[1:] - states[:-1] @ moves.T).covariance_
         noise = LedoitWolf().fit(seen - states @ emits.T).covariance_
         doubt = solve_discrete_are(moves.T, emits.T, drift, noise)
