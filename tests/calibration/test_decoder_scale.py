@@ -6,7 +6,12 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from psybci.calibration.model_file import decoder_warnings, load_model, noise_epochs, save_model
+from psybci.calibration.model_file import (
+    decoder_warnings,
+    load_model,
+    make_noise_epochs,
+    save_model,
+)
 from psybci.calibration.training import train
 from psybci.core.events import Marker
 from psybci.core.plugins import use_plugin
@@ -98,7 +103,7 @@ def test_results_and_evidence_are_the_same_on_any_scale(
     odd = train([recording], settings(name="means", params={"gain": gain, "shift": 1.0}))
     assert getattr(odd.diagnostics, measure) == getattr(plain.diagnostics, measure) > 0.7
     save_model(odd, tmp_path / "m.json")
-    steps, volts = noise_epochs(plain, 5)
+    steps, volts = make_noise_epochs(plain, 5)
     found = load_model(tmp_path / "m.json").score(steps * volts)
     np.testing.assert_allclose(found, plain.score(steps * volts), rtol=1e-3, atol=1e-3)
 
@@ -106,7 +111,7 @@ def test_results_and_evidence_are_the_same_on_any_scale(
 def test_a_decoder_that_only_learnt_its_trials_by_heart_is_not_sure_of_new_ones():
     recording = make_recording({"left": 0, "right": 0}, ["left", "right"] * 15, 0.0)
     model = train([recording], ImagerySettings(name="means"))
-    steps, volts = noise_epochs(model, 50)
+    steps, volts = make_noise_epochs(model, 50)
     assert np.abs(probabilities(model.score(steps * volts)) - 0.5).mean() < 0.15
 
 

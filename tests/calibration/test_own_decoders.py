@@ -193,7 +193,7 @@ def test_other_families_take_one(
     )
 
 
-def test_a_classifier_of_codes_says_that_it_leaves_a_start_unused(plugin, data, tmp_path):
+def test_a_classifier_of_codes_says_that_it_leaves_a_start_unused(plugin, data, tmp_path, caplog):
     folder, given = data / "cvep-thielen", {"family": "cvep", "window": (0, 2.1)}
     api.calibrate(folder / "sub-01_run-5_eeg.fif", tmp_path / "start", **given)
     files = sorted(folder.glob("sub-01_run-[1-4]_eeg.fif"))
@@ -201,7 +201,7 @@ def test_a_classifier_of_codes_says_that_it_leaves_a_start_unused(plugin, data, 
         files, tmp_path / "m", decoder="flat", start_from=tmp_path / "start", **given
     )
     assert found["start"]["weight"] == 0
-    assert any("is not used: flat cannot use one" in each for each in found["warnings"])
+    assert "is not used: flat cannot use one" in caplog.text
 
 
 def test_mne_objects_go_in_and_come_out_with_their_montage(speller, tmp_path):

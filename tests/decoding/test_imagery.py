@@ -7,18 +7,18 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import cross_val_score
 from statsmodels.regression.linear_model import burg as their_burg
 
-from psybci.decoding.classwise import ClasswisePca, aida_directions, lda_directions
+from psybci.decoding.classwise import ClasswisePca, fit_aida_directions, fit_lda_directions
 from psybci.decoding.imagery import Auto, CspLda, FilterBankCsp, TangentSpace
-from psybci.decoding.imagery.covariance import csp_filters
-from psybci.decoding.imagery.spatial import spatial_filter
+from psybci.decoding.imagery.covariance import fit_csp_filters
+from psybci.decoding.imagery.spatial import make_spatial_filter
 from psybci.decoding.imagery.spectra import (
-    adaptive_ar,
-    band_power,
-    best_band,
-    best_pair,
     burg,
-    burg_spectrum,
-    class_r2,
+    compute_band_power,
+    compute_burg_spectrum,
+    compute_class_r2,
+    fit_adaptive_ar,
+    pick_best_band,
+    pick_best_pair,
 )
 from psybci.decoding.imagery.translation import Switch, Thresholds, Translation
 from psybci.decoding.tangent import reference_whitener, tangent_vectors
@@ -53,7 +53,9 @@ def test_burg_agrees_with_statsmodels():
 def test_the_burg_spectrum_is_that_of_the_process():
     hz = np.arange(1.0, 50)
     true = 2 / 100 * np.abs(signal.freqz([1], [1, *-AR], hz, fs=100)[1]) ** 2
-    np.testing.assert_allclose(burg_spectrum(resonance(200_000), 100, 2, hz), true, rtol=0.04)
+    np.testing.assert_allclose(
+        compute_burg_spectrum(resonance(200_000), 100, 2, hz), true, rtol=0.04
+    )
 
 
 def test_adaptive_coefficients_are_those_of_recursive_least_squares():
@@ -64,19 +66,21 @@ def test_adaptive_coefficients_are_those_of_recursive_least_squares():
         gain = inverse @ past / (0.98 + past @ inverse @ past)
         a = a + gain * (scaled[t] - a @ past)
         inverse = (inverse - np.outer(gain, past @ inverse)) / 0.98
-    np.testing.assert_allclose(adaptive_ar(series, 3, 0.98), a, atol=1e-6)
+    np.testing.assert_allclose(fit_adaptive_ar(series, 3, 0.98), a, atol=1e-6)
 
 
 def test_band_power_is_a_sines_variance():
     wave = 3 * np.sin(2 * np.pi * 10 * np.arange(500) / 250)
-    np.testing.assert_allclose(band_power(wave, 250, [(7, 14), (20, 30)]), [4.5, 0], atol=0.05)
+    np.testing.assert_allclose(
+        compute_band_power(wave, 250, [(7, 14), (20, 30)]), [4.5, 0], atol=0.05
+    )
 
 
 def test_csp_filters_agree_with_mne():
     X, y = rhythms(2)
     with mne.use_log_level("error"):
         theirs = mne.decoding.CSP(2, component_order="alternate").fit(X, y).filters_[:2]
-    for ours, their in zip(csp_filters(X @ X.swapaxes(1, 2), y, 2), theirs, strict=True):
+    for ours, their in zip(fit_csp_filters(X @ X.swapaxes(1, 2), y, 2), theirs, strict=True):
         assert cosine(ours, their) > 0.9999
 
 
@@ -91,7 +95,7 @@ def test_aida_finds_classes_that_differ_only_in_spread():
     rng, labels = np.random.default_rng(0), np.repeat([0, 1], 4000)
     sources, mixing = rng.standard_normal((8000, 4)), rng.standard_normal((4, 4))
     sources[labels == 1, 2] *= 3
-    found = aida_directions(sources @ mixing.T, labels, 1)[:, 0]
+    found = fit_aida_directions(sources @ mixing.T, labels, 1)[:, 0]
     assert cosine(mixing.T @ found, np.eye(4)[2]) > 0.99
 
 
@@ -100,8 +104,8 @@ def test_with_equal_spreads_aida_is_lda():
     cloud = rng.standard_normal((300, 4)) @ rng.standard_normal((4, 4))
     X = np.vstack([cloud, cloud + 1])
     theirs = LinearDiscriminantAnalysis().fit(X, labels).coef_[0]
-    assert cosine(aida_directions(X, labels, 1)[:, 0], theirs) > 0.9999
-    assert cosine(lda_directions(X, labels)[:, 0], theirs) > 0.9999
+    assert cosine(fit_aida_directions(X, labels, 1)[:, 0], theirs) > 0.9999
+    assert cosine(fit_lda_directions(X, labels)[:, 0], theirs) > 0.9999
 
 
 def test_only_the_quadratic_rule_uses_a_difference_in_spread():
@@ -133,21 +137,21 @@ def test_estimators_work_in_scikit_learn(kind, n_classes):
 )
 def test_spatial_filters_come_from_names(kind, site, weights):
     names = ["C3", "FC3", "CP3", "C1", "C5", "F3", "P3", "Cz", "T3"]
-    row = spatial_filter(kind, names, [site])[1][0]
+    row = make_spatial_filter(kind, names, [site])[1][0]
     assert {name: w for name, w in zip(names, row, strict=True) if w} == weights
 
 
 def test_missing_neighbours_are_named():
     with pytest.raises(PsybciError, match="C3 needs P3, T7"):
-        spatial_filter("large-laplacian", ["C3", "F3", "Cz"], ["C3"])
+        make_spatial_filter("large-laplacian", ["C3", "F3", "Cz"], ["C3"])
 
 
 def test_screening_finds_the_pair_and_the_band():
     rng, labels = np.random.default_rng(0), np.tile([0, 1, 2], 60)
     spectra = rng.standard_normal((180, 4, 10))
     spectra[:, 1:3, 4:7] += np.array([0, 1.5, -1.5])[labels, None, None]
-    assert best_pair(spectra, labels, [(0, 1), (0, 2), (1, 2)]) == (1, 2)
-    assert best_band(class_r2(spectra, labels)) == slice(4, 7)
+    assert pick_best_pair(spectra, labels, [(0, 1), (0, 2), (1, 2)]) == (1, 2)
+    assert pick_best_band(compute_class_r2(spectra, labels)) == slice(4, 7)
 
 
 def test_the_switch_holds_its_state_between_the_thresholds_and_stops_without_signal():

@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR, OneClassSVM
 from sklearn.tree import DecisionTreeClassifier
 
-from psybci.calibration.model_file import estimator_classes
+from psybci.calibration.model_file import collect_estimator_classes
 from psybci.decoding.state import dump_state, list_own_estimators, load_state
 from psybci.errors import PsybciError
 
@@ -169,7 +169,7 @@ def test_a_new_process_opens_what_is_whole_and_refuses_arrays_that_do_not_fit():
 
 def test_no_two_of_psybcis_estimators_share_a_name():
     """A model file finds them by name."""
-    registered = {kind for kind in estimator_classes().values() if isinstance(kind, type)}
+    registered = {kind for kind in collect_estimator_classes().values() if isinstance(kind, type)}
     own = list_own_estimators()
     assert registered <= set(own)
     assert len({kind.__name__ for kind in own}) == len(own)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of
 from psybci.calibration.settings import DecoderSettings
-from psybci.calibration.training import adaptations, used_channels
+from psybci.calibration.training import adaptations, choose_channels
 from psybci.calibration.trials import bad_channels, check_rate, cut_trials, distinct_origins
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Recording, mismatches, mismatches_among
@@ -69,7 +69,7 @@ def evaluate_unsupervised(
     origins = distinct_origins(recordings)
     for recording in recordings:
         check_rate(recording.sfreq, first.sfreq, recording.name, first.name)
-    ch_names = used_channels(settings, first.ch_names, first.sfreq, first.name)
+    ch_names = choose_channels(settings, first.ch_names, first.sfreq, first.name)
     with threadpool_limits(1):
         run = family.fit_unsupervised(recordings, settings, ch_names, progress)
     pairs = zip(run.selected, run.targets, strict=True)

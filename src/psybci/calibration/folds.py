@@ -58,9 +58,12 @@ class Split:
         """
         means, wanted = self._average_units(said, labels, rows)
         reason = self.leak
-        if not reason and _p_value(np.eye(said.shape[1])[wanted], wanted, self.by_class) >= ALPHA:
+        if (
+            not reason
+            and _compute_p_value(np.eye(said.shape[1])[wanted], wanted, self.by_class) >= ALPHA
+        ):
             reason = f"there are only {len(wanted)} independent trials or blocks"
-        p_value = None if reason else _p_value(means, wanted, self.by_class)
+        p_value = None if reason else _compute_p_value(means, wanted, self.by_class)
         found = {
             "n_folds": len(self.folds),
             "n_independent": len(wanted),
@@ -76,7 +79,7 @@ class Split:
             own = self.people[rows] == person
             result = score_person(own) if score_person else _count_right(said[own], labels[own])
             means, wanted = self._average_units(said[own], labels[own], rows[own])
-            results.append(result | {"p_value": _p_value(means, wanted, self.by_class)})
+            results.append(result | {"p_value": _compute_p_value(means, wanted, self.by_class)})
         return found | {
             "n_people": len(results),
             "n_independent": len(results),
@@ -141,14 +144,14 @@ def split_trials(
     labels, trial = trials.labels, np.arange(len(trials.labels))
     for number, rows in enumerate(trials.selections()):
         trial[rows] = number
-    groups, strata, units, leak = _groups(trials, trial)
+    groups, strata, units, leak = _group_epochs(trials, trial)
     if trials.person is not None:
         fold = np.unique(trials.person, return_inverse=True)[1] % MAX_PEOPLE_FOLDS
         by_person = [
             (np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in np.unique(fold)
         ]
         return Split(by_person, units, "", by_class, trials.person)
-    onsets = _onsets(trials)
+    onsets = _list_onsets(trials)
     reach = window[1] - window[0] + MARGIN_S
     attempts: tuple[tuple[np.ndarray, np.ndarray, float, str], ...] = (
         (groups, strata, reach, leak),
@@ -159,7 +162,10 @@ def split_trials(
         labels = np.zeros_like(labels)
         attempts = ((groups, labels, reach, ""), (trial, labels, 0.0, "all the trials overlap"))
     for together, by, apart_s, cause in attempts:
-        folds = [(_beyond(onsets, test, apart_s), test) for test in _dealt(together, by, n_folds)]
+        folds = [
+            (_find_rows_beyond(onsets, test, apart_s), test)
+            for test in _deal_folds(together, by, n_folds)
+        ]
         if all(len(set(labels[train])) == len(set(labels)) for train, _ in folds):
             return Split(folds, units, cause, by_class)
     raise PsybciError("Each class needs 2 usable trials, to test each on the other. Record more.")
@@ -167,20 +173,22 @@ def split_trials(
 
 def split_time(trials: Trials, window: tuple[float, float], n_folds: int = N_FOLDS) -> list[Fold]:
     """Split epochs that follow each other without trials into stretches of unbroken time."""
-    onsets, reach = _onsets(trials), window[1] - window[0] + MARGIN_S
+    onsets, reach = _list_onsets(trials), window[1] - window[0] + MARGIN_S
     return [
-        (_beyond(onsets, test, reach), test)
+        (_find_rows_beyond(onsets, test, reach), test)
         for test in np.array_split(np.arange(len(onsets)), n_folds)
     ]
 
 
-def _onsets(trials: Trials) -> Floats:
+def _list_onsets(trials: Trials) -> Floats:
     """Return the epochs' onsets, with a day between one recording and the next."""
     onsets = np.array([marker.time for marker in trials.markers])
     return np.asarray(onsets + trials.recording * (np.ptp(onsets) + 86_400))
 
 
-def _groups(trials: Trials, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+def _group_epochs(
+    trials: Trials, trial: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
     """Return each epoch's group, the class that it is dealt by and its unit, and any leak.
 
     A group stays in one fold.
@@ -188,7 +196,7 @@ def _groups(trials: Trials, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     labels, recording = trials.labels, trials.recording
     if len(set(zip(trial, labels, strict=True))) > len(set(trial)):
         # The flashes of a selection are of both classes.
-        units = _runs(labels, trial) if comes_in_blocks(labels) else np.arange(len(labels))
+        units = _number_runs(labels, trial) if comes_in_blocks(labels) else np.arange(len(labels))
         return trial, np.zeros_like(labels), units, ""
     _, first, trial = np.unique(trial, return_index=True, return_inverse=True)
     labels, recording = labels[first], recording[first]
@@ -196,21 +204,24 @@ def _groups(trials: Trials, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     # Rest between the trials hides the blocks of the other classes.
     tasks = np.flatnonzero(labels != np.bincount(labels).argmax())
     if comes_in_blocks(labels):
-        groups = _runs(labels, recording)
+        groups = _number_runs(labels, recording)
     elif len(tasks) <= (len(labels) + 1) / 2 and comes_in_blocks(labels[tasks]):
         before = np.maximum(np.searchsorted(tasks, groups, "right") - 1, 0)
-        groups, strata = _runs(labels[tasks], recording[tasks])[before], labels[tasks][before]
+        groups, strata = (
+            _number_runs(labels[tasks], recording[tasks])[before],
+            labels[tasks][before],
+        )
     order = strata[np.unique(groups, return_index=True)[1]]
     leak = "one class came earlier than the others" if follows_time(order) else ""
     return groups[trial], strata[trial], groups[trial], leak
 
 
-def _runs(*columns: np.ndarray) -> np.ndarray:
+def _number_runs(*columns: np.ndarray) -> np.ndarray:
     """Number the stretches in which none of the columns changes."""
     return np.asarray(np.r_[0, np.cumsum(np.diff(columns).any(axis=0))])
 
 
-def _dealt(groups: np.ndarray, strata: np.ndarray, n_folds: int) -> list[np.ndarray]:
+def _deal_folds(groups: np.ndarray, strata: np.ndarray, n_folds: int) -> list[np.ndarray]:
     """Return the test rows of each fold, which gets a consecutive part of every stratum."""
     ranks = {s: np.unique(groups[strata == s], return_inverse=True)[1] for s in np.unique(strata)}
     n_folds = min(n_folds, max(rank.max() + 1 for rank in ranks.values()))
@@ -220,7 +231,7 @@ def _dealt(groups: np.ndarray, strata: np.ndarray, n_folds: int) -> list[np.ndar
     return [np.flatnonzero(fold == number) for number in np.unique(fold)]
 
 
-def _beyond(onsets: Floats, test: np.ndarray, reach: float) -> np.ndarray:
+def _find_rows_beyond(onsets: Floats, test: np.ndarray, reach: float) -> np.ndarray:
     """Return the other rows whose onsets are at least `reach` from every tested one."""
     tested = np.sort(onsets[test])
     first_near = np.searchsorted(tested, onsets - reach, "right")
@@ -228,7 +239,7 @@ def _beyond(onsets: Floats, test: np.ndarray, reach: float) -> np.ndarray:
     return np.setdiff1d(np.flatnonzero(first_later <= first_near), test)
 
 
-def _p_value(said: Floats, labels: np.ndarray, by_class: bool = True) -> float:
+def _compute_p_value(said: Floats, labels: np.ndarray, by_class: bool = True) -> float:
     """Return how often shuffled labels would earn as much, with each class weighing the same.
 
     The mean and variance over all shuffles are exact (Hoeffding 1951). The tail is that of a

@@ -33,7 +33,7 @@ def pool(
     """Return a lab model, and what was left out. A recording's `origin.subject` is its person."""
     if not family_of(settings).pools:
         raise PsybciError(f"There are no lab models of the family {family_of(settings).name}.")
-    ch_names, recordings, warnings = _in_common(recordings, settings.channels)
+    ch_names, recordings, warnings = _keep_common_channels(recordings, settings.channels)
     n_people = len({recording.origin.subject for recording in recordings})
     if n_people < MIN_PEOPLE:
         raise PsybciError(
@@ -51,7 +51,7 @@ def pool(
     return model.model_copy(update={"origins": origins, "diagnostics": found}), warnings
 
 
-def _in_common(
+def _keep_common_channels(
     recordings: Sequence[Recording], asked: Sequence[str]
 ) -> tuple[tuple[str, ...], list[Recording], list[str]]:
     """Return the channels that most people have, and the recordings that have half of those."""
@@ -132,7 +132,7 @@ def train_from(
         log_warnings(mismatches(start.origins, recordings[0].origin, "the model to start from"))
     base = _find_base(start)
     model = train(recordings, settings.for_transfer(base), classes, progress)
-    check = _checked(start, base, recordings, float(getattr(model.estimator, "share_", 0.0)))
+    check = _judge_start(start, base, recordings, float(getattr(model.estimator, "share_", 0.0)))
     inherited = tuple(origin.keep_trace() for origin in base.list_origins())
     model = model.model_copy(
         update={
@@ -176,7 +176,7 @@ def _train_new_base(
     return alone if alone.diagnostics.has_worked else None
 
 
-def _checked(
+def _judge_start(
     start: Model, base: Model, recordings: Sequence[Recording], weight: float
 ) -> StartCheck:
     """Judge `start` by its last full calibration, since a top-up's few trials tell little."""

@@ -18,6 +18,16 @@ from psybci.framework.model_info import ModelInfo
 
 # A newcomer falls outside the range of n people up to 2 times in n + 1: from here, 1 time in 10.
 MANY_PEOPLE = 19
+MAX_RATE_HZ = 1500
+MIN_RATE_HZ = 100
+USABLE_ACCURACY = 0.7
+MANY = 0.25
+Grade = Literal["works", "untested", "weak", "failed"]
+SELF_TAUGHT = (
+    "This decoder has had no calibration, and learns from its own selections. The first ones take "
+    "longer. Nothing is known of its accuracy but what a run's score shows."
+)
+LOCKED_IN = "The decoder had locked onto a wrong response. It has judged its selections anew."
 
 
 class PersonResult(BaseModel):
@@ -95,18 +105,6 @@ def tabulate_people(people: Sequence[PersonResult]) -> list[str]:
     filled = [[title, *cells] for title, cells in columns.items() if any(cells)]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in filled]
     return ["  ".join(row) for row in zip(*padded, strict=True)]
-
-
-MAX_RATE_HZ = 1500
-MIN_RATE_HZ = 100
-USABLE_ACCURACY = 0.7
-MANY = 0.25
-Grade = Literal["works", "untested", "weak", "failed"]
-SELF_TAUGHT = (
-    "This decoder has had no calibration, and learns from its own selections. The first ones take "
-    "longer. Nothing is known of its accuracy but what a run's score shows."
-)
-LOCKED_IN = "The decoder had locked onto a wrong response. It has judged its selections anew."
 
 
 class StartCheck(BaseModel, frozen=True):

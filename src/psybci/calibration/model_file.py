@@ -31,13 +31,28 @@ N_EPOCHS = 2
 TOLERANCE = 1e-3
 _STEPS = 25
 _LIBRARIES = ("numpy", "scikit-learn", "pyriemann", "torch")
+FORMAT = "psybci-model"
+VERSION = 2
+MAX_MB = 256
+# The keys of format 1 that format 2 has under other names.
+_FORMAT_1_KEYS = {"guard": "artifact_handler", "looks": "checkpoints"}
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    AttributeError,
+    LookupError,
+    RuntimeError,
+    ArithmeticError,
+    MemoryError,
+    PsybciError,
+)
 
 
 class ProbeDiffers(Exception):
     """The error for a model that does not give the scores that were stored with it."""
 
 
-def noise_epochs(model: Model, n_epochs: int) -> tuple[np.ndarray, float]:
+def make_noise_epochs(model: Model, n_epochs: int) -> tuple[np.ndarray, float]:
     """Return bytes of noise as large as the model's EEG, and the volts in one step."""
     shape = n_epochs, len(model.ch_names), model.epoching.n_bins(model.sfreq)
     size = np.median(model.artifact_handler.scale_) if model.artifact_handler else 1e-5
@@ -46,13 +61,13 @@ def noise_epochs(model: Model, n_epochs: int) -> tuple[np.ndarray, float]:
 
 
 def make_probe(model: Model) -> dict[str, Any]:
-    steps, volts = noise_epochs(model, N_EPOCHS)
+    steps, volts = make_noise_epochs(model, N_EPOCHS)
     scores = np.ravel(model.score(steps * volts))
     return {
         "epochs": base64.b64encode(steps.tobytes()).decode(),
         "volts": volts,
         "scores": [float(score) if np.isfinite(score) else None for score in scores],
-        "versions": _versions(),
+        "versions": _read_versions(),
     }
 
 
@@ -66,7 +81,7 @@ def check_probe(model: Model, probe: Mapping[str, Any]) -> None:
         return
     changed = [
         f"{name} was {probe['versions'][name]} and is {version}"
-        for name, version in _versions().items()
+        for name, version in _read_versions().items()
         if probe["versions"].get(name, version) != version
     ]
     cause = "It is damaged, its plugin has changed, or its decoder gives random scores."
@@ -76,7 +91,7 @@ def check_probe(model: Model, probe: Mapping[str, Any]) -> None:
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def _read_versions() -> dict[str, str]:
     found = {}
     for name in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
@@ -86,7 +101,7 @@ def _versions() -> dict[str, str]:
 
 def seconds_to_decide(model: Model) -> float:
     """Return the median time to score one epoch, on this computer."""
-    steps, volts = noise_epochs(model, 7)
+    steps, volts = make_noise_epochs(model, 7)
     times = []
     for epoch in steps * volts:
         start = time.perf_counter()
@@ -121,24 +136,7 @@ def decoder_warnings(
     ]
 
 
-FORMAT = "psybci-model"
-VERSION = 2
-MAX_MB = 256
-# The keys of format 1 that format 2 has under other names.
-_FORMAT_1_KEYS = {"guard": "artifact_handler", "looks": "checkpoints"}
-_DAMAGE = (
-    ValueError,
-    TypeError,
-    AttributeError,
-    LookupError,
-    RuntimeError,
-    ArithmeticError,
-    MemoryError,
-    PsybciError,
-)
-
-
-def estimator_classes() -> dict[str, Any]:
+def collect_estimator_classes() -> dict[str, Any]:
     """Return the only classes that a model file can hold, by their names in it."""
     classes = {
         f"{family}/{name}": kind
@@ -164,7 +162,7 @@ def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None
     # A model that adapts is saved during the run, which has no time for this.
     if patience_s:
         try:
-            _model_of(json.loads(text), path)
+            _build_model(json.loads(text), path)
         except PsybciError as error:
             raise PsybciError(
                 f"The model was not stored, as it would not open again. {error}"
@@ -175,7 +173,7 @@ def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None
 
 def _dump_model(model: Model) -> dict[str, Any]:
     content: dict[str, Any] = {"paradigm": family_of(model).name}
-    content |= model.model_dump(mode="json", context=estimator_classes())
+    content |= model.model_dump(mode="json", context=collect_estimator_classes())
     # Another library's estimator may load and yet score otherwise. psybci's own cannot.
     if "state" in content["estimator"]:
         content["probe"] = make_probe(model)
@@ -194,17 +192,17 @@ def check_destination(path: Path) -> None:
 
 
 def load_model(path: Path) -> Model:
-    return _model_of(read_json(path, FORMAT, VERSION, MAX_MB), path)
+    return _build_model(read_json(path, FORMAT, VERSION, MAX_MB), path)
 
 
-def _model_of(content: dict[str, Any], path: Path) -> Model:
+def _build_model(content: dict[str, Any], path: Path) -> Model:
     if (name := str(content.get("paradigm"))) not in FAMILIES:
         raise PsybciError(
             f"The model {path} is damaged, or needs a plugin: its paradigm is {name!r:.40}. "
             "If a plugin has that family, add --plugin FILE."
         )
     content = {_FORMAT_1_KEYS.get(key, key): value for key, value in content.items()}
-    classes = estimator_classes()
+    classes = collect_estimator_classes()
     try:
         # In format 1, a model of error potentials is called `erp`.
         family = family_for(name, content.get("classes", ()))
@@ -229,4 +227,4 @@ def _model_of(content: dict[str, Any], path: Path) -> Model:
     base = content.get("base")
     if not isinstance(base, dict):
         return model
-    return model.model_copy(update={"base": _model_of(base | {"base": None}, path)})
+    return model.model_copy(update={"base": _build_model(base | {"base": None}, path)})

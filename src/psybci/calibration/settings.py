@@ -16,6 +16,13 @@ MIN_EVENTS = 3
 CHECKPOINT_STEP_S = 0.1
 MAX_EPOCH_VALUES = 400_000
 MAX_EPOCH_TIMES = 5000
+# The codes of GDF and OpenViBE, and the words, that only frame a trial or a run.
+_FRAMING = re.compile(
+    r"(.*/)?(27[67]|768|78[156]|800|898|10(10|23|72)|3276[69]|3277\d)"
+    r"|(.*[\W_])?(start|end|begin|stop|fixation|cross)([\W_].*)?",
+    re.IGNORECASE,
+)
+SLOW_S = 2.5
 
 
 class DecoderSettings(Section):
@@ -117,15 +124,6 @@ class DecoderSettings(Section):
     def occurs_in(cls, markers: Sequence[Marker], asked: Sequence[str]) -> bool:
         # Whether these classes pick out its response, even in a run of another family.
         return False
-
-
-# The codes of GDF and OpenViBE, and the words, that only frame a trial or a run.
-_FRAMING = re.compile(
-    r"(.*/)?(27[67]|768|78[156]|800|898|10(10|23|72)|3276[69]|3277\d)"
-    r"|(.*[\W_])?(start|end|begin|stop|fixation|cross)([\W_].*)?",
-    re.IGNORECASE,
-)
-SLOW_S = 2.5
 
 
 def is_framing(trial_type: str) -> bool:

@@ -74,7 +74,7 @@ def _load(value: Any, info: ValidationInfo) -> Any:
         return value
     if isinstance(value, dict) and "state" in value:
         try:
-            return _restored(value, info.context or {})
+            return _restore_state(value, info.context or {})
         except UnknownClass as error:
             raise UnknownDecoder(f"{value.get('name')!r:.60}, which has {error}") from error
     stored = _Stored.model_validate(value)
@@ -95,7 +95,7 @@ def _load(value: Any, info: ValidationInfo) -> Any:
     return estimator
 
 
-def _restored(stored: Mapping[str, Any], entries: Mapping[str, Any]) -> Any:
+def _restore_state(stored: Mapping[str, Any], entries: Mapping[str, Any]) -> Any:
     if "adapter" not in stored:
         return load_state(stored["state"])
     name, sizes = stored["name"], stored["sizes"]

@@ -21,6 +21,8 @@ from psybci.decoding.epochs import USABLE_SHARE, Epoching
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 
+N_EPOCHS = 60
+
 
 def check_trainable(
     protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float, where: str
@@ -28,7 +30,7 @@ def check_trainable(
     """Raise now whatever would stop training on such data later."""
     settings, family = protocol.decoder, family_of(protocol.decoder)
     decoders_of(family)[settings.name]  # raises if there is none
-    used = used_channels(settings, ch_names, sfreq, where)
+    used = choose_channels(settings, ch_names, sfreq, where)
     family.check_settings(settings, protocol, used, sfreq)
     protocol.check_decoder()
     _try_decoder(protocol, used, sfreq)
@@ -65,7 +67,7 @@ def check_poolable(
 ) -> None:
     """Raise now whatever would keep an earlier recording from being trained on with a new one."""
     check_rate(earlier.sfreq, sfreq, earlier.name, "the stream")
-    used = used_channels(protocol.decoder, ch_names, sfreq, "The stream")
+    used = choose_channels(protocol.decoder, ch_names, sfreq, "The stream")
     find_channels(used, earlier.ch_names, earlier.name)
     if earlier.simulated != simulated:
         raise PsybciError(f"Simulated and real EEG cannot be pooled: leave out {earlier.name}.")
@@ -90,7 +92,7 @@ def check_poolable(
 def without_calibration(
     protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float, where: str
 ) -> Model:
-    settings, used = protocol.decoder, used_channels(protocol.decoder, ch_names, sfreq, where)
+    settings, used = protocol.decoder, choose_channels(protocol.decoder, ch_names, sfreq, where)
     model: Model = family_of(settings).without_calibration(settings, protocol, used, sfreq)
     return model
 
@@ -114,7 +116,7 @@ def online_decoder(model: Model, layout: EegLayout) -> OnlineDecoder:
     return family_of(model).online_decoder(model, layout)
 
 
-def used_channels(
+def choose_channels(
     settings: DecoderSettings, ch_names: Sequence[str], sfreq: float, where: str
 ) -> list[str]:
     """Return the channels that the decoder takes, if they make epochs of a size that it can."""
@@ -122,9 +124,6 @@ def used_channels(
     epoching = Epoching(settings.band, settings.epoch_window, settings.rate)
     check_epoch(epoching, sfreq, len(picks), *settings.size_limits())
     return [ch_names[i] for i in picks]
-
-
-N_EPOCHS = 60
 
 
 def adaptations(model: Model, ch_names: Sequence[str], sfreq: float, where: str) -> list[Mismatch]:
@@ -139,12 +138,15 @@ def adaptations(model: Model, ch_names: Sequence[str], sfreq: float, where: str)
         remark = f"It resamples, {cost}."
         found.append(Mismatch("The sampling rate", *rates, "the model", where, remark))
     if missing := [name for name, n in zip(model.ch_names, places, strict=True) if n < 0]:
-        what, remark = f"The channel {', '.join(missing):.200}", _cost(model, np.less(places, 0))
+        what, remark = (
+            f"The channel {', '.join(missing):.200}",
+            _describe_cost(model, np.less(places, 0)),
+        )
         found.append(Mismatch(what, "present", "missing", "the model", where, remark))
     return found
 
 
-def _cost(model: Model, missing: np.ndarray) -> str:
+def _describe_cost(model: Model, missing: np.ndarray) -> str:
     """Describe the cost of missing channels, from the scores of noise like the calibration's."""
     kept = f"It works with the {np.sum(~missing)} channels in common"
     if not model.artifact_handler:

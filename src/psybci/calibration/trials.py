@@ -23,6 +23,14 @@ from psybci.errors import PsybciError
 MAX_VALUES = 250_000_000
 _FEWER = "Use fewer channels, a shorter window or a lower decoder.rate"
 
+log = logging.getLogger(__name__)
+_CHUNK_S = 30
+DEAD_SHARE = 0.2
+QUIET_RATIO = 0.02
+NOISY_RATIO = 20.0
+RAIL_VOLTS = 1e-3
+MARKED, NO_SAMPLES = "marked bad", "no samples at the events"
+
 
 def check_epoch(
     epoching: Epoching, sfreq: float, n_channels: int, max_values: int, max_times: int
@@ -42,11 +50,6 @@ def check_total(n_epochs: int, values_each: int) -> None:
             f"{n_epochs:,} epochs of {values_each:,} values are over the limit of {MAX_VALUES:,} "
             f"values in all. {_FEWER}, or fewer bands or recordings."
         )
-
-
-log = logging.getLogger(__name__)
-
-_CHUNK_S = 30
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def class_index(name: str, classes: Sequence[str]) -> int:
 
 def trial_types(recordings: Sequence[Recording]) -> list[str]:
     markers = [marker for recording in recordings for marker in recording.markers]
-    return sorted({_type(marker) for marker in markers if not is_bad(marker)} - {""})
+    return sorted({_get_trial_type(marker) for marker in markers if not is_bad(marker)} - {""})
 
 
 def auc(positive: np.ndarray, scores: Floats) -> float | None:
@@ -132,13 +135,15 @@ def cut_trials(
 
     With a `model_sfreq`, recordings may have other rates, and lack channels, which are NaN.
     """
-    n_epochs = sum(class_index(_type(m), classes) >= 0 for r in recordings for m in r.markers)
+    n_epochs = sum(
+        class_index(_get_trial_type(m), classes) >= 0 for r in recordings for m in r.markers
+    )
     check_total(n_epochs, len(ch_names) * epoching.n_bins(recordings[0].sfreq))
     cut: list[tuple[Marker, Floats]] = []
     origins: list[int] = []
     for number, recording in enumerate(recordings):
         progress("Cutting epochs", number, len(recordings))
-        markers = [m for m in recording.markers if class_index(_type(m), classes) >= 0]
+        markers = [m for m in recording.markers if class_index(_get_trial_type(m), classes) >= 0]
         if not markers:
             raise PsybciError(
                 f"{recording.name} has no {' or '.join(classes[:6])} events. It has: "
@@ -162,7 +167,7 @@ def cut_trials(
     progress("Cutting epochs", len(recordings), len(recordings))
     return Trials(
         epochs=np.stack([epoch for _, epoch in cut]),
-        labels=np.array([class_index(_type(marker), classes) for marker, _ in cut]),
+        labels=np.array([class_index(_get_trial_type(marker), classes) for marker, _ in cut]),
         markers=[marker for marker, _ in cut],
         recording=np.array(origins),
     )
@@ -186,7 +191,7 @@ def _blank_what_is_bad(
 def _warn_of_strays(recording: Recording, classes: Sequence[str]) -> None:
     """Warn of flashes of neither class, which are most likely typing errors in the table."""
     flashes = [m for m in recording.markers if m.name in ("flash", "event") and "symbols" in m.data]
-    strays = [_type(m) for m in flashes if class_index(_type(m), classes) < 0]
+    strays = [_get_trial_type(m) for m in flashes if class_index(_get_trial_type(m), classes) < 0]
     # If none is of the classes, the model is of something other than flashes.
     if 0 < len(strays) < len(flashes):
         log.warning(
@@ -195,15 +200,8 @@ def _warn_of_strays(recording: Recording, classes: Sequence[str]) -> None:
         )
 
 
-def _type(marker: Marker) -> str:
+def _get_trial_type(marker: Marker) -> str:
     return str(marker.data.get("trial_type", ""))
-
-
-DEAD_SHARE = 0.2
-QUIET_RATIO = 0.02
-NOISY_RATIO = 20.0
-RAIL_VOLTS = 1e-3
-MARKED, NO_SAMPLES = "marked bad", "no samples at the events"
 
 
 def bad_channels(
@@ -214,7 +212,9 @@ def bad_channels(
     # An epoch with no channel at all fell in a gap, which is no electrode's fault.
     counted = live[live.any(axis=1)] if live.any() else live
     dead = 1 - counted.mean(axis=0) > DEAD_SHARE
-    faults = {ch_names[i]: _why_dead(ch_names[i], recordings) for i in np.flatnonzero(dead)}
+    faults = {
+        ch_names[i]: _diagnose_dead_channel(ch_names[i], recordings) for i in np.flatnonzero(dead)
+    }
     if not dead.all():
         scale = robust_scale(epochs)
         typical = np.median(scale[~dead])
@@ -226,7 +226,7 @@ def bad_channels(
     return faults
 
 
-def _why_dead(name: str, recordings: Sequence[Recording]) -> str:
+def _diagnose_dead_channel(name: str, recordings: Sequence[Recording]) -> str:
     if any(channel_places([name], recording.ch_names) == [-1] for recording in recordings):
         return "not recorded"
     if any(name in recording.marked_bad for recording in recordings):
@@ -386,7 +386,7 @@ def with_start(
     return transfer.of(start.estimator, own)
 
 
-def places_among(names: Sequence[str], known: Sequence[str]) -> list[int]:
+def find_start_classes(names: Sequence[str], known: Sequence[str]) -> list[int]:
     if missing := [name for name in names if class_index(name, known) < 0]:
         raise PsybciError(
             f"The model to start from has no class {missing[0]!r}. It has: {', '.join(known):.200}."

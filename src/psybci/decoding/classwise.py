@@ -12,16 +12,16 @@ from sklearn.utils.validation import check_is_fitted
 from psybci.core.recording import Floats
 
 
-def lda_directions(X: Floats, labels: np.ndarray) -> Floats:
+def fit_lda_directions(X: Floats, labels: np.ndarray) -> Floats:
     """Return the (n_features, n_classes - 1) directions that best separate the class means."""
-    priors, _, within, between = _scatter(X, labels)
+    priors, _, within, between = _compute_scatter(X, labels)
     vectors: Floats = linalg.eigh(between, within)[1][:, ::-1]
     return vectors[:, : len(priors) - 1]
 
 
-def aida_directions(X: Floats, labels: np.ndarray, n_components: int) -> Floats:
+def fit_aida_directions(X: Floats, labels: np.ndarray, n_components: int) -> Floats:
     """Return (n_features, n_components) directions. Unlike LDA's, they also separate spreads."""
-    priors, covariances, within, between = _scatter(X, labels)
+    priors, covariances, within, between = _compute_scatter(X, labels)
     values, vectors = linalg.eigh(within)
     whiten = vectors / np.sqrt(values) @ vectors.T
     measure = _log(whiten @ (within + between) @ whiten)
@@ -55,25 +55,25 @@ class ClasswisePca(ClassifierMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         if self.extraction not in ("lda", "aida") or self.bayes not in ("linear", "quadratic"):
             raise ValueError("extraction is lda or aida, and bayes is linear or quadratic")
-        vectors = _flat(X)
+        vectors = _flatten(X)
         self.classes_, labels = np.unique(y, return_inverse=True)
         groups = [vectors[labels == label] for label in range(len(self.classes_))]
         between = np.array([group.mean(axis=0) - groups[0].mean(axis=0) for group in groups[1:]])
         between /= np.linalg.norm(between, axis=1, keepdims=True) + 1e-300
         projections = []
         for group in groups:
-            basis = linalg.orth(np.vstack([_principal(group), between]).T)
+            basis = linalg.orth(np.vstack([_find_components(group), between]).T)
             reduced = vectors @ basis
             if self.extraction == "lda":
-                projections.append(basis @ lda_directions(reduced, labels))
+                projections.append(basis @ fit_lda_directions(reduced, labels))
             else:
-                projections.append(basis @ aida_directions(reduced, labels, self.n_components))
+                projections.append(basis @ fit_aida_directions(reduced, labels, self.n_components))
         kept = min(projection.shape[1] for projection in projections)
         self.projections_ = np.array([projection[:, :kept] for projection in projections])
         self.means_ = np.array([[g.mean(axis=0) @ p for g in groups] for p in self.projections_])
         spreads = []
         for projection in self.projections_:
-            priors, covariances, within, _ = _scatter(vectors @ projection, labels)
+            priors, covariances, within, _ = _compute_scatter(vectors @ projection, labels)
             spreads.append(covariances if self.bayes == "quadratic" else [within] * len(groups))
         self.precisions_ = np.linalg.inv(np.array(spreads))
         self.constants_ = np.log(priors) + np.linalg.slogdet(self.precisions_)[1] / 2
@@ -82,7 +82,7 @@ class ClasswisePca(ClassifierMixin, BaseEstimator):
     def predict_log_proba(self, X: ArrayLike) -> Floats:
         """Return each class's highest log posterior in any subspace, normalised."""
         check_is_fitted(self)
-        offsets = (_flat(X) @ self.projections_)[:, None] - self.means_[:, :, None]
+        offsets = (_flatten(X) @ self.projections_)[:, None] - self.means_[:, :, None]
         distances = ((offsets @ self.precisions_) * offsets).sum(axis=3)
         posteriors = log_softmax(self.constants_[..., None] - distances / 2, axis=1)
         return np.asarray(log_softmax(posteriors.max(axis=0).T, axis=1))
@@ -99,19 +99,19 @@ class ClasswisePca(ClassifierMixin, BaseEstimator):
         return np.asarray(self.classes_[self.predict_log_proba(X).argmax(axis=1)])
 
 
-def _flat(X: ArrayLike) -> Floats:
+def _flatten(X: ArrayLike) -> Floats:
     trials = np.asarray(X, dtype=float)
     return trials.reshape(len(trials), -1)
 
 
-def _principal(group: Floats) -> Floats:
+def _find_components(group: Floats) -> Floats:
     """Return the components whose variance is above the mean."""
     _, singular, components = linalg.svd(group - group.mean(axis=0), full_matrices=False)
     variances = singular[: max(len(group) - 1, 1)] ** 2
     return np.asarray(components[: np.sum(variances > variances.mean())])
 
 
-def _scatter(X: Floats, labels: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:
+def _compute_scatter(X: Floats, labels: np.ndarray) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the priors, and the covariances of each class, within classes and between them."""
     groups = [X[labels == label] for label in np.unique(labels)]
     priors = np.array([len(group) / len(X) for group in groups])

@@ -10,8 +10,8 @@ from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold
 
 from psybci.core.recording import Floats
-from psybci.decoding.imagery.spatial import spatial_filter
-from psybci.decoding.imagery.spectra import Band, band_power
+from psybci.decoding.imagery.spatial import make_spatial_filter
+from psybci.decoding.imagery.spectra import Band, compute_band_power
 from psybci.errors import PsybciError
 
 TINY = 1e-30
@@ -38,7 +38,7 @@ class BandEstimator(RegressorMixin, BaseEstimator):
         self.used_bands()
 
     def derivation(self) -> tuple[tuple[str, ...], Floats]:
-        return spatial_filter(self.spatial, self.ch_names, self.sites)
+        return make_spatial_filter(self.spatial, self.ch_names, self.sites)
 
     def used_bands(self) -> list[Band]:
         bands = [band for band in self.bands if 0 <= band[0] < band[1] <= self.sfreq / 2]
@@ -48,7 +48,9 @@ class BandEstimator(RegressorMixin, BaseEstimator):
 
     def log_power(self, X: Floats) -> Floats:
         """Return (n_epochs, n_sites, n_bands)."""
-        return np.log(band_power(self.derivation()[1] @ X, self.sfreq, self.used_bands()) + TINY)
+        return np.log(
+            compute_band_power(self.derivation()[1] @ X, self.sfreq, self.used_bands()) + TINY
+        )
 
 
 @dataclass(repr=False, eq=False)

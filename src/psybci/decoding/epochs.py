@@ -18,6 +18,13 @@ from psybci.errors import PsybciError
 
 ORDER = 4
 NOTCH_WIDTH_HZ = 2.0
+HISTORY_S = 10.0
+BRIDGED_S = 0.02
+Tag = TypeVar("Tag")
+LATE_MARKER_S = 30.0
+STUCK_SHARE = 0.2
+MAX_WINDOW_S = 10.0
+USABLE_SHARE = 0.45
 
 
 class CausalFilter:
@@ -63,10 +70,6 @@ class CausalFilter:
         return np.take_along_axis(padded, np.maximum.accumulate(source, axis=1), axis=1)
 
 
-HISTORY_S = 10.0
-BRIDGED_S = 0.02
-
-
 class ClockMap:
     """The mapping from this computer's clock to the amplifier's: the only clock correction."""
 
@@ -110,7 +113,7 @@ def locate(
     stop = min(end + 1, len(times))
     if stop - first < 2:
         return None
-    edges = [first, *(first + _gaps(times[first:stop], sfreq)).tolist(), stop]
+    edges = [first, *(first + _find_jittered_gaps(times[first:stop], sfreq)).tolist(), stop]
     stretch = min(bisect.bisect_right(edges, at), len(edges) - 1)
     first, last = edges[stretch - 1], edges[stretch]
     if last - first < 2:
@@ -137,7 +140,7 @@ def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, n
     found, step = np.flatnonzero(np.diff(times) > 1.5 / sfreq) + 1, round(HISTORY_S * sfreq)
     if not counted and len(found):
         pieces = (
-            first + _gaps(times[first : first + step + 1], sfreq)
+            first + _find_jittered_gaps(times[first : first + step + 1], sfreq)
             for first in range(0, len(times), step)
         )
         found = np.concatenate(list(pieces))
@@ -178,7 +181,7 @@ class GapFiller:
         return rows[1:, n_old:], rows[0, n_old:]
 
 
-def _gaps(times: Floats, sfreq: float) -> np.ndarray:
+def _find_jittered_gaps(times: Floats, sfreq: float) -> np.ndarray:
     """Return the indices of the samples that follow lost ones."""
     steps = np.diff(times) * sfreq
     # The median is slow, and this runs for every epoch.
@@ -189,14 +192,6 @@ def _gaps(times: Floats, sfreq: float) -> np.ndarray:
     # Jitter is lag that is made up again; lost samples are lag that stays.
     jitter = (np.maximum.accumulate(lag) - lag).max()
     return np.flatnonzero(np.diff(lag) > 0.5 / sfreq + 2 * jitter) + 1
-
-
-Tag = TypeVar("Tag")
-
-LATE_MARKER_S = 30.0
-STUCK_SHARE = 0.2
-MAX_WINDOW_S = 10.0
-USABLE_SHARE = 0.45
 
 
 @dataclass(frozen=True)
@@ -253,7 +248,7 @@ class Epoching:
         return round((tmax - tmin) * sfreq) // self.bin_size(sfreq)
 
 
-def within_rate(epoching: Epoching, sfreq: float) -> Epoching:
+def limit_band(epoching: Epoching, sfreq: float) -> Epoching:
     """Return the epoching, checked, with its band cut off at what the binned rate can carry."""
     low, high = epoching.band
     epoching = replace(epoching, band=(low, min(high, USABLE_SHARE * epoching.binned_rate(sfreq))))
@@ -329,8 +324,8 @@ class Epocher(Generic[Tag]):
         if self._model_sfreq == self._sfreq:
             epoch = filtered.reshape(n_channels, n_bins, -1).mean(axis=2)
         else:
-            epoch = filtered @ rebinning(stop - start, width, n_bins)
-        epoch[_dead(held[2 : 2 + n_channels, start:stop])] = np.nan
+            epoch = filtered @ make_rebinning(stop - start, width, n_bins)
+        epoch[_find_dead_channels(held[2 : 2 + n_channels, start:stop])] = np.nan
         return self._alignment.apply(epoch, self._n_dropped + stop) if self._alignment else epoch
 
     def finish(self) -> list[tuple[Tag, Floats]]:
@@ -367,7 +362,7 @@ class Epocher(Generic[Tag]):
 
 
 @functools.lru_cache(maxsize=64)
-def rebinning(n_samples: int, width: float, n_bins: int, first: float = 0.0) -> Floats:
+def make_rebinning(n_samples: int, width: float, n_bins: int, first: float = 0.0) -> Floats:
     """Return (n_samples, n_bins) weights that average bins of `width` samples from `first`."""
     from scipy.interpolate import CubicSpline
 
@@ -384,7 +379,7 @@ def as_epochs(X: ArrayLike) -> Floats:
     return epochs
 
 
-def _dead(raw: Floats) -> np.ndarray:
+def _find_dead_channels(raw: Floats) -> np.ndarray:
     """Mark the channels that are not finite, or sit at their extremes as flat or railed ones do."""
     low, high = raw.min(axis=1, keepdims=True), raw.max(axis=1, keepdims=True)
     stuck = ((raw == low) | (raw == high)).sum(axis=1) > max(STUCK_SHARE * raw.shape[1], 8)

@@ -21,11 +21,15 @@ from sklearn.base import BaseEstimator, clone
 
 from psybci.core.events import class_levels
 from psybci.core.recording import Floats
-from psybci.decoding.state import dump_state, is_network, parts_of
+from psybci.decoding.state import dump_state, is_network, walk_parts
 from psybci.errors import PsybciError, choices
 
 # Scores that tell nothing still keep their order. This is their spread, in log odds.
 MIN_SPREAD = 0.01
+# A probability of 0 must not rule a key out for good.
+_LEAST = 1e-6
+# Outputs that differ by less than this share of their size differ only by rounding.
+_ROUNDING, _ROUNDING_32_BITS = 1e-12, 1e-5
 
 
 def fit_class_scale(scores: Floats, labels: np.ndarray) -> tuple[float, Floats]:
@@ -90,12 +94,6 @@ def _fit_logits(scores: Floats, labels: np.ndarray, with_offsets: bool) -> tuple
     return float(params[0]), params[1:]
 
 
-# A probability of 0 must not rule a key out for good.
-_LEAST = 1e-6
-# Outputs that differ by less than this share of their size differ only by rounding.
-_ROUNDING, _ROUNDING_32_BITS = 1e-12, 1e-5
-
-
 class External(BaseEstimator):
     """A classifier or regressor of a lab's own.
 
@@ -130,8 +128,8 @@ class External(BaseEstimator):
     def fit(self, X: Floats, y: Any) -> Self:
         n_outputs = 1 if self.regresses else int(np.max(y)) + 1
         self.sizes_ = {"n_channels": X.shape[1], "n_times": X.shape[2], "n_classes": n_outputs}
-        with self._blamed("be made"):
-            is_net = any(map(is_network, parts_of(self.template())))
+        with self._report_failure("be made"):
+            is_net = any(map(is_network, walk_parts(self.template())))
         self.scale_ = X.std(axis=(0, 2))[:, None] + 1e-30 if is_net else None
         if self.regresses:
             targets = list(np.reshape(y, (len(y), -1)).T)
@@ -139,17 +137,17 @@ class External(BaseEstimator):
             targets = [np.asarray(y, np.int64)]
         if self.regresses and is_net:
             targets = [target.astype("f4")[:, None] for target in targets]
-        with self._blamed(f"be fitted to epochs of shape {X.shape}"):
-            self.fitted_ = [self._fitted(X, target) for target in targets]
+        with self._report_failure(f"be fitted to epochs of shape {X.shape}"):
+            self.fitted_ = [self._fit_copy(X, target) for target in targets]
         self.any_length_ = True
-        with self._blamed("score an epoch"):
-            outputs = self._outputs(X)
+        with self._report_failure("score an epoch"):
+            outputs = self._compute_outputs(X)
             if outputs.shape != (len(X), max(n_outputs, len(targets))):
                 raise ValueError(f"it gives {outputs.shape[1]} outputs for {n_outputs} classes")
         self._fit_scale(outputs, np.asarray(y))
         try:
             with _quiet_mne():
-                self._outputs(X[:1, :, : X.shape[2] // 2])
+                self._compute_outputs(X[:1, :, : X.shape[2] // 2])
         except Exception:  # any error means that it needs whole epochs
             self.any_length_ = False
         for fitted in self.fitted_:
@@ -161,8 +159,8 @@ class External(BaseEstimator):
         n_times = self.sizes_["n_times"]
         if not self.any_length_ and X.shape[2] != n_times:
             X = np.pad(X, ((0, 0), (0, 0), (0, max(n_times - X.shape[2], 0))))[..., :n_times]
-        with self._blamed("score an epoch"):
-            return self.gain_ * self._outputs(X) + self.offsets_
+        with self._report_failure("score an epoch"):
+            return self.gain_ * self._compute_outputs(X) + self.offsets_
 
     def decision_function(self, X: Floats) -> Floats:
         """Return the log odds of the second class, given how rare it was in training."""
@@ -192,7 +190,7 @@ class External(BaseEstimator):
             text = repr(shown)
         return re.sub(r" at 0x\w+", "", " ".join(text.split()))
 
-    def _fitted(self, X: Floats, y: np.ndarray) -> Any:
+    def _fit_copy(self, X: Floats, y: np.ndarray) -> Any:
         if "torch" in sys.modules:
             sys.modules["torch"].manual_seed(0)
         estimator = self.template()
@@ -224,7 +222,7 @@ class External(BaseEstimator):
     def _as_input(self, X: Floats) -> np.ndarray:
         return np.array(X) if self.scale_ is None else (X / self.scale_).astype("f4")
 
-    def _outputs(self, X: Floats) -> Floats:
+    def _compute_outputs(self, X: Floats) -> Floats:
         first = self.fitted_[0]
         if self.regresses:
             out = np.column_stack([each.predict(self._as_input(X)) for each in self.fitted_])
@@ -241,7 +239,7 @@ class External(BaseEstimator):
         return np.asarray(out, float)
 
     @contextlib.contextmanager
-    def _blamed(self, what: str) -> Iterator[None]:
+    def _report_failure(self, what: str) -> Iterator[None]:
         try:
             with _quiet_mne():
                 yield
@@ -341,7 +339,7 @@ def unfitted(
     else:
         made = clone(entry) if hasattr(entry, "get_params") else copy.deepcopy(entry)
     if "torch" in sys.modules and isinstance(made, sys.modules["torch"].nn.Module):
-        made = _trainer(made, regresses)
+        made = _make_trainer(made, regresses)
     if not hasattr(made, "fit") and not hasattr(made, "solve"):
         raise TypeError(f"a {type(made).__name__} has no method fit")
     known = made.get_params() if hasattr(made, "get_params") else {}
@@ -358,7 +356,7 @@ def _quiet_mne() -> contextlib.AbstractContextManager[Any]:
     return mne.use_log_level("warning") if mne else contextlib.nullcontext()
 
 
-def _trainer(module: Any, regresses: bool) -> Any:
+def _make_trainer(module: Any, regresses: bool) -> Any:
     try:
         import skorch
         import torch

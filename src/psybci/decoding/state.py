@@ -102,7 +102,7 @@ def load_state(state: Any, template: Any = None) -> Any:
     return _Codec(template).load(state)
 
 
-def parts_of(value: Any, depth: int = 0) -> Iterator[Any]:
+def walk_parts(value: Any, depth: int = 0) -> Iterator[Any]:
     """Yield an estimator, and all that it holds, in a fixed order."""
     yield value
     if depth > MAX_DEPTH or isinstance(value, type) or is_network(value):
@@ -117,7 +117,7 @@ def parts_of(value: Any, depth: int = 0) -> Iterator[Any]:
     elif hasattr(value, "get_params"):
         inner = vars(value).values()
     for each in inner:
-        yield from parts_of(each, depth + 1)
+        yield from walk_parts(each, depth + 1)
 
 
 def is_network(value: Any) -> bool:
@@ -133,7 +133,7 @@ class _Codec:
     """The two directions, which share what the template holds."""
 
     def __init__(self, template: Any) -> None:
-        parts = [] if template is None else list(parts_of(template))
+        parts = [] if template is None else list(walk_parts(template))
         self._functions = [part for part in parts if isinstance(part, _FUNCTIONS)]
         self._networks, self._n_networks = list(filter(is_network, parts)), 0
         kinds = (part if isinstance(part, type) else type(part) for part in parts)
@@ -243,7 +243,7 @@ class _Codec:
 
     def _load_object(self, stored: Mapping[str, Any]) -> Any:
         name, is_own = stored["class"], stored["is"] == "own"
-        kind = self._own.get(name) if is_own else _library_class(name)
+        kind = self._own.get(name) if is_own else _find_class(name)
         if kind is None:
             raise UnknownClass(f"{name!r:.80}")
         made: Any = object.__new__(kind)
@@ -359,7 +359,7 @@ def list_own_estimators() -> list[type]:
     return found
 
 
-def _library_class(name: str) -> type | None:
+def _find_class(name: str) -> type | None:
     module, _, own = name.rpartition(".")
     if name.startswith(_OWN_PACKAGES):
         return next((kind for kind in list_own_estimators() if kind.__name__ == own), None)

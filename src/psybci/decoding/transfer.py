@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 
 from psybci.core.recording import Floats
 from psybci.decoding.alignment import robust_covariance, whitener
-from psybci.decoding.epochs import rebinning
+from psybci.decoding.epochs import make_rebinning
 from psybci.decoding.evidence import fit_weights
 from psybci.decoding.external import RhythmsInterface
-from psybci.decoding.imagery.spectra import by_trial, trial_labels
+from psybci.decoding.imagery.spectra import average_groups, label_trials
 
 N_FOLDS = 3
 # The trials of a class that the person's own decoder needs, and that testing it needs.
@@ -67,26 +67,26 @@ class Transfer(RhythmsInterface, BaseEstimator):
         self._align(X)
         start = self.start_scores(X)
         # The starting model's preference for a class is not this person's.
-        self.offsets_ = by_trial(start, y).mean(axis=0)
+        self.offsets_ = average_groups(start, y).mean(axis=0)
         start, blank = start - self.offsets_, copy.deepcopy(own)
-        folds = _stretches(y, np.arange(len(y)) if groups is None else groups)
+        folds = _split_stretches(y, np.arange(len(y)) if groups is None else groups)
         fewest, everything = np.bincount(y).min(), np.ones(len(y), bool)
         if fewest < MIN_OWN:
             self.parts_ = {"start": self.parts_["start"]}
             self.weights_, self.share_ = np.ones(1), np.ones(())
             return self
         if fewest < MIN_TESTED and not hasattr(own, "key_scores"):
-            self.parts_["own"] = _fitted(own, X, y, groups, everything)
+            self.parts_["own"] = _fit_rows(own, X, y, groups, everything)
             # Fitted scores lie too far apart, so only the spread within the classes counts.
             both = np.stack([start, class_scores(own, X)], axis=2)
-            self.weights_ = 1 / ((both - by_trial(both, y)[y]).std(axis=(0, 1)) + 1e-300)
+            self.weights_ = 1 / ((both - average_groups(both, y)[y]).std(axis=(0, 1)) + 1e-300)
             self.share_ = np.array(0.5)
             return self
         held_out = np.zeros_like(start)
         for test in folds:
-            fitted = _fitted(copy.deepcopy(blank), X, y, groups, ~test)
+            fitted = _fit_rows(copy.deepcopy(blank), X, y, groups, ~test)
             held_out[test] = class_scores(fitted, X[test])
-        self.parts_["own"] = _fitted(own, X, y, groups, everything)
+        self.parts_["own"] = _fit_rows(own, X, y, groups, everything)
         self._weigh(start, held_out, y, groups)
         return self
 
@@ -103,7 +103,7 @@ class Transfer(RhythmsInterface, BaseEstimator):
         # Windows of rhythms have any length, and a flicker trial may end early.
         if not n_bins or hasattr(self.parts_["start"], "needs_training"):
             n_bins = min(n_bins or np.inf, max((X.shape[2] - first + 1e-6) // width, 2))
-        epochs = self.spatial_ @ X @ rebinning(X.shape[2], width, int(n_bins), first)
+        epochs = self.spatial_ @ X @ make_rebinning(X.shape[2], width, int(n_bins), first)
         return class_scores(self.parts_["start"], epochs)[:, self.columns]
 
     def decision_function(self, X: Floats) -> Floats:
@@ -137,10 +137,10 @@ class Transfer(RhythmsInterface, BaseEstimator):
 
     def _weigh(self, start: Floats, own: Floats, y: np.ndarray, groups: np.ndarray | None) -> None:
         """Set the weights that fit held-out trials best, of which neither is negative."""
-        own = own - by_trial(own, y).mean(axis=0)
+        own = own - average_groups(own, y).mean(axis=0)
         both = np.stack([start, own], axis=2)
         if groups is not None:
-            both, y = by_trial(both, groups), trial_labels(y, groups)
+            both, y = average_groups(both, groups), label_trials(y, groups)
         scale = both.std(axis=(0, 1)) + 1e-300
         # A third weight is shared by both, so the penalty pulls them toward being equal.
         features = np.dstack([both / scale, (both / scale).sum(axis=2)])
@@ -179,7 +179,7 @@ def _can_skip(layer: Any) -> bool:
     return bool(np.allclose([width, first], [1, 0]))
 
 
-def _fitted(
+def _fit_rows(
     estimator: Any, X: Floats, y: np.ndarray, groups: np.ndarray | None, rows: np.ndarray
 ) -> Any:
     if groups is None:
@@ -187,7 +187,7 @@ def _fitted(
     return estimator.fit_features(estimator.extract_features(X[rows]), y[rows], groups[rows])
 
 
-def _stretches(y: np.ndarray, groups: np.ndarray) -> list[np.ndarray]:
+def _split_stretches(y: np.ndarray, groups: np.ndarray) -> list[np.ndarray]:
     """Return masks of the test folds, each with a consecutive part of every class's trials."""
     fold = np.zeros(len(y), int)
     for label in np.unique(y):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psybci.core.recording import Floats
-from psybci.decoding.cvep.reconvolution import Reconvolution, evidence
+from psybci.decoding.cvep.reconvolution import Reconvolution, compute_evidence
 from psybci.decoding.unsupervised import N_REVISED, Sums, key_weights, log_ratios, revised
 
 CLIP = 4.0
@@ -38,25 +38,29 @@ class CodeLearner:
 
     def ratios(self, epoch: Floats, designs: Floats, grams: Floats) -> Floats:
         """Return each key's log odds against looking away, allowing for how little is known."""
-        estimator, epoch = self.estimator, _tamed(epoch)
+        estimator, epoch = self.estimator, _clip_blinks(epoch)
         if not estimator.has_learnt:
             own = estimator.products(epoch, 0 * designs[0])
             estimator = copy.copy(estimator).solve(own, epoch.shape[1] - estimator.order)
-        trial = _sums(estimator, epoch, designs, grams)
-        return log_ratios(trial, estimator.whitened(estimator.products_), evidence)
+        trial = _compute_sums(estimator, epoch, designs, grams)
+        return log_ratios(trial, estimator.whitened(estimator.products_), compute_evidence)
 
     def partial_fit(self, epoch: Floats, designs: Floats) -> bool:
         """Learn from a trial, and tell whether it restarted after locking onto a wrong response."""
         grams = self.grams(designs, epoch.shape[1])
         weights = key_weights(self.ratios(epoch, designs, grams))
-        self._trials.append(_Trial(_tamed(epoch), designs, grams, weights))
+        self._trials.append(_Trial(_clip_blinks(epoch), designs, grams, weights))
         self._n_times += epoch.shape[1] - self.estimator.order
         if len(self._trials) > N_REVISED:
             self._settled = self._total([self._trials.pop(0)])
         estimator = self.estimator.solve(self._total(self._trials), self._n_times)
         settled = estimator.whitened(0 * estimator.products_ + self._total([]))
-        sums = [_sums(estimator, each.epoch, each.designs, each.grams) for each in self._trials]
-        anew, locked_in = revised(sums, [each.weights for each in self._trials], settled, evidence)
+        sums = [
+            _compute_sums(estimator, each.epoch, each.designs, each.grams) for each in self._trials
+        ]
+        anew, locked_in = revised(
+            sums, [each.weights for each in self._trials], settled, compute_evidence
+        )
         for trial, weights in zip(self._trials, anew, strict=True):
             trial.weights = weights
         estimator.solve(self._total(self._trials), self._n_times)
@@ -73,12 +77,12 @@ class CodeLearner:
         return total
 
 
-def _sums(estimator: Reconvolution, epoch: Floats, designs: Floats, grams: Floats) -> Sums:
+def _compute_sums(estimator: Reconvolution, epoch: Floats, designs: Floats, grams: Floats) -> Sums:
     light = designs[..., estimator.order : epoch.shape[1]]
     return Sums(light @ estimator.residual(epoch).T, grams)
 
 
-def _tamed(epoch: Floats) -> Floats:
+def _clip_blinks(epoch: Floats) -> Floats:
     """Clip blinks by the epoch's own size, as there is no calibration. A dead channel is 0."""
     epoch = np.nan_to_num(epoch)
     limit = CLIP * 1.4826 * np.median(np.abs(epoch), axis=1, keepdims=True)

@@ -12,6 +12,8 @@ from psybci.core.recording import Floats
 from psybci.decoding.unsupervised import Sums
 
 RESPONSE_S = 0.3
+MEMORY_S = 0.05
+MAX_PAST_VALUES = 256
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,6 @@ class Regressors:
     @property
     def n_delays(self) -> int:
         return round(RESPONSE_S * self.sfreq)
-
-
-MEMORY_S = 0.05
-MAX_PAST_VALUES = 256
 
 
 class Reconvolution(BaseEstimator):
@@ -124,10 +122,10 @@ class Reconvolution(BaseEstimator):
         response = np.linalg.solve(learnt.gram + np.eye(first), learnt.cross)
         power, sources = np.linalg.eigh(learnt.cross.T @ response)
         # Only sources that stand out from what noise would fit are kept, and always the first.
-        shares = np.maximum(1 - _noise_edge(learnt.cross) / np.maximum(power, 1e-100), 0)
+        shares = np.maximum(1 - _compute_noise_edge(learnt.cross) / np.maximum(power, 1e-100), 0)
         shares[-1] = max(shares[-1], 0.1)
         if self.shrink:
-            response = _shrunk_response(learnt.gram, learnt.cross @ sources) @ sources.T
+            response = _shrink_response(learnt.gram, learnt.cross @ sources) @ sources.T
         self.response_ = response @ (sources * shares) @ sources.T
         return self
 
@@ -173,17 +171,17 @@ class Reconvolution(BaseEstimator):
         return np.concatenate([epoch[:, first : first + stop] for first in range(self.order + 1)])
 
 
-def evidence(sums: Sums) -> Floats:
+def compute_evidence(sums: Sums) -> Floats:
     """Return the evidence that the light explains more of a few sources than it would of noise."""
     ridge = np.eye(sums.gram.shape[-1])
     explained = sums.cross.swapaxes(-1, -2) @ np.linalg.solve(sums.gram + ridge, sums.cross)
-    power, edge = np.linalg.eigvalsh(explained), _noise_edge(sums.cross)
+    power, edge = np.linalg.eigvalsh(explained), _compute_noise_edge(sums.cross)
     ratio = np.maximum(power / edge, 1)
     # Under the edge nothing is shown, but the keys still have an order.
     return np.asarray(0.5 * edge * (ratio - 1 - np.log(ratio)).sum(axis=-1) + 0.02 * power[..., -1])
 
 
-def _shrunk_response(gram: Floats, cross: Floats) -> Floats:
+def _shrink_response(gram: Floats, cross: Floats) -> Floats:
     """Return each source's response, with the ridge that its evidence favours (MacKay 1992).
 
     A short code repeats, so it cannot tell some delays from others. With little ridge they are
@@ -197,6 +195,6 @@ def _shrunk_response(gram: Floats, cross: Floats) -> Floats:
     return np.asarray(vectors @ (along / (values + ridge)))
 
 
-def _noise_edge(cross: Floats) -> float:
+def _compute_noise_edge(cross: Floats) -> float:
     """Return the most that noise explains of any one source (Marchenko and Pastur)."""
     return float((np.sqrt(cross.shape[-2]) + np.sqrt(cross.shape[-1])) ** 2)

@@ -11,14 +11,14 @@ from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
 from psybci.decoding.imagery.spectra import (
     TINY,
     Band,
-    band_power,
+    average_groups,
     bins,
-    burg_power,
-    by_trial,
-    class_r2,
-    own_r2,
-    signed_r2,
-    trial_labels,
+    compute_band_power,
+    compute_burg_power,
+    compute_class_r2,
+    compute_own_r2,
+    compute_signed_r2,
+    label_trials,
 )
 from psybci.errors import PsybciError
 
@@ -70,8 +70,8 @@ class Amplitudes(ImageryClassifier):
         signals, bands = self.at_sites(epochs), self.used_bands()
         self._check(signals.shape[1])
         if self.order:
-            return np.sqrt(burg_power(signals, self.sfreq, self.order, bands))
-        return np.sqrt(band_power(signals, self.sfreq, bands))
+            return np.sqrt(compute_burg_power(signals, self.sfreq, self.order, bands))
+        return np.sqrt(compute_band_power(signals, self.sfreq, bands))
 
     def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]] | None:
         return summary, self.used_bands()
@@ -86,13 +86,16 @@ class Amplitudes(ImageryClassifier):
                 f"decoder.weights has {len(weights)} rows, one for each axis, which does not suit "
                 f"these {labels.max() + 1} classes. For one axis, name two with --classes."
             )
-        trials, wanted = by_trial(summary, groups), levels[trial_labels(labels, groups)]
-        r2 = [signed_r2(row @ trials, level) for row, level in zip(weights, wanted.T, strict=True)]
+        trials, wanted = average_groups(summary, groups), levels[label_trials(labels, groups)]
+        r2 = [
+            compute_signed_r2(row @ trials, level)
+            for row, level in zip(weights, wanted.T, strict=True)
+        ]
         self.chosen_ = np.abs(r2).argmax(axis=1)
         in_band = weights[:, :, None] * np.eye(summary.shape[2])[self.chosen_][:, None]
         unscaled, features = in_band.reshape(len(weights), -1), self.control_features(summary)
         self.coef_ = unscaled / ((features @ unscaled.T).std(axis=0)[:, None] + TINY)
-        self.intercept_ = -by_trial(features, labels).mean(axis=0) @ self.coef_.T
+        self.intercept_ = -average_groups(features, labels).mean(axis=0) @ self.coef_.T
         return self
 
     def score_features(self, summary: Floats) -> Floats:
@@ -105,7 +108,7 @@ class Amplitudes(ImageryClassifier):
         return self.coef_
 
     def choices(self) -> str:
-        return " and ".join(_hertz(self.used_bands()[band]) for band in self.chosen_)
+        return " and ".join(_format_band(self.used_bands()[band]) for band in self.chosen_)
 
     def _check(self, n_sites: int) -> None:
         if not self.weights or any(len(row) != n_sites or not any(row) for row in self.weights):
@@ -207,10 +210,12 @@ class ScreenedAmplitudes(LinearClassifier):
         return summary, self.used_bands()
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
-        self.chosen_ = self._best(class_r2(by_trial(summary, groups), trial_labels(labels, groups)))
+        self.chosen_ = self._choose_features(
+            compute_class_r2(average_groups(summary, groups), label_trials(labels, groups))
+        )
         return super().fit_features(summary, labels, groups)
 
-    def _best(self, r2: Floats) -> np.ndarray:
+    def _choose_features(self, r2: Floats) -> np.ndarray:
         """Return the (n, 2) sites and bands with the best r2."""
         r2[np.argsort(-r2.max(axis=1))[self.n_sites :]] = 0
         chosen: list[tuple[np.intp, np.intp]] = []
@@ -229,15 +234,17 @@ class ScreenedAmplitudes(LinearClassifier):
         """Return the control features, from the spectra of the chosen sites alone."""
         filters = self.derivation(epochs.shape[1])[1][self.chosen_[:, 0]]
         bands = [self.used_bands()[band] for band in self.chosen_[:, 1]]
-        power = burg_power(filters @ epochs, self.sfreq, self.order, bands)
+        power = compute_burg_power(filters @ epochs, self.sfreq, self.order, bands)
         return np.sqrt(power.diagonal(axis1=1, axis2=2))
 
     def choices(self) -> str:
         names, bands = self.derivation(len(self.ch_names))[0], self.used_bands()
-        return ", ".join(f"{names[site]} {_hertz(bands[band])}" for site, band in self.chosen_)
+        return ", ".join(
+            f"{names[site]} {_format_band(bands[band])}" for site, band in self.chosen_
+        )
 
     def _amplitudes(self, signals: Floats) -> Floats:
-        return np.sqrt(burg_power(signals, self.sfreq, self.order, self.used_bands()))
+        return np.sqrt(compute_burg_power(signals, self.sfreq, self.order, self.used_bands()))
 
 
 @dataclass(repr=False, eq=False)
@@ -255,12 +262,15 @@ class AxisAmplitudes(ScreenedAmplitudes):
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         if labels.max() != 2:
             raise PsybciError("This decoder needs rest and two tasks. Set decoder.pick=axes.")
-        trials, of_trials = by_trial(summary, groups), trial_labels(labels, groups)
-        across, up = (self._best(own_r2(trials, of_trials, 0, *pair)) for pair in ((1, 2), (2, 1)))
+        trials, of_trials = average_groups(summary, groups), label_trials(labels, groups)
+        across, up = (
+            self._choose_features(compute_own_r2(trials, of_trials, 0, *pair))
+            for pair in ((1, 2), (2, 1))
+        )
         self.chosen_ = np.vstack([across, up])
         self.axis_ = np.repeat([0, 1], [len(across), len(up)])
         features = self.control_features(summary)
-        rest, *tasks = by_trial(features, labels)
+        rest, *tasks = average_groups(features, labels)
         on_axis = self.axis_ == [[0], [1]]
         self.weights_ = np.sign(tasks - rest) * on_axis / (features.std(axis=0) + TINY)
         return LinearClassifier.fit_features(self, summary, labels, groups)
@@ -274,5 +284,5 @@ class AxisAmplitudes(ScreenedAmplitudes):
         return f"across: {across}; up: {up}"
 
 
-def _hertz(band: Band) -> str:
+def _format_band(band: Band) -> str:
     return f"{band[0]:g}-{band[1]:g} Hz"

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from psybci.core.recording import Floats
 from psybci.decoding.epochs import as_epochs
-from psybci.decoding.imagery.spatial import spatial_filter
+from psybci.decoding.imagery.spatial import make_spatial_filter
 from psybci.decoding.imagery.spectra import Band
 from psybci.errors import PsybciError
 
@@ -26,8 +26,8 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
 
     Work is split in two, so that cross-validation does the costly part once. `extract_features`
     learns nothing, and `fit_features` and `score_features` see only its result, the summary.
-    `spatial` and `sites` are those of `spatial_filter`, and need `ch_names` unless `spatial` is
-    "none" or "car".
+    `spatial` and `sites` are those of `make_spatial_filter`, and need `ch_names` unless `spatial`
+    is "none" or "car".
     """
 
     default_bands: ClassVar[Sequence[Band]] = ((8, 30),)
@@ -97,7 +97,7 @@ class ImageryClassifier(ClassifierMixin, BaseEstimator):
 
     def derivation(self, n_channels: int) -> tuple[tuple[str, ...], Floats]:
         names = self.ch_names or [f"Ch{number + 1}" for number in range(n_channels)]
-        return spatial_filter(self.spatial, names, self.sites)
+        return make_spatial_filter(self.spatial, names, self.sites)
 
     def at_sites(self, epochs: Floats) -> Floats:
         return self.derivation(epochs.shape[1])[1] @ epochs
@@ -127,7 +127,7 @@ class LinearClassifier(ImageryClassifier):
         n_classes = int(labels.max()) + 1
         priors = np.full(n_classes, 1 / n_classes)
         lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=priors)
-        self.coef_, self.intercept_ = per_class(lda.fit(self.control_features(summary), labels))
+        self.coef_, self.intercept_ = split_weights(lda.fit(self.control_features(summary), labels))
         return self
 
     def score_features(self, summary: Floats) -> Floats:
@@ -137,7 +137,7 @@ class LinearClassifier(ImageryClassifier):
         return np.diff(self.coef_, axis=0)
 
 
-def per_class(fitted: Any) -> tuple[Floats, Floats]:
+def split_weights(fitted: Any) -> tuple[Floats, Floats]:
     """Return weights and an offset for each class, where scikit-learn keeps one row for two."""
     if len(fitted.coef_) > 1:
         return fitted.coef_, fitted.intercept_

@@ -11,16 +11,16 @@ from sklearn.linear_model import LogisticRegression
 
 from psybci.core.recording import Floats
 from psybci.decoding.evidence import fit_weights, folds_by_turn
-from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, per_class
+from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, split_weights
 from psybci.decoding.imagery.spectra import (
     TINY,
     Band,
-    band_covariances,
-    best_band,
+    average_groups,
     bins,
-    by_trial,
-    class_r2,
-    trial_labels,
+    compute_band_covariances,
+    compute_class_r2,
+    label_trials,
+    pick_best_band,
 )
 from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
 
@@ -28,13 +28,13 @@ from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
 BLEND_PENALTY = 1.0
 
 
-def csp_filters(covariances: Floats, labels: np.ndarray, n_filters: int) -> Floats:
+def fit_csp_filters(covariances: Floats, labels: np.ndarray, n_filters: int) -> Floats:
     """Return (n, n_channels) filters: for two classes, `n_filters` from both ends of the spectrum.
 
     With more classes, each gets as many against the rest. pyRiemann's CSP picks other filters: it
     takes the most extreme from either end, and diagonalises three classes jointly (38 ms for 0.4).
     """
-    means = by_trial(covariances, labels)
+    means = average_groups(covariances, labels)
     n_channels = means.shape[1]
     ends = [i // 2 if i % 2 else n_channels - 1 - i // 2 for i in range(min(n_filters, n_channels))]
     total = means.sum(axis=0)
@@ -56,11 +56,11 @@ class _Covariances(ImageryClassifier):
         return bins(min(band[0] for band in bands), max(band[1] for band in bands))
 
     def extract_features(self, epochs: Floats) -> Floats:
-        return band_covariances(epochs, self.sfreq, self.bins())
+        return compute_band_covariances(epochs, self.sfreq, self.bins())
 
     def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
         filters = self.derivation(summary.shape[-1])[1]
-        return np.log(_variances(filters, summary) + TINY), self.bins()
+        return np.log(_compute_variances(filters, summary) + TINY), self.bins()
 
     def in_bands(self) -> Floats:
         """Return (n_bands, n_bins): which bins each band holds."""
@@ -111,17 +111,19 @@ class CspLda(_Covariances, LinearClassifier):
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         self.chosen_ = self.in_bands().max(axis=0)
         if self.screen_band:
-            spectra = by_trial(self.spectra(summary)[0], groups)
-            band = best_band(self.chosen_ * class_r2(spectra, trial_labels(labels, groups)))
+            spectra = average_groups(self.spectra(summary)[0], groups)
+            band = pick_best_band(
+                self.chosen_ * compute_class_r2(spectra, label_trials(labels, groups))
+            )
             self.chosen_ = np.zeros_like(self.chosen_)
             self.chosen_[band] = 1
         covariances = shrunk(self.pooled(summary, self.chosen_), self.shrinkage)
-        self.filters_ = csp_filters(covariances, labels, self.n_filters)
+        self.filters_ = fit_csp_filters(covariances, labels, self.n_filters)
         self.patterns_ = self.filters_ @ covariances.mean(axis=0)
         return super().fit_features(summary, labels, groups)
 
     def control_features(self, summary: Floats) -> Floats:
-        return np.log(_variances(self.filters_, self.pooled(summary, self.chosen_)) + TINY)
+        return np.log(_compute_variances(self.filters_, self.pooled(summary, self.chosen_)) + TINY)
 
     def choices(self) -> str:
         edges = np.array(self.bins())[self.chosen_ > 0]
@@ -168,8 +170,10 @@ class FilterBankCsp(_Covariances, LinearClassifier):
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         bank = (shrunk(self.pooled(summary, band), self.shrinkage) for band in self.in_bands())
-        self.filters_ = np.array([csp_filters(band, labels, self.n_filters) for band in bank])
-        r2 = class_r2(by_trial(self._all(summary), groups), trial_labels(labels, groups))
+        self.filters_ = np.array([fit_csp_filters(band, labels, self.n_filters) for band in bank])
+        r2 = compute_class_r2(
+            average_groups(self._all(summary), groups), label_trials(labels, groups)
+        )
         self.kept_ = np.argsort(-r2)[: self.n_kept * int(labels.max())]
         return super().fit_features(summary, labels, groups)
 
@@ -178,7 +182,9 @@ class FilterBankCsp(_Covariances, LinearClassifier):
 
     def _all(self, summary: Floats) -> Floats:
         pairs = zip(self.filters_, self.in_bands(), strict=True)
-        return np.log(np.hstack([_variances(f, self.pooled(summary, b)) for f, b in pairs]) + TINY)
+        return np.log(
+            np.hstack([_compute_variances(f, self.pooled(summary, b)) for f, b in pairs]) + TINY
+        )
 
 
 @dataclass(repr=False, eq=False)
@@ -217,7 +223,7 @@ class TangentSpace(_Covariances):
         self.whitener_ = reference_whitener(covariances)
         logistic = LogisticRegression(class_weight="balanced", max_iter=1000)
         logistic.fit(tangent_vectors(covariances, self.whitener_), labels)
-        self.coef_, self.intercept_ = per_class(logistic)
+        self.coef_, self.intercept_ = split_weights(logistic)
         return self
 
     def score_features(self, summary: Floats) -> Floats:
@@ -264,7 +270,7 @@ class Auto(_Covariances):
     shares_: Floats = field(init=False)
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
-        of_trials, trial = trial_labels(labels, groups), np.unique(groups, return_inverse=True)[1]
+        of_trials, trial = label_trials(labels, groups), np.unique(groups, return_inverse=True)[1]
         self.shares_, self.weights_ = np.array([0.0, 0.0, 1.0]), np.array([0.0, 0.0, 1.0])
         # With too few trials to compare by, the tangent space stands alone: it overfits least.
         if np.bincount(of_trials).min() >= 4:
@@ -273,7 +279,7 @@ class Auto(_Covariances):
                 test = np.isin(trial, fold)
                 parts = self._parts(summary[~test], labels[~test], groups[~test])
                 held_out[test] = self._scores(parts, summary[test])
-            self._weigh(by_trial(held_out, groups), of_trials)
+            self._weigh(average_groups(held_out, groups), of_trials)
         self.parts_ = self._parts(summary, labels, groups)
         return self
 
@@ -312,7 +318,7 @@ def _in_bands(bands: tuple[tuple[float, ...], ...]) -> Floats:
     return np.array([(low <= centres) & (centres <= high) for low, high in bands], float)
 
 
-def _variances(filters: Floats, covariances: Floats) -> Floats:
+def _compute_variances(filters: Floats, covariances: Floats) -> Floats:
     """Return (n_epochs, n_filters) variances, or with bins (n_epochs, n_filters, n_bins)."""
     variances = np.maximum(np.vecdot(filters @ covariances, filters), 0)
     return np.asarray(variances.swapaxes(-1, 1))

@@ -11,7 +11,14 @@ from scipy.special import logsumexp, softmax
 from psybci.core.recording import Floats
 from psybci.decoding.classwise import ClasswisePca
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
-from psybci.decoding.imagery.spectra import TINY, Band, adaptive_ar, band_power, bins, burg
+from psybci.decoding.imagery.spectra import (
+    TINY,
+    Band,
+    bins,
+    burg,
+    compute_band_power,
+    fit_adaptive_ar,
+)
 
 
 @dataclass(repr=False, eq=False)
@@ -42,7 +49,9 @@ class BandPowerLda(LinearClassifier):
     default_bands: ClassVar[Sequence[Band]] = ((8, 13), (16, 26))
 
     def extract_features(self, epochs: Floats) -> Floats:
-        return np.log(band_power(self.at_sites(epochs), self.sfreq, self.used_bands()) + TINY)
+        return np.log(
+            compute_band_power(self.at_sites(epochs), self.sfreq, self.used_bands()) + TINY
+        )
 
     def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
         return summary, self.used_bands()
@@ -82,7 +91,7 @@ class AarLda(LinearClassifier):
 
     def extract_features(self, epochs: Floats) -> Floats:
         forgetting = np.exp(-1 / (self.memory_s * self.sfreq))
-        return adaptive_ar(self.at_sites(epochs), self.order, forgetting)
+        return fit_adaptive_ar(self.at_sites(epochs), self.order, forgetting)
 
 
 @dataclass(repr=False, eq=False)
@@ -184,7 +193,7 @@ class BinAida(ImageryClassifier):
     parts_: dict[str, Any] = field(init=False)
 
     def extract_features(self, epochs: Floats) -> Floats:
-        return band_power(self.at_sites(epochs), self.sfreq, self.used_bands())
+        return compute_band_power(self.at_sites(epochs), self.sfreq, self.used_bands())
 
     def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]]:
         return np.log(summary + TINY), self.used_bands()
@@ -242,7 +251,7 @@ class GaussianPrototypes(ImageryClassifier):
     variances_: Floats = field(init=False)
 
     def extract_features(self, epochs: Floats) -> Floats:
-        power = band_power(self.at_sites(epochs), self.sfreq, self.used_bands())
+        power = compute_band_power(self.at_sites(epochs), self.sfreq, self.used_bands())
         return np.log(power + TINY).reshape(len(epochs), -1)
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:

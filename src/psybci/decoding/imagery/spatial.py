@@ -34,7 +34,7 @@ _PLACE = {name.casefold(): place for place, name in _AT.items()}
 _SYNONYMS = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "m1": "a1", "m2": "a2"}
 
 
-def spatial_filter(
+def make_spatial_filter(
     kind: str, ch_names: Sequence[str], sites: Sequence[str] = ()
 ) -> tuple[tuple[str, ...], Floats]:
     """Return the sites' names, and the (n_sites, n_channels) matrix that gives their signals.
@@ -42,26 +42,26 @@ def spatial_filter(
     With no `sites`, every channel that has the neighbours for `kind`. A site may name its own
     reference: `FC3-CP3`, or `Cz-A1/A2` for the mean of two.
     """
-    return _filter(kind, tuple(ch_names), tuple(sites))
+    return _build_filter(kind, tuple(ch_names), tuple(sites))
 
 
 @functools.lru_cache(maxsize=64)
-def _filter(
+def _build_filter(
     kind: str, ch_names: tuple[str, ...], sites: tuple[str, ...]
 ) -> tuple[tuple[str, ...], Floats]:
     if kind not in KINDS:
         raise PsybciError(f"There is no spatial filter {kind!r}. Choose from: {', '.join(KINDS)}.")
-    index = {_key(name): i for i, name in enumerate(ch_names)}
+    index = {_fold_name(name): i for i, name in enumerate(ch_names)}
     rows, faults = {}, []
     for site in sites or ch_names:
-        plus, minus = _terms(kind, site, ch_names, _key(site) in index)
-        if missing := [name for name in (plus, *minus) if _key(name) not in index]:
+        plus, minus = _find_terms(kind, site, ch_names, _fold_name(site) in index)
+        if missing := [name for name in (plus, *minus) if _fold_name(name) not in index]:
             faults.append(f"{site} needs {', '.join(dict.fromkeys(missing))}")
             continue
         rows[site] = np.zeros(len(ch_names))
-        rows[site][index[_key(plus)]] = 1
+        rows[site][index[_fold_name(plus)]] = 1
         for name in minus:
-            rows[site][index[_key(name)]] -= 1 / len(minus)
+            rows[site][index[_fold_name(name)]] -= 1 / len(minus)
     if (sites and faults) or not rows:
         raise PsybciError(
             f"The spatial filter {kind} lacks channels: {'; '.join(faults[:3])}. The usable "
@@ -71,12 +71,14 @@ def _filter(
     return tuple(rows), np.array(list(rows.values()))
 
 
-def _key(name: str) -> str:
+def _fold_name(name: str) -> str:
     folded = name.strip().casefold()
     return _SYNONYMS.get(folded, folded)
 
 
-def _terms(kind: str, site: str, ch_names: Sequence[str], recorded: bool) -> tuple[str, list[str]]:
+def _find_terms(
+    kind: str, site: str, ch_names: Sequence[str], recorded: bool
+) -> tuple[str, list[str]]:
     """Return the channel that counts, and those whose mean is taken from it."""
     if "-" in site and not recorded:
         plus, _, minus = site.partition("-")
@@ -87,7 +89,7 @@ def _terms(kind: str, site: str, ch_names: Sequence[str], recorded: bool) -> tup
         return site, list(ch_names) if len(ch_names) > 1 else []
 
     def beside(rows: int, columns: int) -> str:
-        row, column = _PLACE.get(_key(site), (-9, -9))
+        row, column = _PLACE.get(_fold_name(site), (-9, -9))
         return _AT.get((row + rows, column + columns), "neighbours on the 10-10 grid")
 
     if kind == "bipolar":

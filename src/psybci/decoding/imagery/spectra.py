@@ -15,6 +15,7 @@ Band = Sequence[float]
 
 TINY = 1e-40
 _BLOCK = 2048
+OTHER_TASK_R2 = 0.1
 
 
 def bins(low: float, high: float, width: float = 2.0) -> list[tuple[float, float]]:
@@ -46,7 +47,7 @@ def _burg(series: Floats, order: int) -> tuple[Floats, Floats]:
     return a, variance
 
 
-def burg_spectrum(signals: Floats, sfreq: float, order: int, frequencies: Floats) -> Floats:
+def compute_burg_spectrum(signals: Floats, sfreq: float, order: int, frequencies: Floats) -> Floats:
     """Return (..., n_frequencies): the one-sided power density."""
     a, variance = burg(signals, order)
     angles = 2 * np.pi * np.outer(np.arange(1, order + 1), frequencies) / sfreq
@@ -54,15 +55,15 @@ def burg_spectrum(signals: Floats, sfreq: float, order: int, frequencies: Floats
     return np.asarray(2 * np.maximum(variance, 0)[..., None] / (sfreq * (gain + TINY)))
 
 
-def burg_power(signals: Floats, sfreq: float, order: int, bands: Sequence[Band]) -> Floats:
+def compute_burg_power(signals: Floats, sfreq: float, order: int, bands: Sequence[Band]) -> Floats:
     """Return (..., n_bands) power. The spectrum has narrow peaks, so is sampled every 0.5 Hz."""
     low, high = min(band[0] for band in bands), max(band[1] for band in bands)
     frequencies = np.arange(low + 0.25, high, 0.5, dtype=np.float64)
-    members = _members(frequencies, bands)
-    return np.asarray(burg_spectrum(signals, sfreq, order, frequencies) @ members.T / 2)
+    members = _mask_bands(frequencies, bands)
+    return np.asarray(compute_burg_spectrum(signals, sfreq, order, frequencies) @ members.T / 2)
 
 
-def adaptive_ar(signals: Floats, order: int, forgetting: float) -> Floats:
+def fit_adaptive_ar(signals: Floats, order: int, forgetting: float) -> Floats:
     """Return the (..., order) coefficients that recursive least squares ends with, in one step."""
     _check_order(order, signals.shape[-1])
     scaled = signals / (signals.std(axis=-1, keepdims=True) + TINY)
@@ -73,13 +74,13 @@ def adaptive_ar(signals: Floats, order: int, forgetting: float) -> Floats:
     return np.asarray(np.linalg.solve(moments[..., 1:, 1:] + start, moments[..., 1:, :1])[..., 0])
 
 
-def band_power(signals: Floats, sfreq: float, bands: Sequence[Band]) -> Floats:
+def compute_band_power(signals: Floats, sfreq: float, bands: Sequence[Band]) -> Floats:
     """Return (..., n_bands): the variance within each band, from one tapered FFT."""
     frequencies, spectrum = _fourier(signals, sfreq)
-    return np.asarray(np.abs(spectrum) ** 2 @ _members(frequencies, bands).T)
+    return np.asarray(np.abs(spectrum) ** 2 @ _mask_bands(frequencies, bands).T)
 
 
-def band_covariances(epochs: Floats, sfreq: float, bands: Sequence[Band]) -> Floats:
+def compute_band_covariances(epochs: Floats, sfreq: float, bands: Sequence[Band]) -> Floats:
     """Return (n_epochs, n_bands, n_channels, n_channels) covariances."""
     frequencies, spectrum = _fourier(epochs, sfreq)
     covariances = np.empty((len(epochs), len(bands), epochs.shape[1], epochs.shape[1]))
@@ -104,7 +105,7 @@ def _taper(n_times: int) -> Floats:
     return np.asarray(taper / np.linalg.norm(taper))
 
 
-def _members(frequencies: Floats, bands: Sequence[Band]) -> Floats:
+def _mask_bands(frequencies: Floats, bands: Sequence[Band]) -> Floats:
     low, high = np.array(bands).T[..., None] - 1e-9
     return np.asarray((frequencies >= low) & (frequencies < high), float)
 
@@ -117,10 +118,7 @@ def _check_order(order: int, n_times: int) -> None:
         )
 
 
-OTHER_TASK_R2 = 0.1
-
-
-def by_trial(values: Floats, groups: np.ndarray) -> Floats:
+def average_groups(values: Floats, groups: np.ndarray) -> Floats:
     """Return the mean of each trial's segments, in the order of the trials' numbers."""
     _, trial, counts = np.unique(groups, return_inverse=True, return_counts=True)
     sums = np.zeros((len(counts), *values.shape[1:]))
@@ -128,57 +126,62 @@ def by_trial(values: Floats, groups: np.ndarray) -> Floats:
     return np.asarray(sums / counts.reshape(-1, *[1] * (values.ndim - 1)))
 
 
-def trial_labels(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def label_trials(labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.asarray(labels[np.unique(groups, return_index=True)[1]])
 
 
-def signed_r2(features: Floats, levels: np.ndarray) -> Floats:
+def compute_signed_r2(features: Floats, levels: np.ndarray) -> Floats:
     """Return the squared correlation of (n_trials, ...) with (n_trials,), with its sign."""
     x, y = features - features.mean(axis=0), levels - levels.mean()
     r = np.tensordot(y, x, 1) / (np.sqrt((x**2).sum(axis=0) * (y @ y)) + 1e-300)
     return np.asarray(r * np.abs(r))
 
 
-def class_r2(features: Floats, labels: np.ndarray) -> Floats:
+def compute_class_r2(features: Floats, labels: np.ndarray) -> Floats:
     """Return each feature's variance between classes, over all its variance."""
     x = features - features.mean(axis=0)
-    between = (by_trial(x, labels)[np.unique(labels, return_inverse=True)[1]] ** 2).sum(axis=0)
+    between = (average_groups(x, labels)[np.unique(labels, return_inverse=True)[1]] ** 2).sum(
+        axis=0
+    )
     return np.asarray(between / ((x**2).sum(axis=0) + 1e-300))
 
 
-def best_pair(
+def pick_best_pair(
     features: Floats, labels: np.ndarray, pairs: Sequence[tuple[int, int]]
 ) -> tuple[int, int]:
     """Return the two classes with the highest r2, averaged over their three best features."""
 
     def strength(pair: tuple[int, int]) -> float:
         rows = np.isin(labels, pair)
-        return float(np.sort(class_r2(features[rows], labels[rows]).ravel())[-3:].mean())
+        return float(np.sort(compute_class_r2(features[rows], labels[rows]).ravel())[-3:].mean())
 
     return max(pairs, key=strength)
 
 
-def own_r2(features: Floats, labels: np.ndarray, rest: int, task: int, other: int) -> Floats:
+def compute_own_r2(
+    features: Floats, labels: np.ndarray, rest: int, task: int, other: int
+) -> Floats:
     """Return a task's r2 against rest. Features that the other task changes too come last."""
     own, others = (
-        class_r2(features[rows], labels[rows])
+        compute_class_r2(features[rows], labels[rows])
         for rows in (np.isin(labels, (rest, task)), np.isin(labels, (rest, other)))
     )
     return np.where(others < OTHER_TASK_R2, own, 1e-3 * own)
 
 
-def best_axes(features: Floats, labels: np.ndarray, rest: int) -> tuple[int, int]:
+def pick_best_axes(features: Floats, labels: np.ndarray, rest: int) -> tuple[int, int]:
     """Return the two tasks whose own best features have the highest sum of r2."""
 
     def strength(pair: tuple[int, int]) -> float:
         return sum(
-            float(own_r2(features, labels, rest, *order).max()) for order in (pair, pair[::-1])
+            float(compute_own_r2(features, labels, rest, *order).max())
+            for order in (pair, pair[::-1])
         )
 
     return max(combinations(sorted(set(labels.tolist()) - {rest}), 2), key=strength)
 
 
-def best_band(r2: Floats) -> slice:
+def pick_best_band(r2: Floats) -> slice:
     """Return the best bin of (n_sites, n_bins), widened while neighbours keep a third of its r2."""
     profile = np.sort(r2, axis=0)[-2:].mean(axis=0)
     first = last = int(profile.argmax())

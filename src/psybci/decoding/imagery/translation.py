@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from psybci.core.recording import Floats
-from psybci.decoding.imagery.spectra import by_trial
+from psybci.decoding.imagery.spectra import average_groups
 
 LIMIT = 3.0
 START_TRIALS = 6.0
@@ -51,7 +51,7 @@ class Translation(BaseEstimator):
         cls, weights: Floats, features: Floats, labels: np.ndarray, n_trials: int
     ) -> Self:
         translation = cls.untrained(weights)
-        translation.centre_ = by_trial(features, labels).mean(axis=0)
+        translation.centre_ = average_groups(features, labels).mean(axis=0)
         offsets = features - translation.centre_
         translation.covariance_ = offsets.T @ offsets / len(offsets)
         translation.counts_ = np.array([n_trials, 0])

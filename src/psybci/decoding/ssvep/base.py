@@ -51,14 +51,14 @@ class SsvepDecoder(ClassifierMixin, BaseEstimator):
                 f"y has {len(self.classes_)} classes for {len(self.frequencies)} frequencies"
             )
         self.__dict__.pop("_cache", None)
-        self._fit(_centred(X), labels)
+        self._fit(_centre_epochs(X), labels)
         return self
 
     def key_scores(self, X: ArrayLike) -> Floats:
         """Return (n_epochs, n_keys) scores, which are higher for the key being looked at."""
         if self.needs_training:
             check_is_fitted(self)
-        return self._score(_centred(X))
+        return self._score(_centre_epochs(X))
 
     def decision_function(self, X: ArrayLike) -> Floats:
         """Return `key_scores`, or for two keys their difference, as scikit-learn has it."""
@@ -152,7 +152,7 @@ def combine_bands(scores: Floats) -> Floats:
     return np.asarray(np.tensordot(weights, scores, 1), dtype=float)
 
 
-def with_ridge(covariance: Floats, share: float = 1e-6) -> Floats:
+def add_ridge(covariance: Floats, share: float = 1e-6) -> Floats:
     """Make (..., n, n) positive definite, even with a dead or duplicated channel."""
     diagonal = np.einsum("...ii->...i", covariance)
     ridge = share * diagonal + 1e-9 * diagonal.mean(axis=-1, keepdims=True) + 1e-100
@@ -161,10 +161,10 @@ def with_ridge(covariance: Floats, share: float = 1e-6) -> Floats:
 
 def whiten(X: Floats) -> Floats:
     """Make the channels of each (n_channels, n_times) orthonormal."""
-    root = np.linalg.cholesky(with_ridge(X @ X.swapaxes(-1, -2)))
+    root = np.linalg.cholesky(add_ridge(X @ X.swapaxes(-1, -2)))
     return np.asarray(np.linalg.inv(root) @ X)
 
 
-def _centred(X: ArrayLike) -> Floats:
+def _centre_epochs(X: ArrayLike) -> Floats:
     epochs = as_epochs(X)
     return np.asarray(epochs - epochs.mean(axis=2, keepdims=True))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from psybci.core.recording import Floats
-from psybci.decoding.ssvep.base import N_HARMONICS, SsvepDecoder, whiten, with_ridge
+from psybci.decoding.ssvep.base import N_HARMONICS, SsvepDecoder, add_ridge, whiten
 
 NOISE_WIDTH_HZ = 1.0
 RANK = 2
@@ -73,7 +73,7 @@ class Spectral(SsvepDecoder):
         patterns, strengths, templates = [], [], []
         for key, coefficients in enumerate(z):
             own = coefficients[shares[:, key]]
-            pattern, strength = _principal(own)
+            pattern, strength = _find_directions(own)
             patterns.append(pattern @ whiteners[key])
             strengths.append(strength / X.shape[2])
             pooled = shares[:, key] if self.phases is not None else labels == key
@@ -81,7 +81,7 @@ class Spectral(SsvepDecoder):
             if self.phases is not None:
                 turn = self.phases[key] - np.array(self.phases)[labels]
             turned = np.exp(1j * np.outer(turn, np.arange(1, N_HARMONICS + 1)))[..., None]
-            templates.append(_shrunk_mean((coefficients * turned)[pooled]) / np.sqrt(X.shape[2]))
+            templates.append(_shrink_mean((coefficients * turned)[pooled]) / np.sqrt(X.shape[2]))
         self.pattern_, self.strength_ = np.array(patterns), np.array(strengths)
         self.energy_ = (np.abs(templates) ** 2).sum(axis=(1, 2))
         template = np.einsum("khd,khdc->khc", np.array(templates), whiteners)
@@ -113,10 +113,10 @@ class Spectral(SsvepDecoder):
         weights = np.exp(-0.5 * ((self._harmonics()[..., None] - hz) / width) ** 2)
         weights /= weights.sum(axis=2, keepdims=True)
         n_values = 2 * len(X) / (weights[0, 0] ** 2).sum()
-        return with_ridge(np.tensordot(weights, by_bin, 1), 0.1 * min(X.shape[1] / n_values, 1))
+        return add_ridge(np.tensordot(weights, by_bin, 1), 0.1 * min(X.shape[1] / n_values, 1))
 
 
-def _principal(z: np.ndarray) -> tuple[Floats, Floats]:
+def _find_directions(z: np.ndarray) -> tuple[Floats, Floats]:
     """Return the directions in whitened (n_epochs, n_harmonics, n_channels) that exceed noise."""
     power, directions = np.linalg.eigh(np.einsum("nhc,nhd->hcd", z, z.conj()).real / len(z))
     # Noise alone reaches this far in so few epochs (Marchenko-Pastur).
@@ -124,7 +124,7 @@ def _principal(z: np.ndarray) -> tuple[Floats, Floats]:
     return directions[..., -RANK:].swapaxes(1, 2), np.maximum(power[:, -RANK:] - floor, 0)
 
 
-def _shrunk_mean(z: np.ndarray) -> np.ndarray:
+def _shrink_mean(z: np.ndarray) -> np.ndarray:
     """Return each harmonic's mean, less the share that whitened noise would give (James-Stein)."""
     mean = z.mean(axis=0)
     power = (np.abs(mean) ** 2).sum(axis=1, keepdims=True) + 1e-100

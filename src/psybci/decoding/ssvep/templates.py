@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from psybci.core.recording import Floats
-from psybci.decoding.ssvep.base import SsvepDecoder, combine_bands, with_ridge
+from psybci.decoding.ssvep.base import SsvepDecoder, add_ridge, combine_bands
 
 N_DELAYS = 5
 N_COMPONENTS = 8
@@ -64,17 +64,17 @@ class Trca(_Templates):
         filters = []
         for epochs in keys:
             mean = epochs.mean(axis=0)
-            _, vectors = linalg.eigh(mean @ mean.T, with_ridge(_scatter(epochs) / len(epochs)))
+            _, vectors = linalg.eigh(mean @ mean.T, add_ridge(_scatter(epochs) / len(epochs)))
             filters.append(vectors[:, -1])
         # R gives the same correlations as the filters, with no more rows than channels.
         return np.asarray(np.linalg.qr(filters, mode="r"))
 
     def _unit_templates(self, n_times: int) -> Floats:
-        return _unit(self._templates(n_times)).swapaxes(1, 2)
+        return _normalise(self._templates(n_times)).swapaxes(1, 2)
 
     def _score(self, X: Floats) -> Floats:
         templates = self._cached(self._unit_templates, X.shape[2])
-        return combine_bands(_unit(self._sources(X)) @ templates)
+        return combine_bands(_normalise(self._sources(X)) @ templates)
 
 
 class Tdca(_Templates):
@@ -103,18 +103,18 @@ class Tdca(_Templates):
         basis = self._cached(self._references, keys[0].shape[2])
         means, within = [], np.zeros((N_DELAYS * keys[0].shape[1],) * 2)
         for key, epochs in enumerate(keys):
-            delayed, waves = _delayed(epochs), basis[:, key]
+            delayed, waves = _stack_delays(epochs), basis[:, key]
             mean = delayed.mean(axis=0)
             means.append(np.hstack([mean, mean @ waves @ waves.T]))
             # With one epoch a key there is no spread to see, so the whole epoch stands in for it.
             spread = delayed - mean if len(epochs) > 1 else delayed
             within += _scatter(spread) + _scatter(spread @ waves)
         between = _scatter(np.array(means) - np.mean(means, axis=0))
-        _, vectors = linalg.eigh(between, with_ridge(within, 1e-3))
+        _, vectors = linalg.eigh(between, add_ridge(within, 1e-3))
         return np.asarray(vectors[:, -N_COMPONENTS:].T)
 
     def _sources(self, X: Floats) -> Floats:
-        return np.asarray(self.filters_[:, None] @ _delayed(self._sub_bands(X)))
+        return np.asarray(self.filters_[:, None] @ _stack_delays(self._sub_bands(X)))
 
     def _extended_templates(self, n_times: int) -> tuple[Floats, Floats]:
         """Return the templates plus their projections, and the norm of the two side by side."""
@@ -122,7 +122,7 @@ class Tdca(_Templates):
         basis = self._cached(self._references, n_times).swapaxes(0, 1)
         projected = templates @ basis @ basis.swapaxes(1, 2)
         norms = np.sqrt((templates**2 + projected**2).sum(axis=(2, 3)))
-        return _flat(templates + projected).swapaxes(1, 2), norms[:, None]
+        return _flatten(templates + projected).swapaxes(1, 2), norms[:, None]
 
     def _score(self, X: Floats) -> Floats:
         templates, norms = self._cached(self._extended_templates, X.shape[2])
@@ -130,10 +130,10 @@ class Tdca(_Templates):
         projected = self._project(sources)
         energy = np.einsum("bnskh,bnskh->bnk", projected, projected)
         energy += (sources**2).sum(axis=(2, 3))[..., None]
-        return combine_bands(_flat(sources) @ templates / (np.sqrt(energy) * norms + 1e-100))
+        return combine_bands(_flatten(sources) @ templates / (np.sqrt(energy) * norms + 1e-100))
 
 
-def _delayed(X: Floats) -> Floats:
+def _stack_delays(X: Floats) -> Floats:
     """Stack N_DELAYS delayed copies of (..., n_channels, n_times), padded with zeros."""
     padded = np.concatenate([X, np.zeros((*X.shape[:-1], N_DELAYS))], axis=-1)
     return np.concatenate([padded[..., d : d + X.shape[-1]] for d in range(N_DELAYS)], axis=-2)
@@ -144,10 +144,10 @@ def _scatter(epochs: Floats) -> Floats:
     return rows @ rows.T
 
 
-def _flat(sources: Floats) -> Floats:
+def _flatten(sources: Floats) -> Floats:
     return sources.reshape(*sources.shape[:2], -1)
 
 
-def _unit(sources: Floats) -> Floats:
-    flat = _flat(sources)
+def _normalise(sources: Floats) -> Floats:
+    flat = _flatten(sources)
     return np.asarray(flat / (np.linalg.norm(flat, axis=2, keepdims=True) + 1e-100))

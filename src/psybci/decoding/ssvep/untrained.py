@@ -7,6 +7,8 @@ import numpy as np
 from psybci.core.recording import Floats
 from psybci.decoding.ssvep.base import SsvepDecoder, combine_bands, whiten
 
+REFERENCE_HZ = (4.0, 35.0)
+
 
 class Cca(SsvepDecoder):
     """The squared largest canonical correlation with each key's harmonics (Lin et al. 2006).
@@ -57,9 +59,6 @@ class FilterBankCca(Cca):
 
     def _score(self, X: Floats) -> Floats:
         return combine_bands(super()._score(self._sub_bands(X)))
-
-
-REFERENCE_HZ = (4.0, 35.0)
 
 
 class FftRule(SsvepDecoder):

@@ -29,11 +29,11 @@ from psybci.paradigms.cvep.model import (
     KeyCode,
     as_trials,
     code_of,
-    cvep_epoching,
-    design_of,
     designs_of,
     find_keys,
-    shortest_trial_s,
+    get_regressors,
+    make_cvep_epoching,
+    measure_shortest_trial,
 )
 from psybci.paradigms.cvep.online import CodeDecoder
 from psybci.paradigms.cvep.protocol import CvepProtocol, make_codes
@@ -51,6 +51,9 @@ if TYPE_CHECKING:
 
 RIDGE = 0.02
 FLASHES = ("short flash", "long flash")
+LONGEST_DEFAULT_S = 4.2
+# Without calibration, a lab model counts as this much of the person's own EEG.
+LAB_S = 3.0
 
 
 def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) -> Floats:
@@ -69,7 +72,7 @@ def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) ->
     return np.asarray(design.delayed(edges).swapaxes(1, 2) @ weights)
 
 
-def response_charts(model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+def draw_responses(model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
     """Draw the response to a flash, fitted anew, as the model's own is that of whitened EEG."""
     plain = replace(model.epoching, aligned=False)
     try:
@@ -77,7 +80,7 @@ def response_charts(model: CvepModel, recordings: Sequence[Recording]) -> Iterat
         trials = cut_trials(events, model.ch_names, plain, [CODED], silent, model.sfreq)
     except PsybciError:
         return
-    design, rows = design_of(model), usable(trials.epochs)
+    design, rows = get_regressors(model), usable(trials.epochs)
     if not rows.any():
         return
     usable_trials = trials.only(rows)
@@ -99,14 +102,7 @@ def response_charts(model: CvepModel, recordings: Sequence[Recording]) -> Iterat
     yield chart(figure, "Where it is", "The response to a long flash, at its peak.")
 
 
-LONGEST_DEFAULT_S = 4.2
-# Without calibration, a lab model counts as this much of the person's own EEG.
-LAB_S = 3.0
-
-
 class CvepFamily(Family[CvepSettings, CvepModel]):
-    """The family of code-modulated visual evoked potentials."""
-
     settings_type = CvepSettings
     model_type = CvepModel
     decoders = DECODERS
@@ -157,7 +153,7 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         ch_names: Sequence[str],
         sfreq: float,
     ) -> None:
-        cvep_epoching(settings, sfreq)
+        make_cvep_epoching(settings, sfreq)
 
     def without_calibration(
         self, settings: CvepSettings, protocol: CvepProtocol, ch_names: Sequence[str], sfreq: float
@@ -212,7 +208,7 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         return UnsupervisedRun(learnt, chosen, targets, len(keys), n_restarts)
 
     def default_settings(self, recording: Recording) -> CvepSettings:
-        lasted = shortest_trial_s([recording])
+        lasted = measure_shortest_trial([recording])
         if not lasted:
             return CvepSettings()
         return CvepSettings(window=(0.0, min(lasted, LONGEST_DEFAULT_S)))
@@ -221,6 +217,6 @@ class CvepFamily(Family[CvepSettings, CvepModel]):
         return stopping_rows(result["stopping"])
 
     def charts(self, model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-        yield from response_charts(model, recordings)
+        yield from draw_responses(model, recordings)
         if model.diagnostics.held_out:
             yield from accuracy_chart(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")

@@ -13,12 +13,12 @@ from psybci.core.events import REST, Marker, MarkerData
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep.reconvolution import Regressors
-from psybci.decoding.epochs import MAX_WINDOW_S, Epoching, within_rate
+from psybci.decoding.epochs import MAX_WINDOW_S, Epoching, limit_band
 from psybci.decoding.evidence import Checkpoint
 from psybci.errors import PsybciError
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
 from psybci.paradigms.cvep.protocol import light_of
-from psybci.paradigms.flicker.checkpoints import FlickerDiagnostics, play_stopping, prefix
+from psybci.paradigms.flicker.checkpoints import FlickerDiagnostics, cut_prefix, play_stopping
 from psybci.paradigms.flicker.protocol import FlickerModelInfo
 
 CODED = "coded"
@@ -100,7 +100,7 @@ def find_keys(recordings: Sequence[Recording]) -> dict[str, KeyCode]:
     }
 
 
-def shortest_trial_s(recordings: Sequence[Recording]) -> float | None:
+def measure_shortest_trial(recordings: Sequence[Recording]) -> float | None:
     lengths = [
         m.data.get("duration", 0.0)
         for r in recordings
@@ -110,14 +110,14 @@ def shortest_trial_s(recordings: Sequence[Recording]) -> float | None:
     return float(min(*lengths, MAX_WINDOW_S)) if lengths and all(lengths) else None
 
 
-def cvep_epoching(settings: CvepSettings, sfreq: float) -> Epoching:
+def make_cvep_epoching(settings: CvepSettings, sfreq: float) -> Epoching:
     """Return an epoching with no notch: regressing on past samples takes out mains hum."""
     if settings.window[0] or settings.window[1] < MIN_WINDOW_S:
         raise PsybciError(
             f"A c-VEP window starts at 0, where the code does, and lasts {MIN_WINDOW_S:g} s or "
             f"more."
         )
-    return within_rate(Epoching(settings.band, settings.window, settings.rate), sfreq)
+    return limit_band(Epoching(settings.band, settings.window, settings.rate), sfreq)
 
 
 def designs_of(
@@ -154,9 +154,9 @@ class CvepModel(Model):
     learns: bool = False
 
     def score(self, epochs: Floats) -> Floats:
-        return np.asarray(self.scores_among(self.codes, epochs, [epochs.shape[2]])[0])
+        return np.asarray(self.score_codes(self.codes, epochs, [epochs.shape[2]])[0])
 
-    def scores_among(
+    def score_codes(
         self,
         codes: Sequence[KeyCode],
         epochs: Floats,
@@ -170,7 +170,7 @@ class CvepModel(Model):
         estimator, rows = self.estimator, np.flatnonzero(usable(epochs))
         scores = np.full((len(lengths), len(epochs), len(codes)), np.nan)
         if estimator.learns_by_class:
-            places = self.places_of([code.bits for code in codes])
+            places = self.locate_codes([code.bits for code in codes])
             if len(rows):
                 clean = self.clean(epochs[rows])
                 scores[:, rows] = [estimator.scores(clean[..., :n])[:, places] for n in lengths]
@@ -184,7 +184,7 @@ class CvepModel(Model):
                 scores[:, row] = [estimator.key_scores(epoch[:, :n], templates) for n in lengths]
         return scores
 
-    def places_of(self, shown: Sequence[str]) -> list[int]:
+    def locate_codes(self, shown: Sequence[str]) -> list[int]:
         """Return where codes are among its own, which are all that a lab's classifier knows."""
         own = [code.bits for code in self.codes]
         if set(shown) - set(own):
@@ -206,7 +206,7 @@ class CvepModel(Model):
         return (*[CODED] * len(self.classes), REST)
 
     def as_events(self, recording: Recording) -> Recording:
-        shown, trials = _keys_for(self, recording), as_trials(recording)
+        shown, trials = _choose_keys(self, recording), as_trials(recording)
         markers = (replace(m, data={**m.data, "among": shown}) for m in trials.markers)
         return replace(trials, markers=tuple(markers))
 
@@ -220,10 +220,10 @@ class CvepModel(Model):
         place = {bits: n for n, bits in enumerate(shown)}
         labels = np.array([place.get(m.data.get("code", ""), len(codes)) for m in trials.markers])
         lengths = [
-            prefix(trials.epochs, c.seconds, self.epoching, self.sfreq).shape[2]
+            cut_prefix(trials.epochs, c.seconds, self.epoching, self.sfreq).shape[2]
             for c in self.checkpoints
         ]
-        scores = self.scores_among(codes, trials.epochs, lengths, trials.markers)
+        scores = self.score_codes(codes, trials.epochs, lengths, trials.markers)
         scored, keyed = np.isfinite(scores[-1, :, 0]), labels < len(codes)
         chosen = np.nan_to_num(scores[-1]).argmax(axis=1)
         right, stopping = (chosen == labels)[scored & keyed], {}
@@ -239,13 +239,13 @@ class CvepModel(Model):
         }
 
 
-def design_of(model: CvepModel) -> Regressors:
+def get_regressors(model: CvepModel) -> Regressors:
     """Return the regressors of its response. A lab's classifier has none of its own."""
     usual = Regressors(model.epoching.binned_rate(model.sfreq), detail=True)
     return getattr(model.estimator, "design", usual)
 
 
-def _keys_for(model: CvepModel, recording: Recording) -> dict[str, KeyCode]:
+def _choose_keys(model: CvepModel, recording: Recording) -> dict[str, KeyCode]:
     """Return the model's keys, unless the recording has others. A few trials' would be biased."""
     known = {code.bits for code in model.codes}
     shown = {m.data["code"] for m in recording.markers if "code" in m.data}

@@ -15,7 +15,7 @@ from psybci.core.recording import Floats
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep.learning import CodeLearner
 from psybci.decoding.evidence import Checkpoint
-from psybci.paradigms.cvep.model import CvepModel, design_of
+from psybci.paradigms.cvep.model import CvepModel, get_regressors
 from psybci.paradigms.cvep.protocol import light_of
 from psybci.paradigms.flicker.checkpoints import CheckpointDecoder, FlickerTrial
 
@@ -49,7 +49,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
     def __init__(self, model: CvepModel, layout: EegLayout) -> None:
         super().__init__(model, layout)
         self._learner = CodeLearner(model.estimator) if model.learns else None
-        self._n_times, self._design = model.epoching.n_bins(model.sfreq), design_of(model)
+        self._n_times, self._design = model.epoching.n_bins(model.sfreq), get_regressors(model)
         self._trials: deque[_Trial] = deque()
         self._to_learn: tuple[Floats, Floats] | None = None
         self._grams: dict[int, Floats] = {}
@@ -78,7 +78,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
         self._keys, self._rule = list(task["choices"]), task["rule"]
         self._prior = np.full(len(self._keys), 1 / len(self._keys))
         if self._model.estimator.learns_by_class:
-            self._places = self._model.places_of(self._rule["codes"])
+            self._places = self._model.locate_codes(self._rule["codes"])
             return
         self._on_time = self._edges([])
         self._expected = self._expectation(self._design.delayed(self._on_time))

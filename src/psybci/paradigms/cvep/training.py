@@ -28,12 +28,16 @@ from psybci.paradigms.cvep.model import (
     KeyCode,
     as_trials,
     code_of,
-    cvep_epoching,
     designs_of,
     find_keys,
-    shortest_trial_s,
+    make_cvep_epoching,
+    measure_shortest_trial,
 )
-from psybci.paradigms.flicker.checkpoints import checkpoint_lengths, fit_checkpoint, play_stopping
+from psybci.paradigms.flicker.checkpoints import (
+    fit_checkpoint,
+    list_checkpoint_lengths,
+    play_stopping,
+)
 
 MIN_TRIALS = 4
 MAX_TRUST = 0.8
@@ -106,8 +110,8 @@ def train_cvep(
     recordings: Sequence[Recording], settings: CvepSettings, progress: Progress
 ) -> CvepModel:
     events, sfreq = [as_trials(each) for each in recordings], recordings[0].sfreq
-    keys, epoching = find_keys(recordings), cvep_epoching(settings, sfreq)
-    lasted = shortest_trial_s(recordings) or epoching.window[1]
+    keys, epoching = find_keys(recordings), make_cvep_epoching(settings, sfreq)
+    lasted = measure_shortest_trial(recordings) or epoching.window[1]
     if lasted + 0.15 < epoching.window[1]:
         raise PsybciError(
             f"The window ends at {epoching.window[1]:g} s, but a trial lasts only {lasted:.2f} "
@@ -143,7 +147,7 @@ def train_cvep(
         fitter = _ResponseFitter(untested, cued, settings._start, trials.epochs)
     # Only a fit shows whether a lab's classifier takes shorter epochs.
     fitter.fit(np.arange(len(keyed)), 0.0)
-    seconds = checkpoint_lengths(epoching.window[1], estimator)
+    seconds = list_checkpoint_lengths(epoching.window[1], estimator)
     split = split_trials(cued, longest.window, by_class=estimator.learns_by_class)
     scores, prior_s = _cross_validate(untested, fitter, trials, split, seconds, progress)
     fitter.fit(np.arange(len(keyed)), prior_s)
@@ -187,7 +191,7 @@ def _cross_validate(
         fold[test] = number
         for own, prior_s in zip(by_prior, fitter.priors_s, strict=True):
             fitter.fit(train, prior_s)
-            own[:, test] = model.scores_among(model.codes, epochs, lengths, markers)
+            own[:, test] = model.score_codes(model.codes, epochs, lengths, markers)
 
     def choose_prior(rows: np.ndarray) -> int:
         """Return the index of the weight by which these trials' keys stand out most."""
@@ -268,11 +272,11 @@ def learning_model(
             "These codes are shifts of one, and only calibration can tell a shift from the "
             "response's delay. Calibrate, or use Gold codes."
         )
-    epoching = cvep_epoching(settings.model_copy(update={"rate": LEARNING_RATE_HZ}), sfreq)
+    epoching = make_cvep_epoching(settings.model_copy(update={"rate": LEARNING_RATE_HZ}), sfreq)
     estimator = make_estimator(settings, ch_names, epoching.binned_rate(sfreq), detail=False)
     if estimator.learns_by_class:
         raise PsybciError(f"The decoder {settings.name} needs calibration trials.")
-    seconds = checkpoint_lengths(epoching.window[1])
+    seconds = list_checkpoint_lengths(epoching.window[1])
     return CvepModel(
         decoder=settings.name,
         classes=tuple(keys),

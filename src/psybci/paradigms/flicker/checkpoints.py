@@ -22,9 +22,10 @@ from psybci.paradigms.flicker.protocol import CONFIDENCE
 FIRST_CHECKPOINT_S = 0.3
 MAX_CHECKPOINTS = 20
 MIN_REST = 4
+Window = tuple[float, float]
 
 
-def checkpoint_lengths(span: float, estimator: Any = None) -> list[float]:
+def list_checkpoint_lengths(span: float, estimator: Any = None) -> list[float]:
     """Return the seconds after which a trial is scored. A lab's estimator may need all of it."""
     if not getattr(estimator, "any_length_", True):
         return [span]
@@ -44,7 +45,7 @@ def fit_checkpoint(
     return Checkpoint.fit(seconds, scores, labels)
 
 
-def prefix(epochs: Floats, seconds: float, epoching: Epoching, sfreq: float) -> Floats:
+def cut_prefix(epochs: Floats, seconds: float, epoching: Epoching, sfreq: float) -> Floats:
     return epochs[..., : epoching.n_bins(sfreq, (0.0, seconds))]
 
 
@@ -148,9 +149,6 @@ class FlickerDiagnostics(Diagnostics):
         shown = curve[:: -max(len(curve) // 6, 1)][::-1]
         lines = [f"{seconds:7.2f}  {accuracy:19.0%}" for seconds, accuracy in shown]
         return ["Seconds  Right when held out", *lines] if lines else []
-
-
-Window = tuple[float, float]
 
 
 @dataclass

@@ -15,7 +15,7 @@ from psybci.core.events import REST
 from psybci.core.progress import Progress
 from psybci.core.recording import Mismatch, Recording
 from psybci.decoding.imagery import DECODERS
-from psybci.decoding.imagery.spatial import spatial_filter
+from psybci.decoding.imagery.spatial import make_spatial_filter
 from psybci.decoding.imagery.translation import Translation
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.imagery.decoder_settings import ImagerySettings
@@ -24,18 +24,21 @@ from psybci.paradigms.imagery.online import ControlDecoder
 from psybci.paradigms.imagery.protocol import ImageryProtocol
 from psybci.paradigms.imagery.training import (
     check_settings,
-    generic_model,
     make_estimator,
+    make_generic_model,
     train_imagery,
 )
 
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
 
+Settings = TypeVar("Settings", bound=ImagerySettings)
+Trained = TypeVar("Trained", bound=ImageryModel)
 
-def _time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+
+def _draw_time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
     found, estimator, slow = model.diagnostics, model.estimator, model.segmenting.baseline
-    names, filters = spatial_filter(estimator.spatial, model.ch_names, estimator.sites)
+    names, filters = make_spatial_filter(estimator.spatial, model.ch_names, estimator.sites)
     band, sites = (8.0, 30.0), list(range(len(names)))
     if found.r2:
         r2 = np.array(found.r2)
@@ -77,7 +80,7 @@ def _time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
     )
 
 
-def rhythm_charts(model: ImageryModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+def draw_rhythms(model: ImageryModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
     found, estimator = model.diagnostics, model.estimator
     if found.r2:
         r2 = np.array(found.r2)
@@ -92,7 +95,7 @@ def rhythm_charts(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
             "r² map",
             "The share of each site's and band's variance that the task explains, in calibration.",
         )
-    yield from _time_courses(model, recordings)
+    yield from _draw_time_courses(model, recordings)
     csp: Any = getattr(estimator, "parts_", {}).get("csp-lda", estimator)
     if hasattr(csp, "patterns_"):
         patterns = csp.patterns_[:6] / np.abs(csp.patterns_[:6]).max(axis=1, keepdims=True)
@@ -119,10 +122,6 @@ def rhythm_charts(model: ImageryModel, recordings: Sequence[Recording]) -> Itera
         )
 
 
-Settings = TypeVar("Settings", bound=ImagerySettings)
-Trained = TypeVar("Trained", bound=ImageryModel)
-
-
 class ControlFamily(Family[Settings, Trained]):
     """The base of families whose models turn sliding windows into a control signal."""
 
@@ -141,8 +140,6 @@ class ControlFamily(Family[Settings, Trained]):
 
 
 class ImageryFamily(ControlFamily[ImagerySettings, ImageryModel]):
-    """The family of rhythms and slow potentials under voluntary control."""
-
     settings_type = ImagerySettings
     model_type = ImageryModel
     decoders = DECODERS
@@ -188,7 +185,7 @@ class ImageryFamily(ControlFamily[ImagerySettings, ImageryModel]):
         ch_names: Sequence[str],
         sfreq: float,
     ) -> ImageryModel:
-        return generic_model(settings, protocol.classes(), ch_names, sfreq)
+        return make_generic_model(settings, protocol.classes(), ch_names, sfreq)
 
     def charts(self, model: ImageryModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-        return rhythm_charts(model, recordings)
+        return draw_rhythms(model, recordings)

@@ -14,17 +14,19 @@ from psybci.calibration.trials import Trials, auc
 from psybci.core.events import Marker, MarkerData, class_levels
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import usable
-from psybci.decoding.epochs import Epoching, within_rate
-from psybci.decoding.imagery.spectra import by_trial, trial_labels
+from psybci.decoding.epochs import Epoching, limit_band
+from psybci.decoding.imagery.spectra import average_groups, label_trials
 from psybci.decoding.imagery.translation import Thresholds
 from psybci.errors import PsybciError
 from psybci.paradigms.imagery.decoder_settings import ImagerySettings
 from psybci.paradigms.imagery.task_spec import ControlModelInfo
 
 MAX_SEGMENTS = 1000
+USABLE_KAPPA = 0.4
+USABLE_R2 = 0.2
 
 
-def imagery_epoching(settings: ImagerySettings, sfreq: float) -> Epoching:
+def make_imagery_epoching(settings: ImagerySettings, sfreq: float) -> Epoching:
     """Return the epoching of one segment."""
     first, last = settings.window
     if not (-5 <= first < last <= 600 and 0 < settings.train_s <= min(last - first + 1e-6, 10)):
@@ -34,7 +36,7 @@ def imagery_epoching(settings: ImagerySettings, sfreq: float) -> Epoching:
             "decoder.segment_s."
         )
     window = (0.0, settings.train_s)
-    return within_rate(Epoching(settings.band, window, settings.rate, settings.mains_hz), sfreq)
+    return limit_band(Epoching(settings.band, window, settings.rate, settings.mains_hz), sfreq)
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,6 @@ class Segmentation:
             return trials, trial
         rows = np.flatnonzero(["baseline" not in marker.data for marker in trials.markers])
         return trials.only(rows), trial[rows]
-
-
-USABLE_KAPPA = 0.4
-USABLE_R2 = 0.2
 
 
 class ImageryDiagnostics(Diagnostics):
@@ -189,10 +187,10 @@ class ImageryModel(Model):
     def score(self, epochs: Floats) -> Floats:
         scores = np.full((len(epochs), len(self.classes)), np.nan)
         if (rows := usable(epochs)).any():
-            scores[rows] = self._scores_of(self.clean(epochs[rows]))
+            scores[rows] = self._score_clean(self.clean(epochs[rows]))
         return scores[:, ::-1] if self.flipped else scores
 
-    def _scores_of(self, epochs: Floats) -> Floats:
+    def _score_clean(self, epochs: Floats) -> Floats:
         """Score epochs. What adaptation has learnt is in the translation, and not the estimator."""
         translation = self.translation
         if not translation or not (
@@ -245,7 +243,7 @@ class ImageryModel(Model):
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         segments, trial = self.segmenting.settle(trials)
         scores = self.score(segments.epochs)
-        labels, evidence = trial_labels(segments.labels, trial), trial_evidence(scores, trial)
+        labels, evidence = label_trials(segments.labels, trial), average_evidence(scores, trial)
         scored, seen = np.isfinite(evidence[:, 0]), np.isfinite(scores[:, 0])
         chosen = np.nan_to_num(evidence).argmax(axis=1)
         two = len(self.classes) == 2
@@ -275,11 +273,11 @@ class ImageryModel(Model):
         return self
 
 
-def trial_evidence(scores: Floats, trial: np.ndarray) -> Floats:
+def average_evidence(scores: Floats, trial: np.ndarray) -> Floats:
     """Return the (n_trials, n_classes) mean log probabilities of each trial's scored segments."""
     scored = np.isfinite(scores[:, :1])
-    sums = by_trial(log_softmax(np.nan_to_num(scores), axis=1) * scored, trial)
-    shares = by_trial(scored.astype(float), trial)
+    sums = average_groups(log_softmax(np.nan_to_num(scores), axis=1) * scored, trial)
+    shares = average_groups(scored.astype(float), trial)
     return np.asarray(sums / np.where(shares > 0, shares, np.nan))
 
 

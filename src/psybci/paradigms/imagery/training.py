@@ -13,7 +13,7 @@ from psybci.calibration.trials import (
     check_total,
     class_index,
     cut_trials,
-    places_among,
+    find_start_classes,
     prepare,
     trial_types,
     with_start,
@@ -24,14 +24,14 @@ from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.imagery import DECODERS, Amplitudes, BandPowerLda
 from psybci.decoding.imagery.potentials import MRP_DECODERS
-from psybci.decoding.imagery.spatial import spatial_filter
+from psybci.decoding.imagery.spatial import make_spatial_filter
 from psybci.decoding.imagery.spectra import (
-    best_axes,
-    best_pair,
-    by_trial,
-    class_r2,
-    signed_r2,
-    trial_labels,
+    average_groups,
+    compute_class_r2,
+    compute_signed_r2,
+    label_trials,
+    pick_best_axes,
+    pick_best_pair,
 )
 from psybci.decoding.imagery.translation import Thresholds, Translation
 from psybci.errors import PsybciError
@@ -40,15 +40,19 @@ from psybci.paradigms.imagery.model import (
     ImageryDiagnostics,
     ImageryModel,
     Segmentation,
-    imagery_epoching,
+    average_evidence,
+    make_imagery_epoching,
     probabilities,
-    trial_evidence,
 )
 
 REACTION_S = 1.0
+# Imagining a movement weakens the rhythms over the part of the cortex that would make it.
+_WEAKENS = {"left": "C4", "right": "C3", "foot": "Cz", "feet": "Cz"}
+MIN_TRIALS = 3
+MAX_CLASSES = 20
 
 
-def with_thresholds(
+def add_thresholds(
     model: ImageryModel,
     recordings: Sequence[Recording],
     settings: ImagerySettings,
@@ -58,7 +62,7 @@ def with_thresholds(
 
     Without such blocks of both classes, each class's `held_out` probabilities stand in.
     """
-    averages = _averages(model, recordings, settings)
+    averages = _average_probabilities(model, recordings, settings)
     idle, active = averages if all(map(len, averages)) else held_out
     thresholds = Thresholds.between(idle, active)
     found = {
@@ -77,7 +81,7 @@ def with_thresholds(
     )
 
 
-def _averages(
+def _average_probabilities(
     model: ImageryModel, recordings: Sequence[Recording], settings: ImagerySettings
 ) -> list[Floats]:
     """Return each class's probabilities, worked out and averaged as they would be online."""
@@ -105,10 +109,6 @@ def _averages(
     return [np.array(values) for values in averages]
 
 
-# Imagining a movement weakens the rhythms over the part of the cortex that would make it.
-_WEAKENS = {"left": "C4", "right": "C3", "foot": "Cz", "feet": "Cz"}
-
-
 def make_estimator(
     settings: ImagerySettings,
     ch_names: Sequence[str],
@@ -132,14 +132,14 @@ def make_estimator(
     own = make_decoder(settings.family, built_in, settings, given, "ExternalRhythms")
 
     def columns(start: ImageryModel) -> list[int]:
-        return places_among(classes, start.classes[:: -1 if start.flipped else 1])
+        return find_start_classes(classes, start.classes[:: -1 if start.flipped else 1])
 
     return with_start(own, settings, given, columns, any_length=True)
 
 
 def check_settings(settings: ImagerySettings, ch_names: Sequence[str], sfreq: float) -> None:
     """Raise what the spatial filter, the bands or the order would, in training or online."""
-    epoching = imagery_epoching(settings, sfreq)
+    epoching = make_imagery_epoching(settings, sfreq)
     estimator = make_estimator(settings, ch_names, epoching.binned_rate(sfreq))
     if settings.pick != "all" and not estimator.can_pick_classes:
         raise PsybciError(
@@ -151,7 +151,7 @@ def check_settings(settings: ImagerySettings, ch_names: Sequence[str], sfreq: fl
         estimator.spectra(estimator.extract_features(np.zeros((1, len(ch_names), n_times))))
 
 
-def generic_model(
+def make_generic_model(
     settings: ImagerySettings, tasks: Sequence[str], ch_names: Sequence[str], sfreq: float
 ) -> ImageryModel:
     """Make a model of mu and beta power at C3, Cz and C4, with no data (Vidaurre et al. 2011).
@@ -166,8 +166,8 @@ def generic_model(
             "with two of left, right and foot. Calibrate first."
         )
     spatial = settings.spatial if settings.spatial != "none" else "car"
-    spatial_filter(spatial, ch_names, sites)
-    epoching = imagery_epoching(settings, sfreq)
+    make_spatial_filter(spatial, ch_names, sites)
+    epoching = make_imagery_epoching(settings, sfreq)
     estimator = BandPowerLda(epoching.binned_rate(sfreq), list(ch_names), spatial, sites)
     # A weight of exactly 0 could never be refitted.
     contrast = [{low: 1.0, high: -1.0}.get(site, 1e-3) for site in sites]
@@ -186,10 +186,6 @@ def generic_model(
         segmenting=Segmentation(settings.window, baseline=False),
         translation=Translation.untrained(weights),
     )
-
-
-MIN_TRIALS = 3
-MAX_CLASSES = 20
 
 
 @dataclass(frozen=True)
@@ -225,8 +221,8 @@ class _Data:
         found = make_estimator(self.settings, self.ch_names, self.rate).spectra(self.summary[rows])
         if found is None:
             return None
-        labels = trial_labels(self.labels[rows], self.trial[rows])
-        return by_trial(found[0], self.trial[rows]), labels, found[1]
+        labels = label_trials(self.labels[rows], self.trial[rows])
+        return average_groups(found[0], self.trial[rows]), labels, found[1]
 
     def _pick(self, rows: np.ndarray) -> list[int]:
         everything = list(range(len(self.classes)))
@@ -245,7 +241,7 @@ class _Data:
             raise PsybciError(
                 f"The decoder {self.settings.name} has no spectra to pick classes by."
             )
-        return list(best_pair(spectra[0], spectra[1], pairs))
+        return list(pick_best_pair(spectra[0], spectra[1], pairs))
 
     def _pick_axes(self, rows: np.ndarray) -> list[int]:
         rest, spectra = class_index(REST, self.classes), self.spectra(rows)
@@ -254,7 +250,7 @@ class _Data:
             raise PsybciError(
                 "decoder.pick=axes needs axis-amplitudes, rest, and two tasks or more."
             )
-        return [rest, *best_axes(spectra[0], spectra[1], rest)]
+        return [rest, *pick_best_axes(spectra[0], spectra[1], rest)]
 
 
 def train_imagery(
@@ -265,9 +261,9 @@ def train_imagery(
     steers: bool = True,
 ) -> ImageryModel:
     """Train a model. Unless it `steers`, two classes give probabilities, and not one axis."""
-    classes, levels = _classes(recordings, asked)
+    classes, levels = _find_classes(recordings, asked)
     sfreq, segmenting = recordings[0].sfreq, Segmentation(settings.window, settings.baseline)
-    epoching = imagery_epoching(settings, sfreq)
+    epoching = make_imagery_epoching(settings, sfreq)
     events = [segmenting.markers(recording, settings.train_s) for recording in recordings]
     prepared = prepare(events, settings, epoching, classes, progress)
     ch_names = prepared.model_fields["ch_names"]
@@ -275,7 +271,7 @@ def train_imagery(
     segments, trial = segmenting.settle(prepared.trials)
     rows = usable(segments.epochs)
     labels, rate = segments.labels[rows], epoching.binned_rate(sfreq)
-    _check_counts(classes, trial_labels(labels, trial[rows]))
+    _check_counts(classes, label_trials(labels, trial[rows]))
     # The handler sees no labels, so one serves all folds, and spectra are worked out once.
     artifact_handler = ArtifactHandler().fit(segments.epochs[rows])
     spoilt = artifact_handler.excess(segments.epochs[rows]) > 1
@@ -316,7 +312,7 @@ def train_imagery(
             classes=names,
             chosen=estimator.choices(),
             **found,
-            **_r2(data, used, estimator),
+            **_describe_r2(data, used, estimator),
             **findings,
         ),
         artifact_handler=artifact_handler,
@@ -326,7 +322,7 @@ def train_imagery(
         **prepared.model_fields,
     )
     progress("Training", 1, 1)
-    return with_thresholds(model, recordings, settings, held_out) if settings.average_s else model
+    return add_thresholds(model, recordings, settings, held_out) if settings.average_s else model
 
 
 def _cross_validate(
@@ -343,7 +339,7 @@ def _cross_validate(
             tested.append((scores, data.among(kept, test), test))
     scores, labels, rows = (np.concatenate(part) for part in zip(*tested, strict=True))
     trial, chosen = data.trial[rows], scores.argmax(axis=1)
-    evidence, wanted = trial_evidence(scores, trial), trial_labels(labels, trial)
+    evidence, wanted = average_evidence(scores, trial), label_trials(labels, trial)
     decided = evidence.argmax(axis=1)[np.unique(trial, return_inverse=True)[1]]
 
     def score_person(own: np.ndarray) -> dict[str, Any]:
@@ -351,14 +347,14 @@ def _cross_validate(
         right = evidence[theirs].argmax(axis=1) == wanted[theirs]
         return {
             "n_tested": len(right),
-            "accuracy": _balanced(right, wanted[theirs]),
+            "accuracy": _balance_accuracy(right, wanted[theirs]),
             "chance": 1 / scores.shape[1],
         }
 
     # Rest can outnumber a task many times over, so every class counts the same.
     found: dict[str, Any] = {
-        "accuracy": _balanced(evidence.argmax(axis=1) == wanted, wanted),
-        "segment_accuracy": _balanced(chosen == labels, labels),
+        "accuracy": _balance_accuracy(evidence.argmax(axis=1) == wanted, wanted),
+        "segment_accuracy": _balance_accuracy(chosen == labels, labels),
         "chance": 1 / scores.shape[1],
         **split.findings(np.eye(scores.shape[1])[decided], labels, rows, score_person),
     }
@@ -367,25 +363,25 @@ def _cross_validate(
         levels = np.array(data.levels)
         axes = (evidence - evidence.mean(axis=1, keepdims=True)) @ levels
         pairs = zip(axes.T, levels[wanted].T, strict=True)
-        found["r2_by_axis"] = [max(float(signed_r2(*pair)), 0.0) for pair in pairs]
+        found["r2_by_axis"] = [max(float(compute_signed_r2(*pair)), 0.0) for pair in pairs]
     return found, scores, labels
 
 
-def _balanced(right: np.ndarray, labels: np.ndarray) -> float:
-    return float(by_trial(right.astype(float), labels).mean())
+def _balance_accuracy(right: np.ndarray, labels: np.ndarray) -> float:
+    return float(average_groups(right.astype(float), labels).mean())
 
 
-def _r2(data: _Data, used: np.ndarray, estimator: Any) -> dict[str, Any]:
+def _describe_r2(data: _Data, used: np.ndarray, estimator: Any) -> dict[str, Any]:
     if not (spectra := data.spectra(used)):
         return {}
     return {
-        "r2": class_r2(spectra[0], spectra[1]).round(3).tolist(),
+        "r2": compute_class_r2(spectra[0], spectra[1]).round(3).tolist(),
         "r2_sites": estimator.derivation(len(data.ch_names))[0],
         "r2_bands": spectra[2],
     }
 
 
-def _classes(
+def _find_classes(
     recordings: Sequence[Recording], asked: Sequence[str]
 ) -> tuple[list[str], list[list[float]]]:
     """Return the classes asked for, a run's own, or all but rest, and any levels on two axes."""

@@ -30,12 +30,10 @@ class MrpModel(ImageryModel):
 
     def as_events(self, recording: Recording) -> Recording:
         settings = MrpSettings.model_validate(self.settings)
-        return super().as_events(with_rest(recording, self.classes, settings))
+        return super().as_events(add_rest_events(recording, self.classes, settings))
 
 
 class MrpFamily(ControlFamily[MrpSettings, MrpModel]):
-    """The family of movement-related potentials."""
-
     settings_type = MrpSettings
     model_type = MrpModel
     decoders = MRP_DECODERS
@@ -54,7 +52,7 @@ class MrpFamily(ControlFamily[MrpSettings, MrpModel]):
         progress: Progress,
     ) -> MrpModel:
         classes = classes or recordings[0].origin.classes
-        rested = [with_rest(recording, classes, settings) for recording in recordings]
+        rested = [add_rest_events(recording, classes, settings) for recording in recordings]
         return MrpModel(**dict(train_imagery(rested, settings, classes, progress, steers=False)))
 
     def charts(self, model: MrpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
@@ -87,7 +85,9 @@ class MrpFamily(ControlFamily[MrpSettings, MrpModel]):
         )
 
 
-def with_rest(recording: Recording, classes: Sequence[str], settings: MrpSettings) -> Recording:
+def add_rest_events(
+    recording: Recording, classes: Sequence[str], settings: MrpSettings
+) -> Recording:
     """Add events of rest between the movements, if that is a class and has none."""
     if class_index(REST, classes) < 0 or class_index(REST, trial_types([recording])) >= 0:
         return recording

@@ -58,7 +58,7 @@ class BaselineModel(ContinuousModel):
         return scores
 
     def as_events(self, recording: Recording) -> Recording:
-        return _windows([recording], BaselineSettings.model_validate(self.settings))[0]
+        return _mark_windows([recording], BaselineSettings.model_validate(self.settings))[0]
 
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         levels = self.score(trials.epochs[usable(trials.epochs)])
@@ -83,7 +83,7 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
         classes: Sequence[str],
         progress: Progress,
     ) -> BaselineModel:
-        found = self.prepared(_windows(recordings, settings), settings, LEVEL, progress)
+        found = self.prepared(_mark_windows(recordings, settings), settings, LEVEL, progress)
         estimator = self.estimator(settings, found.model_fields["ch_names"], recordings[0].sfreq)
         levels = estimator.fit(found.trials.epochs).predict(found.trials.epochs)
         bands = " and ".join("{:g}-{:g} Hz".format(*band) for band in settings.bands)
@@ -121,7 +121,7 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
         )
 
 
-def _windows(recordings: Sequence[Recording], settings: BaselineSettings) -> list[Recording]:
+def _mark_windows(recordings: Sequence[Recording], settings: BaselineSettings) -> list[Recording]:
     times = spread_times(recordings, settings.window, settings.step_s)
     marked = []
     for recording, own in zip(recordings, times, strict=True):

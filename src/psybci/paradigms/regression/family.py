@@ -24,8 +24,10 @@ from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousMode
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
 
+USABLE_R = 0.3
 
-def _behaviour(recording: Recording) -> dict[str, Series]:
+
+def _read_behaviour(recording: Recording) -> dict[str, Series]:
     return {
         **recording.read_behaviour(),
         **pointer_axes(recording.markers),
@@ -46,7 +48,7 @@ def find_usual_names(recording: Recording) -> list[str]:
 
 def add_behaviour(recording: Recording, names: Sequence[str], times: Floats) -> Recording:
     """Put an event at each of the times at which all of that behaviour is known."""
-    series = _behaviour(recording)
+    series = _read_behaviour(recording)
     known = list(series)
     if missing := [name for name in names if class_index(name, known) < 0]:
         raise PsybciError(
@@ -60,9 +62,6 @@ def add_behaviour(recording: Recording, names: Sequence[str], times: Floats) -> 
         if np.isfinite(row).all()
     )
     return replace(recording, markers=tuple(markers))
-
-
-USABLE_R = 0.3
 
 
 class RegressionDiagnostics(Diagnostics):
@@ -110,7 +109,9 @@ class RegressionModel(ContinuousModel):
 
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         rows = usable(trials.epochs)
-        return _agreement(self.classes, self.score(trials.epochs[rows]), _values(trials)[rows])
+        return _measure_agreement(
+            self.classes, self.score(trials.epochs[rows]), _stack_values(trials)[rows]
+        )
 
 
 class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
@@ -138,7 +139,7 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
             add_behaviour(each, names, own) for each, own in zip(recordings, times, strict=True)
         ]
         found = self.prepared(events, settings, names[0], progress)
-        epochs, values = found.trials.epochs, _values(found.trials)
+        epochs, values = found.trials.epochs, _stack_values(found.trials)
         for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
             if not spread:
                 raise PsybciError(
@@ -154,7 +155,7 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
                 )
             predicted.append(estimator.fit(epochs[train], values[train]).predict(epochs[test]))
         p_value = shifted_p(predicted, [values[test] for _, test in folds], SHARED_TRAINING**-0.5)
-        agreement = _agreement(names, np.vstack(predicted), values)
+        agreement = _measure_agreement(names, np.vstack(predicted), values)
         diagnostics = RegressionDiagnostics(
             above_chance=p_value < ALPHA and agreement["r"] > 0,
             p_value=p_value,
@@ -205,11 +206,11 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
         )
 
 
-def _values(trials: Trials) -> Floats:
+def _stack_values(trials: Trials) -> Floats:
     return np.array([marker.data["values"] for marker in trials.markers])
 
 
-def _agreement(names: Sequence[str], predicted: Floats, values: Floats) -> dict[str, Any]:
+def _measure_agreement(names: Sequence[str], predicted: Floats, values: Floats) -> dict[str, Any]:
     each = correlations(predicted, values)
     errors = np.sqrt(np.mean((predicted - values) ** 2, axis=0))
     return {

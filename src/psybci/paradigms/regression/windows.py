@@ -16,13 +16,14 @@ from psybci.calibration.trials import PreparedTrials, prepare, times_through
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
-from psybci.decoding.epochs import Epoching, within_rate
+from psybci.decoding.epochs import Epoching, limit_band
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.regression.decoder_settings import ContinuousSettings
 
 MAX_EPOCHS = 2000
 MIN_EPOCHS = 50
+Settings = TypeVar("Settings", bound=ContinuousSettings)
 
 
 class ContinuousModel(Model):
@@ -35,7 +36,6 @@ class ContinuousModel(Model):
         return scores
 
 
-Settings = TypeVar("Settings", bound=ContinuousSettings)
 Trained = TypeVar("Trained", bound=ContinuousModel)
 
 
@@ -97,4 +97,4 @@ def spread_times(
 
 def _epoching(settings: ContinuousSettings, sfreq: float) -> Epoching:
     epoching = Epoching(settings.band, settings.window, settings.rate, settings.mains_hz)
-    return within_rate(epoching, sfreq)
+    return limit_band(epoching, sfreq)

@@ -17,22 +17,24 @@ from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.flicker.checkpoints import stopping_rows
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
-from psybci.paradigms.ssvep.model import LATENCY_S, SsvepModel, find_codes, ssvep_epoching
+from psybci.paradigms.ssvep.model import LATENCY_S, SsvepModel, find_codes, make_ssvep_epoching
 from psybci.paradigms.ssvep.online import FlickerDecoder
 from psybci.paradigms.ssvep.training import (
     make_estimator,
     make_untrained_estimator,
+    make_untrained_model,
     screen,
     train_ssvep,
-    untrained_model,
     was_screened,
 )
 
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
 
+LONGEST_DEFAULT_S = 4.0
 
-def spectrum_charts(model: SsvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+
+def draw_spectra(model: SsvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
     groups = epochs_by_class(model, recordings, model.epoching)
     rate = model.epoching.binned_rate(model.sfreq)
     by_frequency = sorted(model.codes, key=lambda code: code.frequency)
@@ -62,12 +64,7 @@ def spectrum_charts(model: SsvepModel, recordings: Sequence[Recording]) -> Itera
     )
 
 
-LONGEST_DEFAULT_S = 4.0
-
-
 class SsvepFamily(Family[SsvepSettings, SsvepModel]):
-    """The family of steady-state visual evoked potentials."""
-
     settings_type = SsvepSettings
     model_type = SsvepModel
     decoders = DECODERS
@@ -115,7 +112,7 @@ class SsvepFamily(Family[SsvepSettings, SsvepModel]):
         sfreq: float,
     ) -> None:
         codes = protocol.codes()
-        epoching = ssvep_epoching(settings, sfreq, [code.frequency for code in codes])
+        epoching = make_ssvep_epoching(settings, sfreq, [code.frequency for code in codes])
         if not protocol.has_trials():
             make_untrained_estimator(settings, codes, ch_names, epoching.binned_rate(sfreq))
 
@@ -135,7 +132,7 @@ class SsvepFamily(Family[SsvepSettings, SsvepModel]):
         ch_names: Sequence[str],
         sfreq: float,
     ) -> SsvepModel:
-        return untrained_model(settings, protocol.codes(), ch_names, sfreq, simulated=False)
+        return make_untrained_model(settings, protocol.codes(), ch_names, sfreq, simulated=False)
 
     def default_settings(self, recording: Recording) -> SsvepSettings:
         flickers = (marker.data for marker in recording.markers if marker.data.get("frequency"))
@@ -152,6 +149,6 @@ class SsvepFamily(Family[SsvepSettings, SsvepModel]):
         return rows | stopping_rows(result.get("stopping", {}))
 
     def charts(self, model: SsvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-        yield from spectrum_charts(model, recordings)
+        yield from draw_spectra(model, recordings)
         if model.diagnostics.held_out:
             yield from accuracy_chart(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")

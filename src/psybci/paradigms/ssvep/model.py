@@ -15,7 +15,7 @@ from psybci.decoding.artefacts import usable
 from psybci.decoding.epochs import USABLE_SHARE, Epoching
 from psybci.decoding.evidence import Checkpoint
 from psybci.errors import PsybciError
-from psybci.paradigms.flicker.checkpoints import FlickerDiagnostics, play_stopping, prefix
+from psybci.paradigms.flicker.checkpoints import FlickerDiagnostics, cut_prefix, play_stopping
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.paradigms.ssvep.protocol import SsvepModelInfo
 
@@ -58,7 +58,9 @@ def find_codes(recordings: Sequence[Recording], asked: Sequence[str]) -> list[Co
     return [found[name] for name in names]
 
 
-def ssvep_epoching(settings: SsvepSettings, sfreq: float, frequencies: Sequence[float]) -> Epoching:
+def make_ssvep_epoching(
+    settings: SsvepSettings, sfreq: float, frequencies: Sequence[float]
+) -> Epoching:
     """Return an epoching whose band holds the lowest key, and suits the sampling rate."""
     rate = Epoching(settings.band, settings.window, settings.rate).binned_rate(sfreq)
     top = min(settings.band[1], USABLE_SHARE * rate)
@@ -75,7 +77,7 @@ def ssvep_epoching(settings: SsvepSettings, sfreq: float, frequencies: Sequence[
     return epoching
 
 
-def whole_trials(trials: Trials, epoching: Epoching) -> np.ndarray:
+def find_whole_trials(trials: Trials, epoching: Epoching) -> np.ndarray:
     """Mark the trials that can be scored: those with a signal that no pause cut short."""
     whole = usable(trials.epochs) & ["unfinished" not in marker.data for marker in trials.markers]
     durations = np.array([marker.data.get("duration") or np.inf for marker in trials.markers])
@@ -96,13 +98,16 @@ class SsvepDiagnostics(FlickerDiagnostics):
 
     def rows(self) -> dict[str, str]:
         if self.screened_out is not None:
-            return {"Dropped": _hertz(self.screened_out), "Keys": _hertz(self.frequencies)}
+            return {
+                "Dropped": _format_frequencies(self.screened_out),
+                "Keys": _format_frequencies(self.frequencies),
+            }
         shares = sorted(self.blend.items(), key=lambda item: -item[1])
         blend = ", ".join(f"{name} {share:.0%}" for name, share in shares if share >= 0.005)
         return super().rows() | ({"Blend": blend} if blend else {})
 
 
-def _hertz(frequencies: list[float]) -> str:
+def _format_frequencies(frequencies: list[float]) -> str:
     return f"{', '.join(f'{hz:.2f}' for hz in frequencies)} Hz" if frequencies else "none"
 
 
@@ -137,7 +142,7 @@ class SsvepModel(Model):
 
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         self._check_codes(trials)
-        n_keys, whole = len(self.codes), whole_trials(trials, self.epoching)
+        n_keys, whole = len(self.codes), find_whole_trials(trials, self.epoching)
         epochs, labels = trials.epochs[whole], trials.labels[whole]
         scores = self.score(epochs)
         posterior = self.checkpoints[-1].posterior(scores) if self.checkpoints else None
@@ -160,7 +165,7 @@ class SsvepModel(Model):
         if posterior is None:
             return result
         by_length = [
-            self.score(prefix(epochs, checkpoint.seconds, self.epoching, self.sfreq))
+            self.score(cut_prefix(epochs, checkpoint.seconds, self.epoching, self.sfreq))
             for checkpoint in self.checkpoints
         ]
         result["stopping"] = play_stopping(self.checkpoints, by_length, labels)

@@ -11,7 +11,7 @@ from psybci.core.events import Decision, Marker
 from psybci.core.recording import Floats
 from psybci.decoding.evidence import Agreement, Checkpoint
 from psybci.errors import PsybciError
-from psybci.paradigms.flicker.checkpoints import CheckpointDecoder, FlickerTrial, Window, prefix
+from psybci.paradigms.flicker.checkpoints import CheckpointDecoder, FlickerTrial, Window, cut_prefix
 from psybci.paradigms.ssvep.model import LATENCY_S, SsvepModel
 
 FIRST_AGREEMENT_S = 0.8
@@ -37,7 +37,7 @@ class FlickerDecoder(CheckpointDecoder[_Trial]):
         shape = 1, len(model.ch_names), model.epoching.n_bins(model.sfreq)
         blank = np.random.default_rng(0).normal(size=shape)
         for checkpoint in model.checkpoints:
-            model.score(prefix(1e-6 * blank, checkpoint.seconds, model.epoching, model.sfreq))
+            model.score(cut_prefix(1e-6 * blank, checkpoint.seconds, model.epoching, model.sfreq))
 
     def on_marker(self, marker: Marker) -> None:
         if marker.name == "run_start":

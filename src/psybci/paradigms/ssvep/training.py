@@ -20,19 +20,23 @@ from psybci.decoding.ssvep import DECODERS, Blend
 from psybci.decoding.ssvep.untrained import REFERENCE_HZ
 from psybci.errors import PsybciError
 from psybci.paradigms.flicker.checkpoints import (
-    checkpoint_lengths,
+    cut_prefix,
     fit_checkpoint,
+    list_checkpoint_lengths,
     play_stopping,
-    prefix,
 )
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.paradigms.ssvep.model import (
     SsvepDiagnostics,
     SsvepModel,
     find_codes,
-    ssvep_epoching,
-    whole_trials,
+    find_whole_trials,
+    make_ssvep_epoching,
 )
+
+log = logging.getLogger(__name__)
+MAX_RATIO = 2.0
+SEGMENT_S = 2.0
 
 
 def make_estimator(
@@ -69,7 +73,7 @@ def make_untrained_estimator(
     return name, estimator
 
 
-def untrained_model(
+def make_untrained_model(
     settings: SsvepSettings,
     codes: Sequence[Code],
     ch_names: Sequence[str],
@@ -78,7 +82,7 @@ def untrained_model(
 ) -> SsvepModel:
     """Return a model that has had no calibration. `found` goes into its diagnostics."""
     frequencies = [code.frequency for code in codes]
-    epoching = ssvep_epoching(settings, sfreq, frequencies)
+    epoching = make_ssvep_epoching(settings, sfreq, frequencies)
     free_running = [Code(code.symbol, code.frequency, None) for code in codes]
     rate = epoching.binned_rate(sfreq)
     name, estimator = make_untrained_estimator(settings, free_running, ch_names, rate)
@@ -109,9 +113,9 @@ def train_ssvep(
 ) -> SsvepModel:
     codes, sfreq = find_codes(recordings, classes), recordings[0].sfreq
     keys, frequencies = [code.symbol for code in codes], [code.frequency for code in codes]
-    epoching = ssvep_epoching(settings, sfreq, frequencies)
+    epoching = make_ssvep_epoching(settings, sfreq, frequencies)
     prepared = prepare(recordings, settings, epoching, [*keys, REST], progress)
-    whole = whole_trials(prepared.trials, epoching)
+    whole = find_whole_trials(prepared.trials, epoching)
     epochs, labels = prepared.trials.epochs[whole], prepared.trials.labels[whole]
     keyed, rest_is_class = labels < len(keys), REST in map(str.casefold, classes)
     counts = np.bincount(labels, minlength=len(keys) + 1)[: len(keys) + rest_is_class]
@@ -129,7 +133,7 @@ def train_ssvep(
         return handler, estimator.fit(handler.transform(epochs[rows]), labels[rows])
 
     final = fit(keyed)
-    lengths = checkpoint_lengths(epoching.window[1] - epoching.window[0], final[1])
+    lengths = list_checkpoint_lengths(epoching.window[1] - epoching.window[0], final[1])
     scores = np.zeros((len(lengths), len(labels), len(keys)))
     split = split_trials(prepared.trials.only(whole).only(keyed), epoching.window)
     folds, of_keys, resting = split.folds, np.flatnonzero(keyed), np.flatnonzero(~keyed)
@@ -140,7 +144,9 @@ def train_ssvep(
         test = np.r_[of_keys[test], np.array_split(resting, len(folds))[number]]
         clean = artifact_handler.transform(epochs[test])
         for checkpoint, seconds in enumerate(lengths):
-            scores[checkpoint, test] = estimator.key_scores(prefix(clean, seconds, epoching, sfreq))
+            scores[checkpoint, test] = estimator.key_scores(
+                cut_prefix(clean, seconds, epoching, sfreq)
+            )
     artifact_handler, estimator = final
     # Stopping on agreement compares a lab's decoder's probabilities with a fixed threshold.
     scores *= estimator.temper(scores[-1, keyed], labels[keyed])
@@ -175,12 +181,6 @@ def train_ssvep(
     )
 
 
-log = logging.getLogger(__name__)
-
-MAX_RATIO = 2.0
-SEGMENT_S = 2.0
-
-
 def was_screened(recordings: Sequence[Recording]) -> bool:
     return any("candidates" in marker.data for r in recordings for marker in r.markers)
 
@@ -194,9 +194,9 @@ def screen(
     symbols = asked["symbols"]
     sfreq = recordings[0].sfreq
     epoching = replace(
-        ssvep_epoching(settings, sfreq, asked["candidates"]), window=(0.0, SEGMENT_S)
+        make_ssvep_epoching(settings, sfreq, asked["candidates"]), window=(0.0, SEGMENT_S)
     )
-    segmented = [replace(r, markers=_segments(r)) for r in recordings]
+    segmented = [replace(r, markers=_mark_segments(r)) for r in recordings]
     prepared = prepare(segmented, settings, epoching, ["closed"], progress)
     epochs = np.nan_to_num(prepared.trials.epochs[usable(prepared.trials.epochs)])
     hz, power = signal.periodogram(epochs, epoching.binned_rate(sfreq), "hann", 8 * epochs.shape[2])
@@ -215,13 +215,13 @@ def screen(
     codes = [Code(symbol, f, None) for symbol, f in zip(symbols, chosen.tolist(), strict=True)]
     dropped = np.delete(candidates, passed).tolist()
     ch_names = prepared.model_fields["ch_names"]
-    model = untrained_model(
+    model = make_untrained_model(
         settings, codes, ch_names, sfreq, screened_out=dropped, **prepared.findings
     )
     return model.model_copy(update={"origins": prepared.model_fields["origins"]})
 
 
-def _segments(recording: Recording) -> tuple[Marker, ...]:
+def _mark_segments(recording: Recording) -> tuple[Marker, ...]:
     """Return markers of half-overlapping stretches of each finished closed-eye spell."""
     eyes = [marker for marker in recording.markers if marker.name in ("eyes_closed", "eyes_open")]
     spells = [(start.time, end.time) for start, end in pairwise(eyes) if end.name == "eyes_open"]

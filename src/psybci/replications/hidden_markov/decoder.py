@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.core.recording import Floats
 from psybci.decoding.imagery.base import ImageryClassifier
-from psybci.decoding.imagery.spectra import by_trial
+from psybci.decoding.imagery.spectra import average_groups
 
 
 @dataclass(repr=False, eq=False)
@@ -27,7 +27,7 @@ class HiddenMarkov(ImageryClassifier):
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         thirds = np.stack([part.mean(axis=1) for part in np.array_split(summary, 3, axis=1)], 1)
-        self.means_ = by_trial(thirds, labels)
+        self.means_ = average_groups(thirds, labels)
         rest = np.bincount(labels).argmax()
         self.means_[rest] = self.means_[rest].mean(axis=0)
         noise = np.atleast_2d(np.cov(summary[labels == rest].reshape(-1, summary.shape[2]).T))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from psybci.core.recording import Floats
-from psybci.decoding.imagery.base import per_class
+from psybci.decoding.imagery.base import split_weights
 from psybci.decoding.imagery.features import BandPowerLda
 from psybci.decoding.imagery.spectra import TINY
 
@@ -25,7 +25,7 @@ class SparseSvm(BandPowerLda):
         svm = LinearSVC(
             penalty="l1", C=weight, class_weight="balanced", max_iter=20_000, random_state=0
         )
-        weights, offsets = per_class(svm.fit((features - centre) / scale, labels))
+        weights, offsets = split_weights(svm.fit((features - centre) / scale, labels))
         # With every weight at 0 there would be no signal to scale.
         self.coef_ = (weights if weights.any() else 1e-6 * np.eye(*weights.shape)) / scale
         self.intercept_ = offsets - self.coef_ @ centre
