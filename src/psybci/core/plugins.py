@@ -21,7 +21,7 @@ from typing import Generic, TypeVar
 from psybci.errors import PsybciError, choices
 
 VARIABLE = "PSYBCI_PLUGINS"
-GROUP = "psybci.core.plugins"
+GROUP = "psybci.plugins"
 
 
 Entry = TypeVar("Entry")
