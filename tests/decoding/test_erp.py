@@ -4,9 +4,9 @@ from pyriemann.spatialfilters import Xdawn
 from sklearn.model_selection import cross_val_score
 
 from psybci.decoding.erp import DECODERS, Bilinear, Hdca
-from psybci.decoding.erp.linear import block_toeplitz, xdawn_filters
+from psybci.decoding.erp.linear import estimate_toeplitz, fit_xdawn
 from psybci.decoding.evidence import Evidence
-from psybci.paradigms.p300.training import platt
+from psybci.paradigms.p300.training import fit_platt
 
 PATTERN = np.array([0.0, 1.0, 0.5, -0.5])
 
@@ -26,10 +26,16 @@ def test_each_decoder_works_in_scikit_learn(name):
 def test_xdawn_has_the_filters_of_pyriemann():
     X, y = epochs()
     X -= X.mean(axis=(0, 2), keepdims=True)
-    ours, theirs = xdawn_filters(X, y, 3), Xdawn(3, classes=[1]).fit(X, y.astype(int)).filters_
+    ours, theirs = fit_xdawn(X, y, 3), Xdawn(3, classes=[1]).fit(X, y.astype(int)).filters_
     cosines = np.vecdot(ours, theirs) / np.linalg.norm(ours, axis=1)
     np.testing.assert_allclose(np.abs(cosines), 1, atol=1e-6)
     np.testing.assert_allclose((ours @ X).var(axis=(0, 2)), 1, atol=1e-4)
+
+
+def test_xdawn_works_under_an_average_reference():
+    X, y = epochs()
+    X -= X.mean(axis=1, keepdims=True)
+    np.testing.assert_allclose((fit_xdawn(X, y, 3) @ X).var(axis=(0, 2)), 1, atol=0.02)
 
 
 def test_the_toeplitz_covariance_is_the_tapered_mean_of_each_diagonal():
@@ -39,7 +45,7 @@ def test_the_toeplitz_covariance_is_the_tapered_mean_of_each_diagonal():
     expected = np.block(
         [[blocks.diagonal(j - i, 0, 2).sum(axis=2) / 5 for j in range(5)] for i in range(5)]
     )
-    np.testing.assert_allclose(block_toeplitz(noise), expected, atol=1e-12)
+    np.testing.assert_allclose(estimate_toeplitz(noise), expected, atol=1e-12)
 
 
 def test_forward_models_show_the_source_and_the_rank_holds():
@@ -52,7 +58,7 @@ def test_forward_models_show_the_source_and_the_rank_holds():
 def test_calibration_recovers_the_true_likelihood_ratio():
     rng, y = np.random.default_rng(0), np.arange(20_000) % 6 == 0
     ratios = rng.normal(np.where(y, 1, -1), np.sqrt(2))
-    assert platt(3 * ratios + 6, y) == pytest.approx((1 / 3, -2), rel=0.1)
+    assert fit_platt(3 * ratios + 6, y) == pytest.approx((1 / 3, -2), rel=0.1)
 
 
 @pytest.mark.parametrize("attending", [True, False])

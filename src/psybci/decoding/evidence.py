@@ -14,6 +14,9 @@ from psybci.core.recording import Floats
 
 IDLE_ERROR_RATE = 0.005
 CONFIRMED = 0.8
+N_FOLDS = 5
+_PENALTY = 0.02
+_IMPOSSIBLE = -1e6
 
 
 class Evidence:
@@ -42,7 +45,8 @@ class Evidence:
     ) -> None:
         self._totals = {symbol: math.log(p) for symbol, p in (prior or {}).items()}
         self._priors = dict(self._totals)
-        self._stopping, self._error_rate, self._odds = stopping, error_rate, prior_log_odds
+        self._stopping, self._error_rate = stopping, error_rate
+        self._odds = 0.0 if confirm else prior_log_odds
         self._attending = -math.log(idle_error_rate)
         self._confirm = confirm
         self._n_epochs = self._n_scored = 0
@@ -50,19 +54,21 @@ class Evidence:
         self.sure_of: str | None = None
 
     def add(self, symbols: Sequence[str], score: float) -> None:
-        """A flash that could not be scored is NaN. It speaks neither for nor against."""
+        """Add a flash's score. NaN is for one that could not be scored, and counts for nothing."""
         scored = math.isfinite(score)
         for symbol in symbols:
             self._totals[symbol] = self._totals.get(symbol, 0.0) + (score if scored else 0.0)
-        if detected := score + (0 if self._confirm else self._odds) > 0:
+        detected = score + self._odds > 0
+        if detected:
             self._detected.append(self._n_epochs)
         self._n_epochs += 1
         self._n_scored += scored
         if self._stopping == "evidence":
-            self.sure_of = self._reaching(1 - self._error_rate, self._attending)
+            self.sure_of = self._find_winner(1 - self._error_rate, self._attending)
         elif self._stopping == "single-trial" and detected and len(symbols) == 1:
-            borne_out = not self._confirm or self._reaching(CONFIRMED, 0.0) == symbols[0]
-            self.sure_of = symbols[0] if borne_out else self.sure_of
+            is_borne_out = not self._confirm or self._find_winner(CONFIRMED, 0.0) == symbols[0]
+            if is_borne_out:
+                self.sure_of = symbols[0]
 
     def revise(self, ratios: Mapping[str, float] | None, scored: bool) -> None:
         """Count a flash. `ratios` are each symbol's from all the flashes so far, if new."""
@@ -71,7 +77,7 @@ class Evidence:
         if ratios:
             self.settle(ratios)
             if self._stopping == "evidence":
-                self.sure_of = self._reaching(1 - self._error_rate, self._attending)
+                self.sure_of = self._find_winner(1 - self._error_rate, self._attending)
 
     def settle(self, ratios: Mapping[str, float]) -> None:
         self._totals = {symbol: self._priors.get(symbol, 0.0) + r for symbol, r in ratios.items()}
@@ -84,32 +90,27 @@ class Evidence:
         return Posterior(selection, self._n_epochs, self.probabilities(), tuple(self._detected))
 
     def decide(self, selection: int) -> Decision:
-        """Now, or when the flashes have run out. Only "fixed" then selects whatever leads."""
+        """Return the decision as it stands. Only "fixed" selects whatever leads."""
         symbol = self.sure_of
         if symbol is None and self._n_scored and self._stopping == "fixed":
             symbol = max(self._totals, key=self._totals.__getitem__)
         elif symbol is None and self._n_scored and self._stopping == "evidence":
-            symbol = self._reaching(0.5, 0.0)
+            symbol = self._find_winner(0.5, 0.0)
         return Decision(selection, symbol, dict(self._totals), self._n_epochs, self._n_scored)
 
     def _log_sum(self) -> float:
         top = max(self._totals.values())
         return top + math.log(sum(math.exp(total - top) for total in self._totals.values()))
 
-    def _reaching(self, probability: float, attending: float) -> str | None:
+    def _find_winner(self, probability: float, attending: float) -> str | None:
         best, whole = max(self._totals, key=self._totals.__getitem__), self._log_sum()
-        return (
-            best
-            if whole > attending and self._totals[best] - whole > math.log(probability)
-            else None
-        )
-
-
-N_FOLDS = 5
+        if whole > attending and self._totals[best] - whole > math.log(probability):
+            return best
+        return None
 
 
 def folds_by_turn(labels: np.ndarray, n_folds: int = N_FOLDS) -> list[np.ndarray]:
-    """Test rows of up to `n_folds` folds. The n-th trial of every class goes to the same fold."""
+    """Return each fold's test rows. The n-th trial of every class goes to the same fold."""
     turn = np.zeros(len(labels), int)
     for label in np.unique(labels):
         turn[labels == label] = np.arange(np.sum(labels == label)) % n_folds
@@ -123,7 +124,7 @@ def fit_weights(
     importance: Floats | None = None,
     n_signed: int = 0,
 ) -> Floats:
-    """Weights that all classes share, for (n_trials, n_classes, n_features).
+    """Fit weights that all classes share, to (n_trials, n_classes, n_features).
 
     scikit-learn has no such conditional logit. Weights are non-negative and penalised, except
     for the last `n_signed`.
@@ -143,16 +144,9 @@ def fit_weights(
     return np.asarray(minimize(loss, np.zeros(len(bounds)), jac=True, bounds=bounds).x)
 
 
-_PENALTY = 0.02
-_IMPOSSIBLE = -1e6
-
-
 @dataclass(frozen=True)
 class Checkpoint:
-    """A point in a flicker trial at which it may stop.
-
-    Turns the key scores of the first `seconds` of a trial into probabilities.
-    """
+    """A point, `seconds` into a flicker trial, at which key scores become probabilities."""
 
     seconds: float
     slope: float
@@ -160,7 +154,7 @@ class Checkpoint:
 
     @classmethod
     def fit(cls, seconds: float, scores: Floats, labels: np.ndarray) -> Self:
-        """`scores` is held out, (n_trials, n_keys). The label n_keys means no key.
+        """Fit to held-out `scores`, (n_trials, n_keys). The label n_keys means no key.
 
         Looking at a key and looking away are taken to be equally likely.
         """
@@ -174,30 +168,26 @@ class Checkpoint:
         return cls(seconds, float(slope / scale), float(idle + slope * centre / scale))
 
     def posterior(self, scores: Floats, active: np.ndarray | bool = True) -> Floats:
-        """(n_trials, n_keys + 1), with no key last. Keys that are not `active` get 0."""
+        """Return (n_trials, n_keys + 1), with no key last. Keys that are not `active` get 0."""
         logits = np.where(active, self.slope * scores, -np.inf)
-        return np.asarray(
-            softmax(np.column_stack([logits, np.full(len(scores), self.idle)]), axis=1)
-        )
+        idle = np.full(len(scores), self.idle)
+        return np.asarray(softmax(np.column_stack([logits, idle]), axis=1))
 
     def log_posterior(self, scores: Floats, active: np.ndarray, prior: Floats) -> Floats:
-        """One trial's, for its keys alone. `prior` is the language's, and adds up to 1."""
+        """Return one trial's for its keys alone. `prior` is the language's, and adds up to 1."""
         logits = np.where(active, self.slope * scores + np.log(len(prior) * prior), _IMPOSSIBLE)
         return np.asarray(log_softmax(np.append(logits, self.idle))[:-1])
 
 
 def without_response(scores: Floats, labels: np.ndarray, frequencies: Floats) -> Floats:
-    """Stand-ins for rest trials: the keys at the attended frequency get their unattended mean."""
+    """Make stand-ins for rest trials: keys at the attended frequency get their other mean."""
     attended = np.isclose(frequencies[labels][:, None], frequencies)
     level = np.where(attended, 0, scores).sum(axis=0) / np.maximum((~attended).sum(axis=0), 1)
     return np.where(attended, level, scores)
 
 
 class Agreement:
-    """A stopping rule on successive windows.
-
-    Selects a key that leads, above a threshold, enough times in a row (Cheng et al. 2002).
-    """
+    """Selects a key that leads, above a threshold, enough times in a row (Cheng et al. 2002)."""
 
     def __init__(self, threshold: float, needed: list[int]) -> None:
         self._threshold, self._needed = threshold, needed
@@ -205,9 +195,10 @@ class Agreement:
         self._streak = 0
 
     def update(self, salience: Floats | None) -> int | None:
-        """`salience` is each key's, or None for a window that could not be scored."""
-        detected = salience is not None and salience.max() > self._threshold
-        leader = int(salience.argmax()) if salience is not None and detected else None
+        """Take each key's salience in a window, or None, and return the key that is selected."""
+        leader = None
+        if salience is not None and salience.max() > self._threshold:
+            leader = int(salience.argmax())
         self._streak = self._streak + 1 if leader == self._leader else 1
         self._leader = leader
         return leader if leader is not None and self._streak >= self._needed[leader] else None

@@ -14,9 +14,11 @@ from pydantic import AfterValidator, ValidationInfo
 
 from psybci.core.settings import Section, located, setting
 from psybci.errors import PsybciError
-from psybci.framework.scene import IMAGE_SIZE, WIDTH, Color, Palette
+from psybci.framework.scene import BLACK, IMAGE_SIZE, LIT, WIDTH, Color, Palette
 
 _ROLES = ("text", "key", "flash", "cue", "feedback")
+# How far each role's colour lies from the background's toward the text's.
+_SHADES = {"background": 0, "panel": 0.11, "key": 0.34, "muted": 0.65, "text": 1, "flash": 1}
 
 
 def rgb(name: str) -> Color:
@@ -24,7 +26,7 @@ def rgb(name: str) -> Color:
     return red / 255, green / 255, blue / 255
 
 
-def _is_color(name: str) -> str:
+def _check_color(name: str) -> str:
     try:
         rgb(name or "black")
     except ValueError as error:
@@ -32,7 +34,7 @@ def _is_color(name: str) -> str:
     return name.lower()
 
 
-ColorName = Annotated[str, AfterValidator(_is_color)]
+ColorName = Annotated[str, AfterValidator(_check_color)]
 
 
 class Appearance(Section):
@@ -73,28 +75,23 @@ class Appearance(Section):
     )
 
     def palette(self) -> Palette:
-        given = {role: rgb(name) for role in _ROLES if (name := getattr(self, f"{role}_color"))}
+        names = {role: getattr(self, f"{role}_color") for role in _ROLES}
+        given = {role: rgb(name) for role, name in names.items() if name}
         if not self.background:
             return given
         back = rgb(self.background)
-        ink = given.get("text", (0.0, 0.0, 0.0) if sum(back) > 1.5 else (1.0, 1.0, 1.0))
-
-        def toward_text_color(share: float) -> Color:
+        is_light = sum(back) > 1.5
+        ink = given.get("text", BLACK if is_light else LIT)
+        palette: dict[str, Color] = {}
+        for role, share in _SHADES.items():
             red, green, blue = (b + share * (i - b) for b, i in zip(back, ink, strict=True))
-            return red, green, blue
-
-        shades = {"background": 0, "panel": 0.11, "key": 0.34, "muted": 0.65, "text": 1, "flash": 1}
-        marks: Palette = (
-            {"cue": (0.8, 0.6, 0.0), "feedback": (0.1, 0.4, 0.7)} if sum(back) > 1.5 else {}
-        )
-        return {
-            **{role: toward_text_color(share) for role, share in shades.items()},
-            **marks,
-            **given,
-        }
+            palette[role] = red, green, blue
+        if is_light:
+            palette |= {"cue": (0.8, 0.6, 0.0), "feedback": (0.1, 0.4, 0.7)}
+        return palette | given
 
     def key_lengths(self, screen: Any) -> tuple[float, float]:
-        """The size and the spacing in screen heights, or 0. Raises ValueError."""
+        """Return the size and the spacing in screen heights, or 0. Raises ValueError."""
         pairs = (self.key_size, self.key_size_deg), (self.key_spacing, self.key_spacing_deg)
         if any(heights and degrees for heights, degrees in pairs):
             raise ValueError(
@@ -111,15 +108,19 @@ def in_heights(degrees: float, screen: Any) -> float:
         raise ValueError(
             "sizes in degrees need screen.distance_cm and screen.height_cm, in the rig file"
         )
-    return float(2 * screen.distance_cm * math.tan(math.radians(degrees) / 2) / _unit_cm(screen))
+    return float(
+        2 * screen.distance_cm * math.tan(math.radians(degrees) / 2) / _measure_unit_cm(screen)
+    )
 
 
 def in_degrees(heights: float, screen: Any) -> float:
     """Return the visual angle of a length in screen heights, straight ahead."""
-    return math.degrees(2 * math.atan(heights * _unit_cm(screen) / (2 * screen.distance_cm)))
+    return math.degrees(
+        2 * math.atan(heights * _measure_unit_cm(screen) / (2 * screen.distance_cm))
+    )
 
 
-def _unit_cm(screen: Any) -> float:
+def _measure_unit_cm(screen: Any) -> float:
     return float(min(screen.height_cm, screen.width_cm / WIDTH or math.inf))
 
 
@@ -142,18 +143,18 @@ class Pictures(Section):
     )
 
     def largest(self, screen: Any) -> float:
-        """In screen heights. Raises ValueError."""
+        """Return the largest picture's size in screen heights. Raises ValueError."""
         return in_heights(self.size_deg, screen) if self.size_deg else self.size_heights
 
     def sizes(self, files: Iterable[str], screen: Any) -> dict[str, float]:
-        """The longer side of each file, in screen heights."""
-        pixels = {file: 1 if self.scale == "each" else _longer_side(file) for file in files}
+        """Return the longer side of each file, in screen heights."""
+        pixels = {file: 1 if self.scale == "each" else _read_longer_side(file) for file in files}
         each = self.largest(screen) / max(pixels.values(), default=1)
         return {file: n * each for file, n in pixels.items()}
 
 
-def _longer_side(file: str) -> int:
-    """An unreadable file is reported, with all others, before the run."""
+def _read_longer_side(file: str) -> int:
+    """Return it in pixels, or 1 for an unreadable file, which is reported before the run."""
     try:
         with Image.open(file) as image:
             return int(max(image.size))
@@ -169,32 +170,29 @@ N_POSES = 16
 
 
 def icon_file(ending: str) -> Path:
-    """QtAwesome is not imported, since that would load Qt."""
+    """Find a file of QtAwesome's without importing it, since that would load Qt."""
     spec = importlib.util.find_spec("qtawesome")
-    found = (
-        Path(spec.origin).parent.glob(f"fonts/fontawesome6-solid-*{ending}")
-        if spec and spec.origin
-        else ()
-    )
-    if not (file := next(iter(found), None)):
-        raise PsybciError("The icons are missing. Run `pip install qtawesome`.")
-    return file
+    if spec and spec.origin:
+        for file in Path(spec.origin).parent.glob(f"fonts/fontawesome6-solid-*{ending}"):
+            return file
+    raise PsybciError("The icons are missing. Run `pip install qtawesome`.")
 
 
 @functools.cache
 def characters() -> dict[str, str]:
-    """By the icons' names."""
+    """Return each icon's character, by its name."""
     codes = json.loads(icon_file(".json").read_bytes())
     return {name: chr(int(code, 16)) for name, code in codes.items()}
 
 
-def _file_or_icon(name: str, info: ValidationInfo) -> str:
+def _check_picture(name: str, info: ValidationInfo) -> str:
     if not name.lower().startswith(ICON):
         return located(name, info)
-    if (icon := name.lower().removeprefix(ICON).strip()) not in characters():
+    icon = name.lower().removeprefix(ICON).strip()
+    if icon not in characters():
         near = difflib.get_close_matches(icon, characters(), n=4, cutoff=0.3)
         raise ValueError(f"there is no such icon. The nearest are: {', '.join(near) or 'none'}")
     return ICON + icon
 
 
-PictureName = Annotated[str, AfterValidator(_file_or_icon)]
+PictureName = Annotated[str, AfterValidator(_check_picture)]

@@ -11,8 +11,9 @@ TREND_Z = 3.3
 
 
 def comes_in_blocks(labels: np.ndarray) -> bool:
-    """Whether the class changes far less often than in a shuffled order (the runs test)."""
-    n, counts = len(labels), np.unique(labels, return_counts=True)[1].astype(float)
+    """Return whether the class changes far less often than if shuffled (the runs test)."""
+    n = len(labels)
+    counts = np.unique(labels, return_counts=True)[1].astype(float)
     if n < 4 or len(counts) < 2:
         return False
     squares, cubes = np.sum(counts**2), np.sum(counts**3)
@@ -23,19 +24,18 @@ def comes_in_blocks(labels: np.ndarray) -> bool:
 
 
 def follows_time(labels: np.ndarray) -> bool:
-    """Whether some class comes far earlier or later than the others (the rank-sum test)."""
-    n, (names, counts) = len(labels), np.unique(labels, return_counts=True)
+    """Return whether some class comes far earlier or later than others (the rank-sum test)."""
+    n = len(labels)
+    names, counts = np.unique(labels, return_counts=True)
     # Among many classes, one lies further out by chance.
     limit = math.sqrt(TREND_Z**2 + 2 * math.log(max(len(names) - 1, 1)))
-    return any(
-        abs(np.flatnonzero(labels == name).mean() - (n - 1) / 2)
-        > limit * math.sqrt((n + 1) * (n - count) / (12 * count))
-        for name, count in zip(names, counts, strict=True)
-    )
+    mean_ranks = np.array([np.flatnonzero(labels == name).mean() for name in names])
+    spreads = np.sqrt((n + 1) * (n - counts) / (12 * counts))
+    return bool(np.any(np.abs(mean_ranks - (n - 1) / 2) > limit * spreads))
 
 
 def shuffled_trials(names: Sequence[str], n_trials: int, rng: np.random.Generator) -> list[str]:
-    """Each name as often as the others, or once more. It is drawn again if it looks blocked."""
+    """Return each name as often as the others, or once more, in an order that is not blocked."""
     while True:
         order = rng.permutation(np.resize(rng.permutation(names), n_trials))
         if not comes_in_blocks(order) and not follows_time(order):

@@ -55,10 +55,7 @@ class Question(Section):
 
 
 class QuestionPage:
-    """The page of a question while it is being answered.
-
-    Nothing is chosen at first, so that no value is suggested.
-    """
+    """A question while it is being answered. Nothing is chosen at first, to suggest no value."""
 
     def __init__(self, question: Question, title: str, language: str) -> None:
         self._question, self._values = question, question.values()
@@ -75,7 +72,9 @@ class QuestionPage:
 
     @property
     def answer(self) -> Answer:
-        return self._text.strip() or None if self._at is None else self._values[self._at]
+        if self._at is not None:
+            return self._values[self._at]
+        return self._text.strip() or None
 
     def reply(self, text: str) -> None:
         """Take an answer that someone gives for the participant. An empty one skips."""
@@ -85,7 +84,8 @@ class QuestionPage:
         self.done = not text or self.answer is not None
 
     def press(self, key: str) -> None:
-        last, way = len(self._values) - 1, {"left": -1, "up": -1, "right": 1, "down": 1}.get(key)
+        last = len(self._values) - 1
+        way = {"left": -1, "up": -1, "right": 1, "down": 1}.get(key)
         if key == "tab":
             self.reply("")
         elif key in ("return", "num_enter"):
@@ -101,52 +101,36 @@ class QuestionPage:
             self._text = (self._text + "".join(filter(str.isprintable, typed)))[:MAX_TEXT]
 
     def scene(self) -> Scene:
-        draw = {"scale": self._scale, "choice": self._choices, "text": self._written}
+        draw = {"scale": self._draw_scale, "choice": self._draw_choices, "text": self._draw_text}
         return Scene((*self._items, *draw[self._question.kind]()))
 
-    def _scale(self) -> Iterator[Item]:
+    def _draw_scale(self) -> Iterator[Item]:
         yield Box(0, -0.1, 1.0, 0.004, MUTED)
         for index in range(len(self._values)):
             x = index / (len(self._values) - 1) - 0.5
             yield Box(x, -0.1, 0.004, 0.03, MUTED)
             if index == self._at:
-                yield from (
-                    Box(x, -0.1, 0.018, 0.07, CUE),
-                    Text(str(self.answer), x, -0.02, 0.045, CUE),
-                )
-        for words, value, x in (
-            (self._question.low, self._values[0], -0.5),
-            (self._question.high, self._values[-1], 0.5),
-        ):
-            yield Text(words or str(value), x, -0.18, 0.032, WHITE, 0.3)
+                yield Box(x, -0.1, 0.018, 0.07, CUE)
+                yield Text(str(self.answer), x, -0.02, 0.045, CUE)
+        yield Text(self._question.low or str(self._values[0]), -0.5, -0.18, 0.032, WHITE, 0.3)
+        yield Text(self._question.high or str(self._values[-1]), 0.5, -0.18, 0.032, WHITE, 0.3)
 
-    def _choices(self) -> Iterator[Item]:
+    def _draw_choices(self) -> Iterator[Item]:
         step = min(0.08, 0.42 / len(self._values))
         for index, choice in enumerate(self._values):
-            y, chosen = 0.02 - index * step, index == self._at
+            y = 0.02 - index * step
             yield Box(0, y, 0.9, 0.85 * step, PANEL)
-            yield Text(
-                str(choice),
-                0,
-                y,
-                0.5 * step,
-                CUE if chosen else MUTED,
-                0.86,
-                "bold" if chosen else "regular",
-            )
+            if index == self._at:
+                yield Text(str(choice), 0, y, 0.5 * step, CUE, 0.86, "bold")
+            else:
+                yield Text(str(choice), 0, y, 0.5 * step, MUTED, 0.86)
 
-    def _written(self) -> Iterator[Item]:
-        """Letter by letter, so that each is rendered only once."""
+    def _draw_text(self) -> Iterator[Item]:
+        """Draw letter by letter, so that each is rendered only once."""
         yield Box(0, -0.16, _LINE * _STEP + 0.05, 0.38, PANEL)
         text = f"{self._text}_"
         rows = [text[start : start + _LINE] for start in range(0, len(text), _LINE)][-6:]
         for row, letters in enumerate(rows):
             for column, letter in enumerate(letters):
-                yield Text(
-                    letter,
-                    (column - (_LINE - 1) / 2) * _STEP,
-                    -0.015 - 0.058 * row,
-                    0.044,
-                    WHITE,
-                    style="mono",
-                )
+                x = (column - (_LINE - 1) / 2) * _STEP
+                yield Text(letter, x, -0.015 - 0.058 * row, 0.044, WHITE, style="mono")

@@ -217,7 +217,7 @@ BLANK = Scene()
 
 
 def disc(x: float, y: float, color: Color = WHITE) -> Text:
-    """A ball. The glyph's disc is 0.76 of its size across, and sits a little low."""
+    """Draw a ball. The glyph's disc is 0.76 of its size across, and sits a little low."""
     size = DISC_WIDTH / 0.76
     return Text("●", x, y + 0.1 * size, size, color)
 
@@ -243,12 +243,14 @@ _OTHER_NAMES = {
 
 
 def key_name(name: str) -> str:
-    """The one name of a key, which is PsychoPy's: `slash` for `/`."""
-    return _OTHER_NAMES.get(name := name.strip().lower(), name)
+    """Return the one name of a key, which is PsychoPy's: `slash` for `/`."""
+    name = name.strip().lower()
+    return _OTHER_NAMES.get(name, name)
 
 
-def _usable_key(name: str) -> str:
-    if (name := key_name(name)) in RESERVED_KEYS:
+def _check_key(name: str) -> str:
+    name = key_name(name)
+    if name in RESERVED_KEYS:
         raise ValueError("Esc stops a run and P pauses it. Choose another key")
     if len(name) > 1 and name not in (*NAMED_KEYS, *_NUMBERED, *_PUNCTUATION.values()):
         raise ValueError(
@@ -258,4 +260,4 @@ def _usable_key(name: str) -> str:
     return name
 
 
-Key = Annotated[str, AfterValidator(_usable_key)]
+Key = Annotated[str, AfterValidator(_check_key)]

@@ -12,6 +12,8 @@ from psybci.framework.scene import CUE, MUTED, WHITE, Scene, Sound, Text, texts
 from psybci.framework.timebase import Timebase
 
 SPEECH_S_A_CHARACTER = 0.08
+_LINE_CHARACTERS = 54
+_LINE_STEP = 0.06
 
 
 def show(
@@ -107,7 +109,7 @@ def is_paused(tick: Tick) -> bool:
 
 
 def with_sounds(frames: Frames[Tick], sounds: tuple[tuple[Sound, int], ...]) -> Frames[Tick]:
-    """The same frames, of which the first starts these sounds."""
+    """Yield the same frames, of which the first starts these sounds."""
     frame = replace(next(frames), more_sounds=sounds)
     try:
         while True:
@@ -122,13 +124,8 @@ def speaking(
 ) -> Frames[Tick]:
     """Hold a scene for about as long as the text takes, so that no trial has speech in it."""
     n_frames = round((0.6 + SPEECH_S_A_CHARACTER * len(text)) * timebase.refresh_hz)
-    return with_sounds(
-        hold(scene, n_frames, Event("speech", {"text": text})), ((words.spoken(text), 0),)
-    )
-
-
-_LINE_CHARACTERS = 54
-_LINE_STEP = 0.06
+    frames = hold(scene, n_frames, Event("speech", {"text": text}))
+    return with_sounds(frames, ((words.spoken(text), 0),))
 
 
 class InstructionScreens:
@@ -147,12 +144,10 @@ class InstructionScreens:
     def __init__(self, protocol: ParadigmProtocol, instructions: str, timebase: Timebase) -> None:
         pacing, words = protocol.pacing, protocol.words
         parts = re.split(r"(?m)^\s*-{3,}\s*$", instructions)
-        self._instructions = [
-            page(
-                words.welcome + (f"  {n}/{len(parts)}" if len(parts) > 1 else ""), part, words.keys
-            )
-            for n, part in enumerate(parts, 1)
-        ]
+        self._instructions = []
+        for number, part in enumerate(parts, 1):
+            title = f"{words.welcome}  {number}/{len(parts)}" if len(parts) > 1 else words.welcome
+            self._instructions.append(page(title, part, words.keys))
         self._waits = pacing.wait_for_key
         self._rest = page(words.rest, words.rest_detail, words.keys)
         self._paused = page(words.paused, "", words.paused_keys)
@@ -168,19 +163,21 @@ class InstructionScreens:
         self._second = round(timebase.refresh_hz)
 
     def stimuli_to_preload(self) -> list[Text]:
-        """Every text of these screens, for the paradigm's own method of this name."""
+        """Return every text of these screens, for the paradigm's own method of this name."""
         pages = (*self._instructions, self._rest, self._paused, self._stalled, self._farewell)
         return texts(*pages, *self._digits)
 
     def opening(self) -> Frames[Tick]:
-        """The instructions and the countdown."""
+        """Show the instructions and the countdown."""
         for number, scene in enumerate(self._instructions):
             event = Event("instructions", {"page": number} if number else {})
             while True:
                 if self._waits:
-                    tick = yield from wait(scene, _cut, event)
+                    tick = yield from wait(scene, _is_cut_short, event)
                 else:
-                    tick = yield from show(scene, self._instruction_frames, event, until=_cut)
+                    tick = yield from show(
+                        scene, self._instruction_frames, event, until=_is_cut_short
+                    )
                 if not tick.paused or (number == len(self._instructions) - 1 and not self._waits):
                     break
                 # A pause must not cost the pages that are still to be read.
@@ -189,36 +186,36 @@ class InstructionScreens:
                     lambda tick: not tick.paused,
                     Event("pause", {"stalled": tick.stalled}),
                 )
-        return (yield from self._countdown(tick))
+        return (yield from self._count_down(tick))
 
     def reopening(self) -> Frames[Tick]:
-        """A run that follows another opens with the break between them."""
-        tick = yield from show(self._rest, self._break_frames, Event("break"), until=_cut)
-        return (yield from self._countdown(tick))
+        """Show a break and the countdown, to open a run that follows another."""
+        tick = yield from show(self._rest, self._break_frames, Event("break"), until=_is_cut_short)
+        return (yield from self._count_down(tick))
 
     def break_is_due(self, n_done: int) -> bool:
         return bool(self._break_every) and n_done % self._break_every == 0
 
     def between_trials(self, tick: Tick, n_done: int) -> Frames[Tick]:
-        """A break, if one is due after `n_done` trials."""
+        """Show a break, if one is due after `n_done` trials."""
         return (yield from self.reopening()) if self.break_is_due(n_done) else tick
 
     def wait_while_paused(self, tick: Tick) -> Frames[Tick]:
-        """The pause screen and a countdown, if the run is paused. Pausing needs this call."""
+        """Show the pause screen and a countdown, if the run is paused. Pausing needs this call."""
         while tick.paused:
             events: tuple[Event, ...] = (Event("pause", {"stalled": tick.stalled}),)
             while tick.paused:
                 tick = yield Frame(self._stalled if tick.stalled else self._paused, events)
                 events = ()
-            tick = yield from self._countdown(tick, Event("resume"))
+            tick = yield from self._count_down(tick, Event("resume"))
         return tick
 
     def farewell(self, more_to_come: bool = False) -> Frames[Tick]:
-        """The last screen of a run."""
+        """Show the last screen of a run."""
         scene = self._rest if more_to_come else self._farewell
         return (yield from show(scene, 2 * self._second, Event("farewell")))
 
-    def _countdown(self, tick: Tick, *events: Event) -> Frames[Tick]:
+    def _count_down(self, tick: Tick, *events: Event) -> Frames[Tick]:
         if events and not self._digits:
             return (yield from show(Scene(), 1, *events))
         events = (*events, Event("countdown"))
@@ -230,20 +227,17 @@ class InstructionScreens:
         return tick
 
 
-def _cut(tick: Tick) -> bool:
+def _is_cut_short(tick: Tick) -> bool:
     return tick.paused or "space" in tick.keys
 
 
 def page(title: str, body: str, footer: str) -> Scene:
-    lines = [
-        line
-        for paragraph in body.strip().splitlines()
-        for line in textwrap.wrap(paragraph, _LINE_CHARACTERS) or [""]
-    ]
+    lines = []
+    for paragraph in body.strip().splitlines():
+        lines += textwrap.wrap(paragraph, _LINE_CHARACTERS) or [""]
     step = min(_LINE_STEP, 0.6 / max(len(lines), 1))
     top = (len(lines) * step + (0.05 if lines else 0)) / 2 + 0.03
     items = [Text(title, 0, top, 0.07, CUE, style="bold"), Text(footer, 0, -0.44, 0.026, MUTED)]
-    items += [
-        Text(line, 0, top - 0.11 - row * step, 0.64 * step, WHITE) for row, line in enumerate(lines)
-    ]
+    for row, line in enumerate(lines):
+        items.append(Text(line, 0, top - 0.11 - row * step, 0.64 * step, WHITE))
     return Scene(tuple(item for item in items if item.text))

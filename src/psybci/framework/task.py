@@ -8,9 +8,7 @@ KIND_KEY = "task_kind"
 
 
 class TaskSpec(BaseModel):
-    """The specification of a task, as a run's first marker stores it.
-
-    `kind` names the registered task that scores it.
+    """The specification of a task, which the registered task of its `kind` scores.
 
     `rule` is for the online decoder, and `outputs` are the channels of its control signal.
     """

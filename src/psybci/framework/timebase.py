@@ -28,7 +28,8 @@ class RefreshGrid:
         """Take in the newest flip, and return the number of its refresh. A repeat is harmless."""
         if flip_time == self._flip_time:
             return self._refresh
-        self._flip_time, self._n_flips = flip_time, self._n_flips + 1
+        self._flip_time = flip_time
+        self._n_flips += 1
         if self._n_flips == 1:
             self._time = flip_time
             return self._refresh
@@ -42,14 +43,13 @@ class RefreshGrid:
         return self._refresh
 
     def time_of(self, refresh: int) -> float:
-        """When a refresh near the newest flip comes."""
+        """Return the time of a refresh that is near the newest flip."""
         return self._time + (refresh - self._refresh) * self._period
 
 
 class Timebase:
-    """The conversion of seconds to frames.
+    """Rounds durations to frames, and remembers what was asked and what it gave.
 
-    Rounds durations for one refresh rate, and remembers what was asked and what it gave.
     Whatever must keep in step with the clock for long asks its `grid`.
     """
 

@@ -4,7 +4,7 @@ from support import MadeRun, plan_for, psybci_json, sets
 
 from psybci.analysis.scoring import score_runs
 from psybci.framework.model_info import UndoRule
-from psybci.paradigms.typing.chance import _played
+from psybci.paradigms.typing.chance import _play_surrogates
 from psybci.paradigms.typing.protocol import TypingSpec
 from psybci.sessions.running import perform_run
 
@@ -38,7 +38,7 @@ def test_a_high_limit_on_selections_does_not_change_the_chance(model, tmp_path):
         settings = ("online.repetitions=6", "language.code=en", f"max_selections={limit}")
         run = perform_run(plan_for(tmp_path, *settings, text="hi").online(model))
         keys, rng = run.task_data["choices"], np.random.default_rng(0)
-        selections = _played(run, keys, rng.normal(size=(1, 5, len(keys))), 5, rng)
+        selections = _play_surrogates(run, keys, rng.normal(size=(1, 5, len(keys))), 5, rng)
         assert len(list(selections)) == 8
         score = score_runs([run])
         assert score.accuracy == 1

@@ -9,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
 from psybci.core.recording import Floats
-from psybci.decoding.erp.linear import LinearErpClassifier, batches, channel_scale, log_odds
+from psybci.decoding.erp.linear import LinearErpClassifier, batches, log_odds, measure_scale
 
 
 class _Factored(LinearErpClassifier):
@@ -22,7 +22,7 @@ class _Factored(LinearErpClassifier):
     patterns_: Floats
     courses_: Floats
 
-    def _keep(self, epochs: Floats, spatial: Floats, temporal: Floats) -> None:
+    def _keep_factors(self, epochs: Floats, spatial: Floats, temporal: Floats) -> None:
         self.coef_ = spatial.T @ temporal
         centred = epochs - epochs.mean(axis=0)
         in_space, in_time = centred @ temporal.T, spatial @ centred
@@ -36,7 +36,6 @@ class Hdca(_Factored):
     """Hierarchical discriminant component analysis (Parra et al. 2008).
 
     It has a spatial discriminant for each window, and a second level that combines them.
-
 
     Parameters
     ----------
@@ -65,17 +64,16 @@ class Hdca(_Factored):
         n_times = epochs.shape[2]
         n_windows = int(np.clip(round(n_times / self.sfreq / self.window_s), 1, n_times))
         windows = np.zeros((n_windows, n_times))
-        for window, (first, stop) in enumerate(
-            pairwise(np.linspace(0, n_times, n_windows + 1).round())
-        ):
-            windows[window, int(first) : int(stop)] = 1 / (stop - first)
+        edges = np.linspace(0, n_times, n_windows + 1).round().astype(int)
+        for window, (first, stop) in zip(windows, pairwise(edges), strict=True):
+            window[first:stop] = 1 / (stop - first)
         means = (epochs @ windows.T).transpose(2, 0, 1)
         lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
         spatial = np.array([lda.fit(mean, evoked).coef_[0] for mean in means])
         second = lda if self.second_level == "lda" else LogisticRegression()
         second.fit(np.einsum("knc,kc->nk", means, spatial), evoked)
         self.intercept_ = second.intercept_
-        self._keep(epochs, spatial, second.coef_.T * windows)
+        self._keep_factors(epochs, spatial, second.coef_.T * windows)
 
 
 class Bilinear(_Factored):
@@ -109,7 +107,8 @@ class Bilinear(_Factored):
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
         # In these bases, a plain penalty is a Gaussian-process prior on the weights.
-        space, time = self._space(epochs), self._smoothing(epochs.shape[2])
+        space = self._make_space_basis(epochs)
+        time = self._make_time_basis(epochs.shape[2])
         X = space @ epochs @ time
         centre = X.mean(axis=0)
         flat, n_channels = (X - centre).reshape(len(X), -1), X.shape[1]
@@ -117,7 +116,8 @@ class Bilinear(_Factored):
 
         def loss(values: Floats) -> tuple[float, Floats]:
             u, v = np.split(values[1:].reshape(-1, rank), [n_channels])
-            weights, odds, slope = (u @ v.T).ravel(), np.empty(len(flat)), np.zeros(flat.shape[1])
+            weights = (u @ v.T).ravel()
+            odds, slope = np.empty(len(flat)), np.zeros(flat.shape[1])
             for rows in batches(len(flat)):
                 odds[rows] = flat[rows] @ weights + values[0]
                 slope += (expit(odds[rows]) - evoked[rows]) @ flat[rows]
@@ -128,27 +128,22 @@ class Bilinear(_Factored):
 
         left, _, right = np.linalg.svd(X[evoked].mean(axis=0) - centre, full_matrices=False)
         start = np.r_[log_odds(evoked), 0.3 * np.vstack([left[:, :rank], right[:rank].T]).ravel()]
-        values = minimize(
-            loss, start, jac=True, method="L-BFGS-B", options={"maxiter": 200, "ftol": 1e-6}
-        ).x
+        options = {"maxiter": 200, "ftol": 1e-6}
+        values = minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
         u, v = np.split(values[1:].reshape(-1, rank), [n_channels])
         self.intercept_ = values[:1] - np.vdot(u @ v.T, centre)
         # Any rotation of the factors gives the same weights. This one has orthogonal components.
         left, sizes, right = np.linalg.svd(u @ v.T, full_matrices=False)
-        self._keep(epochs, (left * sizes)[:, :rank].T @ space, right[:rank] @ time.T)
+        self._keep_factors(epochs, (left * sizes)[:, :rank].T @ space, right[:rank] @ time.T)
 
-    def _space(self, epochs: Floats) -> Floats:
-        return _decorrelating(epochs)
+    def _make_space_basis(self, epochs: Floats) -> Floats:
+        """Whiten in part, so that directions with hardly any signal are not blown up."""
+        scale = measure_scale(epochs)
+        rows = (epochs / scale).transpose(1, 0, 2).reshape(len(scale), -1)
+        values, vectors = np.linalg.eigh(rows @ rows.T / rows.shape[1])
+        return np.asarray((vectors / np.sqrt(values + 0.05)).T / scale.T)
 
-    def _smoothing(self, n_times: int) -> Floats:
+    def _make_time_basis(self, n_times: int) -> Floats:
         lags = np.subtract.outer(np.arange(n_times), np.arange(n_times)) / self.sfreq
         values, vectors = np.linalg.eigh(np.exp(-np.abs(lags) / self.smooth_s))
         return np.asarray(vectors * np.sqrt(values / values.max()))
-
-
-def _decorrelating(epochs: Floats) -> Floats:
-    """Part of the way to white, so that directions with hardly any signal are not blown up."""
-    scale = channel_scale(epochs)
-    rows = (epochs / scale).transpose(1, 0, 2).reshape(len(scale), -1)
-    values, vectors = np.linalg.eigh(rows @ rows.T / rows.shape[1])
-    return np.asarray((vectors / np.sqrt(values + 0.05)).T / scale.T)

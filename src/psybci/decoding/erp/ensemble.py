@@ -31,7 +31,8 @@ class Ensemble(LinearErpClassifier):
         self.sfreq = sfreq
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
-        linear, tangent = (ToeplitzLda(), XdawnLda(), Bilinear(self.sfreq)), XdawnTangent()
+        linear = ToeplitzLda(), XdawnLda(), Bilinear(self.sfreq)
+        tangent = XdawnTangent()
         for part in (*linear, tangent):
             part._fit(epochs, evoked)
         self.coef_ = np.sum([part.coef_ for part in linear], axis=0)
@@ -39,6 +40,5 @@ class Ensemble(LinearErpClassifier):
         self.parts_ = {"tangent": tangent}
 
     def _decision_function(self, epochs: Floats) -> Floats:
-        return (
-            super()._decision_function(epochs) + self.parts_["tangent"]._decision_function(epochs)
-        ) / 4
+        tangent = self.parts_["tangent"]._decision_function(epochs)
+        return (super()._decision_function(epochs) + tangent) / 4

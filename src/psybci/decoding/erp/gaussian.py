@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from psybci.core.recording import Floats
 from psybci.decoding.classwise import ClasswisePca
-from psybci.decoding.erp.linear import ErpClassifier, channel_scale
+from psybci.decoding.erp.linear import ErpClassifier, measure_scale
 
 
 class CpcaAida(ErpClassifier):
@@ -93,7 +93,7 @@ class GaussianMixtures(ErpClassifier):
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
         from sklearn.mixture import GaussianMixture
 
-        scale = np.repeat(channel_scale(epochs), epochs.shape[2])
+        scale = np.repeat(measure_scale(epochs), epochs.shape[2])
         flat = epochs.reshape(len(epochs), -1) / scale
         noise = np.vstack([flat[rows] - flat[rows].mean(axis=0) for rows in (evoked, ~evoked)])
         _, sizes, axes = np.linalg.svd(noise / np.sqrt(len(noise)), full_matrices=False)
@@ -102,20 +102,18 @@ class GaussianMixtures(ErpClassifier):
         kept[self.n_components :] = False
         whitener = axes[kept].T / sizes[kept]
         self.whitener_ = whitener / scale[:, None]
-        fitted = [
-            GaussianMixture(
+        fitted, priors = [], []
+        for rows in (~evoked, evoked):
+            mixture = GaussianMixture(
                 self.n_prototypes, covariance_type="diag", reg_covar=0.1, random_state=0
-            ).fit(flat[rows] @ whitener)
-            for rows in (~evoked, evoked)
-        ]
+            )
+            fitted.append(mixture.fit(flat[rows] @ whitener))
+            priors.append(mixture.weights_ * rows.mean())
         self.means_ = np.array([mixture.means_ for mixture in fitted])
         # The paper gives the prototypes of a class one covariance. Few errors cannot pin theirs
         # down, so each is shrunk toward that of both classes.
         own = np.array([[mixture.weights_ @ mixture.covariances_] for mixture in fitted])
         self.variances_ = 0.2 * own + 0.8 * own.mean(axis=0)
-        priors = [
-            m.weights_ * rows.mean() for m, rows in zip(fitted, (~evoked, evoked), strict=True)
-        ]
         self.constants_ = np.log(priors) - np.log(self.variances_).sum(axis=2) / 2
 
     def _decision_function(self, epochs: Floats) -> Floats:

@@ -16,6 +16,10 @@ from psybci.core.recording import Floats
 from psybci.decoding.epochs import as_epochs
 from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
 
+SHRINKAGE = 0.01
+# The mean of a few hundred matrices is as good a reference as that of them all.
+N_REFERENCE = 300
+
 
 class ErpClassifier(ClassifierMixin, BaseEstimator):
     """The base of the ERP classifiers.
@@ -31,7 +35,7 @@ class ErpClassifier(ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def _decision_function(self, epochs: Floats) -> Floats:
-        """`decision_function` without its checks, which cost more than the work online."""
+        """Score without the checks, which cost more than the work online."""
         raise NotImplementedError
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -46,7 +50,7 @@ class ErpClassifier(ClassifierMixin, BaseEstimator):
         return hasattr(self, "classes_")
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """(n_epochs,): the log odds of the greater class."""
+        """Return the log odds of the greater class: (n_epochs,)."""
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet.")
         return self._decision_function(as_epochs(X))
@@ -61,10 +65,7 @@ class ErpClassifier(ClassifierMixin, BaseEstimator):
 
 
 class LinearErpClassifier(ErpClassifier):
-    """The base of ERP classifiers with one weight for each channel and time.
-
-    `coef_` is (n_channels, n_times).
-    """
+    """The base of ERP classifiers whose `coef_` is (n_channels, n_times)."""
 
     coef_: Floats
     intercept_: Floats
@@ -73,8 +74,8 @@ class LinearErpClassifier(ErpClassifier):
         return epochs.reshape(len(epochs), -1) @ self.coef_.ravel() + self.intercept_
 
 
-def channel_scale(epochs: Floats) -> Floats:
-    """(n_channels, 1). At unit variance, one ridge or penalty suits every channel."""
+def measure_scale(epochs: Floats) -> Floats:
+    """Return each channel's RMS, (n_channels, 1). At unit variance, one penalty suits them all."""
     scale = np.sqrt(np.einsum("nct,nct->c", epochs, epochs) / (len(epochs) * epochs.shape[2]))
     return np.where(scale > 0, scale, 1.0)[:, None]
 
@@ -84,7 +85,7 @@ def log_odds(evoked: np.ndarray) -> float:
 
 
 def batches(n_epochs: int) -> list[slice]:
-    """Few enough epochs to stay in the processor's cache, so that time grows as the data does."""
+    """Return slices of so few epochs that they stay in the processor's cache."""
     return [slice(first, first + 200) for first in range(0, n_epochs, 200)]
 
 
@@ -110,14 +111,15 @@ class ToeplitzLda(LinearErpClassifier):
         self.min_shrinkage = min_shrinkage
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
-        scale = channel_scale(epochs)
+        scale = measure_scale(epochs)
         means = np.array([epochs[~evoked].mean(axis=0), epochs[evoked].mean(axis=0)]) / scale
         noise = epochs / scale - means[evoked.astype(int)]
-        covariance = block_toeplitz(noise)
-        size, power = len(covariance), np.vdot(covariance, covariance)
+        covariance = estimate_toeplitz(noise)
+        size = len(covariance)
+        power = np.vdot(covariance, covariance)
         level = np.trace(covariance) / size
-        warning = (np.mean(np.einsum("nct,nct->n", noise, noise) ** 2) - power) / len(noise)
-        shrinkage = float(np.clip(warning / (power - size * level**2 + 1e-300), 0, 1))
+        variance = (np.mean(np.einsum("nct,nct->n", noise, noise) ** 2) - power) / len(noise)
+        shrinkage = float(np.clip(variance / (power - size * level**2 + 1e-300), 0, 1))
         shrinkage = max(shrinkage, self.min_shrinkage)
         covariance *= 1 - shrinkage
         covariance.flat[:: size + 1] += shrinkage * level + 1e-12
@@ -128,13 +130,13 @@ class ToeplitzLda(LinearErpClassifier):
         self.intercept_ = np.array([log_odds(evoked) - np.vdot(weights, means.mean(axis=0))])
 
 
-def block_toeplitz(noise: Floats) -> Floats:
-    """The covariance of epochs flattened sample by sample, tapered linearly with the lag."""
-    return from_lags(by_lag(noise))
+def estimate_toeplitz(noise: Floats) -> Floats:
+    """Return the covariance of epochs flattened sample by sample, tapered with the lag."""
+    return assemble_toeplitz(estimate_lags(noise))
 
 
-def by_lag(noise: Floats) -> Floats:
-    """(2 * n_times, n_channels, n_channels), with the negative lags last."""
+def estimate_lags(noise: Floats) -> Floats:
+    """Return the covariances (2 * n_times, n_channels, n_channels), with negative lags last."""
     n_epochs, n_channels, n_times = noise.shape
     cross = np.zeros((n_times + 1, n_channels, n_channels), complex)
     for rows in batches(n_epochs):
@@ -143,23 +145,19 @@ def by_lag(noise: Floats) -> Floats:
     return np.asarray(fft.irfft(cross, 2 * n_times, axis=0) / (n_epochs * n_times))
 
 
-def from_lags(lags: Floats) -> Floats:
+def assemble_toeplitz(lags: Floats) -> Floats:
     times = np.arange(len(lags) // 2)
     blocks = lags[np.subtract.outer(times, times)]
     return np.asarray(blocks.swapaxes(1, 2).reshape(len(times) * lags.shape[1], -1))
 
 
-SHRINKAGE = 0.01
-# The mean of a few hundred matrices is as good a reference as that of them all.
-N_REFERENCE = 300
+def fit_xdawn(epochs: Floats, evoked: np.ndarray, n_filters: int) -> Floats:
+    """Return filters (n_filters, n_channels) for sources of unit variance (Rivet et al. 2009).
 
-
-def xdawn_filters(epochs: Floats, evoked: np.ndarray, n_filters: int) -> Floats:
-    """(n_filters, n_channels), each giving a source of unit variance (Rivet et al. 2009).
-
-    These are pyRiemann's filters. Importing it takes seconds, since it also loads PyTorch.
+    pyRiemann 0.12 finds the same directions in the same time (30 ms for 2,000 epochs). But it
+    fails under an average reference, and takes 2.6 s to import where PyTorch is installed.
     """
-    scale = channel_scale(epochs)
+    scale = measure_scale(epochs)
     scaled = epochs / scale
     rows = scaled.transpose(1, 0, 2).reshape(len(scale), -1)
     # The ridge is needed under an average reference.
@@ -190,7 +188,7 @@ class XdawnLda(LinearErpClassifier):
         self.n_filters = n_filters
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
-        self.filters_ = xdawn_filters(epochs, evoked, self.n_filters)
+        self.filters_ = fit_xdawn(epochs, evoked, self.n_filters)
         sources = self.filters_ @ epochs
         lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
         lda.fit(sources.reshape(len(sources), -1), evoked)
@@ -225,21 +223,22 @@ class XdawnTangent(ErpClassifier):
         self.n_filters = n_filters
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
-        self.filters_ = xdawn_filters(epochs, evoked, self.n_filters)
+        self.filters_ = fit_xdawn(epochs, evoked, self.n_filters)
         response = self.filters_ @ epochs[evoked].mean(axis=0)
-        self.response_ = response / channel_scale(response[None])
-        covariances = self._covariances(epochs)
+        self.response_ = response / measure_scale(response[None])
+        covariances = self._compute_covariances(epochs)
         self.whitener_ = reference_whitener(covariances[:: len(epochs) // N_REFERENCE + 1])
         logistic = LogisticRegression(max_iter=1000)
         logistic.fit(tangent_vectors(covariances, self.whitener_), evoked)
         self.coef_, self.intercept_ = logistic.coef_[0], logistic.intercept_
 
     def _decision_function(self, epochs: Floats) -> Floats:
-        vectors = tangent_vectors(self._covariances(epochs), self.whitener_)
+        vectors = tangent_vectors(self._compute_covariances(epochs), self.whitener_)
         return vectors @ self.coef_ + self.intercept_
 
-    def _covariances(self, epochs: Floats) -> Floats:
+    def _compute_covariances(self, epochs: Floats) -> Floats:
         n_sources = len(self.filters_)
         stacked = np.empty((len(epochs), 2 * n_sources, epochs.shape[2]))
-        stacked[:, :n_sources], stacked[:, n_sources:] = self.response_, self.filters_ @ epochs
+        stacked[:, :n_sources] = self.response_
+        stacked[:, n_sources:] = self.filters_ @ epochs
         return shrunk(stacked @ stacked.swapaxes(1, 2), SHRINKAGE)

@@ -13,7 +13,12 @@ from scipy import linalg
 
 from psybci.core.recording import Floats
 from psybci.decoding.artefacts import ArtifactHandler, robust_scale
-from psybci.decoding.erp.linear import LinearErpClassifier, by_lag, from_lags, log_odds
+from psybci.decoding.erp.linear import (
+    LinearErpClassifier,
+    assemble_toeplitz,
+    estimate_lags,
+    log_odds,
+)
 from psybci.decoding.unsupervised import N_REVISED, Sums, key_weights, log_ratios, revised
 
 # What is assumed of a response: it is smooth, it peaks about here, and one flash has an AUC of
@@ -22,18 +27,16 @@ SMOOTH_S, PEAK_S, SPREAD_S, SEPARATION = 0.04, 0.35, 0.18, 2.0
 
 
 class Filters(NamedTuple):
-    """The filters that an unsupervised ERP decoder works with.
+    """Filters that whiten the background in part, so their evidence counts for just a `share`.
 
-    `weights` (n_values, n_features) whiten the background. `variances` are the response's.
-
-    They whiten it only in part, so their evidence overlaps, and counts for just a `share`.
+    `weights` are (n_values, n_features), and `variances` are those of the response.
     """
 
     weights: Floats
     variances: Floats
     share: float
 
-    def of(self, sums: Sums) -> Sums:
+    def apply(self, sums: Sums) -> Sums:
         return Sums(sums.cross @ self.weights, sums.gram)
 
     def evidence(self, sums: Sums) -> Floats:
@@ -72,8 +75,8 @@ class SelfTaught(LinearErpClassifier):
         self.start_s = start_s
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
-        sums = key_sums(epochs, evoked[:, None]).weighted(np.ones(1))
-        self.blank(epochs.shape[1:]).fit_background(epochs)
+        sums = sum_by_key(epochs, evoked[:, None]).weighted(np.ones(1))
+        self.reset(epochs.shape[1:]).fit_background(epochs)
         self.solve(sums, self.filters())
         self.intercept_ += log_odds(evoked)
 
@@ -81,7 +84,7 @@ class SelfTaught(LinearErpClassifier):
         # Online it learns without `fit`, and so without `classes_`.
         return hasattr(self, "coef_")
 
-    def blank(self, shape: tuple[int, ...]) -> Self:
+    def reset(self, shape: tuple[int, ...]) -> Self:
         self.lags_ = np.zeros((2 * shape[1], shape[0], shape[0]))
         self.total_, self.cross_, self.coef_ = np.zeros((3, *shape))
         self.count_, self.gram_, self.intercept_ = np.zeros(()), np.zeros(()), np.zeros(1)
@@ -89,7 +92,7 @@ class SelfTaught(LinearErpClassifier):
 
     def fit_background(self, epochs: Floats) -> Self:
         """Learn the background, which needs no labels."""
-        self.lags_ = self.lags_ + len(epochs) * by_lag(epochs - epochs.mean(axis=0))
+        self.lags_ = self.lags_ + len(epochs) * estimate_lags(epochs - epochs.mean(axis=0))
         self.total_, self.count_ = self.total_ + epochs.sum(axis=0), self.count_ + len(epochs)
         return self
 
@@ -99,23 +102,23 @@ class SelfTaught(LinearErpClassifier):
         scale = np.where(scale > 0, scale, 1.0)
         lags = self.lags_ / self.count_ / np.outer(scale, scale)
         # Whitening by few flashes would take the response out along with the background.
-        measured = from_lags(lags)
+        measured = assemble_toeplitz(lags)
         shrinkage = len(measured) / (len(measured) + 2 * self.count_)
         noise = (1 - shrinkage) * measured + shrinkage * np.eye(len(measured))
         times = self.start_s + (np.arange(n_times) + 0.5) / self.sfreq
         envelope = np.exp(-0.5 * ((times - PEAK_S) / SPREAD_S) ** 2)
-        in_time = np.outer(envelope, envelope) * np.exp(
-            -0.5 * ((times[:, None] - times) / SMOOTH_S) ** 2
-        )
-        prior = np.kron(_root(in_time), _root(lags[0] + 0.1 * np.eye(n_channels)))
+        smoothness = np.exp(-0.5 * ((times[:, None] - times) / SMOOTH_S) ** 2)
+        in_time = np.outer(envelope, envelope) * smoothness
+        prior = np.kron(_take_root(in_time), _take_root(lags[0] + 0.1 * np.eye(n_channels)))
         whitened = linalg.cho_solve(linalg.cho_factor(noise, check_finite=False), prior)
         sizes, axes = np.linalg.eigh(prior.T @ whitened)
         filters = whitened @ axes
         covariance = filters.T @ measured @ filters
-        spread, variances = np.sqrt(np.diag(covariance) + 1e-12), SEPARATION * sizes / sizes.sum()
-        filters, correlation = filters / spread, covariance / np.outer(spread, spread)
+        spread = np.sqrt(np.diag(covariance) + 1e-12)
+        variances = SEPARATION * sizes / sizes.sum()
+        correlation = covariance / np.outer(spread, spread)
         redundancy = variances @ correlation**2 @ variances / (variances @ variances)
-        filters = filters.reshape(n_times, n_channels, -1)
+        filters = (filters / spread).reshape(n_times, n_channels, -1)
         by_channel = (filters / scale[:, None]).swapaxes(0, 1).reshape(-1, len(sizes))
         return Filters(by_channel, variances, 1 / max(float(np.sqrt(redundancy)), 1.0))
 
@@ -129,8 +132,8 @@ class SelfTaught(LinearErpClassifier):
         return self
 
 
-def key_sums(epochs: Floats, members: np.ndarray) -> Sums:
-    """`members` is (n_flashes, n_keys): which keys each flash held."""
+def sum_by_key(epochs: Floats, members: np.ndarray) -> Sums:
+    """Sum the epochs for each key. `members` is (n_flashes, n_keys): what each flash held."""
     centred = members - members.mean(axis=0)
     return Sums(centred.T @ epochs.reshape(len(epochs), -1), (centred**2).sum(axis=0))
 
@@ -144,10 +147,7 @@ class _Selection:
 
 
 class FlashLearner:
-    """An unsupervised learner of the response to flashes.
-
-    It goes on from whatever `estimator` has learnt. Epochs must be usable.
-    """
+    """Learns the response from usable epochs without labels, going on from `estimator`."""
 
     def __init__(
         self, estimator: SelfTaught, artifact_handler: ArtifactHandler | None = None
@@ -156,63 +156,62 @@ class FlashLearner:
         self._settled = Sums(estimator.cross_.ravel(), estimator.gram_)
         self._filters = estimator.filters() if estimator.count_ else None
         self._selections: list[_Selection] = []
-        self._known = self._filters.of(self._settled) if self._filters else None
+        self._known = self._filters.apply(self._settled) if self._filters else None
 
     @property
     def has_learnt(self) -> bool:
         return self._filters is not None
 
     def ratios(self, epochs: Floats, members: np.ndarray) -> Floats:
-        """Each key's log likelihood against looking away, allowing for how little is known."""
-        epochs = np.nan_to_num((self.artifact_handler or _guard_for(epochs)).clipped(epochs))
+        """Return each key's log likelihood against looking away, allowing for what is unknown."""
+        epochs = np.nan_to_num((self.artifact_handler or _make_guard(epochs)).clipped(epochs))
         filters = self._filters or copy.copy(self.estimator).fit_background(epochs).filters()
-        known = self._known or filters.of(self._settled)
-        trial = filters.of(key_sums(epochs, members))
+        known = self._known or filters.apply(self._settled)
+        trial = filters.apply(sum_by_key(epochs, members))
         return log_ratios(trial, known, filters.evidence)
 
     def partial_fit(self, epochs: Floats, members: np.ndarray) -> bool:
-        """Whether it had locked onto a wrong response, and has started afresh."""
+        """Learn a selection. Return whether it had locked onto a wrong response, and restarted."""
         weights = key_weights(self.ratios(epochs, members))
-        self.artifact_handler = self.artifact_handler or _guard_for(epochs)
+        self.artifact_handler = self.artifact_handler or _make_guard(epochs)
         epochs = np.nan_to_num(self.artifact_handler.clipped(epochs))
-        self._selections.append(_Selection(key_sums(epochs, members), weights))
+        self._selections.append(_Selection(sum_by_key(epochs, members), weights))
         if len(self._selections) > N_REVISED:
-            self._settled = self._total([self._selections.pop(0)])
+            self._settled = self._add_up([self._selections.pop(0)])
         self._filters = filters = self.estimator.fit_background(epochs).filters()
         anew, locked_in = revised(
-            [filters.of(each.sums) for each in self._selections],
+            [filters.apply(each.sums) for each in self._selections],
             [each.weights for each in self._selections],
-            filters.of(self._settled),
+            filters.apply(self._settled),
             filters.evidence,
         )
         for selection, weights in zip(self._selections, anew, strict=True):
             selection.weights = weights
-        total = self._total(self._selections)
+        total = self._add_up(self._selections)
         self.estimator.solve(total, filters)
-        self._known = filters.of(total)
+        self._known = filters.apply(total)
         return locked_in
 
     def latest_ratios(self) -> Floats:
-        """Those of the selection that was learnt last, now that the others are judged anew."""
+        """Return the ratios of the last selection learnt, now that the others are judged anew."""
         assert self._filters
-        latest, others = self._selections[-1].sums, self._total(self._selections[:-1])
-        return log_ratios(
-            self._filters.of(latest), self._filters.of(others), self._filters.evidence
-        )
+        latest = self._filters.apply(self._selections[-1].sums)
+        others = self._filters.apply(self._add_up(self._selections[:-1]))
+        return log_ratios(latest, others, self._filters.evidence)
 
-    def _total(self, selections: list[_Selection]) -> Sums:
+    def _add_up(self, selections: list[_Selection]) -> Sums:
         return sum((each.sums.weighted(each.weights) for each in selections), self._settled)
 
 
-def _guard_for(epochs: Floats) -> ArtifactHandler:
-    """A channel that is dead so far gets the usual size, in case it comes back."""
+def _make_guard(epochs: Floats) -> ArtifactHandler:
+    """Return a handler in which a channel that is dead so far has the usual size."""
     artifact_handler, scale = ArtifactHandler(), robust_scale(epochs)
     artifact_handler.scale_ = np.where(scale > 0, scale, np.nanmedian(scale))
     artifact_handler.covariance_ = np.diag(artifact_handler.scale_**2)
     return artifact_handler
 
 
-def _root(covariance: Floats) -> Floats:
+def _take_root(covariance: Floats) -> Floats:
     sizes, axes = np.linalg.eigh(covariance)
     kept = sizes > 1e-3 * sizes[-1]
     return np.asarray(axes[:, kept] * np.sqrt(sizes[kept]))

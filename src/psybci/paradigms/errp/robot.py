@@ -30,12 +30,14 @@ from psybci.framework.screens import InstructionScreens, await_decision, is_paus
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.protocol import Shown
 
+WRONG_KEY = "wrong-key"
+SIMULATED_SLIPS = 0.02
+_CELL, _IN_VIEW = 0.1, 6
+_SIDES = {-1: "left", 1: "right"}
+
 
 class RobotControl(Section):
-    """The `robot` section: who steers, and how often it errs.
-
-    `auto` is keys for a person, and `simulated` key presses for the simulator.
-    """
+    """The `robot` section: who steers, and how often it errs."""
 
     control: Literal["auto", "keys", "watch", "simulated"] = setting(
         "auto",
@@ -53,7 +55,7 @@ class RobotControl(Section):
     right_key: str = setting("right", "The key for a step to the right.", min_length=1)
 
 
-class Timing(Section):
+class RobotTiming(Section):
     """The `timing` section of the robot.
 
     `delay_s` keeps the potentials of the key press out of the step's epoch.
@@ -83,8 +85,7 @@ class RobotWords(Words):
     watch: Paragraphs = setting(
         (
             "The robot walks to the flag by itself.\n\nSometimes it will go the wrong way. Keep "
-            "your "
-            "eyes on it, and notice each mistake."
+            "your eyes on it, and notice each mistake."
         ),
         "The instructions for watching.",
     )
@@ -92,12 +93,10 @@ class RobotWords(Words):
 
 
 class RobotProtocol(ParadigmProtocol):
-    """The protocol of the robot."""
-
     without_keys = "Or set robot.control=watch."
 
     robot: RobotControl = RobotControl()
-    timing: Timing = Timing()
+    timing: RobotTiming = RobotTiming()
     calibration: Steps = Steps()
     online: Steps = Steps(steps=150)
     words: RobotWords = RobotWords()
@@ -125,19 +124,11 @@ class RobotProtocol(ParadigmProtocol):
 
 
 class ErrorDetectionSpec(TaskSpec):
-    """The specification of detecting error potentials."""
-
     kind = "error-detection"
 
 
-WRONG_KEY = "wrong-key"
-SIMULATED_SLIPS = 0.02
-_CELL, _IN_VIEW = 0.1, 6
-_SIDES = {-1: "left", 1: "right"}
-
-
 class Robot(Paradigm):
-    """The paradigm of a robot that sometimes errs."""
+    """A robot that steps toward a flag, and sometimes errs."""
 
     protocol_type = RobotProtocol
     family = "errp"
@@ -145,9 +136,9 @@ class Robot(Paradigm):
 
     def __init__(self, protocol: RobotProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
-        self._robot, self._online = protocol.robot, setup.phase == "online"
-        self._n_steps = (protocol.online if self._online else protocol.calibration).steps
-        self._length = setup.timebase.section("timing", protocol.timing)
+        self._robot, self._is_online = protocol.robot, setup.phase == "online"
+        self._n_steps = (protocol.online if self._is_online else protocol.calibration).steps
+        self._n_frames = setup.timebase.section("timing", protocol.timing)
         words = protocol.words
         told = words.watch if self._robot.control == "watch" else words.steer
         self._screens = InstructionScreens(protocol, told, setup.timebase)
@@ -164,7 +155,8 @@ class Robot(Paradigm):
         yield from (*self._screens.stimuli_to_preload(), self._undone)
 
     def frames(self) -> Frames[None]:
-        tick, selections = (yield from self._screens.opening()), self.setup.selections()
+        tick = yield from self._screens.opening()
+        selections = self.setup.selections()
         n_done = len(self.setup.earlier("trial_end"))
         while n_done < self._n_steps:
             yield from self._screens.wait_while_paused(tick)
@@ -172,95 +164,93 @@ class Robot(Paradigm):
                 self._sides = self._sides or self.setup.rng.permutation([-1, -1, 1, 1]).tolist()
                 self._goal = self._sides.pop() * self._robot.distance
             selection = next(selections)
-            tick, asked = yield from self._command(selection, n_done)
+            tick, asked = yield from self._await_command(selection, n_done)
             if not tick.paused:
-                tick = yield from self._step(selection, asked)
-                if (n_done := n_done + 1) < self._n_steps:
+                tick = yield from self._show_step(selection, asked)
+                n_done += 1
+                if n_done < self._n_steps:
                     tick = yield from self._screens.between_trials(tick, n_done)
         yield from self._screens.farewell()
 
-    def _command(self, selection: int, n_done: int) -> Frames[tuple[Tick, int]]:
-        """The way that the robot is told to go, once the delay after the key is over."""
-        robot, rng, ready = self._robot, self.setup.rng, self._scene(0, 0, WHITE)
-        cue, asked = Event("cue", {"selection": selection, "position": n_done}), self._way()
-        keys = {robot.left_key.lower(): -1, robot.right_key.lower(): 1}
+    def _await_command(self, selection: int, n_done: int) -> Frames[tuple[Tick, int]]:
+        """Return the way that the robot is told to go, once the delay after the key is over."""
+        robot, rng = self._robot, self.setup.rng
+        ready = self._draw(0, 0, WHITE)
+        cue = Event("cue", {"selection": selection, "position": n_done})
+        asked = self._way
         if robot.control in ("watch", "simulated"):
             n_frames = round(rng.uniform(0.4, 0.9) * self.setup.timebase.refresh_hz)
             tick = yield from show(ready, n_frames, cue, until=is_paused)
-            asked *= -1 if robot.control == "simulated" and rng.random() < SIMULATED_SLIPS else 1
+            if robot.control == "simulated" and rng.random() < SIMULATED_SLIPS:
+                asked = -asked
         else:
-            tick = yield from wait(
-                ready, lambda t: t.paused or not keys.keys().isdisjoint(t.keys), cue
-            )
-            asked = next((keys[key] for key in tick.keys if key in keys), asked)
-        if tick.paused:
-            return tick, asked
-        key = Event("key", {"selection": selection, "direction": _SIDES[asked]})
-        pressed = [] if robot.control == "watch" else [key]
-        return (
-            yield from show(self._scene(0, 0), self._length["delay_s"], *pressed, until=is_paused)
-        ), asked
+            ways = {robot.left_key.lower(): -1, robot.right_key.lower(): 1}
+            tick = yield from wait(ready, lambda t: t.paused or any(k in ways for k in t.keys), cue)
+            asked = next((ways[key] for key in tick.keys if key in ways), asked)
+        if not tick.paused:
+            key = Event("key", {"selection": selection, "direction": _SIDES[asked]})
+            pressed = [] if robot.control == "watch" else [key]
+            delay = self._n_frames["delay_s"]
+            tick = yield from show(self._draw(0, 0), delay, *pressed, until=is_paused)
+        return tick, asked
 
-    def _step(self, selection: int, asked: int) -> Frames[Tick]:
-        slipped = asked != self._way()
-        errs = not slipped and self._errs()
-        moved, shown = -asked if errs else asked, self._length["shown_s"]
-        kind = WRONG_KEY if slipped else ERROR if errs else CORRECT
-        data: MarkerData = {
-            "selection": selection,
-            "trial_type": kind,
-            "direction": _SIDES[moved],
-            "goal": self._goal,
-        }
-        scene = self._scene(moved, 0, patch=True)
-        tick = yield from show(scene, shown, Event("step", data | {"frames": shown}))
-        events, undone = [Event("trial_end", {"selection": selection})], False
-        if self._online:
-            tick = yield from await_decision(scene, selection, *events)
-            events = []
-            if tick.decision and tick.answers(selection):
-                undone, score = tick.symbol == ERROR, tick.decision.evidence.get(ERROR)
-                result: MarkerData = {
-                    "selection": selection,
-                    "symbol": tick.symbol,
-                    "target": kind,
-                    "score": score,
-                }
-                events = [Event("feedback", result | {"frames": self._length["return_s"]})]
-        for frame in range(1, (n_frames := self._length["return_s"]) + 1):
+    def _show_step(self, selection: int, asked: int) -> Frames[Tick]:
+        if asked != self._way:
+            kind, moved = WRONG_KEY, asked
+        elif self._draw_error():
+            kind, moved = ERROR, -asked
+        else:
+            kind, moved = CORRECT, asked
+        data: MarkerData = {"selection": selection, "trial_type": kind, "direction": _SIDES[moved]}
+        data |= {"goal": self._goal, "frames": self._n_frames["shown_s"]}
+        scene = self._draw(moved, 0, patch=True)
+        yield from show(scene, self._n_frames["shown_s"], Event("step", data))
+        ended = Event("trial_end", {"selection": selection})
+        if not self._is_online:
+            return (yield from self._recentre(moved, False, ended))
+        tick = yield from await_decision(scene, selection, ended)
+        if not (tick.decision and tick.answers(selection)):
+            return (yield from self._recentre(moved, False))
+        data = {"selection": selection, "symbol": tick.symbol, "target": kind}
+        data |= {"score": tick.decision.evidence.get(ERROR), "frames": self._n_frames["return_s"]}
+        return (yield from self._recentre(moved, tick.symbol == ERROR, Event("feedback", data)))
+
+    def _recentre(self, moved: int, is_undone: bool, *events: Event) -> Frames[Tick]:
+        """Glide the view to the robot, or the robot back if its step is undone."""
+        n_frames = self._n_frames["return_s"]
+        for frame in range(1, n_frames + 1):
             shift = moved * frame / n_frames
-            color = HIT if moved == self._goal and not undone else MUTED
-            scene = self._scene(moved - shift, 0 if undone else shift, color)
-            items = (*scene.items, self._undone) if undone else scene.items
-            tick = yield Frame(Scene(items), tuple(events))
-            events = []
-        self._goal -= 0 if undone else moved
+            if is_undone:
+                scene = Scene((*self._draw(moved - shift, 0).items, self._undone))
+            else:
+                scene = self._draw(moved - shift, shift, HIT if moved == self._goal else MUTED)
+            tick = yield Frame(scene, events)
+            events = ()
+        if not is_undone:
+            self._goal -= moved
         return tick
 
+    @property
     def _way(self) -> int:
         return 1 if self._goal > 0 else -1
 
-    def _errs(self) -> bool:
-        """Each side and distance of the flag has a shuffled bag with the exact share of errors."""
+    def _draw_error(self) -> bool:
+        """Draw from a shuffled bag for the flag's place, which has the exact share of errors."""
         if not (bag := self._bags[self._goal]):
             share = Fraction(self._robot.error_rate).limit_denominator(20)
             size = share.denominator * (2 if share.denominator <= 5 else 1)
             bag += self.setup.rng.permutation([n < share * size for n in range(size)]).tolist()
         return bag.pop()
 
-    def _scene(
-        self, robot: float, shift: float, color: Color = MUTED, patch: bool = False
-    ) -> Scene:
-        """`robot` and the view's `shift` are in steps."""
+    def _draw(self, robot: float, shift: float, color: Color = MUTED, patch: bool = False) -> Scene:
+        """Draw the scene. `robot` and the view's `shift` are in steps."""
         cells = (step - shift for step in range(-_IN_VIEW - 1, _IN_VIEW + 2))
         items = [
             Box(_CELL * x, -0.05, 0.9 * _CELL, 0.014, PANEL) for x in cells if abs(x) <= _IN_VIEW
         ]
         flag, x = _CELL * max(-_IN_VIEW, min(self._goal - shift, _IN_VIEW)), _CELL * robot
-        items += [
-            Box(flag - 0.02, 0.025, 0.005, 0.135, CUE),
-            Box(flag + 0.005, 0.075, 0.05, 0.034, CUE),
-        ]
+        items.append(Box(flag - 0.02, 0.025, 0.005, 0.135, CUE))
+        items.append(Box(flag + 0.005, 0.075, 0.05, 0.034, CUE))
         items += [Box(x, -0.01, 0.064, 0.062, color), Box(x, 0.03, 0.006, 0.02, color)]
         items += [Box(x + side * 0.014, 0.0, 0.012, 0.012, BACKGROUND) for side in _SIDES]
         return Scene(tuple(items), patch=patch)

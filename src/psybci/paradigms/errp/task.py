@@ -16,8 +16,6 @@ from psybci.storage.run import Run
 
 
 class DetectionScore(Score):
-    """The score of detecting error potentials."""
-
     n_wrong_keys: int = 0
     recognition: dict[str, float] | None = None
     auc: float | None = None
@@ -46,14 +44,12 @@ class DetectionScore(Score):
 
 
 class ErrorDetectionTask(ErrorDetectionSpec, Task):
-    """The task of detecting the response to a wrong step."""
-
     def score(self, runs: Sequence[Run]) -> DetectionScore:
-        steps, spans = [m.data for run in runs for m in run.named("feedback")], Spans.of(runs)
+        steps = [marker.data for run in runs for marker in run.named("feedback")]
+        spans = Spans.of(runs)
         judged = [step for step in steps if step["target"] in (ERROR, CORRECT) and step["symbol"]]
-        erred, undone = (
-            np.array([s[key] == ERROR for s in judged], bool) for key in ("target", "symbol")
-        )
+        erred = np.array([step["target"] == ERROR for step in judged], bool)
+        undone = np.array([step["symbol"] == ERROR for step in judged], bool)
         # Fisher's exact test: of all the shuffles of the verdicts, those that catch as many errors.
         shuffles = scipy.stats.hypergeom(max(len(judged), 1), erred.sum(), undone.sum())
         chance = Chance(0.5, float(shuffles.sf(np.sum(erred & undone) - 1)))

@@ -12,18 +12,18 @@ WORTHWHILE = 0.01
 
 
 def threshold(accuracy: float, miss_cost: float = 1.0, false_alarm_cost: float = 1.0) -> float:
-    """The log-likelihood ratio from which undoing costs less than keeping."""
+    """Return the log-likelihood ratio from which undoing costs less than keeping."""
     return math.log(accuracy * false_alarm_cost / ((1 - accuracy) * miss_cost))
 
 
-def rates(quantiles: Quantiles, level: float) -> tuple[float, float]:
-    """The shares of errors and of right selections that are withdrawn."""
+def _measure_rates(quantiles: Quantiles, level: float) -> tuple[float, float]:
+    """Return the shares of errors and of right selections that are withdrawn."""
     caught, false = (float(np.mean(np.array(scores) > level)) for scores in quantiles)
     return caught, false
 
 
-def progress(accuracy: float, caught: float = 0.0, false: float = 0.0) -> float:
-    """The share of selections that are of use, where an error that stands needs a backspace."""
+def _share_useful(accuracy: float, caught: float = 0.0, false: float = 0.0) -> float:
+    """Return the share of selections that are of use, where an error needs a backspace."""
     return max(accuracy * (1 - false) - (1 - accuracy) * (1 - caught), 0.0)
 
 
@@ -35,11 +35,11 @@ def forecast(
     wait_s: float,
     shown_s: float,
 ) -> str:
-    """`wait_s` is what the verdict adds to every trial, and `shown_s` what a withdrawal adds."""
-    caught, false = rates(quantiles, level)
+    """Say what undo gains. A verdict adds `wait_s` to each trial, and a withdrawal `shown_s`."""
+    caught, false = _measure_rates(quantiles, level)
     longer = trial_s + wait_s + shown_s * (accuracy * false + (1 - accuracy) * caught)
-    without = 60 * progress(accuracy) / trial_s
-    with_undo = 60 * progress(accuracy, caught, false) / longer
+    without = 60 * _share_useful(accuracy) / trial_s
+    with_undo = 60 * _share_useful(accuracy, caught, false) / longer
     verdict = "Undo would make no real difference for this person"
     if abs(with_undo - without) > WORTHWHILE * without:
         verdict = "Undo should help" if with_undo > without else "Undo would slow this person down"
@@ -50,11 +50,11 @@ def forecast(
     )
 
 
-def table(quantiles: Quantiles) -> list[str]:
+def tabulate_gains(quantiles: Quantiles) -> list[str]:
     lines = ["Speller's accuracy  Errors undone  Right ones undone  Gain a selection"]
     for accuracy in ACCURACIES:
-        caught, false = rates(quantiles, threshold(accuracy))
-        gain = progress(accuracy, caught, false) / progress(accuracy) - 1
+        caught, false = _measure_rates(quantiles, threshold(accuracy))
+        gain = _share_useful(accuracy, caught, false) / _share_useful(accuracy) - 1
         note = "  <- any wait for the verdict slows typing" if gain < WORTHWHILE else ""
         lines.append(f"{accuracy:18.0%}{caught:15.0%}{false:19.0%}{gain:+18.0%}{note}")
     return lines

@@ -53,11 +53,13 @@ class ErpSettings(DecoderSettings):
 
     @classmethod
     def resembles(cls, markers: Sequence[Marker]) -> tuple[float, list[str]]:
-        names, every = frequent_types(markers), {m.data["trial_type"].casefold() for m in markers}
-        if any({*pair} <= every for pair in (("target", "nontarget"), (ERROR, CORRECT))):
+        present = {marker.data["trial_type"].casefold() for marker in markers}
+        if present >= {"target", "nontarget"} or present >= {ERROR, CORRECT}:
             return 0.8, []
-        # The rarer of two is the one that evokes the response.
+        names = frequent_types(markers)
         order = [m.data["trial_type"] for m in markers if m.data["trial_type"] in names[:2]]
         # Two that take turns are the start and the end of something.
         unordered = sum(a == b for a, b in pairwise(order)) > 0.05 * len(order)
-        return (0.4 if len(names) > 1 and unordered else 0.0), names[1::-1]
+        likeness = 0.4 if len(names) > 1 and unordered else 0.0
+        # The rarer of two is the one that evokes the response.
+        return likeness, names[1::-1]

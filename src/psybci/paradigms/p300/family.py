@@ -30,8 +30,8 @@ from psybci.paradigms.p300.model import ErpModel, stopping_rows
 from psybci.paradigms.p300.online import (
     FlashDecoder,
     LearningFlashDecoder,
+    continue_learning,
     fit_unsupervised,
-    learning_from,
     learning_model,
 )
 from psybci.paradigms.p300.training import (
@@ -45,66 +45,7 @@ if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
 
 
-def evoked_charts(model: ErpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-    # A decoder's high-pass would bend the waves out of their usual shape.
-    band, window = (0.1, model.epoching.band[1]), (-0.1, max(model.epoching.window[1], 0.7))
-    epoching = replace(model.epoching, band=band, window=window, rate=100)
-    if len(groups := epochs_by_class(model, recordings, epoching)) < 2:
-        return
-    (first, evoked), (second, other) = groups.items()
-    ms = 1e3 * (-0.1 + (np.arange(evoked.shape[2]) + 0.5) / epoching.binned_rate(model.sfreq))
-    for group in groups.values():
-        group -= group[..., ms < 0].mean(axis=2, keepdims=True)
-    difference = evoked.mean(axis=0) - other.mean(axis=0)
-    best = np.argsort(-(np.abs(difference).max(axis=1) / (other.std(axis=(0, 2)) + 1e-9)))[:3]
-    figure, axes = panels(len(best), sharey=True)
-    for ax, channel in zip(axes, best, strict=True):
-        for (name, group), color in zip(groups.items(), (ORANGE, BLUE), strict=True):
-            mean = group[:, channel].mean(axis=0)
-            error = group[:, channel].std(axis=0) / len(group) ** 0.5
-            ax.plot(ms, mean, color=color, label=f"{name} ({len(group)})")
-            ax.fill_between(
-                ms, mean - 1.96 * error, mean + 1.96 * error, color=color, alpha=0.18, lw=0
-            )
-        ax.plot(ms, difference[channel], "k--", lw=1, label=f"{first} minus {second}")
-        ax.axhline(0, color=GREY, lw=0.6)
-        ax.set(title=model.ch_names[channel], xlabel="ms")
-    axes[0].set_ylabel("µV")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    yield chart(
-        figure,
-        "Evoked potentials",
-        f"Means with 95% intervals, at the channels that differ most, from 0.1 to {band[1]:g} Hz. "
-        "The filter is causal, and so delays the waves.",
-    )
-    if len(model.ch_names) >= 5:
-        moments = (200, 300, 400, 500, 600)
-        maps = np.array(
-            [difference[:, np.abs(ms - moment) <= 25].mean(axis=1) for moment in moments]
-        )
-        figure = scalp_maps(maps, [f"{moment} ms" for moment in moments], model.ch_names, "µV")
-        yield chart(figure, "Scalp maps", f"The mean of {first} minus that of {second}.")
-    if (patterns := getattr(model.estimator, "patterns_", None)) is not None:
-        tmin, rate = model.epoching.window[0], model.epoching.binned_rate(model.sfreq)
-        weights = np.abs(model.estimator.courses_) if model.decoder == "bilinear" else None
-        edges = tmin + np.linspace(0, model.estimator.coef_.shape[1] / rate, len(patterns) + 1)
-        peaks = (
-            (edges[:-1] + edges[1:]) / 2
-            if weights is None
-            else tmin + weights.argmax(axis=1) / rate
-        )
-        patterns = patterns / (np.abs(patterns).max(axis=1, keepdims=True) + 1e-300)
-        figure = scalp_maps(patterns, [f"{1e3 * peak:.0f} ms" for peak in peaks], model.ch_names)
-        yield chart(
-            figure,
-            "Forward models",
-            "What each discriminant component looks like on the scalp, each scaled to its peak.",
-        )
-
-
 class ErpFamily(Family[ErpSettings, ErpModel]):
-    """The family of evoked potentials."""
-
     settings_type = ErpSettings
     model_type: type[ErpModel] = ErpModel
     decoders = DECODERS
@@ -121,10 +62,10 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
     ) -> list[AccuracyPoint]:
         recordings = list(recordings)
         flashes = [[m for m in each.markers if "symbols" in m.data] for each in recordings]
-        selections = Counter(
-            (n, m.data.get("selection")) for n, own in enumerate(flashes) for m in own
-        )
-        if len(selections) < 2:
+        n_flashes: list[int] = []
+        for own in flashes:
+            n_flashes += Counter(marker.data.get("selection") for marker in own).values()
+        if len(n_flashes) < 2:
             return []
         if settings.name == "ensemble" and not recordings[0].origin.family:
             # Other programs' files name no decoder, and this one takes a tenth of the time.
@@ -133,13 +74,12 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         right = found.correct_by_repetition if found.held_out else []
         n_choices = len({symbol for own in flashes for m in own for symbol in m.data["symbols"]})
         flash_s = median(b.time - a.time for own in flashes for a, b in pairwise(own))
-        whole_s = flash_s * median(selections.values())
-        return [
-            AccuracyPoint(
-                settings.name, n_choices, whole_s * n / len(right), k / found.n_selections, n
-            )
-            for n, k in enumerate(right, 1)
-        ]
+        whole_s = flash_s * median(n_flashes)
+        points = []
+        for count, n_right in enumerate(right, 1):
+            seconds, accuracy = whole_s * count / len(right), n_right / found.n_selections
+            points.append(AccuracyPoint(settings.name, n_choices, seconds, accuracy, count))
+        return points
 
     def train(
         self,
@@ -177,8 +117,8 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         return learning_model(settings, ch_names, sfreq)
 
     def going_on_from(self, start: ErpModel, protocol: ParadigmProtocol) -> ErpModel:
-        """Only a speller's selections can teach a decoder."""
-        return learning_from(start) if protocol.can_skip_calibration else start
+        # Only a speller's selections can teach a decoder.
+        return continue_learning(start) if protocol.can_skip_calibration else start
 
     def fit_unsupervised(
         self,
@@ -206,7 +146,67 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         return rows
 
     def charts(self, model: ErpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-        yield from evoked_charts(model, recordings)
+        yield from _plot_responses(model, recordings)
         curve = list(enumerate(model.diagnostics.expected_accuracy, 1))
         if model.diagnostics.held_out:
             yield from accuracy_chart(curve, "Repetitions")
+
+
+def _plot_responses(model: ErpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
+    # A decoder's high-pass would bend the waves out of their usual shape.
+    band = 0.1, model.epoching.band[1]
+    window = -0.1, max(model.epoching.window[1], 0.7)
+    epoching = replace(model.epoching, band=band, window=window, rate=100)
+    groups = epochs_by_class(model, recordings, epoching)
+    if len(groups) < 2:
+        return
+    (first, evoked), (second, other) = groups.items()
+    ms = 1e3 * (-0.1 + (np.arange(evoked.shape[2]) + 0.5) / epoching.binned_rate(model.sfreq))
+    for group in groups.values():
+        group -= group[..., ms < 0].mean(axis=2, keepdims=True)
+    difference = evoked.mean(axis=0) - other.mean(axis=0)
+    contrast = np.abs(difference).max(axis=1) / (other.std(axis=(0, 2)) + 1e-9)
+    best = np.argsort(-contrast)[:3]
+
+    figure, axes = panels(len(best), sharey=True)
+    for ax, channel in zip(axes, best, strict=True):
+        for (name, group), color in zip(groups.items(), (ORANGE, BLUE), strict=True):
+            mean = group[:, channel].mean(axis=0)
+            margin = 1.96 * group[:, channel].std(axis=0) / len(group) ** 0.5
+            ax.plot(ms, mean, color=color, label=f"{name} ({len(group)})")
+            ax.fill_between(ms, mean - margin, mean + margin, color=color, alpha=0.18, lw=0)
+        ax.plot(ms, difference[channel], "k--", lw=1, label=f"{first} minus {second}")
+        ax.axhline(0, color=GREY, lw=0.6)
+        ax.set(title=model.ch_names[channel], xlabel="ms")
+    axes[0].set_ylabel("µV")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    yield chart(
+        figure,
+        "Evoked potentials",
+        f"Means with 95% intervals, at the channels that differ most, from 0.1 to {band[1]:g} Hz. "
+        "The filter is causal, and so delays the waves.",
+    )
+    if len(model.ch_names) >= 5:
+        moments = (200, 300, 400, 500, 600)
+        maps = np.array([difference[:, np.abs(ms - at) <= 25].mean(axis=1) for at in moments])
+        figure = scalp_maps(maps, [f"{at} ms" for at in moments], model.ch_names, "µV")
+        yield chart(figure, "Scalp maps", f"The mean of {first} minus that of {second}.")
+    if getattr(model.estimator, "patterns_", None) is not None:
+        yield _plot_forward_models(model)
+
+
+def _plot_forward_models(model: ErpModel) -> Chart:
+    estimator, patterns = model.estimator, model.estimator.patterns_
+    tmin, rate = model.epoching.window[0], model.epoching.binned_rate(model.sfreq)
+    if model.decoder == "bilinear":
+        peaks = tmin + np.abs(estimator.courses_).argmax(axis=1) / rate
+    else:
+        edges = tmin + np.linspace(0, estimator.coef_.shape[1] / rate, len(patterns) + 1)
+        peaks = (edges[:-1] + edges[1:]) / 2
+    patterns = patterns / (np.abs(patterns).max(axis=1, keepdims=True) + 1e-300)
+    figure = scalp_maps(patterns, [f"{1e3 * peak:.0f} ms" for peak in peaks], model.ch_names)
+    return chart(
+        figure,
+        "Forward models",
+        "What each discriminant component looks like on the scalp, each scaled to its peak.",
+    )

@@ -21,6 +21,7 @@ from psybci.errors import PsybciError
 from psybci.paradigms.p300.protocol import FlashModelInfo
 
 WANTED_ACCURACY = 0.98
+USUAL_PAUSE_S = 4.3
 _DRAWS = 400
 
 
@@ -37,15 +38,15 @@ class Selection:
     def symbols(self) -> list[str]:
         return list(dict.fromkeys(symbol for group in self.groups for symbol in group))
 
-    def choice(self, n_repetitions: int) -> str | None:
+    def choose(self, n_repetitions: int) -> str | None:
         evidence = Evidence()
         for flash in np.flatnonzero(self.repetitions < n_repetitions):
             evidence.add(self.groups[flash], float(self.scores[flash]))
         return evidence.decide(0).symbol
 
 
-def scored_selections(trials: Trials, scores: Floats) -> list[Selection]:
-    """The selections that ran to their end. None if the trials are not a speller's."""
+def group_selections(trials: Trials, scores: Floats) -> list[Selection]:
+    """Return the selections that ran to their end. Only a speller's trials have any."""
     selections = []
     for rows in trials.selections():
         flashes = [trials.markers[row].data for row in rows]
@@ -69,33 +70,34 @@ def scored_selections(trials: Trials, scores: Floats) -> list[Selection]:
     return selections
 
 
-def most_repetitions(selections: Sequence[Selection]) -> int:
+def count_repetitions(selections: Sequence[Selection]) -> int:
     return max((int(selection.repetitions.max()) + 1 for selection in selections), default=0)
 
 
-def correct_by_repetition(selections: list[Selection]) -> list[int]:
-    """How many selections are right after 1, 2, ... repetitions."""
+def count_correct(selections: list[Selection]) -> list[int]:
+    """Return how many selections are right after 1, 2, ... repetitions."""
     return [
-        sum(selection.choice(count) == selection.target for selection in selections)
-        for count in range(1, most_repetitions(selections) + 1)
+        sum(selection.choose(count) == selection.target for selection in selections)
+        for count in range(1, count_repetitions(selections) + 1)
     ]
 
 
 def expected_accuracy(selections: list[Selection]) -> list[float]:
-    """The accuracy to expect after 1, 2, ... repetitions.
+    """Return the accuracy to expect after 1, 2, ... repetitions.
 
     A dozen selections give too coarse a curve, so each is played many times with its own target
     and non-target scores redrawn. Staying within a selection keeps lapses of attention in.
     """
     rng = np.random.default_rng(0)
-    right = np.zeros((len(selections), most_repetitions(selections)))
+    right = np.zeros((len(selections), count_repetitions(selections)))
     for curve, selection in zip(right, selections, strict=True):
-        symbols = list({selection.target: 0} | {s: 0 for g in selection.groups for s in g})
+        symbols = list(dict.fromkeys([selection.target, *selection.symbols()]))
         member = np.array([[s in group for s in symbols] for group in selection.groups])
         scores = np.nan_to_num(selection.scores)
         drawn = np.zeros((_DRAWS, len(scores)))
         for kind in (member[:, 0], ~member[:, 0]):
-            drawn[:, kind] = rng.choice(scores[kind], (_DRAWS, kind.sum())) if kind.any() else 0
+            if kind.any():
+                drawn[:, kind] = rng.choice(scores[kind], (_DRAWS, kind.sum()))
         totals = np.zeros((_DRAWS, len(symbols)))
         for repetition in range(len(curve)):
             flashes = selection.repetitions == repetition
@@ -106,27 +108,27 @@ def expected_accuracy(selections: list[Selection]) -> list[float]:
     return [float(value) for value in right.mean(axis=0)] if selections else []
 
 
-def recommended_repetitions(accuracy: list[float]) -> int | None:
-    """The fewest that reach the wanted accuracy, or else all there are."""
+def recommend_repetitions(accuracy: list[float]) -> int | None:
+    """Return the fewest that reach the wanted accuracy, or else all that there are."""
     enough = (count for count, value in enumerate(accuracy, 1) if value >= WANTED_ACCURACY)
     return next(enough, len(accuracy) or None)
-
-
-USUAL_PAUSE_S = 4.3
 
 
 def play_stopping(
     selections: Sequence[Selection], expected: Sequence[float], error_rate: float
 ) -> dict[str, Any]:
-    """`expected` is calibration's accuracy for each count. The pause is the recording's own."""
+    """Compare the stopping rules on scored selections, with the recording's own pauses.
+
+    `expected` is the calibration's accuracy for each count of repetitions.
+    """
     n_choices = max(len(selection.symbols()) for selection in selections)
     step_s = float(np.median([step for s in selections for step in np.diff(s.times)] or [0]))
     gaps = [b.times[0] - a.times[-1] - step_s for a, b in pairwise(selections)]
     pause_s = float(np.median([gap for gap in gaps if gap > 0] or [USUAL_PAUSE_S]))
-    most = most_repetitions(selections)
+    most = count_repetitions(selections)
     round_s = step_s * max(len(selection.times) for selection in selections) / most
 
-    def outcome(symbols: list[str | None], n_flashes: list[int]) -> dict[str, Any]:
+    def summarise(symbols: list[str | None], n_flashes: list[int]) -> dict[str, Any]:
         made = [a == b.target for a, b in zip(symbols, selections, strict=True) if a is not None]
         seconds = sum(n_flashes) * step_s + len(selections) * pause_s
         bits = len(made) * wolpaw_bits(n_choices, sum(made) / len(made)) if made else 0.0
@@ -137,29 +139,29 @@ def play_stopping(
             "itr_bits_per_min": 60 * bits / seconds,
         }
 
-    def fixed(count: int) -> dict[str, Any]:
+    def play_fixed(count: int) -> dict[str, Any]:
         n_flashes = [int(np.sum(selection.repetitions < count)) for selection in selections]
-        return {"repetitions": count} | outcome([s.choice(count) for s in selections], n_flashes)
+        return {"repetitions": count} | summarise([s.choose(count) for s in selections], n_flashes)
 
     speeds = [
         wolpaw_bits(n_choices, p) / (n * round_s + pause_s)
         for n, p in enumerate(expected[:most], 1)
     ]
-    played = [_until_sure(selection, error_rate) for selection in selections]
+    played = [_add_until_sure(selection, error_rate) for selection in selections]
     decisions = [evidence.decide(0) for evidence in played]
     wrong = [e.sure_of != s.target for e, s in zip(played, selections, strict=True) if e.sure_of]
-    dynamic = outcome([d.symbol for d in decisions], [d.n_epochs for d in decisions])
+    dynamic = summarise([d.symbol for d in decisions], [d.n_epochs for d in decisions])
+    dynamic |= {"error_rate": error_rate, "n_sure": len(wrong), "n_sure_but_wrong": sum(wrong)}
     return {
         "n_choices": n_choices,
         "pause_s": pause_s,
-        "all": fixed(most),
-        "best_fixed": fixed(int(np.argmax(speeds)) + 1 if speeds else most),
-        "dynamic": dynamic
-        | {"error_rate": error_rate, "n_sure": len(wrong), "n_sure_but_wrong": sum(wrong)},
+        "all": play_fixed(most),
+        "best_fixed": play_fixed(int(np.argmax(speeds)) + 1 if speeds else most),
+        "dynamic": dynamic,
     }
 
 
-def _until_sure(selection: Selection, error_rate: float) -> Evidence:
+def _add_until_sure(selection: Selection, error_rate: float) -> Evidence:
     symbols = selection.symbols()
     evidence = Evidence(dict.fromkeys(symbols, 1 / len(symbols)), "evidence", error_rate)
     for group, score in zip(selection.groups, selection.scores.tolist(), strict=True):
@@ -171,23 +173,20 @@ def _until_sure(selection: Selection, error_rate: float) -> Evidence:
 
 def stopping_rows(stopping: Mapping[str, Any]) -> dict[str, str]:
     made = "{itr_bits_per_min:.1f} bit/min with pauses; {n_correct} of {n_selections} right"
-    templates = {
-        "all": ("All repetitions", made + " at {repetitions}"),
-        "best_fixed": ("Fastest count", made + " at {repetitions}, as chosen in calibration"),
-        "dynamic": (
-            "Dynamic stopping",
-            made + "; {n_sure_but_wrong} of {n_sure} sure ones wrong, for {error_rate:.1%} stated",
-        ),
+    fixed = made + " at {repetitions}"
+    sure = "; {n_sure_but_wrong} of {n_sure} sure ones wrong, for {error_rate:.1%} stated"
+    return {
+        "All repetitions": fixed.format_map(stopping["all"]),
+        "Fastest count": fixed.format_map(stopping["best_fixed"]) + ", as chosen in calibration",
+        "Dynamic stopping": (made + sure).format_map(stopping["dynamic"]),
     }
-    return {label: text.format_map(stopping[key]) for key, (label, text) in templates.items()}
 
 
 class ErpDiagnostics(Diagnostics):
     """The cross-validation results of an ERP model.
 
-    The speller's lists have one entry per repetition count.
-
-    `recognition` and the `quantiles` of the held-out scores have one for each class.
+    The speller's lists have one entry for each repetition count. `recognition` and the
+    `quantiles` of the held-out scores have one for each class.
     """
 
     accuracies = ("auc", "accuracy", "recognition", "expected_accuracy", "correct_by_repetition")
@@ -268,15 +267,16 @@ class ErpDiagnostics(Diagnostics):
         for count, (expected, right) in enumerate(curve, 1):
             advised = count == self.repetitions and self.above_chance and not self.stops_by_itself
             note = "  <- use this" if advised else ""
-            lines.append(
-                f"{count:11}  {expected:17.0%}  {f'{right} of {self.n_selections}':>19}{note}"
-            )
+            share = f"{right} of {self.n_selections}"
+            lines.append(f"{count:11}  {expected:17.0%}  {share:>19}{note}")
         return lines
 
     def _tabulate_lab(self) -> list[str]:
         """Return the right selections at each count, with the lowest and the highest person's."""
         spellers = [person for person in self.by_person if person.correct_by_repetition]
-        head = "Repetitions  Right when left out" + "  Lowest person  Highest" * bool(spellers)
+        head = "Repetitions  Right when left out"
+        if spellers:
+            head += "  Lowest person  Highest"
         lines = [head] if self.n_selections else []
         for count, right in enumerate(self.correct_by_repetition, 1):
             # Someone who had fewer repetitions keeps their last result.
@@ -286,15 +286,16 @@ class ErpDiagnostics(Diagnostics):
         return lines
 
 
-def likelihood_ratios(
+def score_epochs(
     epochs: Floats, artifact_handler: Any, estimator: Any, prior_log_odds: float
 ) -> Floats:
-    """In logs, and higher for an evoked response. NaN for an unusable epoch."""
+    """Return log-likelihood ratios, higher for an evoked response. An unusable epoch gets NaN."""
     judge = getattr(estimator, "_decision_function", estimator.decision_function)
     if live_channels(epochs).all():
         return np.asarray(judge(artifact_handler.clipped(epochs)) - prior_log_odds)
     scores = np.full(len(epochs), np.nan)
-    if (rows := usable(epochs)).any():
+    rows = usable(epochs)
+    if rows.any():
         scores[rows] = judge(artifact_handler.transform(epochs[rows])) - prior_log_odds
     return scores
 
@@ -317,13 +318,11 @@ class ErpModel(Model):
     def score(self, epochs: Floats) -> Floats:
         if not self.artifact_handler:
             return np.full(len(epochs), np.nan)
-        ratios = likelihood_ratios(
-            epochs, self.artifact_handler, self.estimator, self.prior_log_odds
-        )
+        ratios = score_epochs(epochs, self.artifact_handler, self.estimator, self.prior_log_odds)
         return self.slope * ratios + self.offset
 
     def playback_markers(self, recording: Recording) -> list[Marker]:
-        """What psybci's speller would have sent, with no target in it."""
+        """Return the markers that psybci's speller would have sent, with no target in them."""
         markers = []
         flashes = (m for m in recording.markers if "symbols" in m.data and "selection" in m.data)
         for selection, group in groupby(flashes, lambda marker: marker.data["selection"]):
@@ -347,34 +346,32 @@ class ErpModel(Model):
 
     def assess(self, trials: Trials, error_rate: float) -> dict[str, Any]:
         scores = self.score(trials.epochs)
-        if not (scored := np.isfinite(scores)).any():
+        scored = np.isfinite(scores)
+        if not scored.any():
             raise PsybciError("This model has learnt nothing yet. Give the run's adapted.json.")
         chosen = np.where(scores + self.prior_log_odds > 0, 0, 1)
         labels = trials.labels[scored]
+        recognition = {}
+        for label, name in enumerate(self.classes):
+            called = np.where(scores[scored][labels == label] > 0, 0, 1)
+            recognition[name] = float(np.mean(called == label)) if len(called) else None
         result: dict[str, Any] = {
             "auc": auc(trials.labels == 0, scores),
             "accuracy": float(np.mean(chosen[scored] == labels)),
-            "recognition": {
-                name: float(np.mean((scores[scored] > 0)[labels == i] != i))
-                if i in labels
-                else None
-                for i, name in enumerate(self.classes)
-            },
+            "recognition": recognition,
             "chance": float(np.bincount(labels).max() / len(labels)),
             "predicted": [
                 self.classes[i] if ok else None for i, ok in zip(chosen, scored, strict=True)
             ],
             "scores": [float(s) if ok else None for s, ok in zip(scores, scored, strict=True)],
         }
-        if selections := scored_selections(trials, scores):
-            most = most_repetitions(selections)
+        if selections := group_selections(trials, scores):
+            most, expected = count_repetitions(selections), self.diagnostics.expected_accuracy
             result |= {
                 "n_selections": len(selections),
-                "correct_by_repetition": correct_by_repetition(selections),
+                "correct_by_repetition": count_correct(selections),
                 "targets": [selection.target for selection in selections],
-                "stopping": play_stopping(
-                    selections, self.diagnostics.expected_accuracy, error_rate
-                ),
-                "selected": [selection.choice(most) for selection in selections],
+                "stopping": play_stopping(selections, expected, error_rate),
+                "selected": [selection.choose(most) for selection in selections],
             }
         return result

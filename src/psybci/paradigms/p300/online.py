@@ -27,23 +27,31 @@ from psybci.errors import PsybciError
 from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.paradigms.p300.model import ErpDiagnostics, ErpModel
 
+log = logging.getLogger(__name__)
+
+# Learning must be over before the next selection begins.
+MAX_VALUES = 1100
+# The first selection is judged by its own background, which takes a while to show.
+FIRST_LOOK, LOOK_EVERY = 48, 12
+# Evidence counts for half at first, and in full once about this many target flashes are learnt.
+TRUSTED_AFTER = 100
+# A lab model counts as about one selection's target flashes.
+LAB_TARGETS = 25
+
 
 @dataclass(frozen=True)
 class Flash:
-    """One flash, as the decoder knows it.
-
-    All that the decoder learns from a marker. The target is not part of it.
-    """
+    """All that the decoder learns from a flash's marker. The target is not part of it."""
 
     selection: int
     symbols: tuple[str, ...]
 
 
-def single_epoch_decision(model: ErpModel, selection: int, score: float) -> Decision:
-    """The likelier class of one epoch, given how rare the first was in calibration."""
+def decide_single_epoch(model: ErpModel, selection: int, score: float) -> Decision:
+    """Choose the likelier class of one epoch, given how rare the first was in calibration."""
     if math.isnan(score):
         return Decision(selection, None, {}, 1, 0)
-    chosen = model.classes[score + model.prior_log_odds <= 0]
+    chosen = model.classes[0 if score + model.prior_log_odds > 0 else 1]
     return Decision(selection, chosen, {model.classes[0]: score}, 1, 1)
 
 
@@ -63,7 +71,7 @@ class FlashDecoder(OnlineDecoder):
         if marker.name == "run_start":
             self._task = marker.data
         elif marker.name in ("cue", "prior"):
-            self._evidence[marker.data["selection"]] = self._begin(marker.data.get("prior"))
+            self._evidence[marker.data["selection"]] = self._make_evidence(marker.data.get("prior"))
         elif marker.name == "flash":
             flash = Flash(marker.data["selection"], tuple(marker.data["symbols"]))
             self.request(marker.time, flash)
@@ -73,7 +81,7 @@ class FlashDecoder(OnlineDecoder):
         elif marker.name == "trial_end":
             self._ended.append(marker.data["selection"])
 
-    def _begin(self, prior: Mapping[str, float] | None) -> Evidence:
+    def _make_evidence(self, prior: Mapping[str, float] | None) -> Evidence:
         if "rule" not in self._task:
             return Evidence()
         keys = self._task["choices"]
@@ -84,17 +92,19 @@ class FlashDecoder(OnlineDecoder):
         outputs: list[Output] = []
         for flash, epoch in epochs:
             if isinstance(flash, int):
-                outputs.append(single_epoch_decision(self._model, flash, float(self.score(epoch))))
+                outputs.append(decide_single_epoch(self._model, flash, float(self.score(epoch))))
                 continue
             self._outstanding[flash.selection] -= 1
             # Flashes go on until a decision reaches the screen, and those count for nothing.
             if evidence := self._evidence.get(flash.selection):
                 self.weigh(evidence, flash, epoch)
-                outputs += [evidence.belief(flash.selection)] if "rule" in self._task else []
+                if "rule" in self._task:
+                    outputs.append(evidence.belief(flash.selection))
                 if evidence.sure_of:
                     outputs.append(self.conclude(flash.selection))
         while self._ended and not self._outstanding[self._ended[0]]:
-            if (selection := self._ended.pop(0)) in self._evidence:
+            selection = self._ended.pop(0)
+            if selection in self._evidence:
                 outputs.append(self.conclude(selection))
         return outputs
 
@@ -103,18 +113,6 @@ class FlashDecoder(OnlineDecoder):
 
     def conclude(self, selection: int) -> Decision:
         return self._evidence.pop(selection).decide(selection)
-
-
-log = logging.getLogger(__name__)
-
-# Learning must be over before the next selection begins.
-MAX_VALUES = 1100
-# The first selection is judged by its own background, which takes a while to show.
-FIRST_LOOK, LOOK_EVERY = 48, 12
-# Evidence counts for half at first, and in full once about this many target flashes are learnt.
-TRUSTED_AFTER = 100
-# A lab model counts as about one selection's target flashes.
-LAB_TARGETS = 25
 
 
 def learning_model(settings: ErpSettings, ch_names: Sequence[str], sfreq: float) -> ErpModel:
@@ -132,7 +130,7 @@ def learning_model(settings: ErpSettings, ch_names: Sequence[str], sfreq: float)
         trained_on=(),
         diagnostics=ErpDiagnostics(classes=classes, simulated=False),
         artifact_handler=None,
-        estimator=estimator.blank((len(ch_names), epoching.n_bins(sfreq))),
+        estimator=estimator.reset((len(ch_names), epoching.n_bins(sfreq))),
         prior_log_odds=0.0,
         slope=1.0,
         offset=0.0,
@@ -140,8 +138,8 @@ def learning_model(settings: ErpSettings, ch_names: Sequence[str], sfreq: float)
     )
 
 
-def learning_from(lab: ErpModel) -> ErpModel:
-    """A decoder that goes on from a lab model, which counts for only a few selections."""
+def continue_learning(lab: ErpModel) -> ErpModel:
+    """Return a model that learns on from a lab model, which counts for only a few selections."""
     if not lab.learner:
         return lab
     estimator = copy.deepcopy(lab.learner)
@@ -155,23 +153,15 @@ def learning_from(lab: ErpModel) -> ErpModel:
     return lab.model_copy(update=fresh | {"diagnostics": found})
 
 
-def _learnt(model: ErpModel, learner: FlashLearner, simulated: bool) -> ErpModel:
+def _update_model(model: ErpModel, learner: FlashLearner, simulated: bool) -> ErpModel:
     counted = {"n_trials": int(learner.estimator.count_), "simulated": simulated}
     diagnostics = model.diagnostics.model_copy(update=counted)
-    return model.model_copy(
-        update={
-            "estimator": learner.estimator,
-            "artifact_handler": learner.artifact_handler,
-            "diagnostics": diagnostics,
-        }
-    )
+    learnt = {"estimator": learner.estimator, "artifact_handler": learner.artifact_handler}
+    return model.model_copy(update={**learnt, "diagnostics": diagnostics})
 
 
 class LearningFlashDecoder(FlashDecoder):
-    """The online decoder of a speller that learns without labels.
-
-    It judges each selection as a whole, since no single flash can be judged yet.
-    """
+    """The online decoder that learns without labels, and so judges a selection as a whole."""
 
     def __init__(self, model: ErpModel, layout: EegLayout) -> None:
         super().__init__(model, layout)
@@ -191,13 +181,15 @@ class LearningFlashDecoder(FlashDecoder):
     def weigh(self, evidence: Evidence, flash: Flash, epoch: Floats) -> None:
         self._learn()
         self._report_dead(epoch)
-        keys, flashes = self._task["choices"], self._flashes.setdefault(flash.selection, [])
-        if scored := bool(usable(epoch[None])[0]):
-            flashes.append((epoch, np.isin(keys, flash.symbols)))
-        n, ratios = len(flashes), None
-        if scored and (self._learner.has_learnt or (n >= FIRST_LOOK and not n % LOOK_EVERY)):
-            ratios = self._trusted(self._learner.ratios(*map(np.array, zip(*flashes, strict=True))))
-        evidence.revise(ratios, scored)
+        if not usable(epoch[None])[0]:
+            evidence.revise(None, scored=False)
+            return
+        flashes = self._flashes.setdefault(flash.selection, [])
+        flashes.append((epoch, np.isin(self._task["choices"], flash.symbols)))
+        ratios, n = None, len(flashes)
+        if self._learner.has_learnt or (n >= FIRST_LOOK and n % LOOK_EVERY == 0):
+            ratios = self._discount(self._learner.ratios(*_stack(flashes)))
+        evidence.revise(ratios, scored=True)
 
     def conclude(self, selection: int) -> Decision:
         flashes, evidence = self._flashes.pop(selection, []), self._evidence[selection]
@@ -205,22 +197,29 @@ class LearningFlashDecoder(FlashDecoder):
         if self._to_learn and not evidence.sure_of:
             # The flashes have run out, so it is worth the moment that it takes to learn first.
             self._learn()
-            evidence.settle(self._trusted(self._learner.latest_ratios()))
+            evidence.settle(self._discount(self._learner.latest_ratios()))
         return super().conclude(selection)
 
-    def _trusted(self, ratios: Floats) -> dict[str, float]:
+    def _discount(self, ratios: Floats) -> dict[str, float]:
         trust = 0.5 + 0.5 * min(float(self._learner.estimator.gram_) / TRUSTED_AFTER, 1)
         return dict(zip(self._task["choices"], (trust * ratios).tolist(), strict=True))
 
     def _learn(self) -> None:
         if self._to_learn:
-            if self._learner.partial_fit(*map(np.array, zip(*self._to_learn, strict=True))):
+            if self._learner.partial_fit(*_stack(self._to_learn)):
                 log.warning(LOCKED_IN)
             self._to_learn, self._changed = [], True
 
     def adapted(self) -> ErpModel | None:
         changed, self._changed = self._changed, False
-        return _learnt(self._model, self._learner, self._layout.simulated) if changed else None
+        return (
+            _update_model(self._model, self._learner, self._layout.simulated) if changed else None
+        )
+
+
+def _stack(flashes: list[tuple[Floats, np.ndarray]]) -> tuple[Floats, np.ndarray]:
+    epochs, members = zip(*flashes, strict=True)
+    return np.array(epochs), np.array(members)
 
 
 def fit_unsupervised(
@@ -230,14 +229,16 @@ def fit_unsupervised(
     progress: Progress,
 ) -> UnsupervisedRun:
     model = learning_model(settings, ch_names, recordings[0].sfreq)
-    trials = cut_trials(
-        [*map(_flashes_of, recordings)], ch_names, model.epoching, ["flash"], progress
-    )
+    unlabelled = [_strip_labels(recording) for recording in recordings]
+    trials = cut_trials(unlabelled, ch_names, model.epoching, ["flash"], progress)
     keys = sorted({symbol for marker in trials.markers for symbol in marker.data["symbols"]})
-    learner, selected, n_restarts = FlashLearner(model.estimator), list[str | None](), 0
-    for rows in (selections := trials.selections()):
+    learner, selections = FlashLearner(model.estimator), trials.selections()
+    selected: list[str | None] = []
+    n_restarts = 0
+    for rows in selections:
         progress("Decoding", len(selected), len(selections))
-        if len(rows := rows[usable(trials.epochs[rows])]) < 2:
+        rows = rows[usable(trials.epochs[rows])]
+        if len(rows) < 2:
             selected.append(None)
             continue
         members = np.array([np.isin(keys, trials.markers[row].data["symbols"]) for row in rows])
@@ -245,13 +246,12 @@ def fit_unsupervised(
         selected.append(keys[learner.latest_ratios().argmax()])
     targets = [trials.markers[rows[0]].data.get("target") for rows in selections]
     simulated = any(recording.simulated for recording in recordings)
-    return UnsupervisedRun(
-        _learnt(model, learner, simulated), selected, targets, len(keys), n_restarts
-    )
+    model = _update_model(model, learner, simulated)
+    return UnsupervisedRun(model, selected, targets, len(keys), n_restarts)
 
 
-def _flashes_of(recording: Recording) -> Recording:
-    """With one type for all, so that no label can matter."""
+def _strip_labels(recording: Recording) -> Recording:
+    """Return a recording of the flashes, with one type for all, so that no label can matter."""
     flashes = [
         replace(marker, data={**marker.data, "trial_type": "flash"})
         for marker in recording.markers

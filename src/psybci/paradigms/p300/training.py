@@ -1,4 +1,4 @@
-"""Training an ERP model, and cross-validating it."""
+"""Training an ERP model, cross-validating it, and telling when it has enough data."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -29,17 +29,27 @@ from psybci.errors import PsybciError
 from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.paradigms.p300.model import (
     ErpModel,
-    correct_by_repetition,
+    count_correct,
     expected_accuracy,
-    likelihood_ratios,
-    recommended_repetitions,
-    scored_selections,
+    group_selections,
+    recommend_repetitions,
+    score_epochs,
 )
 from psybci.paradigms.p300.online import MAX_VALUES
 
 MIN_PER_CLASS = 2
 MAX_REJECTED = 0.2
 QUANTILES = (np.arange(50) + 0.5) / 50
+
+# For ending a calibration early.
+MIN_SELECTIONS = 6
+N_FOLDS = 3
+MIN_AUC = 0.65
+MAX_GAIN = 0.01
+# Every fit must be over before the next selection is.
+RATE_HZ = 20.0
+# One level look can be luck.
+N_AGREEING = 2
 
 
 def train_erp(
@@ -49,7 +59,7 @@ def train_erp(
     pair: tuple[str, str],
     progress: Progress,
 ) -> ErpModel:
-    """`pair` has the class that evokes the response first."""
+    """Fit and cross-validate a model. `pair` has the class that evokes the response first."""
     epoching = Epoching(settings.band, settings.window, settings.rate)
     epoching.check(recordings[0].sfreq)
     prepared = prepare(recordings, settings, epoching, pair, progress)
@@ -63,20 +73,21 @@ def train_erp(
             "Calibrate on a longer text."
         )
     split = split_trials(trials, epoching.window, settings.folds)
-    folds, scores = split.folds, np.full(len(evoked), np.nan)
-    for number, (train, test) in enumerate(folds):
-        progress("Training", number, len(folds) + 1)
+    n_fits = len(split.folds) + 1
+    scores = np.full(len(evoked), np.nan)
+    for number, (train, test) in enumerate(split.folds):
+        progress("Training", number, n_fits)
         others = train[rows[train]]
         fitted = _fit(make(), trials.epochs[others], evoked[others], pair)
-        scores[test] = likelihood_ratios(trials.epochs[test], **fitted)
+        scores[test] = score_epochs(trials.epochs[test], **fitted)
     fitted = _fit(make(), trials.epochs[rows], evoked[rows], pair)
-    progress("Training", len(folds) + 1, len(folds) + 1)
-    slope, offset = platt(scores[rows], evoked[rows])
+    progress("Training", n_fits, n_fits)
+    slope, offset = fit_platt(scores[rows], evoked[rows])
     scores = slope * scores + offset
     detected = scores + fitted["prior_log_odds"] > 0
 
     ranks = rankdata(scores[rows]) / (rows.sum() + 1)
-    selections = scored_selections(trials, scores)
+    selections = group_selections(trials, scores)
     expected = expected_accuracy(selections)
 
     def score_person(own: np.ndarray) -> dict[str, Any]:
@@ -104,14 +115,14 @@ def train_erp(
         ),
         n_selections=len(selections),
         expected_accuracy=expected,
-        correct_by_repetition=correct_by_repetition(selections),
-        repetitions=recommended_repetitions(expected),
+        correct_by_repetition=count_correct(selections),
+        repetitions=recommend_repetitions(expected),
         **split.findings(said, trials.labels[rows], np.flatnonzero(rows), score_person),
         **prepared.findings,
     )
-    small = trials.epochs[0].size <= MAX_VALUES
-    learner = SelfTaught(rate, settings.window[0]) if settings._pooling and small else None
-    if learner:
+    learner = None
+    if settings._pooling and trials.epochs[0].size <= MAX_VALUES:
+        learner = SelfTaught(rate, settings.window[0])
         learner.fit(fitted["artifact_handler"].transform(trials.epochs[rows]), evoked[rows])
     return kind(
         learner=learner,
@@ -127,9 +138,9 @@ def train_erp(
 def _score_person(trials: Trials, scores: Floats) -> dict[str, Any]:
     """Return one person's AUC, and for a speller their right selections with all repetitions."""
     found = {"auc": auc(trials.labels == 0, scores), "n_tested": int(np.isfinite(scores).sum())}
-    if not (selections := scored_selections(trials, scores)):
+    if not (selections := group_selections(trials, scores)):
         return found
-    correct = correct_by_repetition(selections)
+    correct = count_correct(selections)
     return found | {
         "n_tested": len(selections),
         "n_correct": correct[-1],
@@ -141,13 +152,12 @@ def _score_person(trials: Trials, scores: Floats) -> dict[str, Any]:
 
 def make_estimator(settings: ErpSettings, ch_names: Sequence[str], sfreq: float) -> Any:
     given = settings.model_dump() | {"sfreq": sfreq, "ch_names": list(ch_names)}
-    return with_start(
-        make_decoder("erp", DECODERS, settings, given), settings, given, lambda _: (0, 1)
-    )
+    decoder = make_decoder("erp", DECODERS, settings, given)
+    return with_start(decoder, settings, given, lambda _: (0, 1))
 
 
-def platt(scores: Floats, evoked: np.ndarray) -> tuple[float, float]:
-    """The line that turns held-out scores into true log-likelihood ratios. It always rises."""
+def fit_platt(scores: Floats, evoked: np.ndarray) -> tuple[float, float]:
+    """Return the rising line that turns held-out scores into true log-likelihood ratios."""
     spread = float(scores.std()) + 1e-300
     features = np.zeros((len(scores), 2, 2))
     features[:, 1] = np.column_stack([scores / spread, np.ones(len(scores))])
@@ -158,10 +168,9 @@ def platt(scores: Floats, evoked: np.ndarray) -> tuple[float, float]:
 def _fit(
     estimator: Any, epochs: Floats, evoked: np.ndarray, pair: tuple[str, str]
 ) -> dict[str, Any]:
-    """Artefacts are left out of training: the worst ones only, if they are very many."""
-    if min(evoked.sum(), (~evoked).sum()) < (
-        1 if isinstance(estimator, Transfer) else MIN_PER_CLASS
-    ):
+    """Fit without the epochs that have artefacts, or the worst of them if they are very many."""
+    least = 1 if isinstance(estimator, Transfer) else MIN_PER_CLASS
+    if min(evoked.sum(), (~evoked).sum()) < least:
         raise PsybciError(
             f"There are too few usable trials: one fold would train on {evoked.sum()} {pair[0]} "
             f"and {(~evoked).sum()} {pair[1]}, and needs {MIN_PER_CLASS} of each. Record more, "
@@ -195,18 +204,8 @@ def choose_classes(
     )
 
 
-MIN_SELECTIONS = 6
-N_FOLDS = 3
-MIN_AUC = 0.65
-MAX_GAIN = 0.01
-# Every fit must be over before the next selection is.
-RATE_HZ = 20.0
-# One level look can be luck.
-N_AGREEING = 2
-
-
 def has_plateaued(selections: Sequence[tuple[Floats, np.ndarray]]) -> bool:
-    """Whether the last third of the data raised the held-out AUC of a working model by too little.
+    """Return whether the last third of the data added too little to a working model's AUC.
 
     Each selection is its epochs, and which of them should evoke a response.
     """
@@ -219,15 +218,18 @@ def has_plateaued(selections: Sequence[tuple[Floats, np.ndarray]]) -> bool:
     if np.bincount(fold[evoked], minlength=N_FOLDS).min() < 10:
         return False
     epochs = ArtifactHandler().fit_transform(epochs)
-    scores = np.zeros((2, len(evoked)))
-    for test in (fold == number for number in range(N_FOLDS)):
-        known = np.flatnonzero(~test)
-        for held_out, part in zip(scores, (known[: 2 * len(known) // 3], known), strict=True):
-            held_out[test] = (
-                ToeplitzLda().fit(epochs[part], evoked[part])._decision_function(epochs[test])
-            )
-    fewer, every = (auc(evoked, held_out) or 0.0 for held_out in scores)
-    return every > MIN_AUC and every - fewer < MAX_GAIN
+
+    def cross_validate(n_thirds: int) -> float:
+        scores = np.zeros(len(evoked))
+        for number in range(N_FOLDS):
+            test, train = fold == number, np.flatnonzero(fold != number)
+            train = train[: n_thirds * len(train) // 3]
+            lda = ToeplitzLda().fit(epochs[train], evoked[train])
+            scores[test] = lda._decision_function(epochs[test])
+        return auc(evoked, scores) or 0.0
+
+    with_all = cross_validate(3)
+    return with_all > MIN_AUC and with_all - cross_validate(2) < MAX_GAIN
 
 
 class SufficiencyMonitor(Listener):
@@ -242,9 +244,8 @@ class SufficiencyMonitor(Listener):
         self._selections: list[tuple[Floats, np.ndarray]] = []
         if earlier:
             trials = cut_trials(earlier, names, epoching, ("target", "nontarget"), silent)
-            self._selections = [
-                (trials.epochs[r], trials.labels[r] == 0) for r in trials.selections()
-            ]
+            for rows in trials.selections():
+                self._selections.append((trials.epochs[rows], trials.labels[rows] == 0))
         self._flashes: dict[int, list[tuple[Floats, bool]]] = defaultdict(list)
         self._n_level = 0
 

@@ -22,6 +22,14 @@ MIN_RANKED = 4
 _ODDS = np.exp([0, -4, -2, -1, 1, 2, 3, 4, 5, 6])
 _PRIOR = np.array([0.9, *[0.1 / (len(_ODDS) - 1)] * (len(_ODDS) - 1)])
 _CREDIBLE = 0.95
+N_SURROGATES = 9999
+MAX_STEPS = 4_000_000
+
+Prior = Mapping[str, float]
+Trial = Mapping[str, Any]
+Play = Callable[[Run, Floats, np.random.Generator], tuple[Floats, Floats]]
+"""Given a run and evidence with no response: how many selections each surrogate gets right, and
+how many it makes."""
 
 
 class NoResponse:
@@ -32,52 +40,54 @@ class NoResponse:
     """
 
     def __init__(self, runs: Sequence[Run], keys: Sequence[str]) -> None:
-        self._keys, self.flashes = list(keys), any(run.named("flash") for run in runs)
+        self._keys = list(keys)
+        self.flashes = any(run.named("flash") for run in runs)
         self._coded = all("codes" in run.task_data.get("rule", {}) for run in runs)
-        trials = [trial for run in runs for trial in _trials(run, self._keys)]
+        trials = [trial for run in runs for trial in _read_trials(run, self._keys)]
         self._pairs = [pair for pair, _ in trials]
         # (n_trials, n_keys), with NaN where a response could be.
         self._evidence = np.reshape([row for _, row in trials], (-1, len(keys)))
-        self.is_ranked = len(keys) >= MIN_RANKED and bool(np.isfinite(self._evidence).any())
-        self._beliefs = self._beliefs_from_ranks()
+        self._is_ranked = len(keys) >= MIN_RANKED and bool(np.isfinite(self._evidence).any())
+        self._beliefs = self._infer_odds()
 
     @property
     def is_measurable(self) -> bool:
-        """A preference for a frequency that is always wanted cannot be told from a response.
+        """Whether a preference can be told from a response: not for a frequency always wanted.
 
         Codes all have the same spectrum, so no rhythm of the brain favours one.
         """
         return self.flashes or self._coded or len({target for target, _ in self._pairs}) > 1
 
-    def likeliest_odds(self) -> Floats:
-        """(1, n_keys). A key counts as fair unless it is shown not to be."""
-        if not (self.flashes or self.is_ranked):
-            return self.odds_from_errors()
+    def estimate_odds(self) -> Floats:
+        """Return the likeliest odds, (1, n_keys). A key counts as fair unless shown not to be."""
+        if not (self.flashes or self._is_ranked):
+            return self._count_errors()
         biased = self._beliefs[:, 0] < 1 - _CREDIBLE
         return np.where(biased, np.exp(self._beliefs @ np.log(_ODDS)), 1.0)[None]
 
-    def odds_from_errors(self) -> Floats:
-        """(1, n_keys), from how often each key was selected when it was not wanted."""
+    def _count_errors(self) -> Floats:
+        """Return odds, (1, n_keys), from how often each key was selected when not wanted."""
         rates = output_rates(self._pairs, self._keys)
         return np.array([[rates[key] + 1e-9 for key in self._keys]])
 
-    def cautious_odds(self) -> Floats:
-        """(1, n_keys), for a run with errors. A key that was mostly wanted counts as preferred.
+    def estimate_cautious_odds(self) -> Floats:
+        """Return odds, (1, n_keys), in which a key that was mostly wanted counts as preferred.
 
         That is backspace in a run that goes badly, and too few trials then tell its bias.
         """
-        odds, n = self.odds_from_errors(), len(self._pairs)
+        odds, n = self._count_errors(), len(self._pairs)
         key, n_wanted = Counter(target for target, _ in self._pairs).most_common(1)[0]
         if n_wanted > n / 2 and key in self._keys:
-            share, index = sum(made == key for _, made in self._pairs) / n, self._keys.index(key)
+            share = sum(made == key for _, made in self._pairs) / n
+            index = self._keys.index(key)
             odds[0, index] = max(odds[0, index], share / (1 - share + 1e-9) * odds.sum())
         return odds
 
-    def possible_odds(self, rng: np.random.Generator) -> Floats:
-        """(n_draws, n_keys): all that the evidence allows, for the p-value."""
+    def sample_odds(self, rng: np.random.Generator) -> Floats:
+        """Draw from all the odds that the evidence allows, (n_draws, n_keys), for the p value."""
         if self.flashes:
-            return self.likeliest_odds()
-        if not self.is_ranked:
+            return self.estimate_odds()
+        if not self._is_ranked:
             made = Counter(symbol for _, symbol in self._pairs)
             return np.array([[made[key] + 1e-9 for key in self._keys]])
         steps = (np.arange(N_BIASES) + 0.5) / N_BIASES
@@ -98,10 +108,10 @@ class NoResponse:
         np.put_along_axis(dealt, order, values[rng.integers(len(values), size=shape[:2])], axis=2)
         return dealt
 
-    def _beliefs_from_ranks(self) -> Floats:
-        """(n_keys, n_odds): the posterior of each key's odds, in Plackett and Luce's model."""
+    def _infer_odds(self) -> Floats:
+        """Return the posterior of each key's odds, (n_keys, n_odds), in Plackett-Luce's model."""
         logs = np.tile(np.log(_PRIOR), (len(self._keys), 1))
-        for row in self._evidence if self.is_ranked and not self.flashes else ():
+        for row in self._evidence if self._is_ranked and not self.flashes else ():
             known = np.flatnonzero(np.isfinite(row))
             others = np.arange(len(known) - 1, -1, -1)[:, None]
             first = _ODDS / (_ODDS + others)
@@ -114,36 +124,35 @@ class NoResponse:
         return np.asarray(softmax(logs, axis=1))
 
 
-def log_prior(prior: Mapping[str, float] | None, keys: Sequence[str]) -> Floats:
+def _take_log(prior: Mapping[str, float] | None, keys: Sequence[str]) -> Floats:
     return np.log([prior[key] for key in keys]) if prior else np.zeros(len(keys))
 
 
-def priors_of(run: Run) -> dict[int, Mapping[str, float]]:
-    """The language's priors that took part in the decisions, by selection."""
+def _read_priors(run: Run) -> dict[int, Mapping[str, float]]:
+    """Return the language's priors that took part in the decisions, by selection."""
     took_part = run.named("flash") or run.task_data.get("rule", {}).get("stopping") == "evidence"
     return {m.data["selection"]: m.data["prior"] for m in run.named("prior") if took_part}
 
 
-def _trials(run: Run, keys: list[str]) -> Iterator[tuple[tuple[str, str], Floats]]:
-    """Each selection's target and symbol, and what the EEG alone said for the other keys."""
-    rule, decisions = (
-        run.task_data.get("rule", {}),
-        {d.selection: d.evidence for d in run.decisions},
-    )
-    priors = priors_of(run)
+def _read_trials(run: Run, keys: list[str]) -> Iterator[tuple[tuple[str, str], Floats]]:
+    """Yield each selection's target and symbol, and what the EEG alone said for other keys."""
+    rule = run.task_data.get("rule", {})
+    decisions = {decision.selection: decision.evidence for decision in run.decisions}
+    priors = _read_priors(run)
     if "codes" in rule:
         # The evidence of coded flicker has the prior in it, even where the decision has not.
         priors = {marker.data["selection"]: marker.data["prior"] for marker in run.named("prior")}
     groups = defaultdict(list)
     for flash in run.named("flash"):
         groups[flash.data["selection"]].append(flash.data["symbols"])
-    on = not (switch := rule.get("switch"))
-    for trial in (m.data for m in run.named("feedback") if m.data["symbol"] is not None):
+    switch = rule.get("switch")
+    on = not switch
+    for trial in _list_selections(run):
         number, target = trial["selection"], trial["target"]
         if on:
             evidence = decisions.get(number, {})
             row = np.array([evidence.get(key, np.nan) for key in keys], float)
-            row -= log_prior(priors.get(number), keys)
+            row -= _take_log(priors.get(number), keys)
             # A key that often flashed with the target has a share in its response.
             together = Counter(key for group in groups[number] if target in group for key in group)
             counts = np.array([together[key] for key in keys])
@@ -152,45 +161,33 @@ def _trials(run: Run, keys: list[str]) -> Iterator[tuple[tuple[str, str], Floats
         on ^= trial["symbol"] == switch
 
 
-N_SURROGATES = 9999
-MAX_STEPS = 4_000_000
-
-Prior = Mapping[str, float]
-Trial = Mapping[str, Any]
-
-
-Play = Callable[[Run, Floats, np.random.Generator], tuple[Floats, Floats]]
-"""Given a run and evidence with no response: how many selections each surrogate gets right, and
-how many it makes."""
-
-
 def surrogate_chance(runs: Sequence[Run], keys: Sequence[str], play: Play) -> Chance | None:
-    """None if it cannot be measured."""
-    trials = [trial for run in runs for trial in _made(run)]
-    people = [(own, NoResponse(own, keys)) for own in by_person([r for r in runs if _made(r)])]
-    if not all(null.is_measurable for _, null in people):
+    """Return the chance level and p value of these runs, or None if they cannot be measured."""
+    trials = [trial for run in runs for trial in _list_selections(run)]
+    people = by_person([run for run in runs if _list_selections(run)])
+    nulls = [NoResponse(own, keys) for own in people]
+    if not all(null.is_measurable for null in nulls):
         return None
-    rng, n_right = np.random.default_rng(0), sum(t["symbol"] == t["target"] for t in trials)
+    rng = np.random.default_rng(0)
+    n_right = sum(trial["symbol"] == trial["target"] for trial in trials)
 
-    def chance_at(odds: Sequence[Floats]) -> Chance:
-        evidence = [null.draw(each, rng) for (_, null), each in zip(people, odds, strict=True)]
-        counts = [
-            play(run, drawn, rng)
-            for (own, _), drawn in zip(people, evidence, strict=True)
-            for run in own
-        ]
+    def play_at(odds: Sequence[Floats]) -> Chance:
+        evidence = [null.draw(each, rng) for null, each in zip(nulls, odds, strict=True)]
+        counts = []
+        for own, drawn in zip(people, evidence, strict=True):
+            counts += [play(run, drawn, rng) for run in own]
         right, made = np.sum(counts, axis=0)
         return Chance.of_surrogates(right / np.maximum(made, 1), n_right / len(trials))
 
-    flickers = not all(null.flashes for _, null in people)
-    chance = chance_at([null.possible_odds(rng) for _, null in people])
-    likeliest = [null.likeliest_odds() for _, null in people]
-    if not any(map(priors_of, runs)) and all(np.ptp(odds) < 1e-9 for odds in likeliest):
+    flickers = not all(null.flashes for null in nulls)
+    chance = play_at([null.sample_odds(rng) for null in nulls])
+    likeliest = [null.estimate_odds() for null in nulls]
+    if not any(map(_read_priors, runs)) and all(np.ptp(odds) < 1e-9 for odds in likeliest):
         chance = chance._replace(level=1 / len(keys))
     elif flickers:
-        chance = chance._replace(level=chance_at(likeliest).level)
+        chance = chance._replace(level=play_at(likeliest).level)
     if n_right < len(trials):
-        cautious = chance_at([null.cautious_odds() for _, null in people])
+        cautious = play_at([null.estimate_cautious_odds() for null in nulls])
         # Where a preference alone explains the run, it is the best estimate that there is.
         level = cautious.level if flickers and cautious.p_value >= ALPHA else 0.0
         chance = Chance(max(chance.level, level), max(chance.p_value, cautious.p_value))
@@ -198,27 +195,29 @@ def surrogate_chance(runs: Sequence[Run], keys: Sequence[str], play: Play) -> Ch
 
 
 def typing_chance(runs: Sequence[Run], keys: Sequence[str]) -> Chance | None:
-    n_trials = sum(len(_made(run)) for run in runs)
+    n_trials = sum(len(_list_selections(run)) for run in runs)
     n_surrogates = int(np.clip(MAX_STEPS // (2 * n_trials), 199, N_SURROGATES))
 
     def play(run: Run, evidence: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         right, made = np.zeros((2, n_surrogates))
-        for intended, said in _played(run, keys, evidence, n_surrogates, rng):
-            right, made = right + (intended == said) * (intended >= 0), made + (intended >= 0)
+        for intended, said in _play_surrogates(run, keys, evidence, n_surrogates, rng):
+            right += (intended == said) & (intended >= 0)
+            made += intended >= 0
         return right, made
 
     return surrogate_chance(runs, keys, play)
 
 
-def _made(run: Run) -> list[Trial]:
+def _list_selections(run: Run) -> list[Trial]:
     return [marker.data for marker in run.named("feedback") if marker.data["symbol"] is not None]
 
 
-def _played(
+def _play_surrogates(
     run: Run, keys: Sequence[str], evidence: Floats, n_surrogates: int, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """At each selection, each surrogate's target key (-1 once it is done) and its choice."""
-    task, trials, priors = TypingSpec.model_validate(run.task_data), _made(run), priors_of(run)
+    """Yield at each selection each surrogate's target key (-1 once it is done) and its choice."""
+    task = TypingSpec.model_validate(run.task_data)
+    trials, priors = _list_selections(run), _read_priors(run)
     # Pooled runs have as many keys, but not always the same.
     keys = keys if set(keys) == set(task.choices) else task.choices
     number = {key: index for index, key in enumerate(keys)}
@@ -226,7 +225,7 @@ def _played(
     # Undo changes the line by another signal, so then the real run's keys stay the targets.
     if task.corrects_errors and not task.undo and hasattr(run.manifest.protocol, "matrix"):
         matrix = run.manifest.protocol.section("matrix", Matrix)
-        path, backspace = _path(task, matrix, trials, priors), number[matrix.backspace]
+        path, backspace = _find_path(task, matrix, trials, priors), number[matrix.backspace]
         if trials[-1]["n_correct"] == task.n_planned:
             allowed = run.manifest.protocol.section("online", TypingSettings).limit(task.n_planned)
             # A surrogate that needs longer than the usual limit has made too many errors to match.
@@ -237,8 +236,8 @@ def _played(
     # The last column is for a line with an error in it, or with nothing left to type.
     dues = np.array([*(number.get(key, len(keys)) for key, _ in path), switch])
     under = [*(prior for _, prior in path), None]
-    choices, backspace_leads = _best_keys(evidence, under, keys, backspace)
-    after_key, after_backspace, at_start = _backspace_log_odds(trials, priors, keys, backspace)
+    choices, backspace_leads = _find_best_keys(evidence, under, keys, backspace)
+    after_key, after_backspace, at_start = _collect_backspace_odds(trials, priors, keys, backspace)
     deletes = np.zeros(n_surrogates, bool)
     # A surrogate keeps its decoder's bias throughout.
     bias = np.arange(n_surrogates) % len(choices)
@@ -247,19 +246,18 @@ def _played(
     on = np.full(n_surrogates, switch < 0)
     for _ in range(limit):
         done = (place == len(path)) & (n_wrong == 0)
-        intended = np.where(
-            on, np.where(n_wrong > 0, backspace, dues[place]), np.where(done, -1, switch)
-        )
+        due = np.where(n_wrong > 0, backspace, dues[place])
+        intended = np.where(on, due, np.where(done, -1, switch))
         row = rng.integers(choices.shape[1], size=n_surrogates)
         where = bias, row, np.where(n_wrong > 0, -1, place)
         # The row is random already, and serves to draw the prior too.
-        odds = np.where(
-            deletes, after_backspace[row % len(after_backspace)], after_key[row % len(after_key)]
-        )
+        odds = after_key[row % len(after_key)]
+        odds = np.where(deletes, after_backspace[row % len(after_backspace)], odds)
         odds = np.where((place == 0) & (n_wrong == 0), at_start, odds)
         drawn = np.where(backspace_leads[where] + odds > 0, backspace, choices[where])
         # While the keys are off, nothing but the switch can be selected.
-        yield intended, (said := np.where(on, drawn, switch))
+        said = np.where(on, drawn, switch)
+        yield intended, said
         on = on ^ ((said == switch) & (intended >= 0))
         typing, deletes = (said != switch) & ~done, said == backspace
         if backspace < 0:
@@ -270,10 +268,10 @@ def _played(
         n_wrong = np.maximum(n_wrong + (typing & ~ahead) * np.where(deletes, -1, 1), 0)
 
 
-def _best_keys(
+def _find_best_keys(
     evidence: Floats, priors: Sequence[Prior | None], keys: Sequence[str], backspace: int
 ) -> tuple[np.ndarray, Floats]:
-    """Under each prior, the best key other than backspace, and the lead of backspace over it.
+    """Return under each prior the best key other than backspace, and backspace's lead over it.
 
     Both are (n_draws, n_rows, n_priors). The lead is that for a backspace with a prior of 0.5.
     """
@@ -282,7 +280,7 @@ def _best_keys(
     own = evidence[..., backspace] if backspace >= 0 else -np.inf
 
     def best(prior: Prior | None) -> tuple[np.ndarray, Floats]:
-        scores = theirs + log_softmax(log_prior(prior, keys)[others])
+        scores = theirs + log_softmax(_take_log(prior, keys)[others])
         index = scores.argmax(axis=2, keepdims=True)
         return others[index[..., 0]], own - np.take_along_axis(scores, index, axis=2)[..., 0]
 
@@ -291,10 +289,10 @@ def _best_keys(
     return np.stack(found, axis=2), np.stack(leads, axis=2)
 
 
-def _backspace_log_odds(
+def _collect_backspace_odds(
     trials: Sequence[Trial], priors: Mapping[int, Prior], keys: Sequence[str], backspace: int
 ) -> tuple[Floats, Floats, float]:
-    """The priors that backspace had in the run: after another key, after itself, and at first.
+    """Return backspace's log odds in the run: after another key, after itself, and at first.
 
     Its prior grows with the doubt about the last selection. With no response that doubt is large,
     so backspace follows most errors, and is then right.
@@ -309,10 +307,10 @@ def _backspace_log_odds(
     return np.array(after_key), np.array(after[True] or after_key), odds[0]
 
 
-def _path(
+def _find_path(
     task: TypingSpec, matrix: Matrix, trials: Sequence[Trial], priors: Mapping[int, Prior]
 ) -> list[tuple[str, Prior | None]]:
-    """The keys that type the rest of the text, with the words and priors that the run met."""
+    """Return the keys that type the rest of the text, with the priors that the run met."""
     goal, place, met = matrix.spell(task.text or ""), task.n_correct_before, {}
     for trial in trials:
         if trial["target"] not in (matrix.backspace, task.rule.get("switch")):

@@ -150,7 +150,7 @@ class Keyboard(Paradigm):
         """Work out the prior and the words for the next selection, and draw them."""
         if self.is_online:
             self.prior, words = self.prediction.after(self.line)
-            n_typed = len(self.prediction.word_so_far(self.line))
+            n_typed = len(self.prediction.find_last_word(self.line))
             self.line.offers = {key: word[n_typed:] for key, word in words.items()}
             self._words = {key: word[:-1] for key, word in words.items()}
         if self.sleep.is_on or self._is_asking:

@@ -54,39 +54,36 @@ class Matrix(Section):
         return [symbol for row in self.grid for symbol in row]
 
     @property
-    def _of_words(self) -> bool:
-        """With word keys and no space key, a space only separates."""
+    def _has_word_keys(self) -> bool:
+        """Whether keys are words and none is a space, so that a space only separates them."""
         return not self.space and any(len(s) > 1 for s in self.typeable())
 
     def roles(self) -> dict[str, str]:
         return {"space": self.space, "backspace": self.backspace, "end": self.end}
 
     def typeable(self) -> list[str]:
-        return [
-            symbol for symbol in self.symbols if symbol not in (self.backspace, *self.completions)
-        ]
+        special = self.backspace, *self.completions
+        return [symbol for symbol in self.symbols if symbol not in special]
 
     def letters(self) -> dict[str, str]:
-        """The key of each lower-case letter."""
+        """Return the key of each lower-case letter."""
         return {s.lower(): s for s in self.typeable() if len(s.lower()) == 1 and s.isalpha()}
 
     def characters(self) -> dict[str, str]:
-        """The key of each character that can be typed, in lower case."""
-        own = {
-            s.lower(): s for s in self.typeable() if len(s) == 1 and s not in (self.space, self.end)
-        }
+        """Return the key of each character that can be typed, in lower case."""
+        special = self.space, self.end
+        own = {s.lower(): s for s in self.typeable() if len(s) == 1 and s not in special}
         return own | ({" ": self.space} if self.space else {})
 
     def label(self, symbol: str) -> str:
         return self.labels.get(symbol, symbol)
 
     def to_text(self, symbols: Sequence[str]) -> str:
-        return (" " if self._of_words else "").join(
-            " " if symbol == self.space else symbol for symbol in symbols
-        )
+        separator = " " if self._has_word_keys else ""
+        return separator.join(" " if symbol == self.space else symbol for symbol in symbols)
 
     def spell(self, text: str, any_key: bool = False) -> list[str]:
-        """The symbols that type `text`. Letters win over word keys, and exact case over other."""
+        """Return the symbols that type `text`. Letters win over word keys, and exact case wins."""
         text = " ".join(unicodedata.normalize("NFC", text).split())
         typeable = self.symbols if any_key else self.typeable()
         keys = {symbol.casefold(): [symbol] for symbol in typeable}
@@ -95,7 +92,7 @@ class Matrix(Section):
             keys["ß"] = 2 * keys["s"]
         if self.space:
             keys[" "] = [self.space]
-        elif self._of_words:
+        elif self._has_word_keys:
             keys[" "] = []
         # spelled[n] is a spelling of the first n characters.
         spelled: dict[int, list[str]] = {0: []}
@@ -119,9 +116,7 @@ class Matrix(Section):
             raise ValueError(f"each row needs 1 to {MAX_SIDE} symbols, with spaces between")
         if len(self.symbols) < 2:
             raise ValueError("it needs at least two symbols, with spaces between")
-        if any(len(self.label(s)) > MAX_SYMBOL_LENGTH for s in self.symbols) or any(
-            len(symbol) > MAX_SYMBOL_LENGTH for symbol in self.symbols
-        ):
+        if any(max(len(s), len(self.label(s))) > MAX_SYMBOL_LENGTH for s in self.symbols):
             raise ValueError(f"a symbol or label has over {MAX_SYMBOL_LENGTH} characters")
         if twice := [symbol for symbol, count in Counter(self.symbols).items() if count > 1]:
             raise ValueError(f"{twice[0]!r} is there twice. Rename one, and give it a label")
@@ -192,7 +187,7 @@ class TypedLine:
 
     @property
     def n_correct(self) -> int:
-        """With backspace, what follows an error must be deleted, so it does not count."""
+        """The right symbols. With backspace, what follows an error does not count."""
         if self.backspace:
             return count_same(self.typed, self.goal)
         return sum(map(eq, self.typed, self.goal))
@@ -216,12 +211,10 @@ class TypedLine:
             return self.backspace
         intended = self.goal[self.position :]
         # The text's last word needs no space after it.
-        fitting = (
-            key
-            for key, rest in self.offers.items()
-            if rest in (intended[: len(rest)], [*intended, rest[-1]])
-        )
-        return next(fitting, intended[0])
+        for key, rest in self.offers.items():
+            if rest in (intended[: len(rest)], [*intended, rest[-1]]):
+                return key
+        return intended[0]
 
     def picture(self) -> Items | None:
         # What a subclass shows above the keys, in place of a text.
@@ -237,7 +230,7 @@ class TypedLine:
             self.typed = list(line)
 
     def enter(self, symbol: str | None) -> None:
-        """None is a trial that selected nothing. Backspace takes a completed word back whole."""
+        """Type a key, or nothing for None. Backspace takes a completed word back whole."""
         if symbol and symbol == self.backspace:
             del self.typed[-(self.sizes.pop() if self.sizes else 1) :]
         elif symbol is not None and (symbol in self.offers or symbol not in self.completions):

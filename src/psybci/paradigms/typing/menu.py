@@ -14,14 +14,14 @@ from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.matrix import TypedLine
 
 MAX_PAGES, MAX_CHOICES = 200, 200
+MAX_SELECTIONS = 10_000
+MORE: Final = "more"
+BACK: Final = "back"
 Label = Annotated[str, Field(min_length=1, max_length=40)]
 
 
 class Choice(ListedTable):
-    """One choice of a menu.
-
-    A plain text stands for a choice that types it.
-    """
+    """One choice of a menu. A plain text stands for a choice that types it."""
 
     label: Label = Field(description="What the key shows, and what `--text` calls it.")
     image: PictureName = setting("", "A picture's file, or `icon:NAME`.")
@@ -77,7 +77,7 @@ class Menu(Section):
         "The label of the key that shows more choices, on a page with more choices than keys.",
     )
 
-    def number_of(self, name: str) -> int:
+    def find_page(self, name: str) -> int:
         names = [page.name.casefold() for page in self.pages]
         if name and name.casefold() not in names:
             raise ValueError(f"there is no page {name!r}. The pages are: {', '.join(names):.200}")
@@ -90,18 +90,15 @@ class Menu(Section):
         return [c.image for c in self.choices() if c.image and not c.image.startswith(ICON)]
 
     def goals(self, text: str) -> list[str]:
-        """The labels in a text with commas between. A word that is none is spelled out."""
+        """Return the labels in a text with commas between. A word that is none is spelled out."""
         acting = [choice for choice in reversed(self.choices()) if choice.acts]
-        known = {c.type.casefold(): c.label for c in acting} | {
-            c.label.casefold(): c.label for c in acting
-        }
+        known = {choice.type.casefold(): choice.label for choice in acting}
+        known |= {choice.label.casefold(): choice.label for choice in acting}
+        for name, label in list(known.items()):
+            if "," in name[1:]:
+                known[", ".join(_split_at_commas(name))] = label
         goals = []
-        known |= {
-            ", ".join(_between_commas(name)): label
-            for name, label in known.items()
-            if "," in name[1:]
-        }
-        parts = _between_commas(unicodedata.normalize("NFC", text))
+        parts = _split_at_commas(unicodedata.normalize("NFC", text))
         while parts:
             # A label may have commas of its own.
             joined = [", ".join(parts[:n]) for n in range(1, min(len(parts), 8) + 1)]
@@ -121,11 +118,10 @@ class Menu(Section):
         names = [page.name.casefold() for page in self.pages]
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two pages are named {twice[0]!r}")
-        ways = [
-            {self.number_of(choice.open or page.after) for choice in page.choices}
-            | {0 * self.number_of(page.after)}
-            for page in self.pages
-        ]
+        ways = []
+        for page in self.pages:
+            ways.append({self.find_page(choice.open or page.after) for choice in page.choices})
+            self.find_page(page.after)  # it must exist, even if no choice leads there
         reached = [0] if self.pages else []
         for number in reached:
             reached += ways[number].difference(reached)
@@ -134,21 +130,15 @@ class Menu(Section):
         return self
 
 
-def _between_commas(text: str) -> list[str]:
+def _split_at_commas(text: str) -> list[str]:
     return [*filter(None, map(plain_spaces, text.split(",")))]
 
 
-MAX_SELECTIONS = 10_000
-MORE: Final = "more"
-BACK: Final = "back"
 Key = Choice | Literal["more", "back"] | None
 
 
 class MenuPlace(NamedTuple):
-    """A place in a menu.
-
-    `trail` has the pages that were opened, and `sheet` counts the turns of the last.
-    """
+    """A place in a menu: the pages that were opened, and how often the last was turned."""
 
     trail: tuple[int, ...] = (0,)
     sheet: int = 0
@@ -159,35 +149,37 @@ class Pages:
 
     def __init__(self, menu: Menu, n_keys: int) -> None:
         self.menu, self._n_keys = menu, n_keys
-        self.sheets = [self._dealt(number, page) for number, page in enumerate(menu.pages)]
+        self.sheets = [self._deal(number, page) for number, page in enumerate(menu.pages)]
         self._due: dict[tuple[MenuPlace, str], int | None] = {}
 
-    def keys_at(self, place: MenuPlace) -> list[Key]:
+    def list_keys(self, place: MenuPlace) -> list[Key]:
         return self.sheets[place.trail[-1]][place.sheet]
 
     def after(self, place: MenuPlace, key: Key) -> MenuPlace:
         trail = place.trail
+        if key == MORE:
+            return MenuPlace(trail, (place.sheet + 1) % len(self.sheets[trail[-1]]))
         if not isinstance(key, Choice):
-            turned = MenuPlace(trail, (place.sheet + 1) % len(self.sheets[trail[-1]]))
-            return turned if key == MORE else MenuPlace(trail[:-1]) if key else place
-        page = self.menu.number_of(key.open or self.menu.pages[trail[-1]].after)
+            return MenuPlace(trail[:-1]) if key == BACK else place
+        page = self.menu.find_page(key.open or self.menu.pages[trail[-1]].after)
         return MenuPlace(trail[: trail.index(page) + 1] if page in trail else (*trail, page))
 
     def intended(self, place: MenuPlace, goal: str) -> int | None:
-        """The first key of the shortest way. That leads through no other action if it can."""
+        """Return the first key of the shortest way, through no other action if it can."""
         if (place, goal) not in self._due:
-            found = self._first_key(place, goal, acting=False)
-            self._due[place, goal] = (
-                self._first_key(place, goal, acting=True) if found is None else found
-            )
+            found = self._search(place, goal, acting=False)
+            if found is None:
+                found = self._search(place, goal, acting=True)
+            self._due[place, goal] = found
         return self._due[place, goal]
 
-    def _first_key(self, start: MenuPlace, goal: str, acting: bool) -> int | None:
+    def _search(self, start: MenuPlace, goal: str, acting: bool) -> int | None:
         ways: list[tuple[MenuPlace, int | None]] = [(start, None)]
         seen = {(start.trail[-1], start.sheet)}
         for place, first in ways:
-            for number, key in enumerate(self.keys_at(place)):
-                acts, way = isinstance(key, Choice) and key.acts, number if first is None else first
+            for number, key in enumerate(self.list_keys(place)):
+                acts = isinstance(key, Choice) and key.acts
+                way = number if first is None else first
                 if acts and isinstance(key, Choice) and key.label == goal:
                     return way
                 then = self.after(place, key)
@@ -196,8 +188,8 @@ class Pages:
                     ways.append((then, way))
         return None
 
-    def _dealt(self, number: int, page: Page) -> list[list[Key]]:
-        """The way back, and the key that turns the page, take the last place."""
+    def _deal(self, number: int, page: Page) -> list[list[Key]]:
+        """Deal a page's keys to sheets. The way back, or the key that turns, comes last."""
         n = self._n_keys
         keys: list[Key] = [*page.choices]
         back: list[Key] = [BACK] if number and page.back else []
@@ -238,7 +230,9 @@ class MenuLine(TypedLine):
         return self.symbols[self.pages.intended(self.place, self.goal[self.position]) or 0]
 
     def enter(self, symbol: str | None) -> None:
-        key = None if symbol is None else self.pages.keys_at(self.place)[self.symbols.index(symbol)]
+        key = (
+            None if symbol is None else self.pages.list_keys(self.place)[self.symbols.index(symbol)]
+        )
         self.place, self.spoken = self.pages.after(self.place, key), ""
         self.taken = taken = key if isinstance(key, Choice) and key.acts else None
         if not taken:
@@ -248,7 +242,8 @@ class MenuLine(TypedLine):
         self.spoken = taken.say
         if taken.do == "speak":
             self.spoken, self.written = f"{taken.say} {self.written}".strip(), ""
-        self.transcript += [self.spoken] if self.spoken else []
+        if self.spoken:
+            self.transcript.append(self.spoken)
 
     def restore(self, shown: Iterable[Mapping[str, Any]]) -> None:
         self._before = tuple(data["symbol"] for data in shown)
@@ -267,20 +262,21 @@ class MenuLine(TypedLine):
         )
 
     def n_to_go(self) -> int:
-        """The selections that are left, if each is right."""
-        line, count = MenuLine(self.pages, self.symbols, self.goal[self.position :], False), 0
+        """Count the selections that are left, if each is right."""
+        line = MenuLine(self.pages, self.symbols, self.goal[self.position :], can_end=False)
         line.place = self.place
+        count = 0
         while line.target and count < MAX_SELECTIONS:
             line.enter(line.target)
             count += 1
         return count
 
     def text(self) -> str:
-        """What was said, a line each, and what is being written."""
+        """Return what was said, a line each, and what is being written."""
         return "\n".join([*self.transcript, self.written]).strip("\n")
 
     def outcome(self) -> MarkerData:
-        """For the marker of the last selection's feedback."""
+        """Return data for the marker of the last selection's feedback."""
         more: MarkerData = {"choice": self.taken.label} if self.taken else {}
         return {**more, "typed": self.text(), "n_correct": self.n_correct if self.goal else None}
 
@@ -290,10 +286,7 @@ class MenuLine(TypedLine):
 
 
 class MenuSpec(TaskSpec):
-    """The specification of using a menu.
-
-    `before` are the selections of the interrupted runs that this one goes on from.
-    """
+    """The task of using a menu. `before` are the selections of interrupted runs."""
 
     kind = "menu"
     goals: tuple[str, ...]

@@ -20,8 +20,6 @@ BACKSPACE_SHARE, LEAST_DOUBT = 0.05, 0.01
 class Prediction:
     """The prior over a keyboard's keys, and the words on offer.
 
-    `after(line)` gives each key's probability, and the words.
-
     Parameters
     ----------
     matrix : Matrix
@@ -36,9 +34,10 @@ class Prediction:
         self, matrix: Matrix, settings: LanguageSettings, model: LanguageModel | None
     ) -> None:
         self._matrix, self._floor, self._model = matrix, settings.floor, model
-        self._whole = model if isinstance(model, TextModel) else None
-        self._keys = matrix.letters() | ({" ": matrix.space} if matrix.space else {})
-        self._keys = matrix.characters() if self._whole else self._keys
+        self._text_model = model if isinstance(model, TextModel) else None
+        self._keys = matrix.characters() if self._text_model else matrix.letters()
+        if matrix.space:
+            self._keys[" "] = matrix.space
         self.doubt = BACKSPACE_SHARE
         self._doubts: deque[float] = deque(maxlen=100)
         self.even = dict.fromkeys(matrix.symbols, 1 / len(matrix.symbols))
@@ -47,58 +46,50 @@ class Prediction:
         return self._spread(self._model.frequencies(), {}, True) if self._model else self.even
 
     def after(self, line: TypedLine) -> tuple[dict[str, float], dict[str, list[str]]]:
-        """Each key's probability, and for each completion key the whole word with its space."""
+        """Return each key's probability, and each completion key's whole word with its space."""
         if not self._model:
             return self.even, {}
-        start = self.word_so_far(line)
-        slots = self._matrix.completions
-        letters, words = self.of_text(
-            self._matrix.to_text(line.typed) if self._whole else "".join(start)
-        )
+        start = self.find_last_word(line)
+        text = self._matrix.to_text(line.typed) if self._text_model else "".join(start)
+        letters, words = self.of_text(text)
         for word, share in words.items():
             letters[word[len(start)]] = letters.get(word[len(start)], 0) - share
-        offered = dict(zip(slots, words, strict=False))
-        prior = self._spread(
-            letters, {key: words[word] for key, word in offered.items()}, bool(line.typed)
-        )
+        offered = dict(zip(self._matrix.completions, words, strict=False))
+        shares = {key: words[word] for key, word in offered.items()}
+        prior = self._spread(letters, shares, can_delete=bool(line.typed))
         # A word from the list may have an apostrophe, which is no letter.
         keys = self._matrix.characters() | self._keys
         return prior, {key: [keys[letter] for letter in word] for key, word in offered.items()}
 
     def of_text(self, text: str) -> tuple[dict[str, float], dict[str, float]]:
-        """The probability of each next character that has a key, and that of each offer."""
+        """Return the probability of each next character that has a key, and of each offer."""
         assert self._model
         n_slots, start = len(self._matrix.completions), text.rpartition(" ")[2].lower()
-        if not self._whole:
+        if not self._text_model:
             return self._model.predict(re.split(r"[\W\d_]", start)[-1], n_slots, LONGEST_WORD)
-        letters, found = self._whole.after(as_written(text))
+        letters, found = self._text_model.after(as_written(text))
         total = sum(letters.get(c, 0) for c in self._keys) + 1e-300
         # An offer must save a selection, and a longer one saves more.
-        savings = {
-            word: share * (len(word) - len(start) - 1) ** 0.5
-            for word, share in found.items()
-            if len(word) > len(start) + 1
-            and word.startswith(start)
-            and set(word) <= set(self._keys)
-        }
-        words = {
-            w: found[w] / total for w in sorted(savings, key=savings.__getitem__)[::-1][:n_slots]
-        }
+        savings = {}
+        for word, share in found.items():
+            n_saved = len(word) - len(start) - 1
+            if n_saved > 0 and word.startswith(start) and set(word) <= set(self._keys):
+                savings[word] = share * n_saved**0.5
+        best = sorted(savings, key=savings.__getitem__)[::-1][:n_slots]
+        words = {word: found[word] / total for word in best}
         for word in sorted(words, key=len, reverse=True):
             # Whoever means the phrase takes it, and not its first word.
-            longer = sum(
-                p for other, p in words.items() if other != word and other.startswith(word)
-            )
+            longer = sum(p for w, p in words.items() if w != word and w.startswith(word))
             words[word] = max(words[word] - longer, 0.1 * words[word])
         return {c: letters.get(c, 0) / total for c in self._keys}, words
 
     def prepare(self, line: TypedLine) -> None:
-        if self._whole:
-            self._whole.prepare(as_written(self._matrix.to_text(line.typed)))
+        if self._text_model:
+            self._text_model.prepare(as_written(self._matrix.to_text(line.typed)))
 
     @property
     def was_late(self) -> bool:
-        return bool(self._whole and self._whole.was_late)
+        return bool(self._text_model and self._text_model.was_late)
 
     def selected(self, symbol: str | None, evidence: Mapping[str, float]) -> None:
         """Work out how likely the text is to be wrong. `evidence` is each key's log posterior."""
@@ -113,8 +104,8 @@ class Prediction:
             self.doubt = shares[symbol] * (self._doubts.pop() if self._doubts else BACKSPACE_SHARE)
         self.doubt = min(max(self.doubt, LEAST_DOUBT), 0.8)
 
-    def word_so_far(self, line: TypedLine) -> list[str]:
-        if self._whole:
+    def find_last_word(self, line: TypedLine) -> list[str]:
+        if self._text_model:
             return list(takewhile(lambda s: s != self._matrix.space, reversed(line.typed)))[::-1]
         letters = set(self._keys) - {" "}
         return list(takewhile(lambda s: s.lower() in letters, reversed(line.typed)))[::-1]
@@ -122,9 +113,8 @@ class Prediction:
     def _spread(
         self, letters: Mapping[str, float], words: Mapping[str, float], can_delete: bool
     ) -> dict[str, float]:
-        shares = {self._keys[c]: max(p, 0) for c, p in letters.items() if c in self._keys} | dict(
-            words
-        )
+        shares = {self._keys[c]: max(p, 0) for c, p in letters.items() if c in self._keys}
+        shares.update(words)
         if self._matrix.backspace and can_delete:
             shares[self._matrix.backspace] = sum(shares.values()) * self.doubt / (1 - self.doubt)
         if not (total := sum(shares.values())):

@@ -85,7 +85,9 @@ def as_written(text: str, before: str = "", language: str = "en") -> str:
     """
     text = re.sub(r" +([.,?!])", r"\1", text.lower())
     before = before.rstrip(" ") if text.startswith(tuple(".,?!")) else before
-    capitals = r"(?:^|[.?!]\s+)\w" + r"|\bi(?=[ '])" * (language == "en")
+    capitals = r"(?:^|[.?!]\s+)\w"
+    if language == "en":
+        capitals += r"|\bi(?=[ '])"
 
     def capitalise(found: re.Match[str]) -> str:
         if found.end() <= len(before):
@@ -145,7 +147,7 @@ class TalkLine(TypedLine):
         """Return the line as it is stored and sent."""
         n_kept = count_same(self.typed, [symbol for symbol, _ in self._loaded])
         kept = "".join(character for _, character in self._loaded[:n_kept])
-        return as_written(self._plain(self.typed[n_kept:]), kept, self._language)
+        return as_written(self._join(self.typed[n_kept:]), kept, self._language)
 
     def enter(self, symbol: str | None) -> None:
         self.said = self.to_speak = ""
@@ -189,14 +191,14 @@ class TalkLine(TypedLine):
         self._before.clear()
         return text[:cut]
 
-    def _plain(self, symbols: Sequence[str]) -> str:
+    def _join(self, symbols: Sequence[str]) -> str:
         return "".join(" " if symbol == self._space else symbol for symbol in symbols)
 
     def _speak(self) -> None:
-        """With nothing new, the last sentence is said again."""
+        """Ask for what is new to be read out, or else for the last sentence again."""
         ends = [n + 1 for n, symbol in enumerate(self.typed[:-2]) if symbol in ".?!"]
-        new = self._plain(self.typed[self._n_spoken :]).strip()
-        plain = new or self._plain(self.typed[max(ends, default=0) :]).strip()
+        new = self._join(self.typed[self._n_spoken :]).strip()
+        plain = new or self._join(self.typed[max(ends, default=0) :]).strip()
         self.to_speak = as_written(plain, language=self._language)
         self._n_spoken = len(self.typed)
 

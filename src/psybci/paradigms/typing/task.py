@@ -15,6 +15,8 @@ from psybci.paradigms.typing.chance import typing_chance
 from psybci.paradigms.typing.protocol import TypingSpec
 from psybci.storage.run import Run
 
+LANGUAGE_CAVEAT = "With a language model, keys are not equally likely, as Wolpaw's formula assumes."
+
 
 class CharacterScore(Score):
     """The score of a typed line, in characters."""
@@ -28,7 +30,7 @@ class CharacterScore(Score):
     correct_chars_per_min_no_pauses: float | None = None
 
     def with_characters(self, runs: Sequence[Run], n_keys: int, spans: Spans) -> Self:
-        """What was typed, and how much of it is right if that is known."""
+        """Add what was typed, and how much of it is right if that is known."""
         shown = [run for run in runs if run.named("feedback")]
         lines = {run: run.named("feedback", "undo")[-1].data for run in shown}
         gained = (
@@ -37,13 +39,16 @@ class CharacterScore(Score):
         )
         # A paradigm that keeps no line, such as one of yes and no, types no characters.
         has_line = all("n_correct" in line for line in lines.values())
-        n_right, known = max(sum(gained), 0), has_line and self.itr_bits_per_min is not None
+        known = has_line and self.itr_bits_per_min is not None
+        n_right = max(sum(gained), 0)
         # A run that was resumed ends with the whole line.
         continued = {name for run in shown for name in run.manifest.continues}
         last = [run for run in shown if run.folder.name not in continued]
         bits = error_free_bits(n_keys, n_right)
         return self.changed(
-            typed="\n".join(filter(None, (part for run in shown for part in _parts(run, last)))),
+            typed="\n".join(
+                filter(None, (part for run in shown for part in _list_texts(run, last)))
+            ),
             text="\n".join(filter(None, (run.task_data.get("text") for run in last))) or None,
             n_correct_chars=n_right if known else None,
             **spans.rate("error_free_bits_per_s", bits if known else None),
@@ -51,7 +56,7 @@ class CharacterScore(Score):
         )
 
     def leading_rows(self) -> dict[str, str]:
-        """The usual ones, the correct characters a minute, and then the text."""
+        """Add the correct characters a minute, and then the text."""
         rows = super().leading_rows() | self.row(
             "correct_chars_per_min",
             "Correct characters",
@@ -76,13 +81,10 @@ class CharacterScore(Score):
         )
 
 
-def _parts(run: Run, last: Sequence[Run]) -> list[str | None]:
+def _list_texts(run: Run, last: Sequence[Run]) -> list[str | None]:
     """Return what a run has put away, and then its line if no other run goes on with that."""
     line = run.named("feedback", "undo", "put_away")[-1].data.get("typed")
     return [*(marker.data["text"] for marker in run.named("put_away")), line if run in last else ""]
-
-
-LANGUAGE_CAVEAT = "With a language model, keys are not equally likely, as Wolpaw's formula assumes."
 
 
 class UndoScore(BaseModel):
@@ -96,8 +98,6 @@ class UndoScore(BaseModel):
 
 
 class TypingScore(CharacterScore):
-    """The score of typing."""
-
     undo: UndoScore | None = None
     selections_per_char: float | None = None
     idle_s: float = 0.0
@@ -122,12 +122,10 @@ class TypingScore(CharacterScore):
 
 
 class TypingTask(TypingSpec, Task):
-    """The task of typing with a speller or a keypad."""
-
     can_time_out = True
 
     def score(self, runs: Sequence[Run]) -> TypingScore:
-        """A trial that selects nothing is no selection, but its time counts."""
+        """Score the runs. A trial that selects nothing is no selection, but its time counts."""
         made = [marker.data for run in runs for marker in self.selections(run)]
         n_choices, spans, tasks = len(self.choices), Spans.of(runs), [self.of(run) for run in runs]
         pairs = [(trial["target"], trial["symbol"]) for trial in made]
@@ -140,7 +138,7 @@ class TypingTask(TypingSpec, Task):
         if known and not chance:
             score = score.with_unmeasured_chance()
         if score.accuracy is not None and all(task.undo for task in tasks):
-            score = score.changed(undo=self._undo(runs, score))
+            score = score.changed(undo=self._score_undo(runs, score))
         idle_s = sum(seconds_to(run, "idle_result") for run in runs)
         false = sum(m.data["symbol"] is not None for run in runs for m in run.named("idle_result"))
         n_chars = score.n_correct_chars if known else len(score.typed or "")
@@ -156,18 +154,15 @@ class TypingTask(TypingSpec, Task):
         found = super().compare(run, decoded)
         if not self.undo:
             return found
-        again = {
-            v.selection
-            for v in decoded.with_undo_model()
-            if isinstance(v, ErrorVerdict) and v.error
-        }
+        outputs = decoded.with_undo_model()
+        again = {out.selection for out in outputs if isinstance(out, ErrorVerdict) and out.error}
         switch = self.rule.get("switch")
         typed = {m.data["selection"] for m in run.named("feedback") if m.data["symbol"] != switch}
         same = again & typed == {marker.data["selection"] for marker in run.named("undo")}
         return found._replace(identical=found.identical and same)
 
-    def _characters_a_key(self, runs: Sequence[Run]) -> float:
-        """What a right selection adds to the text. A word's key adds several."""
+    def _measure_gain(self, runs: Sequence[Run]) -> float:
+        """Return the characters that a right selection adds. A word's key adds several."""
         gains = []
         for run in runs:
             before = self.of(run).n_correct_before
@@ -178,8 +173,8 @@ class TypingTask(TypingSpec, Task):
                 before = n_correct
         return sum(gains) / len(gains) if gains else 1.0
 
-    def _undo(self, runs: Sequence[Run], score: TypingScore) -> UndoScore:
-        """The same selections without undo are an estimate: its waits and withdrawals go."""
+    def _score_undo(self, runs: Sequence[Run], score: TypingScore) -> UndoScore:
+        """Count what undo took back, and estimate the speed without its waits and withdrawals."""
         undone, extra_s = [], 0.0
         for run in runs:
             refresh_hz = run.manifest.rig.refresh_hz
@@ -194,7 +189,7 @@ class TypingTask(TypingSpec, Task):
         n_correct = score.n_correct or 0
         n_errors = score.n_selections - n_correct
         net = n_correct - n_errors if self.corrects_errors else n_correct
-        net_chars = max(net, 0) * self._characters_a_key(runs)
+        net_chars = max(net, 0) * self._measure_gain(runs)
         return UndoScore(
             n_errors=n_errors,
             errors_caught=sum(data["symbol"] != data["target"] for data in undone),
@@ -205,10 +200,7 @@ class TypingTask(TypingSpec, Task):
 
 
 class CuesTask(TypingTask):
-    """The task of following cues.
-
-    It scores as a run in which nothing was typed.
-    """
+    """The task of following cues, which scores as a run in which nothing was typed."""
 
     kind = CuesSpec.kind
     can_time_out = False

@@ -71,7 +71,7 @@ def make_face(key: Key, menu: Menu) -> Face:
 
 
 def faces_of(line: MenuLine) -> list[Face]:
-    return [make_face(key, line.pages.menu) for key in line.pages.keys_at(line.place)]
+    return [make_face(key, line.pages.menu) for key in line.pages.list_keys(line.place)]
 
 
 def every_face(menu: Menu) -> list[Face]:

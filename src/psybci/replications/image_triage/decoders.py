@@ -9,7 +9,7 @@ from sklearn.svm import l1_min_c
 from psybci.core.channels import electrode_positions
 from psybci.core.recording import Floats
 from psybci.decoding.erp.bilinear import Bilinear
-from psybci.decoding.erp.linear import LinearErpClassifier, channel_scale
+from psybci.decoding.erp.linear import LinearErpClassifier, measure_scale
 
 
 class SmoothBilinear(Bilinear):
@@ -25,31 +25,27 @@ class SmoothBilinear(Bilinear):
         super().__init__(sfreq, rank, penalty=2.0)
         self.ch_names, self.smooth_m = ch_names, smooth_m
 
-    def _space(self, epochs: Floats) -> Floats:
+    def _make_space_basis(self, epochs: Floats) -> Floats:
         known, names = electrode_positions(), self.ch_names or [""] * epochs.shape[1]
         points = np.array([known.get(name.casefold(), [np.nan] * 3) for name in names])
+        distances = np.linalg.norm(points[:, None] - points, axis=2)
         # A site whose place is not known has no neighbours.
-        prior = np.nan_to_num(
-            np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / self.smooth_m)
-        )
+        prior = np.nan_to_num(np.exp(-distances / self.smooth_m))
         np.fill_diagonal(prior, 1 + 1e-6)
-        return np.asarray(np.linalg.cholesky(prior).T / channel_scale(epochs).mean())
+        return np.asarray(np.linalg.cholesky(prior).T / measure_scale(epochs).mean())
 
 
 class SparseLogistic(LinearErpClassifier):
     """Logistic regression with an L1 penalty, a tenth of that which would leave no weight."""
 
     def _fit(self, epochs: Floats, evoked: np.ndarray) -> None:
-        scale = channel_scale(epochs)
+        scale = measure_scale(epochs)
         X = (epochs / scale).reshape(len(epochs), -1)
         weight = 10 * l1_min_c(X, evoked, loss="log", fit_intercept=False)
-        fitted = LogisticRegression(C=weight, l1_ratio=1, solver="liblinear", random_state=0).fit(
-            X, evoked
-        )
-        self.coef_, self.intercept_ = (
-            fitted.coef_.reshape(epochs.shape[1:]) / scale,
-            fitted.intercept_,
-        )
+        logistic = LogisticRegression(C=weight, l1_ratio=1, solver="liblinear", random_state=0)
+        logistic.fit(X, evoked)
+        self.coef_ = logistic.coef_.reshape(epochs.shape[1:]) / scale
+        self.intercept_ = logistic.intercept_
 
 
 class BestWindows(LinearErpClassifier):
@@ -63,9 +59,8 @@ class BestWindows(LinearErpClassifier):
         windows = np.abs(times[:, None] - times) <= 0.05 * self.sfreq
         means = epochs @ windows
         scale = means.std(axis=0) + 1e-30
-        best = np.abs((means[evoked].mean(axis=0) - means[~evoked].mean(axis=0)) / scale).argmax(
-            axis=1
-        )
+        difference = means[evoked].mean(axis=0) - means[~evoked].mean(axis=0)
+        best = np.abs(difference / scale).argmax(axis=1)
         chosen = np.arange(len(best)), best
         fitted = LogisticRegression().fit(means[:, *chosen] / scale[chosen], evoked)
         self.coef_ = (fitted.coef_[0] / scale[chosen])[:, None] * windows[best]
