@@ -1,6 +1,8 @@
 import contextlib
 import gc
+import importlib.util
 import os
+import pickle
 import sys
 import tempfile
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 import psutil
 import pylsl
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 from matplotlib.figure import Figure
 from support import keypad_plan, plan_for
@@ -22,6 +25,9 @@ from psybci.sessions.running import perform_run
 from psybci.stimuli.systems import start_xvfb
 
 SHARED = Path(__file__).parents[2] / "shared"
+HAS_REPLICATIONS = importlib.util.find_spec("psybci.replications") is not None
+# Their modules import what is missing, so they cannot even be collected.
+collect_ignore = [] if HAS_REPLICATIONS else ["replications"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -49,8 +55,14 @@ gc.set_threshold(700, 10, 1000)
 Figure.savefig = lambda *arguments, **options: None
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "replication: skipped if psybci.replications is absent")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
+        if item.get_closest_marker("replication") and not HAS_REPLICATIONS:
+            item.add_marker(pytest.mark.skip(reason="needs psybci.replications"))
         if "screen" in item.fixturenames or "address" in item.fixturenames:
             item.add_marker("live")
         if "data" in item.fixturenames or item.get_closest_marker("live"):
@@ -107,9 +119,29 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def calibration_run(tmp_path_factory):
-    out = tmp_path_factory.mktemp("runs")
-    return perform_run(plan_for(out, "calibration.text=QUICKLY", "calibration.repetitions=10"))
+def build_once(request, tmp_path_factory):
+    """Give `build_once(name, build)`, which returns `build(folder)` and runs it in one worker only.
+
+    The others wait for its pickled result. A test that would change the folder must copy it first.
+    """
+    root = tmp_path_factory.getbasetemp()
+    if hasattr(request.config, "workerinput"):
+        root = root.parent
+
+    def build_or_load(name, build):
+        result = root / f"{name}.pickle"
+        with FileLock(root / f"{name}.lock"):
+            if not result.exists():
+                result.write_bytes(pickle.dumps(build(tmp_path_factory.mktemp(name))))
+        return pickle.loads(result.read_bytes())
+
+    return build_or_load
+
+
+@pytest.fixture(scope="session")
+def calibration_run(build_once):
+    brief = ("calibration.text=QUICKLY", "calibration.repetitions=10")
+    return build_once("calibration", lambda out: perform_run(plan_for(out, *brief)))
 
 
 @pytest.fixture(scope="session")
@@ -118,8 +150,8 @@ def recording(calibration_run):
 
 
 @pytest.fixture(scope="session")
-def model(recording):
-    return train([recording], plan_for(Path()).protocol.decoder)
+def model(build_once, recording):
+    return build_once("model", lambda out: train([recording], plan_for(out).protocol.decoder))
 
 
 @pytest.fixture(scope="session")
@@ -130,17 +162,20 @@ def model_path(model, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def keypad_recording(tmp_path_factory):
-    plan = keypad_plan(tmp_path_factory.mktemp("runs"), "calibration.repetitions=4")
-    return perform_run(plan).recording()
+def keypad_recording(build_once):
+    brief = "calibration.repetitions=4"
+    return build_once("keypad", lambda out: perform_run(keypad_plan(out, brief))).recording()
 
 
 @pytest.fixture(scope="session")
-def keypad_model(keypad_recording):
-    return train([keypad_recording], keypad_plan(Path()).protocol.decoder)
+def keypad_model(build_once, keypad_recording):
+    settings = keypad_plan(Path()).protocol.decoder
+    return build_once("keypad-model", lambda _: train([keypad_recording], settings))
 
 
 @pytest.fixture(scope="session")
-def online_run(model, tmp_path_factory):
-    plan = plan_for(tmp_path_factory.mktemp("runs"), "online.repetitions=6", text="hi there")
-    return perform_run(plan.online(model))
+def online_run(build_once, model):
+    def spell(out):
+        return perform_run(plan_for(out, "online.repetitions=6", text="hi there").online(model))
+
+    return build_once("online", spell)

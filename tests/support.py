@@ -77,6 +77,20 @@ def released_visit(name):
     return json.loads((RELEASED / f"{name}.json").read_text(encoding="utf-8"))
 
 
+def released_score(name):
+    """Return the score of a stored run as the last release computed it, such as "v1/speller".
+
+    Some of the scores that were stored with the runs had a wrong chance level or p value.
+    """
+    return json.loads((RELEASED.parent / "scores.json").read_bytes())[name]
+
+
+def mark_replications(names, replications):
+    """Return the names as test parameters, of which those that need a replication are marked."""
+    marks = pytest.mark.replication
+    return [pytest.param(name, marks=marks) if name in replications else name for name in names]
+
+
 def calibrated(plan):
     """The plan for an online run, after a calibration of its own."""
     return plan.online(train([perform_run(plan).recording()], plan.protocol.decoder))

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from support import close_to, psybci_json
+from support import close_to, mark_replications, psybci_json, released_score
 
 from psybci import api
 from psybci.core.settings import parse_overrides
@@ -13,7 +13,10 @@ from psybci.storage.protocols import load_protocol
 V1 = Path(__file__).with_name("v1")
 # Released with wrong values.
 CORRECTED = ("chance", "chance_measured", "p_value", "itr_caveat", "movement_time_s")
-RUNS = ("speller", "keypad", "cursor", "switch", "robot", "triage")
+RUNS = mark_replications(
+    ("speller", "keypad", "cursor", "switch", "robot", "triage"), ("switch", "triage")
+)
+SHORT_KEYS = json.loads((V1 / "short_keys.json").read_bytes())
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -21,7 +24,8 @@ def test_a_released_run_scores_as_it_did(name):
     then = json.loads((V1 / f"{name}.score.json").read_text(encoding="utf-8"))
     now = api.score(V1 / name)
     then = {key: value for key, value in then.items() if key not in CORRECTED}
-    assert {key: now[key] for key in then} == close_to(then)
+    for expected in (then, released_score(f"v1/{name}")):
+        assert {key: now[key] for key in expected} == close_to(expected)
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -33,9 +37,10 @@ def test_a_released_run_replays_and_reports_and_its_protocol_loads(name, tmp_pat
     assert f"<h1>{psybci_json('protocols', V1 / f'{name}.toml')['name']}:" in page
 
 
-def test_a_key_that_could_be_set_by_its_last_part_still_can():
-    released = json.loads((Path(__file__).parent / "v1" / "short_keys.json").read_text())
-    for name, keys in released.items():
-        kind = type(load_protocol(name))
-        for key in keys.split():
-            assert list(parse_overrides([f"{key.partition('.')[2]}=1"], kind)) == [key], name
+@pytest.mark.parametrize(
+    "name", mark_replications(SHORT_KEYS, ("gait-switch", "gerson2006", "kubler1999"))
+)
+def test_a_key_that_could_be_set_by_its_last_part_still_can(name):
+    kind = type(load_protocol(name))
+    for key in SHORT_KEYS[name].split():
+        assert list(parse_overrides([f"{key.partition('.')[2]}=1"], kind)) == [key]
