@@ -12,7 +12,6 @@ from psybci.core.recording import Floats, Recording, Series
 from psybci.paradigms.cvep.protocol import make_codes
 from psybci.paradigms.movement.decoder_settings import MrpSettings
 from psybci.paradigms.regression.decoder_settings import RegressionSettings
-from psybci.replications.concealed_information.task import classify_probes
 
 SFREQ, CHANNELS = 100, ("C3", "Cz", "C4", "Oz")
 KEYS = {"a": 8.0, "b": 10.0, "c": 12.0, "d": 14.0}
@@ -75,6 +74,9 @@ def _claims_without_cues(case: str, kind: str, rng: np.random.Generator) -> bool
     times = np.arange((60 if case == REGRESSION else 200) * SFREQ) / SFREQ
     recording = Recording("null", _noise(kind, times, rng), times, SFREQ, CHANNELS, ())
     if case == PROBES:
+        # The other cases are also run where there are no replications.
+        from psybci.replications.concealed_information.task import classify_probes
+
         epochs = rng.permutation(recording.data[-1].reshape(-1, SFREQ)[:, ::4])
         return classify_probes(epochs[:33], epochs[66:], epochs[33:66])[2] != "undecided"
     if case == PRESSES:

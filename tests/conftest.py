@@ -1,6 +1,5 @@
 import contextlib
 import gc
-import importlib.util
 import os
 import pickle
 import sys
@@ -13,7 +12,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 from matplotlib.figure import Figure
-from support import keypad_plan, plan_for
+from support import HAS_REPLICATIONS, keypad_plan, plan_for
 from threadpoolctl import threadpool_limits
 
 from psybci.acquisition.lsl.transport import LOCAL_CONFIG
@@ -25,7 +24,6 @@ from psybci.sessions.running import perform_run
 from psybci.stimuli.systems import start_xvfb
 
 SHARED = Path(__file__).parents[2] / "shared"
-HAS_REPLICATIONS = importlib.util.find_spec("psybci.replications") is not None
 # Their modules import what is missing, so they cannot even be collected.
 collect_ignore = [] if HAS_REPLICATIONS else ["replications"]
 
@@ -67,6 +65,11 @@ def pytest_collection_modifyitems(items):
             item.add_marker("live")
         if "data" in item.fixturenames or item.get_closest_marker("live"):
             item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    # statsmodels collects garbage for every Holm correction, and would go over all the libraries.
+    gc.freeze()
 
 
 def renice(nice):

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import importlib.util
 import io
 import json
 import os
@@ -36,6 +37,7 @@ from psybci.storage.run import Run
 COMMAND = [sys.executable, "-m", "psybci"]
 SEED = int(os.environ.get("PSYBCI_TEST_SEED", 1))
 RELEASED = Path(__file__).with_name("released") / "8b14725"
+HAS_REPLICATIONS = importlib.util.find_spec("psybci.replications") is not None
 _SAVEFIG = Figure.savefig
 # A software renderer's time grows with the window.
 SMALL = "screen.size=400,300"

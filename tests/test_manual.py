@@ -24,7 +24,8 @@ def follow(name, folder, files=""):
         command, _, file = line.partition(" > ")
         # Only the number of rehearsals differs from the page, as each takes seconds.
         words = shlex.split(re.sub(r"--rehearsals \d+", "--rehearsals 4", command))[1:]
-        with charts_drawn() if words[0] in ("paper", "power") else contextlib.nullcontext():
+        # The paper's figures are drawn in tests/studies/test_paper.py.
+        with charts_drawn() if words[0] == "power" else contextlib.nullcontext():
             done = psybci(*words, cwd=folder)
         assert done.returncode == 0, (line, done.stderr)
         printed.append(done.stdout)
@@ -37,17 +38,17 @@ def follow(name, folder, files=""):
 @pytest.mark.parametrize(
     ("name", "files", "last"),
     [
-        ("first-visit", "", "HELLO"),
+        ("first-visit", "", r"Typed +HELLO\n"),
         ("paper", "flashes.toml", "four − two"),
         ("stimuli", "words.csv priming.toml", "priming"),
         ("own-decoder", "mine.py", "mine"),
-        ("lab-model", "", "BCI"),
+        ("lab-model", "", r"Typed +BCI\n"),
         ("talking", "", "Talking has ended"),
     ],
 )
 def test_a_guides_commands_run(name, files, last, tmp_path, monkeypatch):
     monkeypatch.setenv("PSYBCI_PLUGINS", "")
-    assert last in follow(name, tmp_path, files)[-1]
+    assert re.search(last, follow(name, tmp_path, files)[-1])
 
 
 @pytest.mark.slow

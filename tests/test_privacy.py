@@ -19,7 +19,17 @@ import pytest
 import typer
 from matplotlib.figure import Figure
 from small_study import Study, two_conditions
-from support import QUICK, bids_errors, events, plan_for, psybci, psybci_json, read_tsv, sets
+from support import (
+    HAS_REPLICATIONS,
+    QUICK,
+    bids_errors,
+    events,
+    plan_for,
+    psybci,
+    psybci_json,
+    read_tsv,
+    sets,
+)
 
 from psybci import api
 from psybci.acquisition.devices.triggers import USUAL_CODES, code_of
@@ -210,8 +220,9 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
         command("pool", out, "-o", elsewhere / "lab.json"),
         command("inspect", calibration),
         command("plan", design, "--out", out),
-        command("identify", out),
     ]
+    if HAS_REPLICATIONS:
+        shared.append(command("identify", out))
     assert "photodiode" in command("timing", free, "--out", elsewhere, refused=True)
     pair = Study(elsewhere, conditions=two_conditions()).design
     pilot = ("--pilot", out, "--rehearsals", 4, "--jobs", 1, "-o", elsewhere / "power")
@@ -237,7 +248,8 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
     assert {path for path in found if not path.is_relative_to(out / "sub-01")} == set()
     assert {"text.txt", "events.tsv", "manifest.json"} <= {path.name for path in found}
     assert any(path.suffix == ".html" for path in found)
-    assert set(typer.main.get_command(app).commands) == ran | WITHOUT_RUNS
+    absent = set() if HAS_REPLICATIONS else {"identify"}
+    assert set(typer.main.get_command(app).commands) - absent == ran | WITHOUT_RUNS
 
 
 @pytest.mark.slow

@@ -27,11 +27,15 @@ from psybci.sessions.running import perform_run
 from psybci.storage.run import Run
 
 
-@pytest.fixture(scope="module")
-def robot(tmp_path_factory):
-    plan = plan_for(tmp_path_factory.mktemp("runs"), *QUICK, protocol="buttfield2006", source="sim")
+def calibrate_robot(out):
+    plan = plan_for(out, *QUICK, protocol="buttfield2006", source="sim")
     run = perform_run(plan)
     return run, plan.online(train([run.recording()], plan.protocol.decoder))
+
+
+@pytest.fixture(scope="module")
+def robot(build_once):
+    return build_once("robot", calibrate_robot)
 
 
 def test_errors_are_balanced_and_wrong_keys_kept_apart(robot):
@@ -65,16 +69,15 @@ def test_error_potentials_are_recognised_and_undo_the_step(robot):
 
 @pytest.mark.slow
 def test_watching_with_no_response_is_at_chance(tmp_path):
-    result = session(
-        tmp_path, "buttfield2006", "control=watch", "online.steps=500", source="sim:none"
-    )
+    watching = ("control=watch", "online.steps=500", "simulator.sfreq=100")
+    result = session(tmp_path, "buttfield2006", *watching, source="sim:none")
     assert (
         abs(result["diagnostics"]["auc"] - 0.5) < 0.1 and abs(result["score"]["auc"] - 0.5) < 0.15
     )
 
 
 def test_the_robot_is_steered_by_real_keys(screen, tmp_path):
-    brief = sets("control=keys", "calibration.steps=2", "instructions_s=0.1", "countdown_s=0")
+    brief = sets("control=keys", "calibration.steps=2", *QUICK)
     with running(
         "run", "buttfield2006", "--display", "paced", *sets(SMALL), "--out", tmp_path, *brief
     ) as (
@@ -91,27 +94,20 @@ def test_the_robot_is_steered_by_real_keys(screen, tmp_path):
 
 @pytest.mark.parametrize("action", ["withdraw", "runner-up"])
 @pytest.mark.slow
-def test_undo_learnt_from_copy_spelling(action, model, tmp_path):
-    brief = (
-        *QUICK,
-        "online.repetitions=2",
-        "correct_errors=false",
-        f"action={action}",
-        "undo.accuracy=0.7",
-    )
-    plan = plan_for(tmp_path, *brief, text="a quick brown fox " * 4).online(model)
-    trained = psybci_json(
-        "calibrate", perform_run(plan).folder, "--classes", "error,correct", "-o", tmp_path / "e"
-    )
-    run = perform_run(
-        plan_for(
-            tmp_path,
-            *brief,
-            text="jumps over the lazy dog " * 2,
-            undo=Path(trained["model"]),
-            seed=2,
-        ).online(model)
-    )
+def test_undo_learnt_from_copy_spelling(action, model, build_once, tmp_path):
+    brief = (*QUICK, "online.repetitions=2", "correct_errors=false", "undo.accuracy=0.7")
+
+    def learn_from_copying(out):
+        run = perform_run(plan_for(out, *brief, text="a quick brown fox " * 4).online(model))
+        trained = psybci_json(
+            "calibrate", run.folder, "--classes", "error,correct", "-o", out / "e"
+        )
+        return Path(trained["model"])
+
+    undo = build_once("undo", learn_from_copying)
+    text = "jumps over the lazy dog " * 2
+    plan = plan_for(tmp_path, *brief, f"action={action}", text=text, undo=undo, seed=2)
+    run = perform_run(plan.online(model))
     score = scores(run)
     assert (
         score["undo"]["errors_caught"]

@@ -11,11 +11,34 @@ from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 
 pytestmark = pytest.mark.slow
+FLICKER = {"simulator.ch_names": ["POz", "O1", "Oz", "O2"], "cue_s": 0.3, "idle_s": 0}
 SHORT = {
     "p300-rowcol": {"calibration.text": "BCI", "calibration.repetitions": 5, "online.text": "AB"},
-    "cvep-speller": {"calibration.trials": 6, "calibration.rest_trials": 0, "online.text": "AB"},
-    "ssvep-keypad": {"calibration.repetitions": 2, "online.text": "12"},
-    "graz2000": {"calibration.trials": 12, "online.trials": 4},
+    "cvep-speller": {
+        "calibration.trials": 12,
+        "calibration.rest_trials": 0,
+        "online.text": "AB",
+        "flicker_s": 2.1,
+        "decoder.window": [0, 2.1],
+        **FLICKER,
+    },
+    "ssvep-keypad": {
+        "matrix.rows": ["1 2 3", "⌫ 0 ↵"],
+        "flicker.frequencies": [9.25, 11.25, 13.25, 10.25, 12.25, 14.25],
+        "flicker.phases_pi": [0, 0, 0, 1, 1, 1],
+        "calibration.repetitions": 2,
+        "calibration.rest_trials": 2,
+        "online.text": "12",
+        "flicker_s": 1,
+        "decoder.window": [0.14, 1.14],
+        **FLICKER,
+    },
+    "graz2000": {
+        "calibration.trials": 30,
+        "online.trials": 4,
+        "simulator.sfreq": 100,
+        "refresh_hz": 30,
+    },
 }
 
 
@@ -25,16 +48,27 @@ def run(name, out, subject, seed, verb=api.run, source="sim:strong", **options):
     return verb(name, subject=subject, seed=seed, out=out, settings=settings, **given, **options)
 
 
-def lab_of(name, folder):
+def pool_three(folder):
     for seed in (1, 2, 3):
-        run(name, folder / "past", f"P{seed}", seed)
-    return api.pool(folder / "past", folder / "lab.json")
+        run("p300-rowcol", folder / "past", f"P{seed}", seed)
+    return folder, api.pool(folder / "past", folder / "lab.json")
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("lab")
-    return folder, lab_of("p300-rowcol", folder)
+def lab(build_once):
+    return build_once("lab", pool_three)
+
+
+@pytest.fixture
+def mixed_lab(build_once, name):
+    """The first person has no response, which a figure for everyone together would hide."""
+
+    def pool_four(folder):
+        for seed, source in enumerate(("sim:none", "sim:strong", "sim:strong", "sim:strong"), 1):
+            run(name, folder / "past", f"P{seed}", seed, source=source)
+        return folder, api.pool(folder / "past", folder / "lab.json")
+
+    return build_once(f"lab-{name}", pool_four)
 
 
 def test_a_lab_model_is_judged_on_people_left_out_and_names_nobody(lab):
@@ -47,13 +81,9 @@ def test_a_lab_model_is_judged_on_people_left_out_and_names_nobody(lab):
 
 
 @pytest.mark.parametrize("name", SHORT)
-def test_each_persons_result_is_what_the_others_model_gives_them(name, tmp_path):
-    """The first person has no response, which a figure for everyone together would hide."""
-    more = {"graz2000": {"calibration.trials": 30}, "cvep-speller": {"calibration.trials": 12}}
-    for seed, source in enumerate(("sim:none", "sim:strong", "sim:strong", "sim:strong"), 1):
-        run(name, tmp_path / "past", f"P{seed}", seed, source=source, settings=more.get(name, {}))
-    found = api.pool(tmp_path / "past", tmp_path / "lab.json")
-    people = sorted((tmp_path / "past").glob("sub-*"))
+def test_each_persons_result_is_what_the_others_model_gives_them(name, mixed_lab, tmp_path):
+    folder, found = mixed_lab
+    people = sorted((folder / "past").glob("sub-*"))
     expected = []
     for person in people:
         model = tmp_path / f"without-{person.name}.json"
@@ -125,10 +155,13 @@ def test_the_check_tells_a_model_that_fits_from_one_that_does_not(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["cvep-speller", "ssvep-keypad", "graz2000"])
-def test_every_family_pools_and_replays(name, tmp_path):
-    assert lab_of(name, tmp_path)["n_people"] == 3
+def test_every_family_pools_and_replays(name, mixed_lab, tmp_path):
+    folder, pooled = mixed_lab
+    assert pooled["n_people"] == 4
+    settings = {"calibration.trials": 12} if name == "graz2000" else {}
     for no_calibration in (False, True):
-        options = {"start_from": tmp_path / "lab.json", "no_calibration": no_calibration}
+        options = {"start_from": folder / "lab.json", "no_calibration": no_calibration}
+        options["settings"] = settings
         found = run(name, tmp_path, "N", 7, api.session, **options)
         assert found["complete"]
         assert api.replay(found["online"][0])["identical"]

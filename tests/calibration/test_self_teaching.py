@@ -47,7 +47,9 @@ def test_recordings_are_played_without_their_labels(
 def test_no_response_types_nothing_and_other_tasks_need_calibration(tmp_path):
     plan = plan_for(tmp_path, "max_timeouts=3", source="sim:none", no_calibration=True)
     assert scores(perform_run(plan))["n_selections"] == 0
-    done = psybci("run", "gerson2006", "--no-calibration", "--display", "none", "--out", tmp_path)
+    done = psybci(
+        "run", "buttfield2006", "--no-calibration", "--display", "none", "--out", tmp_path
+    )
     assert done.returncode == 2 and "needs calibration" in done.stderr
 
 

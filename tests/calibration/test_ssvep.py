@@ -18,14 +18,18 @@ from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.sessions.running import perform_run
 
 
+def dial(model, out, text, idle_s):
+    return perform_run(keypad_plan(out, f"idle_s={idle_s}", text=text).online(model))
+
+
 @pytest.fixture(scope="module")
 def dialled(keypad_model, tmp_path_factory):
-    plan = keypad_plan(tmp_path_factory.mktemp("runs"), "idle_s=60", text="0123456789")
-    return perform_run(plan.online(keypad_model))
+    return dial(keypad_model, tmp_path_factory.mktemp("runs"), "0159", idle_s=5)
 
 
 @pytest.mark.slow
-def test_it_stops_early_and_looking_away_types_nothing(dialled, keypad_model):
+def test_it_stops_early_and_looking_away_types_nothing(keypad_model, tmp_path):
+    dialled = dial(keypad_model, tmp_path, "0123456789", idle_s=60)
     score = scores(dialled)
     assert (
         score["typed"] == "0123456789" and score["duration_s_no_pauses"] / score["n_selections"] < 1

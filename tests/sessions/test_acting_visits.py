@@ -65,6 +65,7 @@ def test_another_program_receives_the_commands(screen, tmp_path):
         "sim:strong",
     )
     brief = sets(*BRISK[1:], "instructions_s=4", "online.text=Cup, Bed", "online.max_selections=2")
+    brief += sets("online.repetitions=4", "refresh_hz=30")
     with running("run", "bell2008", "--subject", "s1", *options, *brief) as (process, listener):
         (info,) = pylsl.resolve_byprop("name", "psybci-commands", timeout=60)
         inlet = pylsl.StreamInlet(info, recover=False)

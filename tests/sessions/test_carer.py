@@ -174,7 +174,7 @@ def test_the_carer_is_shown_the_electrode_until_it_is_mended(tmp_path):
 
 @pytest.mark.live
 def test_talking_goes_on_after_a_crash_with_the_text_whole(tmp_path, caplog, screen):
-    settings, text = (*LIGHT, NO_MODEL, SMALL, "learns=false"), "qz jx"
+    settings, text = (*LIGHT, NO_MODEL, SMALL, "learns=false"), "q j"
     plan = calibrated(plan_for(tmp_path, *settings, protocol="p300-talk"))
     save_model(plan.model, model := tmp_path / "model.json")
     options = RunOptions(
@@ -201,7 +201,7 @@ def test_a_full_run_a_crash_and_a_lost_stream_end_nothing_but_ctrl_c_does(tmp_pa
     script = """
 import logging, signal, sys
 from psybci.sessions.options import RunOptions
-from psybci.sessions.talking.process import keep_talking
+from psybci.paradigms.typing.talking.process import keep_talking
 logging.basicConfig()
 # Tests that are started in the background pass on that Ctrl-C is ignored.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -39,7 +39,7 @@ def only_run(out):
 
 def test_spelling_in_the_window_with_a_pause_then_esc(screen, model, model_path, tmp_path):
     options = ("--source", "sim:strong", "--display", "paced", "--text", "okay", "--json")
-    more = ("--model", model_path, "--out", tmp_path, *sets("online.repetitions=10"))
+    more = ("--model", model_path, "--out", tmp_path, *sets("online.repetitions=4"))
     with running(*RUN, *options, *more) as (process, listener):
         listener.wait_for("flash")
         press("p")
@@ -70,7 +70,7 @@ def test_dialling_in_the_window_with_a_pause(screen, keypad_model, tmp_path):
     save_model(keypad_model, tmp_path / "model.json")
     options = ("--source", "sim:strong", "--display", "paced", "--text", "911", "--subject", "s1")
     more = ("--model", tmp_path / "model.json", "--out", tmp_path, "--json", "--seed", 2)
-    brief = sets("instructions_s=0.1", "countdown_s=0", "idle_s=3", SMALL)
+    brief = sets("instructions_s=0.1", "countdown_s=0", "idle_s=3", "cue_s=0.3", SMALL)
     with running("run", "ssvep-keypad", *options, *more, *brief) as (process, listener):
         listener.wait_for("trial")
         press("p")

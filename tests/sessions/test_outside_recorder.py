@@ -166,7 +166,6 @@ def check_free_writing_that_was_sent_is_imported_only_if_asked(recorded, tmp_pat
 
 @pytest.mark.live
 def test_a_recorder_that_is_started_once_keeps_the_whole_visit(tmp_path, monkeypatch):
-    """One test, since each worker would conduct a fixture's visit again."""
     monkeypatch.setattr("psybci.sessions.session.CHECK_S", 0.5)
     recorded = record_visit(tmp_path / "lab")
     check_no_sample_of_any_run_is_lost(recorded)
@@ -206,7 +205,11 @@ def test_the_simulator_goes_on_from_run_to_run_without_a_gap_and_with_each_runs_
 
 @pytest.mark.parametrize(
     ("protocol", "setting"),
-    [("p300-rowcol", "online.text=AB"), ("talk-board", "mode=copy"), ("kubler1999", "text=A")],
+    [
+        ("p300-rowcol", "online.text=AB"),
+        ("talk-board", "mode=copy"),
+        pytest.param("kubler1999", "text=A", marks=pytest.mark.replication),
+    ],
 )
 def test_the_log_has_all_of_a_manifest_that_a_score_needs(protocol, setting, tmp_path):
     plan = plan_for(tmp_path, *QUICK, setting, protocol=protocol)

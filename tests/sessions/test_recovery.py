@@ -47,7 +47,13 @@ def crash(folder):
     [
         ("p300-rowcol", ("calibration.text=quick", "online.text=hello"), "feedback", 5),
         ("graz2000", ("calibration.trials=6", "online.trials=7"), "feedback", 7),
-        ("gait-switch", ("calibration.trials=4", "thresholds_s=80", "stations=4"), "station", 4),
+        pytest.param(
+            "gait-switch",
+            ("calibration.trials=4", "thresholds_s=80", "stations=4"),
+            "station",
+            4,
+            marks=pytest.mark.replication,
+        ),
     ],
 )
 def test_a_visit_resumes_from_its_last_finished_selection(

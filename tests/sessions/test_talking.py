@@ -79,8 +79,8 @@ def field(monkeypatch):
     return own
 
 
-class Hour(RemoteOperator):
-    """An operator who stops the run after an hour."""
+class TenMinutes(RemoteOperator):
+    """An operator who stops the run after ten minutes."""
 
     time = 0.0
 
@@ -88,7 +88,7 @@ class Hour(RemoteOperator):
         self.time = tick.time
 
     def commands(self):
-        return [("key", "escape")] if self.time > 3600 else []
+        return [("key", "escape")] if self.time > 600 else []
 
 
 def read(path):
@@ -269,15 +269,16 @@ def test_a_lab_gives_its_own_alphabet(name, talk, folder):
 
 
 @pytest.mark.slow
-def test_an_hour_of_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder, field):
+def test_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder, field):
+    """benchmarks/talking_day.py has eight people look away for an hour each."""
     (draft := folder / "unfinished-text.txt").write_text("I would like ", encoding="utf-8")
     light = (*QUICK, "simulator.sfreq=100", "talk.send_to=keyboard")
     plan = calibrated(plan_for(tmp_path, *light, protocol="p300-talk", source="sim:weak"))
-    hour = {"intent": "", "max_selections": 10_000, "max_timeouts": 10_000}
+    endless = {"intent": "", "max_selections": 10_000, "max_timeouts": 10_000}
     run = perform_run(
-        replace(plan, protocol=plan.protocol.changed("online", **hour)), remote=Hour()
+        replace(plan, protocol=plan.protocol.changed("online", **endless)), remote=TenMinutes()
     )
-    assert run.markers[-1].time > 3600 and not run.named("farewell", "speech", "put_away")
+    assert run.markers[-1].time > 600 and not run.named("farewell", "speech", "put_away")
     assert len(run.named("feedback")) < 10 and read(draft).startswith("I would like ")
     assert field.history == [""]
 
@@ -294,12 +295,15 @@ def test_backspace_is_as_likely_as_the_last_selection_was_doubtful():
 @pytest.mark.slow
 def test_free_writing_is_learnt_and_copying_is_not(tmp_path):
     given = {"display": "none", "out": tmp_path, "source": "sim:strong", "seed": 1}
-    first = api.session("p300-talk", text="call xiomara now.", **given)
+    light = (*QUICK, "simulator.sfreq=100")
+    first = api.session("p300-talk", text="call xiomara now.", settings=light, **given)
     known = tmp_path / "sub-anonymous" / "simulated" / "my-sentences.txt"
     assert known.read_text() == "Call xiomara now.\n"
-    again = api.session("p300-talk", text="call xiomara now.", model=first["model"], **given)
+    again = api.session(
+        "p300-talk", text="call xiomara now.", model=first["model"], settings=light, **given
+    )
     assert again["score"]["selections_per_char"] < 0.5 * first["score"]["selections_per_char"]
-    copying = {"settings": {"online.mode": "copy"}, "start_from": "last", "recheck": True}
+    copying = {"settings": [*light, "online.mode=copy"], "start_from": "last", "recheck": True}
     copied = api.session("p300-talk", text="call xiomara", **given | {"seed": 2}, **copying)
     assert copied["score"]["selections_per_char"] > 0.6
     assert len(known.read_text().splitlines()) == 2

@@ -41,6 +41,7 @@ class Camera:
         return []
 
 
+@pytest.mark.replication
 def test_each_rsvp_image_is_shown_for_exactly_its_frames(tmp_path):
     (tmp_path / "targets").mkdir()
     colors = {f"{'targets/' * (n < 2)}{n}.png": (20 * n + 10, 200 - 10 * n, 90) for n in range(10)}

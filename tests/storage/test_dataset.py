@@ -158,12 +158,16 @@ def test_someone_unknown_is_neither_withdrawn_nor_erased(tmp_path):
     assert sorted(tmp_path.rglob("*")) == before
 
 
-@pytest.fixture(scope="module")
-def visited(tmp_path_factory):
-    study = Study(tmp_path_factory.mktemp("visited"))
+def visit_three(folder):
+    study = Study(folder)
     for subject in ("01", "02", "03"):
         study.visit(subject)
     return study.out
+
+
+@pytest.fixture(scope="module")
+def visited(build_once):
+    return build_once("visited", visit_three)
 
 
 @pytest.fixture
@@ -414,6 +418,7 @@ def test_a_person_has_one_group_and_one_without_any_is_named(tmp_path, caplog):
         Dataset(tmp_path)
 
 
+@pytest.mark.replication
 def test_identifying_people_goes_on_without_a_broken_file(tmp_path):
     for number, day in np.ndindex(2, 2):
         save(tmp_path / f"sub-{number}_ses-{day}_eeg.fif", 2 * number + day)

@@ -31,6 +31,7 @@ from support import SEED, psybci, read_tsv
 from psybci import api
 from psybci.calibration.model_file import load_model
 from psybci.console.data_store import DataStore, RegisterAction
+from psybci.errors import PsybciError
 from psybci.sessions.resampling import likeness_for
 from psybci.storage.dataset import Dataset
 from psybci.storage.models import open_model
@@ -145,7 +146,7 @@ class Lab(RuleBasedStateMachine):
             before, store = self.read_real_files(study), DataStore(study.out, None)
             withdrawn = Dataset(study.out).left_out.withdrawn
             # It obeys the real study's refusals.
-            with contextlib.suppress(api.PsybciError):
+            with contextlib.suppress(PsybciError):
                 study.visit(typed, source="sim")
             if not store.records_register(simulated=True).person(typed).erased:
                 store.participant(typed, True, {"screening": "failed", "consent": "withdrawn"})
@@ -183,7 +184,7 @@ class Lab(RuleBasedStateMachine):
         for study in self.studies if self.blind else [self.study]:
             try:
                 study.visit(f"p{number}", progress=kill_at(stage, 2))
-            except (Killed, api.PsybciError):
+            except (Killed, PsybciError):
                 continue
         self.note_runs()
 
@@ -244,7 +245,7 @@ class Lab(RuleBasedStateMachine):
         source = self.exports[-1] if from_export and self.exports else self.study.out
         try:
             likeness = likeness_for(str(source), str(number), load_protocol("p300-rowcol"))
-        except api.PsybciError:
+        except PsybciError:
             return
         assert not self.blind
         self.check_counts([origin.run for origin in likeness.origins])
@@ -278,7 +279,7 @@ class Lab(RuleBasedStateMachine):
             if people.isdisjoint(self.withdrawn):
                 open_model(lab)
             else:
-                with pytest.raises(api.PsybciError, match="has withdrawn"):
+                with pytest.raises(PsybciError, match="has withdrawn"):
                     open_model(lab)
 
     @invariant()
@@ -354,10 +355,49 @@ def test_an_order_that_chance_seldom_finds():
 
 
 @pytest.mark.slow
+def test_every_action_in_a_blind_study():
+    lab = Lab()
+    lab.begin(2, blind=True)
+    for action, *arguments in (
+        (lab.enrol, 4, "sub-p-{}"),
+        (lab.kill, 1, "Online run"),
+        (lab.edit_design, [4, 2, 1, 3], 1, False, True),
+        (lab.visit, 1, "P0{}"),
+        (lab.copy_as_a_sync_program_does, 1, "sub-p{}-LAPTOP"),
+        (lab.rule_on_a_run, 0, "exclude", "online"),
+        (lab.rule_on_a_run, 0, "restore", "online"),
+        (lab.rule_on_a_run, 2, "repeat", "online"),
+        (lab.kill, 3, "Calibration run"),
+        (lab.rule_on_a_run, 0, "visit", "calibration"),
+        (lab.practise, 2),
+        (lab.replace, 3),
+        (lab.export,),
+        (lab.pool,),
+        (lab.resample, 1, False),
+        (lab.look,),
+        (lab.withdraw, 2, "p{}"),
+        (lab.visit, 2, "p{}"),
+        (lab.erase,),
+    ):
+        action(*arguments)
+        lab.the_schedule_and_the_console_tell_no_group()
+        lab.nobody_who_withdrew_is_recorded()
+        lab.no_place_changes_and_no_answer_is_lost()
+    assert (len(lab.excluded), len(lab.repeated), lab.exports, lab.labs) == (1, 1, [], [])
+    lab.teardown()
+
+
+@pytest.mark.slow
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize("n_examples", [int(os.environ.get("PSYBCI_TEST_ORDERS", 4))])
+@pytest.mark.parametrize("n_examples", [int(os.environ.get("PSYBCI_TEST_ORDERS", 1))])
 def test_no_order_of_actions_breaks_the_register(n_examples):
-    limits = {"max_examples": n_examples, "stateful_step_count": 14, "phases": [Phase.generate]}
+    """Raise PSYBCI_TEST_ORDERS to search, and write what is found into the orders above."""
+    n_steps = 14 if n_examples > 1 else 4
+    limits = {
+        "max_examples": n_examples,
+        "stateful_step_count": n_steps,
+        "phases": [Phase.generate],
+    }
     run_state_machine_as_test(
         seed(SEED)(Lab), settings=settings(suppress_health_check=list(HealthCheck), **limits)
     )

@@ -31,6 +31,7 @@ set = { online.repetitions = 1 }
 model_from = "rows"
 """
 BRIEF = (*QUICK, "calibration.text=quick", "calibration.repetitions=6", "correct_errors=false")
+BRIEF += ("simulator.sfreq=100", "cue_s=0.2", "settle_s=0.1", "feedback_s=0.1")
 
 
 def written(folder, text=DESIGN, encoding="utf-8"):
@@ -50,12 +51,15 @@ def visit(folder, subject="01", **more):
     )
 
 
-@pytest.fixture(scope="module")
-def rehearsed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("study")
+def rehearse(folder):
     design = written(folder, DESIGN.replace("visits = 2", "visits = 1").replace("= 4", "= 6"))
     psybci_json("visit", design, "--rehearse-all", "--out", folder, "--seed", 1, *sets(*BRIEF))
     return folder
+
+
+@pytest.fixture(scope="module")
+def rehearsed(build_once):
+    return build_once("rehearsed", rehearse)
 
 
 @pytest.mark.parametrize("n", [2, 3, 4, 5])
@@ -163,8 +167,8 @@ def test_a_visit_goes_on_after_a_crash_and_flags_a_changed_design(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_planted_effect_is_found_and_no_other(rehearsed):
-    found = psybci_json("study", rehearsed, "--jobs", 1)
+def test_a_planted_effect_is_found_and_no_other(rehearsed, tmp_path):
+    found = psybci_json("study", rehearsed, "-o", tmp_path, "--jobs", 1)
     rows = {row["measure"]: row for row in found["comparisons"]}
     assert (rows["accuracy"]["a"], rows["accuracy"]["n"]) == ("rows", 6)
     assert rows["accuracy"]["significant"] and rows["accuracy"]["ci95"][0] > 0

@@ -17,7 +17,7 @@ LEASE_S = 1.0
 OTHER = f"""
 import errno, fcntl, sys
 from pathlib import Path
-from psybci.register import journal
+from psybci.storage.register import journal
 def refuse(*_):
     raise OSError(errno.ENOLCK, "No locks available")
 fcntl.flock, journal.LEASE_S, root = refuse, {LEASE_S}, Path(sys.argv[1])

@@ -52,15 +52,13 @@ def check_script(found, tmp_path, monkeypatch):
     np.testing.assert_allclose(wave, np.mean(script["people"][first], axis=0)[0], atol=1e-5)
 
 
-@pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    """Six people and one who has withdrawn, in two groups and two conditions, at 60 cm."""
+def conduct_study(folder):
     given = {
         "participants": 7,
         "groups": "\n".join((*GROUPS, PLAN)),
         "conditions": two_conditions(),
     }
-    study = Study(tmp_path_factory.mktemp("study"), **given)
+    study = Study(folder, **given)
     text = study.design.read_text().replace('"abc"', '"abcdef"')
     sizes = "[set]\nscreen.distance_cm = 60\nscreen.height_cm = 30"
     study.design.write_text(text.replace("[set]", sizes))
@@ -71,9 +69,15 @@ def study(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def paper(study):
+def study(build_once):
+    """Six people and one who has withdrawn, in two groups and two conditions, at 60 cm."""
+    return build_once("paper-study", conduct_study)
+
+
+@pytest.fixture(scope="module")
+def paper(build_once, study):
     with charts_drawn():
-        return psybci_json("paper", study.out, "-o", study.out.parent / "paper")
+        return build_once("paper", lambda out: psybci_json("paper", study.out, "-o", out))
 
 
 @pytest.mark.parametrize("sizes", [(6,), (7,), (4, 4), (6, 4), (7, 7)])
@@ -133,8 +137,8 @@ def test_a_study_gives_its_planned_tests_without_the_withdrawn(study, paper, tmp
 
 
 @pytest.mark.slow
-def test_study_is_paper_without_the_eeg(study, paper):
-    found = study.results()
+def test_study_is_paper_without_the_eeg(study, paper, tmp_path):
+    found = api.study(study.out, tmp_path, jobs=1)
     for ours, theirs in (("comparisons", "contrasts"), ("models", "models"), ("trends", "trends")):
         assert found[ours] == [row for row in paper[theirs] if "P300" not in row["measure"]]
     assert found["comparisons"] and found["models"]
@@ -229,6 +233,7 @@ def test_fixed_and_adapting_decoders_can_be_told_from_the_methods(tmp_path, monk
     ):
         text = text.replace(old, new)
     text += "[set]\ncalibration.trials = 8\nonline.trials = 12\nscreen.refresh_hz = 30\n"
+    text += "simulator.sfreq = 100\n"
     (tmp_path / "design.toml").write_text(text, "utf-8")
     psybci_json("visit", tmp_path / "design.toml", "--rehearse-all", "--out", tmp_path / "out")
     found = api.paper(tmp_path / "out", tmp_path / "paper")
@@ -264,25 +269,35 @@ def test_continuous_families_have_their_measures(protocol, overrides, measure, l
     assert any("spectra" in path for path in found["figures"])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "contrast", "site"),
-    [
-        ("errp-inria", "error − correct", "FCz"),
-        ("imagery-people", "left", "C4"),
-        ("p300-numbers", "target − nontarget", "Pz"),
-    ],
-)
-def test_real_eeg_has_the_values_of_plain_mne(name, contrast, site, data, tmp_path, monkeypatch):
-    found, expected = api.paper(data / name, tmp_path), plain_mne.measure(data / name)
+def check_plain_mne_agrees(folder, found):
+    expected = plain_mne.measure(folder)
     ours = read_table(found, "eeg_measures").merge(read_table(found, "trials_kept"))
     both = ours.merge(expected, "outer", ["subject", "class", "window", "site"])
     np.testing.assert_array_equal(both.n_kept_x, both.n_kept_y)
     np.testing.assert_allclose(both.mean_x, both.mean_y, atol=1e-5)
     assert {row["n"] for row in found["means"]} == {expected.subject.nunique()}
+
+
+def test_real_eeg_has_the_values_of_plain_mne_and_its_cluster(data, tmp_path, monkeypatch):
+    found = api.paper(data / "p300-numbers", tmp_path)
+    check_plain_mne_agrees(data / "p300-numbers", found)
     strongest = found["clusters"][0]
-    assert contrast in strongest["contrast"] and strongest["p_value"] < 0.05
-    assert site in strongest["channels"]
+    assert "target − nontarget" in strongest["contrast"] and strongest["p_value"] < 0.05
+    assert "Pz" in strongest["channels"]
+    check_script(found, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("name", "files"), [("errp-inria", "sub-0[26]_*"), ("imagery-people", "sub-[02]2_run-[12]_*")]
+)
+def test_two_real_people_have_the_values_of_plain_mne(name, files, data, tmp_path, monkeypatch):
+    """benchmarks/paper_checks.py compares the whole sets."""
+    folder = tmp_path / name
+    folder.mkdir()
+    for path in (data / name).glob(files):
+        shutil.copyfile(path, folder / path.name)
+    found = api.paper(folder, tmp_path / "paper")
+    check_plain_mne_agrees(folder, found)
     check_script(found, tmp_path, monkeypatch)
 
 

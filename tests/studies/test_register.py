@@ -142,7 +142,7 @@ def test_two_computers_merge_by_copying_even_if_a_clock_is_behind(tmp_path, monk
 @pytest.mark.slow
 def test_processes_that_write_at_once_lose_no_entry(tmp_path):
     code = (
-        "import sys, pathlib; from psybci.register.study import Register\n"
+        "import sys, pathlib; from psybci.storage.register.study import Register\n"
         "for n in range(40): Register(pathlib.Path(sys.argv[1])).note(sys.argv[2], str(n))"
     )
 
