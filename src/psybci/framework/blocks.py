@@ -21,22 +21,16 @@ class RestTiming(Section):
 
 
 class Blocks(Section):
-    """The blocks of a calibration."""
-
     blocks: int = setting(3, "The number of blocks in a run.", ge=1, le=200)
     block_s: float = setting(60.0, "The length of each block.", ge=2, le=1800)
     instructions: Paragraphs = setting("", "The instructions that are shown before the run.")
 
 
 class OnlineBlocks(Blocks):
-    """The blocks and runs of the online phase."""
-
     runs: int = setting(1, "How many online runs a session has.", ge=1, le=100)
 
 
 class BlocksProtocol(ParadigmProtocol):
-    """The base of protocols that run in blocks."""
-
     stimulus_keys: ClassVar[tuple[str, ...]] = ()
 
     calibration: Blocks

@@ -170,8 +170,6 @@ class AnyCase(Section):
 
 
 class Condition(AnyCase):
-    """One condition of a design: a protocol and its changes."""
-
     protocol: str = Field(description="A built-in protocol, or a file beside the design.")
     set: Changes = setting({}, "This condition's changes to its protocol, written as for `--set`.")
     text: str | None = setting(None, "The text to spell online.")
@@ -190,8 +188,6 @@ class Condition(AnyCase):
 
 
 class Group(AnyCase):
-    """One group of a design: its members and what it does."""
-
     participants: tuple[Annotated[str, BeforeValidator(str)], ...] = setting(
         (),
         "The group's members. Participants who are in no group's list are assigned evenly, at "
@@ -204,8 +200,6 @@ class Group(AnyCase):
 
 
 class Questionnaire(AnyCase):
-    """One questionnaire of a design."""
-
     title: Line = setting("", "Shown above each question.")
     questions: tuple[Question, ...] = Field(
         min_length=1, max_length=100, description="In the order in which they are asked."
@@ -222,8 +216,6 @@ class Questionnaire(AnyCase):
 
 
 class Design(AnyCase):
-    """A study's design."""
-
     format_version: Literal[1] = setting(1, "The version of this file format.")
     name: Name = Field(
         description="It ties the runs to the design, so keep it once the study has begun."

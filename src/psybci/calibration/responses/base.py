@@ -1,20 +1,24 @@
 """The interface through which a family measures and draws its response in a group of people."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import mne
+import numpy as np
 
 from psybci.calibration.settings import DecoderSettings, is_framing
+from psybci.core.charts import has_map, scalp_maps
 from psybci.core.events import STIMULI, Marker, is_bad
-from psybci.core.journal_figures import Figures
-from psybci.core.recording import Recording
+from psybci.core.journal_figures import PAGE, Figures, count_people
+from psybci.core.recording import Floats, Recording
 from psybci.errors import PsybciError
 
 MAX_CLASSES = 6
+MAPS_ACROSS = 6
 Span = tuple[float, float]
 Rows = list[dict[str, Any]]
 
@@ -160,6 +164,8 @@ class Response(ABC):
     ----------
     title : str
         What the methods call it.
+    unit : str
+        That of its measures.
     events : tuple of str
         The markers that it is locked to, unless the user names classes.
     min_trials : int
@@ -184,6 +190,7 @@ class Response(ABC):
     """
 
     title: ClassVar[str]
+    unit: ClassVar[str]
     events: ClassVar[tuple[str, ...]] = (*STIMULI, "event")
     min_trials: ClassVar[int] = 5
     min_share_of_classes: ClassVar[float] = 1.0
@@ -258,12 +265,36 @@ class Response(ABC):
         return {}
 
     @abstractmethod
+    def list_points(self, average: Any, site: str) -> Iterator[tuple[dict[str, float], float]]:
+        """Yield the time or the frequency of each point of an average, and its value in `unit`."""
+
     def tabulate(self, cell: Cell, recipe: Recipe) -> Rows:
         """Return the grand averages at the sites."""
+        rows = []
+        for name, people in cell.list_by_class().items():
+            grand_average = average_equally(people)
+            for site in recipe.sites:
+                for at, mean in self.list_points(grand_average, site):
+                    rows.append({"class": name, "site": site, **at, "n": len(people), "mean": mean})
+        return rows
 
     @abstractmethod
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
         """Add the figures of one group in one condition."""
+
+    def draw_maps(
+        self, cell: Cell, recipe: Recipe, maps: Mapping[str, Floats], what: str, figures: Figures
+    ) -> None:
+        """Add topographies by their titles, if the cap has enough electrodes for them."""
+        if not maps or not has_map(recipe.ch_names):
+            return
+        values, n_columns = np.array(list(maps.values())), min(len(maps), MAPS_ACROSS)
+        figure = scalp_maps(values, list(maps), recipe.ch_names, self.unit, n_columns)
+        width = PAGE if len(maps) > 3 else PAGE / 2
+        figure.set_size_inches(width, 1.3 * math.ceil(len(maps) / MAPS_ACROSS) + 0.3)
+        n = len({visit.subject for visit in cell.visits if not visit.bads})
+        caption = f"{what}, over {count_people(n)}. The nose is up, and dots are electrodes."
+        figures.add(figure, f"{cell.name}: topographies", caption, n)
 
     def draw_comparison(self, cells: Sequence[Cell], recipe: Recipe, figures: Figures) -> None:
         """Add any figures that set the groups and conditions side by side."""

@@ -1,7 +1,7 @@
 """Responses that are spectra: their measures in bands, and their figures."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from mne.time_frequency import SpectrumArray, combine_spectrum
@@ -15,7 +15,6 @@ from psybci.calibration.responses.base import (
     Span,
     average_equally,
 )
-from psybci.calibration.responses.waves import add_maps
 from psybci.core.journal_figures import Figures, add_legend, count_people, draw_mean, make_grid
 from psybci.core.recording import Floats
 
@@ -23,15 +22,9 @@ MAX_MAPS = 12
 
 
 class SpectrumResponse(Response):
-    """A response whose averages are spectra. The windows of its recipe are bands, in Hz.
+    """A response whose averages are spectra. The windows of its recipe are bands, in Hz."""
 
-    Attributes
-    ----------
-    unit : str
-        That of its spectra.
-    """
-
-    unit: ClassVar[str] = "dB"
+    unit = "dB"
 
     def combine(self, recordings: Mapping[str, Sequence[Any]], recipe: Recipe) -> Averages:
         """Join the pairs of a spectrum and its number of epochs that `average` gave."""
@@ -57,17 +50,9 @@ class SpectrumResponse(Response):
             if site not in averages.bads and band[0] < spectrum.freqs[-1]
         ]
 
-    def tabulate(self, cell: Cell, recipe: Recipe) -> Rows:
-        rows = []
-        for name, people in cell.list_by_class().items():
-            mean = average_equally(people)
-            for site in recipe.sites:
-                rows += [
-                    {"class": name, "site": site, "frequency": round(float(hz), 3)}
-                    | {"n": len(people), "mean": float(value)}
-                    for hz, value in zip(mean.freqs, mean.get_data([site])[0], strict=True)
-                ]
-        return rows
+    def list_points(self, average: Any, site: str) -> Iterator[tuple[dict[str, float], float]]:
+        for hz, value in zip(average.freqs, average.get_data([site])[0], strict=True):
+            yield {"frequency": round(float(hz), 3)}, float(value)
 
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
         figure, ((ax,),) = make_grid(1, height=2.2)
@@ -91,8 +76,8 @@ class SpectrumResponse(Response):
             for window, band in recipe.windows.items():
                 if band[0] < mean.freqs[-1]:
                     maps[f"{name}\n{window}"] = average_band(mean, band, None)
-        maps, n_people = self.choose_maps(maps, recipe), len(cell.pool_visits(whole_cap=True))
-        add_maps(cell, maps, recipe.ch_names, self.unit, "The mean in each band", n_people, figures)
+        shown = self.choose_maps(maps, recipe)
+        self.draw_maps(cell, recipe, shown, "The mean in each band", figures)
 
     def choose_maps(self, maps: Mapping[str, Floats], recipe: Recipe) -> dict[str, Floats]:
         """Return the topographies to show, from those of each class and band."""

@@ -1,9 +1,8 @@
 """Responses that are waves in time: their contrasts, measures, averages and topographies."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations, islice, pairwise
 from typing import Any, ClassVar
@@ -22,11 +21,9 @@ from psybci.calibration.responses.base import (
     list_epochs_by_class,
 )
 from psybci.core.channels import find_twins
-from psybci.core.charts import has_map, scalp_maps
 from psybci.core.events import REST
 from psybci.core.journal_figures import (
     COLORS,
-    PAGE,
     Figures,
     add_legend,
     count_people,
@@ -38,7 +35,8 @@ from psybci.decoding.statistics import ALPHA
 
 N_SPANS = 6
 MAX_DIFFERENCES = 3
-Contrasts = dict[str, tuple[str, str]]
+Pair = tuple[str, str]
+Contrasts = dict[str, Pair]
 LATERAL = "contralateral − ipsilateral"
 # What files call the participant's own key presses.
 _KEY_PRESS = re.compile(r"(.*[\W_])?(resp(onse)?|button|(key ?)?press|r ?\d+)([\W_\d].*)?")
@@ -53,13 +51,11 @@ class WaveResponse(Response):
 
     Attributes
     ----------
-    unit : str
-        That of its measures.
     scale : float
-        From the unit of its averages to that.
+        From the unit of its averages to that of its measures.
     """
 
-    unit: ClassVar[str] = "µV"
+    unit = "µV"
     scale: ClassVar[float] = 1e6
     adjustable = (*Response.adjustable, "epoch", "baseline", "windows")
     axis_labels = ("Time (s)", "Amplitude (µV)")
@@ -166,33 +162,97 @@ class WaveResponse(Response):
                 differences[name] = Difference(wave, [[each] for each in wave.ch_names])
         return differences
 
-    def tabulate(self, cell: Cell, recipe: Recipe) -> Rows:
-        rows = []
-        for name, people in cell.list_by_class().items():
-            mean = average_equally(people)
-            for site in recipe.sites:
-                rows += [
-                    {"class": name, "site": site, "time": round(float(time), 4), "n": len(people)}
-                    | {"mean": self.scale * float(value)}
-                    for time, value in zip(mean.times, mean.get_data(site)[0], strict=True)
-                ]
-        return rows
+    def list_points(self, average: Any, site: str) -> Iterator[tuple[dict[str, float], float]]:
+        for time, value in zip(average.times, average.get_data(site)[0], strict=True):
+            yield {"time": round(float(time), 4)}, self.scale * float(value)
 
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
-        contrasts = self.list_contrasts(list(cell.visits[0].by_class))
-        draw_waves(cell, recipe, contrasts, self.scale, self.axis_labels[1], figures)
-        draw_maps_in_time(cell, contrasts, self.scale, self.unit, figures)
+        self.draw_waves(cell, recipe, figures)
+        self._draw_maps_in_time(cell, recipe, figures)
 
     def draw_comparison(self, cells: Sequence[Cell], recipe: Recipe, figures: Figures) -> None:
-        by_contrast: dict[tuple[str, tuple[str, str]], list[Cell]] = {}
+        by_contrast: dict[tuple[str, Pair], list[Cell]] = {}
         for cell in cells:
             if contrasts := self.list_contrasts(list(cell.visits[0].by_class)):
                 first = next(iter(contrasts.items()))
                 by_contrast.setdefault(first, []).append(cell)
-        label = f"Difference ({self.unit})"
         for (name, pair), own in by_contrast.items():
             if len(own) > 1:
-                draw_cells(own, recipe, name, pair, self.scale, label, figures)
+                self._draw_cells(own, recipe, name, pair, figures)
+
+    def draw_waves(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
+        """Add each class's grand average at the sites, and below it their differences."""
+        by_class = cell.list_by_class()
+        contrasts = self.list_contrasts(list(by_class))
+        waves = {name: self._stack(people, recipe) for name, people in by_class.items()}
+        people = next(iter(by_class.values()))
+        times, n_rows = people[0].times, 2 if contrasts else 1
+        figure, axes = make_grid(len(recipe.sites), n_rows, 1.6, sharex=True, sharey="row")
+        for row, (column, site) in enumerate(zip(axes.T, recipe.sites, strict=True)):
+            column[0].set_title(site)
+            for name, own in waves.items():
+                draw_mean(column[0], times, own[:, row], label=name)
+            for number, (name, (a, b)) in enumerate(islice(contrasts.items(), MAX_DIFFERENCES)):
+                color = COLORS[-1 - number]
+                draw_mean(column[1], times, (waves[a] - waves[b])[:, row], color=color, label=name)
+                for cluster in cell.clusters:
+                    is_own = cluster["classes"].partition(", as ")[0] == name
+                    if is_own and cluster["p_value"] < ALPHA and site in cluster["channels"]:
+                        low = 0.01 + 0.04 * number
+                        span = cluster["tmin"], cluster["tmax"]
+                        column[1].axvspan(*span, low, low + 0.03, color=color, lw=0)
+            for ax in column:
+                _mark_zeros(ax)
+            column[-1].set(xlabel="Time (s)", xlim=times[[0, -1]])
+        axes[0, 0].set_ylabel(self.axis_labels[1])
+        caption = f"Means of {count_people(len(people))}, with 95% intervals over people."
+        if contrasts:
+            axes[1, 0].set_ylabel(f"Difference ({self.unit})")
+        if cell.clusters:
+            caption += (
+                " A bar spans a cluster with p < 0.05 that includes the site. It does not show "
+                "when an effect begins."
+            )
+        add_legend(figure, *axes[:, 0])
+        figures.add(figure, f"{cell.name}: grand averages", caption, len(people))
+
+    def _stack(self, waves: Sequence[Any], recipe: Recipe) -> Floats:
+        """Return (n_waves, n_sites, n_times), in `unit`."""
+        return np.array([self.scale * wave.get_data(list(recipe.sites)) for wave in waves])
+
+    def _draw_cells(
+        self, cells: list[Cell], recipe: Recipe, name: str, pair: Pair, figures: Figures
+    ) -> None:
+        """Add one contrast of several groups or conditions, on the same axes."""
+        figure, axes = make_grid(len(recipe.sites), 1, 1.9, sharey=True)
+        for cell in cells:
+            waves = [subtract(person, pair) for person in cell.pool_visits().values()]
+            values, label = self._stack(waves, recipe), f"{cell.name} (n = {len(waves)})"
+            for row, ax in enumerate(axes[0]):
+                draw_mean(ax, waves[0].times, values[:, row], label=label)
+        for ax, site in zip(axes[0], recipe.sites, strict=True):
+            _mark_zeros(ax)
+            ax.set(title=site, xlabel="Time (s)", xlim=waves[0].times[[0, -1]])
+        axes[0, 0].set_ylabel(f"Difference ({self.unit})")
+        add_legend(figure, axes[0, 0])
+        figures.add(figure, f"{name}, side by side", "Means, with 95% intervals over people.")
+
+    def _draw_maps_in_time(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
+        """Add topographies of the first contrast, or else of the last class, through the epoch."""
+        by_class = cell.list_by_class(whole_cap=True)
+        if not by_class:
+            return
+        means = {name: average_equally(people) for name, people in by_class.items()}
+        name, wave = list(means.items())[-1]
+        if contrasts := self.list_contrasts(list(means)):
+            name, pair = next(iter(contrasts.items()))
+            wave = subtract(means, pair)
+        start = max(wave.baseline[1] if wave.baseline else 0.0, wave.times[0])
+        edges = np.linspace(start if start < wave.times[-1] else 0.0, wave.times[-1], N_SPANS + 1)
+        maps = {}
+        for a, b in pairwise(edges):
+            maps[f"{1e3 * a:.0f} to {1e3 * b:.0f} ms"] = self.scale * average_span(wave, (a, b))
+        self.draw_maps(cell, recipe, maps, f"The mean of {name} in each span", figures)
 
     def describe(self, recipe: Recipe) -> str:
         baseline = ", with no baseline correction"
@@ -204,7 +264,7 @@ class WaveResponse(Response):
         )
 
 
-def subtract(by_class: Mapping[str, Any], pair: tuple[str, str]) -> Any:
+def subtract(by_class: Mapping[str, Any], pair: Pair) -> Any:
     """Return the wave of the first class, less that of the second."""
     return mne.combine_evoked([by_class[name] for name in pair], [1, -1])
 
@@ -225,7 +285,7 @@ def are_sides(left: str, right: str) -> bool:
     return "left" in left and left.replace("left", "right") == right
 
 
-def _find_side(pair: tuple[str, str], recipe: Recipe) -> int:
+def _find_side(pair: Pair, recipe: Recipe) -> int:
     """Return 1 for left less right and -1 for the reverse, if the sites lie on both sides.
 
     Such a contrast is opposite over the two hemispheres, so its mean over the sites would be 0.
@@ -235,119 +295,11 @@ def _find_side(pair: tuple[str, str], recipe: Recipe) -> int:
     return int(are_sides(*pair)) - int(are_sides(*reversed(pair)))
 
 
-def draw_waves(
-    cell: Cell, recipe: Recipe, contrasts: Contrasts, scale: float, label: str, figures: Figures
-) -> None:
-    """Add each class's grand average at the sites, and below it their differences."""
-    people = list(cell.pool_visits().values())
-    times = next(iter(people[0].values())).times
-    waves = {
-        name: scale * np.array([person[name].get_data(list(recipe.sites)) for person in people])
-        for name in people[0]
-    }
-    figure, axes = make_grid(
-        len(recipe.sites), 2 if contrasts else 1, 1.6, sharex=True, sharey="row"
-    )
-    for row, (column, site) in enumerate(zip(axes.T, recipe.sites, strict=True)):
-        column[0].set_title(site)
-        for name, own in waves.items():
-            draw_mean(column[0], times, own[:, row], label=name)
-        for number, (name, (a, b)) in enumerate(islice(contrasts.items(), MAX_DIFFERENCES)):
-            color = COLORS[-1 - number]
-            draw_mean(column[1], times, (waves[a] - waves[b])[:, row], color=color, label=name)
-            for cluster in cell.clusters:
-                is_own = cluster["classes"].partition(", as ")[0] == name
-                if is_own and cluster["p_value"] < ALPHA and site in cluster["channels"]:
-                    low = 0.01 + 0.04 * number
-                    span = cluster["tmin"], cluster["tmax"]
-                    column[1].axvspan(*span, low, low + 0.03, color=color, lw=0)
-        for ax in column:
-            _mark_zeros(ax)
-        column[-1].set(xlabel="Time (s)", xlim=times[[0, -1]])
-    axes[0, 0].set_ylabel(label)
-    caption = f"Means of {count_people(len(people))}, with 95% intervals over people."
-    if contrasts:
-        axes[1, 0].set_ylabel(f"Difference {label[label.index('(') :]}")
-    if cell.clusters:
-        caption += (
-            " A bar spans a cluster with p < 0.05 that includes the site. It does not show when "
-            "an effect begins."
-        )
-    add_legend(figure, *axes[:, 0])
-    figures.add(figure, f"{cell.name}: grand averages", caption, len(people))
-
-
-def draw_cells(
-    cells: Sequence[Cell],
-    recipe: Recipe,
-    contrast: str,
-    pair: tuple[str, str],
-    scale: float,
-    label: str,
-    figures: Figures,
-) -> None:
-    """Add one contrast of several groups or conditions, on the same axes."""
-    figure, axes = make_grid(len(recipe.sites), 1, 1.9, sharey=True)
-    for cell in cells:
-        waves = [subtract(person, pair) for person in cell.pool_visits().values()]
-        values = scale * np.array([wave.get_data(list(recipe.sites)) for wave in waves])
-        for row, ax in enumerate(axes[0]):
-            draw_mean(ax, waves[0].times, values[:, row], label=f"{cell.name} (n = {len(waves)})")
-    for ax, site in zip(axes[0], recipe.sites, strict=True):
-        _mark_zeros(ax)
-        ax.set(title=site, xlabel="Time (s)", xlim=waves[0].times[[0, -1]])
-    axes[0, 0].set_ylabel(label)
-    add_legend(figure, axes[0, 0])
-    figures.add(figure, f"{contrast}, side by side", "Means, with 95% intervals over people.")
-
-
 def _mark_zeros(ax: Any) -> None:
     ax.axhline(0, color="grey", lw=0.5, zorder=0)
     ax.axvline(0, color="grey", lw=0.5, zorder=0)
 
 
-def draw_maps_in_time(
-    cell: Cell, contrasts: Contrasts, scale: float, unit: str, figures: Figures
-) -> None:
-    """Add topographies of the first contrast, or else of the last class, through the epoch."""
-    people = list(cell.pool_visits(whole_cap=True).values())
-    if not people:
-        return
-    means = {name: average_equally([person[name] for person in people]) for name in people[0]}
-    name, wave = list(means.items())[-1]
-    if contrasts:
-        name, pair = next(iter(contrasts.items()))
-        wave = subtract(means, pair)
-    start = max(wave.baseline[1] if wave.baseline else 0.0, wave.times[0])
-    edges = np.linspace(start if start < wave.times[-1] else 0.0, wave.times[-1], N_SPANS + 1)
-    maps = {
-        f"{1e3 * start:.0f} to {1e3 * end:.0f} ms": scale * average_span(wave, (start, end))
-        for start, end in pairwise(edges)
-    }
-    what = f"The mean of {name} in each span"
-    add_maps(cell, maps, wave.ch_names, unit, what, len(people), figures)
-
-
 def average_span(wave: Any, span: tuple[float, float]) -> Floats:
     """Return each channel's mean over a span of time."""
     return np.asarray(wave.copy().crop(*span).data.mean(axis=1))
-
-
-def add_maps(
-    cell: Cell,
-    maps: Mapping[str, Floats],
-    ch_names: Sequence[str],
-    unit: str,
-    what: str,
-    n_people: int,
-    figures: Figures,
-) -> None:
-    """Add topographies by their titles, if the cap has enough electrodes for them."""
-    if not maps or not has_map(ch_names):
-        return
-    n_columns = min(len(maps), N_SPANS)
-    figure = scalp_maps(np.array(list(maps.values())), list(maps), ch_names, unit, n_columns)
-    width = PAGE if len(maps) > 3 else PAGE / 2
-    figure.set_size_inches(width, 1.3 * math.ceil(len(maps) / N_SPANS) + 0.3)
-    caption = f"{what}, over {count_people(n_people)}. The nose is up, and dots are electrodes."
-    figures.add(figure, f"{cell.name}: topographies", caption, n_people)

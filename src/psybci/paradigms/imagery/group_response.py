@@ -1,7 +1,7 @@
 """Sensorimotor rhythms in a group: their power after a cue, against that before it."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,13 +17,7 @@ from psybci.calibration.responses.base import (
     average_equally,
     list_epochs_by_class,
 )
-from psybci.calibration.responses.waves import (
-    WaveResponse,
-    add_maps,
-    average_span,
-    describe_windows,
-    draw_waves,
-)
+from psybci.calibration.responses.waves import WaveResponse, average_span, describe_windows
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.channels import from_above
 from psybci.core.events import REST, Marker
@@ -97,7 +91,7 @@ class RhythmResponse(WaveResponse):
         )
 
     def choose_baseline(self, recipe: Recipe) -> None:
-        """Its baseline is one of power, so the epochs need none."""
+        """Take nothing off the epochs, as its baseline is one of power."""
 
     def average(self, epochs: Any, recipe: Recipe) -> dict[str, Any]:
         step = max(round(STEP_S * recipe.sfreq), 1)
@@ -112,7 +106,7 @@ class RhythmResponse(WaveResponse):
         baseline: Any = 1e-12
         if recipe.baseline:
             # One baseline for all classes adds no noise to their differences.
-            tasks = [name for name in power if name != REST] or list(power)
+            tasks = _list_tasks(power)
             before = [power[name].copy().crop(*recipe.baseline).data for name in tasks]
             baseline = np.mean(before, axis=(0, 3))[..., None]
         waves, maps = {}, {}
@@ -132,12 +126,31 @@ class RhythmResponse(WaveResponse):
         return {f"{window} at {site} ({name}, dB)": value for site, value in at.items()}
 
     def draw(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
-        contrasts = self.list_contrasts(cell.classes)
         if recipe.baseline:
             _draw_time_frequency(cell, recipe, figures)
-        draw_waves(cell, recipe, contrasts, self.scale, self.axis_labels[1], figures)
+        self.draw_waves(cell, recipe, figures)
         if recipe.windows:
-            _draw_maps_by_visit(cell, recipe, list(contrasts.values())[:1], figures)
+            self._draw_maps_by_visit(cell, recipe, figures)
+
+    def _draw_maps_by_visit(self, cell: Cell, recipe: Recipe, figures: Figures) -> None:
+        span = next(iter(recipe.windows.values()))
+        pairs = list(self.list_contrasts(cell.classes).items())[:1]
+        whole = [visit for visit in cell.visits if not visit.bads]
+        numbers, maps = sorted({visit.visit for visit in whole}), dict[str, Any]()
+        for number in numbers:
+            people = [visit.by_class for visit in whole if visit.visit == number]
+            means = {
+                name: average_span(average_equally([person[name] for person in people]), span)
+                for name in cell.classes
+            }
+            shown = {name: means[name] for name in _list_tasks(cell.classes)}
+            shown |= {name: means[a] - means[b] for name, (a, b) in pairs}
+            when = f"\nvisit {cell.visit_names[number]}, n = {len(people)}"
+            maps |= {name + when: row for name, row in shown.items()} if len(numbers) > 1 else shown
+        what = f"The power from 8 to 30 Hz, {span[0]:g} to {span[1]:g} s after the cue"
+        if len(maps) > MAX_MAPS:
+            maps, what = dict(list(maps.items())[:MAX_MAPS]), f"{what}, at the first visits"
+        self.draw_maps(cell, recipe, maps, what, figures)
 
     def describe(self, recipe: Recipe) -> str:
         baseline = "1 µV²"
@@ -165,12 +178,12 @@ def _find_shared_end(outlines: Sequence[Outline]) -> float:
     return round(float(np.clip(min(usual), SHORTEST_S, LONGEST_S)), 1)
 
 
-def _list_tasks(cell: Cell) -> list[str]:
-    return [name for name in cell.classes if name != REST] or cell.classes
+def _list_tasks(classes: Collection[str]) -> list[str]:
+    return [name for name in classes if name != REST] or list(classes)
 
 
 def _draw_time_frequency(cell: Cell, recipe: Recipe, figures: Figures) -> None:
-    names, subjects = _list_tasks(cell), {visit.subject for visit in cell.visits}
+    names, subjects = _list_tasks(cell.classes), {visit.subject for visit in cell.visits}
     percent = []
     for name in names:
         people = [
@@ -195,26 +208,3 @@ def _draw_time_frequency(cell: Cell, recipe: Recipe, figures: Figures) -> None:
         f"{count_people(len(subjects))}. Blue is desynchronisation."
     )
     figures.add(figure, f"{cell.name}: ERD and ERS", caption, len(subjects))
-
-
-def _draw_maps_by_visit(
-    cell: Cell, recipe: Recipe, pairs: Sequence[tuple[str, str]], figures: Figures
-) -> None:
-    span = next(iter(recipe.windows.values()))
-    whole = [visit for visit in cell.visits if not visit.bads]
-    numbers, maps = sorted({visit.visit for visit in whole}), dict[str, Any]()
-    for number in numbers:
-        people = [visit.by_class for visit in whole if visit.visit == number]
-        means = {
-            name: average_span(average_equally([person[name] for person in people]), span)
-            for name in cell.classes
-        }
-        shown = {name: means[name] for name in _list_tasks(cell)}
-        shown |= {f"{a} − {b}": means[a] - means[b] for a, b in pairs}
-        when = f"\nvisit {cell.visit_names[number]}, n = {len(people)}" if len(numbers) > 1 else ""
-        maps |= {name + when: values for name, values in shown.items()}
-    what = f"The power from 8 to 30 Hz, {span[0]:g} to {span[1]:g} s after the cue"
-    if len(maps) > MAX_MAPS:
-        maps, what = dict(list(maps.items())[:MAX_MAPS]), f"{what}, at the first visits"
-    n_people = len({visit.subject for visit in whole})
-    add_maps(cell, maps, recipe.ch_names, "dB", what, n_people, figures)

@@ -12,8 +12,6 @@ RARE_SHARE = 0.4
 
 
 class EvokedResponse(WaveResponse):
-    """The response to a stimulus."""
-
     title = "evoked potentials"
 
     def choose_classes(self, counts: Counter[str]) -> list[str]:

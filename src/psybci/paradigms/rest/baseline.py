@@ -15,8 +15,6 @@ WARNING_S = 3
 
 
 class RestWords(Words):
-    """The words of a rest."""
-
     rest_open: Line = setting("Rest with your eyes open", "Shown while resting.")
     rest_closed: Line = setting(
         "Rest with your eyes closed", "The title while the eyes are closed."
@@ -27,8 +25,6 @@ class RestWords(Words):
 
 
 class RestProtocol(ParadigmProtocol):
-    """The protocol of a baseline at rest."""
-
     rest: RestTiming = RestTiming()
     words: RestWords = RestWords()
 
@@ -47,8 +43,6 @@ class RestSpec(TaskSpec):
 
 
 class Rest(Paradigm):
-    """The paradigm of a baseline at rest."""
-
     protocol_type = RestProtocol
     trains_model = False
 

@@ -73,18 +73,15 @@ def find_clusters(results: Sequence[Eeg]) -> tuple[Rows, list[str]]:
 
 def _list_tests(eeg: Eeg) -> list[ClusterTest]:
     response, recipe = eeg.analysis.response, eeg.analysis.recipe
-    waves: list[dict[str, People]] = []
+    tests, cells = [], []
     for cell in eeg.cells:
-        waves.append({})
+        own: dict[str, People] = {}
         for subject, person in cell.pool_visits(whole_cap=True).items():
             for classes, difference in response.subtract_classes(person, recipe).items():
-                waves[-1].setdefault(classes, {})[subject] = difference
-    cells = list(zip(eeg.cells, waves, strict=True))
-    tests = [
-        ClusterTest(f"{cell.name}: {classes}", classes, [people], cell)
-        for cell, own in cells
-        for classes, people in own.items()
-    ]
+                own.setdefault(classes, {})[subject] = difference
+        for classes, people in own.items():
+            tests.append(ClusterTest(f"{cell.name}: {classes}", classes, [people], cell))
+        cells.append((cell, own))
     for (one, its), (other, others) in combinations(cells, 2):
         classes = next(iter(its), "")
         if classes in others and (one.group == other.group or one.condition == other.condition):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psybci.storage.items import Item, shorten_path
+from psybci.storage.items import Item
 from psybci.storage.listing import read_entity
 from psybci.storage.register.person import id_key
 from psybci.studies.paper.cleaning import LOSSES
@@ -106,9 +106,6 @@ class Roll:
 
     groups: dict[str, str]
     omitted: list[Omission]
-
-    def list_omissions(self) -> list[str]:
-        return [f"Left out: {shorten_path(each.path)}: {each.reason}" for each in self.omitted]
 
 
 def call_roll(cohort: Cohort, broken: Rows, takes_strays: bool) -> Roll:

@@ -15,7 +15,7 @@ from psybci.analysis.report.methods import describe_sizes, find_built_in, mark_g
 from psybci.analysis.scoring import WITHHELD, is_public_setting
 from psybci.calibration.responses.base import name_cell
 from psybci.core.settings import PAPER_SECTIONS, dotted, in_words, is_of_the_design
-from psybci.storage.items import FileItem, Item, RunItem
+from psybci.storage.items import FileItem, Item, RunItem, shorten_path
 from psybci.storage.manifest import Manifest, quote_certificate
 from psybci.storage.protocols import StoredProtocol
 from psybci.studies.paper.cleaning import MIN_TO_INTERPOLATE, STUCK_S
@@ -98,7 +98,8 @@ class StoredSettings:
                 text = in_words(value)
                 people = self._by_key[key].setdefault((run.group, run.condition), defaultdict(set))
                 people[text].add(run.subject)
-                is_hidden = key in _ADDRESSES or (is_private and not _is_public(key, value))
+                is_public = is_public_setting(key, value) or key.startswith("the checksum")
+                is_hidden = key in _ADDRESSES or (is_private and not is_public)
                 shown = WITHHELD if is_hidden and value else in_words(_drop_folders(value))
                 self._shown[key, text] = " ".join(shown.split())
 
@@ -163,10 +164,6 @@ def _list_values(run: RunItem) -> dict[str, Any]:
     return values
 
 
-def _is_public(key: str, value: Any) -> bool:
-    return is_public_setting(key, value) or key.startswith("the checksum")
-
-
 def _drop_folders(value: Any) -> Any:
     """Return a value with each whole path cut to its name, as a folder may name its user."""
     if isinstance(value, Mapping):
@@ -196,7 +193,7 @@ def write_methods(
         "EEG analysis": [_describe_eeg(eeg, results) for eeg in results.eeg],
         "People and trials": [
             *(flow.describe(results.visits.names) for flow in flows),
-            *roll.list_omissions(),
+            *(f"Left out: {shorten_path(each.path)}: {each.reason}" for each in roll.omitted),
             *(text for text in results.warnings if text.startswith("Left out of the EEG")),
         ],
         "Statistics": _describe_statistics(results),

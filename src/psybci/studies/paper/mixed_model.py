@@ -65,8 +65,10 @@ def compute_f_tests(frame: Any) -> Rows:
 
     rows = []
     for term in (each for n in (1, 2, 3) for each in combinations(factors, n)):
+        # Each level against the first for the term's factors, and the mean over any other.
         parts: list[Any] = [
-            _subtract_first(n) if f in term else np.full((1, n), 1 / n) for f, n in sizes.items()
+            np.eye(n)[1:] - np.eye(n)[:1] if name in term else np.full((1, n), 1 / n)
+            for name, n in sizes.items()
         ]
         contrasts = functools.reduce(np.kron, parts)
         f, df, df_error = _test(contrasts, fit)
@@ -82,11 +84,6 @@ def compute_f_tests(frame: Any) -> Rows:
             }
         )
     return rows
-
-
-def _subtract_first(n_levels: int) -> Floats:
-    """Return the contrasts of each level against the first."""
-    return np.eye(n_levels)[1:] - np.eye(n_levels)[:1]
 
 
 def _fit(frame: Any, within: Sequence[str]) -> Fit:

@@ -43,6 +43,7 @@ STUDY_FILES = "study-files"
 TESTS = ("means", "models", "contrasts", "trends")
 Content = TypeVar("Content")
 _COMMENTS = {".md": "<!-- {} -->", ".py": "# {}"}
+_NOT_ONE_VALUE = ("ci95", "tested_ci95", "people")
 _EEG_TABLES = ("eeg_measures", "trials_kept", "bad_channels")
 
 
@@ -183,7 +184,10 @@ def _write_cohort(
 
 
 def _list_tables(results: Results) -> dict[str, Rows]:
-    tables = {name: _drop_keys(getattr(results.tests, name)) for name in TESTS}
+    tables = {}
+    for name in TESTS:
+        rows = getattr(results.tests, name)
+        tables[name] = [{key: row[key] for key in row if key not in _NOT_ONE_VALUE} for row in rows]
     for name in _EEG_TABLES:
         tables[name] = [row for eeg in results.eeg for row in getattr(eeg, name)]
     people = []
@@ -199,12 +203,6 @@ def _list_tables(results: Results) -> dict[str, Rows]:
         "runs": list(results.runs.values()),
         "answers": results.answers,
     }
-
-
-def _drop_keys(rows: Rows) -> Rows:
-    """Return the rows without the keys that hold more than one value."""
-    whole = ("ci95", "tested_ci95", "people")
-    return [{key: value for key, value in row.items() if key not in whole} for row in rows]
 
 
 def _hide_folders(content: Content, dataset: Dataset) -> Content:

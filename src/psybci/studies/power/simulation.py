@@ -38,7 +38,8 @@ def paired_p(differences: Floats) -> Floats:
 
 def welch_p(a: Floats, b: Floats) -> Floats:
     """Return each study's p of Welch's test. Each group is (n_studies, n_people)."""
-    # SciPy has no floor under the variance, so with everyone at ceiling it tests rounding errors.
+    # SciPy has no floor under the variance. With everyone at ceiling it tests rounding errors, and
+    # found a difference in 69 of 1100 such cases.
     errors = [each.var(axis=1, ddof=1) / each.shape[1] + 1e-30 for each in (a, b)]
     df = sum(errors) ** 2 / (errors[0] ** 2 / (a.shape[1] - 1) + errors[1] ** 2 / (b.shape[1] - 1))
     t = (a.mean(axis=1) - b.mean(axis=1)) / np.sqrt(sum(errors))
@@ -225,17 +226,10 @@ def _choose_test(design: Design) -> tuple[str, Contrast]:
     return measure, contrast
 
 
-class PlannedCells(NamedTuple):
-    """The cells by group and condition, and the protocol and options to rehearse for each key."""
-
-    cells: dict[str, dict[str, PlannedCell]]
-    runs: dict[str, tuple[str, RunOptions]]
-    n_pilot: int
-
-
 def _plan_cells(
     design: Design, options: RunOptions, given: Assumptions, pilot: Dataset | None
-) -> PlannedCells:
+) -> tuple[dict[str, dict[str, PlannedCell]], dict[str, tuple[str, RunOptions]], int]:
+    """Return the cells by group and condition, what to rehearse by key, and the pilot's size."""
     plant, learning = _spell_levels(given.plant, design), _spell_levels(given.learning, design)
     sizes = {"simulator": {"response_size", "learning_per_visit"}}
     cells: dict[str, dict[str, PlannedCell]] = {}
@@ -255,7 +249,7 @@ def _plan_cells(
             n_runs = condition.runs or protocol.n_online_runs()
             cells[group][name] = PlannedCell(key, size, rate, n_runs)
             n_pilot = len(list_calibrations(pilot, protocol)) if pilot else 0
-    return PlannedCells(cells, runs, n_pilot)
+    return cells, runs, n_pilot
 
 
 def _spell_levels(values: Mapping[str, float] | None, design: Design) -> dict[str, float]:
