@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 from xml.etree import ElementTree
 
+from psybci.core.channels import tidy_names
+
 LOG_STREAM = "psybci-log"
 
 
@@ -49,6 +51,15 @@ class Header:
     source_id: str = ""
     manufacturer: str = ""
     other_kohm: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The channels' labels, tidied."""
+        return tidy_names([channel.label for channel in self.channels])
+
+    @property
+    def kinds(self) -> list[str]:
+        return [channel.kind for channel in self.channels]
 
     def describe_channels(self) -> str:
         """Return the channels' labels with their types, for a message."""
@@ -118,10 +129,6 @@ def marker_header(source_id: str = "") -> Header:
     return own_header("markers", "Markers", "string", source_id)
 
 
-def command_header(source_id: str) -> Header:
-    return own_header("commands", "Commands", "string", source_id)
-
-
 def flip_header(source_id: str = "") -> Header:
     return own_header("flips", "Flips", "int32", source_id)
 
@@ -129,10 +136,6 @@ def flip_header(source_id: str = "") -> Header:
 def control_header(outputs: Sequence[str], source_id: str) -> Header:
     channels = tuple(Channel(name) for name in outputs)
     return Header("psybci-control", "Control", channels, 0.0, "double64", source_id)
-
-
-def log_header(source_id: str) -> Header:
-    return own_header("log", "Log", "string", source_id)
 
 
 def decision_header() -> Header:

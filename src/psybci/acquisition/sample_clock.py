@@ -16,12 +16,20 @@ USUAL_DRIFT = 1.5e-4
 # The share of a sample's time by which it may be stretched to follow a new fit.
 MAX_SLEW = 0.1
 MAX_NOISE_S = 0.1
+BIN_S = 0.5
+N_BINS = 5
+# A backlog falls by more than this from bin to bin.
+FALLING_S = 0.03
+# Uneven stamps cannot tell a shorter loss from a change of delay.
+SHORTEST_LOSS_S = 0.02
+TOO_EARLY_S = 0.1
+# No link keeps a longer delay for good, and no chunk is stamped further back.
+LONGEST_DELAY_S = 0.75
+MAX_HOLD_S = 60.0
 
 
 class DelayEnvelope:
-    """The lower envelope of a stream's delays.
-
-    The least lag (a stamp less its sample's nominal time) against nominal time, in seconds.
+    """The least lag (a stamp less its sample's nominal time) against nominal time, in seconds.
 
     `excused` is a lag that is known not to be the amplifier's.
     """
@@ -95,24 +103,11 @@ def _low(values: Floats, share: float) -> float:
     return values.item(int(share * len(values)))
 
 
-BIN_S = 0.5
-N_BINS = 5
-# A backlog falls by more than this from bin to bin.
-FALLING_S = 0.03
-# Uneven stamps cannot tell a shorter loss from a change of delay.
-SHORTEST_LOSS_S = 0.02
-TOO_EARLY_S = 0.1
-# No link keeps a longer delay for good, and no chunk is stamped further back.
-LONGEST_DELAY_S = 0.75
-MAX_HOLD_S = 60.0
-
-
 class SampleClock:
-    """The estimator of sample times for a stream with jittered timestamps.
+    """An estimator of even sample times from jittered stamps, with a gap for each loss.
 
-    Gives even times, with a gap for each loss. They do not depend on how samples are chunked.
-
-    `cycles` are the ways in which the stream's counter, if it has one, is known to count.
+    The times do not depend on how samples are chunked. `cycles` are the ways in which the stream's
+    counter, if it has one, is known to count.
     """
 
     def __init__(self, sfreq: float, cycles: Sequence[Cycle] = ()) -> None:

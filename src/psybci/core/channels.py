@@ -38,6 +38,7 @@ _SITE = re.compile(
 )
 _BANK = re.compile(r"[A-H]\d\d?")
 _NEWER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+MONTAGE = "colin27_1005"
 
 
 def fold_channel(name: str) -> str:
@@ -153,9 +154,6 @@ def rows_at(data: np.ndarray, places: Sequence[int]) -> np.ndarray:
     if min(places) < 0:
         rows[np.less(places, 0)] = np.nan
     return rows
-
-
-MONTAGE = "colin27_1005"
 
 
 @functools.cache

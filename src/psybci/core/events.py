@@ -134,10 +134,7 @@ _TYPES: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Code:
-    """The flicker of one key.
-
-    How a key flickers. `phase` is in radians, or None if it is not locked to each trial.
-    """
+    """How one key flickers. `phase` is in radians, or None if it is not locked to each trial."""
 
     symbol: str
     frequency: float
@@ -257,10 +254,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Posterior:
-    """The probabilities of a selection's symbols so far.
-
-    Where a selection stands after `n_epochs` flashes. `detected` are those called targets.
-    """
+    """The symbols' probabilities after `n_epochs` flashes. `detected` are those called targets."""
 
     selection: int
     n_epochs: int

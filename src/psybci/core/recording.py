@@ -15,8 +15,16 @@ from pydantic import BaseModel, ConfigDict
 
 from psybci.core.events import Marker
 
+Floats = NDArray[np.float64]
+
 LAG_TOLERANCE_S = 0.0005
 REFRESH_TOLERANCE = 0.02
+MAX_STEP_S = 0.5
+# A sketch is the steps of the signal, in microvolts, at ever further samples. It outlasts the
+# rounding of a file format, which a fingerprint does not.
+_SKETCH_AT = (50 * 1.25 ** np.arange(64)).astype(int)
+_SKETCH_STEP, _SKETCH_CHANNELS = 5, 8
+SKETCH_SHORTEST, SKETCH_UV = 12, 0.5
 
 
 class Provenance(BaseModel):
@@ -164,16 +172,7 @@ def reference_in_words(reference: Sequence[str]) -> str:
     return ", ".join(reference) or "as recorded"
 
 
-Floats = NDArray[np.float64]
-
-
 UNKNOWN = Provenance()
-MAX_STEP_S = 0.5
-# A sketch is the steps of the signal, in microvolts, at ever further samples. It outlasts the
-# rounding of a file format, which a fingerprint does not.
-_SKETCH_AT = (50 * 1.25 ** np.arange(64)).astype(int)
-_SKETCH_STEP, _SKETCH_CHANNELS = 5, 8
-SKETCH_SHORTEST, SKETCH_UV = 12, 0.5
 
 
 @dataclass(frozen=True)

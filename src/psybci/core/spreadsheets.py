@@ -14,6 +14,16 @@ from typing import Any, NamedTuple
 from psybci.core.textfiles import plain_spaces, read_text, write_text
 from psybci.errors import PsybciError, log_warnings
 
+MAX_MB = 50
+EMPTY = "n/a"
+SAVE_AS_TABLE = 'Save it as "CSV UTF-8" or as .xlsx.'
+_SEPARATORS = "\t;,|"
+_HEADER_LINES = 20
+# A spreadsheet would run a cell that starts with one of these.
+_FORMULA = ("=", "+", "-", "@", "'")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+Rows = Iterator[tuple[int, dict[str, str]]]
+
 
 class Sheet(NamedTuple):
     """A sheet's rows, as lines of text.
@@ -85,19 +95,6 @@ def _format_lines(sheet: Any) -> list[str]:
     for row in sheet.iter_rows(values_only=True):
         writer.writerow("" if cell is None else plain_spaces(str(cell)) for cell in row)
     return unicodedata.normalize("NFC", text.getvalue()).split("\n")
-
-
-MAX_MB = 50
-EMPTY = "n/a"
-SAVE_AS_TABLE = 'Save it as "CSV UTF-8" or as .xlsx.'
-_SEPARATORS = "\t;,|"
-_HEADER_LINES = 20
-# A spreadsheet would run a cell that starts with one of these.
-_FORMULA = ("=", "+", "-", "@", "'")
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-
-
-Rows = Iterator[tuple[int, dict[str, str]]]
 
 
 class NoHeader(PsybciError):

@@ -18,6 +18,8 @@ from psybci.errors import PsybciError
 SAVE_AS_UTF8 = "Save it as UTF-8."
 PATIENCE_S = 3.0
 _RETRY_S = 0.05
+Stored = TypeVar("Stored", bound=BaseModel)
+MAX_MB = 4
 
 
 class FileHeld(PsybciError):
@@ -131,10 +133,6 @@ def _replace(partial: Path, path: Path, patience_s: float) -> None:
                     f"Cannot replace {path}: it is read-only, or open in another program. Close it."
                 ) from error
             time.sleep(_RETRY_S)
-
-
-Stored = TypeVar("Stored", bound=BaseModel)
-MAX_MB = 4
 
 
 def read_stored(kind: type[Stored], path: Path, name: str, version: int = 1) -> Stored:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from PIL import Image, ImageDraw, ImageFont
 
@@ -19,8 +19,7 @@ _Key = tuple[str, float, float, str]
 Rectangle = tuple[int, int, int, int]
 
 
-@dataclass(frozen=True)
-class Sprite:
+class Sprite(NamedTuple):
     """A rectangle of the atlas. `dx` and `dy` lead from the text's centre to its top left."""
 
     left: int
@@ -32,10 +31,7 @@ class Sprite:
 
 
 class Atlas:
-    """A texture of every text and small picture.
-
-    White shapes on a transparent square, so that one drawing serves every colour.
-    """
+    """A texture of white shapes on a transparent square, so one drawing serves every colour."""
 
     solid = Sprite(_PAD, _PAD, _SOLID - 2 * _PAD, _SOLID - 2 * _PAD)
 

@@ -165,7 +165,7 @@ class Inputs:
 
 
 class Display(Protocol):
-    """What the frame loop needs of a screen."""
+    """What the frame loop needs of a screen. The methods' defaults are for one with no window."""
 
     refresh_hz: float
 
@@ -181,37 +181,44 @@ class Display(Protocol):
     def loaded(self) -> bool:
         """Whether the upcoming images are ready."""
 
+    def show(self, scene: Scene) -> float:
+        """Put the scene on the screen, and return the time of the flip."""
+
     def describe(self) -> dict[str, object]:
-        """Facts about the screen, for the run's manifest."""
+        """Return facts about the screen, for the run's manifest."""
+        return {}
 
     def apply_theme(self, screen: Screen, palette: Palette) -> None:
         """Take on a protocol's colours, font and patch, and forget the looks of the one before."""
 
-    def prepare(self, looks: Iterable[Look], waiting: Scene = BLANK) -> None: ...
+    def prepare(self, looks: Iterable[Look], waiting: Scene = BLANK) -> None:
+        """Render texts, pictures and sounds ahead of time, and show `waiting`."""
 
     def schedule(self, sound: Sound, time: float) -> None: ...
 
     def sound_start(self, sound: Sound) -> float | None:
-        """When a sound that was due at this flip truly started, if the sound card tells."""
-
-    def show(self, scene: Scene) -> float:
-        """Put the scene on the screen, and return the time of the flip."""
+        """Return when a sound that was due at this flip truly started, if the sound card tells."""
+        return None
 
     def keys(self) -> list[str]:
-        """The keys pressed since the last call."""
+        """Return the keys pressed since the last call."""
+        return []
 
-    def inputs(self, devices: Sequence[Device]) -> Inputs: ...
+    def inputs(self, devices: Sequence[Device]) -> Inputs:
+        return Inputs()
 
     def typed(self) -> str:
-        """The text typed since the last call, as the keyboard's layout makes it."""
+        """Return the text typed since the last call, as the keyboard's layout makes it."""
+        return ""
 
     def hidden(self) -> AbstractContextManager[None]:
         """Uncover the monitor meanwhile, and keep all that has been prepared."""
+        return nullcontext()
 
     def close(self) -> None: ...
 
 
-class NoDisplay:
+class NoDisplay(Display):
     """A display that shows nothing.
 
     Flips in step with `clock`, or without one in virtual time, as fast as it is asked.
@@ -225,21 +232,6 @@ class NoDisplay:
         self._paced = (Pacer(refresh_hz, clock), clock) if clock else None
         self._flips = 0
 
-    def describe(self) -> dict[str, object]:
-        return {}
-
-    def apply_theme(self, screen: Screen, palette: Palette) -> None:
-        pass
-
-    def prepare(self, looks: Iterable[Look], waiting: Scene = BLANK) -> None:
-        pass
-
-    def schedule(self, sound: Sound, time: float) -> None:
-        pass
-
-    def sound_start(self, sound: Sound) -> float | None:
-        return None
-
     def show(self, scene: Scene) -> float:
         if self._paced:
             pacer, clock = self._paced
@@ -247,18 +239,3 @@ class NoDisplay:
             return clock()
         self._flips += 1
         return self._flips / self.refresh_hz
-
-    def keys(self) -> list[str]:
-        return []
-
-    def inputs(self, devices: Sequence[Device]) -> Inputs:
-        return Inputs()
-
-    def typed(self) -> str:
-        return ""
-
-    def hidden(self) -> AbstractContextManager[None]:
-        return nullcontext()
-
-    def close(self) -> None:
-        pass

@@ -11,7 +11,6 @@ from psybci.framework.scene import (
     BLACK,
     WIDTH,
     Box,
-    Item,
     Items,
     Palette,
     Picture,
@@ -19,15 +18,13 @@ from psybci.framework.scene import (
     Text,
     painted,
 )
-from psybci.stimuli.atlas import Atlas, Rectangle, Sprite
+from psybci.stimuli.atlas import Atlas, Rectangle
 
 _CAPACITY = 224
 
 
 class Renderer:
-    """The drawing of a scene in one call.
-
-    Each item is an element of one ElementArrayStim, cut from the atlas and tinted.
+    """One ElementArrayStim with an element for each item, cut from the atlas and tinted.
 
     Geometry is rebuilt only when the scene's items change, and colours when its tints do.
     """
@@ -62,9 +59,6 @@ class Renderer:
             self._scene = scene
         self._array.draw()
 
-    def rectangle(self, item: Item) -> Rectangle:
-        return self._atlas.rectangle(item, self._width, self._height)
-
     def _patch_rectangle(self, screen: Screen) -> Rectangle:
         side = round(screen.photodiode_size * self.scale) if screen.photodiode != "off" else 0
         left = 0 if screen.photodiode.endswith("left") else self._width - side
@@ -91,8 +85,9 @@ class Renderer:
             self._build(max(len(self._colors), len(items) + 16))
         sprites = [Atlas.solid if isinstance(i, Box) else self._atlas.sprite(i) for i in items]
         on_screen, in_atlas = np.zeros((2, len(self._colors), 4))
-        on_screen[: len(items) + 1] = [*map(self.rectangle, items), self._patch]
-        in_atlas[: len(items) + 1] = [*map(_corners, sprites), _corners(Atlas.solid)]
+        rectangles = [self._atlas.rectangle(item, self._width, self._height) for item in items]
+        on_screen[: len(items) + 1] = [*rectangles, self._patch]
+        in_atlas[: len(items) + 1] = [sprite[:4] for sprite in (*sprites, Atlas.solid)]
         self._colors[: len(items) + 1] = [
             *(painted(item.color, self._palette) for item in items),
             BLACK,
@@ -104,10 +99,6 @@ class Renderer:
         # PsychoPy shows `sfs` of the texture, centred on 0.5 - `phases`, with y upward.
         self._array.sfs = in_atlas[:, 2:]
         self._array.phases = (0.5 - _centres(in_atlas)) * (1, -1)
-
-
-def _corners(sprite: Sprite) -> Rectangle:
-    return sprite.left, sprite.top, sprite.width, sprite.height
 
 
 def _centres(rectangles: np.ndarray) -> np.ndarray:

@@ -71,10 +71,7 @@ def _read(file: str) -> tuple[np.ndarray, int]:
 
 
 class Speaker:
-    """The player of a run's sounds.
-
-    Each sound has a track of its own, so that any may overlap.
-    """
+    """The player of a run's sounds. Each has a track of its own, so that any may overlap."""
 
     def __init__(self, sounds: Collection[Sound]) -> None:
         for sound in sounds:

@@ -20,6 +20,7 @@ from psybci.stimuli.display import Clock, Display
 LONGEST_SWAP_S = 0.25
 _NICE = -10
 _PER_MONITOR = 2
+_servers: list[subprocess.Popen[bytes]] = []
 
 
 def window_needs() -> str:
@@ -91,9 +92,6 @@ def bounded_swaps(backend: Any, last_flip: Callable[[], float]) -> Iterator[None
         yield
     finally:
         closed.set()
-
-
-_servers: list[subprocess.Popen[bytes]] = []
 
 
 def has_screen() -> bool:

@@ -34,10 +34,7 @@ from psybci.stimuli.systems import bounded_swaps, priority
 
 
 class Window:
-    """The participant's PsychoPy window.
-
-    Locked to the monitor's refresh, or with `paced` to `clock`.
-    """
+    """A PsychoPy window that is locked to the monitor's refresh, or with `paced` to `clock`."""
 
     def __init__(self, screen: Screen, clock: Clock, paced: bool) -> None:
         logging.console.setLevel(logging.ERROR)
@@ -163,7 +160,7 @@ class Window:
         return [*pressed, "escape"] if self._closed_by_user else pressed
 
     def inputs(self, devices: Sequence[Device]) -> Inputs:
-        return Devices(self.psychopy, devices, self._clock) if devices else Inputs()
+        return Devices(self.psychopy, devices, self._clock)
 
     def typed(self) -> str:
         text, self._typed = self._typed, ""

@@ -27,6 +27,8 @@ from psybci.storage.register.runs import blank_moved_notes
 from psybci.storage.register.study import REHEARSALS, Register
 from psybci.storage.tracing import Trace, list_studies
 
+log = logging.getLogger(__name__)
+
 # psybci 0.1 kept no list of what it wrote.
 _USUAL_OUTPUTS = ("study.html", "study.csv", "answers.csv", "report.html", "study-files/methods.md")
 # A recording of these formats is several files with one name.
@@ -122,9 +124,6 @@ def _find_by_content(trace: Trace, listing: Listing) -> Iterator[Path]:
     for file in listing.json_files:
         if trace.is_in(read_model_origins(file) or ()):
             yield file
-
-
-log = logging.getLogger(__name__)
 
 
 def update_record(

@@ -44,7 +44,15 @@ class Amplifier:
     def __init__(self, info: Any, settings: AmplifierSettings = NO_CORRECTIONS) -> None:
         self.inlet = lsl.Inlet(info)
         try:
-            self._describe(settings)
+            header = self.inlet.header
+            self.profile = stream_profile(header, settings.profile)
+            self.layout = EegLayout.of(
+                header,
+                settings.unit,
+                settings.ch_names,
+                profile=self.profile,
+                reference=settings.reference,
+            )
             # It looks for a stream of impedances while the first samples come.
             with contextlib.closing(self.new_meter()) as meter:
                 self._connect(settings)
@@ -56,16 +64,6 @@ class Amplifier:
 
     def new_meter(self) -> ImpedanceMeter:
         return ImpedanceMeter(self.inlet, self.layout, self.profile)
-
-    def _describe(self, settings: AmplifierSettings) -> None:
-        self.profile = profile = stream_profile(self.inlet.header, settings.profile)
-        self.layout = EegLayout.of(
-            self.inlet.header,
-            settings.unit,
-            settings.ch_names,
-            profile=profile,
-            reference=settings.reference,
-        )
 
     def _connect(self, settings: AmplifierSettings) -> None:
         kind = self.profile.clock if settings.clock == "auto" else settings.clock

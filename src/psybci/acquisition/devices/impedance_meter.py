@@ -40,8 +40,7 @@ class ImpedanceMeter:
         self._layout, self._host, self._profile = layout, eeg.host, profile
         header = eeg.header
         # The rig file may have renamed the electrodes.
-        labels = tidy_names([channel.label for channel in header.channels])
-        self._names = dict(zip(map(str.casefold, labels), layout.all_names, strict=True))
+        self._names = dict(zip(map(str.casefold, header.names), layout.all_names, strict=True))
         self._in_eeg = self._readable(header)
         self._side: lsl.Inlet | None = None
         self._in_side: list[tuple[int, str, float]] = []

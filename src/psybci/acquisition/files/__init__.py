@@ -69,9 +69,8 @@ def _with_events(
     markers = table or own
     cuts = list(filter(is_cut, (*own, *markers)))
     own, markers = ([m for m in each if not is_cut(m)] for each in (own, markers))
-    spans = {
-        (m.time, m.time + m.data.get("duration", 0)) for m in (*own, *markers) if _marks_bad(m)
-    }
+    bad = [m for m in (*own, *markers) if is_bad(m) and m.data["trial_type"] != GAP]
+    spans = {(m.time, m.time + m.data.get("duration", 0)) for m in bad}
     recording = _without_gaps(recording, [m for m in markers if m.data.get("trial_type") == GAP])
     markers = renamed(
         [m for m in markers if m.data.get("trial_type") != GAP], how.events, path, warnings
@@ -83,7 +82,7 @@ def _with_events(
         )
     recording = replace(recording, markers=tuple(markers), bad_spans=tuple(sorted(spans)))
     recording = _drop_events_outside(recording, how, warnings)
-    warnings += [*_losses(recording), *_marks(recording)]
+    warnings += _describe_faults(recording)
     recording = with_cuts(recording, cuts, warnings)
     warnings += likely_typos(counted(recording.markers))
     data, times = GapFiller(recording.sfreq)(recording.data, recording.times)
@@ -122,10 +121,6 @@ def _read(path: Path, how: ReadOptions) -> tuple[FileContents, Recording]:
         raise PsybciError(
             f"Cannot read {path} as {format}. {cause}. docs/formats.md lists what psybci opens."
         ) from error
-
-
-def _marks_bad(marker: Marker) -> bool:
-    return is_bad(marker) and marker.data["trial_type"] != GAP
 
 
 def _without_gaps(recording: Recording, gaps: list[Marker]) -> Recording:
@@ -171,16 +166,12 @@ def _drop_events_outside(recording: Recording, how: ReadOptions, warnings: list[
     return replace(recording, markers=tuple(inside))
 
 
-def _losses(recording: Recording) -> list[str]:
-    after, n_lost = find_gaps(recording.times, recording.sfreq, counted=True)
-    if not len(after):
-        return []
-    seconds = n_lost.sum() / recording.sfreq
-    return [f"{n_lost.sum()} samples ({seconds:.2f} s) are missing. Gaps: {len(after)}."]
-
-
-def _marks(recording: Recording) -> list[str]:
+def _describe_faults(recording: Recording) -> list[str]:
     found = []
+    after, n_lost = find_gaps(recording.times, recording.sfreq, counted=True)
+    if len(after):
+        seconds = n_lost.sum() / recording.sfreq
+        found.append(f"{n_lost.sum()} samples ({seconds:.2f} s) are missing. Gaps: {len(after)}.")
     if recording.marked_bad:
         found.append(f"Marked bad, and left out of decoding: {', '.join(recording.marked_bad)}.")
     if spans := recording.bad_spans:

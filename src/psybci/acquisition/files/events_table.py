@@ -34,6 +34,7 @@ _NUMBERS = ("onset", "duration", "selection", "repetition", "frequency", "phase"
 _UNKNOWN_NUMBERS = ("na", "nan")
 
 Rows = list[tuple[int, dict[str, str]]]
+MAX_LEVELS = 4
 
 
 def read_device_table(path: Path, needed: str, encoding: str) -> Rows:
@@ -132,9 +133,9 @@ def _without_stand_in(marker: Marker) -> Marker:
     """In psybci's own tables, an event that has no class has its name for one."""
     if marker.data.get("trial_type") != marker.name:
         return marker
-    return replace(
-        marker, data=cast(MarkerData, {k: v for k, v in marker.data.items() if k != "trial_type"})
-    )
+    data = marker.data.copy()
+    del data["trial_type"]
+    return replace(marker, data=data)
 
 
 def _marker(given: dict[str, str]) -> Marker:
@@ -152,14 +153,11 @@ def _marker(given: dict[str, str]) -> Marker:
     for key in ("duration", "frequency", "phase", "frame_rate"):
         if key in given:
             data[key] = _number(key, given[key])
-    if given.get("for_thresholds", "").lower() in ("1", "true"):
-        data["for_thresholds"] = True
-    if given.get("unfinished", "").lower() in ("1", "true"):
-        data["unfinished"] = True
+    for key in ("for_thresholds", "unfinished"):
+        if given.get(key, "").lower() in ("1", "true"):
+            data[key] = True
     return Marker(
-        given.get("event", "event"),
-        _number("onset", given["onset"]),
-        cast(MarkerData, data),
+        given.get("event", "event"), _number("onset", given["onset"]), cast(MarkerData, data)
     )
 
 
@@ -171,9 +169,6 @@ def _number(column: str, text: str) -> float:
     if not math.isfinite(number):
         raise ValueError(f"{column} is {text!r:.40}, not a number such as 12.5")
     return number
-
-
-MAX_LEVELS = 4
 
 
 def stem_of(path: Path) -> str:
@@ -207,7 +202,7 @@ def apply_channels_table(path: Path, contents: FileContents, encoding: str) -> N
         for _, row in read_device_table(table, "name", encoding)
     }
     channels = list(contents.header.channels)
-    for n, name in enumerate(tidy_names([channel.label for channel in channels])):
+    for n, name in enumerate(contents.header.names):
         row = rows.pop(name.casefold(), {})
         kind, unit = row.get("type", channels[n].kind), channels[n].unit or row.get("units", "")
         channels[n] = replace(channels[n], kind=kind, unit=unit)

@@ -69,7 +69,7 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
         contents, noted, _triggers(contents, layout, profile, times), layout.sfreq
     )
     bad = {name.casefold() for name in tidy_names(contents.bad_channels)}
-    own = tidy_names([channel.label for channel in header.channels])
+    own = header.names
     behaviour = other_channels(layout, contents.samples, times - start) | {
         name: series._replace(times=series.times - start)
         for name, series in contents.behaviour.items()
@@ -102,8 +102,7 @@ def _stamped_rate(contents: FileContents) -> float:
 
 def _layout(path: Path, contents: FileContents, profile: Profile, how: ReadOptions) -> EegLayout:
     header = contents.header
-    names = tidy_names([channel.label for channel in header.channels])
-    if not how.ch_names and not eeg_columns(names, [channel.kind for channel in header.channels]):
+    if not how.ch_names and not eeg_columns(header.names, header.kinds):
         raise PsybciError(
             f"{path} has no EEG channel among {header.describe_channels():.300}. If they are EEG, "
             "name them all with --ch-names."
@@ -115,7 +114,7 @@ def _layout(path: Path, contents: FileContents, profile: Profile, how: ReadOptio
     plain = profile.model_copy(
         update={"reference": (), "unit": profile.unit if contents.format == "XDF" else "auto"}
     )
-    if len(how.ch_names) not in (0, len(names)):
+    if len(how.ch_names) not in (0, len(header.channels)):
         n_eeg = len(EegLayout.of(header, quiet=True, profile=plain).columns)
         if len(how.ch_names) != n_eeg:
             raise PsybciError(

@@ -25,10 +25,14 @@ from psybci.acquisition.lsl.xdf import WholeChunks, header_of, load_xdf
 from psybci.acquisition.rig.profiles import carries_eeg
 from psybci.acquisition.streams.behaviour import stream_channels
 from psybci.acquisition.streams.layout import RunSetup
-from psybci.core.channels import eeg_columns, is_site, tidy_names
+from psybci.core.channels import eeg_columns, is_site
 from psybci.core.events import Marker, MarkerData, with_endings
 from psybci.core.recording import Floats, Provenance, Recording, Series
 from psybci.errors import PsybciError, log_warnings
+
+# Stamps this far from a stream's clock offsets are on another clock, which those do not measure.
+FOREIGN_S = 1e6
+_OF_EVENTS = re.compile("marker|event|trig|stim", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -121,11 +125,6 @@ def _apply_setup(contents: FileContents, setup: RunSetup, task: MarkerData) -> N
     contents.origin = Provenance.model_validate(dict(setup.origin) | known)
 
 
-# Stamps this far from a stream's clock offsets are on another clock, which those do not measure.
-FOREIGN_S = 1e6
-_OF_EVENTS = re.compile("marker|event|trig|stim", re.IGNORECASE)
-
-
 def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
     warnings: list[str] = []
     streams = [(header_of(stream), stream) for stream in _synchronised(path, warnings)]
@@ -184,8 +183,8 @@ def _add_source(sources: dict[str, list[Marker]], name: str, markers: list[Marke
 
 def _has_sites(header: Header) -> bool:
     """Return whether a stream's channels show that it is EEG, whatever its type."""
-    names = tidy_names([channel.label for channel in header.channels])
-    columns = eeg_columns(names, [channel.kind for channel in header.channels])
+    names = header.names
+    columns = eeg_columns(names, header.kinds)
     return header.sfreq > 0 and sum(is_site(names[n]) for n in columns) > len(columns) / 2
 
 
@@ -238,7 +237,7 @@ def _markers(header: Header, stream: Any, warnings: list[str]) -> list[Marker]:
         span = stamps[-1] - stamps[0]
         # Some apps give a rate to a stream that has one sample for each event.
         if header.sfreq > 10 and len(stamps) > 0.5 * span * header.sfreq > 10:
-            columns = dict(zip(tidy_names([c.label for c in header.channels]), rows.T, strict=True))
+            columns = dict(zip(header.names, rows.T, strict=True))
             found = trigger_events(columns, header.sfreq, warnings)
             return named_events((stamps[n], code) for n, code in found)
         rows = rows.tolist()

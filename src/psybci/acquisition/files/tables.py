@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ USUAL_RATES = np.array(
 )
 _STAMPS = r"(lsl_)?time[ _]?stamps?|times?(\W+m?s\W?)?|t|seconds"
 _OPENBCI_BOARDS = {4: "ganglion", 8: "cyton", 16: "cyton-daisy"}
+SAMPLES, TRIGGERS = "raw_data.csv", "triggers.txt"
 
 
 def read_table_file(path: Path, how: ReadOptions) -> FileContents:
@@ -63,7 +65,7 @@ def named_columns(
         )
     # pandas writes its index under no name.
     names = [name or "Row index" for name in names]
-    table = SampleTable(table.path, table.preamble, names, table.cells)
+    table = replace(table, names=names)
     column = table.column("lsl_timestamp") or table.column(_STAMPS)
     contents = _contents(format, table, names, sfreq, column)
     profile = board_profile(how.board) if how.board else stream_profile(contents.header)
@@ -73,7 +75,7 @@ def named_columns(
         raise PsybciError(
             f"{table.path} is a table that does not tell its rate.{causes} Give --sfreq."
         )
-    contents.header = Header(table.path.name, "EEG", contents.header.channels, sfreq, "double64")
+    contents.header = replace(contents.header, sfreq=sfreq)
     contents.profile = profile
     return contents
 
@@ -91,19 +93,21 @@ def _contents(
     eeg = [is_eeg(name, "") and n != stamp_column for n, name in enumerate(tidy)]
     samples = np.column_stack([table.numbers(n, strictly) for n, strictly in enumerate(eeg)])
     kinds = ["" if np.isfinite(column).any() else "misc" for column in samples.T]
-    stamps = None
+    stamps, warnings = None, []
     if stamp_column is not None:
-        stamps, kinds[stamp_column] = _seconds(samples[:, stamp_column]), "time"
-    channels = tuple(Channel(name, kind) for name, kind in zip(names, kinds, strict=True))
-    header = Header(table.path.name, "EEG", channels, sfreq, "double64")
-    contents = FileContents(format, header, samples, stamps=stamps, profile=profile)
-    if stamp_column is not None:
+        stamps = _seconds(samples[:, stamp_column])
+        kinds[stamp_column] = "time"
         unknown = ~np.isfinite(samples[:, stamp_column])
         if unknown.any() and not unknown.all():
-            contents.warnings.append(
+            warnings.append(
                 f"Its column {names[stamp_column]} has no number at sample {unknown.argmax() + 1}, "
                 "so its times are not used."
             )
+    channels = tuple(Channel(name, kind) for name, kind in zip(names, kinds, strict=True))
+    header = Header(table.path.name, "EEG", channels, sfreq, "double64")
+    contents = FileContents(
+        format, header, samples, stamps=stamps, profile=profile, warnings=warnings
+    )
     for n in (n for n, name in enumerate(tidy) if is_trigger(name)):
         if any(np.isnan(samples[row, n]) for row, _ in table.texts(n)):
             contents.worded += _changes(table.texts(n))
@@ -207,9 +211,6 @@ def _stimulations(table: SampleTable) -> list[Marker]:
         for row, text in (table.texts(codes) if codes else ())
         for code, date in zip(text.split(":"), when[row].split(":"), strict=True)
     ]
-
-
-SAMPLES, TRIGGERS = "raw_data.csv", "triggers.txt"
 
 
 def is_bcipy(path: Path) -> bool:

@@ -6,7 +6,6 @@ import re
 import shutil
 import string
 import tempfile
-from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from itertools import pairwise
@@ -39,6 +38,22 @@ _CODEPAGE = r"(?mi)^Codepage *= *([\w-]*)"
 _MARKER_COPY = "markers.vmrk"
 _UNESCAPED = string.printable.replace("%", "")
 MAX_MB = 50
+_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+KEY = "PsybciOrigin"
+MAX_CHARACTERS = 200_000
+# A file may be published, so it names no folder of this computer.
+_NOT_CARRIED = {"sketch", "person", "studies"}
+NAMES = {
+    **{".edf": "EDF", ".bdf": "BDF", ".gdf": "GDF", ".vhdr": "BrainVision", ".set": "EEGLAB"},
+    **{".fif": "FIF", ".gz": "FIF", ".cnt": "Neuroscan or ANT", ".mff": "EGI"},
+    **{".raw": "EGI", ".cdt": "Curry", ".dap": "Curry", ".nedf": "Neuroelectrics"},
+    **{".mat": "FieldTrip", ".data": "Nicolet", ".lay": "Persyst", ".eeg": "Nihon Kohden"},
+}
+# These say nothing about the samples or the events.
+_HARMLESS = re.compile(
+    "naming conventions|pass filter|cutoff|meas.* date|coordinate|[Ll]ocation|fiducial"
+)
+_EMPTY_GDF_EVENTS = b"\x01" + bytes(7)
 
 
 def header_for(path: Path) -> Path | None:
@@ -113,39 +128,34 @@ def read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
     ]
 
 
-_ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """The sizes that an EDF header declares."""
-
-    n_records: int
-    record_s: float
-    header_bytes: int
-    paused: bool
-    signal_bytes: list[int]
-    notes: list[int]
-
-
 def repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
-    layout, sfreq = _layout(path), contents.header.sfreq
-    promised, held = layout.n_records * layout.record_s, len(contents.samples) / sfreq
+    """Warn if an EDF file is cut short, and time the records of a discontinuous one (EDF+D)."""
+    with path.open("rb") as file:
+        fixed = file.read(256).replace(b"\0", b" ")
+        n_signals = int(fixed[252:256])
+        signals = file.read(256 * n_signals).replace(b"\0", b" ")
+    n_records = int(fixed[236:244])
+    record_s = float(fixed[244:252].replace(b",", b"."))
+    sfreq = contents.header.sfreq
+    promised, held = n_records * record_s, len(contents.samples) / sfreq
     if promised > held + 0.5 / sfreq:
         contents.warnings.append(
             f"It is cut short: its header promises {promised:g} s, and it holds {held:g} s."
         )
-    if not layout.paused or not layout.notes:
+    is_discontinuous = fixed[195:197] == b"+D"
+    notes = [n for n in range(n_signals) if b"DF Annotations" in signals[16 * n :][:16]]
+    if not is_discontinuous or not notes:
         return
-    each, onsets, markers = round(layout.record_s * sfreq), [], []
-    edges = np.cumsum([0, *layout.signal_bytes])
+    sample_bytes = 3 if fixed[0] == 0xFF else 2
+    lengths = [int(signals[216 * n_signals + 8 * n :][:8]) for n in range(n_signals)]
+    edges = sample_bytes * np.cumsum([0, *lengths])
+    header_bytes, each = int(fixed[184:192]), round(record_s * sfreq)
+    onsets, markers = [], []
     with path.open("rb") as file:
-        file.seek(layout.header_bytes)
+        file.seek(header_bytes)
         for _ in range(len(contents.samples) // each):
             record = file.read(edges[-1])
-            found = _ANNOTATION.findall(
-                b"\0".join(record[edges[n] : edges[n + 1]] for n in layout.notes)
-            )
+            found = _ANNOTATION.findall(b"\0".join(record[edges[n] : edges[n + 1]] for n in notes))
             onsets.append(float(found[0][0]) if found else np.nan)
             markers += [
                 named_event(float(onset), text.decode(encoding), float(duration or 0))
@@ -153,7 +163,7 @@ def repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
                 for text in texts.split(b"\x14")
                 if text
             ]
-    if not (np.diff(onsets, prepend=-np.inf) > layout.record_s - 0.5 / sfreq).all():
+    if not (np.diff(onsets, prepend=-np.inf) > record_s - 0.5 / sfreq).all():
         raise PsybciError(
             f"{path} is discontinuous (EDF+D), and its records do not say when they begin. "
             "Export it again as continuous EDF+C, or as one file for each part."
@@ -161,28 +171,6 @@ def repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
     contents.times = (np.array(onsets)[:, None] + np.arange(each) / sfreq).ravel()
     contents.markers = markers
     contents.warnings = [warning for warning in contents.warnings if "annotation(s)" not in warning]
-
-
-def _layout(path: Path) -> _Layout:
-    with path.open("rb") as file:
-        fixed = file.read(256).replace(b"\0", b" ")
-        n = int(fixed[252:256])
-        signals = file.read(256 * n).replace(b"\0", b" ")
-    width = 3 if fixed[0] == 0xFF else 2
-    return _Layout(
-        int(fixed[236:244]),
-        float(fixed[244:252].replace(b",", b".")),
-        int(fixed[184:192]),
-        fixed[195:197] == b"+D",
-        [width * int(signals[216 * n + 8 * i :][:8]) for i in range(n)],
-        [i for i in range(n) if b"DF Annotations" in signals[16 * i :][:16]],
-    )
-
-
-KEY = "PsybciOrigin"
-MAX_CHARACTERS = 200_000
-# A file may be published, so it names no folder of this computer.
-_NOT_CARRIED = {"sketch", "person", "studies"}
 
 
 def provenance_fields(recording: Recording) -> dict[str, object]:
@@ -206,20 +194,6 @@ def carried_origin(text: str, duration_s: float) -> Provenance:
 def named_origin(path: Path) -> Provenance:
     subject = re.match(r"sub-([A-Za-z0-9]+)_", path.name)
     return Provenance(subject=subject[1]) if subject else UNKNOWN
-
-
-NAMES = {
-    **{".edf": "EDF", ".bdf": "BDF", ".gdf": "GDF", ".vhdr": "BrainVision", ".set": "EEGLAB"},
-    **{".fif": "FIF", ".gz": "FIF", ".cnt": "Neuroscan or ANT", ".mff": "EGI"},
-    **{".raw": "EGI", ".cdt": "Curry", ".dap": "Curry", ".nedf": "Neuroelectrics"},
-    **{".mat": "FieldTrip", ".data": "Nicolet", ".lay": "Persyst", ".eeg": "Nihon Kohden"},
-}
-# These say nothing about the samples or the events.
-_HARMLESS = re.compile(
-    "naming conventions|pass filter|cutoff|meas.* date|coordinate|[Ll]ocation|fiducial"
-)
-MAX_SIDECAR_MB = 50
-_EMPTY_GDF_EVENTS = b"\x01" + bytes(7)
 
 
 def read_through_mne(path: Path, how: ReadOptions) -> FileContents:
@@ -279,7 +253,7 @@ def _read_own_sidecar(sidecar: Path) -> str:
     """Return the text of a sidecar that psybci wrote. Nothing in any other is used."""
     content = sidecar.read_bytes() if sidecar.is_file() else b""
     if KEY.encode() in content or SIMULATED.encode() in content:
-        return read_text(sidecar, MAX_SIDECAR_MB)
+        return read_text(sidecar, MAX_MB)
     return ""
 
 

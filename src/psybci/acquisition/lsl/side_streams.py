@@ -3,8 +3,7 @@
 import contextlib
 import logging
 import time
-
-import pylsl
+from typing import Any
 
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.xdf import XdfWriter
@@ -48,16 +47,14 @@ class SideStream:
 
 
 def _find(name: str) -> object:
-    deadline = time.monotonic() + lsl.FIND_S
-    while True:
-        seen = pylsl.resolve_streams(1.0)
-        found = [stream for stream in seen if stream.name() == name]
-        found = found or [stream for stream in seen if stream.type().casefold() == name.casefold()]
-        if len(found) == 1:
-            return found[0]
-        if found or time.monotonic() > deadline:
-            others = [stream for stream in seen if not stream.name().startswith("psybci-")]
-            raise PsybciError(
-                f"amplifier.also_record names {name!r}, which is the name or type of {len(found)} "
-                f"LSL streams, and not of one. Found: {lsl.listed(others)}."
-            )
+    def select(seen: list[Any]) -> list[Any]:
+        named = [stream for stream in seen if stream.name() == name]
+        return named or [stream for stream in seen if stream.type().casefold() == name.casefold()]
+
+    found, others = lsl.search_streams(select)
+    if len(found) != 1:
+        raise PsybciError(
+            f"amplifier.also_record names {name!r}, which is the name or type of {len(found)} "
+            f"LSL streams, and not of one. Found: {lsl.listed(others)}."
+        )
+    return found[0]

@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -19,12 +20,20 @@ from psybci.acquisition.sample_clock import LONGEST_DELAY_S
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError, SourceDown
 
+log = logging.getLogger(__name__)
+
 LOCAL_CONFIG = Path(__file__).parents[1] / "lsl_api.cfg"
 FIND_S = 5.0
 CONNECT_S = 10.0
 FLUSH_S = 0.2
 _PULL = 1024
 _IDLE_PULL_S = 0.05
+MAX_AHEAD_S = 0.25
+MAX_DRIFT_S = 0.05
+# Longer than it takes to make up for a few stalls in a row.
+WATCHED_S = 30
+UNIX_FROM = 1e9
+_MEND = "Make its app stamp with LSL's local_clock(), or set amplifier.clock=arrival."
 
 
 def clock() -> float:
@@ -86,18 +95,26 @@ def find_own(source_id: str, timeout: float = CONNECT_S) -> Any:
     return found[0]
 
 
-def find_eeg(name: str) -> Any:
-    """The stream called `name`, or with no name the only one of type EEG. Never a guess."""
+def search_streams(select: Callable[[list[Any]], list[Any]]) -> tuple[list[Any], list[Any]]:
+    """Look until `select` picks any stream. Return those, and all that are not psybci's own."""
     deadline = time.monotonic() + FIND_S
     while True:
         seen = pylsl.resolve_streams(1.0)
-        found = [s for s in seen if s.name() == name] if name else []
-        # An app may give all of a device's streams one name.
-        found = [
-            s for s in (found if name else seen) if carries_eeg(Header.from_xml(s.as_xml()))
-        ] or found
+        found = select(seen)
         if found or time.monotonic() > deadline:
-            break
+            return found, [stream for stream in seen if not stream.name().startswith("psybci-")]
+
+
+def find_eeg(name: str) -> Any:
+    """Find the stream called `name`, or with no name the only one of type EEG. Never guess."""
+
+    def select(seen: list[Any]) -> list[Any]:
+        named = [stream for stream in seen if not name or stream.name() == name]
+        # An app may give all of a device's streams one name.
+        eeg = [stream for stream in named if carries_eeg(Header.from_xml(stream.as_xml()))]
+        return named if name and not eeg else eeg
+
+    found, others = search_streams(select)
     wanted = f"named {name!r}" if name else "of type EEG"
     if len(found) > 1:
         raise PsybciError(
@@ -105,7 +122,6 @@ def find_eeg(name: str) -> Any:
             + ("Close or rename the others." if name else "Choose one with --source lsl:NAME.")
         )
     if not found:
-        others = [stream for stream in seen if not stream.name().startswith("psybci-")]
         remedy = "Start the amplifier's LSL app, and check the name and the firewall."
         if os.environ.get("LSLAPICFG") == str(LOCAL_CONFIG):
             remedy += " This process sees only this computer, since it has used a simulated source."
@@ -181,16 +197,6 @@ class Inlet:
 
     def _lost(self) -> PsybciError:
         return PsybciError(f"The LSL stream {self._name!r} was lost. Check its app and cables.")
-
-
-log = logging.getLogger(__name__)
-
-MAX_AHEAD_S = 0.25
-MAX_DRIFT_S = 0.05
-# Longer than it takes to make up for a few stalls in a row.
-WATCHED_S = 30
-UNIX_FROM = 1e9
-_MEND = "Make its app stamp with LSL's local_clock(), or set amplifier.clock=arrival."
 
 
 class StreamClock:

@@ -41,8 +41,6 @@ _DTYPES = {
 
 @dataclass
 class _Stream:
-    """One stream of an XDF file that is being written."""
-
     header: Header
     count: int = 0
     first: float = 0.0
@@ -117,8 +115,6 @@ class XdfWriter:
 
     def _queue(self, number: int, encoded: bytes, stamps: Sequence[float]) -> None:
         stream = self._streams[number]
-        if not stamps:
-            return
         if not stream.count:
             stream.first = stamps[0]
         stream.last = stamps[-1]

@@ -27,6 +27,10 @@ from psybci.core.settings import (
 from psybci.core.textfiles import read_text, write_text
 from psybci.errors import PsybciError
 
+VARIABLE = "PSYBCI_RIG"
+USUAL_FILE = Path("psybci-rig.toml")
+MAX_SIDE_STREAMS = 16
+
 
 class Certificate(Section):
     """The `certificate` section, which `psybci timing` writes."""
@@ -43,13 +47,6 @@ class Certificate(Section):
         outcome = "failed" if self.faults else "passed"
         faults = f": {'; '.join(self.faults)}" if self.faults else ""
         return f"The rig {outcome} its timing test on {self.date}{loads}{faults}. {self.figures}"
-
-
-VARIABLE = "PSYBCI_RIG"
-USUAL_FILE = Path("psybci-rig.toml")
-
-
-MAX_SIDE_STREAMS = 16
 
 
 class Screen(Section):

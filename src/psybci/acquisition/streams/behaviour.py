@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.acquisition.headers import Header
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.core.channels import is_counter, is_trigger, tidy_names
+from psybci.core.channels import is_counter, is_trigger
 from psybci.core.events import POINTER, Marker
 from psybci.core.recording import Floats, Series
 
@@ -26,7 +26,7 @@ def stream_channels(header: Header, samples: Any, times: Floats) -> dict[str, Se
     """Each is named STREAM/CHANNEL, or after the stream if it has only one."""
     if header.format == "string" or not len(times):
         return {}
-    labels = tidy_names([channel.label for channel in header.channels])
+    labels = header.names
     names = [f"{header.name}/{label}" for label in labels] if len(labels) > 1 else [header.name]
     order = np.argsort(times, kind="stable")
     columns = np.asarray(samples, float)[order].T

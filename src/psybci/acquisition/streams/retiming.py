@@ -9,6 +9,7 @@ from psybci.core.recording import Floats
 
 # liblsl dates a chunk's samples back from its last by exactly the nominal rate.
 EVEN_S = 1e-6
+MAX_RATE_ERROR = 0.02
 
 
 class EarlyStamps:
@@ -53,9 +54,6 @@ class EarlyStamps:
         # Stamps that stay even for longer than a chunk were smoothed by another program.
         smoothed = np.arange(len(steps)) - began > LONGEST_DELAY_S * self._sfreq
         return np.where(smoothed, stamps, mended)
-
-
-MAX_RATE_ERROR = 0.02
 
 
 class Retimer:

@@ -28,10 +28,7 @@ FIXES = {
 
 @dataclass(frozen=True)
 class ChannelQuality:
-    """The state of one channel.
-
-    `microvolts` is the RMS from 1 to 40 Hz.
-    """
+    """The state of one channel. `microvolts` is the RMS from 1 to 40 Hz."""
 
     name: str
     state: str

@@ -10,6 +10,11 @@ from psybci.core.textfiles import now_in_words, plain_spaces
 from psybci.errors import PsybciError
 from psybci.framework.questionnaire import Answer
 
+FORMAT = "psybci-visit"
+# The latest that can be read. An entry has the earliest version that would not misread it.
+VERSION = 2
+MAX_REASON = 2000
+
 
 class ParticipantRecord(Section):
     """A participant's record."""
@@ -44,9 +49,6 @@ class ParticipantRecord(Section):
             *(["passed a screening for photosensitivity"] if self.screening == "passed" else []),
         ]
         return f"The participant {', and '.join(done)}." if done else ""
-
-
-FORMAT = "psybci-visit"
 
 
 class Step(BaseModel, frozen=True):
@@ -131,11 +133,6 @@ class VisitLog(BaseModel):
         """What the runs of a step are known by, within the visit."""
         step = self.steps[index]
         return f"rest-{index}" if step.kind == "rest" else step.name
-
-
-# The latest that can be read. An entry has the earliest version that would not misread it.
-VERSION = 2
-MAX_REASON = 2000
 
 
 def checked_reason(text: str) -> str:

@@ -34,9 +34,19 @@ from psybci.storage.register.entries import (
     VisitLog,
 )
 
+log = logging.getLogger(__name__)
+
 Content = TypeVar("Content")
 # A second change may not move the time stamp. FAT's are the coarsest, at 2 s.
 SETTLED_S = 2.5
+MAX_MB = 200
+LOCKS = ".locks"
+PATIENCE_S = 20.0
+# Every computer that shares a folder must use the same length.
+LEASE_S = 15.0
+_NO_LOCKS = {errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK}
+# It closes a line that a crash cut short. Nobody was told that that entry was stored.
+_CUT = " <interrupted>"
 
 
 def until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]:
@@ -72,21 +82,9 @@ def names_in(folder: Path) -> tuple[str, ...]:
         return ()
 
 
-log = logging.getLogger(__name__)
-
-MAX_MB = 200
-LOCKS = ".locks"
-PATIENCE_S = 20.0
-# Every computer that shares a folder must use the same length.
-LEASE_S = 15.0
-_NO_LOCKS = {errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOLCK}
-# It closes a line that a crash cut short. Nobody was told that that entry was stored.
-_CUT = " <interrupted>"
-
-
 def read_entries(folder: Path) -> list[Entry]:
     """Those of every computer, and of any copy that a syncing program has made."""
-    return [entry for file in _files(folder) for entry in _read(file)]
+    return [entry for file in list_journals(folder) for entry in _read(file)]
 
 
 def in_order(entries: Iterable[Entry]) -> list[Entry]:
@@ -160,7 +158,7 @@ def is_journal(name: str) -> bool:
 
 
 @until_changed
-def _files(folder: Path) -> list[Path]:
+def list_journals(folder: Path) -> list[Path]:
     return [folder / name for name in names_in(folder) if is_journal(name)]
 
 
@@ -218,13 +216,15 @@ class _Review(BaseModel):
     remarks: list[_Remark] = []
 
 
-def earlier_entries(folder: Path) -> Iterator[Entry]:
-    """Those of a participant's folder, or of a run's."""
+def read_own_entries(folder: Path) -> list[Entry]:
+    """Return the entries in a person's folder or a run's, with those of the earlier formats."""
     names = names_in(folder)
+    entries: list[Entry] = []
     if "participant.json" in names:
-        yield from _record(folder / "participant.json")
+        entries += _record(folder / "participant.json")
     if "review.json" in names:
-        yield from _remarks(folder / "review.json")
+        entries += _remarks(folder / "review.json")
+    return in_order(entries + read_entries(folder))
 
 
 def log_files(folder: Path) -> dict[Path, VisitLog]:

@@ -32,8 +32,12 @@ from psybci.storage.register.person import (
 )
 from psybci.storage.register.study import REHEARSALS, Register
 
+log = logging.getLogger(__name__)
+
 # In an export, it names the study of each recording. BIDS ignores a hidden file.
 LINKS, _LINKS_FORMAT = ".psybci-studies", "psybci-studies"
+# A study, and a person in it. Two studies side by side may use the same ids.
+_Key = tuple[Path, IdKey]
 
 
 class Home(NamedTuple):
@@ -244,24 +248,11 @@ def _are_two_people(inner: Person, outer: Person) -> bool:
     return bool(inner.entries and inner.run_ids and outer.run_ids) and not inner.shares_with(outer)
 
 
-# A study, and a person in it. Two studies side by side may use the same ids.
-_Key = tuple[Path, IdKey]
-
-
 class People:
-    """The owners of what lies in some folders.
+    """The owners of the participants' `folders` and the `runs` that were listed under `tops`.
 
     Within a study's folder, an id is one person wherever their runs lie. So are two with the same
     id who have a run in common.
-
-    Parameters
-    ----------
-    tops : sequence of pathlib.Path
-        The folders that were listed.
-    folders : sequence of pathlib.Path
-        Those in them that are named after a participant.
-    runs : mapping of pathlib.Path to Place
-        The runs in them.
     """
 
     def __init__(
@@ -325,9 +316,6 @@ class People:
         while key in self._same_as:
             key = self._same_as[key]
         return key
-
-
-log = logging.getLogger(__name__)
 
 
 def note_output(paths: Iterable[Path], owners: Iterable[Owner]) -> None:

@@ -24,17 +24,19 @@ from psybci.storage.register.entries import (
     VisitLog,
 )
 from psybci.storage.register.journal import (
-    earlier_entries,
     in_order,
     is_journal,
     log_files,
     names_in,
-    read_entries,
+    read_own_entries,
     until_changed,
 )
 
 PREFIX = "sub-"
 IdKey = tuple[str, ...]
+MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION = "manifest.json", "psybci-run", 1
+XDF_FILE = "recording.xdf"
+DONE_TWICE = "It was done twice, as on two computers, and the other counts."
 
 
 def plain_id(typed: str) -> str:
@@ -72,10 +74,6 @@ def check_subject(subject: str) -> None:
         )
 
 
-MANIFEST, MANIFEST_FORMAT, MANIFEST_VERSION = "manifest.json", "psybci-run", 1
-XDF_FILE = "recording.xdf"
-
-
 class RunPlace(BaseModel):
     """The keys of a manifest that say which run it is, and where it belongs."""
 
@@ -106,9 +104,6 @@ def read_places(folder: Path) -> dict[Path, RunPlace]:
             if not name.startswith("."):
                 places[folder / name] = read_place(folder / name / MANIFEST)
     return places
-
-
-DONE_TWICE = "It was done twice, as on two computers, and the other counts."
 
 
 @dataclass(frozen=True)
@@ -152,11 +147,7 @@ class Person:
 
     @functools.cached_property
     def entries(self) -> list[Entry]:
-        return in_order(
-            entry
-            for folder in self.all_folders
-            for entry in (*earlier_entries(folder), *read_entries(folder))
-        )
+        return in_order(entry for folder in self.all_folders for entry in read_own_entries(folder))
 
     def shares_with(self, other: "Person") -> bool:
         """Tell whether the two have a run or an entry in common, as a copy and its original do."""

@@ -2,7 +2,6 @@
 
 import functools
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -17,14 +16,7 @@ from psybci.storage.register.entries import (
     VisitLog,
     checked_reason,
 )
-from psybci.storage.register.journal import (
-    append,
-    earlier_entries,
-    in_order,
-    is_journal,
-    names_in,
-    read_entries,
-)
+from psybci.storage.register.journal import append, in_order, list_journals, read_own_entries
 from psybci.storage.register.owners import Owner, Registers
 from psybci.storage.register.person import (
     MANIFEST,
@@ -43,9 +35,6 @@ class Withheld(PsybciError):
 
 class Withdrawn(Withheld):
     """The error for a participant who has withdrawn consent."""
-
-    def __init__(self, subject: str) -> None:
-        super().__init__(subject)
 
     def __str__(self) -> str:
         return f"Participant {self.args[0]} has withdrawn consent, so nothing is recorded or shown."
@@ -101,7 +90,7 @@ class RunRecord:
             entry
             for part in self._related
             for copy in self._list_copies(part)
-            for entry in read_remarks(copy)
+            for entry in read_own_entries(copy)
         ]
         return [entry for entry in in_order(entries) if isinstance(entry, Remark)]
 
@@ -234,11 +223,6 @@ class RunRecord:
         return min((copy.name for copy in self._list_copies(run)), key=len)
 
 
-def read_remarks(run: Path) -> list[Entry]:
-    """Return the entries in one folder of a run."""
-    return in_order([*earlier_entries(run), *read_entries(run)])
-
-
 def _find_owner(run: Path, subject: str) -> Owner:
     # The path as it was given passes through the study, even if the person's folder is a link.
     folder = run.absolute().parent
@@ -257,14 +241,17 @@ class Note(NamedTuple):
 def list_notes(person: Person) -> list[Note]:
     """Return the notes on a person and on their runs, without those that were moved away."""
     notes = [Note(entry, None) for entry in person.notes]
+    for entry, run in _list_run_entries(person):
+        if isinstance(entry, Remark) and entry.kind == "note":
+            notes.append(Note(entry, run))
+    return sorted(notes, key=lambda note: note.entry.order)
+
+
+def _list_run_entries(person: Person) -> list[tuple[Entry, Path]]:
+    """Return each entry on a person's runs with its folder, but not notes that were moved away."""
     # A run's copy has the same entries.
-    on_runs = {
-        entry.id: Note(entry, run)
-        for run in reversed(person.places)
-        for entry in read_remarks(run)
-        if isinstance(entry, Remark) and entry.kind == "note" and entry.id not in person.moved_notes
-    }
-    return sorted([*notes, *on_runs.values()], key=lambda note: note.entry.order)
+    found = {e.id: (e, run) for run in reversed(person.places) for e in read_own_entries(run)}
+    return [(entry, run) for entry, run in found.values() if entry.id not in person.moved_notes]
 
 
 def list_run_notes(record: RunRecord) -> list[Remark]:
@@ -314,15 +301,11 @@ def blank_moved_notes(register: Register, subject: str) -> list[Path]:
     # A note may have come through several people.
     for person, move in due:
         due += [pair for pair in moves if pair[1].arrived_as == move.note]
-        for path in _list_journals(person):
-            if _blank(path, move.note) and path.parent in person.places:
-                runs.append(path.parent)
+        for folder in (*person.all_folders, *person.places):
+            for path in list_journals(folder):
+                if _blank(path, move.note) and folder in person.places:
+                    runs.append(folder)
     return list(dict.fromkeys(runs))
-
-
-def _list_journals(person: Person) -> Iterator[Path]:
-    for folder in (*person.all_folders, *person.places):
-        yield from (folder / name for name in names_in(folder) if is_journal(name))
 
 
 def _blank(path: Path, note: str) -> bool:
@@ -345,13 +328,8 @@ def history(register: Register) -> list[dict[str, str]]:
     """Oldest first, each with `when`, `subject`, `run`, `what` and `reason`."""
     found: list[tuple[Entry, str, str]] = [(entry, "", "") for entry in register.entries]
     for person in register.people:
-        own = [(entry, person.id, "") for entry in person.entries]
-        # A run's copy has the same entries.
-        remarks = {
-            e.id: (e, run.name) for run in reversed(person.places) for e in read_remarks(run)
-        }
-        own += [(entry, person.id, run) for entry, run in remarks.values()]
-        found += [each for each in own if each[0].id not in person.moved_notes]
+        found += [(e, person.id, "") for e in person.entries if e.id not in person.moved_notes]
+        found += [(entry, person.id, run.name) for entry, run in _list_run_entries(person)]
     return [
         {"when": entry.when, "subject": subject, "run": run, "what": what, "reason": entry.reason}
         for entry, subject, run in sorted(found, key=lambda each: each[0].order)

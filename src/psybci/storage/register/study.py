@@ -304,7 +304,7 @@ def find_practice(register: Register, apart: bool = False, of_design: bool = Tru
     nothing to a register, so it may lie beside a real person's record.
     """
     inner = Register(register.root / REHEARSALS)
-    kinds = [set(_simulated_flags(person)) for person in register.people]
+    kinds = [_simulated_flags(person) for person in register.people]
     if any(False in own for own in kinds) or _has_begun(inner):
         return find_practice(inner)
     if register.root.name == REHEARSALS or any(person.logs for person in register.people):
@@ -346,13 +346,11 @@ def read_refusals(registers: list[Register], subject: str) -> ParticipantRecord:
 
 
 def _has_begun(register: Register) -> bool:
-    has_runs = any(set(_simulated_flags(person)) for person in register.people)
+    has_runs = any(_simulated_flags(person) for person in register.people)
     return has_runs or bool(register.of_kind(DesignEntry))
 
 
-def _simulated_flags(person: Person) -> Iterator[bool]:
-    """Yield for each of a person's visits and runs whether it is simulated."""
-    for log in person.logs:
-        yield log.simulated
-    for place in person.places.values():
-        yield place.simulated
+def _simulated_flags(person: Person) -> set[bool]:
+    """Return the values that `simulated` has among a person's visits and runs."""
+    visits = {log.simulated for log in person.logs}
+    return visits | {place.simulated for place in person.places.values()}
