@@ -19,14 +19,14 @@ class SourceDown(PsybciError):
 
 
 def choices(wrong: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or else all of them."""
+    """Return a sentence that offers the nearest of `known`, or else all of them."""
     names = list(known)
     close = difflib.get_close_matches(wrong.lower(), names, n=1, cutoff=0.7)
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."
 
 
 def log_warnings(warnings: Iterable[object]) -> list[str]:
-    """Log each once, and return them for a result's `warnings`."""
+    """Log each warning once, and return them for a result's `warnings`."""
     texts = list(dict.fromkeys(map(str, warnings)))
     for text in texts:
         logging.getLogger(__name__).warning("%s", text)
@@ -34,7 +34,7 @@ def log_warnings(warnings: Iterable[object]) -> list[str]:
 
 
 def warn_once(warnings: Iterable[str]) -> None:
-    """Log those that this process has not logged yet, for a caller that looks again and again."""
+    """Log the warnings that this process has not logged yet, for a caller that looks repeatedly."""
     for text in warnings:
         _warn_once(text)
 
@@ -46,7 +46,7 @@ def _warn_once(text: str) -> None:
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """Without the warnings of a step whose causes have been told already."""
+    """Silence the warnings of a step whose causes have been told already."""
     logger = logging.getLogger(__name__)
     logger.disabled, before = True, logger.disabled
     try:

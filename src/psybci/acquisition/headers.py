@@ -31,8 +31,8 @@ class Channel:
         tags = ("label", "type", "unit", "scaling_factor", "conversion", "impedance")
         label, kind, unit, factor, conversion, kohm = ((text_of(t) or "").strip() for t in tags)
         # The first is Brain Products' name for the scale, and the second EGI's.
-        scale = _number(factor or conversion or "1", math.nan)
-        return cls(label, kind, unit, scale, _number(kohm, 0))
+        scale = _parse_number(factor or conversion or "1", math.nan)
+        return cls(label, kind, unit, scale, _parse_number(kohm, 0))
 
 
 @dataclass(frozen=True)
@@ -107,12 +107,12 @@ class Header:
             other_kohm=tuple(
                 (name, kohm)
                 for name in ("Reference", "Ground")
-                if (kohm := _number(root.findtext(f"desc/{name.lower()}/impedance", ""), 0))
+                if (kohm := _parse_number(root.findtext(f"desc/{name.lower()}/impedance", ""), 0))
             ),
         )
 
 
-def _number(text: str, otherwise: float) -> float:
+def _parse_number(text: str, otherwise: float) -> float:
     try:
         # An app writes numbers as its computer's language does.
         return float(text.replace(",", "."))
@@ -121,7 +121,7 @@ def _number(text: str, otherwise: float) -> float:
 
 
 def own_header(name: str, kind: str, format: str, source_id: str = "") -> Header:
-    """One of psybci's irregular, one-channel streams."""
+    """Return the header of one of psybci's irregular, one-channel streams."""
     return Header(f"psybci-{name}", kind, (Channel(name),), 0.0, format, source_id)
 
 

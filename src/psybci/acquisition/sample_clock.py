@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from psybci.acquisition.counters import Cycle, fitting_cycle
+from psybci.acquisition.counters import Cycle, fit_cycle
 from psybci.core.recording import Floats
 
 N_POINTS = 120
@@ -44,13 +44,13 @@ class DelayEnvelope:
         return lags - self.excused - self._line(at)
 
     def margin(self, at: Floats) -> Floats:
-        """How far a timely sample can lie from the line. It grows with the extrapolation."""
+        """Return how far a timely sample can lie from the line. It grows with extrapolation."""
         first, last = self._points[0][0], self._points[-1][0]
         drift = USUAL_DRIFT + 2 * self._noise / max(last - first, 0.5)
         return np.asarray(self._noise + drift * np.maximum(at - last, 0))
 
     def smooth(self, at: Floats) -> Floats:
-        """The line, but without the jumps that new fits make."""
+        """Return the line, without the jumps that new fits make."""
         since, left = self._slewing
         return np.asarray(
             self._line(at) + np.sign(left) * np.maximum(abs(left) - MAX_SLEW * (at - since), 0)
@@ -76,29 +76,34 @@ class DelayEnvelope:
         return self._level + self.slope * (at - self._points[-1][0])
 
     def _fit(self) -> None:
-        """Low quantiles mind neither late samples nor the odd early stamp."""
+        """Fit the line to low quantiles, which mind neither late samples nor an early stamp."""
         n = len(self._points)
         times, lags = np.fromiter(chain.from_iterable(self._points), float, 2 * n).reshape(n, 2).T
-        times, half, slope = times - times[-1], n // 2, 0.0
-        apart = times[half:].sum() / (n - half) - times[:half].sum() / half if n >= 4 else np.inf
-        for _ in range(3 if n >= 4 else 0):
-            level = lags - slope * times
-            slope += (_low(level[half:], 0.2) - _low(level[:half], 0.2)) / apart
+        times = times - times[-1]
+        half, slope, apart = n // 2, 0.0, np.inf
+        if n >= 4:
+            apart = times[half:].sum() / (n - half) - times[:half].sum() / half
+            for _ in range(3):
+                level = lags - slope * times
+                slope += (
+                    _take_quantile(level[half:], 0.2) - _take_quantile(level[:half], 0.2)
+                ) / apart
         # A slope that noise could give is believed only as far as quartz makes it likely.
-        error = _floor_and_spread(lags - slope * times)[1] / math.sqrt(max(half, 1)) / apart
+        error = _measure_floor(lags - slope * times)[1] / math.sqrt(max(half, 1)) / apart
         if abs(slope) < (4 + 200 / n) * error:
             slope *= USUAL_DRIFT**2 / (USUAL_DRIFT**2 + 4 * error**2)
-        self.slope, (self._level, spread) = slope, _floor_and_spread(lags - slope * times)
+        self.slope = slope
+        self._level, spread = _measure_floor(lags - slope * times)
         self._noise = min(3 * spread, MAX_NOISE_S) + max(self._period / 4, 1e-3)
 
 
-def _floor_and_spread(values: Floats) -> tuple[float, float]:
-    floor = _low(values, 0.1)
+def _measure_floor(values: Floats) -> tuple[float, float]:
+    floor = _take_quantile(values, 0.1)
     return floor, values.item(int(0.7 * len(values))) - floor
 
 
-def _low(values: Floats, share: float) -> float:
-    """The quantile. This sorts `values` in place."""
+def _take_quantile(values: Floats, share: float) -> float:
+    """Return a quantile. This sorts `values` in place."""
     values.sort()
     return values.item(int(share * len(values)))
 
@@ -143,7 +148,7 @@ class SampleClock:
         while start < len(stamps):
             stop = start + self._bin - len(self._stamps) % self._bin
             self._append(stamps[start:stop] - self._origin, counts[start:stop])
-            self._place(self._n_known())
+            self._place(self._count_known())
             if not len(self._stamps) % self._bin:
                 self._review(ended=False)
                 self._forget()
@@ -151,57 +156,58 @@ class SampleClock:
         return self._release()
 
     def finish(self) -> tuple[np.ndarray, Floats]:
-        """No more samples will come, so those still held are placed as well as they can be."""
+        """Place the samples that are still held as well as can be, since no more will come."""
         if len(self._stamps) > self._n_placed:
             self._review(ended=True)
             self._place(len(self._stamps))
         return self._release() if self._held else (np.empty((0, 0)), np.empty(0))
 
     def times(self, stamps: Floats, counts: Floats | None = None) -> Floats:
-        """Those of a whole recording."""
+        """Return the sample times of a whole recording."""
         known = self.push(np.empty((len(stamps), 0)), stamps, counts)[1]
         return np.concatenate([known, self.finish()[1]])
 
     def _append(self, stamps: Floats, counts: Floats) -> None:
         self._stamps = np.concatenate([self._stamps, stamps])
         self._counts = np.concatenate([self._counts, counts])
-        self._lost = np.concatenate([self._lost, self._counted(len(stamps))])
+        self._lost = np.concatenate([self._lost, self._count_lost(len(stamps))])
 
-    def _counted(self, n_new: int) -> Floats:
+    def _count_lost(self, n_new: int) -> Floats:
         if not self._cycle:
             return np.full(n_new, np.nan)
         return self._cycle.lost(self._counts[-n_new - 1 :])
 
-    def _lags(self) -> tuple[Floats, Floats]:
-        """Each sample's nominal time, and its stamp less that."""
-        at = (self._first_number - 1 + (1 + _or_zero(self._lost)).cumsum()) / self._sfreq
+    def _compute_lags(self) -> tuple[Floats, Floats]:
+        """Return each sample's nominal time, and its stamp less that."""
+        at = (self._first_number - 1 + (1 + _zero_nans(self._lost)).cumsum()) / self._sfreq
         return at, self._stamps - at
 
-    def _n_known(self) -> int:
-        """A timely sample shows that none before it was lost unseen."""
+    def _count_known(self) -> int:
+        """Count the samples whose time is known. A timely one shows all loss before it."""
         if not self._envelope:
             return 0
         if self._n_placed == len(self._stamps):
             return self._n_placed
-        (at, lags), first = self._lags(), self._n_placed
+        at, lags = self._compute_lags()
+        first = self._n_placed
         excess = self._envelope.excess(at[first:], lags[first:])
         margin = self._envelope.margin(at[first:])
         blocked = excess < -TOO_EARLY_S - margin
         if self._even:
-            blocked |= self._skips()[first:] > 0
-        excess = excess[: _first(blocked)]
-        n_known = _after_last(excess <= np.maximum(margin[: len(excess)], SHORTEST_LOSS_S))
+            blocked |= self._count_skips()[first:] > 0
+        excess = excess[: _find_first(blocked)]
+        n_known = _find_end(excess <= np.maximum(margin[: len(excess)], SHORTEST_LOSS_S))
         if self._cycle:
             # While the counter runs on, only a loss of a whole round can hide in a delay.
-            counted = excess[n_known:][: _first(np.isnan(self._lost[first + n_known :]))]
-            n_known += _after_last(counted < 0.9 * self._cycle.n_samples / self._sfreq)
+            counted = excess[n_known:][: _find_first(np.isnan(self._lost[first + n_known :]))]
+            n_known += _find_end(counted < 0.9 * self._cycle.n_samples / self._sfreq)
         return first + n_known
 
     def _place(self, stop: int) -> None:
         if self._envelope and stop > self._n_placed:
-            at = self._lags()[0][self._n_placed : stop]
+            at = self._compute_lags()[0][self._n_placed : stop]
             self._times.append(self._origin + (at + self._envelope.smooth(at)))
-            self.n_lost += int(_or_zero(self._lost[self._n_placed : stop]).sum())
+            self.n_lost += int(_zero_nans(self._lost[self._n_placed : stop]).sum())
             self._n_placed = stop
 
     def _release(self) -> tuple[np.ndarray, Floats]:
@@ -214,34 +220,35 @@ class SampleClock:
 
     def _forget(self) -> None:
         n_old = min(self._n_placed - 1, len(self._stamps) - N_BINS * self._bin)
-        if (n_old := n_old // self._bin * self._bin) > 0:
-            self._first_number += n_old + int(_or_zero(self._lost[:n_old]).sum())
+        n_old -= n_old % self._bin
+        if n_old > 0:
+            self._first_number += n_old + int(_zero_nans(self._lost[:n_old]).sum())
             self._n_placed -= n_old
             self._stamps, self._counts = self._stamps[n_old:], self._counts[n_old:]
             self._lost = self._lost[n_old:]
 
     def _review(self, ended: bool) -> None:
-        """At the end of each bin: follow the floor, and settle what has been late for long."""
+        """Follow the floor at the end of a bin, and settle what has been late for long."""
         if not self._envelope and len(self._stamps) < N_BINS * self._bin and not ended:
             return
-        if not self._envelope and (cycle := fitting_cycle(self._counts, self._cycles)):
+        if not self._envelope and (cycle := fit_cycle(self._counts, self._cycles)):
             self._cycle, self._lost = cycle, np.r_[0, cycle.lost(self._counts)]
         self._read_even_stamps(ended)
         if not self._envelope:
             self._start(ended)
         for _ in range(N_BINS):
-            self._place(self._n_known())
+            self._place(self._count_known())
             if not (self._envelope and self._follow(self._envelope, ended)):
                 break
-        self._place(self._n_known())
+        self._place(self._count_known())
 
-    def _skips(self) -> Floats:
-        """The samples that the stamps skip, where nothing else has told of a loss."""
+    def _count_skips(self) -> Floats:
+        """Count the samples that the stamps skip, where nothing else has told of a loss."""
         skipped = np.round(np.diff(self._stamps, prepend=self._stamps[0]) * self.real_hz) - 1
         return np.where(np.isnan(self._lost), np.maximum(skipped, 0), 0)
 
     def _read_even_stamps(self, ended: bool) -> None:
-        """Stamps that never make up for a delay come from the device, and show every loss."""
+        """Take losses from stamps that never make up for a delay, as those are the device's."""
         steps = (self._stamps[1:] - self._stamps[:-1]) * self._sfreq
         single = steps[steps < 1.5]
         usual = single.sum() / len(single) if len(single) else np.inf
@@ -252,11 +259,11 @@ class SampleClock:
         if self._even:
             # A late chunk is even too, until the next one comes.
             seen = slice(self._n_placed, None if ended else -round(1.2 * self._bin))
-            skips = self._skips()[seen]
+            skips = self._count_skips()[seen]
             self._lost[seen] = np.where(skips > 0, skips, self._lost[seen])
 
-    def _lowest(self, values: Floats) -> np.ndarray:
-        """The index of the least value in each of the last N_BINS."""
+    def _find_lowest(self, values: Floats) -> np.ndarray:
+        """Return the index of the least value in each of the last N_BINS."""
         starts = range(0, len(values), self._bin)[-N_BINS:]
         return np.array([start + values[start : start + self._bin].argmin() for start in starts])
 
@@ -272,8 +279,8 @@ class SampleClock:
         return bool(np.ptp(lows) < FALLING_S)
 
     def _start(self, ended: bool) -> None:
-        at, lags = self._lags()
-        lowest = self._lowest(lags)
+        at, lags = self._compute_lags()
+        lowest = self._find_lowest(lags)
         if ended or self._has_settled(lags[lowest], ended):
             if np.abs(np.diff(lags[lowest])).max(initial=0) > FALLING_S:
                 lowest = lowest[lags[lowest] < lags.min() + FALLING_S]
@@ -283,12 +290,13 @@ class SampleClock:
             self._envelope = DelayEnvelope(points, 1 / self._sfreq)
 
     def _follow(self, envelope: DelayEnvelope, ended: bool) -> bool:
-        """Whether held samples were accounted for, so that the next may be."""
-        (at, lags), first = self._lags(), self._n_placed
+        """Move the envelope. Return whether held samples were accounted for, so the next may be."""
+        at, lags = self._compute_lags()
+        first = self._n_placed
         excess, margin = envelope.excess(at, lags), envelope.margin(at)
-        lowest, placed_to = self._lowest(excess), at[max(first - 1, 0)]
+        lowest, placed_to = self._find_lowest(excess), at[max(first - 1, 0)]
         newest, minima, near = lowest[-1], excess[lowest], margin[lowest[-1]]
-        early = first + _first(excess[first:] < -TOO_EARLY_S - margin[first:])
+        early = first + _find_first(excess[first:] < -TOO_EARLY_S - margin[first:])
         if early < len(excess):
             if not ended and len(excess) - early < N_BINS * self._bin:
                 return False
@@ -299,7 +307,7 @@ class SampleClock:
             envelope.excused -= taken_back
             envelope.update((at[newest], lags[newest]), placed_to, drop + taken_back)
             return False
-        late = lowest[_after_last(minima <= near) :]
+        late = lowest[_find_end(minima <= near) :]
         if (len(late) < N_BINS and not ended) or not self._has_settled(excess[late], ended):
             return False
         if excess[late].min() > max(near, SHORTEST_LOSS_S):
@@ -313,8 +321,9 @@ class SampleClock:
         return False
 
     def _step(self, envelope: DelayEnvelope, timely: int) -> bool:
-        """The floor has moved for good, to the lag of the sample `timely`."""
-        (at, lags), first = self._lags(), self._n_placed
+        """Account for a floor that has moved for good, to the lag of the sample `timely`."""
+        at, lags = self._compute_lags()
+        first = self._n_placed
         size = float(envelope.excess(at, lags)[timely])
         held = slice(first, max(timely + 1, first))
         jumps = np.diff(self._stamps, prepend=self._stamps[0])[held]
@@ -322,18 +331,21 @@ class SampleClock:
             excused = size > -envelope.excused - TOO_EARLY_S or self._take_back(size, held, jumps)
         else:
             excused = self._add_loss(size, held, jumps) if len(jumps) else bool(self._cycle)
-        before, (at, lags) = at[timely], self._lags()
-        if (skipped := at[timely] - before) > LONGEST_DELAY_S:
+        before = at[timely]
+        at, lags = self._compute_lags()
+        skipped = at[timely] - before
+        if skipped > LONGEST_DELAY_S:
             envelope.skip(skipped)
         left = float(envelope.excess(at, lags)[timely])
         if excused:
             envelope.excused += left
-            self.steps_s += [left] if abs(left) > TOO_EARLY_S else []
+            if abs(left) > TOO_EARLY_S:
+                self.steps_s.append(left)
         envelope.update((at[timely], lags[timely]), at[max(first - 1, 0)], 0.0 if excused else left)
         return True
 
     def _add_loss(self, size: float, held: slice, jumps: Floats) -> bool:
-        """Whether the counter shows that there was none."""
+        """Record a loss of `size` seconds, or return True if the counter shows there was none."""
         place, n_lost = held.start + int(jumps.argmax()), round(size * self.real_hz)
         if self._cycle and not np.isnan(self._lost[place]):
             each = self._cycle.n_samples
@@ -352,7 +364,7 @@ class SampleClock:
         return False
 
     def _take_back(self, size: float, held: slice, jumps: Floats) -> bool:
-        """Samples cannot come early, so the counter erred. True if the stamps were set back."""
+        """Undo a false loss that made samples early, or return True if the stamps were set back."""
         if jumps.min() < -LONGEST_DELAY_S:
             return True
         lost, n_false = self._lost[held], round(-size * self.real_hz)
@@ -366,14 +378,17 @@ class SampleClock:
         return False
 
 
-def _or_zero(lost: Floats) -> Floats:
+def _zero_nans(lost: Floats) -> Floats:
     return np.where(np.isnan(lost), 0, lost)
 
 
-def _first(flags: np.ndarray) -> int:
-    """The index of the first that is true, or else their number."""
-    return first if len(flags) and flags[first := int(flags.argmax())] else len(flags)
+def _find_first(flags: np.ndarray) -> int:
+    """Return the index of the first flag that is true, or else their number."""
+    if not len(flags):
+        return 0
+    first = int(flags.argmax())
+    return first if flags[first] else len(flags)
 
 
-def _after_last(flags: np.ndarray) -> int:
-    return len(flags) - _first(flags[::-1])
+def _find_end(flags: np.ndarray) -> int:
+    return len(flags) - _find_first(flags[::-1])

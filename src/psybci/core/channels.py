@@ -57,7 +57,7 @@ def _index_channels(present: Sequence[str]) -> dict[str, int]:
 
 
 def tidy_names(labels: Sequence[str]) -> tuple[str, ...]:
-    """`EEG C3-REF` and `C3..` become `C3`; absent labels are numbered, repeats get `#2`."""
+    """Tidy labels: `EEG C3-REF` and `C3..` become `C3`, blanks are numbered, repeats get `#2`."""
     names: list[str] = []
     seen: dict[str, int] = {}
     for number, label in enumerate(labels, 1):
@@ -68,12 +68,12 @@ def tidy_names(labels: Sequence[str]) -> tuple[str, ...]:
 
 
 def is_eeg(name: str, kind: str) -> bool:
-    """Whether a channel is brain signal. Many amplifiers type every channel as EEG."""
+    """Tell whether a channel is brain signal. Many amplifiers type every channel as EEG."""
     return kind.casefold() in ("", "eeg", "ecog") and not _NOT_EEG.match(name)
 
 
 def is_site(name: str) -> bool:
-    """Whether a channel is named after a place on the scalp."""
+    """Tell whether a channel is named after a place on the scalp."""
     return _SITE.fullmatch(name) is not None
 
 
@@ -108,7 +108,7 @@ def is_counter(name: str) -> bool:
 
 
 def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
-    """The index in `present` of each wanted channel, in any case."""
+    """Return the index in `present` of each wanted channel, in any case. All must be there."""
     index = _index_channels(present)
     names = [tidy_names([name])[0] for name in wanted]
     missing = [name for name in names if name.casefold() not in index]
@@ -117,11 +117,8 @@ def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> 
             f"{where} lacks the channels {', '.join(missing)}. It has {', '.join(present)}. "
             "Use the same montage, or calibrate on the channels that it has."
         )
-    if (
-        names
-        and are_banks(present)
-        and all(re.fullmatch(r"[CF]([1-9]|10)", n, re.I) for n in names)
-    ):
+    ambiguous = all(re.fullmatch(r"[CF]([1-9]|10)", name, re.I) for name in names)
+    if names and ambiguous and are_banks(present):
         raise PsybciError(
             f"{where} names its channels by bank, so its {names[0]} is not the site {names[0]}. "
             "Give the sites in amplifier.ch_names, or for a file in --ch-names."
@@ -130,26 +127,25 @@ def find_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> 
 
 
 def are_banks(names: Sequence[str]) -> bool:
-    """Whether channels are named by bank and number, A1 to H32. Bank C's C3 is then no site."""
-    return {"A3", "A4"} <= set(names) and sum(map(bool, map(_BANK.fullmatch, names))) > len(
-        names
-    ) / 2
+    """Tell whether channels are named by bank, A1 to H32. Bank C's C3 is then no site."""
+    banked = [name for name in names if _BANK.fullmatch(name)]
+    return {"A3", "A4"} <= set(names) and len(banked) > len(names) / 2
 
 
-def not_sites(names: Sequence[str]) -> list[str]:
-    """Those that name no place on the scalp, among channels of which most do."""
+def find_non_sites(names: Sequence[str]) -> list[str]:
+    """Return the names that are no place on the scalp, among channels of which most are."""
     others = [name for name in names if not is_site(name)]
     return others if len(others) < len(names) / 2 and not are_banks(names) else []
 
 
 def channel_places(wanted: Sequence[str], present: Sequence[str]) -> list[int]:
-    """The index in `present` of each wanted channel, in any case, or -1."""
+    """Return the index in `present` of each wanted channel, in any case, or -1."""
     index = _index_channels(present)
     return [index.get(name.casefold(), -1) for name in wanted]
 
 
 def rows_at(data: np.ndarray, places: Sequence[int]) -> np.ndarray:
-    """Those rows, with NaN for -1."""
+    """Return the rows at these places, with NaN for -1."""
     rows: np.ndarray = data[list(places)]
     if min(places) < 0:
         rows[np.less(places, 0)] = np.nan
@@ -158,7 +154,7 @@ def rows_at(data: np.ndarray, places: Sequence[int]) -> np.ndarray:
 
 @functools.cache
 def electrode_positions() -> dict[str, Floats]:
-    """In metres, by 10-5 name in lower case: x to the right, y forward, z up."""
+    """Return positions in metres, by 10-5 name in lower case: x to the right, y forward, z up."""
     import mne
 
     montage = mne.channels.make_standard_montage(MONTAGE).get_positions()["ch_pos"]
@@ -166,9 +162,11 @@ def electrode_positions() -> dict[str, Floats]:
 
 
 def from_above(ch_names: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """The places of those that are known, nose up, with the ears' level near radius 1."""
+    """Project the known electrodes onto a plane, nose up, with the ears' level near radius 1."""
     places, found = electrode_positions(), {}
-    for name in () if are_banks(ch_names) else (n for n in ch_names if n.casefold() in places):
+    if are_banks(ch_names):
+        return {}
+    for name in (name for name in ch_names if name.casefold() in places):
         x, y, z = places[name.casefold()] - (0, -0.018, -0.005)
         scale = np.arctan2(np.hypot(x, y), z) / 1.65 / (np.hypot(x, y) + 1e-9)
         found[name] = float(scale * x), float(scale * y)

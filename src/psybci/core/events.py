@@ -141,7 +141,7 @@ class Code:
     phase: float | None
 
     def matches(self, shown: "Code") -> bool:
-        """Whether what was learnt from this flicker holds for `shown`."""
+        """Tell whether what was learnt from this flicker holds for `shown`."""
         if abs(self.frequency - shown.frequency) > 0.005:
             return False
         if self.phase is None or shown.phase is None:
@@ -194,12 +194,12 @@ class Marker:
     frame: int | None = None
 
     def to_json(self) -> str:
-        """The text that goes over LSL. The time travels as the sample's stamp."""
+        """Return the text that goes over LSL. The time travels as the sample's stamp."""
         return json.dumps({"event": self.name, "frame": self.frame, **self.data})
 
     @classmethod
     def from_json(cls, text: str, time: float) -> Self:
-        """Raises ValueError for text that is not a marker."""
+        """Parse a marker's text, and raise ValueError if it is not one."""
         data = json.loads(text)
         if not isinstance(data, dict) or "event" not in data or not math.isfinite(time):
             raise ValueError("a marker has no event or time")
@@ -289,7 +289,7 @@ Output = Decision | Control | Posterior | ErrorVerdict | CalibrationDone | Echo
 
 
 def class_levels(n_classes: int) -> list[list[float]]:
-    """Where classes lie in the control signal: two at the ends of one axis, more on one each."""
+    """Place classes in the control signal: two at the ends of one axis, more on one each."""
     if n_classes == 2:
         return [[-1.0], [1.0]]
     return [[float(axis == own) for axis in range(n_classes)] for own in range(n_classes)]
@@ -314,7 +314,7 @@ def with_endings(markers: list[Marker]) -> list[Marker]:
 
 
 def is_only_heard(marker: Marker) -> bool:
-    """Whether it is a sound with no change on the screen."""
+    """Tell whether a marker is of a sound with no change on the screen."""
     return "sound_lead" in marker.data and not marker.data.get("seen")
 
 
@@ -337,6 +337,6 @@ def listed_symbols(symbols: Sequence[str | None]) -> str:
 
 
 def is_bad(marker: Marker) -> bool:
-    """Whether it marks a span that no epoch may touch, as MNE and EEGLAB name those."""
+    """Tell whether a marker is of a span that no epoch may touch, as MNE and EEGLAB name those."""
     name = str(marker.data.get("trial_type", "")).casefold()
-    return name.startswith(("bad_", "bad ", "bad interval")) or name in ("bad", "boundary")
+    return name.startswith(("bad_", "bad ")) or name in ("bad", "boundary")

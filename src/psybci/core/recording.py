@@ -108,17 +108,17 @@ def complete_origins(
 
 
 def label(name: str) -> str:
-    """A name as BIDS can hold it."""
+    """Return a name as BIDS can hold it."""
     return re.sub(r"[^A-Za-z0-9]", "", name.removeprefix("sub-")) or "unnamed"
 
 
 def unique_label(name: str) -> str:
-    """The label, with a checksum of the whole name."""
+    """Return a name's label, with a checksum of the whole name."""
     return f"{label(name).removeprefix('unnamed')}{zlib.crc32(name.encode()):08x}"
 
 
 def distinct_labels(names: Iterable[str]) -> dict[str, str]:
-    """Each name's label. Those that would be alike, or lose letters, get a checksum."""
+    """Return each name's label. Those that would be alike, or lose letters, get a checksum."""
     plain = {name: label(name) for name in names}
     uses = Counter(each.lower() for each in plain.values())
     return {
@@ -130,19 +130,19 @@ def distinct_labels(names: Iterable[str]) -> dict[str, str]:
 def mismatches(
     origins: Iterable[Provenance], ours: Provenance, there: str, here: str = "this run"
 ) -> list[Mismatch]:
-    found = (values for theirs in origins for values in _differences(theirs, ours))
+    found = (values for theirs in origins for values in _list_differences(theirs, ours))
     return [Mismatch(*values, there=there, here=here) for values in dict.fromkeys(found)]
 
 
 def mismatches_among(origins: dict[str, Provenance]) -> list[Mismatch]:
-    """Of each with the first. The keys are their names."""
+    """Compare each origin with the first. The keys are their names."""
     (first, ours), *others = origins.items()
     found = (m for name, theirs in others for m in mismatches([theirs], ours, name, first))
     return list(dict.fromkeys(found))
 
 
-def _differences(a: Provenance, b: Provenance) -> Iterator[tuple[str, str, str]]:
-    if a.subject and b.subject and not _same_person(a, b):
+def _list_differences(a: Provenance, b: Provenance) -> Iterator[tuple[str, str, str]]:
+    if a.subject and b.subject and not _is_same_person(a, b):
         yield "The participant", a.subject, b.subject
     if a.protocol and b.protocol and a.protocol != b.protocol:
         yield "The protocol", a.protocol, b.protocol
@@ -161,8 +161,8 @@ def _differences(a: Provenance, b: Provenance) -> Iterator[tuple[str, str, str]]
         yield "The reference", a.reference, b.reference
 
 
-def _same_person(a: Provenance, b: Provenance) -> bool:
-    """An id that came from a file's name has lost its - and _."""
+def _is_same_person(a: Provenance, b: Provenance) -> bool:
+    """Compare two ids. One that came from a file's name has lost its - and _."""
     if a.protocol and b.protocol:
         return a.subject.removeprefix("sub-") == b.subject.removeprefix("sub-")
     return label(a.subject).casefold() == label(b.subject).casefold()
@@ -196,7 +196,7 @@ class Series(NamedTuple):
     values: Floats
 
     def at(self, times: Floats) -> Floats:
-        """NaN where no sample is near, as while its stream was lost."""
+        """Interpolate at `times`, with NaN where no sample is near, as in an outage."""
         known = np.isfinite(self.values)
         own, values = self.times[known], self.values[known]
         if len(own) < 2:
@@ -255,7 +255,7 @@ class Recording:
     read_behaviour: Callable[[], Mapping[str, Series]] = dict
 
     def fingerprint(self) -> str:
-        """Identifies the samples, whatever the file's name or channel order."""
+        """Hash the samples, whatever the file's name or channel order."""
         # A damaged file can hold numbers that are too large for single precision.
         with np.errstate(over="ignore"):
             rows = sorted(hashlib.sha256(row.astype("<f4").tobytes()).digest() for row in self.data)
@@ -263,17 +263,17 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
-        """With its gaps."""
+        """The length in seconds, gaps included."""
         after = np.flatnonzero(np.diff(self.times) > 1.5 / self.sfreq)
         if not len(after):
             return len(self.times) / self.sfreq
         return float(self.times[-1] - self.times[0]) + 1 / self.sfreq
 
     def identified(self, all_channels: bool = False) -> Provenance:
-        """Its origin, with what it takes to know this EEG again in another file."""
+        """Return the origin, with what it takes to know this EEG again in another file."""
         rows = self._sketch()
         if not all_channels:
-            rows = rows[:: -(-len(self.data) // _SKETCH_CHANNELS)]
+            rows = rows[:: math.ceil(len(self.data) / _SKETCH_CHANNELS)]
         found = {
             "fingerprint": self.origin.fingerprint or self.fingerprint(),
             "sketch": rows.round(2).tolist(),
@@ -282,19 +282,18 @@ class Recording:
         return self.origin.model_copy(update=found)
 
     def is_from(self, other: Provenance) -> bool:
-        """Whether `other`, which is an identified origin, is of the same EEG."""
+        """Tell whether `other`, which is an identified origin, is of the same EEG."""
         return self.is_among([other])
 
     def is_among(self, others: Sequence[Provenance]) -> bool:
-        """Whether any of these identified origins is of the same EEG."""
+        """Tell whether any of these identified origins is of the same EEG."""
         own, fingerprint = self.identified(all_channels=True), self.fingerprint()
         return any(each.fingerprint == fingerprint or is_same_eeg(own, each) for each in others)
 
     def _sketch(self) -> Floats:
         at = _SKETCH_AT[self.data.shape[1] > _SKETCH_AT + _SKETCH_STEP]
-        before, after = (
-            np.nan_to_num(self.data[:, n], posinf=0, neginf=0) for n in (at, at + _SKETCH_STEP)
-        )
+        before = np.nan_to_num(self.data[:, at], posinf=0, neginf=0)
+        after = np.nan_to_num(self.data[:, at + _SKETCH_STEP], posinf=0, neginf=0)
         return np.asarray(1e6 * (after - before))
 
 
@@ -313,7 +312,7 @@ def is_same_eeg(a: Provenance, b: Provenance) -> bool:
 
 
 def state_series(markers: Sequence[Marker]) -> dict[str, Series]:
-    """The running error rate or the load, if a run's `state` markers give one."""
+    """Return the running error rate or the load, if a run's `state` markers give one."""
     points = np.array([(m.time, m.data["running"]) for m in markers if m.name == "state"])
     return {"state": Series(*points.T)} if len(points) else {}
 

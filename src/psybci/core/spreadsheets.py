@@ -36,14 +36,14 @@ class Sheet(NamedTuple):
     uncalculated: tuple[str, ...] = ()
 
 
-def is_workbook(path: Path) -> bool:
+def _is_workbook(path: Path) -> bool:
     """Return whether the file is a workbook, and refuse one that is not Excel's .xlsx."""
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise PsybciError(f"{path} is a workbook that psybci cannot read. Save it as .xlsx or CSV.")
     return zipfile.is_zipfile(path)
 
 
-def read_workbook(path: Path, max_mb: int) -> list[Sheet]:
+def _read_workbook(path: Path, max_mb: int) -> list[Sheet]:
     """Return the sheets that hold anything, with tabs between cells. Hidden sheets come last."""
     import openpyxl
 
@@ -68,7 +68,7 @@ def read_workbook(path: Path, max_mb: int) -> list[Sheet]:
 
 
 def _asks_for_calculation(packed: zipfile.ZipFile) -> bool:
-    """XlsxWriter, which pandas uses, sets this flag and saves 0 as every formula's value."""
+    """Find the flag with which XlsxWriter, which pandas uses, saves 0 as every formula's value."""
     # openpyxl reports the flag as set in a file that does not have it.
     part = "xl/workbook.xml"
     settings = packed.read(part) if part in packed.namelist() else b""
@@ -102,7 +102,7 @@ class NoHeader(PsybciError):
 
 
 def read_rows(path: Path, needed: str, one_of: Sequence[str] = (), encoding: str = "") -> Rows:
-    """Each row's line, and its filled cells by column. The header has those columns."""
+    """Yield each row's line and filled cells. The header has `needed`, and one of `one_of`."""
 
     def is_header(names: Sequence[str]) -> bool:
         return needed in names and bool(set(one_of) & set(names) if one_of else len(names) > 1)
@@ -122,8 +122,8 @@ def read_sheet(
     Of a workbook, it reads the first sheet that has the header. Any other file is UTF-8, unless
     `encoding` names another.
     """
-    if is_workbook(path):
-        sheets = read_workbook(path, MAX_MB)
+    if _is_workbook(path):
+        sheets = _read_workbook(path, MAX_MB)
     else:
         sheets = [Sheet("", read_text(path, MAX_MB, encoding, SAVE_AS_TABLE).split("\n"))]
     sheet, start, separator, headings = _find_header(sheets, path, is_header, wanted)
@@ -138,11 +138,11 @@ def read_sheet(
         log_warnings(
             [f"{path.name}: only its sheet {sheet.title} is read, not {', '.join(others)}."]
         )
-    columns = _names(headings)
+    columns = _name_columns(headings)
     written = {
         name: _unguard(plain_spaces(text)) for name, text in zip(columns, headings, strict=True)
     }
-    return written, _rows(path, sheet.lines, start, separator, columns)
+    return written, _parse_rows(path, sheet.lines, start, separator, columns)
 
 
 def column_name(heading: str) -> str:
@@ -150,18 +150,18 @@ def column_name(heading: str) -> str:
 
 
 def read_number(text: str, plausible: Callable[[float], bool]) -> float:
-    """`2,000` is whichever of 2 and 2000 is plausible. Raises ValueError if both or neither is."""
+    """Read `2,000` as whichever of 2 and 2000 is plausible. Both or neither is a ValueError."""
     plain = re.sub(r"(?<=\d)[ '’](?=\d{3})", "", text.replace("−", "-"))
     readings = [plain.replace(",", ".")]
-    if grouped := re.fullmatch(
-        r"(-?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", plain
-    ):
+    grouped = re.fullmatch(r"(-?[1-9]\d{0,2}([.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", plain)
+    if grouped:
         readings.append(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
     numbers = []
     for reading in readings:
         with contextlib.suppress(ValueError):
             numbers.append(float(reading))
-    if len(fitting := list(filter(plausible, numbers))) > 1:
+    fitting = list(filter(plausible, numbers))
+    if len(fitting) > 1:
         raise ValueError(
             f"{text!r} may be {fitting[0]:g} or {fitting[1]:g}. Write it as one of those"
         )
@@ -170,10 +170,12 @@ def read_number(text: str, plausible: Callable[[float], bool]) -> float:
     return fitting[0]
 
 
-def _rows(path: Path, lines: list[str], start: int, separator: str, columns: list[str]) -> Rows:
+def _parse_rows(
+    path: Path, lines: list[str], start: int, separator: str, columns: list[str]
+) -> Rows:
     # BIDS tables do not quote, so there a lone " is a symbol like any other.
     cells = (cell for line in lines for cell in line.split(separator))
-    bare = separator == "\t" and not all(_well_quoted(c) for c in cells if c.startswith('"'))
+    bare = separator == "\t" and not all(_is_well_quoted(c) for c in cells if c.startswith('"'))
     reader = csv.reader(
         (f"{line}\n" for line in lines[start + 1 :]),
         delimiter=separator,
@@ -182,8 +184,9 @@ def _rows(path: Path, lines: list[str], start: int, separator: str, columns: lis
     try:
         for row in reader:
             values = [plain_spaces(cell) for cell in row]
-            remark = values[:1] != [] and values[0].startswith("#") and not any(values[1:])
-            if not any(values) or remark or _names(values) == columns:
+            if not any(values) or _name_columns(values) == columns:
+                continue
+            if values[0].startswith("#") and not any(values[1:]):
                 continue
             if any(values[len(columns) :]):
                 raise ValueError(f"it has {len(values)} cells under {len(columns)} column names")
@@ -194,11 +197,11 @@ def _rows(path: Path, lines: list[str], start: int, separator: str, columns: lis
         raise PsybciError(f"{path}, line {start + 1 + reader.line_num}: {error}.") from error
 
 
-def _well_quoted(cell: str) -> bool:
+def _is_well_quoted(cell: str) -> bool:
     return re.fullmatch(r'"([^"]|"")*"\s*', cell) is not None
 
 
-def _names(cells: Iterable[str]) -> list[str]:
+def _name_columns(cells: Iterable[str]) -> list[str]:
     return [column_name(_unguard(cell)) for cell in cells]
 
 
@@ -210,7 +213,7 @@ def _find_header(
     for sheet in sheets:
         for number, line in enumerate(sheet.lines[:_HEADER_LINES]):
             for separator, headings in _split_every_way(line):
-                columns = _names(headings)
+                columns = _name_columns(headings)
                 if is_header(columns):
                     _check_distinct(columns, path)
                     return sheet, number, separator, headings
@@ -259,16 +262,16 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
         table.write("\ufeff")
     writer = csv.writer(table, delimiter="," if commas else "\t", lineterminator="\n")
     writer.writerow(_guard(column) for column in columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerows([_format_cell(row.get(column)) for column in columns] for row in rows)
     write_text(path, table.getvalue())
 
 
-def _cell(value: Any) -> str:
+def _format_cell(value: Any) -> str:
     if value is None or value == "":
         return EMPTY
     if isinstance(value, float):
         return f"{value:.6g}" if 0 < abs(value) < 1e-3 else f"{value:.6f}"
     if isinstance(value, int):
         return str(int(value))
-    text = " ".join((" ".join(map(str, value)) if isinstance(value, list) else str(value)).split())
-    return _guard(text)
+    text = " ".join(map(str, value)) if isinstance(value, list) else str(value)
+    return _guard(" ".join(text.split()))

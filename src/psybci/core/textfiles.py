@@ -83,12 +83,12 @@ def check_encoding(name: str) -> None:
 
 
 def plain_spaces(text: str) -> str:
-    """With spaces of any kind as single plain ones, and none that is invisible or at an end."""
+    """Make spaces of any kind single and plain, and drop those that are invisible or at an end."""
     return " ".join(re.sub("[\0\u200b\u2060\ufeff]", "", text).split())
 
 
 def read_json(path: Path, kind: str, version: int, max_mb: int) -> dict[str, Any]:
-    """One of psybci's own files, whose `format` is `kind`, of `version` or older."""
+    """Read one of psybci's own files, whose `format` is `kind`, of `version` or older."""
     if not path.is_file():
         raise PsybciError(f"There is no file {path}.")
     if path.stat().st_size > max_mb * 2**20:
@@ -122,7 +122,7 @@ def write_text(path: Path, text: str, patience_s: float = PATIENCE_S) -> None:
 
 
 def _replace(partial: Path, path: Path, patience_s: float) -> None:
-    """On Windows, a virus scanner or a syncing program may hold either file for a moment."""
+    """Replace a file, waiting while a virus scanner or a syncing program holds it on Windows."""
     for tries_left in range(round(patience_s / _RETRY_S), -1, -1):
         try:
             partial.replace(path)

@@ -42,7 +42,7 @@ class Atlas:
         self.image = self._pack()
 
     def add(self, texts: Iterable[Text | Picture]) -> bool:
-        """Render what is new. True if `image` changed, and with it every sprite."""
+        """Render what is new. Return whether `image` changed, and with it every sprite."""
         new = {_key(text): text for text in texts if _key(text) not in self._drawings}
         if new:
             self._drawings |= {key: self._draw(text) for key, text in new.items()}
@@ -53,7 +53,7 @@ class Atlas:
         return self._sprites[_key(text)]
 
     def rectangle(self, item: Item, width: int, height: int) -> Rectangle:
-        """Left, top, width and height on a screen of that size. Whole pixels keep text sharp."""
+        """Return left, top, width and height on such a screen. Whole pixels keep text sharp."""
         x, y = width / 2 + item.x * self._scale, height / 2 - item.y * self._scale
         if not isinstance(item, Box):
             sprite = self.sprite(item)
@@ -68,8 +68,8 @@ class Atlas:
             return picture, -picture.width // 2, -picture.height // 2
         path = font_for(text.text, text.style, self._font)
         size = max(round(text.size * self._scale), 1)
-        excess = _face(path, size).getlength(text.text) / (text.max_width * self._scale)
-        face = _face(path, max(int(size / excess), 1) if excess > 1 else size)
+        excess = _load_face(path, size).getlength(text.text) / (text.max_width * self._scale)
+        face = _load_face(path, max(int(size / excess), 1) if excess > 1 else size)
         left, top, right, bottom = map(int, face.getbbox(text.text, anchor="ms"))
         drawing = Image.new("L", (max(right - left, 1), max(bottom - top, 1)))
         ImageDraw.Draw(drawing).text((-left, -top), text.text, 255, face, anchor="ms")
@@ -95,14 +95,14 @@ class Atlas:
 
     def _place(self, side: int) -> bool:
         """Fill shelves, tallest drawing first."""
-        x, y, store = _SOLID + _PAD, 0, _SOLID
+        x, y, shelf = _SOLID + _PAD, 0, _SOLID
         for key, (drawing, dx, dy) in sorted(self._drawings.items(), key=lambda i: -i[1][0].height):
             if x + drawing.width > side:
-                x, y, store = 0, y + store + _PAD, 0
+                x, y, shelf = 0, y + shelf + _PAD, 0
             if drawing.width > side or y + drawing.height > side:
                 return False
             self._sprites[key] = Sprite(x, y, drawing.width, drawing.height, dx, dy)
-            x, store = x + drawing.width + _PAD, max(store, drawing.height)
+            x, shelf = x + drawing.width + _PAD, max(shelf, drawing.height)
         return True
 
 
@@ -113,5 +113,5 @@ def _key(text: Text | Picture) -> _Key:
 
 
 @functools.cache
-def _face(path: str, size: int) -> ImageFont.FreeTypeFont:
+def _load_face(path: str, size: int) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(path, size)

@@ -32,7 +32,7 @@ class Desktop:
 
     @property
     def focused(self) -> bool:
-        """The system is asked, since a window that never had the focus gets no event for it."""
+        """Whether it has the focus, by the system. A window that never had it gets no event."""
         if sys.platform == "win32":
             return bool(ctypes.windll.user32.GetForegroundWindow() == self._handle._hwnd)
         if sys.platform == "darwin":
@@ -51,7 +51,7 @@ class Desktop:
         handle = self._handle
         if sys.platform == "linux" and handle.fullscreen and not x11.fill_monitor(handle):
             log_warnings([MISPLACED])
-        with _right_to_focus(handle):
+        with _borrow_focus(handle):
             handle.activate()
         handle.dispatch_events()
 
@@ -73,8 +73,9 @@ class Desktop:
             self.bring_forward()
 
     def stay_awake(self) -> None:
-        """For X11's own screen saver, which wakepy and PsychoPy leave on."""
-        if sys.platform == "linux" and (now := time.monotonic()) > self._woken + WAKE_EVERY_S:
+        """Reset X11's own screen saver, which wakepy and PsychoPy leave on."""
+        now = time.monotonic()
+        if sys.platform == "linux" and now > self._woken + WAKE_EVERY_S:
             self._woken = now
             x11.reset_screen_saver(self._handle)
 
@@ -83,8 +84,8 @@ class Desktop:
 
 
 @contextlib.contextmanager
-def _right_to_focus(handle: Any) -> Iterator[None]:
-    """Windows lets only the program in front move the focus, so its input is shared meanwhile."""
+def _borrow_focus(handle: Any) -> Iterator[None]:
+    """Share input with the program in front, as Windows lets only that one move the focus."""
     if sys.platform == "win32":
         user32 = ctypes.windll.user32
         ours = ctypes.windll.kernel32.GetCurrentThreadId()

@@ -23,8 +23,8 @@ class Devices(Inputs):
 
     def __init__(self, window: Any, devices: Sequence[Device], clock: Clock) -> None:
         self._window, self._clock = window, clock
-        self._keyboard = _timed_keyboard() if "keyboard" in devices else None
-        self._joystick = _joystick() if "joystick" in devices else None
+        self._keyboard = _open_keyboard() if "keyboard" in devices else None
+        self._joystick = _open_joystick() if "joystick" in devices else None
         self._reads_mouse = "mouse" in devices
         if self._reads_mouse:
             window.mouseVisible = False
@@ -51,8 +51,8 @@ class Devices(Inputs):
         return float(x), float(y)
 
 
-def _timed_keyboard() -> Any:
-    """Psychtoolbox stamps each press in a thread of its own, and not at the next flip."""
+def _open_keyboard() -> Any:
+    """Open Psychtoolbox's keyboard, which stamps each press at once and not at the next flip."""
     try:
         from psychopy.hardware import keyboard
 
@@ -62,16 +62,17 @@ def _timed_keyboard() -> Any:
             return timed
     except Exception as error:  # Psychtoolbox raises plain exceptions
         log.debug("Psychtoolbox has no keyboard: %s", error)
-    log.warning(
-        "This computer cannot time key presses, so reaction times are good to one frame.%s",
-        " Allow Input Monitoring for your terminal, under Privacy & Security in System Settings."
-        if sys.platform == "darwin"
-        else "",
-    )
+    warning = "This computer cannot time key presses, so reaction times are good to one frame."
+    if sys.platform == "darwin":
+        warning += (
+            " Allow Input Monitoring for your terminal, under Privacy & Security in System "
+            "Settings."
+        )
+    log.warning(warning)
     return None
 
 
-def _joystick() -> Any:
+def _open_joystick() -> Any:
     try:
         found = pyglet.input.get_joysticks()
     except OSError:

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Protocol
 
 import numpy as np
 
@@ -41,7 +40,7 @@ class NoVsync(PsybciError):
 
 
 def wait_until(deadline: float, clock: Clock) -> None:
-    """Sleeping alone overshoots, so the last moment is spent spinning."""
+    """Sleep until just before the deadline, and then spin, since sleeping alone overshoots."""
     time.sleep(max(deadline - clock() - _SPIN_S, 0))
     while clock() < deadline:
         pass
@@ -62,13 +61,13 @@ class Pacer:
 def measure_refresh(
     flip: Callable[[], float], clock: Clock, expected_hz: float | None, mode_hz: float = 0.0
 ) -> float:
-    """The refresh rate, from timing blank flips. Refuses a screen that cannot keep time.
+    """Measure the refresh rate from blank flips, and refuse a screen that cannot keep time.
 
     `mode_hz` is the rate that the system says it has set.
     """
     for attempt in range(N_ATTEMPTS):
         try:
-            measured = _locked_rate(flip, clock)
+            measured = _measure_locked_rate(flip, clock)
             break
         except NoVsync:
             # Another program may have had the processor for a moment.
@@ -89,7 +88,7 @@ def measure_refresh(
     return measured
 
 
-def _locked_rate(swap: Callable[[], float], clock: Clock) -> float:
+def _measure_locked_rate(swap: Callable[[], float], clock: Clock) -> float:
     times: list[float] = []
 
     def flip() -> float:
@@ -105,22 +104,25 @@ def _locked_rate(swap: Callable[[], float], clock: Clock) -> float:
             f"{1 / max(period, 1e-6):.0f} Hz, {steady.mean():.0%} of them on time. {_FIX}"
         )
     # Fast flips can be steady by chance. Only vsync makes up for a delay before the flip.
-    late, following = _after_delay(flip, clock, period, 2.25)
+    late, following = _time_delayed_flips(flip, clock, period, 2.25)
     if abs(late - 3) > 0.12:
         # Slow drawing can give 2.5 too, but only a screen at twice the rate then goes on to 3.
-        if abs(late - 2.5) < 0.08 and abs(_after_delay(flip, clock, period, 2.5)[0] - 3) < 0.08:
+        if (
+            abs(late - 2.5) < 0.08
+            and abs(_time_delayed_flips(flip, clock, period, 2.5)[0] - 3) < 0.08
+        ):
             raise NoVsync(_HALF_RATE.format(1 / period))
         cause = _QUEUED if abs(late + following - 3) < 0.12 or following < 0.2 else _UNLOCKED
         raise NoVsync(f"{cause.format(1 / period)} {_FIX}")
     # Slow drawing can fill the rest of that period by chance, but not of a shorter delay too.
-    if abs(_after_delay(flip, clock, period, 2.05)[0] - late) > 0.1:
+    if abs(_time_delayed_flips(flip, clock, period, 2.05)[0] - late) > 0.1:
         raise NoVsync(f"{_UNLOCKED.format(1 / period)} {_FIX}")
     # The delayed flips are on the same grid, and a longer stretch gives a better rate.
-    return _fitted_rate(np.array(times[10:]) - times[10], period)
+    return _fit_rate(np.array(times[10:]) - times[10], period)
 
 
-def _fitted_rate(times: np.ndarray, period: float) -> float:
-    """The rate near 1 / `period` whose refreshes fit the flips best.
+def _fit_rate(times: np.ndarray, period: float) -> float:
+    """Return the rate near 1 / `period` whose refreshes fit the flips best.
 
     Counting refreshes from flip to flip would lose one whenever flips are noticed late in a row.
     """
@@ -133,10 +135,10 @@ def _fitted_rate(times: np.ndarray, period: float) -> float:
     return float(np.median(n_refreshes / seconds))
 
 
-def _after_delay(
+def _time_delayed_flips(
     flip: Callable[[], float], clock: Clock, period: float, delay: float
 ) -> tuple[float, float]:
-    """In periods: the time to a flip that was asked for after a delay, and from it to the next."""
+    """Measure the periods to a flip that is asked for after a delay, and from it to the next."""
     tries = []
     for _ in range(15):
         flip()
@@ -149,7 +151,7 @@ def _after_delay(
 
 
 def late_flips(times: np.ndarray, refresh_hz: float) -> np.ndarray:
-    """For each flip, whether the picture before it stayed up for a refresh too long."""
+    """Tell for each flip whether the picture before it stayed up for a refresh too long."""
     late: np.ndarray = np.diff(times, prepend=times[:1]) > LATE_PERIODS / refresh_hz
     return late
 
@@ -164,25 +166,29 @@ class Inputs:
         return None
 
 
-class Display(Protocol):
-    """What the frame loop needs of a screen. The methods' defaults are for one with no window."""
+class Display:
+    """What the frame loop needs of a screen. The defaults are for one with no window."""
 
     refresh_hz: float
 
     @property
     def keeps_time(self) -> bool:
         """Whether a flip's time tells when its picture appears."""
+        return False
 
     @property
     def focused(self) -> bool:
         """Whether key presses reach it."""
+        return True
 
     @property
     def loaded(self) -> bool:
         """Whether the upcoming images are ready."""
+        return True
 
     def show(self, scene: Scene) -> float:
         """Put the scene on the screen, and return the time of the flip."""
+        raise NotImplementedError
 
     def describe(self) -> dict[str, object]:
         """Return facts about the screen, for the run's manifest."""
@@ -223,9 +229,6 @@ class NoDisplay(Display):
 
     Flips in step with `clock`, or without one in virtual time, as fast as it is asked.
     """
-
-    loaded = focused = True
-    keeps_time = False
 
     def __init__(self, refresh_hz: float, clock: Clock | None = None) -> None:
         self.refresh_hz = refresh_hz

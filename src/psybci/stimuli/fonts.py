@@ -19,13 +19,13 @@ _FILES = {"regular": "DejaVuSans.ttf", "bold": "DejaVuSans-Bold.ttf", "mono": "D
 
 @functools.cache
 def font_for(text: str, style: Style, preferred: str = "") -> str:
-    """The path of `preferred` (a family or a file), DejaVu Sans or a system font, in that order."""
+    """Find a font for a text: `preferred` (a family or a file), DejaVu Sans or a system font."""
     needed = {ord(c) for c in text if unicodedata.category(c) not in ("Cf", "Cc")} - {0xFE0F}
     lacking = set(needed)
-    for path in _candidates(style, preferred):
-        if needed <= _characters(path):
+    for path in _list_candidates(style, preferred):
+        if needed <= _read_characters(path):
             return path
-        lacking -= _characters(path)
+        lacking -= _read_characters(path)
     what = f"{chr(min(lacking))!r} (U+{min(lacking):04X})" if lacking else f"all of {text!r}"
     raise PsybciError(
         f"No font on this computer can draw {what}. Install one that can, such as a Noto font, "
@@ -33,17 +33,17 @@ def font_for(text: str, style: Style, preferred: str = "") -> str:
     )
 
 
-def _candidates(style: Style, preferred: str) -> Iterator[str]:
+def _list_candidates(style: Style, preferred: str) -> Iterator[str]:
     if preferred:
         yield _resolve(preferred, style)
     yield str(_BUNDLED / _FILES[style])
     yield str(_BUNDLED / _FILES["regular"])
-    yield from _system_fonts()
+    yield from _list_system_fonts()
 
 
 def _resolve(font: str, style: Style) -> str:
     if Path(font).is_file():
-        if not _characters(font):
+        if not _read_characters(font):
             raise PsybciError(f"screen.font: {font} is not a scalable TrueType or OpenType font.")
         return font
     from matplotlib import font_manager
@@ -60,7 +60,7 @@ def _resolve(font: str, style: Style) -> str:
 
 
 @functools.cache
-def _system_fonts() -> list[str]:
+def _list_system_fonts() -> list[str]:
     from matplotlib import font_manager
 
     paths = [path for path in font_manager.findSystemFonts() if "lastresort" not in path.lower()]
@@ -68,7 +68,7 @@ def _system_fonts() -> list[str]:
 
 
 @functools.cache
-def _characters(path: str) -> frozenset[int]:
+def _read_characters(path: str) -> frozenset[int]:
     try:
         ImageFont.truetype(path, 17)  # bitmap fonts, such as colour emoji, have fixed sizes
         return frozenset(FT2Font(path).get_charmap())
@@ -77,7 +77,7 @@ def _characters(path: str) -> frozenset[int]:
 
 
 def drawable(text: str, preferred: str) -> str:
-    """With a mark in place of each character that no font has."""
+    """Return the text with a mark in place of each character that no font has."""
 
     def known(character: str) -> str:
         try:

@@ -32,7 +32,7 @@ class ParallelPort:
         self._port.setData(code)
 
     def finish(self) -> None:
-        """The pins are set by the time that `write` returns."""
+        """Do nothing, as the pins are set by the time that `write` returns."""
 
     def close(self) -> None:
         # The driver gives the port up only when its object goes.
@@ -65,7 +65,7 @@ def _open(address: str, platform: str) -> Any:
 
 
 def _open_address(driver: Any, address: int) -> Any:
-    """Windows' drivers fail in silence, so this makes sure that a port answers."""
+    """Open a port on Windows and make sure that it answers, since the drivers fail in silence."""
     if driver is None:
         raise PsybciError(_NO_DRIVER)
     try:

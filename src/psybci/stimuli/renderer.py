@@ -38,7 +38,7 @@ class Renderer:
         self._width, self._height = (int(side) for side in window.frameBufferSize)
         self.scale = min(self._height, self._width / WIDTH)
         self._atlas = Atlas(self.scale, screen.font)
-        self._patch = self._patch_rectangle(screen)
+        self._patch = self._place_patch(screen)
         self._build(_CAPACITY)
 
     def prepare(self, texts: Iterable[Text | Picture]) -> None:
@@ -59,7 +59,7 @@ class Renderer:
             self._scene = scene
         self._array.draw()
 
-    def _patch_rectangle(self, screen: Screen) -> Rectangle:
+    def _place_patch(self, screen: Screen) -> Rectangle:
         side = round(screen.photodiode_size * self.scale) if screen.photodiode != "off" else 0
         left = 0 if screen.photodiode.endswith("left") else self._width - side
         return left, 0 if screen.photodiode.startswith("top") else self._height - side, side, side
@@ -94,13 +94,13 @@ class Renderer:
         ]
         on_screen /= (self._width, self._height) * 2
         in_atlas /= self._atlas.image.width
-        self._array.xys = (2 * _centres(on_screen) - 1) * (1, -1)
+        self._array.xys = (2 * _find_centres(on_screen) - 1) * (1, -1)
         self._array.sizes = 2 * on_screen[:, 2:]
         # PsychoPy shows `sfs` of the texture, centred on 0.5 - `phases`, with y upward.
         self._array.sfs = in_atlas[:, 2:]
-        self._array.phases = (0.5 - _centres(in_atlas)) * (1, -1)
+        self._array.phases = (0.5 - _find_centres(in_atlas)) * (1, -1)
 
 
-def _centres(rectangles: np.ndarray) -> np.ndarray:
+def _find_centres(rectangles: np.ndarray) -> np.ndarray:
     centres: np.ndarray = rectangles[:, :2] + rectangles[:, 2:] / 2
     return centres

@@ -51,7 +51,7 @@ class Painter:
         self._atlas.add(i for scene in scenes for i in scene.items if not isinstance(i, Box))
 
     def paint(self, scene: Scene, sizes: Mapping[str, float]) -> Image.Image:
-        canvas = Image.new("RGB", self._size, self._bytes(BACKGROUND))
+        canvas = Image.new("RGB", self._size, self._convert_colour(BACKGROUND))
         if scene.image:
             image = load_picture(scene.image, side_of(scene.image, sizes, self._scale))
             left, top = ((a - b) // 2 for a, b in zip(self._size, image.size, strict=True))
@@ -59,7 +59,7 @@ class Painter:
         for number, item in enumerate(scene.items):
             left, top, width, height = self._atlas.rectangle(item, *self._size)
             ink = Image.new(
-                "RGBA", (width, height), self._bytes(scene.tints.get(number, item.color))
+                "RGBA", (width, height), self._convert_colour(scene.tints.get(number, item.color))
             )
             if not isinstance(item, Box):
                 at = self._atlas.sprite(item)
@@ -69,41 +69,50 @@ class Painter:
         return canvas
 
     def luminance(self, image: Image.Image) -> float:
-        """The mean, as a share of white."""
+        """Return an image's mean luminance, as a share of white."""
         counts = np.reshape(image.histogram(), (3, 256))
         return float(_LUMINANCE @ (counts @ self._light) / counts[0].sum())
 
-    def _bytes(self, color: Color) -> tuple[int, ...]:
+    def _convert_colour(self, color: Color) -> tuple[int, ...]:
         return tuple(round(255 * value) for value in painted(color, self._palette))
 
 
 def describe_stimuli(protocol: ParadigmProtocol, progress: Progress = silent) -> dict[str, Any]:
-    """The `stimuli` of its calibration run, each `condition`'s luminance, and its `sounds`."""
+    """Describe the `stimuli` of a calibration run, its `conditions` and its `sounds`."""
     found: dict[tuple[str, str], Scene] = {}
-    counts, sizes, sounds = Counter[tuple[str, str]](), dict[str, float](), dict[Sound, None]()
+    counts: Counter[tuple[str, str]] = Counter()
+    sizes: dict[str, float] = {}
+    sounds: dict[Sound, None] = {}
     for frame in calibration_frames(protocol, 2 * protocol.expected_seconds("calibration") or 600):
-        sizes |= frame.scene.image_sizes if frame.events or len(frame.scene.upcoming) < 9 else {}
+        if frame.events or len(frame.scene.upcoming) < 9:
+            sizes |= frame.scene.image_sizes
         sounds |= dict.fromkeys(sound for sound, _ in frame.sounds())
-        for event in (e for e in frame.events if e.name in (*STIMULI, "part")):
-            if event.name != "response":
-                counts[key := _named(event, frame.scene)] += 1
+        for event in frame.events:
+            if event.name in (*STIMULI, "part") and event.name != "response":
+                key = _name_stimulus(event, frame.scene)
+                counts[key] += 1
                 found.setdefault(key, frame.scene)
-    painter, stimuli = Painter(protocol.screen, protocol.appearance.palette()), list[Any]()
+    stimuli: list[Any] = []
+    painter = Painter(protocol.screen, protocol.appearance.palette())
     painter.prepare(found.values())
     for (condition, name), scene in found.items():
         progress("Drawing stimuli", len(stimuli), len(found))
         image = painter.paint(scene, sizes)
         row = {"condition": condition, "name": name, "count": counts[condition, name]}
         row |= {"luminance": painter.luminance(image)}
-        stimuli.append(row | {"image": _data_url(image) if len(stimuli) < MAX_SHOWN else ""})
+        stimuli.append(
+            row | {"image": _encode_thumbnail(image) if len(stimuli) < MAX_SHOWN else ""}
+        )
     return {
-        "conditions": [_condition(name, stimuli) for name in dict.fromkeys(c for c, _ in found)],
+        "conditions": [
+            _summarise_condition(name, stimuli) for name in dict.fromkeys(c for c, _ in found)
+        ],
         "stimuli": stimuli,
-        "sounds": list(map(_sound, sounds)),
+        "sounds": list(map(_describe_sound, sounds)),
     }
 
 
-def _named(event: Event, scene: Scene) -> tuple[str, str]:
+def _name_stimulus(event: Event, scene: Scene) -> tuple[str, str]:
     data = event.data
     condition = data.get("condition") or data.get("trial_type") or event.name
     name = data.get("item") or " ".join(data.get("symbols", ())[:12]) or ""
@@ -117,7 +126,7 @@ def _named(event: Event, scene: Scene) -> tuple[str, str]:
     return f"{condition}, {data['part']}" if "part" in data else condition, name
 
 
-def _condition(name: str, stimuli: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def _summarise_condition(name: str, stimuli: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     values, counts = np.array(
         [(s["luminance"], s["count"]) for s in stimuli if s["condition"] == name]
     ).T
@@ -130,7 +139,7 @@ def _condition(name: str, stimuli: Sequence[Mapping[str, Any]]) -> dict[str, Any
     }
 
 
-def _sound(sound: Sound) -> dict[str, Any]:
+def _describe_sound(sound: Sound) -> dict[str, Any]:
     samples = stereo(sound).astype(float)
     row: dict[str, Any] = {
         "name": Path(sound.file).name or sound.text or f"{sound.hz:g} Hz",
@@ -143,7 +152,8 @@ def _sound(sound: Sound) -> dict[str, Any]:
     return row
 
 
-def _data_url(image: Image.Image) -> str:
+def _encode_thumbnail(image: Image.Image) -> str:
     image.thumbnail(_THUMBNAIL)
-    image.save(png := io.BytesIO(), "png", compress_level=3)
+    png = io.BytesIO()
+    image.save(png, "png", compress_level=3)
     return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"

@@ -19,9 +19,9 @@ _EARS = {"both": (1, 1), "left": (1, 0), "right": (0, 1)}
 
 
 def waveform(sound: Sound, rate: int = SFREQ) -> np.ndarray:
-    """(n_samples,), or (n_samples, 2) for a stereo file."""
+    """Return a sound as (n_samples,), or as (n_samples, 2) for a stereo file."""
     if not (sound.file or sound.text):
-        return _tone(sound, rate)
+        return _make_tone(sound, rate)
     from scipy.signal import resample_poly
 
     samples, sfreq = _read(sound.file) if sound.file else speech(sound.text, sound.voice)
@@ -29,7 +29,7 @@ def waveform(sound: Sound, rate: int = SFREQ) -> np.ndarray:
 
 
 def stereo(sound: Sound, rate: int = SFREQ) -> np.ndarray:
-    """(n_samples, 2), with the left ear first."""
+    """Return a sound as (n_samples, 2), with the left ear first."""
     samples = waveform(sound, rate)
     if samples.ndim == 2 and sound.ear == "both":
         return np.ascontiguousarray(samples, "f4")
@@ -42,8 +42,8 @@ def stereo(sound: Sound, rate: int = SFREQ) -> np.ndarray:
     return np.outer(samples, _EARS[sound.ear]).astype("f4")
 
 
-def _tone(sound: Sound, rate: int) -> np.ndarray:
-    """Every timbre has the same power."""
+def _make_tone(sound: Sound, rate: int) -> np.ndarray:
+    """Make a tone, with the same power in every timbre."""
     times = np.arange(round(sound.seconds * rate)) / rate
     ramps = np.clip(np.minimum(times, sound.seconds - times) / max(sound.ramp_s, 1 / rate), 0, 1)
     wave = np.sin(2 * np.pi * sound.hz * times)
@@ -65,7 +65,8 @@ def _read(file: str) -> tuple[np.ndarray, int]:
         raise PsybciError(f"Cannot read the sound {file}. Save it as a WAV file.") from error
     if samples.shape[1] > 2:
         raise PsybciError(f"The sound {file} has {samples.shape[1]} channels. Save it with 1 or 2.")
-    if not (peak := np.abs(samples).max()) <= 1:
+    peak = np.abs(samples).max()
+    if not peak <= 1:
         raise PsybciError(f"The sound {file} peaks at {peak:.3g}, and would clip. Scale it to 1.")
     return samples if samples.shape[1] == 2 else samples[:, 0], sfreq
 
@@ -94,7 +95,7 @@ class Speaker:
         self._coming: deque[Future[np.ndarray]] = deque()
 
     def play(self, sound: Sound, in_seconds: float) -> None:
-        """The engine allows for the sound card's delay.
+        """Start a sound after `in_seconds`. The engine allows for the sound card's delay.
 
         Only what the participant writes cannot be made beforehand. It starts once it is ready.
         """

@@ -23,7 +23,7 @@ _PER_MONITOR = 2
 _servers: list[subprocess.Popen[bytes]] = []
 
 
-def window_needs() -> str:
+def _describe_needs() -> str:
     if sys.platform == "win32":
         return "It needs a desktop and the graphics card's own driver, which Remote Desktop hides."
     if sys.platform == "darwin":
@@ -39,7 +39,7 @@ def composed_warning() -> str:
 
 
 def use_real_pixels() -> None:
-    """Or else Windows stretches the picture, on a screen that is scaled to 125% or more."""
+    """Keep Windows from stretching the picture on a screen that is scaled to 125% or more."""
     if sys.platform == "win32":
         try:
             ctypes.windll.shcore.SetProcessDpiAwareness(_PER_MONITOR)
@@ -48,8 +48,8 @@ def use_real_pixels() -> None:
 
 
 @contextlib.contextmanager
-def priority() -> Iterator[bool]:
-    """Whether the system granted it."""
+def raise_priority() -> Iterator[bool]:
+    """Raise this process's priority meanwhile, and yield whether the system granted it."""
     if sys.platform in ("win32", "darwin"):
         from psychopy import core
 
@@ -69,8 +69,8 @@ def priority() -> Iterator[bool]:
 
 
 @contextlib.contextmanager
-def bounded_swaps(backend: Any, last_flip: Callable[[], float]) -> Iterator[None]:
-    """On macOS, PsychoPy's swap waits for a display link, which a hidden window never gets."""
+def limit_swap_wait(backend: Any, last_flip: Callable[[], float]) -> Iterator[None]:
+    """Limit PsychoPy's wait for a display link on macOS, which a hidden window never gets."""
     handler, closed = getattr(backend, "refreshEventHandlerMacOS", None), threading.Event()
     if handler is not None and int(platform.mac_ver()[0].partition(".")[0] or 14) < 14:
         # These have no display link for a window, so PsychoPy would wait at every flip.
@@ -99,22 +99,22 @@ def has_screen() -> bool:
 
 
 def open_window(screen: Screen, clock: Clock, paced: bool) -> Display:
-    with _windowing():
+    with _explain_failure():
         from psybci.stimuli.window import Window
 
         return Window(screen, clock, paced)
 
 
 def monitor_sizes() -> list[tuple[int, int]]:
-    with _windowing():
+    with _explain_failure():
         import pyglet
 
         return [(each.width, each.height) for each in pyglet.canvas.get_display().get_screens()]
 
 
 @contextlib.contextmanager
-def _windowing() -> Iterator[None]:
-    """Importing PsychoPy takes seconds, and already needs a screen with OpenGL."""
+def _explain_failure() -> Iterator[None]:
+    """Explain a failure to open a window. Even importing PsychoPy needs a screen with OpenGL."""
     fix = "Use --display none for a simulated run with no window."
     if not has_screen():
         raise PsybciError(f"There is no screen: DISPLAY is not set. {fix}")
@@ -124,7 +124,7 @@ def _windowing() -> Iterator[None]:
     except PsybciError:
         raise
     except Exception as error:  # pyglet's faults share no type
-        raise PsybciError(f"Cannot open a window: {error}. {window_needs()} {fix}") from error
+        raise PsybciError(f"Cannot open a window: {error}. {_describe_needs()} {fix}") from error
 
 
 def start_xvfb(width: int, height: int) -> None:

@@ -23,7 +23,7 @@ _WINDOWS_LANGUAGES = {"en": 0x09, "de": 0x07, "fr": 0x0C, "es": 0x0A}
 
 @functools.lru_cache(maxsize=512)
 def speech(text: str, voice: str) -> tuple[np.ndarray, int]:
-    """Mono samples that start with the first sound of the text, and their rate."""
+    """Return mono samples that start with the first sound of the text, and their rate."""
     import soundfile
 
     # eSpeak and macOS take what is in double brackets for commands.
@@ -31,7 +31,8 @@ def speech(text: str, voice: str) -> tuple[np.ndarray, int]:
     speak = {"win32": _sapi, "darwin": _say}.get(sys.platform, _espeak)
     with tempfile.TemporaryDirectory() as folder:
         try:
-            speak(plain, voice, file := Path(folder, "speech.wav"))
+            file = Path(folder, "speech.wav")
+            speak(plain, voice, file)
             samples, rate = soundfile.read(file, always_2d=True)
         except Exception as error:  # each system fails in its own way
             raise PsybciError(f"This computer has no voice for {voice!r}. {NO_VOICE}") from error

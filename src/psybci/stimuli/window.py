@@ -26,14 +26,14 @@ from psybci.framework.scene import (
 )
 from psybci.stimuli.desktop import Desktop
 from psybci.stimuli.devices import Devices
-from psybci.stimuli.display import DEFAULT_HZ, Clock, Inputs, Pacer, measure_refresh
+from psybci.stimuli.display import DEFAULT_HZ, Clock, Display, Inputs, Pacer, measure_refresh
 from psybci.stimuli.gallery import Gallery
 from psybci.stimuli.renderer import Renderer
 from psybci.stimuli.speaker import Speaker
-from psybci.stimuli.systems import bounded_swaps, priority
+from psybci.stimuli.systems import limit_swap_wait, raise_priority
 
 
-class Window:
+class Window(Display):
     """A PsychoPy window that is locked to the monitor's refresh, or with `paced` to `clock`."""
 
     def __init__(self, screen: Screen, clock: Clock, paced: bool) -> None:
@@ -72,9 +72,9 @@ class Window:
             self.apply_theme(screen, {})
             self._gallery = Gallery(self.psychopy, self.renderer.scale)
             self._settings.enter_context(
-                bounded_swaps(self.psychopy.backend, lambda: self._flip_time)
+                limit_swap_wait(self.psychopy.backend, lambda: self._flip_time)
             )
-            self._has_priority = self._settings.enter_context(priority())
+            self._has_priority = self._settings.enter_context(raise_priority())
             self._pacer = None
             if paced:
                 self.psychopy.winHandle.set_vsync(False)
@@ -82,7 +82,7 @@ class Window:
                 self._pacer = Pacer(self.refresh_hz, clock)
             else:
                 self.refresh_hz = measure_refresh(
-                    self._flip, clock, screen.refresh_hz, _mode_hz(found[screen.monitor])
+                    self._flip, clock, screen.refresh_hz, _read_mode_hz(found[screen.monitor])
                 )
         except BaseException:
             self.close()
@@ -195,8 +195,8 @@ class Window:
         self._newly_typed += text
 
 
-def _mode_hz(screen: Any) -> float:
-    """The rate that the system has set, or 0 if it does not tell."""
+def _read_mode_hz(screen: Any) -> float:
+    """Return the rate that the system has set, or 0 if it does not tell."""
     try:
         return float(screen.get_mode().rate or 0)
     except Exception:  # pyglet fails in another way on each system

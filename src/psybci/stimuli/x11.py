@@ -31,7 +31,7 @@ def fill_monitor(handle: Any) -> bool:
     # It may be in its place before the window manager has begun.
     while n_right < 5 and time.monotonic() < deadline:
         time.sleep(0.02)
-        is_right = (*handle.get_location(), *_size(display, handle._window)) == wanted
+        is_right = (*handle.get_location(), *_measure_size(display, handle._window)) == wanted
         n_right = n_right + 1 if is_right else 0
     return n_right > 0
 
@@ -54,7 +54,7 @@ def is_wayland(handle: Any) -> bool:
 
 
 def is_composed(handle: Any) -> bool:
-    """Whether a compositor draws this window. Most on X11 let one in full screen pass them by."""
+    """Tell whether a compositor draws this window. Most let one in full screen pass them by."""
     display = handle._x_display
     if is_wayland(handle):
         return True
@@ -65,8 +65,8 @@ def is_composed(handle: Any) -> bool:
     # Only a window that is drawn off the screen has a pixmap.
     name_pixmap = ctypes.CDLL(library).XCompositeNameWindowPixmap
     name_pixmap.restype = c_ulong
-    pixmap = name_pixmap(display, c_ulong(_frame(display, handle._window)))
-    if exists := any(_size(display, pixmap)):
+    pixmap = name_pixmap(display, c_ulong(_find_frame(display, handle._window)))
+    if exists := any(_measure_size(display, pixmap)):
         xlib.XFreePixmap(display, pixmap)
     return exists
 
@@ -86,17 +86,17 @@ def _ask_for_full_screen(handle: Any, action: int) -> None:
     xlib.XSendEvent(display, handle._get_root(), False, mask, byref(event))
 
 
-def _size(display: Any, drawable: int) -> tuple[int, int]:
-    """Zeros if there is no such window or pixmap."""
+def _measure_size(display: Any, drawable: int) -> tuple[int, int]:
+    """Return the size of a window or pixmap, or zeros if there is none."""
     width, height = c_uint(), c_uint()
     fields = (c_ulong(), c_int(), c_int(), width, height, c_uint(), c_uint())
     xlib.XGetGeometry(display, drawable, *map(byref, fields))
     return width.value, height.value
 
 
-def _frame(display: Any, window: int) -> int:
-    """The outermost of the windows that a window manager has put around this one."""
+def _find_frame(display: Any, window: int) -> int:
+    """Return the outermost of the windows that a window manager has put around this one."""
     root, parent, children = c_ulong(), c_ulong(), ctypes.POINTER(c_ulong)()
     xlib.XQueryTree(display, window, *map(byref, (root, parent, children, c_uint())))
     xlib.XFree(children)
-    return window if parent.value == root.value else _frame(display, parent.value)
+    return window if parent.value == root.value else _find_frame(display, parent.value)

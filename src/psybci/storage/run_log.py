@@ -100,10 +100,11 @@ def outline_manifest(manifest: Manifest) -> dict[str, Any]:
     source = "sim" if rig.is_rehearsal else rig.source.partition(":")[0]
     certificate = rig.certificate.model_dump(mode="json", exclude={"page", "rig"})
     resumed = "It goes on from an earlier part, and is scored without that."
-    return manifest.model_dump(mode="json", by_alias=True, include=_MANIFEST_KEYS) | {
-        **{"subject": "", "seed": 0, "flicker_confirmation": None, "model": None},
-        **{"overrides": [], "durations": {}, "protocol": protocol},
-        "rig": rig.model_dump(mode="json", include=_RIG_KEYS)
-        | {"source": source, "screen": {}, "certificate": certificate},
-        "warnings": [*([resumed] if manifest.continues else []), *doubt_certificate(manifest)],
-    }
+    warnings = [resumed] if manifest.continues else []
+    told = manifest.model_dump(mode="json", by_alias=True, include=_MANIFEST_KEYS)
+    told |= {"subject": "", "seed": 0, "flicker_confirmation": None, "model": None}
+    told |= {"overrides": [], "durations": {}, "protocol": protocol}
+    told["rig"] = rig.model_dump(mode="json", include=_RIG_KEYS)
+    told["rig"] |= {"source": source, "screen": {}, "certificate": certificate}
+    told["warnings"] = [*warnings, *doubt_certificate(manifest)]
+    return told

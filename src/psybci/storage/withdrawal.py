@@ -212,7 +212,7 @@ def _check_known(register: Register, subject: str) -> None:
 
 
 def _check_not_a_backup(register: Register, subject: str) -> None:
-    """A withdrawal that only a copy holds would be lost with it."""
+    """Refuse a copy of a study, since a withdrawal that only it holds would be lost with it."""
     folder = register.person(subject).folder
     for outer in Registers().find_above(register.root.parent):
         if folder in outer.person(subject).copies:
@@ -223,7 +223,7 @@ def _check_not_a_backup(register: Register, subject: str) -> None:
 
 
 def _check_not_above_a_study(register: Register, subject: str, listing: Listing) -> None:
-    """Studies that lie side by side may use one id for two people."""
+    """Refuse a folder above the study, since studies side by side may use one id for two people."""
     roots = dict.fromkeys(folder.parent for folder in listing.people)
     people = {root: Register(root).person(subject) for root in roots}
     if studies := [str(root) for root, person in people.items() if person.places or person.entries]:
@@ -245,7 +245,7 @@ def _find_nearest(subject: str, known: list[str]) -> list[str]:
 
 
 def remove_reports(register: Register, person: Person) -> list[Path]:
-    """Only what psybci can write again: inside the study's folder, and not edited since."""
+    """Delete the person's reports that psybci can write again: in the study, and not edited."""
     paths = [path for folder in person.all_folders for path in folder.rglob("*.html")]
     for path, digest in list_outputs(register, person):
         is_unchanged = digest and hash_output(path) == digest

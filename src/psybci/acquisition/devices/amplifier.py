@@ -130,16 +130,18 @@ class ReconnectingAmplifier:
         self._search: threading.Thread | None = None
 
     def drain(self) -> tuple[np.ndarray, Floats]:
-        """Never waits. Raises only if what came back cannot go on the same recording."""
-        if not self._found.empty() and (found := self._found.get()) and self.fault:
-            self._adopt(found)
+        """Return the new samples at once. Raise only if what came back is another stream."""
+        if not self._found.empty():
+            found = self._found.get()
+            if self.fault:
+                self._adopt(found)
         try:
             samples, stamps = self._chunk or self.amplifier.drain()
         except PsybciError as error:
             self.fault = self.fault or str(error)
             if not (self._search and self._search.is_alive()) and self._found.empty():
                 # Finding a stream takes seconds, and markers must be recorded meanwhile.
-                self._search = threading.Thread(target=self._look, daemon=True)
+                self._search = threading.Thread(target=self._reconnect, daemon=True)
                 self._search.start()
             return self._nothing
         self._chunk = None
@@ -147,7 +149,7 @@ class ReconnectingAmplifier:
             self.fault, self._last = "", stamps[-1]
         return samples, stamps
 
-    def _look(self) -> None:
+    def _reconnect(self) -> None:
         with contextlib.suppress(PsybciError):
             found = self._connect()
             # Another room's amplifier of the same make has the same name and channels.
@@ -156,8 +158,9 @@ class ReconnectingAmplifier:
         time.sleep(0.2)
 
     def _adopt(self, found: Amplifier) -> None:
-        (samples, stamps), name = found.first_chunk, found.layout.stream
-        if _shape(found) != _shape(self.amplifier):
+        samples, stamps = found.first_chunk
+        name = found.layout.stream
+        if _describe_stream(found) != _describe_stream(self.amplifier):
             raise PsybciError(f"The stream {name!r} came back with other channels or another rate.")
         # Its computer may have been started again, with a clock that begins anew.
         stamps = stamps + found.clock.follow_on(self.amplifier.clock)
@@ -165,6 +168,6 @@ class ReconnectingAmplifier:
         self.amplifier, self._chunk = found, (samples[new], stamps[new])
 
 
-def _shape(amplifier: Amplifier) -> tuple[object, ...]:
+def _describe_stream(amplifier: Amplifier) -> tuple[object, ...]:
     header = amplifier.inlet.header
     return amplifier.layout, header.format, len(header.channels)

@@ -12,11 +12,20 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.rig.profiles import Profile, board_profile, plain_board_name
+from psybci.acquisition.rig.profiles import Profile, board_profile, normalise_board_name
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.sample_clock import SampleClock
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError, SourceDown, choices
+
+with warnings.catch_warnings():
+    # On Python 3.11 it imports pkg_resources, which warns of its own end.
+    warnings.simplefilter("ignore")
+    from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams
+
+    BoardShim.disable_board_logger()
+
+log = logging.getLogger(__name__)
 
 _UNIT_NAMES = {
     "auto": "microvolts",
@@ -44,56 +53,6 @@ _KINDS = {
 }
 _VOLTAGES = ("ecg", "eog", "emg")
 _AXES = ("accel", "gyro", "magnetometer", "rotation")
-
-
-def board_channels(
-    presets: Sequence[Mapping[str, Any]],
-    profile: Profile,
-    ch_names: Sequence[str] = (),
-    unit: str = "auto",
-) -> list[dict[int, Channel]]:
-    """Return the rows to record of each of a board's descriptions. The first has the EEG.
-
-    A row that BrainFlow lists under several kinds, as a Cyton's EEG is, counts as the first.
-    """
-    facts = presets[0]
-    if not (eeg := facts.get("eeg_channels", [])):
-        raise PsybciError(f"The board {facts['name']} has no EEG channels.")
-    if ch_names and len(ch_names) != len(eeg):
-        raise PsybciError(
-            f"The board {facts['name']} has {len(eeg)} EEG channels, and amplifier.ch_names gives "
-            f"{len(ch_names)} names."
-        )
-    names = ch_names or profile.names_for(len(eeg)) or facts.get("eeg_names", "").split(",")
-    unit = _UNIT_NAMES[profile.unit if unit == "auto" else unit]
-    found: list[dict[int, Channel]] = [{} for _ in presets]
-    for row, label in zip(eeg, [*names, *[""] * len(eeg)], strict=False):
-        found[0][row] = Channel(label, "EEG", unit)
-    counts: Counter[str] = Counter()
-    for channels, described in zip(found, presets, strict=True):
-        for key, (stem, kind) in _KINDS.items():
-            rows = described.get(f"{key}_channels", [])
-            if key == "battery" and "battery_channel" in described:
-                rows = [described["battery_channel"]]
-            for row in [row for row in rows if row not in channels]:
-                number = counts[key] = counts[key] + 1
-                label = stem + ("XYZ"[number - 1] if key in _AXES and number < 4 else str(number))
-                if key == "other" and number <= len(profile.other_names):
-                    label = profile.other_names[number - 1]
-                channels[row] = Channel(label, kind, unit if key in _VOLTAGES else "")
-    return found
-
-
-with warnings.catch_warnings():
-    # On Python 3.11 it imports pkg_resources, which warns of its own end.
-    warnings.simplefilter("ignore")
-    import brainflow
-
-    brainflow.BoardShim.disable_board_logger()
-    from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams
-
-log = logging.getLogger(__name__)
-
 SILENCE_S = 5.0
 # At 16 kHz, an hour of 88 channels takes 40 GB. A board that starts above the first of these rates
 # is set to the second.
@@ -117,20 +76,58 @@ BOARDS = {
 }
 
 
-def board_id(name: str) -> Any:
-    key = plain_board_name(name)
+def board_channels(
+    presets: Sequence[Mapping[str, Any]],
+    profile: Profile,
+    ch_names: Sequence[str] = (),
+    unit: str = "auto",
+) -> list[dict[int, Channel]]:
+    """Return the rows to record of each of a board's descriptions. The first has the EEG.
+
+    A row that BrainFlow lists under several kinds, as a Cyton's EEG is, counts as the first.
+    """
+    facts = presets[0]
+    if not (eeg := facts.get("eeg_channels", [])):
+        raise PsybciError(f"The board {facts['name']} has no EEG channels.")
+    if ch_names and len(ch_names) != len(eeg):
+        raise PsybciError(
+            f"The board {facts['name']} has {len(eeg)} EEG channels, and amplifier.ch_names gives "
+            f"{len(ch_names)} names."
+        )
+    names = ch_names or profile.get_ch_names(len(eeg)) or facts.get("eeg_names", "").split(",")
+    unit = _UNIT_NAMES[profile.unit if unit == "auto" else unit]
+    found: list[dict[int, Channel]] = [{} for _ in presets]
+    for row, label in zip(eeg, [*names, *[""] * len(eeg)], strict=False):
+        found[0][row] = Channel(label, "EEG", unit)
+    counts: Counter[str] = Counter()
+    for channels, described in zip(found, presets, strict=True):
+        for key, (stem, kind) in _KINDS.items():
+            rows = described.get(f"{key}_channels", [])
+            if key == "battery" and "battery_channel" in described:
+                rows = [described["battery_channel"]]
+            for row in [row for row in rows if row not in channels]:
+                number = counts[key] = counts[key] + 1
+                label = stem + ("XYZ"[number - 1] if key in _AXES and number < 4 else str(number))
+                if key == "other" and number <= len(profile.other_names):
+                    label = profile.other_names[number - 1]
+                channels[row] = Channel(label, kind, unit if key in _VOLTAGES else "")
+    return found
+
+
+def find_board_id(name: str) -> Any:
+    key = normalise_board_name(name)
     if key not in BOARDS:
         raise PsybciError(f"BrainFlow has no board {name!r}. {choices(key, sorted(BOARDS))}")
     return BOARDS[key]
 
 
 def board_description(name: str) -> Any:
-    return BoardShim.get_board_descr(board_id(name))
+    return BoardShim.get_board_descr(find_board_id(name))
 
 
 def board_presets(name: str) -> dict[int, Any]:
     """Return the description of each of a board's sets of rows. Set 0 has the EEG."""
-    kind = board_id(name)
+    kind = find_board_id(name)
     return {
         n: BoardShim.get_board_descr(kind, n) for n in sorted(BoardShim.get_board_presets(kind))
     }
@@ -140,22 +137,23 @@ def board_rate(name: str, settings: AmplifierSettings) -> float:
     """Return the rate at which a board will send, in Hz."""
     if settings.board_hz:
         return settings.board_hz
-    own = float(board_description(real := _real_board(name, settings))["sampling_rate"])
+    real = _resolve_board(name, settings)
+    own = float(board_description(real)["sampling_rate"])
     can_be_set = real == name and board_profile(name, settings.profile).rate_command
     return SLOWER_HZ if own > TOO_FAST_HZ and can_be_set else own
 
 
-def _real_board(name: str, settings: AmplifierSettings) -> str:
-    if board_id(name) not in _RELAYS:
+def _resolve_board(name: str, settings: AmplifierSettings) -> str:
+    if find_board_id(name) not in _RELAYS:
         return name
-    if not settings.master_board or board_id(settings.master_board) in _RELAYS:
+    if not settings.master_board or find_board_id(settings.master_board) in _RELAYS:
         raise PsybciError(f"The board {name} needs amplifier.master_board: the real one.")
     return settings.master_board
 
 
 def board_commands(name: str, settings: AmplifierSettings) -> list[str]:
     """Return what is sent to a board before it streams."""
-    if board_id(name) in _RELAYS:
+    if find_board_id(name) in _RELAYS:
         # It was set up by whoever recorded it.
         return list(settings.commands)
     profile, rate = board_profile(name, settings.profile), board_rate(name, settings)
@@ -180,11 +178,13 @@ class Board:
     """
 
     def __init__(self, name: str, settings: AmplifierSettings) -> None:
-        self._name, real, parameters = name, _real_board(name, settings), BrainFlowInputParams()
+        self._name = name
+        real = _resolve_board(name, settings)
+        parameters = BrainFlowInputParams()
         for key in _ADDRESSES:
             setattr(parameters, key, getattr(settings, key))
         if real != name:
-            parameters.master_board = board_id(real)
+            parameters.master_board = find_board_id(real)
         self._presets = board_presets(real)
         self._facts = facts = self._presets[0]
         self._profile = profile = board_profile(real, settings.profile)
@@ -195,24 +195,37 @@ class Board:
         self._latest = {n: np.full((len(rows), 1), np.nan) for n, rows in self._rows.items() if n}
         self._counter = None if profile.counter == "none" else facts.get("package_num_channel")
         self._sfreq, self._commands = board_rate(name, settings), board_commands(name, settings)
-        self._shim = BoardShim(board_id(name), parameters)
+        self._shim = BoardShim(find_board_id(name), parameters)
         self._heard: float | None = None
         self._other_kohm: tuple[tuple[str, float], ...] = ()
         self._open(measure=settings.measure_impedance and real == name)
 
     def header(self, source_id: str) -> Header:
-        described = tuple(self._channels), self._sfreq, "double64", source_id, self._profile.maker
-        return Header("psybci-brainflow", "EEG", *described, self._other_kohm)
+        channels, maker = tuple(self._channels), self._profile.maker
+        return Header(
+            "psybci-brainflow",
+            "EEG",
+            channels,
+            self._sfreq,
+            "double64",
+            source_id,
+            maker,
+            self._other_kohm,
+        )
 
     def read(self, now: float) -> tuple[np.ndarray, Floats]:
-        """BrainFlow's own stamps are arrival times too, but on the wall clock, which can jump."""
+        """Return new samples, timed from `now`. BrainFlow stamps by the wall clock, which jumps."""
         self._heard = self._heard or now
         with contextlib.suppress(BrainFlowError):
-            if (data := self._shim.get_board_data()).shape[1]:
+            data = self._shim.get_board_data()
+            if data.shape[1]:
                 self._heard = now
                 counts = None if self._counter is None else data[self._counter]
                 came = data[self._facts["timestamp_channel"]]
-                rows = [data[self._rows[0]], *(self._slower(n, came) for n in self._latest)]
+                rows = [
+                    data[self._rows[0]],
+                    *(self._read_other_sensors(n, came) for n in self._latest),
+                ]
                 return self._clock.push(np.vstack(rows).T, np.full(data.shape[1], now), counts)
         if now - self._heard <= SILENCE_S:
             return np.empty((0, len(self._channels))), np.empty(0)
@@ -228,7 +241,7 @@ class Board:
         with contextlib.suppress(BrainFlowError):
             self._shim.release_session()
 
-    def _slower(self, preset: int, came: Floats) -> Floats:
+    def _read_other_sensors(self, preset: int, came: Floats) -> Floats:
         """Return the values that a set of other sensors had when each sample of the EEG came."""
         values, stamps = self._latest[preset], np.empty(0)
         # A board that is played back or streamed has only the EEG's set.
@@ -256,7 +269,7 @@ class Board:
             ) from error
 
     def _measure_impedances(self) -> None:
-        """Put them in the header. The mode ends before the EEG starts, or the board is closed."""
+        """Put impedances in the header. The mode ends before the EEG starts, or on closing."""
         mode, rows = self._profile.impedance, self._facts.get("resistance_channels")
         if not (mode.on and rows):
             return

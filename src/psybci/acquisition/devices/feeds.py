@@ -19,13 +19,13 @@ class Feed(Protocol):
     def header(self, source_id: str) -> Header: ...
 
     def read(self, now: float) -> tuple[np.ndarray, Floats]:
-        """The new (n_times, n_columns) samples, and their stamps on the LSL clock."""
+        """Return the new (n_times, n_columns) samples, and their stamps on the LSL clock."""
 
     def close(self) -> None: ...
 
 
 def publish(feed: Feed, source_id: str, told_to_stop: Callable[[float], bool]) -> None:
-    """`told_to_stop` waits for up to the given seconds."""
+    """Put a feed on LSL until `told_to_stop`, which waits for up to the given seconds."""
     with contextlib.closing(feed):
         outlet = lsl.open_outlet(feed.header(source_id))
         while not told_to_stop(CHUNK_S):

@@ -15,10 +15,10 @@ from psybci.acquisition.rig.profiles import Profile
 from psybci.acquisition.streams.impedances import (
     Impedances,
     collect_impedances,
-    electrode_of,
-    impedance_columns,
+    find_impedance_columns,
     is_impedance_type,
-    kohm_in,
+    name_electrode,
+    parse_impedance_unit,
 )
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.channels import tidy_names
@@ -41,7 +41,7 @@ class ImpedanceMeter:
         header = eeg.header
         # The rig file may have renamed the electrodes.
         self._names = dict(zip(map(str.casefold, header.names), layout.all_names, strict=True))
-        self._in_eeg = self._readable(header)
+        self._in_eeg = self._list_readable(header)
         self._side: lsl.Inlet | None = None
         self._in_side: list[tuple[int, str, float]] = []
         self._tried: set[str] = set()
@@ -55,13 +55,14 @@ class ImpedanceMeter:
             self._latest = collect_impedances(told, eeg.age_s())
 
     def read(self, samples: np.ndarray, wait: bool = False) -> Impedances | None:
-        """Return the latest, given the EEG's new samples. `wait` for a stream that was found."""
+        """Return the latest impedances, given the EEG's new samples. `wait` for a new stream's."""
         self._take(samples, self._in_eeg)
-        self._side = self._side or self._find()
-        deadline = time.monotonic() + FIRST_VALUES_S * wait
+        self._side = self._side or self._find_side_stream()
+        deadline = time.monotonic() + (FIRST_VALUES_S if wait else 0)
         try:
             while self._side:
-                if len(values := self._side.drain()[0]):
+                values, _ = self._side.drain()
+                if len(values):
                     self._take(values, self._in_side)
                     self._heard = time.monotonic()
                 if len(values) or time.monotonic() >= deadline:
@@ -83,25 +84,25 @@ class ImpedanceMeter:
             values = ((name, size * samples[-1, column]) for column, name, size in readable)
             self._latest = collect_impedances(values) or self._latest
 
-    def _readable(self, header: Header) -> list[tuple[int, str, float]]:
+    def _list_readable(self, header: Header) -> list[tuple[int, str, float]]:
         """Return each column of impedances, with its electrode and the kilohms in its unit."""
-        columns, eeg = impedance_columns(header), self._layout.ch_names
+        columns, eeg = find_impedance_columns(header), self._layout.ch_names
         channels = [header.channels[column] for column in columns]
-        labels = tidy_names([electrode_of(channel) for channel in channels])
+        labels = tidy_names([name_electrode(channel) for channel in channels])
         names = [self._names.get(label.casefold(), label) for label in labels]
         if len(names) == len(eeg) and not any(channel.label for channel in channels):
             names = list(eeg)
         if not set(names) & set(eeg) or header.format == "string":
             return []
         # Kilohms are the XDF convention.
-        sizes = [kohm_in(channel.unit or "kohm") or 0.0 for channel in channels]
+        sizes = [parse_impedance_unit(channel.unit or "kohm") or 0.0 for channel in channels]
         if not all(sizes):
             unit = channels[sizes.index(0)].unit
             log.warning("%r gives impedances in %r, so they are not read.", header.name, unit)
             return []
         return list(zip(columns, names, sizes, strict=True))
 
-    def _find(self) -> lsl.Inlet | None:
+    def _find_side_stream(self) -> lsl.Inlet | None:
         seen: list[Any] = self._resolver.results() if self._resolver else []
         found = []
         for info in seen:
@@ -111,7 +112,9 @@ class ImpedanceMeter:
                 # One that has just ended is still listed for some seconds.
                 with contextlib.suppress(PsybciError):
                     found.append(lsl.Inlet(info))
-        fitting = [(inlet, names) for inlet in found if (names := self._readable(inlet.header))]
+        fitting = [
+            (inlet, names) for inlet in found if (names := self._list_readable(inlet.header))
+        ]
         if len(fitting) > 1:
             log.warning("%d streams of impedances fit this EEG, so none is read.", len(fitting))
         chosen, self._in_side = fitting[0] if len(fitting) == 1 else (None, [])

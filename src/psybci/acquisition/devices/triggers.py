@@ -29,13 +29,13 @@ _CLASS_CODES = (*range(20, 100), *range(102, 256))
 
 
 def usual_codes(classes: Iterable[str]) -> dict[str, int]:
-    """Each class that has no usual code gets the next from 20 up."""
+    """Return the usual trigger codes. Each class that has none gets the next from 20 up."""
     new = (name for name in dict.fromkeys(classes) if name not in USUAL_CODES)
     return USUAL_CODES | dict(zip(new, _CLASS_CODES, strict=False))
 
 
 def code_of(name: str, data: Mapping[str, Any], codes: Mapping[str, int]) -> int:
-    """That of an event's trial type, or of a stimulus's condition, or of its name. Else 0."""
+    """Return the code of an event's trial type, of a stimulus's condition, of its name, or 0."""
     condition = data.get("condition") if name == "stimulus" else ""
     keys: tuple[Any, ...] = data.get("trial_type"), condition, name
     return next((codes[key] for key in keys if key in codes), 0)
@@ -78,11 +78,9 @@ class SerialLines:
 
 
 class TriggerPort:
-    """A port that sends a trigger code at each event.
+    """A port that sends a code at each event. A thread writes, so it cannot stop the screen.
 
     Of several on one frame, the lowest code is sent. Among the usual codes, a class goes first.
-
-    A thread does the writing, so a port that hangs cannot stop the screen.
     """
 
     def __init__(self, lines: TriggerLines, settings: Triggers, codes: Mapping[str, int]) -> None:
@@ -97,6 +95,7 @@ class TriggerPort:
         self._thread.start()
 
     def suit(self, sfreq: float) -> None:
+        """Make pulses and rests long enough for an amplifier of this rate."""
         self._rest_s = PULSE_SAMPLES / sfreq
         self._pulse_s = max(self._pulse_s, self._rest_s)
 

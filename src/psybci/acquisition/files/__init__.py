@@ -16,16 +16,16 @@ from psybci.acquisition.files.base import (
     with_cuts,
 )
 from psybci.acquisition.files.bci2000 import read_bci2000
-from psybci.acquisition.files.events_table import apply_channels_table, stem_of, table_events
+from psybci.acquisition.files.events_table import apply_channels_table, read_events_beside, stem_of
 from psybci.acquisition.files.interpreting import interpret
-from psybci.acquisition.files.labels import counted, likely_typos, renamed
+from psybci.acquisition.files.labels import counted, likely_typos, rename_events
 from psybci.acquisition.files.labrecorder import read_labrecorder
 from psybci.acquisition.files.tables import is_bcipy, read_bcipy, read_table_file
 from psybci.acquisition.files.through_mne import (
     NAMES,
-    contents_of_raw,
-    header_for,
-    named_origin,
+    convert_raw,
+    find_vhdr,
+    guess_origin,
     read_through_mne,
 )
 from psybci.core.events import GAP, Marker, is_bad
@@ -43,38 +43,39 @@ DEFAULT_READ_OPTIONS = ReadOptions()
 
 
 def read_eeg_file(path: Path, how: ReadOptions = DEFAULT_READ_OPTIONS) -> Recording:
-    """`<stem>_eeg.<ext>` with `<stem>_events.tsv`. Without a table, the file's own markers."""
-    path = header_for(path) or path
+    """Read a file with the events of `<stem>_events.tsv`, or without a table with its own."""
+    path = find_vhdr(path) or path
     contents, recording = _read(path, how)
-    table = table_events(path, recording.times, how, contents.warnings)
-    return _with_events(path, recording, table, how, contents.warnings)
+    table = read_events_beside(path, recording.times, how, contents.warnings)
+    return _attach_events(path, recording, table, how, contents.warnings)
 
 
 def read_mne_object(raw: Any, name: str, how: ReadOptions = DEFAULT_READ_OPTIONS) -> Recording:
-    """An `mne.io.Raw`, with its annotations or its trigger channel."""
+    """Read an `mne.io.Raw`, with its annotations or its trigger channel."""
     if not hasattr(raw, "first_samp") or hasattr(raw, "events"):
         raise PsybciError(
             f"{name} is of the type {type(raw).__name__}. psybci filters as it does online, so it "
             "needs continuous EEG: a file, a run folder or an mne.io.Raw."
         )
-    check_size(path := Path(name), 8 * len(raw.ch_names) * int(raw.n_times))
-    contents = contents_of_raw(raw, raw.get_data(), path, [])
-    return _with_events(path, interpret(path, contents, how), [], how, contents.warnings)
+    path = Path(name)
+    check_size(path, 8 * len(raw.ch_names) * int(raw.n_times))
+    contents = convert_raw(raw, raw.get_data(), path, [])
+    return _attach_events(path, interpret(path, contents, how), [], how, contents.warnings)
 
 
-def _with_events(
+def _attach_events(
     path: Path, recording: Recording, table: list[Marker], how: ReadOptions, warnings: list[str]
 ) -> Recording:
     own = list(recording.markers)
     markers = table or own
     cuts = list(filter(is_cut, (*own, *markers)))
-    own, markers = ([m for m in each if not is_cut(m)] for each in (own, markers))
+    own = [m for m in own if not is_cut(m)]
+    markers = [m for m in markers if not is_cut(m)]
     bad = [m for m in (*own, *markers) if is_bad(m) and m.data["trial_type"] != GAP]
     spans = {(m.time, m.time + m.data.get("duration", 0)) for m in bad}
-    recording = _without_gaps(recording, [m for m in markers if m.data.get("trial_type") == GAP])
-    markers = renamed(
-        [m for m in markers if m.data.get("trial_type") != GAP], how.events, path, warnings
-    )
+    recording = _remove_gaps(recording, [m for m in markers if m.data.get("trial_type") == GAP])
+    markers = [m for m in markers if m.data.get("trial_type") != GAP]
+    markers = rename_events(markers, how.events, path, warnings)
     if not markers and how.needs_events:
         causes = "".join(f" {warning}" for warning in warnings)
         raise PsybciError(
@@ -93,7 +94,7 @@ def _with_events(
         recording,
         data=data,
         times=times,
-        origin=origin.model_copy(update={"subject": origin.subject or named_origin(path).subject}),
+        origin=origin.model_copy(update={"subject": origin.subject or guess_origin(path).subject}),
         warnings=said,
         source=replace(recording.source, n_bridged=len(times) - len(recording.times)),
     )
@@ -123,8 +124,8 @@ def _read(path: Path, how: ReadOptions) -> tuple[FileContents, Recording]:
         ) from error
 
 
-def _without_gaps(recording: Recording, gaps: list[Marker]) -> Recording:
-    """What only stands for lost samples is taken out again, so that no epoch is cut from it."""
+def _remove_gaps(recording: Recording, gaps: list[Marker]) -> Recording:
+    """Take out the samples that only stand for lost ones, so that no epoch is cut from them."""
     kept, half = np.ones(len(recording.times), bool), 0.5 / recording.sfreq
     for gap in gaps:
         ends = gap.time - half, gap.time + gap.data.get("duration", 0) - half

@@ -51,24 +51,25 @@ def read_bci2000(path: Path, how: ReadOptions) -> FileContents:
         content = file.read()
     rows = np.frombuffer(content, row, len(content) // row.itemsize)
     offsets, gains = (
-        np.array([*map(_number, _items(parameters[key]))][:n_channels])
+        np.array([*map(_parse_number, _list_items(parameters[key]))][:n_channels])
         for key in ("SourceChOffset", "SourceChGain")
     )
     encoding = embedded_encoding(how) or "latin-1"
-    labels = [_text(word, encoding) for word in _items(parameters.get("ChannelNames", ["0"]))]
+    labels = [
+        _decode_text(word, encoding) for word in _list_items(parameters.get("ChannelNames", ["0"]))
+    ]
     names = tidy_names((labels + [""] * n_channels)[:n_channels])
-    sfreq = _number(parameters["SamplingRate"][0])
+    sfreq = _parse_number(parameters["SamplingRate"][0])
     times = np.arange(len(rows)) / sfreq
     values = {
-        name: _state(rows["states"], *place)
+        name: _unpack_state(rows["states"], *place)
         for name, place in states.items()
         if name.startswith(("Stim", "Target", "Phase", "Flash"))
     }
-    markers = (
-        _flashes(values, parameters, times, path, encoding)
-        if "NumMatrixRows" in parameters
-        else _cues(values, times)
-    )
+    if "NumMatrixRows" in parameters:
+        markers = _read_flashes(values, parameters, times, path, encoding)
+    else:
+        markers = _read_cues(values, times)
     header = Header(path.name, "EEG", tuple(map(Channel, names)), sfreq, "double64")
     contents = FileContents(
         "BCI2000", header, (rows["eeg"] - offsets) * gains, markers, counts=False
@@ -81,7 +82,7 @@ def read_bci2000(path: Path, how: ReadOptions) -> FileContents:
 
 
 def _parse_header(header: str) -> tuple[dict[str, tuple[int, int]], Parameters]:
-    """Each state's first bit and length, and each parameter's words."""
+    """Return each state's first bit and length, and each parameter's words."""
     above, _, below = header.partition("[ Parameter Definition ]")
     found = re.findall(r"^(\w+) (\d+) \d+ (\d+) (\d+)\s*$", above, re.MULTILINE)
     states = {name: (8 * int(byte) + int(bit), int(length)) for name, length, byte, bit in found}
@@ -89,61 +90,60 @@ def _parse_header(header: str) -> tuple[dict[str, tuple[int, int]], Parameters]:
     return states, {name: re.findall(r"[{}]|[^\s{}]+", words) for name, words in lines}
 
 
-def _length(words: list[str]) -> tuple[int, list[str]]:
-    """A dimension is a count, or labels in braces."""
+def _split_length(words: list[str]) -> tuple[int, list[str]]:
+    """Return a dimension, which is a count or labels in braces, and the words after it."""
     if words[0] != "{":
         return int(words[0]), words[1:]
     end = words.index("}")
     return end - 1, words[end + 1 :]
 
 
-def _items(words: list[str]) -> list[str]:
-    count, rest = _length(words)
+def _list_items(words: list[str]) -> list[str]:
+    count, rest = _split_length(words)
     return rest[:count]
 
 
-def _text(word: str, encoding: str) -> str:
+def _decode_text(word: str, encoding: str) -> str:
     """Return the text of a word whose special bytes are escaped, as in a URL."""
     if word in ("%", "%0", "%00"):
         return ""
     return unquote_to_bytes(word.replace("%%", "%25").encode("latin-1")).decode(encoding)
 
 
-def _number(word: str) -> float:
+def _parse_number(word: str) -> float:
     digits = word.rstrip("uVvmnHhZzk")
     return float(digits) * _PREFIXES[word[len(digits) :].lower()]
 
 
-def _state(vectors: np.ndarray, first: int, length: int) -> np.ndarray:
+def _unpack_state(vectors: np.ndarray, first: int, length: int) -> np.ndarray:
     bits = np.unpackbits(
         vectors[:, first // 8 : (first + length + 7) // 8], axis=1, bitorder="little"
     )
     return np.asarray(bits[:, first % 8 : first % 8 + length] @ 2 ** np.arange(length))
 
 
-def _onsets(values: np.ndarray) -> list[int]:
+def _find_onsets(values: np.ndarray) -> list[int]:
     return [int(n) for n in np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))]
 
 
-def _cues(states: dict[str, np.ndarray], times: Floats) -> list[Marker]:
-    codes = next(
-        (states[n] for n in ("StimulusCode", "TargetCode") if states.get(n, np.zeros(1)).any()),
-        np.zeros(1),
-    )
-    return named_events((times[n], codes[n]) for n in _onsets(codes))
+def _read_cues(states: dict[str, np.ndarray], times: Floats) -> list[Marker]:
+    for name in ("StimulusCode", "TargetCode"):
+        if name in states and states[name].any():
+            return named_events((times[n], states[name][n]) for n in _find_onsets(states[name]))
+    return []
 
 
-def _flashes(
+def _read_flashes(
     states: dict[str, np.ndarray], parameters: Parameters, times: Floats, path: Path, encoding: str
 ) -> list[Marker]:
-    """Codes number the rows first, but in BCI2000 1.x the columns."""
-    grid = _matrix(parameters, path, encoding)
+    """Return a speller's flashes. Codes number the rows first, but in BCI2000 1.x the columns."""
+    grid = _read_matrix(parameters, path, encoding)
     rows, columns = [*map(list, grid)], [*map(list, zip(*grid, strict=True))]
     groups = rows + columns if "TargetDefinitions" in parameters else columns + rows
     codes, kinds = states["StimulusCode"], states["StimulusType"]
     if codes.max() > len(groups):
         raise PsybciError(f"{path} flashes groups that are not its matrix's rows and columns.")
-    onsets = np.array(_onsets(codes), int)
+    onsets = np.array(_find_onsets(codes), int)
     if "PhaseInSequence" in states:
         breaks = np.diff(np.cumsum(states["PhaseInSequence"] != 2)[onsets]) > 0
     else:
@@ -161,19 +161,20 @@ def _flashes(
     return markers
 
 
-def _matrix(parameters: Parameters, path: Path, encoding: str) -> list[list[str]]:
+def _read_matrix(parameters: Parameters, path: Path, encoding: str) -> list[list[str]]:
     sizes = (parameters[key] for key in ("NumMatrixRows", "NumMatrixColumns"))
     n_rows, n_columns = (int(words[1] if len(words) > 4 else words[0]) for words in sizes)
-    n_keys, words = _length(
+    n_keys, words = _split_length(
         parameters.get("TargetDefinitions") or parameters["TargetDefinitionMatrix"]
     )
-    n_fields, words = _length(words)
+    n_fields, words = _split_length(words)
     if n_keys != n_rows * n_columns or words[0] == "{":
         raise PsybciError(f"{path} has several speller matrices, and psybci reads only one.")
     first = int("TargetDefinitions" not in parameters)
     seen: Counter[str] = Counter()
     keys = []
     for word in words[first : n_keys * n_fields : n_fields]:
-        seen[key := "_".join(_text(word, encoding).split()) or "_"] += 1
+        key = "_".join(_decode_text(word, encoding).split()) or "_"
+        seen[key] += 1
         keys.append(key if seen[key] == 1 else f"{key}#{seen[key]}")
     return [keys[row * n_columns : (row + 1) * n_columns] for row in range(n_rows)]

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
@@ -37,7 +38,7 @@ Rows = list[tuple[int, dict[str, str]]]
 MAX_LEVELS = 4
 
 
-def read_device_table(path: Path, needed: str, encoding: str) -> Rows:
+def _read_table(path: Path, needed: str, encoding: str) -> Rows:
     """Return the lines and rows of a table that goes with a recording."""
     try:
         return list(read_rows(path, needed, encoding=encoding))
@@ -48,26 +49,27 @@ def read_device_table(path: Path, needed: str, encoding: str) -> Rows:
 def read_events(
     path: Path, column: str = "", warnings: list[str] | None = None, encoding: str = ""
 ) -> list[Marker]:
-    """The table's rows in time order, with times in seconds from the first sample."""
+    """Return the table's rows in time order, with times in seconds from the first sample."""
     warnings = [] if warnings is None else warnings
-    rows = _rows_with_onsets(path, read_device_table(path, "onset", encoding), warnings)
-    chosen = _class_column(path, [row for _, row in rows], column, warnings)
+    rows = _keep_timed_rows(path, _read_table(path, "onset", encoding), warnings)
+    chosen = _choose_class_column(path, [row for _, row in rows], column, warnings)
     markers = []
     for line, row in rows:
-        if chosen and not is_bad_or_cut(row.get("trial_type", "")):
-            row = {k: cell for k, cell in row.items() if k not in _NAMING} | (
-                {"trial_type": row[chosen]} if chosen in row else {}
-            )
+        cells = row
+        if chosen and not _is_bad_or_cut(row.get("trial_type", "")):
+            cells = {key: cell for key, cell in row.items() if key not in _NAMING}
+            if chosen in row:
+                cells["trial_type"] = row[chosen]
         try:
-            markers.append(_marker(row))
+            markers.append(_make_marker(cells))
         except ValueError as error:
             raise PsybciError(f"{path}, line {line}: {error}.") from error
     if any(marker.name == "run_start" for marker in markers):
-        markers = list(map(_without_stand_in, markers))
+        markers = list(map(_drop_stand_in, markers))
     return sorted(markers, key=lambda marker: marker.time)
 
 
-def _rows_with_onsets(path: Path, rows: Rows, warnings: list[str]) -> Rows:
+def _keep_timed_rows(path: Path, rows: Rows, warnings: list[str]) -> Rows:
     """Return the rows whose onset is known. A response that never came has none."""
     kept, skipped = [], []
     for line, row in rows:
@@ -90,16 +92,17 @@ def _rows_with_onsets(path: Path, rows: Rows, warnings: list[str]) -> Rows:
     return kept
 
 
-def is_bad_or_cut(name: str) -> bool:
-    return is_bad(marker := named_event(0, name)) or is_cut(marker)
+def _is_bad_or_cut(name: str) -> bool:
+    marker = named_event(0, name)
+    return is_bad(marker) or is_cut(marker)
 
 
-def _class_column(
+def _choose_class_column(
     path: Path, rows: Sequence[dict[str, str]], given: str, warnings: list[str]
 ) -> str:
-    """The one that is given, or else the only other that can hold the classes, if any."""
+    """Return the column that is given, or else the only unusual one that can hold the classes."""
     values: dict[str, set[str]] = defaultdict(set)
-    for row in (row for row in rows if not is_bad_or_cut(row.get("trial_type", ""))):
+    for row in (row for row in rows if not _is_bad_or_cut(row.get("trial_type", ""))):
         for key, cell in row.items():
             values[key].add(cell)
     if given:
@@ -114,7 +117,8 @@ def _class_column(
         for key, found in values.items()
         if key not in _NO_CLASS and 1 < len(found) <= min(MAX_CLASSES, len(rows) / 2)
     ]
-    if len(sure := [key for key in varied if key in _NAMING] or varied) == 1:
+    sure = [key for key in varied if key in _NAMING] or varied
+    if len(sure) == 1:
         warnings.append(
             f"The classes are taken from the column {sure[0]} of {path.name}, the only one that "
             "can hold them. --class-column names another."
@@ -129,8 +133,8 @@ def _class_column(
     return ""
 
 
-def _without_stand_in(marker: Marker) -> Marker:
-    """In psybci's own tables, an event that has no class has its name for one."""
+def _drop_stand_in(marker: Marker) -> Marker:
+    """Drop the class that psybci's own tables give an event without one: its name."""
     if marker.data.get("trial_type") != marker.name:
         return marker
     data = marker.data.copy()
@@ -138,7 +142,7 @@ def _without_stand_in(marker: Marker) -> Marker:
     return replace(marker, data=data)
 
 
-def _marker(given: dict[str, str]) -> Marker:
+def _make_marker(given: dict[str, str]) -> Marker:
     data: dict[str, Any] = {key: given[key] for key in ("value", "target", "code") if key in given}
     if name := next((given[column] for column in _NAMING if column in given), None):
         data["trial_type"] = name
@@ -146,22 +150,22 @@ def _marker(given: dict[str, str]) -> Marker:
         data["symbols"] = given["symbols"].split()
     for key in ("selection", "repetition"):
         if key in given:
-            count = _number(key, given[key])
+            count = _parse_number(key, given[key])
             if not count.is_integer() or count < 0:
                 raise ValueError(f"{key} is {given[key]!r}, not a whole number from 0 up")
             data[key] = int(count)
     for key in ("duration", "frequency", "phase", "frame_rate"):
         if key in given:
-            data[key] = _number(key, given[key])
+            data[key] = _parse_number(key, given[key])
     for key in ("for_thresholds", "unfinished"):
         if given.get(key, "").lower() in ("1", "true"):
             data[key] = True
     return Marker(
-        given.get("event", "event"), _number("onset", given["onset"]), cast(MarkerData, data)
+        given.get("event", "event"), _parse_number("onset", given["onset"]), cast(MarkerData, data)
     )
 
 
-def _number(column: str, text: str) -> float:
+def _parse_number(column: str, text: str) -> float:
     try:
         number = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -173,13 +177,13 @@ def _number(column: str, text: str) -> float:
 
 def stem_of(path: Path) -> str:
     stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
-    return next(
-        (stem[: -len(end)] for end in ("_eeg", "_ieeg") if stem.lower().endswith(end)), stem
-    )
+    return re.sub(r"(?i)_i?eeg\Z", "", stem)
 
 
-def table_events(path: Path, times: Floats, how: ReadOptions, warnings: list[str]) -> list[Marker]:
-    if not (table := _table(path, "events")):
+def read_events_beside(
+    path: Path, times: Floats, how: ReadOptions, warnings: list[str]
+) -> list[Marker]:
+    if not (table := _find_table(path, "events")):
         if how.class_column:
             raise PsybciError(f"--class-column needs a table {stem_of(path)}_events.tsv.")
         return []
@@ -194,12 +198,12 @@ def table_events(path: Path, times: Floats, how: ReadOptions, warnings: list[str
 
 
 def apply_channels_table(path: Path, contents: FileContents, encoding: str) -> None:
-    """Its types and marks win over the file's. Its units serve where the file has none."""
-    if not (table := _table(path, "channels")):
+    """Take types and marks from a BIDS channels table, and units where the file has none."""
+    if not (table := _find_table(path, "channels")):
         return
     rows = {
         tidy_names([row.get("name", "")])[0].casefold(): row
-        for _, row in read_device_table(table, "name", encoding)
+        for _, row in _read_table(table, "name", encoding)
     }
     channels = list(contents.header.channels)
     for n, name in enumerate(contents.header.names):
@@ -214,19 +218,19 @@ def apply_channels_table(path: Path, contents: FileContents, encoding: str) -> N
         contents.warnings.append(f"{table.name} lists channels that the file lacks: {names:.200}.")
 
 
-def _table(path: Path, kind: str) -> Path | None:
+def _find_table(path: Path, kind: str) -> Path | None:
     stem = stem_of(path)
     if own := beside(path, *(f"{stem}_{kind}.{suffix}" for suffix in ("tsv", "csv", "txt"))):
         return own
     # In BIDS, a table holds for every file below it that has the same entities.
-    for folder in _folders_up_to_root(path):
+    for folder in _list_bids_folders(path):
         for file in sorted(folder.glob(f"*{kind}.tsv"), key=lambda file: -len(file.name)):
             if set(file.name.split("_")[:-1]) <= set(stem.split("_")):
                 return file
     return None
 
 
-def _folders_up_to_root(path: Path) -> list[Path]:
+def _list_bids_folders(path: Path) -> list[Path]:
     """Return the folders from the file's own up to the root of its BIDS data set, if it has one.
 
     DataLad keeps each file as a link into a store, so the place of the link itself comes first.

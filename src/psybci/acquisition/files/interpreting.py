@@ -12,15 +12,15 @@ from psybci.acquisition.files.labels import merge_sources
 from psybci.acquisition.files.trigger_codes import trigger_events
 from psybci.acquisition.rig.profiles import Profile, profile_named, stream_profile
 from psybci.acquisition.streams.behaviour import other_channels
-from psybci.acquisition.streams.layout import EegLayout, volts_in
+from psybci.acquisition.streams.layout import EegLayout, parse_voltage_unit
 from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
 from psybci.acquisition.streams.signal_quality import implausible_size
 from psybci.core.channels import (
     are_banks,
     eeg_columns,
+    find_non_sites,
     is_counter,
     is_trigger,
-    not_sites,
     tidy_names,
 )
 from psybci.core.events import Marker, is_bad
@@ -33,12 +33,13 @@ SAME_EVENT_SAMPLES = 1.5
 
 
 def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording:
-    """With its times from 0. Warnings are added to the contents'."""
+    """Make a recording whose times begin at 0. Warnings are added to the contents'."""
     header, warnings = contents.header, contents.warnings
-    profile = (
-        profile_named(how.profile) if how.profile else contents.profile or stream_profile(header)
-    )
-    sfreq = how.sfreq or header.sfreq or _stamped_rate(contents)
+    if how.profile:
+        profile = profile_named(how.profile)
+    else:
+        profile = contents.profile or stream_profile(header)
+    sfreq = how.sfreq or header.sfreq or _measure_rate(contents)
     if len(contents.samples) < 2 or not 1 <= sfreq <= MAX_SFREQ:
         raise PsybciError(f"{path} holds no samples of EEG, or no rate for them. Record it again.")
     if how.sfreq and header.sfreq and abs(how.sfreq / header.sfreq - 1) > 1e-3:
@@ -48,8 +49,10 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
     corrected = how.ch_names or how.unit or how.sfreq or how.reference or how.profile
     layout = None if corrected else contents.layout
     if layout is None:
-        layout = _layout(path, replace(contents, header=replace(header, sfreq=sfreq)), profile, how)
-    layout, times = _timed(contents, layout, bool(how.sfreq))
+        layout = _make_layout(
+            path, replace(contents, header=replace(header, sfreq=sfreq)), profile, how
+        )
+    layout, times = _time_samples(contents, layout, bool(how.sfreq))
     referencer = layout.new_referencer()
     volts, start = layout.to_volts(contents.samples, referencer=referencer), float(times[0])
     warnings += layout.list_left_out(referencer)
@@ -61,13 +64,11 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
             "If this is raw, give --reference average."
         )
     # Annotations are in the header's seconds.
-    stretch = (
-        header.sfreq / sfreq if contents.stamps is contents.times is None and header.sfreq else 1
-    )
+    is_untimed = contents.stamps is None and contents.times is None
+    stretch = header.sfreq / sfreq if is_untimed and header.sfreq else 1
     noted = [replace(marker, time=marker.time * stretch) for marker in contents.markers]
-    markers = _all_events(
-        contents, noted, _triggers(contents, layout, profile, times), layout.sfreq
-    )
+    triggers = _read_triggers(contents, layout, profile, times)
+    markers = _merge_events(contents, noted, triggers, layout.sfreq)
     bad = {name.casefold() for name in tidy_names(contents.bad_channels)}
     own = header.names
     behaviour = other_channels(layout, contents.samples, times - start) | {
@@ -87,27 +88,30 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
         contents.simulated or layout.simulated,
         origin,
         marked_bad=tuple(layout.all_names[i] for i in layout.columns if own[i].casefold() in bad),
-        source=_source(contents, layout, profile, times),
+        source=_describe_file(contents, layout, profile, times),
         read_behaviour=behaviour.copy,
     )
 
 
-def _stamped_rate(contents: FileContents) -> float:
-    """For a stream that calls itself irregular."""
-    if contents.stamps is None or not (span := contents.stamps[-1] - contents.stamps[0]) > 0:
+def _measure_rate(contents: FileContents) -> float:
+    """Return the rate of the stamps, for a stream that calls itself irregular."""
+    stamps = contents.stamps
+    if stamps is None or not stamps[-1] - stamps[0] > 0:
         return 0.0
     contents.warnings.append("It gives no rate, so that of its stamps is used.")
-    return round(float((len(contents.stamps) - 1) / span), 1)
+    return round(float((len(stamps) - 1) / (stamps[-1] - stamps[0])), 1)
 
 
-def _layout(path: Path, contents: FileContents, profile: Profile, how: ReadOptions) -> EegLayout:
+def _make_layout(
+    path: Path, contents: FileContents, profile: Profile, how: ReadOptions
+) -> EegLayout:
     header = contents.header
     if not how.ch_names and not eeg_columns(header.names, header.kinds):
         raise PsybciError(
             f"{path} has no EEG channel among {header.describe_channels():.300}. If they are EEG, "
             "name them all with --ch-names."
         )
-    if how.unit and not volts_in(how.unit):
+    if how.unit and not parse_voltage_unit(how.unit):
         raise PsybciError(f"--unit is {how.unit!r}. Give V, mV, uV or nV.")
     # A file is never re-referenced unasked, and its reader knows its unit better than a profile.
     unit = profile.unit if contents.unit == "uv" and profile.unit != "auto" else contents.unit
@@ -124,14 +128,14 @@ def _layout(path: Path, contents: FileContents, profile: Profile, how: ReadOptio
         header,
         how.unit,
         how.ch_names,
-        True,
+        quiet=True,
         profile=plain,
         reference=how.reference,
         usual_unit=unit,
     )
     if all(name.removeprefix("Ch").isdecimal() for name in layout.ch_names):
         contents.warnings.append("It does not name its channels. Give --ch-names.")
-    elif others := not_sites(layout.ch_names):
+    elif others := find_non_sites(layout.ch_names):
         contents.warnings.append(
             f"{', '.join(others):.200}: read as EEG, but not named as scalp sites. If they are "
             "other inputs, choose the EEG with --channels where you train or analyse."
@@ -141,33 +145,28 @@ def _layout(path: Path, contents: FileContents, profile: Profile, how: ReadOptio
     return layout if contents.counts else replace(layout, counter=None)
 
 
-def _timed(
+def _time_samples(
     contents: FileContents, layout: EegLayout, rate_is_given: bool
 ) -> tuple[EegLayout, Floats]:
     if contents.times is not None:
         return layout, contents.times
     counts, stamps = counts_of(layout, contents.samples), contents.stamps
-    numbers = (
-        np.arange(len(contents.samples))
-        if counts is None
-        else sample_numbers(counts, layout.cycles)
-    )
+    if counts is None:
+        numbers = np.arange(len(contents.samples))
+    else:
+        numbers = sample_numbers(counts, layout.cycles)
     if stamps is None:
         return layout, numbers / layout.sfreq
     if not np.isfinite(stamps).all():
         raise ValueError("its stamps are not numbers")
     if rate := contradicting_rate(stamps, layout.sfreq, numbers):
         rate, seconds = float(f"{rate:.4g}"), stamps[-1] - stamps[0]
-        used = (
-            "They must agree for the events to be right"
-            if rate_is_given
-            else "It is read at the first"
-        )
-        contents.warnings.append(
-            f"Its stamps give {rate:g} Hz ({seconds:.0f} s), but its header {layout.sfreq:g} Hz. "
-            f"{used}."
-        )
-        layout = layout if rate_is_given else replace(layout, sfreq=rate)
+        told = f"Its stamps give {rate:g} Hz ({seconds:.0f} s), but its header {layout.sfreq:g} Hz."
+        if rate_is_given:
+            contents.warnings.append(f"{told} They must agree for the events to be right.")
+        else:
+            contents.warnings.append(f"{told} It is read at the first.")
+            layout = replace(layout, sfreq=rate)
     retimer = Retimer(layout)
     times = retimer.times(stamps, counts)
     for step in retimer.clock.steps_s[:3]:
@@ -177,7 +176,7 @@ def _timed(
     return layout, times
 
 
-def _triggers(
+def _read_triggers(
     contents: FileContents, layout: EegLayout, profile: Profile, times: Floats
 ) -> list[Marker]:
     channels = {
@@ -190,7 +189,7 @@ def _triggers(
     return named_events((times[n], code) for n, code in found)
 
 
-def _all_events(
+def _merge_events(
     contents: FileContents, noted: list[Marker], triggers: list[Marker], sfreq: float
 ) -> list[Marker]:
     """Return the annotations, the streams' markers and the triggers, with each event once."""
@@ -206,16 +205,19 @@ def _all_events(
     return merge_sources(noted, {**sources, name: triggers}, contents.warnings)
 
 
-def _source(contents: FileContents, layout: EegLayout, profile: Profile, times: Floats) -> FileInfo:
+def _describe_file(
+    contents: FileContents, layout: EegLayout, profile: Profile, times: Floats
+) -> FileInfo:
     kinds = {}
-    for n, (name, channel) in enumerate(
-        zip(layout.all_names, contents.header.channels, strict=True)
-    ):
-        told = channel.kind.lower() if channel.kind.lower() not in ("", "eeg", "ecog") else "other"
-        other = (
-            "trigger" if is_trigger(name, channel.kind) else "counter" if is_counter(name) else told
-        )
-        kinds[name] = "EEG" if n in layout.columns else other
+    for n, (name, kind) in enumerate(zip(layout.all_names, contents.header.kinds, strict=True)):
+        if n in layout.columns:
+            kinds[name] = "EEG"
+        elif is_trigger(name, kind):
+            kinds[name] = "trigger"
+        elif is_counter(name):
+            kinds[name] = "counter"
+        else:
+            kinds[name] = "other" if kind.lower() in ("", "eeg", "ecog") else kind.lower()
     size = layout.volts_per_unit[0]
     unit = {1.0: "V", 1e-3: "mV", 1e-6: "uV", 1e-9: "nV"}.get(size, f"{1e6 * size:g} uV")
     late_s = 0.0 if contents.stamps is None else float(np.mean(contents.stamps - times))

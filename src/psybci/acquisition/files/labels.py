@@ -15,23 +15,22 @@ MAX_NAMES = 300
 
 
 def counted(markers: Sequence[Marker]) -> dict[str, int]:
-    """By name, the commonest first."""
-    return dict(
-        Counter(m.data["trial_type"] for m in markers if "trial_type" in m.data).most_common()
-    )
+    """Count the events by name, the commonest first."""
+    names = [marker.data["trial_type"] for marker in markers if "trial_type" in marker.data]
+    return dict(Counter(names).most_common())
 
 
-def renamed(
+def rename_events(
     markers: list[Marker], names: Mapping[str, str], path: Path, warnings: list[str]
 ) -> list[Marker]:
     if not names:
         return markers
-    new = {_key(old): name for old, name in names.items()}
-    keys = [next((key for key in _answers_to(marker) if key in new), None) for marker in markers]
+    new = {_fold_name(old): name for old, name in names.items()}
+    keys = [next((key for key in _list_aliases(marker) if key in new), None) for marker in markers]
     present = ", ".join(sorted(counted(markers))[:20]) or "none"
     if not any(keys):
         raise PsybciError(f"{path} has none of the markers {', '.join(names)}. It has: {present}.")
-    if unused := [old for old in names if _key(old) not in keys]:
+    if unused := [old for old in names if _fold_name(old) not in keys]:
         warnings.append(f"No event is named {' or '.join(unused)}. It has: {present}.")
     return [
         replace(marker, data={**marker.data, "trial_type": new[key]}) if key else marker
@@ -71,7 +70,7 @@ def merge_sources(
 
 
 def likely_typos(counts: Mapping[str, int]) -> Iterator[str]:
-    """A name that is all but that of a commoner event. `counts` has the commonest first."""
+    """Warn of each name that is nearly that of a commoner event, which `counts` has first."""
     names = list(counts)[:MAX_NAMES]
     for place, name in enumerate(names):
         if usual := next((other for other in names[:place] if _looks_like(name, other)), None):
@@ -88,19 +87,21 @@ def _looks_like(name: str, usual: str) -> bool:
         return False
     # Numbers and single letters tell stimuli apart.
     marks = [[word for word in each if len(word) == 1 or word[-1].isdigit()] for each in words]
-    if a == b or marks[0] != marks[1] or min(len(a), len(b)) < 4:
-        return a == b and marks[0] == marks[1]
-    if abs(len(a) - len(b)) > 1 or max(len(a), len(b)) > 60:
+    if marks[0] != marks[1]:
+        return False
+    if a == b:
+        return True
+    if min(len(a), len(b)) < 4 or abs(len(a) - len(b)) > 1 or max(len(a), len(b)) > 60:
         return False
     same = sum(block.size for block in difflib.SequenceMatcher(None, a, b).get_matching_blocks())
     return same >= max(len(a), len(b)) - 1
 
 
-def _answers_to(marker: Marker) -> Iterator[str]:
-    """BrainVision's `Stimulus/S  1` also answers to `S1`, and a table's row to its value."""
+def _list_aliases(marker: Marker) -> Iterator[str]:
+    """Yield an event's names: `S1` for BrainVision's `Stimulus/S  1` too, and a row's value."""
     name = str(marker.data.get("trial_type", ""))
-    yield from map(_key, (name, *reversed(name.split("/")), marker.data.get("value", "")))
+    yield from map(_fold_name, (name, *reversed(name.split("/")), marker.data.get("value", "")))
 
 
-def _key(name: str) -> str:
+def _fold_name(name: str) -> str:
     return event_name(name).casefold().replace(" ", "")

@@ -43,7 +43,7 @@ class _Run:
     setup: RunSetup | None
 
 
-def add_own_markers(contents: FileContents, streams: Sequence[Any]) -> None:
+def _add_own_markers(contents: FileContents, streams: Sequence[Any]) -> None:
     """Add the markers of psybci's streams, and read the EEG as the first of their runs did."""
     runs = [run for stream in streams for run in _split_runs(stream)]
     runs.sort(key=lambda run: run.markers[0].time)
@@ -127,7 +127,7 @@ def _apply_setup(contents: FileContents, setup: RunSetup, task: MarkerData) -> N
 
 def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
     warnings: list[str] = []
-    streams = [(header_of(stream), stream) for stream in _synchronised(path, warnings)]
+    streams = [(header_of(stream), stream) for stream in _load_synchronised(path, warnings)]
     filled = [(header, stream) for header, stream in streams if len(stream["time_stamps"])]
     named = [pair for pair in filled if pair[0].name == how.stream]
     eeg = [pair for pair in (named if how.stream else filled) if carries_eeg(pair[0])] or named
@@ -150,8 +150,8 @@ def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
         if content is stream or other.name.startswith("psybci-"):
             continue
         if _OF_EVENTS.search(other.kind) or other.format == "string":
-            _add_source(sources, other.name, _markers(other, content, warnings))
-            warnings += _unsynchronised(other, content, stream)
+            _add_source(sources, other.name, _read_markers(other, content, warnings))
+            warnings += _warn_of_unlinked(other, content, stream)
         else:
             behaviour |= stream_channels(other, content["time_series"], content["time_stamps"])
     samples, stamps = np.asarray(stream["time_series"]), stream["time_stamps"]
@@ -164,7 +164,7 @@ def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
         marker_streams=sources,
         behaviour=behaviour,
     )
-    add_own_markers(contents, [each for other, each in filled if other.name == "psybci-markers"])
+    _add_own_markers(contents, [each for other, each in filled if other.name == "psybci-markers"])
     return contents
 
 
@@ -201,7 +201,7 @@ def load_streams(path: Path, warnings: list[str], **options: Any) -> list[Any]:
         return list(load_xdf(file, dejitter_timestamps=False, **options)[0])
 
 
-def _synchronised(path: Path, warnings: list[str]) -> list[Any]:
+def _load_synchronised(path: Path, warnings: list[str]) -> list[Any]:
     """Return the streams, with their stamps on the recorder's clock."""
     sent: dict[int, list[Floats]] = defaultdict(list)
 
@@ -212,16 +212,15 @@ def _synchronised(path: Path, warnings: list[str]) -> list[Any]:
     loaded = load_streams(path, warnings, on_chunk=keep_stamps)
     for stream in loaded:
         own, measured = sent[stream["info"]["stream_id"]], stream["clock_times"]
-        if (
-            own
-            and len(measured)
-            and np.abs(np.subtract(measured, own[0][:1].sum())).min() > FOREIGN_S
-        ):
+        if not own or not len(measured):
+            continue
+        first_stamp = own[0][:1].sum()
+        if np.abs(np.subtract(measured, first_stamp)).min() > FOREIGN_S:
             stream["time_stamps"] = np.concatenate(own)
     return loaded
 
 
-def _unsynchronised(header: Header, stream: Any, eeg: Any) -> list[str]:
+def _warn_of_unlinked(header: Header, stream: Any, eeg: Any) -> list[str]:
     hosts = {str(each["info"].get("hostname")) for each in (stream, eeg)}
     if len(hosts) == 1 or all(len(each["clock_times"]) for each in (stream, eeg)):
         return []
@@ -230,7 +229,7 @@ def _unsynchronised(header: Header, stream: Any, eeg: Any) -> list[str]:
     ]
 
 
-def _markers(header: Header, stream: Any, warnings: list[str]) -> list[Marker]:
+def _read_markers(header: Header, stream: Any, warnings: list[str]) -> list[Marker]:
     stamps, rows = stream["time_stamps"], stream["time_series"]
     if header.format != "string":
         rows = np.asarray(rows, float)

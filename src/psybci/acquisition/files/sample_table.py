@@ -48,20 +48,23 @@ class SampleTable:
         return next(found, None)
 
     def numbers(self, column: int, strictly: bool = True) -> Floats:
-        """A cell without a digit is a missing value."""
+        """Return a column as numbers. A cell without a digit is a missing value."""
         import pandas as pd
 
         cells = self.cells.iloc[:, column]
         values = np.array(pd.to_numeric(cells, errors="coerce"), float)
-        for row in np.flatnonzero(np.isnan(values) & cells.notna().to_numpy()) if strictly else ():
-            if re.search(r"\d", cell := str(cells.iat[row])):
+        if not strictly:
+            return values
+        for row in np.flatnonzero(np.isnan(values) & cells.notna().to_numpy()):
+            cell = str(cells.iat[row])
+            if re.search(r"\d", cell):
                 raise PsybciError(
                     f"{self.path}, sample {row + 1}: {cell!r:.40} is not a plain number."
                 )
         return values
 
     def texts(self, column: int) -> list[tuple[int, str]]:
-        """The filled cells with their rows."""
+        """Return the filled cells of a column, with their rows."""
         cells = self.cells.iloc[:, column].dropna()
         return [(row, text) for row, cell in cells.items() if (text := plain_spaces(str(cell)))]
 
@@ -74,7 +77,8 @@ def read_sample_table(path: Path, warnings: list[str], encoding: str = "") -> Sa
     if not _ROW.search(text):
         text = _move_first_column_last(text)
     tail = text.rfind("\n", 0, max(len(text) - _TAIL_CHARS, 0)) + 1
-    if not (rows := _ROW.findall(text, tail) or _ROW.findall(text)):
+    rows = _ROW.findall(text, tail) or _ROW.findall(text)
+    if not rows:
         raise PsybciError(f"{path} holds no samples. A table needs a row of numbers for each.")
     usual = rows[len(rows) // 2].strip()
     separator = next((mark for mark in "\t;,|" if mark in rows[len(rows) // 2]), " ")
@@ -82,31 +86,32 @@ def read_sample_table(path: Path, warnings: list[str], encoding: str = "") -> Sa
     start = next(
         row.start()
         for row in _ROW.finditer(text)
-        if _n_cells(row[0], separator) - 1 >= (_n_cells(usual, separator) - 1) / 2
+        if _count_cells(row[0], separator) - 1 >= (_count_cells(usual, separator) - 1) / 2
     )
-    start = _before_incomplete_rows(text, start, separator)
+    start = _find_first_row(text, start, separator)
     preamble = text[:start]
-    body = _sample_rows(text[start:], separator, _n_cells(usual, separator), warnings)
-    widths = _widths(body, separator)
+    body = _keep_sample_rows(text[start:], separator, _count_cells(usual, separator), warnings)
+    widths = _measure_widths(body, separator)
     if widths.max() > MAX_COLUMNS:
         raise PsybciError(f"{path} has over {MAX_COLUMNS} columns. It needs a row for each sample.")
     repeated = np.flatnonzero(np.bincount(widths) > 1)
-    if cut_short := bool(len(widths) > 2 and len(repeated) and widths[-1] < repeated[0]):
+    if len(widths) > 2 and len(repeated) and widths[-1] < repeated[0]:
+        body = body[: body.rindex(b"\n")]
         warnings.append("It is cut short, in the middle of its last row.")
     cells = pd.read_csv(
-        io.BytesIO(body[: body.rindex(b"\n")] if cut_short else body),
+        io.BytesIO(body),
         sep=separator,
         names=range(widths.max()),
         low_memory=False,
         skipinitialspace=b" " in body,  # It slows the parser.
     )
-    names = _titled_names(preamble) or _names(preamble, separator)
+    names = _read_title_names(preamble) or _read_names(preamble, separator)
     while cells.shape[1] > max(len(names), 1) and cells.iloc[:, -1].isna().all():
         cells = cells.iloc[:, :-1]
     if len(names) > cells.shape[1] > len(names) / 2:
         cells = cells.reindex(columns=range(len(names)))
     if names and len(names) == cells.shape[1] - 1:
-        names = _with_one_more(names, cells, warnings)
+        names = _add_missing_name(names, cells, warnings)
     return SampleTable(path, preamble, names if len(names) == cells.shape[1] else [], cells)
 
 
@@ -119,12 +124,12 @@ def _move_first_column_last(text: str) -> str:
     return re.sub(rf'(?m)^("[^"\n]*"|[^{mark}\n]*)({mark})(.*)$', r"\3\2\1", text)
 
 
-def _n_cells(row: str, separator: str) -> int:
+def _count_cells(row: str, separator: str) -> int:
     return len(row.split(None if separator == " " else separator))
 
 
-def _before_incomplete_rows(text: str, start: int, separator: str) -> int:
-    """Where the samples begin, if those above `start` lack their first value."""
+def _find_first_row(text: str, start: int, separator: str) -> int:
+    """Return where the samples begin, if those above `start` lack their first value."""
     incomplete = re.compile(rf"{_MISSING}({re.escape(separator)}{_NUMBER})", re.IGNORECASE)
     while start and separator != " ":
         above = text.rfind("\n", 0, start - 1) + 1
@@ -135,8 +140,8 @@ def _before_incomplete_rows(text: str, start: int, separator: str) -> int:
     return start
 
 
-def _sample_rows(text: str, separator: str, n_cells: int, warnings: list[str]) -> bytes:
-    """The lines that hold samples, with decimal points and single spaces."""
+def _keep_sample_rows(text: str, separator: str, n_cells: int, warnings: list[str]) -> bytes:
+    """Return the lines that hold samples, with decimal points and single spaces."""
     # A row whose first value is missing is still a sample, or all after it would be early.
     mark, n_missing = re.escape(separator), 0
     missing = rf"{_MISSING}{mark}.*\d"
@@ -158,21 +163,21 @@ def _sample_rows(text: str, separator: str, n_cells: int, warnings: list[str]) -
     return body if separator == "," else body.replace(b",", b".")
 
 
-def _widths(body: bytes, separator: str) -> np.ndarray:
-    """The number of cells in each line."""
+def _measure_widths(body: bytes, separator: str) -> np.ndarray:
+    """Count the cells in each line."""
     marks = body.translate(None, bytes(set(range(256)) - {ord("\n"), ord(separator)}))
     ends = np.flatnonzero(np.frombuffer(marks, np.uint8) == ord("\n"))
     return np.diff(np.r_[-1, ends, len(marks)])
 
 
-def _titled_names(preamble: str) -> list[str]:
-    """Older Emotiv files have them in their title line."""
+def _read_title_names(preamble: str) -> list[str]:
+    """Return the names that older Emotiv files have in their title line."""
     found = re.search(r"(?:^|,) *labels:([^,\n]+)", preamble) if "sampling:" in preamble else None
     return found[1].split() if found else []
 
 
-def _with_one_more(names: list[str], cells: Any, warnings: list[str]) -> list[str]:
-    """R leaves the row numbers unnamed, and muse-lsl a column of markers that began late."""
+def _add_missing_name(names: list[str], cells: Any, warnings: list[str]) -> list[str]:
+    """Add a missing name: of R's row numbers, or of muse-lsl's markers that began late."""
     first, last = cells.iloc[:, 0], cells.iloc[:, -1]
     if last.nunique() <= 50 and (last.isna().any() or (last == 0).mean() > 0.5):
         warnings.append("Its header is one name short. The last column is read as the markers.")
@@ -183,7 +188,7 @@ def _with_one_more(names: list[str], cells: Any, warnings: list[str]) -> list[st
     return []
 
 
-def _names(preamble: str, separator: str) -> list[str]:
+def _read_names(preamble: str, separator: str) -> list[str]:
     for line in reversed(preamble[-100_000:].split("\n")):
         line = plain_spaces(line) if separator == " " else line
         cells = [

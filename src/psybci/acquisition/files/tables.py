@@ -35,25 +35,26 @@ def read_table_file(path: Path, how: ReadOptions) -> FileContents:
     warnings: list[str] = []
     table = read_sample_table(path, warnings, how.encoding)
     if rate := re.search(r"%\s*Sample Rate\s*=\s*(\d+\.?\d*)", table.preamble, re.IGNORECASE):
-        contents = _openbci(table, float(rate[1]))
+        contents = _read_openbci(table, float(rate[1]))
     elif (
         table.names
         and table.column("Event Id|Sampling Rate")
         and table.names[0].lower().startswith("time")
     ):
-        contents = _openvibe(table)
+        contents = _read_openvibe(table)
     elif how.board and not table.names:
-        contents = _brainflow(table, how.board)
+        contents = _read_brainflow(table, how.board)
     else:
-        if not (table.names or how.ch_names) and (short := [w for w in warnings if "short:" in w]):
+        short = [warning for warning in warnings if "short:" in warning]
+        if short and not (table.names or how.ch_names):
             raise PsybciError(f"{path}: {short[0]} Name every column with --ch-names.")
         titled = re.search(r"\bsampling(?: rate)?:(?:eeg_)?(\d+)", table.preamble)
-        contents = named_columns("a table", table, how, float(titled[1]) if titled else 0.0)
+        contents = _read_named_columns("a table", table, how, float(titled[1]) if titled else 0.0)
     contents.warnings += warnings
     return contents
 
 
-def named_columns(
+def _read_named_columns(
     format: str, table: SampleTable, how: ReadOptions, sfreq: float = 0.0
 ) -> FileContents:
     names = table.names or (list(how.ch_names) if len(how.ch_names) == table.n_columns else [])
@@ -67,9 +68,9 @@ def named_columns(
     names = [name or "Row index" for name in names]
     table = replace(table, names=names)
     column = table.column("lsl_timestamp") or table.column(_STAMPS)
-    contents = _contents(format, table, names, sfreq, column)
+    contents = _make_contents(format, table, names, sfreq, column)
     profile = board_profile(how.board) if how.board else stream_profile(contents.header)
-    sfreq = sfreq or profile.sfreq or _rate_of(contents.stamps) or how.sfreq
+    sfreq = sfreq or profile.sfreq or _estimate_rate(contents.stamps) or how.sfreq
     if not sfreq:
         causes = "".join(f" {warning}" for warning in contents.warnings)
         raise PsybciError(
@@ -80,7 +81,7 @@ def named_columns(
     return contents
 
 
-def _contents(
+def _make_contents(
     format: str,
     table: SampleTable,
     names: Sequence[str],
@@ -88,14 +89,14 @@ def _contents(
     stamp_column: int | None,
     profile: Profile | None = None,
 ) -> FileContents:
-    """A trigger column may hold words, and any other that is not EEG anything at all."""
+    """Read the columns. Triggers may be words, and any other that is not EEG anything at all."""
     tidy = tidy_names(names)
     eeg = [is_eeg(name, "") and n != stamp_column for n, name in enumerate(tidy)]
     samples = np.column_stack([table.numbers(n, strictly) for n, strictly in enumerate(eeg)])
     kinds = ["" if np.isfinite(column).any() else "misc" for column in samples.T]
     stamps, warnings = None, []
     if stamp_column is not None:
-        stamps = _seconds(samples[:, stamp_column])
+        stamps = _convert_to_seconds(samples[:, stamp_column])
         kinds[stamp_column] = "time"
         unknown = ~np.isfinite(samples[:, stamp_column])
         if unknown.any() and not unknown.all():
@@ -110,19 +111,19 @@ def _contents(
     )
     for n in (n for n, name in enumerate(tidy) if is_trigger(name)):
         if any(np.isnan(samples[row, n]) for row, _ in table.texts(n)):
-            contents.worded += _changes(table.texts(n))
+            contents.worded += _find_changes(table.texts(n))
             samples[:, n] = 0
     return contents
 
 
-def _changes(texts: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """A word that fills the rows of its trial is one event."""
+def _find_changes(texts: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Return the rows at which the text changes. A word that fills its trial is one event."""
     filled = {row: text.strip("[]'") for row, text in texts}
     return [(n, t) for n, t in filled.items() if t not in (filled.get(n - 1), "", "0", "0.0")]
 
 
-def _seconds(stamps: Floats) -> Floats | None:
-    """None for a column that only counts the rows, or that is not filled."""
+def _convert_to_seconds(stamps: Floats) -> Floats | None:
+    """Convert stamps to seconds. A column that only counts rows, or is not filled, gives None."""
     if len(stamps) < 2 or not np.isfinite(stamps).all() or (np.diff(stamps) == 1).all():
         return None
     period = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
@@ -130,20 +131,21 @@ def _seconds(stamps: Floats) -> Floats | None:
     return stamps * scale if scale and period > 0 else None
 
 
-def _rate_of(stamps: Floats | None) -> float:
-    """Short spans do not mind loss, and long ones do not mind bursts."""
+def _estimate_rate(stamps: Floats | None) -> float:
+    """Estimate the rate. Short spans do not mind loss, and long ones do not mind bursts."""
     if stamps is None:
         return 0.0
     spans = (min(n, len(stamps) // 2) for n in (48, 2400))
     rates = [n / max(float(np.median(stamps[n:] - stamps[:-n])), 1e-9) for n in spans]
     for rate in rates:
-        if (errors := np.abs(USUAL_RATES / rate - 1)).min() < 0.01:
+        errors = np.abs(USUAL_RATES / rate - 1)
+        if errors.min() < 0.01:
             return float(USUAL_RATES[errors.argmin()])
     return round(rates[-1], 2)
 
 
-def _openbci(table: SampleTable, sfreq: float) -> FileContents:
-    """Older files name no columns: an index, the channels, three of motion, and the time."""
+def _read_openbci(table: SampleTable, sfreq: float) -> FileContents:
+    """Read OpenBCI's columns, which older files do not name: index, EEG, motion and time."""
     count = re.search(r"%\s*Number of channels\s*=\s*(\d+)", table.preamble, re.IGNORECASE)
     n_eeg = sum("exg" in name.lower() for name in table.names) or int(count[1] if count else 0)
     n_eeg = n_eeg or (4 if sfreq == 200 else next((n for n in (16, 8) if table.n_columns > n), 4))
@@ -157,16 +159,16 @@ def _openbci(table: SampleTable, sfreq: float) -> FileContents:
     if marker := table.column(".*marker.*"):
         names[marker] = "Marker"
     profile = board_profile(_OPENBCI_BOARDS.get(n_eeg, ""))
-    return _contents("OpenBCI text", table, names, sfreq, table.column("Timestamp"), profile)
+    return _make_contents("OpenBCI text", table, names, sfreq, table.column("Timestamp"), profile)
 
 
-def _brainflow(table: SampleTable, board: str) -> FileContents:
+def _read_brainflow(table: SampleTable, board: str) -> FileContents:
     from psybci.acquisition.devices.board import board_channels, board_description
 
     facts, profile = board_description(board), board_profile(board)
     sfreq, n_rows = float(facts["sampling_rate"]), facts["num_rows"]
-    if own := profile.names_for(table.n_columns):
-        return _contents(profile.title, table, own, sfreq, None, profile)
+    if own := profile.get_ch_names(table.n_columns):
+        return _make_contents(profile.title, table, own, sfreq, None, profile)
     # BrainFlow 3 had no marker row.
     if table.n_columns not in (n_rows, facts["marker_channel"]):
         raise PsybciError(
@@ -179,10 +181,12 @@ def _brainflow(table: SampleTable, board: str) -> FileContents:
     }
     named |= {facts["package_num_channel"]: "Counter", facts["marker_channel"]: "Marker"}
     names = [named.get(row, f"Other {row}") for row in range(table.n_columns)]
-    return _contents("BrainFlow text", table, names, sfreq, facts["timestamp_channel"], profile)
+    return _make_contents(
+        "BrainFlow text", table, names, sfreq, facts["timestamp_channel"], profile
+    )
 
 
-def _openvibe(table: SampleTable) -> FileContents:
+def _read_openvibe(table: SampleTable) -> FileContents:
     rate = re.search(r"(\d+\.?\d*)\s*Hz", table.names[0], re.I)
     column = table.column("Sampling Rate")
     if not rate and not column:
@@ -193,8 +197,8 @@ def _openvibe(table: SampleTable) -> FileContents:
     names = [
         "Other" if re.match("Event |Epoch|Sampling", name, re.I) else name for name in table.names
     ]
-    contents = _contents("OpenViBE CSV", table, names, sfreq, 0)
-    contents.markers = _stimulations(table)
+    contents = _make_contents("OpenViBE CSV", table, names, sfreq, 0)
+    contents.markers = _read_stimulations(table)
     if contents.stamps is not None and np.mean(np.diff(contents.stamps) < 0) > 1e-3:
         raise PsybciError(
             f"{table.path} is an OpenViBE table of overlapping epochs. Write the continuous signal."
@@ -202,8 +206,8 @@ def _openvibe(table: SampleTable) -> FileContents:
     return contents
 
 
-def _stimulations(table: SampleTable) -> list[Marker]:
-    """Several in one row are joined by colons."""
+def _read_stimulations(table: SampleTable) -> list[Marker]:
+    """Return OpenViBE's events. Several in one row are joined by colons."""
     codes, dates = table.column("Event Id"), table.column("Event Date")
     when = dict(table.texts(dates)) if dates else {}
     return [
@@ -218,16 +222,18 @@ def is_bcipy(path: Path) -> bool:
 
 
 def read_bcipy(path: Path, how: ReadOptions) -> FileContents:
-    path, warnings = path / SAMPLES if path.is_dir() else path, list[str]()
+    if path.is_dir():
+        path = path / SAMPLES
+    warnings: list[str] = []
     table = read_sample_table(path, warnings, how.encoding)
     rate = re.search(r"sample_rate\W+(\d+\.?\d*)", table.preamble, re.IGNORECASE)
-    contents = named_columns("BciPy", table, how, float(rate[1]) if rate else 0.0)
+    contents = _read_named_columns("BciPy", table, how, float(rate[1]) if rate else 0.0)
     contents.warnings += warnings
     if not (triggers := beside(path, TRIGGERS)):
         contents.warnings.append(f"It has no {TRIGGERS}.")
         return contents
     lines = read_text(triggers, 50, how.encoding, SAVE_OR_NAME_THE_ENCODING).split("\n")
-    rows = [_row(line, triggers) for line in lines if line.strip()]
+    rows = [_parse_trigger(line, triggers) for line in lines if line.strip()]
     # The offset turns a trigger's time into seconds from the EEG's first sample.
     ours = ("starting_offset", "offset")
     start = next(
@@ -244,7 +250,7 @@ def read_bcipy(path: Path, how: ReadOptions) -> FileContents:
     return contents
 
 
-def _row(line: str, path: Path) -> tuple[str, str, float]:
+def _parse_trigger(line: str, path: Path) -> tuple[str, str, float]:
     if not (found := re.fullmatch(r"(.*?)\s*(\S+)\s+([-+]?\d*\.?\d+(?:e[-+]?\d+)?)", line.strip())):
         raise PsybciError(
             f"{path} has the line {line!r:.60}. BciPy writes a label, a type and a time."

@@ -27,7 +27,7 @@ from psybci.acquisition.files.base import (
     named_event,
 )
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.streams.layout import volts_in
+from psybci.acquisition.streams.layout import parse_voltage_unit
 from psybci.core.events import Marker
 from psybci.core.recording import UNKNOWN, Floats, Provenance, Recording
 from psybci.core.textfiles import WrongEncoding, read_bytes, read_text
@@ -56,16 +56,16 @@ _HARMLESS = re.compile(
 _EMPTY_GDF_EVENTS = b"\x01" + bytes(7)
 
 
-def header_for(path: Path) -> Path | None:
+def find_vhdr(path: Path) -> Path | None:
     suffixes = (".vhdr", *(suffix for part in _PARTS.values() for suffix in part))
     return beside(path, f"{path.stem}.vhdr") if path.suffix.lower() in suffixes else None
 
 
-def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]) -> Path:
+def _copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]) -> Path:
     """Return a copy of the header in `scratch`, which names the files as they are now.
 
     It is UTF-8, so that MNE does not guess its encoding. MNE opens the marker file in the system's
-    encoding too, so that copy is escaped to ASCII, which `restore_names` undoes.
+    encoding too, so that copy is escaped to ASCII, which `_restore_names` undoes.
     """
     text = _read_part(header, encoding)
     for key, suffixes in _PARTS.items():
@@ -74,9 +74,9 @@ def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str])
         name = PureWindowsPath(line[1].strip().replace("$b", header.stem)).name
         named, own = beside(header, name), beside(header, *(header.stem + s for s in suffixes))
         if own and own != named:
-            how = (
-                "both are there, and it is the one that is read" if named else f"{own.name} is read"
-            )
+            how = f"{own.name} is read"
+            if named:
+                how = "both are there, and it is the one that is read"
             warnings.append(f"Its header names {name}: {how}.")
         elif not named and key == "DataFile":
             raise PsybciError(
@@ -95,8 +95,8 @@ def copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str])
     return copy
 
 
-def restore_names(raw: Any) -> None:
-    """Give the annotations of a `Raw` that was read from `copy_header` their names back."""
+def _restore_names(raw: Any) -> None:
+    """Give the annotations of a `Raw` that was read from `_copy_header` their names back."""
     names = set(raw.annotations.description)
     raw.annotations.rename({name: unquote(name) for name in names}, verbose="warning")
 
@@ -113,10 +113,10 @@ def _read_part(path: Path, encoding: str) -> str:
     return re.sub(_CODEPAGE, "", read_text(path, MAX_MB, encoding, advice))
 
 
-def read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
+def _read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
     """Return an event for each New Segment but the first, as long as the pause that its date tells.
 
-    `scratch` is the folder that `copy_header` filled.
+    `scratch` is the folder that `_copy_header` filled.
     """
     copy = scratch / _MARKER_COPY
     text = copy.read_text(encoding="ascii") if copy.exists() else ""
@@ -128,7 +128,7 @@ def read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
     ]
 
 
-def repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
+def _repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
     """Warn if an EDF file is cut short, and time the records of a discontinuous one (EDF+D)."""
     with path.open("rb") as file:
         fixed = file.read(256).replace(b"\0", b" ")
@@ -174,24 +174,25 @@ def repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
 
 
 def provenance_fields(recording: Recording) -> dict[str, object]:
-    """Nothing, if nothing is known but the samples themselves."""
+    """Return the origin that an exported file carries, or nothing if none is known."""
     if recording.origin == UNKNOWN:
         return {}
     return {KEY: recording.identified().model_dump(mode="json", exclude=_NOT_CARRIED)}
 
 
-def carried_origin(text: str, duration_s: float) -> Provenance:
-    """From any text with KEY's JSON in it. A part of a run does not keep the run's identity."""
+def _read_carried_origin(text: str, duration_s: float) -> Provenance:
+    """Read the origin from any text with KEY's JSON. A part of a run loses the run's identity."""
     if found := re.search(rf'"{KEY}"\s*:\s*', text):
         with contextlib.suppress(ValueError, RecursionError):
             value = json.JSONDecoder().raw_decode(text[found.end() :][:MAX_CHARACTERS])[0]
-            if abs((origin := Provenance.model_validate(value)).duration_s - duration_s) < 1:
+            origin = Provenance.model_validate(value)
+            if abs(origin.duration_s - duration_s) < 1:
                 return origin
             return origin.model_copy(update={"run": "", "fingerprint": "", "whole_run": False})
     return UNKNOWN
 
 
-def named_origin(path: Path) -> Provenance:
+def guess_origin(path: Path) -> Provenance:
     subject = re.match(r"sub-([A-Za-z0-9]+)_", path.name)
     return Provenance(subject=subject[1]) if subject else UNKNOWN
 
@@ -209,27 +210,28 @@ def read_through_mne(path: Path, how: ReadOptions) -> FileContents:
         data, sfreq = raw.get_data(verbose="warning"), float(raw.info["sfreq"])
         cuts = []
         if suffix == ".vhdr":
-            restore_names(raw)
-            cuts = read_pauses(Path(scratch), sfreq)
+            _restore_names(raw)
+            cuts = _read_pauses(Path(scratch), sfreq)
     said = (" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning)
     warnings += [f"MNE: {text:.300}" for text in dict.fromkeys(said) if not _HARMLESS.search(text)]
-    contents = contents_of_raw(raw, data, path, warnings)
+    contents = convert_raw(raw, data, path, warnings)
     contents.markers += cuts
     if suffix in (".edf", ".bdf"):
-        repair_edf(path, contents, encoding or "utf-8")
+        _repair_edf(path, contents, encoding or "utf-8")
     return contents
 
 
-def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> FileContents:
-    """A `path` without a suffix stands for an object that was given, and is in volts."""
+def convert_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> FileContents:
+    """Convert a `Raw`. A `path` without a suffix stands for one that was given, in volts."""
     suffix, sfreq, channels = path.suffix.lower(), float(raw.info["sfreq"]), []
     in_volts = suffix in ("", ".fif")
     for row, name, kind in zip(data, raw.ch_names, raw.get_channel_types(), strict=True):
         # Back to the file's own numbers, so that a trigger code is whole and a unit can be given.
         unit = (getattr(raw, "_orig_units", None) or {}).get(name, "V")
         if kind != "stim" and not in_volts:
-            row /= volts_in(unit) or 1.0
-        channels.append(Channel(name, kind, "V" if in_volts else unit if volts_in(unit) else ""))
+            row /= parse_voltage_unit(unit) or 1.0
+        known_unit = unit if parse_voltage_unit(unit) else ""
+        channels.append(Channel(name, kind, "V" if in_volts else known_unit))
     about = str(raw.info["description"]) + _read_own_sidecar(path.with_suffix(".json"))
     return FileContents(
         NAMES.get(suffix, f"{suffix or 'Raw'}, through MNE"),
@@ -243,7 +245,7 @@ def contents_of_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> 
         warnings=warnings,
         simulated=SIMULATED in about,
         day=raw.info["meas_date"].date().isoformat() if raw.info["meas_date"] else "",
-        origin=carried_origin(about, data.shape[1] / sfreq),
+        origin=_read_carried_origin(about, data.shape[1] / sfreq),
         unit="v",
         counts=False,
     )
@@ -270,7 +272,7 @@ def _open(path: Path, scratch: Path, encoding: str, warnings: list[str]) -> Any:
     }
 
     suffix = path.suffix.lower()
-    given = copy_header(path, scratch, encoding, warnings) if suffix == ".vhdr" else path
+    given = _copy_header(path, scratch, encoding, warnings) if suffix == ".vhdr" else path
     if suffix == ".cnt":
         # MNE would try both makers' readers, and hide why each failed.
         with path.open("rb") as file:

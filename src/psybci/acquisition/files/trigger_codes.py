@@ -22,13 +22,13 @@ Events = list[tuple[int, float | str]]
 
 
 def trigger_events(channels: Mapping[str, Floats], sfreq: float, warnings: list[str]) -> Events:
-    """The samples and codes of all the channels that have any."""
-    found = {
-        name: events
-        for name, values in channels.items()
-        if not (len(channels) > 1 and _ABOUT_A_MARKER.match(name))
-        and (events := _decoded(name, values, sfreq, warnings))
-    }
+    """Return the sample and the code of each event, from all the channels that have any."""
+    found = {}
+    for name, values in channels.items():
+        if len(channels) > 1 and _ABOUT_A_MARKER.match(name):
+            continue
+        if events := _decode_channel(name, values, sfreq, warnings):
+            found[name] = events
     for name, events in found.items():
         if _ALL_LINES.match(name) or all(set(other) <= set(events) for other in found.values()):
             return events
@@ -39,7 +39,7 @@ def trigger_events(channels: Mapping[str, Floats], sfreq: float, warnings: list[
     return [(n, f"{name}/{code:.15g}") for name, events in found.items() for n, code in events]
 
 
-def _decoded(name: str, values: Floats, sfreq: float, warnings: list[str]) -> Events:
+def _decode_channel(name: str, values: Floats, sfreq: float, warnings: list[str]) -> Events:
     values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**52), 2.0**52)
     # A file's scaling leaves codes a little off.
     whole = np.abs(values - values.round()).max() < 0.1 and values.round().any()
@@ -51,7 +51,7 @@ def _decoded(name: str, values: Floats, sfreq: float, warnings: list[str]) -> Ev
         warnings.append(f"{name} changes too often to hold trigger codes, so it gives no events.")
         return []
     codes, lengths = values[starts], np.diff(starts, append=len(values))
-    rest = _resting_level(codes, lengths)
+    rest = _find_resting_level(codes, lengths)
     active = (codes != rest) & (codes != 0)
     if rest:
         # A fall from there to 0 is a pulse. Zeros at the end only fill the file's last block.
@@ -66,16 +66,16 @@ def _decoded(name: str, values: Floats, sfreq: float, warnings: list[str]) -> Ev
     bits, resting, skew = codes.astype(np.int64), int(rest), max(SKEW_S * sfreq, 1)
     changed = np.where(active, bits ^ resting, 0)
     if (bits[active] & resting == resting).all():
-        return _settled(starts, changed, lengths, skew)
+        return _settle_codes(starts, changed, lengths, skew)
     if (bits[active] | resting == resting).all():
         # Active low: it is the fallen lines that settle. The code is the level that they leave.
-        fallen = _settled(starts, changed, lengths, skew)
+        fallen = _settle_codes(starts, changed, lengths, skew)
         return [(n, float(int(lines) ^ resting or resting)) for n, lines in fallen]
     named = np.where(bits == 0, resting, bits)
-    return _settled(starts, np.where(active, named, 0), lengths, skew)
+    return _settle_codes(starts, np.where(active, named, 0), lengths, skew)
 
 
-def _resting_level(codes: Floats, lengths: np.ndarray) -> float:
+def _find_resting_level(codes: Floats, lengths: np.ndarray) -> float:
     """Return the level that the pulses return to, or 0 if each code is held until the next."""
     if 0 not in codes[1:-1]:
         # A port is 0 until it is opened, and a file's last block is filled with zeros.
@@ -112,22 +112,23 @@ def _rests_at_first_level(codes: Floats, lengths: np.ndarray) -> bool:
     return bool(one_way and alike and framed)
 
 
-def _settled(starts: np.ndarray, bits: np.ndarray, lengths: np.ndarray, skew: float) -> Events:
-    """The lines of a port do not switch at once, so a code can pass through a part of itself."""
+def _settle_codes(starts: np.ndarray, bits: np.ndarray, lengths: np.ndarray, skew: float) -> Events:
+    """Return each code once it has settled, since a port's lines do not switch at once."""
     pulses = bits.any() and np.median(lengths[bits != 0]) > 1
-    codes, events = [0, 0, *bits.tolist(), 0], list[tuple[int, float | str]]()
-    spans, began = [0, 0, *lengths.tolist(), 0], None
+    codes, spans = [0, 0, *bits.tolist(), 0], [0, 0, *lengths.tolist(), 0]
+    events: Events = []
+    began = None
     for n, start in enumerate(starts.tolist(), 2):
         code, brief = codes[n], spans[n] <= skew
 
-        def part_of(other: int, n: int = n) -> bool:
+        def is_part_of(other: int, n: int = n) -> bool:
             return codes[n] & codes[other] == codes[n] and bool(pulses or spans[other] > spans[n])
 
         between = codes[n - 1] and codes[n + 1] and pulses and code == codes[n - 1] | codes[n + 1]
-        if code and brief and (part_of(n + 1) or (between and spans[n - 1] > skew)):
+        if code and brief and (is_part_of(n + 1) or (between and spans[n - 1] > skew)):
             began = start if began is None else began
             continue
-        falling = part_of(n - 1) and (brief or code == codes[n - 2])
+        falling = is_part_of(n - 1) and (brief or code == codes[n - 2])
         if code and (began is not None or not falling):
             events.append((start if began is None else began, float(code)))
         began = None

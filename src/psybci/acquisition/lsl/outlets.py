@@ -49,5 +49,5 @@ class Outlets:
 
 @functools.cache
 def shared_outlets() -> Outlets:
-    """One set for the process, so that LabRecorder keeps its streams from run to run."""
+    """Return the process's one set, so that LabRecorder keeps its streams from run to run."""
     return Outlets()

@@ -55,6 +55,6 @@ def _find(name: str) -> object:
     if len(found) != 1:
         raise PsybciError(
             f"amplifier.also_record names {name!r}, which is the name or type of {len(found)} "
-            f"LSL streams, and not of one. Found: {lsl.listed(others)}."
+            f"LSL streams, and not of one. Found: {lsl.describe_streams(others)}."
         )
     return found[0]

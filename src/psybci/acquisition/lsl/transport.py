@@ -85,7 +85,7 @@ def flush(outlet: Any) -> None:
 
 
 def find_own(source_id: str, timeout: float = CONNECT_S) -> Any:
-    """One of our streams. Its id is unique, so another rig's can never answer."""
+    """Find one of psybci's streams. Its id is unique, so another rig's can never answer."""
     found = pylsl.resolve_byprop("source_id", source_id, timeout=timeout)
     if not found:
         raise PsybciError(
@@ -118,7 +118,7 @@ def find_eeg(name: str) -> Any:
     wanted = f"named {name!r}" if name else "of type EEG"
     if len(found) > 1:
         raise PsybciError(
-            f"There are {len(found)} LSL streams {wanted}: {listed(found)}. "
+            f"There are {len(found)} LSL streams {wanted}: {describe_streams(found)}. "
             + ("Close or rename the others." if name else "Choose one with --source lsl:NAME.")
         )
     if not found:
@@ -126,12 +126,13 @@ def find_eeg(name: str) -> Any:
         if os.environ.get("LSLAPICFG") == str(LOCAL_CONFIG):
             remedy += " This process sees only this computer, since it has used a simulated source."
         raise SourceDown(
-            f"No LSL stream {wanted} was found in {FIND_S:g} s. Found: {listed(others)}. {remedy}"
+            f"No LSL stream {wanted} was found in {FIND_S:g} s. "
+            f"Found: {describe_streams(others)}. {remedy}"
         )
     return found[0]
 
 
-def listed(streams: list[Any]) -> str:
+def describe_streams(streams: list[Any]) -> str:
     described = (
         f"{s.name()!r} ({s.type()}, {s.channel_count()} channels, on {s.hostname()})"
         for s in streams
@@ -160,7 +161,7 @@ class Inlet:
         self._pull_due = 0.0
 
     def drain(self) -> tuple[np.ndarray, Floats]:
-        """Everything that has arrived: (n_times, n_columns), and its stamps."""
+        """Return all (n_times, n_columns) samples that have arrived, and their stamps."""
         # Pulling costs far more than asking, but only pulling tells of a lost stream.
         if self._nothing and not self._inlet.samples_available() and clock() < self._pull_due:
             return self._nothing
@@ -181,7 +182,7 @@ class Inlet:
         return [(row[0].decode(), t) for row, t in zip(samples, stamps.tolist(), strict=True)]
 
     def clock_offset(self, timeout: float = CONNECT_S) -> tuple[float, float]:
-        """The stream's time now, and what to add to it to get this computer's."""
+        """Return the stream's time now, and what to add to it to get this computer's."""
         try:
             offset = float(self._inlet.time_correction(timeout))
         except (LostError, LslTimeout) as error:
@@ -202,9 +203,8 @@ class Inlet:
 class StreamClock:
     """The clock that a live stream is stamped by.
 
-    A sample's age is how long ago its stamp says it was taken, as it arrives.
-
-    `kind` is lsl, unix, or arrival for a clock that is known only from the least age.
+    A sample's age is how long ago its stamp says it was taken, as it arrives. `kind` is lsl, unix,
+    or arrival for a clock that is known only from the least age.
     """
 
     def __init__(self, inlet: Inlet, kind: str) -> None:
@@ -217,36 +217,36 @@ class StreamClock:
 
     @property
     def age(self) -> float:
-        """The least of late."""
+        """The least age of the recent samples."""
         return min(lag for _, lag in self._least) - self._offset
 
     def update(self, stamps: Floats) -> Floats:
-        """The stamps that have just come, without any jump that their clock has made."""
+        """Take in new stamps, and return them without any jump that their clock has made."""
         stamps, now = stamps + self._stepped + self._rebased, clock()
         if self._last is None:
             self._recognise(stamps[-1], now)
         elif self._trusted:
-            stamps = self._without_jump(stamps, self._last, now)
+            stamps = self._remove_jump(stamps, self._last, now)
         self._last, lag = stamps[-1], now - stamps[-1]
         if self._least and self._least[-1][0] == int(now):
             lag = min(lag, self._least.pop()[1])
         elif self._trusted and len(self._least) == WATCHED_S:
-            self._watch()
+            self._warn_of_drift()
         self._least.append((int(now), lag))
         return stamps
 
     def measure(self) -> tuple[float, float]:
-        """The stream's time now, and what to add to it to get this computer's."""
+        """Return the stream's time now, and what to add to it to get this computer's."""
         if self.kind == "arrival":
             self._offset += self.age
         elif self.kind == "unix":
-            self._offset = _unix_offset() - self._stepped - self._rebased
+            self._offset = _measure_unix_offset() - self._stepped - self._rebased
         else:
             self._offset = self._inlet.clock_offset()[1] - self._rebased
         return clock() - self._offset, self._offset
 
     def check(self) -> None:
-        """On connecting. From then on, a stamp that cannot be true is taken for a jump."""
+        """Refuse a clock that is far off. From then on, an impossible stamp counts as a jump."""
         self.measure()
         if self.kind == "unix" and not -MAX_AHEAD_S <= self.age <= LONGEST_DELAY_S:
             log.warning(
@@ -258,12 +258,12 @@ class StreamClock:
             self.measure()
         if not -MAX_AHEAD_S <= self.age <= LONGEST_DELAY_S:
             raise PsybciError(
-                f"{self._off_by(self.age)}, so markers would miss their samples. {_MEND}"
+                f"{self._describe_age(self.age)}, so markers would miss their samples. {_MEND}"
             )
         self._trusted = True
 
     def follow_on(self, before: "StreamClock") -> float:
-        """Go on with the stamps of a stream that this one replaces. Returns what that adds."""
+        """Go on with the stamps of a stream that this one replaces, and return what that adds."""
         added = self._offset - before._offset
         self._rebased, self._offset = self._rebased + added, before._offset
         self._least = deque(((second, lag - added) for second, lag in self._least), WATCHED_S)
@@ -276,8 +276,8 @@ class StreamClock:
         self._least.append((int(now), now - stamp))
         self.measure()
 
-    def _without_jump(self, stamps: Floats, last: float, now: float) -> Floats:
-        """No sample comes from the future, and none was taken long before the one before it."""
+    def _remove_jump(self, stamps: Floats, last: float, now: float) -> Floats:
+        """Undo a jump that puts a sample in the future, or long before the one before it."""
         steps = np.diff(stamps, prepend=last) - 1 / self._inlet.header.sfreq
         too_old = now - stamps[-1] - self._offset - self.age
         if too_old < -MAX_AHEAD_S and steps.max() > MAX_AHEAD_S:
@@ -292,7 +292,7 @@ class StreamClock:
         self._stepped += back
         return np.concatenate([stamps[:place], stamps[place:] + back])
 
-    def _watch(self) -> None:
+    def _warn_of_drift(self) -> None:
         if self._usual_age is None:
             self._usual_age = self.age
         moved = self.age - self._usual_age
@@ -300,15 +300,17 @@ class StreamClock:
             self._warned = True
             log.warning(
                 "%s, which is %.0f ms from how it began. Markers may be off by as much. %s",
-                *(self._off_by(self.age), 1e3 * abs(moved), _MEND),
+                self._describe_age(self.age),
+                1e3 * abs(moved),
+                _MEND,
             )
 
-    def _off_by(self, age: float) -> str:
+    def _describe_age(self, age: float) -> str:
         side = "behind" if age > 0 else "ahead of"
         return f"The stream {self._name!r} is stamped {abs(age):.2f} s {side} the LSL clock"
 
 
-def _unix_offset() -> float:
+def _measure_unix_offset() -> float:
     # Windows moves the time of day on in steps of up to 16 ms, so it is read as it steps.
     before = time.time()
     while (wall := time.time()) == before:

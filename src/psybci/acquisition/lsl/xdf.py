@@ -57,14 +57,14 @@ class XdfWriter:
         self._streams: dict[int, _Stream] = {}
         self._synced = self._bounded = time.monotonic()
         self._file.write(b"XDF:")
-        self._chunk(_FILE_HEADER, f"{_XML}<info><version>1.0</version></info>".encode())
+        self._write_chunk(_FILE_HEADER, f"{_XML}<info><version>1.0</version></info>".encode())
 
     def add_stream(self, stream: int, xml: str) -> None:
         self._streams[stream] = _Stream(Header.from_xml(xml))
-        self._chunk(_STREAM_HEADER, struct.pack("<I", stream) + xml.encode())
+        self._write_chunk(_STREAM_HEADER, struct.pack("<I", stream) + xml.encode())
 
     def add_samples(self, stream: int, samples: np.ndarray, stamps: Floats) -> None:
-        """(n_times, n_columns), each sample with its own stamp."""
+        """Add (n_times, n_columns) samples, each with its own stamp."""
         if not len(stamps):
             return
         header = self._streams[stream].header
@@ -74,13 +74,13 @@ class XdfWriter:
         self._queue(stream, rows.tobytes(), stamps.tolist())
 
     def add_text(self, stream: int, text: str | Sequence[bytes], stamp: float) -> None:
-        """One text, or one for each channel."""
+        """Add a sample of one text, or of one for each channel."""
         cells = [text.encode()] if isinstance(text, str) else text
-        content = b"".join(_varlen(len(cell)) + cell for cell in cells)
+        content = b"".join(_encode_length(len(cell)) + cell for cell in cells)
         self._queue(stream, struct.pack("<Bd", 8, stamp) + content, [stamp])
 
     def add_clock_offset(self, stream: int, stream_time: float, offset: float) -> None:
-        self._chunk(_CLOCK_OFFSET, struct.pack("<Idd", stream, stream_time, offset))
+        self._write_chunk(_CLOCK_OFFSET, struct.pack("<Idd", stream, stream_time, offset))
 
     def sync_if_due(self) -> bool:
         if due := time.monotonic() - self._synced >= SYNC_S:
@@ -91,12 +91,12 @@ class XdfWriter:
         # The small streams go first, so that a disk that fills up keeps the markers.
         for number, stream in sorted(self._streams.items(), key=lambda each: each[1].n_waiting):
             if stream.n_waiting:
-                head = struct.pack("<I", number) + _varlen(stream.n_waiting)
-                self._chunk(_SAMPLES, head + b"".join(stream.waiting))
+                head = struct.pack("<I", number) + _encode_length(stream.n_waiting)
+                self._write_chunk(_SAMPLES, head + b"".join(stream.waiting))
                 stream.waiting, stream.n_waiting = [], 0
         self._synced = time.monotonic()
         if self._synced - self._bounded >= BOUNDARY_S:
-            self._chunk(_BOUNDARY, _BOUNDARY_MARK)
+            self._write_chunk(_BOUNDARY, _BOUNDARY_MARK)
             self._bounded = self._synced
         self._file.flush()
         os.fsync(self._file.fileno())
@@ -110,7 +110,7 @@ class XdfWriter:
                     f"<last_timestamp>{stream.last!r}</last_timestamp>"
                     f"<sample_count>{stream.count}</sample_count></info>"
                 )
-                self._chunk(_FOOTER, struct.pack("<I", number) + footer.encode())
+                self._write_chunk(_FOOTER, struct.pack("<I", number) + footer.encode())
             self.sync()
 
     def _queue(self, number: int, encoded: bytes, stamps: Sequence[float]) -> None:
@@ -122,43 +122,43 @@ class XdfWriter:
         stream.n_waiting += len(stamps)
         stream.waiting.append(encoded)
 
-    def _chunk(self, tag: int, content: bytes) -> None:
-        self._file.write(_varlen(len(content) + 2) + struct.pack("<H", tag) + content)
+    def _write_chunk(self, tag: int, content: bytes) -> None:
+        self._file.write(_encode_length(len(content) + 2) + struct.pack("<H", tag) + content)
 
 
 def may_lose_samples(xml: str) -> str:
-    """A stream's header with the mark without which pyxdf fits one line across its gaps."""
+    """Add to a stream's header the mark without which pyxdf fits one line across its gaps."""
     node = root = ElementTree.fromstring(xml)
     for tag in ("desc", "synchronization", "can_drop_samples"):
-        node = ElementTree.SubElement(node, tag) if (found := node.find(tag)) is None else found
+        found = node.find(tag)
+        node = ElementTree.SubElement(node, tag) if found is None else found
     node.text = "true"
     return _XML + ElementTree.tostring(root, encoding="unicode")
 
 
-def _varlen(number: int) -> bytes:
+def _encode_length(number: int) -> bytes:
     return struct.pack("<BB", 1, number) if number < 256 else struct.pack("<BI", 4, number)
 
 
 def _read_samples(file: Any, stream: Any) -> tuple[int, Floats, Any]:
-    """A chunk of numbers that each have a stamp is read at once. pyxdf reads any other."""
+    """Read a chunk of numbers at once if each sample has a stamp. pyxdf reads any other."""
     start, theirs = file.tell(), pyxdf.pyxdf._read_chunk3
     if stream.fmt != "string" and (count := pyxdf.pyxdf._read_varlen_int(file)):
         row = np.dtype(
             [("size", "u1"), ("stamp", "<f8"), ("values", stream.dtype_le, (stream.nchns,))]
         )
         content = file.read(min(count * row.itemsize, 2**30))
-        if (
-            len(content) == count * row.itemsize
-            and (rows := np.frombuffer(content, row))["size"].all()
-        ):
-            stream.last_timestamp = rows["stamp"][-1]
-            return count, rows["stamp"].copy(), rows["values"].astype(stream.dtype)
+        if len(content) == count * row.itemsize:
+            rows = np.frombuffer(content, row)
+            if rows["size"].all():
+                stream.last_timestamp = rows["stamp"][-1]
+                return count, rows["stamp"].copy(), rows["values"].astype(stream.dtype)
     file.seek(start)
     return cast(tuple[int, Floats, Any], theirs(file, stream))
 
 
 def load_xdf(file: Any, **options: Any) -> Any:
-    """pyxdf's, in a copy that does not loop over samples. pyxdf itself is left as it is."""
+    """Call a copy of `pyxdf.load_xdf` that does not loop over samples. pyxdf is left as it is."""
     theirs = pyxdf.load_xdf
     names = theirs.__globals__ | {"_read_chunk3": _read_samples}
     ours = FunctionType(theirs.__code__, names, None, theirs.__defaults__, theirs.__closure__)
@@ -169,13 +169,13 @@ def load_xdf(file: Any, **options: Any) -> Any:
 def read_xdf(
     path: Path, streams: Sequence[int], columns: list[int] | None = None, needed: bool = True
 ) -> dict[int, Any]:
-    """pyxdf's streams by id, with their stamps exactly as recorded, and only those `columns`."""
+    """Return pyxdf's streams by id, with their stamps as recorded, and only those `columns`."""
     try:
         with WholeChunks(path) as file:
             loaded, _ = load_xdf(
                 io.BufferedReader(file),
                 select_streams=list(streams),
-                on_chunk=None if columns is None else partial(_only, columns),
+                on_chunk=None if columns is None else partial(_keep_columns, columns),
                 synchronize_clocks=False,
                 dejitter_timestamps=False,
             )
@@ -196,7 +196,7 @@ def list_stream_names(path: Path) -> list[str]:
 
 
 def header_of(stream: Any) -> Header:
-    """From pyxdf's nested lists."""
+    """Return the header of a stream that pyxdf has loaded as nested lists."""
 
     def one(node: Any, *path: str) -> Any:
         for tag in path:
@@ -204,7 +204,8 @@ def header_of(stream: Any) -> Header:
         return node
 
     def text_of(node: Any, tag: str) -> str:
-        return text if isinstance(text := one(node, tag), str) else ""
+        text = one(node, tag)
+        return text if isinstance(text, str) else ""
 
     info = stream["info"]
     count, described = int(one(info, "channel_count")), one(info, "desc", "channels") or {}
@@ -221,15 +222,14 @@ def header_of(stream: Any) -> Header:
     )
 
 
-def _only(columns: list[int], values: Any, stamps: Floats, header: Any, _: int) -> tuple[Any, ...]:
+def _keep_columns(
+    columns: list[int], values: Any, stamps: Floats, header: Any, _: int
+) -> tuple[Any, ...]:
     return values[:, columns], stamps, header
 
 
 class WholeChunks(io.FileIO):
-    """An XDF file up to its last whole chunk.
-
-    Ends where a chunk that a crash cut short begins. pyxdf would make up the rest of it.
-    """
+    """An XDF file without a last chunk that a crash cut short. pyxdf would make up its rest."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)

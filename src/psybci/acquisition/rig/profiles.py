@@ -17,7 +17,7 @@ Unit = Literal["auto", "v", "mv", "uv", "nv"]
 ClockKind = Literal["auto", "lsl", "unix", "arrival"]
 
 
-def _compiles(pattern: str) -> str:
+def _check_pattern(pattern: str) -> str:
     try:
         re.compile(pattern)
     except re.error as error:
@@ -25,7 +25,7 @@ def _compiles(pattern: str) -> str:
     return pattern
 
 
-Pattern = Annotated[Line, AfterValidator(_compiles)]
+Pattern = Annotated[Line, AfterValidator(_check_pattern)]
 
 
 class Match(Section):
@@ -55,7 +55,7 @@ class Match(Section):
         present = {channel.label.casefold() for channel in header.channels}
         return (
             not self.boards
-            and all(_is(pattern, text) for pattern, text in texts if pattern)
+            and all(_matches(pattern, text) for pattern, text in texts if pattern)
             and all(label.casefold() in present for label in self.labels)
             and self.n_channels in (0, len(header.channels))
             and self.sfreq in (0, header.sfreq)
@@ -126,7 +126,7 @@ class Profile(Section):
         False, "Its EEG is of no use while its app sends a stream of impedances."
     )
 
-    def names_for(self, n_channels: int) -> tuple[str, ...]:
+    def get_ch_names(self, n_channels: int) -> tuple[str, ...]:
         return next((names for names in self.ch_names if len(names) == n_channels), ())
 
 
@@ -139,7 +139,7 @@ def built_in_profiles() -> dict[str, Profile]:
 
 
 def profile_named(name: str) -> Profile:
-    """A built-in one, a file, or `none`."""
+    """Load a profile by a built-in name, by a file's path, or by `none`."""
     known = {"none": UNKNOWN_MAKE} | built_in_profiles()
     if name.lower() in known:
         return known[name.lower()]
@@ -156,14 +156,14 @@ def stream_profile(header: Header, named: str = "") -> Profile:
 
 
 def carries_eeg(header: Header) -> bool:
-    """By its type, or by the profile of an app that gives it another."""
+    """Tell whether a stream is EEG, by its type or by the profile of its app."""
     typed = header.kind.casefold()
     return typed in ("eeg", "ecog") or (
         typed == "data" and stream_profile(header) is not UNKNOWN_MAKE
     )
 
 
-def plain_board_name(name: str) -> str:
+def normalise_board_name(name: str) -> str:
     key = name.strip().lower().replace("_", "-").replace(" ", "-").removesuffix("-board")
     return {"playback": "playback-file"}.get(key, key)
 
@@ -172,16 +172,13 @@ def board_profile(board: str, named: str = "") -> Profile:
     if named:
         return profile_named(named)
     for profile in built_in_profiles().values():
-        if any(
-            _is(pattern, plain_board_name(board))
-            for match in profile.match
-            for pattern in match.boards
-        ):
+        patterns = [pattern for match in profile.match for pattern in match.boards]
+        if any(_matches(pattern, normalise_board_name(board)) for pattern in patterns):
             return profile
     return UNKNOWN_MAKE
 
 
-def _is(pattern: str, text: str) -> bool:
+def _matches(pattern: str, text: str) -> bool:
     return re.fullmatch(pattern, text, re.IGNORECASE) is not None
 
 

@@ -87,12 +87,12 @@ class Screen(Section):
     )
 
     def in_words(self, refresh_hz: float) -> str:
-        """What a lag holds for."""
+        """Describe the monitor, mode and rate that a measured lag holds for."""
         mode = "full screen" if self.fullscreen else "a window"
         return f"{mode} on monitor {self.monitor} at {refresh_hz:.0f} Hz"
 
 
-def _known_profile(name: str, info: ValidationInfo) -> str:
+def _check_profile(name: str, info: ValidationInfo) -> str:
     if name.lower().endswith(".toml"):
         name = located(name, info)
     if name and info.context:
@@ -103,7 +103,7 @@ def _known_profile(name: str, info: ValidationInfo) -> str:
 class AmplifierSettings(Section):
     """Corrections to what a stream says about itself, and how to reach a BrainFlow board."""
 
-    profile: Annotated[str, AfterValidator(_known_profile)] = setting(
+    profile: Annotated[str, AfterValidator(_check_profile)] = setting(
         "",
         "A built-in profile's name, or a profile's file. Empty recognises the amplifier by its "
         "stream.",
@@ -189,8 +189,8 @@ class AmplifierSettings(Section):
 NO_CORRECTIONS = AmplifierSettings()
 
 
-def _as_address(port: Any) -> Any:
-    """TOML reads a bare 0x378 as a number."""
+def _format_address(port: Any) -> Any:
+    """Return a port's address as text, since TOML reads a bare 0x378 as a number."""
     return hex(port) if isinstance(port, int) and port >= 0x100 else port
 
 
@@ -200,7 +200,7 @@ class Triggers(Section):
     `codes` gives a byte to a trial type or an event. Without it, there are the usual ones.
     """
 
-    port: Annotated[str, BeforeValidator(_as_address)] = setting(
+    port: Annotated[str, BeforeValidator(_format_address)] = setting(
         "",
         "The port for TTL triggers: a serial one such as COM3 or /dev/ttyUSB0, or a parallel one "
         "such as 0x378 or /dev/parport0. Empty sends none.",
@@ -227,7 +227,7 @@ class RigFile(Section):
 
 
 def find_rig(path: Path | None) -> Path | None:
-    """With no `path`: PSYBCI_RIG, or the usual file in the current folder, if there is one."""
+    """Return `path`, or else PSYBCI_RIG, or else the usual file in this folder if it is there."""
     if path is None and os.environ.get(VARIABLE):
         return Path(os.environ[VARIABLE])
     return path or (USUAL_FILE if USUAL_FILE.is_file() else None)
@@ -241,13 +241,13 @@ def load_rig(path: Path | None) -> RigFile:
 
 
 def given_values(rig: RigFile, overrides: Sequence[str]) -> dict[str, Any]:
-    """What `overrides` have set in it, by whole keys and with their types."""
+    """Return what `overrides` have set in a rig, by whole keys and with their types."""
     values = dotted(rig.model_dump(mode="json")) | {"source": rig.source}
     return {key: values[key] for key in parse_overrides(overrides, RigFile)}
 
 
 def store_rig(path: Path, values: Mapping[str, Any]) -> None:
-    """`values` are by their whole keys. All else in the file stays as it is, comments included."""
+    """Write values to a rig file, by their whole keys. All else stays, comments included."""
     write_text(path, edited(read_text(path, MAX_MB) if path.exists() else "", values))
 
 
@@ -258,12 +258,14 @@ def find_sensors(
 
     There need be no microphone, and its name is then empty.
     """
-    light = _find(photodiode, PHOTODIODE, names, where)
+    light = _find_sensor(photodiode, PHOTODIODE, names, where)
     if not light:
         raise PsybciError(
             f"Name the photodiode's channel with --channel. {where} has {', '.join(names)}."
         )
-    sound = "" if microphone.lower() == "none" else _find(microphone, MICROPHONE, names, where)
+    sound = (
+        "" if microphone.lower() == "none" else _find_sensor(microphone, MICROPHONE, names, where)
+    )
     if sound == light:
         raise PsybciError(f"The photodiode and the microphone cannot both be on {light}.")
     return light, sound
@@ -273,7 +275,7 @@ def has_photodiode(photodiode: str, names: Sequence[str]) -> bool:
     return bool(photodiode) or any(map(PHOTODIODE.search, names))
 
 
-def _find(given: str, usual: re.Pattern[str], names: Sequence[str], where: str) -> str:
+def _find_sensor(given: str, usual: re.Pattern[str], names: Sequence[str], where: str) -> str:
     if not given:
         likely = [name for name in names if usual.search(name)]
         return likely[0] if len(likely) == 1 else ""

@@ -13,7 +13,7 @@ from psybci.core.recording import Floats, Series
 
 
 def other_channels(layout: EegLayout, samples: np.ndarray, times: Floats) -> dict[str, Series]:
-    """`samples` is (n_times, n_columns). They keep their own unit."""
+    """Return the channels beside the EEG in (n_times, n_columns) samples, in their own units."""
     return {
         name: Series(times, samples[:, column].astype(float))
         for column, name in enumerate(layout.all_names)
@@ -23,7 +23,7 @@ def other_channels(layout: EegLayout, samples: np.ndarray, times: Floats) -> dic
 
 
 def stream_channels(header: Header, samples: Any, times: Floats) -> dict[str, Series]:
-    """Each is named STREAM/CHANNEL, or after the stream if it has only one."""
+    """Return a stream's channels, named STREAM/CHANNEL, or after the stream if it has one."""
     if header.format == "string" or not len(times):
         return {}
     labels = header.names
@@ -34,6 +34,6 @@ def stream_channels(header: Header, samples: Any, times: Floats) -> dict[str, Se
 
 
 def pointer_axes(markers: Sequence[Marker]) -> dict[str, Series]:
-    """Where a paradigm found the mouse or joystick."""
+    """Return where a paradigm found the mouse or joystick, as the series x and y."""
     rows = np.array([(m.time, *m.data["at"]) for m in markers if m.name == POINTER])
     return {name: Series(rows[:, 0], rows[:, n]) for n, name in enumerate("xy", 1) if len(rows)}

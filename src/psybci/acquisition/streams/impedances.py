@@ -35,13 +35,13 @@ class Impedances:
 
 
 def collect_impedances(values: Iterable[tuple[str, float]], age_s: float = 0) -> Impedances | None:
-    """Return those that were measured, if any were. Apps give 0 or less for the others."""
+    """Return the impedances that were measured, if any. Apps give 0 or less for the others."""
     kohm = {name: round(float(value), 3) for name, value in values if 0 < value < math.inf}
     when = (datetime.now() - timedelta(seconds=age_s)).astimezone()
     return Impedances(kohm, when.isoformat(timespec="seconds")) if kohm else None
 
 
-def kohm_in(unit: str) -> float | None:
+def parse_impedance_unit(unit: str) -> float | None:
     return _KILOHMS.get(unit.casefold().replace("-", "").replace(" ", "").removesuffix("s"))
 
 
@@ -49,16 +49,16 @@ def is_impedance_type(kind: str) -> bool:
     return _WORD.search(kind) is not None
 
 
-def impedance_columns(header: Header) -> list[int]:
+def find_impedance_columns(header: Header) -> list[int]:
     """Return the places of the channels that hold impedances, by their type, name or unit."""
     return [
         column
         for column, channel in enumerate(header.channels)
         if is_impedance_type(f"{header.kind} {channel.kind} {channel.label}")
-        or kohm_in(channel.unit)
+        or parse_impedance_unit(channel.unit)
     ]
 
 
-def electrode_of(channel: Channel) -> str:
+def name_electrode(channel: Channel) -> str:
     """Return `Fz` for a channel of impedances that is named `Fz-Z` or `Impedance Fz`."""
     return _DECORATION.sub("", channel.label)

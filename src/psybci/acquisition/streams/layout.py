@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from psybci.acquisition.counters import Cycle
 from psybci.acquisition.headers import Header
 from psybci.acquisition.rig.profiles import Profile, stream_profile
-from psybci.acquisition.streams.impedances import Impedances, impedance_columns
+from psybci.acquisition.streams.impedances import Impedances, find_impedance_columns
 from psybci.acquisition.streams.referencing import Referencer
 from psybci.core.channels import (
     are_banks,
@@ -106,13 +106,13 @@ class EegLayout:
         reference: Sequence[str] = (),
         usual_unit: str = "uv",
     ) -> Self:
-        """`unit`, `labels` and `reference` override what the stream and its profile say."""
+        """Make a stream's layout. `unit`, `labels` and `reference` override it and its profile."""
         where, profile = f"The stream {header.name!r}", profile or stream_profile(header)
         if header.sfreq <= 0 or header.format == "string":
             raise PsybciError(f"{where} is not EEG: it has no regular rate, or carries text.")
-        if len(impedance_columns(header)) == len(header.channels):
+        if len(find_impedance_columns(header)) == len(header.channels):
             raise PsybciError(f"{where} is not EEG: it carries impedances.")
-        names, columns = _named_columns(header, profile, labels, quiet)
+        names, columns = _name_channels(header, profile, labels, quiet)
         if not columns:
             raise PsybciError(
                 f"{where} has no EEG channel among {header.describe_channels():.300}. If they are "
@@ -121,15 +121,19 @@ class EegLayout:
         own = header.source_id.startswith((SIMULATED_ID, BRIDGE_ID, FILE_ID))
         # Microvolts are the XDF convention where no known unit is given.
         volts = [
-            volts_in(unit)
-            or (None if own or channel.unit in profile.true_units else volts_in(profile.unit))
-            or volts_in(channel.unit)
-            or volts_in(usual_unit)
+            parse_voltage_unit(unit)
+            or (
+                None
+                if own or channel.unit in profile.true_units
+                else parse_voltage_unit(profile.unit)
+            )
+            or parse_voltage_unit(channel.unit)
+            or parse_voltage_unit(usual_unit)
             or 1e-6
             for channel in header.channels
         ]
         reference = tuple(reference or profile.reference)
-        subtracted = reference_columns(reference, names, columns, where)
+        subtracted = _find_reference(reference, names, columns, where)
         if len(subtracted) == 1:
             columns = [i for i in columns if i not in subtracted]
         return cls(
@@ -141,7 +145,7 @@ class EegLayout:
             simulated=header.source_id.startswith(SIMULATED_ID),
             counted=header.source_id.startswith(BRIDGE_ID) or not own,
             retimed=not own,
-            counter=_counter_column(names, profile, where),
+            counter=_find_counter(names, profile, where),
             cycles=profile.cycles,
             reference=reference if subtracted else (),
             reference_volts=tuple((i, volts[i]) for i in subtracted),
@@ -179,9 +183,8 @@ class EegLayout:
     @property
     def electrodes(self) -> dict[int, float]:
         """The volts in a unit of each column of the EEG, and then of the reference's others."""
-        return dict(zip(self.columns, self.volts_per_unit, strict=True)) | dict(
-            self.reference_volts
-        )
+        eeg = dict(zip(self.columns, self.volts_per_unit, strict=True))
+        return eeg | dict(self.reference_volts)
 
     @property
     def is_reference(self) -> np.ndarray:
@@ -189,7 +192,7 @@ class EegLayout:
         return np.isin(list(self.electrodes), [column for column, _ in self.reference_volts])
 
     def electrode_volts(self, samples: np.ndarray) -> Floats:
-        """(n_times, n_columns) as streamed, to the `electrodes` in volts, with no reference."""
+        """Convert (n_times, n_columns) as streamed to the `electrodes` in volts, unreferenced."""
         sizes = self.electrodes
         return np.asarray(samples[:, list(sizes)].T * np.array([*sizes.values()])[:, None])
 
@@ -205,16 +208,15 @@ class EegLayout:
 
     def list_left_out(self, referencer: Referencer | None) -> list[str]:
         """Return a warning for each electrode that has been left out of the reference."""
-        return [
-            f"{self.all_names[list(self.electrodes)[row]]} is left out of the reference while it "
-            "is faulty."
-            for row in (referencer.left_out() if referencer else ())
-        ]
+        columns = list(self.electrodes)
+        rows = referencer.left_out() if referencer else []
+        names = [self.all_names[columns[row]] for row in rows]
+        return [f"{name} is left out of the reference while it is faulty." for name in names]
 
     def to_volts(
         self, samples: np.ndarray, referenced: bool = True, referencer: Referencer | None = None
     ) -> Floats:
-        """(n_times, n_columns) as streamed, to (n_channels, n_times) in volts."""
+        """Convert (n_times, n_columns) as streamed to (n_channels, n_times) in volts."""
         if referenced and (referencer := referencer or self.new_referencer()):
             return referencer(self.electrode_volts(samples))[: len(self.columns)]
         eeg = samples[:, self.columns].T.astype(np.float64)
@@ -228,7 +230,7 @@ class EegLayout:
         return volts
 
     def in_words(self) -> str:
-        """For the operator."""
+        """Describe the stream for the operator."""
         left_out = [name for i, name in enumerate(self.all_names) if i not in self.columns]
         parts = [f"{len(self.ch_names)} EEG channels at {self.sfreq:g} Hz"]
         if self.counter is not None and self.retimed:
@@ -242,28 +244,28 @@ class EegLayout:
         return f"{self.profile or self.stream}: {'; '.join(parts)}"
 
 
-def volts_in(unit: str) -> float | None:
+def parse_voltage_unit(unit: str) -> float | None:
     return _VOLTS.get(unit.casefold().strip().removesuffix("s"))
 
 
-def reference_columns(
+def _find_reference(
     reference: Sequence[str], names: Sequence[str], eeg: Sequence[int], where: str
 ) -> list[int]:
-    """Those that `reference` names. `average` is all of the EEG."""
+    """Return the columns that `reference` names. `average` is all of the EEG."""
     folded = [name.casefold() for name in reference]
     if folded == ["average"]:
         return list(eeg) if len(eeg) > 2 else []
     return [] if folded in ([], ["none"]) else find_channels(reference, names, where)
 
 
-def _named_columns(
+def _name_channels(
     header: Header, profile: Profile, labels: Sequence[str], quiet: bool
 ) -> tuple[tuple[str, ...], list[int]]:
-    """`labels` name every channel, or just the EEG."""
-    own, kinds = [c.label for c in header.channels], [c.kind for c in header.channels]
+    """Return all names, and the EEG's columns. `labels` name every channel, or just the EEG."""
+    own, kinds = [channel.label for channel in header.channels], header.kinds
     if len(labels) == len(own):
         own, kinds, labels = list(labels), [], ()
-    elif (known := profile.names_for(len(own))) and _NO_SITE.fullmatch(own[0]):
+    elif (known := profile.get_ch_names(len(own))) and _NO_SITE.fullmatch(own[0]):
         own, kinds = list(known), []
     elif not (labels or quiet or all(own)):
         log.warning(
@@ -273,7 +275,7 @@ def _named_columns(
         )
     names, others = list(tidy_names(own)), {name.casefold() for name in profile.not_eeg}
     columns = [i for i in eeg_columns(names, kinds) if names[i].casefold() not in others]
-    columns = sorted({*columns} - {*impedance_columns(header)})
+    columns = sorted({*columns} - {*find_impedance_columns(header)})
     if labels and len(labels) != len(columns):
         raise PsybciError(
             f"The stream {header.name!r} has {len(own)} channels, but amplifier.ch_names gives "
@@ -285,7 +287,7 @@ def _named_columns(
     return tidy_names(names), [i for i in columns if not labels or is_eeg(names[i], "")]
 
 
-def _counter_column(names: Sequence[str], profile: Profile, where: str) -> int | None:
+def _find_counter(names: Sequence[str], profile: Profile, where: str) -> int | None:
     if profile.counter.casefold() == "none":
         return None
     if profile.counter:

@@ -68,18 +68,18 @@ class Retimer:
         if not self._layout.retimed or not len(stamps):
             return samples, stamps
         counts = counts_of(self._layout, samples)
-        return self.clock.push(samples, self._never_early(stamps, counts), counts)
+        return self.clock.push(samples, self._mend_early(stamps, counts), counts)
 
     def finish(self) -> tuple[np.ndarray, Floats]:
         return self.clock.finish()
 
     def times(self, stamps: Floats, counts: Floats | None) -> Floats:
-        """Those of a whole recording."""
+        """Return the sample times of a whole recording."""
         if not self._layout.retimed:
             return stamps
-        return self.clock.times(self._never_early(stamps, counts), counts)
+        return self.clock.times(self._mend_early(stamps, counts), counts)
 
-    def _never_early(self, stamps: Floats, counts: Floats | None) -> Floats:
+    def _mend_early(self, stamps: Floats, counts: Floats | None) -> Floats:
         return self._early(stamps, counts) if self._early else stamps
 
 
@@ -92,7 +92,7 @@ def counts_of(layout: EegLayout, samples: np.ndarray) -> Floats | None:
 
 
 def contradicting_rate(stamps: Floats, sfreq: float, numbers: np.ndarray) -> float | None:
-    """The rate that the stamps give, if neither stalls nor loss can square it with `sfreq`."""
+    """Return the stamps' rate, if neither stalls nor loss can square it with `sfreq`."""
     if len(stamps) < 50 or not stamps[-1] > stamps[0]:
         return None
 

@@ -51,14 +51,14 @@ class Quality:
     impedances: Impedances | None = None
 
     def faults(self) -> list[str]:
-        """Each with its fix."""
+        """List the faults of the channels and of the timing, each with its fix."""
         states = {channel.name: channel.state for channel in self.channels}
         states |= {f"{each.name} (the reference)": each.state for each in self.references}
-        return [
-            f"{', '.join(names)}: {state}; {fix}."
-            for state, fix in FIXES.items()
-            if (names := [name for name in states if states[name] == state])
-        ] + self.timing_faults()
+        found = []
+        for state, fix in FIXES.items():
+            if names := [name for name in states if states[name] == state]:
+                found.append(f"{', '.join(names)}: {state}; {fix}.")
+        return found + self.timing_faults()
 
     def timing_faults(self) -> list[str]:
         found = []
@@ -95,7 +95,7 @@ def quality_of(
         volts = np.where(moves[:, None], waves - reference, 0)
         return assess(volts, layout.sfreq, names, mains_hz, *timing, raw)
 
-    quality = judge(_shared_wave(waves[moves] if moves.any() else waves))
+    quality = judge(_estimate_shared_wave(waves[moves] if moves.any() else waves))
     channels = quality.channels
     if (sound := is_reference & [channel.state == "good" for channel in channels]).any():
         again = judge(waves[sound].mean(axis=0)).channels
@@ -105,7 +105,7 @@ def quality_of(
     return replace(quality, channels=channels[:n_channels], references=channels[n_channels:])
 
 
-def _shared_wave(waves: Floats) -> Floats:
+def _estimate_shared_wave(waves: Floats) -> Floats:
     """Return the mean of the middle few rows. Less the median alone, one row could be flat."""
     ordered, n_rows = np.sort(np.ascontiguousarray(waves.T)), len(waves)
     n_cut = 0 if n_rows < 3 else max((n_rows - 3) // 2, 1)
@@ -121,9 +121,9 @@ def assess(
     loss: float,
     unreferenced: Floats | None = None,
 ) -> Quality:
-    """`volts` is (n_channels, n_times). A `mains_hz` of 0 means 50 or 60.
+    """Judge each channel of (n_channels, n_times) volts.
 
-    A dead channel shows only in the `unreferenced` signal.
+    A `mains_hz` of 0 means 50 or 60. A dead channel shows only in the `unreferenced` signal.
     """
     raw = volts if unreferenced is None else unreferenced
     clean = np.nan_to_num(volts, posinf=0, neginf=0)
@@ -137,20 +137,22 @@ def assess(
         noverlap=n_segment // 2,
     )
 
-    def rms_in(band: np.ndarray) -> Floats:
-        """A median over seconds leaves blinks out. One for each frequency would overstate a hum."""
+    def measure_rms(band: np.ndarray) -> Floats:
+        """Take a median over seconds, to leave blinks out. One a frequency would overstate hum."""
         return np.asarray(np.sqrt(np.median(hz[1] * density[:, band].sum(axis=1), axis=1)))
 
-    sizes = rms_in((hz >= 1) & (hz <= 40))
-    hums = np.max([rms_in(abs(hz - f) <= 1.5) for f in ([mains_hz] if mains_hz else (50, 60))], 0)
+    sizes = measure_rms((hz >= 1) & (hz <= 40))
+    hums = np.max(
+        [measure_rms(abs(hz - f) <= 1.5) for f in ([mains_hz] if mains_hz else (50, 60))], 0
+    )
     channels = [
-        ChannelQuality(name, _state(row, size, hum), float(size), float(hum))
+        ChannelQuality(name, _judge_channel(row, size, hum), float(size), float(hum))
         for name, row, size, hum in zip(ch_names, raw, sizes, hums, strict=True)
     ]
     return Quality(channels, sfreq, real_hz, loss)
 
 
-def _state(row: Floats, size: float, hum: float) -> str:
+def _judge_channel(row: Floats, size: float, hum: float) -> str:
     if not np.isfinite(row).all():
         return "no data"
     stuck = np.mean((row == row.min()) | (row == row.max())) > 0.2
@@ -158,14 +160,19 @@ def _state(row: Floats, size: float, hum: float) -> str:
         return "railed"
     if stuck or size < FLAT_UV:
         return "flat"
-    return "noisy" if size > NOISY_UV else "mains" if hum > MAINS_UV else "good"
+    if size > NOISY_UV:
+        return "noisy"
+    return "mains" if hum > MAINS_UV else "good"
 
 
 def implausible_size(volts: Floats) -> str:
-    """A sentence, if no EEG is of that size. Steps are judged, since offsets drift by far more."""
+    """Return a warning if no EEG is of that size. Steps are judged, as offsets drift far more."""
     steps = np.abs(np.diff(np.nan_to_num(volts[:, :50_000], posinf=0, neginf=0)))
     sizes = [float(np.median(row[row > 0])) for row in steps if row.any()]
     low, high = PLAUSIBLE_STEP_VOLTS
-    if not sizes or low < (typical := np.median(sizes)) < high:
+    if not sizes:
+        return ""
+    typical = np.median(sizes)
+    if low < typical < high:
         return ""
     return f"The EEG varies by {1e6 * typical:.3g} microvolts a sample, which is not plausible."

@@ -34,20 +34,17 @@ class ParticipantRecord(Section):
     )
 
     def in_words(self) -> str:
-        """A sentence for a methods text, if anything is known."""
-        handed = {"right": "right-handed", "left": "left-handed"}.get(
-            self.handedness, self.handedness
-        )
-        about = [
-            f"aged {self.age}" if self.age is not None else "",
-            self.sex.replace("other", "of another sex"),
-            handed,
-        ]
-        done = [
-            *([f"was {', '.join(filter(None, about))}"] if any(about) else []),
-            *(["gave informed consent"] if self.consent == "given" else []),
-            *(["passed a screening for photosensitivity"] if self.screening == "passed" else []),
-        ]
+        """Return a sentence for a methods text, if anything is known."""
+        age = "" if self.age is None else f"aged {self.age}"
+        sex = self.sex.replace("other", "of another sex")
+        hand = self.handedness
+        handed = f"{hand}-handed" if hand in ("right", "left") else hand
+        about = ", ".join(filter(None, (age, sex, handed)))
+        done = [f"was {about}"] if about else []
+        if self.consent == "given":
+            done.append("gave informed consent")
+        if self.screening == "passed":
+            done.append("passed a screening for photosensitivity")
         return f"The participant {', and '.join(done)}." if done else ""
 
 
@@ -130,13 +127,14 @@ class VisitLog(BaseModel):
         return self.complete or bool(self.closed)
 
     def run_name(self, index: int) -> str:
-        """What the runs of a step are known by, within the visit."""
+        """Return the name by which the runs of a step are known within the visit."""
         step = self.steps[index]
         return f"rest-{index}" if step.kind == "rest" else step.name
 
 
 def checked_reason(text: str) -> str:
-    if not 0 < len(text := plain_spaces(text)) <= MAX_REASON:
+    text = plain_spaces(text)
+    if not 0 < len(text) <= MAX_REASON:
         raise PsybciError(f"Give a reason or a note, of up to {MAX_REASON} characters.")
     return text
 
@@ -155,7 +153,7 @@ class Entry(BaseModel, frozen=True):
     reason: str = ""
 
     def in_words(self) -> str:
-        """For the register's history, which never tells a group. Empty for a routine entry."""
+        """Describe the entry for the history, which never tells a group. A routine one is empty."""
         return ""
 
 
@@ -315,7 +313,8 @@ class Repeated(VisitEntry, frozen=True):
         }
 
     def in_words(self) -> str:
-        return f"{'a run of ' * bool(self.steps)}visit {self.visit.split()[-1]} is to be repeated"
+        what = "a run of visit" if self.steps else "visit"
+        return f"{what} {self.visit.split()[-1]} is to be repeated"
 
 
 class Allocation(BaseModel, frozen=True):
@@ -364,7 +363,8 @@ class Enrolled(DesignEntry, frozen=True):
     allocations: list[Allocation]
 
     def in_words(self) -> str:
-        return f"{len(self.allocations)} enrolled in {self.title}{', blind' * self.blind}"
+        blind = ", blind" if self.blind else ""
+        return f"{len(self.allocations)} enrolled in {self.title}{blind}"
 
 
 class Replaced(DesignEntry, frozen=True):
@@ -411,7 +411,8 @@ class OutputWritten(Entry, frozen=True):
     def in_words(self) -> str:
         what = "wrote" if self.subjects else "stored a model in"
         first, n_more = ", ".join([*self.files][:3]), len(self.files) - 3
-        return f"{what} {first}" + f", and {n_more} more files" * (n_more > 0)
+        more = f", and {n_more} more files" if n_more > 0 else ""
+        return f"{what} {first}{more}"
 
 
 class Erased(Entry, frozen=True):

@@ -50,7 +50,7 @@ _CUT = " <interrupted>"
 
 
 def until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]:
-    """A decorator for a function that reads a file, or lists a folder."""
+    """Cache a function that reads a file or lists a folder, until that path changes."""
     cached = functools.lru_cache(maxsize=20_000)(lambda path, stamp: read(path))
 
     @functools.wraps(read)
@@ -75,7 +75,7 @@ def list_folders(folder: Path) -> list[Path]:
 
 
 @until_changed
-def names_in(folder: Path) -> tuple[str, ...]:
+def list_names(folder: Path) -> tuple[str, ...]:
     try:
         return tuple(sorted(os.listdir(folder)))  # noqa: PTH208 (paths cost five times as much)
     except (FileNotFoundError, NotADirectoryError):
@@ -83,11 +83,11 @@ def names_in(folder: Path) -> tuple[str, ...]:
 
 
 def read_entries(folder: Path) -> list[Entry]:
-    """Those of every computer, and of any copy that a syncing program has made."""
-    return [entry for file in list_journals(folder) for entry in _read(file)]
+    """Read a folder's entries, of every computer and of any copy that syncing has made."""
+    return [entry for file in list_journals(folder) for entry in _read_journal(file)]
 
 
-def in_order(entries: Iterable[Entry]) -> list[Entry]:
+def sort_entries(entries: Iterable[Entry]) -> list[Entry]:
     return sorted({entry.id: entry for entry in entries}.values(), key=lambda e: (e.order, e.id))
 
 
@@ -100,14 +100,16 @@ def append(folder: Path, entry: Entry, earlier: Iterable[Entry]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("a+b") as file:
             file.seek(0)
-            if (before := file.read()) and not before.endswith(b"\n"):
-                line = f"{_CUT * (not _is_json(before.splitlines()[-1]))}\n{line}"
+            before = file.read()
+            if before and not before.endswith(b"\n"):
+                mark = "" if _is_json(before.splitlines()[-1]) else _CUT
+                line = f"{mark}\n{line}"
             file.write(line.encode())
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
         raise PsybciError(f"Cannot write {path}: {error.strerror}. Nothing was stored.") from error
-    if not any(each.id == entry.id for each in _read(path)):
+    if not any(each.id == entry.id for each in _read_journal(path)):
         raise PsybciError(f"{path} does not read back as it was written. Nothing was stored.")
 
 
@@ -129,7 +131,7 @@ def locked(root: Path, name: str, refusal: str, patience_s: float = 0.0) -> Iter
                 leases.mkdir(exist_ok=True)
             # Once one computer has needed leases, all take them, or they would not see each other.
             if leases.is_dir():
-                held.enter_context(_lease(leases / path.name, patience_s))
+                held.enter_context(_make_lease(leases / path.name, patience_s))
         except Timeout as error:
             raise PsybciError(refusal) from error
         except OSError as error:
@@ -137,8 +139,8 @@ def locked(root: Path, name: str, refusal: str, patience_s: float = 0.0) -> Iter
         yield
 
 
-def _lease(path: Path, patience_s: float) -> SoftFileLease:
-    """A file that its holder keeps touching. It is free once that process is dead or silent."""
+def _make_lease(path: Path, patience_s: float) -> SoftFileLease:
+    """Make a lock file that its holder keeps touching. It is free once that process is silent."""
     return SoftFileLease(
         path,
         lease_duration=LEASE_S,
@@ -159,22 +161,22 @@ def is_journal(name: str) -> bool:
 
 @until_changed
 def list_journals(folder: Path) -> list[Path]:
-    return [folder / name for name in names_in(folder) if is_journal(name)]
+    return [folder / name for name in list_names(folder) if is_journal(name)]
 
 
 @until_changed
-def _read(path: Path) -> list[Entry]:
+def _read_journal(path: Path) -> list[Entry]:
     # A crash can leave any bytes in the line that it cut short, so each is decoded by itself.
     *lines, last = read_bytes(path, MAX_MB).split(b"\n")
     return [
-        _entry(line, f"{path}, line {number}")
+        _parse_entry(line, f"{path}, line {number}")
         for number, line in enumerate([*lines, last if _is_json(last) else b""], 1)
         if line.strip() and not line.rstrip().endswith(_CUT.encode())
     ]
 
 
-def _entry(line: bytes, where: str) -> Entry:
-    """A damaged line stops everything, since it may be a withdrawal."""
+def _parse_entry(line: bytes, where: str) -> Entry:
+    """Parse a line. A damaged one stops everything, since it may be a withdrawal."""
     try:
         content = json.loads(line)
         if content["format_version"] > VERSION:
@@ -218,47 +220,51 @@ class _Review(BaseModel):
 
 def read_own_entries(folder: Path) -> list[Entry]:
     """Return the entries in a person's folder or a run's, with those of the earlier formats."""
-    names = names_in(folder)
+    names = list_names(folder)
     entries: list[Entry] = []
     if "participant.json" in names:
-        entries += _record(folder / "participant.json")
+        entries += _read_record(folder / "participant.json")
     if "review.json" in names:
-        entries += _remarks(folder / "review.json")
-    return in_order(entries + read_entries(folder))
+        entries += _read_review(folder / "review.json")
+    return sort_entries(entries + read_entries(folder))
 
 
-def log_files(folder: Path) -> dict[Path, VisitLog]:
-    """For a visit that the register has, such a file is only a copy for other programs to read."""
-    names = (name for name in names_in(folder) if re.search(r"_visit-\d+\.json$", name))
-    return {folder / name: _log(folder / name) for name in names}
+def read_visit_logs(folder: Path) -> dict[Path, VisitLog]:
+    """Read a folder's visit logs. For a visit that the register has, the file is only a copy."""
+    names = (name for name in list_names(folder) if re.search(r"_visit-\d+\.json$", name))
+    return {folder / name: _read_log(folder / name) for name in names}
 
 
 @until_changed
-def _log(path: Path) -> VisitLog:
+def _read_log(path: Path) -> VisitLog:
     return read_stored(VisitLog, path, FORMAT)
 
 
 @until_changed
-def _record(path: Path) -> list[Entry]:
+def _read_record(path: Path) -> list[Entry]:
     stored = read_stored(_Record, path, "psybci-participant")
     return [
-        RecordChanged(id=f"{path} {key}", values={key: value}, **_time(stored.changed.get(key)))
+        RecordChanged(
+            id=f"{path} {key}", values={key: value}, **_make_stamp(stored.changed.get(key))
+        )
         for key, value in stored.participant
         if value not in (None, "")
     ]
 
 
 @until_changed
-def _remarks(path: Path) -> list[Entry]:
+def _read_review(path: Path) -> list[Entry]:
     entries: list[Entry] = []
     for number, each in enumerate(read_stored(_Review, path, "psybci-review").remarks):
-        entry = Remark(id=f"{path} {number}", kind=each.kind, reason=each.text, **_time(each.when))
+        entry = Remark(
+            id=f"{path} {number}", kind=each.kind, reason=each.text, **_make_stamp(each.when)
+        )
         order = max([entry.order, *(before.order + 1 for before in entries[-1:])])
         entries.append(entry.model_copy(update={"order": order}))
     return entries
 
 
-def _time(when: datetime | None) -> dict[str, Any]:
-    return (
-        {"when": when.isoformat(), "order": int(when.timestamp() * 1e6)} if when else {"when": ""}
-    )
+def _make_stamp(when: datetime | None) -> dict[str, Any]:
+    if not when:
+        return {"when": ""}
+    return {"when": when.isoformat(), "order": int(when.timestamp() * 1e6)}

@@ -17,7 +17,7 @@ from psybci.core.recording import Provenance
 from psybci.core.textfiles import read_json, write_text
 from psybci.errors import PsybciError
 from psybci.storage.register.entries import Erased, OutputWritten, VisitLog
-from psybci.storage.register.journal import is_journal, names_in, until_changed
+from psybci.storage.register.journal import is_journal, list_names, until_changed
 from psybci.storage.register.person import (
     MANIFEST,
     XDF_FILE,
@@ -82,7 +82,9 @@ class Owner:
     def is_blind(self, log: VisitLog) -> bool:
         """Tell whether a visit is blind, and no register that has the visit has unblinded it."""
         return log.blind and all(
-            register.is_blind(log) for register, person in self.homes if person.log_of(f"{log.id} ")
+            register.is_blind(log)
+            for register, person in self.homes
+            if person.find_log(f"{log.id} ")
         )
 
     @functools.cached_property
@@ -196,7 +198,7 @@ class Registers:
 def list_if_open(folder: Path) -> tuple[str, ...]:
     """List a folder around one's own. It may be closed, as on a shared disk."""
     try:
-        return names_in(folder)
+        return list_names(folder)
     except PermissionError:
         return ()
 
@@ -349,7 +351,7 @@ def note_model(path: Path, origins: Iterable[Provenance]) -> None:
 
 
 def list_outputs(register: Register, person: Person) -> Iterator[tuple[Path, str]]:
-    """Those that held the person when they were last written, with their hashes."""
+    """Yield the outputs that held the person when they were last written, with their hashes."""
     last = {name: entry for entry in register.of_kind(OutputWritten) for name in entry.files}
     for name, entry in last.items():
         if id_key(person.id) in map(id_key, entry.subjects):
@@ -357,12 +359,10 @@ def list_outputs(register: Register, person: Person) -> Iterator[tuple[Path, str
 
 
 def _note(root: Path, paths: list[Path], subjects: list[str]) -> None:
-    files = {
-        (path.relative_to(root) if path.is_relative_to(root) else path).as_posix(): hash_output(
-            path
-        )
-        for path in paths
-    }
+    files = {}
+    for path in paths:
+        name = path.relative_to(root) if path.is_relative_to(root) else path
+        files[name.as_posix()] = hash_output(path)
     try:
         with Register(root).changing() as register:
             register.add(OutputWritten(subjects=subjects, files=files))

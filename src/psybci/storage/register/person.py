@@ -24,11 +24,11 @@ from psybci.storage.register.entries import (
     VisitLog,
 )
 from psybci.storage.register.journal import (
-    in_order,
     is_journal,
-    log_files,
-    names_in,
+    list_names,
     read_own_entries,
+    read_visit_logs,
+    sort_entries,
     until_changed,
 )
 
@@ -40,7 +40,7 @@ DONE_TWICE = "It was done twice, as on two computers, and the other counts."
 
 
 def plain_id(typed: str) -> str:
-    """Without spaces around it, and without BIDS's `sub-`."""
+    """Return an id without spaces around it, and without BIDS's `sub-`."""
     return re.sub(rf"(?i)^{PREFIX}(?=.)", "", typed.strip())
 
 
@@ -56,7 +56,7 @@ def id_in_name(name: str) -> str:
 
 
 def id_key(typed: str) -> IdKey:
-    """What is left of an id without its case, separators and leading zeros: `P-07` is `p7`."""
+    """Return an id without its case, separators and leading zeros: `P-07` is `p7`."""
     parts = re.findall(r"[0-9]+|[^\W\d_]+", plain_id(typed).casefold())
     return tuple(part.lstrip("0") or "0" for part in parts)
 
@@ -99,7 +99,7 @@ def read_place(path: Path) -> RunPlace:
 def read_places(folder: Path) -> dict[Path, RunPlace]:
     """Return the runs that lie directly in a folder. A broken one is reported where it is used."""
     places = {}
-    for name in names_in(folder):
+    for name in list_names(folder):
         with contextlib.suppress(PsybciError):
             if not name.startswith("."):
                 places[folder / name] = read_place(folder / name / MANIFEST)
@@ -147,7 +147,9 @@ class Person:
 
     @functools.cached_property
     def entries(self) -> list[Entry]:
-        return in_order(entry for folder in self.all_folders for entry in read_own_entries(folder))
+        return sort_entries(
+            entry for folder in self.all_folders for entry in read_own_entries(folder)
+        )
 
     def shares_with(self, other: "Person") -> bool:
         """Tell whether the two have a run or an entry in common, as a copy and its original do."""
@@ -170,7 +172,7 @@ class Person:
 
     @property
     def notes(self) -> list[Remark]:
-        """Those on the person, and not on one of their runs."""
+        """The notes on the person, and not on one of their runs."""
         remarks = (entry for entry in self.entries if isinstance(entry, Remark))
         return [remark for remark in remarks if remark.id not in self.moved_notes]
 
@@ -187,8 +189,10 @@ class Person:
 
     @functools.cached_property
     def logs(self) -> list[VisitLog]:
-        """Of every design, with rehearsals and repeated visits, oldest first."""
-        logs = {log.id: log for folder in self.all_folders for log in log_files(folder).values()}
+        """The visits of every design, with rehearsals and repeated ones, oldest first."""
+        logs = {
+            log.id: log for folder in self.all_folders for log in read_visit_logs(folder).values()
+        }
         for entry in self.entries:
             if isinstance(entry, VisitBegan):
                 logs[entry.log.id] = entry.log
@@ -197,21 +201,21 @@ class Person:
         return _count_once(sorted(logs.values(), key=lambda log: (log.started, log.visit)))
 
     def visits(self, design: str, simulated: bool) -> dict[int, VisitLog]:
-        """Those that count, by their numbers."""
+        """Return the visits of a design that count, by their numbers."""
         return {
             log.visit: log
             for log in self.logs
             if (log.design, log.simulated, log.excluded) == (design, simulated, "")
         }
 
-    def log_of(self, visit: str) -> VisitLog | None:
-        """That of a run with this `visit` in its manifest."""
+    def find_log(self, visit: str) -> VisitLog | None:
+        """Return the log of a run that has this `visit` in its manifest."""
         return next((log for log in self.logs if visit.startswith(f"{log.id} ")), None)
 
 
 def has_data(folder: Path) -> bool:
-    """Whether a participant's folder holds more than their record."""
-    names = (name for name in names_in(folder) if not is_journal(name))
+    """Tell whether a participant's folder holds more than their record."""
+    names = (name for name in list_names(folder) if not is_journal(name))
     return any(not name.startswith(("participant.", ".")) for name in names)
 
 

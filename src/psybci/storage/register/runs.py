@@ -16,7 +16,7 @@ from psybci.storage.register.entries import (
     VisitLog,
     checked_reason,
 )
-from psybci.storage.register.journal import append, in_order, list_journals, read_own_entries
+from psybci.storage.register.journal import append, list_journals, read_own_entries, sort_entries
 from psybci.storage.register.owners import Owner, Registers
 from psybci.storage.register.person import (
     MANIFEST,
@@ -55,7 +55,7 @@ class RunRecord:
 
     @functools.cached_property
     def log(self) -> VisitLog | None:
-        """That of its visit, if it is part of a design."""
+        """The log of its visit, if it is part of a design."""
         visit = self.place.visit
         return next((log for log in self.owner.logs if visit.startswith(f"{log.id} ")), None)
 
@@ -92,7 +92,7 @@ class RunRecord:
             for copy in self._list_copies(part)
             for entry in read_own_entries(copy)
         ]
-        return [entry for entry in in_order(entries) if isinstance(entry, Remark)]
+        return [entry for entry in sort_entries(entries) if isinstance(entry, Remark)]
 
     @property
     def exclusion(self) -> str:
@@ -123,7 +123,9 @@ class RunRecord:
         reason = checked_reason(reason)
         self.check_consent()
         with self.register.visiting(self.person.id):
-            if not (log := (now := RunRecord(self.folder)).log):
+            now = RunRecord(self.folder)
+            log = now.log
+            if not log:
                 raise PsybciError(
                     f"{self.folder} is not part of a design's visit. Exclude it, and run it again."
                 )
@@ -135,14 +137,14 @@ class RunRecord:
                 )
             if log.excluded:
                 raise PsybciError(f"Visit {log.visit} of that run is being repeated already.")
-            steps = [] if whole_visit else now._steps_to_repeat(log)
+            steps = [] if whole_visit else now._list_steps_to_repeat(log)
             if steps and not now.exclusion:
                 now.add_remark("excluded", reason)
             return self.register.log_visit(log, Repeated(visit=log.id, steps=steps, reason=reason))
 
-    def _steps_to_repeat(self, log: VisitLog) -> list[int]:
-        """Its own step, and the questions about it."""
-        if self._successor():
+    def _list_steps_to_repeat(self, log: VisitLog) -> list[int]:
+        """Return the run's own step, and the steps with questions about it."""
+        if self._find_successor():
             raise PsybciError("That run has been repeated already.")
         name, online = self.place.visit.removeprefix(f"{log.id} "), self.place.phase == "online"
         own = next(
@@ -167,13 +169,13 @@ class RunRecord:
             raise PsybciError("That run's whole visit was repeated, so it cannot count again.")
         if not self.exclusion:
             raise PsybciError("That run is not excluded.")
-        if other := self._successor():
+        if other := self._find_successor():
             raise PsybciError(
                 f"That run was repeated as {other.name}, and both cannot count. Exclude that first."
             )
 
-    def _successor(self) -> Path | None:
-        """Another run that counts in this one's place."""
+    def _find_successor(self) -> Path | None:
+        """Return another run that counts in this one's place."""
         others = (path for path in self._rivals if path not in self.parts)
         return next((path for path in others if not RunRecord(path, self.owner).exclusion), None)
 
@@ -187,7 +189,8 @@ class RunRecord:
     def _rivals(self) -> dict[Path, RunPlace]:
         """The runs that have its place in its visit, with itself and its own parts."""
         own, rivals = self.place, {}
-        for path, place in self.owner.visits.get(own.visit, {}).items() if own.visit else ():
+        in_visit = self.owner.visits.get(own.visit, {}) if own.visit else {}
+        for path, place in in_visit.items():
             if (place.phase, place.number) == (own.phase, own.number) and place.id != own.id:
                 rivals[path] = place
         return rivals | {self.folder: own}
@@ -195,11 +198,11 @@ class RunRecord:
     @functools.cached_property
     def _related(self) -> list[Path]:
         """Itself, what it goes on from, and all that goes on from any of those."""
-        names = {self._name_of(self.folder), *self.place.continues}
+        names = {self._find_name(self.folder), *self.place.continues}
         related = [
             path
             for path, place in self._rivals.items()
-            if self._name_of(path) in names or not names.isdisjoint(place.continues)
+            if self._find_name(path) in names or not names.isdisjoint(place.continues)
         ]
         return sorted(related, key=lambda path: len(self._rivals[path].continues))
 
@@ -213,12 +216,12 @@ class RunRecord:
 
     def _list_parts_up_to(self, last: Path) -> list[Path]:
         earlier = self._rivals[last].continues
-        return [path for path in self._related if path == last or self._name_of(path) in earlier]
+        return [path for path in self._related if path == last or self._find_name(path) in earlier]
 
     def _list_copies(self, run: Path) -> set[Path]:
         return {run, *self.owner.copies.get(self._rivals[run].id, ())}
 
-    def _name_of(self, run: Path) -> str:
+    def _find_name(self, run: Path) -> str:
         """Return the name that the run was given, and by which its later parts know it."""
         return min((copy.name for copy in self._list_copies(run)), key=len)
 
@@ -303,20 +306,20 @@ def blank_moved_notes(register: Register, subject: str) -> list[Path]:
         due += [pair for pair in moves if pair[1].arrived_as == move.note]
         for folder in (*person.all_folders, *person.places):
             for path in list_journals(folder):
-                if _blank(path, move.note) and folder in person.places:
+                if _blank_note(path, move.note) and folder in person.places:
                     runs.append(folder)
     return list(dict.fromkeys(runs))
 
 
-def _blank(path: Path, note: str) -> bool:
+def _blank_note(path: Path, note: str) -> bool:
     before = path.read_bytes().decode(errors="replace").split("\n")
-    after = [_without_text(line, note) for line in before]
+    after = [_blank_line(line, note) for line in before]
     if after != before:
         write_text(path, "\n".join(after))
     return after != before
 
 
-def _without_text(line: str, note: str) -> str:
+def _blank_line(line: str, note: str) -> str:
     try:
         entry = json.loads(line)
     except ValueError:
@@ -325,7 +328,7 @@ def _without_text(line: str, note: str) -> str:
 
 
 def history(register: Register) -> list[dict[str, str]]:
-    """Oldest first, each with `when`, `subject`, `run`, `what` and `reason`."""
+    """List all that happened, oldest first, with `when`, `subject`, `run`, `what` and `reason`."""
     found: list[tuple[Entry, str, str]] = [(entry, "", "") for entry in register.entries]
     for person in register.people:
         found += [(e, person.id, "") for e in person.entries if e.id not in person.moved_notes]

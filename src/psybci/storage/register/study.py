@@ -36,12 +36,12 @@ from psybci.storage.register.entries import (
 from psybci.storage.register.journal import (
     PATIENCE_S,
     append,
-    in_order,
     list_folders,
+    list_names,
     locked,
-    log_files,
-    names_in,
     read_entries,
+    read_visit_logs,
+    sort_entries,
     until_changed,
 )
 from psybci.storage.register.person import (
@@ -75,23 +75,25 @@ class Register:
 
     @functools.cached_property
     def entries(self) -> list[Entry]:
-        return in_order(read_entries(self.root))
+        return sort_entries(read_entries(self.root))
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [entry for entry in self.entries if isinstance(entry, kind)]
 
     def person(self, typed: str) -> Person:
-        """Whoever has this id, however it is typed, or else someone new."""
+        """Return whoever has this id, however it is typed, or else someone new."""
         subject = self._ids.get(typed, plain_id(typed))
         key = id_key(subject)
         folders: list[Path] = []
         copies: list[Path] = []
         for folder in self._folders.get(key, []):
-            is_own = plain_id(folder.name) == self._ids[folder.name]
-            (folders if is_own else copies).append(folder)
+            if plain_id(folder.name) == self._ids[folder.name]:
+                folders.append(folder)
+            else:
+                copies.append(folder)
         used = [folder for folder in folders if has_data(folder)]
         if len(used) > 1:
-            used.sort(key=lambda folder: not log_files(folder))
+            used.sort(key=lambda folder: not read_visit_logs(folder))
         if not used and key in self._enrolled_ids:
             used = [self.root / f"{PREFIX}{self._enrolled_ids[key]}"]
         if copies and not folders:
@@ -107,7 +109,7 @@ class Register:
 
     @property
     def everyone(self) -> list[Person]:
-        """Those, and whoever was erased."""
+        """Everyone who has a folder, and whoever was erased."""
         gone = {id_key(entry.subject): entry.subject for entry in self.of_kind(Erased)}
         return self.people + [self.person(gone[key]) for key in gone if key not in self._folders]
 
@@ -124,12 +126,14 @@ class Register:
         ]
 
     def allocations(self, design: str, simulated: bool) -> dict[IdKey, Allocation]:
-        """The places that have been given. The first that a person got is theirs."""
+        """Return the places that have been given. The first that a person got is theirs."""
         given: dict[IdKey, Allocation] = {}
         for entry in self.of_design(DesignEntry, design, simulated):
-            new = [entry.allocation] if isinstance(entry, Replaced) else []
-            for each in entry.allocations if isinstance(entry, Enrolled) else new:
-                given.setdefault(id_key(each.subject), each)
+            if isinstance(entry, Enrolled):
+                for each in entry.allocations:
+                    given.setdefault(id_key(each.subject), each)
+            elif isinstance(entry, Replaced):
+                given.setdefault(id_key(entry.allocation.subject), entry.allocation)
         return given
 
     def replacements(self, design: str, simulated: bool) -> dict[IdKey, str]:
@@ -150,13 +154,13 @@ class Register:
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[Self]:
-        """The register as it is now, which no other process changes until the block ends."""
+        """Yield the register as it is now, which no other process changes until the block ends."""
         busy = f"Another psybci has held the register of {self.root} for {PATIENCE_S:g} s."
         with locked(self.root, "register", busy, PATIENCE_S):
             yield type(self)(self.root)
 
     def visiting(self, subject: str) -> contextlib.AbstractContextManager[None]:
-        """The right to conduct or change this person's visits, which one process has at a time."""
+        """Lock the right to conduct or change this person's visits, for one process at a time."""
         busy = f"A visit of participant {subject} is running in another window. Wait, or stop it."
         return locked(self.root, f"visit {id_key(subject)}", busy)
 
@@ -176,10 +180,10 @@ class Register:
     def update(self, subject: str, values: Mapping[str, Any], reason: str = "") -> Person:
         """Store the values of a participant's record that differ from what it has."""
         check_subject(subject)
-        if _changes(self.person(subject).record, values):
+        if _find_changes(self.person(subject).record, values):
             with self.changing() as now:
                 person = now.person(subject)
-                changed = _changes(person.record, values)
+                changed = _find_changes(person.record, values)
                 undoes_withdrawal = person.withdrawn and "consent" in changed
                 if undoes_withdrawal and not (person.erased or reason.strip()):
                     raise PsybciError(
@@ -200,7 +204,7 @@ class Register:
         """Leave a visit unfinished for good, or with `undone` open it again."""
         entry = Closed(visit=visit, reason=checked_reason(reason), undone=undone)
         with self.visiting(subject):
-            if log := Register(self.root).person(subject).log_of(f"{visit} "):
+            if log := Register(self.root).person(subject).find_log(f"{visit} "):
                 self.log_visit(log, entry)
                 return
             with self.changing() as now:
@@ -215,14 +219,14 @@ class Register:
             if entry:
                 now.add(entry, Register(self.root).person(log.subject))
             # The console may have corrected an answer meanwhile.
-            log = Register(self.root).person(log.subject).log_of(f"{log.id} ") or log
+            log = Register(self.root).person(log.subject).find_log(f"{log.id} ") or log
             write_stored(log, self.log_file(log))
         return log
 
     def log_file(self, log: VisitLog) -> Path:
-        """Where a copy of the log lies, for other programs to read."""
+        """Return the path of the log's copy, which is for other programs to read."""
         folder = Register(self.root).person(log.subject).folder
-        if own := [path for path, each in log_files(folder).items() if each.id == log.id]:
+        if own := [path for path, each in read_visit_logs(folder).items() if each.id == log.id]:
             return own[0]
         name = re.sub(r"[\W_]+", "-", log.design)
         if (folder / f"{name}_visit-{log.visit}.json").exists():
@@ -273,7 +277,7 @@ class Register:
 def _read_folders(root: Path) -> tuple[Mapping[str, str], Mapping[IdKey, list[Path]]]:
     """Return the id of each participant's folder by its name, and the folders by their id."""
     ids, folders = {}, defaultdict(list)
-    for name in filter(is_persons_name, names_in(root)):
+    for name in filter(is_persons_name, list_names(root)):
         if "." not in name or (root / name).is_dir():
             ids[name] = _read_id(root / name)
             folders[id_key(ids[name])].append(root / name)
@@ -291,7 +295,7 @@ def _read_id(folder: Path) -> str:
     return named
 
 
-def _changes(record: ParticipantRecord, values: Mapping[str, Any]) -> dict[str, Any]:
+def _find_changes(record: ParticipantRecord, values: Mapping[str, Any]) -> dict[str, Any]:
     new = validated(ParticipantRecord, dict(record) | dict(values), "The participant")
     return {key: value for key, value in new if value != getattr(record, key)}
 
@@ -304,7 +308,7 @@ def find_practice(register: Register, apart: bool = False, of_design: bool = Tru
     nothing to a register, so it may lie beside a real person's record.
     """
     inner = Register(register.root / REHEARSALS)
-    kinds = [_simulated_flags(person) for person in register.people]
+    kinds = [_collect_simulated(person) for person in register.people]
     if any(False in own for own in kinds) or _has_begun(inner):
         return find_practice(inner)
     if register.root.name == REHEARSALS or any(person.logs for person in register.people):
@@ -346,11 +350,11 @@ def read_refusals(registers: list[Register], subject: str) -> ParticipantRecord:
 
 
 def _has_begun(register: Register) -> bool:
-    has_runs = any(_simulated_flags(person) for person in register.people)
+    has_runs = any(_collect_simulated(person) for person in register.people)
     return has_runs or bool(register.of_kind(DesignEntry))
 
 
-def _simulated_flags(person: Person) -> set[bool]:
+def _collect_simulated(person: Person) -> set[bool]:
     """Return the values that `simulated` has among a person's visits and runs."""
     visits = {log.simulated for log in person.logs}
     return visits | {place.simulated for place in person.places.values()}
