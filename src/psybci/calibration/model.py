@@ -310,6 +310,15 @@ class Diagnostics(BaseModel, ABC):
             return f"Many trials lack samples: check the amplifier's link, and that {task}."
         return f"The signal shows no fault. Check that {task}, and that the markers are on time."
 
+    def word_verdict(self, found: str, task: str, remedy: str = "") -> str:
+        # The usual verdict on what was `found`. `remedy` is more advice for a weak model.
+        if not self.above_chance:
+            advice = self.what_to_check(task)
+            return f"This model is not shown to beat chance ({found}). Do not rely on it. {advice}"
+        if self.grade == "weak":
+            return f"The model is weak ({found}): collect more data{remedy}."
+        return f"The model works ({found})."
+
     def to_json(self) -> dict[str, Any]:
         unused = {key for key in ("n_people", "by_person", "start") if not getattr(self, key)}
         found = self.model_dump(mode="json", exclude=unused)

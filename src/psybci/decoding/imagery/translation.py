@@ -105,8 +105,6 @@ class Translation(BaseEstimator):
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The two thresholds of a switch."""
-
     off: float
     on: float
 

@@ -1,14 +1,14 @@
 """The family of responses to coded flicker (c-VEP)."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.family import AccuracyPoint, Family, UnsupervisedRun, accuracy_chart
+from psybci.calibration.family import UnsupervisedRun, accuracy_chart
 from psybci.calibration.online import OnlineDecoder
 from psybci.calibration.trials import cut_trials
 from psybci.core.charts import GREY, Chart, chart, panels, scalp_maps
@@ -44,7 +44,7 @@ from psybci.paradigms.cvep.training import (
     make_estimator,
     train_cvep,
 )
-from psybci.paradigms.flicker.checkpoints import stopping_rows
+from psybci.paradigms.flicker.checkpoints import FlickerFamily, stopping_rows
 
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
@@ -102,22 +102,15 @@ def draw_responses(model: CvepModel, recordings: Sequence[Recording]) -> Iterato
     yield chart(figure, "Where it is", "The response to a long flash, at its peak.")
 
 
-class CvepFamily(Family[CvepSettings, CvepModel]):
+class CvepFamily(FlickerFamily[CvepSettings, CvepModel]):
     settings_type = CvepSettings
     model_type = CvepModel
     decoders = DECODERS
-    pools = True
 
     def make_response(self) -> "Response":
         from psybci.paradigms.cvep.group_response import FlashResponse
 
         return FlashResponse()
-
-    def trace_accuracy(
-        self, recordings: Iterable[Recording], settings: CvepSettings
-    ) -> list[AccuracyPoint]:
-        model = self.train(list(recordings), settings, (), silent)
-        return model.diagnostics.list_accuracies(model.decoder)
 
     def train(
         self,

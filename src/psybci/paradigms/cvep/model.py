@@ -27,8 +27,6 @@ MIN_WINDOW_S = 0.1
 
 
 class KeyCode(NamedTuple):
-    """One key's code: its bits and their rate."""
-
     bits: str
     frame_rate: float
 

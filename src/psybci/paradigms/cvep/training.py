@@ -34,9 +34,9 @@ from psybci.paradigms.cvep.model import (
     measure_shortest_trial,
 )
 from psybci.paradigms.flicker.checkpoints import (
+    assess_held_out,
     fit_checkpoint,
     list_checkpoint_lengths,
-    play_stopping,
 )
 
 MIN_TRIALS = 4
@@ -153,17 +153,8 @@ def train_cvep(
     fitter.fit(np.arange(len(keyed)), prior_s)
     checkpoints = fitter.fit_checkpoints(seconds, scores, labels)
     progress("Training", 1, 1)
-    right = (scores.argmax(axis=2) == labels)[:, keyed]
-    chosen = np.eye(len(keys))[scores[-1, keyed].argmax(axis=1)]
-    diagnostics = CvepDiagnostics(
-        n_keys=len(keys),
-        n_rest=len(labels) - len(keyed),
-        accuracy=right[-1].mean(),
-        accuracy_by_seconds=list(zip(seconds, right.mean(axis=1), strict=True)),
-        stopping=play_stopping(checkpoints, list(scores), labels),
-        **split.findings(chosen, labels[keyed], np.arange(len(chosen))),
-        **prepared.findings,
-    )
+    found = assess_held_out(checkpoints, scores, labels, split)
+    diagnostics = CvepDiagnostics(**found, **prepared.findings)
     return CvepModel(checkpoints=tuple(checkpoints), diagnostics=diagnostics, **fields)
 
 

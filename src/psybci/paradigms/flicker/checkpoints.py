@@ -2,19 +2,21 @@
 
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from pydantic import Field
 
-from psybci.calibration.family import AccuracyPoint
+from psybci.calibration.family import AccuracyPoint, Family, Settings, Trained
+from psybci.calibration.folds import Split
 from psybci.calibration.model import USABLE_ACCURACY, Diagnostics
 from psybci.calibration.online import OnlineDecoder
 from psybci.calibration.settings import CHECKPOINT_STEP_S
 from psybci.core.events import Decision
-from psybci.core.recording import Floats
+from psybci.core.progress import silent
+from psybci.core.recording import Floats, Recording
 from psybci.decoding.epochs import Epoching
 from psybci.decoding.evidence import Checkpoint, without_response
 from psybci.paradigms.flicker.protocol import CONFIDENCE
@@ -75,6 +77,24 @@ def play_stopping(
     }
 
 
+def assess_held_out(
+    checkpoints: Sequence[Checkpoint], scores: Floats, labels: np.ndarray, split: Split
+) -> dict[str, Any]:
+    """Return the diagnostics of (n_checkpoints, n_trials, n_keys) scores. Rest is label n_keys."""
+    n_keys = scores.shape[2]
+    keyed, seconds = labels < n_keys, [checkpoint.seconds for checkpoint in checkpoints]
+    right = (scores.argmax(axis=2) == labels)[:, keyed]
+    chosen = np.eye(n_keys)[scores[-1, keyed].argmax(axis=1)]
+    return {
+        "n_keys": n_keys,
+        "n_rest": int(np.sum(~keyed)),
+        "accuracy": right[-1].mean(),
+        "accuracy_by_seconds": list(zip(seconds, right.mean(axis=1), strict=True)),
+        "stopping": play_stopping(checkpoints, list(scores), labels),
+        **split.findings(chosen, labels[keyed], np.arange(len(chosen))),
+    }
+
+
 def stopping_rows(stopping: Mapping[str, Any]) -> dict[str, str]:
     if not stopping:
         return {}
@@ -103,11 +123,6 @@ class FlickerDiagnostics(Diagnostics):
     accuracy_by_seconds: list[tuple[float, float]] = Field(default_factory=list)
     stopping: dict[str, float | None] = Field(default_factory=dict)
 
-    def list_accuracies(self, decoder: str) -> list[AccuracyPoint]:
-        """Return the accuracy at each length, unless it is biased."""
-        curve = self.accuracy_by_seconds if self.held_out else []
-        return [AccuracyPoint(decoder, self.n_keys, *point) for point in curve]
-
     @property
     def is_weak(self) -> bool:
         return self.accuracy is not None and self.accuracy < USABLE_ACCURACY
@@ -120,19 +135,13 @@ class FlickerDiagnostics(Diagnostics):
         if self.accuracy is None:
             return "The decoder is not calibrated, so nothing is known of its accuracy."
         right = f"{self.accuracy:.0%} right, where chance is {1 / self.n_keys:.0%}"
-        if not self.above_chance:
-            return (
-                f"This model is not shown to beat chance ({right}). Do not rely on it. "
-                + self.what_to_check("the participant looks at the keys")
-            )
-        if self.grade == "weak":
-            return f"The model is weak ({right}): collect more data, or flicker for longer."
-        if self.would_time_out:
+        if self.above_chance and self.grade != "weak" and self.would_time_out:
             return (
                 f"The model works ({right}), but stopping on evidence would time out on most "
                 "trials. Flicker for longer, or lower online.confidence."
             )
-        return f"The model works ({right})."
+        task = "the participant looks at the keys"
+        return self.word_verdict(right, task, ", or flicker for longer")
 
     def rows(self) -> dict[str, str]:
         if self.accuracy is None:
@@ -149,6 +158,20 @@ class FlickerDiagnostics(Diagnostics):
         shown = curve[:: -max(len(curve) // 6, 1)][::-1]
         lines = [f"{seconds:7.2f}  {accuracy:19.0%}" for seconds, accuracy in shown]
         return ["Seconds  Right when held out", *lines] if lines else []
+
+
+class FlickerFamily(Family[Settings, Trained]):
+    """The base of families whose models have `FlickerDiagnostics`."""
+
+    pools = True
+
+    def trace_accuracy(
+        self, recordings: Iterable[Recording], settings: Settings
+    ) -> list[AccuracyPoint]:
+        model: Any = self.train(list(recordings), settings, (), silent)
+        found = model.diagnostics
+        curve = found.accuracy_by_seconds if found.held_out else []
+        return [AccuracyPoint(model.decoder, found.n_keys, *point) for point in curve]
 
 
 @dataclass

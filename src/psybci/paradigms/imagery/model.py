@@ -120,14 +120,9 @@ class ImageryDiagnostics(Diagnostics):
         found = f"{self.accuracy:.0%} of held-out trials right, chance {self.chance:.0%}"
         if len(self.r2_by_axis) > 1:
             found = "R2 {:.2f} across and {:.2f} up".format(*self.r2_by_axis)
-        if not self.above_chance:
-            return (
-                f"This model is not shown to beat chance ({found}). Do not rely on it. "
-                + self.what_to_check("the participant knows the tasks")
-            )
-        if self.grade == "weak":
-            return f"The model is weak ({found}): collect more data, or allow for practice."
-        return f"The model works ({found})."
+        return self.word_verdict(
+            found, "the participant knows the tasks", ", or allow for practice"
+        )
 
     def rows(self) -> dict[str, str]:
         rows = {"Classes": ", ".join(self.classes)}

@@ -45,8 +45,6 @@ class BaselineDiagnostics(Diagnostics):
 
 
 class BaselineModel(ContinuousModel):
-    """A model of a band's power against a baseline."""
-
     diagnostics: BaselineDiagnostics
 
     def score(self, epochs: Floats) -> Floats:

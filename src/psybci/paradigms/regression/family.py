@@ -82,14 +82,7 @@ class RegressionDiagnostics(Diagnostics):
 
     def tested_verdict(self) -> str:
         found = f"r = {self.r:.2f} on held-out time"
-        if not self.above_chance:
-            return (
-                f"This model is not shown to beat chance ({found}). Do not rely on it. "
-                + self.what_to_check("the behaviour was recorded")
-            )
-        if self.grade == "weak":
-            return f"The model is weak ({found}): collect more data."
-        return f"The model works ({found})."
+        return self.word_verdict(found, "the behaviour was recorded")
 
     def rows(self) -> dict[str, str]:
         rows = {

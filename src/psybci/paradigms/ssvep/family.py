@@ -1,21 +1,21 @@
 """The family of steady-state responses to flicker."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import signal
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.family import AccuracyPoint, Family, accuracy_chart, epochs_by_class
+from psybci.calibration.family import accuracy_chart, epochs_by_class
 from psybci.calibration.online import OnlineDecoder
 from psybci.core.charts import ORANGE, Chart, chart, panels
-from psybci.core.progress import Progress, silent
+from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.decoding.ssvep import DECODERS
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
-from psybci.paradigms.flicker.checkpoints import stopping_rows
+from psybci.paradigms.flicker.checkpoints import FlickerFamily, stopping_rows
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.paradigms.ssvep.model import LATENCY_S, SsvepModel, find_codes, make_ssvep_epoching
 from psybci.paradigms.ssvep.online import FlickerDecoder
@@ -64,22 +64,15 @@ def draw_spectra(model: SsvepModel, recordings: Sequence[Recording]) -> Iterator
     )
 
 
-class SsvepFamily(Family[SsvepSettings, SsvepModel]):
+class SsvepFamily(FlickerFamily[SsvepSettings, SsvepModel]):
     settings_type = SsvepSettings
     model_type = SsvepModel
     decoders = DECODERS
-    pools = True
 
     def make_response(self) -> "Response":
         from psybci.paradigms.ssvep.group_response import FlickerResponse
 
         return FlickerResponse()
-
-    def trace_accuracy(
-        self, recordings: Iterable[Recording], settings: SsvepSettings
-    ) -> list[AccuracyPoint]:
-        model = self.train(list(recordings), settings, (), silent)
-        return model.diagnostics.list_accuracies(model.decoder)
 
     def train(
         self,

@@ -19,8 +19,6 @@ FIRST_AGREEMENT_S = 0.8
 
 @dataclass(kw_only=True)
 class _Trial(FlickerTrial):
-    """A flicker trial with its count of agreeing windows."""
-
     agreement: Agreement
 
 

@@ -20,10 +20,10 @@ from psybci.decoding.ssvep import DECODERS, Blend
 from psybci.decoding.ssvep.untrained import REFERENCE_HZ
 from psybci.errors import PsybciError
 from psybci.paradigms.flicker.checkpoints import (
+    assess_held_out,
     cut_prefix,
     fit_checkpoint,
     list_checkpoint_lengths,
-    play_stopping,
 )
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.paradigms.ssvep.model import (
@@ -157,17 +157,10 @@ def train_ssvep(
     progress("Training", len(folds) + 1, len(folds) + 1)
 
     prepared.findings["n_unusable"] = int(np.sum(~whole))
-    right = (scores.argmax(axis=2) == labels)[:, keyed]
-    chosen = np.eye(len(keys))[scores[-1, keyed].argmax(axis=1)]
     diagnostics = SsvepDiagnostics(
-        n_keys=len(keys),
-        n_rest=int(np.sum(~keyed)),
         frequencies=frequencies,
-        accuracy=right[-1].mean(),
-        accuracy_by_seconds=list(zip(lengths, right.mean(axis=1), strict=True)),
         blend=estimator.shares() if isinstance(estimator, Blend) else {},
-        stopping=play_stopping(checkpoints, list(scores), labels),
-        **split.findings(chosen, labels[keyed], np.arange(len(chosen))),
+        **assess_held_out(checkpoints, scores, labels, split),
         **prepared.findings,
     )
     return SsvepModel(
