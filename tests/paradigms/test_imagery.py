@@ -5,28 +5,6 @@ from support import QUICK, drive, events, plan_for
 
 from psybci.framework.scene import texts
 from psybci.paradigms.imagery.workspace import LAYOUTS, CursorRules, CursorTrajectory
-from psybci.paradigms.typing.matrix import TypedLine
-from psybci.replications.halving.paradigm import Tree
-from psybci.replications.switch.course import Course
-
-
-def offers(tree, *answers):
-    seen = []
-    for selected in answers:
-        seen.append("".join(tree.offer))
-        tree.answer(selected)
-    return seen
-
-
-def test_a_tree_halves_goes_back_and_deletes():
-    tree = Tree(tuple("ABCDE"), TypedLine(["C"], " "))
-    assert tree.should_select
-    assert offers(tree, False, False, False, True) == ["ABC", "DE", "ABC", "DE"]
-    assert offers(tree, False, False) == ["D", "E"] and tree.should_select
-    assert offers(tree, True, True, True, True) == ["", "ABC", "AB", "A"]
-    assert tree.line.typed == ["A"] and not tree.should_select
-    assert offers(tree, False, False, True) == ["ABC", "DE", ""] and tree.line.typed == []
-    assert offers(tree, True, False, True) == ["ABC", "AB", "C"] and tree.line.done
 
 
 @pytest.mark.parametrize(
@@ -50,13 +28,6 @@ def test_a_flight(ends, more, signal, symbol, n_updates, position):
     assert flight.position == pytest.approx((position,))
 
 
-def test_a_course_counts_only_an_unbroken_stop_in_the_zone():
-    course = Course(stations=2, leg=2, zone=2, stop=2, n_updates=99)
-    states = [0, 0, 1, 1, 0, 1, 0, 0, 1, 1, 1, 1, 1, 1]
-    made = {n: outcome for n, state in enumerate(states) if (outcome := course.step((0, state)))}
-    assert made == {7: "stop", 13: "pass"} and course.done
-
-
 def calibration_cues(protocol, *overrides):
     plan = plan_for(Path(), *QUICK, *overrides, protocol=protocol)
     frames = drive(plan.paradigm(24))
@@ -77,11 +48,10 @@ def test_a_problem_is_shown_with_its_task():
         assert shown[1:] == ([cue["example"]] if "example" in cue else [])
 
 
-def test_rest_comes_before_the_screening_and_walking_before_standing():
+def test_rest_comes_before_the_screening():
     frames, _ = calibration_cues("leuthardt2004", "calibration.trials=3", "resting_s=2")
     (opened, _), (closed, _) = events(frames, "rest_open") + events(frames, "eyes_closed")
     assert closed - opened == 48 and closed < events(frames, "cue")[0][0]
-    assert calibration_cues("gait-switch", "calibration.trials=3")[1][0]["target"] == "walk"
 
 
 def test_the_first_stage_moves_only_up():

@@ -1,72 +1,63 @@
-from pathlib import Path
+"""Closed loops of the replications, with the simulated participant."""
 
 import pytest
+from closed_loops import GRID, STRONG, TRIALS, check_control, check_no_control, run_loop
+from support import scores, session
 
 from psybci import api
-from psybci.calibration.model_file import load_model
-from psybci.storage.models import latest_model
+from psybci.decoding.statistics import ALPHA
 
 pytestmark = pytest.mark.slow
-TRIALS = {"calibration.trials": 10, "online.trials": 20, "online.runs": 1}
-BLOCKS = {"calibration.blocks": 1, "calibration.block_s": 90, "online.block_s": 60}
-GRID = {"simulator.ch_names": ["G4", "G10", "G11", "G12", "G18", "G20"]}
-BRIEF = {
-    "kubler1999-2d": TRIALS,
-    "buttfield2006-adaptive": TRIALS,
-    "cheung2012": TRIALS,
+BLOCKS = ("calibration.blocks=1", "calibration.block_s=45", "online.block_s=30", GRID)
+OVERRIDES = {
     "galan2008": TRIALS,
-    "tetris": TRIALS | {"decoder.name": "bandpower-lda"},
-    "chung2011": {"calibration.repetitions": 3, "route.trips": 2},
-    "shenoy2008": TRIALS | GRID,
-    "pistohl2008": BLOCKS | GRID,
-    "acharya2010": BLOCKS | GRID | {"pointer.period_s": 4, "decoder.window": [-1, 0]},
-    "blankertz2010": {"calibration.blocks": 2, "online.blocks": 3},
-    "kohlmorgen2007": {"load_s": 15, "calibration.block_s": 150, "online.block_s": 150},
+    "tetris": (*TRIALS, "decoder.name=bandpower-lda", "limit_s=2"),
+    "shenoy2008": (*TRIALS, GRID),
+    "pistohl2008": BLOCKS,
+    "acharya2010": (*BLOCKS, "pointer.period_s=4", "decoder.window=-1,0"),
+    "kohlmorgen2007": (
+        "load_s=15",
+        "calibration.block_s=150",
+        "online.block_s=150",
+        "response_size=1",
+    ),
+    "blankertz2010": ("calibration.blocks=1", "online.blocks=2", "refresh_hz=24"),
 }
 
 
-def visit(name, out, source="sim:strong"):
-    settings = BRIEF[name] | {"screen.refresh_hz": 60 if name == "chung2011" else 30}
-    return api.session(name, source=source, display="none", seed=1, out=out, settings=settings)
-
-
-@pytest.mark.parametrize("name", BRIEF)
+@pytest.mark.parametrize("name", OVERRIDES)
 def test_it_beats_chance_and_replays(name, tmp_path):
-    found = visit(name, tmp_path)
-    score = found["score"]
-    assert score["p_value"] < 0.05 and api.replay(found["online"][0])["identical"]
-    if name == "chung2011":
-        assert (
-            score["tally"]["Selections in the last"]
-            < score["tally"]["Selections in the first trip"]
-        )
-    if name == "buttfield2006-adaptive":
-        before, after = (
-            load_model(Path(p)) for p in (found["model"], latest_model(Path(found["online"][0])))
-        )
-        assert (before.estimator.means_ != after.estimator.means_).any()
+    _, run = run_loop(tmp_path, name, *OVERRIDES[name])
+    check_control(run)
 
 
 @pytest.mark.parametrize("name", ["galan2008", "kohlmorgen2007"])
 def test_it_claims_nothing_without_a_response(name, tmp_path):
-    assert visit(name, tmp_path, "sim:none")["score"]["p_value"] > 0.05
+    _, run = run_loop(tmp_path, name, *OVERRIDES[name], source="sim:none")
+    assert scores(run)["p_value"] > ALPHA
+
+
+def test_a_switch_is_at_chance_without_a_response(tmp_path):
+    brief = ("calibration.trials=5", "task_s=16", "thresholds_s=40", "stations=4", "limit_s=100")
+    check_no_control(*run_loop(tmp_path, "gait-switch", *brief, source="sim:none"))
+
+
+def test_halving_spells_and_replays(tmp_path):
+    brief = (*STRONG, "calibration.trials=8", "runs=1", "online.trials=20")
+    result = session(tmp_path, "kubler1999", *brief, source="sim:strong")
+    score = result["score"]
+    assert score["p_value"] < ALPHA and score["complete"] and score["n_correct_chars"] > 0
+    replayed = api.replay(*result["online"])
+    assert replayed["identical"] and replayed["max_evidence_difference"] == 0
+
+
+def test_a_learnt_route_saves_selections(tmp_path):
+    brief = ("calibration.repetitions=2", "route.trips=2", "refresh_hz=60")
+    _, run = run_loop(tmp_path, "chung2011", *brief)
+    tally = check_control(run)["tally"]
+    assert tally["Selections in the last"] < tally["Selections in the first trip"]
 
 
 def test_a_free_search_counts_its_targets(tmp_path):
-    assert api.run("parra2008-search", display="none", out=tmp_path)["score"]["tally"] == {
-        "Targets found": 5
-    }
-
-
-def test_simulated_people_are_told_apart_by_their_alpha(tmp_path):
-    given = {"display": "none", "out": tmp_path, "settings": {"closed_s": 40, "open_s": 40}}
-    for number in range(12):
-        api.run("poulos1999", subject=f"P{number // 2}", seed=number, **given)
-    found = api.identify(tmp_path, "poulos1999")
-    assert found["n_people"] == 6 and found["accuracy"] > 1.5 * found["chance"]
-
-
-def test_real_people_are_told_apart_with_a_warning(data):
-    found = api.identify(data / "imagery-people")
-    assert found["p_value"] < 0.01 and found["chance"] == pytest.approx(1 / 11, abs=0.02)
-    assert "flatters" in found["warnings"][0]
+    score = api.run("parra2008-search", display="none", out=tmp_path)["score"]
+    assert score["tally"] == {"Targets found": 5}

@@ -1,7 +1,20 @@
-from support import MadeRun
+from support import QUICK, MadeRun, drive, events, plan_for
 
 from psybci.analysis.registry import task_of
 from psybci.replications.switch.course import Course, SwitchSpec
+
+
+def test_a_course_counts_only_an_unbroken_stop_in_the_zone():
+    course = Course(stations=2, leg=2, zone=2, stop=2, n_updates=99)
+    states = [0, 0, 1, 1, 0, 1, 0, 0, 1, 1, 1, 1, 1, 1]
+    made = {n: outcome for n, state in enumerate(states) if (outcome := course.step((0, state)))}
+    assert made == {7: "stop", 13: "pass"} and course.done
+
+
+def test_the_calibration_begins_with_walking(tmp_path):
+    plan = plan_for(tmp_path, *QUICK, "calibration.trials=3", protocol="gait-switch")
+    (_, first), *_ = events(drive(plan.paradigm(24)), "cue")
+    assert first["target"] == "walk"
 
 
 def test_stops_false_moves_and_delays():

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 from support import (
@@ -9,6 +10,9 @@ from support import (
     session,
     sets,
 )
+
+from psybci.replications.image_triage.chips import Chip
+from psybci.stimuli.pictures import load_picture
 
 
 @pytest.mark.slow
@@ -54,3 +58,34 @@ def test_chance_is_of_the_sequences_that_have_a_target(tmp_path):
     result = session(tmp_path / "out", "gerson2006", *brief)
     assert (result["score"]["chance"], result["score"]["n_selections"]) == (0.1, 1)
     assert len(read_tsv(Path(result["online"][0], "stimuli.tsv"))) == 30
+
+
+@pytest.mark.slow
+def test_a_large_image_is_searched_and_reviewed_in_ranked_order(tmp_path):
+    picture = np.random.default_rng(0).integers(0, 255, (400, 650), np.uint8)
+    Image.fromarray(picture).save(large := tmp_path / "a, b.png")
+    chips = (
+        f"online.large_image={large}",
+        "online.chip_px=64",
+        "online.targets_at=[[70, 10], [649, 200]]",
+    )
+    result = session(
+        tmp_path,
+        "parra2008",
+        *chips,
+        "calibration.sequences=8",
+        "response_size=2",
+        "review.best=20",
+        source="sim:strong",
+    )
+    ranking, review = (
+        read_tsv(Path(result["online"][0], name)) for name in ("ranking.tsv", "review.tsv")
+    )
+    assert len(ranking) == 77 and {row["image"] for row in ranking if row["target"] == "1"} == {
+        "x64-y0",
+        "x586-y192",
+    }
+    assert [row["item"] for row in review] == [row["image"] for row in ranking[:20]]
+    assert result["score"]["n_targets_marked"] >= 1
+    chip = load_picture(Chip(586, 192, 64, str(large)).name(), 64).convert("L")
+    assert np.array_equal(chip, picture[192:256, 586:])

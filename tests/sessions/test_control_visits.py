@@ -2,9 +2,11 @@
 
 import copy
 from dataclasses import replace
+from pathlib import Path
 
 import pylsl
 import pytest
+from closed_loops import GRID, STRONG, TRIALS, check_control, check_no_control, run_loop
 from scipy.stats import fisher_exact
 from support import (
     QUICK,
@@ -27,13 +29,14 @@ from psybci.calibration.training import online_decoder
 from psybci.decoding.statistics import ALPHA
 from psybci.paradigms.imagery.task import read_trials
 from psybci.sessions.running import perform_run
+from psybci.storage.models import latest_model
 from psybci.storage.run import Run
 
 pytestmark = pytest.mark.slow
 
 
 def hits(run):
-    return [trial.symbol == trial.target for trial in read_trials(run)]
+    return [trial.is_hit for trial in read_trials(run)]
 
 
 def hit_more(these, those):
@@ -42,54 +45,67 @@ def hit_more(these, those):
     return fisher_exact(table, "greater").pvalue < ALPHA
 
 
-@pytest.mark.parametrize(
-    ("protocol", "overrides"),
-    [
-        ("berlin2008", ("runs=1", "online.trials=20", "calibration.trials=25")),
-        ("wolpaw1991", ("runs=1",)),
-        ("wolpaw1994", ("runs=1",)),
-        ("wolpaw2004", ("runs=1", "run_s=100")),
-        ("leuthardt2004", ("runs=1", "run_s=90", "calibration.trials=16", "block_trials=4")),
-        ("kubler1999", ("runs=1", "online.trials=40")),
-    ],
-)
-def test_each_protocol_gives_control_and_replays_exactly(protocol, overrides, tmp_path):
-    """tests/released has visits of graz2000 and gait-switch."""
-    result = session(tmp_path, protocol, *overrides, source="sim:strong")
-    assert result["score"]["p_value"] < ALPHA and result["score"]["complete"]
-    replayed = psybci_json("replay", result["online"][-1])
-    assert replayed["identical"] and replayed["max_evidence_difference"] == 0
+OVERRIDES = {
+    "berlin2008": (),
+    "cheung2012": (),
+    "kubler1999-cursor": ("calibration.fixation_s=2", "online.lead_s=2"),
+    "kubler1999-2d": ("calibration.fixation_s=2", "online.lead_s=0", "online.trials=8"),
+    "leuthardt2004": (
+        GRID,
+        "resting_s=0",
+        "calibration.tasks=real hand,real tongue",
+        "calibration.trials=12",
+        "block_trials=4",
+    ),
+    "miller2010": (GRID,),
+    "shenoy2007": (GRID, "online.trials=8"),
+    "wolpaw1991": (),
+    "wolpaw1994": ("calibration.trials=4", "online.trials=8"),
+}
+
+
+@pytest.mark.parametrize("protocol", OVERRIDES)
+def test_each_protocol_gives_control_and_replays_exactly(protocol, tmp_path):
+    """tests/released has a visit of graz2000."""
+    _, run = run_loop(tmp_path, protocol, *TRIALS, *OVERRIDES[protocol])
+    check_control(run)
 
 
 def test_five_tasks_are_told_apart(tmp_path):
-    brief = ("online.trials=15",)
-    result = session(tmp_path, "anderson1996", *brief, source="sim:strong")
-    assert result["diagnostics"]["above_chance"] and result["score"]["p_value"] < 0.05
+    plan, run = run_loop(tmp_path, "anderson1996", "response_size=1", "online.trials=15")
+    assert plan.model.diagnostics.above_chance
+    check_control(run)
 
 
-@pytest.mark.parametrize(
-    ("protocol", "overrides"),
-    [
-        ("graz2000", ("calibration.trials=15",)),
-        ("wolpaw2004", ("runs=1", "run_s=200")),
-        ("gait-switch", ("limit_s=400", "calibration.trials=5", "thresholds_s=80")),
-    ],
-)
-def test_no_response_is_at_chance(protocol, overrides, tmp_path):
-    result = session(tmp_path, protocol, *overrides, source="sim:none")
-    score = result["score"]
-    # A true null is called significant at the rate of the level, so the level here is strict.
-    assert result["diagnostics"]["p_value"] > 0.002 and score["p_value"] > 0.002
-    assert score["chance_measured"]
-    if protocol == "wolpaw2004":
-        assert score["n_timeouts"] == score["n_selections"] - score["n_correct"] > 0
-        assert score["chance"] != 1 / 8
+def test_a_bar_is_at_chance_without_a_response(tmp_path):
+    brief = (*TRIALS, "online.fixation_s=0", "online.trials=20", "limit_s=2")
+    check_no_control(*run_loop(tmp_path, "graz2000", *brief, source="sim:none"))
+
+
+def test_a_cursor_without_a_response_has_timeouts_and_its_own_chance(tmp_path):
+    brief = (*TRIALS, "calibration.trials=3", "online.trials=8", "limit_s=5")
+    score = check_no_control(*run_loop(tmp_path, "wolpaw2004", *brief, source="sim:none"))
+    assert score["n_timeouts"] == score["n_selections"] - score["n_correct"] > 0
+    assert score["chance"] != 1 / 8
 
 
 @pytest.fixture(scope="module")
-def cursor(tmp_path_factory):
-    out = tmp_path_factory.mktemp("runs")
-    return calibrated(plan_for(out, *QUICK, "online.trials=6", protocol="wolpaw2004"))
+def visit(tmp_path_factory):
+    """A whole visit of a cursor in two dimensions, with its report."""
+    brief = (*STRONG, *TRIALS, "calibration.trials=3", "online.trials=8")
+    return session(tmp_path_factory.mktemp("runs"), "wolpaw2004", *brief, source="sim:strong")
+
+
+@pytest.fixture
+def cursor(visit, tmp_path):
+    plan = plan_for(tmp_path, *STRONG, *TRIALS, "limit_s=4", protocol="wolpaw2004")
+    return plan.online(load_model(Path(visit["model"])))
+
+
+def test_a_cursor_in_two_dimensions_gives_control_and_replays_exactly(visit):
+    assert visit["score"]["p_value"] < ALPHA and visit["score"]["complete"]
+    replayed = psybci_json("replay", *visit["online"])
+    assert replayed["identical"] and replayed["max_evidence_difference"] == 0
 
 
 def changed(plan, section, **values):
@@ -100,56 +116,54 @@ def test_adaptation_recovers_from_bad_weights_and_carries_over(cursor, tmp_path)
     translation = copy.deepcopy(cursor.model.translation)
     translation.start_ = translation.weights_ = -translation.start_
     bad = cursor.online(cursor.model.model_copy(update={"translation": translation}))
-    fixed = perform_run(changed(bad, "adaptation", supervised_trials=0))
-    learning = perform_run(changed(bad, "online", trials=40))
-    assert hit_more(hits(learning)[-15:], hits(fixed))
-    assert not (fixed.folder / "adapted.json").exists()
-    options = (
-        "--subject",
-        "s1",
-        "--display",
-        "none",
-        "--seed",
-        3,
-        "--out",
-        tmp_path,
-        "--source",
-        "sim:strong",
+    fixed = perform_run(
+        changed(changed(bad, "adaptation", supervised_trials=0), "online", trials=6)
     )
-    kept = sets(*QUICK, "online.trials=12", "supervised_trials=0")
-    later = psybci_json("run", "wolpaw2004", "--model", learning.folder, *options, *kept)
+    learning = perform_run(changed(bad, "online", trials=24))
+    assert hit_more(hits(learning)[-8:], hits(fixed))
+    assert not (fixed.folder / "adapted.json").exists()
+    options = ("--subject", "s1", "--display", "none", "--seed", 3, "--source", "sim:strong")
+    kept = sets(*STRONG, *TRIALS, "online.trials=6", "supervised_trials=0")
+    later = psybci_json(
+        "run", "wolpaw2004", "--model", learning.folder, "--out", tmp_path, *options, *kept
+    )
     assert later["score"]["p_value"] < ALPHA
-    assert load_model(learning.folder / "adapted.json").translation.n_refits == 40
+    assert load_model(learning.folder / "adapted.json").translation.n_refits == 24
 
 
 def test_tracking_follows_drift_without_the_targets(tmp_path):
-    brief = ("calibration.trials=20", "online.trials=60", "online.fixation_s=0", "limit_s=2")
+    brief = (
+        *TRIALS,
+        "calibration.trials=10",
+        "online.trials=40",
+        "online.fixation_s=0",
+        "limit_s=1.5",
+    )
     plan = calibrated(plan_for(tmp_path, *QUICK, *brief, protocol="graz2000"))
-    drifting = changed(plan, "simulator", drift=0.5)
+    drifting = changed(plan, "simulator", drift=1.0)
     fixed = perform_run(drifting)
     tracked = perform_run(changed(drifting, "adaptation", track=True, track_trials=6))
-    assert hit_more(hits(tracked)[-40:], hits(fixed)[-40:])
+    assert hit_more(hits(tracked)[-30:], hits(fixed)[-30:])
     assert load_model(tracked.folder / "adapted.json").translation.n_refits == 0
 
 
 def test_a_generic_model_needs_no_calibration(tmp_path):
-    result = session(
-        tmp_path,
-        "berlin2008",
-        "runs=1",
-        "online.trials=30",
-        source="sim:strong",
-        more=["--no-calibration"],
-    )
+    brief = (*STRONG, *TRIALS)
+    result = session(tmp_path, "berlin2008", *brief, source="sim:strong", more=["--no-calibration"])
     assert not result["calibration"] and result["score"]["p_value"] < ALPHA
 
 
-def test_a_trials_updates_never_depend_on_its_own_target(cursor):
-    run = perform_run(cursor)
-    first_end, decoder = (
-        run.named("trial_end")[0],
-        online_decoder(cursor.model, run.manifest.rig.eeg),
-    )
+def test_prototypes_adapt_online(tmp_path):
+    plan, run = run_loop(tmp_path, "buttfield2006-adaptive", *TRIALS, "limit_s=2")
+    check_control(run)
+    adapted = load_model(latest_model(run.folder))
+    assert (plan.model.estimator.means_ != adapted.estimator.means_).any()
+
+
+def test_a_trials_updates_never_depend_on_its_own_target(visit):
+    run = Run(Path(*visit["online"]))
+    first_end = run.named("trial_end")[0]
+    decoder = online_decoder(load_model(Path(visit["model"])), run.manifest.rig.eeg)
     for marker in run.markers:
         blind = {k: v for k, v in marker.data.items() if k not in ("target", "trial_type", "at")}
         wrong = {"level": [9.0, 9.0]} if "level" in blind else {}

@@ -6,38 +6,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
-from support import QUICK, bids_errors, psybci, psybci_json, read_tsv, session
+from closed_loops import STRONG, check_control, run_loop
+from support import bids_errors, psybci, read_tsv, session
 
 from psybci import api
-from psybci.replications.image_triage.chips import Chip
-from psybci.stimuli.pictures import load_picture
 from psybci.storage.run import Run
 
-FEW = ("calibration.trials=12", "runs=1")
 FEEDBACK = ("runs=1", "calibration.block_s=20", "online.blocks=4", "online.block_s=5")
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize(
-    ("protocol", "overrides"),
-    [
-        ("kubler1999-cursor", ("online.trials=30",)),
-        ("miller2010", (*FEW, "run_s=100")),
-        ("shenoy2007", (*FEW, "online.trials=15")),
-    ],
-)
-def test_each_protocol_beats_chance_and_replays(protocol, overrides, tmp_path):
-    result = session(tmp_path, protocol, *overrides, source="sim:strong")
-    assert (
-        result["score"]["p_value"] < 0.05 and psybci_json("replay", *result["online"])["identical"]
-    )
-
-
 def test_each_axis_gets_its_own_task_and_contacts_and_ecog_is_exported_as_ieeg(tmp_path):
     tasks = "calibration.tasks=real hand,imagined hand,real tongue"
-    result = session(tmp_path, "schalk2008", *FEW, tasks, "run_s=50", source="sim:strong")
+    brief = (*STRONG, tasks, "calibration.trials=8", "runs=1", "online.trials=8")
+    result = session(tmp_path, "schalk2008", *brief, source="sim:strong")
     found = result["diagnostics"]
     across, up = found["chosen"].split("; ")
     assert "hand" in found["classes"][1] and found["classes"][2] == "real tongue"
@@ -48,7 +31,7 @@ def test_each_axis_gets_its_own_task_and_contacts_and_ecog_is_exported_as_ieeg(t
         "source": "sim:strong",
         "display": "none",
         "out": tmp_path,
-        "settings": [*QUICK, "run_s=20", "targets=edges-up"],
+        "settings": [*STRONG, "run_s=6", "targets=edges-up"],
     }
     upward = Run(Path(api.run("schalk2008", model=result["model"], **options)["run"]))
     places = np.array([marker.data["at"] for marker in upward.named("update")])
@@ -74,28 +57,18 @@ def test_which_hand_is_found_as_well_as_when(tmp_path):
         "decoder.band=0.1,4",
         "threshold=0.8",
     )
-    result = session(
-        tmp_path,
-        tmp_path / "hands.toml",
-        *wide,
-        "calibration.blocks=4",
-        "online.blocks=2",
-        source="sim:strong",
-    )
-    assert result["diagnostics"]["classes"] == ["rest", "left", "right"]
-    assert result["diagnostics"]["accuracy"] > 0.75 and result["score"]["p_value"] < 0.05
+    brief = ("calibration.blocks=2", "online.blocks=1", "online.block_s=60")
+    plan, run = run_loop(tmp_path, str(tmp_path / "hands.toml"), *wide, *brief)
+    assert list(plan.model.diagnostics.classes) == ["rest", "left", "right"]
+    assert plan.model.diagnostics.accuracy > 0.75
+    score = check_control(run)
+    assert score["n_right_key"] > score["n_hits"] / 2
 
 
 def test_a_sham_plays_what_another_person_saw(tmp_path):
     real = Path(session(tmp_path / "a", "neurofeedback", *FEEDBACK)["online"][0])
-    sham = session(
-        tmp_path / "b",
-        "neurofeedback",
-        *FEEDBACK,
-        "sham=true",
-        f"sham_from={real / 'control.tsv'}",
-        more=["--subject", "other"],
-    )
+    yoked = ("sham=true", f"sham_from={real / 'control.tsv'}")
+    sham = session(tmp_path / "b", "neurofeedback", *FEEDBACK, *yoked, more=["--subject", "other"])
     first, second = (
         [row for row in read_tsv(run / "control.tsv") if row["shown"] != "n/a"]
         for run in (real, Path(sham["online"][0]))
@@ -106,32 +79,3 @@ def test_a_sham_plays_what_another_person_saw(tmp_path):
         == [row["shown"] for row in first]
         != [row["level"] for row in second]
     )
-
-
-def test_a_large_image_is_searched_and_reviewed_in_ranked_order(tmp_path):
-    picture = np.random.default_rng(0).integers(0, 255, (400, 650), np.uint8)
-    Image.fromarray(picture).save(large := tmp_path / "a, b.png")
-    chips = (
-        f"online.large_image={large}",
-        "online.chip_px=64",
-        "online.targets_at=[[70, 10], [649, 200]]",
-    )
-    result = session(
-        tmp_path,
-        "parra2008",
-        *chips,
-        "calibration.sequences=30",
-        "review.best=20",
-        source="sim:strong",
-    )
-    ranking, review = (
-        read_tsv(Path(result["online"][0], name)) for name in ("ranking.tsv", "review.tsv")
-    )
-    assert len(ranking) == 77 and {row["image"] for row in ranking if row["target"] == "1"} == {
-        "x64-y0",
-        "x586-y192",
-    }
-    assert [row["item"] for row in review] == [row["image"] for row in ranking[:20]]
-    assert result["score"]["n_targets_marked"] >= 1
-    chip = load_picture(Chip(586, 192, 64, str(large)).name(), 64).convert("L")
-    assert np.array_equal(chip, picture[192:256, 586:])
