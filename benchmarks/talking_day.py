@@ -20,7 +20,7 @@ from psybci.core.events import Marker
 from psybci.framework.paradigm import Tick
 from psybci.paradigms.typing.keyboard import Keyboard
 from psybci.paradigms.typing.matrix import TypedLine
-from psybci.paradigms.typing.talking.text_outlet import Outlet
+from psybci.paradigms.typing.sending.text_outlet import Outlet
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.plan import Plan
 from psybci.sessions.running import perform_run

@@ -19,7 +19,7 @@ from psybci.acquisition.lsl.transport import LOCAL_CONFIG
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
 from psybci.core.plugins import VARIABLE
-from psybci.paradigms.typing.talking.other_programs import check_sending, f9_was_pressed
+from psybci.paradigms.typing.sending.other_programs import check_sending, f9_was_pressed
 from psybci.sessions.running import perform_run
 from psybci.stimuli.systems import start_xvfb
 

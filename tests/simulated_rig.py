@@ -7,11 +7,11 @@ from scipy.signal import butter, sosfilt
 
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.rig.settings import AmplifierSettings, RigFile, Screen
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.paradigms.timing_test.runs import TimingTest
 from psybci.sessions import running, windows
 from psybci.sessions.recorder import Recorder
+from psybci.sessions.sources import Source
 from psybci.stimuli.display import NoDisplay
 from psybci.stimuli.speaker import waveform
 

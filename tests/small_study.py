@@ -65,7 +65,10 @@ def strong_is_a_person():
     with (
         mock.patch.object(Simulation, "header", label),
         mock.patch.object(Plan, "simulated", property(lambda plan: plan.source.name != "strong")),
-        mock.patch("psybci.sessions.options.gives_simulated_eeg", lambda s: s.name != "strong"),
+        mock.patch(
+            "psybci.sessions.sources.SimulatorSource.gives_simulated_eeg",
+            lambda s: s.name != "strong",
+        ),
     ):
         yield
 

@@ -5,12 +5,12 @@ import pytest
 from support import QUICK
 
 from psybci import api
-from psybci.acquisition.sources import Source
 from psybci.api.common import Dialogue
 from psybci.api.conducting import confirm_flicker
 from psybci.core.options import ReadOptions, RunOptions
 from psybci.errors import PsybciError
 from psybci.sessions.plan import FLICKER_WARNING, make_plan
+from psybci.sessions.sources import Source
 from psybci.storage.run import Run
 
 BRIEF = {"online": {"text": "a", "repetitions": 2}, "matrix.labels": {"_": "space"}}

@@ -16,13 +16,13 @@ from psybci.acquisition.devices.board import Board, board_description
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.rig.profiles import built_in_profiles, profile_named
 from psybci.acquisition.rig.settings import AmplifierSettings, RigFile, load_rig
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.replay import replay_run
 from psybci.core.channels import find_channels, from_above
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.discovery import Prompts, survey
 from psybci.sessions.running import perform_run
+from psybci.sessions.sources import Source
 
 SITES = {"muse": MUSE_SITES, "emotiv": EPOC_SITES}
 SITES |= {"biosemi": [f"A{n}" for n in range(1, 9)], "openbci-gui": [f"Ch{n}" for n in range(1, 9)]}

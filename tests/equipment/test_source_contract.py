@@ -11,10 +11,10 @@ from support import Amplifier
 
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.settings import AmplifierSettings
-from psybci.acquisition.sources import SOURCES, Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.monitoring import resting_feed
+from psybci.sessions.sources import SOURCES, Source
 
 pytestmark = pytest.mark.live
 SETTINGS = AmplifierSettings()

@@ -16,7 +16,7 @@ from imitations import Field
 from support import plan_for, started
 
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.talking.other_programs import OtherPrograms
+from psybci.paradigms.typing.sending.other_programs import OtherPrograms
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 # Each program keeps its text in the file that it is given.
@@ -183,7 +183,7 @@ def test_nothing_is_resent_or_deleted_after_a_fault(fault, desktop, tmp_path, ca
             others.send(FOREIGN, True)
             getattr(typing_process(), fault)()
             with monkeypatch.context() as patch:
-                patch.setattr("psybci.paradigms.typing.talking.other_programs.ANSWER_S", 0.2)
+                patch.setattr("psybci.paradigms.typing.sending.other_programs.ANSWER_S", 0.2)
                 for text in (FOREIGN[:-1], FOREIGN + "x"):
                     others.send(text, True)
         holds(FOREIGN)
@@ -219,7 +219,7 @@ def test_wayland_is_refused_before_the_calibration(tmp_path, monkeypatch):
 
 
 def typing_into(field, already=""):
-    with mock.patch("psybci.paradigms.typing.talking.other_programs.Child", return_value=field):
+    with mock.patch("psybci.paradigms.typing.sending.other_programs.Child", return_value=field):
         return OtherPrograms("keyboard", already)
 
 

@@ -75,7 +75,7 @@ def folder(tmp_path):
 def field(monkeypatch):
     """Another program's text field."""
     own = Field("")
-    monkeypatch.setattr("psybci.paradigms.typing.talking.other_programs.Child", lambda *_: own)
+    monkeypatch.setattr("psybci.paradigms.typing.sending.other_programs.Child", lambda *_: own)
     return own
 
 

@@ -24,10 +24,10 @@ from psybci.core.settings import in_words, with_overrides
 from psybci.errors import PsybciError, quietly
 
 if TYPE_CHECKING:
-    from psybci.acquisition.sources import Source
     from psybci.acquisition.streams.layout import EegLayout
     from psybci.acquisition.streams.signal_quality import Quality
     from psybci.paradigms.timing_test.runs import Load, TimingTest
+    from psybci.sessions.sources import Source
     from psybci.storage.run import Run
 
 NO_PAGE = "Under the load of {}, the console ran, but its page was not open in a browser."
@@ -195,8 +195,8 @@ def _prepare_load(
 
 def _load_equipment(options: RunOptions, may_be_new: bool = False) -> tuple[RigFile, "Source"]:
     """Return the rig with the options' settings, and the source, which must be named."""
-    from psybci.acquisition.sources import Source
     from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
+    from psybci.sessions.sources import Source
 
     path = Path(options.rig) if options.rig else None
     is_new = may_be_new and path is not None and not path.exists()

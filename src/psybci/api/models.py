@@ -337,11 +337,11 @@ def predict_text(
     --------
     >>> api.predict_text(["could you op"])[0]["words"]
     """
-    from psybci.paradigms.typing.language import loading as language
+    from psybci.paradigms.typing import prediction
     from psybci.storage.protocols import load_protocol
 
     loaded = load_protocol(str(protocol), as_overrides(settings))
-    return list(language.predict_text(loaded, [texts] if isinstance(texts, str) else texts))
+    return list(prediction.predict_text(loaded, [texts] if isinstance(texts, str) else texts))
 
 
 def identify(

@@ -5,13 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from psybci.acquisition.rig.settings import load_rig
-from psybci.acquisition.sources import Source
 from psybci.core.options import SUBJECT as SUBJECT
 from psybci.core.options import PathName as PathName
 from psybci.core.options import RunOptions as RunOptions
 from psybci.core.options import as_overrides as as_overrides
 from psybci.core.options import as_paths as as_paths
-from psybci.sessions.equipment.source_process import gives_simulated_eeg
+from psybci.sessions.sources import Source
 from psybci.storage.register.study import Register, find_practice
 
 log = logging.getLogger(__name__)
@@ -26,7 +25,7 @@ def choose_source(options: RunOptions) -> Source:
 def choose_folder(options: RunOptions, of_design: bool = True) -> tuple[RunOptions, bool]:
     """Return the options with the folder that takes their runs, and whether those are practice."""
     source = choose_source(options)
-    if not gives_simulated_eeg(source):
+    if not source.gives_simulated_eeg():
         return options, False
     register = Register(Path(options.out))
     folder = find_practice(register, of_design=of_design).root

@@ -16,7 +16,6 @@ from psybci.acquisition.devices.triggers import usual_codes
 from psybci.acquisition.rig.settings import Certificate, load_rig
 from psybci.acquisition.simulator.participant import Simulation, check_simulator
 from psybci.acquisition.simulator.resampled import Likeness
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.lab_model import check_start, without_calibration_from
 from psybci.calibration.model import Model
@@ -34,6 +33,7 @@ from psybci.framework.timebase import Timebase
 from psybci.sessions.blinding import Disclosure
 from psybci.sessions.options import PathName, RunOptions, as_paths, choose_folder, choose_source
 from psybci.sessions.resampling import likeness_for
+from psybci.sessions.sources import Source
 from psybci.sessions.undoing import Undoer, open_undoer
 from psybci.storage.manifest import StudyPlace
 from psybci.storage.models import find_last_model, open_model

@@ -10,7 +10,6 @@ import numpy as np
 from psybci.acquisition.devices.feeds import Player
 from psybci.acquisition.headers import marker_header
 from psybci.acquisition.lsl import transport as lsl
-from psybci.acquisition.sources import FileSource
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model
@@ -21,6 +20,7 @@ from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
+from psybci.sessions.sources import FileSource
 
 STEP_S = 1.0
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from psybci.acquisition.sources import Source
 from psybci.analysis.registry import task_of
 from psybci.calibration.training import check_poolable
 from psybci.core.progress import silent
@@ -13,6 +12,7 @@ from psybci.core.settings import RIG_SECTIONS, dotted, in_words
 from psybci.errors import PsybciError, log_warnings, warn_once
 from psybci.sessions.plan import Plan
 from psybci.sessions.resampling import likeness_for
+from psybci.sessions.sources import Source
 from psybci.sessions.undoing import open_undoer
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.rig.settings import load_rig
-from psybci.acquisition.sources import Source
 from psybci.calibration.lab_model import check_start
 from psybci.calibration.model import MIN_RATE_HZ
 from psybci.calibration.registry import DEFAULT_FAMILY, check_decoder_name
@@ -22,6 +21,7 @@ from psybci.framework.dry_run import may_provoke
 from psybci.framework.paradigm import PARADIGMS, Setup
 from psybci.framework.timebase import Timebase
 from psybci.sessions.options import RunOptions, as_overrides
+from psybci.sessions.sources import Source
 from psybci.stimuli.display import DEFAULT_HZ
 from psybci.storage.manifest import file_hash
 from psybci.storage.models import open_model

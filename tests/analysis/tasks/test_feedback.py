@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import QUICK, Amplifier, calibrated, plan_for, scores
 
-from psybci.acquisition.sources import Source
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
+from psybci.sessions.sources import Source
 
 pytestmark = pytest.mark.slow
 BRIEF = (*QUICK, "online.blocks=4", "online.block_s=2")

@@ -12,7 +12,6 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from psybci.acquisition.rig.settings import RigFile
-from psybci.acquisition.sources import Source
 from psybci.api.operating.messages import Messages
 from psybci.api.operating.people import PersonFiles, parse_answer
 from psybci.api.operating.relay import conduct_visit
@@ -26,6 +25,7 @@ from psybci.sessions.equipment.children import Child, Parent
 from psybci.sessions.equipment.discovery import Discovered, Prompts, find_sources, survey
 from psybci.sessions.equipment.monitoring import Monitor, monitoring, resting_feed
 from psybci.sessions.equipment.source_process import Address
+from psybci.sessions.sources import Source
 from psybci.storage.register.entries import checked_reason
 from psybci.storage.register.person import id_key
 

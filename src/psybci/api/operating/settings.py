@@ -16,7 +16,6 @@ from psybci.acquisition.rig.settings import (
     load_rig,
     store_rig,
 )
-from psybci.acquisition.sources import Source
 from psybci.api.operating.views import Field, RigForm
 from psybci.core.setting_keys import Key, keys_of
 from psybci.core.settings import (
@@ -33,6 +32,7 @@ from psybci.core.settings import (
 )
 from psybci.core.textfiles import WrongEncoding, read_bytes, read_text, write_text
 from psybci.errors import PsybciError
+from psybci.sessions.sources import Source
 from psybci.storage.protocols import Protocol, built_in_names, load_protocol, protocol_text
 from psybci.studies.planning import check_protocol
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from psybci.acquisition.sources import Source
 from psybci.api.operating.overview import find_unfinished
 from psybci.api.operating.store import DataStore
 from psybci.api.operating.views import FORM_OPTIONS, Form
@@ -10,6 +9,7 @@ from psybci.errors import PsybciError
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import require_confirmation
+from psybci.sessions.sources import Source
 from psybci.storage.register.person import check_subject, id_key
 from psybci.studies.design import load_design
 from psybci.studies.visit import Visit

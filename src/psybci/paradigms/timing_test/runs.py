@@ -6,7 +6,6 @@ from typing import Any
 
 from psybci.acquisition.rig.settings import RigFile, find_sensors, store_rig
 from psybci.acquisition.simulator.background import list_sites
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import check_trainable, train
@@ -20,6 +19,7 @@ from psybci.sessions.equipment.monitoring import monitoring, resting_feed
 from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import perform_run
+from psybci.sessions.sources import Source
 from psybci.storage.protocols import protocol_type
 from psybci.storage.run import Run
 

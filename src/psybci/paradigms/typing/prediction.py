@@ -2,11 +2,13 @@
 
 import re
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import takewhile
+from typing import Any
 
 from scipy.special import softmax
 
+from psybci.errors import PsybciError
 from psybci.framework.model_info import LanguageModel, TextModel
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.paradigms.typing.protocol import LanguageSettings
@@ -123,3 +125,18 @@ class Prediction:
             key: self._floor * even + (1 - self._floor) * float(shares.get(key, 0)) / total
             for key, even in self.even.items()
         }
+
+
+def predict_text(protocol: Any, texts: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """Yield the probabilities of the next character, and the words offered, after each text."""
+    language = protocol.load_language()
+    if not language:
+        raise PsybciError(f"{protocol.name} predicts no text. It needs keys, and a language.code.")
+    matrix = protocol.matrix
+    prediction = Prediction(matrix, protocol.language, language)
+    for text in texts:
+        letters, words = prediction.of_text(re.sub(r"\s+", " ", text).lstrip())
+        letters = {c: 0.999 * letters.get(c, 0.0) for c in matrix.characters()}
+        rest = (1 - sum(letters.values())) / len(letters)
+        offers = [word.strip() for word in words]
+        yield {"letters": {c: p + rest for c, p in letters.items()}, "words": offers}

@@ -194,14 +194,14 @@ class KeyboardProtocol(ParadigmProtocol):
 
     def check_outlet(self, folder: Path) -> None:
         if self._needs_outlet():
-            from psybci.paradigms.typing.talking.text_outlet import check_outlet
+            from psybci.paradigms.typing.sending.text_outlet import check_outlet
 
             check_outlet(folder, self.language.learns, self.talk.send_to)
 
     def open_outlet(self, folder: Path, has_window: bool) -> TextOutlet | None:
         if not self._needs_outlet():
             return None
-        from psybci.paradigms.typing.talking.text_outlet import Outlet
+        from psybci.paradigms.typing.sending.text_outlet import Outlet
 
         return Outlet(folder, self.language.learns, self.talk.send_to, has_window, self.screen.font)
 

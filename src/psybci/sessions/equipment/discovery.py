@@ -14,13 +14,13 @@ from serial.tools import list_ports
 from psybci.acquisition.headers import Header
 from psybci.acquisition.rig.profiles import carries_eeg, stream_profile
 from psybci.acquisition.rig.settings import RigFile
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.signal_quality import assess, implausible_size
 from psybci.core.channels import are_banks
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.monitoring import Monitor, monitoring, resting_feed
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 from psybci.sessions.equipment.trigger_ports import try_lines
+from psybci.sessions.sources import Source
 from psybci.stimuli.systems import monitor_sizes, open_window
 
 LISTEN_S = 3.0

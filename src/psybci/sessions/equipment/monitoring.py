@@ -12,7 +12,6 @@ from psybci.acquisition.devices.amplifier import BACKLOG_S, Amplifier
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.settings import SimulatorSettings
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
 from psybci.acquisition.streams.signal_quality import Quality, quality_of
@@ -20,6 +19,7 @@ from psybci.core.channels import from_above
 from psybci.core.recording import Floats
 from psybci.decoding.epochs import find_gaps
 from psybci.sessions.equipment.source_process import SourceProcess
+from psybci.sessions.sources import Source
 
 SHOWN_S = 5.0
 TIMED_S = 20.0

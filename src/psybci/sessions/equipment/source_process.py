@@ -12,13 +12,9 @@ from psybci.acquisition.rig.profiles import board_profile
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.stream import SimulatedFeed
-from psybci.acquisition.sources import Source
 from psybci.acquisition.streams.layout import BRIDGE_ID, SIMULATED_ID
 from psybci.sessions.equipment.children import START_S, Child, Parent
-
-
-def gives_simulated_eeg(source: Source) -> bool:
-    return source.gives_simulated_eeg()
+from psybci.sessions.sources import Source
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,14 @@
 """A protocol's language model, from a word list and from the lab's own text."""
 
 import functools
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from psybci.core.textfiles import read_text
-from psybci.errors import PsybciError
 from psybci.paradigms.typing.language.forecast import OwnWords, forecast_from_list, mix_forecasts
 from psybci.paradigms.typing.language.process import LanguageProcess, language_process
 from psybci.paradigms.typing.language.words import Language, count_words, load_word_list
-from psybci.paradigms.typing.prediction import Prediction
 
 MAX_MB = 20
 # The word list's weight, beside a causal model's 1.
@@ -66,18 +63,3 @@ def language_for(
     if process and not wait:
         process.lower_priority()
     return WholeText(words, process, own, wait)
-
-
-def predict_text(protocol: Any, texts: Sequence[str]) -> Iterator[dict[str, Any]]:
-    """Yield the probabilities of the next character, and the words offered, after each text."""
-    language = protocol.load_language()
-    if not language:
-        raise PsybciError(f"{protocol.name} predicts no text. It needs keys, and a language.code.")
-    matrix = protocol.matrix
-    prediction = Prediction(matrix, protocol.language, language)
-    for text in texts:
-        letters, words = prediction.of_text(re.sub(r"\s+", " ", text).lstrip())
-        letters = {c: 0.999 * letters.get(c, 0.0) for c in matrix.characters()}
-        rest = (1 - sum(letters.values())) / len(letters)
-        offers = [word.strip() for word in words]
-        yield {"letters": {c: p + rest for c, p in letters.items()}, "words": offers}

@@ -12,7 +12,7 @@ from psybci.core.settings import parse_overrides
 from psybci.errors import PsybciError, SourceDown, quietly
 from psybci.paradigms.typing.language.process import is_installed, model_folder
 from psybci.paradigms.typing.protocol import KeyboardProtocol
-from psybci.paradigms.typing.talking.other_programs import check_sending
+from psybci.paradigms.typing.sending.other_programs import check_sending
 from psybci.paradigms.typing.talking.process import drop_causal_model, keep_talking
 from psybci.paradigms.typing.talking.talker import Talker, remember_talker, require_keyboard
 from psybci.sessions.equipment.monitoring import describe_electrodes

@@ -11,7 +11,7 @@ from psybci.core.events import Marker
 from psybci.core.progress import silent
 from psybci.errors import PsybciError, quietly
 from psybci.framework.paradigm import Tick
-from psybci.paradigms.typing.talking.other_programs import f9_was_pressed
+from psybci.paradigms.typing.sending.other_programs import f9_was_pressed
 from psybci.paradigms.typing.talking.talker import require_keyboard
 from psybci.sessions.equipment.children import Child, Parent
 from psybci.sessions.frame_loop import RemoteOperator

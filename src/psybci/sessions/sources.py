@@ -72,10 +72,6 @@ class Source(ABC):
         return f"{self.prefix}:{self.name}" if self.name else self.prefix
 
     @property
-    def kind(self) -> str:
-        return "sim" if self.is_simulator else self.prefix
-
-    @property
     def like(self) -> str:
         """The recordings that a simulated participant is made from, if any."""
         return ""

@@ -4,7 +4,7 @@ import time
 
 import Quartz
 
-from psybci.paradigms.typing.talking.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
+from psybci.paradigms.typing.sending.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
 
 _DELETE, _F9 = 0x33, 0x65
 # Programs drop events that come much faster.

@@ -8,7 +8,7 @@ from Xlib import XK, X
 from Xlib.display import Display
 
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.talking.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
+from psybci.paradigms.typing.sending.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
 
 # A program looks a key up when it gets to it, so a lent key keeps its character for this long.
 SETTLE_S = 1.0

@@ -7,8 +7,8 @@ import threading
 
 from psybci.errors import PsybciError
 from psybci.paradigms.typing.matrix import count_same
-from psybci.paradigms.typing.talking.keystrokes.base import BACKSPACE
-from psybci.paradigms.typing.talking.keystrokes.process import serve
+from psybci.paradigms.typing.sending.keystrokes.base import BACKSPACE
+from psybci.paradigms.typing.sending.keystrokes.process import serve
 from psybci.sessions.equipment.children import STOP_S, Child
 
 log = logging.getLogger(__name__)

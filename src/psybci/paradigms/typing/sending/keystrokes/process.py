@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.talking.keystrokes.base import BACKSPACE, SystemKeyboard
+from psybci.paradigms.typing.sending.keystrokes.base import BACKSPACE, SystemKeyboard
 from psybci.sessions.equipment.children import Parent
 
 HEAR_S = 5.0
@@ -101,11 +101,11 @@ def _find_obstacle(keyboard: SystemKeyboard, keys: str) -> str:
 
 def _open_keyboard() -> SystemKeyboard:
     if sys.platform == "win32":
-        from psybci.paradigms.typing.talking.keystrokes.windows import WindowsKeyboard as Own
+        from psybci.paradigms.typing.sending.keystrokes.windows import WindowsKeyboard as Own
     elif sys.platform == "darwin":
-        from psybci.paradigms.typing.talking.keystrokes.macos import MacKeyboard as Own
+        from psybci.paradigms.typing.sending.keystrokes.macos import MacKeyboard as Own
     else:
-        from psybci.paradigms.typing.talking.keystrokes.x11 import X11Keyboard as Own
+        from psybci.paradigms.typing.sending.keystrokes.x11 import X11Keyboard as Own
     return Own()
 
 

@@ -6,7 +6,7 @@ from ctypes import wintypes
 from typing import Any
 
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.talking.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
+from psybci.paradigms.typing.sending.keystrokes.base import BACKSPACE, KEY_HELD, SystemKeyboard
 
 _KEYBOARD, _UP, _UNICODE = 1, 0x2, 0x4
 _BACK, _F9 = 0x08, 0x78

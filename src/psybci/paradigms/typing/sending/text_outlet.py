@@ -13,7 +13,7 @@ from typing import Any
 from psybci.core.textfiles import read_text, write_text
 from psybci.paradigms.typing.language.forecast import OwnWords
 from psybci.paradigms.typing.matrix import count_same
-from psybci.paradigms.typing.talking.other_programs import (
+from psybci.paradigms.typing.sending.other_programs import (
     OtherPrograms,
     check_sending,
     f9_was_pressed,
