@@ -12,7 +12,7 @@ from tables import show
 from threadpoolctl import threadpool_limits
 
 from psybci.calibration.training import online_decoder, train
-from psybci.sessions.options import RunOptions
+from psybci.core.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run
 

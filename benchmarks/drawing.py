@@ -11,9 +11,9 @@ import numpy as np
 from tables import show
 
 from psybci.acquisition.lsl.transport import use_local_lsl
+from psybci.core.options import RunOptions
 from psybci.framework.paradigm import Tick
 from psybci.framework.scene import Box, Scene
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.stimuli.systems import has_screen, open_window, start_xvfb
 

@@ -12,7 +12,7 @@ from tables import show
 
 from psybci import api
 from psybci.acquisition.simulator.settings import Traits
-from psybci.sessions.options import RunOptions
+from psybci.core.options import RunOptions
 from psybci.studies.paper.measures import empirical_logit
 from psybci.studies.power.rehearsals import rehearse_once
 

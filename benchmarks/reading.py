@@ -15,9 +15,9 @@ import pyxdf
 from tables import show
 
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.lsl.xdf import XdfWriter
+from psybci.core.options import ReadOptions
 
 NAMES, SFREQ, SECONDS = ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"], 250, 120
 HOW = ReadOptions(needs_events=False, sfreq=SFREQ)

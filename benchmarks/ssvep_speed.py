@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from psybci.calibration.model import Model
 from psybci.calibration.training import train
 from psybci.calibration.trials import cut_trials
+from psybci.core.options import RunOptions
 from psybci.core.progress import silent
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run
 

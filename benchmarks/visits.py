@@ -5,7 +5,7 @@ from typing import Any
 
 from psybci.analysis.scoring import score_runs
 from psybci.calibration.training import train
-from psybci.sessions.options import RunOptions
+from psybci.core.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import perform_run
 

@@ -27,9 +27,9 @@ from psybci.analysis.scoring import score_runs
 from psybci.calibration.training import train
 from psybci.cli import main
 from psybci.core.events import Marker
+from psybci.core.options import RunOptions
 from psybci.framework.paradigm import Tick
 from psybci.sessions.frame_loop import RemoteOperator
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run
 from psybci.storage.run import Run

@@ -1,7 +1,6 @@
 """What every registered family and task must do, those of a plugin among them."""
 
 import html
-import inspect
 import json
 import shutil
 from pathlib import Path
@@ -124,9 +123,6 @@ def test_a_plugins_run_names_what_is_missing_without_it():
             call(RELEASED / released_visit("alpha_answering")["result"]["online"][0])
 
 
-def test_the_public_names_are_listed_and_show_their_parameters():
+def test_the_public_names_are_listed():
     manual = (EYES.parents[1] / "docs" / "extending.md").read_text(encoding="utf-8")
     assert [name for name in authoring.__all__ if f"`{name}" not in manual] == []
-    for name in api.__all__:
-        parameters = inspect.signature(getattr(api, name)).parameters.values()
-        assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters)

@@ -78,7 +78,7 @@ def test_every_key_has_a_meaning_and_every_protocol_a_group():
 
 
 def test_every_message_that_is_explained_is_one_that_psybci_gives():
-    source = Path(reference.api.__file__).parent
+    source = Path(reference.api.__file__).parents[1]
     text = "".join(path.read_text(encoding="utf-8") for path in source.rglob("*.py"))
     text = re.sub(r'"\n\s+f?"', "", text)
     page = (reference.DOCS / "troubleshooting.md").read_text(encoding="utf-8")

@@ -16,8 +16,8 @@ from selenium import webdriver
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from psybci import api
+from psybci.core.options import RunOptions
 from psybci.core.progress import silent
-from psybci.sessions.options import RunOptions
 from psybci.stimuli.systems import start_xvfb
 from psybci.studies.design import load_design
 from psybci.studies.visit import rehearse

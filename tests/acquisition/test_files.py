@@ -10,8 +10,8 @@ from support import psybci, psybci_json
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.analysis.conversion import events_of
+from psybci.core.options import ReadOptions
 from psybci.errors import PsybciError
 
 

@@ -18,13 +18,13 @@ from support import BRISK, bids_errors, plan_for, psybci, psybci_json, read_tsv
 
 from psybci.acquisition.devices.amplifier import Amplifier
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.xdf import XdfWriter
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.bids import export_bids
+from psybci.core.options import ReadOptions
 from psybci.core.progress import silent
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.monitoring import Monitor

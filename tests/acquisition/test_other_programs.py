@@ -14,9 +14,9 @@ from support import psybci, psybci_json, read_tsv
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.files.labels import likely_typos
 from psybci.acquisition.files.trigger_codes import trigger_events
+from psybci.core.options import ReadOptions
 from psybci.errors import PsybciError
 
 NAMES = ["Fz", "Cz", "Pz", "Oz"]

@@ -7,12 +7,12 @@ import pytest
 from eeg_files import xdf
 
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.signal_quality import quality_of
 from psybci.calibration.online import Listener
 from psybci.calibration.trials import bad_channels
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Recording
 from psybci.decoding.epochs import CausalFilter, Epocher, Epoching
 

@@ -14,6 +14,7 @@ from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person, two_
 
 from psybci import api
 from psybci.analysis.summaries import score_summary
+from psybci.api.results import compute_score
 from psybci.console.state import ConsoleState
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.register.study import Register
@@ -248,6 +249,6 @@ def test_a_resampled_person_is_not_called_simulated(calibration_run, tmp_path):
     api.run("p300-rowcol", source=f"like:{calibration_run.folder}", **given)
     (run,) = ConsoleState(tmp_path, None).store.runs(simulated=True)
     assert run.stand_in == "resampled"
-    score = api.scored([tmp_path / run.run], None, False)
+    score = compute_score([tmp_path / run.run], None, False)
     assert score_summary(score, run.stand_in).startswith("RESAMPLED participant")
     assert "RESAMPLED" in score_summary(score)

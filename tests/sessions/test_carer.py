@@ -16,6 +16,7 @@ from support import QUICK, SMALL, Amplifier, calibrated, plan_for, psybci, sets
 from psybci.acquisition.streams.signal_quality import ChannelQuality, Quality
 from psybci.calibration.model import StartCheck
 from psybci.calibration.model_file import save_model
+from psybci.core.options import RunOptions
 from psybci.core.progress import silent
 from psybci.errors import PsybciError
 from psybci.paradigms.p300.model import ErpDiagnostics
@@ -23,7 +24,6 @@ from psybci.paradigms.typing.talking import day
 from psybci.paradigms.typing.talking.process import keep_talking
 from psybci.paradigms.typing.talking.talker import recall_talker, remember_talker
 from psybci.sessions.equipment.monitoring import describe_electrodes
-from psybci.sessions.options import RunOptions
 from psybci.sessions.questions import STOP
 from psybci.storage.register.study import Register
 from psybci.storage.run import Run
@@ -200,7 +200,7 @@ def test_a_full_run_a_crash_and_a_lost_stream_end_nothing_but_ctrl_c_does(tmp_pa
     (draft := tmp_path / "sub-s1" / "unfinished-text.txt").write_text("At 9:30 ")
     script = """
 import logging, signal, sys
-from psybci.sessions.options import RunOptions
+from psybci.core.options import RunOptions
 from psybci.paradigms.typing.talking.process import keep_talking
 logging.basicConfig()
 # Tests that are started in the background pass on that Ctrl-C is ignored.

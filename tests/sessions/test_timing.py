@@ -13,12 +13,12 @@ from support import BRISK, CHANNELS, Amplifier, plan_for, psybci, psybci_json, r
 from psybci.acquisition.rig.settings import load_rig
 from psybci.analysis.report.pages import write_report
 from psybci.console.data_store import DataStore
+from psybci.core.options import RunOptions
 from psybci.core.progress import silent
 from psybci.errors import PsybciError
 from psybci.paradigms.timing_test.certifying import certify, measure_whole
 from psybci.paradigms.timing_test.checks import ADVICE
 from psybci.paradigms.timing_test.runs import add_model, prepare_load, run_at_rest
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import make_plan
 from psybci.sessions.running import perform_run
 from psybci.storage.dataset import Dataset

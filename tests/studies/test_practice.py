@@ -13,8 +13,8 @@ from support import COMMAND, Amplifier
 from psybci import api
 from psybci.console.data_store import DataStore, RegisterAction
 from psybci.console.state import ConsoleState, NewNote
+from psybci.core.options import RunOptions
 from psybci.errors import PsybciError
-from psybci.sessions.options import RunOptions
 from psybci.sessions.running import perform_run
 from psybci.sessions.session import Session
 from psybci.storage.register.study import Register, find_practice

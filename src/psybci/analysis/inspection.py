@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.files.labels import counted
 from psybci.calibration.registry import settings_type, suggestion
 from psybci.core.events import is_bad
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Recording
 from psybci.decoding.epochs import find_gaps
 

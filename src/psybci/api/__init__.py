@@ -17,7 +17,6 @@ from psybci.api.models import (
 from psybci.api.recordings import import_recording, inspect, read_epochs, read_raw
 from psybci.api.register import erase, exclude, history, participant, repeat, replace, unblind
 from psybci.api.results import export_bids, report, score, score_frame
-from psybci.api.results import scored as scored
 from psybci.api.studies import paper, plan, power, study
 
 __all__ = [

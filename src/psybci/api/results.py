@@ -43,10 +43,10 @@ def score(runs: PathNames, *, csv: PathName | None = None, with_text: bool = Fal
     --------
     >>> api.score(visit["online"])
     """
-    return scored(runs, csv, with_text).to_json()
+    return compute_score(runs, csv, with_text).to_json()
 
 
-def scored(runs: PathNames, csv: PathName | None, with_text: bool = False) -> "Score":
+def compute_score(runs: PathNames, csv: PathName | None, with_text: bool = False) -> "Score":
     from psybci.analysis.scoring import score_row, score_runs, text_notices, write_rows
 
     whole = open_whole(as_paths(runs))

@@ -21,10 +21,10 @@ def score(
 ) -> None:
     """Print the accuracy, ITR and other scores of online runs."""
     with terminal(as_json) as term:
-        from psybci.api.results import scored
+        from psybci.api.results import compute_score
         from psybci.api.summaries import describe_score
 
-        found = scored(runs, csv, with_text)
+        found = compute_score(runs, csv, with_text)
         term.result(found.to_json(), describe_score(found))
 
 

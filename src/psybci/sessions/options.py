@@ -5,11 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from psybci.acquisition.rig.settings import load_rig
-from psybci.core.options import SUBJECT as SUBJECT
-from psybci.core.options import PathName as PathName
-from psybci.core.options import RunOptions as RunOptions
-from psybci.core.options import as_overrides as as_overrides
-from psybci.core.options import as_paths as as_paths
+from psybci.core.options import RunOptions
 from psybci.sessions.sources import Source
 from psybci.storage.register.study import Register, find_practice
 

@@ -21,6 +21,7 @@ from psybci.calibration.lab_model import check_start, without_calibration_from
 from psybci.calibration.model import Model
 from psybci.calibration.registry import DEFAULT_FAMILY, family_of
 from psybci.core.events import REST
+from psybci.core.options import PathName, RunOptions, as_paths
 from psybci.core.privacy import asks_for_free_writing
 from psybci.core.recording import Mismatch
 from psybci.core.settings import parse_overrides
@@ -31,7 +32,7 @@ from psybci.framework.model_info import TextOutlet
 from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase, Setup
 from psybci.framework.timebase import Timebase
 from psybci.sessions.blinding import Disclosure
-from psybci.sessions.options import PathName, RunOptions, as_paths, choose_folder, choose_source
+from psybci.sessions.options import choose_folder, choose_source
 from psybci.sessions.resampling import likeness_for
 from psybci.sessions.sources import Source
 from psybci.sessions.undoing import Undoer, open_undoer

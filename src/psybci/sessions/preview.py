@@ -10,11 +10,11 @@ from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.acquisition.rig.settings import load_rig
 from psybci.calibration.training import train
 from psybci.core.events import Marker
+from psybci.core.options import RunOptions
 from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings, quietly
 from psybci.framework.paradigm import PARADIGMS, Tick
 from psybci.sessions.frame_loop import RemoteOperator
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan, shorten_calibration
 from psybci.sessions.running import perform_run
 from psybci.stimuli.systems import has_screen

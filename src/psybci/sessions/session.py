@@ -21,13 +21,13 @@ from psybci.analysis.summaries import score_summary
 from psybci.calibration.lab_model import train_from
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import decoder_warnings, load_model, save_model
+from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError, SourceDown, log_warnings
 from psybci.sessions.equipment.doctor import examine
 from psybci.sessions.equipment.monitoring import measure_quality, resting_feed
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import (
     COLLECT_MORE,

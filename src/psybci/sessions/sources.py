@@ -232,7 +232,7 @@ class FileSource(Source):
         return identify_file(Path(self.name)).simulated
 
     def open_feed(self, amplifier: AmplifierSettings, simulation: Simulation) -> Feed:
-        from psybci.acquisition.files.base import ReadOptions
+        from psybci.core.options import ReadOptions
         from psybci.storage.recordings import open_recordings
 
         how = ReadOptions(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
-from psybci.acquisition.files.base import ReadOptions
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Provenance, find_repeats
 from psybci.errors import PsybciError
 from psybci.storage.items import (

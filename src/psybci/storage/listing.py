@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS, read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.files.tables import SAMPLES, is_bcipy
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Provenance
 from psybci.errors import PsybciError, quietly
 from psybci.storage.manifest import file_hash

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS, read_eeg_file
-from psybci.acquisition.files.base import ReadOptions
 from psybci.calibration.registry import (
     DEFAULT_FAMILY,
     all_families,
@@ -14,6 +13,7 @@ from psybci.calibration.registry import (
     suggestion,
 )
 from psybci.calibration.settings import DecoderSettings
+from psybci.core.options import ReadOptions
 from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.core.settings import validated

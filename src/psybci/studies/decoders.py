@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
-from psybci.acquisition.files.base import ReadOptions
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import seconds_to_decide
@@ -21,6 +20,7 @@ from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.calibration.trials import trial_types
 from psybci.core.channels import find_channels
+from psybci.core.options import ReadOptions
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats, Recording
 from psybci.errors import PsybciError, choices

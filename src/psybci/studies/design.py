@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from psybci.core.options import PathName
 from psybci.core.recording import label
 from psybci.core.settings import (
     MAX_MB,
@@ -25,7 +26,6 @@ from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError, choices
 from psybci.framework.blocks import RestTiming
 from psybci.framework.questionnaire import Question
-from psybci.sessions.options import PathName
 from psybci.storage.protocols import built_in_names
 from psybci.storage.register.person import check_subject, id_key, plain_id
 

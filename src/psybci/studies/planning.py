@@ -14,13 +14,13 @@ from psybci.acquisition.rig.settings import load_rig
 from psybci.calibration.lab_model import check_start
 from psybci.calibration.model import MIN_RATE_HZ
 from psybci.calibration.registry import DEFAULT_FAMILY, check_decoder_name
+from psybci.core.options import RunOptions, as_overrides
 from psybci.core.recording import Mismatch
 from psybci.core.settings import dotted, has_key, in_words, is_of_the_design, parse_overrides
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.dry_run import may_provoke
 from psybci.framework.paradigm import PARADIGMS, Setup
 from psybci.framework.timebase import Timebase
-from psybci.sessions.options import RunOptions, as_overrides
 from psybci.sessions.sources import Source
 from psybci.stimuli.display import DEFAULT_HZ
 from psybci.storage.manifest import file_hash

@@ -9,12 +9,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from psybci.core.options import SUBJECT, RunOptions
 from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.protocol import translated
 from psybci.sessions.blinding import Blind, Disclosure
 from psybci.sessions.frame_loop import NO_OPERATOR
-from psybci.sessions.options import SUBJECT, RunOptions, choose_folder, choose_source
+from psybci.sessions.options import choose_folder, choose_source
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, REPEAT, STOP, Operator, Stopped
 from psybci.sessions.resuming import load_progress

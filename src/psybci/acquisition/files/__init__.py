@@ -7,14 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.files.base import (
-    FileContents,
-    ReadOptions,
-    beside,
-    check_size,
-    is_cut,
-    with_cuts,
-)
+from psybci.acquisition.files.base import FileContents, beside, check_size, is_cut, with_cuts
 from psybci.acquisition.files.bci2000 import read_bci2000
 from psybci.acquisition.files.events_table import apply_channels_table, read_events_beside, stem_of
 from psybci.acquisition.files.interpreting import interpret
@@ -29,6 +22,7 @@ from psybci.acquisition.files.through_mne import (
     read_through_mne,
 )
 from psybci.core.events import GAP, Marker, is_bad
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Recording
 from psybci.decoding.epochs import GapFiller, find_gaps
 from psybci.errors import PsybciError, log_warnings

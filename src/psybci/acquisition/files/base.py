@@ -13,7 +13,7 @@ from psybci.acquisition.headers import Header
 from psybci.acquisition.rig.profiles import Profile
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.events import Marker, MarkerData
-from psybci.core.options import ReadOptions as ReadOptions
+from psybci.core.options import ReadOptions
 from psybci.core.recording import UNKNOWN, Floats, Provenance, Recording, Series
 from psybci.core.textfiles import plain_spaces
 from psybci.errors import PsybciError

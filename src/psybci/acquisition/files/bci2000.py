@@ -7,16 +7,11 @@ from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
-from psybci.acquisition.files.base import (
-    FileContents,
-    ReadOptions,
-    check_size,
-    embedded_encoding,
-    named_events,
-)
+from psybci.acquisition.files.base import FileContents, check_size, embedded_encoding, named_events
 from psybci.acquisition.headers import Channel, Header
 from psybci.core.channels import tidy_names
 from psybci.core.events import Marker, MarkerData
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 

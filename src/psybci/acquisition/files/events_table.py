@@ -13,13 +13,13 @@ from typing import Any, cast
 from psybci.acquisition.files.base import (
     SAVE_OR_NAME_THE_ENCODING,
     FileContents,
-    ReadOptions,
     beside,
     is_cut,
     named_event,
 )
 from psybci.core.channels import tidy_names
 from psybci.core.events import Marker, MarkerData, is_bad
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Floats
 from psybci.core.spreadsheets import column_name, read_rows
 from psybci.core.textfiles import WrongEncoding

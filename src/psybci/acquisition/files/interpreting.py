@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from psybci.acquisition.counters import sample_numbers
-from psybci.acquisition.files.base import FileContents, ReadOptions, named_events
+from psybci.acquisition.files.base import FileContents, named_events
 from psybci.acquisition.files.labels import merge_sources
 from psybci.acquisition.files.trigger_codes import trigger_events
 from psybci.acquisition.rig.profiles import Profile, profile_named, stream_profile
@@ -24,6 +24,7 @@ from psybci.core.channels import (
     tidy_names,
 )
 from psybci.core.events import Marker, is_bad
+from psybci.core.options import ReadOptions
 from psybci.core.recording import FileInfo, Floats, Recording, reference_in_words
 from psybci.errors import PsybciError
 

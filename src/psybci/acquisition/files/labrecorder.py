@@ -12,13 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.files.base import (
-    FileContents,
-    ReadOptions,
-    check_size,
-    event_name,
-    named_events,
-)
+from psybci.acquisition.files.base import FileContents, check_size, event_name, named_events
 from psybci.acquisition.files.trigger_codes import trigger_events
 from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl.xdf import WholeChunks, header_of, load_xdf
@@ -27,6 +21,7 @@ from psybci.acquisition.streams.behaviour import stream_channels
 from psybci.acquisition.streams.layout import RunSetup
 from psybci.core.channels import eeg_columns, is_site
 from psybci.core.events import Marker, MarkerData, with_endings
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Floats, Provenance, Recording, Series
 from psybci.errors import PsybciError, log_warnings
 

@@ -10,7 +10,6 @@ import numpy as np
 from psybci.acquisition.files.base import (
     SAVE_OR_NAME_THE_ENCODING,
     FileContents,
-    ReadOptions,
     beside,
     named_event,
 )
@@ -19,6 +18,7 @@ from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.rig.profiles import Profile, board_profile, stream_profile
 from psybci.core.channels import is_eeg, is_trigger, tidy_names
 from psybci.core.events import Marker
+from psybci.core.options import ReadOptions
 from psybci.core.recording import Floats
 from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError

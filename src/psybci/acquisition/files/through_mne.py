@@ -20,7 +20,6 @@ from psybci.acquisition.files.base import (
     NAME_THE_ENCODING,
     SIMULATED,
     FileContents,
-    ReadOptions,
     beside,
     check_size,
     embedded_encoding,
@@ -29,6 +28,7 @@ from psybci.acquisition.files.base import (
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import parse_voltage_unit
 from psybci.core.events import Marker
+from psybci.core.options import ReadOptions
 from psybci.core.recording import UNKNOWN, Floats, Provenance, Recording
 from psybci.core.textfiles import WrongEncoding, read_bytes, read_text
 from psybci.errors import PsybciError

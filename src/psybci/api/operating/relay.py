@@ -16,6 +16,7 @@ from psybci.api.operating.pictures import sketch, verdict_of
 from psybci.api.operating.views import Form, OperatorQuestion, ParticipantQuestion, Status
 from psybci.calibration.model import Model
 from psybci.core.events import Control, Marker, Posterior
+from psybci.core.options import RunOptions
 from psybci.framework.paradigm import Tick
 from psybci.framework.questionnaire import Question
 from psybci.framework.scene import BLANK, Color, Scene
@@ -23,7 +24,6 @@ from psybci.framework.task import KIND_KEY
 from psybci.sessions.equipment.children import Parent
 from psybci.sessions.equipment.source_process import Address
 from psybci.sessions.frame_loop import RemoteOperator
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import STOP, Operator
 from psybci.sessions.session import Session

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from psybci.api.operating.overview import find_unfinished
 from psybci.api.operating.store import DataStore
 from psybci.api.operating.views import FORM_OPTIONS, Form
+from psybci.core.options import RunOptions
 from psybci.errors import PsybciError
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import require_confirmation
 from psybci.sessions.sources import Source

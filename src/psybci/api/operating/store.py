@@ -12,12 +12,12 @@ from pydantic import BaseModel
 from psybci import api
 from psybci.api.operating.settings import SettingsForms, describe_keys, list_files_with
 from psybci.api.operating.views import Field, PastRun, PersonRow, Worded
+from psybci.core.options import RunOptions
 from psybci.core.progress import silent
 from psybci.core.recording import unique_label
 from psybci.core.setting_keys import keys_of
 from psybci.errors import PsybciError, warn_once
 from psybci.paradigms.timing_test.runs import NOBODY
-from psybci.sessions.options import RunOptions
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem
 from psybci.storage.manifest import FILE, Manifest, read_manifest

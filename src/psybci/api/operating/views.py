@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, PlainSerializer, RootModel, SerializationInfo, create_model
 
 from psybci.calibration.model import Grade
-from psybci.sessions.options import RunOptions
+from psybci.core.options import RunOptions
 
 
 def _reword(text: str, info: SerializationInfo) -> str:

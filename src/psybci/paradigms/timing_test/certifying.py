@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from psybci.acquisition.files.base import ReadOptions
 from psybci.acquisition.rig.settings import Certificate, Screen, load_rig, store_rig
 from psybci.analysis.timing.measuring import (
     Measurement,
     measure_recording,
     measure_run,
 )
+from psybci.core.options import ReadOptions
 from psybci.core.progress import silent
 from psybci.core.settings import dotted
 from psybci.errors import PsybciError, quietly

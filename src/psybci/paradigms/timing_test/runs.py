@@ -9,6 +9,7 @@ from psybci.acquisition.simulator.background import list_sites
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import check_trainable, train
+from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.core.settings import RIG_SECTIONS, dotted, validated
 from psybci.errors import PsybciError, quietly
@@ -16,7 +17,6 @@ from psybci.framework.paradigm import PARADIGMS
 from psybci.paradigms.timing_test.patch import Patch, PatchProtocol
 from psybci.paradigms.timing_test.under_load import LoadedPatch
 from psybci.sessions.equipment.monitoring import monitoring, resting_feed
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import perform_run
 from psybci.sessions.sources import Source

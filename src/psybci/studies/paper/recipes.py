@@ -11,11 +11,11 @@ from statistics import mode
 from typing import Any, NamedTuple, TypeVar
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
-from psybci.acquisition.files.base import ReadOptions
 from psybci.calibration.registry import family_for, family_named, family_of
 from psybci.calibration.responses.base import Outline, Recipe, Response, fold_class
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.channels import channel_places, fold_channel, tidy_names
+from psybci.core.options import ReadOptions
 from psybci.core.privacy import redact_recording
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Recording, reference_in_words

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
 from psybci.acquisition.simulator.settings import Traits
+from psybci.core.options import RunOptions, as_overrides
 from psybci.core.progress import silent
 from psybci.core.recording import Floats
 from psybci.decoding.statistics import wolpaw_bits
-from psybci.sessions.options import RunOptions, as_overrides
 from psybci.sessions.plan import make_plan
 from psybci.sessions.session import Session
 from psybci.studies.paper.measures import empirical_logit

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, stats
 
+from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats
 from psybci.decoding.statistics import ALPHA
 from psybci.errors import PsybciError, log_warnings
-from psybci.sessions.options import RunOptions
 from psybci.sessions.resampling import list_calibrations
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import LeftOut

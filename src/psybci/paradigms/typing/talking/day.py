@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from psybci.calibration.model import Grade, Model
+from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.core.settings import parse_overrides
 from psybci.errors import PsybciError, SourceDown, quietly
@@ -16,7 +17,6 @@ from psybci.paradigms.typing.sending.other_programs import check_sending
 from psybci.paradigms.typing.talking.process import drop_causal_model, keep_talking
 from psybci.paradigms.typing.talking.talker import Talker, remember_talker, require_keyboard
 from psybci.sessions.equipment.monitoring import describe_electrodes
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import GO_ON, STOP, Ask, Stopped
 from psybci.sessions.running import require_confirmation

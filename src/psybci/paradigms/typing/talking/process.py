@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from psybci.core.events import Marker
+from psybci.core.options import RunOptions
 from psybci.core.progress import silent
 from psybci.errors import PsybciError, quietly
 from psybci.framework.paradigm import Tick
@@ -15,7 +16,6 @@ from psybci.paradigms.typing.sending.other_programs import f9_was_pressed
 from psybci.paradigms.typing.talking.talker import require_keyboard
 from psybci.sessions.equipment.children import Child, Parent
 from psybci.sessions.frame_loop import RemoteOperator
-from psybci.sessions.options import RunOptions
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.questions import Stopped
 from psybci.sessions.resuming import load_progress

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from psybci.acquisition.rig.settings import find_rig, load_rig
+from psybci.core.options import RunOptions, as_overrides
 from psybci.core.settings import (
     Section,
     edited,
@@ -20,7 +21,7 @@ from psybci.core.textfiles import read_text, write_text
 from psybci.errors import PsybciError, choices
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.typing.protocol import KeyboardProtocol
-from psybci.sessions.options import RunOptions, as_overrides, choose_source
+from psybci.sessions.options import choose_source
 from psybci.sessions.plan import find_text_folder
 from psybci.storage.protocols import built_in_names, protocol_kind
 from psybci.storage.register.person import check_subject
