@@ -16,7 +16,7 @@ import psutil
 from tables import show
 
 from psybci.acquisition.lsl.transport import use_local_lsl
-from psybci.stimuli.systems import has_screen, start_xvfb
+from psybci.stimuli.opening import has_screen, start_xvfb
 
 TURNS, TURN_S = 15, 4
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")

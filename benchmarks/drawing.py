@@ -15,7 +15,7 @@ from psybci.core.options import RunOptions
 from psybci.framework.paradigm import Tick
 from psybci.framework.scene import Box, Scene
 from psybci.sessions.plan import Plan, make_plan
-from psybci.stimuli.systems import has_screen, open_window, start_xvfb
+from psybci.stimuli.opening import has_screen, open_window, start_xvfb
 
 N_FRAMES = 330
 ROUNDS = 3

@@ -13,7 +13,7 @@ from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
 from psybci.stimuli.display import Pacer, late_flips
-from psybci.stimuli.systems import has_screen, start_xvfb
+from psybci.stimuli.opening import has_screen, start_xvfb
 
 PROTOCOLS = ("p300-fast", "ssvep-keypad", "chen2015")
 N_FRAMES = 1200

@@ -12,7 +12,7 @@ from visits import calibrated, plan_of
 
 from psybci import api
 from psybci.sessions.running import perform_run
-from psybci.stimuli.systems import has_screen, start_xvfb
+from psybci.stimuli.opening import has_screen, start_xvfb
 
 # Each of these ends its process at the first frame.
 PREVIEW = """

@@ -21,7 +21,7 @@ from psybci.calibration.training import train
 from psybci.core.plugins import VARIABLE
 from psybci.paradigms.typing.sending.other_programs import check_sending, f9_was_pressed
 from psybci.sessions.running import perform_run
-from psybci.stimuli.systems import start_xvfb
+from psybci.stimuli.opening import start_xvfb
 
 SHARED = Path(__file__).parents[2] / "shared"
 # Their modules import what is missing, so they cannot even be collected.

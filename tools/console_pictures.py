@@ -18,7 +18,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from psybci import api
 from psybci.core.options import RunOptions
 from psybci.core.progress import silent
-from psybci.stimuli.systems import start_xvfb
+from psybci.stimuli.opening import start_xvfb
 from psybci.studies.design import load_design
 from psybci.studies.visit import rehearse
 

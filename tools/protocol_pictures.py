@@ -19,7 +19,7 @@ from psybci.framework.paradigm import Tick
 from psybci.framework.scene import Box, Look, Scene, Sound
 from psybci.sessions.preview import Preview, ready_to_show
 from psybci.sessions.running import perform_run
-from psybci.stimuli.systems import open_window, start_xvfb
+from psybci.stimuli.opening import open_window, start_xvfb
 from psybci.storage.protocols import built_in_names
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"

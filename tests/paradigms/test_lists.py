@@ -16,7 +16,7 @@ from psybci.framework.paradigm import Tick
 from psybci.framework.scene import Scene
 from psybci.paradigms.erp_tasks.items import read_stimuli
 from psybci.sessions.running import perform_run
-from psybci.stimuli.systems import open_window
+from psybci.stimuli.opening import open_window
 from psybci.storage.protocols import load_protocol
 
 

@@ -18,7 +18,7 @@ from psybci.sessions import windows
 from psybci.sessions.equipment import doctor
 from psybci.sessions.running import perform_run
 from psybci.stimuli.display import NoVsync
-from psybci.stimuli.systems import open_window
+from psybci.stimuli.opening import open_window
 from psybci.storage.run import Run
 
 REFUSED = "Error: The (screen|driver)"

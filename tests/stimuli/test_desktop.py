@@ -17,7 +17,7 @@ from psybci.acquisition.rig.settings import Screen
 from psybci.framework.scene import BLANK, WHITE, Box, Scene
 from psybci.sessions.equipment.doctor import examine
 from psybci.sessions.windows import _open, lsl
-from psybci.stimuli.systems import open_window
+from psybci.stimuli.opening import open_window
 
 FILLED = Scene((Box(0, 0, 4, 1, WHITE),))
 SECOND_MONITOR = """

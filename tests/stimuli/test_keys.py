@@ -11,7 +11,7 @@ from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.settings import Screen
 from psybci.framework.scene import Key, Scene
 from psybci.sessions.frame_loop import play
-from psybci.stimuli.systems import open_window
+from psybci.stimuli.opening import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
 # What a protocol calls it, and what X11 does.

@@ -16,9 +16,9 @@ from psybci.acquisition.lsl import transport as lsl
 from psybci.framework.dry_run import calibration_frames
 from psybci.framework.scene import Sound
 from psybci.sessions.frame_loop import play
+from psybci.stimuli.opening import open_window
 from psybci.stimuli.sheet import Painter
 from psybci.stimuli.speaker import waveform
-from psybci.stimuli.systems import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
 

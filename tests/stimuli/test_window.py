@@ -19,7 +19,7 @@ from psybci.framework.scene import WHITE, Scene, Text
 from psybci.paradigms.cvep.protocol import light_of
 from psybci.sessions.frame_loop import play
 from psybci.stimuli.fonts import font_for
-from psybci.stimuli.systems import open_window
+from psybci.stimuli.opening import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
 

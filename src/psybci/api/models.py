@@ -368,7 +368,7 @@ def identify(
     >>> api.identify("psybci-data", "poulos1999")
     """
     from psybci.replications.identification import matching as identification
-    from psybci.studies.decoders import held_out_features
+    from psybci.replications.identification.matching import held_out_features
 
     method = method.lower()
     if method not in identification.METHODS:

@@ -1,12 +1,10 @@
 """The registered families, and the decoders that each can name."""
 
-import functools
-import inspect
-import json
 import pkgutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from psybci.calibration.decoders import decoder_registry
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker
 from psybci.core.plugins import Registry
@@ -15,67 +13,6 @@ from psybci.errors import PsybciError
 if TYPE_CHECKING:
     from psybci.calibration.family import Family
     from psybci.calibration.model import Model
-
-
-def decoder_registry(family: str, own: Mapping[str, Any]) -> Registry[Any]:
-    return Registry("decoder", "DECODERS", family, own)
-
-
-# A lab's class may have a parameter of one of these names, and mean something else by it.
-_NOT_PASSED = ("name", "rate", "channels", "folds", "params")
-_DATA = ("sfreq", "ch_names", "frequencies", "phases", "levels", "band", "window")
-_SIZES = {"n_chans": "n_channels", "n_outputs": "n_classes"}
-
-
-def is_built_in(entry: Any) -> bool:
-    """Tell whether it is one of psybci's classes, or a subclass that keeps its interface."""
-    return isinstance(entry, type) and any(
-        kind.__module__.startswith("psybci.decoding") for kind in entry.__mro__
-    )
-
-
-def make_decoder(
-    family: str,
-    built_in: Mapping[str, Any],
-    settings: DecoderSettings,
-    given: Mapping[str, Any],
-    adapter: str = "External",
-) -> Any:
-    """Make the unfitted decoder that `settings` name. `given` is all that its class may be told."""
-    from psybci.decoding.external import unfitted
-
-    registry = decoder_registry(family, built_in)
-    entry, name = registry[settings.name], registry.spelling(settings.name)
-    if is_built_in(entry) or not adapter:
-        return unfitted(entry, given, settings.params, False)
-    usual = type(settings)().model_dump(mode="json")
-    taken = (
-        inspect.signature(entry).parameters
-        if isinstance(entry, type) or inspect.isfunction(entry)
-        else {}
-    )
-    own = {
-        key: value
-        for key, value in json.loads(json.dumps(dict(given))).items()
-        if key in _DATA
-        or (key in taken and taken[key].default is inspect.Parameter.empty)
-        or (key not in _NOT_PASSED and value != usual.get(key))
-    }
-    return external_decoder(adapter, entry, f"{family}/{name}", own | {"params": settings.params})
-
-
-def external_decoder(adapter: str, entry: Any, name: str, given: Mapping[str, Any]) -> Any:
-    """Wrap a lab's estimator. `entry` is None if its plugin is not loaded."""
-    from psybci.decoding.external import ADAPTERS
-
-    return ADAPTERS[adapter](name, functools.partial(_template, entry, given), given)
-
-
-def _template(entry: Any, given: Mapping[str, Any], sizes: dict[str, int], regresses: bool) -> Any:
-    from psybci.decoding.external import unfitted
-
-    arguments = {**given, **sizes, **{alias: sizes[key] for alias, key in _SIZES.items()}}
-    return None if entry is None else unfitted(entry, arguments, given["params"], regresses)
 
 
 AnyFamily: TypeAlias = "Family[Any, Any]"

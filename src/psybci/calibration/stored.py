@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 from sklearn.base import BaseEstimator
 
-from psybci.calibration.registry import external_decoder
+from psybci.calibration.decoders import external_decoder
 from psybci.decoding.external import External
 from psybci.decoding.state import UnknownClass, dump_state, load_state
 from psybci.errors import PsybciError

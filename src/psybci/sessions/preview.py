@@ -17,7 +17,7 @@ from psybci.framework.paradigm import PARADIGMS, Tick
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.plan import Plan, make_plan, shorten_calibration
 from psybci.sessions.running import perform_run
-from psybci.stimuli.systems import has_screen
+from psybci.stimuli.opening import has_screen
 from psybci.storage.protocols import load_protocol
 
 _OPENING = ("run_start", "instructions", "countdown")

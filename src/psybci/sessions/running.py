@@ -34,16 +34,8 @@ from psybci.sessions.virtual import VirtualLink
 from psybci.sessions.windows import WindowManager
 from psybci.stimuli.display import DEFAULT_HZ, Display
 from psybci.stimuli.pictures import check_pictures
-from psybci.storage.manifest import (
-    Manifest,
-    Rig,
-    doubt_certificate,
-    hashes,
-    identify_computer,
-    keep_stimuli,
-    package_versions,
-    sealed,
-)
+from psybci.storage.certification import doubt_certificate, identify_computer
+from psybci.storage.manifest import Manifest, Rig, hashes, keep_stimuli, package_versions, sealed
 from psybci.storage.recordings import open_recordings
 from psybci.storage.register.owners import note_model
 from psybci.storage.run import MODEL_FILE, START_FILE, UNDO_FILE, Run, create_folder, describe_setup

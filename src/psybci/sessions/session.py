@@ -44,7 +44,7 @@ from psybci.sessions.running import perform_run, require_confirmation
 from psybci.sessions.streams import VisitStreams
 from psybci.sessions.windows import Result, WindowManager
 from psybci.stimuli.display import NoVsync
-from psybci.stimuli.systems import has_screen, start_xvfb
+from psybci.stimuli.opening import has_screen, start_xvfb
 from psybci.storage.dataset import Dataset
 from psybci.storage.models import latest_model, open_model
 from psybci.storage.recordings import open_recordings

@@ -18,7 +18,8 @@ from psybci.sessions.plan import Plan
 from psybci.sessions.questions import Ask, Stopped, go_on
 from psybci.stimuli.display import DEFAULT_HZ, Display, NoDisplay
 from psybci.stimuli.fonts import drawable
-from psybci.stimuli.systems import composed_warning, monitor_sizes, open_window
+from psybci.stimuli.opening import monitor_sizes, open_window
+from psybci.stimuli.systems import composed_warning
 from psybci.storage.protocols import Protocol
 
 Result = TypeVar("Result")

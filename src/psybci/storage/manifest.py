@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from psybci.acquisition.rig.settings import Certificate, Screen
+from psybci.acquisition.rig.settings import Certificate
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.registry import settings_type
 from psybci.calibration.settings import DecoderSettings
@@ -225,59 +225,3 @@ def keep_stimuli(folder: Path, known: dict[str, str], to_copy: Sequence[str]) ->
         rows.append({"file": file, "sha256": value, "copy": copy})
     if rows:
         write_table(folder / TABLE, ("file", "sha256", "copy"), rows)
-
-
-def identify_computer() -> str:
-    """Return a code that tells computers apart, without the name, which may be a person's."""
-    return hashlib.sha256(platform.node().encode()).hexdigest()[:6]
-
-
-def describe_rig(manifest: Manifest) -> dict[str, str]:
-    """Return all that a timing certificate depends on."""
-    rig, screen = manifest.rig, manifest.protocol.section("screen", Screen)
-    amplifier = rig.eeg.stream if rig.source.startswith("lsl") else rig.source
-    return {
-        "the computer": rig.computer,
-        "the system": rig.system,
-        "PsychoPy": manifest.versions["psychopy-lib"],
-        "--display": rig.display,
-        "the screen": screen.in_words(rig.refresh_hz),
-        "the size in pixels": " x ".join(map(str, rig.screen.get("pixels", ["none"]))),
-        "the graphics card": str(rig.screen.get("gl_renderer", "none")),
-        "the amplifier": f"{amplifier} at {rig.eeg.sfreq:g} Hz",
-        "amplifier.clock": manifest.protocol.amplifier.clock,
-        "amplifier.lag_s": f"{rig.lag_s:g}",
-        "amplifier.sound_lag_s": f"{rig.sound_lag_s or 0:g}",
-    }
-
-
-def quote_certificate(manifest: Manifest) -> str:
-    """Return what the rig's certificate says, or that it had none. A simulator needs none."""
-    if manifest.simulated:
-        return ""
-    certificate = manifest.rig.certificate
-    if not certificate.date:
-        return "The rig had no timing certificate."
-    changes = _list_changes(manifest)
-    if changes:
-        return f"{certificate.in_words()} The rig has changed since: {changes}."
-    return certificate.in_words()
-
-
-def doubt_certificate(manifest: Manifest) -> list[str]:
-    """Return a warning if the rig is no longer the one that was tested, or failed its test."""
-    faults, changes = "; ".join(manifest.rig.certificate.faults), _list_changes(manifest)
-    if manifest.simulated or not (faults or changes):
-        return []
-    cause = "has changed since" if changes else "failed"
-    return [f"The rig {cause} its timing test: {changes or faults}. Run `psybci timing` again."]
-
-
-def _list_changes(manifest: Manifest) -> str:
-    tested = manifest.rig.certificate.rig
-    today = describe_rig(manifest) if tested else {}
-    return "; ".join(
-        f"{what} is {today[what]}, and was {then}"
-        for what, then in tested.items()
-        if today.get(what, then) != then
-    )

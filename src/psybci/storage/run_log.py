@@ -8,7 +8,8 @@ import numpy as np
 
 from psybci.core.events import Decision
 from psybci.core.recording import Floats
-from psybci.storage.manifest import Manifest, doubt_certificate
+from psybci.storage.certification import doubt_certificate
+from psybci.storage.manifest import Manifest
 
 # How long a run's recorder goes on after its last marker.
 TAIL_S = 1.0

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -19,10 +19,9 @@ from psybci.calibration.registry import decoders_of, family_named, family_of
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.calibration.trials import trial_types
-from psybci.core.channels import find_channels
 from psybci.core.options import ReadOptions
 from psybci.core.progress import Progress, silent
-from psybci.core.recording import Floats, Recording
+from psybci.core.recording import Recording
 from psybci.errors import PsybciError, choices
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import Item, RunItem
@@ -290,32 +289,3 @@ def _choose_tasks(items: list[Item], tasks: Sequence[str]) -> list[Item]:
         advice = choices(min(unknown), found) if found else "These files name none."
         raise PsybciError(f"There is no task {min(unknown)!r}. {advice}")
     return [item for item in items if names[item] & wanted]
-
-
-def held_out_features(
-    dataset: Dataset, features: Callable[[Recording, list[str]], Floats], progress: Progress
-) -> tuple[dict[str, tuple[Floats, Floats]], bool, list[str]]:
-    """Each person's earlier recordings and their last day's; if any had but one day; warnings."""
-    found: dict[str, list[tuple[str, Floats]]] = defaultdict(list)
-    names: list[str] = []
-    for number, item in enumerate(dataset.recordings):
-        progress("Reading", number, len(dataset.recordings))
-        with dataset.left_out.if_unusable(item.path):
-            (recording,) = open_recordings([item.path], silent, ReadOptions(needs_events=False))
-            if recording.duration_s < 16 or len(recording.ch_names) < 2:
-                raise PsybciError(f"{recording.name} needs 16 s of two channels or more.")
-            names = names or [name.casefold() for name in recording.ch_names]
-            find_channels(names, recording.ch_names, recording.name)
-            row = day_of(item.path), features(recording, names)
-            found[item.subject].append(row)
-    few = [subject for subject, own in found.items() if len(own) < 2]
-    if len(found) - len(few) < 2:
-        raise dataset.explain_lack("needs two recordings each of two people or more")
-    people, one_day = dict[str, tuple[Floats, Floats]](), False
-    for subject in (subject for subject in found if subject not in few):
-        days, rows = zip(*found[subject], strict=True)
-        n_before = sum(day != days[-1] for day in days)
-        one_day, cut = one_day or not n_before, n_before or len(days) - 1
-        people[subject] = np.vstack(rows[:cut]), np.vstack(rows[cut:])
-    warnings = [f"Left out, with only one recording: {', '.join(few)}."] if few else []
-    return people, one_day, warnings

@@ -10,6 +10,7 @@ from psybci.acquisition.streams.impedances import Impedances
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.retiming import MAX_RATE_ERROR
 from psybci.core.recording import Floats
+from psybci.decoding.epochs import find_gaps
 
 FLAT_UV = 0.2
 NOISY_UV = 60.0
@@ -176,3 +177,8 @@ def implausible_size(volts: Floats) -> str:
     if low < typical < high:
         return ""
     return f"The EEG varies by {1e6 * typical:.3g} microvolts a sample, which is not plausible."
+
+
+def rate_and_loss(layout: EegLayout, times: Floats) -> tuple[float, float]:
+    n_due = len(times) + int(find_gaps(times, layout.sfreq, layout.counted)[1].sum())
+    return float((n_due - 1) / max(times[-1] - times[0], 1e-9)), 1 - len(times) / n_due

@@ -19,7 +19,8 @@ from psybci.errors import PsybciError
 from psybci.framework.appearance import in_degrees
 from psybci.framework.protocol import PublishedComparison
 from psybci.framework.scene import WIDTH
-from psybci.storage.manifest import Manifest, quote_certificate
+from psybci.storage.certification import quote_certificate
+from psybci.storage.manifest import Manifest
 from psybci.storage.protocols import (
     Protocol,
     StoredProtocol,

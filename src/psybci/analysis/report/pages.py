@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from psybci.acquisition.streams.signal_quality import Quality, quality_of
+from psybci.acquisition.streams.signal_quality import Quality, quality_of, rate_and_loss
 from psybci.analysis.answers import draw_reaction_times
 from psybci.analysis.registry import task_of
 from psybci.analysis.report.methods import Replication, compare_with_paper, describe_methods
@@ -33,8 +33,8 @@ from psybci.core.charts import BLUE, GREY, ORANGE, Chart, chart, panels, style
 from psybci.core.privacy import has_free_writing, redact_markers
 from psybci.core.textfiles import write_text
 from psybci.errors import PsybciError
-from psybci.sessions.equipment.monitoring import rate_and_loss
-from psybci.storage.manifest import Manifest, quote_certificate
+from psybci.storage.certification import quote_certificate
+from psybci.storage.manifest import Manifest
 from psybci.storage.models import open_runs_model
 from psybci.storage.recordings import decoder_settings
 from psybci.storage.register.owners import note_output

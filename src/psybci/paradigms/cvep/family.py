@@ -12,13 +12,11 @@ from psybci.calibration.family import UnsupervisedRun, accuracy_chart
 from psybci.calibration.online import OnlineDecoder
 from psybci.calibration.trials import cut_trials
 from psybci.core.charts import GREY, Chart, chart, panels, scalp_maps
-from psybci.core.events import Marker
 from psybci.core.progress import Progress, silent
-from psybci.core.recording import Floats, Recording
+from psybci.core.recording import Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep import DECODERS
 from psybci.decoding.cvep.learning import CodeLearner
-from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
@@ -28,7 +26,6 @@ from psybci.paradigms.cvep.model import (
     CvepModel,
     KeyCode,
     as_trials,
-    code_of,
     designs_of,
     find_keys,
     get_regressors,
@@ -38,8 +35,10 @@ from psybci.paradigms.cvep.model import (
 from psybci.paradigms.cvep.online import CodeDecoder
 from psybci.paradigms.cvep.protocol import CvepProtocol, make_codes
 from psybci.paradigms.cvep.training import (
+    FLASHES,
     LEARNING_TRUST,
     check_each_key,
+    fit_flashes,
     learning_model,
     make_estimator,
     train_cvep,
@@ -49,27 +48,9 @@ from psybci.paradigms.flicker.checkpoints import FlickerFamily, stopping_rows
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
 
-RIDGE = 0.02
-FLASHES = ("short flash", "long flash")
 LONGEST_DEFAULT_S = 4.2
 # Without calibration, a lab model counts as this much of the person's own EEG.
 LAB_S = 3.0
-
-
-def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) -> Floats:
-    """Return (2, n_delays, n_channels): the responses to a flash of one bit and of two."""
-    gram, cross = np.zeros(1), np.zeros(1)
-    for epoch, trial in zip(epochs, trials, strict=True):
-        n_times = min(round((trial.data.get("duration") or 10) * design.sfreq), epoch.shape[1])
-        light = designs_of(design, [code_of(trial)], max(n_times, 1), trial)[0]
-        gram = gram + light @ light.T
-        cross = cross + light @ epoch[:, : light.shape[1]].T
-    weights = np.linalg.solve(gram + RIDGE * gram.diagonal().mean() * np.eye(len(gram)), cross)
-    bits, frame_rate = np.array([[1.0, 0.0], [1.0, 1.0]]), code_of(trials[0]).frame_rate
-    edges = design.edges(bits, frame_rate, design.n_delays)
-    # The flicker's onset has a response of its own, which is no flash's.
-    edges[:, 2:] = 0
-    return np.asarray(design.delayed(edges).swapaxes(1, 2) @ weights)
 
 
 def draw_responses(model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:

@@ -13,8 +13,8 @@ from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker
 from psybci.core.recording import Recording
 from psybci.decoding.cvep.reconvolution import RESPONSE_S, Regressors
-from psybci.paradigms.cvep.family import FLASHES, fit_flashes
 from psybci.paradigms.cvep.model import CODED, as_trials
+from psybci.paradigms.cvep.training import FLASHES, fit_flashes
 
 
 class FlashResponse(WaveResponse):

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import scipy
 
+from psybci.calibration.decoders import make_decoder
 from psybci.calibration.folds import Split, split_trials
-from psybci.calibration.registry import make_decoder
 from psybci.calibration.trials import Trials, prepare
 from psybci.core.channels import channel_places
-from psybci.core.events import REST
+from psybci.core.events import REST, Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.alignment import robust_covariance, whitener
 from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.cvep import DECODERS
+from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.decoding.evidence import Checkpoint
 from psybci.errors import PsybciError, log_warnings
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
@@ -284,3 +285,23 @@ def learning_model(
         ),
         learns=True,
     )
+
+
+RIDGE = 0.02
+FLASHES = ("short flash", "long flash")
+
+
+def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) -> Floats:
+    """Return (2, n_delays, n_channels): the responses to a flash of one bit and of two."""
+    gram, cross = np.zeros(1), np.zeros(1)
+    for epoch, trial in zip(epochs, trials, strict=True):
+        n_times = min(round((trial.data.get("duration") or 10) * design.sfreq), epoch.shape[1])
+        light = designs_of(design, [code_of(trial)], max(n_times, 1), trial)[0]
+        gram = gram + light @ light.T
+        cross = cross + light @ epoch[:, : light.shape[1]].T
+    weights = np.linalg.solve(gram + RIDGE * gram.diagonal().mean() * np.eye(len(gram)), cross)
+    bits, frame_rate = np.array([[1.0, 0.0], [1.0, 1.0]]), code_of(trials[0]).frame_rate
+    edges = design.edges(bits, frame_rate, design.n_delays)
+    # The flicker's onset has a response of its own, which is no flash's.
+    edges[:, 2:] = 0
+    return np.asarray(design.delayed(edges).swapaxes(1, 2) @ weights)

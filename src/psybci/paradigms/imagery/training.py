@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from psybci.calibration.decoders import decoder_registry, make_decoder
 from psybci.calibration.folds import Split, split_trials
-from psybci.calibration.registry import decoder_registry, make_decoder
 from psybci.calibration.trials import (
     check_total,
     class_index,

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.stats import rankdata
 
 from psybci.acquisition.streams.layout import EegLayout
+from psybci.calibration.decoders import make_decoder
 from psybci.calibration.folds import split_trials
 from psybci.calibration.online import Listener
-from psybci.calibration.registry import make_decoder
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.trials import Trials, auc, class_index, cut_trials, prepare, with_start
 from psybci.core.channels import find_channels

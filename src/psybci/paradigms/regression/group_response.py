@@ -15,8 +15,8 @@ from psybci.calibration.trials import times_through
 from psybci.core.events import Marker
 from psybci.core.recording import Recording
 from psybci.decoding.statistics import correlations
+from psybci.paradigms.regression.behaviour import add_behaviour, find_usual_names
 from psybci.paradigms.regression.decoder_settings import ContinuousSettings, RegressionSettings
-from psybci.paradigms.regression.family import add_behaviour, find_usual_names
 
 WINDOW = "window"
 BEHAVIOUR_EPOCH = (-0.5, 0.0)

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from psybci.acquisition.streams.layout import EegLayout
+from psybci.calibration.decoders import make_decoder
 from psybci.calibration.family import Family
 from psybci.calibration.model import Model
 from psybci.calibration.online import OnlineDecoder, SteppingDecoder
-from psybci.calibration.registry import make_decoder
 from psybci.calibration.trials import PreparedTrials, prepare, times_through
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from psybci.calibration.decoders import make_decoder
 from psybci.calibration.folds import split_trials
-from psybci.calibration.registry import make_decoder
 from psybci.calibration.trials import prepare, with_start
 from psybci.core.events import REST, Code, Marker
 from psybci.core.progress import Progress

@@ -17,8 +17,8 @@ from psybci.core.settings import dotted
 from psybci.errors import PsybciError, quietly
 from psybci.paradigms.timing_test.certificate import write_certificate
 from psybci.paradigms.timing_test.checks import TimingVerdict
+from psybci.storage.certification import describe_rig
 from psybci.storage.listing import find_run
-from psybci.storage.manifest import describe_rig
 from psybci.storage.recordings import open_recordings
 from psybci.storage.register.owners import note_output
 from psybci.storage.register.runs import RunRecord

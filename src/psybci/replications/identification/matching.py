@@ -1,6 +1,7 @@
 """Telling people apart by their EEG (Poulos et al. 1999; Marcel and Millán 2007)."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mne
@@ -11,6 +12,13 @@ from sklearn.mixture import GaussianMixture
 from statsmodels.regression.linear_model import burg
 
 from psybci.authoring import Chance, Recording
+from psybci.core.channels import find_channels
+from psybci.core.options import ReadOptions
+from psybci.core.progress import Progress, silent
+from psybci.core.recording import Floats
+from psybci.errors import PsybciError
+from psybci.storage.dataset import Dataset
+from psybci.storage.recordings import day_of, open_recordings
 
 N_SHUFFLES = 999
 CAUTION = "This is no security measure."
@@ -88,3 +96,32 @@ def _pick_channels(recording: Recording, ch_names: list[str]) -> np.ndarray:
 def _cut_segments(data: np.ndarray, size: int) -> np.ndarray:
     count = data.shape[1] // size
     return data[:, : count * size].reshape(len(data), count, size).swapaxes(0, 1)
+
+
+def held_out_features(
+    dataset: Dataset, features: Callable[[Recording, list[str]], Floats], progress: Progress
+) -> tuple[dict[str, tuple[Floats, Floats]], bool, list[str]]:
+    """Each person's earlier recordings and their last day's; if any had but one day; warnings."""
+    found: dict[str, list[tuple[str, Floats]]] = defaultdict(list)
+    names: list[str] = []
+    for number, item in enumerate(dataset.recordings):
+        progress("Reading", number, len(dataset.recordings))
+        with dataset.left_out.if_unusable(item.path):
+            (recording,) = open_recordings([item.path], silent, ReadOptions(needs_events=False))
+            if recording.duration_s < 16 or len(recording.ch_names) < 2:
+                raise PsybciError(f"{recording.name} needs 16 s of two channels or more.")
+            names = names or [name.casefold() for name in recording.ch_names]
+            find_channels(names, recording.ch_names, recording.name)
+            row = day_of(item.path), features(recording, names)
+            found[item.subject].append(row)
+    few = [subject for subject, own in found.items() if len(own) < 2]
+    if len(found) - len(few) < 2:
+        raise dataset.explain_lack("needs two recordings each of two people or more")
+    people, one_day = dict[str, tuple[Floats, Floats]](), False
+    for subject in (subject for subject in found if subject not in few):
+        days, rows = zip(*found[subject], strict=True)
+        n_before = sum(day != days[-1] for day in days)
+        one_day, cut = one_day or not n_before, n_before or len(days) - 1
+        people[subject] = np.vstack(rows[:cut]), np.vstack(rows[cut:])
+    warnings = [f"Left out, with only one recording: {', '.join(few)}."] if few else []
+    return people, one_day, warnings

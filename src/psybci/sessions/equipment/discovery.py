@@ -21,7 +21,7 @@ from psybci.sessions.equipment.monitoring import Monitor, monitoring, resting_fe
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 from psybci.sessions.equipment.trigger_ports import try_lines
 from psybci.sessions.sources import Source
-from psybci.stimuli.systems import monitor_sizes, open_window
+from psybci.stimuli.opening import monitor_sizes, open_window
 
 LISTEN_S = 3.0
 # By USB vendor and product.

@@ -15,8 +15,9 @@ from psybci.acquisition.rig.settings import AmplifierSettings, Screen, Triggers
 from psybci.errors import PsybciError
 from psybci.framework.scene import BLANK, Sound
 from psybci.sessions.equipment.trigger_ports import try_lines
+from psybci.stimuli.opening import open_window
 from psybci.stimuli.speaker import Speaker
-from psybci.stimuli.systems import composed_warning, open_window
+from psybci.stimuli.systems import composed_warning
 
 MIN_FREE_MB = 300
 BYPASS_S = 2.0

@@ -14,10 +14,9 @@ from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
-from psybci.acquisition.streams.signal_quality import Quality, quality_of
+from psybci.acquisition.streams.signal_quality import Quality, quality_of, rate_and_loss
 from psybci.core.channels import from_above
 from psybci.core.recording import Floats
-from psybci.decoding.epochs import find_gaps
 from psybci.sessions.equipment.source_process import SourceProcess
 from psybci.sessions.sources import Source
 
@@ -85,11 +84,6 @@ class Monitor:
         if layout.retimed and (rate := contradicting_rate(stamps, layout.sfreq, numbers)):
             return rate, float(1 - len(stamps) / (numbers[-1] + 1))
         return rate_and_loss(layout, Retimer(layout).times(stamps, counts))
-
-
-def rate_and_loss(layout: EegLayout, times: Floats) -> tuple[float, float]:
-    n_due = len(times) + int(find_gaps(times, layout.sfreq, layout.counted)[1].sum())
-    return float((n_due - 1) / max(times[-1] - times[0], 1e-9)), 1 - len(times) / n_due
 
 
 @contextlib.contextmanager

@@ -15,8 +15,9 @@ from psybci.analysis.report.methods import describe_sizes, find_built_in, mark_g
 from psybci.analysis.scoring import WITHHELD, is_public_setting
 from psybci.calibration.responses.base import name_cell
 from psybci.core.settings import PAPER_SECTIONS, dotted, in_words, is_of_the_design
+from psybci.storage.certification import quote_certificate
 from psybci.storage.items import FileItem, Item, RunItem, shorten_path
-from psybci.storage.manifest import Manifest, quote_certificate
+from psybci.storage.manifest import Manifest
 from psybci.storage.protocols import StoredProtocol
 from psybci.studies.paper.cleaning import MIN_TO_INTERPOLATE, STUCK_S
 from psybci.studies.paper.clusters import N_PERMUTATIONS, TESTED_HZ
