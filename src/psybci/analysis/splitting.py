@@ -13,11 +13,12 @@ import numpy as np
 from psybci.acquisition.files.labrecorder import load_streams
 from psybci.acquisition.headers import LOG_STREAM, decision_header, flip_header, marker_header
 from psybci.acquisition.lsl.xdf import XdfWriter, header_of, list_stream_names, may_lose_samples
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import TASKS, task_of
 from psybci.analysis.scoring import HOW_TO_ASK, INCLUDED
 from psybci.core.privacy import is_free
 from psybci.core.recording import Floats, Provenance
 from psybci.errors import PsybciError, log_warnings
+from psybci.framework.task import KIND_KEY
 from psybci.storage.listing import Identity, locate_file, read_entity
 from psybci.storage.manifest import Manifest, sealed
 from psybci.storage.recordings import check_file
@@ -152,8 +153,10 @@ class _VisitFile:
             return f"It is free writing. {HOW_TO_ASK}"
         if not all(map(run.get, ("manifest", "first_stamp", "clock_offset"))):
             return f"It began before the recording. {TOO_LATE}"
-        if run.task.get("task_kind") == "menu" and "menu" not in run.get("manifest")["protocol"]:
-            return f"Its menu was not sent. {TOO_LATE}"
+        kind = run.task.get(KIND_KEY, "")
+        section = TASKS[kind].needed_section if kind in list(TASKS) else ""
+        if section and section not in run.get("manifest")["protocol"]:
+            return f"Its {section} was not sent. {TOO_LATE}"
         if not self._find_eeg(run):
             return "The file has none of its EEG."
         return ""

@@ -100,6 +100,8 @@ class Task(TaskSpec):
 
     scored_without_model: ClassVar[bool] = False
     can_time_out: ClassVar[bool] = False
+    needed_section: ClassVar[str] = ""
+    """A section of the protocol without which its runs cannot be scored."""
 
     @classmethod
     def of(cls, run: Run) -> Self:

@@ -164,9 +164,6 @@ def _read_longer_side(file: str) -> int:
 
 ICON = "icon:"
 """A picture named so is the icon of that name, such as icon:glass-water."""
-WALKER = "walker:"
-"""A picture named so is the figure standing (0), or in that of its `N_POSES` poses (from 1)."""
-N_POSES = 16
 
 
 def icon_file(ending: str) -> Path:

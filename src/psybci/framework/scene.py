@@ -167,8 +167,6 @@ Look = Text | Picture | Sound
 CROSS: Items = (Box(0, 0, 0.06, 0.005, MUTED), Box(0, 0, 0.005, 0.06, MUTED))
 IMAGE_SIZE = 0.7
 DISC_WIDTH = 0.0492
-GENERATED = "generated:"
-"""An image named so is drawn from its number, with a person in it if it ends in -target."""
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class MenuScore(Score):
 
 class MenuTask(MenuSpec, Task):
     can_time_out = True
+    needed_section = "menu"
 
     @classmethod
     def of(cls, run: Run) -> Self:
