@@ -5,7 +5,9 @@ How well each one works at its full length is for benchmarks/simulated.py.
 
 import json
 import math
+import tomllib
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from support import plan_for
@@ -14,7 +16,12 @@ from psybci import api
 from psybci.calibration.training import train
 from psybci.framework.paradigm import PARADIGMS
 from psybci.sessions.running import perform_run
-from psybci.storage.protocols import built_in_names, load_protocol, usual_protocol_names
+from psybci.storage.protocols import (
+    built_in_names,
+    load_protocol,
+    protocol_text,
+    usual_protocol_names,
+)
 
 CALIBRATION_S = 90
 # The keys that set a calibration's length, each with the least that a decoder can learn from.
@@ -29,6 +36,11 @@ OWN = {
 # These follow lapses of attention, which wander too slowly to show in a short calibration.
 TOO_SLOW = ("blankertz2010", "jung1997", "szafir2012")
 GRID = "simulator.ch_names=G4,G10,G11,G12,G18,G20,G23"
+
+
+def trains_model(name):
+    table = tomllib.loads(protocol_text(name))
+    return PARADIGMS[table["paradigm"]].trains_model
 
 
 def shorten(name):
@@ -46,14 +58,12 @@ def shorten(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", [name for name in built_in_names() if trains_model(name)])
 def test_it_finds_a_planted_response_and_replays(name, tmp_path):
     plan = plan_for(tmp_path, *shorten(name), protocol=name)
     plan = replace(plan, protocol=plan.protocol.for_demo())
     calibration = perform_run(plan)
     assert calibration.manifest.ending == "finished"
-    if not PARADIGMS[plan.protocol.paradigm].trains_model:
-        return
     model = train([calibration.recording()], plan.protocol.decoder)
     # None means that there is nothing to test, as for a baseline.
     assert model.diagnostics.above_chance is not False or name in TOO_SLOW
@@ -63,6 +73,15 @@ def test_it_finds_a_planted_response_and_replays(name, tmp_path):
     assert replayed["identical"] and replayed["decisions"]
     score = api.score(online.folder)
     assert score == json.loads(json.dumps(score, allow_nan=False)) and score["simulated"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in built_in_names() if not trains_model(name)])
+def test_a_session_that_trains_no_model_is_one_run_and_its_report(name, tmp_path):
+    found = api.session(name, source="sim", display="none", out=tmp_path, settings=shorten(name))
+    assert found["complete"] and len(found["calibration"]) == 1
+    assert (found["model"], found["online"]) == (None, [])
+    assert name in Path(found["report"]).read_text(encoding="utf-8")
 
 
 def test_the_usual_protocols_are_a_dozen_built_in_ones():

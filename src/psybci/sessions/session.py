@@ -24,6 +24,7 @@ from psybci.calibration.model_file import decoder_warnings, load_model, save_mod
 from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError, SourceDown, log_warnings
+from psybci.framework.paradigm import PARADIGMS
 from psybci.sessions.equipment.doctor import examine
 from psybci.sessions.equipment.monitoring import measure_quality, resting_feed
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
@@ -102,7 +103,9 @@ class Session:
             contextlib.closing(WindowManager(self.remote.shown)) as self.windows,
             contextlib.suppress(Stopped),
         ):
-            if plan.phase == "calibration":
+            if not PARADIGMS[plan.protocol.paradigm].trains_model:
+                self.complete = self._finish(plan, self.calibration)
+            elif plan.phase == "calibration":
                 model = self.calibrate_until_accepted(plan)
                 if model:
                     plan = plan.online(model)
@@ -257,6 +260,8 @@ class Session:
     def _train(self, plan: Plan) -> Model:
         """Train on today's runs, with the earlier ones unless they will not pool."""
         own = [run.recording() for run in self._list_usable(plan)]
+        if not (own or plan.earlier):
+            raise PsybciError(f"This run of {plan.protocol.name} has no trials to train on.")
         if plan.earlier:
             try:
                 earlier = open_recordings(plan.earlier, self.progress)
