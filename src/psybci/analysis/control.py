@@ -28,8 +28,6 @@ def find_own_task(run: Run, usual: type[AnyTask]) -> type[AnyTask]:
 
 
 class ControlTask(Task):
-    """The base of tasks under continuous control."""
-
     @abstractmethod
     def replay_outcomes(self, run: Run, updates: list[Control]) -> tuple[Outcomes, Outcomes]:
         """Return what these updates lead to, and what the run's own led to."""

@@ -38,8 +38,6 @@ ColorName = Annotated[str, AfterValidator(_check_color)]
 
 
 class Appearance(Section):
-    """The `appearance` section: colours, and the size of keys."""
-
     background: ColorName = setting("", "The screen's colour: a name or `#rrggbb`. Empty is black.")
     text_color: ColorName = setting(
         "", "The colour of text and cursors. The default is white, or black on a light screen."
@@ -125,8 +123,6 @@ def _measure_unit_cm(screen: Any) -> float:
 
 
 class Pictures(Section):
-    """The `pictures` section: their size on the screen."""
-
     size_heights: float = setting(
         IMAGE_SIZE, "The longer side of the largest picture, in screen heights.", gt=0, le=2
     )

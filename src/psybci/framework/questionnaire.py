@@ -16,8 +16,6 @@ _LINE, _STEP = 44, 0.027
 
 
 class Question(Section):
-    """One question of a questionnaire."""
-
     id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$", description="Its name in tables.")
     text: Annotated[str, Field(min_length=1, max_length=300, description="What is asked.")]
     kind: Literal["scale", "choice", "text"] = setting("scale", "How the question is answered.")

@@ -60,8 +60,6 @@ class Item:
 
 @dataclass(frozen=True, eq=False)
 class RunItem(Item):
-    """A run that psybci recorded."""
-
     manifest: Manifest
     record: RunRecord
 

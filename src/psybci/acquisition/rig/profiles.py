@@ -81,8 +81,6 @@ class ImpedanceMode(Section):
 
 
 class Profile(Section):
-    """What psybci knows of one make of amplifier."""
-
     title: Line = setting("", "The amplifier's name.")
     maker: Line = setting("", "The amplifier's manufacturer.")
     source: Paragraphs = setting("", "Where these facts come from.")

@@ -56,22 +56,16 @@ def light_of(
 
 
 class CvepFlicker(Section):
-    """The `flicker` section: the codes and their rate."""
-
     kind: Literal["gold", "m-sequence"] = setting("gold", "The family of codes.")
     modulated: bool = setting(True, "Keep every flash to one or two bits.")
     rate_hz: float = setting(60.0, "Bits a second, as near as the screen allows.", ge=15, le=240)
 
 
 class CvepCalibration(FlickerCalibration):
-    """The `calibration` section of a c-VEP speller."""
-
     trials: int = setting(20, "Keys to cue. Not every key needs one.", ge=4, le=2000)
 
 
 class CvepOnline(FlickerOnline):
-    """The `online` section of a c-VEP speller."""
-
     stopping: Literal["evidence", "fixed"] = "evidence"
 
 

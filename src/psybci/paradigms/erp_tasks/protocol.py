@@ -27,8 +27,6 @@ from psybci.paradigms.typing.protocol import Shown
 
 
 class Timing(Section):
-    """The `timing` section of a list."""
-
     fixation_s: float = setting(
         0.5,
         "How long the fixation cross is shown before each stimulus.",
@@ -130,8 +128,6 @@ class Epochs(Section):
 
 
 class Blocks(Section):
-    """The blocks of one phase of a list."""
-
     blocks: int = setting(1, "How many times the whole list is shown.", ge=1, le=1000)
     instructions: Paragraphs = setting(
         "Keep your eyes on the cross.", "The instructions that are shown before the run."
@@ -143,8 +139,6 @@ class ListWords(Words):
 
 
 class ListProtocol(ParadigmProtocol):
-    """The protocol of a list of stimuli."""
-
     stimulus_keys: ClassVar[tuple[str, ...]] = ("timing", "epochs.lock", "stimuli.text_size")
 
     stimuli: Stimuli

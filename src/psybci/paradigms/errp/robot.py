@@ -73,8 +73,6 @@ class Steps(Section):
 
 
 class RobotWords(Words):
-    """The words of the robot."""
-
     steer: Paragraphs = setting(
         (
             "Bring the robot to the flag, with the left and right arrow keys. Press once each time "

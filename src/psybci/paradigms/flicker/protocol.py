@@ -25,8 +25,6 @@ _UNWELL = "If the flicker makes you feel unwell, close your eyes and say so."
 
 
 class KeypadMatrix(Matrix):
-    """The `matrix` section of a flickering keypad."""
-
     switch: str = setting(
         "", "A key that turns the others on and off. Typing starts and ends with them off."
     )
@@ -39,8 +37,6 @@ class KeypadMatrix(Matrix):
 
 
 class FlickerTiming(Section):
-    """The `timing` section of a flickering keypad."""
-
     cue_s: Shown = setting(
         1.0,
         "The time from the feedback to the next flicker. The wait for a decision is subtracted "
@@ -51,8 +47,6 @@ class FlickerTiming(Section):
 
 
 class FlickerCalibration(Section):
-    """The `calibration` section of any flickering keypad."""
-
     rest_trials: int = setting(
         0,
         "The number of trials in each block in which the participant looks at a cross.",
@@ -69,8 +63,6 @@ class FlickerCalibration(Section):
 
 
 class FlickerOnline(TypingSettings):
-    """The `online` section of any flickering keypad."""
-
     stopping: Literal["evidence", "agreement", "fixed"] = setting(
         "evidence", "The rule that decides when to stop the flicker and select a key."
     )

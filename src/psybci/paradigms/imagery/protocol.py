@@ -59,8 +59,6 @@ class Calibration(Section):
 
 
 class Online(Section):
-    """The `online` section of imagery."""
-
     runs: int = setting(1, "How many online runs a session has.", ge=1, le=100)
     trials: int = setting(
         0, "The number of trials in each run. With 0, a run lasts `run_s`.", ge=0, le=10_000

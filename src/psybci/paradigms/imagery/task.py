@@ -105,8 +105,6 @@ class SteeringScore(CharacterScore):
 
 
 class SteeringTask(SteeringSpec, ControlTask):
-    """The task of steering a cursor or a bar to targets."""
-
     can_time_out = True
 
     @classmethod

@@ -9,8 +9,6 @@ from psybci.paradigms.regression.decoder_settings import ContinuousSettings
 
 
 class BaselineSettings(ContinuousSettings):
-    """The `decoder` section for neurofeedback."""
-
     names: ClassVar[tuple[str, ...]] = ("band-level",)
 
     name: str = "band-level"

@@ -10,8 +10,6 @@ from psybci.core.settings import setting
 
 
 class ErpSettings(DecoderSettings):
-    """The `decoder` section for evoked potentials."""
-
     needs_whole_band: ClassVar[bool] = True
     names: ClassVar[tuple[str, ...]] = (
         "ensemble",

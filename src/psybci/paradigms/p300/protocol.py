@@ -108,8 +108,6 @@ class FlashStimulus(Section):
 
 
 class SpellerTiming(Section):
-    """The `timing` section of a speller."""
-
     flash_s: Shown = Field(description="The length of a flash.")
     gap_s: Shown = Field(description="The dark time to the next flash.")
     cue_s: Shown = setting(1.5, "How long the target is marked.")
@@ -118,8 +116,6 @@ class SpellerTiming(Section):
 
 
 class SpellerCalibration(Section):
-    """The `calibration` section of a speller."""
-
     text: Message = Field(description="The keys to attend to.")
     repetitions: Repetitions = setting(
         15,
@@ -143,8 +139,6 @@ class SpellerCalibration(Section):
 
 
 class SpellerOnline(TypingSettings):
-    """The `online` section of a speller."""
-
     repetitions: Repetitions | Literal["auto"] = setting(
         "auto",
         "The repetitions for each selection, or `auto` for the number that calibration "

@@ -37,8 +37,6 @@ class ContinuousSettings(DecoderSettings):
 
 
 class RegressionSettings(ContinuousSettings):
-    """The `decoder` section for regression."""
-
     names: ClassVar[tuple[str, ...]] = ("ridge",)
     usual_decoders = names
 

@@ -43,8 +43,6 @@ class SsvepFlicker(Section):
 
 
 class SsvepCalibration(FlickerCalibration):
-    """The `calibration` section of an SSVEP keypad."""
-
     repetitions: int = setting(
         5, "The number of blocks. Each block has every key as the target once.", ge=0, le=100
     )
@@ -56,8 +54,6 @@ class SsvepCalibration(FlickerCalibration):
 
 
 class SsvepOnline(FlickerOnline):
-    """The `online` section of an SSVEP keypad."""
-
     step_s: float = setting(
         0.1, "With `agreement`, the time between evaluations of the signal.", ge=0.02, le=5
     )
@@ -76,8 +72,6 @@ class SsvepOnline(FlickerOnline):
 
 
 class KeypadWords(KeyboardWords):
-    """The words of an SSVEP keypad."""
-
     close_eyes: Line = setting("Close your eyes", "The title before a screening.")
     close_eyes_detail: Paragraphs = setting(
         "Keep them closed until you are told to open them.", "The text below it."
@@ -157,8 +151,6 @@ class KeypadProtocol(FlickeringProtocol):
 
 @dataclass(frozen=True)
 class SsvepModelInfo(FlickerModelInfo):
-    """What an SSVEP keypad is told of its model."""
-
     codes: tuple[Code, ...]
 
 

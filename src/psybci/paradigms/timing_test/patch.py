@@ -19,8 +19,6 @@ LONGEST_ECHO_S, AFTER_ECHO_S = 0.8, (0.7, 0.8)
 
 
 class PatchProtocol(ParadigmProtocol):
-    """The protocol of a timing test."""
-
     flashes: int = setting(100, "The number of flashes.", ge=10, le=5000)
     beep_hz: float = setting(
         0.0, "The pitch of a beep with each flash. 0 is none.", ge=0, le=20_000

@@ -50,8 +50,6 @@ class Choice(ListedTable):
 
 
 class Page(ListedTable):
-    """One page of a menu."""
-
     name: Label = Field(description="What `open` and `after` call it.")
     title: Line = setting("", "Shown above the keys.")
     after: Line = setting(
@@ -64,8 +62,6 @@ class Page(ListedTable):
 
 
 class Menu(Section):
-    """The `menu` section: its pages."""
-
     pages: tuple[Page, ...] = setting(
         (),
         "The menu's pages. A run starts on the first, and the keys show that page's choices.",

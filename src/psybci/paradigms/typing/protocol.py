@@ -148,8 +148,6 @@ class Undo(Section):
 
 
 class KeyboardWords(Words):
-    """The `words` section of any keyboard."""
-
     look_away: Line = setting(
         "Look at the cross", "The text that is shown while the participant is to look away."
     )
@@ -170,8 +168,6 @@ class KeyboardWords(Words):
 
 
 class KeyboardProtocol(ParadigmProtocol):
-    """The base of protocols that type."""
-
     can_skip_calibration: ClassVar[bool] = True
 
     matrix: Matrix

@@ -19,8 +19,6 @@ LANGUAGE_CAVEAT = "With a language model, keys are not equally likely, as Wolpaw
 
 
 class CharacterScore(Score):
-    """The score of a typed line, in characters."""
-
     typed: str | None = None
     text: str | None = None
     n_correct_chars: int | None = None

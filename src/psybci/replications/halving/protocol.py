@@ -15,8 +15,6 @@ from psybci.paradigms.typing.matrix import Matrix
 
 
 class BinarySpellerOnline(Online):
-    """The `online` section of a binary speller."""
-
     text: Annotated[str, Field(max_length=200)] = Field(description="The text to copy.")
 
 

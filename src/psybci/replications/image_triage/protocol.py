@@ -28,8 +28,6 @@ class Stream(Section):
 
 
 class Timing(Section):
-    """The `timing` section of image triage."""
-
     fixation_s: Shown = setting(2.0, "How long the fixation cross is shown before a sequence.")
     image_s: float = setting(0.1, "How long each image is shown.", ge=0.05, le=0.2)
     result_s: Shown = setting(

@@ -18,8 +18,6 @@ from psybci.paradigms.typing.view import Face, every_face, faces_of, header, hea
 
 
 class TaskMenuOnline(Online):
-    """The `online` section of a menu of mental tasks."""
-
     text: Annotated[str, Field(max_length=1000)] = setting(
         "",
         "The actions that the participant is to select, separated by commas. If it is empty, "

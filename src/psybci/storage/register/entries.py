@@ -17,8 +17,6 @@ MAX_REASON = 2000
 
 
 class ParticipantRecord(Section):
-    """A participant's record."""
-
     age: int | None = setting(None, "The participant's age, in years.", ge=0, le=120)
     sex: Literal["", "female", "male", "other"] = setting(
         "", "The participant's sex, as they give it."
