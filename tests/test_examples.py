@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import CHANNELS, Amplifier, psybci_process
+from support import CHANNELS, Amplifier, psybci, psybci_process
 
 from psybci import api
 from psybci.acquisition.lsl import transport as lsl
@@ -16,7 +16,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.mark.slow
-def test_a_labs_paradigm_and_decoder_get_everything_else(tmp_path):
+def test_a_labs_paradigm_and_decoder_get_everything_else(tmp_path, monkeypatch):
     result = api.session(
         EXAMPLES / "yes_no.toml",
         source="sim:strong",
@@ -28,19 +28,19 @@ def test_a_labs_paradigm_and_decoder_get_everything_else(tmp_path):
     (online,) = result["online"]
     assert result["score"]["accuracy"] == 1 and result["score"]["n_selections"] == 6
     assert api.replay(online)["identical"] and Path(online, "frames.tsv").exists()
-    plain = {**os.environ, "PSYBCI_PLUGINS": ""}
-    assert "add --plugin FILE" in psybci_process("replay", online, env=plain).stderr
+    monkeypatch.setenv("PSYBCI_PLUGINS", "")
+    assert "add --plugin FILE" in psybci("replay", online).stderr
     # Without its plugin, that visit is left out of the folder's report, and the others are not.
     brief = {"calibration.text": "ABC", "calibration.repetitions": 3}
     api.run("p300-rowcol", display="none", out=tmp_path, settings=brief)
-    done = psybci_process("report", tmp_path, env=plain)
+    done = psybci("report", tmp_path)
     assert done.returncode == 0 and "Left out" in done.stderr
     assert "p300-rowcol" in (tmp_path / "report.html").read_text(encoding="utf-8")
     # An installed package names its plugin by an entry point.
     (info := tmp_path / "lab-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: lab\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[psybci.plugins]\nridge = ridge\n")
-    installed = plain | {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, EXAMPLES)))}
+    installed = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, EXAMPLES)))}
     # An embedded Python takes no PYTHONPATH.
     assert psybci_process("replay", online, env=installed).returncode == 0 or sys.flags.isolated
 

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pytest
 import reference
-from support import charts_drawn, psybci
+from support import charts_drawn, mark_replications, psybci
 
 from psybci.storage.protocols import built_in_names
 
-PAGES = sorted(reference.DOCS.glob("*.md"))
+PAGES = mark_replications(
+    sorted(path.stem for path in reference.DOCS.glob("*.md")), ("gallery", "settings")
+)
 
 
 def follow(name, folder, files=""):
@@ -64,10 +66,10 @@ def test_the_tutorials_commands_run(tmp_path):
     assert len(list(tmp_path.glob("rehearsal-bids/sub-*"))) == 4
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
-def test_what_is_made_from_the_code_is_up_to_date(path, monkeypatch):
+@pytest.mark.parametrize("name", PAGES)
+def test_what_is_made_from_the_code_is_up_to_date(name, monkeypatch):
     monkeypatch.setenv("PSYBCI_PLUGINS", "")
-    page = path.read_text(encoding="utf-8")
+    page = (reference.DOCS / f"{name}.md").read_text(encoding="utf-8")
     assert reference.filled(page) == page, "run ./dev run python tools/reference.py"
 
 
