@@ -87,16 +87,23 @@ def compare_with_lmertest() -> list[str]:
     ]
 
 
-def compare_with_plain_mne(name: str) -> list[str]:
+def compare_with_plain_mne(name: str) -> list[list[str]]:
     plain = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "plain_mne.py"))
     with tempfile.TemporaryDirectory() as folder:
-        api.paper(DATA / name, folder)
+        strongest = api.paper(DATA / name, folder)["clusters"][0]
         ours = pd.read_csv(Path(folder, "tables", "eeg_measures.csv"), dtype={"subject": str})
     both = plain["measure"](DATA / name).merge(ours, "left", ["subject", "class", "window", "site"])
     gap = np.abs(both.mean_x - both.mean_y).to_numpy().max()
+    span = f"{strongest['tmin']:.2f} to {strongest['tmax']:.2f} s"
     return [
-        f"Largest difference from plain MNE, in {len(both)} values of `{name}`",
-        f"{gap:.1g} {ours.unit[0]}",
+        [
+            f"Largest difference from plain MNE, in {len(both)} values of `{name}`",
+            f"{gap:.1g} {ours.unit[0]}",
+        ],
+        [
+            f"Strongest cluster in {strongest['contrast']}",
+            f"{span}, p = {strongest['p_value']:.3f}",
+        ],
     ]
 
 
@@ -148,7 +155,8 @@ def main() -> None:
     logging.disable(logging.WARNING)
     mne.set_log_level("error")
     large = time_large_study()
-    sets = map(compare_with_plain_mne, ("errp-inria", "imagery-people", "p300-numbers"))
+    names = ("errp-inria", "imagery-people", "p300-numbers")
+    sets = [row for name in names for row in compare_with_plain_mne(name)]
     rows = [compare_with_lmertest(), *sets, count_shuffles_with_a_cluster(), large]
     show(["Check", "Result"], rows)
 

@@ -9,6 +9,8 @@ import pytest
 import reference
 from support import charts_drawn, mark_replications, psybci
 
+from psybci.paradigms.typing.talking import day
+from psybci.paradigms.typing.talking.process import keep_talking
 from psybci.storage.protocols import built_in_names
 
 PAGES = mark_replications(
@@ -45,12 +47,30 @@ def follow(name, folder, files=""):
         ("stimuli", "words.csv priming.toml", "priming"),
         ("own-decoder", "mine.py", "mine"),
         ("lab-model", "", r"Typed +BCI\n"),
-        ("talking", "", "Talking has ended"),
     ],
 )
 def test_a_guides_commands_run(name, files, last, tmp_path, monkeypatch):
     monkeypatch.setenv("PSYBCI_PLUGINS", "")
     assert re.search(last, follow(name, tmp_path, files)[-1])
+
+
+@pytest.mark.slow
+def test_the_talking_guide_runs_and_asks_for_the_default_language_model(tmp_path, monkeypatch):
+    """That model takes half a minute to load and run, so only benchmarks/talking.py uses it."""
+    asked, fetched = [], []
+
+    def talk_with_word_list(protocol, options, tell):
+        asked.append("language.model=default" in options.settings)
+        return keep_talking(protocol, options.with_settings("language.model="), tell)
+
+    monkeypatch.setattr(day, "is_installed", lambda: True)
+    monkeypatch.setattr(day, "model_folder", fetched.append)
+    monkeypatch.setattr(day, "keep_talking", talk_with_word_list)
+    assert all("Talking has ended" in printed for printed in follow("talking", tmp_path))
+    assert asked[0] and fetched[0] == "default"
+    for person, text in (("P01", "Good morning."), ("P02", "Привет")):
+        files = (tmp_path / "psybci-data" / f"sub-{person}" / "simulated").glob("*.txt")
+        assert any(text in path.read_text(encoding="utf-8") for path in files)
 
 
 @pytest.mark.slow

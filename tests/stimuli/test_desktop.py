@@ -24,7 +24,7 @@ SECOND_MONITOR = """
 import sys, time
 from psybci.acquisition.rig.settings import Screen
 from psybci.framework.scene import Box, Scene
-from psybci.stimuli.systems import open_window
+from psybci.stimuli.opening import open_window
 window = open_window(Screen(fullscreen=True, monitor=1), time.perf_counter, True)
 for _ in range(3):
     window.show(Scene((Box(0, 0, 4, 1, (1, 1, 1)),)))
