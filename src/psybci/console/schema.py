@@ -31,14 +31,10 @@ class Changes(BaseModel):
 
 
 class Look(BaseModel):
-    """A request to look at a source."""
-
     source: str
 
 
 class Record(BaseModel):
-    """A request to change a participant's record, in practice or in the real study."""
-
     subject: str
     simulated: bool
     values: dict[str, Any]
@@ -46,8 +42,6 @@ class Record(BaseModel):
 
 
 class Exclusion(BaseModel):
-    """A request to exclude or restore a run, in practice or in the real study."""
-
     run: str
     simulated: bool
     reason: str
@@ -64,6 +58,4 @@ class Settings(BaseModel):
 
 
 class NewProtocol(Settings):
-    """A request to save changed settings as a protocol."""
-
     name: str

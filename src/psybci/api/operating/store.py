@@ -192,9 +192,8 @@ class DataStore:
         ids: dict[IdKey, str] = {}
         for register in obeyed:
             for person in register.everyone:
-                refused = (
-                    person.record.consent == "withdrawn" or person.record.screening == "failed"
-                )
+                record = person.record
+                refused = record.consent == "withdrawn" or record.screening == "failed"
                 if refused or register.root == own.root:
                     ids.setdefault(id_key(person.id), person.id)
         # Timing tests are stored under this name. A person who has it comes back with their runs.
@@ -258,10 +257,8 @@ class DataStore:
 
     def describe_runs(self, runs: list[RunItem], simulated: bool) -> list[PastRun]:
         """Return the runs of the real study, or those of practice, the latest first."""
-        own = [
-            self._describe_run(r) for r in runs if _is_practice(r.record, r.manifest) == simulated
-        ]
-        return sorted(own, key=lambda run: (run.started, run.run), reverse=True)
+        own = [run for run in runs if _is_practice(run.record, run.manifest) == simulated]
+        return sorted(map(self._describe_run, own), key=lambda r: (r.started, r.run), reverse=True)
 
     def _describe_run(self, run: RunItem) -> PastRun:
         manifest, place, blind = run.manifest, run.manifest.study, run.is_blind
