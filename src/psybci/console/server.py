@@ -135,7 +135,7 @@ def _add_readers(app: FastAPI, state: ConsoleState) -> None:
         return FileResponse(state.write_report(run))
 
     @app.get("/study")
-    def study_report(simulated: bool, design: str = "", paper: bool = False) -> Response:
+    def study(simulated: bool, design: str = "", paper: bool = False) -> Response:
         return FileResponse(state.write_study(design, simulated, paper))
 
     @app.get("/file")
