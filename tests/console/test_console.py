@@ -47,7 +47,7 @@ def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(browser, s
     settings = (
         *BRISK,
         *("refresh_hz=30", "flash_s=0.067", "gap_s=0.033", "simulator.ch_names=Cz,Pz"),
-        *("calibration.text=abc", "calibration.repetitions=3", "online.repetitions=2"),
+        *("calibration.text=abc", "calibration.repetitions=3", "online.repetitions=3"),
         "correct_errors=false",
     )
     with console_process(tmp_path) as (address, server), browser(address, "practice") as page:
@@ -216,7 +216,7 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(
 def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_resumed(
     browser, address
 ):
-    brief = (*BRISK[:2], "online.pause_s=0", "online.fixation_s=0")
+    brief = (*BRISK[:2], "refresh_hz=30", "online.pause_s=0", "online.fixation_s=0")
     with browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="b", protocol="graz2000", source="brainflow:synthetic")
