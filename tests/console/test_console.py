@@ -35,6 +35,8 @@ from psybci.storage.dataset import Dataset
 from psybci.storage.register.study import Register
 
 NOTE = "<img src=x onerror=alert(1)> =sneezed"
+# A resumed visit takes its screen from the rig, and not from the changed settings.
+RIG = "[screen]\nsize = [400, 300]\nrefresh_hz = 30"
 
 
 @pytest.fixture
@@ -44,12 +46,9 @@ def address(tmp_path):
 
 
 def test_a_visit_survives_double_clicks_two_tabs_a_stop_and_a_restart(browser, screen, tmp_path):
-    settings = (
-        *BRISK,
-        *("refresh_hz=30", "flash_s=0.067", "gap_s=0.033", "simulator.ch_names=Cz,Pz"),
-        *("calibration.text=abc", "calibration.repetitions=3", "online.repetitions=3"),
-        "correct_errors=false",
-    )
+    (tmp_path / "psybci-rig.toml").write_text(RIG)
+    flashes = ("flash_s=0.067", "gap_s=0.033", "calibration.repetitions=3", "online.repetitions=3")
+    settings = (*BRISK, *flashes, "calibration.text=abc", "correct_errors=false")
     with console_process(tmp_path) as (address, server), browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="../x\n")
@@ -214,9 +213,10 @@ def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(
 
 
 def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_resumed(
-    browser, address
+    browser, address, tmp_path
 ):
-    brief = (*BRISK[:2], "refresh_hz=30", "online.pause_s=0", "online.fixation_s=0")
+    (tmp_path / "psybci-rig.toml").write_text(RIG)
+    brief = (*BRISK[:2], "online.pause_s=0", "online.fixation_s=0")
     with browser(address, "practice") as page:
         until(page, "#summary", "row/column")
         fill(page, subject="b", protocol="graz2000", source="brainflow:synthetic")
