@@ -120,6 +120,11 @@ test("someone who has been replaced is not offered for that again, and anyone wi
   assert.deepEqual(offered("", "erase"), ["01", "02", "guest"]);
 });
 
+test("a visit with no calibration shows that choice while it runs", () => {
+  const shown = page({ ...visit, step: "running", form: { ...visit.form, model: "", no_calibration: true } });
+  assert.match(JSON.stringify(shown), /"name":"model","bind":\["draft","model"\],"value":"\(none\)"/);
+});
+
 test("each protocol has its own changed settings", () => {
   const own = { ...draft, settings: { "p300-rowcol": "flash_s=0.2" } };
   assert.equal(find(page({}, {}, { draft: own }), "settings").props.value, "flash_s=0.2");

@@ -11,7 +11,7 @@ export function formView(model, state) {
   const { choices } = model, overview = overviewOf(model), study = studyOf(model);
   const running = state.active && state.form, locked = state.active || model.starting, source = running ? running.source : sourceOf(model);
   // During a visit, every tab shows that visit's choices.
-  const draft = running ? { ...model.draft, ...running, settings: { [running.protocol]: running.settings.join("\n") } } : model.draft;
+  const draft = running ? { ...model.draft, ...running, model: running.no_calibration ? NO_CALIBRATION : running.model, settings: { [running.protocol]: running.settings.join("\n") } } : model.draft;
   const bound = (/** @type {keyof Draft} */ name) => ({ name, bind: ["draft", name], [typeof draft[name] === "boolean" ? "checked" : "value"]: draft[name] });
   const typed = (/** @type {keyof Draft} */ name, more = {}) => h("input", { ...bound(name), autocomplete: "off", ...more });
   const field = (/** @type {Child[]} */ ...parts) => h("label", {}, parts);
