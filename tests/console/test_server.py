@@ -198,7 +198,11 @@ def test_each_mode_takes_only_its_own_eeg_and_lists_only_its_own_runs(study, ser
         assert "the real study does not take" in server.post("start", source=source, **start)
     refusal = server.post("start", simulated=True, source="brainflow:cyton", **start)
     assert "practice does not take" in refusal
-    model = server.get("overview")["runs"][0]["model"]
+    run = server.get("overview")["runs"][0]
+    assert "of the real study" in server.post("exclude", simulated=True, run=run["run"], reason="x")
+    assert not server.post("exclude", run=run["run"], reason="Noise.")
+    assert "Noise." in server.get("overview")["runs"][0]["excluded"]
+    model = run["model"]
     single = {"protocol": "p300-rowcol", "source": "lsl:none", "model": model}
     assert "not one of participant 02's runs" in server.post("start", subject="02", **single)
 
@@ -225,6 +229,13 @@ def test_a_broken_rig_file_hides_nothing(study, server):
     overview = server.get("overview")
     assert len(overview["runs"]) == 4 and len(overview["unfinished"]) == 1
     assert "monitr" in server.get("choices")["rig_mistake"]
+
+
+def test_a_saved_protocol_is_offered(server):
+    before = server.get("state")["revision"]
+    assert not server.post("protocol", protocol="p300-rowcol", settings="flash_s=0.2", name="slow")
+    assert server.get("choices")["protocols"][0]["name"] == "slow.toml"
+    assert server.get("state")["revision"] != before
 
 
 def test_every_file_of_a_paper_has_a_link_until_someone_in_it_withdraws(study, server):
