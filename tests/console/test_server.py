@@ -53,7 +53,7 @@ class Server:
         assert reply.status == 200, reply.text
         return json.loads(reply.text)
 
-    def post(self, name, **body):
+    def post(self, name, /, **body):
         """Return the refusal, if there is one."""
         reply = self._ask(f"/api/{name}", {"simulated": False} | body)
         return "" if reply.status == 200 else json.loads(reply.text)["error"]
