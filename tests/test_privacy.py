@@ -35,8 +35,8 @@ from psybci import api
 from psybci.acquisition.devices.triggers import USUAL_CODES, code_of
 from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.acquisition.lsl.transport import find_own
+from psybci.api.operating.store import DataStore
 from psybci.cli import app
-from psybci.console.data_store import DataStore
 from psybci.core.events import Marker
 from psybci.framework.paradigm import Tick
 from psybci.sessions.frame_loop import BackgroundWorker

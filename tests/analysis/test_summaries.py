@@ -3,8 +3,8 @@ from support import MadeRun
 
 from psybci.analysis.score import Score, Spans
 from psybci.analysis.summaries import score_summary
-from psybci.console.pictures import verdict_of
-from psybci.console.tally import Tally
+from psybci.api.operating.pictures import verdict_of
+from psybci.api.operating.relay import Tally
 from psybci.paradigms.typing.protocol import TypingSpec
 
 FURTHER = ("ITR without pauses", "Kappa", "Practical bit rate", "Error-free rate")

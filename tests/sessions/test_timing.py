@@ -12,7 +12,7 @@ from support import BRISK, CHANNELS, Amplifier, plan_for, psybci, psybci_json, r
 
 from psybci.acquisition.rig.settings import load_rig
 from psybci.analysis.report.pages import write_report
-from psybci.console.data_store import DataStore
+from psybci.api.operating.store import DataStore
 from psybci.core.options import RunOptions
 from psybci.core.progress import silent
 from psybci.errors import PsybciError

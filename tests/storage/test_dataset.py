@@ -15,7 +15,7 @@ from small_study import Killed, Study, kill_at
 from support import RELEASED, psybci, read_tsv
 
 from psybci import api
-from psybci.console.data_store import DataStore
+from psybci.api.operating.store import DataStore
 from psybci.errors import PsybciError
 from psybci.storage.dataset import Dataset
 

@@ -2,8 +2,8 @@ import pytest
 from support import QUICK, plan_for, psybci_json
 
 from psybci import api
-from psybci.console.data_store import DataStore
-from psybci.console.person_files import Move, PersonFiles
+from psybci.api.operating.people import Move, PersonFiles
+from psybci.api.operating.store import DataStore
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
 from psybci.storage.register.runs import RunRecord, list_notes

@@ -29,8 +29,8 @@ from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person
 from support import SEED, psybci, read_tsv
 
 from psybci import api
+from psybci.api.operating.store import DataStore, RegisterAction
 from psybci.calibration.model_file import load_model
-from psybci.console.data_store import DataStore, RegisterAction
 from psybci.errors import PsybciError
 from psybci.sessions.resampling import likeness_for
 from psybci.storage.dataset import Dataset

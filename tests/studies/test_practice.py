@@ -11,7 +11,7 @@ from small_study import GROUPS, Killed, Study, kill_at
 from support import COMMAND, Amplifier
 
 from psybci import api
-from psybci.console.data_store import DataStore, RegisterAction
+from psybci.api.operating.store import DataStore, RegisterAction
 from psybci.console.state import ConsoleState, NewNote
 from psybci.core.options import RunOptions
 from psybci.errors import PsybciError

@@ -12,7 +12,7 @@ from small_study import GROUPS, Killed, Study, kill_at, two_conditions
 from support import COMMAND, Amplifier, psybci, psybci_json
 
 from psybci import api
-from psybci.console.data_store import DataStore
+from psybci.api.operating.store import DataStore
 from psybci.errors import PsybciError
 
 pytestmark = pytest.mark.slow

@@ -1,1 +1,0 @@
-from psybci.api.operating.store import DataStore, RegisterAction  # noqa: F401

@@ -1,1 +1,0 @@
-from psybci.api.operating.people import Move, PersonFiles  # noqa: F401

@@ -1,1 +1,0 @@
-from psybci.api.operating.pictures import verdict_of  # noqa: F401

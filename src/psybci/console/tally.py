@@ -1,1 +1,0 @@
-from psybci.api.operating.relay import Tally  # noqa: F401
