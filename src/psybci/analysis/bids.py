@@ -19,7 +19,7 @@ from psybci.acquisition.files.base import SIMULATED
 from psybci.acquisition.files.through_mne import provenance_fields
 from psybci.acquisition.streams.behaviour import other_channels, pointer_axes
 from psybci.analysis.conversion import COLUMNS, events_of, to_raw
-from psybci.analysis.scoring import (
+from psybci.analysis.privacy import (
     EEG_TELLS,
     HOW_TO_ASK,
     INCLUDED,

@@ -10,7 +10,7 @@ import numpy as np
 from psybci.acquisition.files.base import SIMULATED, check_size
 from psybci.acquisition.files.events_table import stem_of
 from psybci.acquisition.files.through_mne import provenance_fields
-from psybci.analysis.scoring import EEG_TELLS, HOW_TO_ASK, describe_free_writing
+from psybci.analysis.privacy import EEG_TELLS, HOW_TO_ASK, describe_free_writing
 from psybci.core.channels import MONTAGE, from_above
 from psybci.core.events import GAP, STIMULI, Marker, MarkerData, is_bad
 from psybci.core.privacy import eeg_tells_text, redact_recording

@@ -13,8 +13,8 @@ import numpy as np
 from psybci.acquisition.files.labrecorder import load_streams
 from psybci.acquisition.headers import LOG_STREAM, decision_header, flip_header, marker_header
 from psybci.acquisition.lsl.xdf import XdfWriter, header_of, list_stream_names, may_lose_samples
+from psybci.analysis.privacy import HOW_TO_ASK, INCLUDED
 from psybci.analysis.registry import TASKS, task_of
-from psybci.analysis.scoring import HOW_TO_ASK, INCLUDED
 from psybci.core.privacy import is_free
 from psybci.core.recording import Floats, Provenance
 from psybci.errors import PsybciError, log_warnings

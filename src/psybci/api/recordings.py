@@ -62,7 +62,7 @@ def import_recording(
     >>> api.import_recording("session.xdf", "converted", events={"S1": "target"})
     """
     from psybci.analysis.conversion import save_recording
-    from psybci.analysis.scoring import export_notice
+    from psybci.analysis.privacy import export_notice
     from psybci.analysis.splitting import is_logged, split_visit
 
     how = ReadOptions.of(read)

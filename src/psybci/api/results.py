@@ -111,8 +111,8 @@ def report(folder: PathName, output: PathName | None = None, *, with_text: bool 
     --------
     >>> api.report("psybci-data/sub-01")
     """
+    from psybci.analysis.privacy import export_notice
     from psybci.analysis.report.pages import withholds_text, write_report
-    from psybci.analysis.scoring import export_notice
 
     runs, left_out = _open_runs(Path(folder))
     path = write_report(runs, Path(output or Path(folder, "report.html")), with_text=with_text)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from psybci.analysis.privacy import is_public_setting
 from psybci.analysis.registry import task_of
 from psybci.analysis.score import Score
-from psybci.analysis.scoring import is_public_setting
 from psybci.calibration.model import Model
 from psybci.calibration.registry import family_of
 from psybci.core.privacy import is_free

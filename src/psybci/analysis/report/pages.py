@@ -12,17 +12,11 @@ import numpy as np
 
 from psybci.acquisition.streams.signal_quality import Quality, quality_of, rate_and_loss
 from psybci.analysis.answers import draw_reaction_times
+from psybci.analysis.privacy import is_in_own_folder, is_private, redact_score, redact_warnings
 from psybci.analysis.registry import task_of
 from psybci.analysis.report.methods import Replication, compare_with_paper, describe_methods
 from psybci.analysis.score import Score
-from psybci.analysis.scoring import (
-    is_in_own_folder,
-    is_private,
-    redact_score,
-    redact_warnings,
-    score_runs,
-    stored_warnings,
-)
+from psybci.analysis.scoring import score_runs, stored_warnings
 from psybci.analysis.summaries import calibration_rows
 from psybci.analysis.task import draw_accuracy_over_time
 from psybci.analysis.timing.markers import LitMarker, describe_light, pair_with_light

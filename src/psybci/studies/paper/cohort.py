@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from psybci.analysis.privacy import is_private
 from psybci.analysis.report.methods import describe_stimuli, name_stand_in
-from psybci.analysis.scoring import is_private
 from psybci.calibration.registry import family_of
 from psybci.core.privacy import redact_markers
 from psybci.errors import PsybciError

@@ -11,8 +11,8 @@ from typing import Any
 import mne
 
 from psybci import __version__
+from psybci.analysis.privacy import WITHHELD, is_public_setting
 from psybci.analysis.report.methods import describe_sizes, find_built_in, mark_gap
-from psybci.analysis.scoring import WITHHELD, is_public_setting
 from psybci.calibration.responses.base import name_cell
 from psybci.core.settings import PAPER_SECTIONS, dotted, in_words, is_of_the_design
 from psybci.storage.certification import quote_certificate
