@@ -1,4 +1,7 @@
-"""What may be told of the scores, the protocol and the warnings of free writing."""
+"""What may be told of the scores, the protocol and the warnings of free writing.
+
+`psybci.core.privacy` withholds markers and EEG.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
