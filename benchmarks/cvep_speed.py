@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from visits import calibrated, plan_of
 
 from psybci.decoding.cvep.learning import CodeLearner
-from psybci.paradigms.cvep.model import designs_of
-from psybci.paradigms.cvep.training import learning_model
+from psybci.paradigms.cvep.model import make_designs
+from psybci.paradigms.cvep.training import make_learning_model
 
 SECONDS = 2.1
 
@@ -28,13 +28,13 @@ def main() -> None:
     estimator, epochs = model.estimator, 1e-5 * rng.standard_normal((40, 8, round(SECONDS * 240)))
     # As online: made once for the longest trial, and used at every length.
     longest = round(model.checkpoints[-1].seconds * 240)
-    templates = estimator.templates(designs_of(estimator.design, model.codes, longest))
+    templates = estimator.templates(make_designs(estimator.design, model.codes, longest))
     stimulus = np.repeat([[*map(int, code.bits)] for code in model.codes], 4, axis=1)
     peer = rCCA(stimulus, 240, "duration", encoding_length=0.3).fit(epochs, np.arange(40))
     keys = dict(zip(model.classes, model.codes, strict=True))
-    blank = learning_model(plan.protocol.decoder, keys, model.ch_names, 240).estimator
+    blank = make_learning_model(plan.protocol.decoder, keys, model.ch_names, 240).estimator
     learner, halved = CodeLearner(blank), epochs[..., ::2]
-    designs = designs_of(blank.design, model.codes, halved.shape[2])
+    designs = make_designs(blank.design, model.codes, halved.shape[2])
     grams, trials = learner.grams(designs, halved.shape[2]), iter(halved)
     learning = seconds(lambda: learner.partial_fit(next(trials), designs), 40)
     calls = {

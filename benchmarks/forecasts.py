@@ -7,13 +7,13 @@ import numpy as np
 from public_data import people_of
 from tables import show
 
-from psybci.analysis.score import interval
+from psybci.analysis.score import compute_binomial_interval
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
 from psybci.core.recording import Recording
 from psybci.errors import PsybciError
-from psybci.sessions.resampling import likeness_of, under_events_of
-from psybci.storage.recordings import settings_for
+from psybci.sessions.resampling import fit_likeness, record_likeness
+from psybci.storage.recordings import guess_decoder_settings
 
 SETS = {
     "p300-guger": "erp",
@@ -35,11 +35,11 @@ def shuffled(run: Recording) -> Recording:
 
 def forecast(known: list[Recording], later: list[Recording], kind: str) -> list[dict]:
     """Both decoders train on the events of the known runs, and are scored on those of the later."""
-    usual = settings_for(known[0], None)
+    usual = guess_decoder_settings(known[0], None)
     settings = usual.model_copy(update={"window": WINDOWS.get(kind, usual.window)})
-    like = likeness_of(known, kind, usual)
+    like = fit_likeness(known, kind, usual)
     copies = [
-        [under_events_of(like.take_half(phase), run, (9, n)) for n, run in enumerate(runs)]
+        [record_likeness(like.take_half(phase), run, (9, n)) for n, run in enumerate(runs)]
         for phase, runs in (("calibration", known), ("online", later))
     ]
     return [evaluate_model(train(a, settings), b) for a, b in (copies, (known, later))]
@@ -59,14 +59,16 @@ def main() -> None:
                 continue
             n = truth["n_trials"]
             ends = (
-                interval(round(truth[key] * n), n)
+                compute_binomial_interval(round(truth[key] * n), n)
                 if key == "accuracy"
                 else truth[key] + np.array([-0.05, 0.05])
             )
             n_hit += (hit := ends[0] <= ours[key] <= ends[1])
             pairs.append(f"{ours[key]:.2f}/{truth[key]:.2f}{'' if hit else ' (miss)'}")
         runs = people_of(name)[0]
-        size = likeness_of([*map(shuffled, runs[:2])], kind, settings_for(runs[0], None)).size
+        size = fit_likeness(
+            [*map(shuffled, runs[:2])], kind, guess_decoder_settings(runs[0], None)
+        ).size
         rows.append([name, key, f"{n_hit} of {len(pairs)}", ", ".join(pairs), f"{size:.2f}"])
     show(["Set", "Measure", "Hits", "Forecast/truth, by person", "Size if shuffled"], rows)
 

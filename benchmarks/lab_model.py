@@ -16,12 +16,12 @@ from tables import show
 
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.lab_model import pool, train_from
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.calibration.training import train
 from psybci.core.progress import silent
 from psybci.core.recording import Recording
 from psybci.errors import PsybciError
-from psybci.storage.recordings import settings_for
+from psybci.storage.recordings import guess_decoder_settings
 
 SETS = {
     "P300, AUC": (("p300-guger", "p300-guger-more"), ("target", "nontarget"), (0, 0.8)),
@@ -64,8 +64,8 @@ def peer(people: list[list[Recording]], classes: tuple, window: tuple) -> Iterat
 
 def one_person(own: list[Recording], others: list[Recording]) -> list[float]:
     """Trained on part of their first run, or on all of it, and scored on their other runs."""
-    settings = settings_for(own[0], None)
-    lab, key = pool(others, settings.for_lab(), (), silent)[0], family_of(settings).measure
+    settings = guess_decoder_settings(own[0], None)
+    lab, key = pool(others, settings.for_lab(), (), silent)[0], find_family(settings).measure
     found = [evaluate_model(lab, own)[key]]
     for part in (first_part(own[0], 0.4), own[0]):
         try:
@@ -79,7 +79,7 @@ def one_person(own: list[Recording], others: list[Recording]) -> list[float]:
 def next_day() -> None:
     runs, rows = people_of("p300-days")[0], []
     days = [[run for run in runs if f"ses-{day}" in run.name] for day in (1, 2, 3)]
-    settings = settings_for(runs[0], None)
+    settings = guess_decoder_settings(runs[0], None)
     for number in (1, 2):
         old, (first, *rest) = train(days[number - 1], settings), days[number]
         check = replace(first, markers=tuple(m for m in first.markers if m.time < 55))

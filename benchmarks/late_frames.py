@@ -12,7 +12,7 @@ from visits import calibrated, plan_of
 from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
-from psybci.stimuli.display import Pacer, late_flips
+from psybci.stimuli.display import Pacer, find_late_flips
 from psybci.stimuli.opening import has_screen, start_xvfb
 
 PROTOCOLS = ("p300-fast", "ssvep-keypad", "chen2015")
@@ -41,7 +41,7 @@ def empty_window() -> np.ndarray:
         window.flip()
         times.append(time.perf_counter())
     window.close()
-    return late_flips(np.array(times[10:]), 60)
+    return find_late_flips(np.array(times[10:]), 60)
 
 
 def main() -> None:

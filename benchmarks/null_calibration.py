@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
-from psybci.calibration.registry import settings_type
+from psybci.calibration.registry import get_settings_type
 from psybci.calibration.training import train
 from psybci.core.events import Marker
 from psybci.core.recording import Floats, Recording, Series
@@ -65,7 +65,7 @@ def claims(family: str, kind: str, seed: int) -> bool:
     ]
     times = np.arange(round((markers[-1].time + 6) * SFREQ)) / SFREQ
     recording = Recording("null", _noise(kind, times, rng), times, SFREQ, CHANNELS, tuple(markers))
-    model = train([recording], settings_type(family)(**settings))
+    model = train([recording], get_settings_type(family)(**settings))
     return bool(model.diagnostics.above_chance)
 
 

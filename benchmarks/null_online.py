@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import softmax
 
-from psybci.analysis.registry import task_of
-from psybci.core.events import CORRECT, ERROR, Control, Decision, Marker, Output, with_endings
+from psybci.analysis.registry import read_task
+from psybci.core.events import CORRECT, ERROR, Control, Decision, Marker, Output, add_endings
 from psybci.core.recording import Floats
 from psybci.framework.model_info import ModelInfo
 from psybci.framework.paradigm import PARADIGMS, Setup
@@ -105,7 +105,7 @@ def claims(task: str, kind: str, seed: int) -> bool:
     link = Unresponsive(kind, favourite, rng, getattr(protocol.online, "block_s", 0))
     play(PARADIGMS[protocol.paradigm](protocol, setup), NoDisplay(HZ), link, lambda _: None)
     run = PlayedRun(protocol, link)
-    return task_of(run).score([run]).beats_chance
+    return read_task(run).score([run]).beats_chance
 
 
 def tendencies(kind: str, size: int, favourite: int, rng: np.random.Generator) -> Iterator[Floats]:
@@ -204,7 +204,7 @@ class PlayedRun(Run):
 
     def __init__(self, protocol: Protocol, link: Unresponsive) -> None:
         self.folder, self.decisions = Path("null"), link.decisions
-        self.markers = with_endings([Marker.from_json(m.to_json(), m.time) for m in link.markers])
+        self.markers = add_endings([Marker.from_json(m.to_json(), m.time) for m in link.markers])
         self.manifest = SimpleNamespace(
             protocol=StoredProtocol(**protocol.model_dump(mode="json")),
             rig=SimpleNamespace(refresh_hz=HZ),

@@ -15,7 +15,7 @@ from psybci.core.progress import silent
 from psybci.core.recording import Recording
 from psybci.decoding.cvep.learning import CodeLearner
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
-from psybci.paradigms.cvep.model import CODED, as_trials, designs_of, find_keys
+from psybci.paradigms.cvep.model import CODED, as_trials, find_keys, make_designs
 
 SECONDS = (1.05, 2.1)
 WARM_UP = 20
@@ -43,7 +43,7 @@ def still_learning(first: Recording, rest: list[Recording]) -> list[float]:
     model = train([first], CvepSettings(window=(0, SECONDS[0])))
     trials = cut_trials([*map(as_trials, rest)], model.ch_names, model.epoching, [CODED], silent)
     learner, n_times = CodeLearner(model.estimator), trials.epochs.shape[2]
-    designs, right = designs_of(model.estimator.design, model.codes, n_times), []
+    designs, right = make_designs(model.estimator.design, model.codes, n_times), []
     grams = learner.grams(designs, n_times)
     for epoch, marker in zip(trials.epochs[:40], trials.markers, strict=False):
         scores = model.score(epoch[None])[0], learner.ratios(epoch, designs, grams)

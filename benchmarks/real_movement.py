@@ -22,6 +22,7 @@ from psybci.paradigms.movement.decoder_settings import MrpSettings
 from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.paradigms.regression.decoder_settings import RegressionSettings
 
+DECODERS = (*MrpSettings.names, "ends-network", "hidden-markov")
 HANDS = ("left", "right")
 # Without this, a few huge artefacts ruin the peer.
 LIMIT_UV = 50
@@ -39,7 +40,7 @@ def which_hand() -> dict[str, float]:
     right = defaultdict(list)
     for training, test in leave_one_run_out("mrcp-berlin"):
         means, hands = unfiltered_means(test)
-        for name in MrpSettings.names:
+        for name in DECODERS:
             model = train(training, MrpSettings(name=name, window=(0, 0.5)), HANDS)
             right[name] += list(evaluate_model(model, [test])["predicted"] == hands)
         X, y = map(np.concatenate, zip(*map(unfiltered_means, training), strict=True))
@@ -105,7 +106,7 @@ def main() -> None:
                     hands["peer"],
                     "shrinkage LDA on unfiltered 50 ms means",
                 ]
-                for name in MrpSettings.names
+                for name in DECODERS
             ),
             [
                 "images-faces, AUC",

@@ -11,7 +11,7 @@ from psybci import api
 from psybci.analysis.scoring import score_runs
 from psybci.decoding.statistics import ALPHA
 from psybci.sessions.running import perform_run
-from psybci.storage.protocols import built_in_names
+from psybci.storage.protocols import list_built_in_protocols
 
 SOURCES = ("sim:strong", "sim:typical", "sim:none")
 # The first two have no online run, and in the others the participant types freely, with no target.
@@ -35,7 +35,7 @@ def outcome(protocol: str, source: str) -> str:
 
 
 def main() -> None:
-    names = [name for name in built_in_names() if name not in UNSCORED]
+    names = [name for name in list_built_in_protocols() if name not in UNSCORED]
     found = iter(
         joblib.Parallel(-1)(
             joblib.delayed(outcome)(name, source) for name in names for source in SOURCES

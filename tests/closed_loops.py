@@ -2,7 +2,7 @@
 
 from support import QUICK, calibrated, plan_for, scores
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.replay import replay_run
 from psybci.analysis.report.methods import describe_stimuli
 from psybci.decoding.statistics import ALPHA
@@ -29,7 +29,7 @@ def check_control(run):
     assert score["p_value"] < ALPHA and score["complete"]
     replayed = replay_run(run)
     assert replayed["identical"] and replayed["max_evidence_difference"] == 0
-    task = task_of(run)
+    task = read_task(run)
     assert describe_stimuli([run]) and list(task.charts([run], task.score([run])))
     return score
 

@@ -22,7 +22,7 @@ import pylsl
 import pytest
 from matplotlib.figure import Figure
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.scoring import score_runs
 from psybci.calibration.training import train
 from psybci.cli import main
@@ -266,7 +266,7 @@ class MadeRun(Run):
         self.markers, self.decisions = [opening, *(Marker(*marker) for marker in markers)], []
 
     def score(self):
-        return task_of(self).score([self])
+        return read_task(self).score([self])
 
 
 class Escaping(RemoteOperator):

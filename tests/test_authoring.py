@@ -10,9 +10,9 @@ import pytest
 from support import RELEASED, charts_drawn, close_to, released_visit
 
 from psybci import api, authoring
-from psybci.analysis.registry import TASKS, task_of
+from psybci.analysis.registry import TASKS, read_task
 from psybci.calibration.model_file import load_model, save_model
-from psybci.calibration.registry import all_decoders, all_families, family_of, settings_type
+from psybci.calibration.registry import find_family, get_settings_type, list_decoders, list_families
 from psybci.core.plugins import VARIABLE
 from psybci.errors import PsybciError
 from psybci.storage.run import Run
@@ -36,7 +36,7 @@ def visit(request, monkeypatch):
 
 def test_every_family_and_task_has_a_case(monkeypatch):
     monkeypatch.setenv(VARIABLE, str(EYES.with_suffix(".py")))
-    assert set(all_families()) == {family for family, _ in CASES}
+    assert set(list_families()) == {family for family, _ in CASES}
     # Every calibration of imagery is one of cues, and a design has the rest.
     # No release has stored the others yet, and tests/sessions/test_replications.py runs them.
     others = {"cues", "rest", "state", "route", "search"}
@@ -44,13 +44,13 @@ def test_every_family_and_task_has_a_case(monkeypatch):
 
 
 def test_settings_name_their_familys_decoders():
-    for name, decoders in all_decoders().items():
-        assert set(settings_type(name).names) <= set(decoders)
+    for name, decoders in list_decoders().items():
+        assert set(get_settings_type(name).names) <= set(decoders)
 
 
 def test_a_familys_model_is_stored_whole(visit, tmp_path):
     model = load_model(Path(visit["model"]))
-    assert family_of(model).name == visit["family"]
+    assert find_family(model).name == visit["family"]
     # A baseline predicts nothing.
     assert model.diagnostics.above_chance is (None if visit["family"] == "baseline" else True)
     save_model(model, tmp_path / "again.json")
@@ -78,7 +78,7 @@ def test_a_family_calibrates_and_evaluates_stored_runs(visit, tmp_path, monkeypa
     found = api.evaluate(tmp_path / "m", visit["calibration"])
     least = 0.55 if visit["family"] == "baseline" else 0.7
     assert (
-        found["seen_in_training"] and found[family_of(load_model(tmp_path / "m")).measure] > least
+        found["seen_in_training"] and found[find_family(load_model(tmp_path / "m")).measure] > least
     )
 
 
@@ -90,7 +90,7 @@ def test_a_familys_model_is_refused_by_another_family(visit, tmp_path):
 
 def test_a_task_is_stored_scored_and_replayed(visit):
     run = Run(Path(visit["online"][0]))
-    task = task_of(run)
+    task = read_task(run)
     assert task.kind == visit["task"] and task.to_data() == run.task_data
     score = api.score(visit["online"])
     assert score == json.loads(json.dumps(score, allow_nan=False))
@@ -107,14 +107,16 @@ def test_a_report_has_the_familys_and_the_tasks_parts(visit, tmp_path):
     with charts_drawn():
         api.report(tmp_path / run.folder.parent, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    model, score = load_model(Path(visit["model"])), task_of(run).score([run])
+    model, score = load_model(Path(visit["model"])), read_task(run).score([run])
     recording = Run(Path(visit["calibration"][0])).recording()
-    of_family = list(family_of(model).charts(model, [recording]))
-    of_task = list(task_of(run).charts([run], score))
+    of_family = list(find_family(model).charts(model, [recording]))
+    of_task = list(read_task(run).charts([run], score))
     assert page.count("data:image/png;base64,iVBOR") >= len(of_family) + len(of_task)
     assert of_family and of_task
     assert all(chart.title in html.unescape(page) for chart in (*of_family, *of_task))
-    assert family_of(model).methods(model) in page and all(label in page for label in score.rows())
+    assert find_family(model).methods(model) in page and all(
+        label in page for label in score.rows()
+    )
 
 
 def test_a_plugins_run_names_what_is_missing_without_it():

@@ -11,7 +11,7 @@ from support import charts_drawn, mark_replications, psybci
 
 from psybci.paradigms.typing.talking import day
 from psybci.paradigms.typing.talking.process import keep_talking
-from psybci.storage.protocols import built_in_names
+from psybci.storage.protocols import list_built_in_protocols
 
 PAGES = mark_replications(
     sorted(path.stem for path in reference.DOCS.glob("*.md")), ("gallery", "settings")
@@ -96,7 +96,7 @@ def test_what_is_made_from_the_code_is_up_to_date(name, monkeypatch):
 def test_every_key_has_a_meaning_and_every_protocol_a_group():
     keys = "".join(make() for name, make in reference.PARTS.items() if name.endswith(" keys"))
     assert re.findall(r"(?m)^\| (`\S+`) .*\|  \|$", keys) == []
-    assert sorted(re.findall(r"\*\*`(\S+)`", reference.gallery())) == built_in_names()
+    assert sorted(re.findall(r"\*\*`(\S+)`", reference.gallery())) == list_built_in_protocols()
 
 
 def test_every_message_that_is_explained_is_one_that_psybci_gives():

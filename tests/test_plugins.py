@@ -10,7 +10,7 @@ from support import RELEASED, released_visit
 from psybci import api, authoring
 from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
 from psybci.analysis.registry import TASKS
-from psybci.calibration.registry import FAMILIES, all_decoders
+from psybci.calibration.registry import FAMILIES, list_decoders
 from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import PARADIGMS
@@ -28,7 +28,7 @@ def plugin(folder, text, name="lab.py"):
     [
         ("PARADIGMS = {'speller': object}", PARADIGMS.all),
         ("FAMILIES = {'erp': object}", FAMILIES.all),
-        ("DECODERS = {'erp': {'hdca': object}}", all_decoders),
+        ("DECODERS = {'erp': {'hdca': object}}", list_decoders),
         ("class Mine: kind = 'typing'\nTASKS = [Mine]", TASKS.all),
     ],
 )
@@ -43,10 +43,10 @@ def test_a_plugin_cannot_redefine_a_built_in_name(text, read, tmp_path):
 def test_two_plugins_cannot_share_a_name_but_a_copy_of_one_counts_once(tmp_path):
     use_plugin(EXAMPLES / "ridge.py")
     use_plugin(Path(shutil.copy(EXAMPLES / "ridge.py", tmp_path)))
-    assert "ridge" in all_decoders()["erp"]
+    assert "ridge" in list_decoders()["erp"]
     plugin(tmp_path, "DECODERS = {'erp': {'ridge': object}}")
     with pytest.raises(PsybciError, match=r"twice: by the plugin .*ridge.py, and .*lab.py"):
-        all_decoders()
+        list_decoders()
 
 
 def test_an_unknown_keyword_is_refused_and_a_family_is_named_in_any_case(tmp_path):

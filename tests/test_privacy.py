@@ -209,7 +209,7 @@ def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
     assert not (elsewhere / "paper" / "tables" / "selections.csv").exists()
     command("score", free, "--csv", elsewhere / "scores.csv")
     api.score_frame(out).to_csv(elsewhere / "frame.csv")
-    assert DataStore(out, None).study_report(str(design)).is_file()
+    assert DataStore(out, None).write_study_report(str(design)).is_file()
     ran.add("console")
     assert "free writing" in command("calibrate", free, "-o", elsewhere / "m.json", refused=True)
     learning = ("--no-calibration", free, "-o", elsewhere / "m.json")

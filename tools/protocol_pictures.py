@@ -17,10 +17,10 @@ from psybci.acquisition.rig.settings import Screen
 from psybci.core.events import Marker
 from psybci.framework.paradigm import Tick
 from psybci.framework.scene import Box, Look, Scene, Sound
-from psybci.sessions.preview import Preview, ready_to_show
+from psybci.sessions.preview import Preview, plan_preview
 from psybci.sessions.running import perform_run
 from psybci.stimuli.opening import open_window, start_xvfb
-from psybci.storage.protocols import built_in_names
+from psybci.storage.protocols import list_built_in_protocols
 
 PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
 SCREEN, THUMBNAIL = (1280, 720), (400, 225)
@@ -62,7 +62,7 @@ def fullness(scene: Scene) -> int:
 def best_scene(name: str) -> tuple[Scene, list[Look]]:
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as out:
-        plan, film = ready_to_show(name, Path(out)), Film()
+        plan, film = plan_preview(name, Path(out)), Film()
         perform_run(plan, remote=film)
         looks = [
             look for look in plan.paradigm(60).stimuli_to_preload() if not isinstance(look, Sound)
@@ -75,7 +75,7 @@ def best_scene(name: str) -> tuple[Scene, list[Look]]:
 
 
 def main() -> None:
-    names = sys.argv[1:] or built_in_names()
+    names = sys.argv[1:] or list_built_in_protocols()
     found = joblib.Parallel(-1)(map(joblib.delayed(best_scene), names))
     start_xvfb(*SCREEN)
     (folder := PICTURES / "protocols").mkdir(exist_ok=True)

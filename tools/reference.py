@@ -15,10 +15,10 @@ from numpydoc.docscrape import NumpyDocString
 from pydantic import BaseModel
 
 from psybci import api, authoring
-from psybci.acquisition.rig.profiles import Profile, built_in_profiles
+from psybci.acquisition.rig.profiles import Profile, load_built_in_profiles
 from psybci.acquisition.rig.settings import RigFile
 from psybci.acquisition.simulator.settings import SimulatorSettings
-from psybci.calibration.registry import all_families
+from psybci.calibration.registry import list_families
 from psybci.cli import app
 from psybci.core.options import PathName, PathNames, ReadOptions, RunOptions, Settings, list_options
 from psybci.core.setting_keys import Key, list_every_key
@@ -27,7 +27,7 @@ from psybci.errors import PsybciError
 from psybci.framework.paradigm import PARADIGMS
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.storage.protocols import built_in_by_purpose
-from psybci.studies.design import Design, example_names, load_design
+from psybci.studies.design import Design, list_example_designs, load_design
 
 DOCS = Path(__file__).parents[1] / "docs"
 LONGEST_DEFAULT = 44
@@ -98,7 +98,7 @@ def protocol_keys() -> str:
 
 def decoder_keys() -> str:
     parts = []
-    for name, family in all_families().items():
+    for name, family in list_families().items():
         users = [
             f"`{key}`"
             for key, paradigm in PARADIGMS.all().items()
@@ -237,7 +237,7 @@ def amplifiers() -> str:
 
     return table(
         ["Amplifier (profile)", "Source", "Reference and ground"],
-        (row(*each) for each in built_in_profiles().items()),
+        (row(*each) for each in load_built_in_profiles().items()),
     )
 
 
@@ -256,7 +256,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "amplifiers": amplifiers,
     "designs": lambda: table(
         ["Design", "What it asks"],
-        ([f"`{name}`", load_design(name).summary] for name in example_names()),
+        ([f"`{name}`", load_design(name).summary] for name in list_example_designs()),
     ),
 }
 

@@ -12,18 +12,18 @@ from psybci.acquisition.devices.board import (
     BOARDS,
     Board,
     BoardShim,
-    board_channels,
-    board_commands,
-    board_presets,
-    board_rate,
+    choose_board_rate,
+    describe_presets,
+    list_board_channels,
+    list_board_commands,
 )
 from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl import transport as lsl
-from psybci.acquisition.rig.profiles import board_profile
+from psybci.acquisition.rig.profiles import find_board_profile
 from psybci.acquisition.rig.settings import AmplifierSettings
-from psybci.acquisition.streams.behaviour import other_channels
+from psybci.acquisition.streams.behaviour import read_other_channels
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.core.channels import eeg_columns
+from psybci.core.channels import find_eeg_columns
 from psybci.errors import PsybciError
 
 PLAIN = AmplifierSettings()
@@ -40,34 +40,38 @@ def read(feed, n_samples):
 
 @pytest.mark.parametrize("name", sorted({*BOARDS} - {"playback-file", "streaming"}))
 def test_every_row_of_a_board_is_recorded_and_only_its_eeg_is_decoded(name):
-    presets, profile = [*board_presets(name).values()], board_profile(name)
+    presets, profile = [*describe_presets(name).values()], find_board_profile(name)
     if not (eeg := presets[0].get("eeg_channels")):
         with pytest.raises(PsybciError, match="has no EEG channels"):
-            board_channels(presets, profile)
+            list_board_channels(presets, profile)
         return
-    found = board_channels(presets, profile)
+    found = list_board_channels(presets, profile)
     for rows, facts in zip(found, presets, strict=True):
         keys = [key for key in facts if "_channel" in key and not key.startswith(NO_SIGNAL)]
         assert set(rows) == {row for key in keys for row in np.ravel(facts[key])}
     channels = tuple(channel for rows in found for channel in rows.values())
-    header = Header("a", "EEG", channels, board_rate(name, PLAIN), "double64", "psybci-brainflow")
+    header = Header(
+        "a", "EEG", channels, choose_board_rate(name, PLAIN), "double64", "psybci-brainflow"
+    )
     layout = EegLayout.of(header, quiet=True)
     assert [list(found[0])[column] for column in layout.columns] == eeg
     assert "#" not in "".join(layout.all_names) and all(channel.kind for channel in channels)
     # BrainFlow's text files have no types to go by.
-    assert eeg_columns(layout.all_names) == list(layout.columns)
+    assert find_eeg_columns(layout.all_names) == list(layout.columns)
     assert 50 <= layout.sfreq <= 4096
     has_resistances = "resistance_channels" in presets[0] and name != "synthetic"
     assert bool(profile.impedance.on) == has_resistances
 
 
 def test_a_board_that_starts_at_16_khz_is_slowed_unless_the_rig_asks_for_that():
-    assert board_commands("ant-neuro-ee-225", PLAIN) == ["sampling_rate:2000"]
-    assert board_rate("ant-neuro-ee-225", PLAIN) == 2000
-    assert board_commands("ant-neuro-ee-215", PLAIN) == []
+    assert list_board_commands("ant-neuro-ee-225", PLAIN) == ["sampling_rate:2000"]
+    assert choose_board_rate("ant-neuro-ee-225", PLAIN) == 2000
+    assert list_board_commands("ant-neuro-ee-215", PLAIN) == []
     fast = AmplifierSettings(board_hz=16_000)
-    assert board_commands("ant-neuro-ee-225", fast) == ["sampling_rate:16000"]
-    assert board_rate("playback", AmplifierSettings(master_board="ant-neuro-ee-225")) == 16_000
+    assert list_board_commands("ant-neuro-ee-225", fast) == ["sampling_rate:16000"]
+    assert (
+        choose_board_rate("playback", AmplifierSettings(master_board="ant-neuro-ee-225")) == 16_000
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,7 +79,7 @@ def test_a_board_that_starts_at_16_khz_is_slowed_unless_the_rig_asks_for_that():
     [("ant-neuro-ee-214", {"EMG1": 33, "EMG24": 56}), ("galea", {"EOG2": 6, "EMG5": 7})],
 )
 def test_bipolar_inputs_come_through_with_their_values(name, planted, tmp_path):
-    facts = board_presets(name)[0]
+    facts = describe_presets(name)[0]
     n_times = 3 * facts["sampling_rate"]
     table = np.tile(np.arange(facts["num_rows"], dtype=float), (n_times, 1))
     table[:, 0] = np.arange(n_times)
@@ -84,7 +88,7 @@ def test_bipolar_inputs_come_through_with_their_values(name, planted, tmp_path):
     settings = AmplifierSettings(file=str(tmp_path / "raw.csv"), master_board=name)
     with contextlib.closing(Board("playback", settings)) as feed:
         layout, samples = EegLayout.of(feed.header("psybci-brainflow"), quiet=True), read(feed, 1)
-    others = other_channels(layout, samples, np.arange(len(samples)))
+    others = read_other_channels(layout, samples, np.arange(len(samples)))
     assert {label: set(others[label].values) for label in planted} == {
         label: {row} for label, row in planted.items()
     }
@@ -130,4 +134,4 @@ def test_a_board_measures_impedances_and_has_left_that_mode_before_its_eeg(
 )
 def test_a_rig_cannot_leave_the_impedance_mode_on(name, command):
     with pytest.raises(PsybciError, match="impedances in place of EEG"):
-        board_commands(name, AmplifierSettings(commands=[command]))
+        list_board_commands(name, AmplifierSettings(commands=[command]))

@@ -10,7 +10,7 @@ from support import psybci, psybci_json
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.analysis.conversion import events_of
+from psybci.analysis.conversion import list_events
 from psybci.core.options import ReadOptions
 from psybci.errors import PsybciError
 
@@ -94,4 +94,4 @@ def test_a_gdf_file_gives_its_samples_and_events(tmp_path):
 
 def test_our_xdf_opens_as_labrecorders_would(calibration_run, tmp_path):
     got = read_eeg_file(Path(shutil.copy(calibration_run.folder / "recording.xdf", tmp_path)))
-    assert got.simulated and events_of(got) == events_of(calibration_run.recording())
+    assert got.simulated and list_events(got) == list_events(calibration_run.recording())

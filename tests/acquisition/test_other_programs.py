@@ -14,8 +14,8 @@ from support import psybci, psybci_json, read_tsv
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.labels import likely_typos
-from psybci.acquisition.files.trigger_codes import trigger_events
+from psybci.acquisition.files.labels import find_typos
+from psybci.acquisition.files.trigger_codes import decode_triggers
 from psybci.core.options import ReadOptions
 from psybci.errors import PsybciError
 
@@ -70,7 +70,7 @@ def marker_stream(rows, offset=50):
     ],
 )
 def test_trigger_codes(line, expected):
-    assert trigger_events({"TRG": np.array(line, float)}, 250, []) == expected
+    assert decode_triggers({"TRG": np.array(line, float)}, 250, []) == expected
 
 
 @pytest.mark.parametrize("width", [1, 5, 45, 60])
@@ -91,10 +91,10 @@ def test_pulses_from_any_resting_level(rest, levels, codes, width):
     for onset, level in zip(onsets, cycle(levels)):
         line[onset : onset + width] = level
     expected = list(zip(onsets, cycle(codes)))
-    assert trigger_events({"TRG": line}, 250, []) == expected
+    assert decode_triggers({"TRG": line}, 250, []) == expected
     if 0 not in levels:
         line[:3] = line[-30:] = 0
-        assert trigger_events({"TRG": line}, 250, []) == expected
+        assert decode_triggers({"TRG": line}, 250, []) == expected
 
 
 def test_a_marker_channel_by_any_name_and_no_other_channel_is_eeg(tmp_path):
@@ -388,11 +388,11 @@ def test_a_brainvision_set_that_was_renamed_or_lost_its_markers(tmp_path):
 
 def test_slips_are_named_and_families_of_names_are_not():
     found = list(
-        likely_typos(dict.fromkeys(["nontarget", "target", "target.", "non-target", "traget"], 2))
+        find_typos(dict.fromkeys(["nontarget", "target", "target.", "non-target", "traget"], 2))
     )
     assert [text.split("'")[1] for text in found] == ["target.", "non-target", "traget"]
     assert not list(
-        likely_typos(dict.fromkeys(["S 11", "S 12", "key_A", "key_B", "left", "right"], 2))
+        find_typos(dict.fromkeys(["S 11", "S 12", "key_A", "key_B", "left", "right"], 2))
     )
 
 

@@ -12,13 +12,13 @@ import pyxdf
 from imitations import APPS, EPOC_SITES, MUSE_SITES, UNICORN_SITES, Cyton, Device
 from support import BRISK, Amplifier, calibrated, plan_for, psybci, psybci_json, scores, sets
 
-from psybci.acquisition.devices.board import Board, board_description
+from psybci.acquisition.devices.board import Board, describe_board
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.rig.profiles import built_in_profiles, profile_named
+from psybci.acquisition.rig.profiles import load_built_in_profiles, load_named_profile
 from psybci.acquisition.rig.settings import AmplifierSettings, RigFile, load_rig
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.analysis.replay import replay_run
-from psybci.core.channels import find_channels, from_above
+from psybci.core.channels import find_channels, project_electrodes
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.discovery import Prompts, survey
 from psybci.sessions.running import perform_run
@@ -35,7 +35,7 @@ GANGLION_2 = np.resize(np.r_[0, np.repeat(np.arange(101, 201), 2)], 4000)
 def test_an_app_is_recognised_and_only_its_eeg_is_judged(name):
     with Device(APPS[name]):
         found = psybci_json("check", "--source", "lsl", "--seconds", 1)
-    assert found["profile"] == built_in_profiles()[name].title
+    assert found["profile"] == load_built_in_profiles()[name].title
     assert [channel["name"] for channel in found["channels"]] == [*SITES.get(name, UNICORN_SITES)]
     assert found["faults"] == [] and found["loss"] == 0
 
@@ -54,7 +54,7 @@ def test_an_app_is_recognised_and_only_its_eeg_is_judged(name):
     ],
 )
 def test_a_board_played_back_loses_nothing_and_has_its_unit(board, counts, volts, tmp_path):
-    described = board_description(board)
+    described = describe_board(board)
     table, sfreq = np.zeros((described["num_rows"], len(counts))), described["sampling_rate"]
     table[described["package_num_channel"]], table[described["eeg_channels"]] = counts, 3
     table[described["timestamp_channel"]] = 1.7e9 + np.arange(len(counts)) / sfreq
@@ -110,12 +110,12 @@ def test_a_labs_own_profile(tmp_path):
         'not_eeg = ["skin", "N"]\ncounter = "N"'
     )
     header = Header("box", "EEG", (Channel(""),) * 4, 250, "int32")
-    layout = EegLayout.of(header, profile=profile_named(str(file)))
+    layout = EegLayout.of(header, profile=load_named_profile(str(file)))
     assert (layout.ch_names, layout.counter, layout.volts_per_unit[0]) == (("C3", "C4"), 3, 1e-3)
     file.write_text('match = [{ stream = "(" }]')
     with pytest.raises(PsybciError, match="not a regular expression"):
-        profile_named(str(file))
-    assert all(profile.source and profile.wiring for profile in built_in_profiles().values())
+        load_named_profile(str(file))
+    assert all(profile.source and profile.wiring for profile in load_built_in_profiles().values())
 
 
 def test_a_reference_is_subtracted_and_a_channel_without_a_number_is_passed_over():
@@ -174,7 +174,7 @@ def test_names_by_bank_are_not_taken_for_sites():
     banks = [f"{bank}{n}" for bank in "ABCD" for n in range(1, 33)]
     with pytest.raises(PsybciError, match="by bank, so its C3 is not the site"):
         find_channels(["C3", "C4"], banks, "The stream")
-    assert find_channels(["A19", "C3"], banks, "") == [18, 66] and not from_above(banks)
+    assert find_channels(["A19", "C3"], banks, "") == [18, 66] and not project_electrodes(banks)
 
 
 @pytest.mark.live

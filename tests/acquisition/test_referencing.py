@@ -9,7 +9,7 @@ from eeg_files import xdf
 from psybci.acquisition.files import read_eeg_file
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.acquisition.streams.signal_quality import quality_of
+from psybci.acquisition.streams.signal_quality import assess_electrodes
 from psybci.calibration.online import Listener
 from psybci.calibration.trials import bad_channels
 from psybci.core.options import ReadOptions
@@ -61,17 +61,17 @@ def in_band(volts):
 )
 def test_one_faulty_electrode_is_one_fault(reference, name, told, fault):
     layout = EegLayout.of(HEADER, reference=reference.split(","))
-    assert quality_of(layout, SOUND[:1250], (SFREQ, 0), 50).faults() == []
+    assert assess_electrodes(layout, SOUND[:1250], (SFREQ, 0), 50).faults() == []
     # A check may be as short as this, and begin at any phase of a hum.
     for seen in (slice(1250), slice(1, 300)):
-        (found,) = quality_of(layout, spoiled(name, fault)[seen], (SFREQ, 0), 50).faults()
+        (found,) = assess_electrodes(layout, spoiled(name, fault)[seen], (SFREQ, 0), 50).faults()
         assert found.startswith(f"{told}: {fault};")
 
 
 def test_hum_and_noise_have_their_true_size():
     samples = np.random.default_rng(2).normal(0, 20, (len(TIMES), len(NAMES)))
     samples[:, 0] += 200 * np.sin(2 * np.pi * 50 * TIMES)
-    first = quality_of(EegLayout.of(HEADER), samples, (SFREQ, 0), 50).channels[0]
+    first = assess_electrodes(EegLayout.of(HEADER), samples, (SFREQ, 0), 50).channels[0]
     assert first.mains_microvolts == pytest.approx(200 / 2**0.5, rel=0.01)
     assert first.microvolts == pytest.approx(20 * (40 / 125) ** 0.5, rel=0.05)
 
@@ -80,7 +80,7 @@ def test_hum_and_noise_have_their_true_size():
 def test_electrodes_that_drift_as_they_settle_are_good(reference):
     drift = 1000 * np.exp(-TIMES / 10)[:, None] * [0, 1, 2, 3, 4, 5, 6, 7, 3.5, 9]
     layout = EegLayout.of(HEADER, reference=[reference])
-    assert quality_of(layout, (SOUND + drift)[:1250], (SFREQ, 0), 50).faults() == []
+    assert assess_electrodes(layout, (SOUND + drift)[:1250], (SFREQ, 0), 50).faults() == []
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from links import Link, arrivals, marker_errors, random_link, timed
 
-from psybci.acquisition.counters import sample_numbers
+from psybci.acquisition.counters import number_samples
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.rig.profiles import board_profile
+from psybci.acquisition.rig.profiles import find_board_profile
 from psybci.acquisition.sample_clock import SampleClock
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
+from psybci.acquisition.streams.retiming import Retimer, find_contradicting_rate, read_counter
 
 N = np.arange(15_000)
 JITTER = np.random.default_rng(0).exponential(0.003, len(N))
@@ -91,14 +91,17 @@ def test_a_counter_that_errs_invents_no_loss(counts):
 )
 def test_counters_that_wrap_step_by_two_or_repeat(counts, lost, board):
     numbers = np.setdiff1d(N, lost)
-    assert sample_numbers(counts[numbers], board_profile(board).cycles).tolist() == numbers.tolist()
+    assert (
+        number_samples(counts[numbers], find_board_profile(board).cycles).tolist()
+        == numbers.tolist()
+    )
 
 
 def test_a_wrong_rate_is_told_from_stalls_and_loss():
-    assert contradicting_rate(N / 100 + JITTER, 200, N) == pytest.approx(100, rel=1e-3)
-    assert contradicting_rate(arrivals(N / 250, [(5, 2), (50, 2)], 1 / 320), 250, N) is None
+    assert find_contradicting_rate(N / 100 + JITTER, 200, N) == pytest.approx(100, rel=1e-3)
+    assert find_contradicting_rate(arrivals(N / 250, [(5, 2), (50, 2)], 1 / 320), 250, N) is None
     kept = N[np.repeat(np.random.default_rng(0).random(1250) > 0.1, 12)]
-    assert contradicting_rate(kept / 256, 256, N[: len(kept)]) is None
+    assert find_contradicting_rate(kept / 256, 256, N[: len(kept)]) is None
 
 
 @pytest.mark.parametrize("start", [2**24 - 20_000, 2**24 + 1000, 2**26])
@@ -107,5 +110,5 @@ def test_a_float32_counter_goes_on_counting(start):
     layout, numbers = EegLayout.of(header), np.r_[:60_000, 60_050:100_000]
     # Uneven stamps cannot show a loss of 10 ms.
     stamps = numbers // 100 / 50 + np.random.default_rng(0).exponential(0.01, 1000)[numbers // 100]
-    counts = counts_of(layout, np.c_[numbers, numbers + start].astype("f4"))
+    counts = read_counter(layout, np.c_[numbers, numbers + start].astype("f4"))
     assert np.ptp(Retimer(layout).times(stamps, counts) - numbers / 5000) < 0.004

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import pyxdf
 
-from psybci.acquisition.headers import Channel, Header, marker_header
-from psybci.acquisition.lsl.xdf import XdfWriter, may_lose_samples, read_xdf
+from psybci.acquisition.headers import Channel, Header, make_marker_header
+from psybci.acquisition.lsl.xdf import XdfWriter, mark_as_lossy, read_xdf
 
 SAMPLES = np.arange(600).reshape(300, 2) % 100
 STAMPS = 10 + np.arange(300) / 100
@@ -14,7 +14,7 @@ def write(path, format="float32"):
     writer.add_stream(
         1, Header("a <&> b", "EEG", (Channel("Cz"), Channel("Pz")), 100, format).to_xml()
     )
-    writer.add_stream(2, marker_header().to_xml())
+    writer.add_stream(2, make_marker_header().to_xml())
     writer.add_text(2, "⌫" * 100, 10.5)
     writer.add_clock_offset(1, 10.0, 0.25)
     for start in range(0, 300, 100):
@@ -58,7 +58,7 @@ def test_other_programs_keep_the_times_around_a_loss(tmp_path):
         XdfWriter(tmp_path / "a.xdf"),
     )
     stamps = np.r_[:2500, 2550:5000] / 250
-    writer.add_stream(1, may_lose_samples(header.to_xml()))
+    writer.add_stream(1, mark_as_lossy(header.to_xml()))
     writer.add_samples(1, np.zeros((len(stamps), 1)), stamps)
     writer.close()
     assert np.allclose(pyxdf.load_xdf(tmp_path / "a.xdf")[0][0]["time_stamps"], stamps)

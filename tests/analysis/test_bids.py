@@ -11,7 +11,7 @@ from support import QUICK, RELEASED, Amplifier, bids_errors, plan_for, psybci, p
 
 from psybci.acquisition.files import read_eeg_file
 from psybci.analysis.bids import export_bids
-from psybci.analysis.conversion import events_of
+from psybci.analysis.conversion import list_events
 from psybci.sessions.running import perform_run
 from psybci.storage.dataset import Dataset
 
@@ -42,10 +42,10 @@ def test_an_export_of_every_paradigm_is_valid_bids_and_events_keep_their_samples
         key=lambda run: (run.manifest.started, run.folder.name),
     )
     for run, file in zip(runs, files, strict=True):
-        ours = [(row["sample"], row["trial_type"]) for row in events_of(run.recording())]
+        ours = [(row["sample"], row["trial_type"]) for row in list_events(run.recording())]
         back = read_eeg_file(Path(file))
         assert [
-            (row["sample"], row["trial_type"]) for row in events_of(back)
+            (row["sample"], row["trial_type"]) for row in list_events(back)
         ] == ours and back.simulated
         raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(file), verbose="error")
         assert raw.time_as_index(raw.annotations.onset, use_rounding=True).tolist() == [
@@ -68,7 +68,7 @@ def test_a_gap_keeps_its_length_and_its_events_are_flagged(calibration_run, mode
     assert (float(gap["onset"]), float(gap["duration"])) == (30, 3)
     rows.remove(gap)
     assert np.allclose(
-        [int(r["sample"]) for r in rows], [r["sample"] for r in events_of(whole)], atol=1
+        [int(r["sample"]) for r in rows], [r["sample"] for r in list_events(whole)], atol=1
     )
     assert all((row["gap"] == "1") == (29.2 < float(row["onset"]) < 33) for row in rows)
     assert file.with_suffix(".vmrk").read_text(encoding="utf-8").count("=Stimulus") > len(rows)

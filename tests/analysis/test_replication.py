@@ -3,7 +3,12 @@ from types import SimpleNamespace
 import pytest
 
 from psybci.analysis.report.methods import compare_with_paper, find_built_in
-from psybci.storage.protocols import StoredProtocol, built_in_names, load_protocol, protocol_text
+from psybci.storage.protocols import (
+    StoredProtocol,
+    list_built_in_protocols,
+    load_protocol,
+    read_protocol_text,
+)
 
 
 def table(name, *overrides, figures=None, **stored):
@@ -14,7 +19,7 @@ def table(name, *overrides, figures=None, **stored):
     return {row.name: row[1:] for row in (*found.results, *found.parameters)}
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", list_built_in_protocols())
 def test_a_built_in_protocol_runs_what_it_says_that_its_paper_did(name):
     protocol = load_protocol(name)
     assert [key for key, row in table(name).items() if row[2] == "differs"] == []
@@ -23,7 +28,7 @@ def test_a_built_in_protocol_runs_what_it_says_that_its_paper_did(name):
 
 
 def test_a_value_is_the_papers_only_if_the_file_says_so(tmp_path):
-    edited = protocol_text("wolpaw2004").replace("limit_s = 10", "limit_s = 15", 1)
+    edited = read_protocol_text("wolpaw2004").replace("limit_s = 10", "limit_s = 15", 1)
     (tmp_path / "mine.toml").write_text(edited, encoding="utf-8")
     assert table(str(tmp_path / "mine.toml"))["online.limit_s"] == ("10", "15", "changed")
     assert "online.max_selections" not in table("wang2012") and "decoder.bands" not in table(
@@ -50,7 +55,7 @@ def test_like_is_compared_with_like():
 
 
 def save_copy(folder, name, *edits):
-    text = protocol_text(name).replace(f'name = "{name}"', 'name = "mine"', 1)
+    text = read_protocol_text(name).replace(f'name = "{name}"', 'name = "mine"', 1)
     for old, new in edits:
         assert old in text
         text = text.replace(old, new, 1)
@@ -73,7 +78,7 @@ def test_a_copy_under_a_new_name_lists_its_changes_and_nothing_else(tmp_path):
     }
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", list_built_in_protocols())
 def test_a_copy_is_traced_by_its_summary_or_by_its_citation(name):
     assert find_name(name, name="mine", citation="Our lab") == name
     by_citation = None if load_protocol(name).citation == "Our own" else name

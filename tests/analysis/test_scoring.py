@@ -5,7 +5,7 @@ from sklearn.metrics import cohen_kappa_score
 from support import plan_for, scores
 
 from psybci.analysis.scoring import score_runs
-from psybci.analysis.summaries import score_summary
+from psybci.analysis.summaries import summarise_score
 from psybci.decoding.statistics import error_free_bits, kappa, practical_bits, wolpaw_bits
 from psybci.errors import PsybciError
 from psybci.sessions.running import perform_run
@@ -56,7 +56,7 @@ def test_a_run_with_corrected_errors_and_pooling(model, online_run, tmp_path):
 def test_a_calibration_run_claims_no_accuracy(calibration_run, online_run):
     score = scores(calibration_run)
     assert (score["n_selections"], score["accuracy"], score["itr_bits_per_min"]) == (0, None, None)
-    assert set(score) == set(scores(online_run)) and "Accuracy" not in score_summary(
+    assert set(score) == set(scores(online_run)) and "Accuracy" not in summarise_score(
         score_runs([calibration_run])
     )
 

@@ -2,8 +2,8 @@ import pytest
 from support import MadeRun
 
 from psybci.analysis.score import Score, Spans
-from psybci.analysis.summaries import score_summary
-from psybci.api.operating.pictures import verdict_of
+from psybci.analysis.summaries import summarise_score
+from psybci.api.operating.pictures import describe_verdict
 from psybci.api.operating.relay import Tally
 from psybci.paradigms.typing.protocol import TypingSpec
 
@@ -54,7 +54,7 @@ def test_a_summary_leads_with_four_figures_and_the_report_keeps_the_rest():
         ("ITR (Wolpaw)", "8.00 bit/min with pauses"),
         ("Correct characters", "4.00 a minute with pauses"),
     ]
-    printed = score_summary(score)
+    printed = summarise_score(score)
     assert printed.startswith("Accuracy") and "Typed" in printed and "Frames" in printed
     assert "without" not in printed and not any(label in printed for label in FURTHER)
     labels = list(score.rows())
@@ -64,7 +64,7 @@ def test_a_summary_leads_with_four_figures_and_the_report_keeps_the_rest():
 def test_the_console_leads_with_the_same_figures(monkeypatch):
     monkeypatch.setattr("psybci.analysis.task.Task.charts", lambda *_: iter(()))
     run = type_keys("A", None, "B")
-    shown = verdict_of([run], run.score())
+    shown = describe_verdict([run], run.score())
     assert [value for value, _ in shown.figures[:4]] == ["100%", "1", "8.0", "4.0"]
     assert not set(FURTHER) & set(dict(shown.rows))
 

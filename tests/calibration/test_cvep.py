@@ -9,7 +9,7 @@ from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.training import train
 from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.framework.paradigm import Tick
-from psybci.paradigms.cvep.protocol import light_of, make_codes
+from psybci.paradigms.cvep.protocol import make_codes, render_codes
 from psybci.sessions import windows
 from psybci.sessions.running import perform_run
 from psybci.stimuli.display import NoDisplay
@@ -30,7 +30,7 @@ def cvep_model(tmp_path_factory):
 
 @pytest.mark.parametrize("n_keys", [20, 63, 100])
 def test_gold_codes_are_all_but_uncorrelated_at_every_shift(n_keys):
-    codes = 2 * light_of(plain := make_codes("gold", n_keys, False), len(plain[0])) - 1
+    codes = 2 * render_codes(plain := make_codes("gold", n_keys, False), len(plain[0])) - 1
     spectra = np.fft.fft(codes)
     correlations = np.fft.ifft(spectra[0] * spectra[1:].conj()).real.round()
     assert set(correlations.ravel()) <= {-17, -1, 15}
@@ -39,15 +39,15 @@ def test_gold_codes_are_all_but_uncorrelated_at_every_shift(n_keys):
 
 @pytest.mark.parametrize("n_keys", [16, 40, 127])
 def test_shifts_of_an_m_sequence_are_all_but_orthogonal(n_keys):
-    codes = 2 * light_of(plain := make_codes("m-sequence", n_keys, False), len(plain[0])) - 1
+    codes = 2 * render_codes(plain := make_codes("m-sequence", n_keys, False), len(plain[0])) - 1
     assert set((codes @ codes.T)[~np.eye(n_keys, dtype=bool)]) == {-1}
 
 
 def test_a_late_frame_holds_the_picture_before_it():
-    assert light_of(["010011"], 6, late=[(1, 3)]).tolist() == [[0, 0, 0, 1, 1, 1]]
+    assert render_codes(["010011"], 6, late=[(1, 3)]).tolist() == [[0, 0, 0, 1, 1, 1]]
     design, codes = Regressors(250, True), make_codes("gold", 3, True)
     before, after = (
-        design.edges(light_of(codes, 99, 1, late), 60, 400) for late in ([], [(20, 22)])
+        design.edges(render_codes(codes, 99, 1, late), 60, 400) for late in ([], [(20, 22)])
     )
     span, change = design.change(before, after)
     (mended := design.delayed(before))[..., span] += change
@@ -61,7 +61,7 @@ def test_a_bit_lasts_whole_frames_at_any_refresh_rate(hz, each, tmp_path):
     (first, trial), *_ = events(frames, "trial")
     key = paradigm.view.index[trial["target"]]
     shown = [frame.scene.tints[key][0] for frame in frames[first : first + 100]]
-    assert shown == light_of([trial["code"]], 100, each)[0].tolist()
+    assert shown == render_codes([trial["code"]], 100, each)[0].tolist()
     assert trial["frame_rate"] == pytest.approx(hz / each)
 
 

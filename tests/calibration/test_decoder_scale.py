@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from psybci.calibration.model_file import (
-    decoder_warnings,
+    list_decoder_warnings,
     load_model,
     make_noise_epochs,
     save_model,
@@ -117,7 +117,7 @@ def test_a_decoder_that_only_learnt_its_trials_by_heart_is_not_sure_of_new_ones(
 
 def test_scores_that_never_vary_are_not_blamed_on_the_participant():
     settings, recording = ErpSettings(name="stuck"), make_oddball(1e-5)
-    (warning,) = decoder_warnings(train([recording], settings), settings, recording.markers)
+    (warning,) = list_decoder_warnings(train([recording], settings), settings, recording.markers)
     assert "scores do not vary" in warning and "StandardScaler" in warning
 
 

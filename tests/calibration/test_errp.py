@@ -18,7 +18,7 @@ from support import (
 )
 
 from psybci.analysis.replay import replay_run
-from psybci.analysis.summaries import calibration_summary
+from psybci.analysis.summaries import summarise_calibration
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
 from psybci.errors import PsybciError
@@ -147,7 +147,7 @@ def test_undo_weighs_its_costs_and_says_when_it_would_slow():
 def test_a_model_of_ones_own_slips_is_not_offered_for_undo(tmp_path):
     plan = plan_for(tmp_path, *QUICK, "calibration.blocks=3", protocol="speeded-choice")
     slips = calibrated(plan).model
-    assert slips.diagnostics.above_chance and "undone" not in calibration_summary(slips)
+    assert slips.diagnostics.above_chance and "undone" not in summarise_calibration(slips)
     save_model(slips, tmp_path / "slips.json")
     with pytest.raises(PsybciError, match="own key presses"):
         plan_for(tmp_path, undo=tmp_path / "slips.json")

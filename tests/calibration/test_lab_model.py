@@ -6,7 +6,7 @@ import pytest
 from support import psybci_json
 
 from psybci import api
-from psybci.analysis.summaries import calibration_summary
+from psybci.analysis.summaries import summarise_calibration
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
 
@@ -112,7 +112,7 @@ def test_a_run_is_planned_from_what_the_labs_people_really_got(lab):
 
 def test_a_stored_lab_model_without_each_persons_result_promises_nothing():
     model = load_model(Path(__file__).parents[1] / "released/2bb274b/lab/lab.json")
-    found, shown = model.diagnostics, calibration_summary(model)
+    found, shown = model.diagnostics, summarise_calibration(model)
     assert found.n_independent == found.n_people == 3 and found.is_good
     assert "pool again" in found.verdict() and "%" not in found.verdict()
     assert "Expected" not in shown and "independent" not in shown

@@ -8,7 +8,7 @@ from psybci.analysis.replay import decode_again
 from psybci.calibration.evaluation import evaluate_unsupervised
 from psybci.calibration.model_file import load_model
 from psybci.core.events import Decision
-from psybci.decoding.unsupervised import Sums, revised
+from psybci.decoding.unsupervised import Sums, revise_weights
 from psybci.paradigms.p300.decoder_settings import ErpSettings
 from psybci.sessions.running import perform_run
 from psybci.storage.run import Run
@@ -60,7 +60,7 @@ def test_a_lock_in_is_found_and_undone():
     def evidence(sums):
         return 0.5 * (sums.cross**2).sum(axis=-1) / (sums.gram + 1)
 
-    weights, locked_in = revised(
+    weights, locked_in = revise_weights(
         [trial] * 8, [np.eye(3)[0]] * 8, Sums(np.zeros(2), np.zeros(())), evidence
     )
     assert locked_in and [w.argmax() for w in weights] == [1] * 8

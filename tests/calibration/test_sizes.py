@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import plan_for
 
-from psybci.calibration.registry import settings_type
+from psybci.calibration.registry import get_settings_type
 from psybci.calibration.training import train
 from psybci.core.events import Marker
 from psybci.core.recording import Recording
@@ -27,7 +27,7 @@ def test_too_large_epochs_are_refused_before_they_are_made(family, settings, n_e
     recording = Recording("r", data, np.arange(4800) / 240, 240, names, markers)
     tracemalloc.start()
     with pytest.raises(PsybciError, match=words):
-        train([recording], settings_type(family)(**settings))
+        train([recording], get_settings_type(family)(**settings))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6

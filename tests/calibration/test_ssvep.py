@@ -9,7 +9,7 @@ from support import keypad_plan, plan_for, scores
 
 from psybci.acquisition.simulator.settings import Traits
 from psybci.analysis.scoring import score_runs
-from psybci.analysis.summaries import calibration_summary, score_summary
+from psybci.analysis.summaries import summarise_calibration, summarise_score
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.training import online_decoder, train
@@ -35,9 +35,9 @@ def test_it_stops_early_and_looking_away_types_nothing(keypad_model, tmp_path):
         score["typed"] == "0123456789" and score["duration_s_no_pauses"] / score["n_selections"] < 1
     )
     assert score["idle_s"] > 59 and score["false_activations"] <= 1
-    assert "False activations" in score_summary(
+    assert "False activations" in summarise_score(
         score_runs([dialled])
-    ) and "At rest" in calibration_summary(keypad_model)
+    ) and "At rest" in summarise_calibration(keypad_model)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import plan_for
 
-from psybci.analysis.summaries import calibration_summary
+from psybci.analysis.summaries import summarise_calibration
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.folds import split_trials
 from psybci.calibration.training import train
@@ -40,8 +40,8 @@ def test_the_operator_is_told_what_to_use(model):
     assert found.above_chance and found.auc > 0.88 and len(found.expected_accuracy) == 10
     count = found.repetitions
     assert found.expected_accuracy[count - 2] < 0.98 <= found.expected_accuracy[count - 1]
-    assert f"Use {count} repetitions" in calibration_summary(model)
-    assert "SIMULATED" in calibration_summary(model)
+    assert f"Use {count} repetitions" in summarise_calibration(model)
+    assert "SIMULATED" in summarise_calibration(model)
 
 
 def test_symbols_that_tie_share_the_expected_accuracy():
@@ -73,7 +73,7 @@ def test_bad_channels_are_named_and_left_out(recording, later):
     faults = {"Fz": "flat", "P3": "railed", "P4": "non-finite", "Oz": "noisy"}
     assert model.diagnostics.bad_channels == faults
     assert model.ch_names == ("Cz", "Pz", "PO7", "PO8")
-    assert "P3 (railed)" in calibration_summary(model)
+    assert "P3 (railed)" in summarise_calibration(model)
     assert evaluate_model(model, [later])["auc"] > 0.85
     with pytest.raises(PsybciError, match="No channel has a usable signal"):
         train([replace(recording, data=0 * data)], ErpSettings())

@@ -6,7 +6,7 @@ from support import psybci, psybci_json
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.storage.protocols import built_in_names, load_protocol, usual_protocol_names
+from psybci.storage.protocols import list_built_in_protocols, list_usual_protocols, load_protocol
 
 PLUGIN = """
 from pathlib import Path
@@ -35,12 +35,12 @@ def explain(*arguments):
 
 
 def test_the_usual_protocols_come_first_and_the_others_by_name():
-    usual = usual_protocol_names()
-    assert list_names() == usual + sorted(set(built_in_names()) - set(usual))
+    usual = list_usual_protocols()
+    assert list_names() == usual + sorted(set(list_built_in_protocols()) - set(usual))
     found = list_names("--find", "ssvep TELEPHONE")
     assert found[0] == "ssvep-keypad" and "p300-rowcol" not in found
     listed = psybci_json("protocols")
-    assert [protocol["name"] for protocol in listed] == built_in_names()
+    assert [protocol["name"] for protocol in listed] == list_built_in_protocols()
     assert all(protocol["paradigm"] and protocol["citation"] for protocol in listed)
 
 
@@ -70,7 +70,7 @@ def test_keys_are_those_of_the_protocol_with_its_values():
 @pytest.mark.parametrize("columns", [80, 120])
 def test_every_protocols_keys_fit_the_terminal(columns, monkeypatch):
     monkeypatch.setenv("COLUMNS", str(columns))
-    for name in built_in_names():
+    for name in list_built_in_protocols():
         lines = psybci("protocols", name, "--keys").stdout.splitlines()
         assert columns - 15 < max(map(len, lines)) <= columns
         shown = {line.split()[0] for line in lines if line[:1].strip()}

@@ -8,7 +8,7 @@ from support import Amplifier
 from psybci import api
 from psybci.api.operating.settings import SettingsForms, list_files_with
 from psybci.errors import PsybciError
-from psybci.storage.protocols import StoredProtocol, built_in_names, load_protocol
+from psybci.storage.protocols import StoredProtocol, list_built_in_protocols, load_protocol
 
 RIG = """source = "lsl"  # the usual one
 [amplifier]
@@ -48,7 +48,7 @@ def test_a_wrong_value_is_refused_with_its_key(forms, setting):
         forms.describe_protocol("p300-rowcol", setting)
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", list_built_in_protocols())
 def test_every_list_and_table_reads_back_as_the_form_shows_it(forms, name):
     fields = [f for f in forms.describe_protocol(name) if f.kind in ("list", "table") and f.text]
     assert load_protocol(name, [f"{f.name}={f.text}" for f in fields]) == load_protocol(name)

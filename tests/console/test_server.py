@@ -13,7 +13,7 @@ from console.browsing import console
 from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person, two_conditions
 
 from psybci import api
-from psybci.analysis.summaries import score_summary
+from psybci.analysis.summaries import summarise_score
 from psybci.api.results import compute_score
 from psybci.console.state import ConsoleState
 from psybci.storage.register.runs import RunRecord
@@ -261,5 +261,5 @@ def test_a_resampled_person_is_not_called_simulated(calibration_run, tmp_path):
     (run,) = ConsoleState(tmp_path, None).store.runs(simulated=True)
     assert run.stand_in == "resampled"
     score = compute_score([tmp_path / run.run], None, False)
-    assert score_summary(score, run.stand_in).startswith("RESAMPLED participant")
-    assert "RESAMPLED" in score_summary(score)
+    assert summarise_score(score, run.stand_in).startswith("RESAMPLED participant")
+    assert "RESAMPLED" in summarise_score(score)

@@ -13,14 +13,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from psybci.calibration.model_file import collect_estimator_classes
-from psybci.calibration.registry import all_families, decoders_of
+from psybci.calibration.registry import get_decoders, list_families
 from psybci.calibration.stored import Estimator
 from psybci.decoding.artefacts import ArtifactHandler
 from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.decoding.erp import XdawnLda
 from psybci.decoding.evidence import Evidence
-from psybci.decoding.external import unfitted
-from psybci.decoding.transfer import class_scores
+from psybci.decoding.external import make_unfitted
+from psybci.decoding.transfer import score_classes
 
 PATTERN = np.array([1.0, -1, 0.5, 0, 0, -0.5])
 
@@ -95,7 +95,7 @@ class Problem(NamedTuple):
     y: np.ndarray
     given: dict[str, Any] = {}
     fit: Callable = lambda decoder, X, y: decoder.fit(X, y)
-    score: Callable = class_scores
+    score: Callable = score_classes
 
 
 def add_noise(signals):
@@ -169,8 +169,8 @@ PROBLEMS = {
 }
 DECODERS = {
     f"{family.general_name}/{name}": kind
-    for family in all_families().values()
-    for name, kind in decoders_of(family).all().items()
+    for family in list_families().values()
+    for name, kind in get_decoders(family).all().items()
 }
 SKLEARN_CHECKS = (
     estimator_checks.check_estimator_repr,
@@ -193,7 +193,9 @@ def store_and_read(decoder):
 @pytest.mark.parametrize("name", DECODERS)
 def test_a_decoder_finds_a_planted_effect_and_survives_cloning_and_storing(name):
     X, y, given, fit, score = PROBLEMS[name.partition("/")[0]]()
-    decoder = unfitted(DECODERS[name], {"sfreq": SFREQ, "ch_names": CH_NAMES} | given, {}, False)
+    decoder = make_unfitted(
+        DECODERS[name], {"sfreq": SFREQ, "ch_names": CH_NAMES} | given, {}, False
+    )
     for check in SKLEARN_CHECKS:
         check(type(decoder).__name__, decoder)
 

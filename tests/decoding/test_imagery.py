@@ -21,7 +21,7 @@ from psybci.decoding.imagery.spectra import (
     pick_best_pair,
 )
 from psybci.decoding.imagery.translation import Switch, Thresholds, Translation
-from psybci.decoding.tangent import reference_whitener, tangent_vectors
+from psybci.decoding.tangent import fit_reference_whitener, map_to_tangent_space
 from psybci.errors import PsybciError
 
 AR = np.array([1.2, -0.8])
@@ -87,7 +87,7 @@ def test_csp_filters_agree_with_mne():
 def test_tangent_vectors_agree_with_pyriemann():
     X = 1e6 * rhythms(2)[0]
     covariances = X @ X.swapaxes(1, 2)
-    ours = tangent_vectors(covariances, reference_whitener(covariances))
+    ours = map_to_tangent_space(covariances, fit_reference_whitener(covariances))
     np.testing.assert_allclose(ours, TheirTangentSpace().fit_transform(covariances), atol=1e-3)
 
 

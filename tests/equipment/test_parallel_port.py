@@ -14,7 +14,7 @@ import pytest
 from psybci.acquisition.devices.triggers import USUAL_CODES, TriggerPort
 from psybci.acquisition.rig.settings import RigFile, Screen, Triggers, load_rig
 from psybci.core.events import Marker
-from psybci.core.settings import with_overrides
+from psybci.core.settings import apply_overrides
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.doctor import examine
 from psybci.sessions.equipment.trigger_ports import open_lines
@@ -87,7 +87,7 @@ def test_a_port_that_a_system_cannot_have_is_refused(platform, port, fix, monkey
 def test_an_address_is_taken_as_a_number_or_as_text(tmp_path):
     (rig := tmp_path / "rig.toml").write_text("[triggers]\nport = 0x378\n")
     assert load_rig(rig).triggers.port == "0x378"
-    assert with_overrides(RigFile(), ["triggers.port=0xD010"]).triggers.port == "0xD010"
+    assert apply_overrides(RigFile(), ["triggers.port=0xD010"]).triggers.port == "0xD010"
     # COM3 may be meant, and 3 is no address to write to.
     rig.write_text("[triggers]\nport = 3\n")
     with pytest.raises(PsybciError, match=r"triggers\.port"):

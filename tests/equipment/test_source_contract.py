@@ -13,7 +13,7 @@ from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.errors import PsybciError
-from psybci.sessions.equipment.monitoring import resting_feed
+from psybci.sessions.equipment.monitoring import make_resting_feed
 from psybci.sessions.sources import SOURCES, Source
 
 pytestmark = pytest.mark.live
@@ -56,7 +56,7 @@ def test_it_tells_whose_eeg_it_gives(case):
 
 def test_it_gives_the_samples_that_it_announces(case):
     source = Source.parse(case.text)
-    process = resting_feed(source, SETTINGS)
+    process = make_resting_feed(source, SETTINGS)
     rate = source.find_rate(SETTINGS, process.simulation.sfreq)
     if source.is_external:
         with pytest.raises(PsybciError, match="on LSL already"):
@@ -79,7 +79,7 @@ def test_it_gives_the_samples_that_it_announces(case):
 
 def test_a_lag_needs_no_new_stream(case):
     source = Source.parse(case.text)
-    simulation = resting_feed(source, SETTINGS).simulation
+    simulation = make_resting_feed(source, SETTINGS).simulation
     lagging = AmplifierSettings(lag_s=0.02)
     assert source.describe_stream(lagging, simulation) == source.describe_stream(
         SETTINGS, simulation

@@ -24,19 +24,19 @@ from support import (
     read_tsv,
 )
 
-from psybci.acquisition.devices.board import BOARDS, Board, board_description
+from psybci.acquisition.devices.board import BOARDS, Board, describe_board
 from psybci.acquisition.devices.triggers import code_of
 from psybci.acquisition.files import read_eeg_file
 from psybci.acquisition.lsl.outlets import Outlets
 from psybci.acquisition.rig.settings import AmplifierSettings
-from psybci.core.events import Marker, with_sound_start
+from psybci.core.events import Marker, add_sound_start
 from psybci.errors import PsybciError
-from psybci.framework.dry_run import calibration_frames
+from psybci.framework.dry_run import play_calibration
 from psybci.framework.scene import Sound
 from psybci.sessions.running import perform_run
 from psybci.stimuli.speaker import Speaker
 from psybci.storage.manifest import Rig
-from psybci.storage.tables import touched_by_drop
+from psybci.storage.tables import is_touched_by_drop
 
 pytestmark = pytest.mark.live
 SHORT = (*BRISK, "calibration.text=A", "calibration.repetitions=1")
@@ -46,7 +46,7 @@ def test_real_eeg_comes_through_brainflow_and_lsl_sample_for_sample(data, tmp_pa
     microvolts = (
         1e6 * read_eeg_file(data / "ssvep-openvep" / "sub-01_run-1_eeg.fif").data[:, :15_000]
     ).round(6)
-    model_info, kept = board_description("cyton"), np.flatnonzero(np.arange(15_000) % 400 != 399)
+    model_info, kept = describe_board("cyton"), np.flatnonzero(np.arange(15_000) % 400 != 399)
     table = np.zeros((model_info["num_rows"], 15_000))
     table[model_info["eeg_channels"]], table[0] = microvolts, np.arange(15_000) % 256
     table[model_info["timestamp_channel"]] = 1.7e9 + np.arange(15_000) / 250
@@ -71,7 +71,7 @@ def test_real_eeg_comes_through_brainflow_and_lsl_sample_for_sample(data, tmp_pa
 
 
 def test_a_board_that_falls_silent_is_opened_again(tmp_path, caplog):
-    model_info = board_description("cyton")
+    model_info = describe_board("cyton")
     table = np.zeros((model_info["num_rows"], 500))
     table[0], table[1] = np.arange(500) % 256, np.arange(500)
     table[model_info["timestamp_channel"]] = 1.7e9 + np.arange(500) / 250
@@ -207,7 +207,7 @@ def test_a_board_that_is_unknown_or_absent_is_named(tmp_path):
 def test_triggers_tell_every_class_apart_unless_the_rig_sets_them(protocol, tmp_path):
     plan = plan_for(tmp_path, protocol=protocol)
     codes, sent = plan.trigger_codes(), {}
-    for event in (e for frame in calibration_frames(plan.protocol, 400) for e in frame.events):
+    for event in (e for frame in play_calibration(plan.protocol, 400) for e in frame.events):
         if "trial_type" in event.data:
             sent[event.data["trial_type"]] = code_of(event.name, event.data, codes)
     assert sent and len(set(sent.values()) - {0, 6}) == len(sent)
@@ -219,7 +219,7 @@ def test_a_sound_is_stamped_at_its_start_and_gets_its_own_lag():
     heard, both = (
         Marker("stimulus", 5.0, {"sound_lead": 6, "seen": seen}) for seen in (False, True)
     )
-    times = [rig.aligned(with_sound_start(m, 5.004)).time + rig.lag_s for m in (heard, both)]
+    times = [rig.aligned(add_sound_start(m, 5.004)).time + rig.lag_s for m in (heard, both)]
     assert times == pytest.approx([5.014, 5.03])
 
 
@@ -231,7 +231,7 @@ def test_a_late_sound_has_its_true_time_and_a_flag(late_s):
     speaker.tracks, speaker._asked_at = {sound: SimpleNamespace(status=status)}, {sound: 4.9}
     speaker.now = lambda: 5.0
     due = Marker("stimulus", 5.0, {"sound_lead": 6}, 30)
-    marker = with_sound_start(due, 5.0 - speaker.started_ago_s(sound))
+    marker = add_sound_start(due, 5.0 - speaker.started_ago_s(sound))
     assert marker.time == pytest.approx(5.0 + (late_s or 0))
     run = SimpleNamespace(frames=np.arange(60), late=np.zeros(60, bool))
-    assert touched_by_drop(run, Marker.from_json(marker.to_json(), 5.0)) == (late_s != 0.004)
+    assert is_touched_by_drop(run, Marker.from_json(marker.to_json(), 5.0)) == (late_s != 0.004)

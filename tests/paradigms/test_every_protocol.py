@@ -17,10 +17,10 @@ from psybci.calibration.training import train
 from psybci.framework.paradigm import PARADIGMS
 from psybci.sessions.running import perform_run
 from psybci.storage.protocols import (
-    built_in_names,
+    list_built_in_protocols,
+    list_usual_protocols,
     load_protocol,
-    protocol_text,
-    usual_protocol_names,
+    read_protocol_text,
 )
 
 CALIBRATION_S = 90
@@ -39,7 +39,7 @@ GRID = "simulator.ch_names=G4,G10,G11,G12,G18,G20,G23"
 
 
 def trains_model(name):
-    table = tomllib.loads(protocol_text(name))
+    table = tomllib.loads(read_protocol_text(name))
     return PARADIGMS[table["paradigm"]].trains_model
 
 
@@ -58,7 +58,7 @@ def shorten(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in built_in_names() if trains_model(name)])
+@pytest.mark.parametrize("name", [name for name in list_built_in_protocols() if trains_model(name)])
 def test_it_finds_a_planted_response_and_replays(name, tmp_path):
     plan = plan_for(tmp_path, *shorten(name), protocol=name)
     plan = replace(plan, protocol=plan.protocol.for_demo())
@@ -76,7 +76,9 @@ def test_it_finds_a_planted_response_and_replays(name, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in built_in_names() if not trains_model(name)])
+@pytest.mark.parametrize(
+    "name", [name for name in list_built_in_protocols() if not trains_model(name)]
+)
 def test_a_session_that_trains_no_model_is_one_run_and_its_report(name, tmp_path):
     found = api.session(name, source="sim", display="none", out=tmp_path, settings=shorten(name))
     assert found["complete"] and len(found["calibration"]) == 1
@@ -85,4 +87,4 @@ def test_a_session_that_trains_no_model_is_one_run_and_its_report(name, tmp_path
 
 
 def test_the_usual_protocols_are_a_dozen_built_in_ones():
-    assert len(set(usual_protocol_names()) & set(built_in_names())) == 12
+    assert len(set(list_usual_protocols()) & set(list_built_in_protocols())) == 12

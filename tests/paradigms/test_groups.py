@@ -12,7 +12,7 @@ from psybci.errors import PsybciError
 from psybci.paradigms.p300.flash_groups import deal_checkerboard, deal_groups
 from psybci.paradigms.p300.flash_order import make_order
 from psybci.paradigms.p300.protocol import Groups
-from psybci.paradigms.typing.language.loading import language_for, load_language
+from psybci.paradigms.typing.language.loading import load_language, make_language_model
 from psybci.paradigms.typing.matrix import TypedLine
 from psybci.paradigms.typing.prediction import Prediction
 
@@ -141,6 +141,6 @@ def test_other_languages_and_the_labs_own_text(tmp_path):
 def test_the_word_list_alone_can_offer_a_word_with_an_apostrophe(tmp_path):
     settings = ("language.model=", "language.learns=false")
     protocol = plan_for(tmp_path, *settings, protocol="p300-talk").protocol
-    prediction = Prediction(protocol.matrix, protocol.language, language_for(protocol))
+    prediction = Prediction(protocol.matrix, protocol.language, make_language_model(protocol))
     _, words = prediction.after(TypedLine([], typed=[*"DON"]))
     assert [*"DON'T_"] in words.values()

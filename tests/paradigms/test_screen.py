@@ -9,9 +9,9 @@ from support import drive, events, plan_for
 
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import Tick
-from psybci.framework.protocol import LANGUAGES, catalogue, sentences, wording
-from psybci.framework.scene import BLACK, FLASH, LIT, painted
-from psybci.storage.protocols import built_in_names, load_protocol
+from psybci.framework.protocol import LANGUAGES, list_wording, load_catalogue, split_sentences
+from psybci.framework.scene import BLACK, FLASH, LIT, apply_palette
+from psybci.storage.protocols import list_built_in_protocols, load_protocol
 
 
 def texts_in(value):
@@ -22,15 +22,15 @@ def texts_in(value):
     ]
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", list_built_in_protocols())
 def test_every_built_in_sentence_is_translated(name):
     said = [
         s
-        for *_, value in wording(load_protocol(name))
+        for *_, value in list_wording(load_protocol(name))
         for t in texts_in(value)
-        for s in sentences(t)
+        for s in split_sentences(t)
     ]
-    assert [s for s in said if re.search("[a-z]{2}", s) and s not in catalogue("de")] == []
+    assert [s for s in said if re.search("[a-z]{2}", s) and s not in load_catalogue("de")] == []
     for language in LANGUAGES:
         assert load_protocol(name, [f"language={language}"]).words.ready != "Get ready"
 
@@ -67,8 +67,8 @@ def test_colours_leave_flicker_and_the_patch_alone():
     palette = load_protocol(
         "p300-rowcol", ["background=white", "flash_color=#f00"]
     ).appearance.palette()
-    assert palette["text"] == BLACK and painted(FLASH, palette) == (1, 0, 0)
-    assert painted(LIT, palette) == LIT and painted(BLACK, palette) == BLACK
+    assert palette["text"] == BLACK and apply_palette(FLASH, palette) == (1, 0, 0)
+    assert apply_palette(LIT, palette) == LIT and apply_palette(BLACK, palette) == BLACK
 
 
 def test_flashes_show_each_of_several_pictures(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from support import RELEASED, close_to, mark_replications, released_score, released_visit
 
 from psybci import api
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.core.plugins import use_plugin
 from psybci.storage.run import Run
 
@@ -61,7 +61,7 @@ def test_the_same_seed_gives_the_same_visit(name, tmp_path):
     check_score(name, now["score"])
     assert [api.replay(run)["decisions"] for run in now["online"]] == then["decisions"]
     run = Run(Path(now["online"][0]))
-    assert all((run.folder / table.file).exists() for table in task_of(run).tables(run))
+    assert all((run.folder / table.file).exists() for table in read_task(run).tables(run))
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 from support import QUICK, MadeRun, drive, events, plan_for
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.replications.switch.course import Course, SwitchSpec
 
 
@@ -39,4 +39,4 @@ def test_stops_false_moves_and_delays():
     assert run.score().n_selections == 2
 
     empty = MadeRun(task)
-    assert task_of(run).score([empty, run]).chance == run.score().chance
+    assert read_task(run).score([empty, run]).chance == run.score().chance

@@ -29,7 +29,7 @@ from psybci.calibration.training import online_decoder
 from psybci.decoding.statistics import ALPHA
 from psybci.paradigms.imagery.task import read_trials
 from psybci.sessions.running import perform_run
-from psybci.storage.models import latest_model
+from psybci.storage.models import find_latest_model
 from psybci.storage.run import Run
 
 pytestmark = pytest.mark.slow
@@ -156,7 +156,7 @@ def test_a_generic_model_needs_no_calibration(tmp_path):
 def test_prototypes_adapt_online(tmp_path):
     plan, run = run_loop(tmp_path, "buttfield2006-adaptive", *TRIALS, "limit_s=2")
     check_control(run)
-    adapted = load_model(latest_model(run.folder))
+    adapted = load_model(find_latest_model(run.folder))
     assert (plan.model.estimator.means_ != adapted.estimator.means_).any()
 
 

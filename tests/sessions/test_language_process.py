@@ -7,8 +7,8 @@ import pytest
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.paradigms.typing.language.loading import language_for
-from psybci.paradigms.typing.language.process import language_process, model_folder
+from psybci.paradigms.typing.language.loading import make_language_model
+from psybci.paradigms.typing.language.process import find_model_folder, start_language_process
 from psybci.storage.protocols import load_protocol
 from psybci.storage.run import Run
 
@@ -31,15 +31,15 @@ def protocol():
     pytest.importorskip("transformers")
     protocol = load_protocol("p300-talk").changed("language", model=SMALLEST)
     yield protocol
-    language_process(SMALLEST, "en").close()
-    language_process.cache_clear()
+    start_language_process(SMALLEST, "en").close()
+    start_language_process.cache_clear()
 
 
 @pytest.mark.slow
 def test_a_model_that_stalls_or_dies_starts_again_but_not_for_ever(protocol, monkeypatch, caplog):
-    language_for(protocol).after("thank you very ")
+    make_language_model(protocol).after("thank you very ")
     assert model_process().nice() == psutil.Process().nice()
-    language = language_for(protocol, wait=False)
+    language = make_language_model(protocol, wait=False)
     assert (low := model_process().nice()) != psutil.Process().nice()
 
     def wait_for(message):
@@ -61,11 +61,11 @@ def test_a_model_that_stalls_or_dies_starts_again_but_not_for_ever(protocol, mon
         assert wait_for("no answer in 0.5 s") > 1
         assert wait_for("works again") > 1
     assert not stalled.is_running() and model_process().nice() == low
-    assert language_for(protocol).after("so thank you very ")[0]["m"] > 0.7
+    assert make_language_model(protocol).after("so thank you very ")[0]["m"] > 0.7
 
     for process in (*model_process().children(), model_process()):
         process.kill()
-    waiting = language_for(protocol)
+    waiting = make_language_model(protocol)
     for text in ("good mornin", "good evenin"):
         letters, _ = waiting.after(text)
         assert waiting.was_late and max(letters, key=letters.get) == "g"
@@ -102,7 +102,7 @@ def test_a_causal_model_reads_the_whole_text_and_a_run_replays_without_it(tmp_pa
     found = api.session("cvep-talk", text="thank you very much", settings=WITH_SMALLEST, **given)
     assert found["score"]["selections_per_char"] < 0.45
     assert all("from_word_list" not in m.data for m in Run(Path(found["online"][0])).named("prior"))
-    commit = Path(model_folder(SMALLEST)).name
+    commit = Path(find_model_folder(SMALLEST)).name
     versions = Run(Path(found["online"][0])).manifest.versions
     assert len(commit) == 40 and versions["language_model"] == f"{SMALLEST}@{commit}"
     assert api.replay(found["online"][0])["identical"]

@@ -12,10 +12,10 @@ from psybci.core.events import Decision, Marker
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import Tick
 from psybci.framework.scene import Text
-from psybci.paradigms.typing.language.loading import language_for
+from psybci.paradigms.typing.language.loading import make_language_model
 from psybci.paradigms.typing.matrix import TypedLine
 from psybci.paradigms.typing.prediction import Prediction
-from psybci.paradigms.typing.talk import MAX_LINE, as_written
+from psybci.paradigms.typing.talk import MAX_LINE, capitalise_text
 from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.running import perform_run
 from psybci.storage.protocols import load_protocol
@@ -104,9 +104,9 @@ def test_actions_change_the_line_and_undo_takes_each_back():
     assert after(*"AB_CD", "WORD", "UNDO").text() == "Ab cd"
     assert after(*"AB", "THANKS", "SAY").to_speak == "Ab thank you."
     assert after(*"AB", "SAY", *"_C", "SAY").to_speak == "C"
-    assert as_written("HELLO , I'M HERE . AM I LATE?") == "Hello, I'm here. Am I late?"
-    assert as_written("TUTTI I GIORNI", language="it") == "Tutti i giorni"
-    assert as_written("iyi bir kız. ırmak", language="tr") == "İyi bir kız. Irmak"
+    assert capitalise_text("HELLO , I'M HERE . AM I LATE?") == "Hello, I'm here. Am I late?"
+    assert capitalise_text("TUTTI I GIORNI", language="it") == "Tutti i giorni"
+    assert capitalise_text("iyi bir kız. ırmak", language="tr") == "İyi bir kız. Irmak"
 
 
 def test_no_single_selection_ends_or_loses_more_than_undo_gives_back():
@@ -207,9 +207,9 @@ def test_a_long_text_is_whole_in_the_files_and_in_another_program(talk, folder, 
     text = " ".join(word + rng.choice(["", "", "", ",", "."]) for word in words)
     frames = talk(*text.replace(" ", "_"), "PAUSE", settings=SENDING)
     assert max(len(data["line"]) for _, data in events(frames, "feedback")) <= MAX_LINE + 1
-    assert len(events(frames, "put_away")) > 1 and field.text == as_written(text)
+    assert len(events(frames, "put_away")) > 1 and field.text == capitalise_text(text)
     kept = read(folder / "my-sentences.txt") + read(folder / "unfinished-text.txt")
-    assert kept.split() == as_written(text).split()
+    assert kept.split() == capitalise_text(text).split()
 
 
 @pytest.mark.parametrize("name", KEYBOARDS)
@@ -286,7 +286,7 @@ def test_looking_away_ends_nothing_and_sends_nothing(tmp_path, folder, field):
 def test_backspace_is_as_likely_as_the_last_selection_was_doubtful():
     protocol, shares = load_protocol("p300-talk"), []
     for lead in (0.5, 9):
-        prediction = Prediction(protocol.matrix, protocol.language, language_for(protocol))
+        prediction = Prediction(protocol.matrix, protocol.language, make_language_model(protocol))
         prediction.selected("A", {"A": lead, "B": 0})
         shares.append(prediction.after(after("A"))[0]["⌫"])
     assert shares == [pytest.approx(0.37, abs=0.02), pytest.approx(0.01, abs=0.003)]

@@ -58,7 +58,7 @@ def test_each_marker_has_its_sound_in_the_right_ear_at_the_right_sample(tmp_path
 
 PLAYING = """
 import time
-from psybci.paradigms.framework.scene import Sound
+from psybci.framework.scene import Sound
 from psybci.stimuli.speaker import Speaker
 left, right = Sound("", 500, 0.2, "left"), Sound("", 2000, 0.2, "right")
 speaker = Speaker([left, right])

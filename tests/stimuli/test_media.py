@@ -13,7 +13,7 @@ from PIL import Image, ImageGrab
 from support import BRISK, plan_for, psybci_json, psybci_process, sets
 
 from psybci.acquisition.lsl import transport as lsl
-from psybci.framework.dry_run import calibration_frames
+from psybci.framework.dry_run import play_calibration
 from psybci.framework.scene import Sound
 from psybci.sessions.frame_loop import play
 from psybci.stimuli.opening import open_window
@@ -183,7 +183,7 @@ def test_pictures_keep_alpha_depth_shape_and_size_in_the_window_and_on_the_sheet
     painter, found = Painter(protocol.screen, protocol.appearance.palette()), []
     with contextlib.closing(open_window(protocol.screen, lsl.clock, paced=True)) as display:
         display.apply_theme(protocol.screen, protocol.appearance.palette())
-        for frame in calibration_frames(protocol, 60):
+        for frame in play_calibration(protocol, 60):
             loading = frame.scene if frame.scene.upcoming else locals().get("loading")
             if frame.scene.image and frame.events and frame.events[0].name == "stimulus":
                 while not (display.show(loading) and display.loaded):

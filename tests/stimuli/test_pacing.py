@@ -3,7 +3,7 @@ import pytest
 from virtual_monitor import SteppedMonitor
 
 from psybci.errors import PsybciError
-from psybci.stimuli.display import NoVsync, Pacer, late_flips, measure_refresh
+from psybci.stimuli.display import NoVsync, Pacer, find_late_flips, measure_refresh
 
 
 @pytest.fixture(autouse=True)
@@ -63,7 +63,7 @@ def test_a_paced_frame_that_misses_its_slot_counts_as_late():
         pacer.wait()
         times.append(monitor.now)
     np.testing.assert_allclose(times, [0.01, 0.02, 0.04, 0.05], atol=1e-4)
-    assert late_flips(np.array(times), 100).tolist() == [False, False, True, False]
+    assert find_late_flips(np.array(times), 100).tolist() == [False, False, True, False]
 
 
 @pytest.mark.parametrize(

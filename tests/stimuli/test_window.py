@@ -16,9 +16,9 @@ from psybci.acquisition.rig.settings import Screen
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import Tick
 from psybci.framework.scene import WHITE, Scene, Text
-from psybci.paradigms.cvep.protocol import light_of
+from psybci.paradigms.cvep.protocol import render_codes
 from psybci.sessions.frame_loop import play
-from psybci.stimuli.fonts import font_for
+from psybci.stimuli.fonts import find_font
 from psybci.stimuli.opening import open_window
 
 pytestmark = pytest.mark.usefixtures("screen")
@@ -202,7 +202,7 @@ def test_each_key_shows_its_own_symbol(tmp_path):
     def drawn(symbol):
         image = Image.new("L", (200, 200))
         ImageDraw.Draw(image).text(
-            (40, 40), symbol, 255, ImageFont.truetype(font_for(symbol, "bold"), 90)
+            (40, 40), symbol, 255, ImageFont.truetype(find_font(symbol, "bold"), 90)
         )
         return shape(np.asarray(image))
 
@@ -219,9 +219,9 @@ def test_a_missing_monitor_font_or_glyph_is_named():
     with pytest.raises(PsybciError, match=r"no monitor 3\. Found: 0 \(1280 x 720\)"):
         open_window(Screen(monitor=3), lsl.clock, paced=True)
     with pytest.raises(PsybciError, match="'Nonesuch' is neither a file nor an installed font"):
-        font_for("A", "bold", "Nonesuch")
+        find_font("A", "bold", "Nonesuch")
     with pytest.raises(PsybciError, match=r"U\+10FF00"):
-        font_for("A\U0010ff00", "bold")
+        find_font("A\U0010ff00", "bold")
 
 
 def test_each_key_shows_its_code_also_after_a_dropped_frame(tmp_path):
@@ -241,6 +241,6 @@ def test_each_key_shows_its_code_also_after_a_dropped_frame(tmp_path):
             if onset := onset or ("flicker" in events and time):
                 shown[round(60 * (time - onset))] = grab()[corners] / 255
             frame = frames.send(Tick(time))
-    expected = light_of(paradigm.task().rule["codes"], 130, late=late)
+    expected = render_codes(paradigm.task().rule["codes"], 130, late=late)
     assert late == [(20, 22)]
     np.testing.assert_array_equal(np.transpose([*shown.values()]), expected[:, [*shown]])

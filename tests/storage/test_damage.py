@@ -14,7 +14,7 @@ from psybci.calibration.model_file import load_model
 from psybci.core.events import Marker
 from psybci.errors import PsybciError
 from psybci.sessions.recorder import DecoderFault, Recorder
-from psybci.storage.run import Run, if_damaged
+from psybci.storage.run import Run, report_damage
 
 RELEASED = Path(__file__).parents[1] / "released" / "v1"
 
@@ -99,11 +99,14 @@ def test_a_model_cannot_ask_for_unbounded_memory(tmp_path):
 
 def test_a_fault_of_ours_is_not_blamed_on_a_whole_run(online_run, tmp_path):
     folder = shutil.copytree(online_run.folder, tmp_path / "run")
-    with pytest.raises(KeyError), if_damaged(folder):
+    with pytest.raises(KeyError), report_damage(folder):
         raise KeyError("ours")
     with (folder / "recording.xdf").open("ab") as file:
         file.write(b"x")
-    with pytest.raises(PsybciError, match=r"damaged: recording\.xdf changed"), if_damaged(folder):
+    with (
+        pytest.raises(PsybciError, match=r"damaged: recording\.xdf changed"),
+        report_damage(folder),
+    ):
         raise KeyError("theirs")
 
 

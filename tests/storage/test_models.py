@@ -11,7 +11,7 @@ from small_study import Killed, kill_at
 from psybci import api
 from psybci.calibration.model import StartCheck
 from psybci.calibration.model_file import load_model
-from psybci.decoding.transfer import Transfer, class_scores, drop_top_ups
+from psybci.decoding.transfer import Transfer, drop_top_ups, score_classes
 from psybci.errors import PsybciError
 from psybci.paradigms.imagery.model import ImageryDiagnostics
 from psybci.storage.models import find_last_model
@@ -143,7 +143,7 @@ def test_a_model_that_an_earlier_version_wrapped_day_after_day_is_unwrapped():
     short = drop_top_ups(twice.estimator)
     assert not isinstance(short.parts_["start"].parts_["start"], Transfer)
     epochs = np.random.default_rng(0).normal(0, 1e-5, (9, 2, twice.epoching.n_bins(twice.sfreq)))
-    assert short.scores(epochs) == pytest.approx(class_scores(first.estimator, epochs))
+    assert short.scores(epochs) == pytest.approx(score_classes(first.estimator, epochs))
 
 
 @pytest.mark.parametrize("stage", ["Calibration run", "Online run"])

@@ -3,12 +3,12 @@ import re
 import pytest
 
 from psybci.errors import PsybciError
-from psybci.storage.protocols import built_in_names, load_protocol, protocol_text
+from psybci.storage.protocols import list_built_in_protocols, load_protocol, read_protocol_text
 
-TEXT = protocol_text("p300-rowcol")
+TEXT = read_protocol_text("p300-rowcol")
 
 
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", list_built_in_protocols())
 def test_built_in_protocols_say_where_they_come_from(name):
     protocol = load_protocol(name.upper())
     assert protocol.name == name and protocol.citation and protocol.ours

@@ -32,7 +32,7 @@ from psybci import api
 from psybci.api.operating.store import DataStore, RegisterAction
 from psybci.calibration.model_file import load_model
 from psybci.errors import PsybciError
-from psybci.sessions.resampling import likeness_for
+from psybci.sessions.resampling import load_likeness
 from psybci.storage.dataset import Dataset
 from psybci.storage.models import open_model
 from psybci.storage.protocols import load_protocol
@@ -148,7 +148,7 @@ class Lab(RuleBasedStateMachine):
             # It obeys the real study's refusals.
             with contextlib.suppress(PsybciError):
                 study.visit(typed, source="sim")
-            if not store.records_register(simulated=True).person(typed).erased:
+            if not store.find_records_register(simulated=True).person(typed).erased:
                 store.participant(typed, True, {"screening": "failed", "consent": "withdrawn"})
                 assert Dataset(study.out).left_out.withdrawn == withdrawn
                 given = {"subject": typed, "confirm": typed, "reason": "Practice."}
@@ -244,7 +244,7 @@ class Lab(RuleBasedStateMachine):
     def resample(self, number, from_export):
         source = self.exports[-1] if from_export and self.exports else self.study.out
         try:
-            likeness = likeness_for(str(source), str(number), load_protocol("p300-rowcol"))
+            likeness = load_likeness(str(source), str(number), load_protocol("p300-rowcol"))
         except PsybciError:
             return
         assert not self.blind

@@ -13,9 +13,9 @@ from psybci.errors import PsybciError
 from psybci.storage.register import journal
 from psybci.storage.register.entries import SecretDrawn, VisitBegan, VisitLog
 from psybci.storage.register.study import Register
-from psybci.studies.design import counted_ids, load_design
+from psybci.studies.design import load_design, make_counted_ids
 from psybci.studies.enrolment import Enrolment
-from psybci.studies.schedule import conditions_of, shown_names
+from psybci.studies.schedule import make_blind_codes, order_conditions
 
 BOTH = "\n".join(GROUPS)
 RELEASED = Path(__file__).parents[1] / "released" / "2bb274b"
@@ -84,8 +84,8 @@ def test_one_persons_order_and_codes_tell_nobody_elses(tmp_path, order):
     orders, codes = set(), set()
     for study in studies(design, tmp_path, 40):
         pair = study.place_of("01"), study.place_of("02")
-        orders.add(tuple(conditions_of(design, place, 1)[0] for place in pair))
-        codes.add(tuple(shown_names(design, place)["a"] for place in pair))
+        orders.add(tuple(order_conditions(design, place, 1)[0] for place in pair))
+        codes.add(tuple(make_blind_codes(design, place)["a"] for place in pair))
     assert len(orders) == len(codes) == 4
 
 
@@ -93,7 +93,7 @@ def test_those_who_are_added_one_at_a_time_are_no_pair(tmp_path):
     design, pairs = blind_design(tmp_path, groups=BOTH), set()
     for number in range(25):
         for count in (4, 5, 6, 12):
-            grown = design.model_copy(update={"participants": counted_ids(count)})
+            grown = design.model_copy(update={"participants": make_counted_ids(count)})
             study = Enrolment(grown, Register(tmp_path / str(number)), False, str(number)).enrol()
         pairs.add(tuple(groups_of(study)[4:6]))
         assert groups_of(study).count("plain") == 6
@@ -135,7 +135,7 @@ def test_a_visit_does_what_was_shown_before_it_and_nothing_else_tells_the_secret
     (log,) = Register(study.out).person("01").logs
     done = [step.name for step in log.steps if step.kind == "online"]
     assert (log.group, done) == (shown[0]["group"], shown[0]["conditions"])
-    (drawn,) = Register(study.out).of_kind(SecretDrawn)
+    (drawn,) = Register(study.out).list_entries(SecretDrawn)
     assert drawn.secret not in json.dumps([visit, study.plan(), api.history(study.out)])
     files = (path for path in study.out.rglob("*") if path.is_file())
     assert [path.parent for path in files if drawn.secret.encode() in path.read_bytes()] == [
@@ -173,7 +173,7 @@ def test_a_released_register_goes_on_and_is_then_refused_by_that_release(tmp_pat
     out = shutil.copytree(RELEASED / "study", tmp_path / "study")
     design = load_design(RELEASED / "masked.toml")
     before = Enrolment(design, Register(out), True).places
-    grown = design.model_copy(update={"participants": counted_ids(10)})
+    grown = design.model_copy(update={"participants": make_counted_ids(10)})
     places = Enrolment(grown, Register(out), True).enrol().places
     assert before.items() <= places.items()
     assert [each.subject for each in places.values() if each.concealed] == ["07", "08", "09", "10"]

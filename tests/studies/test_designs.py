@@ -11,8 +11,8 @@ from support import QUICK, bids_errors, psybci, psybci_json, read_tsv, sets
 
 from psybci import api
 from psybci.errors import PsybciError
-from psybci.studies.design import example_names
-from psybci.studies.schedule import williams_square
+from psybci.studies.design import list_example_designs
+from psybci.studies.schedule import make_williams_square
 
 DESIGN = """
 name = "flashes"
@@ -64,14 +64,14 @@ def rehearsed(build_once):
 
 @pytest.mark.parametrize("n", [2, 3, 4, 5])
 def test_the_square_balances_place_and_neighbour(n):
-    rows = williams_square(n)
+    rows = make_williams_square(n)
     places = Counter(pair for row in rows for pair in enumerate(row))
     neighbours = Counter(pair for row in rows for pair in pairwise(row))
     assert (len(places), len(neighbours)) == (n * n, n * (n - 1))
     assert len({*places.values()}) == len({*neighbours.values()}) == 1
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", list_example_designs())
 def test_every_example_can_be_planned(name, tmp_path):
     (tmp_path / "own.toml").write_text(psybci("designs", name).stdout, encoding="utf-8")
     found = psybci_json("plan", tmp_path / "own.toml")

@@ -21,14 +21,14 @@ from support import charts_drawn, psybci_json, session
 from psybci import api
 from psybci.calibration.responses.base import Averages, Cell, Recipe
 from psybci.core.channels import make_info
-from psybci.core.settings import PAPER_SECTIONS, dotted
+from psybci.core.settings import PAPER_SECTIONS, flatten_sections
 from psybci.errors import PsybciError
 from psybci.paradigms.imagery.group_response import RhythmResponse
 from psybci.paradigms.p300.group_response import EvokedResponse
 from psybci.storage.dataset import Dataset
 from psybci.storage.protocols import StoredProtocol
 from psybci.storage.run import Run
-from psybci.studies.design import design_file
+from psybci.studies.design import find_design_file
 from psybci.studies.paper.clusters import find_clusters
 from psybci.studies.paper.cohort import split_by_design
 from psybci.studies.paper.eeg import Eeg
@@ -186,7 +186,7 @@ def test_the_methods_tell_the_groups_the_screen_and_the_flow(paper):
 def test_changing_any_one_setting_between_two_groups_changes_the_methods(study):
     (cohort,) = split_by_design(Dataset(study.out), None)
     runs, before = list(cohort.items), list(StoredSettings(cohort).list_differences())
-    keys = dotted(runs[0].manifest.protocol.model_dump(mode="json"))
+    keys = flatten_sections(runs[0].manifest.protocol.model_dump(mode="json"))
     keys = [key for key in keys if not key.startswith(PAPER_SECTIONS) and key != "stimulus.look"]
     assert len(keys) > 100
     for key in keys:
@@ -225,7 +225,7 @@ def test_a_run_with_dropped_frames_is_marked_or_left_out(study, tmp_path):
 
 @pytest.mark.slow
 def test_fixed_and_adapting_decoders_can_be_told_from_the_methods(tmp_path, monkeypatch):
-    text = design_file("training").read_text("utf-8").replace('before = ["rest"]', "")
+    text = find_design_file("training").read_text("utf-8").replace('before = ["rest"]', "")
     for old, new in (
         ("participants = 16", "participants = 2"),
         ("visits = 4", "visits = 2"),

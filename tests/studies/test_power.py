@@ -11,17 +11,19 @@ from support import psybci_json
 from psybci import api
 from psybci.errors import PsybciError
 from psybci.paradigms.p300.decoder_settings import ErpSettings
-from psybci.sessions.resampling import RESAMPLED, likeness_of
+from psybci.sessions.resampling import RESAMPLED, fit_likeness
 from psybci.studies.paper.mixed_model import compute_f_tests
-from psybci.studies.power.rehearsals import refitted
-from psybci.studies.power.simulation import paired_p, split_plot_p, welch_p
+from psybci.studies.power.rehearsals import refit_models
+from psybci.studies.power.simulation import compute_paired_p, compute_split_plot_p, compute_welch_p
 
 BRIEF = {"calibration.text": "BCI", "calibration.repetitions": 6, "online.text": "AB"}
 
 
 def test_simulated_t_tests_have_the_power_of_the_formulas():
     a, b = np.random.default_rng(0).normal(size=(2, 20_000, 12))
-    paired, apart = (np.mean(p < 0.05) for p in (paired_p(a + 0.7), welch_p(a + 1, b)))
+    paired, apart = (
+        np.mean(p < 0.05) for p in (compute_paired_p(a + 0.7), compute_welch_p(a + 1, b))
+    )
     assert paired == pytest.approx(TTestPower().power(0.7, 12, 0.05), abs=0.015)
     assert apart == pytest.approx(TTestIndPower().power(1, 12, 0.05), abs=0.015)
 
@@ -40,7 +42,7 @@ def test_the_simulated_interaction_is_the_test_that_the_paper_makes():
         for g, s, v in np.ndindex(2, 5, 3)
     )
     for row in compute_f_tests(frame):
-        p_value = split_plot_p(list(y), row["effect"].split(" × "))[0]
+        p_value = compute_split_plot_p(list(y), row["effect"].split(" × "))[0]
         assert p_value == pytest.approx(row["p_value"], abs=0.005)
 
 
@@ -50,7 +52,7 @@ def test_the_refits_of_few_rehearsals_hold_the_true_accuracy():
     for _ in range(60):
         right = rng.binomial(20, expit(0.5 + 2 * x))
         scores = [about | {"x": own, "n_correct": k} for own, k in zip(x, right, strict=True)]
-        odds = [models["a"].line[0] for models in refitted("accuracy", {"a": scores}, rng)]
+        odds = [models["a"].line[0] for models in refit_models("accuracy", {"a": scores}, rng)]
         held.append(min(odds) < 0.5 < max(odds))
     assert np.mean(held) > 0.9
 
@@ -104,4 +106,4 @@ def test_with_shuffled_labels_a_resampled_participant_has_no_response(calibratio
     order = np.random.default_rng(0).permutation(len(flashes))
     labels = [{"trial_type": flashes[n].data["trial_type"]} for n in order]
     markers = tuple(replace(m, data=own) for m, own in zip(flashes, labels, strict=True))
-    assert likeness_of([replace(run, markers=markers)], "erp", ErpSettings()).size == 0
+    assert fit_likeness([replace(run, markers=markers)], "erp", ErpSettings()).size == 0

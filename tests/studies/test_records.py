@@ -180,7 +180,7 @@ def test_nothing_opens_until_a_recorded_unblinding(tmp_path):
     assert "p300" not in repr([store.runs(simulated=True), study.plan(), study.visit("03")])
     for show in (
         study.results,
-        store.study_report,
+        store.write_study_report,
         lambda: store.report(store.runs(simulated=True)[0].run, print),
         lambda: api.export_bids(study.out, tmp_path / "bids"),
         lambda: api.score_frame(study.out),

@@ -13,7 +13,7 @@ from psybci.studies.design import Contrast
 from psybci.studies.paper.measures import Measure, list_score_measures
 from psybci.studies.paper.mixed_model import compute_f_tests
 from psybci.studies.paper.statistics import estimate_interval, run_tests
-from psybci.studies.schedule import williams_square
+from psybci.studies.schedule import make_williams_square
 from psybci.studies.statistics import compare_with_zero, correct_by_holm
 
 
@@ -106,7 +106,7 @@ def test_practice_is_not_taken_for_a_condition_nor_noise_for_either(monkeypatch)
                 | {"value": s + visit + rng.normal()}
                 for s in range(12)
                 for visit in (1, 2, 3)
-                for place, c in enumerate(williams_square(3)[(s + visit) % 6], 1)
+                for place, c in enumerate(make_williams_square(3)[(s + visit) % 6], 1)
             ]
         )
         n_claims["condition"] += any(row["significant"] for row in found.contrasts)

@@ -72,7 +72,7 @@ def fit_cycle(counts: Floats, known: Sequence[Cycle] = ()) -> Cycle | None:
     return None
 
 
-def sample_numbers(counts: Floats, known: Sequence[Cycle] = ()) -> np.ndarray:
+def number_samples(counts: Floats, known: Sequence[Cycle] = ()) -> np.ndarray:
     """Return each sample's place in a whole recording, had none been lost."""
     counts = np.asarray(counts, float)
     if not (cycle := fit_cycle(counts[:5000], known)):

@@ -120,23 +120,23 @@ def _parse_number(text: str, otherwise: float) -> float:
         return otherwise
 
 
-def own_header(name: str, kind: str, format: str, source_id: str = "") -> Header:
+def make_own_header(name: str, kind: str, format: str, source_id: str = "") -> Header:
     """Return the header of one of psybci's irregular, one-channel streams."""
     return Header(f"psybci-{name}", kind, (Channel(name),), 0.0, format, source_id)
 
 
-def marker_header(source_id: str = "") -> Header:
-    return own_header("markers", "Markers", "string", source_id)
+def make_marker_header(source_id: str = "") -> Header:
+    return make_own_header("markers", "Markers", "string", source_id)
 
 
-def flip_header(source_id: str = "") -> Header:
-    return own_header("flips", "Flips", "int32", source_id)
+def make_flip_header(source_id: str = "") -> Header:
+    return make_own_header("flips", "Flips", "int32", source_id)
 
 
-def control_header(outputs: Sequence[str], source_id: str) -> Header:
+def make_control_header(outputs: Sequence[str], source_id: str) -> Header:
     channels = tuple(Channel(name) for name in outputs)
     return Header("psybci-control", "Control", channels, 0.0, "double64", source_id)
 
 
-def decision_header() -> Header:
-    return own_header("decisions", "Decisions", "string")
+def make_decision_header() -> Header:
+    return make_own_header("decisions", "Decisions", "string")

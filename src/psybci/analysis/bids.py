@@ -16,16 +16,16 @@ import numpy as np
 
 from psybci import __version__
 from psybci.acquisition.files.base import SIMULATED
-from psybci.acquisition.files.through_mne import provenance_fields
-from psybci.acquisition.streams.behaviour import other_channels, pointer_axes
-from psybci.analysis.conversion import COLUMNS, events_of, to_raw
+from psybci.acquisition.files.through_mne import export_origin
+from psybci.acquisition.streams.behaviour import read_other_channels, read_pointer_axes
+from psybci.analysis.conversion import COLUMNS, list_events, to_raw
 from psybci.analysis.privacy import (
     EEG_TELLS,
     HOW_TO_ASK,
     INCLUDED,
     NOTICE,
+    choose_export_notice,
     describe_free_writing,
-    export_notice,
     is_private,
     redact_protocol,
 )
@@ -36,9 +36,9 @@ from psybci.core.recording import (
     Provenance,
     Recording,
     Series,
-    distinct_labels,
     label,
-    unique_label,
+    make_distinct_labels,
+    make_unique_label,
 )
 from psybci.core.spreadsheets import EMPTY, write_table
 from psybci.core.textfiles import write_text
@@ -50,7 +50,7 @@ from psybci.storage.register.entries import ParticipantRecord
 from psybci.storage.register.owners import link_to_studies, note_output
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.run import MODEL_FILE, Run, add_owner
-from psybci.storage.tables import own_columns, touched_by_drop
+from psybci.storage.tables import is_touched_by_drop, list_own_columns
 from psybci.storage.tracing import Tracer
 from psybci.storage.withdrawal import read_model_origins
 
@@ -69,13 +69,13 @@ _OF_A_RUN = {
 }
 
 
-def free_writing_notices(runs: Sequence[Run], with_text: bool) -> list[str]:
+def list_free_writing_notices(runs: Sequence[Run], with_text: bool) -> list[str]:
     """Return what an export of these runs does with their free writing, in words."""
     if not any(map(is_private, runs)):
         return []
     left_out = [] if with_text else [run for run in runs if eeg_tells_text(run.markers)]
     return [
-        export_notice(with_text),
+        choose_export_notice(with_text),
         *(f"Left out: {run.folder.name} {EEG_TELLS}" for run in left_out),
     ]
 
@@ -104,7 +104,7 @@ def export_bids(
         raise PsybciError(
             "Two subject ids differ only in case, - or _, which BIDS cannot keep apart."
         )
-    tasks = distinct_labels(map(_name_task, runs))
+    tasks = make_distinct_labels(map(_name_task, runs))
     root.mkdir(parents=True, exist_ok=True)
     note_output([root], owners.values())
     origins = [add_owner(Provenance(run=run.manifest.id), owners[run]) for run in runs]
@@ -178,13 +178,13 @@ def _write_run(
     withhold = has_free_writing(run.markers) and not with_text
     if withhold:
         recording = redact_recording(recording)
-    rows = events_of(recording, run.manifest.rig.refresh_hz)
+    rows = list_events(recording, run.manifest.rig.refresh_hz)
     files = copy_stimuli(place.root, run)
     for row in rows:
         row["value"], row["stim_file"] = codes[row["trial_type"]], files.get(row.get("item", ""))
         if "frame" in row:
             marker = Marker("", 0, cast(MarkerData, row), row["frame"])
-            row["dropped_frame"] = touched_by_drop(run, marker)
+            row["dropped_frame"] = is_touched_by_drop(run, marker)
     # BrainVision cannot hold NaN, and its marker file not every symbol, so that gets the values.
     finite = replace(recording, data=np.nan_to_num(recording.data, posinf=0, neginf=0))
     raw = to_raw(finite, [], "ecog" if place.datatype == "ieeg" else "eeg")
@@ -209,7 +209,9 @@ def _write_run(
 
 
 def _write_events(table: Path, rows: list[dict[str, Any]], codes: Mapping[str, int]) -> None:
-    columns = COLUMNS | _OF_A_RUN | dict.fromkeys(own_columns(rows), "From the table of stimuli")
+    columns = (
+        COLUMNS | _OF_A_RUN | dict.fromkeys(list_own_columns(rows), "From the table of stimuli")
+    )
     write_table(table, list(columns), rows)
     described: dict[str, Any] = {
         name: {"Description": words}
@@ -234,7 +236,7 @@ def _complete_sidecar(
     }
     if why := RunRecord(run.folder).exclusion:
         fields[EXCLUDED] = why
-    fields |= describe_free_writing(recording, with_text) | provenance_fields(recording)
+    fields |= describe_free_writing(recording, with_text) | export_origin(recording)
     mne_bids.update_sidecar_json(place.copy().update(extension=".json"), fields, verbose="error")
 
 
@@ -268,7 +270,7 @@ def _write_participants(root: Path, people: Mapping[Run, str]) -> None:
 def add_other_channels(raw: Any, run: Run, recording: Recording) -> None:
     """Add the amplifier's further inputs. Those that are no voltage keep their own numbers."""
     layout = run.layout
-    for name, series in other_channels(layout, run.eeg.samples, run.sample_times).items():
+    for name, series in read_other_channels(layout, run.eeg.samples, run.sample_times).items():
         kind = next((k for k, pattern in _KINDS.items() if re.search(pattern, name, re.I)), "misc")
         values = np.interp(recording.times, series.times, np.nan_to_num(series.values))
         values *= 1.0 if kind == "misc" else layout.volts_per_unit[0]
@@ -282,9 +284,9 @@ def write_physio(file: Path, run: Run, recording: Recording) -> None:
     for name, series in recording.read_behaviour().items():
         if name not in own:
             groups.setdefault(name.partition("/")[0], {})[name.rpartition("/")[2]] = series
-    if axes := pointer_axes(recording.markers):
+    if axes := read_pointer_axes(recording.markers):
         groups["pointer"] = axes
-    labels = distinct_labels(groups)
+    labels = make_distinct_labels(groups)
     for name, group in groups.items():
         stamps = next(iter(group.values())).times
         if len(stamps) < 2:
@@ -392,11 +394,11 @@ def write_answers(root: Path, people: Mapping[Run, str]) -> None:
                 continue
             name, person = response.questionnaire, f"sub-{label(subject)}"
             when = f"{log.design}, visit {log.visit}, {response.condition}"
-            column = f"{response.question}_{unique_label(when)}"
+            column = f"{response.question}_{make_unique_label(when)}"
             about.setdefault(name, {})[column] = {"Description": f"{response.question}: {when}"}
             row = tables.setdefault(name, {}).setdefault(person, {"participant_id": person})
             row[column] = response.answer
-    for name, stem in distinct_labels(tables).items():
+    for name, stem in make_distinct_labels(tables).items():
         (root / "phenotype").mkdir(exist_ok=True)
         columns = ["participant_id", *about[name]]
         write_table(root / "phenotype" / f"{stem}.tsv", columns, tables[name].values())

@@ -54,7 +54,7 @@ class Chance(NamedTuple):
         levels: list[float] = []
         for pairs in people:
             made = Counter(symbol for _, symbol in pairs)
-            rates = output_rates(pairs, list(choices))
+            rates = estimate_output_rates(pairs, list(choices))
             odds += [made[str(target)] / len(pairs) for target, _ in pairs]
             levels += [rates[target] for target, _ in pairs]
         shuffled = cls.of_trials(odds, sum(a == b for pairs in people for a, b in pairs))
@@ -66,7 +66,7 @@ class Chance(NamedTuple):
         return Chance(max(self.level, 1 / n_choices), max(self.p_value, guessing.p_value))
 
 
-def output_rates(
+def estimate_output_rates(
     pairs: Sequence[tuple[str | None, str | None]], choices: Sequence[str]
 ) -> dict[str | None, float]:
     """Return how often each output would come with no response. Right answers do not raise it.

@@ -8,17 +8,17 @@ import mne
 import numpy as np
 
 from psybci.acquisition.files.base import SIMULATED, check_size
-from psybci.acquisition.files.events_table import stem_of
-from psybci.acquisition.files.through_mne import provenance_fields
+from psybci.acquisition.files.events_table import get_bids_stem
+from psybci.acquisition.files.through_mne import export_origin
 from psybci.analysis.privacy import EEG_TELLS, HOW_TO_ASK, describe_free_writing
-from psybci.core.channels import MONTAGE, from_above
+from psybci.core.channels import MONTAGE, project_electrodes
 from psybci.core.events import GAP, STIMULI, Marker, MarkerData, is_bad
 from psybci.core.privacy import eeg_tells_text, redact_recording
 from psybci.core.recording import Recording
 from psybci.core.spreadsheets import write_table
-from psybci.decoding.epochs import bridged, find_gaps
+from psybci.decoding.epochs import bridge_gaps, find_gaps
 from psybci.errors import PsybciError
-from psybci.storage.tables import AHEAD_S, own_columns, placed_rows
+from psybci.storage.tables import AHEAD_S, list_own_columns, place_rows
 
 COLUMNS = {
     "onset": "Seconds from the first sample",
@@ -48,7 +48,7 @@ COLUMNS = {
 }
 
 
-def events_of(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, Any]]:
+def list_events(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, Any]]:
     """Return a row for each gap, and for each event within the EEG at its sample of `to_raw`."""
     times, sfreq = recording.times, recording.sfreq
     after, n_lost = find_gaps(times, sfreq, counted=False)
@@ -59,7 +59,7 @@ def events_of(recording: Recording, refresh_hz: float = 0.0) -> list[dict[str, A
         for first, n in zip(after + lost_before[:-1], n_lost, strict=True)
     ]
     is_even = np.allclose(np.diff(times), 1 / sfreq, rtol=0, atol=1e-12)
-    for marker, row in placed_rows(recording.markers, times, sfreq, refresh_hz):
+    for marker, row in place_rows(recording.markers, times, sfreq, refresh_hz):
         if is_even and row["sample"] is not None:
             # Half way between two samples, take the one that MNE takes.
             row["sample"] = int(np.round((marker.time - times[0]) * sfreq))
@@ -89,7 +89,7 @@ def to_raw(recording: Recording, rows: list[dict[str, Any]], kind: str = "eeg") 
     data = recording.data
     after, n_lost = find_gaps(recording.times, recording.sfreq, counted=False)
     check_size(Path(recording.name), 8 * len(data) * (data.shape[1] + int(n_lost.sum())))
-    raw = mne.io.RawArray(bridged(data, after, n_lost), info, verbose="error")
+    raw = mne.io.RawArray(bridge_gaps(data, after, n_lost), info, verbose="error")
     annotations = mne.Annotations(
         onset=[row["onset"] for row in rows],
         duration=[row.get("duration") or 0 for row in rows],
@@ -98,11 +98,11 @@ def to_raw(recording: Recording, rows: list[dict[str, Any]], kind: str = "eeg") 
     return raw.set_annotations(annotations, emit_warning=False, verbose="error")
 
 
-def with_montage(raw: Any, recording: Recording) -> Any:
+def set_usual_montage(raw: Any, recording: Recording) -> Any:
     """Set the participant's id, and the usual places of the channels that name a site."""
     if recording.origin.subject:
         raw.info["subject_info"] = {"his_id": recording.origin.subject}
-    if from_above(raw.ch_names):
+    if project_electrodes(raw.ch_names):
         raw.set_montage(MONTAGE, match_case=False, on_missing="ignore", verbose="error")
     return raw
 
@@ -111,19 +111,19 @@ def to_epochs(recording: Recording, tmin: float, tmax: float, condition: str = "
     """Cut an unfiltered epoch at each stimulus with a class. Its event's row is its metadata."""
     import pandas as pd
 
-    every = events_of(recording)
+    every = list_events(recording)
     rows = [r for r in every if r["event"] in (*STIMULI, "event") and r["trial_type"] != r["event"]]
     rows = [row for row in rows if not is_bad(Marker("", 0, cast(MarkerData, row)))]
     if not rows:
         raise PsybciError(f"{recording.name} has no stimuli with a class.")
     codes = {name: n for n, name in enumerate(sorted({row["trial_type"] for row in rows}), 1)}
     events = np.array([(row["sample"], 0, codes[row["trial_type"]]) for row in rows])
-    metadata = pd.DataFrame(rows).filter([*COLUMNS, *own_columns(rows)])
+    metadata = pd.DataFrame(rows).filter([*COLUMNS, *list_own_columns(rows)])
     metadata["subject"] = recording.origin.subject or None
     # A list's stimuli have conditions of their own.
     metadata["run_condition" if "condition" in metadata else "condition"] = condition or None
     return mne.Epochs(
-        with_montage(to_raw(recording, every), recording),
+        set_usual_montage(to_raw(recording, every), recording),
         events,
         codes,
         tmin,
@@ -148,17 +148,17 @@ def save_recording(
             raise PsybciError(f"{recording.name} {EEG_TELLS} {HOW_TO_ASK}")
         recording = redact_recording(recording)
     source = Path(recording.name)
-    stem = source.name if source.is_dir() else stem_of(source)
-    rows = events_of(recording)
+    stem = source.name if source.is_dir() else get_bids_stem(source)
+    rows = list_events(recording)
     folder.mkdir(parents=True, exist_ok=True)
     path, table = folder / f"{stem}_eeg.fif", folder / f"{stem}_events.tsv"
     for file in (path, table):
         if file.exists():
             raise PsybciError(f"{file} exists. Choose another folder with -o.")
     raw = to_raw(recording, rows)
-    if origin := describe_free_writing(recording, with_text) | provenance_fields(recording):
+    if origin := describe_free_writing(recording, with_text) | export_origin(recording):
         raw.info["description"] = f"{raw.info['description'] or ''} {json.dumps(origin)}".strip()
     raw.save(path, fmt="double", verbose="error")
     if rows:
-        write_table(table, [*COLUMNS, *own_columns(rows)], rows)
+        write_table(table, [*COLUMNS, *list_own_columns(rows)], rows)
     return path, [row["trial_type"] for row in rows if row["event"] != "gap"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from psybci.acquisition.files.labels import counted
-from psybci.calibration.registry import settings_type, suggestion
+from psybci.calibration.registry import get_settings_type, suggest_family
 from psybci.core.events import is_bad
 from psybci.core.options import ReadOptions
 from psybci.core.recording import Recording
@@ -18,7 +18,9 @@ from psybci.decoding.epochs import find_gaps
 MAX_SHOWN = 20
 
 
-def inspected(recordings: Sequence[Recording], path: Path, how: ReadOptions) -> dict[str, Any]:
+def inspect_recordings(
+    recordings: Sequence[Recording], path: Path, how: ReadOptions
+) -> dict[str, Any]:
     """Describe what was read from a file. The keys are listed in docs/json.md."""
     first, events, gaps = recordings[0], Counter[str](), []
     for recording in recordings:
@@ -49,7 +51,7 @@ def inspected(recordings: Sequence[Recording], path: Path, how: ReadOptions) -> 
     }
 
 
-def inspection_rows(found: Mapping[str, Any]) -> dict[str, str]:
+def list_inspection_rows(found: Mapping[str, Any]) -> dict[str, str]:
     by_kind: dict[str, list[str]] = {}
     for name, kind in found["kinds"].items():
         by_kind.setdefault(kind, []).append(name)
@@ -78,7 +80,7 @@ def _join_first(lines: list[str]) -> str:
 def _advise(recording: Recording, path: Path, how: ReadOptions, n_kinds: int) -> dict[str, Any]:
     """Return a `command` to calibrate with, and a `question` if the events do not settle it."""
     markers = [m for m in recording.markers if "trial_type" in m.data and not is_bad(m)]
-    guess = ("", [], True) if recording.origin.family else suggestion(markers)
+    guess = ("", [], True) if recording.origin.family else suggest_family(markers)
     if not (guess and n_kinds):
         question = (
             "Which of these events are the classes, and of which response? Give --classes and "
@@ -91,7 +93,7 @@ def _advise(recording: Recording, path: Path, how: ReadOptions, n_kinds: int) ->
     family, classes, sure = guess
     meaning = f"classes of {family}"
     # A family that contrasts two classes takes first the one that evokes its response.
-    if family and settings_type(family).usual_classes:
+    if family and get_settings_type(family).usual_classes:
         meaning = "rare and then the common stimulus"
     question = f"Are {' and '.join(classes)} the {meaning}? This is a guess. If they are:"
     command = _write_command(family, classes, path, how)

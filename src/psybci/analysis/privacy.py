@@ -43,7 +43,7 @@ def is_private(run: Run) -> bool:
     return prepares or has_free_writing(run.markers)
 
 
-def export_notice(with_text: bool) -> str:
+def choose_export_notice(with_text: bool) -> str:
     """Return what the operator is told of an export of free writing."""
     return INCLUDED if with_text else f"{NOTICE} {HOW_TO_ASK}"
 

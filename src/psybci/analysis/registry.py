@@ -14,7 +14,7 @@ TASKS: Registry[type[Task]] = Registry("task", "TASKS")
 _KINDS_BY_MODE = {"control": "steering", "steps": "error-detection", "triage": "triage"}
 
 
-def task_of(run: Run) -> Task:
+def read_task(run: Run) -> Task:
     with run.reading():
         kind = run.task_data.get(KIND_KEY) or _infer_kind(run.task_data)
         if kind not in TASKS:

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.task import DecodedOutputs
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.calibration.training import online_decoder
 from psybci.core.events import Output
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import mismatches
 from psybci.errors import PsybciError, log_warnings
-from psybci.storage.manifest import changed_files
+from psybci.storage.manifest import find_changed_files
 from psybci.storage.models import open_model
-from psybci.storage.run import MODEL_FILE, UNDO_FILE, Run, origin_of
+from psybci.storage.run import MODEL_FILE, UNDO_FILE, Run, make_origin
 
 _CHUNK_S = 5
 # Another computer's linear algebra may round differently.
@@ -29,19 +29,19 @@ def replay_run(
         what = "a calibration run" if run.manifest.phase == "calibration" else "an imported run"
         raise PsybciError(f"{run.folder} is {what} and has no model. Give --model FILE.")
     model = open_model(model_path or run.folder / MODEL_FILE)
-    if (family := family_of(model).general_name) != run.manifest.family:
+    if (family := find_family(model).general_name) != run.manifest.family:
         raise PsybciError(f"The model is for {family}, but the run is {run.manifest.family}.")
     with run.reading():
         decoded = DecodedOutputs(
             list(decode_again(run, model, progress)),
             lambda: list(decode_again(run, open_model(run.folder / UNDO_FILE), progress)),
         )
-        found = task_of(run).compare(run, decoded)
+        found = read_task(run).compare(run, decoded)
     largest = max(found.differences, default=None)
-    changed = changed_files(run.folder) or ()
+    changed = find_changed_files(run.folder) or ()
     warnings = [f"{name} has changed since the run ended." for name in changed]
     if model_path:
-        differing = mismatches(model.origins, origin_of(run.manifest), "the model", "the run")
+        differing = mismatches(model.origins, make_origin(run.manifest), "the model", "the run")
         warnings += map(str, differing)
     return {
         "decisions": found.again,

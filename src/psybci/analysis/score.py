@@ -13,7 +13,7 @@ from psybci.analysis.chance import Chance, Pairs
 from psybci.core.events import STIMULI
 from psybci.core.wording import format_count
 from psybci.decoding import statistics as rates
-from psybci.decoding.statistics import ALPHA, p_in_words
+from psybci.decoding.statistics import ALPHA, describe_p
 from psybci.storage.run import Run
 
 NOTHING = "(none)"
@@ -49,7 +49,7 @@ class Spans:
                 last = run.named("feedback", "undo")[-1]
                 whole += last.time + last.data.get("frames", 0) / run.manifest.rig.refresh_hz
                 whole -= run.named("fixation", "cue", *STIMULI)[0].time
-                active += seconds_to(run, "feedback")
+                active += sum_seconds_to(run, "feedback")
         return cls(whole, active)
 
     def rate(self, key: str, amount: float | None) -> dict[str, float | None]:
@@ -58,7 +58,7 @@ class Spans:
         return {k: amount / s if s and amount is not None else None for k, s in spans.items()}
 
 
-def seconds_to(run: Run, result: str) -> float:
+def sum_seconds_to(run: Run, result: str) -> float:
     """Add up the time from the first stimulus, over the trials that end in such a marker."""
     began = {marker.data["selection"]: marker.time for marker in reversed(run.named(*STIMULI))}
     return sum(m.time - began.get(m.data["selection"], m.time) for m in run.named(result))
@@ -166,7 +166,9 @@ class Score(BaseModel):
             kappa=rates.kappa(*zip(*known, strict=True)),
             confusion=confusion,
             **fields,
-            **information(n_choices, n, n_correct / n, interval(n_correct, n), spans),
+            **compute_information(
+                n_choices, n, n_correct / n, compute_binomial_interval(n_correct, n), spans
+            ),
         )
 
     def changed(self, **fields: Any) -> Self:
@@ -297,7 +299,7 @@ class Score(BaseModel):
                 f"{self.n_selections}, from {self.n_choices} choices, in {self.duration_s:.1f} s"
             )
         if self.p_value is not None:
-            rows["Against chance"] = p_in_words(self.p_value)
+            rows["Against chance"] = describe_p(self.p_value)
         rows |= self.extra_rows()
         rows |= {name: f"{count:g}" for name, count in self.tally.items()}
         rows |= {f"Keys, {name}": own.describe() for name, own in self.answers.items()}
@@ -330,7 +332,7 @@ class Score(BaseModel):
         )
 
 
-def interval(n_correct: float, n: float) -> tuple[float, float]:
+def compute_binomial_interval(n_correct: float, n: float) -> tuple[float, float]:
     """Return Clopper and Pearson's 95% interval of a share."""
     # scipy.stats has it, but takes 0.7 s longer to import.
     low = betaincinv(n_correct, n - n_correct + 1, 0.025) if n_correct else 0.0
@@ -338,7 +340,7 @@ def interval(n_correct: float, n: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def information(
+def compute_information(
     n_choices: int, n: int, accuracy: float, ends: tuple[float, float], spans: Spans
 ) -> dict[str, Any]:
     """Return the fields of a score that follow from its accuracy."""
@@ -367,7 +369,7 @@ def _describe_errors(confusion: Mapping[str, Mapping[str, int]]) -> str:
     return ", ".join(errors) or "none"
 
 
-def by_person(runs: Sequence[Run]) -> list[list[Run]]:
+def group_by_person(runs: Sequence[Run]) -> list[list[Run]]:
     """Group runs by participant, as each one's decoder has a bias of its own."""
     subjects = dict.fromkeys(run.manifest.subject for run in runs)
     return [[run for run in runs if run.manifest.subject == subject] for subject in subjects]
@@ -410,7 +412,7 @@ class EffectScore(Score):
     def methods(self) -> str:
         if self.p_value is None:
             return ""
-        return f"{self.headline()[0].upper()}{self.headline()[1:]} ({p_in_words(self.p_value)})."
+        return f"{self.headline()[0].upper()}{self.headline()[1:]} ({describe_p(self.p_value)})."
 
     def extra_rows(self) -> dict[str, str]:
         return {} if self.effect is None else {"Effect": self.headline()}

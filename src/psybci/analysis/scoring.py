@@ -11,45 +11,45 @@ from psybci.analysis.privacy import (
     redact_score,
     redact_warnings,
 )
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.score import Score
 from psybci.core.privacy import has_free_writing
-from psybci.core.recording import mismatches_among
+from psybci.core.recording import find_mismatches_among
 from psybci.core.spreadsheets import write_table
 from psybci.errors import PsybciError
 from psybci.storage.register.runs import RunRecord
-from psybci.storage.run import Run, by_whole_run, check_named_once, if_damaged, origin_of
-from psybci.storage.tables import touched_by_drop
+from psybci.storage.run import Run, check_named_once, group_parts, make_origin, report_damage
+from psybci.storage.tables import is_touched_by_drop
 
 
 def score_runs(runs: Sequence[Run]) -> Score:
     """Return one score over all the runs. If there are several, `runs` holds each one's own."""
     check_named_once([run.folder for run in runs])
-    with if_damaged(*(run.folder for run in runs)):
+    with report_damage(*(run.folder for run in runs)):
         return _score_together(runs)
 
 
-def stored_warnings(runs: Sequence[Run]) -> list[str]:
+def list_stored_warnings(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys(text for run in runs for text in run.manifest.warnings))
 
 
 def _score_together(runs: Sequence[Run]) -> Score:
     online = [run for run in runs if run.manifest.phase == "online"] or runs[:1]
-    tasks = [task_of(run) for run in online]
+    tasks = [read_task(run) for run in online]
     sizes = {len(task.choices) for task in tasks}
     if len({task.kind for task in tasks}) > 1 or len(sizes) > 1:
         raise PsybciError(
             f"These runs differ in task, or offer {' and '.join(map(str, sorted(sizes)))} choices, "
             "so their scores cannot be pooled. Score them apart."
         )
-    whole = by_whole_run(runs)
+    whole = group_parts(runs)
     last = [parts[-1] for parts in whole]
-    warnings = stored_warnings(runs)
+    warnings = list_stored_warnings(runs)
     for task, run in zip(tasks, online, strict=True):
         warnings += task.warnings(run)
     warnings = list(dict.fromkeys(warnings))
-    origins = {str(run.folder): origin_of(run.manifest) for run in online}
-    warnings += map(str, mismatches_among(origins))
+    origins = {str(run.folder): make_origin(run.manifest) for run in online}
+    warnings += map(str, find_mismatches_among(origins))
     missing = []
     for run in last:
         if why := RunRecord(run.folder).exclusion:
@@ -65,7 +65,7 @@ def _score_together(runs: Sequence[Run]) -> Score:
         fit_for_timing=all(run.manifest.fit_for_timing for run in runs),
         frames=sum(len(run.frames) for run in runs),
         dropped_frames=sum(int(run.late.sum()) for run in runs),
-        flagged_events=sum(touched_by_drop(run, m) for run in runs for m in run.markers),
+        flagged_events=sum(is_touched_by_drop(run, m) for run in runs for m in run.markers),
     )
     if answers := score_answers(online):
         score = score.changed(answers=answers)
@@ -93,7 +93,7 @@ def score_row(*parts: Run, with_text: bool = False) -> dict[str, Any]:
         "phase": manifest.phase,
         "started": manifest.started,
     }
-    score, warnings = score_runs(parts), stored_warnings(parts)
+    score, warnings = score_runs(parts), list_stored_warnings(parts)
     if any(has_free_writing(run.markers) for run in parts):
         row["text_withheld"] = not with_text
         if not with_text:
@@ -112,7 +112,7 @@ def score_row(*parts: Run, with_text: bool = False) -> dict[str, Any]:
     }
 
 
-def text_notices(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+def list_text_notices(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     """Return the notice that these rows of scores lack their free writing, if they do."""
     return [NOTICE] if any(row.get("text_withheld") for row in rows) else []
 

@@ -11,16 +11,26 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.files.labrecorder import load_streams
-from psybci.acquisition.headers import LOG_STREAM, decision_header, flip_header, marker_header
-from psybci.acquisition.lsl.xdf import XdfWriter, header_of, list_stream_names, may_lose_samples
+from psybci.acquisition.headers import (
+    LOG_STREAM,
+    make_decision_header,
+    make_flip_header,
+    make_marker_header,
+)
+from psybci.acquisition.lsl.xdf import (
+    XdfWriter,
+    list_stream_names,
+    mark_as_lossy,
+    read_stream_header,
+)
 from psybci.analysis.privacy import HOW_TO_ASK, INCLUDED
-from psybci.analysis.registry import TASKS, task_of
+from psybci.analysis.registry import TASKS, read_task
 from psybci.core.privacy import is_free
 from psybci.core.recording import Floats, Provenance
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.task import KIND_KEY
 from psybci.storage.listing import Identity, locate_file, read_entity
-from psybci.storage.manifest import Manifest, sealed
+from psybci.storage.manifest import Manifest, add_checksums
 from psybci.storage.recordings import check_file
 from psybci.storage.register.owners import link_to_studies, note_output
 from psybci.storage.register.person import XDF_FILE
@@ -119,14 +129,14 @@ class _VisitFile:
         if made.named("run_end"):
             ending = "finished" if made.complete else "stopped"
         ended = {"ending": ending, "warnings": [*manifest.warnings, *lacks]}
-        made.manifest = sealed(manifest.model_copy(update=ended), folder)
+        made.manifest = add_checksums(manifest.model_copy(update=ended), folder)
         made.manifest.write(folder)
-        write_tables(made, task_of(made).tables(made))
+        write_tables(made, read_task(made).tables(made))
         return made
 
     def _find_streams(self, name: str, process: str = "") -> list[Any]:
         """Return the streams of that name. Those of one process have ids that end alike."""
-        headers = ((header_of(stream), stream) for stream in self._streams)
+        headers = ((read_stream_header(stream), stream) for stream in self._streams)
         return [s for h, s in headers if h.name == name and h.source_id.endswith(process)]
 
     def _find_runs(self) -> Iterator[LoggedRun]:
@@ -135,13 +145,13 @@ class _VisitFile:
             for text, time in _list_texts(stream):
                 entry = json.loads(text)
                 logs[entry["run"]][entry["kind"]].append((entry["value"], time))
-        for stream in self._find_streams(marker_header().name):
+        for stream in self._find_streams(make_marker_header().name):
             parts: list[list[tuple[str, float]]] = []
             for marker in _list_texts(stream):
                 if not parts or json.loads(marker[0])["event"] == "run_start":
                     parts.append([])
                 parts[-1].append(marker)
-            process = header_of(stream).source_id.rpartition("-")[2]
+            process = read_stream_header(stream).source_id.rpartition("-")[2]
             for markers in parts:
                 run = json.loads(markers[0][0]).get("setup", {}).get("origin", {}).get("run")
                 yield LoggedRun(markers, logs[run], process)
@@ -181,7 +191,7 @@ class _VisitFile:
 
     def _write_eeg(self, xdf: XdfWriter, run: LoggedRun) -> Iterator[str]:
         stream, span = self._find_eeg(run) or ({}, slice(0))
-        xdf.add_stream(EEG, may_lose_samples(header_of(stream).to_xml()))
+        xdf.add_stream(EEG, mark_as_lossy(read_stream_header(stream).to_xml()))
         xdf.add_samples(EEG, stream["time_series"][span], stream["time_stamps"][span])
         for (stream_time, offset), _ in run.log["clock_offset"]:
             xdf.add_clock_offset(EEG, stream_time, offset)
@@ -195,7 +205,11 @@ class _VisitFile:
             )
 
     def _write_events(self, xdf: XdfWriter, run: LoggedRun) -> Iterator[str]:
-        headers = {MARKERS: marker_header(), FLIPS: flip_header(), DECISIONS: decision_header()}
+        headers = {
+            MARKERS: make_marker_header(),
+            FLIPS: make_flip_header(),
+            DECISIONS: make_decision_header(),
+        }
         for number, header in headers.items():
             xdf.add_stream(number, header.to_xml())
             xdf.add_clock_offset(number, run.markers[0][1], 0.0)
@@ -203,7 +217,7 @@ class _VisitFile:
             xdf.add_text(MARKERS, text, time)
         for decision, time in run.log["decision"]:
             xdf.add_text(DECISIONS, json.dumps(decision), time)
-        flips = self._find_streams(flip_header().name, run.process)
+        flips = self._find_streams(make_flip_header().name, run.process)
         if not flips:
             yield "The file has no psybci-flips, so dropped frames are not known."
         for stream in flips:
@@ -213,8 +227,8 @@ class _VisitFile:
 
     def _write_others(self, xdf: XdfWriter, run: LoggedRun, names: Sequence[str]) -> Iterator[str]:
         """Write the streams of `amplifier.also_record`, on the markers' clock."""
-        markers = self._find_streams(marker_header().name, run.process)[0]
-        headers = [(header_of(stream), stream) for stream in self._streams]
+        markers = self._find_streams(make_marker_header().name, run.process)[0]
+        headers = [(read_stream_header(stream), stream) for stream in self._streams]
         for number, name in enumerate(names, DECISIONS + 1):
             meant = [(h, s) for h, s in headers if h.name == name]
             if not meant:

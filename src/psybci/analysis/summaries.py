@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from psybci.analysis.score import Score
 from psybci.calibration.model import describe_range
-from psybci.calibration.registry import family_named
-from psybci.core.events import listed_symbols
-from psybci.core.wording import aligned
-from psybci.decoding.statistics import p_in_words
+from psybci.calibration.registry import make_family
+from psybci.core.events import format_symbols
+from psybci.core.wording import align_rows
+from psybci.decoding.statistics import describe_p
 
 if TYPE_CHECKING:
     from psybci.calibration.model import Diagnostics, Model
@@ -22,14 +22,14 @@ _BANNERS = {
 _EITHER = "SIMULATED or RESAMPLED participant: these figures are no result of a person."
 
 
-def calibration_rows(model: "Model") -> dict[str, str]:
+def list_calibration_rows(model: "Model") -> dict[str, str]:
     found = model.diagnostics
     rows = found.rows() if found.held_out else {"Accuracy": "not known: any figure would be biased"}
     if found.n_people:
         rows = _list_lab_rows(found, rows)
     elif found.p_value is not None:
         over = f", over {found.n_independent} independent trials or blocks"
-        rows["Against chance"] = p_in_words(found.p_value) + (over if found.n_independent else "")
+        rows["Against chance"] = describe_p(found.p_value) + (over if found.n_independent else "")
     return rows | {
         "Decoder": f"{model.decoder} at {model.sfreq:g} Hz",
         "Channels": f"{len(model.ch_names)} used; left out: {_describe_faults(found.bad_channels)}",
@@ -46,20 +46,20 @@ def _list_lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str,
     if found.p_value is not None:
         # The test shuffles trials, so it holds for these people, and not for people at large.
         rows["Against chance"] = (
-            f"{p_in_words(found.p_value)}. That is of these {found.n_people} people together,\n"
+            f"{describe_p(found.p_value)}. That is of these {found.n_people} people together,\n"
             "and does not show that it works for anyone else"
         )
     return {**rows, "All together": "the figures below pool everyone's trials", **pooled}
 
 
-def calibration_summary(model: "Model", stand_in: str = "") -> str:
+def summarise_calibration(model: "Model", stand_in: str = "") -> str:
     found = model.diagnostics
     lines = [*_make_banner(found.simulated, stand_in), found.verdict(), ""]
-    lines += [*aligned(calibration_rows(model)), "", *model.table()]
+    lines += [*align_rows(list_calibration_rows(model)), "", *model.table()]
     return "\n".join(lines).rstrip()
 
 
-def evaluation_summary(result: Mapping[str, Any]) -> str:
+def summarise_evaluation(result: Mapping[str, Any]) -> str:
     templates = {
         "auc": ("AUC", "{auc:.3f}"),
         "accuracy": ("Trial accuracy", "{accuracy:.1%} (chance {chance:.1%})"),
@@ -71,40 +71,40 @@ def evaluation_summary(result: Mapping[str, Any]) -> str:
         for key, (label, template) in templates.items()
         if result.get(key) is not None
     }
-    rows |= family_named(result["paradigm"]).evaluation_rows(result)
+    rows |= make_family(result["paradigm"]).evaluation_rows(result)
     rows["Faulty channels"] = _describe_faults(result["bad_channels"])
-    return "\n".join([*_make_banner(result["simulated"]), *aligned(rows)])
+    return "\n".join([*_make_banner(result["simulated"]), *align_rows(rows)])
 
 
-def score_summary(score: Score, stand_in: str = "") -> str:
+def summarise_score(score: Score, stand_in: str = "") -> str:
     lines = _make_banner(score.simulated, stand_in)
     if not score.complete:
         lines.append("Incomplete: the run was stopped early. Finished selections are scored.")
-    return "\n".join([*lines, *aligned(score.summary_rows())])
+    return "\n".join([*lines, *align_rows(score.summary_rows())])
 
 
-def replay_summary(result: Mapping[str, Any]) -> str:
-    rows = {"Replayed": listed_symbols(result["decisions"])}
+def summarise_replay(result: Mapping[str, Any]) -> str:
+    rows = {"Replayed": format_symbols(result["decisions"])}
     for key, label in (("live_decisions", "Live"), ("offline_decisions", "By evaluate")):
         if key in result:
-            rows[label] = listed_symbols(result[key])
+            rows[label] = format_symbols(result[key])
     rows["Identical"] = "yes" if result["identical"] else "no"
     if result.get("same_decisions") and not result["identical"]:
         rows["Identical"] = (
             "no: the decisions agree, but the evidence differs by up to "
             f"{result['max_evidence_difference']:.2g}"
         )
-    return "\n".join([*_make_banner(result["simulated"]), *aligned(rows)])
+    return "\n".join([*_make_banner(result["simulated"]), *align_rows(rows)])
 
 
-def unsupervised_summary(result: Mapping[str, Any]) -> str:
-    rows = {"Selected": listed_symbols(result["selected"])}
+def summarise_unsupervised(result: Mapping[str, Any]) -> str:
+    rows = {"Selected": format_symbols(result["selected"])}
     if result["accuracy"] is not None:
-        rows["Targets"] = listed_symbols(result["targets"])
+        rows["Targets"] = format_symbols(result["targets"])
         right = "{n_correct} of {n_selections} as decided at the time (chance {chance:.1%})"
         rows["Right"] = right.format_map(result)
     rows["Fresh starts"] = str(result["n_restarts"])
-    return "\n".join([*_make_banner(result["simulated"]), *aligned(rows)])
+    return "\n".join([*_make_banner(result["simulated"]), *align_rows(rows)])
 
 
 def _describe_faults(channels: Mapping[str, str]) -> str:

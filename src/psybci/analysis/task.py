@@ -17,7 +17,7 @@ from psybci.storage.tables import Table
 MAX_CONFUSED = 45
 
 
-def seconds_through(run: Run, feedback: Sequence[Marker]) -> list[float]:
+def measure_seconds_through(run: Run, feedback: Sequence[Marker]) -> list[float]:
     """Return the time from the first trial to the one after each feedback, or to the end."""
     starts = [marker.time for marker in run.named("fixation", "cue", *STIMULI)]
     if not run.named("feedback"):  # Self-paced commands fall inside one long trial.
@@ -30,7 +30,7 @@ def seconds_through(run: Run, feedback: Sequence[Marker]) -> list[float]:
 def draw_accuracy_over_time(selections: Sequence[tuple[Run, list[Marker]]], score: Score) -> Chart:
     minutes, right, before = [], [], 0.0
     for run, shown in selections:
-        minutes += [before + seconds / 60 for seconds in seconds_through(run, shown)]
+        minutes += [before + seconds / 60 for seconds in measure_seconds_through(run, shown)]
         right += [marker.data["symbol"] == marker.data["target"] for marker in shown]
         before = minutes[-1] if minutes else 0
     counts = np.arange(1, len(right) + 1)
@@ -47,7 +47,7 @@ def draw_accuracy_over_time(selections: Sequence[tuple[Run, list[Marker]]], scor
     return chart(figure, "Accuracy and ITR against time", caption)
 
 
-def confusion_chart(confusion: Mapping[str, Mapping[str, int]]) -> Chart:
+def draw_confusion(confusion: Mapping[str, Mapping[str, int]]) -> Chart:
     intended = list(confusion)[:MAX_CONFUSED]
     selected = (name for row in confusion.values() for name in row)
     got = list(dict.fromkeys([*intended, *selected]))[:MAX_CONFUSED]
@@ -124,7 +124,7 @@ class Task(TaskSpec):
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
         if score.confusion:
             yield draw_accuracy_over_time([(run, self.selections(run)) for run in runs], score)
-            yield confusion_chart(score.confusion)
+            yield draw_confusion(score.confusion)
 
     def warnings(self, run: Run) -> list[str]:
         """Return what a run's record shows to be wrong. The manifest and the score keep these."""

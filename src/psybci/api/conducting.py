@@ -88,7 +88,7 @@ def run(protocol: PathName, *, progress: Progress = silent, **options: Any) -> R
 
 def conduct_run(protocol: PathName, options: RunOptions, dialogue: Dialogue) -> Output:
     from psybci.analysis.scoring import score_runs
-    from psybci.analysis.summaries import score_summary
+    from psybci.analysis.summaries import summarise_score
     from psybci.sessions.plan import make_plan
     from psybci.sessions.questions import Operator, go_on
     from psybci.sessions.running import perform_run
@@ -102,7 +102,7 @@ def conduct_run(protocol: PathName, options: RunOptions, dialogue: Dialogue) -> 
         "score": score.to_json(),
         "warnings": done.manifest.warnings,
     }
-    return Output(result, f"{score_summary(score, done.manifest.stand_in)}\n\nRun: {done.folder}")
+    return Output(result, f"{summarise_score(score, done.manifest.stand_in)}\n\nRun: {done.folder}")
 
 
 def visit(design: PathName, *, subject: str, progress: Progress = silent, **options: Any) -> Result:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from psybci.acquisition.rig.settings import (
     USUAL_FILE,
     RigFile,
+    collect_overridden,
     find_rig,
-    given_values,
     load_rig,
     store_rig,
 )
@@ -20,7 +20,7 @@ from psybci.api.common import Dialogue, Output
 from psybci.api.conducting import confirm_flicker
 from psybci.core.options import ReadOptions, RunOptions
 from psybci.core.progress import Progress
-from psybci.core.settings import in_words, with_overrides
+from psybci.core.settings import apply_overrides, format_value
 from psybci.errors import PsybciError, quietly
 
 if TYPE_CHECKING:
@@ -42,15 +42,15 @@ def set_up_rig(
     from psybci.sessions.equipment.discovery import Prompts, survey
 
     path = Path(options.rig or USUAL_FILE)
-    known = with_overrides(load_rig(path) if path.exists() else RigFile(), options.overrides())
+    known = apply_overrides(load_rig(path) if path.exists() else RigFile(), options.overrides())
     progress("Looking for equipment", 0, 1)
     found = survey(known, options.source, Prompts(*prompts) if prompts else Prompts())
-    values = given_values(known, options.overrides()) | found.values
+    values = collect_overridden(known, options.overrides()) | found.values
     store_rig(path, values)
     lines = [
         *found.notes,
         f"\nWritten to {path}:",
-        *(f"  {key} = {in_words(value)}" for key, value in values.items()),
+        *(f"  {key} = {format_value(value)}" for key, value in values.items()),
         "\nNext: `psybci check` for the signal, and `psybci timing` for the lag.",
     ]
     result = {"rig": str(path), "source": values["source"], "values": values, "notes": found.notes}
@@ -73,10 +73,10 @@ def check_signal(
     live: contextlib.AbstractContextManager[Callable[[str], None]],
 ) -> Output:
     """Watch the signal's quality for some seconds or until Ctrl-C. `live` shows it meanwhile."""
-    from psybci.sessions.equipment.monitoring import monitoring, resting_feed
+    from psybci.sessions.equipment.monitoring import make_resting_feed, monitoring
 
     rig, source = _load_equipment(options)
-    with monitoring(resting_feed(source, rig.amplifier)) as monitor:
+    with monitoring(make_resting_feed(source, rig.amplifier)) as monitor:
         end = time.monotonic() + seconds
         with contextlib.suppress(KeyboardInterrupt), live as show:
             while time.monotonic() < end:
@@ -116,10 +116,10 @@ def stream_source(
 ) -> None:
     """Put a source on LSL, until `wait` returns true after a sleep, or until Ctrl-C."""
     from psybci.acquisition.devices.feeds import publish
-    from psybci.sessions.equipment.monitoring import resting_feed
+    from psybci.sessions.equipment.monitoring import make_resting_feed
 
     rig, source = _load_equipment(options)
-    feeding = resting_feed(source, rig.amplifier)
+    feeding = make_resting_feed(source, rig.amplifier)
     feed = feeding.feed()
     source_id = feeding.new_id()
     header = feed.header(source_id)
@@ -155,10 +155,10 @@ def certify_timing(
     """
     from psybci.paradigms.timing_test.certifying import certify, measure_whole
     from psybci.paradigms.timing_test.runs import prepare_test, run_at_rest
-    from psybci.sessions.plan import display_named
+    from psybci.sessions.plan import parse_display
 
     rig, source = _load_equipment(options, may_be_new=True)
-    display = display_named(options.display)
+    display = parse_display(options.display)
     test = prepare_test(rig, source, sensors, flashes, display, Path(options.out))
     rig_file = find_rig(Path(options.rig) if options.rig else None) or USUAL_FILE
     with TemporaryDirectory() as folder:
@@ -200,7 +200,7 @@ def _load_equipment(options: RunOptions, may_be_new: bool = False) -> tuple[RigF
 
     path = Path(options.rig) if options.rig else None
     is_new = may_be_new and path is not None and not path.exists()
-    rig = with_overrides(RigFile() if is_new else load_rig(path), options.overrides())
+    rig = apply_overrides(RigFile() if is_new else load_rig(path), options.overrides())
     name = options.source or rig.source
     if not name:
         raise PsybciError("Give --source, or a source in the rig file.")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from psybci.acquisition.files.labrecorder import without_online_runs
+from psybci.acquisition.files.labrecorder import drop_online_runs
 from psybci.api.common import Result
 from psybci.api.recordings import load_recordings
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of, settings_type
+from psybci.calibration.registry import find_family, get_settings_type
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.options import (
     PathName,
@@ -20,12 +20,12 @@ from psybci.core.options import (
     as_paths,
 )
 from psybci.core.progress import Progress, silent
-from psybci.core.recording import mismatches_among
-from psybci.core.settings import with_overrides
+from psybci.core.recording import find_mismatches_among
+from psybci.core.settings import apply_overrides
 from psybci.errors import PsybciError, log_warnings
 from psybci.storage.dataset import Dataset
 from psybci.storage.models import check_not_a_record, open_model, store_model
-from psybci.storage.recordings import decoder_settings, settings_for
+from psybci.storage.recordings import choose_decoder_settings, guess_decoder_settings
 from psybci.storage.register.owners import note_output
 from psybci.storage.run import Run
 
@@ -81,21 +81,21 @@ def calibrate(
     >>> api.calibrate("sub-01_eeg.edf", "model.json", classes=["target", "nontarget"])
     """
     from psybci.calibration.lab_model import train_from
-    from psybci.calibration.model_file import decoder_warnings
+    from psybci.calibration.model_file import list_decoder_warnings
 
     how = ReadOptions.of(read)
     _check_model_output(Path(output))
     classes = as_names(classes)
     family = family and family.lower()
-    needs_events = not family or settings_type(family).needs_events
+    needs_events = not family or get_settings_type(family).needs_events
     opened = load_recordings(recordings, how, progress, needs_events)
-    opened = [without_online_runs(each) for each in opened]
+    opened = [drop_online_runs(each) for each in opened]
     first = opened[0]
     start = open_model(Path(start_from)) if start_from else None
-    usual = decoder_settings(first, family, classes)
+    usual = choose_decoder_settings(first, family, classes)
     # A file has no settings of its own, so it takes those of the model to start from.
     is_file = not first.origin.family
-    if start and start.settings and is_file and family in (None, family_of(start).name):
+    if start and start.settings and is_file and family in (None, find_family(start).name):
         usual = _inherit_settings(start)
         typed = [marker for marker in first.markers if "trial_type" in marker.data]
         if not classes and usual.resembles(typed)[0] < 0.8:
@@ -104,8 +104,8 @@ def calibrate(
     model = train_from(start, opened, chosen, classes, progress)
     store_model(model, Path(output))
     warnings = [warning for each in opened for warning in each.warnings]
-    warnings += log_warnings(mismatches_among({each.name: each.origin for each in opened}))
-    warnings += log_warnings(decoder_warnings(model, chosen, first.markers))
+    warnings += log_warnings(find_mismatches_among({each.name: each.origin for each in opened}))
+    warnings += log_warnings(list_decoder_warnings(model, chosen, first.markers))
     return _describe_model(model, output, warnings) | model.diagnostics.to_json()
 
 
@@ -171,9 +171,9 @@ def pool(
     opened = list(found.values())
     warnings = dataset.left_out.list_warnings()
     if classes:
-        usual = decoder_settings(opened[0], family, classes)
+        usual = choose_decoder_settings(opened[0], family, classes)
     else:
-        usual = settings_for(opened[0], family)
+        usual = guess_decoder_settings(opened[0], family)
     if not decoder:
         usual = usual.for_lab()
     chosen = _change_settings(usual, decoder, window, channels, settings)
@@ -225,7 +225,7 @@ def evaluate(
         )
     loaded = open_model(Path(model))
     opened = load_recordings(
-        recordings, how, progress, family_of(loaded).settings_type.needs_events
+        recordings, how, progress, find_family(loaded).settings_type.needs_events
     )
     return evaluate_model(loaded, opened, progress, error_rate)
 
@@ -274,7 +274,7 @@ def evaluate_uncalibrated(
     if output:
         _check_model_output(Path(output))
     opened = load_recordings(recordings, how, progress)
-    usual = decoder_settings(opened[0], family and family.lower())
+    usual = choose_decoder_settings(opened[0], family and family.lower())
     chosen = _change_settings(usual, None, window, channels)
     model, found = evaluate_unsupervised(opened, chosen, progress)
     if output:
@@ -368,7 +368,7 @@ def identify(
     >>> api.identify("psybci-data", "poulos1999")
     """
     from psybci.replications.identification import matching as identification
-    from psybci.replications.identification.matching import held_out_features
+    from psybci.replications.identification.matching import hold_out_features
 
     method = method.lower()
     if method not in identification.METHODS:
@@ -376,7 +376,7 @@ def identify(
             f"There is no method {method!r}. Use {' or '.join(identification.METHODS)}."
         )
     dataset = Dataset(Path(folder))
-    people, one_day, more = held_out_features(dataset, identification.METHODS[method], progress)
+    people, one_day, more = hold_out_features(dataset, identification.METHODS[method], progress)
     warnings = dataset.left_out.list_warnings() + more
     if one_day:
         warnings.append(identification.ONE_DAY)
@@ -397,7 +397,7 @@ def _inherit_settings(start: Model) -> DecoderSettings:
     kept = start.settings | {"channels": ()}
     if start.diagnostics.n_people:
         kept = {key: kept[key] for key in ("window", "rate")}
-    inherited: DecoderSettings = family_of(start).settings_type(**kept)
+    inherited: DecoderSettings = find_family(start).settings_type(**kept)
     return inherited
 
 
@@ -411,7 +411,7 @@ def _change_settings(
     """Apply the values that have arguments of their own, and then `settings`."""
     named = {"name": decoder, "window": window, "channels": as_names(channels) or None}
     given = {key: value for key, value in named.items() if value is not None}
-    return with_overrides(usual, [*as_overrides(given), *as_overrides(settings)])
+    return apply_overrides(usual, [*as_overrides(given), *as_overrides(settings)])
 
 
 def _describe_model(model: Model, path: PathName, warnings: list[str]) -> Result:

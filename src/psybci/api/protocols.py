@@ -8,7 +8,7 @@ from pathlib import Path
 
 from psybci.acquisition.rig.settings import load_rig
 from psybci.api.common import Dialogue, Output
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.core.options import as_toml
 from psybci.core.progress import Progress
 from psybci.core.setting_keys import Key, list_every_key
@@ -17,11 +17,11 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.framework.protocol import PURPOSES
 from psybci.storage.protocols import (
     Protocol,
-    built_in_names,
+    list_built_in_protocols,
+    list_usual_protocols,
     load_protocol,
-    protocol_kind,
-    protocol_text,
-    usual_protocol_names,
+    read_protocol_text,
+    read_protocol_type,
 )
 
 LISTED = {"name", "paradigm", "purpose", "citation", "summary"}
@@ -31,15 +31,15 @@ WIDEST = 120
 def list_protocols(find: str = "") -> Output:
     """List the built-in protocols whose description has all the words of `find`."""
     rows = {}
-    for name in built_in_names():
+    for name in list_built_in_protocols():
         protocol = load_protocol(name)
         row = protocol.model_dump(include=LISTED)
-        about = [PURPOSES[protocol.purpose], family_of(protocol.decoder).name, *row.values()]
+        about = [PURPOSES[protocol.purpose], find_family(protocol.decoder).name, *row.values()]
         if _has_words(" ".join(about), find):
             rows[name] = row
     if not rows:
         raise PsybciError(f"No protocol's description has {find!r}.")
-    usual = usual_protocol_names()
+    usual = list_usual_protocols()
     groups = {
         "To start with": [name for name in usual if name in rows],
         "Replications and others, by name": [name for name in rows if name not in usual],
@@ -55,14 +55,14 @@ def list_protocols(find: str = "") -> Output:
 
 
 def show_protocol(name: str) -> Output:
-    return Output(load_protocol(name).model_dump(mode="json"), protocol_text(name).rstrip())
+    return Output(load_protocol(name).model_dump(mode="json"), read_protocol_text(name).rstrip())
 
 
 def explain_keys(
     name: str, settings: Sequence[str], rig: Path | None, find: str, width: int
 ) -> Output:
     """Explain a protocol's keys that have all the words of `find`, in lines of `width`."""
-    kind = protocol_kind(name)
+    kind = read_protocol_type(name)
     equipment = load_rig(rig)
     try:
         protocol = load_protocol(name, settings, rig=equipment)

@@ -62,7 +62,7 @@ def import_recording(
     >>> api.import_recording("session.xdf", "converted", events={"S1": "target"})
     """
     from psybci.analysis.conversion import save_recording
-    from psybci.analysis.privacy import export_notice
+    from psybci.analysis.privacy import choose_export_notice
     from psybci.analysis.splitting import is_logged, split_visit
 
     how = ReadOptions.of(read)
@@ -80,7 +80,7 @@ def import_recording(
     saved, names = zip(*done, strict=True)
     warnings = [warning for recording in opened for warning in recording.warnings]
     if any(has_free_writing(recording.markers) for recording in opened):
-        warnings += log_warnings([export_notice(with_text)])
+        warnings += log_warnings([choose_export_notice(with_text)])
     if folder := find_run(_get_path(file)):
         note_output([Path(output)], [RunRecord(folder).owner])
     link_to_studies(Path(output).resolve(), [each.identified() for each in opened])
@@ -117,10 +117,10 @@ def inspect(file: PathName, **read: Any) -> Result:
     --------
     >>> api.inspect("recording.csv", sfreq=250, unit="uV")
     """
-    from psybci.analysis.inspection import inspected
+    from psybci.analysis.inspection import inspect_recordings
 
     how = ReadOptions.of(read)
-    return inspected(load_recordings(file, how, needs_events=False), _get_path(file), how)
+    return inspect_recordings(load_recordings(file, how, needs_events=False), _get_path(file), how)
 
 
 def read_raw(recording: PathName, **read: Any) -> Any:
@@ -142,10 +142,10 @@ def read_raw(recording: PathName, **read: Any) -> Any:
     --------
     >>> api.read_raw(visit["calibration"][0]).plot()
     """
-    from psybci.analysis.conversion import events_of, to_raw, with_montage
+    from psybci.analysis.conversion import list_events, set_usual_montage, to_raw
 
     opened = load_recordings(recording, ReadOptions.of(read), needs_events=False)[0]
-    return with_montage(to_raw(opened, events_of(opened)), opened)
+    return set_usual_montage(to_raw(opened, list_events(opened)), opened)
 
 
 def read_epochs(recording: PathName, tmin: float = -0.2, tmax: float = 0.8, **read: Any) -> Any:

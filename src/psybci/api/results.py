@@ -16,7 +16,7 @@ from psybci.storage.dataset import Dataset
 from psybci.storage.items import LeftOut
 from psybci.storage.register.owners import note_output
 from psybci.storage.register.runs import RunRecord
-from psybci.storage.run import Run, by_whole_run, open_whole
+from psybci.storage.run import Run, group_parts, open_whole
 
 if TYPE_CHECKING:
     from psybci.analysis.score import Score
@@ -47,7 +47,7 @@ def score(runs: PathNames, *, csv: PathName | None = None, with_text: bool = Fal
 
 
 def compute_score(runs: PathNames, csv: PathName | None, with_text: bool = False) -> "Score":
-    from psybci.analysis.scoring import score_row, score_runs, text_notices, write_rows
+    from psybci.analysis.scoring import list_text_notices, score_row, score_runs, write_rows
 
     whole = open_whole(as_paths(runs))
     opened = [run for parts in whole for run in parts]
@@ -56,7 +56,7 @@ def compute_score(runs: PathNames, csv: PathName | None, with_text: bool = False
             raise PsybciError(f"--csv needs a name that ends in .csv, not {csv}.")
         rows = [score_row(*parts, with_text=with_text) for parts in whole]
         write_rows(Path(csv), rows)
-        log_warnings(f"{csv}: {notice}" for notice in text_notices(rows))
+        log_warnings(f"{csv}: {notice}" for notice in list_text_notices(rows))
         note_output([Path(csv)], (RunRecord(run.folder).owner for run in opened))
     found = score_runs(opened)
     log_warnings(found.warnings)
@@ -86,7 +86,7 @@ def score_frame(folders: PathNames, *, with_text: bool = False) -> Any:
 
     from psybci.analysis.scoring import score_row
 
-    whole = by_whole_run(_open_runs(*as_paths(folders))[0])
+    whole = group_parts(_open_runs(*as_paths(folders))[0])
     return pd.DataFrame([score_row(*parts, with_text=with_text) for parts in whole])
 
 
@@ -111,12 +111,12 @@ def report(folder: PathName, output: PathName | None = None, *, with_text: bool 
     --------
     >>> api.report("psybci-data/sub-01")
     """
-    from psybci.analysis.privacy import export_notice
+    from psybci.analysis.privacy import choose_export_notice
     from psybci.analysis.report.pages import withholds_text, write_report
 
     runs, left_out = _open_runs(Path(folder))
     path = write_report(runs, Path(output or Path(folder, "report.html")), with_text=with_text)
-    notices = [export_notice(with_text)] if withholds_text(runs, path) else []
+    notices = [choose_export_notice(with_text)] if withholds_text(runs, path) else []
     warnings = left_out.list_warnings() + log_warnings(notices)
     return {"report": str(path), "warnings": warnings, "left_out": left_out.to_json()}
 
@@ -153,13 +153,13 @@ def export_bids(
     --------
     >>> api.export_bids("psybci-data", "bids")
     """
-    from psybci.analysis.bids import export_bids, free_writing_notices
+    from psybci.analysis.bids import export_bids, list_free_writing_notices
 
     runs, left_out = _open_runs(Path(folder))
     if isinstance(authors, str):
         authors = [authors]
     files = export_bids(runs, Path(bids), progress, authors, with_text)
-    warnings = left_out.list_warnings() + log_warnings(free_writing_notices(runs, with_text))
+    warnings = left_out.list_warnings() + log_warnings(list_free_writing_notices(runs, with_text))
     written = {"bids": str(bids), "files": list(map(str, files))}
     return written | {"warnings": warnings, "left_out": left_out.to_json()}
 

@@ -15,23 +15,23 @@ from psybci.core.options import (
 )
 from psybci.core.progress import Progress, silent
 from psybci.core.textfiles import read_text
-from psybci.core.wording import aligned
+from psybci.core.wording import align_rows
 from psybci.storage.dataset import Dataset
 
 
 def list_designs() -> Output:
-    from psybci.studies.design import example_names, load_design
+    from psybci.studies.design import list_example_designs, load_design
 
-    summaries = {name: load_design(name).summary for name in example_names()}
+    summaries = {name: load_design(name).summary for name in list_example_designs()}
     rows = [{"name": name, "summary": summary} for name, summary in summaries.items()]
-    return Output(rows, "\n".join(aligned(summaries)))
+    return Output(rows, "\n".join(align_rows(summaries)))
 
 
 def show_design(name: str) -> Output:
-    from psybci.studies.design import design_file, load_design
+    from psybci.studies.design import find_design_file, load_design
 
     values = load_design(name).model_dump(mode="json")
-    return Output(values, read_text(design_file(name), 1).rstrip())
+    return Output(values, read_text(find_design_file(name), 1).rstrip())
 
 
 def plan(
@@ -129,13 +129,13 @@ def power(
     >>> api.power("pilot.toml", plant={"checkerboard": 1.2})
     """
     from psybci.studies.design import load_design
-    from psybci.studies.power.simulation import Assumptions, power_of
+    from psybci.studies.power.simulation import Assumptions, simulate_power
 
     loaded = load_design(design)
     given = Assumptions(Path(pilot) if pilot else None, spread, plant, learning, rehearsals)
     folder = Path(output or f"{loaded.name}-power")
     parallel = (jobs or 1, scheduler)
-    return power_of(loaded, RunOptions(settings=settings), given, folder, parallel, progress)
+    return simulate_power(loaded, RunOptions(settings=settings), given, folder, parallel, progress)
 
 
 def study(

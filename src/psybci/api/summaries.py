@@ -4,41 +4,41 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from psybci.api.common import Result
-from psybci.core.wording import aligned
+from psybci.core.wording import align_rows
 
 if TYPE_CHECKING:
     from psybci.analysis.score import Score
 
 
 def describe_model(path: Path) -> str:
-    from psybci.analysis.summaries import calibration_summary
+    from psybci.analysis.summaries import summarise_calibration
     from psybci.calibration.model_file import load_model
 
-    return calibration_summary(load_model(path))
+    return summarise_calibration(load_model(path))
 
 
 def describe_evaluation(result: Result, uncalibrated: bool) -> str:
-    from psybci.analysis.summaries import evaluation_summary, unsupervised_summary
+    from psybci.analysis.summaries import summarise_evaluation, summarise_unsupervised
 
-    return unsupervised_summary(result) if uncalibrated else evaluation_summary(result)
+    return summarise_unsupervised(result) if uncalibrated else summarise_evaluation(result)
 
 
 def describe_replay(result: Result) -> str:
-    from psybci.analysis.summaries import replay_summary
+    from psybci.analysis.summaries import summarise_replay
 
-    return replay_summary(result)
+    return summarise_replay(result)
 
 
 def describe_score(score: "Score") -> str:
-    from psybci.analysis.summaries import score_summary
+    from psybci.analysis.summaries import summarise_score
 
-    return score_summary(score)
+    return summarise_score(score)
 
 
 def describe_inspection(result: Result) -> str:
-    from psybci.analysis.inspection import inspection_rows
+    from psybci.analysis.inspection import list_inspection_rows
 
-    return "\n".join(aligned(inspection_rows(result)))
+    return "\n".join(align_rows(list_inspection_rows(result)))
 
 
 def describe_identification(result: Result) -> str:
@@ -88,11 +88,11 @@ def describe_plan(result: Result) -> str:
 
 
 def describe_power(result: Result) -> str:
-    from psybci.studies.power.report import power_in_words
+    from psybci.studies.power.report import summarise_power
 
     line = "{participants:12}  {power:5.0%}  {ci95_low:.0%} to {ci95_high:.0%}"
     lines = ["Participants  Power  95% interval", *map(line.format_map, result["curve"])]
-    lines += ["", power_in_words(result), f"Preregistration: {result['preregistration']}"]
+    lines += ["", summarise_power(result), f"Preregistration: {result['preregistration']}"]
     return "\n".join(lines)
 
 
@@ -139,7 +139,7 @@ def _describe_tests(rows: list[Result]) -> list[str]:
 
 def describe_participant(record: Result) -> str:
     rows = {key.capitalize(): str(value or "not known") for key, value in record.items()}
-    return "\n".join(aligned(rows))
+    return "\n".join(align_rows(rows))
 
 
 def describe_unblinding(result: Result) -> str:

@@ -10,7 +10,7 @@ from psybci.calibration.settings import DecoderSettings
 from psybci.core.plugins import Registry
 
 
-def decoder_registry(family: str, own: Mapping[str, Any]) -> Registry[Any]:
+def make_decoder_registry(family: str, own: Mapping[str, Any]) -> Registry[Any]:
     return Registry("decoder", "DECODERS", family, own)
 
 
@@ -35,12 +35,12 @@ def make_decoder(
     adapter: str = "External",
 ) -> Any:
     """Make the unfitted decoder that `settings` name. `given` is all that its class may be told."""
-    from psybci.decoding.external import unfitted
+    from psybci.decoding.external import make_unfitted
 
-    registry = decoder_registry(family, built_in)
+    registry = make_decoder_registry(family, built_in)
     entry, name = registry[settings.name], registry.spelling(settings.name)
     if is_built_in(entry) or not adapter:
-        return unfitted(entry, given, settings.params, False)
+        return make_unfitted(entry, given, settings.params, False)
     usual = type(settings)().model_dump(mode="json")
     taken = (
         inspect.signature(entry).parameters
@@ -54,18 +54,22 @@ def make_decoder(
         or (key in taken and taken[key].default is inspect.Parameter.empty)
         or (key not in _NOT_PASSED and value != usual.get(key))
     }
-    return external_decoder(adapter, entry, f"{family}/{name}", own | {"params": settings.params})
+    return wrap_external_decoder(
+        adapter, entry, f"{family}/{name}", own | {"params": settings.params}
+    )
 
 
-def external_decoder(adapter: str, entry: Any, name: str, given: Mapping[str, Any]) -> Any:
+def wrap_external_decoder(adapter: str, entry: Any, name: str, given: Mapping[str, Any]) -> Any:
     """Wrap a lab's estimator. `entry` is None if its plugin is not loaded."""
     from psybci.decoding.external import ADAPTERS
 
-    return ADAPTERS[adapter](name, functools.partial(_template, entry, given), given)
+    return ADAPTERS[adapter](name, functools.partial(_make_template, entry, given), given)
 
 
-def _template(entry: Any, given: Mapping[str, Any], sizes: dict[str, int], regresses: bool) -> Any:
-    from psybci.decoding.external import unfitted
+def _make_template(
+    entry: Any, given: Mapping[str, Any], sizes: dict[str, int], regresses: bool
+) -> Any:
+    from psybci.decoding.external import make_unfitted
 
     arguments = {**given, **sizes, **{alias: sizes[key] for alias, key in _SIZES.items()}}
-    return None if entry is None else unfitted(entry, arguments, given["params"], regresses)
+    return None if entry is None else make_unfitted(entry, arguments, given["params"], regresses)

@@ -7,12 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.calibration.settings import DecoderSettings
-from psybci.calibration.training import adaptations, choose_channels
-from psybci.calibration.trials import bad_channels, check_rate, cut_trials, distinct_origins
+from psybci.calibration.training import choose_channels, list_adaptations
+from psybci.calibration.trials import bad_channels, check_rate, cut_trials, identify_origins
 from psybci.core.progress import Progress, silent
-from psybci.core.recording import Recording, mismatches, mismatches_among
+from psybci.core.recording import Recording, find_mismatches_among, mismatches
 from psybci.decoding.artefacts import usable
 from psybci.errors import PsybciError, log_warnings
 
@@ -31,7 +31,7 @@ def evaluate_model(
     differences, adapted = [], []
     for each in recordings:
         differences += mismatches(model.origins, each.origin, "the model", each.name)
-        adapted += adaptations(model, each.ch_names, each.sfreq, each.name)
+        adapted += list_adaptations(model, each.ch_names, each.sfreq, each.name)
     warnings = [warning for recording in recordings for warning in recording.warnings]
     warnings += log_warnings([*biased, *dict.fromkeys(differences + adapted)])
     events = [model.as_events(recording) for recording in recordings]
@@ -45,7 +45,7 @@ def evaluate_model(
             "No event of the model's classes could be scored: there is none, or most channels are "
             "flat, railed or non-finite at each, or the window runs past the recording."
         )
-    family, handler = family_of(model), model.artifact_handler
+    family, handler = find_family(model), model.artifact_handler
     return {
         "paradigm": family.general_name,
         "family": family.name,
@@ -65,8 +65,8 @@ def evaluate_unsupervised(
     recordings: Sequence[Recording], settings: DecoderSettings, progress: Progress = silent
 ) -> tuple[Model, dict[str, Any]]:
     """Play recordings to an untrained decoder. Labels are read only afterwards, for the score."""
-    family, first = family_of(settings), recordings[0]
-    origins = distinct_origins(recordings)
+    family, first = find_family(settings), recordings[0]
+    origins = identify_origins(recordings)
     for recording in recordings:
         check_rate(recording.sfreq, first.sfreq, recording.name, first.name)
     ch_names = choose_channels(settings, first.ch_names, first.sfreq, first.name)
@@ -75,7 +75,7 @@ def evaluate_unsupervised(
     pairs = zip(run.selected, run.targets, strict=True)
     right = [chosen == intended for chosen, intended in pairs if intended is not None]
     warnings = [warning for recording in recordings for warning in recording.warnings]
-    warnings += log_warnings(mismatches_among({each.name: each.origin for each in recordings}))
+    warnings += log_warnings(find_mismatches_among({each.name: each.origin for each in recordings}))
     return run.model.model_copy(update={"origins": origins}), {
         "paradigm": family.general_name,
         "family": family.name,

@@ -134,7 +134,7 @@ class Family(ABC, Generic[Settings, Trained]):
         """Return the model for a protocol that says `can_skip_calibration`."""
         raise PsybciError(f"{protocol.name} needs calibration. Leave out --no-calibration.")
 
-    def going_on_from(self, start: Trained, protocol: ParadigmProtocol) -> Trained:
+    def prepare_lab_model(self, start: Trained, protocol: ParadigmProtocol) -> Trained:
         # The model for a run that has a lab model and no calibration.
         return start
 
@@ -199,7 +199,7 @@ class Family(ABC, Generic[Settings, Trained]):
         )
 
 
-def epochs_by_class(
+def cut_class_epochs(
     model: Model, recordings: Sequence[Recording], epoching: Epoching
 ) -> dict[str, Floats]:
     """Return each class's usable epochs, in microvolts."""
@@ -216,7 +216,7 @@ def epochs_by_class(
     return {name: group for name, group in groups.items() if len(group) > 1}
 
 
-def accuracy_chart(curve: Sequence[tuple[float, float]], unit: str) -> Iterator[Chart]:
+def draw_accuracy(curve: Sequence[tuple[float, float]], unit: str) -> Iterator[Chart]:
     """Draw a `curve` that pairs amounts of stimulus, in `unit`, with their accuracies."""
     if len(curve) > 1:
         figure, (ax,) = panels(1, 2.1)

@@ -8,10 +8,10 @@ from typing import Any
 
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model, StartCheck
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
-from psybci.core.channels import channel_places, find_channels
+from psybci.core.channels import find_channels, locate_channels
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Recording, mismatches
 from psybci.decoding.transfer import drop_top_ups
@@ -31,8 +31,8 @@ def pool(
     progress: Progress,
 ) -> tuple[Model, list[str]]:
     """Return a lab model, and what was left out. A recording's `origin.subject` is its person."""
-    if not family_of(settings).pools:
-        raise PsybciError(f"There are no lab models of the family {family_of(settings).name}.")
+    if not find_family(settings).pools:
+        raise PsybciError(f"There are no lab models of the family {find_family(settings).name}.")
     ch_names, recordings, warnings = _keep_common_channels(recordings, settings.channels)
     n_people = len({recording.origin.subject for recording in recordings})
     if n_people < MIN_PEOPLE:
@@ -75,7 +75,7 @@ def _keep_common_channels(
         warnings.append(f"Most people lack these channels, which are left out: {listed:.300}.")
     kept = []
     for recording in recordings:
-        if 2 * channel_places(names, recording.ch_names).count(-1) <= len(names):
+        if 2 * locate_channels(names, recording.ch_names).count(-1) <= len(names):
             kept.append(recording)
         else:
             warnings.append(f"{recording.name} is left out: it lacks most of the channels.")
@@ -84,14 +84,14 @@ def _keep_common_channels(
 
 def check_start(start: Model, settings: DecoderSettings, ch_names: Sequence[str] = ()) -> None:
     """Raise if that model cannot be started from, with these settings and channels."""
-    theirs, ours = family_of(start), family_of(settings)
+    theirs, ours = find_family(start), find_family(settings)
     if not ours.pools:
         raise PsybciError(f"A model of {ours.name} cannot start from another.")
     if theirs.general_name != ours.general_name:
         raise PsybciError(
             f"The model to start from is for {theirs.name}, and cannot serve {ours.name}."
         )
-    if ch_names and max(channel_places(start.ch_names, ch_names)) < 0:
+    if ch_names and max(locate_channels(start.ch_names, ch_names)) < 0:
         raise PsybciError(
             "The model to start from has none of these channels. "
             f"It has {', '.join(start.ch_names):.200}."
@@ -100,7 +100,7 @@ def check_start(start: Model, settings: DecoderSettings, ch_names: Sequence[str]
 
 def check_classes(start: Model, protocol: ParadigmProtocol) -> None:
     """Raise before a calibration whatever would keep it from starting from that model."""
-    settings, family = protocol.decoder, family_of(protocol.decoder)
+    settings, family = protocol.decoder, find_family(protocol.decoder)
     family.make_estimator(settings.for_transfer(start), protocol, start.ch_names, settings.rate)
     if getattr(settings, "pick", "all") != "all" or not protocol.has_trials():
         raise PsybciError(
@@ -180,7 +180,7 @@ def _judge_start(
     start: Model, base: Model, recordings: Sequence[Recording], weight: float
 ) -> StartCheck:
     """Judge `start` by its last full calibration, since a top-up's few trials tell little."""
-    key, found = family_of(start).measure, dict[str, Any]()
+    key, found = find_family(start).measure, dict[str, Any]()
     # It may lack too many channels to be used as it is.
     with contextlib.suppress(PsybciError), quietly():
         found = evaluate_model(start, recordings)
@@ -207,9 +207,9 @@ def _judge_start(
     return check.model_copy(update={"outcome": outcome})
 
 
-def without_calibration_from(start: Model, protocol: ParadigmProtocol) -> Model:
+def start_without_calibration(start: Model, protocol: ParadigmProtocol) -> Model:
     """Return the model for an uncalibrated run. Only a lab model goes on learning."""
     if not start.diagnostics.n_people:
         return start
-    model: Model = family_of(start).going_on_from(start, protocol)
+    model: Model = find_family(start).prepare_lab_model(start, protocol)
     return model

@@ -8,10 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from psybci.calibration.stored import Estimator
 from psybci.calibration.trials import MARKED, Trials, check_rate
-from psybci.core.channels import are_banks, channel_places, find_channels
+from psybci.core.channels import are_banks, find_channels, locate_channels
 from psybci.core.events import Marker
 from psybci.core.recording import Floats, Provenance, Recording, complete_origins
-from psybci.decoding.artefacts import cleaned
+from psybci.decoding.artefacts import clean_epochs
 from psybci.decoding.epochs import Epoching
 from psybci.decoding.statistics import ALPHA
 from psybci.framework.model_info import ModelInfo
@@ -296,7 +296,7 @@ class Diagnostics(BaseModel, ABC):
             "random order."
         )
 
-    def what_to_check(self, task: str) -> str:
+    def suggest_checks(self, task: str) -> str:
         """Return the advice after a failure.
 
         Electrodes are blamed only if the signal shows cause.
@@ -313,7 +313,7 @@ class Diagnostics(BaseModel, ABC):
     def word_verdict(self, found: str, task: str, remedy: str = "") -> str:
         # The usual verdict on what was `found`. `remedy` is more advice for a weak model.
         if not self.above_chance:
-            advice = self.what_to_check(task)
+            advice = self.suggest_checks(task)
             return f"This model is not shown to beat chance ({found}). Do not rely on it. {advice}"
         if self.grade == "weak":
             return f"The model is weak ({found}): collect more data{remedy}."
@@ -395,7 +395,7 @@ class Model(BaseModel, ABC):
         """Return where its channels are in some data, or -1. Refuse data that it cannot decode."""
         if sfreq < self.sfreq and sfreq < min(MIN_RATE_HZ, 2 * self.epoching.band[1]):
             check_rate(sfreq, self.sfreq, where, "the model")
-        places = channel_places(self.ch_names, ch_names)
+        places = locate_channels(self.ch_names, ch_names)
         if 2 * places.count(-1) > len(places) or are_banks(ch_names):
             return find_channels(self.ch_names, ch_names, where)
         return places
@@ -413,7 +413,7 @@ class Model(BaseModel, ABC):
         return []
 
     def clean(self, epochs: Floats) -> Floats:
-        return cleaned(epochs, self.artifact_handler)
+        return clean_epochs(epochs, self.artifact_handler)
 
     def has_seen(self, recording: Recording) -> bool:
         return recording.is_among(self.list_origins())

@@ -15,7 +15,13 @@ from pydantic import ValidationError
 
 from psybci import __version__
 from psybci.calibration.model import Model
-from psybci.calibration.registry import FAMILIES, all_decoders, all_families, family_for, family_of
+from psybci.calibration.registry import (
+    FAMILIES,
+    choose_family,
+    find_family,
+    list_decoders,
+    list_families,
+)
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.stored import UnknownDecoder
 from psybci.core.events import Marker
@@ -99,7 +105,7 @@ def _read_versions() -> dict[str, str]:
     return found
 
 
-def seconds_to_decide(model: Model) -> float:
+def measure_decision_time(model: Model) -> float:
     """Return the median time to score one epoch, on this computer."""
     steps, volts = make_noise_epochs(model, 7)
     times = []
@@ -110,7 +116,7 @@ def seconds_to_decide(model: Model) -> float:
     return float(np.median(times))
 
 
-def decoder_warnings(
+def list_decoder_warnings(
     model: Model, settings: DecoderSettings, markers: Sequence[Marker]
 ) -> list[str]:
     """Return why a lab's decoder is of no use online: its scores are constant, or it is slow.
@@ -126,7 +132,7 @@ def decoder_warnings(
             "scaling: put sklearn.preprocessing.StandardScaler() before its last step, or "
             "lessen its penalty."
         ]
-    needed_s, pace_s = seconds_to_decide(model), settings.pace_s(markers, model.classes)
+    needed_s, pace_s = measure_decision_time(model), settings.pace_s(markers, model.classes)
     if not 0 < pace_s < 2 * needed_s:
         return []
     return [
@@ -140,10 +146,10 @@ def collect_estimator_classes() -> dict[str, Any]:
     """Return the only classes that a model file can hold, by their names in it."""
     classes = {
         f"{family}/{name}": kind
-        for family, decoders in all_decoders().items()
+        for family, decoders in list_decoders().items()
         for name, kind in decoders.items()
     }
-    for family in all_families().values():
+    for family in list_families().values():
         classes |= family.parts
     return classes | {"guard": ArtifactHandler, "classwise-pca": ClasswisePca, "transfer": Transfer}
 
@@ -172,7 +178,7 @@ def save_model(model: Model, path: Path, patience_s: float = PATIENCE_S) -> None
 
 
 def _dump_model(model: Model) -> dict[str, Any]:
-    content: dict[str, Any] = {"paradigm": family_of(model).name}
+    content: dict[str, Any] = {"paradigm": find_family(model).name}
     content |= model.model_dump(mode="json", context=collect_estimator_classes())
     # Another library's estimator may load and yet score otherwise. psybci's own cannot.
     if "state" in content["estimator"]:
@@ -205,7 +211,7 @@ def _build_model(content: dict[str, Any], path: Path) -> Model:
     classes = collect_estimator_classes()
     try:
         # In format 1, a model of error potentials is called `erp`.
-        family = family_for(name, content.get("classes", ()))
+        family = choose_family(name, content.get("classes", ()))
         model: Model = family.model_type.model_validate(content | {"base": None}, context=classes)
         n, handler = len(model.ch_names), model.artifact_handler
         if handler and (handler.scale_.shape != (n,) or handler.covariance_.shape != (n, n)):

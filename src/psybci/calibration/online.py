@@ -12,10 +12,10 @@ import numpy as np
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.retiming import Retimer
 from psybci.calibration.model import Model
-from psybci.core.channels import rows_at
+from psybci.core.channels import take_rows
 from psybci.core.events import Control, Marker, Output
 from psybci.core.recording import Floats
-from psybci.decoding.artefacts import live_channels
+from psybci.decoding.artefacts import find_live_channels
 from psybci.decoding.epochs import ClockMap, Epocher, Epoching, GapFiller
 from psybci.errors import PsybciError
 
@@ -59,7 +59,7 @@ class Listener(ABC):
         for warning in sorted(left_out - self._told):
             log.warning("%s", warning)
         self._told |= left_out
-        eeg = rows_at(volts, self._picks)
+        eeg = take_rows(volts, self._picks)
         if self._filler:
             eeg, times = self._filler(eeg, times)
         return self._epocher.push(eeg, times)
@@ -101,7 +101,7 @@ class OnlineDecoder(Listener):
         return self._model.score(epoch[None])[0]
 
     def _report_dead(self, epoch: Floats) -> None:
-        live = live_channels(epoch[None])[0]
+        live = find_live_channels(epoch[None])[0]
         if live.all():
             return
         dead = {name for name, ok in zip(self._model.ch_names, live, strict=True) if not ok}

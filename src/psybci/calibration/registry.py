@@ -4,7 +4,7 @@ import pkgutil
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from psybci.calibration.decoders import decoder_registry
+from psybci.calibration.decoders import make_decoder_registry
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker
 from psybci.core.plugins import Registry
@@ -24,15 +24,15 @@ DEFAULT_FAMILY = next(iter(FAMILIES.built_in))
 """The family of a file or a paradigm that names none."""
 
 
-def all_families() -> dict[str, AnyFamily]:
+def list_families() -> dict[str, AnyFamily]:
     return {name: kind(name) for name, kind in FAMILIES.all().items()}
 
 
-def family_named(name: str) -> AnyFamily:
+def make_family(name: str) -> AnyFamily:
     return FAMILIES[name](name)
 
 
-def settings_type(name: str) -> type[DecoderSettings]:
+def get_settings_type(name: str) -> type[DecoderSettings]:
     """Return the class of a family's `decoder` section, without importing a built-in family."""
     place = _SETTINGS.built_in.get(name)
     kind: type[DecoderSettings] = (
@@ -41,40 +41,40 @@ def settings_type(name: str) -> type[DecoderSettings]:
     return kind
 
 
-def suggestion(markers: Sequence[Marker]) -> tuple[str, list[str], bool] | None:
+def suggest_family(markers: Sequence[Marker]) -> tuple[str, list[str], bool] | None:
     """Return the family that these events look most like, its classes, and whether that is sure."""
-    guesses = {name: settings_type(name).resembles(markers) for name in FAMILIES.built_in}
+    guesses = {name: get_settings_type(name).resembles(markers) for name in FAMILIES.built_in}
     name = max(guesses, key=lambda name: guesses[name][0])
     likeness, classes = guesses[name]
     return (name, classes, likeness > 0.5) if likeness else None
 
 
-def family_of(part: "Model | DecoderSettings") -> AnyFamily:
-    found = [f for f in all_families().values() if type(part) in (f.settings_type, f.model_type)]
+def find_family(part: "Model | DecoderSettings") -> AnyFamily:
+    found = [f for f in list_families().values() if type(part) in (f.settings_type, f.model_type)]
     if len(found) != 1:
         raise PsybciError(f"{type(part).__name__} must belong to one family, not {len(found)}.")
     return found[0]
 
 
-def family_for(name: str, asked: Sequence[str], present: Sequence[str] = ()) -> AnyFamily:
+def choose_family(name: str, asked: Sequence[str], present: Sequence[str] = ()) -> AnyFamily:
     """Return the family of that name, or the variant of it that these classes mean."""
-    general = settings_type(name).variant_of or name
+    general = get_settings_type(name).variant_of or name
     for variant in FAMILIES.built_in:
-        kind = settings_type(variant)
+        kind = get_settings_type(variant)
         if kind.variant_of == general and kind.is_meant_by(asked, present):
-            return family_named(variant)
-    return family_named(general)
+            return make_family(variant)
+    return make_family(general)
 
 
-def decoders_of(family: AnyFamily) -> Registry[Any]:
-    return decoder_registry(family.general_name, family.decoders)
+def get_decoders(family: AnyFamily) -> Registry[Any]:
+    return make_decoder_registry(family.general_name, family.decoders)
 
 
-def all_decoders() -> dict[str, dict[str, Any]]:
+def list_decoders() -> dict[str, dict[str, Any]]:
     """Return every decoder, by its general family and its name."""
-    return {f.general_name: decoders_of(f).all() for f in all_families().values()}
+    return {f.general_name: get_decoders(f).all() for f in list_families().values()}
 
 
 def check_decoder_name(family: str, name: str) -> None:
-    if name not in settings_type(family).names:
-        decoders_of(family_named(family))[name]
+    if name not in get_settings_type(family).names:
+        get_decoders(make_family(family))[name]

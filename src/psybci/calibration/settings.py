@@ -131,7 +131,7 @@ def is_framing(trial_type: str) -> bool:
     return _FRAMING.fullmatch(trial_type) is not None
 
 
-def frequent_types(markers: Sequence[Marker]) -> list[str]:
+def find_frequent_types(markers: Sequence[Marker]) -> list[str]:
     """Return the trial types that are frequent enough to be classes, the commonest first."""
     # Where a file's streams are kept apart, the classes are all from the busiest one.
     streams = Counter(m.data["stream"] for m in markers if "stream" in m.data)
@@ -141,7 +141,7 @@ def frequent_types(markers: Sequence[Marker]) -> list[str]:
     return [name for name, count in counts.most_common() if count >= MIN_EVENTS]
 
 
-def usual_interval_s(markers: Sequence[Marker], names: Sequence[str]) -> float:
+def measure_interval_s(markers: Sequence[Marker], names: Sequence[str]) -> float:
     """Return the median time from one event of those types to the next."""
     markers = [marker for marker in markers if marker.data["trial_type"] in names]
     return statistics.median([b.time - a.time for a, b in pairwise(markers)] or [0.0])

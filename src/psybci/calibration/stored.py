@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 from sklearn.base import BaseEstimator
 
-from psybci.calibration.decoders import external_decoder
+from psybci.calibration.decoders import wrap_external_decoder
 from psybci.decoding.external import External
 from psybci.decoding.state import UnknownClass, dump_state, load_state
 from psybci.errors import PsybciError
@@ -101,7 +101,7 @@ def _restore_state(stored: Mapping[str, Any], entries: Mapping[str, Any]) -> Any
     name, sizes = stored["name"], stored["sizes"]
     if not all(0 < size <= 100_000 for size in sizes.values()):
         raise ValueError("its sizes make no sense")
-    estimator = external_decoder(stored["adapter"], entries.get(name), name, stored["given"])
+    estimator = wrap_external_decoder(stored["adapter"], entries.get(name), name, stored["given"])
     estimator.sizes_ = sizes
     state = load_state(stored["state"], estimator.template())
     vars(estimator).update({key: state[key] for key in ("fitted_", "scale_", "any_length_")})

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.model import Model
 from psybci.calibration.online import OnlineDecoder
-from psybci.calibration.registry import decoders_of, family_for, family_of
+from psybci.calibration.registry import choose_family, find_family, get_decoders
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.trials import check_epoch, check_rate, class_index, trial_types
 from psybci.core.channels import find_channels
@@ -28,8 +28,8 @@ def check_trainable(
     protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float, where: str
 ) -> None:
     """Raise now whatever would stop training on such data later."""
-    settings, family = protocol.decoder, family_of(protocol.decoder)
-    decoders_of(family)[settings.name]  # raises if there is none
+    settings, family = protocol.decoder, find_family(protocol.decoder)
+    get_decoders(family)[settings.name]  # raises if there is none
     used = choose_channels(settings, ch_names, sfreq, where)
     family.check_settings(settings, protocol, used, sfreq)
     protocol.check_decoder()
@@ -43,7 +43,7 @@ def _try_decoder(protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: flo
     settings = protocol.decoder
     epoching = Epoching(settings.band, settings.window, settings.rate)
     rate, n_classes = epoching.binned_rate(sfreq), max(len(protocol.trial_types()), 2)
-    estimator = family_of(settings).make_estimator(settings, protocol, ch_names, rate)
+    estimator = find_family(settings).make_estimator(settings, protocol, ch_names, rate)
     if not isinstance(estimator, External):
         return
     trained, *online = (epoching.n_bins(sfreq, (0, s)) for s in settings.lengths_scored())
@@ -74,7 +74,7 @@ def check_poolable(
     present = trial_types([earlier])
     if not present:
         raise PsybciError(f"{earlier.name} has no labelled events to learn from.")
-    family = family_of(protocol.decoder)
+    family = find_family(protocol.decoder)
     if earlier.origin.family not in ("", family.general_name):
         raise PsybciError(
             f"{earlier.name} is a run of {earlier.origin.family}, but {protocol.name} is one of "
@@ -93,7 +93,7 @@ def without_calibration(
     protocol: ParadigmProtocol, ch_names: Sequence[str], sfreq: float, where: str
 ) -> Model:
     settings, used = protocol.decoder, choose_channels(protocol.decoder, ch_names, sfreq, where)
-    model: Model = family_of(settings).without_calibration(settings, protocol, used, sfreq)
+    model: Model = find_family(settings).without_calibration(settings, protocol, used, sfreq)
     return model
 
 
@@ -103,9 +103,9 @@ def train(
     classes: Sequence[str] = (),
     progress: Progress = silent,
 ) -> Model:
-    family = family_for(family_of(settings).name, classes, trial_types(recordings))
-    decoders_of(family)[settings.name]  # raises if there is none
-    settings = settings.model_copy(update={"name": decoders_of(family).spelling(settings.name)})
+    family = choose_family(find_family(settings).name, classes, trial_types(recordings))
+    get_decoders(family)[settings.name]  # raises if there is none
+    settings = settings.model_copy(update={"name": get_decoders(family).spelling(settings.name)})
     # On matrices this small, BLAS threads wait for each other more than they work.
     with threadpool_limits(1):
         model: Model = family.train(recordings, settings, classes, progress)
@@ -113,7 +113,7 @@ def train(
 
 
 def online_decoder(model: Model, layout: EegLayout) -> OnlineDecoder:
-    return family_of(model).online_decoder(model, layout)
+    return find_family(model).online_decoder(model, layout)
 
 
 def choose_channels(
@@ -126,7 +126,9 @@ def choose_channels(
     return [ch_names[i] for i in picks]
 
 
-def adaptations(model: Model, ch_names: Sequence[str], sfreq: float, where: str) -> list[Mismatch]:
+def list_adaptations(
+    model: Model, ch_names: Sequence[str], sfreq: float, where: str
+) -> list[Mismatch]:
     """Return how the model must adapt to such data, or raise if it cannot decode it at all."""
     places, found = model.picks(ch_names, sfreq, where), []
     if not math.isclose(sfreq, model.sfreq, rel_tol=1e-4):

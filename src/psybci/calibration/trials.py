@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from psybci.calibration.settings import DecoderSettings
-from psybci.core.channels import channel_places, find_channels, rows_at
+from psybci.core.channels import find_channels, locate_channels, take_rows
 from psybci.core.events import Marker, is_bad
 from psybci.core.privacy import has_free_writing
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Provenance, Recording, find_repeats
-from psybci.decoding.artefacts import ArtifactHandler, live_channels, robust_scale, usable
+from psybci.decoding.artefacts import ArtifactHandler, estimate_scale, find_live_channels, usable
 from psybci.decoding.epochs import Epocher, Epoching
 from psybci.decoding.transfer import Transfer
 from psybci.errors import PsybciError
@@ -151,7 +151,7 @@ def cut_trials(
                 "If another column of its events table has the classes, give --class-column."
             )
         _warn_of_strays(recording, classes)
-        picks = channel_places(ch_names, recording.ch_names)
+        picks = locate_channels(ch_names, recording.ch_names)
         if not model_sfreq:
             picks = find_channels(ch_names, recording.ch_names, recording.name)
         epocher: Epocher[Marker] = Epocher(epoching, recording.sfreq, len(picks), model_sfreq)
@@ -160,7 +160,7 @@ def cut_trials(
         step = round(_CHUNK_S * recording.sfreq)
         for start in range(0, len(recording.times), step):
             chunk = slice(start, start + step)
-            cut += epocher.push(rows_at(recording.data[:, chunk], picks), recording.times[chunk])
+            cut += epocher.push(take_rows(recording.data[:, chunk], picks), recording.times[chunk])
         cut += epocher.finish()
         _blank_what_is_bad(cut[-len(markers) :], recording, picks, epoching.window)
         origins += [number] * len(markers)
@@ -208,7 +208,7 @@ def bad_channels(
     epochs: Floats, ch_names: Sequence[str], recordings: Sequence[Recording]
 ) -> dict[str, str]:
     """Return each bad channel's fault, such as non-finite, railed, flat or noisy."""
-    live = live_channels(epochs)
+    live = find_live_channels(epochs)
     # An epoch with no channel at all fell in a gap, which is no electrode's fault.
     counted = live[live.any(axis=1)] if live.any() else live
     dead = 1 - counted.mean(axis=0) > DEAD_SHARE
@@ -216,7 +216,7 @@ def bad_channels(
         ch_names[i]: _diagnose_dead_channel(ch_names[i], recordings) for i in np.flatnonzero(dead)
     }
     if not dead.all():
-        scale = robust_scale(epochs)
+        scale = estimate_scale(epochs)
         typical = np.median(scale[~dead])
         for i in np.flatnonzero(~dead):
             if scale[i] <= QUIET_RATIO * typical:
@@ -227,7 +227,7 @@ def bad_channels(
 
 
 def _diagnose_dead_channel(name: str, recordings: Sequence[Recording]) -> str:
-    if any(channel_places([name], recording.ch_names) == [-1] for recording in recordings):
+    if any(locate_channels([name], recording.ch_names) == [-1] for recording in recordings):
         return "not recorded"
     if any(name in recording.marked_bad for recording in recordings):
         return MARKED
@@ -244,7 +244,7 @@ def _diagnose_dead_channel(name: str, recordings: Sequence[Recording]) -> str:
     return "railed" if level >= RAIL_VOLTS or (at_limit and moves and level > 0) else "flat"
 
 
-def times_through(recording: Recording, window: tuple[float, float], step_s: float) -> Floats:
+def list_sliding_onsets(recording: Recording, window: tuple[float, float], step_s: float) -> Floats:
     """Return onsets whose windows lie within a run's whole blocks, or else within the recording."""
     blocks = [marker for marker in recording.markers if marker.name == "trial"]
     spans = [(m.time, m.time + m.data["duration"]) for m in blocks if "duration" in m.data]
@@ -296,7 +296,7 @@ def prepare(
     >>> prepare(recordings, settings, epoching, ["open", "closed"], progress)  # doctest: +SKIP
     """
     first = recordings[0]
-    origins = distinct_origins(recordings)
+    origins = identify_origins(recordings)
     if settings._pooling:
         ch_names, model_sfreq = list(settings.channels), first.sfreq
         epoching = replace(epoching, aligned=True)
@@ -345,7 +345,7 @@ def prepare(
     )
 
 
-def distinct_origins(recordings: Sequence[Recording]) -> tuple[Provenance, ...]:
+def identify_origins(recordings: Sequence[Recording]) -> tuple[Provenance, ...]:
     """Return the recordings' identified origins, and refuse the same EEG twice."""
     origins = [recording.identified(all_channels=True) for recording in recordings]
     for later, earlier in find_repeats(origins).items():
@@ -359,7 +359,7 @@ def distinct_origins(recordings: Sequence[Recording]) -> tuple[Provenance, ...]:
     )
 
 
-def with_start(
+def join_start(
     own: Any,
     settings: DecoderSettings,
     given: Mapping[str, Any],
@@ -377,7 +377,7 @@ def with_start(
     width = rate / epoching.binned_rate(start.sfreq)
     first = (start.span()[0] - settings.window[0]) * rate
     transfer = Transfer(
-        channel_places(start.ch_names, given["ch_names"]),
+        locate_channels(start.ch_names, given["ch_names"]),
         [width, 0, 0.0] if any_length else [width, epoching.n_bins(start.sfreq), first],
         list(columns(start)),
         epoching.aligned,

@@ -66,6 +66,6 @@ class ConsoleState:
     def write_study(self, design: str, simulated: bool, paper: bool) -> Path:
         with self._reporting, self.messages.quiet():
             self.visits.refuse_if_active()
-            written = self.store.study_report(design, simulated, paper)
+            written = self.store.write_study_report(design, simulated, paper)
         self._mark_changed()
         return written

@@ -77,7 +77,7 @@ def is_site(name: str) -> bool:
     return _SITE.fullmatch(name) is not None
 
 
-def eeg_columns(names: Sequence[str], kinds: Sequence[str] = ()) -> list[int]:
+def find_eeg_columns(names: Sequence[str], kinds: Sequence[str] = ()) -> list[int]:
     """Return the places of the EEG among a stream's channels.
 
     A type that names no kind of signal, such as OpenViBE's `signal`, leaves it to the name. Beside
@@ -138,13 +138,13 @@ def find_non_sites(names: Sequence[str]) -> list[str]:
     return others if len(others) < len(names) / 2 and not are_banks(names) else []
 
 
-def channel_places(wanted: Sequence[str], present: Sequence[str]) -> list[int]:
+def locate_channels(wanted: Sequence[str], present: Sequence[str]) -> list[int]:
     """Return the index in `present` of each wanted channel, in any case, or -1."""
     index = _index_channels(present)
     return [index.get(name.casefold(), -1) for name in wanted]
 
 
-def rows_at(data: np.ndarray, places: Sequence[int]) -> np.ndarray:
+def take_rows(data: np.ndarray, places: Sequence[int]) -> np.ndarray:
     """Return the rows at these places, with NaN for -1."""
     rows: np.ndarray = data[list(places)]
     if min(places) < 0:
@@ -153,7 +153,7 @@ def rows_at(data: np.ndarray, places: Sequence[int]) -> np.ndarray:
 
 
 @functools.cache
-def electrode_positions() -> dict[str, Floats]:
+def load_electrode_positions() -> dict[str, Floats]:
     """Return positions in metres, by 10-5 name in lower case: x to the right, y forward, z up."""
     import mne
 
@@ -161,9 +161,9 @@ def electrode_positions() -> dict[str, Floats]:
     return {name.casefold(): position for name, position in montage.items()}
 
 
-def from_above(ch_names: Sequence[str]) -> dict[str, tuple[float, float]]:
+def project_electrodes(ch_names: Sequence[str]) -> dict[str, tuple[float, float]]:
     """Project the known electrodes onto a plane, nose up, with the ears' level near radius 1."""
-    places, found = electrode_positions(), {}
+    places, found = load_electrode_positions(), {}
     if are_banks(ch_names):
         return {}
     for name in (name for name in ch_names if name.casefold() in places):
@@ -175,7 +175,7 @@ def from_above(ch_names: Sequence[str]) -> dict[str, tuple[float, float]]:
 
 def list_placed(ch_names: Sequence[str]) -> list[str]:
     """Return one name for each known place. MNE refuses two at one place, such as T3 and T7."""
-    return list({place: name for name, place in from_above(ch_names).items()}.values())
+    return list({place: name for name, place in project_electrodes(ch_names).items()}.values())
 
 
 def make_info(ch_names: Sequence[str], sfreq: float = 1.0) -> Any:
@@ -188,7 +188,7 @@ def make_info(ch_names: Sequence[str], sfreq: float = 1.0) -> Any:
 
 def find_twins(ch_names: Sequence[str]) -> dict[str, str]:
     """Return each site of the right side whose mirror image is there too, as in `{"C4": "C3"}`."""
-    known = {name.casefold(): name for name in from_above(ch_names)}
+    known = {name.casefold(): name for name in project_electrodes(ch_names)}
     twins = {}
     for right, name in known.items():
         left = re.sub(r"\d*[02468](?=h?$)", lambda even: str(int(even[0]) - 1), right)

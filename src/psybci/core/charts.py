@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psybci.core.channels import from_above, list_placed
+from psybci.core.channels import list_placed, project_electrodes
 from psybci.core.recording import Floats
 
 if TYPE_CHECKING:
@@ -131,10 +131,10 @@ def chart(figure: "Figure", title: str, caption: str) -> Chart:
 
 def has_map(ch_names: Sequence[str]) -> bool:
     """Tell whether enough of these channels have a known place on the scalp."""
-    return len(from_above(ch_names)) >= MIN_ELECTRODES
+    return len(project_electrodes(ch_names)) >= MIN_ELECTRODES
 
 
-def scalp_maps(
+def draw_scalp_maps(
     maps: Floats, titles: Sequence[str], ch_names: Sequence[str], unit: str = "", n_columns: int = 0
 ) -> Any:
     """Draw a map for each row of (n_maps, n_channels) on one scale, or bars for few channels."""
@@ -164,7 +164,7 @@ def scalp_maps(
 def _draw_maps(axes: Any, maps: Floats, ch_names: Sequence[str], limit: float) -> Any:
     import mne
 
-    names, places = list_placed(ch_names), from_above(ch_names)
+    names, places = list_placed(ch_names), project_electrodes(ch_names)
     points = HEAD_M * np.array([places[name] for name in names])
     rows = [ch_names.index(name) for name in names]
     for ax, values in zip(axes, maps, strict=False):

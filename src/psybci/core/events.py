@@ -295,7 +295,7 @@ def class_levels(n_classes: int) -> list[list[float]]:
     return [[float(axis == own) for axis in range(n_classes)] for own in range(n_classes)]
 
 
-def with_endings(markers: list[Marker]) -> list[Marker]:
+def add_endings(markers: list[Marker]) -> list[Marker]:
     """Give each trial its length, and mark the stimuli that a pause or a stop cut short."""
     ends = {marker.data["selection"]: marker for marker in markers if marker.name == "trial_end"}
 
@@ -318,7 +318,7 @@ def is_only_heard(marker: Marker) -> bool:
     return "sound_lead" in marker.data and not marker.data.get("seen")
 
 
-def with_sound_start(marker: Marker, start: float) -> Marker:
+def add_sound_start(marker: Marker, start: float) -> Marker:
     """Return a sound's marker with its start, which is infinite if it is not yet in sight.
 
     A sound alone takes its own time. With a picture, the marker keeps that of the flip.
@@ -332,7 +332,7 @@ def with_sound_start(marker: Marker, start: float) -> Marker:
     return replace(marker, time=start if is_only_heard(marker) else marker.time, data=data)
 
 
-def listed_symbols(symbols: Sequence[str | None]) -> str:
+def format_symbols(symbols: Sequence[str | None]) -> str:
     return " ".join(symbol or "(none)" for symbol in symbols) or "nothing"
 
 

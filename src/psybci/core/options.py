@@ -98,7 +98,7 @@ class RunOptions:
         """Return the options with further KEY=VALUE settings, which win over their own."""
         return replace(self, settings=[*as_overrides(self.settings), *more])
 
-    def given_text(self) -> str | None:
+    def load_text(self) -> str | None:
         from psybci.core.textfiles import read_text
 
         if not self.text_file:

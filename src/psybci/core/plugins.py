@@ -92,12 +92,12 @@ class Registry(Generic[Entry]):
     def _collect_entries(self) -> dict[str, Entry | str]:
         entries = dict(self.built_in)
         definers = dict.fromkeys(entries, "psybci")
-        for plugin in plugin_modules():
+        for plugin in load_plugins():
             file = plugin.__file__ or plugin.__name__
             for name, entry in self._read_entries(plugin).items():
                 if entries.setdefault(name, entry) is not entry:
                     # A console that lives on must be able to run other protocols.
-                    _set_files(each for each in plugin_files() if each != file)
+                    _set_files(each for each in list_plugin_files() if each != file)
                     raise PsybciError(
                         f"The {self._kind} {name!r:.60} is defined twice: by {definers[name]}, and "
                         f"by the plugin {file}. Give it another name there."
@@ -131,32 +131,34 @@ def load_built_in_plugins() -> list[ModuleType]:
 
 def use_plugin(path: Path) -> None:
     """Load a plugin, and note it in the environment so that child processes have it too."""
-    _imported(file := str(path.resolve()))
-    _set_files([*plugin_files(), file])
+    _import_file(file := str(path.resolve()))
+    _set_files([*list_plugin_files(), file])
 
 
-def with_plugins(files: Iterable[str], job: Callable[..., Entry], *arguments: object) -> Entry:
+def call_with_plugins(files: Iterable[str], job: Callable[..., Entry], *arguments: object) -> Entry:
     """Do a job in a worker, which may have been started before these plugins were named."""
     _set_files(files)
     return job(*arguments)
 
 
-def plugin_hashes() -> dict[str, str]:
+def hash_plugins() -> dict[str, str]:
     """Return the SHA-256 of each of a lab's plugins as it was when it was loaded, by its file."""
-    sources = {module.__file__ or module.__name__: _source(module) for module in plugin_modules()}
+    sources = {
+        module.__file__ or module.__name__: _read_source(module) for module in load_plugins()
+    }
     return {f: hashlib.sha256(s).hexdigest() for f, s in sources.items() if isinstance(s, bytes)}
 
 
-def plugin_modules() -> list[ModuleType]:
+def load_plugins() -> list[ModuleType]:
     """Return a lab's plugins. Copies of one file count once, as a study may keep its own copy."""
     modules: dict[object, ModuleType] = {}
-    for module in (*_installed(), *map(_imported, plugin_files())):
-        modules.setdefault(_source(module), module)
+    for module in (*_load_installed(), *map(_import_file, list_plugin_files())):
+        modules.setdefault(_read_source(module), module)
     return list(modules.values())
 
 
 @functools.cache
-def _source(module: ModuleType) -> object:
+def _read_source(module: ModuleType) -> object:
     file = Path(module.__file__ or "")
     return file.read_bytes() if file.is_file() else module
 
@@ -165,17 +167,17 @@ def _set_files(files: Iterable[str]) -> None:
     os.environ[VARIABLE] = os.pathsep.join(dict.fromkeys(files))
 
 
-def plugin_files() -> list[str]:
+def list_plugin_files() -> list[str]:
     return [file for file in os.environ.get(VARIABLE, "").split(os.pathsep) if file]
 
 
 @functools.cache
-def _installed() -> list[ModuleType]:
+def _load_installed() -> list[ModuleType]:
     return [point.load() for point in metadata.entry_points(group=GROUP)]
 
 
 @functools.cache
-def _imported(file: str) -> ModuleType:
+def _import_file(file: str) -> ModuleType:
     name = f"psybci_plugin_{zlib.crc32(file.encode())}"
     if (
         not Path(file).is_file()

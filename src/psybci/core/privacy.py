@@ -57,7 +57,7 @@ def redact_marker(marker: Marker, with_commands: bool = False) -> Marker | None:
     return replace(marker, data=cast(MarkerData, {**data, "withheld": True}))
 
 
-def whole_markers(texts: Iterable[tuple[str, float]]) -> list[tuple[str, float]]:
+def drop_redacted(texts: Iterable[tuple[str, float]]) -> list[tuple[str, float]]:
     """Return the samples of our marker stream, without those that were redacted."""
     return [(text, time) for text, time in texts if "withheld" not in json.loads(text)]
 

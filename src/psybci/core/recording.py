@@ -70,7 +70,7 @@ class Provenance(BaseModel):
         kept = {"run", "fingerprint", "person", "studies", "is_free_writing"}
         return Provenance(**self.model_dump(include=kept))
 
-    def person_and_rig(self) -> "Provenance":
+    def keep_person_and_rig(self) -> "Provenance":
         return Provenance(
             subject=self.subject,
             lag_s=self.lag_s,
@@ -112,17 +112,17 @@ def label(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", name.removeprefix("sub-")) or "unnamed"
 
 
-def unique_label(name: str) -> str:
+def make_unique_label(name: str) -> str:
     """Return a name's label, with a checksum of the whole name."""
     return f"{label(name).removeprefix('unnamed')}{zlib.crc32(name.encode()):08x}"
 
 
-def distinct_labels(names: Iterable[str]) -> dict[str, str]:
+def make_distinct_labels(names: Iterable[str]) -> dict[str, str]:
     """Return each name's label. Those that would be alike, or lose letters, get a checksum."""
     plain = {name: label(name) for name in names}
     uses = Counter(each.lower() for each in plain.values())
     return {
-        name: each if uses[each.lower()] == 1 and name.isascii() else unique_label(name)
+        name: each if uses[each.lower()] == 1 and name.isascii() else make_unique_label(name)
         for name, each in plain.items()
     }
 
@@ -134,7 +134,7 @@ def mismatches(
     return [Mismatch(*values, there=there, here=here) for values in dict.fromkeys(found)]
 
 
-def mismatches_among(origins: dict[str, Provenance]) -> list[Mismatch]:
+def find_mismatches_among(origins: dict[str, Provenance]) -> list[Mismatch]:
     """Compare each origin with the first. The keys are their names."""
     (first, ours), *others = origins.items()
     found = (m for name, theirs in others for m in mismatches([theirs], ours, name, first))
@@ -168,7 +168,7 @@ def _is_same_person(a: Provenance, b: Provenance) -> bool:
     return label(a.subject).casefold() == label(b.subject).casefold()
 
 
-def reference_in_words(reference: Sequence[str]) -> str:
+def format_reference(reference: Sequence[str]) -> str:
     return ", ".join(reference) or "as recorded"
 
 
@@ -311,7 +311,7 @@ def is_same_eeg(a: Provenance, b: Provenance) -> bool:
     return n_same > min(len(b.sketch), len(ours)) / 2
 
 
-def state_series(markers: Sequence[Marker]) -> dict[str, Series]:
+def read_state_series(markers: Sequence[Marker]) -> dict[str, Series]:
     """Return the running error rate or the load, if a run's `state` markers give one."""
     points = np.array([(m.time, m.data["running"]) for m in markers if m.name == "state"])
     return {"state": Series(*points.T)} if len(points) else {}

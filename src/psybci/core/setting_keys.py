@@ -39,7 +39,7 @@ class Key:
     meaning: str
 
 
-def keys_of(
+def list_keys(
     kind: type[BaseModel], values: BaseModel | None = None, prefix: str = ""
 ) -> Iterator[Key]:
     """Yield a class's keys and its sections'. Their values are those of `values`, or defaults."""
@@ -49,7 +49,7 @@ def keys_of(
         else:
             value = None if field.is_required() else field.get_default(call_default_factory=True)
         if _is_section(field.annotation):
-            yield from keys_of(field.annotation, value, f"{prefix}{name}.")
+            yield from list_keys(field.annotation, value, f"{prefix}{name}.")
             continue
         bounds = _find_bounds(field.metadata)
         is_choice = get_origin(field.annotation) is Literal
@@ -72,7 +72,7 @@ def list_every_key(
 ) -> list[Key]:
     """List the keys, and after a list of tables or a table of tables, the keys of each entry."""
     keys = []
-    for key in keys_of(kind, values, prefix):
+    for key in list_keys(kind, values, prefix):
         keys.append(key)
         annotation: Any = kind
         for name in key.name.removeprefix(prefix).split("."):

@@ -58,7 +58,7 @@ def setting(default: Any, meaning: str, **limits: Any) -> Any:
     return Field(default=default, description=meaning, **limits)
 
 
-def located(name: str, info: ValidationInfo) -> str:
+def resolve_path(name: str, info: ValidationInfo) -> str:
     """Resolve a path beside the file that names it, or else in the current folder."""
     if not name or not info.context:
         return name
@@ -80,7 +80,7 @@ def find_file(name: str, folder: Path) -> str:
     raise ValueError("there is no such file or folder")
 
 
-File = Annotated[str, AfterValidator(located)]
+File = Annotated[str, AfterValidator(resolve_path)]
 
 
 def _check_named_once(names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
@@ -158,15 +158,15 @@ def read_table(path: Path) -> dict[str, Any]:
     return lower_keys(parse_table(read_text(path, MAX_MB), str(path)), str(path))
 
 
-def with_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
+def apply_overrides(section: Kind, overrides: Sequence[str]) -> Kind:
     table, kind = section.model_dump(exclude_unset=True), type(section)
     given = [override.removeprefix("decoder.") for override in overrides]
     for key, value in parse_overrides(given, kind).items():
-        put(table, key, value)
-    return validated(kind, table, "--set")
+        put_value(table, key, value)
+    return validate_table(kind, table, "--set")
 
 
-def validated(
+def validate_table(
     kind: type[Kind], table: dict[str, Any], where: str, folder: Path | None = Path()
 ) -> Kind:
     """Check a table, and word its first fault. With no `folder`, its files need not exist."""
@@ -292,7 +292,7 @@ def _compare_keys(typed: str, key: str) -> float:
     return 0.75 * of_names + (0.25 * of_sections if of_sections >= 0.7 else 0)
 
 
-def put(table: dict[str, Any], key: str, value: Any) -> None:
+def put_value(table: dict[str, Any], key: str, value: Any) -> None:
     section, _, leaf = key.rpartition(".")
     holder = table.setdefault(section, {}) if section else table
     if isinstance(holder, dict):
@@ -333,22 +333,25 @@ def _list_keys_at(kind: Any, place: Sequence[str | int]) -> list[str]:
     return list(getattr(kind, "model_fields", ()))
 
 
-def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+def flatten_sections(table: Mapping[str, Any]) -> dict[str, Any]:
     """Return the values of a table's sections by their whole keys."""
     sections = ((name, part) for name, part in table.items() if isinstance(part, dict))
     return {f"{name}.{key}": value for name, part in sections for key, value in part.items()}
 
 
-def in_words(value: Any) -> str:
+def format_value(value: Any) -> str:
     if isinstance(value, list | tuple):
-        parts = (f"[{in_words(v)}]" if isinstance(v, list | tuple) else in_words(v) for v in value)
+        parts = (
+            f"[{format_value(v)}]" if isinstance(v, list | tuple) else format_value(v)
+            for v in value
+        )
         return ", ".join(parts) or "none"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:g}" if isinstance(value, float) else str(value) or "none"
 
 
-def edited(text: str, values: Mapping[str, Any]) -> str:
+def edit_toml(text: str, values: Mapping[str, Any]) -> str:
     """Set values in a TOML text by their whole keys, and keep its comments. None removes a key."""
     document = tomlkit.parse(text)
     for whole_key, value in values.items():

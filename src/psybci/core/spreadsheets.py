@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from psybci.core.textfiles import plain_spaces, read_text, write_text
+from psybci.core.textfiles import normalise_spaces, read_text, write_text
 from psybci.errors import PsybciError, log_warnings
 
 MAX_MB = 50
@@ -93,7 +93,7 @@ def _format_lines(sheet: Any) -> list[str]:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for row in sheet.iter_rows(values_only=True):
-        writer.writerow("" if cell is None else plain_spaces(str(cell)) for cell in row)
+        writer.writerow("" if cell is None else normalise_spaces(str(cell)) for cell in row)
     return unicodedata.normalize("NFC", text.getvalue()).split("\n")
 
 
@@ -117,7 +117,7 @@ def read_rows(path: Path, needed: str, one_of: Sequence[str] = (), encoding: str
 def read_sheet(
     path: Path, is_header: Callable[[Sequence[str]], bool], wanted: str, encoding: str = ""
 ) -> tuple[dict[str, str], Rows]:
-    """Return the headings as they are written, by their `column_name`, and the rows below them.
+    """Return the written headings by their normalised form, and the rows below them.
 
     Of a workbook, it reads the first sheet that has the header. Any other file is UTF-8, unless
     `encoding` names another.
@@ -140,13 +140,13 @@ def read_sheet(
         )
     columns = _name_columns(headings)
     written = {
-        name: _unguard(plain_spaces(text)) for name, text in zip(columns, headings, strict=True)
+        name: _unguard(normalise_spaces(text)) for name, text in zip(columns, headings, strict=True)
     }
     return written, _parse_rows(path, sheet.lines, start, separator, columns)
 
 
-def column_name(heading: str) -> str:
-    return re.sub(r"[\s-]+", "_", plain_spaces(heading).lower())
+def normalise_heading(heading: str) -> str:
+    return re.sub(r"[\s-]+", "_", normalise_spaces(heading).lower())
 
 
 def read_number(text: str, plausible: Callable[[float], bool]) -> float:
@@ -183,7 +183,7 @@ def _parse_rows(
     )
     try:
         for row in reader:
-            values = [plain_spaces(cell) for cell in row]
+            values = [normalise_spaces(cell) for cell in row]
             if not any(values) or _name_columns(values) == columns:
                 continue
             if values[0].startswith("#") and not any(values[1:]):
@@ -202,7 +202,7 @@ def _is_well_quoted(cell: str) -> bool:
 
 
 def _name_columns(cells: Iterable[str]) -> list[str]:
-    return [column_name(_unguard(cell)) for cell in cells]
+    return [normalise_heading(_unguard(cell)) for cell in cells]
 
 
 def _find_header(

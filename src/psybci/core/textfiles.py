@@ -82,7 +82,7 @@ def check_encoding(name: str) -> None:
         ) from error
 
 
-def plain_spaces(text: str) -> str:
+def normalise_spaces(text: str) -> str:
     """Make spaces of any kind single and plain, and drop those that are invisible or at an end."""
     return " ".join(re.sub("[\0\u200b\u2060\ufeff]", "", text).split())
 
@@ -149,5 +149,5 @@ def write_stored(content: BaseModel, path: Path) -> None:
     write_text(path, content.model_dump_json(indent=2, by_alias=True) + "\n")
 
 
-def now_in_words() -> str:
+def format_now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")

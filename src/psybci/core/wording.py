@@ -8,7 +8,7 @@ def format_count(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def aligned(rows: Mapping[str, str]) -> list[str]:
+def align_rows(rows: Mapping[str, str]) -> list[str]:
     """Return a line for each label, with the texts in one column."""
     width = max(map(len, rows)) + 2
     return [

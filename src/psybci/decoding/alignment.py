@@ -3,7 +3,7 @@
 import numpy as np
 
 from psybci.core.recording import Floats
-from psybci.decoding.tangent import shrunk
+from psybci.decoding.tangent import shrink_covariances
 
 BLOCK_S = 1.0
 N_BLOCKS = 120
@@ -15,11 +15,11 @@ SIZE = 1e-5
 
 def whitener(covariance: Floats) -> Floats:
     """Return the symmetric whitener, which keeps each channel nearest to itself."""
-    values, vectors = np.linalg.eigh(shrunk(covariance, SHRINKAGE))
+    values, vectors = np.linalg.eigh(shrink_covariances(covariance, SHRINKAGE))
     return np.asarray(SIZE * vectors / np.sqrt(values) @ vectors.T)
 
 
-def robust_covariance(covariances: Floats) -> Floats:
+def average_covariances(covariances: Floats) -> Floats:
     """Return a mean in which blinks and movements count for no more than twice the usual."""
     sizes = np.trace(covariances, axis1=1, axis2=2) + 1e-300
     weights = np.minimum(2 * np.median(sizes) / sizes, 1)
@@ -56,7 +56,7 @@ class RunningAlignment:
             recent = range(max(stop - N_BLOCKS, 0), stop)
             past = [self._blocks[n] for n in recent if n in self._blocks]
             blocks = np.array(past)[:, live][:, :, live] if past else np.cov(epoch[live])
-            self._latest = key, whitener(robust_covariance(blocks.reshape(-1, n_live, n_live)))
+            self._latest = key, whitener(average_covariances(blocks.reshape(-1, n_live, n_live)))
         aligned = np.zeros_like(epoch)
         aligned[live] = self._latest[1] @ epoch[live]
         return aligned

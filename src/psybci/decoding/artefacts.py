@@ -8,19 +8,19 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from psybci.core.recording import Floats
 
 
-def live_channels(epochs: Floats) -> np.ndarray:
+def find_live_channels(epochs: Floats) -> np.ndarray:
     """Return (n_epochs, n_channels): whether the channel has a signal in that epoch."""
     return np.asarray(np.isfinite(epochs[:, :, 0]))
 
 
 def usable(epochs: Floats) -> np.ndarray:
     """Tell for each epoch whether at least half of the channels have a signal."""
-    return np.asarray(live_channels(epochs).mean(axis=1) >= 0.5)
+    return np.asarray(find_live_channels(epochs).mean(axis=1) >= 0.5)
 
 
-def robust_scale(epochs: Floats) -> Floats:
+def estimate_scale(epochs: Floats) -> Floats:
     """Return the standard deviation that each channel would have without artefacts."""
-    live = live_channels(epochs)
+    live = find_live_channels(epochs)
     medians = [
         np.median(np.abs(epochs[rows, channel])) if rows.any() else np.nan
         for channel, rows in enumerate(live.T)
@@ -39,7 +39,7 @@ class ArtifactHandler(TransformerMixin, BaseEstimator):
         self.reject = reject
 
     def fit(self, X: Floats, y: Any = None) -> Self:
-        self.scale_ = robust_scale(X)
+        self.scale_ = estimate_scale(X)
         rows = np.nan_to_num(self.clipped(X)).transpose(1, 0, 2).reshape(X.shape[1], -1)
         covariance = rows @ rows.T / rows.shape[1]
         # The ridge keeps the regression solvable under an average reference.
@@ -48,7 +48,7 @@ class ArtifactHandler(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Floats) -> Floats:
         X = self.clipped(X)
-        live = live_channels(X)
+        live = find_live_channels(X)
         if live.all():
             return X
         for row in np.flatnonzero(~live.all(axis=1)):
@@ -70,6 +70,6 @@ class ArtifactHandler(TransformerMixin, BaseEstimator):
         return np.asarray(np.minimum(np.maximum(X, -limit), limit))
 
 
-def cleaned(epochs: Floats, handler: ArtifactHandler | None) -> Floats:
+def clean_epochs(epochs: Floats, handler: ArtifactHandler | None) -> Floats:
     """Clean epochs for scoring. An uncalibrated model has no handler, and ignores NaN."""
     return np.nan_to_num(epochs) if handler is None else handler.transform(epochs)

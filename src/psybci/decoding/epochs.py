@@ -147,7 +147,7 @@ def find_gaps(times: Floats, sfreq: float, counted: bool) -> tuple[np.ndarray, n
     return found, np.maximum(np.round((times[found] - times[found - 1]) * sfreq) - 1, 1).astype(int)
 
 
-def bridged(rows: Floats, after: np.ndarray, n_lost: np.ndarray) -> Floats:
+def bridge_gaps(rows: Floats, after: np.ndarray, n_lost: np.ndarray) -> Floats:
     """Insert straight lines for the samples that were lost before those at `after`."""
     if not len(after):
         return rows
@@ -177,7 +177,7 @@ class GapFiller:
         self._last = rows[:, -1].copy()
         after, n_lost = find_gaps(rows[0], self._sfreq, counted=True)
         brief = n_lost <= max(BRIDGED_S * self._sfreq, 1)
-        rows = bridged(rows, after[brief], n_lost[brief])
+        rows = bridge_gaps(rows, after[brief], n_lost[brief])
         return rows[1:, n_old:], rows[0, n_old:]
 
 

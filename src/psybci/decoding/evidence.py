@@ -109,7 +109,7 @@ class Evidence:
         return None
 
 
-def folds_by_turn(labels: np.ndarray, n_folds: int = N_FOLDS) -> list[np.ndarray]:
+def split_by_turn(labels: np.ndarray, n_folds: int = N_FOLDS) -> list[np.ndarray]:
     """Return each fold's test rows. The n-th trial of every class goes to the same fold."""
     turn = np.zeros(len(labels), int)
     for label in np.unique(labels):
@@ -179,7 +179,7 @@ class Checkpoint:
         return np.asarray(log_softmax(np.append(logits, self.idle))[:-1])
 
 
-def without_response(scores: Floats, labels: np.ndarray, frequencies: Floats) -> Floats:
+def make_rest_scores(scores: Floats, labels: np.ndarray, frequencies: Floats) -> Floats:
     """Make stand-ins for rest trials: keys at the attended frequency get their other mean."""
     attended = np.isclose(frequencies[labels][:, None], frequencies)
     level = np.where(attended, 0, scores).sum(axis=0) / np.maximum((~attended).sum(axis=0), 1)

@@ -326,7 +326,7 @@ class ExternalRegressor(External):
 ADAPTERS = {kind.__name__: kind for kind in (External, ExternalRhythms, ExternalRegressor)}
 
 
-def unfitted(
+def make_unfitted(
     entry: Any, arguments: Mapping[str, Any], params: Mapping[str, Any], regresses: bool
 ) -> Any:
     """Make an estimator from an instance, a class or a factory. A PyTorch module gets a trainer."""

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from psybci.core.plugins import plugin_modules
+from psybci.core.plugins import load_plugins
 from psybci.decoding.compiled import build_tree, check_estimator
 from psybci.errors import PsybciError
 
@@ -141,7 +141,7 @@ class _Codec:
         # A plugin's module has another name on each computer, so its classes go by their own.
         self._own = {
             kind.__qualname__: kind
-            for module in (*plugin_modules(), *filter(_is_the_labs, modules))
+            for module in (*load_plugins(), *filter(_is_the_labs, modules))
             for kind in vars(module).values()
             if isinstance(kind, type) and kind.__module__ == getattr(module, "__name__", "")
         }

@@ -11,12 +11,14 @@ from psybci.core.recording import Floats
 ALPHA = 0.05
 
 
-def p_in_words(p_value: float) -> str:
+def describe_p(p_value: float) -> str:
     exact = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
     return f"{exact}, where under {ALPHA:g} counts"
 
 
-def shifted_p(these: Sequence[Floats], those: Sequence[Floats], shrink: float = 1.0) -> float:
+def compute_shifted_p(
+    these: Sequence[Floats], those: Sequence[Floats], shrink: float = 1.0
+) -> float:
     """Test whether two signals go together, against every circular shift of one of them.
 
     Each comes in stretches of (n_times, n_columns), which lose their own trends first. The true
@@ -31,7 +33,7 @@ def shifted_p(these: Sequence[Floats], those: Sequence[Floats], shrink: float = 
     return float(np.mean(shifted >= min(shrink * shifted[0], shifted[0]) - 1e-12))
 
 
-def correlations(these: Floats, those: Floats) -> list[float]:
+def correlate_columns(these: Floats, those: Floats) -> list[float]:
     """Return Pearson's r for each column, or 0 where one does not change."""
     a, b = these - these.mean(axis=0), those - those.mean(axis=0)
     sizes = np.linalg.norm(a, axis=0) * np.linalg.norm(b, axis=0)

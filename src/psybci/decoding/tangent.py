@@ -14,13 +14,13 @@ from psybci.core.recording import Floats
 MEAN_STEPS = 2
 
 
-def shrunk(covariances: Floats, shrinkage: float) -> Floats:
+def shrink_covariances(covariances: Floats, shrinkage: float) -> Floats:
     size = covariances.shape[-1]
     level = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size
     return np.asarray((1 - shrinkage) * covariances + (shrinkage * level + 1e-40) * np.eye(size))
 
 
-def reference_whitener(covariances: Floats) -> Floats:
+def fit_reference_whitener(covariances: Floats) -> Floats:
     """Return the inverse square root of the Riemannian mean, after a few steps toward it."""
     mean = covariances.mean(axis=0)
     for _ in range(MEAN_STEPS):
@@ -35,7 +35,7 @@ def _power(matrix: Floats, exponent: float) -> Floats:
     return np.asarray(vectors * values**exponent @ vectors.T)
 
 
-def tangent_vectors(covariances: Floats, whitener: Floats) -> Floats:
+def map_to_tangent_space(covariances: Floats, whitener: Floats) -> Floats:
     """Return (n, size (size + 1) / 2) vectors, with the lengths of the Riemannian metric."""
     rows, columns, weights = _upper(len(whitener))
     return np.asarray(_log(whitener @ covariances @ whitener)[:, rows, columns] * weights)

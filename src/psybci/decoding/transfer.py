@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from psybci.core.recording import Floats
-from psybci.decoding.alignment import robust_covariance, whitener
+from psybci.decoding.alignment import average_covariances, whitener
 from psybci.decoding.epochs import make_rebinning
 from psybci.decoding.evidence import fit_weights
 from psybci.decoding.external import RhythmsInterface
@@ -19,7 +19,7 @@ N_FOLDS = 3
 MIN_OWN, MIN_TESTED = 2, 6
 
 
-def class_scores(estimator: Any, epochs: Floats) -> Floats:
+def score_classes(estimator: Any, epochs: Floats) -> Floats:
     """Return any family's (n_epochs, n_classes) scores, with a mean of 0 in each row."""
     score = next(
         getattr(estimator, name)
@@ -78,14 +78,14 @@ class Transfer(RhythmsInterface, BaseEstimator):
         if fewest < MIN_TESTED and not hasattr(own, "key_scores"):
             self.parts_["own"] = _fit_rows(own, X, y, groups, everything)
             # Fitted scores lie too far apart, so only the spread within the classes counts.
-            both = np.stack([start, class_scores(own, X)], axis=2)
+            both = np.stack([start, score_classes(own, X)], axis=2)
             self.weights_ = 1 / ((both - average_groups(both, y)[y]).std(axis=(0, 1)) + 1e-300)
             self.share_ = np.array(0.5)
             return self
         held_out = np.zeros_like(start)
         for test in folds:
             fitted = _fit_rows(copy.deepcopy(blank), X, y, groups, ~test)
-            held_out[test] = class_scores(fitted, X[test])
+            held_out[test] = score_classes(fitted, X[test])
         self.parts_["own"] = _fit_rows(own, X, y, groups, everything)
         self._weigh(start, held_out, y, groups)
         return self
@@ -95,7 +95,7 @@ class Transfer(RhythmsInterface, BaseEstimator):
         if self.weights_[0]:
             scores = self.weights_[0] * (self.start_scores(X) - self.offsets_)
         if "own" in self.parts_:
-            scores = scores + self.weights_[1] * class_scores(self.parts_["own"], X)
+            scores = scores + self.weights_[1] * score_classes(self.parts_["own"], X)
         return np.asarray(scores)
 
     def start_scores(self, X: Floats) -> Floats:
@@ -104,7 +104,7 @@ class Transfer(RhythmsInterface, BaseEstimator):
         if not n_bins or hasattr(self.parts_["start"], "needs_training"):
             n_bins = min(n_bins or np.inf, max((X.shape[2] - first + 1e-6) // width, 2))
         epochs = self.spatial_ @ X @ make_rebinning(X.shape[2], width, int(n_bins), first)
-        return class_scores(self.parts_["start"], epochs)[:, self.columns]
+        return score_classes(self.parts_["start"], epochs)[:, self.columns]
 
     def decision_function(self, X: Floats) -> Floats:
         return np.asarray(np.diff(self.scores(X), axis=1)[:, 0])
@@ -131,7 +131,7 @@ class Transfer(RhythmsInterface, BaseEstimator):
         block = np.eye(len(picked))
         if self.aligned:
             covariances = X[:, picked] @ X[:, picked].swapaxes(1, 2) / X.shape[2]
-            block = whitener(robust_covariance(covariances))
+            block = whitener(average_covariances(covariances))
         self.spatial_ = np.zeros((len(rows), X.shape[1]))
         self.spatial_[np.ix_(common, picked)] = block
 

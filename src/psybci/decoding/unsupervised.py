@@ -46,18 +46,18 @@ Evidence = Callable[[Sums], Floats]
 """The log likelihood that there is a response, against that of none."""
 
 
-def log_ratios(trial: Sums, others: Sums, evidence: Evidence) -> Floats:
+def compute_log_ratios(trial: Sums, others: Sums, evidence: Evidence) -> Floats:
     """Return each key's log odds that the trial has the others' response to it, against none."""
     return np.asarray(evidence(others + trial) - evidence(others))
 
 
-def key_weights(ratios: Floats) -> Floats:
+def weigh_keys(ratios: Floats) -> Floats:
     """Return each key's probability. What they lack of 1 is that of looking away."""
     prior = np.log((1 - IDLE_PRIOR) / len(ratios) / IDLE_PRIOR)
     return np.asarray(softmax(np.append(ratios + prior, 0.0))[:-1])
 
 
-def revised(
+def revise_weights(
     trials: Sequence[Sums], weights: Sequence[Floats], settled: Sums, evidence: Evidence
 ) -> tuple[list[Floats], bool]:
     """Weigh each trial's keys anew, and tell whether they had locked onto a wrong response."""
@@ -67,12 +67,12 @@ def revised(
         total = sum((trial.weighted(w) for trial, w in zip(trials, now, strict=True)), settled)
         for n in [*order] * N_SWEEPS:
             others = total + trials[n].weighted(-now[n])
-            now[n] = key_weights(log_ratios(trials[n], others, evidence))
+            now[n] = weigh_keys(compute_log_ratios(trials[n], others, evidence))
             total = others + trials[n].weighted(now[n])
         return float(evidence(total)), now
 
     kept, best = sweep(weights, range(len(trials)))
-    locked_in, alone = False, [log_ratios(trial, settled, evidence) for trial in trials]
+    locked_in, alone = False, [compute_log_ratios(trial, settled, evidence) for trial in trials]
     # A start from a trial that the others overrule is the one that can lead elsewhere.
     doubted = [n for n, ratios in enumerate(alone) if best[n][ratios.argmax()] < 0.5]
     for seed in sorted(doubted, key=lambda n: -alone[n].max())[:N_RESTARTS]:

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 from PIL import Image, ImageColor
 from pydantic import AfterValidator, ValidationInfo
 
-from psybci.core.settings import Section, located, setting
+from psybci.core.settings import Section, resolve_path, setting
 from psybci.errors import PsybciError
 from psybci.framework.scene import BLACK, IMAGE_SIZE, LIT, WIDTH, Color, Palette
 
@@ -96,12 +96,13 @@ class Appearance(Section):
                 "give a key's size or spacing in screen heights or in degrees, not both"
             )
         size, spacing = (
-            in_heights(degrees, screen) if degrees else heights for heights, degrees in pairs
+            convert_to_heights(degrees, screen) if degrees else heights
+            for heights, degrees in pairs
         )
         return size, spacing
 
 
-def in_heights(degrees: float, screen: Any) -> float:
+def convert_to_heights(degrees: float, screen: Any) -> float:
     if not (screen.distance_cm and screen.height_cm):
         raise ValueError(
             "sizes in degrees need screen.distance_cm and screen.height_cm, in the rig file"
@@ -111,7 +112,7 @@ def in_heights(degrees: float, screen: Any) -> float:
     )
 
 
-def in_degrees(heights: float, screen: Any) -> float:
+def convert_to_degrees(heights: float, screen: Any) -> float:
     """Return the visual angle of a length in screen heights, straight ahead."""
     return math.degrees(
         2 * math.atan(heights * _measure_unit_cm(screen) / (2 * screen.distance_cm))
@@ -140,7 +141,7 @@ class Pictures(Section):
 
     def largest(self, screen: Any) -> float:
         """Return the largest picture's size in screen heights. Raises ValueError."""
-        return in_heights(self.size_deg, screen) if self.size_deg else self.size_heights
+        return convert_to_heights(self.size_deg, screen) if self.size_deg else self.size_heights
 
     def sizes(self, files: Iterable[str], screen: Any) -> dict[str, float]:
         """Return the longer side of each file, in screen heights."""
@@ -162,7 +163,7 @@ ICON = "icon:"
 """A picture named so is the icon of that name, such as icon:glass-water."""
 
 
-def icon_file(ending: str) -> Path:
+def find_icon_file(ending: str) -> Path:
     """Find a file of QtAwesome's without importing it, since that would load Qt."""
     spec = importlib.util.find_spec("qtawesome")
     if spec and spec.origin:
@@ -174,13 +175,13 @@ def icon_file(ending: str) -> Path:
 @functools.cache
 def characters() -> dict[str, str]:
     """Return each icon's character, by its name."""
-    codes = json.loads(icon_file(".json").read_bytes())
+    codes = json.loads(find_icon_file(".json").read_bytes())
     return {name: chr(int(code, 16)) for name, code in codes.items()}
 
 
 def _check_picture(name: str, info: ValidationInfo) -> str:
     if not name.lower().startswith(ICON):
-        return located(name, info)
+        return resolve_path(name, info)
     icon = name.lower().removeprefix(ICON).strip()
     if icon not in characters():
         near = difflib.get_close_matches(icon, characters(), n=4, cutoff=0.3)

@@ -16,7 +16,7 @@ MAX_FLASHES_A_SECOND = 3
 _SAMPLE_S = 180
 
 
-def calibration_frames(protocol: ParadigmProtocol, seconds: float) -> Iterator[Frame]:
+def play_calibration(protocol: ParadigmProtocol, seconds: float) -> Iterator[Frame]:
     """Yield the frames of the first `seconds` of a calibration, with nobody answering."""
     protocol = protocol.for_simulation().changed("pacing", wait_for_key=False)
     refresh_hz = protocol.screen.refresh_hz or HZ
@@ -34,7 +34,7 @@ def may_provoke(protocol: ParadigmProtocol) -> bool:
         return True
     onsets, changes = [], []
     last_scene = last_look = None
-    for number, frame in enumerate(calibration_frames(protocol, _SAMPLE_S)):
+    for number, frame in enumerate(play_calibration(protocol, _SAMPLE_S)):
         if frame.scene is last_scene:
             continue
         look = _describe_look(frame.scene)

@@ -34,7 +34,7 @@ def follows_time(labels: np.ndarray) -> bool:
     return bool(np.any(np.abs(mean_ranks - (n - 1) / 2) > limit * spreads))
 
 
-def shuffled_trials(names: Sequence[str], n_trials: int, rng: np.random.Generator) -> list[str]:
+def shuffle_trials(names: Sequence[str], n_trials: int, rng: np.random.Generator) -> list[str]:
     """Return each name as often as the others, or once more, in an order that is not blocked."""
     while True:
         order = rng.permutation(np.resize(rng.permutation(names), n_trials))

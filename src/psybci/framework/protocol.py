@@ -56,7 +56,7 @@ class PublishedComparison(Section):
     note: Paragraphs = setting("", "A note that is shown beside the row.")
 
 
-def own_keys(table: Mapping[str, Any]) -> list[str]:
+def list_own_keys(table: Mapping[str, Any]) -> list[str]:
     """Return the sections, or single keys, that a protocol file sets without its paper's word."""
     theirs = _flatten_keys(table.get("paper", {}))
     if not isinstance(theirs, dict):
@@ -325,7 +325,7 @@ Whole = TypeVar("Whole", bound=ParadigmProtocol)
 
 
 @functools.cache
-def catalogue(language: str) -> dict[str, str]:
+def load_catalogue(language: str) -> dict[str, str]:
     """Return a language's translations, by the English sentence."""
     if language not in LANGUAGES:
         return {}
@@ -333,17 +333,17 @@ def catalogue(language: str) -> dict[str, str]:
     return {english: each[LANGUAGES.index(language)] for english, each in table.items()}
 
 
-def sentences(text: str) -> list[str]:
+def split_sentences(text: str) -> list[str]:
     return re.split(_BETWEEN_SENTENCES, text)[::2]
 
 
-def translated(text: str, language: str) -> str:
+def translate_text(text: str, language: str) -> str:
     """Translate each sentence. One that is not in the catalogue is the lab's own, and stays."""
-    known = catalogue(language)
+    known = load_catalogue(language)
     return "".join(known.get(part, part) for part in re.split(_BETWEEN_SENTENCES, text))
 
 
-def wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:
+def list_wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:
     """Yield the section, key and value of all that the participant reads."""
     for key, value in protocol.words:
         if key not in ("language", "voice"):
@@ -354,18 +354,18 @@ def wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:
                 yield name, key, value
 
 
-def in_its_language(protocol: Whole) -> Whole:
+def translate_protocol(protocol: Whole) -> Whole:
     """Return a protocol with all that the participant reads in its `words.language`."""
     language = protocol.words.language
 
     def translate(value: Any) -> Any:
         if isinstance(value, str):
-            return translated(value, language)
+            return translate_text(value, language)
         if isinstance(value, dict):
             return {key: translate(part) for key, part in value.items()}
         return tuple(translate(part) for part in value)
 
     if language in LANGUAGES:
-        for section, key, value in list(wording(protocol)):
+        for section, key, value in list(list_wording(protocol)):
             protocol = protocol.changed(section, **{key: translate(value)})
     return protocol

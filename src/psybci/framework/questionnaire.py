@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from psybci.core.settings import Line, Section, setting
-from psybci.framework.protocol import translated
+from psybci.framework.protocol import translate_text
 from psybci.framework.scene import CUE, MUTED, PANEL, WHITE, Box, Item, Items, Scene, Text
 
 Answer = int | str | None
@@ -47,7 +47,7 @@ class Question(Section):
 
     def in_language(self, language: str) -> Self:
         words: dict[str, Any] = {
-            key: translated(getattr(self, key), language) for key in ("text", "low", "high")
+            key: translate_text(getattr(self, key), language) for key in ("text", "low", "high")
         }
         return self.model_copy(update=words)
 
@@ -64,7 +64,7 @@ class QuestionPage:
         self._items: Items = (
             Text(title, 0, 0.43, 0.03, MUTED),
             *(Text(line, 0, 0.33 - 0.052 * n, 0.04, WHITE) for n, line in enumerate(lines)),
-            Text(translated(f"{keys}      Tab: skip", language), 0, -0.44, 0.026, MUTED),
+            Text(translate_text(f"{keys}      Tab: skip", language), 0, -0.44, 0.026, MUTED),
         )
         self.done = False
 

@@ -26,7 +26,7 @@ class Role(Color):
         return color
 
 
-def painted(color: Color, palette: Palette) -> Color:
+def apply_palette(color: Color, palette: Palette) -> Color:
     return palette.get(color.name, color) if isinstance(color, Role) else color
 
 
@@ -240,14 +240,14 @@ _OTHER_NAMES = {
 }
 
 
-def key_name(name: str) -> str:
+def normalise_key(name: str) -> str:
     """Return the one name of a key, which is PsychoPy's: `slash` for `/`."""
     name = name.strip().lower()
     return _OTHER_NAMES.get(name, name)
 
 
 def _check_key(name: str) -> str:
-    name = key_name(name)
+    name = normalise_key(name)
     if name in RESERVED_KEYS:
         raise ValueError("Esc stops a run and P pauses it. Choose another key")
     if len(name) > 1 and name not in (*NAMED_KEYS, *_NUMBERED, *_PUNCTUATION.values()):

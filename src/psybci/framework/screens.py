@@ -108,7 +108,7 @@ def is_paused(tick: Tick) -> bool:
     return tick.paused
 
 
-def with_sounds(frames: Frames[Tick], sounds: tuple[tuple[Sound, int], ...]) -> Frames[Tick]:
+def add_sounds(frames: Frames[Tick], sounds: tuple[tuple[Sound, int], ...]) -> Frames[Tick]:
     """Yield the same frames, of which the first starts these sounds."""
     frame = replace(next(frames), more_sounds=sounds)
     try:
@@ -119,13 +119,13 @@ def with_sounds(frames: Frames[Tick], sounds: tuple[tuple[Sound, int], ...]) -> 
         return tick
 
 
-def speaking(
+def hold_for_speech(
     hold: Callable[..., Frames[Tick]], scene: Scene, text: str, words: Words, timebase: Timebase
 ) -> Frames[Tick]:
     """Hold a scene for about as long as the text takes, so that no trial has speech in it."""
     n_frames = round((0.6 + SPEECH_S_A_CHARACTER * len(text)) * timebase.refresh_hz)
     frames = hold(scene, n_frames, Event("speech", {"text": text}))
-    return with_sounds(frames, ((words.spoken(text), 0),))
+    return add_sounds(frames, ((words.spoken(text), 0),))
 
 
 class InstructionScreens:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from psybci.analysis.summaries import calibration_summary
+from psybci.analysis.summaries import summarise_calibration
 from psybci.calibration.model import Model
 from psybci.core.recording import Mismatch
 
@@ -42,7 +42,7 @@ class Disclosure:
         return model.diagnostics.verdict()
 
     def summarise_model(self, model: Model, stand_in: str) -> str:
-        return calibration_summary(model, stand_in)
+        return summarise_calibration(model, stand_in)
 
 
 @dataclass(frozen=True)

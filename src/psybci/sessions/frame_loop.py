@@ -25,7 +25,7 @@ from psybci.core.events import (
     Marker,
     MarkerData,
     Output,
-    with_sound_start,
+    add_sound_start,
 )
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import Frame, Paradigm, Tick
@@ -112,7 +112,7 @@ class _Screen:
         heard = (n for n, marker in enumerate(markers) if "sound_lead" in marker.data)
         for n, sound in zip(heard, self._sounds_due.pop(number, []), strict=False):
             if start := self._display.sound_start(sound):
-                markers[n] = with_sound_start(markers[n], start)
+                markers[n] = add_sound_start(markers[n], start)
         self._link.send(number, time, markers)
         refresh = self._grid.follow(time)
         for sound, lead in frame.sounds():

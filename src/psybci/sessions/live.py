@@ -15,7 +15,7 @@ from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.acquisition.lsl.side_streams import SideStream
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.events import Control, Decision, Marker, Output
-from psybci.core.privacy import is_free, redact_marker, whole_markers
+from psybci.core.privacy import drop_redacted, is_free, redact_marker
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import Probe
 from psybci.sessions.equipment.children import STOP_S, Child, Parent, log_warning
@@ -102,7 +102,7 @@ class _Pump:
             with contextlib.suppress(PsybciError):
                 texts = markers.drain_text()
                 self._recorder.flips(*flips.drain())
-            for text, stamp in whole_markers(texts):
+            for text, stamp in drop_redacted(texts):
                 self._record_marker(text, stamp)
             try:
                 if not given_up:

@@ -12,20 +12,20 @@ from typing import Self
 
 import numpy as np
 
-from psybci.acquisition.devices.triggers import usual_codes
+from psybci.acquisition.devices.triggers import assign_usual_codes
 from psybci.acquisition.rig.settings import Certificate, load_rig
 from psybci.acquisition.simulator.participant import Simulation, check_simulator
 from psybci.acquisition.simulator.resampled import Likeness
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.lab_model import check_start, without_calibration_from
+from psybci.calibration.lab_model import check_start, start_without_calibration
 from psybci.calibration.model import Model
-from psybci.calibration.registry import DEFAULT_FAMILY, family_of
+from psybci.calibration.registry import DEFAULT_FAMILY, find_family
 from psybci.core.events import REST
 from psybci.core.options import PathName, RunOptions, as_paths
 from psybci.core.privacy import asks_for_free_writing
 from psybci.core.recording import Mismatch
 from psybci.core.settings import parse_overrides
-from psybci.core.textfiles import now_in_words
+from psybci.core.textfiles import format_now
 from psybci.errors import PsybciError, SourceDown, choices
 from psybci.framework.dry_run import may_provoke
 from psybci.framework.model_info import TextOutlet
@@ -33,14 +33,14 @@ from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase, Setup
 from psybci.framework.timebase import Timebase
 from psybci.sessions.blinding import Disclosure
 from psybci.sessions.options import choose_folder, choose_source
-from psybci.sessions.resampling import likeness_for
+from psybci.sessions.resampling import load_likeness
 from psybci.sessions.sources import Source
 from psybci.sessions.undoing import Undoer, open_undoer
 from psybci.storage.manifest import StudyPlace
 from psybci.storage.models import find_last_model, open_model
 from psybci.storage.protocols import Protocol, StoredProtocol, load_protocol
 from psybci.storage.recordings import find_exclusion
-from psybci.storage.register.person import check_subject, plain_id
+from psybci.storage.register.person import check_subject, strip_id
 from psybci.storage.register.runs import Withdrawn
 from psybci.storage.register.study import Register, list_obeyed
 from psybci.storage.run import Run
@@ -180,11 +180,11 @@ class Plan:
             )
 
     def confirmed(self, how: str) -> Self:
-        return replace(self, flicker_confirmation=f"{how} at {now_in_words()}")
+        return replace(self, flicker_confirmation=f"{how} at {format_now()}")
 
     def online(self, model: Model) -> Self:
         """Return the plan of an online run with a model, unless that does not fit."""
-        family = family_of(model)
+        family = find_family(model)
         needed = PARADIGMS[self.protocol.paradigm].family
         if needed or family.general_name != DEFAULT_FAMILY:
             family.check_compatible(needed or DEFAULT_FAMILY, self.protocol.name)
@@ -222,7 +222,7 @@ class Plan:
 
     def trigger_codes(self) -> dict[str, int]:
         protocol = self.protocol
-        return protocol.triggers.codes or usual_codes(
+        return protocol.triggers.codes or assign_usual_codes(
             [*protocol.trial_types(), *protocol.stimulus_classes(), REST]
         )
 
@@ -249,7 +249,7 @@ class Plan:
         return (*seed, self.number) if self.number else seed
 
 
-def display_named(name: str) -> str:
+def parse_display(name: str) -> str:
     if name.lower() not in DISPLAYS:
         raise PsybciError(f"There is no display {name!r}. {choices(name, DISPLAYS)}")
     return name.lower()
@@ -274,14 +274,14 @@ def make_plan(
     out = Path(options.out)
     overrides = options.overrides()
     subject = _find_subject(options.subject, out)
-    display = display_named(options.display)
+    display = parse_display(options.display)
     seed = _choose_seed(options.seed)
     rig = load_rig(Path(options.rig) if options.rig else None)
     source = choose_source(options)
 
     only_calibrates = single_run and not (options.model or options.no_calibration)
     text_phase = "calibration" if only_calibrates else "online"
-    text = options.given_text()
+    text = options.load_text()
     loaded = load_protocol(str(protocol), overrides, text, text_phase, rig)
     given = list(parse_overrides(overrides, type(loaded)))
     if options.seed is not None:
@@ -289,7 +289,7 @@ def make_plan(
     if text is not None:
         given.append(loaded.text_key(loaded.model_dump(), text_phase))
 
-    likeness = likeness_for(source.like, subject, loaded) if source.like else None
+    likeness = load_likeness(source.like, subject, loaded) if source.like else None
     if source.is_simulator:
         loaded = _suit_simulator(loaded, likeness)
     if source.is_simulator or display == "none":
@@ -323,7 +323,7 @@ def make_plan(
     if options.accept_flicker and plan.needs_confirmation:
         plan = plan.confirmed(options.accepted_by)
     if start and options.no_calibration:
-        return plan.online(without_calibration_from(start, loaded))
+        return plan.online(start_without_calibration(start, loaded))
     return plan.online(open_model(Path(options.model), out)) if options.model else plan
 
 
@@ -331,7 +331,7 @@ def _find_subject(given: str, out: Path) -> str:
     """Return a participant's id as the register has it."""
     check_subject(given)
     subject = Register(out).person(given).id
-    if subject != plain_id(given):
+    if subject != strip_id(given):
         log.warning("Participant %s is on record as %s.", given, subject)
     return subject
 

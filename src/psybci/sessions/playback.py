@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.devices.feeds import Player
-from psybci.acquisition.headers import marker_header
+from psybci.acquisition.headers import make_marker_header
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.evaluation import evaluate_model
@@ -40,7 +40,10 @@ def play_back(recording: Recording, model: Model, progress: Progress) -> dict[st
     restrict_lsl_to_localhost(FileSource(recording.name))
     start, unique = lsl.clock(), uuid.uuid4().hex
     player = Player(recording, start)
-    headers = (player.header(f"psybci-file-{unique}"), marker_header(f"psybci-markers-{unique}"))
+    headers = (
+        player.header(f"psybci-file-{unique}"),
+        make_marker_header(f"psybci-markers-{unique}"),
+    )
     eeg_out, markers_out = map(lsl.open_outlet, headers)
     eeg_in, markers_in = (lsl.Inlet(lsl.find_own(header.source_id)) for header in headers)
     decoder = online_decoder(model, EegLayout.of(eeg_in.header))

@@ -39,7 +39,7 @@ class Preview(RemoteOperator):
         return [("key", "escape")] if self._over else []
 
 
-def ready_to_show(
+def plan_preview(
     protocol: str,
     out: Path,
     settings: Sequence[str] = (),
@@ -80,7 +80,7 @@ def preview(
         raise PsybciError("There is no screen to preview on. The manual's gallery has pictures.")
     use_local_lsl()
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as out:
-        plan = ready_to_show(protocol, Path(out), settings, progress, rig)
+        plan = plan_preview(protocol, Path(out), settings, progress, rig)
         perform_run(replace(plan, display="paced", previewing=True), progress, Preview(seconds))
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from psybci.acquisition.headers import decision_header, flip_header, marker_header
+from psybci.acquisition.headers import make_decision_header, make_flip_header, make_marker_header
 from psybci.acquisition.lsl.side_streams import SideStream
-from psybci.acquisition.lsl.xdf import XdfWriter, may_lose_samples
+from psybci.acquisition.lsl.xdf import XdfWriter, mark_as_lossy
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.online import Listener
-from psybci.calibration.registry import family_named
+from psybci.calibration.registry import make_family
 from psybci.calibration.training import online_decoder
 from psybci.core.events import Decision, Marker, Output
 from psybci.core.privacy import is_free
@@ -37,7 +37,7 @@ from psybci.storage.run import (
     TEXT_FILE,
     UNDO_FILE,
     Run,
-    origin_of,
+    make_origin,
     trace_run,
 )
 
@@ -64,7 +64,7 @@ class Recorder:
         manifest = read_manifest(folder)
         self._folder, self._probe = folder, probe
         self._listeners = _make_listeners(folder, manifest)
-        self._origin = trace_run(origin_of(manifest), folder, manifest)
+        self._origin = trace_run(make_origin(manifest), folder, manifest)
         self._has_news = self._is_free = False
         self._unwritten: str | None = None
         self._put_away: list[str] = []
@@ -74,10 +74,10 @@ class Recorder:
         for listener in self._listeners:
             listener.clock = self._clock
         self._xdf = XdfWriter(folder / XDF_FILE)
-        self._xdf.add_stream(EEG, may_lose_samples(eeg_xml))
-        self._xdf.add_stream(MARKERS, marker_header().to_xml())
-        self._xdf.add_stream(FLIPS, flip_header().to_xml())
-        self._xdf.add_stream(DECISIONS, decision_header().to_xml())
+        self._xdf.add_stream(EEG, mark_as_lossy(eeg_xml))
+        self._xdf.add_stream(MARKERS, make_marker_header().to_xml())
+        self._xdf.add_stream(FLIPS, make_flip_header().to_xml())
+        self._xdf.add_stream(DECISIONS, make_decision_header().to_xml())
         self._others = dict(enumerate(others, DECISIONS + 1))
         for number, other in self._others.items():
             self._xdf.add_stream(number, other.inlet.xml)
@@ -177,7 +177,7 @@ class Recorder:
 def _make_listeners(folder: Path, manifest: Manifest) -> list[Listener]:
     layout = manifest.rig.eeg
     if manifest.stops_early:
-        family, settings = family_named(manifest.family), manifest.decoder_settings()
+        family, settings = make_family(manifest.family), manifest.decoder_settings()
         own = [path for path in map(Path, manifest.earlier) if path.name in manifest.continues]
         others = [path for path in map(Path, manifest.earlier) if path not in own]
         earlier = open_recordings(others, silent)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from psybci.acquisition.simulator.resampled import LIKENESSES, JoinedEeg, Likeness
-from psybci.calibration.registry import family_named, family_of
+from psybci.calibration.registry import find_family, make_family
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.core.channels import find_channels
@@ -23,7 +23,7 @@ from psybci.errors import PsybciError, quietly, warn_once
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import FileItem, Item
 from psybci.storage.protocols import Protocol
-from psybci.storage.recordings import open_recordings, settings_for
+from psybci.storage.recordings import guess_decoder_settings, open_recordings
 from psybci.storage.register.person import IdKey, id_key
 
 MIN_SECONDS = 30
@@ -31,7 +31,7 @@ MAX_SIZE = 1.5
 RESAMPLED = "This participant is resampled from recordings. Its figures are not measurements."
 
 
-def likeness_of(
+def fit_likeness(
     recordings: Sequence[Recording], family: str, settings: DecoderSettings
 ) -> Likeness:
     """Fit a person's likeness, whose responses make it exactly as decodable as they are."""
@@ -50,7 +50,7 @@ def likeness_of(
     like = replace(like, strength=strength, size=0.8).match_variation(diagnostics)
     slopes = []
     for seed in range(3):
-        copies = [under_events_of(like, run, (seed, n)) for n, run in enumerate(recordings)]
+        copies = [record_likeness(like, run, (seed, n)) for n, run in enumerate(recordings)]
         slopes.append(max(_measure_strength(copies, settings)[0], 0.02) / like.size)
         # Strength is nearly proportional to size. The first try may be far off.
         slope = float(np.mean(slopes[1:] or slopes))
@@ -85,7 +85,7 @@ def _join(recordings: Sequence[Recording], names: Sequence[str]) -> JoinedEeg:
     return JoinedEeg(np.hstack(parts), tuple(names), recordings[0].sfreq, placed)
 
 
-def under_events_of(like: Likeness, recording: Recording, seed: tuple[int, int]) -> Recording:
+def record_likeness(like: Likeness, recording: Recording, seed: tuple[int, int]) -> Recording:
     """Record the resampled participant under the events of a real recording."""
     start, rng = float(recording.times[0]), np.random.default_rng(seed)
     participant = like.make_participant(1.0, start, rng, {})
@@ -101,7 +101,7 @@ def under_events_of(like: Likeness, recording: Recording, seed: tuple[int, int])
 
 
 def _get_family_name(protocol: Protocol) -> str:
-    name = family_of(protocol.decoder).name
+    name = find_family(protocol.decoder).name
     if name not in LIKENESSES:
         raise PsybciError(f"A participant cannot be resampled for {name}. Use --source sim.")
     return name
@@ -114,7 +114,7 @@ def list_calibrations(dataset: Dataset, protocol: Protocol) -> list[tuple[Path, 
         run
         for run in dataset.runs
         if run.manifest.is_for_training
-        and family_of(run.manifest.protocol.whole(check_files=False).decoder).name == kind
+        and find_family(run.manifest.protocol.whole(check_files=False).decoder).name == kind
     ]
     items += [file for file in dataset.files if _may_be_calibration(file, kind)]
     items = [item for item in items if item.task == protocol.name] or items
@@ -134,10 +134,10 @@ def list_calibrations(dataset: Dataset, protocol: Protocol) -> list[tuple[Path, 
 def _may_be_calibration(file: FileItem, kind: str) -> bool:
     """An export knows what it is. Another program's file shows it only when it is read."""
     origin = file.origin
-    return origin.phase != "online" and origin.family in ("", family_named(kind).general_name)
+    return origin.phase != "online" and origin.family in ("", make_family(kind).general_name)
 
 
-def likeness_for(path: str, subject: str, protocol: Protocol) -> Likeness:
+def load_likeness(path: str, subject: str, protocol: Protocol) -> Likeness:
     """Fit the likeness of a person in `path`. Participant 01 is the first, and so on in turn."""
     dataset = Dataset(Path(path))
     people, kind = list_calibrations(dataset, protocol), _get_family_name(protocol)
@@ -150,17 +150,17 @@ def likeness_for(path: str, subject: str, protocol: Protocol) -> Likeness:
 @functools.lru_cache(maxsize=4)
 def _fit_files(paths: tuple[Path, ...], kind: str, changed: tuple[int, ...]) -> Likeness:
     recordings = open_recordings(paths, silent)
-    settings = settings_for(recordings[0], None)
-    found = family_of(settings)
-    if found.general_name != family_named(kind).general_name:
+    settings = guess_decoder_settings(recordings[0], None)
+    found = find_family(settings)
+    if found.general_name != make_family(kind).general_name:
         raise PsybciError(
             f"{paths[0]} is a recording of {found.name}, and this protocol needs {kind}."
         )
     origins = tuple(recording.identified().keep_trace() for recording in recordings)
-    return replace(likeness_of(recordings, kind, settings), origins=origins)
+    return replace(fit_likeness(recordings, kind, settings), origins=origins)
 
 
-def unknowns(likeness: Likeness, protocol: Protocol) -> Iterator[str]:
+def list_unknowns(likeness: Likeness, protocol: Protocol) -> Iterator[str]:
     """Yield a warning for each thing that the protocol asks for and the recordings lack."""
     yield RESAMPLED
     if not likeness.size:

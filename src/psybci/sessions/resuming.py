@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.calibration.training import check_poolable
 from psybci.core.progress import silent
 from psybci.core.recording import Mismatch
-from psybci.core.settings import RIG_SECTIONS, dotted, in_words
+from psybci.core.settings import RIG_SECTIONS, flatten_sections, format_value
 from psybci.errors import PsybciError, log_warnings, warn_once
 from psybci.sessions.plan import Plan
-from psybci.sessions.resampling import likeness_for
+from psybci.sessions.resampling import load_likeness
 from psybci.sessions.sources import Source
 from psybci.sessions.undoing import open_undoer
 from psybci.storage.dataset import Dataset
@@ -20,7 +20,7 @@ from psybci.storage.manifest import Manifest
 from psybci.storage.models import open_model
 from psybci.storage.protocols import Protocol
 from psybci.storage.recordings import find_exclusion, open_recordings
-from psybci.storage.run import MODEL_FILE, START_FILE, UNDO_FILE, Run, runs_if_any
+from psybci.storage.run import MODEL_FILE, START_FILE, UNDO_FILE, Run, open_if_usable
 from psybci.storage.tables import write_tables
 
 
@@ -82,11 +82,11 @@ def _open_runs(items: list[RunItem]) -> list[Run]:
     runs = []
     for item in items:
         if not item.exclusion:
-            runs += runs_if_any(item.path, conducting=True)
+            runs += open_if_usable(item.path, conducting=True)
     for run in runs:
         # A crash can come before a run has its tables.
         try:
-            write_tables(run, task_of(run).tables(run))
+            write_tables(run, read_task(run).tables(run))
         except PsybciError as error:
             log_warnings([f"The tables of {run.folder.name} were not written: {error}"])
     return sorted(runs, key=lambda run: (run.manifest.number, len(run.manifest.continues)))
@@ -104,7 +104,7 @@ def _restore_simulator(plan: Plan, first: Manifest) -> Plan:
     if not plan.source.is_simulator or plan.study or str(plan.source) == first.rig.source:
         return plan
     source = Source.parse(first.rig.source)
-    likeness = likeness_for(source.like, plan.subject, plan.protocol) if source.like else None
+    likeness = load_likeness(source.like, plan.subject, plan.protocol) if source.like else None
     return replace(plan, source=source, likeness=likeness)
 
 
@@ -125,11 +125,16 @@ def _restore_models(plan: Plan, ours: list[RunItem]) -> Plan:
 
 def _list_overruled(plan: Plan, kept: Protocol, seed: int) -> Iterator[Mismatch]:
     """Yield what today's options ask for, and the visit does not have."""
-    asked = dotted(plan.protocol.model_dump(mode="json")) | {"seed": plan.seed}
-    ran = dotted(kept.model_dump(mode="json")) | {"seed": seed}
+    asked = flatten_sections(plan.protocol.model_dump(mode="json")) | {"seed": plan.seed}
+    ran = flatten_sections(kept.model_dump(mode="json")) | {"seed": seed}
     for key in (*plan.given, "amplifier.lag_s"):
         if key in ran and asked[key] != ran[key]:
-            values = in_words(ran[key]), in_words(asked[key]), "the visit", "today's options"
+            values = (
+                format_value(ran[key]),
+                format_value(asked[key]),
+                "the visit",
+                "today's options",
+            )
             yield Mismatch(key, *values, "The visit's is kept.")
 
 

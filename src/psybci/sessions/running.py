@@ -9,16 +9,16 @@ from functools import partial
 from pathlib import Path
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.timing.markers import check_light
 from psybci.calibration.lab_model import check_classes, check_start
 from psybci.calibration.model import Model
 from psybci.calibration.model_file import save_model
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.calibration.training import check_poolable, check_trainable, without_calibration
-from psybci.calibration.trials import distinct_origins
+from psybci.calibration.trials import identify_origins
 from psybci.core.events import FOCUS_LOST, LATE_SOUND_S, LIGHT, Marker, is_only_heard
-from psybci.core.plugins import plugin_hashes
+from psybci.core.plugins import hash_plugins
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Mismatch, Recording
 from psybci.errors import PsybciError, log_warnings
@@ -28,14 +28,21 @@ from psybci.sessions.live import LiveLink
 from psybci.sessions.mismatches import find_mismatches
 from psybci.sessions.plan import ANY_HZ, FLICKER_WARNING, Plan
 from psybci.sessions.questions import Operator, Stopped
-from psybci.sessions.resampling import unknowns
+from psybci.sessions.resampling import list_unknowns
 from psybci.sessions.streams import VisitStreams
 from psybci.sessions.virtual import VirtualLink
 from psybci.sessions.windows import WindowManager
 from psybci.stimuli.display import DEFAULT_HZ, Display
 from psybci.stimuli.pictures import check_pictures
 from psybci.storage.certification import doubt_certificate, identify_computer
-from psybci.storage.manifest import Manifest, Rig, hashes, keep_stimuli, package_versions, sealed
+from psybci.storage.manifest import (
+    Manifest,
+    Rig,
+    add_checksums,
+    hash_stimuli,
+    keep_stimuli,
+    list_package_versions,
+)
 from psybci.storage.recordings import open_recordings
 from psybci.storage.register.owners import note_model
 from psybci.storage.run import MODEL_FILE, START_FILE, UNDO_FILE, Run, create_folder, describe_setup
@@ -187,7 +194,7 @@ def _check_models(plan: Plan, layout: EegLayout, earlier: Sequence[Recording]) -
     if plan.start:
         check_start(plan.start, plan.protocol.decoder, layout.ch_names)
         check_classes(plan.start, plan.protocol)
-    distinct_origins(earlier)
+    identify_origins(earlier)
     for recording in earlier:
         check_poolable(recording, plan.protocol, layout.ch_names, layout.sfreq, layout.simulated)
 
@@ -218,7 +225,7 @@ def _check_files(plan: Plan, progress: Progress, windows: WindowManager) -> dict
     windows.keep_alive_during(partial(check_pictures, images, progress))
     lexicon = protocol.lexicon()
     corpus = lexicon[1] if lexicon else ""
-    return hashes([*protocol.stimulus_files(), corpus, protocol.screen.font, *images])
+    return hash_stimuli([*protocol.stimulus_files(), corpus, protocol.screen.font, *images])
 
 
 def _open_and_confirm(
@@ -250,12 +257,12 @@ def _make_manifest(
 ) -> Manifest:
     warnings = [str(mismatch) for mismatch in found]
     if plan.likeness:
-        warnings += log_warnings(unknowns(plan.likeness, plan.protocol))
+        warnings += log_warnings(list_unknowns(plan.likeness, plan.protocol))
     learnt_from = [*plan.earlier, *(run.folder for run in plan.continues if run.named("trial_end"))]
     manifest = Manifest(
         id=uuid.uuid4().hex,
         subject=plan.subject,
-        paradigm=family_of(plan.protocol.decoder).general_name,
+        paradigm=find_family(plan.protocol.decoder).general_name,
         stops_early=plan.phase == "calibration" and plan.protocol.stops_early(),
         is_timing_test=bool(plan.timing_test),
         phase=plan.phase,
@@ -272,8 +279,8 @@ def _make_manifest(
         continues=[run.folder.name for run in plan.continues],
         resampled_from=list(plan.likeness.origins) if plan.likeness else [],
         protocol=plan.stored_protocol(),
-        stimuli=hashes(plan.protocol.stimulus_files()),
-        plugins=plugin_hashes(),
+        stimuli=hash_stimuli(plan.protocol.stimulus_files()),
+        plugins=hash_plugins(),
         warnings=warnings,
         overrides=list(plan.overrides),
         durations=paradigm.setup.timebase.durations,
@@ -289,7 +296,7 @@ def _make_manifest(
             sound_lag_s=0.0 if layout.simulated else plan.protocol.amplifier.sound_lag_s,
             triggers=plan.trigger_codes() if plan.protocol.triggers.port else {},
         ),
-        versions=package_versions() | plan.protocol.list_versions(),
+        versions=list_package_versions() | plan.protocol.list_versions(),
     )
     manifest.warnings += log_warnings(doubt_certificate(manifest))
     return manifest
@@ -329,9 +336,9 @@ def _seal_run(
         n_strays, of_light = check_light(run)
     warnings = [*manifest.warnings, *dict.fromkeys(warnings), *log_warnings(of_light)]
     ended = {"ending": ending, "warnings": warnings, "n_strays": n_strays}
-    run.manifest = sealed(manifest.model_copy(update=ended), folder)
+    run.manifest = add_checksums(manifest.model_copy(update=ended), folder)
     run.manifest.write(folder)
-    write_tables(run, task_of(run).tables(run) if run.markers else ())
+    write_tables(run, read_task(run).tables(run) if run.markers else ())
     return run
 
 
@@ -341,7 +348,7 @@ def _list_warnings(run: Run, rig: Rig, by_hand: bool) -> list[str]:
     if rig.lag_s and not rig.sound_lag_s and any(map(is_only_heard, run.markers)):
         warnings += log_warnings([NO_SOUND_LAG])
     if run.markers:
-        warnings += log_warnings(task_of(run).warnings(run))
+        warnings += log_warnings(read_task(run).warnings(run))
     if n_late := sum("sound_late" in marker.data for marker in run.markers):
         warnings += log_warnings([LATE_SOUNDS.format(n_late, 1e3 * LATE_SOUND_S)])
     if by_hand and run.named(FOCUS_LOST):

@@ -16,17 +16,17 @@ from psybci.acquisition.lsl.transport import use_local_lsl
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.acquisition.streams.signal_quality import Quality
 from psybci.analysis.score import Score
-from psybci.analysis.scoring import score_runs, stored_warnings
-from psybci.analysis.summaries import score_summary
+from psybci.analysis.scoring import list_stored_warnings, score_runs
+from psybci.analysis.summaries import summarise_score
 from psybci.calibration.lab_model import train_from
 from psybci.calibration.model import Model
-from psybci.calibration.model_file import decoder_warnings, load_model, save_model
+from psybci.calibration.model_file import list_decoder_warnings, load_model, save_model
 from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError, SourceDown, log_warnings
 from psybci.framework.paradigm import PARADIGMS
 from psybci.sessions.equipment.doctor import examine
-from psybci.sessions.equipment.monitoring import measure_quality, resting_feed
+from psybci.sessions.equipment.monitoring import make_resting_feed, measure_quality
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 from psybci.sessions.frame_loop import NO_OPERATOR, RemoteOperator
 from psybci.sessions.plan import Plan, make_plan
@@ -47,12 +47,12 @@ from psybci.sessions.windows import Result, WindowManager
 from psybci.stimuli.display import NoVsync
 from psybci.stimuli.opening import has_screen, start_xvfb
 from psybci.storage.dataset import Dataset
-from psybci.storage.models import latest_model, open_model
+from psybci.storage.models import find_latest_model, open_model
 from psybci.storage.recordings import open_recordings
 from psybci.storage.register.journal import locked
 from psybci.storage.register.owners import note_model
 from psybci.storage.register.runs import RunRecord
-from psybci.storage.run import MODEL_FILE, Run, by_whole_run, name_model, report_file
+from psybci.storage.run import MODEL_FILE, Run, group_parts, name_model, name_report
 
 log = logging.getLogger(__name__)
 
@@ -127,7 +127,7 @@ class Session:
         self.model, trained = self._keep_model(plan)
         self.trained = trained
         last = self.calibration[-1]
-        log_warnings(decoder_warnings(trained, plan.protocol.decoder, last.markers))
+        log_warnings(list_decoder_warnings(trained, plan.protocol.decoder, last.markers))
         self.tell(plan.disclosure.summarise_model(trained, last.manifest.stand_in))
         if plan.disclosure.shows_figures:
             self._keep_window_alive(lambda: self.remote.judged(self.calibration, trained))
@@ -146,13 +146,13 @@ class Session:
         else:
             self.complete = True
         if plan.model is None or plan.model.model_info().learns:
-            learnt = latest_model(self.online[-1].folder)
+            learnt = find_latest_model(self.online[-1].folder)
             self.model = learnt if load_model(learnt).model_info().learns else None
         self.model = self.model or self.online[0].folder / MODEL_FILE
         if plan.disclosure.shows_figures:
             score = self._keep_window_alive(lambda: score_runs(self.online))
             self.score = score
-            self.tell(score_summary(score, self.online[-1].manifest.stand_in))
+            self.tell(summarise_score(score, self.online[-1].manifest.stand_in))
             self._keep_window_alive(lambda: self.remote.judged(self.online, score))
 
     def ask_operator(self, question: str, answers: Sequence[str]) -> str:
@@ -161,7 +161,7 @@ class Session:
 
     def discard(self, runs: list[Run]) -> None:
         """Mark runs as excluded, and empty their list. They stay on the disk."""
-        for first, *_ in by_whole_run(runs):
+        for first, *_ in group_parts(runs):
             RunRecord(first.folder).add_remark("excluded", DISCARDED)
         runs.clear()
 
@@ -174,7 +174,7 @@ class Session:
             "diagnostics": self.trained and self.trained.diagnostics.to_json(),
             "score": self.score and self.score.to_json(),
             "report": self.report and str(self.report),
-            "warnings": stored_warnings([*self.calibration, *self.online]),
+            "warnings": list_stored_warnings([*self.calibration, *self.online]),
         }
 
     def check(self, plan: Plan) -> bool:
@@ -210,7 +210,7 @@ class Session:
         return quality
 
     def _measure_stream(self, plan: Plan) -> tuple[Quality, EegLayout]:
-        feed = resting_feed(plan.source, plan.protocol.amplifier)
+        feed = make_resting_feed(plan.source, plan.protocol.amplifier)
         if self.streams:
             feed = replace(feed, running=self.streams.open_source(plan))
         found = measure_quality(feed, CHECK_S)
@@ -337,7 +337,7 @@ class Session:
 
         runs = [*self.calibration, *self.online]
         self.progress("Writing the report", 0, 1)
-        self.report = write_report(runs, report_file(runs[0].folder), self.trained)
+        self.report = write_report(runs, name_report(runs[0].folder), self.trained)
         self.tell(f"Runs and model: {runs[0].folder.parent}\nReport: {self.report}")
 
 

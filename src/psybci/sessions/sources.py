@@ -13,7 +13,7 @@ import pylsl
 from psybci.acquisition.devices.feeds import Feed, Player
 from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl import transport as lsl
-from psybci.acquisition.rig.profiles import Profile, board_profile, carries_eeg
+from psybci.acquisition.rig.profiles import Profile, carries_eeg, find_board_profile
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.settings import PROFILES
@@ -202,12 +202,12 @@ class BoardSource(Source):
         return Board(self.name, amplifier)
 
     def find_rate(self, amplifier: AmplifierSettings, simulator_hz: float) -> float | None:
-        from psybci.acquisition.devices.board import board_rate
+        from psybci.acquisition.devices.board import choose_board_rate
 
-        return board_rate(self.name, amplifier)
+        return choose_board_rate(self.name, amplifier)
 
     def find_profile(self, amplifier: AmplifierSettings) -> Profile:
-        return board_profile(self.name, amplifier.profile)
+        return find_board_profile(self.name, amplifier.profile)
 
 
 class FileSource(Source):

@@ -17,9 +17,9 @@ from psybci.sessions.frame_loop import RemoteOperator
 from psybci.sessions.plan import Plan
 from psybci.sessions.questions import Ask, Stopped, go_on
 from psybci.stimuli.display import DEFAULT_HZ, Display, NoDisplay
-from psybci.stimuli.fonts import drawable
-from psybci.stimuli.opening import monitor_sizes, open_window
-from psybci.stimuli.systems import composed_warning
+from psybci.stimuli.fonts import replace_undrawable
+from psybci.stimuli.opening import list_monitor_sizes, open_window
+from psybci.stimuli.systems import describe_compositor_fault
 from psybci.storage.protocols import Protocol
 
 Result = TypeVar("Result")
@@ -50,7 +50,7 @@ class WindowManager:
             self._opened_for = needs
             self._is_window = kind != "none"
             self._covers_the_operator = (
-                self._is_window and screen.fullscreen and len(monitor_sizes()) == 1
+                self._is_window and screen.fullscreen and len(list_monitor_sizes()) == 1
             )
         self.waiting = page(protocol.words.please_wait, "", "")
         self._display.apply_theme(screen, protocol.appearance.palette())
@@ -103,7 +103,7 @@ def _open(screen: Screen, kind: str, virtual: bool) -> Display:
     if kind != "none":
         window = open_window(screen, lsl.clock, paced=kind == "paced")
         if kind == "window" and not window.keeps_time:
-            log_warnings([composed_warning()])
+            log_warnings([describe_compositor_fault()])
         return window
     if not virtual:
         log_warnings(["With --display none, markers are sent but nobody sees a stimulus."])
@@ -126,7 +126,7 @@ def ask_participant(
             display.show(scene)
             remote.shown(scene)
             time.sleep(0.02)
-            answering.write(drawable(display.typed(), plan.protocol.screen.font))
+            answering.write(replace_undrawable(display.typed(), plan.protocol.screen.font))
             pressed = display.keys()
             for kind, text in [*(("key", key) for key in pressed), *remote.commands()]:
                 if kind == "key" and text == "escape":

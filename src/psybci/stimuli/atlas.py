@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from psybci.errors import PsybciError
 from psybci.framework.scene import Box, Item, Picture, Text
-from psybci.stimuli.fonts import font_for
+from psybci.stimuli.fonts import find_font
 from psybci.stimuli.pictures import load_picture
 
 MAX_SIDE = 8192
@@ -66,7 +66,7 @@ class Atlas:
             side = max(round(text.size * self._scale), 1)
             picture = load_picture(text.file, side)
             return picture, -picture.width // 2, -picture.height // 2
-        path = font_for(text.text, text.style, self._font)
+        path = find_font(text.text, text.style, self._font)
         size = max(round(text.size * self._scale), 1)
         excess = _load_face(path, size).getlength(text.text) / (text.max_width * self._scale)
         face = _load_face(path, max(int(size / excess), 1) if excess > 1 else size)

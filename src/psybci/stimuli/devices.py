@@ -9,7 +9,7 @@ import numpy as np
 import pyglet
 
 from psybci.errors import PsybciError
-from psybci.framework.scene import Device, key_name
+from psybci.framework.scene import Device, normalise_key
 from psybci.stimuli.display import Clock, Inputs
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Devices(Inputs):
         if keyboard := self._keyboard:
             for press in keyboard.getKeys(waitRelease=False):
                 ago_s = keyboard.clock.getTime() - press.rt
-                self._down[key_name(str(press.name))] = self._clock() - ago_s
+                self._down[normalise_key(str(press.name))] = self._clock() - ago_s
         return self._down
 
     def pointer(self) -> tuple[float, float] | None:

@@ -150,7 +150,7 @@ def _time_delayed_flips(
     return float(to_late), float(to_next)
 
 
-def late_flips(times: np.ndarray, refresh_hz: float) -> np.ndarray:
+def find_late_flips(times: np.ndarray, refresh_hz: float) -> np.ndarray:
     """Tell for each flip whether the picture before it stayed up for a refresh too long."""
     late: np.ndarray = np.diff(times, prepend=times[:1]) > LATE_PERIODS / refresh_hz
     return late

@@ -18,7 +18,7 @@ _FILES = {"regular": "DejaVuSans.ttf", "bold": "DejaVuSans-Bold.ttf", "mono": "D
 
 
 @functools.cache
-def font_for(text: str, style: Style, preferred: str = "") -> str:
+def find_font(text: str, style: Style, preferred: str = "") -> str:
     """Find a font for a text: `preferred` (a family or a file), DejaVu Sans or a system font."""
     needed = {ord(c) for c in text if unicodedata.category(c) not in ("Cf", "Cc")} - {0xFE0F}
     lacking = set(needed)
@@ -76,12 +76,12 @@ def _read_characters(path: str) -> frozenset[int]:
         return frozenset()
 
 
-def drawable(text: str, preferred: str) -> str:
+def replace_undrawable(text: str, preferred: str) -> str:
     """Return the text with a mark in place of each character that no font has."""
 
     def known(character: str) -> str:
         try:
-            font_for(character, "mono", preferred)
+            find_font(character, "mono", preferred)
         except PsybciError:
             return "\ufffd"
         return character

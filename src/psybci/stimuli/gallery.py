@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from psychopy import visual
 
-from psybci.stimuli.pictures import SIDE, load_picture, side_of
+from psybci.stimuli.pictures import SIDE, load_picture, measure_side
 
 # A longer sequence is held at `SIDE` pixels, and stretched.
 MAX_FULL_SIZE = 8
@@ -37,7 +37,7 @@ class Gallery:
         """Do a frame's share of the work."""
         if files is not self._wanted:
             self._wanted, self._ready = files, {}
-            self._sides = {file: side_of(file, sizes, self._scale) for file in files}
+            self._sides = {file: measure_side(file, sizes, self._scale) for file in files}
             most = SIDE if len(files) > MAX_FULL_SIZE else max(self._sides.values())
             self._reading = {
                 file: self._reader.submit(load_picture, file, min(side, most))

@@ -37,7 +37,7 @@ def open_window(screen: Screen, clock: Clock, paced: bool) -> Display:
         return Window(screen, clock, paced)
 
 
-def monitor_sizes() -> list[tuple[int, int]]:
+def list_monitor_sizes() -> list[tuple[int, int]]:
     with _explain_failure():
         import pyglet
 

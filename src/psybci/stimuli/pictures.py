@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError
-from psybci.framework.appearance import ICON, characters, icon_file
+from psybci.framework.appearance import ICON, characters, find_icon_file
 from psybci.framework.scene import IMAGE_SIZE
 
 SIDE = 512
@@ -37,7 +37,7 @@ def fill_white(mask: Image.Image) -> Image.Image:
 
 
 def _paint_icon(name: str, side: int) -> Image.Image:
-    face = ImageFont.truetype(icon_file(".ttf"), 0.78 * side)
+    face = ImageFont.truetype(find_icon_file(".ttf"), 0.78 * side)
     mask = Image.new("L", (side, side))
     ImageDraw.Draw(mask).text((side / 2, side / 2), characters()[name], 255, face, anchor="mm")
     return fill_white(mask)
@@ -58,7 +58,7 @@ def load_picture(file: str, side: int = SIDE) -> Image.Image:
         raise PsybciError(f"Cannot read the image {file}: {error}.") from error
 
 
-def side_of(file: str, sizes: Mapping[str, float], pixels_per_unit: float) -> int:
+def measure_side(file: str, sizes: Mapping[str, float], pixels_per_unit: float) -> int:
     """Return the pixels of an image's longer side on the screen."""
     return max(round(sizes.get(file, IMAGE_SIZE) * pixels_per_unit), 1)
 

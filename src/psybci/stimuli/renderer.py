@@ -16,7 +16,7 @@ from psybci.framework.scene import (
     Picture,
     Scene,
     Text,
-    painted,
+    apply_palette,
 )
 from psybci.stimuli.atlas import Atlas, Rectangle
 
@@ -53,7 +53,7 @@ class Renderer:
                 self._lay_out(scene.items)
             colors = self._colors.copy()
             for index, color in scene.tints.items():
-                colors[index] = painted(color, self._palette)
+                colors[index] = apply_palette(color, self._palette)
             colors[len(scene.items)] = (scene.patch_grey,) * 3 if scene.patch else BLACK
             self._array.colors = 2 * colors - 1
             self._scene = scene
@@ -89,7 +89,7 @@ class Renderer:
         on_screen[: len(items) + 1] = [*rectangles, self._patch]
         in_atlas[: len(items) + 1] = [sprite[:4] for sprite in (*sprites, Atlas.solid)]
         self._colors[: len(items) + 1] = [
-            *(painted(item.color, self._palette) for item in items),
+            *(apply_palette(item.color, self._palette) for item in items),
             BLACK,
         ]
         on_screen /= (self._width, self._height) * 2

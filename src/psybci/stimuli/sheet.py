@@ -14,7 +14,7 @@ from PIL import Image, ImageChops
 from psybci.acquisition.rig.settings import Screen
 from psybci.core.events import STIMULI, Event
 from psybci.core.progress import Progress, silent
-from psybci.framework.dry_run import calibration_frames
+from psybci.framework.dry_run import play_calibration
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import (
     BACKGROUND,
@@ -26,10 +26,10 @@ from psybci.framework.scene import (
     Scene,
     Sound,
     Text,
-    painted,
+    apply_palette,
 )
 from psybci.stimuli.atlas import Atlas
-from psybci.stimuli.pictures import load_picture, side_of
+from psybci.stimuli.pictures import load_picture, measure_side
 from psybci.stimuli.speaker import SFREQ, stereo
 
 MAX_SHOWN = 1000
@@ -53,7 +53,7 @@ class Painter:
     def paint(self, scene: Scene, sizes: Mapping[str, float]) -> Image.Image:
         canvas = Image.new("RGB", self._size, self._convert_colour(BACKGROUND))
         if scene.image:
-            image = load_picture(scene.image, side_of(scene.image, sizes, self._scale))
+            image = load_picture(scene.image, measure_side(scene.image, sizes, self._scale))
             left, top = ((a - b) // 2 for a, b in zip(self._size, image.size, strict=True))
             canvas.paste(image, (left, top), image)
         for number, item in enumerate(scene.items):
@@ -74,7 +74,7 @@ class Painter:
         return float(_LUMINANCE @ (counts @ self._light) / counts[0].sum())
 
     def _convert_colour(self, color: Color) -> tuple[int, ...]:
-        return tuple(round(255 * value) for value in painted(color, self._palette))
+        return tuple(round(255 * value) for value in apply_palette(color, self._palette))
 
 
 def describe_stimuli(protocol: ParadigmProtocol, progress: Progress = silent) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def describe_stimuli(protocol: ParadigmProtocol, progress: Progress = silent) ->
     counts: Counter[tuple[str, str]] = Counter()
     sizes: dict[str, float] = {}
     sounds: dict[Sound, None] = {}
-    for frame in calibration_frames(protocol, 2 * protocol.expected_seconds("calibration") or 600):
+    for frame in play_calibration(protocol, 2 * protocol.expected_seconds("calibration") or 600):
         if frame.events or len(frame.scene.upcoming) < 9:
             sizes |= frame.scene.image_sizes
         sounds |= dict.fromkeys(sound for sound, _ in frame.sounds())

@@ -15,7 +15,7 @@ _NICE = -10
 _PER_MONITOR = 2
 
 
-def composed_warning() -> str:
+def describe_compositor_fault() -> str:
     fix = "Set screen.fullscreen=true."
     if sys.platform == "linux":
         fix += " If it is set, turn the compositor off, or log in to X11 in place of Wayland."

@@ -20,8 +20,8 @@ from psybci.framework.scene import (
     Palette,
     Scene,
     Sound,
-    key_name,
-    painted,
+    apply_palette,
+    normalise_key,
     texts,
 )
 from psybci.stimuli.desktop import Desktop
@@ -118,7 +118,7 @@ class Window(Display):
         return None if ago_s is None else self._clock() - ago_s
 
     def apply_theme(self, screen: Screen, palette: Palette) -> None:
-        self.psychopy.color = list(painted(BACKGROUND, palette))
+        self.psychopy.color = list(apply_palette(BACKGROUND, palette))
         self.renderer = Renderer(self.psychopy, screen, palette)
         # PsychoPy clears to a new colour only after the next flip.
         self.psychopy.clearBuffer()
@@ -150,12 +150,12 @@ class Window(Display):
         return self._flip()
 
     def keys(self) -> list[str]:
-        pressed = [key_name(key) for key in event.getKeys()]
+        pressed = [normalise_key(key) for key in event.getKeys()]
         typed, self._newly_typed = self._newly_typed, ""
         # A layout may need Shift for a character. A key that is held types, but is not pressed.
         if any(not key.startswith("num_") for key in pressed):
             pressed += [
-                key for key in dict.fromkeys(map(key_name, typed)) if key not in ("", *pressed)
+                key for key in dict.fromkeys(map(normalise_key, typed)) if key not in ("", *pressed)
             ]
         return [*pressed, "escape"] if self._closed_by_user else pressed
 

@@ -14,13 +14,13 @@ from psybci.acquisition.files.tables import SAMPLES, is_bcipy
 from psybci.core.options import ReadOptions
 from psybci.core.recording import Provenance
 from psybci.errors import PsybciError, quietly
-from psybci.storage.manifest import file_hash
+from psybci.storage.manifest import hash_file
 from psybci.storage.register.journal import until_changed
 from psybci.storage.register.person import (
     MANIFEST,
     XDF_FILE,
-    id_in_name,
     is_persons_name,
+    parse_folder_id,
     read_place,
 )
 from psybci.storage.run import Run
@@ -137,7 +137,7 @@ def read_entity(path: Path, key: str) -> str:
         return named[1]
     for folder in path.parents[:3]:
         if folder.name.lower().startswith(f"{key}-"):
-            return id_in_name(folder.name[len(key) + 1 :])
+            return parse_folder_id(folder.name[len(key) + 1 :])
     return ""
 
 
@@ -214,7 +214,7 @@ def _identify(path: Path, how: ReadOptions) -> Identity:
         with quietly():
             recording = read_eeg_file(path, replace(how, needs_events=False))
     except PsybciError as error:
-        checksum = file_hash(path) if path.is_file() else ""
+        checksum = hash_file(path) if path.is_file() else ""
         return Identity(Provenance(fingerprint=checksum), fault=str(error))
     return Identity(recording.identified(all_channels=True), recording.simulated)
 

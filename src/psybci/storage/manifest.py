@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 
 from psybci.acquisition.rig.settings import Certificate
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.registry import settings_type
+from psybci.calibration.registry import get_settings_type
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import Marker, is_only_heard
 from psybci.core.recording import Provenance
@@ -142,7 +142,7 @@ class Manifest(BaseModel):
         return "resampled" if self.resampled_from else "simulated"
 
     def decoder_settings(self) -> DecoderSettings:
-        return settings_type(self.family)(**self.protocol.decoder.model_dump())
+        return get_settings_type(self.family)(**self.protocol.decoder.model_dump())
 
     def write(self, folder: Path) -> None:
         write_stored(self, folder / FILE)
@@ -161,7 +161,7 @@ def read_manifest(folder: Path) -> Manifest:
     return read_stored(Manifest, folder / FILE, FORMAT, VERSION)
 
 
-def package_versions() -> dict[str, str]:
+def list_package_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
         try:
@@ -174,31 +174,31 @@ def package_versions() -> dict[str, str]:
 RECORD = ("recording.xdf", "model.json", "undo.json", "start.json")
 
 
-def file_hash(path: Path) -> str:
+def hash_file(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def sealed(manifest: Manifest, folder: Path) -> Manifest:
+def add_checksums(manifest: Manifest, folder: Path) -> Manifest:
     """Return the manifest with the checksums of a run that has ended."""
-    sums = {name: file_hash(folder / name) for name in RECORD if (folder / name).exists()}
-    sums[FILE] = _content_hash(json.loads(manifest.model_dump_json(by_alias=True)))
+    sums = {name: hash_file(folder / name) for name in RECORD if (folder / name).exists()}
+    sums[FILE] = _hash_content(json.loads(manifest.model_dump_json(by_alias=True)))
     return manifest.model_copy(update={"checksums": sums})
 
 
-def changed_files(folder: Path) -> list[str] | None:
+def find_changed_files(folder: Path) -> list[str] | None:
     """Return the files that differ from their checksums, or None if the run has none."""
     try:
         content = json.loads((folder / FILE).read_bytes())
         sums = dict(content["checksums"])
     except (OSError, ValueError, LookupError, TypeError):
         return None
-    now = {name: file_hash(folder / name) for name in RECORD if (folder / name).is_file()}
-    now[FILE] = _content_hash(content)
+    now = {name: hash_file(folder / name) for name in RECORD if (folder / name).is_file()}
+    now[FILE] = _hash_content(content)
     return [name for name, value in sums.items() if now.get(name) != value] if sums else None
 
 
-def _content_hash(manifest: Mapping[str, Any]) -> str:
+def _hash_content(manifest: Mapping[str, Any]) -> str:
     """Hash a manifest's values, so that line ends and indents do not count."""
     values = {key: value for key, value in manifest.items() if key != "checksums"}
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
@@ -209,8 +209,8 @@ COPIES = "stimuli"
 MAX_COPY_MB = 10
 
 
-def hashes(files: Iterable[str]) -> dict[str, str]:
-    return {file: file_hash(Path(file)) for file in files if file and Path(file).is_file()}
+def hash_stimuli(files: Iterable[str]) -> dict[str, str]:
+    return {file: hash_file(Path(file)) for file in files if file and Path(file).is_file()}
 
 
 def keep_stimuli(folder: Path, known: dict[str, str], to_copy: Sequence[str]) -> None:

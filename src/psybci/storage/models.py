@@ -9,9 +9,9 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.storage.dataset import Dataset
 from psybci.storage.manifest import FILE, read_manifest
 from psybci.storage.register.owners import note_model
-from psybci.storage.register.person import encode_id, id_in_name, is_persons_name
+from psybci.storage.register.person import encode_id, is_persons_name, parse_folder_id
 from psybci.storage.register.runs import Withheld
-from psybci.storage.run import ADAPTED_FILE, MODEL_FILE, START_FILE, UNDO_FILE, with_origins
+from psybci.storage.run import ADAPTED_FILE, MODEL_FILE, START_FILE, UNDO_FILE, restore_origins
 from psybci.storage.tracing import Tracer
 from psybci.storage.withdrawal import read_model_origins
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from psybci.calibration.model import Model
 
 
-def latest_model(path: Path) -> Path:
+def find_latest_model(path: Path) -> Path:
     """Return a model's file, or for a run folder that of the model as the run left it."""
     if not path.is_dir():
         return path
@@ -35,8 +35,8 @@ def open_model(path: Path, out: Path | None = None, tracer: Tracer | None = None
     # A score needs no model, and scikit-learn takes seconds to import.
     from psybci.calibration.model_file import load_model
 
-    file = latest_model(path)
-    model = with_origins(load_model(file), file)
+    file = find_latest_model(path)
+    model = restore_origins(load_model(file), file)
     near = [file.parent, out] if out else [file.parent]
     if (tracer or Tracer()).holds_withdrawn(model.list_origins(), near, file):
         raise Withheld(
@@ -84,7 +84,7 @@ def store_model(model: "Model", path: Path) -> None:
     from psybci.calibration.model_file import save_model
 
     folders = (folder.name for folder in path.resolve().parents[:2] if is_persons_name(folder.name))
-    own = {encode_id(id_in_name(name)) for name in folders}
+    own = {encode_id(parse_folder_id(name)) for name in folders}
     if any(origin.is_free_writing and origin.person not in own for origin in model.origins):
         raise PsybciError(
             "This model has learnt from free writing, and can tell which keys were chosen. Write "

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, create_model
 
 from psybci.acquisition.rig.settings import AmplifierSettings, Screen, Triggers
 from psybci.acquisition.simulator.settings import SimulatorSettings
-from psybci.calibration.registry import DEFAULT_FAMILY, settings_type
+from psybci.calibration.registry import DEFAULT_FAMILY, get_settings_type
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.plugins import Registry, load_built_in_plugins, use_plugin
 from psybci.core.settings import (
@@ -20,9 +20,9 @@ from psybci.core.settings import (
     lower_keys,
     parse_overrides,
     parse_table,
-    put,
+    put_value,
     setting,
-    validated,
+    validate_table,
 )
 from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError, choices
@@ -33,8 +33,8 @@ from psybci.framework.protocol import (
     ParadigmProtocol,
     PublishedComparison,
     Values,
-    in_its_language,
-    own_keys,
+    list_own_keys,
+    translate_protocol,
 )
 
 BUILT_IN = {
@@ -48,24 +48,25 @@ _ADAPTATIONS: Registry[Callable[[dict[str, Any], dict[str, Any]], None]] = Regis
 )
 
 
-def usual_protocol_names() -> list[str]:
+def list_usual_protocols() -> list[str]:
     """Return the protocols that most labs want, in the order in which to list them."""
     plugins = load_built_in_plugins()
     return [name for plugin in plugins for name in getattr(plugin, "USUAL_PROTOCOLS", ())]
 
 
-def built_in_names() -> list[str]:
+def list_built_in_protocols() -> list[str]:
     return sorted(BUILT_IN)
 
 
-def protocol_text(name: str) -> str:
+def read_protocol_text(name: str) -> str:
     """Return the TOML of a built-in protocol or of a file."""
-    if name.lower() in built_in_names():
+    if name.lower() in list_built_in_protocols():
         return read_text(BUILT_IN[name.lower()], MAX_MB)
     if name.lower().endswith(".toml") or Path(name).is_file():
         return read_text(Path(name), MAX_MB)
     raise PsybciError(
-        f"{name!r} is neither a built-in protocol nor a file. {choices(name, built_in_names())}"
+        f"{name!r} is neither a built-in protocol nor a file. "
+        f"{choices(name, list_built_in_protocols())}"
     )
 
 
@@ -103,7 +104,7 @@ class Protocol(ParadigmProtocol):
     """
 
     screen: Screen = Screen()
-    decoder: DecoderSettings = settings_type(DEFAULT_FAMILY)()
+    decoder: DecoderSettings = get_settings_type(DEFAULT_FAMILY)()
     amplifier: AmplifierSettings = AmplifierSettings()
     triggers: Triggers = Triggers()
     lsl: LslSettings = LslSettings()
@@ -111,8 +112,8 @@ class Protocol(ParadigmProtocol):
 
 
 @functools.cache
-def protocol_type(paradigm: type[Paradigm]) -> type[Protocol]:
-    own, decoder = paradigm.protocol_type, settings_type(paradigm.family or DEFAULT_FAMILY)
+def make_protocol_type(paradigm: type[Paradigm]) -> type[Protocol]:
+    own, decoder = paradigm.protocol_type, get_settings_type(paradigm.family or DEFAULT_FAMILY)
     bases: Any = (Protocol,) if own is ParadigmProtocol else (own, Protocol)
     default = decoder(**paradigm.decoder_defaults)
     whole: type[Protocol] = create_model(own.__name__, __base__=bases, decoder=(decoder, default))
@@ -131,30 +132,30 @@ def load_protocol(
     sections = rig.model_dump(exclude_unset=True, include=set(RIG_SECTIONS)) if rig else {}
     for section, values in sections.items():
         for key, value in values.items():
-            put(table, f"{section}.{key}", value)
+            put_value(table, f"{section}.{key}", value)
     mains = sections.get("amplifier", {}).get("mains_hz")
     if mains and "decoder.mains_hz" in kind.dotted_keys():
-        put(table, "decoder.mains_hz", [mains])
+        put_value(table, "decoder.mains_hz", [mains])
     if isinstance(table.get("language"), str):
-        put(table, "words.language", table.pop("language"))
+        put_value(table, "words.language", table.pop("language"))
     given = parse_overrides(overrides, kind)
     for adapt in _ADAPTATIONS.all().values():
         adapt(table, given)
     for key, value in given.items():
-        put(table, key, value)
+        put_value(table, key, value)
     if text is not None:
-        put(table, kind.text_key(table, phase), text)
-    return in_its_language(validated(kind, table, f"Protocol {name}", Path(name).parent))
+        put_value(table, kind.text_key(table, phase), text)
+    return translate_protocol(validate_table(kind, table, f"Protocol {name}", Path(name).parent))
 
 
-def protocol_kind(name: str) -> type[Protocol]:
+def read_protocol_type(name: str) -> type[Protocol]:
     return _read(name)[1]
 
 
 def _read(name: str) -> tuple[dict[str, Any], type[Protocol]]:
-    table = lower_keys(parse_table(protocol_text(name), name), name)
+    table = lower_keys(parse_table(read_protocol_text(name), name), name)
     table.setdefault("name", Path(name).stem[:60])
-    table.setdefault("ours", own_keys(table))
+    table.setdefault("ours", list_own_keys(table))
     if "paradigm" not in table:
         hint = (
             "It is a design: use `psybci visit`."
@@ -166,7 +167,7 @@ def _read(name: str) -> tuple[dict[str, Any], type[Protocol]]:
     plugins = table.get("plugins", [])
     for file in plugins if isinstance(plugins, list) else [plugins]:
         use_plugin(Path(name).parent / str(file))
-    return table, protocol_type(PARADIGMS[table["paradigm"]])
+    return table, make_protocol_type(PARADIGMS[table["paradigm"]])
 
 
 class StoredDecoder(BaseModel):
@@ -209,14 +210,14 @@ class StoredProtocol(BaseModel):
 
     def whole(self, check_files: bool = True, **sections: Any) -> Protocol:
         """Check it as a protocol file is checked, with `sections` in place of its own."""
-        kind, table = protocol_type(PARADIGMS[self.paradigm]), self.model_dump(mode="json")
+        kind, table = make_protocol_type(PARADIGMS[self.paradigm]), self.model_dump(mode="json")
         folder = Path() if check_files else None
-        return validated(kind, table | sections, "The run's protocol", folder)
+        return validate_table(kind, table | sections, "The run's protocol", folder)
 
 
 def built_in_by_purpose() -> dict[str, list[Protocol]]:
     """By the title of each group."""
-    found = [load_protocol(name) for name in built_in_names()]
+    found = [load_protocol(name) for name in list_built_in_protocols()]
     return {
         title: [p for p in found if p.purpose == purpose] for purpose, title in PURPOSES.items()
     }

@@ -7,16 +7,16 @@ from pathlib import Path
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS, read_eeg_file
 from psybci.calibration.registry import (
     DEFAULT_FAMILY,
-    all_families,
-    family_named,
-    settings_type,
-    suggestion,
+    get_settings_type,
+    list_families,
+    make_family,
+    suggest_family,
 )
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.options import ReadOptions
 from psybci.core.progress import Progress
 from psybci.core.recording import Recording
-from psybci.core.settings import validated
+from psybci.core.settings import validate_table
 from psybci.errors import PsybciError, log_warnings
 from psybci.storage.dataset import Dataset, describe_file
 from psybci.storage.items import FileItem
@@ -118,12 +118,12 @@ def _warn_if_excluded(path: Path, exclusion: str) -> None:
         log_warnings([f"{path.name} is excluded, and is read only as it was named: {exclusion}"])
 
 
-def decoder_settings(
+def choose_decoder_settings(
     recording: Recording, family: str | None, classes: Sequence[str] = ()
 ) -> DecoderSettings:
     """Return a run's own settings, also of its export, or the defaults for `family` or events."""
-    named = family_named(family) if family else None
-    families, origin = all_families().values(), recording.origin
+    named = make_family(family) if family else None
+    families, origin = list_families().values(), recording.origin
     found = next(
         (f for f in families if f.settings_type.occurs_in(recording.markers, classes)), None
     )
@@ -131,23 +131,23 @@ def decoder_settings(
         if named and named.general_name != origin.family:
             raise PsybciError(f"{recording.name} is a run of {origin.family}, not of {family}.")
         where = f"The decoder settings of {recording.name}"
-        return validated(settings_type(origin.family), origin.decoder, where)
+        return validate_table(get_settings_type(origin.family), origin.decoder, where)
     typed = replace(
         recording, markers=tuple(m for m in recording.markers if "trial_type" in m.data)
     )
     found = found or named or next((f for f in families if f.recognises(typed)), None)
-    settings: DecoderSettings = (found or family_named(DEFAULT_FAMILY)).default_settings(recording)
+    settings: DecoderSettings = (found or make_family(DEFAULT_FAMILY)).default_settings(recording)
     return settings
 
 
-def settings_for(recording: Recording, family: str | None) -> DecoderSettings:
+def guess_decoder_settings(recording: Recording, family: str | None) -> DecoderSettings:
     """Return a run's own settings, or those of `family`, or else of the likeliest family."""
     if recording.origin.family:
-        return decoder_settings(recording, None)
-    guess = suggestion([m for m in recording.markers if "trial_type" in m.data])
-    return decoder_settings(recording, family or (guess[0] if guess else None))
+        return choose_decoder_settings(recording, None)
+    guess = suggest_family([m for m in recording.markers if "trial_type" in m.data])
+    return choose_decoder_settings(recording, family or (guess[0] if guess else None))
 
 
-def day_of(path: Path) -> str:
+def read_day(path: Path) -> str:
     """Return a run's date, or a file's BIDS session."""
     return read_manifest(path).started[:10] if find_run(path) else read_entity(path, "ses")

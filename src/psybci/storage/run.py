@@ -14,19 +14,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psybci.acquisition.headers import Header
-from psybci.acquisition.lsl.xdf import header_of, read_xdf
+from psybci.acquisition.lsl.xdf import read_stream_header, read_xdf
 from psybci.acquisition.rig.settings import MAX_SIDE_STREAMS
-from psybci.acquisition.streams.behaviour import other_channels, stream_channels
+from psybci.acquisition.streams.behaviour import read_other_channels, read_stream_channels
 from psybci.acquisition.streams.layout import EegLayout, RunSetup
-from psybci.acquisition.streams.retiming import Retimer, counts_of
-from psybci.core.events import Decision, Marker, with_endings
-from psybci.core.recording import Floats, Provenance, Recording, Series, reference_in_words
-from psybci.core.settings import dotted, in_words
+from psybci.acquisition.streams.retiming import Retimer, read_counter
+from psybci.core.events import Decision, Marker, add_endings
+from psybci.core.recording import Floats, Provenance, Recording, Series, format_reference
+from psybci.core.settings import flatten_sections, format_value
 from psybci.decoding.epochs import ClockMap, GapFiller
 from psybci.errors import PsybciError, warn_once
 from psybci.framework.paradigm import PARADIGMS
-from psybci.stimuli.display import late_flips
-from psybci.storage.manifest import FILE, Manifest, changed_files, read_manifest
+from psybci.stimuli.display import find_late_flips
+from psybci.storage.manifest import FILE, Manifest, find_changed_files, read_manifest
 from psybci.storage.protocols import StoredProtocol
 from psybci.storage.register.owners import Owner, name_study
 from psybci.storage.register.person import XDF_FILE, encode_id, id_key, read_place
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from psybci.calibration.model import Model
 
 
-def planned_origin(
+def plan_origin(
     subject: str, protocol: StoredProtocol, refresh_hz: float | None, stimuli: Mapping[str, str]
 ) -> Provenance:
     """Return the origin that a run of this protocol will have.
@@ -49,8 +49,8 @@ def planned_origin(
     with contextlib.suppress(PsybciError):
         keys = (*PARADIGMS[protocol.paradigm].protocol_type.stimulus_keys, "appearance")
     stimulus = {
-        key: in_words(value)
-        for key, value in dotted(protocol.model_dump(mode="json")).items()
+        key: format_value(value)
+        for key, value in flatten_sections(protocol.model_dump(mode="json")).items()
         if key in keys or key.partition(".")[0] in keys
     }
     if stimuli:
@@ -64,17 +64,17 @@ def planned_origin(
     )
 
 
-def origin_of(manifest: Manifest) -> Provenance:
+def make_origin(manifest: Manifest) -> Provenance:
     protocol, rig = manifest.protocol, manifest.rig
     ran = {
         "run": manifest.id,
         "whole_run": True,
-        "reference": reference_in_words(rig.eeg.reference),
+        "reference": format_reference(rig.eeg.reference),
         "family": manifest.family,
         "phase": manifest.phase,
         "decoder": protocol.decoder.model_dump(mode="json"),
     }
-    planned = planned_origin(manifest.subject, protocol, rig.refresh_hz, manifest.stimuli)
+    planned = plan_origin(manifest.subject, protocol, rig.refresh_hz, manifest.stimuli)
     return planned.model_copy(update=ran)
 
 
@@ -98,16 +98,16 @@ def describe_setup(manifest: Manifest) -> RunSetup:
     Other computers can read that, so it names neither the participant nor the condition.
     """
     unnamed = {"subject": "", "protocol": "", "stimulus": {}, "whole_run": False}
-    origin, rig = origin_of(manifest).model_copy(update=unnamed), manifest.rig
+    origin, rig = make_origin(manifest).model_copy(update=unnamed), manifest.rig
     return RunSetup(origin=origin, eeg=rig.eeg, lag_s=rig.lag_s, sound_lag_s=rig.sound_lag_s)
 
 
-def with_origins(model: "Model", path: Path) -> "Model":
+def restore_origins(model: "Model", path: Path) -> "Model":
     """Give a model of format 1 the origin of the run that it lies in, or beside."""
     for folder in (path.parent, path.with_name(path.name.removesuffix("_model.json"))):
         with contextlib.suppress(PsybciError):
             if not model.origins and model.trained_on:
-                origin = origin_of(read_manifest(folder)).model_copy(update={"run": ""})
+                origin = make_origin(read_manifest(folder)).model_copy(update={"run": ""})
                 return model.model_copy(update={"origins": (origin,)})
     return model
 
@@ -137,7 +137,7 @@ def create_folder(out: Path, subject: str, protocol: str, phase: str, when: date
     return folder
 
 
-def runs_if_any(folder: Path, conducting: bool = False) -> list["Run"]:
+def open_if_usable(folder: Path, conducting: bool = False) -> list["Run"]:
     """Open a run, unless it crashed before its first frame or before any EEG was stored."""
     if not conducting:
         RunRecord(folder).check_may_show()
@@ -170,12 +170,12 @@ def open_whole(folders: Sequence[Path]) -> list[list["Run"]]:
     given = {folder.resolve(): folder for folder in folders}
     runs = []
     for *earlier, last in list_whole_runs(map(RunRecord, folders)):
-        parts = [run for part in earlier for run in runs_if_any(part)]
+        parts = [run for part in earlier for run in open_if_usable(part)]
         runs.append([*parts, Run(last if earlier else given[last])])
     return runs
 
 
-def by_whole_run(runs: Sequence["Run"]) -> list[list["Run"]]:
+def group_parts(runs: Sequence["Run"]) -> list[list["Run"]]:
     """Group runs so that the parts of each resumed one are together."""
     ordered = sorted(runs, key=lambda run: len(run.manifest.continues))
     first_parts: dict[tuple[str, ...], Run] = {}
@@ -203,7 +203,7 @@ def name_model(calibration: Path, number: int = 1) -> Path:
     return calibration.with_name(f"{calibration.name}_model{suffix}.json")
 
 
-def report_file(first_run: Path) -> Path:
+def name_report(first_run: Path) -> Path:
     """Return the report's file for the visit that began with this run."""
     name = re.sub(r"_calibration(?=(-\d+)?$)", "", first_run.name)
     return first_run.with_name(f"{name}_report.html")
@@ -220,7 +220,7 @@ class RawEeg:
 
 
 @contextmanager
-def if_damaged(*folders: Path) -> Iterator[None]:
+def report_damage(*folders: Path) -> Iterator[None]:
     """Report an error as damage if a run's files have changed. Otherwise the fault is ours."""
     try:
         yield
@@ -232,7 +232,7 @@ def if_damaged(*folders: Path) -> Iterator[None]:
         ArithmeticError,
         RecursionError,
     ) as error:
-        changed = {folder: changed_files(folder) for folder in folders}
+        changed = {folder: find_changed_files(folder) for folder in folders}
         if all(files == [] for files in changed.values()):
             raise
         for folder, files in changed.items():
@@ -278,16 +278,16 @@ class Run:
         with self.reading():
             texts, times = streams[MARKERS]["time_series"], streams[MARKERS]["time_stamps"].tolist()
             markers = [Marker.from_json(row[0], t) for row, t in zip(texts, times, strict=True)]
-            self.markers = with_endings(drop_moved_notes(markers, folder))
+            self.markers = add_endings(drop_moved_notes(markers, folder))
             self.decisions = self.concluded(
                 Decision.from_json(row[0]) for row in streams[DECISIONS]["time_series"]
             )
             self.frames = np.ravel(streams[FLIPS]["time_series"]).astype(int)
             self.flip_times: Floats = streams[FLIPS]["time_stamps"]
-            self.late = late_flips(self.flip_times, self.manifest.rig.refresh_hz)
+            self.late = find_late_flips(self.flip_times, self.manifest.rig.refresh_hz)
 
     def reading(self) -> AbstractContextManager[None]:
-        return if_damaged(self.folder)
+        return report_damage(self.folder)
 
     def named(self, *names: str) -> list[Marker]:
         """Return the markers with any of these names."""
@@ -342,7 +342,7 @@ class Run:
         stamps = stream["time_stamps"]
         if not len(stamps) or not np.isfinite(stamps).all():
             raise PsybciError(f"{self.folder} has no EEG, or its stamps are damaged.")
-        return RawEeg(stream["time_series"], stamps, offsets, header_of(stream))
+        return RawEeg(stream["time_series"], stamps, offsets, read_stream_header(stream))
 
     @cached_property
     def sample_times(self) -> Floats:
@@ -350,7 +350,7 @@ class Run:
         layout, eeg = self.manifest.rig.eeg, self.timeline
         if layout.counter is not None and eeg.samples.shape[1] == 1:
             layout = replace(layout, counter=0)
-        return Retimer(layout).times(eeg.stamps, counts_of(layout, eeg.samples))
+        return Retimer(layout).times(eeg.stamps, read_counter(layout, eeg.samples))
 
     def clock(self) -> ClockMap:
         clock = ClockMap(self.manifest.rig.lag_s)
@@ -374,7 +374,7 @@ class Run:
                 "classes": task.get("choices", ()),
                 "levels": task.get("levels", {}),
             }
-            origin = Provenance(**dict(origin_of(self.manifest)) | cued)
+            origin = Provenance(**dict(make_origin(self.manifest)) | cued)
         origin = trace_run(origin, self.folder, self.manifest)
         clock = self.clock()
         if layout.counted:
@@ -392,19 +392,21 @@ class Run:
             simulated=self.manifest.simulated,
             origin=origin,
             warnings=tuple(layout.list_left_out(referencer)),
-            read_behaviour=partial(_behaviour_of, self.folder),
+            read_behaviour=partial(_read_behaviour, self.folder),
         )
 
 
-def _behaviour_of(folder: Path) -> dict[str, Series]:
+def _read_behaviour(folder: Path) -> dict[str, Series]:
     """Read a run's other signals anew, so that a recording need not keep the raw samples."""
     run = Run(folder, conducting=True)
-    found = other_channels(run.manifest.rig.eeg, run.eeg.samples, run.sample_times)
+    found = read_other_channels(run.manifest.rig.eeg, run.eeg.samples, run.sample_times)
     sides = range(DECISIONS + 1, DECISIONS + 1 + MAX_SIDE_STREAMS)
     for stream in read_xdf(folder / XDF_FILE, sides, needed=False).values():
         stamps = stream["time_stamps"]
         if len(stream["clock_times"]):
             stamps = stamps + np.interp(stamps, stream["clock_times"], stream["clock_values"])
         on_eeg_clock = np.array(list(map(run.clock().to_stream, stamps.tolist())))
-        found |= stream_channels(header_of(stream), stream["time_series"], on_eeg_clock)
+        found |= read_stream_channels(
+            read_stream_header(stream), stream["time_series"], on_eeg_clock
+        )
     return found

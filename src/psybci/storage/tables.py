@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.core.events import DARK, LIGHT, POINTER, Marker, MarkerData
 from psybci.core.recording import Floats
-from psybci.core.spreadsheets import column_name, write_table
+from psybci.core.spreadsheets import normalise_heading, write_table
 from psybci.decoding.epochs import SamplePosition, find_gaps, locate, nearest_sample
 from psybci.storage.run import Run
 
@@ -44,8 +44,8 @@ class Table(NamedTuple):
 
 
 def write_tables(run: Run, more: Iterable[Table]) -> None:
-    rows = list(event_rows(run))
-    write_table(run.folder / "events.tsv", [*EVENT_COLUMNS, *own_columns(rows)], rows)
+    rows = list(list_event_rows(run))
+    write_table(run.folder / "events.tsv", [*EVENT_COLUMNS, *list_own_columns(rows)], rows)
     if places := [(m.frame, m.time, *m.data["at"]) for m in run.named(POINTER)]:
         more = (*more, Table("pointer.tsv", ("frame", "lsl_time", "x", "y"), places))
     flips = zip(run.frames.tolist(), run.flip_times.tolist(), run.late.tolist(), strict=True)
@@ -53,17 +53,19 @@ def write_tables(run: Run, more: Iterable[Table]) -> None:
         write_table(run.folder / file, columns, (dict(zip(columns, r, strict=True)) for r in cells))
 
 
-def own_columns(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+def list_own_columns(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """Return the headings of the columns that came from a table of stimuli."""
-    return list(dict.fromkeys(_heading(name) for row in rows for name in row.get("columns", ())))
+    return list(
+        dict.fromkeys(_name_heading(name) for row in rows for name in row.get("columns", ()))
+    )
 
 
-def _heading(name: str) -> str:
+def _name_heading(name: str) -> str:
     taken = (*EVENT_COLUMNS, *MarkerData.__annotations__, "stim_file")
-    return f"table_{name}" if column_name(name) in taken else name
+    return f"table_{name}" if normalise_heading(name) in taken else name
 
 
-def touched_by_drop(run: Run, marker: Marker) -> bool:
+def is_touched_by_drop(run: Run, marker: Marker) -> bool:
     """Tell whether an event or its sound began late, or it stayed on the screen too long."""
     onset = marker.frame or 0
     first, stop = np.searchsorted(
@@ -73,14 +75,14 @@ def touched_by_drop(run: Run, marker: Marker) -> bool:
     return bool(run.late[first:stop].any() or marker.data.get("sound_late"))
 
 
-def event_rows(run: Run) -> Iterator[dict[str, Any]]:
+def list_event_rows(run: Run) -> Iterator[dict[str, Any]]:
     stamps, to_stream, rig = run.sample_times, run.clock().to_stream, run.manifest.rig
     window = run.manifest.protocol.decoder.window
     after = find_gaps(stamps, rig.eeg.sfreq, rig.eeg.counted)[0]
     broke, resumed = stamps[after - 1], stamps[after]
     sent = {rig.aligned(marker).time: marker.time for marker in run.markers}
     markers = map(rig.aligned, run.markers)
-    for marker, row in placed_rows(markers, stamps, rig.eeg.sfreq, rig.refresh_hz, to_stream):
+    for marker, row in place_rows(markers, stamps, rig.eeg.sfreq, rig.refresh_hz, to_stream):
         time = to_stream(marker.time)
         tmin, tmax = (0, marker.data["duration"]) if "duration" in marker.data else window
         yield {
@@ -89,11 +91,11 @@ def event_rows(run: Run) -> Iterator[dict[str, Any]]:
             "frame": marker.frame,
             "lsl_time": sent[marker.time],
             "gap": bool(np.any((resumed > time + tmin) & (broke < time + tmax))),
-            "dropped_frame": touched_by_drop(run, marker),
+            "dropped_frame": is_touched_by_drop(run, marker),
         }
 
 
-def placed_rows(
+def place_rows(
     markers: Iterable[Marker],
     stamps: Floats,
     sfreq: float,
@@ -118,7 +120,7 @@ def placed_rows(
             "sample": place and nearest_sample(place.index),
             "note": marker.data["text"] if marker.name == "note" else None,
         }
-        row |= {_heading(name): cell for name, cell in marker.data.get("columns", {}).items()}
+        row |= {_name_heading(name): cell for name, cell in marker.data.get("columns", {}).items()}
         if refresh_hz and "frames" in row:
             row.setdefault("duration", row["frames"] / refresh_hz)
         yield marker, row

@@ -13,7 +13,7 @@ from psybci.core.recording import Provenance, complete_origins
 from psybci.errors import PsybciError
 from psybci.storage.listing import Listing, identify_file, list_paths, read_entity, read_subjects
 from psybci.storage.manifest import read_manifest
-from psybci.storage.register.entries import Erased, OutputWritten, checked_reason
+from psybci.storage.register.entries import Erased, OutputWritten, validate_reason
 from psybci.storage.register.owners import Registers, hash_output, list_if_open, list_outputs
 from psybci.storage.register.person import (
     MANIFEST,
@@ -44,7 +44,9 @@ def find_copies(trace: Trace) -> list[Path]:
     """
     register, person = trace.register, trace.person
     root = register.root
-    written = {root / name for entry in register.of_kind(OutputWritten) for name in entry.files}
+    written = {
+        root / name for entry in register.list_entries(OutputWritten) for name in entry.files
+    }
     # One on a disk that is not plugged in is named too.
     outputs = (path for path, _ in list_outputs(register, person))
     found = [path for path in outputs if path.exists() or not path.parent.exists()]
@@ -156,7 +158,7 @@ def erase(register: Register, subject: str, reason: str, confirm: str) -> dict[s
     trace = Trace(register, person)
     noted: list[Path] = []
     if confirm:
-        entry = Erased(subject=person.id, reason=checked_reason(reason), eeg=sorted(trace.eeg))
+        entry = Erased(subject=person.id, reason=validate_reason(reason), eeg=sorted(trace.eeg))
         with register.visiting(person.id), register.changing() as now:
             # The entry comes first, so that the id stays withdrawn if deleting is cut short.
             if not person.erased or not trace.eeg <= {*person.erased_eeg}:

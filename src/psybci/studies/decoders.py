@@ -14,8 +14,8 @@ import numpy as np
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
 from psybci.calibration.evaluation import evaluate_model
 from psybci.calibration.model import Model
-from psybci.calibration.model_file import seconds_to_decide
-from psybci.calibration.registry import decoders_of, family_named, family_of
+from psybci.calibration.model_file import measure_decision_time
+from psybci.calibration.registry import find_family, get_decoders, make_family
 from psybci.calibration.settings import DecoderSettings
 from psybci.calibration.training import train
 from psybci.calibration.trials import trial_types
@@ -25,7 +25,7 @@ from psybci.core.recording import Recording
 from psybci.errors import PsybciError, choices
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import Item, RunItem
-from psybci.storage.recordings import day_of, open_recordings, settings_for
+from psybci.storage.recordings import guess_decoder_settings, open_recordings, read_day
 from psybci.storage.register.person import id_key
 from psybci.studies.statistics import LIMITS, Rows, compare_with_zero, correct_by_holm
 
@@ -83,7 +83,7 @@ def compare_decoders(
     with note_failure(f"{group.subject}, {group.protocol}", broken):
         if not recordings:
             return rows, broken
-        settings = settings_for(recordings[-1], comparison.family)
+        settings = guess_decoder_settings(recordings[-1], comparison.family)
         splits = _list_splits(recordings, trained, comparison.across)
         for name in dict.fromkeys(comparison.decoders or settings.decoders_to_compare()):
             with note_failure(f"{group.subject}, {group.protocol}, {name}", broken):
@@ -96,8 +96,8 @@ def compare_decoders(
 def _change_decoder(
     settings: DecoderSettings, name: str, comparison: DecoderComparison
 ) -> DecoderSettings:
-    family = family_of(settings)
-    decoders = decoders_of(family)
+    family = find_family(settings)
+    decoders = get_decoders(family)
     name = decoders.spelling(name)
     if name not in decoders:
         raise PsybciError(
@@ -137,7 +137,7 @@ def _list_splits(own: list[Recording], others: list[Recording], across: str) -> 
         if not others:
             raise PsybciError("There is no other person to train on.")
         return [(others, own)]
-    parts = [r.name if across == "runs" else day_of(Path(r.name)) for r in own]
+    parts = [r.name if across == "runs" else read_day(Path(r.name)) for r in own]
     if across == "days" and len(set(parts)) < 2:
         raise PsybciError("There is only one day. A file names its day as in BIDS: _ses-2_.")
     if len(own) < 2:
@@ -154,7 +154,7 @@ def _score_held_out(
     recordings: list[Recording], splits: Sequence[_Split], settings: DecoderSettings, across: str
 ) -> dict[str, Any]:
     """Score a decoder on the splits, or by cross-validation if the runs are too few or short."""
-    key, method = family_of(settings).measure, f"leave one {HELD_OUT[across]} out"
+    key, method = find_family(settings).measure, f"leave one {HELD_OUT[across]} out"
     found, seconds = [], []
 
     def train_timed(training: list[Recording]) -> Model:
@@ -183,7 +183,7 @@ def _score_held_out(
         "n_selections": sum(each["n_selections"] for each in curves) or None,
         "correct_by_repetition": _add_curves(each["correct_by_repetition"] for each in curves),
         "fit_s": float(np.mean(seconds)),
-        "decide_ms": 1e3 * seconds_to_decide(model),
+        "decide_ms": 1e3 * measure_decision_time(model),
         "simulated": any(recording.simulated for recording in recordings),
     }
 
@@ -268,7 +268,7 @@ def _choose_family(dataset: Dataset, family: str | None) -> list[Item]:
         raise PsybciError(f"These runs are of {' and '.join(found)}. Choose one with --family.")
     if not family:
         return list(families)
-    wanted = family_named(family).general_name
+    wanted = make_family(family).general_name
     return [item for item, own in families.items() if own in ("", wanted)]
 
 

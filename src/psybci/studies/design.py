@@ -20,14 +20,14 @@ from psybci.core.settings import (
     parse_table,
     read_table,
     setting,
-    validated,
+    validate_table,
 )
 from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError, choices
 from psybci.framework.blocks import RestTiming
 from psybci.framework.questionnaire import Question
-from psybci.storage.protocols import built_in_names
-from psybci.storage.register.person import check_subject, id_key, plain_id
+from psybci.storage.protocols import list_built_in_protocols
+from psybci.storage.register.person import check_subject, id_key, strip_id
 
 MEASURES = ("accuracy", "itr_bits_per_min", "correct_chars_per_min", "effect")
 FACTORS = ("condition", "group", "visit")
@@ -141,7 +141,7 @@ def read_analysis(path: Path) -> Analysis:
     table = lower_keys(read_table(path), str(path), 2)
     if "analysis" not in table:
         raise PsybciError(f"{path} has no [analysis] table.")
-    return validated(Analysis, table["analysis"], f"The analysis in {path}")
+    return validate_table(Analysis, table["analysis"], f"The analysis in {path}")
 
 
 def _flatten(table: Any) -> Any:
@@ -266,10 +266,10 @@ class Design(AnyCase):
     @classmethod
     def _count_or_ids(cls, value: Any) -> Any:
         if isinstance(value, list | tuple):
-            return [plain_id(str(each)) for each in value]
+            return [strip_id(str(each)) for each in value]
         if not str(value).isdecimal() or not 1 <= int(value) <= 1000:
             raise ValueError("give a count from 1 to 1000, or a list of ids")
-        return counted_ids(int(value))
+        return make_counted_ids(int(value))
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
@@ -283,10 +283,12 @@ class Design(AnyCase):
         if REST in map(str.lower, self.conditions):
             raise ValueError("`rest` is the baseline. Give the condition another name")
         for name in (*self.before, *self.after_each, *self.after):
-            named(name, [REST, *self.all_questionnaires()], "step")
+            spell_name(name, [REST, *self.all_questionnaires()], "step")
         for condition in self.conditions.values():
             if condition.model_from:
-                source = self.conditions[named(condition.model_from, self.conditions, "condition")]
+                source = self.conditions[
+                    spell_name(condition.model_from, self.conditions, "condition")
+                ]
                 if source.model_from or source.no_calibration or condition.no_calibration:
                     raise ValueError(
                         "model_from must name a condition that calibrates, and cannot go with "
@@ -294,12 +296,12 @@ class Design(AnyCase):
                     )
         for group in self.groups.values():
             for name in group.conditions:
-                named(name, self.conditions, "condition")
+                spell_name(name, self.conditions, "condition")
         listed = [subject for group in self.groups.values() for subject in group.participants]
         known = {*map(id_key, self.participants)}
         for subject in listed:
             if id_key(subject) not in known:
-                named(subject, self.participants, "participant")
+                spell_name(subject, self.participants, "participant")
         if len({*map(id_key, listed)}) < len(listed):
             raise ValueError("a participant is in two groups")
         self.contrasts()
@@ -307,7 +309,7 @@ class Design(AnyCase):
         for name, sheet in self.all_questionnaires().items():
             measures += [name] if sheet.mean else [f"{name}.{each.id}" for each in sheet.questions]
         if self.analysis.primary:
-            named(self.analysis.primary, measures, "measure")
+            spell_name(self.analysis.primary, measures, "measure")
         return self
 
     def contrasts(self) -> list[Contrast]:
@@ -315,20 +317,20 @@ class Design(AnyCase):
         return [Contrast.parse(text, *known) for text in self.analysis.contrasts]
 
     def all_questionnaires(self) -> dict[str, Questionnaire]:
-        return built_in_questionnaires() | self.questionnaires
+        return load_built_in_questionnaires() | self.questionnaires
 
     def conditions_of(self, group: str) -> tuple[str, ...]:
         listed = self.groups[group].conditions if group else ()
         return tuple(
-            named(name, self.conditions, "condition") for name in listed or self.conditions
+            spell_name(name, self.conditions, "condition") for name in listed or self.conditions
         )
 
 
-def counted_ids(count: int) -> tuple[str, ...]:
+def make_counted_ids(count: int) -> tuple[str, ...]:
     return tuple(str(n).zfill(max(len(str(count)), 2)) for n in range(1, count + 1))
 
 
-def named(name: str, known: Iterable[str], what: str) -> str:
+def spell_name(name: str, known: Iterable[str], what: str) -> str:
     """Return the one of `known` that is meant, in any case."""
     known = list(known)
     for each in known:
@@ -338,33 +340,33 @@ def named(name: str, known: Iterable[str], what: str) -> str:
 
 
 @functools.cache
-def built_in_questionnaires() -> dict[str, Questionnaire]:
+def load_built_in_questionnaires() -> dict[str, Questionnaire]:
     table = read_table(FOLDER / "questionnaires.toml")
     return {name: Questionnaire(**part) for name, part in table.items()}
 
 
-def example_names() -> list[str]:
+def list_example_designs() -> list[str]:
     return sorted(path.stem for path in (FOLDER / "designs").glob("*.toml"))
 
 
-def design_file(name: PathName) -> Path:
+def find_design_file(name: PathName) -> Path:
     """Return the path of a lab's design, or of the example with that name."""
     if Path(name).is_file() or Path(name).suffix.lower() == ".toml":
         return Path(name)
-    if str(name).lower() not in example_names():
+    if str(name).lower() not in list_example_designs():
         raise PsybciError(
             f"{str(name)!r} is neither a file nor an example design. "
-            f"{choices(str(name), example_names())}"
+            f"{choices(str(name), list_example_designs())}"
         )
     return FOLDER / "designs" / f"{str(name).lower()}.toml"
 
 
 def load_design(name: PathName) -> Design:
-    path = design_file(name)
+    path = find_design_file(name)
     table = lower_keys(parse_table(read_text(path, MAX_MB), str(path)), str(path), 1)
     if "paradigm" in table:
         raise PsybciError(f"{path} is a protocol, not a design. `psybci designs` has examples.")
-    design = validated(Design, {"name": path.stem} | table, f"The design {path}", path.parent)
+    design = validate_table(Design, {"name": path.stem} | table, f"The design {path}", path.parent)
     conditions = {}
     for key, condition in design.conditions.items():
         protocol = _locate_protocol(condition.protocol, path.parent)
@@ -374,7 +376,7 @@ def load_design(name: PathName) -> Design:
 
 
 def _locate_protocol(protocol: str, folder: Path) -> str:
-    if protocol.lower() in built_in_names():
+    if protocol.lower() in list_built_in_protocols():
         return protocol.lower()
     return str((folder / protocol).resolve()) if (folder / protocol).is_file() else protocol
 

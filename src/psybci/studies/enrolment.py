@@ -20,12 +20,12 @@ from psybci.storage.register.entries import (
     Unblinded,
     VisitBegan,
     VisitLog,
-    checked_reason,
+    validate_reason,
 )
-from psybci.storage.register.person import IdKey, check_subject, has_data, id_key, plain_id
+from psybci.storage.register.person import IdKey, check_subject, has_data, id_key, strip_id
 from psybci.storage.register.study import Register, find_practice, list_obeyed, read_refusals
-from psybci.studies.design import Design, counted_ids, named
-from psybci.studies.schedule import conditions_of, seeded_rng, shuffle, williams_square
+from psybci.studies.design import Design, make_counted_ids, spell_name
+from psybci.studies.schedule import make_seeded_rng, make_williams_square, order_conditions, shuffle
 
 Option = TypeVar("Option")
 # How often a block holds each option. With once, one of two groups would tell the other.
@@ -56,7 +56,7 @@ def deal_places(
     rows: dict[str, int] = {}
     for group in dict.fromkeys(groups.values()):
         members = [subject for subject in groups if groups[subject] == group]
-        n_rows = len(williams_square(len(design.conditions_of(group))))
+        n_rows = len(make_williams_square(len(design.conditions_of(group))))
         taken_rows = [each.row % n_rows for each in held if each.group == group]
         dealt_rows = deal(range(n_rows), taken_rows, len(members), chance, exact=is_first)
         rows.update(zip(members, dealt_rows, strict=True))
@@ -194,7 +194,9 @@ class Enrolment:
 
     def place_of(self, typed: str) -> Allocation:
         if id_key(typed) not in self.places:
-            named(plain_id(typed), [each.subject for each in self.places.values()], "participant")
+            spell_name(
+                strip_id(typed), [each.subject for each in self.places.values()], "participant"
+            )
         return self.places[id_key(typed)]
 
     def is_settled(self, place: Allocation) -> bool:
@@ -214,7 +216,7 @@ class Enrolment:
         unblinding either would otherwise tell the other's.
         """
         check_subject(by)
-        reason, key = checked_reason(reason), id_key(by)
+        reason, key = validate_reason(reason), id_key(by)
         self._check_begun()
         with self.register.changing() as register:
             # The newcomer may be in the design already, and must not get a place from there.
@@ -254,7 +256,7 @@ class Enrolment:
                 f"Participant {known} made no visit, and {successor} has their place. Unblind "
                 f"{successor}, if you must."
             )
-        entry = Unblinded(subject=known, reason=checked_reason(reason), **self._about)
+        entry = Unblinded(subject=known, reason=validate_reason(reason), **self._about)
         with self.enrol().register.changing() as register:
             register.add(entry)
         return known
@@ -330,7 +332,7 @@ class Enrolment:
     def _list_ids(self, given: Mapping[IdKey, Allocation]) -> Sequence[str]:
         """Return the design's ids. A count that grows past 99 keeps its first width."""
         listed = self.design.participants
-        if listed == counted_ids(len(listed)) and (first := given.get(id_key("1"))):
+        if listed == make_counted_ids(len(listed)) and (first := given.get(id_key("1"))):
             return [str(int(each)).zfill(len(first.subject)) for each in listed]
         return listed
 
@@ -389,13 +391,13 @@ class Enrolment:
         """Return places that even out those of everyone who stays or has finished."""
         holders = {*staying, *self._finished} - self.replaced.keys()
         held = [place for key, place in given.items() if key in holders]
-        chance = seeded_rng(self._secret, len(given))
+        chance = make_seeded_rng(self._secret, len(given))
         return deal_places(self.design, newcomers, held, chance, is_first=not given)
 
     def _spell_id(self, subject: str) -> str:
         """Return an id as it is typed, unless its person has runs under another form of it."""
         person = self.register.person(subject)
-        return person.id if any(map(has_data, person.folders)) else plain_id(subject)
+        return person.id if any(map(has_data, person.folders)) else strip_id(subject)
 
     @property
     def _finished(self) -> set[IdKey]:
@@ -413,9 +415,9 @@ class Enrolment:
         if id_key(place.subject) in self._stored or last.group not in (self.design.groups or [""]):
             return place
         done = [step.name for step in last.steps if step.kind == "online"]
-        for row in (place.row, *range(len(williams_square(len(done))))):
+        for row in (place.row, *range(len(make_williams_square(len(done))))):
             option = place.model_copy(update={"row": row})
-            if conditions_of(self.design, option, last.visit) == done:
+            if order_conditions(self.design, option, last.visit) == done:
                 return option
         return place
 
@@ -423,7 +425,7 @@ class Enrolment:
 def _draw_groups(design: Design) -> Iterator[str]:
     """Yield groups in random blocks, so that people fill them evenly as they come."""
     options = _list_open_groups(design) or design.groups or [""]
-    chance = seeded_rng(design.name, design.seed)
+    chance = make_seeded_rng(design.name, design.seed)
     while True:
         yield from reversed(shuffle(options, chance))
 

@@ -16,26 +16,32 @@ from psybci.calibration.model import MIN_RATE_HZ
 from psybci.calibration.registry import DEFAULT_FAMILY, check_decoder_name
 from psybci.core.options import RunOptions, as_overrides
 from psybci.core.recording import Mismatch
-from psybci.core.settings import dotted, has_key, in_words, is_of_the_design, parse_overrides
+from psybci.core.settings import (
+    flatten_sections,
+    format_value,
+    has_key,
+    is_of_the_design,
+    parse_overrides,
+)
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.dry_run import may_provoke
 from psybci.framework.paradigm import PARADIGMS, Setup
 from psybci.framework.timebase import Timebase
 from psybci.sessions.sources import Source
 from psybci.stimuli.display import DEFAULT_HZ
-from psybci.storage.manifest import file_hash
+from psybci.storage.manifest import hash_file
 from psybci.storage.models import open_model
-from psybci.storage.protocols import Protocol, load_protocol, protocol_kind
+from psybci.storage.protocols import Protocol, load_protocol, read_protocol_type
 from psybci.storage.register.entries import Allocation, ParticipantRecord, Step
 from psybci.storage.register.person import id_key
 from psybci.studies.design import FOLDER, REST, Analysis, Condition, Design
 from psybci.studies.enrolment import Enrolment
 from psybci.studies.schedule import (
-    conditions_of,
-    model_source,
-    shown_names,
-    steps_of,
-    williams_square,
+    find_model_source,
+    list_visit_steps,
+    make_blind_codes,
+    make_williams_square,
+    order_conditions,
 )
 
 OPEN = ("to do", "begun")
@@ -59,7 +65,7 @@ class ConditionOptions:
             *as_overrides(options.settings),
         ]
         files = [REST_FILE, *(each.protocol for each in design.conditions.values())]
-        self._kinds = {file: protocol_kind(file) for file in files}
+        self._kinds = {file: read_protocol_type(file) for file in files}
         for override in (*self._common, *self._later):
             if not any(has_key(kind, override) for kind in self._kinds.values()):
                 parse_overrides([override], self._kinds[files[1]])
@@ -72,7 +78,7 @@ class ConditionOptions:
         common = [each for each in self._common if has_key(kind, each)]
         later = [each for each in self._later if has_key(kind, each)]
         types = "matrix" in kind.model_fields
-        text = given.given_text() if types else None
+        text = given.load_text() if types else None
         return own.protocol, replace(
             given,
             settings=[*common, *as_overrides(own.set), *later],
@@ -97,7 +103,7 @@ class ConditionOptions:
         found = {name: self.protocol(name) for name in (REST, *self._design.conditions)}
         for name in self._design.conditions:
             try:
-                self._check(name, found[name], found[model_source(self._design, name)])
+                self._check(name, found[name], found[find_model_source(self._design, name)])
             except PsybciError as error:
                 raise PsybciError(f"Condition {name}: {error}") from error
         return found
@@ -121,7 +127,7 @@ def check_protocol(protocol: Protocol, source: str = "") -> None:
     for key in ("band", "window"):
         ends = getattr(protocol.decoder, key)
         if ends[0] >= ends[1]:
-            raise PsybciError(f"decoder.{key} is {in_words(ends)}. Give the lower end first.")
+            raise PsybciError(f"decoder.{key} is {format_value(ends)}. Give the lower end first.")
     _check_band(protocol, source)
     timebase = Timebase(protocol.screen.refresh_hz or DEFAULT_HZ)
     kind(protocol, Setup("calibration", timebase, np.random.default_rng(0)))
@@ -135,7 +141,8 @@ def _check_band(protocol: Protocol, source: str) -> None:
     rate = Source.parse(source).find_rate(protocol.amplifier, protocol.simulator.sfreq)
     if rate and band[1] >= rate / 2:
         raise PsybciError(
-            f"decoder.band is {in_words(band)}, but the source {source} samples at {rate:g} Hz. "
+            f"decoder.band is {format_value(band)}, but the source {source} samples at "
+            f"{rate:g} Hz. "
             f"End the band below {rate / 2:g} Hz, which is half of that."
         )
 
@@ -186,7 +193,7 @@ def plan_study(
 
     @functools.cache
     def minutes(group: str, visit: int) -> float:
-        steps = steps_of(design, design.conditions_of(group), visit)
+        steps = list_visit_steps(design, design.conditions_of(group), visit)
         return round(
             sum(estimate_seconds(design, step, protocols[group]) for step in steps) / 60, 1
         )
@@ -235,9 +242,9 @@ def _name_conditions(study: Enrolment, place: Allocation, visit: int, hidden: bo
     if log:
         names = [step.name for step in log.steps if step.kind == "online"]
     else:
-        names = conditions_of(study.design, place, visit)
+        names = order_conditions(study.design, place, visit)
     if hidden:
-        codes = shown_names(study.design, place)
+        codes = make_blind_codes(study.design, place)
         return [codes.get(name, "?") for name in names]
     return names
 
@@ -254,7 +261,7 @@ def _find_obstacle(record: ParticipantRecord, replaced: bool, provoking: bool) -
 def _list_warnings(study: Enrolment, lengths: set[float]) -> Iterator[str]:
     design, places = study.design, study.places.values()
     for group, size in sorted(_count_groups(study)):
-        n_orders = len(williams_square(len(design.conditions_of(group))))
+        n_orders = len(make_williams_square(len(design.conditions_of(group))))
         if design.order == "balanced-latin" and size % n_orders:
             yield (
                 f"The order is balanced only over a multiple of {n_orders} "
@@ -317,7 +324,7 @@ def describe_design(
     whole = design.model_dump(
         mode="json", exclude={"summary", "set", "conditions", "groups", "questionnaires"}
     )
-    found = {key: in_words(value) for key, value in whole.items() if key != "analysis"}
+    found = {key: format_value(value) for key, value in whole.items() if key != "analysis"}
     if design.analysis != Analysis():
         found["analysis"] = design.analysis.model_dump_json(exclude_defaults=True)
     found |= {f"groups.{name}": group.model_dump_json() for name, group in design.groups.items()}
@@ -330,7 +337,7 @@ def describe_design(
             include={"runs", "model_from", "no_calibration"}
         )
         if condition.start_from:
-            found[f"{name}: start_from"] = file_hash(Path(condition.start_from))[:16]
+            found[f"{name}: start_from"] = hash_file(Path(condition.start_from))[:16]
         values = {group: _list_values(own[name]) for group, own in protocols.items()}
         for group, own in values.items():
             for key, value in own.items():
@@ -356,5 +363,5 @@ def find_changes(before: Mapping[str, str], now: Mapping[str, str]) -> list[Mism
 
 
 def _list_values(protocol: Protocol) -> dict[str, str]:
-    values = {"protocol": protocol.name} | dotted(protocol.model_dump(mode="json"))
-    return {key: in_words(v) for key, v in values.items() if is_of_the_design(key, "simulator")}
+    values = {"protocol": protocol.name} | flatten_sections(protocol.model_dump(mode="json"))
+    return {key: format_value(v) for key, v in values.items() if is_of_the_design(key, "simulator")}

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from psybci.storage.register.entries import Allocation, Step
-from psybci.studies.design import REST, Design, named
+from psybci.studies.design import REST, Design, spell_name
 
 Item = TypeVar("Item")
 
 
-def seeded_rng(*names: object) -> random.Random:
+def make_seeded_rng(*names: object) -> random.Random:
     """Return a generator that gives the same draws for the same names, on any computer."""
     return random.Random("/".join(map(str, names)))
 
@@ -21,7 +21,7 @@ def shuffle(items: Iterable[Item], chance: random.Random) -> list[Item]:
     return sorted(items, key=lambda _: chance.random())
 
 
-def williams_square(n: int) -> list[list[int]]:
+def make_williams_square(n: int) -> list[list[int]]:
     """Return orders in which each comes once in each place, and once after each other.
 
     An odd count takes two squares.
@@ -31,32 +31,32 @@ def williams_square(n: int) -> list[list[int]]:
     return rows + [row[::-1] for row in rows] if n % 2 and n > 1 else rows
 
 
-def conditions_of(design: Design, place: Allocation, visit: int) -> list[str]:
+def order_conditions(design: Design, place: Allocation, visit: int) -> list[str]:
     """Return a visit's conditions in their order. Each visit takes the square's next row."""
     now = design.conditions_of(place.group)
     names = list(place.conditions if {*place.conditions} == {*now} else now)
     if place.order == "random":
-        return shuffle(names, seeded_rng(design.name, place.seed, place.slot, visit))
+        return shuffle(names, make_seeded_rng(design.name, place.seed, place.slot, visit))
     if place.order == "fixed":
         return names
-    rows = williams_square(len(names))
+    rows = make_williams_square(len(names))
     return [names[index] for index in rows[(place.row + visit - 1) % len(rows)]]
 
 
-def model_source(design: Design, condition: str) -> str:
+def find_model_source(design: Design, condition: str) -> str:
     """Return the condition whose calibration this one uses."""
     source = design.conditions[condition].model_from or condition
-    return named(source, design.conditions, "condition")
+    return spell_name(source, design.conditions, "condition")
 
 
-def steps_of(
+def list_visit_steps(
     design: Design, conditions: Sequence[str], visit: int, uncalibrated: Collection[str] = ()
 ) -> list[Step]:
     """Return a visit's steps. No model is carried over for the conditions `uncalibrated`."""
 
     def list_steps(names: Sequence[str], about: str = "", position: int = 0) -> Iterator[Step]:
         for name in names:
-            known = named(name, [REST, *design.all_questionnaires()], "step")
+            known = spell_name(name, [REST, *design.all_questionnaires()], "step")
             yield Step(
                 kind="rest" if known == REST else "questionnaire",
                 name=known,
@@ -66,7 +66,7 @@ def steps_of(
 
     steps, calibrated = list(list_steps(design.before)), set()
     for position, name in enumerate(conditions, 1):
-        source = model_source(design, name)
+        source = find_model_source(design, name)
         is_carried = design.carry_model and visit > 1 and source not in uncalibrated
         has_model = source in calibrated or is_carried
         if not (has_model or design.conditions[name].no_calibration):
@@ -77,7 +77,7 @@ def steps_of(
     return [*steps, *list_steps(design.after, position=len(conditions) + 1)]
 
 
-def shown_names(design: Design, place: Allocation) -> dict[str, str]:
+def make_blind_codes(design: Design, place: Allocation) -> dict[str, str]:
     """Return the codes by which a blind operator knows this participant's conditions."""
-    hidden = shuffle(design.conditions, seeded_rng(design.name, place.seed, "codes"))
+    hidden = shuffle(design.conditions, make_seeded_rng(design.name, place.seed, "codes"))
     return dict(zip(hidden, string.ascii_uppercase, strict=False))

@@ -9,10 +9,10 @@ from typing import Any
 import joblib
 
 from psybci.analysis.scoring import score_row
-from psybci.calibration.registry import all_decoders
-from psybci.core.plugins import plugin_files, with_plugins
+from psybci.calibration.registry import list_decoders
+from psybci.core.plugins import call_with_plugins, list_plugin_files
 from psybci.core.progress import Progress
-from psybci.core.settings import dotted, in_words, is_of_the_design
+from psybci.core.settings import flatten_sections, format_value, is_of_the_design
 from psybci.errors import PsybciError, choices
 from psybci.storage.dataset import Dataset
 from psybci.storage.manifest import Manifest, StudyPlace
@@ -47,8 +47,8 @@ def list_differing_settings(
         phases = [manifest.phase] if by_phase else list(_OF_THE_OTHER_PHASE)
         left_out = (*_INCIDENTAL, *(key for each in phases for key in _OF_THE_OTHER_PHASE[each]))
         groups[manifest.protocol.name, phases[0]][path] = {
-            key: in_words(value)
-            for key, value in dotted(manifest.protocol.model_dump(mode="json")).items()
+            key: format_value(value)
+            for key, value in flatten_sections(manifest.protocol.model_dump(mode="json")).items()
             if is_of_the_design(key) and not key.startswith(left_out) and not key.endswith(_WORDING)
         }
     found = {}
@@ -95,7 +95,7 @@ def _list_comparisons(
     dataset: Dataset, comparison: DecoderComparison, settings: Mapping[Path, str]
 ) -> Iterator[Job]:
     """Return the jobs that try each decoder on one person's calibrations."""
-    known = [name.lower() for group in all_decoders().values() for name in group]
+    known = [name.lower() for group in list_decoders().values() for name in group]
     if unknown := [name for name in comparison.decoders if name not in known]:
         raise PsybciError(f"There is no decoder {unknown[0]!r}. {choices(unknown[0], known)}")
     groups: dict[PersonRecordings, list[Path]] = defaultdict(list)
@@ -116,15 +116,15 @@ def run_jobs(
     jobs: Sequence[Job], n_jobs: int, scheduler: str | None, stage: str, progress: Progress
 ) -> list[Any]:
     """Return the results of the jobs in their order, from processes or from a Dask cluster."""
-    plugins, results = plugin_files(), []
+    plugins, results = list_plugin_files(), []
     progress(stage, 0, len(jobs))
     with _connect(scheduler) if scheduler else contextlib.nullcontext() as client:
         if client:
-            futures = [client.submit(with_plugins, plugins, *job, pure=False) for job in jobs]
+            futures = [client.submit(call_with_plugins, plugins, *job, pure=False) for job in jobs]
             coming = (future.result() for future in futures)
         else:
             parallel = joblib.Parallel(n_jobs, return_as="generator")
-            coming = parallel(joblib.delayed(with_plugins)(plugins, *job) for job in jobs)
+            coming = parallel(joblib.delayed(call_with_plugins)(plugins, *job) for job in jobs)
         for result in coming:
             results.append(result)
             progress(stage, len(results), len(jobs))

@@ -12,7 +12,7 @@ from typing import Any
 from psybci.core.options import SUBJECT, RunOptions
 from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings
-from psybci.framework.protocol import translated
+from psybci.framework.protocol import translate_text
 from psybci.sessions.blinding import Blind, Disclosure
 from psybci.sessions.frame_loop import NO_OPERATOR
 from psybci.sessions.options import choose_folder, choose_source
@@ -26,7 +26,7 @@ from psybci.sessions.windows import WindowManager, ask_participant, simulate_ans
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem
 from psybci.storage.manifest import StudyPlace
-from psybci.storage.models import latest_model, open_model
+from psybci.storage.models import find_latest_model, open_model
 from psybci.storage.register.entries import (
     Answered,
     DesignChanged,
@@ -38,7 +38,7 @@ from psybci.storage.register.entries import (
 )
 from psybci.storage.register.person import id_key
 from psybci.storage.register.study import Register
-from psybci.storage.run import runs_if_any
+from psybci.storage.run import open_if_usable
 from psybci.studies.design import REST, Design
 from psybci.studies.enrolment import Enrolment
 from psybci.studies.planning import (
@@ -50,7 +50,13 @@ from psybci.studies.planning import (
     load_protocols,
     plan_study,
 )
-from psybci.studies.schedule import conditions_of, model_source, seeded_rng, shown_names, steps_of
+from psybci.studies.schedule import (
+    find_model_source,
+    list_visit_steps,
+    make_blind_codes,
+    make_seeded_rng,
+    order_conditions,
+)
 
 
 class Visit:
@@ -120,7 +126,9 @@ class Visit:
             started=datetime.now().astimezone().isoformat(timespec="milliseconds"),
             seed=self._seed,
             simulated=study.simulated,
-            steps=steps_of(design, conditions_of(design, place, visit), visit, uncalibrated),
+            steps=list_visit_steps(
+                design, order_conditions(design, place, visit), visit, uncalibrated
+            ),
             models=models,
             settings={},
         )
@@ -170,7 +178,7 @@ class Visit:
         hidden = self._design.groups or step.name not in self._design.conditions
         if hidden:
             return f"Condition {step.position}"
-        return shown_names(self._design, self._place)[step.name]
+        return make_blind_codes(self._design, self._place)[step.name]
 
     def conduct(self, blank: Session, at_step: Callable[[int], None] = lambda _: None) -> None:
         """Take the steps that are left. `blank` has no runs, and says how to reach the operator."""
@@ -283,7 +291,7 @@ class Visit:
             position=0 if step.kind == "rest" else step.position,
             group=log.group,
         )
-        seed = int(2**31 * seeded_rng(log.seed, log.subject, log.visit, name).random())
+        seed = int(2**31 * make_seeded_rng(log.seed, log.subject, log.visit, name).random())
         plan = self._plans[log.group, step.name]
         shown = REST if step.kind == "rest" else self._name_step(step)
         return replace(
@@ -299,7 +307,7 @@ class Visit:
         """Return a condition's plan and runs so far. Once begun, it keeps its protocol."""
         found = load_progress(self._plan_step(step))
         intended = []
-        if model_source(self._design, step.name) != step.name:
+        if find_model_source(self._design, step.name) != step.name:
             keys = type(found.plan.protocol).dotted_keys()
             intended = [key for key in keys if not key.startswith("amplifier.")]
             intended += ["The protocol", "The stimulus files' hash"]
@@ -313,7 +321,7 @@ class Visit:
         self._keep_model(step.name, visit.model)
 
     def _run_online(self, step: Step, plan: Plan, visit: Session) -> None:
-        models, source = self.log.models, model_source(self._design, step.name)
+        models, source = self.log.models, find_model_source(self._design, step.name)
         carried = f"{step.name} online" if self._design.carry_model else ""
         if self.log.again:
             # What is repeated starts as it did the first time, and not from what it then learnt.
@@ -338,7 +346,7 @@ class Visit:
                 break
             plan = replace(plan, repeats=plan.repeats + len(visit.online))
             visit.discard(visit.online)
-        self._keep_model(f"{step.name} online", latest_model(visit.online[-1].folder))
+        self._keep_model(f"{step.name} online", find_latest_model(visit.online[-1].folder))
 
     def _keep_model(self, name: str, path: Path | None) -> None:
         assert path
@@ -361,14 +369,14 @@ class Visit:
             plan.check_participant()
             if log.simulated and not self.practice:
                 answer = simulate_answer(
-                    question, seeded_rng(log.seed, log.subject, log.visit, index, number)
+                    question, make_seeded_rng(log.seed, log.subject, log.visit, index, number)
                 )
             elif plan.display == "none" and self._blank.remote is NO_OPERATOR:
                 answer = None
                 log_warnings([f"With --display none, nobody can answer {step.name}."])
             else:
                 title = (
-                    f"{translated(sheet.title, plan.protocol.words.language)}  "
+                    f"{translate_text(sheet.title, plan.protocol.words.language)}  "
                     f"{number}/{len(sheet.questions)}"
                 )
                 answer = ask_participant(question, title.strip(), plan, windows, self._blank.remote)
@@ -398,7 +406,7 @@ class Visit:
         if self.blind or not self.reports:
             return
         blank.progress("Writing the report", 0, 1)
-        if runs := [run for item in self._list_runs() for run in runs_if_any(item.path)]:
+        if runs := [run for item in self._list_runs() for run in open_if_usable(item.path)]:
             path = self._study.register.log_file(self.log).with_suffix(".html")
             self._report = write_report(runs, path)
             blank.tell(f"Report: {self._report}")
@@ -431,7 +439,7 @@ class Visit:
 def _list_needed(design: Design, group: str) -> Iterator[str]:
     """Yield a group's conditions, and those whose calibration they share."""
     for name in design.conditions_of(group):
-        yield from (model_source(design, name), name)
+        yield from (find_model_source(design, name), name)
 
 
 def rehearse(design: Design, options: RunOptions, progress: Progress) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from support import MadeRun
 
 from psybci.analysis.chance import Chance
 from psybci.analysis.score import Score, Spans
-from psybci.analysis.task import seconds_through
+from psybci.analysis.task import measure_seconds_through
 from psybci.paradigms.imagery.task_spec import SteeringSpec
 from psybci.paradigms.imagery.workspace import LAYOUTS, CursorRules
 
@@ -90,4 +90,4 @@ def test_a_bar_of_fixed_length_has_no_movement_time_and_its_itr_starts_within_bo
     task = TASK.model_copy(update={"flight": replace(RULES, ends="time")})
     run = MadeRun(task, *trial(0, "high", "high", [1] * 4), *trial(1, "low", "low", [-1] * 4))
     assert run.score().movement_time_s is None
-    assert seconds_through(run, run.named("feedback")) == [10, 16]
+    assert measure_seconds_through(run, run.named("feedback")) == [10, 16]

@@ -14,11 +14,11 @@ import numpy as np
 from psybci.acquisition.devices.impedance_meter import ImpedanceMeter
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.transport import StreamClock
-from psybci.acquisition.rig.profiles import stream_profile
+from psybci.acquisition.rig.profiles import find_stream_profile
 from psybci.acquisition.rig.settings import NO_CORRECTIONS, AmplifierSettings
 from psybci.acquisition.sample_clock import FALLING_S, LONGEST_DELAY_S
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.acquisition.streams.signal_quality import implausible_size
+from psybci.acquisition.streams.signal_quality import describe_implausible_size
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError, SourceDown
 
@@ -45,7 +45,7 @@ class Amplifier:
         self.inlet = lsl.Inlet(info)
         try:
             header = self.inlet.header
-            self.profile = stream_profile(header, settings.profile)
+            self.profile = find_stream_profile(header, settings.profile)
             self.layout = EegLayout.of(
                 header,
                 settings.unit,
@@ -109,7 +109,7 @@ def check_signal(volts: Floats, ch_names: Sequence[str]) -> None:
     if not alive.all():
         names = ", ".join(np.array(ch_names)[~alive])
         log.warning("No signal on %s: flat, railed or not a number.", names)
-    if warning := implausible_size(volts[alive]):
+    if warning := describe_implausible_size(volts[alive]):
         log.warning("%s If the stream's unit is wrong, set amplifier.unit.", warning)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.rig.profiles import Profile, board_profile, normalise_board_name
+from psybci.acquisition.rig.profiles import Profile, find_board_profile, normalise_board_name
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.sample_clock import SampleClock
 from psybci.core.recording import Floats
@@ -76,7 +76,7 @@ BOARDS = {
 }
 
 
-def board_channels(
+def list_board_channels(
     presets: Sequence[Mapping[str, Any]],
     profile: Profile,
     ch_names: Sequence[str] = (),
@@ -121,11 +121,11 @@ def find_board_id(name: str) -> Any:
     return BOARDS[key]
 
 
-def board_description(name: str) -> Any:
+def describe_board(name: str) -> Any:
     return BoardShim.get_board_descr(find_board_id(name))
 
 
-def board_presets(name: str) -> dict[int, Any]:
+def describe_presets(name: str) -> dict[int, Any]:
     """Return the description of each of a board's sets of rows. Set 0 has the EEG."""
     kind = find_board_id(name)
     return {
@@ -133,13 +133,13 @@ def board_presets(name: str) -> dict[int, Any]:
     }
 
 
-def board_rate(name: str, settings: AmplifierSettings) -> float:
+def choose_board_rate(name: str, settings: AmplifierSettings) -> float:
     """Return the rate at which a board will send, in Hz."""
     if settings.board_hz:
         return settings.board_hz
     real = _resolve_board(name, settings)
-    own = float(board_description(real)["sampling_rate"])
-    can_be_set = real == name and board_profile(name, settings.profile).rate_command
+    own = float(describe_board(real)["sampling_rate"])
+    can_be_set = real == name and find_board_profile(name, settings.profile).rate_command
     return SLOWER_HZ if own > TOO_FAST_HZ and can_be_set else own
 
 
@@ -151,12 +151,12 @@ def _resolve_board(name: str, settings: AmplifierSettings) -> str:
     return settings.master_board
 
 
-def board_commands(name: str, settings: AmplifierSettings) -> list[str]:
+def list_board_commands(name: str, settings: AmplifierSettings) -> list[str]:
     """Return what is sent to a board before it streams."""
     if find_board_id(name) in _RELAYS:
         # It was set up by whoever recorded it.
         return list(settings.commands)
-    profile, rate = board_profile(name, settings.profile), board_rate(name, settings)
+    profile, rate = find_board_profile(name, settings.profile), choose_board_rate(name, settings)
     commands = list(settings.commands or profile.commands)
     if profile.impedance.on and profile.impedance.on in commands:
         raise PsybciError(
@@ -164,7 +164,7 @@ def board_commands(name: str, settings: AmplifierSettings) -> list[str]:
             "place of EEG. Take it out of amplifier.commands: psybci measures them itself."
         )
     if profile.rate_command and (
-        settings.board_hz or rate != board_description(name)["sampling_rate"]
+        settings.board_hz or rate != describe_board(name)["sampling_rate"]
     ):
         commands.append(profile.rate_command.replace("{}", f"{rate:g}"))
     return commands
@@ -185,16 +185,19 @@ class Board:
             setattr(parameters, key, getattr(settings, key))
         if real != name:
             parameters.master_board = find_board_id(real)
-        self._presets = board_presets(real)
+        self._presets = describe_presets(real)
         self._facts = facts = self._presets[0]
-        self._profile = profile = board_profile(real, settings.profile)
+        self._profile = profile = find_board_profile(real, settings.profile)
         described = [*self._presets.values()]
-        found = board_channels(described, profile, settings.ch_names, settings.unit)
+        found = list_board_channels(described, profile, settings.ch_names, settings.unit)
         self._rows = {preset: list(rows) for preset, rows in zip(self._presets, found, strict=True)}
         self._channels = [channel for rows in found for channel in rows.values()]
         self._latest = {n: np.full((len(rows), 1), np.nan) for n, rows in self._rows.items() if n}
         self._counter = None if profile.counter == "none" else facts.get("package_num_channel")
-        self._sfreq, self._commands = board_rate(name, settings), board_commands(name, settings)
+        self._sfreq, self._commands = (
+            choose_board_rate(name, settings),
+            list_board_commands(name, settings),
+        )
         self._shim = BoardShim(find_board_id(name), parameters)
         self._heard: float | None = None
         self._other_kohm: tuple[tuple[str, float], ...] = ()

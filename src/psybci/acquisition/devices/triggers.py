@@ -28,7 +28,7 @@ WRITE_S = 1.0
 _CLASS_CODES = (*range(20, 100), *range(102, 256))
 
 
-def usual_codes(classes: Iterable[str]) -> dict[str, int]:
+def assign_usual_codes(classes: Iterable[str]) -> dict[str, int]:
     """Return the usual trigger codes. Each class that has none gets the next from 20 up."""
     new = (name for name in dict.fromkeys(classes) if name not in USUAL_CODES)
     return USUAL_CODES | dict(zip(new, _CLASS_CODES, strict=False))

@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.files.base import FileContents, beside, check_size, is_cut, with_cuts
+from psybci.acquisition.files.base import FileContents, check_size, find_beside, insert_cuts, is_cut
 from psybci.acquisition.files.bci2000 import read_bci2000
-from psybci.acquisition.files.events_table import apply_channels_table, read_events_beside, stem_of
+from psybci.acquisition.files.events_table import (
+    apply_channels_table,
+    get_bids_stem,
+    read_events_beside,
+)
 from psybci.acquisition.files.interpreting import interpret
-from psybci.acquisition.files.labels import counted, likely_typos, rename_events
+from psybci.acquisition.files.labels import counted, find_typos, rename_events
 from psybci.acquisition.files.labrecorder import read_labrecorder
 from psybci.acquisition.files.tables import is_bcipy, read_bcipy, read_table_file
 from psybci.acquisition.files.through_mne import (
@@ -73,13 +77,13 @@ def _attach_events(
     if not markers and how.needs_events:
         causes = "".join(f" {warning}" for warning in warnings)
         raise PsybciError(
-            f"{path} has no events. Put {stem_of(path)}_events.tsv beside it.{causes}"
+            f"{path} has no events. Put {get_bids_stem(path)}_events.tsv beside it.{causes}"
         )
     recording = replace(recording, markers=tuple(markers), bad_spans=tuple(sorted(spans)))
     recording = _drop_events_outside(recording, how, warnings)
     warnings += _describe_faults(recording)
-    recording = with_cuts(recording, cuts, warnings)
-    warnings += likely_typos(counted(recording.markers))
+    recording = insert_cuts(recording, cuts, warnings)
+    warnings += find_typos(counted(recording.markers))
     data, times = GapFiller(recording.sfreq)(recording.data, recording.times)
     said = tuple(f"{path.name}: {warning}" for warning in warnings)
     log_warnings(said)
@@ -97,7 +101,7 @@ def _attach_events(
 def _read(path: Path, how: ReadOptions) -> tuple[FileContents, Recording]:
     suffix = path.suffix.lower()
     format, reader = _READERS.get(suffix, (NAMES.get(suffix, "EEG"), read_through_mne))
-    if suffix == ".dat" and beside(path, f"{path.stem}.dap"):
+    if suffix == ".dat" and find_beside(path, f"{path.stem}.dap"):
         format, reader = "Curry", read_through_mne
     try:
         with np.errstate(all="ignore"):
@@ -149,7 +153,7 @@ def _drop_events_outside(recording: Recording, how: ReadOptions, warnings: list[
         warning = (
             f"All {len(distances)} markers lie {min(distances):.2g} s or more outside the EEG, so "
             "they are on another clock. Record both on LSL's clock, or give their onsets in "
-            f"{stem_of(Path(recording.name))}_events.tsv."
+            f"{get_bids_stem(Path(recording.name))}_events.tsv."
         ).replace("e+0", "e")
         if how.needs_events:
             raise PsybciError(f"{recording.name}: {warning}")

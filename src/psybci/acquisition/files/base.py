@@ -15,7 +15,7 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.core.events import Marker, MarkerData
 from psybci.core.options import ReadOptions
 from psybci.core.recording import UNKNOWN, Floats, Provenance, Recording, Series
-from psybci.core.textfiles import plain_spaces
+from psybci.core.textfiles import normalise_spaces
 from psybci.errors import PsybciError
 
 MAX_GB = 4
@@ -68,7 +68,7 @@ def check_size(path: Path, n_bytes: float) -> None:
         raise PsybciError(f"{path} holds over {MAX_GB} GB of EEG. Split it into runs.")
 
 
-def embedded_encoding(how: ReadOptions) -> str:
+def find_embedded_encoding(how: ReadOptions) -> str:
     """Return the encoding that was named, for the words in a file that is otherwise ASCII.
 
     An encoding such as UTF-16 cannot be theirs, so it was named for the tables beside the file.
@@ -78,26 +78,26 @@ def embedded_encoding(how: ReadOptions) -> str:
     return ""
 
 
-def event_name(name: object) -> str:
+def format_event_name(name: object) -> str:
     if isinstance(name, float):
         return f"{name:.15g}"
     # BrainVision pads its numbers, and people know its markers by those names.
-    return str(name) if re.fullmatch(r"\w+/[A-Z] +\d+", str(name)) else plain_spaces(str(name))
+    return str(name) if re.fullmatch(r"\w+/[A-Z] +\d+", str(name)) else normalise_spaces(str(name))
 
 
-def named_event(time: float, name: object, duration: float = 0.0) -> Marker:
-    data: MarkerData = {"trial_type": unicodedata.normalize("NFC", event_name(name))}
+def make_event(time: float, name: object, duration: float = 0.0) -> Marker:
+    data: MarkerData = {"trial_type": unicodedata.normalize("NFC", format_event_name(name))}
     if duration:
         data["duration"] = float(duration)
     return Marker("event", float(time), data)
 
 
-def named_events(pairs: Iterable[tuple[float, object]]) -> list[Marker]:
+def make_events(pairs: Iterable[tuple[float, object]]) -> list[Marker]:
     """Return a marker for each time with its name or number."""
-    return [named_event(time, name) for time, name in pairs]
+    return [make_event(time, name) for time, name in pairs]
 
 
-def beside(path: Path, *names: str) -> Path | None:
+def find_beside(path: Path, *names: str) -> Path | None:
     """Return the first of the named files that is in the path's folder, in any case."""
     present = {file.name.casefold(): file for file in path.parent.iterdir()}
     return next((present[name.casefold()] for name in names if name.casefold() in present), None)
@@ -114,7 +114,7 @@ def is_cut(marker: Marker) -> bool:
     return bool(_CUT.fullmatch(str(marker.data.get("trial_type", ""))))
 
 
-def with_cuts(recording: Recording, cuts: Sequence[Marker], warnings: list[str]) -> Recording:
+def insert_cuts(recording: Recording, cuts: Sequence[Marker], warnings: list[str]) -> Recording:
     """Delay all that follows each cut by its length, so that no epoch is taken across it."""
     times = recording.times
     lengths: dict[int, float] = {}

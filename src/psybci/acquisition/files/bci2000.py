@@ -7,7 +7,12 @@ from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
-from psybci.acquisition.files.base import FileContents, check_size, embedded_encoding, named_events
+from psybci.acquisition.files.base import (
+    FileContents,
+    check_size,
+    find_embedded_encoding,
+    make_events,
+)
 from psybci.acquisition.headers import Channel, Header
 from psybci.core.channels import tidy_names
 from psybci.core.events import Marker, MarkerData
@@ -49,7 +54,7 @@ def read_bci2000(path: Path, how: ReadOptions) -> FileContents:
         np.array([*map(_parse_number, _list_items(parameters[key]))][:n_channels])
         for key in ("SourceChOffset", "SourceChGain")
     )
-    encoding = embedded_encoding(how) or "latin-1"
+    encoding = find_embedded_encoding(how) or "latin-1"
     labels = [
         _decode_text(word, encoding) for word in _list_items(parameters.get("ChannelNames", ["0"]))
     ]
@@ -124,7 +129,7 @@ def _find_onsets(values: np.ndarray) -> list[int]:
 def _read_cues(states: dict[str, np.ndarray], times: Floats) -> list[Marker]:
     for name in ("StimulusCode", "TargetCode"):
         if name in states and states[name].any():
-            return named_events((times[n], states[name][n]) for n in _find_onsets(states[name]))
+            return make_events((times[n], states[name][n]) for n in _find_onsets(states[name]))
     return []
 
 

@@ -13,15 +13,15 @@ from typing import Any, cast
 from psybci.acquisition.files.base import (
     SAVE_OR_NAME_THE_ENCODING,
     FileContents,
-    beside,
+    find_beside,
     is_cut,
-    named_event,
+    make_event,
 )
 from psybci.core.channels import tidy_names
 from psybci.core.events import Marker, MarkerData, is_bad
 from psybci.core.options import ReadOptions
 from psybci.core.recording import Floats
-from psybci.core.spreadsheets import column_name, read_rows
+from psybci.core.spreadsheets import normalise_heading, read_rows
 from psybci.core.textfiles import WrongEncoding
 from psybci.errors import PsybciError
 
@@ -93,7 +93,7 @@ def _keep_timed_rows(path: Path, rows: Rows, warnings: list[str]) -> Rows:
 
 
 def _is_bad_or_cut(name: str) -> bool:
-    marker = named_event(0, name)
+    marker = make_event(0, name)
     return is_bad(marker) or is_cut(marker)
 
 
@@ -106,9 +106,9 @@ def _choose_class_column(
         for key, cell in row.items():
             values[key].add(cell)
     if given:
-        if column_name(given) not in values:
+        if normalise_heading(given) not in values:
             raise PsybciError(f"{path} has no column {given!r}. It has: {', '.join(values):.300}.")
-        return column_name(given)
+        return normalise_heading(given)
     usual = next((key for key in _NAMING if key in values), "")
     if len(values.get(usual, ())) > 1 or values.keys() & {"symbols", "code", "frequency"}:
         return ""
@@ -175,7 +175,7 @@ def _parse_number(column: str, text: str) -> float:
     return number
 
 
-def stem_of(path: Path) -> str:
+def get_bids_stem(path: Path) -> str:
     stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
     return re.sub(r"(?i)_i?eeg\Z", "", stem)
 
@@ -185,7 +185,7 @@ def read_events_beside(
 ) -> list[Marker]:
     if not (table := _find_table(path, "events")):
         if how.class_column:
-            raise PsybciError(f"--class-column needs a table {stem_of(path)}_events.tsv.")
+            raise PsybciError(f"--class-column needs a table {get_bids_stem(path)}_events.tsv.")
         return []
     markers = read_events(table, how.class_column, warnings, how.encoding)
     seconds = times[-1] - times[0]
@@ -219,8 +219,8 @@ def apply_channels_table(path: Path, contents: FileContents, encoding: str) -> N
 
 
 def _find_table(path: Path, kind: str) -> Path | None:
-    stem = stem_of(path)
-    if own := beside(path, *(f"{stem}_{kind}.{suffix}" for suffix in ("tsv", "csv", "txt"))):
+    stem = get_bids_stem(path)
+    if own := find_beside(path, *(f"{stem}_{kind}.{suffix}" for suffix in ("tsv", "csv", "txt"))):
         return own
     # In BIDS, a table holds for every file below it that has the same entities.
     for folder in _list_bids_folders(path):

@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from psybci.acquisition.counters import sample_numbers
-from psybci.acquisition.files.base import FileContents, named_events
+from psybci.acquisition.counters import number_samples
+from psybci.acquisition.files.base import FileContents, make_events
 from psybci.acquisition.files.labels import merge_sources
-from psybci.acquisition.files.trigger_codes import trigger_events
-from psybci.acquisition.rig.profiles import Profile, profile_named, stream_profile
-from psybci.acquisition.streams.behaviour import other_channels
+from psybci.acquisition.files.trigger_codes import decode_triggers
+from psybci.acquisition.rig.profiles import Profile, find_stream_profile, load_named_profile
+from psybci.acquisition.streams.behaviour import read_other_channels
 from psybci.acquisition.streams.layout import EegLayout, parse_voltage_unit
-from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
-from psybci.acquisition.streams.signal_quality import implausible_size
+from psybci.acquisition.streams.retiming import Retimer, find_contradicting_rate, read_counter
+from psybci.acquisition.streams.signal_quality import describe_implausible_size
 from psybci.core.channels import (
     are_banks,
-    eeg_columns,
+    find_eeg_columns,
     find_non_sites,
     is_counter,
     is_trigger,
@@ -25,7 +25,7 @@ from psybci.core.channels import (
 )
 from psybci.core.events import Marker, is_bad
 from psybci.core.options import ReadOptions
-from psybci.core.recording import FileInfo, Floats, Recording, reference_in_words
+from psybci.core.recording import FileInfo, Floats, Recording, format_reference
 from psybci.errors import PsybciError
 
 MAX_SFREQ = 100_000
@@ -37,9 +37,9 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
     """Make a recording whose times begin at 0. Warnings are added to the contents'."""
     header, warnings = contents.header, contents.warnings
     if how.profile:
-        profile = profile_named(how.profile)
+        profile = load_named_profile(how.profile)
     else:
-        profile = contents.profile or stream_profile(header)
+        profile = contents.profile or find_stream_profile(header)
     sfreq = how.sfreq or header.sfreq or _measure_rate(contents)
     if len(contents.samples) < 2 or not 1 <= sfreq <= MAX_SFREQ:
         raise PsybciError(f"{path} holds no samples of EEG, or no rate for them. Record it again.")
@@ -57,7 +57,7 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
     referencer = layout.new_referencer()
     volts, start = layout.to_volts(contents.samples, referencer=referencer), float(times[0])
     warnings += layout.list_left_out(referencer)
-    if warning := implausible_size(volts):
+    if warning := describe_implausible_size(volts):
         warnings.append(f"{warning} If the file's unit is wrong or missing, give --unit.")
     if (profile.reference or contents.format == "BDF") and not (how.reference or layout.reference):
         warnings.append(
@@ -72,13 +72,13 @@ def interpret(path: Path, contents: FileContents, how: ReadOptions) -> Recording
     markers = _merge_events(contents, noted, triggers, layout.sfreq)
     bad = {name.casefold() for name in tidy_names(contents.bad_channels)}
     own = header.names
-    behaviour = other_channels(layout, contents.samples, times - start) | {
+    behaviour = read_other_channels(layout, contents.samples, times - start) | {
         name: series._replace(times=series.times - start)
         for name, series in contents.behaviour.items()
     }
     origin = contents.origin
     if how.reference or profile.reference or contents.layout:
-        origin = origin.model_copy(update={"reference": reference_in_words(layout.reference)})
+        origin = origin.model_copy(update={"reference": format_reference(layout.reference)})
     return Recording(
         str(path),
         volts,
@@ -107,7 +107,7 @@ def _make_layout(
     path: Path, contents: FileContents, profile: Profile, how: ReadOptions
 ) -> EegLayout:
     header = contents.header
-    if not how.ch_names and not eeg_columns(header.names, header.kinds):
+    if not how.ch_names and not find_eeg_columns(header.names, header.kinds):
         raise PsybciError(
             f"{path} has no EEG channel among {header.describe_channels():.300}. If they are EEG, "
             "name them all with --ch-names."
@@ -151,16 +151,16 @@ def _time_samples(
 ) -> tuple[EegLayout, Floats]:
     if contents.times is not None:
         return layout, contents.times
-    counts, stamps = counts_of(layout, contents.samples), contents.stamps
+    counts, stamps = read_counter(layout, contents.samples), contents.stamps
     if counts is None:
         numbers = np.arange(len(contents.samples))
     else:
-        numbers = sample_numbers(counts, layout.cycles)
+        numbers = number_samples(counts, layout.cycles)
     if stamps is None:
         return layout, numbers / layout.sfreq
     if not np.isfinite(stamps).all():
         raise ValueError("its stamps are not numbers")
-    if rate := contradicting_rate(stamps, layout.sfreq, numbers):
+    if rate := find_contradicting_rate(stamps, layout.sfreq, numbers):
         rate, seconds = float(f"{rate:.4g}"), stamps[-1] - stamps[0]
         told = f"Its stamps give {rate:g} Hz ({seconds:.0f} s), but its header {layout.sfreq:g} Hz."
         if rate_is_given:
@@ -186,8 +186,8 @@ def _read_triggers(
         if n not in layout.columns
         and (is_trigger(name, contents.header.channels[n].kind) or name == profile.trigger)
     }
-    found = [*trigger_events(channels, layout.sfreq, contents.warnings), *contents.worded]
-    return named_events((times[n], code) for n, code in found)
+    found = [*decode_triggers(channels, layout.sfreq, contents.warnings), *contents.worded]
+    return make_events((times[n], code) for n, code in found)
 
 
 def _merge_events(

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from psybci.acquisition.files.base import event_name
+from psybci.acquisition.files.base import format_event_name
 from psybci.core.events import Marker, MarkerData
 from psybci.errors import PsybciError
 
@@ -69,7 +69,7 @@ def merge_sources(
     return merged
 
 
-def likely_typos(counts: Mapping[str, int]) -> Iterator[str]:
+def find_typos(counts: Mapping[str, int]) -> Iterator[str]:
     """Warn of each name that is nearly that of a commoner event, which `counts` has first."""
     names = list(counts)[:MAX_NAMES]
     for place, name in enumerate(names):
@@ -104,4 +104,4 @@ def _list_aliases(marker: Marker) -> Iterator[str]:
 
 
 def _fold_name(name: str) -> str:
-    return event_name(name).casefold().replace(" ", "")
+    return format_event_name(name).casefold().replace(" ", "")

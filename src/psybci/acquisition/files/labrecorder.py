@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from psybci.acquisition.files.base import FileContents, check_size, event_name, named_events
-from psybci.acquisition.files.trigger_codes import trigger_events
+from psybci.acquisition.files.base import FileContents, check_size, format_event_name, make_events
+from psybci.acquisition.files.trigger_codes import decode_triggers
 from psybci.acquisition.headers import Header
-from psybci.acquisition.lsl.xdf import WholeChunks, header_of, load_xdf
+from psybci.acquisition.lsl.xdf import WholeChunks, load_xdf, read_stream_header
 from psybci.acquisition.rig.profiles import carries_eeg
-from psybci.acquisition.streams.behaviour import stream_channels
+from psybci.acquisition.streams.behaviour import read_stream_channels
 from psybci.acquisition.streams.layout import RunSetup
-from psybci.core.channels import eeg_columns, is_site
-from psybci.core.events import Marker, MarkerData, with_endings
+from psybci.core.channels import find_eeg_columns, is_site
+from psybci.core.events import Marker, MarkerData, add_endings
 from psybci.core.options import ReadOptions
 from psybci.core.recording import Floats, Provenance, Recording, Series
 from psybci.errors import PsybciError, log_warnings
@@ -64,7 +64,7 @@ def _add_own_markers(contents: FileContents, streams: Sequence[Any]) -> None:
         )
 
 
-def without_online_runs(recording: Recording) -> Recording:
+def drop_online_runs(recording: Recording) -> Recording:
     """Return a file of a whole visit with only the markers that the visit trained on."""
     kept, phases = [], [""]
     for marker in recording.markers:
@@ -89,14 +89,14 @@ def _split_runs(stream: Any) -> list[_Run]:
     runs = []
     for markers in parts:
         setup = markers[0].data.get("setup")
-        runs.append(_Run(with_endings(markers), RunSetup.model_validate(setup) if setup else None))
+        runs.append(_Run(add_endings(markers), RunSetup.model_validate(setup) if setup else None))
     return runs
 
 
 def _place_marker(marker: Marker, setup: RunSetup | None, first_selection: int) -> Marker:
     """Return the marker at the time of its stimulus, with a selection that no other run has."""
     if setup:
-        marker = replace(marker, time=marker.time + setup.lag_of(marker))
+        marker = replace(marker, time=marker.time + setup.get_marker_lag(marker))
     if "selection" not in marker.data:
         return marker
     selection = first_selection + marker.data["selection"]
@@ -122,7 +122,9 @@ def _apply_setup(contents: FileContents, setup: RunSetup, task: MarkerData) -> N
 
 def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
     warnings: list[str] = []
-    streams = [(header_of(stream), stream) for stream in _load_synchronised(path, warnings)]
+    streams = [
+        (read_stream_header(stream), stream) for stream in _load_synchronised(path, warnings)
+    ]
     filled = [(header, stream) for header, stream in streams if len(stream["time_stamps"])]
     named = [pair for pair in filled if pair[0].name == how.stream]
     eeg = [pair for pair in (named if how.stream else filled) if carries_eeg(pair[0])] or named
@@ -148,7 +150,7 @@ def read_labrecorder(path: Path, how: ReadOptions) -> FileContents:
             _add_source(sources, other.name, _read_markers(other, content, warnings))
             warnings += _warn_of_unlinked(other, content, stream)
         else:
-            behaviour |= stream_channels(other, content["time_series"], content["time_stamps"])
+            behaviour |= read_stream_channels(other, content["time_series"], content["time_stamps"])
     samples, stamps = np.asarray(stream["time_series"]), stream["time_stamps"]
     contents = FileContents(
         "XDF",
@@ -179,7 +181,7 @@ def _add_source(sources: dict[str, list[Marker]], name: str, markers: list[Marke
 def _has_sites(header: Header) -> bool:
     """Return whether a stream's channels show that it is EEG, whatever its type."""
     names = header.names
-    columns = eeg_columns(names, header.kinds)
+    columns = find_eeg_columns(names, header.kinds)
     return header.sfreq > 0 and sum(is_site(names[n]) for n in columns) > len(columns) / 2
 
 
@@ -232,10 +234,10 @@ def _read_markers(header: Header, stream: Any, warnings: list[str]) -> list[Mark
         # Some apps give a rate to a stream that has one sample for each event.
         if header.sfreq > 10 and len(stamps) > 0.5 * span * header.sfreq > 10:
             columns = dict(zip(header.names, rows.T, strict=True))
-            found = trigger_events(columns, header.sfreq, warnings)
-            return named_events((stamps[n], code) for n, code in found)
+            found = decode_triggers(columns, header.sfreq, warnings)
+            return make_events((stamps[n], code) for n, code in found)
         rows = rows.tolist()
-    texts = [[event_name(cell) for cell in column] for column in zip(*rows, strict=True)]
+    texts = [[format_event_name(cell) for cell in column] for column in zip(*rows, strict=True)]
     if len(texts) > 1:
         # A column that never changes, or never repeats, tells no class from another.
         telling = [n for n, column in enumerate(texts) if 1 < len(set(column)) <= len(column) / 2]
@@ -246,4 +248,4 @@ def _read_markers(header: Header, stream: Any, warnings: list[str]) -> list[Mark
         )
         texts = [texts[n] for n in telling]
     names = ("/".join(filter(None, cells)) for cells in zip(*texts, strict=True))
-    return named_events((time, name) for time, name in zip(stamps, names, strict=True) if name)
+    return make_events((time, name) for time, name in zip(stamps, names, strict=True) if name)

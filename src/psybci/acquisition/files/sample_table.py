@@ -11,7 +11,7 @@ import numpy as np
 
 from psybci.acquisition.files.base import SAVE_OR_NAME_THE_ENCODING
 from psybci.core.recording import Floats
-from psybci.core.textfiles import plain_spaces, read_text
+from psybci.core.textfiles import normalise_spaces, read_text
 from psybci.errors import PsybciError
 
 MAX_MB = 1000
@@ -66,7 +66,7 @@ class SampleTable:
     def texts(self, column: int) -> list[tuple[int, str]]:
         """Return the filled cells of a column, with their rows."""
         cells = self.cells.iloc[:, column].dropna()
-        return [(row, text) for row, cell in cells.items() if (text := plain_spaces(str(cell)))]
+        return [(row, text) for row, cell in cells.items() if (text := normalise_spaces(str(cell)))]
 
 
 def read_sample_table(path: Path, warnings: list[str], encoding: str = "") -> SampleTable:
@@ -190,9 +190,9 @@ def _add_missing_name(names: list[str], cells: Any, warnings: list[str]) -> list
 
 def _read_names(preamble: str, separator: str) -> list[str]:
     for line in reversed(preamble[-100_000:].split("\n")):
-        line = plain_spaces(line) if separator == " " else line
+        line = normalise_spaces(line) if separator == " " else line
         cells = [
-            plain_spaces(cell)
+            normalise_spaces(cell)
             for cell in next(csv.reader([line.lstrip("%#")], delimiter=separator), [])
         ]
         if any(cells) and not _UNITS.fullmatch(line[:200]):

@@ -10,12 +10,12 @@ import numpy as np
 from psybci.acquisition.files.base import (
     SAVE_OR_NAME_THE_ENCODING,
     FileContents,
-    beside,
-    named_event,
+    find_beside,
+    make_event,
 )
 from psybci.acquisition.files.sample_table import SampleTable, read_sample_table
 from psybci.acquisition.headers import Channel, Header
-from psybci.acquisition.rig.profiles import Profile, board_profile, stream_profile
+from psybci.acquisition.rig.profiles import Profile, find_board_profile, find_stream_profile
 from psybci.core.channels import is_eeg, is_trigger, tidy_names
 from psybci.core.events import Marker
 from psybci.core.options import ReadOptions
@@ -69,7 +69,7 @@ def _read_named_columns(
     table = replace(table, names=names)
     column = table.column("lsl_timestamp") or table.column(_STAMPS)
     contents = _make_contents(format, table, names, sfreq, column)
-    profile = board_profile(how.board) if how.board else stream_profile(contents.header)
+    profile = find_board_profile(how.board) if how.board else find_stream_profile(contents.header)
     sfreq = sfreq or profile.sfreq or _estimate_rate(contents.stamps) or how.sfreq
     if not sfreq:
         causes = "".join(f" {warning}" for warning in contents.warnings)
@@ -158,14 +158,14 @@ def _read_openbci(table: SampleTable, sfreq: float) -> FileContents:
     names += [f"Other {n}" for n in range(len(names), table.n_columns)]
     if marker := table.column(".*marker.*"):
         names[marker] = "Marker"
-    profile = board_profile(_OPENBCI_BOARDS.get(n_eeg, ""))
+    profile = find_board_profile(_OPENBCI_BOARDS.get(n_eeg, ""))
     return _make_contents("OpenBCI text", table, names, sfreq, table.column("Timestamp"), profile)
 
 
 def _read_brainflow(table: SampleTable, board: str) -> FileContents:
-    from psybci.acquisition.devices.board import board_channels, board_description
+    from psybci.acquisition.devices.board import describe_board, list_board_channels
 
-    facts, profile = board_description(board), board_profile(board)
+    facts, profile = describe_board(board), find_board_profile(board)
     sfreq, n_rows = float(facts["sampling_rate"]), facts["num_rows"]
     if own := profile.get_ch_names(table.n_columns):
         return _make_contents(profile.title, table, own, sfreq, None, profile)
@@ -177,7 +177,7 @@ def _read_brainflow(table: SampleTable, board: str) -> FileContents:
         )
     named = {
         row: channel.label or f"Ch{n}"
-        for n, (row, channel) in enumerate(board_channels([facts], profile)[0].items(), 1)
+        for n, (row, channel) in enumerate(list_board_channels([facts], profile)[0].items(), 1)
     }
     named |= {facts["package_num_channel"]: "Counter", facts["marker_channel"]: "Marker"}
     names = [named.get(row, f"Other {row}") for row in range(table.n_columns)]
@@ -211,14 +211,16 @@ def _read_stimulations(table: SampleTable) -> list[Marker]:
     codes, dates = table.column("Event Id"), table.column("Event Date")
     when = dict(table.texts(dates)) if dates else {}
     return [
-        named_event(float(date), float(code))
+        make_event(float(date), float(code))
         for row, text in (table.texts(codes) if codes else ())
         for code, date in zip(text.split(":"), when[row].split(":"), strict=True)
     ]
 
 
 def is_bcipy(path: Path) -> bool:
-    return (path / SAMPLES).is_file() or (path.name == SAMPLES and bool(beside(path, TRIGGERS)))
+    return (path / SAMPLES).is_file() or (
+        path.name == SAMPLES and bool(find_beside(path, TRIGGERS))
+    )
 
 
 def read_bcipy(path: Path, how: ReadOptions) -> FileContents:
@@ -229,7 +231,7 @@ def read_bcipy(path: Path, how: ReadOptions) -> FileContents:
     rate = re.search(r"sample_rate\W+(\d+\.?\d*)", table.preamble, re.IGNORECASE)
     contents = _read_named_columns("BciPy", table, how, float(rate[1]) if rate else 0.0)
     contents.warnings += warnings
-    if not (triggers := beside(path, TRIGGERS)):
+    if not (triggers := find_beside(path, TRIGGERS)):
         contents.warnings.append(f"It has no {TRIGGERS}.")
         return contents
     lines = read_text(triggers, 50, how.encoding, SAVE_OR_NAME_THE_ENCODING).split("\n")
@@ -241,9 +243,9 @@ def read_bcipy(path: Path, how: ReadOptions) -> FileContents:
     )
     start += 0.0 if contents.stamps is None else contents.stamps[0]
     contents.markers = [
-        named_event(start + time, kind) for _, kind, time in rows if not kind.startswith("offset")
+        make_event(start + time, kind) for _, kind, time in rows if not kind.startswith("offset")
     ]
-    if beside(path, "parameters.json", "devices.json"):
+    if find_beside(path, "parameters.json", "devices.json"):
         contents.warnings.append(
             "BciPy's static offset for the device is not added to its triggers."
         )

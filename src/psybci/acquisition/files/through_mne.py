@@ -20,10 +20,10 @@ from psybci.acquisition.files.base import (
     NAME_THE_ENCODING,
     SIMULATED,
     FileContents,
-    beside,
     check_size,
-    embedded_encoding,
-    named_event,
+    find_beside,
+    find_embedded_encoding,
+    make_event,
 )
 from psybci.acquisition.headers import Channel, Header
 from psybci.acquisition.streams.layout import parse_voltage_unit
@@ -58,7 +58,7 @@ _EMPTY_GDF_EVENTS = b"\x01" + bytes(7)
 
 def find_vhdr(path: Path) -> Path | None:
     suffixes = (".vhdr", *(suffix for part in _PARTS.values() for suffix in part))
-    return beside(path, f"{path.stem}.vhdr") if path.suffix.lower() in suffixes else None
+    return find_beside(path, f"{path.stem}.vhdr") if path.suffix.lower() in suffixes else None
 
 
 def _copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]) -> Path:
@@ -72,7 +72,10 @@ def _copy_header(header: Path, scratch: Path, encoding: str, warnings: list[str]
         if not (line := re.search(rf"^{key}=(.*?)\s*?$", text, re.MULTILINE | re.IGNORECASE)):
             continue
         name = PureWindowsPath(line[1].strip().replace("$b", header.stem)).name
-        named, own = beside(header, name), beside(header, *(header.stem + s for s in suffixes))
+        named, own = (
+            find_beside(header, name),
+            find_beside(header, *(header.stem + s for s in suffixes)),
+        )
         if own and own != named:
             how = f"{own.name} is read"
             if named:
@@ -123,7 +126,7 @@ def _read_pauses(scratch: Path, sfreq: float) -> list[Marker]:
     dated = re.findall(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,]*,([12]\d{19})", text)
     starts = [((int(n) - 1) / sfreq, datetime.strptime(d, "%Y%m%d%H%M%S%f")) for n, d in dated]
     return [
-        named_event(time, "New Segment/", (date - began).total_seconds() - (time - first))
+        make_event(time, "New Segment/", (date - began).total_seconds() - (time - first))
         for (first, began), (time, date) in pairwise(starts)
     ]
 
@@ -158,7 +161,7 @@ def _repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
             found = _ANNOTATION.findall(b"\0".join(record[edges[n] : edges[n + 1]] for n in notes))
             onsets.append(float(found[0][0]) if found else np.nan)
             markers += [
-                named_event(float(onset), text.decode(encoding), float(duration or 0))
+                make_event(float(onset), text.decode(encoding), float(duration or 0))
                 for onset, duration, texts in found
                 for text in texts.split(b"\x14")
                 if text
@@ -173,7 +176,7 @@ def _repair_edf(path: Path, contents: FileContents, encoding: str) -> None:
     contents.warnings = [warning for warning in contents.warnings if "annotation(s)" not in warning]
 
 
-def provenance_fields(recording: Recording) -> dict[str, object]:
+def export_origin(recording: Recording) -> dict[str, object]:
     """Return the origin that an exported file carries, or nothing if none is known."""
     if recording.origin == UNKNOWN:
         return {}
@@ -199,7 +202,7 @@ def guess_origin(path: Path) -> Provenance:
 
 def read_through_mne(path: Path, how: ReadOptions) -> FileContents:
     suffix, warnings = path.suffix.lower(), list[str]()
-    encoding = embedded_encoding(how)
+    encoding = find_embedded_encoding(how)
     with (
         catch_warnings(record=True) as caught,
         tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
@@ -238,7 +241,7 @@ def convert_raw(raw: Any, data: Floats, path: Path, warnings: list[str]) -> File
         Header(path.name, "EEG", tuple(channels), sfreq, "double64"),
         data.T,
         [
-            named_event(a["onset"] - raw.first_time, a["description"], a["duration"])
+            make_event(a["onset"] - raw.first_time, a["description"], a["duration"])
             for a in raw.annotations
         ],
         bad_channels=list(raw.info["bads"]),
@@ -294,7 +297,7 @@ def _open(path: Path, scratch: Path, encoding: str, warnings: list[str]) -> Any:
                 f"{path} is a MATLAB file, and holds no continuous FieldTrip data. Convert it to "
                 "EDF, BrainVision or EEGLAB's .set, or to a CSV table with named columns."
             ) from error
-        if suffix == ".eeg" and not beside(path, f"{path.stem}.21e", f"{path.stem}.pnt"):
+        if suffix == ".eeg" and not find_beside(path, f"{path.stem}.21e", f"{path.stem}.pnt"):
             raise PsybciError(
                 f"{path} is no Nihon Kohden file. If it is BrainVision data, put {path.stem}.vhdr "
                 "beside it."

@@ -21,7 +21,7 @@ _PULLED_UP = "1" * 7
 Events = list[tuple[int, float | str]]
 
 
-def trigger_events(channels: Mapping[str, Floats], sfreq: float, warnings: list[str]) -> Events:
+def decode_triggers(channels: Mapping[str, Floats], sfreq: float, warnings: list[str]) -> Events:
     """Return the sample and the code of each event, from all the channels that have any."""
     found = {}
     for name, values in channels.items():

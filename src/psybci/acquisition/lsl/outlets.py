@@ -4,7 +4,7 @@ import functools
 import uuid
 from collections.abc import Sequence
 
-from psybci.acquisition.headers import flip_header, marker_header, own_header
+from psybci.acquisition.headers import make_flip_header, make_marker_header, make_own_header
 from psybci.acquisition.lsl.transport import flush, open_outlet
 from psybci.core.events import Marker
 
@@ -16,12 +16,12 @@ class Outlets:
         self._unique = uuid.uuid4()
         unique = self._unique.hex
         self.markers_id, self.flips_id = f"psybci-markers-{unique}", f"psybci-flips-{unique}"
-        self._markers = open_outlet(marker_header(self.markers_id))
-        self._flips = open_outlet(flip_header(self.flips_id))
+        self._markers = open_outlet(make_marker_header(self.markers_id))
+        self._flips = open_outlet(make_flip_header(self.flips_id))
         self._commands = open_outlet(
-            own_header("commands", "Commands", "string", f"psybci-commands-{unique}")
+            make_own_header("commands", "Commands", "string", f"psybci-commands-{unique}")
         )
-        self._log = open_outlet(own_header("log", "Log", "string", f"psybci-log-{unique}"))
+        self._log = open_outlet(make_own_header("log", "Log", "string", f"psybci-log-{unique}"))
 
     @property
     def is_read(self) -> bool:

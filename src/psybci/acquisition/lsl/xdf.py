@@ -126,7 +126,7 @@ class XdfWriter:
         self._file.write(_encode_length(len(content) + 2) + struct.pack("<H", tag) + content)
 
 
-def may_lose_samples(xml: str) -> str:
+def mark_as_lossy(xml: str) -> str:
     """Add to a stream's header the mark without which pyxdf fits one line across its gaps."""
     node = root = ElementTree.fromstring(xml)
     for tag in ("desc", "synchronization", "can_drop_samples"):
@@ -195,7 +195,7 @@ def list_stream_names(path: Path) -> list[str]:
         return []
 
 
-def header_of(stream: Any) -> Header:
+def read_stream_header(stream: Any) -> Header:
     """Return the header of a stream that pyxdf has loaded as nested lists."""
 
     def one(node: Any, *path: str) -> Any:

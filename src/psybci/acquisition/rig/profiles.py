@@ -9,7 +9,7 @@ from pydantic import AfterValidator, model_validator
 
 from psybci.acquisition.counters import Cycle
 from psybci.acquisition.headers import Header
-from psybci.core.settings import Line, Paragraphs, Section, read_table, setting, validated
+from psybci.core.settings import Line, Paragraphs, Section, read_table, setting, validate_table
 from psybci.errors import PsybciError, choices
 
 BUILT_IN = Path(__file__).with_name("amplifiers")
@@ -132,13 +132,13 @@ UNKNOWN_MAKE = Profile()
 
 
 @functools.cache
-def built_in_profiles() -> dict[str, Profile]:
+def load_built_in_profiles() -> dict[str, Profile]:
     return {path.stem: _read(path) for path in sorted(BUILT_IN.glob("*.toml"))}
 
 
-def profile_named(name: str) -> Profile:
+def load_named_profile(name: str) -> Profile:
     """Load a profile by a built-in name, by a file's path, or by `none`."""
-    known = {"none": UNKNOWN_MAKE} | built_in_profiles()
+    known = {"none": UNKNOWN_MAKE} | load_built_in_profiles()
     if name.lower() in known:
         return known[name.lower()]
     if name.lower().endswith(".toml"):
@@ -146,10 +146,10 @@ def profile_named(name: str) -> Profile:
     raise PsybciError(f"There is no amplifier profile {name!r}. {choices(name, known)}")
 
 
-def stream_profile(header: Header, named: str = "") -> Profile:
+def find_stream_profile(header: Header, named: str = "") -> Profile:
     if named:
-        return profile_named(named)
-    known = built_in_profiles().values()
+        return load_named_profile(named)
+    known = load_built_in_profiles().values()
     return next((p for p in known if any(match.fits(header) for match in p.match)), UNKNOWN_MAKE)
 
 
@@ -157,7 +157,7 @@ def carries_eeg(header: Header) -> bool:
     """Tell whether a stream is EEG, by its type or by the profile of its app."""
     typed = header.kind.casefold()
     return typed in ("eeg", "ecog") or (
-        typed == "data" and stream_profile(header) is not UNKNOWN_MAKE
+        typed == "data" and find_stream_profile(header) is not UNKNOWN_MAKE
     )
 
 
@@ -166,10 +166,10 @@ def normalise_board_name(name: str) -> str:
     return {"playback": "playback-file"}.get(key, key)
 
 
-def board_profile(board: str, named: str = "") -> Profile:
+def find_board_profile(board: str, named: str = "") -> Profile:
     if named:
-        return profile_named(named)
-    for profile in built_in_profiles().values():
+        return load_named_profile(named)
+    for profile in load_built_in_profiles().values():
         patterns = [pattern for match in profile.match for pattern in match.boards]
         if any(_matches(pattern, normalise_board_name(board)) for pattern in patterns):
             return profile
@@ -182,4 +182,4 @@ def _matches(pattern: str, text: str) -> bool:
 
 def _read(path: Path) -> Profile:
     table = {"title": path.stem} | read_table(path)
-    return validated(Profile, table, f"The amplifier profile {path}", path.parent)
+    return validate_table(Profile, table, f"The amplifier profile {path}", path.parent)

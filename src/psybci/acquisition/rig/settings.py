@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from psybci.acquisition.rig.profiles import ClockKind, Unit, profile_named
+from psybci.acquisition.rig.profiles import ClockKind, Unit, load_named_profile
 from psybci.core.channels import MICROPHONE, PHOTODIODE, tidy_names
 from psybci.core.settings import (
     MAX_MB,
@@ -16,13 +16,13 @@ from psybci.core.settings import (
     File,
     Line,
     Section,
-    dotted,
-    edited,
-    located,
+    edit_toml,
+    flatten_sections,
     parse_overrides,
     read_table,
+    resolve_path,
     setting,
-    validated,
+    validate_table,
 )
 from psybci.core.textfiles import read_text, write_text
 from psybci.errors import PsybciError
@@ -94,9 +94,9 @@ class Screen(Section):
 
 def _check_profile(name: str, info: ValidationInfo) -> str:
     if name.lower().endswith(".toml"):
-        name = located(name, info)
+        name = resolve_path(name, info)
     if name and info.context:
-        profile_named(name)
+        load_named_profile(name)
     return name
 
 
@@ -237,18 +237,18 @@ def load_rig(path: Path | None) -> RigFile:
     """Load the rig file that `find_rig` finds, or else the defaults."""
     if not (path := find_rig(path)):
         return RigFile()
-    return validated(RigFile, read_table(path), f"The rig file {path}", path.parent)
+    return validate_table(RigFile, read_table(path), f"The rig file {path}", path.parent)
 
 
-def given_values(rig: RigFile, overrides: Sequence[str]) -> dict[str, Any]:
+def collect_overridden(rig: RigFile, overrides: Sequence[str]) -> dict[str, Any]:
     """Return what `overrides` have set in a rig, by whole keys and with their types."""
-    values = dotted(rig.model_dump(mode="json")) | {"source": rig.source}
+    values = flatten_sections(rig.model_dump(mode="json")) | {"source": rig.source}
     return {key: values[key] for key in parse_overrides(overrides, RigFile)}
 
 
 def store_rig(path: Path, values: Mapping[str, Any]) -> None:
     """Write values to a rig file, by their whole keys. All else stays, comments included."""
-    write_text(path, edited(read_text(path, MAX_MB) if path.exists() else "", values))
+    write_text(path, edit_toml(read_text(path, MAX_MB) if path.exists() else "", values))
 
 
 def find_sensors(

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.signal import lfilter
 
 from psybci.acquisition.simulator.settings import Traits
-from psybci.core.channels import electrode_positions
+from psybci.core.channels import load_electrode_positions
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 
 
 def list_sites() -> dict[str, Floats]:
     """Return the electrodes that can be simulated, by their names in lower case."""
-    sites = dict(electrode_positions())
+    sites = dict(load_electrode_positions())
     # An ECoG grid of 4 by 8 contacts, 1 cm apart, over the left sensorimotor cortex.
     for contact, (row, column) in enumerate(np.ndindex(4, 8), 1):
         sites[f"g{contact}"] = sites["c3"] + 0.01 * np.array([0, row - 1.5, 2 - column])

@@ -8,7 +8,7 @@ import numpy as np
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.core.events import Marker
-from psybci.core.privacy import whole_markers
+from psybci.core.privacy import drop_redacted
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 
@@ -46,7 +46,7 @@ class SimulatedFeed:
         # Like an amplifier, it goes on whatever becomes of the screen.
         with contextlib.suppress(PsybciError):
             if self._markers:
-                self.show(whole_markers(self._markers.drain_text()))
+                self.show(drop_redacted(self._markers.drain_text()))
         samples, stamps = self._participant.read(now)
         if len(stamps):
             self._next_stamp = stamps[-1] + self._period_s

@@ -12,7 +12,7 @@ from psybci.core.events import POINTER, Marker
 from psybci.core.recording import Floats, Series
 
 
-def other_channels(layout: EegLayout, samples: np.ndarray, times: Floats) -> dict[str, Series]:
+def read_other_channels(layout: EegLayout, samples: np.ndarray, times: Floats) -> dict[str, Series]:
     """Return the channels beside the EEG in (n_times, n_columns) samples, in their own units."""
     return {
         name: Series(times, samples[:, column].astype(float))
@@ -22,7 +22,7 @@ def other_channels(layout: EegLayout, samples: np.ndarray, times: Floats) -> dic
     }
 
 
-def stream_channels(header: Header, samples: Any, times: Floats) -> dict[str, Series]:
+def read_stream_channels(header: Header, samples: Any, times: Floats) -> dict[str, Series]:
     """Return a stream's channels, named STREAM/CHANNEL, or after the stream if it has one."""
     if header.format == "string" or not len(times):
         return {}
@@ -33,7 +33,7 @@ def stream_channels(header: Header, samples: Any, times: Floats) -> dict[str, Se
     return {name: Series(times[order], column) for name, column in zip(names, columns, strict=True)}
 
 
-def pointer_axes(markers: Sequence[Marker]) -> dict[str, Series]:
+def read_pointer_axes(markers: Sequence[Marker]) -> dict[str, Series]:
     """Return where a paradigm found the mouse or joystick, as the series x and y."""
     rows = np.array([(m.time, *m.data["at"]) for m in markers if m.name == POINTER])
     return {name: Series(rows[:, 0], rows[:, n]) for n, name in enumerate("xy", 1) if len(rows)}

@@ -12,13 +12,13 @@ from pydantic import BaseModel, Field
 
 from psybci.acquisition.counters import Cycle
 from psybci.acquisition.headers import Header
-from psybci.acquisition.rig.profiles import Profile, stream_profile
+from psybci.acquisition.rig.profiles import Profile, find_stream_profile
 from psybci.acquisition.streams.impedances import Impedances, find_impedance_columns
 from psybci.acquisition.streams.referencing import Referencer
 from psybci.core.channels import (
     are_banks,
-    eeg_columns,
     find_channels,
+    find_eeg_columns,
     is_counter,
     is_eeg,
     tidy_names,
@@ -107,7 +107,7 @@ class EegLayout:
         usual_unit: str = "uv",
     ) -> Self:
         """Make a stream's layout. `unit`, `labels` and `reference` override it and its profile."""
-        where, profile = f"The stream {header.name!r}", profile or stream_profile(header)
+        where, profile = f"The stream {header.name!r}", profile or find_stream_profile(header)
         if header.sfreq <= 0 or header.format == "string":
             raise PsybciError(f"{where} is not EEG: it has no regular rate, or carries text.")
         if len(find_impedance_columns(header)) == len(header.channels):
@@ -274,7 +274,7 @@ def _name_channels(
             header.name,
         )
     names, others = list(tidy_names(own)), {name.casefold() for name in profile.not_eeg}
-    columns = [i for i in eeg_columns(names, kinds) if names[i].casefold() not in others]
+    columns = [i for i in find_eeg_columns(names, kinds) if names[i].casefold() not in others]
     columns = sorted({*columns} - {*find_impedance_columns(header)})
     if labels and len(labels) != len(columns):
         raise PsybciError(
@@ -306,7 +306,7 @@ class RunSetup(BaseModel, frozen=True):
     lag_s: float = Field(default=0.0, ge=-1, le=1)
     sound_lag_s: float | None = Field(default=None, ge=-1, le=1)
 
-    def lag_of(self, marker: Marker) -> float:
+    def get_marker_lag(self, marker: Marker) -> float:
         """Return the seconds from a marker's stamp to its stimulus in the EEG."""
         if self.sound_lag_s is not None and is_only_heard(marker):
             return self.sound_lag_s

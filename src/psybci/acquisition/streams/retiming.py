@@ -67,7 +67,7 @@ class Retimer:
     def push(self, samples: np.ndarray, stamps: Floats) -> tuple[np.ndarray, Floats]:
         if not self._layout.retimed or not len(stamps):
             return samples, stamps
-        counts = counts_of(self._layout, samples)
+        counts = read_counter(self._layout, samples)
         return self.clock.push(samples, self._mend_early(stamps, counts), counts)
 
     def finish(self) -> tuple[np.ndarray, Floats]:
@@ -83,7 +83,7 @@ class Retimer:
         return self._early(stamps, counts) if self._early else stamps
 
 
-def counts_of(layout: EegLayout, samples: np.ndarray) -> Floats | None:
+def read_counter(layout: EegLayout, samples: np.ndarray) -> Floats | None:
     if layout.counter is None:
         return None
     counts = samples[:, layout.counter].astype(np.float64)
@@ -91,7 +91,7 @@ def counts_of(layout: EegLayout, samples: np.ndarray) -> Floats | None:
     return np.where(counts == EXACT_IN_FLOAT32, np.nan, counts) if samples.dtype == "f4" else counts
 
 
-def contradicting_rate(stamps: Floats, sfreq: float, numbers: np.ndarray) -> float | None:
+def find_contradicting_rate(stamps: Floats, sfreq: float, numbers: np.ndarray) -> float | None:
     """Return the stamps' rate, if neither stalls nor loss can square it with `sfreq`."""
     if len(stamps) < 50 or not stamps[-1] > stamps[0]:
         return None

@@ -73,7 +73,7 @@ class Quality:
         return found
 
 
-def quality_of(
+def assess_electrodes(
     layout: EegLayout, samples: np.ndarray, timing: tuple[float, float], mains_hz: float
 ) -> Quality:
     """Judge each electrode by itself, so that a fault in the reference shows only where it is.
@@ -166,7 +166,7 @@ def _judge_channel(row: Floats, size: float, hum: float) -> str:
     return "mains" if hum > MAINS_UV else "good"
 
 
-def implausible_size(volts: Floats) -> str:
+def describe_implausible_size(volts: Floats) -> str:
     """Return a warning if no EEG is of that size. Steps are judged, as offsets drift far more."""
     steps = np.abs(np.diff(np.nan_to_num(volts[:, :50_000], posinf=0, neginf=0)))
     sizes = [float(np.median(row[row > 0])) for row in steps if row.any()]

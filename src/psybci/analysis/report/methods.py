@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psybci.analysis.privacy import is_public_setting
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.score import Score
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.core.privacy import is_free
-from psybci.core.settings import dotted, in_words, is_of_the_design, parse_table
+from psybci.core.settings import flatten_sections, format_value, is_of_the_design, parse_table
 from psybci.errors import PsybciError
-from psybci.framework.appearance import in_degrees
+from psybci.framework.appearance import convert_to_degrees
 from psybci.framework.protocol import PublishedComparison
 from psybci.framework.scene import WIDTH
 from psybci.storage.certification import quote_certificate
@@ -24,9 +24,9 @@ from psybci.storage.manifest import Manifest
 from psybci.storage.protocols import (
     Protocol,
     StoredProtocol,
-    built_in_names,
+    list_built_in_protocols,
     load_protocol,
-    protocol_text,
+    read_protocol_text,
 )
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.run import Run
@@ -55,7 +55,7 @@ def describe_methods(
         light,
     ]
     if model:
-        sentences.append(family_of(model).methods(model))
+        sentences.append(find_family(model).methods(model))
     if score:
         sentences.append(score.methods())
     return " ".join(filter(None, sentences)).strip()
@@ -104,7 +104,7 @@ def describe_stimuli(runs: Sequence[Run]) -> str:
         return ""
     durations = {key: value for run in runs for key, value in run.manifest.durations.items()}
     ms = {key: f"{1e3 * value['achieved_s']:.0f} ms" for key, value in durations.items()}
-    task = task_of(runs[-1])
+    task = read_task(runs[-1])
     if is_free(runs[-1].task_data):
         task = task.model_copy(update={"text": None})
     return protocol.methods(task, ms)
@@ -119,7 +119,7 @@ def describe_sizes(manifest: Manifest) -> str:
     sizes, screen = {what: size for what, size in sizes.items() if size}, protocol.screen
     if screen.distance_cm and screen.height_cm:
         angles = ", ".join(
-            f"{what} {in_degrees(size, screen):.1f}°" for what, size in sizes.items()
+            f"{what} {convert_to_degrees(size, screen):.1f}°" for what, size in sizes.items()
         )
         return f"At a viewing distance of {screen.distance_cm:g} cm, the sizes were: {angles}."
     sentences, lacking = [], []
@@ -184,10 +184,12 @@ def compare_with_paper(
     # A run of psybci 0.1 did not say which values are the paper's.
     if built_in and built_in.citation == ran.citation and not (ran.paper or ran.compare):
         source = built_in
-    values = dotted(ran.model_dump(mode="json")) | {f"decoder.{k}": v for k, v in decoder.items()}
+    values = flatten_sections(ran.model_dump(mode="json")) | {
+        f"decoder.{k}": v for k, v in decoder.items()
+    }
     results = [_compare_result(name, source, values, figures) for name in source.published]
     durations = {key: value for manifest in manifests for key, value in manifest.durations.items()}
-    usual = dotted(built_in.model_dump(mode="json")) if built_in else {}
+    usual = flatten_sections(built_in.model_dump(mode="json")) if built_in else {}
     # A lab's own file may be gone or edited, so only what was set beside it is known.
     overrides = () if built_in else manifests[-1].overrides
     typed = [override.partition("=")[0].strip().lower() for override in overrides]
@@ -212,10 +214,10 @@ def find_built_in(ran: StoredProtocol) -> StoredProtocol | None:
         cited = citation == ran.citation and (citation not in _COMMON_CITATIONS or name == ran.name)
         if paradigm == ran.paradigm and (cited or summary == ran.summary):
             found.append(StoredProtocol(**load_protocol(name).model_dump(mode="json")))
-    values = dotted(ran.model_dump(mode="json"))
+    values = flatten_sections(ran.model_dump(mode="json"))
 
     def measure_distance(own: StoredProtocol) -> tuple[bool, bool, int]:
-        usual = dotted(own.model_dump(mode="json"))
+        usual = flatten_sections(own.model_dump(mode="json"))
         n_changed = sum(usual.get(key) != value for key, value in values.items())
         return own.summary != ran.summary, own.name != ran.name, n_changed
 
@@ -226,7 +228,9 @@ def find_built_in(ran: StoredProtocol) -> StoredProtocol | None:
 @functools.cache
 def _describe_built_ins() -> dict[str, tuple[str, str, str]]:
     """Return each built-in protocol's paradigm, summary and citation, without importing it."""
-    tables = {name: parse_table(protocol_text(name), name) for name in built_in_names()}
+    tables = {
+        name: parse_table(read_protocol_text(name), name) for name in list_built_in_protocols()
+    }
     return {
         name: (table["paradigm"], table["summary"], table["citation"])
         for name, table in tables.items()
@@ -271,11 +275,11 @@ def _compare_parameters(
 def _agrees(value: Any, given: Any) -> bool:
     """Tell whether a value is the paper's, which may be "2-6" or "linear or quadratic"."""
     if not isinstance(given, str):
-        return in_words(value) == in_words(given)
+        return format_value(value) == format_value(given)
     ends = re.fullmatch(r"(\d+\.?\d*)-(\d+\.?\d*)", given)
     if ends and isinstance(value, int | float):
         return float(ends[1]) <= value <= float(ends[2])
-    return in_words(value) in (given, *given.split(" or "))
+    return format_value(value) in (given, *given.split(" or "))
 
 
 def _compare_result(
@@ -283,9 +287,11 @@ def _compare_result(
 ) -> Row:
     published, how = source.published[name], source.compare.get(name, PublishedComparison())
     share = isinstance(published, float) and how.shown.startswith("percent")
-    theirs = f"{100 * float(published):g}%" if share else in_words(published)
+    theirs = f"{100 * float(published):g}%" if share else format_value(published)
     unmet = [
-        f"{key} = {in_words(v)}" for key, v in how.needs.items() if not _agrees(values.get(key), v)
+        f"{key} = {format_value(v)}"
+        for key, v in how.needs.items()
+        if not _agrees(values.get(key), v)
     ]
     found = [_find_figure(figures, path.split(".")) for path in how.measure.split(" and ")]
     if unmet:
@@ -327,5 +333,5 @@ def _mark_second_hand(source: StoredProtocol, *names: str) -> str:
 
 
 def _shorten(value: Any) -> str:
-    text = in_words(value)
+    text = format_value(value)
     return text if len(text) < _LONGEST else f"{text[: _LONGEST - 4]}…"

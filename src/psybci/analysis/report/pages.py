@@ -10,18 +10,18 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from psybci.acquisition.streams.signal_quality import Quality, quality_of, rate_and_loss
+from psybci.acquisition.streams.signal_quality import Quality, assess_electrodes, rate_and_loss
 from psybci.analysis.answers import draw_reaction_times
 from psybci.analysis.privacy import is_in_own_folder, is_private, redact_score, redact_warnings
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.report.methods import Replication, compare_with_paper, describe_methods
 from psybci.analysis.score import Score
-from psybci.analysis.scoring import score_runs, stored_warnings
-from psybci.analysis.summaries import calibration_rows
+from psybci.analysis.scoring import list_stored_warnings, score_runs
+from psybci.analysis.summaries import list_calibration_rows
 from psybci.analysis.task import draw_accuracy_over_time
 from psybci.analysis.timing.markers import LitMarker, describe_light, pair_with_light
 from psybci.calibration.model import Model
-from psybci.calibration.registry import family_of, settings_type
+from psybci.calibration.registry import find_family, get_settings_type
 from psybci.calibration.training import train
 from psybci.core.charts import BLUE, GREY, ORANGE, Chart, chart, panels, style
 from psybci.core.privacy import has_free_writing, redact_markers
@@ -30,10 +30,10 @@ from psybci.errors import PsybciError
 from psybci.storage.certification import quote_certificate
 from psybci.storage.manifest import Manifest
 from psybci.storage.models import open_runs_model
-from psybci.storage.recordings import decoder_settings
+from psybci.storage.recordings import choose_decoder_settings
 from psybci.storage.register.owners import note_output
 from psybci.storage.register.runs import RunRecord, list_run_notes
-from psybci.storage.run import Run, by_whole_run, if_damaged
+from psybci.storage.run import Run, group_parts, report_damage
 from psybci.storage.tracing import Tracer
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,7 @@ def write_report(
     sections, tracer = [], Tracer()
     for group in visits.values():
         try:
-            with style(), if_damaged(*(run.folder for run in group)):
+            with style(), report_damage(*(run.folder for run in group)):
                 private = withholds_text(group, path)
                 section = _describe_visit(group, model, tracer, withhold=private and not with_text)
                 sections.append(section | {"text_included": private and with_text})
@@ -84,7 +84,7 @@ def write_report(
             log.warning("Left out: %s", error)
     if not sections:
         raise PsybciError("No visit could be reported.")
-    with if_damaged(*(run.folder for run in runs)):
+    with report_damage(*(run.folder for run in runs)):
         render("report.html", path, visits=sections)
     note_output([path], (RunRecord(run.folder).owner for run in runs))
     return path
@@ -105,17 +105,17 @@ def _describe_visit(
     if not model and online:
         model = open_runs_model(online[0].folder, tracer)
         untrained = [] if model else [MODEL_GONE]
-    if runs[0].markers and task_of(runs[0]).scored_without_model:
+    if runs[0].markers and read_task(runs[0]).scored_without_model:
         online = runs
     elif not model and not online:
         try:
-            model = train(recordings, decoder_settings(recordings[0], None))
+            model = train(recordings, choose_decoder_settings(recordings[0], None))
         except PsybciError as error:
             is_whole = any(run.complete for run in runs)
             cause = error if is_whole else "the calibration was stopped too early."
             untrained = [f"No model could be trained: {cause}"]
     score = score_runs(online) if online else None
-    warnings = stored_warnings(runs)
+    warnings = list_stored_warnings(runs)
     if withhold:
         score = redact_score(score) if score else None
         warnings = redact_warnings(warnings)
@@ -127,15 +127,15 @@ def _describe_visit(
     carried = _is_model_carried(runs[-1])
     if model:
         verdict, is_good = model.diagnostics.verdict(), model.diagnostics.is_good
-        calibration = verdict, calibration_rows(model)
+        calibration = verdict, list_calibration_rows(model)
         if not carried and not unlabelled:
-            signal_charts = list(family_of(model).charts(model, recordings))
+            signal_charts = list(find_family(model).charts(model, recordings))
     if score:
         verdict, is_good = score.verdict(), score.beats_chance
 
     # An operator's note may quote what is on the screen.
     notes = (
-        [] if withhold else [note for parts in by_whole_run(every) for note in _list_notes(parts)]
+        [] if withhold else [note for parts in group_parts(every) for note in _list_notes(parts)]
     )
     for note in RunRecord(runs[-1].folder).person.notes:
         notes.append(("", note.when[:16].replace("T", " "), note.reason))
@@ -177,7 +177,7 @@ def _compare_results(
     if model:
         figures["calibration"] = model.diagnostics.to_json()
         decoder = model.settings | {"name": model.decoder}
-        for key in settings_type(manifests[-1].family).online_keys:
+        for key in get_settings_type(manifests[-1].family).online_keys:
             decoder.pop(key, None)
     return compare_with_paper(manifests, figures, decoder, withhold)
 
@@ -187,7 +187,7 @@ def _draw_results(
 ) -> list[Chart]:
     if not score:
         return []
-    task = task_of(online[0])
+    task = read_task(online[0])
     if not withhold:
         return [*task.charts(online, score), *draw_reaction_times(runs)]
     # A task's own charts may show any of its markers.
@@ -211,7 +211,7 @@ def _list_notes(parts: Sequence[Run]) -> Iterator[tuple[str, str, str]]:
 def _measure_quality(run: Run) -> Quality:
     layout, mains_hz = run.layout, run.manifest.protocol.amplifier.mains_hz
     last = slice(-round(QUALITY_S * layout.sfreq), None)
-    return quality_of(
+    return assess_electrodes(
         layout, run.eeg.samples[last], rate_and_loss(layout, run.sample_times[last]), mains_hz
     )
 

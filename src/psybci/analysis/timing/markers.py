@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.acquisition.rig.settings import has_photodiode
 from psybci.analysis.timing.measuring import NoSignal, measure_run
-from psybci.analysis.timing.pulses import format_ms, median_of
+from psybci.analysis.timing.pulses import compute_median, format_ms
 from psybci.core.events import DARK, LIGHT, Marker
 from psybci.errors import PsybciError
 from psybci.storage.run import Run
@@ -48,7 +48,8 @@ def pair_with_light(run: Run) -> list[LitMarker]:
 def describe_light(lit: Sequence[LitMarker]) -> str:
     errors = np.array([each.error_s for each in lit])
     return (
-        f"With the rig's lag added, a photodiode saw light {1e3 * median_of(errors):+z.1f} ms from "
+        f"With the rig's lag added, a photodiode saw light "
+        f"{1e3 * compute_median(errors):+z.1f} ms from "
         f"its marker (median), and {sum(each.is_stray for each in lit)} of {len(lit)} markers had "
         f"no light within {format_ms(lit[0].limit_s)}."
     )

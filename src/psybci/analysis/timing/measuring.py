@@ -13,9 +13,9 @@ from psybci.analysis.timing.pulses import (
     EARLIEST_S,
     LATEST_S,
     Pulses,
+    compute_median,
     find_flashes,
     find_sounds,
-    median_of,
     sample_period,
 )
 from psybci.core.events import BEEP, DARK, ECHO, LIGHT, PATCH_FLICKER, Marker
@@ -159,7 +159,7 @@ def _measure_markers(
     _check_seen(flashes, "photodiode", "flashes", advice)
     # A screen goes dark at another pace than it lights up, which is no fault of a marker.
     longer = pulses.durations - (offsets - onsets)
-    ends = pulses.lags + longer - median_of(longer)
+    ends = pulses.lags + longer - compute_median(longer)
     rising = light._replace(values=pulses.sign * light.values)
     flickers = [
         read_flicker(rising, marker, span[1].time - marker.time, flashes.lag_s, frame_s)

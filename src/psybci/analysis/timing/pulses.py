@@ -47,7 +47,7 @@ class Pulses:
 
     @property
     def lag_s(self) -> float:
-        return median_of(self.lags)
+        return compute_median(self.lags)
 
     @property
     def jitter_s(self) -> float:
@@ -82,7 +82,7 @@ def find_flashes(light: Series, onsets: Floats, offsets: Floats | None = None) -
     most = max(each.max() for each in counts.values())
     enough = most if offsets is not None else 0.8 * most
     likely = (sign for sign in rises if counts[sign].max() >= enough)
-    sign = min(likely, key=lambda sign: median_of(paired[sign] - onsets))
+    sign = min(likely, key=lambda sign: compute_median(paired[sign] - onsets))
     starts = paired[sign]
     ends = np.append(downs[sign], np.nan)[np.searchsorted(downs[sign], starts)]
     # Only another program's events can be the wrong ones, and those come without offsets.
@@ -112,7 +112,7 @@ def find_sounds(sound: Series, onsets: Floats) -> Pulses:
     return replace(found, farther_s=_look_farther(onsets, [edges]))
 
 
-def median_of(seconds: Floats) -> float:
+def compute_median(seconds: Floats) -> float:
     """Return the median of those that are known, or 0 if none is."""
     return float(np.nanmedian(seconds)) if np.isfinite(seconds).any() else 0.0
 
@@ -199,7 +199,7 @@ def _nearest(rising: Floats, wanted: Floats) -> np.ndarray:
 def _without_lost(series: Series, onsets: Floats, starts: Floats, ends: Floats) -> Pulses:
     """Return the pulses, of which those that touch a gap or an end of the samples are lost."""
     lags, durations = starts - onsets, ends - starts
-    first = onsets + np.nan_to_num(lags, nan=median_of(lags)) - RISE_S
+    first = onsets + np.nan_to_num(lags, nan=compute_median(lags)) - RISE_S
     last = first + np.nan_to_num(durations) + 2 * RISE_S
     gaps = np.flatnonzero(np.diff(series.times) > 1.5 * sample_period(series))
     broke, resumed = series.times[[*gaps, -1]], series.times[[0, *(gaps + 1)]]

@@ -23,10 +23,10 @@ from psybci.errors import PsybciError
 from psybci.framework.questionnaire import Answer
 from psybci.sessions.equipment.children import Child, Parent
 from psybci.sessions.equipment.discovery import Discovered, Prompts, find_sources, survey
-from psybci.sessions.equipment.monitoring import Monitor, monitoring, resting_feed
+from psybci.sessions.equipment.monitoring import Monitor, make_resting_feed, monitoring
 from psybci.sessions.equipment.source_process import Address
 from psybci.sessions.sources import Source
-from psybci.storage.register.entries import checked_reason
+from psybci.storage.register.entries import validate_reason
 from psybci.storage.register.person import id_key
 
 CLOSE_S = 60.0
@@ -176,7 +176,7 @@ class VisitControl:
 
     def add_note(self, subject: str, simulated: bool, text: str, visit: str) -> str:
         """Store a note with that visit's last run, or else with the person. Return their id."""
-        text = checked_reason(text)
+        text = validate_reason(text)
         with self._busy:
             form, status = self._state.form, self._state.status
             owner = form and (self._state.visit, id_key(form.subject), form.simulated)
@@ -243,7 +243,7 @@ class VisitControl:
 
     def _watch_at_rest(self) -> None:
         amplifier = self._store.forms.rig.amplifier
-        feed = self._source and resting_feed(self._source, amplifier)
+        feed = self._source and make_resting_feed(self._source, amplifier)
         self._watch(feed and functools.partial(monitoring, feed))
 
     def _follow(self, child: Child, form: Form) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from psybci.api.operating.views import Message
-from psybci.core.textfiles import now_in_words
+from psybci.core.textfiles import format_now
 from psybci.storage.register.person import id_key
 
 MAX_MESSAGES = 500
@@ -54,9 +54,7 @@ class Messages(logging.Handler):
     def say(self, text: str, kind: Literal["said", "warning", "error"] = "said") -> None:
         """Add a message. A warning that comes again at once only gets a new time."""
         simulated, subject = self._thread.owner
-        new = Message(
-            time=now_in_words(), kind=kind, text=text, simulated=simulated, subject=subject
-        )
+        new = Message(time=format_now(), kind=kind, text=text, simulated=simulated, subject=subject)
         with self._changing:
             lines = self.lines[-MAX_MESSAGES:]
             is_repeat = lines and lines[-1].model_copy(update={"time": new.time}) == new

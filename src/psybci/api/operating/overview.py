@@ -16,7 +16,7 @@ from psybci.storage.items import RunItem
 from psybci.storage.register.entries import OutputWritten, VisitLog
 from psybci.storage.register.person import id_key
 from psybci.storage.register.runs import RunRecord
-from psybci.studies.design import example_names, load_design
+from psybci.studies.design import list_example_designs, load_design
 from psybci.studies.enrolment import Enrolment
 
 
@@ -63,7 +63,7 @@ def close_visit(store: DataStore, given: Closing) -> str:
     if found.form.design:
         register = store.find_visits_register(given.simulated)
     else:
-        register = store.records_register(given.simulated)
+        register = store.find_records_register(given.simulated)
     register.close_visit(given.subject, given.visit, given.reason, given.undone)
     done = "open again" if given.undone else "closed"
     return f"Participant {found.form.subject}'s {found.title} is {done}."
@@ -81,7 +81,7 @@ def _list_design_visits(
     ]
     if not begun:
         return
-    for file in (*list_files_with("conditions"), *example_names()):
+    for file in (*list_files_with("conditions"), *list_example_designs()):
         with contextlib.suppress(PsybciError):
             study = Enrolment(load_design(file), register, simulated)
             for log in [log for log in begun if log.design == study.design.name]:
@@ -126,7 +126,7 @@ def _list_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> I
         if run.manifest.visit and not run.manifest.study and run.simulated == simulated:
             visits[run.subject, run.task].setdefault(run.manifest.visit, []).append(run)
     home = store.find_visits_register(simulated, resuming=True).root
-    records = store.records_register(simulated)
+    records = store.find_records_register(simulated)
     for (subject, name), own in visits.items():
         runs = own[max(own)]
         folder, first = runs[0].path, runs[0].manifest
@@ -184,7 +184,7 @@ def _list_results(store: DataStore, simulated: bool) -> dict[str, Path]:
     """Return those inside the study's folder that show nobody who is blinded or has withdrawn."""
     register = store.find_visits_register(simulated)
     paths = []
-    last = {name: entry for entry in register.of_kind(OutputWritten) for name in entry.files}
+    last = {name: entry for entry in register.list_entries(OutputWritten) for name in entry.files}
     everyone = {subject for entry in last.values() for subject in entry.subjects}
     gone = {subject for subject in everyone if store.has_withdrawn(subject, simulated)}
     for name, entry in last.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.api.operating.settings import list_files_with
 from psybci.api.operating.store import DataStore
 from psybci.api.operating.views import ParticipantQuestion, PersonFile, StoredAnswer, StoredNote
@@ -57,7 +57,7 @@ class PersonFiles:
         found = PersonFile(subject=subject, simulated=simulated, design=design)
         if self._store.has_withdrawn(subject, simulated):
             return found
-        person = self._store.records_register(simulated).person(subject)
+        person = self._store.find_records_register(simulated).person(subject)
         found.notes = [
             StoredNote(id=entry.id, when=entry.when, text=entry.reason, run=run.name if run else "")
             for entry, run in list_notes(person)
@@ -74,7 +74,7 @@ class PersonFiles:
     def add_note(self, subject: str, simulated: bool, text: str, run: str = "") -> str:
         """Store a note with that run's folder, or else with the person. Return their id."""
         self._check_may_note(subject, simulated)
-        register = self._store.records_register(simulated)
+        register = self._store.find_records_register(simulated)
         if run and Path(run).resolve() in register.person(subject).places:
             RunRecord(Path(run)).add_remark("note", text)
         else:
@@ -82,7 +82,7 @@ class PersonFiles:
         return Register(register.root).person(subject).id
 
     def move_note(self, given: Move) -> str:
-        register = self._store.records_register(given.simulated)
+        register = self._store.find_records_register(given.simulated)
         self._check_may_note(given.to, given.simulated)
         known = [*(person.id for person in register.people), *_list_in_designs()]
         if id_key(given.to) not in map(id_key, known):
@@ -98,7 +98,7 @@ class PersonFiles:
             # A run that has not ended has no tables yet.
             if folder and entry.id == given.note and read_manifest(folder).ending != "unknown":
                 run = Run(folder, conducting=True)
-                write_tables(run, task_of(run).tables(run) if run.markers else ())
+                write_tables(run, read_task(run).tables(run) if run.markers else ())
         return f"A note of participant {given.subject} is now on participant {to}."
 
     def correct(self, given: Correction) -> str:

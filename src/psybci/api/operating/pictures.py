@@ -5,20 +5,29 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from psybci.analysis.registry import task_of
+from psybci.analysis.registry import read_task
 from psybci.analysis.score import Score
-from psybci.analysis.summaries import calibration_rows
+from psybci.analysis.summaries import list_calibration_rows
 from psybci.api.operating.views import Verdict
 from psybci.calibration.model import Grade, Model
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.core.charts import style
-from psybci.framework.scene import BACKGROUND, MUTED, Box, Color, Palette, Scene, Text, painted
+from psybci.framework.scene import (
+    BACKGROUND,
+    MUTED,
+    Box,
+    Color,
+    Palette,
+    Scene,
+    Text,
+    apply_palette,
+)
 from psybci.storage.run import Run
 
 N_CHARTS = 2
 
 
-def verdict_of(runs: Sequence[Run], result: Model | Score) -> Verdict:
+def describe_verdict(runs: Sequence[Run], result: Model | Score) -> Verdict:
     grade: Grade
     with style():
         if isinstance(result, Score):
@@ -27,12 +36,12 @@ def verdict_of(runs: Sequence[Run], result: Model | Score) -> Verdict:
             grade = "works" if result.beats_chance else "untested"
             rows = result.summary_rows()
             found = result.to_json() | ({} if result.can_time_out else {"n_timeouts": None})
-            charts = islice(task_of(runs[0]).charts(runs, result), 1)
+            charts = islice(read_task(runs[0]).charts(runs, result), 1)
         else:
             text, grade = result.diagnostics.verdict(), result.diagnostics.grade
-            rows, found = calibration_rows(result), result.diagnostics.to_json()
+            rows, found = list_calibration_rows(result), result.diagnostics.to_json()
             charts = islice(
-                family_of(result).charts(result, [run.recording() for run in runs]), N_CHARTS
+                find_family(result).charts(result, [run.recording() for run in runs]), N_CHARTS
             )
         return Verdict(
             title="Online score" if isinstance(result, Score) else "Calibration",
@@ -67,7 +76,7 @@ def sketch(scene: Scene, palette: Palette) -> dict[str, Any]:
     """Describe a scene without its flicker and flashes, so that the operator's screen is still."""
 
     def to_css(color: Color) -> str:
-        return "#" + "".join(f"{round(255 * part):02x}" for part in painted(color, palette))
+        return "#" + "".join(f"{round(255 * part):02x}" for part in apply_palette(color, palette))
 
     items = []
     for item in scene.items:

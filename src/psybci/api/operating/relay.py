@@ -12,7 +12,7 @@ from typing import Any
 from psybci.analysis.registry import TASKS
 from psybci.analysis.score import Score
 from psybci.api.operating.people import describe_question
-from psybci.api.operating.pictures import sketch, verdict_of
+from psybci.api.operating.pictures import describe_verdict, sketch
 from psybci.api.operating.views import Form, OperatorQuestion, ParticipantQuestion, Status
 from psybci.calibration.model import Model
 from psybci.core.events import Control, Marker, Posterior
@@ -115,7 +115,7 @@ class Relay(RemoteOperator):
 
     def judged(self, runs: Sequence[Run], result: Model | Score) -> None:
         about = {"id": uuid.uuid4().hex, "condition": self._status.condition}
-        self._parent.tell("verdict", verdict_of(runs, result).model_copy(update=about))
+        self._parent.tell("verdict", describe_verdict(runs, result).model_copy(update=about))
 
     def asked(self, question: Question | None) -> None:
         if question:

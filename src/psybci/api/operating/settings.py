@@ -12,28 +12,33 @@ from psybci.acquisition.rig.settings import (
     USUAL_FILE,
     VARIABLE,
     RigFile,
-    given_values,
+    collect_overridden,
     load_rig,
     store_rig,
 )
 from psybci.api.operating.views import Field, RigForm
-from psybci.core.setting_keys import Key, keys_of
+from psybci.core.setting_keys import Key, list_keys
 from psybci.core.settings import (
     MAX_MB,
     PAPER_SECTIONS,
+    apply_overrides,
     as_value,
-    edited,
+    edit_toml,
     lower_keys,
     parse_overrides,
     parse_table,
     read_table,
-    validated,
-    with_overrides,
+    validate_table,
 )
 from psybci.core.textfiles import WrongEncoding, read_bytes, read_text, write_text
 from psybci.errors import PsybciError
 from psybci.sessions.sources import Source
-from psybci.storage.protocols import Protocol, built_in_names, load_protocol, protocol_text
+from psybci.storage.protocols import (
+    Protocol,
+    list_built_in_protocols,
+    load_protocol,
+    read_protocol_text,
+)
 from psybci.studies.planning import check_protocol
 
 _OF_THE_FILE = ("format_version", "name", "paradigm", "plugins", "summary", "citation", "ours")
@@ -69,7 +74,7 @@ class SettingsForms:
             text = _read_any_text(self.rig_file)
             return RigForm(file=str(self.rig_file), mistake=mistake, text=text)
         keys = (
-            key for key in keys_of(RigFile, self.rig) if not key.name.startswith("certificate.")
+            key for key in list_keys(RigFile, self.rig) if not key.name.startswith("certificate.")
         )
         return RigForm(file=str(self.rig_file), fields=describe_keys(keys))
 
@@ -78,7 +83,7 @@ class SettingsForms:
         if not self.find_mistake():
             raise PsybciError("The rig file has been mended meanwhile. Open its form again.")
         name = f"The rig file {self.rig_file}"
-        rig = validated(
+        rig = validate_table(
             RigFile, lower_keys(parse_table(text, name), name), name, self.rig_file.parent
         )
         if rig.source:
@@ -89,10 +94,12 @@ class SettingsForms:
         """Store each KEY=VALUE in the rig file. A key with no value is taken out of it."""
         cleared = [each for each in overrides if not each.partition("=")[2].strip()]
         given = [each for each in overrides if each not in cleared]
-        changed = with_overrides(self.rig, given)
+        changed = apply_overrides(self.rig, given)
         if changed.source:
             Source.parse(changed.source)
-        values = given_values(changed, given) | dict.fromkeys(parse_overrides(cleared, RigFile))
+        values = collect_overridden(changed, given) | dict.fromkeys(
+            parse_overrides(cleared, RigFile)
+        )
         store_rig(self.rig_file, values)
 
     def describe_protocol(
@@ -101,7 +108,7 @@ class SettingsForms:
         """Return the form with the changes in `settings`, a KEY=VALUE a line, and that `text`."""
         usual = load_protocol(protocol, rig=self.rig)
         now = self._load_checked(protocol, settings, source, text)
-        fields = describe_keys(keys_of(type(now), now), keys_of(type(usual), usual))
+        fields = describe_keys(list_keys(type(now), now), list_keys(type(usual), usual))
         return [field for field in fields if field.name not in (*_OF_THE_FILE, *_OF_THE_PAPER)]
 
     def save_protocol(self, protocol: str, settings: str, name: str, source: str = "") -> str:
@@ -111,14 +118,14 @@ class SettingsForms:
             raise PsybciError("Give a name of up to 40 letters, digits, - and _.")
         # Beside the original, the files that it names are still found.
         path = Path(protocol).with_name(f"{name}.toml")
-        if path.exists() or name.lower() in built_in_names():
+        if path.exists() or name.lower() in list_built_in_protocols():
             raise PsybciError(f"There is a protocol or a file named {name} already.")
         now = self._load_checked(protocol, settings, source)
         usual = load_protocol(protocol, rig=self.rig)
         given = parse_overrides(_split_lines(settings), type(now))
-        pairs = zip(keys_of(type(now), now), keys_of(type(usual), usual), strict=True)
+        pairs = zip(list_keys(type(now), now), list_keys(type(usual), usual), strict=True)
         values = {k.name: k.value for k, before in pairs if k.name in given or k != before}
-        write_text(path, edited(protocol_text(protocol), values | {"name": name}))
+        write_text(path, edit_toml(read_protocol_text(protocol), values | {"name": name}))
         load_protocol(str(path))
         return str(path)
 

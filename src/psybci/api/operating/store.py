@@ -14,14 +14,14 @@ from psybci.api.operating.settings import SettingsForms, describe_keys, list_fil
 from psybci.api.operating.views import Field, PastRun, PersonRow, Worded
 from psybci.core.options import RunOptions
 from psybci.core.progress import silent
-from psybci.core.recording import unique_label
-from psybci.core.setting_keys import keys_of
+from psybci.core.recording import make_unique_label
+from psybci.core.setting_keys import list_keys
 from psybci.errors import PsybciError, warn_once
 from psybci.paradigms.timing_test.runs import NOBODY
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import RunItem
 from psybci.storage.manifest import FILE, Manifest, read_manifest
-from psybci.storage.protocols import built_in_names, load_protocol
+from psybci.storage.protocols import list_built_in_protocols, load_protocol
 from psybci.storage.register.entries import ParticipantRecord
 from psybci.storage.register.person import IdKey, Person, id_key
 from psybci.storage.register.runs import RunRecord, history
@@ -32,9 +32,9 @@ from psybci.storage.register.study import (
     list_obeyed,
     read_refusals,
 )
-from psybci.storage.run import report_file, runs_if_any
+from psybci.storage.run import name_report, open_if_usable
 from psybci.storage.withdrawal import check_known_if_withdrawing, update_record
-from psybci.studies.design import example_names, load_design
+from psybci.studies.design import list_example_designs, load_design
 from psybci.studies.enrolment import SHOWN_BY_PLAN, Enrolment
 from psybci.studies.planning import plan_study
 
@@ -83,7 +83,7 @@ class DataStore:
             "rig_mistake": Worded(mistake),
             "has_rig": bool(self.forms.rig_path),
             "designs": list_files_with("conditions"),
-            "examples": example_names(),
+            "examples": list_example_designs(),
         }
 
     def find_visits_register(self, simulated: bool, resuming: bool = False) -> Register:
@@ -93,7 +93,7 @@ class DataStore:
             return real
         return find_practice(real, apart=not resuming, of_design=not resuming)
 
-    def records_register(self, simulated: bool) -> Register:
+    def find_records_register(self, simulated: bool) -> Register:
         """Return the register that takes records, notes on people, and erasures."""
         real = Register(self.out)
         return find_practice_records(real) if simulated else real
@@ -112,12 +112,12 @@ class DataStore:
         }
 
     def has_withdrawn(self, subject: str, simulated: bool) -> bool:
-        obeyed = list_obeyed(self.records_register(simulated), simulated)
+        obeyed = list_obeyed(self.find_records_register(simulated), simulated)
         return read_refusals(obeyed, subject).consent == "withdrawn"
 
     def list_history(self, simulated: bool) -> list[dict[str, str]]:
         """Return the register's entries, the latest first, with no note on anyone who withdrew."""
-        records = self.records_register(simulated)
+        records = self.find_records_register(simulated)
         rows = history(records)
         visits = self.find_visits_register(simulated)
         if visits.root != records.root:
@@ -135,12 +135,12 @@ class DataStore:
         self, subject: str, simulated: bool, values: Mapping[str, Any], reason: str = ""
     ) -> list[Field]:
         """Store values in a record, and return its form. Unlike in `api`, None empties a value."""
-        register = self.records_register(simulated)
+        register = self.find_records_register(simulated)
         # A rehearsal's people have no record of their own until someone practises on it.
         if not simulated:
             check_known_if_withdrawing(register, subject, values)
         person = update_record(register, subject, values, reason)
-        return describe_keys(keys_of(ParticipantRecord, person.record))
+        return describe_keys(list_keys(ParticipantRecord, person.record))
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
         """Exclude or restore a run."""
@@ -175,7 +175,7 @@ class DataStore:
         return folder
 
     def _erase(self, given: RegisterAction) -> str:
-        out = self.records_register(given.simulated).root
+        out = self.find_records_register(given.simulated).root
         done = api.erase(given.subject, out=out, reason=given.reason, confirm=given.confirm)
         lines = [f"Participant {done['subject']} is erased."]
         lines += [f"This may still hold their data: {each}" for each in done["copies"]]
@@ -186,7 +186,7 @@ class DataStore:
 
     def list_people(self, runs: list[PastRun], simulated: bool) -> list[PersonRow]:
         """Return the people of the real study, or those of practice with the real refusals."""
-        own = self.records_register(simulated)
+        own = self.find_records_register(simulated)
         obeyed = list_obeyed(own, simulated)
         n_excluded = Counter(id_key(run.subject) for run in runs if run.excluded)
         ids: dict[IdKey, str] = {}
@@ -230,14 +230,16 @@ class DataStore:
         visit = record.place.visit
         runs = Dataset(*record.person.all_folders, runs_only=True).all_runs if visit else []
         folders = [run.path for run in runs if run.manifest.visit == visit] or [folder]
-        path = report_file(folders[0])
+        path = name_report(folders[0])
         files = (file for each in (*folders, folder.parent) for file in each.glob("*.json*"))
         if not path.exists() or path.stat().st_mtime < max(f.stat().st_mtime for f in files):
             before_writing()
-            write_report([run for each in folders for run in runs_if_any(each)], path)
+            write_report([run for each in folders for run in open_if_usable(each)], path)
         return path
 
-    def study_report(self, design: str = "", simulated: bool = False, paper: bool = False) -> Path:
+    def write_study_report(
+        self, design: str = "", simulated: bool = False, paper: bool = False
+    ) -> Path:
         """Write the report or the paper of one design, or else of the whole folder."""
         from psybci.studies.decoders import DecoderComparison
         from psybci.studies.paper.writing import write_study
@@ -245,7 +247,7 @@ class DataStore:
 
         name = design and load_design(design).name
         folder = self.find_visits_register(simulated).root
-        output = folder / "reports" / unique_label(name) if name else folder
+        output = folder / "reports" / make_unique_label(name) if name else folder
         if paper:
             return Path(api.paper(folder, output / "paper", design=name)["report"])
         dataset = Dataset(folder, design=name)
@@ -283,7 +285,7 @@ class DataStore:
 
 @functools.cache
 def _list_built_in_protocols() -> list[dict[str, Any]]:
-    found = map(load_protocol, built_in_names())
+    found = map(load_protocol, list_built_in_protocols())
     return [{"name": p.name, "summary": p.summary, "flickers": p.flickers} for p in found]
 
 

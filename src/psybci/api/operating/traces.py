@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from psybci.api.operating.views import Worded
-from psybci.core.channels import from_above
+from psybci.core.channels import project_electrodes
 from psybci.decoding.epochs import CausalFilter
 from psybci.errors import PsybciError
 from psybci.sessions.equipment.monitoring import Monitor
@@ -73,7 +73,7 @@ def _describe_signal(monitor: Monitor) -> dict[str, Any]:
         "impedance_note": Worded(impedances.in_words(names) if impedances else ""),
         "amplifier": monitor.layout.in_words(),
         "simulated": monitor.layout.simulated,
-        "places": from_above(monitor.layout.ch_names),
+        "places": project_electrodes(monitor.layout.ch_names),
         "seconds": volts.shape[1] / sfreq,
         "traces": np.round(1e6 * shown[:, :: max(int(sfreq // POINTS_HZ), 1)], 1).tolist(),
         "hz": hz[kept].round(1).tolist(),

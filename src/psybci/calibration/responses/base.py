@@ -11,7 +11,7 @@ import mne
 import numpy as np
 
 from psybci.calibration.settings import DecoderSettings, is_framing
-from psybci.core.charts import has_map, scalp_maps
+from psybci.core.charts import draw_scalp_maps, has_map
 from psybci.core.events import STIMULI, Marker, is_bad
 from psybci.core.journal_figures import PAGE, Figures, count_people
 from psybci.core.recording import Floats, Recording
@@ -289,7 +289,7 @@ class Response(ABC):
         if not maps or not has_map(recipe.ch_names):
             return
         values, n_columns = np.array(list(maps.values())), min(len(maps), MAPS_ACROSS)
-        figure = scalp_maps(values, list(maps), recipe.ch_names, self.unit, n_columns)
+        figure = draw_scalp_maps(values, list(maps), recipe.ch_names, self.unit, n_columns)
         width = PAGE if len(maps) > 3 else PAGE / 2
         figure.set_size_inches(width, 1.3 * math.ceil(len(maps) / MAPS_ACROSS) + 0.3)
         n = len({visit.subject for visit in cell.visits if not visit.bads})

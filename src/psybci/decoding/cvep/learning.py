@@ -7,7 +7,13 @@ import numpy as np
 
 from psybci.core.recording import Floats
 from psybci.decoding.cvep.reconvolution import Reconvolution, compute_evidence
-from psybci.decoding.unsupervised import N_REVISED, Sums, key_weights, log_ratios, revised
+from psybci.decoding.unsupervised import (
+    N_REVISED,
+    Sums,
+    compute_log_ratios,
+    revise_weights,
+    weigh_keys,
+)
 
 CLIP = 4.0
 
@@ -43,12 +49,12 @@ class CodeLearner:
             own = estimator.products(epoch, 0 * designs[0])
             estimator = copy.copy(estimator).solve(own, epoch.shape[1] - estimator.order)
         trial = _compute_sums(estimator, epoch, designs, grams)
-        return log_ratios(trial, estimator.whitened(estimator.products_), compute_evidence)
+        return compute_log_ratios(trial, estimator.whitened(estimator.products_), compute_evidence)
 
     def partial_fit(self, epoch: Floats, designs: Floats) -> bool:
         """Learn from a trial, and tell whether it restarted after locking onto a wrong response."""
         grams = self.grams(designs, epoch.shape[1])
-        weights = key_weights(self.ratios(epoch, designs, grams))
+        weights = weigh_keys(self.ratios(epoch, designs, grams))
         self._trials.append(_Trial(_clip_blinks(epoch), designs, grams, weights))
         self._n_times += epoch.shape[1] - self.estimator.order
         if len(self._trials) > N_REVISED:
@@ -58,7 +64,7 @@ class CodeLearner:
         sums = [
             _compute_sums(estimator, each.epoch, each.designs, each.grams) for each in self._trials
         ]
-        anew, locked_in = revised(
+        anew, locked_in = revise_weights(
             sums, [each.weights for each in self._trials], settled, compute_evidence
         )
         for trial, weights in zip(self._trials, anew, strict=True):

@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 
 from psybci.core.recording import Floats
 from psybci.decoding.epochs import as_epochs
-from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
+from psybci.decoding.tangent import fit_reference_whitener, map_to_tangent_space, shrink_covariances
 
 SHRINKAGE = 0.01
 # The mean of a few hundred matrices is as good a reference as that of them all.
@@ -227,13 +227,13 @@ class XdawnTangent(ErpClassifier):
         response = self.filters_ @ epochs[evoked].mean(axis=0)
         self.response_ = response / measure_scale(response[None])
         covariances = self._compute_covariances(epochs)
-        self.whitener_ = reference_whitener(covariances[:: len(epochs) // N_REFERENCE + 1])
+        self.whitener_ = fit_reference_whitener(covariances[:: len(epochs) // N_REFERENCE + 1])
         logistic = LogisticRegression(max_iter=1000)
-        logistic.fit(tangent_vectors(covariances, self.whitener_), evoked)
+        logistic.fit(map_to_tangent_space(covariances, self.whitener_), evoked)
         self.coef_, self.intercept_ = logistic.coef_[0], logistic.intercept_
 
     def _decision_function(self, epochs: Floats) -> Floats:
-        vectors = tangent_vectors(self._compute_covariances(epochs), self.whitener_)
+        vectors = map_to_tangent_space(self._compute_covariances(epochs), self.whitener_)
         return vectors @ self.coef_ + self.intercept_
 
     def _compute_covariances(self, epochs: Floats) -> Floats:
@@ -241,4 +241,4 @@ class XdawnTangent(ErpClassifier):
         stacked = np.empty((len(epochs), 2 * n_sources, epochs.shape[2]))
         stacked[:, :n_sources] = self.response_
         stacked[:, n_sources:] = self.filters_ @ epochs
-        return shrunk(stacked @ stacked.swapaxes(1, 2), SHRINKAGE)
+        return shrink_covariances(stacked @ stacked.swapaxes(1, 2), SHRINKAGE)

@@ -12,14 +12,20 @@ import numpy as np
 from scipy import linalg
 
 from psybci.core.recording import Floats
-from psybci.decoding.artefacts import ArtifactHandler, robust_scale
+from psybci.decoding.artefacts import ArtifactHandler, estimate_scale
 from psybci.decoding.erp.linear import (
     LinearErpClassifier,
     assemble_toeplitz,
     estimate_lags,
     log_odds,
 )
-from psybci.decoding.unsupervised import N_REVISED, Sums, key_weights, log_ratios, revised
+from psybci.decoding.unsupervised import (
+    N_REVISED,
+    Sums,
+    compute_log_ratios,
+    revise_weights,
+    weigh_keys,
+)
 
 # What is assumed of a response: it is smooth, it peaks about here, and one flash has an AUC of
 # 0.84.
@@ -168,18 +174,18 @@ class FlashLearner:
         filters = self._filters or copy.copy(self.estimator).fit_background(epochs).filters()
         known = self._known or filters.apply(self._settled)
         trial = filters.apply(sum_by_key(epochs, members))
-        return log_ratios(trial, known, filters.evidence)
+        return compute_log_ratios(trial, known, filters.evidence)
 
     def partial_fit(self, epochs: Floats, members: np.ndarray) -> bool:
         """Learn a selection. Return whether it had locked onto a wrong response, and restarted."""
-        weights = key_weights(self.ratios(epochs, members))
+        weights = weigh_keys(self.ratios(epochs, members))
         self.artifact_handler = self.artifact_handler or _make_guard(epochs)
         epochs = np.nan_to_num(self.artifact_handler.clipped(epochs))
         self._selections.append(_Selection(sum_by_key(epochs, members), weights))
         if len(self._selections) > N_REVISED:
             self._settled = self._add_up([self._selections.pop(0)])
         self._filters = filters = self.estimator.fit_background(epochs).filters()
-        anew, locked_in = revised(
+        anew, locked_in = revise_weights(
             [filters.apply(each.sums) for each in self._selections],
             [each.weights for each in self._selections],
             filters.apply(self._settled),
@@ -197,7 +203,7 @@ class FlashLearner:
         assert self._filters
         latest = self._filters.apply(self._selections[-1].sums)
         others = self._filters.apply(self._add_up(self._selections[:-1]))
-        return log_ratios(latest, others, self._filters.evidence)
+        return compute_log_ratios(latest, others, self._filters.evidence)
 
     def _add_up(self, selections: list[_Selection]) -> Sums:
         return sum((each.sums.weighted(each.weights) for each in selections), self._settled)
@@ -205,7 +211,7 @@ class FlashLearner:
 
 def _make_guard(epochs: Floats) -> ArtifactHandler:
     """Return a handler in which a channel that is dead so far has the usual size."""
-    artifact_handler, scale = ArtifactHandler(), robust_scale(epochs)
+    artifact_handler, scale = ArtifactHandler(), estimate_scale(epochs)
     artifact_handler.scale_ = np.where(scale > 0, scale, np.nanmedian(scale))
     artifact_handler.covariance_ = np.diag(artifact_handler.scale_**2)
     return artifact_handler

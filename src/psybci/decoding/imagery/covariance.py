@@ -10,7 +10,7 @@ from scipy import linalg
 from sklearn.linear_model import LogisticRegression
 
 from psybci.core.recording import Floats
-from psybci.decoding.evidence import fit_weights, folds_by_turn
+from psybci.decoding.evidence import fit_weights, split_by_turn
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, split_weights
 from psybci.decoding.imagery.spectra import (
     TINY,
@@ -22,7 +22,7 @@ from psybci.decoding.imagery.spectra import (
     label_trials,
     pick_best_band,
 )
-from psybci.decoding.tangent import reference_whitener, shrunk, tangent_vectors
+from psybci.decoding.tangent import fit_reference_whitener, map_to_tangent_space, shrink_covariances
 
 # Pulling the weights toward equal ones, or recentring each run, gains nothing with few trials.
 BLEND_PENALTY = 1.0
@@ -117,7 +117,7 @@ class CspLda(_Covariances, LinearClassifier):
             )
             self.chosen_ = np.zeros_like(self.chosen_)
             self.chosen_[band] = 1
-        covariances = shrunk(self.pooled(summary, self.chosen_), self.shrinkage)
+        covariances = shrink_covariances(self.pooled(summary, self.chosen_), self.shrinkage)
         self.filters_ = fit_csp_filters(covariances, labels, self.n_filters)
         self.patterns_ = self.filters_ @ covariances.mean(axis=0)
         return super().fit_features(summary, labels, groups)
@@ -169,7 +169,10 @@ class FilterBankCsp(_Covariances, LinearClassifier):
     kept_: np.ndarray = field(init=False)
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
-        bank = (shrunk(self.pooled(summary, band), self.shrinkage) for band in self.in_bands())
+        bank = (
+            shrink_covariances(self.pooled(summary, band), self.shrinkage)
+            for band in self.in_bands()
+        )
         self.filters_ = np.array([fit_csp_filters(band, labels, self.n_filters) for band in bank])
         r2 = compute_class_r2(
             average_groups(self._all(summary), groups), label_trials(labels, groups)
@@ -220,18 +223,18 @@ class TangentSpace(_Covariances):
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         covariances = self._covariances(summary)
-        self.whitener_ = reference_whitener(covariances)
+        self.whitener_ = fit_reference_whitener(covariances)
         logistic = LogisticRegression(class_weight="balanced", max_iter=1000)
-        logistic.fit(tangent_vectors(covariances, self.whitener_), labels)
+        logistic.fit(map_to_tangent_space(covariances, self.whitener_), labels)
         self.coef_, self.intercept_ = split_weights(logistic)
         return self
 
     def score_features(self, summary: Floats) -> Floats:
-        vectors = tangent_vectors(self._covariances(summary), self.whitener_)
+        vectors = map_to_tangent_space(self._covariances(summary), self.whitener_)
         return vectors @ self.coef_.T + self.intercept_
 
     def _covariances(self, summary: Floats) -> Floats:
-        return shrunk(self.pooled(summary, self.in_bands().max(axis=0)), self.shrinkage)
+        return shrink_covariances(self.pooled(summary, self.in_bands().max(axis=0)), self.shrinkage)
 
 
 @dataclass(repr=False, eq=False)
@@ -275,7 +278,7 @@ class Auto(_Covariances):
         # With too few trials to compare by, the tangent space stands alone: it overfits least.
         if np.bincount(of_trials).min() >= 4:
             held_out = np.zeros((len(labels), labels.max() + 1, len(self.shares_)))
-            for fold in folds_by_turn(of_trials):
+            for fold in split_by_turn(of_trials):
                 test = np.isin(trial, fold)
                 parts = self._parts(summary[~test], labels[~test], groups[~test])
                 held_out[test] = self._scores(parts, summary[test])

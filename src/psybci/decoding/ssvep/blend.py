@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import binom
 
 from psybci.core.recording import Floats
-from psybci.decoding.evidence import fit_weights, folds_by_turn
+from psybci.decoding.evidence import fit_weights, split_by_turn
 from psybci.decoding.ssvep import spectral
 from psybci.decoding.ssvep.base import SsvepDecoder
 from psybci.decoding.ssvep.templates import Tdca, Trca
@@ -52,7 +52,7 @@ class Blend(SsvepDecoder):
         n_keys = len(self.classes_)
         allowed = np.array([name not in NEEDS_LOCKING for name in FEATURES])
         held_out = np.zeros((len(X), n_keys, len(FEATURES)))
-        folds = folds_by_turn(labels) if np.bincount(labels).min() > 1 else []
+        folds = split_by_turn(labels) if np.bincount(labels).min() > 1 else []
         for test in folds:
             self._fit_parts(np.delete(X, test, axis=0), np.delete(labels, test))
             held_out[test] = self._features(X[test])

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.family import UnsupervisedRun, accuracy_chart
+from psybci.calibration.family import UnsupervisedRun, draw_accuracy
 from psybci.calibration.online import OnlineDecoder
 from psybci.calibration.trials import cut_trials
-from psybci.core.charts import GREY, Chart, chart, panels, scalp_maps
+from psybci.core.charts import GREY, Chart, chart, draw_scalp_maps, panels
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Recording
 from psybci.decoding.artefacts import usable
@@ -26,10 +26,10 @@ from psybci.paradigms.cvep.model import (
     CvepModel,
     KeyCode,
     as_trials,
-    designs_of,
     find_keys,
     get_regressors,
     make_cvep_epoching,
+    make_designs,
     measure_shortest_trial,
 )
 from psybci.paradigms.cvep.online import CodeDecoder
@@ -39,11 +39,11 @@ from psybci.paradigms.cvep.training import (
     LEARNING_TRUST,
     check_each_key,
     fit_flashes,
-    learning_model,
     make_estimator,
+    make_learning_model,
     train_cvep,
 )
-from psybci.paradigms.flicker.checkpoints import FlickerFamily, stopping_rows
+from psybci.paradigms.flicker.checkpoints import FlickerFamily, describe_stopping
 
 if TYPE_CHECKING:
     from psybci.calibration.responses.base import Response
@@ -79,7 +79,9 @@ def draw_responses(model: CvepModel, recordings: Sequence[Recording]) -> Iterato
         "Fitted to the cued trials. Any code's response is a sum of these.",
     )
     peak = int(np.abs(flashes[1, :, best]).argmax())
-    figure = scalp_maps(flashes[1, peak][None], [f"{times[peak]:.0f} ms"], model.ch_names, "µV")
+    figure = draw_scalp_maps(
+        flashes[1, peak][None], [f"{times[peak]:.0f} ms"], model.ch_names, "µV"
+    )
     yield chart(figure, "Where it is", "The response to a long flash, at its peak.")
 
 
@@ -137,9 +139,11 @@ class CvepFamily(FlickerFamily[CvepSettings, CvepModel]):
             KeyCode(bits, flicker.rate_hz)
             for bits in make_codes(flicker.kind, len(symbols), flicker.modulated)
         )
-        return learning_model(settings, dict(zip(symbols, codes, strict=True)), ch_names, sfreq)
+        return make_learning_model(
+            settings, dict(zip(symbols, codes, strict=True)), ch_names, sfreq
+        )
 
-    def going_on_from(self, start: CvepModel, protocol: ParadigmProtocol) -> CvepModel:
+    def prepare_lab_model(self, start: CvepModel, protocol: ParadigmProtocol) -> CvepModel:
         if start.estimator.learns_by_class:
             return start
         estimator = copy.deepcopy(start.estimator)
@@ -159,12 +163,12 @@ class CvepFamily(FlickerFamily[CvepSettings, CvepModel]):
         progress: Progress,
     ) -> UnsupervisedRun:
         events, keys = [as_trials(each) for each in recordings], find_keys(recordings)
-        model = learning_model(settings, keys, ch_names, recordings[0].sfreq)
+        model = make_learning_model(settings, keys, ch_names, recordings[0].sfreq)
         trials = cut_trials(events, ch_names, model.epoching, [CODED], progress)
         learner = CodeLearner(model.estimator)
         design = model.estimator.design
         n_times = trials.epochs.shape[2]
-        on_time = designs_of(design, model.codes, n_times)
+        on_time = make_designs(design, model.codes, n_times)
         chosen: list[str | None] = [None] * len(trials.epochs)
         n_restarts = 0
         for row in np.flatnonzero(usable(trials.epochs)):
@@ -172,7 +176,7 @@ class CvepFamily(FlickerFamily[CvepSettings, CvepModel]):
             epoch, trial = trials.epochs[row], trials.markers[row]
             designs = on_time
             if trial.data["late"]:
-                designs = designs_of(design, model.codes, n_times, trial)
+                designs = make_designs(design, model.codes, n_times, trial)
             ratios = learner.ratios(epoch, designs, learner.grams(designs, n_times))
             chosen[row] = model.classes[ratios.argmax()]
             n_restarts += learner.partial_fit(epoch, designs)
@@ -188,9 +192,9 @@ class CvepFamily(FlickerFamily[CvepSettings, CvepModel]):
         return CvepSettings(window=(0.0, min(lasted, LONGEST_DEFAULT_S)))
 
     def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
-        return stopping_rows(result["stopping"])
+        return describe_stopping(result["stopping"])
 
     def charts(self, model: CvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
         yield from draw_responses(model, recordings)
         if model.diagnostics.held_out:
-            yield from accuracy_chart(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")
+            yield from draw_accuracy(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")

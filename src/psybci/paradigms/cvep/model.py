@@ -17,7 +17,7 @@ from psybci.decoding.epochs import MAX_WINDOW_S, Epoching, limit_band
 from psybci.decoding.evidence import Checkpoint
 from psybci.errors import PsybciError
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
-from psybci.paradigms.cvep.protocol import light_of
+from psybci.paradigms.cvep.protocol import render_codes
 from psybci.paradigms.flicker.checkpoints import FlickerDiagnostics, cut_prefix, play_stopping
 from psybci.paradigms.flicker.protocol import FlickerModelInfo
 
@@ -118,7 +118,7 @@ def make_cvep_epoching(settings: CvepSettings, sfreq: float) -> Epoching:
     return limit_band(Epoching(settings.band, settings.window, settings.rate), sfreq)
 
 
-def designs_of(
+def make_designs(
     design: Regressors, codes: Sequence[KeyCode], n_times: int, trial: Marker | None = None
 ) -> Floats:
     """Return the codes' regressors: with a `trial`, as its frames really came."""
@@ -126,7 +126,7 @@ def designs_of(
     edges = []
     for bits, rate in codes:
         n_frames = int(n_times / design.sfreq * rate * each) + 2
-        edges.append(design.edges(light_of([bits], n_frames, each, late), rate * each, n_times))
+        edges.append(design.edges(render_codes([bits], n_frames, each, late), rate * each, n_times))
     return design.delayed(np.concatenate(edges))
 
 
@@ -173,11 +173,11 @@ class CvepModel(Model):
                 clean = self.clean(epochs[rows])
                 scores[:, rows] = [estimator.scores(clean[..., :n])[:, places] for n in lengths]
         elif estimator.has_learnt:
-            on_time = estimator.templates(designs_of(estimator.design, codes, epochs.shape[2]))
+            on_time = estimator.templates(make_designs(estimator.design, codes, epochs.shape[2]))
             for row in rows:
                 templates, epoch = on_time, self.clean(epochs[[row]])[0]
                 if trials and trials[row].data["late"]:
-                    designs = designs_of(estimator.design, codes, epochs.shape[2], trials[row])
+                    designs = make_designs(estimator.design, codes, epochs.shape[2], trials[row])
                     templates = estimator.templates(designs)
                 scores[:, row] = [estimator.key_scores(epoch[:, :n], templates) for n in lengths]
         return scores

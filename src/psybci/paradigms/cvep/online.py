@@ -16,7 +16,7 @@ from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep.learning import CodeLearner
 from psybci.decoding.evidence import Checkpoint
 from psybci.paradigms.cvep.model import CvepModel, get_regressors
-from psybci.paradigms.cvep.protocol import light_of
+from psybci.paradigms.cvep.protocol import render_codes
 from psybci.paradigms.flicker.checkpoints import CheckpointDecoder, FlickerTrial
 
 log = logging.getLogger(__name__)
@@ -86,7 +86,7 @@ class CodeDecoder(CheckpointDecoder[_Trial]):
     def _edges(self, late: list[tuple[int, int]]) -> Floats:
         rule = self._rule
         n_frames = round(rule["limit_s"] * rule["refresh_hz"])
-        light = light_of(rule["codes"], n_frames, rule["frames_a_bit"], late)
+        light = render_codes(rule["codes"], n_frames, rule["frames_a_bit"], late)
         return np.asarray(self._design.edges(light, rule["refresh_hz"], self._n_times))
 
     def _expectation(self, designs: Floats) -> Floats:

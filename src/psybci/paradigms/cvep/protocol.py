@@ -38,7 +38,7 @@ def make_codes(kind: str, n_keys: int, modulated: bool) -> list[str]:
     return ["".join(map(str, code)) for code in codes]
 
 
-def light_of(
+def render_codes(
     codes: Sequence[str], n_frames: int, each: int = 1, late: Sequence[Sequence[int]] = ()
 ) -> Floats:
     """Return the light as the screen showed it: (n_keys, n_frames). A bit lasts `each` frames.
@@ -76,7 +76,7 @@ class CvepProtocol(FlickeringProtocol):
     calibration: CvepCalibration = CvepCalibration()
     online: CvepOnline
 
-    def n_cued(self) -> int:
+    def count_cued(self) -> int:
         return self.calibration.trials + self.calibration.rest_trials
 
     def check_decoder(self) -> None:

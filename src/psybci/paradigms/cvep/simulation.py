@@ -10,7 +10,7 @@ from psybci.acquisition.simulator.responses import SimulatedResponse, TimeCourse
 from psybci.acquisition.simulator.settings import SimulatorSettings, Traits
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
-from psybci.paradigms.cvep.protocol import light_of
+from psybci.paradigms.cvep.protocol import render_codes
 from psybci.paradigms.flicker.simulation import FALL_OFF_HZ, HARMONICS_UV, PERIPHERAL_SHARE
 
 # N75, P100 and N135: latency, width and relative size.
@@ -68,7 +68,7 @@ class CodeResponses(SimulatedResponse):
 
     def _values(self, seconds: float) -> Floats:
         rule = self._task["rule"]
-        light = light_of(
+        light = render_codes(
             rule["codes"], round(seconds * rule["refresh_hz"]), rule["frames_a_bit"], self._late
         )
         change = np.diff(light, prepend=0, append=0)

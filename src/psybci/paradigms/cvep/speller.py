@@ -9,7 +9,7 @@ from psybci.core.recording import Floats
 from psybci.framework.paradigm import Setup
 from psybci.framework.task import TaskSpec
 from psybci.framework.timebase import Timebase
-from psybci.paradigms.cvep.protocol import CvepProtocol, light_of, make_codes
+from psybci.paradigms.cvep.protocol import CvepProtocol, make_codes, render_codes
 from psybci.paradigms.flicker.keypad import FlickeringKeys, FlickerStimulus, KeypadView
 
 
@@ -22,7 +22,7 @@ class CodeFlicker(FlickerStimulus):
         self.codes = make_codes(flicker.kind, len(self._symbols), flicker.modulated)
         self.frames_a_bit = max(round(round(timebase.refresh_hz) / flicker.rate_hz), 1)
         n_frames = len(self.codes[0]) * self.frames_a_bit
-        self._period = light_of(self.codes, n_frames, self.frames_a_bit).T
+        self._period = render_codes(self.codes, n_frames, self.frames_a_bit).T
 
     def greys(self, refresh: int) -> Floats:
         return np.asarray(self._period[refresh % len(self._period)])

@@ -11,11 +11,11 @@ import scipy
 from psybci.calibration.decoders import make_decoder
 from psybci.calibration.folds import Split, split_trials
 from psybci.calibration.trials import Trials, prepare
-from psybci.core.channels import channel_places
+from psybci.core.channels import locate_channels
 from psybci.core.events import REST, Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.alignment import robust_covariance, whitener
+from psybci.decoding.alignment import average_covariances, whitener
 from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.cvep import DECODERS
 from psybci.decoding.cvep.reconvolution import Regressors
@@ -29,9 +29,9 @@ from psybci.paradigms.cvep.model import (
     KeyCode,
     as_trials,
     code_of,
-    designs_of,
     find_keys,
     make_cvep_epoching,
+    make_designs,
     measure_shortest_trial,
 )
 from psybci.paradigms.flicker.checkpoints import (
@@ -85,7 +85,7 @@ class _ResponseFitter:
         self._n_times, self._has_start = trials.epochs.shape[2], start is not None
         products = []
         for epoch, marker in zip(trials.epochs, trials.markers, strict=True):
-            design = designs_of(estimator.design, [code_of(marker)], self._n_times, marker)[0]
+            design = make_designs(estimator.design, [code_of(marker)], self._n_times, marker)[0]
             products.append(estimator.products(epoch, design))
         self._products = np.array(products)
         self._prior = _make_prior(start, model, all_epochs) if start else None
@@ -211,7 +211,7 @@ def make_estimator(
 def _make_prior(start: CvepModel, model: CvepModel, epochs: Floats) -> Floats | None:
     """Return a starting model's products for one sample, in this person's channels."""
     theirs, ours = start.estimator, model.estimator
-    places = channel_places(model.ch_names, start.ch_names)
+    places = locate_channels(model.ch_names, start.ch_names)
     if (
         theirs.learns_by_class
         or (theirs.order, theirs.detail) != (ours.order, ours.detail)
@@ -225,7 +225,7 @@ def _make_prior(start: CvepModel, model: CvepModel, epochs: Floats) -> Floats | 
     back = np.eye(len(start.ch_names))[places]
     if start.epoching.aligned:
         covariances = epochs @ epochs.swapaxes(1, 2) / epochs.shape[2]
-        back = np.linalg.inv(whitener(robust_covariance(covariances))) @ back
+        back = np.linalg.inv(whitener(average_covariances(covariances))) @ back
     n_light = len(theirs.products_) - (theirs.order + 1) * theirs.n_channels
     turn = scipy.linalg.block_diag(np.eye(n_light), *[back] * (theirs.order + 1))
     return np.asarray(turn @ theirs.products_ @ turn.T / theirs.n_times_)
@@ -255,7 +255,7 @@ def _are_shifts(codes: Iterable[KeyCode]) -> bool:
     return all(len(code) == len(bits[0]) and code in 2 * bits[0] for code in bits)
 
 
-def learning_model(
+def make_learning_model(
     settings: CvepSettings, keys: Mapping[str, KeyCode], ch_names: Sequence[str], sfreq: float
 ) -> CvepModel:
     """Return a model that starts with nothing, and learns from its own selections."""
@@ -296,7 +296,7 @@ def fit_flashes(design: Regressors, epochs: Floats, trials: Sequence[Marker]) ->
     gram, cross = np.zeros(1), np.zeros(1)
     for epoch, trial in zip(epochs, trials, strict=True):
         n_times = min(round((trial.data.get("duration") or 10) * design.sfreq), epoch.shape[1])
-        light = designs_of(design, [code_of(trial)], max(n_times, 1), trial)[0]
+        light = make_designs(design, [code_of(trial)], max(n_times, 1), trial)[0]
         gram = gram + light @ light.T
         cross = cross + light @ epoch[:, : light.shape[1]].T
     weights = np.linalg.solve(gram + RIDGE * gram.diagonal().mean() * np.eye(len(gram)), cross)

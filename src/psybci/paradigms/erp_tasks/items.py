@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from psybci.core.settings import File, Line, ListedTable, Seconds, setting
-from psybci.core.spreadsheets import NoHeader, Rows, column_name, read_number, read_sheet
+from psybci.core.spreadsheets import NoHeader, Rows, normalise_heading, read_number, read_sheet
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ColorName
 from psybci.framework.scene import Key
@@ -186,10 +186,12 @@ def read_stimuli(
     path: Path, mapped: Mapping[str, str] | None = None, parts: Sequence[Part] = ()
 ) -> list[Stimulus]:
     """Read a table of stimuli, whose files lie beside it. `mapped` has the column of some keys."""
-    mapped = {key: column_name(column) for key, column in (mapped or {}).items()}
+    mapped = {key: normalise_heading(column) for key, column in (mapped or {}).items()}
     headings, lines = _read_table(path, mapped)
     rows = list(lines)
-    of_parts = [column_name(c) for part in parts for c in (part.column, part.seconds_column) if c]
+    of_parts = [
+        normalise_heading(c) for part in parts for c in (part.column, part.seconds_column) if c
+    ]
     listed = ", ".join(filter(None, headings.values()))
     if missing := [name for name in (*mapped.values(), *of_parts) if name and name not in headings]:
         raise PsybciError(f"{path} has no column {missing[0]!r}. It has: {listed:.300}.")
@@ -328,8 +330,8 @@ def _fill_part(part: Part, row: Mapping[str, str], folder: Path) -> Part:
     given = part.model_dump(exclude={"column", "seconds_column"}, exclude_defaults=True)
     given["seconds"] = part.seconds
     for key, column in (("stimulus", part.column), ("seconds", part.seconds_column)):
-        if column and column_name(column) in row:
-            given[key] = row[column_name(column)]
+        if column and normalise_heading(column) in row:
+            given[key] = row[normalise_heading(column)]
     if part.seconds_column and not (part.seconds or isinstance(given["seconds"], str)):
         raise ValueError(f"{part.seconds_column} is empty. Give 0 to leave the {part.name} out")
     return Part.model_validate(_parse_cells(given), context={"folder": folder})

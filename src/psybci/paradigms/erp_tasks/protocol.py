@@ -10,7 +10,7 @@ from pydantic import ValidationInfo, model_validator
 from psybci.core.events import CORRECT, ERROR
 from psybci.core.settings import File, Line, Paragraphs, Seconds, Section, setting
 from psybci.errors import choices
-from psybci.framework.appearance import Pictures, in_heights
+from psybci.framework.appearance import Pictures, convert_to_heights
 from psybci.framework.protocol import ParadigmProtocol, Words
 from psybci.framework.scene import SOUND_LEAD_S
 from psybci.framework.task import TaskSpec
@@ -171,7 +171,9 @@ class ListProtocol(ParadigmProtocol):
         """Return the longer side in screen heights, by each picture's file and `size_deg`."""
         shown = {(s.picture, s.size_deg) for s in self.stimuli.list_everything_shown() if s.picture}
         usual = self.pictures.sizes({file for file, degrees in shown if not degrees}, self.screen)
-        return {(f, deg): in_heights(deg, self.screen) if deg else usual[f] for f, deg in shown}
+        return {
+            (f, deg): convert_to_heights(deg, self.screen) if deg else usual[f] for f, deg in shown
+        }
 
     def stimulus_sizes(self) -> dict[str, float]:
         shown = self.stimuli.list_everything_shown()
@@ -244,7 +246,7 @@ class ListProtocol(ParadigmProtocol):
             *(s.size_deg for s in self.stimuli.list_everything_shown()),
         ]
         if any(sized) and hasattr(self, "screen"):
-            in_heights(max(sized), self.screen)
+            convert_to_heights(max(sized), self.screen)
         for item in items:
             shown = [each for each in (item, *self.stimuli.list_parts(item)) if each.picture]
             if len({(s.picture, s.size_deg) for s in shown}) > len({s.picture for s in shown}):

@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from psybci.analysis.chance import Chance
-from psybci.analysis.score import Score, Spans, information, interval
-from psybci.analysis.task import Task, confusion_chart
+from psybci.analysis.score import Score, Spans, compute_binomial_interval, compute_information
+from psybci.analysis.task import Task, draw_confusion
 from psybci.calibration.trials import auc
 from psybci.core.charts import Chart
 from psybci.core.events import CORRECT, ERROR
@@ -73,7 +73,9 @@ class ErrorDetectionTask(ErrorDetectionSpec, Task):
             "Accuracy is the two rates' mean. Errors are rare, so the ITR is biased upward."
         )
         return score.changed(
-            **information(2, len(judged), accuracy, interval(n_right, n_even), spans),
+            **compute_information(
+                2, len(judged), accuracy, compute_binomial_interval(n_right, n_even), spans
+            ),
             recognition=recognition,
             auc=auc(erred, np.array([step["score"] for step in judged])),
             steps_right=1 - erred.mean(),
@@ -82,4 +84,4 @@ class ErrorDetectionTask(ErrorDetectionSpec, Task):
 
     def charts(self, runs: Sequence[Run], score: Score) -> Iterator[Chart]:
         if score.confusion:
-            yield confusion_chart(score.confusion)
+            yield draw_confusion(score.confusion)

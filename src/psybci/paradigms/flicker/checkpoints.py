@@ -18,7 +18,7 @@ from psybci.core.events import Decision
 from psybci.core.progress import silent
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.epochs import Epoching
-from psybci.decoding.evidence import Checkpoint, without_response
+from psybci.decoding.evidence import Checkpoint, make_rest_scores
 from psybci.paradigms.flicker.protocol import CONFIDENCE
 
 FIRST_CHECKPOINT_S = 0.3
@@ -41,7 +41,7 @@ def fit_checkpoint(
 ) -> Checkpoint:
     keyed = labels < len(frequencies)
     if np.sum(~keyed) < MIN_REST:
-        stand_ins = without_response(scores[keyed], labels[keyed], frequencies)
+        stand_ins = make_rest_scores(scores[keyed], labels[keyed], frequencies)
         scores = np.vstack([scores, stand_ins])
         labels = np.concatenate([labels, np.full(len(stand_ins), len(frequencies))])
     return Checkpoint.fit(seconds, scores, labels)
@@ -95,7 +95,7 @@ def assess_held_out(
     }
 
 
-def stopping_rows(stopping: Mapping[str, Any]) -> dict[str, str]:
+def describe_stopping(stopping: Mapping[str, Any]) -> dict[str, str]:
     if not stopping:
         return {}
     made = "at {confidence:.0%} confidence, {selected:.0%} of trials select a key"
@@ -149,7 +149,7 @@ class FlickerDiagnostics(Diagnostics):
         return {
             "Accuracy": f"{self.accuracy:.1%} of {self.n_keys} keys, in {self.n_folds} folds",
             "Trials": f"{self.n_trials}, of which {self.n_rest} at rest",
-            **stopping_rows(self.stopping),
+            **describe_stopping(self.stopping),
         }
 
     def table(self) -> list[str]:

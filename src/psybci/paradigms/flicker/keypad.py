@@ -14,7 +14,7 @@ from psybci.framework.task import TaskSpec
 from psybci.framework.timebase import Timebase
 from psybci.paradigms.flicker.protocol import FlickeringProtocol
 from psybci.paradigms.typing.keyboard import Keyboard, describe_trial, make_idle_result
-from psybci.paradigms.typing.view import TILE_SHARE, Face, KeyboardView, every_face
+from psybci.paradigms.typing.view import TILE_SHARE, Face, KeyboardView, list_all_faces
 
 RESTING: Color = (0.62, 0.62, 0.62)
 OFF: Color = (0.2, 0.2, 0.2)
@@ -44,7 +44,7 @@ class KeypadView(KeyboardView):
         """Draw a face small enough to leave most of its tile to flicker."""
         width, height = self.measure_face()
         share = 0.8 if face.image.startswith(ICON) or not face.image else 0.6
-        return face.on_key(x, y, 0.95 * width, share * height, self.face_color)
+        return face.draw_on_key(x, y, 0.95 * width, share * height, self.face_color)
 
     def dim_inactive(self, scene: Scene, active: Sequence[int]) -> Scene:
         return Scene(scene.items, {key: OFF for key in self.index.values() if key not in active})
@@ -136,7 +136,7 @@ class FlickeringKeys(Keyboard):
             self.is_online,
             protocol.words.look_away,
             protocol.key_lengths(),
-            every_face(protocol.menu) if self.menu else (),
+            list_all_faces(protocol.menu) if self.menu else (),
         )
         self._switch = protocol.matrix.switch if self.is_online else ""
         self._is_on = not self._switch

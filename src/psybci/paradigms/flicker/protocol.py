@@ -95,13 +95,13 @@ class FlickeringProtocol(KeyboardProtocol):
         return ExpectedSelection(accuracy, timing.cue_s + flicker_s, timing.feedback_s)
 
     @abstractmethod
-    def n_cued(self) -> int:
+    def count_cued(self) -> int:
         """Return the number of trials in a calibration."""
 
     def expected_seconds(self, phase: str) -> float:
         timing = self.timing
         if phase == "calibration":
-            return self.with_pauses(self.n_cued(), timing.cue_s + timing.flicker_s)
+            return self.with_pauses(self.count_cued(), timing.cue_s + timing.flicker_s)
         share = 1 if self.online.stopping == "fixed" else 0.5
         return self.typing_seconds(timing.cue_s + share * timing.flicker_s + timing.feedback_s)
 

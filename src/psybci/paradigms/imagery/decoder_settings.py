@@ -6,7 +6,12 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field
 
-from psybci.calibration.settings import SLOW_S, DecoderSettings, frequent_types, usual_interval_s
+from psybci.calibration.settings import (
+    SLOW_S,
+    DecoderSettings,
+    find_frequent_types,
+    measure_interval_s,
+)
 from psybci.core.events import REST, Marker
 from psybci.core.settings import setting
 
@@ -132,12 +137,12 @@ class ImagerySettings(DecoderSettings):
 
     @classmethod
     def resembles(cls, markers: Sequence[Marker]) -> tuple[float, list[str]]:
-        names = [name for name in frequent_types(markers) if name.casefold() != REST]
+        names = [name for name in find_frequent_types(markers) if name.casefold() != REST]
         # The Graz codes of the hands, the feet and the tongue.
         if len(graz := sorted({*names} & {"769", "770", "771", "772"})) > 1:
             return 0.8, graz
         # A cue may be repeated through its block.
         starts = [b for a, b in pairwise(markers) if a.data["trial_type"] != b.data["trial_type"]]
-        blocks = len(starts) < len(markers) / 5 and usual_interval_s(starts, names) > SLOW_S
-        slow = len(names) > 1 and (blocks or usual_interval_s(markers, names[:4]) > SLOW_S)
+        blocks = len(starts) < len(markers) / 5 and measure_interval_s(starts, names) > SLOW_S
+        slow = len(names) > 1 and (blocks or measure_interval_s(markers, names[:4]) > SLOW_S)
         return (0.5 if slow else 0.0), sorted(names[:4])

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.family import Family, epochs_by_class
+from psybci.calibration.family import Family, cut_class_epochs
 from psybci.calibration.online import OnlineDecoder
 from psybci.calibration.trials import class_index
-from psybci.core.charts import GREY, Chart, chart, panels, scalp_maps
+from psybci.core.charts import GREY, Chart, chart, draw_scalp_maps, panels
 from psybci.core.events import REST
 from psybci.core.progress import Progress
 from psybci.core.recording import Mismatch, Recording
@@ -47,7 +47,7 @@ def _draw_time_courses(model: ImageryModel, recordings: Sequence[Recording]) -> 
         sites = np.argsort(-r2.max(axis=1)).tolist()
     window = (-1.0, min(model.segmenting.span[1], 8.0))
     epoching = replace(model.epoching, window=window, band=model.epoching.band if slow else band)
-    groups = epochs_by_class(model, recordings, epoching)
+    groups = cut_class_epochs(model, recordings, epoching)
     if not groups:
         return
     rate = epoching.binned_rate(model.sfreq)
@@ -100,7 +100,7 @@ def draw_rhythms(model: ImageryModel, recordings: Sequence[Recording]) -> Iterat
     if hasattr(csp, "patterns_"):
         patterns = csp.patterns_[:6] / np.abs(csp.patterns_[:6]).max(axis=1, keepdims=True)
         titles = [f"Pattern {n + 1}" for n in range(len(patterns))]
-        figure = scalp_maps(patterns, titles, model.ch_names)
+        figure = draw_scalp_maps(patterns, titles, model.ch_names)
         yield chart(
             figure,
             "CSP patterns",

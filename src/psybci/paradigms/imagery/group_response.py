@@ -19,7 +19,7 @@ from psybci.calibration.responses.base import (
 )
 from psybci.calibration.responses.waves import WaveResponse, average_span, describe_windows
 from psybci.calibration.settings import DecoderSettings
-from psybci.core.channels import from_above
+from psybci.core.channels import project_electrodes
 from psybci.core.events import REST, Marker
 from psybci.core.journal_figures import Figures, count_people, make_grid
 from psybci.core.recording import Recording
@@ -79,7 +79,7 @@ class RhythmResponse(WaveResponse):
         self, outlines: Sequence[Outline], classes: Sequence[Sequence[str]], ch_names: Sequence[str]
     ) -> Recipe:
         # Only on a scalp can a bad channel be interpolated, which an average reference needs.
-        has_cap = len(from_above(ch_names)) == len(ch_names) >= MIN_TO_AVERAGE
+        has_cap = len(project_electrodes(ch_names)) == len(ch_names) >= MIN_TO_AVERAGE
         return Recipe(
             filter_hz=(3, 40),
             epoch=(-1.0, LONGEST_S),

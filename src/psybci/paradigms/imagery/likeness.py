@@ -18,8 +18,8 @@ from psybci.acquisition.simulator.resampled import (
 )
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
-from psybci.decoding.alignment import robust_covariance
-from psybci.decoding.tangent import shrunk
+from psybci.decoding.alignment import average_covariances
+from psybci.decoding.tangent import shrink_covariances
 from psybci.paradigms.imagery.simulation import REACTION_S
 
 BANDS_HZ = ((8, 14), (14, 30))
@@ -53,7 +53,7 @@ class ImageryLikeness(Likeness):
                 trials[task].append([np.cov(band[:, start:stop]) for band in bands])
         # A trial with a movement artefact counts for no more than the others.
         means = {
-            task: [robust_covariance(band) for band in np.swapaxes(own, 0, 1)]
+            task: [average_covariances(band) for band in np.swapaxes(own, 0, 1)]
             for task, own in trials.items()
         }
         usual = np.mean(list(means.values()), axis=0)
@@ -82,7 +82,7 @@ class ImageryLikeness(Likeness):
 
 def _fit_change(wanted: Floats, usual: Floats) -> Floats:
     """Return the mixing of a signal that, added to it, gives it the wanted covariance."""
-    ratios, filters = linalg.eigh(shrunk(wanted, 1e-3), shrunk(usual, 1e-3))
+    ratios, filters = linalg.eigh(shrink_covariances(wanted, 1e-3), shrink_covariances(usual, 1e-3))
     return np.asarray(np.linalg.inv(filters.T) * (np.sqrt(ratios) - 1) @ filters.T)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from psybci.analysis.chance import Chance
 from psybci.analysis.control import ControlTask, Outcomes, find_own_task
-from psybci.analysis.score import NOTHING, Score, Spans, by_person
+from psybci.analysis.score import NOTHING, Score, Spans, group_by_person
 from psybci.core.charts import COLORS, Chart, chart, panels
 from psybci.core.events import Control, Marker
 from psybci.core.recording import Floats
-from psybci.decoding.statistics import correlations
+from psybci.decoding.statistics import correlate_columns
 from psybci.paradigms.imagery.task_spec import SteeringSpec
 from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory
 from psybci.paradigms.typing.task import CharacterScore
@@ -141,7 +141,7 @@ class SteeringTask(SteeringSpec, ControlTask):
         )
 
     def measure_chance(self, runs: Sequence[Run]) -> Chance:
-        people = [read_trials(*own) for own in by_person(runs)]
+        people = [read_trials(*own) for own in group_by_person(runs)]
         n_trials = sum(map(len, people))
         n_hits = sum(trial.is_hit for own in people for trial in own)
         if self.flight.up_only:
@@ -227,7 +227,7 @@ def _compute_r2(
         return None
     means = np.array([trial.signal.mean(axis=0) for trial in trials])
     levels = np.array([rules.targets[trial.target].level for trial in trials], float)
-    table = np.square([correlations(means, level[:, None]) for level in levels.T]).T.tolist()
+    table = np.square([correlate_columns(means, level[:, None]) for level in levels.T]).T.tolist()
     return {o: dict(zip(outputs, row, strict=True)) for o, row in zip(outputs, table, strict=True)}
 
 

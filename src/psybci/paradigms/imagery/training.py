@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from psybci.calibration.decoders import decoder_registry, make_decoder
+from psybci.calibration.decoders import make_decoder, make_decoder_registry
 from psybci.calibration.folds import Split, split_trials
 from psybci.calibration.trials import (
     check_total,
     class_index,
     cut_trials,
     find_start_classes,
+    join_start,
     prepare,
     trial_types,
-    with_start,
 )
 from psybci.core.events import REST, Marker, class_levels
 from psybci.core.progress import Progress, silent
@@ -118,7 +118,7 @@ def make_estimator(
 ) -> Any:
     """Make the unfitted decoder, which takes the settings that it has a use for."""
     built_in = MRP_DECODERS if settings.family == "mrp" else DECODERS
-    kind = decoder_registry(settings.family, built_in)[settings.name]
+    kind = make_decoder_registry(settings.family, built_in)[settings.name]
     given = settings.model_dump(mode="json") | {"sfreq": sfreq, "ch_names": list(ch_names)}
     if levels:
         given["levels"] = list(levels)
@@ -134,7 +134,7 @@ def make_estimator(
     def columns(start: ImageryModel) -> list[int]:
         return find_start_classes(classes, start.classes[:: -1 if start.flipped else 1])
 
-    return with_start(own, settings, given, columns, any_length=True)
+    return join_start(own, settings, given, columns, any_length=True)
 
 
 def check_settings(settings: ImagerySettings, ch_names: Sequence[str], sfreq: float) -> None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from psybci.core.events import REST, Control, Event, MarkerData, class_levels
 from psybci.errors import PsybciError
-from psybci.framework.orders import shuffled_trials
+from psybci.framework.orders import shuffle_trials
 from psybci.framework.paradigm import Frame, Frames, Paradigm, Setup, Tick
 from psybci.framework.scene import CROSS, CUE, WHITE, Items, Look, Scene, Text, texts
 from psybci.framework.screens import InstructionScreens, is_paused, page, show
@@ -173,7 +173,7 @@ class Imagery(Paradigm):
         if calibration.first:
             names.sort(key=lambda name: name != calibration.first)
         if calibration.order == "shuffled":
-            order = shuffled_trials(names, len(names) * calibration.trials, rng)
+            order = shuffle_trials(names, len(names) * calibration.trials, rng)
         elif calibration.order == "alternating":
             order = names * calibration.trials
         else:
@@ -294,7 +294,7 @@ class TargetTrials(Imagery):
             if order == "blocks":
                 yield from rng.permutation(self.classes).tolist()[::-1]
             elif order != "random" and online.trials:
-                yield from shuffled_trials(self.classes, online.trials, rng)
+                yield from shuffle_trials(self.classes, online.trials, rng)
             else:
                 yield str(rng.choice(self.classes))
 

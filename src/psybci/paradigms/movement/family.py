@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from psybci.calibration.family import epochs_by_class
-from psybci.calibration.trials import class_index, times_through, trial_types
+from psybci.calibration.family import cut_class_epochs
+from psybci.calibration.trials import class_index, list_sliding_onsets, trial_types
 from psybci.core.charts import GREY, Chart, chart, panels
 from psybci.core.events import REST, Marker
 from psybci.core.progress import Progress
@@ -58,7 +58,7 @@ class MrpFamily(ControlFamily[MrpSettings, MrpModel]):
     def charts(self, model: MrpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
         first, last = model.segmenting.span
         epoching = replace(model.epoching, window=(first - 0.5, last + 0.5))
-        groups = epochs_by_class(model, recordings, epoching)
+        groups = cut_class_epochs(model, recordings, epoching)
         if not groups:
             return
         names, filters = model.estimator.derivation(len(model.ch_names))
@@ -97,7 +97,7 @@ def add_rest_events(
         if class_index(str(m.data.get("trial_type")), classes) >= 0
     ]
     edges = np.array([-np.inf, *sorted(moved), np.inf])
-    times = times_through(recording, settings.window, REST_STEP_S)
+    times = list_sliding_onsets(recording, settings.window, REST_STEP_S)
     after = np.searchsorted(edges, times)
     # What follows a movement must have left the window too.
     since_s = times + min(settings.window[0], 0) - edges[after - 1]

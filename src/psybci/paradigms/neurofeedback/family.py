@@ -12,7 +12,7 @@ from psybci.core.charts import BLUE, Chart, chart, panels
 from psybci.core.events import Marker
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.artefacts import live_channels, usable
+from psybci.decoding.artefacts import find_live_channels, usable
 from psybci.decoding.continuous import BandLevel
 from psybci.paradigms.neurofeedback.decoder_settings import BaselineSettings
 from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousModel, spread_times
@@ -52,7 +52,7 @@ class BaselineModel(ContinuousModel):
         sites = {site.casefold() for site in self.settings.get("sites", ())}
         own = [name.casefold() in sites for name in self.ch_names]
         scores = super().score(epochs)
-        scores[~live_channels(epochs)[:, own].all(axis=1)] = np.nan
+        scores[~find_live_channels(epochs)[:, own].all(axis=1)] = np.nan
         return scores
 
     def as_events(self, recording: Recording) -> Recording:

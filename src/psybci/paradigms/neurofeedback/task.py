@@ -11,7 +11,7 @@ from psybci.analysis.score import EffectScore, Score
 from psybci.core.charts import BLUE, GREY, Chart, chart, panels
 from psybci.core.events import REST
 from psybci.paradigms.neurofeedback.bar import FeedbackSpec
-from psybci.storage.run import Run, by_whole_run
+from psybci.storage.run import Run, group_parts
 from psybci.storage.tables import Table
 
 N_FLIPS = 9999
@@ -58,7 +58,7 @@ class FeedbackTask(FeedbackSpec, BlocksTask):
         p_value = Chance.of_surrogates(signs @ gains, gains.sum()).p_value
         at_rest = np.vstack([rest.signal for rest, _ in pairs])
         with_feedback = np.vstack([fed.signal for _, fed in pairs])
-        numbers = {part: n for n, parts in enumerate(by_whole_run(runs)) for part in parts}
+        numbers = {part: n for n, parts in enumerate(group_parts(runs)) for part in parts}
         run = np.array([numbers[fed.run] for _, fed in pairs])
         return FeedbackScore.found(
             runs,

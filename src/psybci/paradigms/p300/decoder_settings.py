@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import ClassVar, Literal, Self
 
-from psybci.calibration.settings import DecoderSettings, frequent_types, usual_interval_s
+from psybci.calibration.settings import DecoderSettings, find_frequent_types, measure_interval_s
 from psybci.core.events import CORRECT, ERROR, Marker
 from psybci.core.settings import setting
 
@@ -43,7 +43,7 @@ class ErpSettings(DecoderSettings):
         return self.model_copy(update=lab) if self.name == "ensemble" else self
 
     def pace_s(self, markers: Sequence[Marker], classes: Sequence[str]) -> float:
-        return usual_interval_s([m for m in markers if "trial_type" in m.data], classes)
+        return measure_interval_s([m for m in markers if "trial_type" in m.data], classes)
 
     def size_limits(self) -> tuple[int, int]:
         # These two have a covariance of the whole epoch, and one of 10,000 values takes 800 MB.
@@ -54,7 +54,7 @@ class ErpSettings(DecoderSettings):
         present = {marker.data["trial_type"].casefold() for marker in markers}
         if present >= {"target", "nontarget"} or present >= {ERROR, CORRECT}:
             return 0.8, []
-        names = frequent_types(markers)
+        names = find_frequent_types(markers)
         order = [m.data["trial_type"] for m in markers if m.data["trial_type"] in names[:2]]
         # Two that take turns are the start and the end of something.
         unordered = sum(a == b for a, b in pairwise(order)) > 0.05 * len(order)

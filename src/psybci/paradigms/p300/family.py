@@ -14,25 +14,25 @@ from psybci.calibration.family import (
     AccuracyPoint,
     Family,
     UnsupervisedRun,
-    accuracy_chart,
-    epochs_by_class,
+    cut_class_epochs,
+    draw_accuracy,
 )
 from psybci.calibration.online import OnlineDecoder
 from psybci.calibration.trials import trial_types
-from psybci.core.charts import BLUE, GREY, ORANGE, Chart, chart, panels, scalp_maps
-from psybci.core.events import listed_symbols
+from psybci.core.charts import BLUE, GREY, ORANGE, Chart, chart, draw_scalp_maps, panels
+from psybci.core.events import format_symbols
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Recording
 from psybci.decoding.erp import DECODERS
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.p300.decoder_settings import ErpSettings
-from psybci.paradigms.p300.model import ErpModel, stopping_rows
+from psybci.paradigms.p300.model import ErpModel, describe_stopping
 from psybci.paradigms.p300.online import (
     FlashDecoder,
     LearningFlashDecoder,
     continue_learning,
     fit_unsupervised,
-    learning_model,
+    make_learning_model,
 )
 from psybci.paradigms.p300.training import (
     SufficiencyMonitor,
@@ -114,9 +114,9 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         ch_names: Sequence[str],
         sfreq: float,
     ) -> ErpModel:
-        return learning_model(settings, ch_names, sfreq)
+        return make_learning_model(settings, ch_names, sfreq)
 
-    def going_on_from(self, start: ErpModel, protocol: ParadigmProtocol) -> ErpModel:
+    def prepare_lab_model(self, start: ErpModel, protocol: ParadigmProtocol) -> ErpModel:
         # Only a speller's selections can teach a decoder.
         return continue_learning(start) if protocol.can_skip_calibration else start
 
@@ -135,13 +135,13 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         return SufficiencyMonitor(settings, layout, earlier)
 
     def evaluation_rows(self, result: Mapping[str, Any]) -> dict[str, str]:
-        rows = stopping_rows(result["stopping"]) if "stopping" in result else {}
+        rows = describe_stopping(result["stopping"]) if "stopping" in result else {}
         shares = result["recognition"].items()
         rows["Recognised"] = ", ".join(f"{p:.0%} of {name}" for name, p in shares if p is not None)
         if "correct_by_repetition" in result:
             counts = " ".join(map(str, result["correct_by_repetition"]))
-            rows["Targets"] = listed_symbols(result["targets"])
-            rows["Selected"] = listed_symbols(result["selected"])
+            rows["Targets"] = format_symbols(result["targets"])
+            rows["Selected"] = format_symbols(result["selected"])
             rows["Right by repetition"] = f"{counts} (of {result['n_selections']})"
         return rows
 
@@ -149,7 +149,7 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         yield from _plot_responses(model, recordings)
         curve = list(enumerate(model.diagnostics.expected_accuracy, 1))
         if model.diagnostics.held_out:
-            yield from accuracy_chart(curve, "Repetitions")
+            yield from draw_accuracy(curve, "Repetitions")
 
 
 def _plot_responses(model: ErpModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
@@ -157,7 +157,7 @@ def _plot_responses(model: ErpModel, recordings: Sequence[Recording]) -> Iterato
     band = 0.1, model.epoching.band[1]
     window = -0.1, max(model.epoching.window[1], 0.7)
     epoching = replace(model.epoching, band=band, window=window, rate=100)
-    groups = epochs_by_class(model, recordings, epoching)
+    groups = cut_class_epochs(model, recordings, epoching)
     if len(groups) < 2:
         return
     (first, evoked), (second, other) = groups.items()
@@ -189,7 +189,7 @@ def _plot_responses(model: ErpModel, recordings: Sequence[Recording]) -> Iterato
     if len(model.ch_names) >= 5:
         moments = (200, 300, 400, 500, 600)
         maps = np.array([difference[:, np.abs(ms - at) <= 25].mean(axis=1) for at in moments])
-        figure = scalp_maps(maps, [f"{at} ms" for at in moments], model.ch_names, "µV")
+        figure = draw_scalp_maps(maps, [f"{at} ms" for at in moments], model.ch_names, "µV")
         yield chart(figure, "Scalp maps", f"The mean of {first} minus that of {second}.")
     if getattr(model.estimator, "patterns_", None) is not None:
         yield _plot_forward_models(model)
@@ -204,7 +204,7 @@ def _plot_forward_models(model: ErpModel) -> Chart:
         edges = tmin + np.linspace(0, estimator.coef_.shape[1] / rate, len(patterns) + 1)
         peaks = (edges[:-1] + edges[1:]) / 2
     patterns = patterns / (np.abs(patterns).max(axis=1, keepdims=True) + 1e-300)
-    figure = scalp_maps(patterns, [f"{1e3 * peak:.0f} ms" for peak in peaks], model.ch_names)
+    figure = draw_scalp_maps(patterns, [f"{1e3 * peak:.0f} ms" for peak in peaks], model.ch_names)
     return chart(
         figure,
         "Forward models",

@@ -14,7 +14,7 @@ from psybci.calibration.stored import Estimator
 from psybci.calibration.trials import Trials, auc
 from psybci.core.events import Marker, MarkerData
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.artefacts import live_channels, usable
+from psybci.decoding.artefacts import find_live_channels, usable
 from psybci.decoding.evidence import Evidence
 from psybci.decoding.statistics import wolpaw_bits
 from psybci.errors import PsybciError
@@ -171,7 +171,7 @@ def _add_until_sure(selection: Selection, error_rate: float) -> Evidence:
     return evidence
 
 
-def stopping_rows(stopping: Mapping[str, Any]) -> dict[str, str]:
+def describe_stopping(stopping: Mapping[str, Any]) -> dict[str, str]:
     made = "{itr_bits_per_min:.1f} bit/min with pauses; {n_correct} of {n_selections} right"
     fixed = made + " at {repetitions}"
     sure = "; {n_sure_but_wrong} of {n_sure} sure ones wrong, for {error_rate:.1%} stated"
@@ -229,7 +229,7 @@ class ErpDiagnostics(Diagnostics):
         if not self.above_chance:
             return (
                 f"This model is not shown to beat chance ({area}). Do not rely on it. "
-                + self.what_to_check("the participant attends to the task")
+                + self.suggest_checks("the participant attends to the task")
             )
         if self.repetitions is None:
             return f"The model is better than chance ({area})."
@@ -291,7 +291,7 @@ def score_epochs(
 ) -> Floats:
     """Return log-likelihood ratios, higher for an evoked response. An unusable epoch gets NaN."""
     judge = getattr(estimator, "_decision_function", estimator.decision_function)
-    if live_channels(epochs).all():
+    if find_live_channels(epochs).all():
         return np.asarray(judge(artifact_handler.clipped(epochs)) - prior_log_odds)
     scores = np.full(len(epochs), np.nan)
     rows = usable(epochs)

@@ -115,7 +115,7 @@ class FlashDecoder(OnlineDecoder):
         return self._evidence.pop(selection).decide(selection)
 
 
-def learning_model(settings: ErpSettings, ch_names: Sequence[str], sfreq: float) -> ErpModel:
+def make_learning_model(settings: ErpSettings, ch_names: Sequence[str], sfreq: float) -> ErpModel:
     affordable = MAX_VALUES / len(ch_names) / (settings.window[1] - settings.window[0])
     epoching = Epoching(settings.band, settings.window, min(settings.rate, max(affordable, 10)))
     epoching.check(sfreq)
@@ -228,7 +228,7 @@ def fit_unsupervised(
     ch_names: Sequence[str],
     progress: Progress,
 ) -> UnsupervisedRun:
-    model = learning_model(settings, ch_names, recordings[0].sfreq)
+    model = make_learning_model(settings, ch_names, recordings[0].sfreq)
     unlabelled = [_strip_labels(recording) for recording in recordings]
     trials = cut_trials(unlabelled, ch_names, model.epoching, ["flash"], progress)
     keys = sorted({symbol for marker in trials.markers for symbol in marker.data["symbols"]})

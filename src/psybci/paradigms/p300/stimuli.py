@@ -26,7 +26,7 @@ from psybci.framework.scene import (
 from psybci.framework.timebase import Timebase
 from psybci.paradigms.p300.flash_groups import FILLER
 from psybci.paradigms.p300.protocol import CAPITAL, FONT_SHARE, SpellerProtocol
-from psybci.paradigms.typing.view import KeyboardView, every_face
+from psybci.paradigms.typing.view import KeyboardView, list_all_faces
 
 ENLARGED = 1.5
 LOW_HZ, HIGH_HZ = 400.0, 1600.0
@@ -39,7 +39,7 @@ class SpellerView(KeyboardView):
 
     def __init__(self, protocol: SpellerProtocol, show_goal: bool, show_typed: bool) -> None:
         self._stimulus = protocol.stimulus
-        faces = every_face(protocol.menu) if protocol.menu.pages else ()
+        faces = list_all_faces(protocol.menu) if protocol.menu.pages else ()
         super().__init__(
             protocol.matrix,
             show_goal,

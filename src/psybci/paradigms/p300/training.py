@@ -13,7 +13,7 @@ from psybci.calibration.decoders import make_decoder
 from psybci.calibration.folds import split_trials
 from psybci.calibration.online import Listener
 from psybci.calibration.settings import DecoderSettings
-from psybci.calibration.trials import Trials, auc, class_index, cut_trials, prepare, with_start
+from psybci.calibration.trials import Trials, auc, class_index, cut_trials, join_start, prepare
 from psybci.core.channels import find_channels
 from psybci.core.events import CalibrationDone, Marker
 from psybci.core.progress import Progress, silent
@@ -153,7 +153,7 @@ def _score_person(trials: Trials, scores: Floats) -> dict[str, Any]:
 def make_estimator(settings: ErpSettings, ch_names: Sequence[str], sfreq: float) -> Any:
     given = settings.model_dump() | {"sfreq": sfreq, "ch_names": list(ch_names)}
     decoder = make_decoder("erp", DECODERS, settings, given)
-    return with_start(decoder, settings, given, lambda _: (0, 1))
+    return join_start(decoder, settings, given, lambda _: (0, 1))
 
 
 def fit_platt(scores: Floats, evoked: np.ndarray) -> tuple[float, float]:

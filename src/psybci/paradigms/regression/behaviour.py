@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from psybci.acquisition.streams.behaviour import pointer_axes
+from psybci.acquisition.streams.behaviour import read_pointer_axes
 from psybci.calibration.trials import class_index
 from psybci.core.events import Marker
-from psybci.core.recording import Floats, Recording, Series, state_series
+from psybci.core.recording import Floats, Recording, Series, read_state_series
 from psybci.errors import PsybciError
 
 
 def _read_behaviour(recording: Recording) -> dict[str, Series]:
     return {
         **recording.read_behaviour(),
-        **pointer_axes(recording.markers),
-        **state_series(recording.markers),
+        **read_pointer_axes(recording.markers),
+        **read_state_series(recording.markers),
     }
 
 
 def find_usual_names(recording: Recording) -> list[str]:
-    marked = pointer_axes(recording.markers) or state_series(recording.markers)
+    marked = read_pointer_axes(recording.markers) or read_state_series(recording.markers)
     known = list(marked or recording.read_behaviour())
     if known != ["x", "y"] and len(known) != 1:
         raise PsybciError(

@@ -13,7 +13,7 @@ from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.continuous import INNER_FOLDS, BandRidge
-from psybci.decoding.statistics import ALPHA, correlations, shifted_p
+from psybci.decoding.statistics import ALPHA, compute_shifted_p, correlate_columns
 from psybci.errors import PsybciError
 from psybci.paradigms.regression.behaviour import add_behaviour, find_usual_names
 from psybci.paradigms.regression.decoder_settings import RegressionSettings
@@ -108,7 +108,9 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
                     "The recording is too short for windows of this length. Record more."
                 )
             predicted.append(estimator.fit(epochs[train], values[train]).predict(epochs[test]))
-        p_value = shifted_p(predicted, [values[test] for _, test in folds], SHARED_TRAINING**-0.5)
+        p_value = compute_shifted_p(
+            predicted, [values[test] for _, test in folds], SHARED_TRAINING**-0.5
+        )
         agreement = _measure_agreement(names, np.vstack(predicted), values)
         diagnostics = RegressionDiagnostics(
             above_chance=p_value < ALPHA and agreement["r"] > 0,
@@ -165,7 +167,7 @@ def _stack_values(trials: Trials) -> Floats:
 
 
 def _measure_agreement(names: Sequence[str], predicted: Floats, values: Floats) -> dict[str, Any]:
-    each = correlations(predicted, values)
+    each = correlate_columns(predicted, values)
     errors = np.sqrt(np.mean((predicted - values) ** 2, axis=0))
     return {
         "r": float(np.mean(each)),

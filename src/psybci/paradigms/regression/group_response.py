@@ -11,10 +11,10 @@ from mne.time_frequency import SpectrumArray
 from psybci.calibration.responses.base import Outline, Recipe, Span
 from psybci.calibration.responses.spectra import SpectrumResponse, compute_power, name_bands
 from psybci.calibration.settings import DecoderSettings
-from psybci.calibration.trials import times_through
+from psybci.calibration.trials import list_sliding_onsets
 from psybci.core.events import Marker
 from psybci.core.recording import Recording
-from psybci.decoding.statistics import correlations
+from psybci.decoding.statistics import correlate_columns
 from psybci.paradigms.regression.behaviour import add_behaviour, find_usual_names
 from psybci.paradigms.regression.decoder_settings import ContinuousSettings, RegressionSettings
 
@@ -38,7 +38,7 @@ class BehaviourResponse(SpectrumResponse):
     ) -> list[Marker]:
         assert isinstance(settings, RegressionSettings)
         names = list(asked or settings.behaviour or find_usual_names(recording))
-        times = times_through(recording, BEHAVIOUR_EPOCH, -BEHAVIOUR_EPOCH[0])
+        times = list_sliding_onsets(recording, BEHAVIOUR_EPOCH, -BEHAVIOUR_EPOCH[0])
         return [
             Marker("event", m.time, {**m.data, "trial_type": WINDOW, "choices": names})
             for m in add_behaviour(recording, names, times).markers
@@ -69,7 +69,7 @@ class BehaviourResponse(SpectrumResponse):
         values = np.array([event["values"] for event in epochs.metadata.event])
         found = {}
         for name, own in zip(epochs.metadata.event.iloc[0]["choices"], values.T, strict=True):
-            r = np.array(correlations(levels, np.broadcast_to(own[:, None], levels.shape)))
+            r = np.array(correlate_columns(levels, np.broadcast_to(own[:, None], levels.shape)))
             # Plain r² is higher in a short recording, even with no relation.
             adjusted = 1 - (1 - r**2) * (len(own) - 1) / (len(own) - 2)
             by_channel = adjusted.reshape(len(epochs.ch_names), -1)

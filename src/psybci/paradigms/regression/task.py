@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from psybci.acquisition.streams.behaviour import pointer_axes
+from psybci.acquisition.streams.behaviour import read_pointer_axes
 from psybci.analysis.control import BlocksTask
 from psybci.analysis.score import EffectScore, Score
 from psybci.core.charts import BLUE, GREY, Chart, chart, panels
 from psybci.core.recording import Floats
-from psybci.decoding.statistics import correlations, shifted_p
+from psybci.decoding.statistics import compute_shifted_p, correlate_columns
 from psybci.paradigms.regression.reaching import TrackingSpec
 from psybci.storage.run import Run
 
@@ -43,14 +43,14 @@ class TrackingTask(TrackingSpec, BlocksTask):
         if not pairs:
             return TrackingScore.found(runs, name, None, None)
         _, predicted, true = zip(*pairs, strict=True)
-        x, y = correlations(np.vstack(predicted), np.vstack(true))
+        x, y = correlate_columns(np.vstack(predicted), np.vstack(true))
         error = float(np.sqrt(np.mean((np.vstack(predicted) - np.vstack(true)) ** 2)))
         # A prediction that goes the wrong way explains nothing.
         return TrackingScore.found(
             runs,
             name,
             (x + y) / 2,
-            shifted_p(predicted, true),
+            compute_shifted_p(predicted, true),
             r_x=x,
             r_y=y,
             r2_x=max(x, 0) ** 2,
@@ -76,7 +76,7 @@ class TrackingTask(TrackingSpec, BlocksTask):
     def _pair_with_pointer(self, runs: Sequence[Run]) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yield, for each block, the seconds into it, the predictions and the true places."""
         for block in self.blocks(runs):
-            if axes := pointer_axes(block.run.markers):
+            if axes := read_pointer_axes(block.run.markers):
                 true = np.column_stack([series.at(block.times) for series in axes.values()])
                 known = np.isfinite(true).all(axis=1)
                 if known.sum() >= MIN_UPDATES:

@@ -12,7 +12,7 @@ from psybci.calibration.decoders import make_decoder
 from psybci.calibration.family import Family
 from psybci.calibration.model import Model
 from psybci.calibration.online import OnlineDecoder, SteppingDecoder
-from psybci.calibration.trials import PreparedTrials, prepare, times_through
+from psybci.calibration.trials import PreparedTrials, list_sliding_onsets, prepare
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
@@ -90,7 +90,7 @@ def spread_times(
     recordings: Sequence[Recording], window: tuple[float, float], step_s: float
 ) -> list[Floats]:
     """Return each recording's onsets. Long ones get wider steps, as close windows add little."""
-    times = [times_through(recording, window, step_s) for recording in recordings]
+    times = [list_sliding_onsets(recording, window, step_s) for recording in recordings]
     stride = max(math.ceil(sum(map(len, times)) / MAX_EPOCHS), 1)
     return [each[::stride] for each in times]
 

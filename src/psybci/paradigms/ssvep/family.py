@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.calibration.family import accuracy_chart, epochs_by_class
+from psybci.calibration.family import cut_class_epochs, draw_accuracy
 from psybci.calibration.online import OnlineDecoder
 from psybci.core.charts import ORANGE, Chart, chart, panels
 from psybci.core.progress import Progress
@@ -15,7 +15,7 @@ from psybci.core.recording import Recording
 from psybci.decoding.ssvep import DECODERS
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
-from psybci.paradigms.flicker.checkpoints import FlickerFamily, stopping_rows
+from psybci.paradigms.flicker.checkpoints import FlickerFamily, describe_stopping
 from psybci.paradigms.ssvep.decoder_settings import SsvepSettings
 from psybci.paradigms.ssvep.model import LATENCY_S, SsvepModel, find_codes, make_ssvep_epoching
 from psybci.paradigms.ssvep.online import FlickerDecoder
@@ -35,7 +35,7 @@ LONGEST_DEFAULT_S = 4.0
 
 
 def draw_spectra(model: SsvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
-    groups = epochs_by_class(model, recordings, model.epoching)
+    groups = cut_class_epochs(model, recordings, model.epoching)
     rate = model.epoching.binned_rate(model.sfreq)
     by_frequency = sorted(model.codes, key=lambda code: code.frequency)
     codes = [code for code in by_frequency if code.symbol in groups]
@@ -139,9 +139,9 @@ class SsvepFamily(FlickerFamily[SsvepSettings, SsvepModel]):
                 "{rest_called_idle:.0%} of {n_rest} rest trials and "
                 "{keys_called_idle:.0%} of the others are called idle (AUC {auc:.2f})"
             ).format_map(idle)
-        return rows | stopping_rows(result.get("stopping", {}))
+        return rows | describe_stopping(result.get("stopping", {}))
 
     def charts(self, model: SsvepModel, recordings: Sequence[Recording]) -> Iterator[Chart]:
         yield from draw_spectra(model, recordings)
         if model.diagnostics.held_out:
-            yield from accuracy_chart(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")
+            yield from draw_accuracy(model.diagnostics.accuracy_by_seconds, "Seconds of flicker")

@@ -105,7 +105,7 @@ class KeypadProtocol(FlickeringProtocol):
             f"{min(hz):g}-{max(hz):g} Hz, for up to {ms['timing.flicker_s']} a trial."
         )
 
-    def n_cued(self) -> int:
+    def count_cued(self) -> int:
         in_block = len(self.matrix.symbols) + self.calibration.rest_trials
         return self.calibration.repetitions * in_block
 

@@ -11,7 +11,7 @@ from scipy import signal
 
 from psybci.calibration.decoders import make_decoder
 from psybci.calibration.folds import split_trials
-from psybci.calibration.trials import prepare, with_start
+from psybci.calibration.trials import join_start, prepare
 from psybci.core.events import REST, Code, Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Recording
@@ -56,7 +56,7 @@ def make_estimator(
         return columns
 
     own = make_decoder("ssvep", DECODERS, settings, given)
-    return with_start(own, settings, given, find_columns)
+    return join_start(own, settings, given, find_columns)
 
 
 def make_untrained_estimator(

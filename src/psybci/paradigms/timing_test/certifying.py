@@ -13,7 +13,7 @@ from psybci.analysis.timing.measuring import (
 )
 from psybci.core.options import ReadOptions
 from psybci.core.progress import silent
-from psybci.core.settings import dotted
+from psybci.core.settings import flatten_sections
 from psybci.errors import PsybciError, quietly
 from psybci.paradigms.timing_test.certificate import write_certificate
 from psybci.paradigms.timing_test.checks import TimingVerdict
@@ -89,7 +89,7 @@ def certify(
         rig=tested,
     )
     table = certificate.model_dump(mode="json")
-    store_rig(rig, stored | dotted({"certificate": table}))
+    store_rig(rig, stored | flatten_sections({"certificate": table}))
     more = {
         "fit_for_timing": manifest.fit_for_timing,
         "screen": tested["the screen"],

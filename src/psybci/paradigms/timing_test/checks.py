@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from psybci.analysis.timing.measuring import Measurement
-from psybci.analysis.timing.pulses import EARLIEST_S, LATEST_S, Pulses, format_ms, median_of
+from psybci.analysis.timing.pulses import EARLIEST_S, LATEST_S, Pulses, compute_median, format_ms
 from psybci.core.recording import Floats
 
 LIGHT_JITTER_S, SOUND_JITTER_S, WANDER_S = 0.002, 0.003, 0.004
@@ -175,7 +175,7 @@ def _check_flashes(measured: Measurement) -> Iterator[Check]:
     name = f"Flashes over {format_ms(limit)} out of step"
     yield _check_rare(name, int(odd.sum()), n_seen, "frames are doubled")
     longer = flashes.durations - measured.marked_s
-    duration = format_ms(median_of(flashes.durations))
+    duration = format_ms(compute_median(flashes.durations))
     if np.isfinite(longer).any():
         longer_s = float(np.nanmedian(longer))
         most = max(measured.frame_s / 2, DURATION_S, measured.sample_s)
@@ -332,12 +332,12 @@ def _list_figures(measured: Measurement) -> dict[str, Any]:
         "lag_s": flashes.lag_s,
         "jitter_s": flashes.jitter_s,
         "range_s": flashes.range_s,
-        "duration_s": median_of(flashes.durations) or None,
+        "duration_s": compute_median(flashes.durations) or None,
         "n_flashes": len(flashes.lags),
         "n_seen": int(flashes.seen.sum()),
         "sound_lag_s": beeps and beeps.lag_s,
         "sound_jitter_s": beeps and beeps.jitter_s,
         "sound_range_s": beeps and beeps.range_s,
-        "feedback_s": median_of(measured.feedback_s) or None,
+        "feedback_s": compute_median(measured.feedback_s) or None,
         "dropped_frames": measured.n_dropped if measured.n_frames else None,
     }

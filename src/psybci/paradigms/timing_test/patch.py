@@ -7,7 +7,7 @@ from psybci.core.settings import setting
 from psybci.framework.paradigm import Frames, Paradigm, Probe, Setup, Tick
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import BLANK, SOUND_LEAD_S, Look, Scene, Sound, texts
-from psybci.framework.screens import page, show, with_sounds
+from psybci.framework.screens import add_sounds, page, show
 from psybci.framework.task import CuesSpec
 from psybci.paradigms.timing_test.echo import make_detector
 
@@ -54,7 +54,7 @@ class Flashes:
 
     def _flash(self, number: int) -> Frames[None]:
         lead, n_lit = self._count(SOUND_LEAD_S), self._count(LIT_S)
-        yield from with_sounds(show(self._dark, lead), tuple((each, lead) for each in self.beeps))
+        yield from add_sounds(show(self._dark, lead), tuple((each, lead) for each in self.beeps))
         flash = Event("patch", {"position": number, "frames": n_lit})
         heard = [Event(BEEP, {"sound_lead": lead}) for _ in self.beeps]
         yield from show(self._lit, n_lit, *heard, flash)

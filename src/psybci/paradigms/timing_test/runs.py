@@ -11,16 +11,16 @@ from psybci.calibration.model_file import save_model
 from psybci.calibration.training import check_trainable, train
 from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
-from psybci.core.settings import RIG_SECTIONS, dotted, validated
+from psybci.core.settings import RIG_SECTIONS, flatten_sections, validate_table
 from psybci.errors import PsybciError, quietly
 from psybci.framework.paradigm import PARADIGMS
 from psybci.paradigms.timing_test.patch import Patch, PatchProtocol
 from psybci.paradigms.timing_test.under_load import LoadedPatch
-from psybci.sessions.equipment.monitoring import monitoring, resting_feed
+from psybci.sessions.equipment.monitoring import make_resting_feed, monitoring
 from psybci.sessions.plan import Plan, make_plan
 from psybci.sessions.running import perform_run
 from psybci.sessions.sources import Source
-from psybci.storage.protocols import protocol_type
+from psybci.storage.protocols import make_protocol_type
 from psybci.storage.run import Run
 
 NOBODY = "rig"
@@ -76,7 +76,7 @@ def prepare_test(
     refusal = "Timing needs an amplifier with a photodiode. Give --source, or a recording."
     if not source.is_amplifier:
         raise PsybciError(refusal)
-    with monitoring(resting_feed(source, rig.amplifier)) as monitor:
+    with monitoring(make_resting_feed(source, rig.amplifier)) as monitor:
         layout = monitor.layout
         usual = rig.amplifier.photodiode_channel or monitor.profile.photodiode
     if layout.simulated:
@@ -96,13 +96,13 @@ def prepare_test(
         triggers=rig.triggers,
     )
     test = TimingTest(ready, source, layout, flashes, display, out)
-    validated(PatchProtocol, test.describe_patch(), "--flashes")
+    validate_table(PatchProtocol, test.describe_patch(), "--flashes")
     return test
 
 
 def run_at_rest(test: TimingTest, progress: Progress) -> Run:
     table = test.rig.model_dump(include=set(RIG_SECTIONS)) | test.describe_patch()
-    protocol = validated(protocol_type(Patch), table, "timing")
+    protocol = validate_table(make_protocol_type(Patch), table, "timing")
     plan = Plan(protocol, (), NOBODY, test.source, test.display, 0, test.out)
     return perform_run(plan, lambda _, done, total: progress("Timing at rest", done, total))
 
@@ -110,7 +110,7 @@ def run_at_rest(test: TimingTest, progress: Progress) -> Run:
 def prepare_load(test: TimingTest, protocol: str, folder: Path) -> Load:
     """Return a protocol with the test's rig, whose file is written into `folder`."""
     rig = folder / "rig.toml"
-    store_rig(rig, dotted(test.rig.model_dump(mode="json", exclude_unset=True)))
+    store_rig(rig, flatten_sections(test.rig.model_dump(mode="json", exclude_unset=True)))
     options = RunOptions(
         subject=NOBODY,
         source=str(test.source),

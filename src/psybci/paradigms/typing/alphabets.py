@@ -6,8 +6,8 @@ import unicodedata
 from string import ascii_uppercase, digits
 from typing import Any
 
-from psybci.core.settings import dotted
-from psybci.framework.protocol import LANGUAGES, catalogue
+from psybci.core.settings import flatten_sections
+from psybci.framework.protocol import LANGUAGES, load_catalogue
 from psybci.paradigms.typing.talk import list_letters
 
 # Beyond A to Z: the letters for which a fixed grid gives up digits, and then the rest.
@@ -23,7 +23,7 @@ def suit_keyboard(table: dict[str, Any], given: dict[str, Any]) -> None:
     """
     if "matrix.rows" in given:
         return
-    values = dotted(table) | given
+    values = flatten_sections(table) | given
     language = str(values.get("words.language", "")).lower()
     alphabet = str(values.get("talk.alphabet", ""))
     matrix, online = table.get("matrix"), table.get("online")
@@ -56,7 +56,7 @@ def suit_keyboard(table: dict[str, Any], given: dict[str, Any]) -> None:
 def _translate(
     table: dict[str, Any], grid: list[list[str]], language: str, has_letters: bool
 ) -> None:
-    matrix, online, known = table["matrix"], table["online"], catalogue(language)
+    matrix, online, known = table["matrix"], table["online"], load_catalogue(language)
     lexicon, talk = table.get("language"), table.get("talk")
     if isinstance(lexicon, dict) and lexicon.get("code") == "en":
         lexicon["code"] = language

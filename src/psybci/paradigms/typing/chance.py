@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax, logit, softmax
 
-from psybci.analysis.chance import Chance, output_rates
-from psybci.analysis.score import by_person
+from psybci.analysis.chance import Chance, estimate_output_rates
+from psybci.analysis.score import group_by_person
 from psybci.core.recording import Floats
 from psybci.decoding.statistics import ALPHA
 from psybci.paradigms.typing.matrix import Matrix
-from psybci.paradigms.typing.protocol import TypingSettings, TypingSpec, usual_limit
+from psybci.paradigms.typing.protocol import TypingSettings, TypingSpec, compute_usual_limit
 from psybci.storage.run import Run
 
 N_BIASES, N_ROWS = 100, 200
@@ -67,7 +67,7 @@ class NoResponse:
 
     def _count_errors(self) -> Floats:
         """Return odds, (1, n_keys), from how often each key was selected when not wanted."""
-        rates = output_rates(self._pairs, self._keys)
+        rates = estimate_output_rates(self._pairs, self._keys)
         return np.array([[rates[key] + 1e-9 for key in self._keys]])
 
     def estimate_cautious_odds(self) -> Floats:
@@ -161,10 +161,12 @@ def _read_trials(run: Run, keys: list[str]) -> Iterator[tuple[tuple[str, str], F
         on ^= trial["symbol"] == switch
 
 
-def surrogate_chance(runs: Sequence[Run], keys: Sequence[str], play: Play) -> Chance | None:
+def estimate_surrogate_chance(
+    runs: Sequence[Run], keys: Sequence[str], play: Play
+) -> Chance | None:
     """Return the chance level and p value of these runs, or None if they cannot be measured."""
     trials = [trial for run in runs for trial in _list_selections(run)]
-    people = by_person([run for run in runs if _list_selections(run)])
+    people = group_by_person([run for run in runs if _list_selections(run)])
     nulls = [NoResponse(own, keys) for own in people]
     if not all(null.is_measurable for null in nulls):
         return None
@@ -194,7 +196,7 @@ def surrogate_chance(runs: Sequence[Run], keys: Sequence[str], play: Play) -> Ch
     return chance.at_least_guessing(len(keys), len(trials), n_right)
 
 
-def typing_chance(runs: Sequence[Run], keys: Sequence[str]) -> Chance | None:
+def estimate_typing_chance(runs: Sequence[Run], keys: Sequence[str]) -> Chance | None:
     n_trials = sum(len(_list_selections(run)) for run in runs)
     n_surrogates = int(np.clip(MAX_STEPS // (2 * n_trials), 199, N_SURROGATES))
 
@@ -205,7 +207,7 @@ def typing_chance(runs: Sequence[Run], keys: Sequence[str]) -> Chance | None:
             made += intended >= 0
         return right, made
 
-    return surrogate_chance(runs, keys, play)
+    return estimate_surrogate_chance(runs, keys, play)
 
 
 def _list_selections(run: Run) -> list[Trial]:
@@ -229,7 +231,7 @@ def _play_surrogates(
         if trials[-1]["n_correct"] == task.n_planned:
             allowed = run.manifest.protocol.section("online", TypingSettings).limit(task.n_planned)
             # A surrogate that needs longer than the usual limit has made too many errors to match.
-            limit = max(limit, min(allowed, usual_limit(task.n_planned)))
+            limit = max(limit, min(allowed, compute_usual_limit(task.n_planned)))
     else:
         typed = (trial for trial in trials if number.get(trial["target"]) != switch)
         path, backspace = [(t["target"], priors.get(t["selection"])) for t in typed], -1

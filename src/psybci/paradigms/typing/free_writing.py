@@ -38,10 +38,10 @@ def list_talk_stimuli(
     protocol: KeyboardProtocol, view: KeyboardView, line: TalkLine, is_unscripted: bool
 ) -> Iterator[Look]:
     """Yield the letters of the stored text, and every phrase as it is shown and spoken."""
-    yield from view.line_letters(line.typed)
+    yield from view.list_line_letters(line.typed)
     for key, phrase in protocol.talk.phrases.items():
         if key not in protocol.talk.spoken:
-            yield from view.line_letters(line.to_symbols(phrase))
+            yield from view.list_line_letters(line.to_symbols(phrase))
             continue
         yield notice(phrase, is_large=True)
         if is_unscripted:

@@ -7,14 +7,14 @@ from dataclasses import replace
 from psybci.core.events import CORRECT, ERROR, Decision, ErrorVerdict, Event, MarkerData
 from psybci.framework.paradigm import Frames, Paradigm, Setup, Tick
 from psybci.framework.scene import Look, Scene, Sound
-from psybci.framework.screens import InstructionScreens, show, speaking, with_sounds
+from psybci.framework.screens import InstructionScreens, add_sounds, hold_for_speech, show
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing import free_writing
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.paradigms.typing.prediction import Prediction
 from psybci.paradigms.typing.protocol import KeyboardProtocol, TypingSpec
 from psybci.paradigms.typing.talk import Sleep, TalkLine
-from psybci.paradigms.typing.view import KeyboardView, header_looks, notice
+from psybci.paradigms.typing.view import KeyboardView, list_menu_stimuli, notice
 
 # A question then lapses, so that a later YES is not taken for its answer.
 QUESTION_S = 20.0
@@ -42,7 +42,9 @@ class Keyboard(Paradigm):
         self._outlet = setup.outlet if self.mode == "free" else None
 
         self.line = self._make_line(protocol, cued)
-        n_keys = self.menu.n_to_go() if self.menu and self.is_online else len(self.line.goal)
+        n_keys = (
+            self.menu.count_remaining() if self.menu and self.is_online else len(self.line.goal)
+        )
         self.limit = protocol.online.limit(n_keys) if self.is_online else max(n_keys, 1)
         # The stored text may be newer than the markers, after a crash or an edit.
         if not (self._outlet and self._is_unscripted and protocol.language.learns):
@@ -141,7 +143,7 @@ class Keyboard(Paradigm):
                 protocol, self.view, talk, self._is_unscripted
             )
         if self.menu:
-            yield from header_looks(protocol.menu, words)
+            yield from list_menu_stimuli(protocol.menu, words)
         elif protocol.online.speak != "off" or protocol.speaks_freely():
             # This shows before the calibration whether there is a voice.
             yield words.spoken(words.ready)
@@ -266,7 +268,7 @@ class Keyboard(Paradigm):
         event = self.feedback(selection, symbol, target, n_frames)
         commands = self.menu.commands(selection) if self.menu else ()
         shown = self.hold(scene, n_frames, event, *commands)
-        tick = yield from with_sounds(shown, self.sounds_of(symbol))
+        tick = yield from add_sounds(shown, self.sounds_of(symbol))
         if phrase:
             tick = yield from self._speak(scene, phrase)
         if saved is None or symbol is None:
@@ -337,7 +339,7 @@ class Keyboard(Paradigm):
 
     def _send_text(self, tick: Tick, talk: TalkLine, before: str, sure_key: str | None) -> None:
         """Send what a second sure selection bears out, so that a stray one reaches no program."""
-        is_borne_out = self._last_was_sure or sure_key == self.protocol.talk.key_for("speak")
+        is_borne_out = self._last_was_sure or sure_key == self.protocol.talk.find_key("speak")
         self._last_was_sure = bool(sure_key)
         if self._outlet and sure_key and is_borne_out:
             text = talk.text()
@@ -371,7 +373,7 @@ class Keyboard(Paradigm):
         return words[-1] if speak == "words" and ends_word and words else ""
 
     def _speak(self, scene: Scene, text: str) -> Frames[Tick]:
-        return speaking(self.hold, scene, text, self.protocol.words, self.setup.timebase)
+        return hold_for_speech(self.hold, scene, text, self.protocol.words, self.setup.timebase)
 
 
 def typing_feedback(

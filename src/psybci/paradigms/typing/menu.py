@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from psybci.core.events import Event, MarkerData
 from psybci.core.settings import Line, ListedTable, Section, setting
-from psybci.core.textfiles import plain_spaces
+from psybci.core.textfiles import normalise_spaces
 from psybci.framework.appearance import ICON, PictureName
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.matrix import TypedLine
@@ -127,7 +127,7 @@ class Menu(Section):
 
 
 def _split_at_commas(text: str) -> list[str]:
-    return [*filter(None, map(plain_spaces, text.split(",")))]
+    return [*filter(None, map(normalise_spaces, text.split(",")))]
 
 
 Key = Choice | Literal["more", "back"] | None
@@ -257,7 +257,7 @@ class MenuLine(TypedLine):
             **fields,
         )
 
-    def n_to_go(self) -> int:
+    def count_remaining(self) -> int:
         """Count the selections that are left, if each is right."""
         line = MenuLine(self.pages, self.symbols, self.goal[self.position :], can_end=False)
         line.place = self.place

@@ -9,7 +9,7 @@ from psybci.analysis.control import find_own_task
 from psybci.analysis.score import Score, Spans
 from psybci.analysis.task import Task
 from psybci.core.recording import Floats
-from psybci.paradigms.typing.chance import surrogate_chance
+from psybci.paradigms.typing.chance import estimate_surrogate_chance
 from psybci.paradigms.typing.menu import Menu, MenuLine, MenuSpec, Pages
 from psybci.storage.run import Run
 
@@ -61,7 +61,7 @@ class MenuTask(MenuSpec, Task):
         made = [marker.data for run in runs for marker in self.selections(run)]
         pairs = [(data["target"], data["symbol"]) for data in made]
         known = pairs and all(target is not None for target, _ in pairs)
-        chance = surrogate_chance(runs, self.choices, self._walk) if known else None
+        chance = estimate_surrogate_chance(runs, self.choices, self._walk) if known else None
         score = MenuScore.of(len(self.choices), pairs, spans, chance).with_caveat(UNEQUAL_KEYS)
         if known and not chance:
             score = score.with_unmeasured_chance()

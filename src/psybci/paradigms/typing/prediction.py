@@ -12,7 +12,7 @@ from psybci.errors import PsybciError
 from psybci.framework.model_info import LanguageModel, TextModel
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.paradigms.typing.protocol import LanguageSettings
-from psybci.paradigms.typing.talk import as_written
+from psybci.paradigms.typing.talk import capitalise_text
 
 LONGEST_WORD = 9
 # Backspace's probability while nothing is known, and the least, since people change their minds.
@@ -69,7 +69,7 @@ class Prediction:
         n_slots, start = len(self._matrix.completions), text.rpartition(" ")[2].lower()
         if not self._text_model:
             return self._model.predict(re.split(r"[\W\d_]", start)[-1], n_slots, LONGEST_WORD)
-        letters, found = self._text_model.after(as_written(text))
+        letters, found = self._text_model.after(capitalise_text(text))
         total = sum(letters.get(c, 0) for c in self._keys) + 1e-300
         # An offer must save a selection, and a longer one saves more.
         savings = {}
@@ -87,7 +87,7 @@ class Prediction:
 
     def prepare(self, line: TypedLine) -> None:
         if self._text_model:
-            self._text_model.prepare(as_written(self._matrix.to_text(line.typed)))
+            self._text_model.prepare(capitalise_text(self._matrix.to_text(line.typed)))
 
     @property
     def was_late(self) -> bool:

@@ -77,10 +77,10 @@ class TypingSettings(Section):
 
     def limit(self, n_keys: int) -> int:
         """Return the most selections of a run, in which errors can outrun their correction."""
-        return self.max_selections or usual_limit(n_keys)
+        return self.max_selections or compute_usual_limit(n_keys)
 
 
-def usual_limit(n_keys: int) -> int:
+def compute_usual_limit(n_keys: int) -> int:
     """Return the most selections for a text of `n_keys` keys, if the protocol sets no limit."""
     return 2 * n_keys + 4 if n_keys else FREE_SELECTIONS
 
@@ -113,16 +113,16 @@ class LanguageSettings(Section):
     def load_model(
         self, protocol: ParadigmProtocol, outlet: Any, wait: bool
     ) -> LanguageModel | None:
-        from psybci.paradigms.typing.language.loading import language_for
+        from psybci.paradigms.typing.language.loading import make_language_model
 
-        return language_for(protocol, outlet.own if outlet else None, wait)
+        return make_language_model(protocol, outlet.own if outlet else None, wait)
 
     def list_versions(self, code: str) -> dict[str, str]:
         if not self.model:
             return {}
-        from psybci.paradigms.typing.language.process import language_process
+        from psybci.paradigms.typing.language.process import start_language_process
 
-        return {"language_model": language_process(self.model, code).revision}
+        return {"language_model": start_language_process(self.model, code).revision}
 
 
 class Undo(Section):
@@ -242,7 +242,7 @@ class KeyboardProtocol(ParadigmProtocol):
     def speaks_freely(self) -> bool:
         """Return whether its user writes what they like, and has keys that speak."""
         talk, online = self.talk, self.online
-        has_keys = talk.key_for("speak") or set(talk.spoken) & set(talk.phrases)
+        has_keys = talk.find_key("speak") or set(talk.spoken) & set(talk.phrases)
         return bool(has_keys) and online.mode == "free" and not online.intent
 
     def wake_key(self) -> str:
@@ -250,7 +250,7 @@ class KeyboardProtocol(ParadigmProtocol):
         if any(choice.do == "end" for choice in self.menu.choices()):
             # That is the way back on most pages, so one selection too many does no harm.
             return self.matrix.symbols[-1]
-        return self.talk.key_for("sleep")
+        return self.talk.find_key("sleep")
 
     def sends_commands(self) -> bool:
         return any(choice.send for choice in self.menu.choices())
@@ -263,7 +263,9 @@ class KeyboardProtocol(ParadigmProtocol):
         """Estimate an online run's seconds, with an error in ten selections if those count."""
         online = self.online
         text = online.text if online.mode == "copy" else online.intent
-        n_keys = self.menu_line().n_to_go() if self.menu.pages else len(self.matrix.spell(text))
+        n_keys = (
+            self.menu_line().count_remaining() if self.menu.pages else len(self.matrix.spell(text))
+        )
         n_keys = n_keys or 20
         n_selections = round(1.2 * n_keys) if online.correct_errors else n_keys
         n_selections = min(n_selections, online.limit(n_keys))

@@ -60,7 +60,7 @@ class Talk(Section):
     def _is_letters(cls, alphabet: str) -> str:
         return "".join(list_letters(alphabet))
 
-    def key_for(self, action: str) -> str:
+    def find_key(self, action: str) -> str:
         return next((key for key, own in self.actions.items() if own == action), "")
 
 
@@ -78,7 +78,7 @@ def list_letters(alphabet: str) -> list[str]:
     return list(letters.values())
 
 
-def as_written(text: str, before: str = "", language: str = "en") -> str:
+def capitalise_text(text: str, before: str = "", language: str = "en") -> str:
     """Give a text capitals where sentences start, and no space before a stop.
 
     It is returned after `before`, which has been written already and keeps its case.
@@ -147,7 +147,7 @@ class TalkLine(TypedLine):
         """Return the line as it is stored and sent."""
         n_kept = count_same(self.typed, [symbol for symbol, _ in self._loaded])
         kept = "".join(character for _, character in self._loaded[:n_kept])
-        return as_written(self._join(self.typed[n_kept:]), kept, self._language)
+        return capitalise_text(self._join(self.typed[n_kept:]), kept, self._language)
 
     def enter(self, symbol: str | None) -> None:
         self.said = self.to_speak = ""
@@ -199,7 +199,7 @@ class TalkLine(TypedLine):
         ends = [n + 1 for n, symbol in enumerate(self.typed[:-2]) if symbol in ".?!"]
         new = self._join(self.typed[self._n_spoken :]).strip()
         plain = new or self._join(self.typed[max(ends, default=0) :]).strip()
-        self.to_speak = as_written(plain, language=self._language)
+        self.to_speak = capitalise_text(plain, language=self._language)
         self._n_spoken = len(self.typed)
 
     def _type(self, symbol: str, action: str | None) -> None:

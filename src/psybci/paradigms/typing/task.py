@@ -6,12 +6,12 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from psybci.analysis.score import Score, Spans, seconds_to
+from psybci.analysis.score import Score, Spans, sum_seconds_to
 from psybci.analysis.task import DecodedOutputs, ReplayComparison, Task
 from psybci.core.events import ErrorVerdict
 from psybci.decoding.statistics import error_free_bits
 from psybci.framework.task import CuesSpec
-from psybci.paradigms.typing.chance import typing_chance
+from psybci.paradigms.typing.chance import estimate_typing_chance
 from psybci.paradigms.typing.protocol import TypingSpec
 from psybci.storage.run import Run
 
@@ -128,7 +128,7 @@ class TypingTask(TypingSpec, Task):
         n_choices, spans, tasks = len(self.choices), Spans.of(runs), [self.of(run) for run in runs]
         pairs = [(trial["target"], trial["symbol"]) for trial in made]
         known = pairs and all(target is not None for target, _ in pairs)
-        chance = typing_chance(runs, self.choices) if known else None
+        chance = estimate_typing_chance(runs, self.choices) if known else None
         score = TypingScore.of(n_choices, pairs, spans, chance)
         score = score.with_characters(runs, n_choices, spans)
         if any(task.language for task in tasks):
@@ -137,7 +137,7 @@ class TypingTask(TypingSpec, Task):
             score = score.with_unmeasured_chance()
         if score.accuracy is not None and all(task.undo for task in tasks):
             score = score.changed(undo=self._score_undo(runs, score))
-        idle_s = sum(seconds_to(run, "idle_result") for run in runs)
+        idle_s = sum(sum_seconds_to(run, "idle_result") for run in runs)
         false = sum(m.data["symbol"] is not None for run in runs for m in run.named("idle_result"))
         n_chars = score.n_correct_chars if known else len(score.typed or "")
         return score.changed(

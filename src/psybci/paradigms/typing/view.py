@@ -48,7 +48,7 @@ class Face(NamedTuple):
     label: str
     image: str = ""
 
-    def on_key(self, x: float, y: float, width: float, height: float, ink: Color) -> Items:
+    def draw_on_key(self, x: float, y: float, width: float, height: float, ink: Color) -> Items:
         """Draw the face on a key. A file keeps its own colours, and an icon takes the ink's."""
         if not self.image:
             size = (0.5 if len(self.label) == 1 else 0.22) * height
@@ -70,11 +70,11 @@ def make_face(key: Key, menu: Menu) -> Face:
     return Face(menu.back_label, f"{ICON}arrow-left") if key == BACK else Face("")
 
 
-def faces_of(line: MenuLine) -> list[Face]:
+def list_faces(line: MenuLine) -> list[Face]:
     return [make_face(key, line.pages.menu) for key in line.pages.list_keys(line.place)]
 
 
-def every_face(menu: Menu) -> list[Face]:
+def list_all_faces(menu: Menu) -> list[Face]:
     keys: list[Key] = [*menu.choices(), MORE, BACK]
     return [make_face(key, menu) for key in keys]
 
@@ -101,7 +101,7 @@ def header(line: MenuLine, show_goal: bool) -> Items:
     return tuple(items)
 
 
-def header_looks(menu: Menu, words: Words) -> Iterator[Look]:
+def list_menu_stimuli(menu: Menu, words: Words) -> Iterator[Look]:
     """Yield a menu's texts and speech, so that a missing voice shows before the calibration."""
     yield from (_draw_title(page.title, MUTED) for page in menu.pages if page.title)
     for choice in menu.choices():
@@ -204,9 +204,9 @@ class KeyboardView:
         if self._matrix.completions:
             for letter in (*self._matrix.characters().values(), "…"):
                 yield from (self._draw_word_letter(letter, 0, 0, scale) for scale in _WORD_SCALES)
-        yield from self.line_letters(self._matrix.symbols)
+        yield from self.list_line_letters(self._matrix.symbols)
 
-    def line_letters(self, symbols: Sequence[str]) -> Iterator[Text]:
+    def list_line_letters(self, symbols: Sequence[str]) -> Iterator[Text]:
         """Yield each symbol as the line shows it."""
         return (self._draw_letter(symbol, 0, 0, WHITE) for symbol in dict.fromkeys(symbols))
 
@@ -218,7 +218,7 @@ class KeyboardView:
     def rest(self, line: TypedLine, menu: MenuLine | None = None) -> Scene:
         """Draw the keys under the text. In calibration, a `menu` only gives them their faces."""
         items = self.keys
-        faces = faces_of(menu) if menu else self._own_faces
+        faces = list_faces(menu) if menu else self._own_faces
         for face, (x, y) in zip(faces, self.centres, strict=False):
             items += self.draw_face(face, x, y)
         if menu and menu is line:
@@ -230,7 +230,7 @@ class KeyboardView:
         return self.cell[0] - (1 - share) * self.cell[1], share * self.cell[1]
 
     def draw_face(self, face: Face, x: float, y: float) -> Items:
-        return face.on_key(x, y, *self.measure_face(), self.face_color)
+        return face.draw_on_key(x, y, *self.measure_face(), self.face_color)
 
     def add_words(self, rest: Scene, words: Mapping[str, Sequence[str]]) -> Scene:
         """Draw words on their keys from preloaded letters, whose places are kept in `spelled`."""

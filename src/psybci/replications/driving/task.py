@@ -7,7 +7,7 @@ import numpy as np
 
 from psybci.analysis.chance import Chance, Pairs
 from psybci.analysis.control import ControlTask, Outcomes
-from psybci.analysis.score import Score, Spans, by_person
+from psybci.analysis.score import Score, Spans, group_by_person
 from psybci.core.charts import BLUE, GREEN, ORANGE, Chart, chart, panels
 from psybci.core.events import Control, Marker
 from psybci.framework.gate import Gate
@@ -103,7 +103,7 @@ class DrivingTask(DrivingSpec, ControlTask):
         """Return what the same commands earn in the same field, in a random order."""
         rng = np.random.default_rng(0)
         right, made = np.zeros((2, N_SURROGATES))
-        for own in by_person(runs):
+        for own in group_by_person(runs):
             said = [marker.data["command"] for run in own for marker in run.named("command")]
             for run in (run for run in own if run.named("command")):
                 start, n = self.of(run).world, len(run.named("command"))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psybci.analysis.chance import Chance, output_rates
-from psybci.analysis.score import Spans, by_person
+from psybci.analysis.chance import Chance, estimate_output_rates
+from psybci.analysis.score import Spans, group_by_person
 from psybci.paradigms.imagery.task import SteeringScore, SteeringTask
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.replications.halving.paradigm import Tree
@@ -32,9 +32,11 @@ class HalvingTask(SteeringTask):
         """Return each surrogate's accuracy. An answer changes the next offer, and its target."""
         rng = np.random.default_rng(0)
         right, made = np.zeros((2, N_TREES))
-        for own in by_person(runs):
+        for own in group_by_person(runs):
             shown = [marker.data for run in own for marker in run.named("feedback")]
-            rates = output_rates([(each["target"], each["symbol"]) for each in shown], self.choices)
+            rates = estimate_output_rates(
+                [(each["target"], each["symbol"]) for each in shown], self.choices
+            )
             answers, shares = list(rates), list(rates.values())
             for run in own:
                 n_trials = len(run.named("feedback"))

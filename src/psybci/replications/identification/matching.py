@@ -18,7 +18,7 @@ from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats
 from psybci.errors import PsybciError
 from psybci.storage.dataset import Dataset
-from psybci.storage.recordings import day_of, open_recordings
+from psybci.storage.recordings import open_recordings, read_day
 
 N_SHUFFLES = 999
 CAUTION = "This is no security measure."
@@ -98,7 +98,7 @@ def _cut_segments(data: np.ndarray, size: int) -> np.ndarray:
     return data[:, : count * size].reshape(len(data), count, size).swapaxes(0, 1)
 
 
-def held_out_features(
+def hold_out_features(
     dataset: Dataset, features: Callable[[Recording, list[str]], Floats], progress: Progress
 ) -> tuple[dict[str, tuple[Floats, Floats]], bool, list[str]]:
     """Each person's earlier recordings and their last day's; if any had but one day; warnings."""
@@ -112,7 +112,7 @@ def held_out_features(
                 raise PsybciError(f"{recording.name} needs 16 s of two channels or more.")
             names = names or [name.casefold() for name in recording.ch_names]
             find_channels(names, recording.ch_names, recording.name)
-            row = day_of(item.path), features(recording, names)
+            row = read_day(item.path), features(recording, names)
             found[item.subject].append(row)
     few = [subject for subject, own in found.items() if len(own) < 2]
     if len(found) - len(few) < 2:

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import l1_min_c
 
-from psybci.core.channels import electrode_positions
+from psybci.core.channels import load_electrode_positions
 from psybci.core.recording import Floats
 from psybci.decoding.erp.bilinear import Bilinear
 from psybci.decoding.erp.linear import LinearErpClassifier, measure_scale
@@ -26,7 +26,7 @@ class SmoothBilinear(Bilinear):
         self.ch_names, self.smooth_m = ch_names, smooth_m
 
     def _make_space_basis(self, epochs: Floats) -> Floats:
-        known, names = electrode_positions(), self.ch_names or [""] * epochs.shape[1]
+        known, names = load_electrode_positions(), self.ch_names or [""] * epochs.shape[1]
         points = np.array([known.get(name.casefold(), [np.nan] * 3) for name in names])
         distances = np.linalg.norm(points[:, None] - points, axis=2)
         # A site whose place is not known has no neighbours.

@@ -10,11 +10,11 @@ from psybci.core.events import Event, MarkerData
 from psybci.core.settings import setting
 from psybci.framework.paradigm import Frames, Setup, Tick
 from psybci.framework.scene import CUE, PANEL, WHITE, Box, Items, Look, Scene
-from psybci.framework.screens import show, speaking
+from psybci.framework.screens import hold_for_speech, show
 from psybci.paradigms.imagery.cued import Cued
 from psybci.paradigms.imagery.protocol import ImageryProtocol, Online
 from psybci.paradigms.typing.menu import Menu, MenuLine, Pages
-from psybci.paradigms.typing.view import Face, every_face, faces_of, header, header_looks
+from psybci.paradigms.typing.view import Face, header, list_all_faces, list_faces, list_menu_stimuli
 
 
 class TaskMenuOnline(Online):
@@ -79,9 +79,9 @@ class TaskMenu(Cued):
 
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
-        yield from header_looks(self.protocol.menu, self.protocol.words)
+        yield from list_menu_stimuli(self.protocol.menu, self.protocol.words)
         drawn = (
-            item for face in every_face(self.protocol.menu) for item in self._draw_face(face, 0)
+            item for face in list_all_faces(self.protocol.menu) for item in self._draw_face(face, 0)
         )
         yield from (item for item in drawn if not isinstance(item, Box))
 
@@ -95,7 +95,9 @@ class TaskMenu(Cued):
                 continue
             if line.spoken:
                 said, words = Scene(self._draw_page()), self.protocol.words
-                tick = yield from speaking(show, said, line.spoken, words, self.setup.timebase)
+                tick = yield from hold_for_speech(
+                    show, said, line.spoken, words, self.setup.timebase
+                )
             n_done += 1
             if n_done < self.protocol.online.trials and not line.done:
                 tick = yield from self.screens.between_trials(tick, n_done)
@@ -116,7 +118,7 @@ class TaskMenu(Cued):
 
     def _draw_page(self) -> Items:
         items = list(header(self._line, show_goal=True))
-        for name, face in zip(self.classes, faces_of(self._line), strict=True):
+        for name, face in zip(self.classes, list_faces(self._line), strict=True):
             x, side = self.bar_x(name), 0.86 * self.bar_spacing
             if name == self._line.target:
                 items.append(Box(x, 0.1, side + 0.012, side + 0.012, CUE))
@@ -124,4 +126,4 @@ class TaskMenu(Cued):
         return tuple(items)
 
     def _draw_face(self, face: Face, x: float) -> Items:
-        return face.on_key(x, 0.1, 0.84 * self.bar_spacing, 0.84 * self.bar_spacing, WHITE)
+        return face.draw_on_key(x, 0.1, 0.84 * self.bar_spacing, 0.84 * self.bar_spacing, WHITE)

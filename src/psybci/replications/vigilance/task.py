@@ -9,8 +9,8 @@ from scipy.signal import lfilter
 from psybci.analysis.control import BlocksTask
 from psybci.analysis.score import EffectScore, Score
 from psybci.core.charts import BLUE, GREY, Chart, chart, panels
-from psybci.core.recording import Floats, state_series
-from psybci.decoding.statistics import correlations, shifted_p
+from psybci.core.recording import Floats, read_state_series
+from psybci.decoding.statistics import compute_shifted_p, correlate_columns
 from psybci.replications.vigilance.paradigm import SMOOTHING_S, StateSpec
 from psybci.storage.run import Run
 
@@ -51,8 +51,8 @@ class StateTask(StateSpec, BlocksTask):
         return StateScore.found(
             runs,
             name,
-            correlations(ours, theirs)[0],
-            shifted_p(index, true, ALLOWANCE) if np.ptp(theirs) else 1.0,
+            correlate_columns(ours, theirs)[0],
+            compute_shifted_p(index, true, ALLOWANCE) if np.ptp(theirs) else 1.0,
             rms_error=np.sqrt(np.mean((ours - theirs) ** 2)),
             state_accuracy=np.mean(agrees) if self.follows == "load" else None,
             high_share=np.mean([m.data["high"] for run in runs for m in run.named("update")]),
@@ -72,7 +72,7 @@ class StateTask(StateSpec, BlocksTask):
         """Yield, for each block, the seconds into it, the smoothed index and the true state."""
         speed = min(self.rule["step_s"] / SMOOTHING_S, 1)
         for block in self.blocks(runs):
-            true = state_series(block.run.markers)["state"].at(block.times)
+            true = read_state_series(block.run.markers)["state"].at(block.times)
             start = (1 - speed) * block.signal[:1]
             index = lfilter([speed], [1, speed - 1], block.signal, axis=0, zi=start)[0]
             known = np.isfinite(true)

@@ -5,7 +5,7 @@ import multiprocessing
 from collections.abc import Sequence
 from typing import Any
 
-from psybci.acquisition.headers import control_header
+from psybci.acquisition.headers import make_control_header
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.core.events import Control, Marker
@@ -81,7 +81,7 @@ def _relay(parent: Parent, samples: Any) -> None:
             break
         if kind == "open":
             outputs, source_id = value
-            outlets[outputs] = lsl.open_outlet(control_header(outputs, source_id))
+            outlets[outputs] = lsl.open_outlet(make_control_header(outputs, source_id))
             parent.tell("ready")
         _forward(samples, outlets)
     _forward(samples, outlets)

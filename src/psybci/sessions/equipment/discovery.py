@@ -12,16 +12,16 @@ import pylsl
 from serial.tools import list_ports
 
 from psybci.acquisition.headers import Header
-from psybci.acquisition.rig.profiles import carries_eeg, stream_profile
+from psybci.acquisition.rig.profiles import carries_eeg, find_stream_profile
 from psybci.acquisition.rig.settings import RigFile
-from psybci.acquisition.streams.signal_quality import assess, implausible_size
+from psybci.acquisition.streams.signal_quality import assess, describe_implausible_size
 from psybci.core.channels import are_banks
 from psybci.errors import PsybciError
-from psybci.sessions.equipment.monitoring import Monitor, monitoring, resting_feed
+from psybci.sessions.equipment.monitoring import Monitor, make_resting_feed, monitoring
 from psybci.sessions.equipment.source_process import restrict_lsl_to_localhost
 from psybci.sessions.equipment.trigger_ports import try_lines
 from psybci.sessions.sources import Source
-from psybci.stimuli.opening import monitor_sizes, open_window
+from psybci.stimuli.opening import list_monitor_sizes, open_window
 
 LISTEN_S = 3.0
 # By USB vendor and product.
@@ -61,7 +61,7 @@ def find_sources() -> list[Candidate]:
     for stream in pylsl.resolve_streams(2.0):
         header = Header.from_xml(stream.as_xml())
         if carries_eeg(header):
-            make = stream_profile(header).title or "An LSL stream"
+            make = find_stream_profile(header).title or "An LSL stream"
             about = f"{stream.channel_count()} channels on {stream.hostname()}"
             found.append(Candidate(f"lsl:{stream.name()}", f"{make}, {about}"))
     for port in list_ports.comports():
@@ -80,7 +80,7 @@ def survey(rig: RigFile, source: str | None, asking: Prompts) -> Discovered:
         found.values["amplifier.serial_port"] = chosen.serial_port
         amplifier = amplifier.model_copy(update={"serial_port": chosen.serial_port})
     parsed = Source.parse(chosen.source)
-    with monitoring(resting_feed(parsed, amplifier)) as monitor:
+    with monitoring(make_resting_feed(parsed, amplifier)) as monitor:
         time.sleep(LISTEN_S)
         monitor.update()
         profile = parsed.find_profile(amplifier) or monitor.profile
@@ -149,7 +149,7 @@ def _find_sites(monitor: Monitor, naming: str, asking: Prompts, found: Discovere
 
 
 def _check_signal(monitor: Monitor, rig: RigFile, asking: Prompts, found: Discovered) -> None:
-    if warning := implausible_size(monitor.volts):
+    if warning := describe_implausible_size(monitor.volts):
         units = ("uV", "V", "mV", "nV")
         if asking.choose:
             found.values["amplifier.unit"] = units[asking.choose(f"{warning} Its unit is", units)]
@@ -181,7 +181,7 @@ def _find_mains(monitor: Monitor, asking: Prompts, found: Discovered) -> None:
 
 
 def _measure_screen(rig: RigFile, asking: Prompts, found: Discovered) -> None:
-    sizes, given = monitor_sizes(), rig.screen.model_fields_set
+    sizes, given = list_monitor_sizes(), rig.screen.model_fields_set
     listed = [f"monitor {n}: {width} x {height}" for n, (width, height) in enumerate(sizes)]
     number = rig.screen.monitor
     if "monitor" not in given and len(sizes) > 1:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from psybci.acquisition.headers import own_header
+from psybci.acquisition.headers import make_own_header
 from psybci.acquisition.lsl import transport as lsl
 from psybci.acquisition.rig.settings import AmplifierSettings, Screen, Triggers
 from psybci.errors import PsybciError
@@ -17,7 +17,7 @@ from psybci.framework.scene import BLANK, Sound
 from psybci.sessions.equipment.trigger_ports import try_lines
 from psybci.stimuli.opening import open_window
 from psybci.stimuli.speaker import Speaker
-from psybci.stimuli.systems import composed_warning
+from psybci.stimuli.systems import describe_compositor_fault
 
 MIN_FREE_MB = 300
 BYPASS_S = 2.0
@@ -70,7 +70,7 @@ def _check_desktop(screen: Screen) -> str:
         facts = window.describe()
         while facts["composed"] and window.show(BLANK) < deadline:
             facts = window.describe()
-    faults = [composed_warning()] if facts["composed"] else []
+    faults = [describe_compositor_fault()] if facts["composed"] else []
     if not facts["stays_awake"]:
         faults.append("psybci cannot keep this screen awake. Turn its screen saver off.")
     if faults:
@@ -79,7 +79,7 @@ def _check_desktop(screen: Screen) -> str:
 
 
 def _check_lsl() -> str:
-    header = own_header("probe", "", "string", f"psybci-probe-{uuid.uuid4().hex}")
+    header = make_own_header("probe", "", "string", f"psybci-probe-{uuid.uuid4().hex}")
     outlet = lsl.open_outlet(header)
     # If the outlet went first, liblsl would print an error.
     with contextlib.closing(lsl.Inlet(lsl.find_own(header.source_id, lsl.FIND_S))) as inlet:

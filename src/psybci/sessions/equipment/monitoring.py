@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from psybci.acquisition.counters import sample_numbers
+from psybci.acquisition.counters import number_samples
 from psybci.acquisition.devices.amplifier import BACKLOG_S, Amplifier
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.acquisition.streams.retiming import Retimer, contradicting_rate, counts_of
-from psybci.acquisition.streams.signal_quality import Quality, quality_of, rate_and_loss
-from psybci.core.channels import from_above
+from psybci.acquisition.streams.retiming import Retimer, find_contradicting_rate, read_counter
+from psybci.acquisition.streams.signal_quality import Quality, assess_electrodes, rate_and_loss
+from psybci.core.channels import project_electrodes
 from psybci.core.recording import Floats
 from psybci.sessions.equipment.source_process import SourceProcess
 from psybci.sessions.sources import Source
@@ -24,7 +24,7 @@ SHOWN_S = 5.0
 TIMED_S = 20.0
 
 
-def resting_feed(source: Source, amplifier: AmplifierSettings) -> SourceProcess:
+def make_resting_feed(source: Source, amplifier: AmplifierSettings) -> SourceProcess:
     """Return a source outside a run. A simulated one is a participant who does nothing."""
     profile = source.name if source.is_simulator else "none"
     simulation = Simulation("rest", profile, (0,), **dict(SimulatorSettings()))
@@ -62,7 +62,7 @@ class Monitor:
 
     def quality(self) -> Quality:
         shown = self._samples[-round(SHOWN_S * self.layout.sfreq) :]
-        quality = quality_of(self.layout, shown, self._measure_timing(), self._mains_hz)
+        quality = assess_electrodes(self.layout, shown, self._measure_timing(), self._mains_hz)
         return replace(quality, impedances=self._impedances)
 
     def settled_quality(self) -> Quality:
@@ -76,12 +76,12 @@ class Monitor:
     def _measure_timing(self) -> tuple[float, float]:
         """Return the real rate, and the share of samples that is lost."""
         layout, stamps = self.layout, self._stamps
-        counts = counts_of(layout, self._samples)
+        counts = read_counter(layout, self._samples)
         if counts is None:
             numbers = np.arange(len(stamps))
         else:
-            numbers = sample_numbers(counts, layout.cycles)
-        if layout.retimed and (rate := contradicting_rate(stamps, layout.sfreq, numbers)):
+            numbers = number_samples(counts, layout.cycles)
+        if layout.retimed and (rate := find_contradicting_rate(stamps, layout.sfreq, numbers)):
             return rate, float(1 - len(stamps) / (numbers[-1] + 1))
         return rate_and_loss(layout, Retimer(layout).times(stamps, counts))
 
@@ -127,7 +127,7 @@ def describe_electrodes(quality: Quality) -> str:
         faults.append(
             "All are faulty, so check the reference, the ground and the cap's plug first."
         )
-    places = from_above([channel.name for channel in electrodes])
+    places = project_electrodes([channel.name for channel in electrodes])
     if not set(faulty) & set(places):
         return "\n".join(faults)
     head = _draw_head(places, faulty)

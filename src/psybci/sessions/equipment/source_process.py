@@ -8,7 +8,7 @@ from typing import Any
 from psybci.acquisition.devices.amplifier import Amplifier
 from psybci.acquisition.devices.feeds import Feed, publish
 from psybci.acquisition.lsl import transport as lsl
-from psybci.acquisition.rig.profiles import board_profile
+from psybci.acquisition.rig.profiles import find_board_profile
 from psybci.acquisition.rig.settings import AmplifierSettings
 from psybci.acquisition.simulator.participant import Simulation
 from psybci.acquisition.simulator.stream import SimulatedFeed
@@ -35,7 +35,7 @@ class Address:
         own = AmplifierSettings(profile="none", reference=self.corrections.reference)
         amplifier = Amplifier(lsl.find_own(self.source_id, START_S), own)
         if self.source_id.startswith(BRIDGE_ID):
-            amplifier.profile = board_profile(self.name, self.corrections.profile)
+            amplifier.profile = find_board_profile(self.name, self.corrections.profile)
             amplifier.layout = replace(
                 amplifier.layout,
                 profile=amplifier.profile.title,

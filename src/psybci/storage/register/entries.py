@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, TypeAdapter, field_validator
 
 from psybci.core.settings import Section, setting
-from psybci.core.textfiles import now_in_words, plain_spaces
+from psybci.core.textfiles import format_now, normalise_spaces
 from psybci.errors import PsybciError
 from psybci.framework.questionnaire import Answer
 
@@ -130,8 +130,8 @@ class VisitLog(BaseModel):
         return f"rest-{index}" if step.kind == "rest" else step.name
 
 
-def checked_reason(text: str) -> str:
-    text = plain_spaces(text)
+def validate_reason(text: str) -> str:
+    text = normalise_spaces(text)
     if not 0 < len(text) <= MAX_REASON:
         raise PsybciError(f"Give a reason or a note, of up to {MAX_REASON} characters.")
     return text
@@ -147,7 +147,7 @@ class Entry(BaseModel, frozen=True):
     format_version: int = 1
     id: str = Field(default_factory=lambda: uuid.uuid4().hex[:16])
     order: int = 0
-    when: str = Field(default_factory=now_in_words)
+    when: str = Field(default_factory=format_now)
     reason: str = ""
 
     def in_words(self) -> str:

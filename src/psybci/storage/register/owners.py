@@ -26,9 +26,9 @@ from psybci.storage.register.person import (
     RunPlace,
     id_key,
     is_persons_name,
-    plain_id,
     read_place,
     read_places,
+    strip_id,
 )
 from psybci.storage.register.study import REHEARSALS, Register
 
@@ -157,7 +157,7 @@ class Registers:
     def find_owner(self, folder: Path, subject: str, eeg_id: str = "") -> Owner:
         """Return the person with this id, for a run or a file that lies in `folder`."""
         known = self.find_homes(folder, subject, eeg_id)
-        owner = Owner(plain_id(subject), known[:1])
+        owner = Owner(strip_id(subject), known[:1])
         for outer in known[1:]:
             inner = known[0]
             if is_practice(inner.register.root, outer.register.root):
@@ -294,7 +294,7 @@ class People:
     def list_erased(self) -> set[IdKey]:
         """Return the people whom the listed studies have erased."""
         registers = (self._registers.open(top) for top in self._tops)
-        return {id_key(entry.subject) for each in registers for entry in each.of_kind(Erased)}
+        return {id_key(entry.subject) for each in registers for entry in each.list_entries(Erased)}
 
     def _look_up(self, folder: Path, subject: str) -> tuple[_Key, Owner]:
         """Return the outermost listed study that has this person, and the person as seen here."""
@@ -345,14 +345,14 @@ def note_model(path: Path, origins: Iterable[Provenance]) -> None:
     for register in (Register(Path(name).expanduser()) for name in names):
         has_runs = any(person.places for person in register.people)
         if has_runs and not path.is_relative_to(register.root):
-            known = (entry.files for entry in register.of_kind(OutputWritten))
+            known = (entry.files for entry in register.list_entries(OutputWritten))
             if not any(path.as_posix() in files for files in known):
                 _note(register.root, [path], subjects=[])
 
 
 def list_outputs(register: Register, person: Person) -> Iterator[tuple[Path, str]]:
     """Yield the outputs that held the person when they were last written, with their hashes."""
-    last = {name: entry for entry in register.of_kind(OutputWritten) for name in entry.files}
+    last = {name: entry for entry in register.list_entries(OutputWritten) for name in entry.files}
     for name, entry in last.items():
         if id_key(person.id) in map(id_key, entry.subjects):
             yield register.root / name, entry.files[name]

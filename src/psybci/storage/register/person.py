@@ -39,7 +39,7 @@ XDF_FILE = "recording.xdf"
 DONE_TWICE = "It was done twice, as on two computers, and the other counts."
 
 
-def plain_id(typed: str) -> str:
+def strip_id(typed: str) -> str:
     """Return an id without spaces around it, and without BIDS's `sub-`."""
     return re.sub(rf"(?i)^{PREFIX}(?=.)", "", typed.strip())
 
@@ -49,15 +49,15 @@ def is_persons_name(name: str) -> bool:
     return name.lower().startswith(PREFIX) and len(name) > len(PREFIX)
 
 
-def id_in_name(name: str) -> str:
+def parse_folder_id(name: str) -> str:
     """Return the id in a folder's name, without what a copy gets added: `sub-02 (1)` gives `02`."""
-    found = re.match(r"[\w-]+", plain_id(name))
+    found = re.match(r"[\w-]+", strip_id(name))
     return found[0] if found else name
 
 
 def id_key(typed: str) -> IdKey:
     """Return an id without its case, separators and leading zeros: `P-07` is `p7`."""
-    parts = re.findall(r"[0-9]+|[^\W\d_]+", plain_id(typed).casefold())
+    parts = re.findall(r"[0-9]+|[^\W\d_]+", strip_id(typed).casefold())
     return tuple(part.lstrip("0") or "0" for part in parts)
 
 
@@ -123,7 +123,7 @@ class Person:
 
     @property
     def id(self) -> str:
-        return plain_id(self.folder.name)
+        return strip_id(self.folder.name)
 
     @property
     def all_folders(self) -> list[Path]:

@@ -14,7 +14,7 @@ from psybci.storage.register.entries import (
     Remark,
     Repeated,
     VisitLog,
-    checked_reason,
+    validate_reason,
 )
 from psybci.storage.register.journal import append, list_journals, read_own_entries, sort_entries
 from psybci.storage.register.owners import Owner, Registers
@@ -106,7 +106,7 @@ class RunRecord:
         return ""
 
     def add_remark(self, kind: Literal["note", "excluded", "restored"], text: str) -> None:
-        remark = Remark(kind=kind, reason=checked_reason(text))
+        remark = Remark(kind=kind, reason=validate_reason(text))
         with self.register.changing():
             now = RunRecord(self.folder)
             if kind == "restored":
@@ -120,7 +120,7 @@ class RunRecord:
 
     def repeat(self, reason: str, whole_visit: bool = False) -> VisitLog:
         """Exclude the run, or its whole visit, and have the next `visit` do that again."""
-        reason = checked_reason(reason)
+        reason = validate_reason(reason)
         self.check_consent()
         with self.register.visiting(self.person.id):
             now = RunRecord(self.folder)

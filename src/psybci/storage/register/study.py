@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from psybci.core.settings import validated
+from psybci.core.settings import validate_table
 from psybci.core.textfiles import write_stored
 from psybci.errors import PsybciError
 from psybci.storage.register.entries import (
@@ -31,7 +31,7 @@ from psybci.storage.register.entries import (
     VisitBegan,
     VisitEntry,
     VisitLog,
-    checked_reason,
+    validate_reason,
 )
 from psybci.storage.register.journal import (
     PATIENCE_S,
@@ -50,11 +50,11 @@ from psybci.storage.register.person import (
     Person,
     check_subject,
     has_data,
-    id_in_name,
     id_key,
     is_persons_name,
-    plain_id,
+    parse_folder_id,
     read_places,
+    strip_id,
 )
 
 Kind = TypeVar("Kind", bound=Entry)
@@ -77,17 +77,17 @@ class Register:
     def entries(self) -> list[Entry]:
         return sort_entries(read_entries(self.root))
 
-    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+    def list_entries(self, kind: type[Kind]) -> list[Kind]:
         return [entry for entry in self.entries if isinstance(entry, kind)]
 
     def person(self, typed: str) -> Person:
         """Return whoever has this id, however it is typed, or else someone new."""
-        subject = self._ids.get(typed, plain_id(typed))
+        subject = self._ids.get(typed, strip_id(typed))
         key = id_key(subject)
         folders: list[Path] = []
         copies: list[Path] = []
         for folder in self._folders.get(key, []):
-            if plain_id(folder.name) == self._ids[folder.name]:
+            if strip_id(folder.name) == self._ids[folder.name]:
                 folders.append(folder)
             else:
                 copies.append(folder)
@@ -110,7 +110,7 @@ class Register:
     @property
     def everyone(self) -> list[Person]:
         """Everyone who has a folder, and whoever was erased."""
-        gone = {id_key(entry.subject): entry.subject for entry in self.of_kind(Erased)}
+        gone = {id_key(entry.subject): entry.subject for entry in self.list_entries(Erased)}
         return self.people + [self.person(gone[key]) for key in gone if key not in self._folders]
 
     def list_enrolled(self) -> list[str]:
@@ -120,7 +120,7 @@ class Register:
     def of_design(self, kind: type[Kind], design: str, simulated: bool) -> list[Kind]:
         return [
             entry
-            for entry in self.of_kind(kind)
+            for entry in self.list_entries(kind)
             if isinstance(entry, DesignEntry)
             and (entry.design, entry.simulated) == (design, simulated)
         ]
@@ -190,19 +190,19 @@ class Register:
                         f"Participant {person.id} has withdrawn. To undo that, give a "
                         "reason, which the register keeps."
                     )
-                why = reason and checked_reason(reason)
+                why = reason and validate_reason(reason)
                 now.add(RecordChanged(values=changed, reason=why), person)
         return Register(self.root).person(subject)
 
     def note(self, subject: str, text: str) -> None:
         check_subject(subject)
-        entry = Remark(kind="note", reason=checked_reason(text))
+        entry = Remark(kind="note", reason=validate_reason(text))
         with self.changing() as now:
             now.add(entry, now.person(subject))
 
     def close_visit(self, subject: str, visit: str, reason: str, undone: bool = False) -> None:
         """Leave a visit unfinished for good, or with `undone` open it again."""
-        entry = Closed(visit=visit, reason=checked_reason(reason), undone=undone)
+        entry = Closed(visit=visit, reason=validate_reason(reason), undone=undone)
         with self.visiting(subject):
             if log := Register(self.root).person(subject).find_log(f"{visit} "):
                 self.log_visit(log, entry)
@@ -261,14 +261,14 @@ class Register:
 
     @functools.cached_property
     def _enrolled_ids(self) -> dict[IdKey, str]:
-        given = [each for entry in self.of_kind(Enrolled) for each in entry.allocations]
-        given += [entry.allocation for entry in self.of_kind(Replaced)]
+        given = [each for entry in self.list_entries(Enrolled) for each in entry.allocations]
+        given += [entry.allocation for entry in self.list_entries(Replaced)]
         return {id_key(each.subject): each.subject for each in reversed(given)}
 
     @functools.cached_property
     def _erased(self) -> dict[IdKey, list[str]]:
         found: dict[IdKey, list[str]] = {}
-        for entry in self.of_kind(Erased):
+        for entry in self.list_entries(Erased):
             found.setdefault(id_key(entry.subject), []).extend(entry.eeg)
         return found
 
@@ -287,16 +287,16 @@ def _read_folders(root: Path) -> tuple[Mapping[str, str], Mapping[IdKey, list[Pa
 @until_changed
 def _read_id(folder: Path) -> str:
     """Return whose a folder is. Only its runs can tell that `sub-02-LAPTOP` is a copy of 02's."""
-    named = id_in_name(folder.name)
+    named = parse_folder_id(folder.name)
     if "-" in named or "_" in named:
-        subjects = {plain_id(place.subject) for place in read_places(folder).values()}
+        subjects = {strip_id(place.subject) for place in read_places(folder).values()}
         if len(subjects) == 1 and re.match(rf"{re.escape(min(subjects))}[-_]", named):
             return min(subjects)
     return named
 
 
 def _find_changes(record: ParticipantRecord, values: Mapping[str, Any]) -> dict[str, Any]:
-    new = validated(ParticipantRecord, dict(record) | dict(values), "The participant")
+    new = validate_table(ParticipantRecord, dict(record) | dict(values), "The participant")
     return {key: value for key, value in new if value != getattr(record, key)}
 
 
@@ -316,7 +316,7 @@ def find_practice(register: Register, apart: bool = False, of_design: bool = Tru
     # The record of someone who was never simulated is that of a real person.
     people = zip(register.people, kinds, strict=True)
     has_real_records = of_design and any(person.entries and not own for person, own in people)
-    has_real_places = any(not entry.simulated for entry in register.of_kind(DesignEntry))
+    has_real_places = any(not entry.simulated for entry in register.list_entries(DesignEntry))
     return find_practice(inner) if apart or has_real_records or has_real_places else register
 
 
@@ -351,7 +351,7 @@ def read_refusals(registers: list[Register], subject: str) -> ParticipantRecord:
 
 def _has_begun(register: Register) -> bool:
     has_runs = any(_collect_simulated(person) for person in register.people)
-    return has_runs or bool(register.of_kind(DesignEntry))
+    return has_runs or bool(register.list_entries(DesignEntry))
 
 
 def _collect_simulated(person: Person) -> set[bool]:

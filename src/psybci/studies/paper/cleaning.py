@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from psybci.analysis.conversion import events_of, to_raw, with_montage
+from psybci.analysis.conversion import list_events, set_usual_montage, to_raw
 from psybci.calibration.responses.base import Recipe, Response
 from psybci.calibration.trials import QUIET_RATIO
-from psybci.core.channels import channel_places, from_above, rows_at
+from psybci.core.channels import locate_channels, project_electrodes, take_rows
 from psybci.core.events import Marker, is_bad
 from psybci.core.recording import Floats, Recording
 from psybci.errors import PsybciError
@@ -87,7 +87,7 @@ def clean_recording(
         return Cleaned(None, fates)
 
     is_flat = is_flat[epochs.selection]
-    marked = channel_places(recording.marked_bad, recipe.ch_names)
+    marked = locate_channels(recording.marked_bad, recipe.ch_names)
     is_marked = np.isin(range(len(recipe.ch_names)), marked)
     is_bad_channel = _find_bad_channels(epochs.get_data(copy=False), is_flat, is_marked, recipe)
     is_bad_channel &= ~is_reference
@@ -123,14 +123,14 @@ def _make_raw(
     ]
     recording = replace(
         recording,
-        data=rows_at(recording.data, channel_places(recipe.ch_names, recording.ch_names)),
+        data=take_rows(recording.data, locate_channels(recipe.ch_names, recording.ch_names)),
         ch_names=recipe.ch_names,
         marked_bad=(),
         markers=(*(replace(m, name="gap") for m in recording.markers if is_bad(m)), *whole),
     )
-    rows = events_of(recording)
+    rows = list_events(recording)
     spans = [row | {"trial_type": "BAD"} for row in rows if row["event"] == "gap"]
-    raw = with_montage(to_raw(recording, spans), recording)
+    raw = set_usual_montage(to_raw(recording, spans), recording)
     return raw, [row for row in rows if row["event"] == "trial"]
 
 
@@ -188,7 +188,7 @@ def _mend(
         raise PsybciError("Most of its channels are bad, flat or missing.")
     if in_reference := [name for name in bads if name in recipe.reference]:
         raise PsybciError(f"Its reference {in_reference[0]} is bad, flat or missing.")
-    placed = from_above(recipe.ch_names)
+    placed = project_electrodes(recipe.ch_names)
     has_enough = len(set(placed) - set(bads)) >= MIN_TO_INTERPOLATE
     interpolated = [name for name in bads if name in placed and has_enough]
     others = [name for name in bads if name not in interpolated]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from psybci.analysis.privacy import is_private
 from psybci.analysis.report.methods import describe_stimuli, name_stand_in
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.core.privacy import redact_markers
 from psybci.errors import PsybciError
 from psybci.storage.dataset import Dataset
@@ -56,7 +56,7 @@ def read_run_facts(runs: Sequence[RunItem]) -> dict[RunItem, RunFacts]:
             facts.stimuli = describe_stimuli([run])
             place = item.subject, item.condition
             if place not in described and (model := open_runs_model(item.path, tracer)):
-                facts.decoder = family_of(model).methods(model)
+                facts.decoder = find_family(model).methods(model)
                 described.add(place)
     return found
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from psybci.calibration.registry import family_of
+from psybci.calibration.registry import find_family
 from psybci.calibration.responses.base import Cell, fold_class
 from psybci.core.progress import Progress
 from psybci.decoding.statistics import wolpaw_bits
@@ -176,7 +176,7 @@ def trace_accuracies(
         recordings = (open_recording(source.item, options) for source in sources)
         try:
             with quietly():
-                points = family_of(settings).trace_accuracy(recordings, settings)
+                points = find_family(settings).trace_accuracy(recordings, settings)
         except PsybciError as error:
             left_out |= {source.item: str(error) for source in sources}
             continue

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from psybci.storage.register.entries import VisitLog
-from psybci.studies.design import FACTORS, MEASURES, Questionnaire, built_in_questionnaires
+from psybci.studies.design import FACTORS, MEASURES, Questionnaire, load_built_in_questionnaires
 from psybci.studies.statistics import LIMITS, UNLIMITED, Limits, Rows
 
 PLACE = ("subject", "group", "condition", "visit", "position")
@@ -159,7 +159,9 @@ def find_scales(logs: Sequence[VisitLog]) -> dict[tuple[str, str], Limits]:
 
 def _find_ends(log: VisitLog, name: str, question_id: str) -> Limits:
     own = log.settings.get(f"questionnaires.{name}")
-    sheet = Questionnaire.model_validate_json(own) if own else built_in_questionnaires().get(name)
+    sheet = (
+        Questionnaire.model_validate_json(own) if own else load_built_in_questionnaires().get(name)
+    )
     asked = (q for q in sheet.questions if q.id == question_id) if sheet else ()
     return next(((question.min, question.max) for question in asked), UNLIMITED)
 

@@ -14,7 +14,7 @@ from psybci import __version__
 from psybci.analysis.privacy import WITHHELD, is_public_setting
 from psybci.analysis.report.methods import describe_sizes, find_built_in, mark_gap
 from psybci.calibration.responses.base import name_cell
-from psybci.core.settings import PAPER_SECTIONS, dotted, in_words, is_of_the_design
+from psybci.core.settings import PAPER_SECTIONS, flatten_sections, format_value, is_of_the_design
 from psybci.storage.certification import quote_certificate
 from psybci.storage.items import FileItem, Item, RunItem, shorten_path
 from psybci.storage.manifest import Manifest
@@ -96,12 +96,12 @@ class StoredSettings:
         is_private = any(cohort.facts[run].is_private for run in runs)
         for run in runs:
             for key, value in _list_values(run).items():
-                text = in_words(value)
+                text = format_value(value)
                 people = self._by_key[key].setdefault((run.group, run.condition), defaultdict(set))
                 people[text].add(run.subject)
                 is_public = is_public_setting(key, value) or key.startswith("the checksum")
                 is_hidden = key in _ADDRESSES or (is_private and not is_public)
-                shown = WITHHELD if is_hidden and value else in_words(_drop_folders(value))
+                shown = WITHHELD if is_hidden and value else format_value(_drop_folders(value))
                 self._shown[key, text] = " ".join(shown.split())
 
     def to_rows(self) -> Rows:
@@ -131,10 +131,10 @@ class StoredSettings:
         if not built_in:
             return "All of its settings are in the table settings.csv."
         changes = []
-        for key, usual in dotted(built_in.model_dump(mode="json")).items():
+        for key, usual in flatten_sections(built_in.model_dump(mode="json")).items():
             cells = self._by_key.get(key, {}).items()
             texts = {text for (_, own), people in cells if own == condition for text in people}
-            if len(texts) == 1 and in_words(usual) not in texts and is_of_the_design(key):
+            if len(texts) == 1 and format_value(usual) not in texts and is_of_the_design(key):
                 changes.append(f"`{key}` = {self._shown[key, texts.pop()]:.{_LONGEST}}")
         if not changes:
             return ""
@@ -155,7 +155,7 @@ def _list_values(run: RunItem) -> dict[str, Any]:
     table = run.manifest.protocol.model_dump(mode="json")
     table = {key: value for key, value in table.items() if key not in (*_NOTES, *PAPER_SECTIONS)}
     values = {key: value for key, value in table.items() if not isinstance(value, dict)}
-    values |= dotted(table)
+    values |= flatten_sections(table)
     if hashes := run.manifest.stimuli.values():
         # Two conditions can show other pictures under the same names.
         digest = hashlib.sha256(" ".join(sorted(hashes)).encode()).hexdigest()
@@ -345,7 +345,7 @@ def _describe_timing(manifest: Manifest) -> str:
     """Return the counts and times of a run's trials, as whole frames made them."""
     other = "online" if manifest.phase == "calibration" else "calibration"
     parts = []
-    for key, value in dotted(manifest.protocol.model_dump(mode="json")).items():
+    for key, value in flatten_sections(manifest.protocol.model_dump(mode="json")).items():
         section, _, name = key.partition(".")
         if section not in _TIMED or section == other or not value:
             continue

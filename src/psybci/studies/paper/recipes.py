@@ -11,17 +11,17 @@ from statistics import mode
 from typing import Any, NamedTuple, TypeVar
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
-from psybci.calibration.registry import family_for, family_named, family_of
+from psybci.calibration.registry import choose_family, find_family, make_family
 from psybci.calibration.responses.base import Outline, Recipe, Response, fold_class
 from psybci.calibration.settings import DecoderSettings
-from psybci.core.channels import channel_places, fold_channel, tidy_names
+from psybci.core.channels import fold_channel, locate_channels, tidy_names
 from psybci.core.options import ReadOptions
 from psybci.core.privacy import redact_recording
 from psybci.core.progress import Progress, silent
-from psybci.core.recording import Recording, reference_in_words
+from psybci.core.recording import Recording, format_reference
 from psybci.errors import PsybciError, choices, quietly
 from psybci.storage.items import Item, RunItem
-from psybci.storage.recordings import open_recordings, settings_for
+from psybci.storage.recordings import guess_decoder_settings, open_recordings
 from psybci.studies.decoders import name_variant
 from psybci.studies.paper.cohort import Cohort, is_rest
 from psybci.studies.table import list_differing_settings
@@ -81,7 +81,7 @@ class EegAnalysis:
         found = []
         for name in self.recipe.ch_names:
             folded = name.casefold()
-            is_absent = channel_places([name], source.ch_names) == [-1]
+            is_absent = locate_channels([name], source.ch_names) == [-1]
             if folded == source.reference.casefold():
                 if is_absent or folded in source.zeros:
                     found.append(name)
@@ -151,8 +151,8 @@ def _name_conditions(cohort: Cohort) -> dict[Item, str]:
 def _summarise_recording(
     item: Item, condition: str, recording: Recording, options: EegOptions
 ) -> RecordingSummary:
-    settings: DecoderSettings = settings_for(recording, options.family)
-    family, asked = family_of(settings), [fold_class(name) for name in options.classes]
+    settings: DecoderSettings = guess_decoder_settings(recording, options.family)
+    family, asked = find_family(settings), [fold_class(name) for name in options.classes]
     response = family.make_response()
     if not response:
         raise PsybciError(f"The family {family.name} has no analysis of its EEG.")
@@ -170,7 +170,7 @@ def _summarise_recording(
     return RecordingSummary(
         item=item,
         condition=condition,
-        family=family_for(family.name, asked, list(counts)).name,
+        family=choose_family(family.name, asked, list(counts)).name,
         outline=Outline(cell, settings, counts, durations, frequencies),
         contrast=tuple(map(fold_class, recording.origin.classes)),
         phase=recording.origin.phase,
@@ -196,8 +196,8 @@ def _read_sidecar(item: Item) -> dict[str, str]:
 def _name_reference(subtracted: str, site: str | None, how: ReadOptions) -> str:
     """Return the reference that the samples have, after any that was subtracted in reading."""
     if how.reference:
-        return reference_in_words(how.reference)
-    return (site or "") if subtracted in ("", reference_in_words(())) else subtracted
+        return format_reference(how.reference)
+    return (site or "") if subtracted in ("", format_reference(())) else subtracted
 
 
 def plan_analyses(inventory: Inventory, cohort: Cohort, options: EegOptions) -> None:
@@ -222,7 +222,7 @@ def _check_classes(
 ) -> None:
     known: set[str] = set()
     for family, sources in by_family.items():
-        response = family_named(family).make_response()
+        response = make_family(family).make_response()
         if response and response.takes_classes:
             known.update(*(source.outline.counts for source in sources))
     if known and (unknown := [name for name in asked if fold_class(name) not in known]):
@@ -238,7 +238,7 @@ def _plan_analysis(
     options: EegOptions,
     inventory: Inventory,
 ) -> EegAnalysis | None:
-    response = family_named(family).make_response()
+    response = make_family(family).make_response()
     assert response
     sources, notes, warnings = _choose_phases(sources)
     inventory.warnings += warnings
@@ -257,7 +257,7 @@ def _plan_analysis(
     ch_names, warnings = _choose_channels(sources, options.channels)
     inventory.warnings += warnings
     for source in sources:
-        if 2 * channel_places(ch_names, source.ch_names).count(-1) > len(ch_names):
+        if 2 * locate_channels(ch_names, source.ch_names).count(-1) > len(ch_names):
             inventory.left_out[source.item] = (
                 f"It lacks most of the study's channels, and has {', '.join(source.ch_names):.60}."
             )
@@ -295,7 +295,7 @@ def _make_recipe(
     usual_sites = recipe.sites
     recipe = replace(recipe, classes=response.share_classes(classes))
     recipe = _fit_to_cap(recipe, ch_names, given)
-    if "sites" not in given and max(channel_places(usual_sites, ch_names)) < 0:
+    if "sites" not in given and max(locate_channels(usual_sites, ch_names)) < 0:
         warnings.append(
             f"The cap has none of the usual sites, {', '.join(usual_sites)}, so its first channels "
             "are measured. Choose `sites` in an [analysis] table."
@@ -412,7 +412,7 @@ def _choose_channels(
 
 
 def _spell_channels(wanted: Sequence[str], present: Sequence[str], lack: str) -> tuple[str, ...]:
-    places = channel_places([tidy_names([name])[0] for name in wanted], present)
+    places = locate_channels([tidy_names([name])[0] for name in wanted], present)
     if -1 in places:
         name = wanted[places.index(-1)]
         raise PsybciError(f"{lack} {name!r}. {choices(name, list(present)[:64])}")
@@ -424,7 +424,7 @@ def _fit_to_cap(recipe: Recipe, ch_names: tuple[str, ...], given: Mapping[str, A
     lack = "The channels that most people have in every group, condition and visit lack the"
     sites = recipe.sites
     if "sites" not in given:
-        places = channel_places(sites, ch_names)
+        places = locate_channels(sites, ch_names)
         sites = tuple(ch_names[n] for n in places if n >= 0) or ch_names[:MIN_SITES]
     words = [name.casefold() for name in recipe.reference]
     if words in ([AVERAGE], [RECORDED]):

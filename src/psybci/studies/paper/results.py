@@ -7,7 +7,7 @@ from typing import Any
 
 import mne
 
-from psybci.analysis.scoring import text_notices
+from psybci.analysis.scoring import list_text_notices
 from psybci.core.progress import Progress
 from psybci.errors import choices
 from psybci.storage.items import FileItem, Item, RunItem, shorten_path
@@ -124,7 +124,7 @@ def _add_scores(results: Results, scores: Rows) -> None:
     results.answers = list_answers(logs, runs)
     results.measures += list_score_measures(runs)
     results.measures += list_answer_measures(results.answers, find_scales(cohort.logs))
-    results.warnings += text_notices(runs)
+    results.warnings += list_text_notices(runs)
     results.warnings += [
         f"Participant {run.subject}, {run.path.name}: stopped early, so its score does not count."
         for run, row in results.runs.items()

@@ -5,7 +5,7 @@ import pprint
 from collections import defaultdict
 from pathlib import Path
 
-from psybci.core.channels import MONTAGE, channel_places
+from psybci.core.channels import MONTAGE, locate_channels
 from psybci.storage.items import RunItem
 from psybci.studies.paper.cleaning import MIN_TO_INTERPOLATE, ORIGIN, STUCK_S, spell_reference
 from psybci.studies.paper.eeg import Eeg
@@ -107,7 +107,9 @@ def write_script(eeg: Eeg, options: EegOptions, data: Path, output: Path) -> str
     }
     spellings: dict[str, str] = {}
     for source in eeg.analysis.sources:
-        places = zip(channel_places(recipe.ch_names, source.ch_names), recipe.ch_names, strict=True)
+        places = zip(
+            locate_channels(recipe.ch_names, source.ch_names), recipe.ch_names, strict=True
+        )
         spellings |= {source.ch_names[n]: name for n, name in places if n >= 0}
     return _SCRIPT.format(
         spellings={old: new for old, new in spellings.items() if old != new},

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from psybci.analysis.score import interval
+from psybci.analysis.score import compute_binomial_interval
 from psybci.calibration.responses.base import name_cell
 from psybci.decoding.statistics import ALPHA
 from psybci.errors import PsybciError
@@ -111,7 +111,7 @@ def estimate_interval(people: Any, limits: Limits) -> tuple[float, float] | None
     variance = people.value.var() / len(people)
     if variance > 1e-12:
         n = min(n, p * (1 - p) / variance * (1.96 / stats.t.ppf(0.975, len(people) - 1)) ** 2)
-    return interval(p * n, n)
+    return compute_binomial_interval(p * n, n)
 
 
 def _spell_interval(ends: tuple[float, float] | None, key: str = "ci95") -> dict[str, Any]:

@@ -21,7 +21,7 @@ from psybci.analysis.scoring import write_rows
 from psybci.calibration.responses.base import name_cell
 from psybci.core.journal_figures import Figures, style
 from psybci.core.progress import Progress, silent
-from psybci.core.recording import unique_label
+from psybci.core.recording import make_unique_label
 from psybci.errors import PsybciError, log_warnings
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import shorten_path
@@ -72,7 +72,7 @@ def write_study(
     for number, cohort in enumerate(cohorts):
         folder = output / STUDY_FILES
         if number:
-            folder /= f"design-{unique_label(cohort.design or 'none')}"
+            folder /= f"design-{make_unique_label(cohort.design or 'none')}"
         results = analyse(cohort, rows, None, silent)
         is_last = cohort is cohorts[-1]
         parts.append(_write_cohort(results, folder, broken, rows if is_last else [], is_last))

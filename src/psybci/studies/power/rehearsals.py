@@ -122,7 +122,7 @@ def _fit_log_odds(design: Floats, n_right: Floats, n: Floats, df: int) -> tuple[
     return line, max(excess, 0)
 
 
-def refitted(
+def refit_models(
     measure: str, scores: Mapping[str, Sequence[dict[str, Any]]], rng: np.random.Generator
 ) -> list[dict[str, ScoreModel]]:
     """Fit each protocol's model to resampled rehearsals. The fits' range is a 95% interval.

@@ -8,7 +8,7 @@ import pandas as pd
 
 from psybci.analysis.scoring import write_rows
 from psybci.core.journal_figures import add_legend, make_grid, style
-from psybci.core.settings import in_words
+from psybci.core.settings import format_value
 from psybci.studies.design import Design
 from psybci.studies.paper.methods import ACCURACIES, HOLM, TESTS, UNIT
 
@@ -18,7 +18,7 @@ def count_people_needed(curve: Sequence[Mapping[str, Any]], key: str = "power") 
     return next((row["participants"] for row in curve if row[key] >= 0.8), None)
 
 
-def power_in_words(result: Mapping[str, Any]) -> str:
+def summarise_power(result: Mapping[str, Any]) -> str:
     sentences = [
         f"The primary test is {result['contrast']} on {result['measure']}, two-sided, at a level "
         f"of {result['alpha']:.3g}. People were {result['people']}."
@@ -71,7 +71,9 @@ def _draft_preregistration(
     plan = design.analysis
     conditions = ""
     for name, condition in design.conditions.items():
-        changes = "".join(f", {key} = {in_words(value)}" for key, value in condition.set.items())
+        changes = "".join(
+            f", {key} = {format_value(value)}" for key, value in condition.set.items()
+        )
         conditions += f"- {name}: the protocol {Path(condition.protocol).stem}{changes}\n"
     groups = f" The groups are {', '.join(design.groups)}." if design.groups else ""
     analysis = f"The planned contrasts are {'; '.join(plan.contrasts) or result['contrast']}. "
@@ -85,7 +87,7 @@ def _draft_preregistration(
         "Design": f"There will be {len(design.participants)} participants, and visits for each: "
         f"{design.visits}.{groups} The order of conditions is {design.order}. The operator is "
         f"{'blind' if design.blind else 'not blind'} to them. The conditions are:\n\n{conditions}",
-        "Sample size": f"{power_in_words(result)} The effect that was assumed is "
+        "Sample size": f"{summarise_power(result)} The effect that was assumed is "
         f"{' and '.join(effects) or 'what the conditions themselves make'}. Scores were drawn from "
         f"regressions on {result['n_rehearsals']} rehearsed visits. {' '.join(result['warnings'])}",
         "Analysis": f"{analysis}Every other test is exploratory. The methods will read:\n\n"

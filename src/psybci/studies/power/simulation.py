@@ -17,9 +17,9 @@ from psybci.errors import PsybciError, log_warnings
 from psybci.sessions.resampling import list_calibrations
 from psybci.storage.dataset import Dataset
 from psybci.storage.items import LeftOut
-from psybci.studies.design import MEASURES, Contrast, Design, named
+from psybci.studies.design import MEASURES, Contrast, Design, spell_name
 from psybci.studies.planning import ConditionOptions
-from psybci.studies.power.rehearsals import COUNTED, ScoreModel, refitted, rehearse_once
+from psybci.studies.power.rehearsals import COUNTED, ScoreModel, refit_models, rehearse_once
 from psybci.studies.power.report import count_people_needed, write_power
 from psybci.studies.statistics import Rows
 from psybci.studies.table import run_jobs
@@ -31,12 +31,12 @@ SMALL_PILOT = 12
 WIDE_INTERVAL = 0.5
 
 
-def paired_p(differences: Floats) -> Floats:
+def compute_paired_p(differences: Floats) -> Floats:
     """Return each study's p of a paired t test, from (n_studies, n_people)."""
-    return split_plot_p([differences[..., None, None]], ())
+    return compute_split_plot_p([differences[..., None, None]], ())
 
 
-def welch_p(a: Floats, b: Floats) -> Floats:
+def compute_welch_p(a: Floats, b: Floats) -> Floats:
     """Return each study's p of Welch's test. Each group is (n_studies, n_people)."""
     # SciPy has no floor under the variance. With everyone at ceiling it tests rounding errors, and
     # found a difference in 69 of 1100 such cases.
@@ -46,7 +46,7 @@ def welch_p(a: Floats, b: Floats) -> Floats:
     return np.asarray(2 * stats.t.sf(np.abs(t), df))
 
 
-def split_plot_p(groups: Sequence[Floats], factors: Sequence[str]) -> Floats:
+def compute_split_plot_p(groups: Sequence[Floats], factors: Sequence[str]) -> Floats:
     """Return each study's p of one effect's F test.
 
     Each group is (n_studies, n_people, n_conditions, n_visits).
@@ -183,11 +183,11 @@ class SimulatedStudy:
                 np.stack([self._transform(*cell, 1) for cell in cells.values()], axis=2)
                 for cells in drawn.values()
             ]
-            return split_plot_p(groups, self.contrast.factors)
+            return compute_split_plot_p(groups, self.contrast.factors)
         a, b = (self._pool(drawn, level) for level in self.contrast.levels)
         if differences := [a[group] - b[group] for group in a if group in b]:
-            return paired_p(np.hstack(differences))
-        return welch_p(np.hstack(list(a.values())), np.hstack(list(b.values())))
+            return compute_paired_p(np.hstack(differences))
+        return compute_welch_p(np.hstack(list(a.values())), np.hstack(list(b.values())))
 
     def _pool(self, drawn: Drawn, level: str) -> dict[str, Floats]:
         """Return each person's value on one side of the contrast, by group."""
@@ -256,12 +256,12 @@ def _spell_levels(values: Mapping[str, float] | None, design: Design) -> dict[st
     """Return values by the design's spelling of their names. An empty name is for everyone."""
     known = [*design.conditions, *design.groups]
     return {
-        name and named(name, known, "condition or group"): value
+        name and spell_name(name, known, "condition or group"): value
         for name, value in (values or {}).items()
     }
 
 
-def power_of(
+def simulate_power(
     design: Design,
     options: RunOptions,
     given: Assumptions,
@@ -305,7 +305,7 @@ def power_of(
     rng = np.random.default_rng(design.seed)
     refits = [
         replace(study, models=models, people=rng.choice(study.people, len(study.people)))
-        for models in refitted(measure, scores, rng)
+        for models in refit_models(measure, scores, rng)
     ]
     planned = len(design.participants)
     counts = sorted(count for count in {*COUNTS, planned} if count >= 2 * len(cells))

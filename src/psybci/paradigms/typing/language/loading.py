@@ -7,7 +7,7 @@ from typing import Any
 
 from psybci.core.textfiles import read_text
 from psybci.paradigms.typing.language.forecast import OwnWords, forecast_from_list, mix_forecasts
-from psybci.paradigms.typing.language.process import LanguageProcess, language_process
+from psybci.paradigms.typing.language.process import LanguageProcess, start_language_process
 from psybci.paradigms.typing.language.words import Language, count_words, load_word_list
 
 MAX_MB = 20
@@ -49,7 +49,7 @@ class WholeText:
         return mix_forecasts(parts)[:2]
 
 
-def language_for(
+def make_language_model(
     protocol: Any, own: OwnWords | None = None, wait: bool = True
 ) -> Language | WholeText | None:
     """Return a protocol's language model. With `wait`, a causal model is never late."""
@@ -59,7 +59,7 @@ def language_for(
     words, name = load_language(*lexicon), protocol.language.model
     if not name and not protocol.language.learns:
         return words
-    process = language_process(name, lexicon[0]) if name else None
+    process = start_language_process(name, lexicon[0]) if name else None
     if process and not wait:
         process.lower_priority()
     return WholeText(words, process, own, wait)

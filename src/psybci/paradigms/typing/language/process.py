@@ -31,7 +31,7 @@ def is_installed() -> bool:
     return all(map(importlib.util.find_spec, ("torch", "transformers")))
 
 
-def model_folder(name: str) -> str:
+def find_model_folder(name: str) -> str:
     """Return a model's folder. One on the hub is fetched once, and then needs no network."""
     if not is_installed():
         raise PsybciError(
@@ -182,8 +182,8 @@ class LanguageProcess:
 
 
 @functools.cache
-def language_process(name: str, language: str) -> LanguageProcess:
-    return LanguageProcess(model_folder(name), language)
+def start_language_process(name: str, language: str) -> LanguageProcess:
+    return LanguageProcess(find_model_folder(name), language)
 
 
 def _answer_lines(folder: str, language: str) -> None:

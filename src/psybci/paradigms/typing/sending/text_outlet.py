@@ -18,7 +18,7 @@ from psybci.paradigms.typing.sending.other_programs import (
     check_sending,
     f9_was_pressed,
 )
-from psybci.stimuli.fonts import drawable
+from psybci.stimuli.fonts import replace_undrawable
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class Outlet:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._learns, self._has_window = folder, learns, has_window
         known, self.draft = read_texts(folder) if learns else ("", "")
-        self.shown_draft = drawable(self.draft, font)
+        self.shown_draft = replace_undrawable(self.draft, font)
         self.own = OwnWords(known.splitlines()[-MAX_SENTENCES:])
         self._kept = self.draft
         self._sent = _read_sent(folder / UNSENT_FILE, self.draft)

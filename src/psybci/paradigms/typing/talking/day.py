@@ -11,7 +11,7 @@ from psybci.core.options import RunOptions
 from psybci.core.progress import Progress
 from psybci.core.settings import parse_overrides
 from psybci.errors import PsybciError, SourceDown, quietly
-from psybci.paradigms.typing.language.process import is_installed, model_folder
+from psybci.paradigms.typing.language.process import find_model_folder, is_installed
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.paradigms.typing.sending.other_programs import check_sending
 from psybci.paradigms.typing.talking.process import drop_causal_model, keep_talking
@@ -99,7 +99,7 @@ class TalkingDay:
             name = "default"
         self.progress("Getting the language model", 0, 1)
         try:
-            model_folder(name)
+            find_model_folder(name)
         except PsybciError as error:
             return drop_causal_model(options, error)
         return options if own.language.model else options.with_settings("language.model=default")

@@ -10,12 +10,12 @@ from psybci.acquisition.rig.settings import find_rig, load_rig
 from psybci.core.options import RunOptions, as_overrides
 from psybci.core.settings import (
     Section,
-    edited,
+    edit_toml,
     has_key,
     lower_keys,
     parse_overrides,
     read_table,
-    validated,
+    validate_table,
 )
 from psybci.core.textfiles import read_text, write_text
 from psybci.errors import PsybciError, choices
@@ -23,7 +23,7 @@ from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.sessions.options import choose_source
 from psybci.sessions.plan import find_text_folder
-from psybci.storage.protocols import built_in_names, protocol_kind
+from psybci.storage.protocols import list_built_in_protocols, read_protocol_type
 from psybci.storage.register.person import check_subject
 from psybci.storage.register.study import Register, find_practice
 
@@ -52,7 +52,11 @@ class Talker(Section):
 
     def updated(self, protocol: str, given: RunOptions) -> Self:
         """Return it with what was given today in place of what was remembered."""
-        if protocol and protocol.lower() not in built_in_names() and Path(protocol).is_file():
+        if (
+            protocol
+            and protocol.lower() not in list_built_in_protocols()
+            and Path(protocol).is_file()
+        ):
             protocol = str(Path(protocol).resolve())
         protocol = protocol or self.protocol
         named = given.rig or self.rig
@@ -115,7 +119,7 @@ def remember_talker(talker: Talker, out: Path, subject: str, simulated: bool) ->
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / FILE
     before = read_text(path, 1) if path.exists() else ""
-    write_text(path, edited(before, talker.model_dump(mode="json")))
+    write_text(path, edit_toml(before, talker.model_dump(mode="json")))
 
 
 def _read_stored(real: Register, given: RunOptions) -> Talker | None:
@@ -125,7 +129,7 @@ def _read_stored(real: Register, given: RunOptions) -> Talker | None:
         path = find_text_folder(register.root, given.subject, simulated) / FILE
         if not path.exists():
             return None
-        return validated(Talker, lower_keys(read_table(path), str(path)), str(path))
+        return validate_table(Talker, lower_keys(read_table(path), str(path)), str(path))
 
     own = read(real, simulated=False)
     names_source = given.source or (given.rig and load_rig(Path(given.rig)).source)
@@ -139,7 +143,7 @@ def _read_stored(real: Register, given: RunOptions) -> Talker | None:
 
 def _merge(remembered: Sequence[str], given: Sequence[str], protocol: str) -> tuple[str, ...]:
     """Return the last setting of each key, without remembered ones that the protocol lacks."""
-    kind = protocol_kind(protocol)
+    kind = read_protocol_type(protocol)
     settings = []
     for setting in remembered:
         if has_key(kind, setting):
