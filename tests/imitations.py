@@ -13,6 +13,7 @@ import pylsl
 
 from psybci.acquisition.lsl.outlets import shared_outlets
 from psybci.acquisition.simulator.participant import Simulation
+from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.acquisition.simulator.stream import SimulatedFeed
 
 UNICORN_SITES = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
@@ -128,7 +129,9 @@ class Device:
 
     def __init__(self, app, stall_s=0.0, every_s=7.0, loss=0.0, profile="strong"):
         self.app, self._stall_s, self._every_s, self._loss = app, stall_s, every_s, loss
-        self._person = Simulation("s1", profile, (5,), app.sites, app.sfreq, 50.0)
+        # Some apps are faster than the simulator's own amplifier may be.
+        cap = SimulatorSettings.model_construct(ch_names=app.sites, sfreq=app.sfreq)
+        self._person = Simulation("s1", profile, (5,), cap)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run)
         self.jump_s = 0.0

@@ -9,6 +9,7 @@ from support import RELEASED, released_visit
 
 from psybci import api, authoring
 from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
+from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.analysis.registry import TASKS
 from psybci.calibration.registry import FAMILIES, list_decoders
 from psybci.core.plugins import use_plugin
@@ -59,7 +60,7 @@ def test_an_unknown_keyword_is_refused_and_a_family_is_named_in_any_case(tmp_pat
 
 def simulated(*markers, **settings):
     participant = SimulatedParticipant(
-        Simulation("a", "typical", (1,), ("C3", "Cz"), 250, 50, **settings), 0
+        Simulation("a", "typical", (1,), SimulatorSettings(ch_names=("C3", "Cz"), **settings)), 0
     )
     for marker in markers:
         participant.on_marker(authoring.Marker(*marker))

@@ -6,10 +6,11 @@ from scipy import signal
 from support import CHANNELS
 
 from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
+from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.core.events import Marker
 from psybci.errors import PsybciError
 
-SIMULATION = Simulation("s1", "typical", (0,), CHANNELS, 250, 50.0)
+SIMULATION = Simulation("s1", "typical", (0,), SimulatorSettings(ch_names=CHANNELS))
 
 
 def eeg(simulation=SIMULATION, markers=(), seconds=4, step=4.0):
@@ -48,4 +49,4 @@ def test_the_signal_does_not_depend_on_how_it_is_read():
 
 def test_an_unknown_electrode_is_named():
     with pytest.raises(PsybciError, match="where Nose is"):
-        eeg(replace(SIMULATION, ch_names=("Cz", "Nose")))
+        eeg(replace(SIMULATION, settings=SimulatorSettings(ch_names=("Cz", "Nose"))))

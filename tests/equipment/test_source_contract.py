@@ -57,7 +57,7 @@ def test_it_tells_whose_eeg_it_gives(case):
 def test_it_gives_the_samples_that_it_announces(case):
     source = Source.parse(case.text)
     process = make_resting_feed(source, SETTINGS)
-    rate = source.find_rate(SETTINGS, process.simulation.sfreq)
+    rate = source.find_rate(SETTINGS, process.simulation.settings.sfreq)
     if source.is_external:
         with pytest.raises(PsybciError, match="on LSL already"):
             process.feed()

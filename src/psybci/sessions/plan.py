@@ -231,9 +231,9 @@ class Plan:
             self.subject,
             self.source.name,
             self._derive_seed(1 + len(self.continues)),
+            self.protocol.simulator,
             visit=self.study.visit if self.study else 1,
             likeness=self.likeness and self.likeness.take_half(self.phase),
-            **dict(self.protocol.simulator),
         )
 
     def _has_secret_order(self) -> bool:

@@ -1,8 +1,8 @@
 """The simulated participant: EEG in response to markers, at the times that it is asked for."""
 
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,50 +45,45 @@ class Simulation:
     subject: str
     profile: str
     seed: tuple[int, ...]
-    ch_names: tuple[str, ...]
-    sfreq: int
-    mains_hz: float
-    drift: float = 0.0
-    tasks_like: Mapping[str, str] = field(default_factory=dict)
-    steers_by: str = "rhythms"
-    response_size: float = 1.0
-    learning_per_visit: float = 0.0
-    cap_shift_mm: float = 0.0
+    settings: SimulatorSettings
     visit: int = 1
     likeness: Likeness | None = None
 
     @property
     def size(self) -> float:
-        return float(self.response_size * (1 + self.learning_per_visit) ** (self.visit - 1))
+        growth = (1 + self.settings.learning_per_visit) ** (self.visit - 1)
+        return float(self.settings.response_size * growth)
 
     def participant(self, start: float) -> "SimulatedParticipant | ResampledParticipant":
         if not self.likeness:
             return SimulatedParticipant(self, start)
         rng = np.random.default_rng(self.seed)
-        return self.likeness.make_participant(self.size, start, rng, self.tasks_like)
+        return self.likeness.make_participant(self.size, start, rng, self.settings.tasks_like)
 
     def header(self, source_id: str = SIMULATED_ID) -> Header:
-        channels = tuple(Channel(name, "EEG", "microvolts") for name in self.ch_names)
-        return Header(SIMULATED_ID, "EEG", channels, float(self.sfreq), "float32", source_id)
+        channels = tuple(Channel(name, "EEG", "microvolts") for name in self.settings.ch_names)
+        return Header(
+            SIMULATED_ID, "EEG", channels, float(self.settings.sfreq), "float32", source_id
+        )
 
 
 class SimulatedParticipant:
     """A simulated participant, who sees markers and gives EEG."""
 
     def __init__(self, simulation: Simulation, start: float) -> None:
+        settings = simulation.settings
         person = Traits.named(simulation.subject, simulation.profile)
         person = replace(person, gain=person.gain * simulation.size)
         day = np.random.default_rng([zlib.crc32(simulation.subject.encode()), simulation.visit])
-        shift_m = simulation.cap_shift_mm / 1000 * day.normal(size=3) * (1, 1, 0)
-        scalp = Scalp(simulation.ch_names, shift_m)
-        settings = SimulatorSettings.model_construct(**vars(simulation))
+        shift_m = settings.cap_shift_mm / 1000 * day.normal(size=3) * (1, 1, 0)
+        scalp = Scalp(settings.ch_names, shift_m)
 
         def seed(stream: int) -> np.random.Generator:
             return np.random.default_rng(simulation.seed).spawn(stream + 1)[stream]
 
-        self._start, self._sfreq, self._ch_names = start, simulation.sfreq, simulation.ch_names
+        self._start, self._sfreq, self._ch_names = start, settings.sfreq, settings.ch_names
         self._background = Background(
-            person, scalp, simulation.sfreq, simulation.mains_hz, seed(_NOISE_STREAM)
+            person, scalp, settings.sfreq, settings.mains_hz, seed(_NOISE_STREAM)
         )
         kinds = sorted(SIMULATIONS.all().values(), key=lambda kind: kind.random_stream)
         self._responses = [

@@ -22,7 +22,7 @@ class SimulatedFeed:
     def __init__(self, simulation: Simulation, markers_id: str) -> None:
         self.header = simulation.header
         self._markers: lsl.Inlet | None = None
-        self._next_stamp, self._period_s = lsl.clock(), 1 / simulation.sfreq
+        self._next_stamp, self._period_s = lsl.clock(), 1 / simulation.settings.sfreq
         self.begin(simulation, markers_id)
 
     def begin(self, simulation: Simulation, markers_id: str) -> None:

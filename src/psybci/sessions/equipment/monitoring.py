@@ -27,7 +27,7 @@ TIMED_S = 20.0
 def make_resting_feed(source: Source, amplifier: AmplifierSettings) -> SourceProcess:
     """Return a source outside a run. A simulated one is a participant who does nothing."""
     profile = source.name if source.is_simulator else "none"
-    simulation = Simulation("rest", profile, (0,), **dict(SimulatorSettings()))
+    simulation = Simulation("rest", profile, (0,), SimulatorSettings())
     return SourceProcess(source, amplifier, simulation)
 
 
