@@ -110,3 +110,15 @@ def test_every_message_that_is_explained_is_one_that_psybci_gives():
         for part in message.split("…")
     ]
     assert len(parts) > 30 and [part for part in parts if part not in text] == []
+
+
+def test_the_architecture_names_files_that_exist():
+    root = Path(__file__).parents[1]
+    page = (root / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`([a-z_]+/[\w/]*(?:\.py|\.js)?)`", page)
+    places = (root, root / "src" / "psybci", root / "src" / "psybci" / "paradigms" / "p300")
+    missing = [path for path in paths if not any((place / path).exists() for place in places)]
+    # The manual's site is made by `./dev docs`.
+    assert len(paths) > 50 and set(missing) <= {"site/"}
+    folders = {f"{each.name}/" for each in places[1].iterdir() if (each / "__init__.py").exists()}
+    assert folders <= set(paths)
