@@ -27,15 +27,12 @@ from psybci.sessions.running import perform_run
 from psybci.storage.run import Run
 
 
-def calibrate_robot(out):
-    plan = plan_for(out, *QUICK, protocol="buttfield2006", source="sim")
-    run = perform_run(plan)
-    return run, plan.online(train([run.recording()], plan.protocol.decoder))
-
-
 @pytest.fixture(scope="module")
-def robot(build_once):
-    return build_once("robot", calibrate_robot)
+def robot(build_once, tmp_path_factory):
+    plan = plan_for(tmp_path_factory.mktemp("runs"), *QUICK, protocol="buttfield2006", source="sim")
+    run = build_once("robot", lambda out: perform_run(replace(plan, out=out)))
+    model = build_once("robot-model", lambda _: train([run.recording()], plan.protocol.decoder))
+    return run, plan.online(model)
 
 
 def test_errors_are_balanced_and_wrong_keys_kept_apart(robot):

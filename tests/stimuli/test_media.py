@@ -101,11 +101,11 @@ SCHEDULED = """
 import json, sys
 from pathlib import Path
 from psybci.acquisition.lsl import transport as lsl
+from psybci.core.options import RunOptions
 from psybci.sessions.frame_loop import play
 from psybci.sessions.plan import make_plan
-from psybci.stimuli.screens import open_window
+from psybci.stimuli.opening import open_window
 
-from psybci.core.options import RunOptions
 plan = make_plan("sellers2006", RunOptions(display="paced", seed=1, settings=sys.argv[1:]))
 display, paradigm, lags = open_window(plan.protocol.screen, lsl.clock, True), plan.paradigm(60), []
 display.prepare(paradigm.stimuli_to_preload())

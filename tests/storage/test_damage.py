@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import plan_for, scores
+from support import mark_replications, plan_for, scores
 
 from psybci.analysis.replay import replay_run
 from psybci.calibration.model_file import load_model
@@ -17,8 +17,7 @@ from psybci.sessions.recorder import DecoderFault, Recorder
 from psybci.storage.run import Run, report_damage
 
 RELEASED = Path(__file__).parents[1] / "released" / "v1"
-
-
+KINDS = ("speller", "keypad", "cursor", "switch", "robot", "triage")
 ODD = (None, True, -1, 0, 10**30, 1e308, float("nan"), "", "x", [], [[1e9]], {}, {"a": 1})
 
 
@@ -36,7 +35,7 @@ def mangled(value, rng):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("kind", ["speller", "keypad", "cursor", "switch", "robot", "triage"])
+@pytest.mark.parametrize("kind", mark_replications(KINDS, ("switch", "triage")))
 @pytest.mark.slow
 def test_fuzzed_files_give_only_clean_errors(kind, tmp_path):
     rng, source, n_refused = np.random.default_rng(0), RELEASED / kind, 0
