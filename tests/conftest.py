@@ -67,11 +67,6 @@ def pytest_collection_modifyitems(items):
             item.add_marker("slow")
 
 
-def pytest_collection_finish():
-    # statsmodels collects garbage for every Holm correction, and would go over all the libraries.
-    gc.freeze()
-
-
 def renice(nice):
     """Every thread of this process and of its Xvfb, where that is allowed."""
     for process in (psutil.Process(), *psutil.Process().children()):
