@@ -10,7 +10,7 @@ from tables import show
 from threadpoolctl import threadpool_limits
 from visits import calibrated, plan_of
 
-from psybci.decoding.cvep.learning import CodeLearner
+from psybci.decoding.cvep.reconvolution import CodeLearner
 from psybci.paradigms.cvep.model import make_designs
 from psybci.paradigms.cvep.training import make_learning_model
 

@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import softmax
 
-from psybci.analysis.registry import read_task
+from psybci.analysis.task import read_task
 from psybci.core.events import CORRECT, ERROR, Control, Decision, Marker, Output, add_endings
 from psybci.core.recording import Floats
-from psybci.framework.model_info import ModelInfo
 from psybci.framework.paradigm import PARADIGMS, Setup
+from psybci.framework.task import ModelInfo
 from psybci.framework.timebase import Timebase
 from psybci.paradigms.imagery.task_spec import ControlModelInfo
 from psybci.paradigms.p300.protocol import FlashModelInfo

@@ -13,7 +13,7 @@ from psybci.calibration.training import train
 from psybci.calibration.trials import cut_trials
 from psybci.core.progress import silent
 from psybci.core.recording import Recording
-from psybci.decoding.cvep.learning import CodeLearner
+from psybci.decoding.cvep.reconvolution import CodeLearner
 from psybci.paradigms.cvep.decoder_settings import CvepSettings
 from psybci.paradigms.cvep.model import CODED, as_trials, find_keys, make_designs
 

@@ -2,9 +2,9 @@
 
 from support import QUICK, calibrated, plan_for, scores
 
-from psybci.analysis.registry import read_task
 from psybci.analysis.replay import replay_run
 from psybci.analysis.report.methods import describe_stimuli
+from psybci.analysis.task import read_task
 from psybci.decoding.statistics import ALPHA
 from psybci.sessions.running import perform_run
 

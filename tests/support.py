@@ -22,8 +22,8 @@ import pylsl
 import pytest
 from matplotlib.figure import Figure
 
-from psybci.analysis.registry import read_task
 from psybci.analysis.scoring import score_runs
+from psybci.analysis.task import read_task
 from psybci.calibration.training import train
 from psybci.cli import main
 from psybci.core.events import Marker

@@ -10,7 +10,7 @@ import pytest
 from support import RELEASED, charts_drawn, close_to, released_visit
 
 from psybci import api, authoring
-from psybci.analysis.registry import TASKS, read_task
+from psybci.analysis.task import TASKS, read_task
 from psybci.calibration.model_file import load_model, save_model
 from psybci.calibration.registry import find_family, get_settings_type, list_decoders, list_families
 from psybci.core.plugins import VARIABLE

@@ -10,7 +10,7 @@ from support import RELEASED, released_visit
 from psybci import api, authoring
 from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
 from psybci.acquisition.simulator.settings import SimulatorSettings
-from psybci.analysis.registry import TASKS
+from psybci.analysis.task import TASKS
 from psybci.calibration.registry import FAMILIES, list_decoders
 from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError

@@ -14,8 +14,7 @@ from support import psybci, psybci_json, read_tsv
 
 from psybci import api
 from psybci.acquisition.files import read_eeg_file
-from psybci.acquisition.files.labels import find_typos
-from psybci.acquisition.files.trigger_codes import decode_triggers
+from psybci.acquisition.files.labels import decode_triggers, find_typos
 from psybci.core.options import ReadOptions
 from psybci.errors import PsybciError
 

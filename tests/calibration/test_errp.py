@@ -22,7 +22,7 @@ from psybci.analysis.summaries import summarise_calibration
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
 from psybci.errors import PsybciError
-from psybci.paradigms.errp.undo_rule import forecast, threshold
+from psybci.paradigms.errp.model import forecast, threshold
 from psybci.sessions.running import perform_run
 from psybci.storage.run import Run
 

@@ -12,7 +12,7 @@ from psybci.paradigms.imagery.model import ImageryDiagnostics
 from psybci.paradigms.p300.model import ErpDiagnostics
 from psybci.paradigms.regression.family import RegressionDiagnostics
 from psybci.paradigms.ssvep.model import SsvepDiagnostics
-from psybci.sessions.blinding import Blind, Disclosure
+from psybci.sessions.questions import Blind, Disclosure
 from psybci.sessions.session import Session
 
 FLICKER = {"n_keys": 12, "stopping": {"selected": 0.9}}

@@ -8,6 +8,7 @@ from sklearn.model_selection import cross_val_score
 from statsmodels.regression.linear_model import burg as their_burg
 
 from psybci.decoding.classwise import ClasswisePca, fit_aida_directions, fit_lda_directions
+from psybci.decoding.covariances import fit_reference_whitener, map_to_tangent_space
 from psybci.decoding.imagery import Auto, CspLda, FilterBankCsp, TangentSpace
 from psybci.decoding.imagery.covariance import fit_csp_filters
 from psybci.decoding.imagery.spatial import make_spatial_filter
@@ -21,7 +22,6 @@ from psybci.decoding.imagery.spectra import (
     pick_best_pair,
 )
 from psybci.decoding.imagery.translation import Switch, Thresholds, Translation
-from psybci.decoding.tangent import fit_reference_whitener, map_to_tangent_space
 from psybci.errors import PsybciError
 
 AR = np.array([1.2, -0.8])

@@ -7,7 +7,7 @@ import pytest
 from support import RELEASED, close_to, mark_replications, released_score, released_visit
 
 from psybci import api
-from psybci.analysis.registry import read_task
+from psybci.analysis.task import read_task
 from psybci.core.plugins import use_plugin
 from psybci.storage.run import Run
 

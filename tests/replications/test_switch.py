@@ -1,7 +1,7 @@
 from support import QUICK, MadeRun, drive, events, plan_for
 
-from psybci.analysis.registry import read_task
-from psybci.replications.switch.course import Course, SwitchSpec
+from psybci.analysis.task import read_task
+from psybci.replications.switch.protocol import Course, SwitchSpec
 
 
 def test_a_course_counts_only_an_unbroken_stop_in_the_zone():

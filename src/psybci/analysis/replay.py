@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from psybci.analysis.registry import read_task
-from psybci.analysis.task import DecodedOutputs
+from psybci.analysis.task import DecodedOutputs, read_task
 from psybci.calibration.model import Model
 from psybci.calibration.registry import find_family
 from psybci.calibration.training import online_decoder

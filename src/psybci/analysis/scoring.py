@@ -11,8 +11,8 @@ from psybci.analysis.privacy import (
     redact_score,
     redact_warnings,
 )
-from psybci.analysis.registry import read_task
 from psybci.analysis.score import Score
+from psybci.analysis.task import read_task
 from psybci.core.privacy import has_free_writing
 from psybci.core.recording import find_mismatches_among
 from psybci.core.spreadsheets import write_table

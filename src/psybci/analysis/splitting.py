@@ -24,7 +24,7 @@ from psybci.acquisition.lsl.xdf import (
     read_stream_header,
 )
 from psybci.analysis.privacy import HOW_TO_ASK, INCLUDED
-from psybci.analysis.registry import TASKS, read_task
+from psybci.analysis.task import TASKS, read_task
 from psybci.core.privacy import is_free
 from psybci.core.recording import Floats, Provenance
 from psybci.errors import PsybciError, log_warnings

@@ -2,15 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from psybci.analysis.score import Score, Spans
 from psybci.core.charts import GREY, ORANGE, Chart, chart, panels
 from psybci.core.events import STIMULI, Decision, Marker, Output
+from psybci.core.plugins import Registry
 from psybci.decoding.statistics import wolpaw_bits
-from psybci.framework.task import TaskSpec
+from psybci.errors import PsybciError
+from psybci.framework.task import KIND_KEY, TaskSpec
 from psybci.storage.run import Run
 from psybci.storage.tables import Table
 
@@ -147,3 +149,25 @@ class Task(TaskSpec):
         return ReplayComparison(
             list(again.values()), list(live.values()), differences, again == live
         )
+
+
+TASKS: Registry[type[Task]] = Registry("task", "TASKS")
+# Format 1 may store only a mode, and a lab's paradigm may give just that. These are their kinds.
+_KINDS_BY_MODE = {"control": "steering", "steps": "error-detection", "triage": "triage"}
+
+
+def read_task(run: Run) -> Task:
+    with run.reading():
+        kind = run.task_data.get(KIND_KEY) or _infer_kind(run.task_data)
+        if kind not in TASKS:
+            raise PsybciError(
+                f"{run.folder} is a run of the task {kind!r:.40}. If a plugin "
+                "has it, add --plugin FILE."
+            )
+        return TASKS[kind].of(run)
+
+
+def _infer_kind(data: Mapping[str, Any]) -> str:
+    if data["mode"] == "control" and "course" in data:
+        return "switch"
+    return _KINDS_BY_MODE.get(data["mode"], "typing")

@@ -14,7 +14,7 @@ from psybci.core.recording import Floats, Provenance, Recording, complete_origin
 from psybci.decoding.artefacts import clean_epochs
 from psybci.decoding.epochs import Epoching
 from psybci.decoding.statistics import ALPHA
-from psybci.framework.model_info import ModelInfo
+from psybci.framework.task import ModelInfo
 
 # A newcomer falls outside the range of n people up to 2 times in n + 1: from here, 1 time in 10.
 MANY_PEOPLE = 19

@@ -13,7 +13,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from psybci.core.recording import Floats
-from psybci.decoding.alignment import RunningAlignment
+from psybci.decoding.covariances import RunningAlignment
 from psybci.errors import PsybciError
 
 ORDER = 4

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from psybci.core.recording import Floats
-from psybci.decoding.alignment import average_covariances, whitener
+from psybci.decoding.covariances import average_covariances, whitener
 from psybci.decoding.epochs import make_rebinning
 from psybci.decoding.evidence import fit_weights
 from psybci.decoding.external import RhythmsInterface

@@ -11,10 +11,9 @@ import numpy as np
 
 from psybci.core.events import Decision, Event, Marker, Output
 from psybci.core.plugins import Registry
-from psybci.framework.model_info import LanguageModel, ModelInfo, TextOutlet, UndoRule
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import Device, Look, Scene, Sound
-from psybci.framework.task import TaskSpec
+from psybci.framework.task import LanguageModel, ModelInfo, TaskSpec, TextOutlet, UndoRule
 from psybci.framework.timebase import Timebase
 
 Phase = Literal["calibration", "online"]

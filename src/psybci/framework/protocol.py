@@ -13,9 +13,8 @@ from psybci.core.events import Code
 from psybci.core.settings import NOT_OF_THE_DESIGN, Line, Paragraphs, Seconds, Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import Appearance
-from psybci.framework.model_info import LanguageModel, ModelInfo, TextOutlet
 from psybci.framework.scene import Ear, Sound
-from psybci.framework.task import TaskSpec
+from psybci.framework.task import LanguageModel, ModelInfo, TaskSpec, TextOutlet
 
 
 def _flatten_keys(table: Any) -> Any:

@@ -28,11 +28,11 @@ from psybci.core.settings import parse_overrides
 from psybci.core.textfiles import format_now
 from psybci.errors import PsybciError, SourceDown, choices
 from psybci.framework.dry_run import may_provoke
-from psybci.framework.model_info import TextOutlet
 from psybci.framework.paradigm import PARADIGMS, Paradigm, Phase, Setup
+from psybci.framework.task import TextOutlet
 from psybci.framework.timebase import Timebase
-from psybci.sessions.blinding import Disclosure
 from psybci.sessions.options import choose_folder, choose_source
+from psybci.sessions.questions import Disclosure
 from psybci.sessions.resampling import load_likeness
 from psybci.sessions.sources import Source
 from psybci.sessions.undoing import Undoer, open_undoer

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from psybci.analysis.registry import read_task
+from psybci.analysis.task import read_task
 from psybci.calibration.training import check_poolable
 from psybci.core.progress import silent
 from psybci.core.recording import Mismatch

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from psybci.acquisition.streams.layout import EegLayout
-from psybci.analysis.registry import read_task
+from psybci.analysis.task import read_task
 from psybci.analysis.timing.markers import check_light
 from psybci.calibration.lab_model import check_classes, check_start
 from psybci.calibration.model import Model

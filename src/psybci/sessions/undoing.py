@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 from psybci.calibration.model import Model
 from psybci.core.plugins import Registry
 from psybci.errors import PsybciError
-from psybci.framework.model_info import UndoRule
 from psybci.framework.protocol import ParadigmProtocol
+from psybci.framework.task import UndoRule
 from psybci.storage.models import open_model
 
 

@@ -27,8 +27,7 @@ from psybci.framework.scene import (
 from psybci.stimuli.desktop import Desktop
 from psybci.stimuli.devices import Devices
 from psybci.stimuli.display import DEFAULT_HZ, Clock, Display, Inputs, Pacer, measure_refresh
-from psybci.stimuli.gallery import Gallery
-from psybci.stimuli.renderer import Renderer
+from psybci.stimuli.renderer import Gallery, Renderer
 from psybci.stimuli.speaker import Speaker
 from psybci.stimuli.systems import limit_swap_wait, raise_priority
 

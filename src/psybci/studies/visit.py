@@ -13,11 +13,10 @@ from psybci.core.options import SUBJECT, RunOptions
 from psybci.core.progress import Progress, silent
 from psybci.errors import PsybciError, log_warnings
 from psybci.framework.protocol import translate_text
-from psybci.sessions.blinding import Blind, Disclosure
 from psybci.sessions.frame_loop import NO_OPERATOR
 from psybci.sessions.options import choose_folder, choose_source
 from psybci.sessions.plan import Plan, make_plan
-from psybci.sessions.questions import GO_ON, REPEAT, STOP, Operator, Stopped
+from psybci.sessions.questions import GO_ON, REPEAT, STOP, Blind, Disclosure, Operator, Stopped
 from psybci.sessions.resuming import load_progress
 from psybci.sessions.running import require_confirmation
 from psybci.sessions.session import Session

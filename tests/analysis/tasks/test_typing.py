@@ -3,7 +3,7 @@ import pytest
 from support import MadeRun, plan_for, psybci_json, sets
 
 from psybci.analysis.scoring import score_runs
-from psybci.framework.model_info import UndoRule
+from psybci.framework.task import UndoRule
 from psybci.paradigms.typing.chance import _play_surrogates
 from psybci.paradigms.typing.protocol import TypingSpec
 from psybci.sessions.running import perform_run

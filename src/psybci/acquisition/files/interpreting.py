@@ -8,8 +8,7 @@ import numpy as np
 
 from psybci.acquisition.counters import number_samples
 from psybci.acquisition.files.base import FileContents, make_events
-from psybci.acquisition.files.labels import merge_sources
-from psybci.acquisition.files.trigger_codes import decode_triggers
+from psybci.acquisition.files.labels import decode_triggers, merge_sources
 from psybci.acquisition.rig.profiles import Profile, find_stream_profile, load_named_profile
 from psybci.acquisition.streams.behaviour import read_other_channels
 from psybci.acquisition.streams.layout import EegLayout, parse_voltage_unit

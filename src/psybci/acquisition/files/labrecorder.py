@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from psybci.acquisition.files.base import FileContents, check_size, format_event_name, make_events
-from psybci.acquisition.files.trigger_codes import decode_triggers
+from psybci.acquisition.files.labels import decode_triggers
 from psybci.acquisition.headers import Header
 from psybci.acquisition.lsl.xdf import WholeChunks, load_xdf, read_stream_header
 from psybci.acquisition.rig.profiles import carries_eeg

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psybci.analysis.privacy import is_public_setting
-from psybci.analysis.registry import read_task
 from psybci.analysis.score import Score
+from psybci.analysis.task import read_task
 from psybci.calibration.model import Model
 from psybci.calibration.registry import find_family
 from psybci.core.privacy import is_free

@@ -13,12 +13,11 @@ import numpy as np
 from psybci.acquisition.streams.signal_quality import Quality, assess_electrodes, rate_and_loss
 from psybci.analysis.answers import draw_reaction_times
 from psybci.analysis.privacy import is_in_own_folder, is_private, redact_score, redact_warnings
-from psybci.analysis.registry import read_task
 from psybci.analysis.report.methods import Replication, compare_with_paper, describe_methods
 from psybci.analysis.score import Score
 from psybci.analysis.scoring import list_stored_warnings, score_runs
 from psybci.analysis.summaries import list_calibration_rows
-from psybci.analysis.task import draw_accuracy_over_time
+from psybci.analysis.task import draw_accuracy_over_time, read_task
 from psybci.analysis.timing.markers import LitMarker, describe_light, pair_with_light
 from psybci.calibration.model import Model
 from psybci.calibration.registry import find_family, get_settings_type

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from psybci.analysis.registry import read_task
+from psybci.analysis.task import read_task
 from psybci.api.operating.settings import list_files_with
 from psybci.api.operating.store import DataStore
 from psybci.api.operating.views import ParticipantQuestion, PersonFile, StoredAnswer, StoredNote

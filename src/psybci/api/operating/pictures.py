@@ -5,9 +5,9 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from psybci.analysis.registry import read_task
 from psybci.analysis.score import Score
 from psybci.analysis.summaries import list_calibration_rows
+from psybci.analysis.task import read_task
 from psybci.api.operating.views import Verdict
 from psybci.calibration.model import Grade, Model
 from psybci.calibration.registry import find_family

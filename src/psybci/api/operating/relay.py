@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from psybci.analysis.registry import TASKS
 from psybci.analysis.score import Score
+from psybci.analysis.task import TASKS
 from psybci.api.operating.people import describe_question
 from psybci.api.operating.pictures import describe_verdict, sketch
 from psybci.api.operating.views import Form, OperatorQuestion, ParticipantQuestion, Status

@@ -13,8 +13,12 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 
 from psybci.core.recording import Floats
+from psybci.decoding.covariances import (
+    fit_reference_whitener,
+    map_to_tangent_space,
+    shrink_covariances,
+)
 from psybci.decoding.epochs import as_epochs
-from psybci.decoding.tangent import fit_reference_whitener, map_to_tangent_space, shrink_covariances
 
 SHRINKAGE = 0.01
 # The mean of a few hundred matrices is as good a reference as that of them all.

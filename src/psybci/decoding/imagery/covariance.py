@@ -10,6 +10,11 @@ from scipy import linalg
 from sklearn.linear_model import LogisticRegression
 
 from psybci.core.recording import Floats
+from psybci.decoding.covariances import (
+    fit_reference_whitener,
+    map_to_tangent_space,
+    shrink_covariances,
+)
 from psybci.decoding.evidence import fit_weights, split_by_turn
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier, split_weights
 from psybci.decoding.imagery.spectra import (
@@ -22,7 +27,6 @@ from psybci.decoding.imagery.spectra import (
     label_trials,
     pick_best_band,
 )
-from psybci.decoding.tangent import fit_reference_whitener, map_to_tangent_space, shrink_covariances
 
 # Pulling the weights toward equal ones, or recentring each run, gains nothing with few trials.
 BLEND_PENALTY = 1.0

@@ -1,4 +1,4 @@
-"""Classifiers of single sites' band power or autoregressive coefficients."""
+"""Classifiers of single sites' band power, autoregressive coefficients or slow waves."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from scipy.special import logsumexp, softmax
 from psybci.core.recording import Floats
 from psybci.decoding.classwise import ClasswisePca
 from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
+from psybci.decoding.imagery.covariance import CspLda
 from psybci.decoding.imagery.spectra import (
     TINY,
     Band,
@@ -276,3 +277,47 @@ class GaussianPrototypes(ImageryClassifier):
     def _log_densities(self, summary: Floats) -> Floats:
         offsets = summary[:, None, None] - self.means_
         return np.asarray(-0.5 * (offsets**2 / self.variances_).sum(axis=3))
+
+
+MEAN_S = 0.05
+
+
+@dataclass(repr=False, eq=False)
+class MeansLda(LinearClassifier):
+    """Shrinkage LDA on each site's mean voltage in steps of 50 ms (Blankertz et al. 2011).
+
+    Its epochs must be as long as those that it was fitted to.
+    """
+
+    def extract_features(self, epochs: Floats) -> Floats:
+        n_means = max(round(epochs.shape[2] / self.sfreq / MEAN_S), 1)
+        steps = np.array_split(self.at_sites(epochs), min(n_means, epochs.shape[2]), axis=2)
+        return np.stack([step.mean(axis=2) for step in steps], axis=2)
+
+
+@dataclass(repr=False, eq=False)
+class MeansAndRhythms(ImageryClassifier):
+    """A classifier on slow waves and rhythms together.
+
+    The slow wave and the fall in mu and beta are nearly independent, so their log odds add
+    (Dornhege et al. 2004).
+    """
+
+    parts_: dict[str, Any] = field(init=False)
+
+    def extract_features(self, epochs: Floats) -> Floats:
+        return epochs
+
+    def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
+        parts = {"means-lda": MeansLda(**self.get_params()), "csp-lda": CspLda(**self.get_params())}
+        self.parts_ = {
+            name: part.fit_features(part.extract_features(summary), labels, groups)
+            for name, part in parts.items()
+        }
+        return self
+
+    def score_features(self, summary: Floats) -> Floats:
+        return np.asarray(sum(part.scores_of(summary) for part in self.parts_.values()))
+
+
+MRP_DECODERS = {"means-csp": MeansAndRhythms, "means-lda": MeansLda}

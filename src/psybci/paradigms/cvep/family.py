@@ -16,7 +16,7 @@ from psybci.core.progress import Progress, silent
 from psybci.core.recording import Recording
 from psybci.decoding.artefacts import usable
 from psybci.decoding.cvep import DECODERS
-from psybci.decoding.cvep.learning import CodeLearner
+from psybci.decoding.cvep.reconvolution import CodeLearner
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
 from psybci.paradigms.cvep.decoder_settings import CvepSettings

@@ -13,7 +13,7 @@ from psybci.calibration.model import LOCKED_IN
 from psybci.core.events import Decision, Marker
 from psybci.core.recording import Floats
 from psybci.decoding.artefacts import usable
-from psybci.decoding.cvep.learning import CodeLearner
+from psybci.decoding.cvep.reconvolution import CodeLearner
 from psybci.decoding.evidence import Checkpoint
 from psybci.paradigms.cvep.model import CvepModel, get_regressors
 from psybci.paradigms.cvep.protocol import render_codes

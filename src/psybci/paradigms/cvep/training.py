@@ -15,8 +15,8 @@ from psybci.core.channels import locate_channels
 from psybci.core.events import REST, Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Floats, Recording
-from psybci.decoding.alignment import average_covariances, whitener
 from psybci.decoding.artefacts import ArtifactHandler, usable
+from psybci.decoding.covariances import average_covariances, whitener
 from psybci.decoding.cvep import DECODERS
 from psybci.decoding.cvep.reconvolution import Regressors
 from psybci.decoding.evidence import Checkpoint

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from psybci.calibration.model import Model
 from psybci.errors import PsybciError
-from psybci.framework.model_info import UndoRule
-from psybci.paradigms.errp import undo_rule as undo
+from psybci.framework.task import UndoRule
+from psybci.paradigms.errp import model as undo
 from psybci.paradigms.errp.model import ErrpModel
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.sessions.undoing import Undoer

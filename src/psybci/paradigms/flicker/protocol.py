@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from psybci.core.events import REST
 from psybci.core.settings import Paragraphs, Seconds, Section, setting
-from psybci.framework.model_info import ModelInfo
+from psybci.framework.task import ModelInfo
 from psybci.paradigms.typing.matrix import Matrix
 from psybci.paradigms.typing.protocol import (
     USUAL_ACCURACY,

@@ -18,8 +18,7 @@ from psybci.acquisition.simulator.resampled import (
 )
 from psybci.core.events import Marker
 from psybci.core.recording import Floats
-from psybci.decoding.alignment import average_covariances
-from psybci.decoding.tangent import shrink_covariances
+from psybci.decoding.covariances import average_covariances, shrink_covariances
 from psybci.paradigms.imagery.simulation import REACTION_S
 
 BANDS_HZ = ((8, 14), (14, 30))

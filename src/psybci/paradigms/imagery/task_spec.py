@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from psybci.framework.model_info import ModelInfo
-from psybci.framework.task import TaskSpec
+from psybci.framework.task import ModelInfo, TaskSpec
 from psybci.paradigms.imagery.workspace import CursorRules
 
 

@@ -23,7 +23,7 @@ from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats, Recording
 from psybci.decoding.artefacts import ArtifactHandler, usable
 from psybci.decoding.imagery import DECODERS, Amplitudes, BandPowerLda
-from psybci.decoding.imagery.potentials import MRP_DECODERS
+from psybci.decoding.imagery.features import MRP_DECODERS
 from psybci.decoding.imagery.spatial import make_spatial_filter
 from psybci.decoding.imagery.spectra import (
     average_groups,

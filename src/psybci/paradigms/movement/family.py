@@ -13,7 +13,7 @@ from psybci.core.events import REST, Marker
 from psybci.core.progress import Progress
 from psybci.core.recording import Recording
 from psybci.decoding.imagery.covariance import CspLda
-from psybci.decoding.imagery.potentials import MRP_DECODERS
+from psybci.decoding.imagery.features import MRP_DECODERS
 from psybci.paradigms.imagery.family import ControlFamily
 from psybci.paradigms.imagery.model import ImageryModel
 from psybci.paradigms.imagery.training import train_imagery

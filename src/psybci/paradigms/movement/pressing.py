@@ -14,10 +14,9 @@ from psybci.core.settings import Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.blocks import BlockParadigm, BlocksProtocol
 from psybci.framework.gate import Gate, GateRule, GateSettings
-from psybci.framework.model_info import ModelInfo
 from psybci.framework.paradigm import Frame, Frames, Press, Setup
 from psybci.framework.scene import CUE, DISC_WIDTH, PANEL, Box, Device, Look, Scene, disc
-from psybci.framework.task import CuesSpec, TaskSpec
+from psybci.framework.task import CuesSpec, ModelInfo, TaskSpec
 
 SIMULATED_GAPS_S = (3.0, 7.0)
 # A movement's potential begins this long before it, so the simulator must know by then.

@@ -9,9 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from psybci.core.settings import File, Hertz, ListedTable, Paragraphs, Seconds, Section, setting
-from psybci.framework.model_info import ModelInfo
 from psybci.framework.scene import Ear, Timbre
-from psybci.framework.task import TaskSpec
+from psybci.framework.task import ModelInfo, TaskSpec
 from psybci.paradigms.p300.flash_groups import Group, count_flashes, list_lines
 from psybci.paradigms.typing.protocol import (
     USUAL_ACCURACY,

@@ -9,7 +9,6 @@ from psybci.core.events import POINTER, Event, MarkerData
 from psybci.core.settings import Seconds, Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.blocks import BlockParadigm, BlocksProtocol
-from psybci.framework.model_info import ModelInfo
 from psybci.framework.paradigm import Frame, Frames, Setup, Tick
 from psybci.framework.scene import (
     CUE,
@@ -24,7 +23,7 @@ from psybci.framework.scene import (
     Text,
     disc,
 )
-from psybci.framework.task import CuesSpec, TaskSpec
+from psybci.framework.task import CuesSpec, ModelInfo, TaskSpec
 
 POINTER_HZ = 20
 # The pointer runs from -1 to 1.

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from psybci.core.events import Marker
-from psybci.framework.model_info import TextOutlet
 from psybci.framework.scene import Look
+from psybci.framework.task import TextOutlet
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.paradigms.typing.talk import Sleep, Talk, TalkLine
 from psybci.paradigms.typing.view import KeyboardView, notice

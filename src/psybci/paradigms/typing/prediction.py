@@ -9,7 +9,7 @@ from typing import Any
 from scipy.special import softmax
 
 from psybci.errors import PsybciError
-from psybci.framework.model_info import LanguageModel, TextModel
+from psybci.framework.task import LanguageModel, TextModel
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.paradigms.typing.protocol import LanguageSettings
 from psybci.paradigms.typing.talk import capitalise_text

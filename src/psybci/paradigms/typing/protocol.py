@@ -9,9 +9,8 @@ from pydantic import Field, model_validator
 from psybci.core.settings import File, Line, Paragraphs, Seconds, Section, setting
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ICON
-from psybci.framework.model_info import LanguageModel, ModelInfo, TextOutlet, UndoRule
 from psybci.framework.protocol import ParadigmProtocol, Words
-from psybci.framework.task import TaskSpec
+from psybci.framework.task import LanguageModel, ModelInfo, TaskSpec, TextOutlet, UndoRule
 from psybci.paradigms.typing.matrix import Matrix, TypedLine
 from psybci.paradigms.typing.menu import Menu, MenuLine, Pages
 from psybci.paradigms.typing.talk import Talk, TalkLine

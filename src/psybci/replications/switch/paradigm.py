@@ -1,8 +1,11 @@
 """The self-paced switch: walk along a course, and stop at each station."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+
+from PIL import Image, ImageDraw
 
 from psybci.core.events import Control, Event
 from psybci.framework.appearance import ICON
@@ -24,9 +27,46 @@ from psybci.framework.scene import (
 from psybci.framework.screens import show
 from psybci.paradigms.imagery.trials import Imagery
 from psybci.paradigms.imagery.workspace import Point
-from psybci.replications.switch.course import STOP, Course, SwitchSpec
-from psybci.replications.switch.protocol import SwitchProtocol
-from psybci.replications.switch.walker import N_POSES, WALKER
+from psybci.replications.switch.protocol import STOP, Course, SwitchProtocol, SwitchSpec
+from psybci.stimuli.pictures import fill_white, register_painter
+
+WALKER = "walker:"
+"""A picture named so is the figure standing (0), or in that of its `N_POSES` poses (from 1)."""
+N_POSES = 16
+_OVERSAMPLING = 3
+
+
+def _paint_walker(pose: str, side: int) -> Image.Image:
+    """Paint the figure as seen from its right, with its feet at the bottom edge."""
+    size = _OVERSAMPLING * side
+    mask = Image.new("L", (size, size))
+    draw = ImageDraw.Draw(mask)
+    phase = 2 * math.pi * int(pose) / N_POSES
+
+    def draw_limb(y: float, length: float, angles: tuple[float, float], level: int) -> None:
+        points = [(0.5, y)]
+        for angle in angles:
+            x, y = points[-1]
+            points.append((x + length * math.sin(angle), y + length * math.cos(angle)))
+        for x, y in points:
+            draw.circle((size * x, size * y), 0.03 * size, level)
+        draw.line([(size * x, size * y) for x, y in points], level, round(0.06 * size))
+
+    for own_phase, level in ((phase + math.pi, 150), (phase, 255)):
+        swing = lift = elbow = 0.0
+        if int(pose):
+            swing = 0.42 * math.sin(own_phase)
+            lift = 0.8 * max(math.cos(own_phase), 0)
+            elbow = 0.35
+        draw_limb(0.53, 0.215, (swing + 0.3 * lift, swing - lift), level)
+        draw_limb(0.25, 0.15, (-swing, elbow - swing), level)
+    draw_limb(0.23, 0.15, (0, 0), 255)
+    draw.circle((0.51 * size, 0.1 * size), 0.075 * size, 255)
+    return fill_white(mask.reduce(_OVERSAMPLING))
+
+
+register_painter(WALKER, _paint_walker)
+
 
 _WALKER_X, _ROAD_Y, _EDGE = -0.3, -0.08, 0.62
 _IN_VIEW = 0.8

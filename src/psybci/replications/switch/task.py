@@ -12,7 +12,7 @@ from psybci.analysis.control import ControlTask, Outcomes
 from psybci.analysis.score import Score, Spans
 from psybci.core.charts import BLUE, GREEN, ORANGE, Chart, chart, panels
 from psybci.core.events import Control
-from psybci.replications.switch.course import PASS, STOP, SwitchSpec
+from psybci.replications.switch.protocol import PASS, STOP, SwitchSpec
 from psybci.storage.run import Run
 
 N_SURROGATES = 100
