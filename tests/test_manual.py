@@ -64,7 +64,7 @@ def test_the_talking_guide_runs_and_asks_for_the_default_language_model(tmp_path
         return keep_talking(protocol, options.with_settings("language.model="), tell)
 
     monkeypatch.setattr(day, "is_installed", lambda: True)
-    monkeypatch.setattr(day, "model_folder", fetched.append)
+    monkeypatch.setattr(day, "find_model_folder", fetched.append)
     monkeypatch.setattr(day, "keep_talking", talk_with_word_list)
     assert all("Talking has ended" in printed for printed in follow("talking", tmp_path))
     assert asked[0] and fetched[0] == "default"

@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 from support import RELEASED, released_visit
 
+import psybci
 from psybci import api, authoring
+from psybci.acquisition.simulator import participant
 from psybci.acquisition.simulator.participant import SimulatedParticipant, Simulation
+from psybci.acquisition.simulator.responses import SIMULATIONS
 from psybci.acquisition.simulator.settings import SimulatorSettings
 from psybci.analysis.task import TASKS
 from psybci.calibration.registry import FAMILIES, list_decoders
 from psybci.core.plugins import use_plugin
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import PARADIGMS
+from psybci.storage.protocols import list_built_in_protocols
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -59,12 +63,12 @@ def test_an_unknown_keyword_is_refused_and_a_family_is_named_in_any_case(tmp_pat
 
 
 def simulated(*markers, **settings):
-    participant = SimulatedParticipant(
+    person = SimulatedParticipant(
         Simulation("a", "typical", (1,), SimulatorSettings(ch_names=("C3", "Cz"), **settings)), 0
     )
     for marker in markers:
-        participant.on_marker(authoring.Marker(*marker))
-    return participant.read(3.0)[0]
+        person.on_marker(authoring.Marker(*marker))
+    return person.read(3.0)[0]
 
 
 def test_a_plugin_adds_a_simulated_response(tmp_path):
@@ -86,3 +90,14 @@ def test_a_task_of_ones_own_is_simulated_as_the_one_that_is_named():
     assert not np.array_equal(imagining("pedal"), imagining("foot"))
     with pytest.raises(PsybciError, match="Did you mean 'foot'"):
         imagining("pedal", tasks_like={"pedal": "foott"})
+
+
+def test_no_two_simulated_responses_share_a_random_stream():
+    streams = [response.random_stream for response in SIMULATIONS.all().values()]
+    streams += [participant.NOISE_STREAM, participant.BLINK_STREAM, participant.PLUGIN_STREAM]
+    assert len(set(streams)) == len(streams)
+
+
+def test_no_two_built_in_protocols_share_a_name():
+    files = Path(psybci.__file__).parent.glob("*/*/protocols/*.toml")
+    assert sorted(file.stem for file in files) == list_built_in_protocols()

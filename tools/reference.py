@@ -25,8 +25,8 @@ from psybci.core.setting_keys import Key, list_every_key
 from psybci.decoding import erp, imagery, ssvep
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import PARADIGMS
-from psybci.framework.protocol import ParadigmProtocol
-from psybci.storage.protocols import built_in_by_purpose
+from psybci.framework.protocol import PURPOSES, ParadigmProtocol
+from psybci.storage.protocols import list_built_in_protocols, load_protocol
 from psybci.studies.design import Design, list_example_designs, load_design
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -223,10 +223,12 @@ def gallery() -> str:
             f"{max(first, 1):.0f} + {max(online, 1):.0f}",
         ]
 
-    return "\n".join(
-        f"## {title}\n\n{table(['Screen', 'Protocol', 'Minutes'], map(row, group))}"
-        for title, group in built_in_by_purpose().items()
-    )
+    protocols = [load_protocol(name) for name in list_built_in_protocols()]
+    parts = []
+    for purpose, title in PURPOSES.items():
+        rows = [row(protocol) for protocol in protocols if protocol.purpose == purpose]
+        parts.append(f"## {title}\n\n{table(['Screen', 'Protocol', 'Minutes'], rows)}")
+    return "\n".join(parts)
 
 
 def amplifiers() -> str:

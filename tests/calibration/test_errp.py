@@ -22,7 +22,7 @@ from psybci.analysis.summaries import summarise_calibration
 from psybci.calibration.model_file import save_model
 from psybci.calibration.training import train
 from psybci.errors import PsybciError
-from psybci.paradigms.errp.model import forecast, threshold
+from psybci.paradigms.errp.model import choose_threshold, forecast_gain
 from psybci.sessions.running import perform_run
 from psybci.storage.run import Run
 
@@ -134,10 +134,10 @@ def test_undo_in_a_keypad_with_the_robots_model(robot, tmp_path):
 
 
 def test_undo_weighs_its_costs_and_says_when_it_would_slow():
-    assert threshold(0.9) > threshold(0.9, miss_cost=3) > threshold(0.5) == 0
+    assert choose_threshold(0.9) > choose_threshold(0.9, miss_cost=3) > choose_threshold(0.5) == 0
     quantiles = [np.linspace(-2, 5, 50), np.linspace(-5, 2, 50)]
-    assert "should help" in forecast(quantiles, 0.7, threshold(0.7), 10, 0, 0.3)
-    assert "would slow" in forecast(quantiles, 0.98, threshold(0.98), 1, 0.7, 0.3)
+    assert "should help" in forecast_gain(quantiles, 0.7, choose_threshold(0.7), 10, 0, 0.3)
+    assert "would slow" in forecast_gain(quantiles, 0.98, choose_threshold(0.98), 1, 0.7, 0.3)
 
 
 @pytest.mark.slow

@@ -46,7 +46,7 @@ def test_p300_of_64_channels(data):
     ("name", "settings", "n_folds", "accuracy", "total"),
     [
         ("ssvep-exo", SsvepSettings(window=(2, 4)), 2, 0.85, 48),
-        ("ssvep-openvep", SsvepSettings(name="tdca"), 1, 0.5, 64),
+        ("ssvep-openvep", SsvepSettings(), 1, 0.5, 64),
     ],
     ids=["3 free-running lights", "32 keys with phases"],
 )
@@ -60,7 +60,7 @@ def test_ssvep(data, name, settings, n_folds, accuracy, total):
 @pytest.mark.parametrize(
     ("name", "decoder", "n_folds", "accuracy"),
     [
-        ("imagery-left-right", "tangent", 3, 0.75),
+        ("imagery-left-right", "auto", 3, 0.75),
         ("imagery-hands-feet", "auto", 1, 0.95),
         ("imagery-hands-feet", "csp-lda", 3, 0.95),
     ],

@@ -9,7 +9,7 @@ from support import drive, events, plan_for
 
 from psybci.errors import PsybciError
 from psybci.framework.paradigm import Tick
-from psybci.framework.protocol import LANGUAGES, list_wording, load_catalogue, split_sentences
+from psybci.framework.protocol import BETWEEN_SENTENCES, LANGUAGES, list_wording, load_catalogue
 from psybci.framework.scene import BLACK, FLASH, LIT, apply_palette
 from psybci.storage.protocols import list_built_in_protocols, load_protocol
 
@@ -28,7 +28,7 @@ def test_every_built_in_sentence_is_translated(name):
         s
         for *_, value in list_wording(load_protocol(name))
         for t in texts_in(value)
-        for s in split_sentences(t)
+        for s in re.split(BETWEEN_SENTENCES, t)[::2]
     ]
     assert [s for s in said if re.search("[a-z]{2}", s) and s not in load_catalogue("de")] == []
     for language in LANGUAGES:

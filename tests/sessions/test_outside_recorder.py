@@ -23,6 +23,7 @@ from psybci.errors import PsybciError
 from psybci.sessions.equipment.control_process import ControlSender
 from psybci.sessions.running import perform_run
 from psybci.sessions.session import Session
+from psybci.sessions.sources import Source
 from psybci.sessions.streams import WAITING, VisitStreams
 from psybci.storage.manifest import Manifest
 from psybci.storage.run import Run
@@ -179,7 +180,7 @@ def test_a_recorder_that_is_started_once_keeps_the_whole_visit(tmp_path, monkeyp
 def test_the_control_stream_is_there_before_the_first_run_and_outlasts_each(tmp_path):
     # Its calibration has no cursor, and one axis.
     plan = plan_for(tmp_path, protocol="schalk2008", source="sim", display="paced")
-    plan = replace(plan, source=replace(plan.source, kind="lsl", name=""))
+    plan = replace(plan, source=Source.parse("lsl"))
     with contextlib.closing(VisitStreams(plan)) as streams:
         streams.open_all(lambda: False)
         inlet = pylsl.StreamInlet(find_own(shared_outlets().id_for("psybci-control", ("x", "y"))))
@@ -199,7 +200,7 @@ def test_the_simulator_goes_on_from_run_to_run_without_a_gap_and_with_each_runs_
     before = feed.read(now := pylsl.local_clock() + 1)[1]
     feed.begin(second, "")
     samples, stamps = feed.read(now + 1)
-    np.testing.assert_allclose(np.diff(np.r_[before, stamps]), 1 / first.sfreq, atol=1e-6)
+    np.testing.assert_allclose(np.diff(np.r_[before, stamps]), 1 / first.settings.sfreq, atol=1e-6)
     np.testing.assert_allclose(samples, second.participant(stamps[0]).read(now + 1)[0], atol=1e-3)
 
 

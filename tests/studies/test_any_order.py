@@ -389,13 +389,12 @@ def test_every_action_in_a_blind_study():
 
 @pytest.mark.slow
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize("n_examples", [int(os.environ.get("PSYBCI_TEST_ORDERS", 1))])
+@pytest.mark.parametrize("n_examples", [int(os.environ.get("PSYBCI_TEST_ORDERS", 2))])
 def test_no_order_of_actions_breaks_the_register(n_examples):
     """Raise PSYBCI_TEST_ORDERS to search, and write what is found into the orders above."""
-    n_steps = 14 if n_examples > 1 else 4
     limits = {
         "max_examples": n_examples,
-        "stateful_step_count": n_steps,
+        "stateful_step_count": 14,
         "phases": [Phase.generate],
     }
     run_state_machine_as_test(

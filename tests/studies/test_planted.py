@@ -86,7 +86,7 @@ def build(folder, rng, make, truth, sizes, labels, spoilers):
 
 
 # The first that is drawn is the simplest: no effect, nothing spoilt, and sessions 9 and 10.
-@settings(max_examples=int(os.environ.get("PSYBCI_TEST_STUDIES", 1)))
+@settings(max_examples=int(os.environ.get("PSYBCI_TEST_STUDIES", 2)))
 @given(
     seed=st.integers(0, 10_000),
     kind=st.sampled_from(["amplitude", "side"]),

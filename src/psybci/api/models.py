@@ -1,5 +1,6 @@
 """Train decoders, and try them on recordings."""
 
+import importlib.util
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -367,22 +368,11 @@ def identify(
     --------
     >>> api.identify("psybci-data", "poulos1999")
     """
-    from psybci.replications.identification import matching as identification
-    from psybci.replications.identification.matching import hold_out_features
+    if not importlib.util.find_spec("psybci.replications"):
+        raise PsybciError("`identify` is one of the replications, which this psybci is without.")
+    from psybci.replications.identification.matching import identify_people
 
-    method = method.lower()
-    if method not in identification.METHODS:
-        raise PsybciError(
-            f"There is no method {method!r}. Use {' or '.join(identification.METHODS)}."
-        )
-    dataset = Dataset(Path(folder))
-    people, one_day, more = hold_out_features(dataset, identification.METHODS[method], progress)
-    warnings = dataset.left_out.list_warnings() + more
-    if one_day:
-        warnings.append(identification.ONE_DAY)
-    warnings.append(identification.CAUTION)
-    about = {"warnings": log_warnings(warnings), "left_out": dataset.left_out.to_json()}
-    return identification.identify(method, people) | about
+    return identify_people(Path(folder), method.lower(), progress)
 
 
 def _check_model_output(path: Path) -> None:

@@ -1,8 +1,10 @@
 """Plugins: psybci's own BCIs and replications, and a lab's from outside the package.
 
-A plugin is a module with any of `PARADIGMS`, `DECODERS`, `FAMILIES`, `TASKS` and `RESPONSES`: see
-docs/extending.md. Only a protocol, `--plugin`, PSYBCI_PLUGINS or an installed package can name a
-lab's plugin: a model or a run folder never can.
+A plugin is a module that lists what it provides, under names such as `PARADIGMS`: see
+docs/extending.md, and for psybci's own docs/architecture.md.
+
+Only a protocol, `--plugin`, PSYBCI_PLUGINS or an installed package can name a lab's plugin: a model
+or a run folder never can.
 """
 
 import functools

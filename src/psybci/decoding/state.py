@@ -350,7 +350,10 @@ def _is_allowed(kind: type) -> bool:
 
 
 def list_own_estimators() -> list[type]:
-    """Return the estimator classes of those modules of psybci that have been imported."""
+    """Return the estimator classes of those modules of psybci that have been imported.
+
+    Opening a model imports every registered decoder first, wherever it lies.
+    """
     found: list[type] = []
     for name, module in list(sys.modules.items()):
         if name.startswith(_OWN_PACKAGES):

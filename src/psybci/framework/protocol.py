@@ -319,7 +319,7 @@ class ParadigmProtocol(Section):
 
 
 LANGUAGES = ("de", "fr", "es")
-_BETWEEN_SENTENCES = r"((?<=[.?!])\s+|\n+|\s{3,})"
+BETWEEN_SENTENCES = r"((?<=[.?!])\s+|\n+|\s{3,})"
 Whole = TypeVar("Whole", bound=ParadigmProtocol)
 
 
@@ -332,14 +332,10 @@ def load_catalogue(language: str) -> dict[str, str]:
     return {english: each[LANGUAGES.index(language)] for english, each in table.items()}
 
 
-def split_sentences(text: str) -> list[str]:
-    return re.split(_BETWEEN_SENTENCES, text)[::2]
-
-
 def translate_text(text: str, language: str) -> str:
     """Translate each sentence. One that is not in the catalogue is the lab's own, and stays."""
     known = load_catalogue(language)
-    return "".join(known.get(part, part) for part in re.split(_BETWEEN_SENTENCES, text))
+    return "".join(known.get(part, part) for part in re.split(BETWEEN_SENTENCES, text))
 
 
 def list_wording(protocol: ParadigmProtocol) -> Iterator[tuple[str, str, Any]]:

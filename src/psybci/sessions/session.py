@@ -341,7 +341,7 @@ class Session:
         self.tell(f"Runs and model: {runs[0].folder.parent}\nReport: {self.report}")
 
 
-def run_demo(protocol: str, out: Path, visit: Session) -> None:
+def run_demo(protocol: str, out: Path, session: Session) -> None:
     """Calibrate a simulated participant in virtual time, and show their online run."""
     # A strong responder needs few repetitions, which keeps the live part short.
     options = RunOptions(subject="demo", source="sim:strong", out=out, display="paced", seed=0)
@@ -351,17 +351,17 @@ def run_demo(protocol: str, out: Path, visit: Session) -> None:
     real_screen = has_screen()
     if not real_screen:
         start_xvfb(*plan.protocol.screen.size)
-    model = visit.calibrate(plan)
+    model = session.calibrate(plan)
     if not model:
         return
     plan = plan.online(model)
     if real_screen:
         try:
-            visit.run_online(replace(plan, display="window"))
+            session.run_online(replace(plan, display="window"))
         except NoVsync:
-            visit.tell("This screen has no steady vsync, so the window is paced by the clock.")
+            session.tell("This screen has no steady vsync, so the window is paced by the clock.")
     else:
-        visit.tell("There is no screen, so the window opens on a virtual one (Xvfb).")
-    if not visit.online:
-        visit.run_online(replace(plan, display="paced"))
-    visit.write_report()
+        session.tell("There is no screen, so the window opens on a virtual one (Xvfb).")
+    if not session.online:
+        session.run_online(replace(plan, display="paced"))
+    session.write_report()

@@ -28,7 +28,6 @@ from psybci.core.textfiles import read_text
 from psybci.errors import PsybciError, choices
 from psybci.framework.paradigm import PARADIGMS, Paradigm
 from psybci.framework.protocol import (
-    PURPOSES,
     Deviations,
     ParadigmProtocol,
     PublishedComparison,
@@ -213,11 +212,3 @@ class StoredProtocol(BaseModel):
         kind, table = make_protocol_type(PARADIGMS[self.paradigm]), self.model_dump(mode="json")
         folder = Path() if check_files else None
         return validate_table(kind, table | sections, "The run's protocol", folder)
-
-
-def built_in_by_purpose() -> dict[str, list[Protocol]]:
-    """By the title of each group."""
-    found = [load_protocol(name) for name in list_built_in_protocols()]
-    return {
-        title: [p for p in found if p.purpose == purpose] for purpose, title in PURPOSES.items()
-    }

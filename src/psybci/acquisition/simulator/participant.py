@@ -25,7 +25,7 @@ Response = Callable[[Marker, Sequence[str], np.random.Generator], tuple[Floats, 
 """To a marker: a weight for each channel, and microvolts for each millisecond from the marker."""
 RESPONSES: Registry[Response] = Registry("simulated response", "RESPONSES")
 # The streams of a run's seed that no `SimulatedResponse` has.
-_NOISE_STREAM, _BLINK_STREAM, _PLUGIN_STREAM = 0, 2, 8
+NOISE_STREAM, BLINK_STREAM, PLUGIN_STREAM = 0, 2, 8
 
 
 def check_simulator(settings: SimulatorSettings) -> None:
@@ -83,14 +83,14 @@ class SimulatedParticipant:
 
         self._start, self._sfreq, self._ch_names = start, settings.sfreq, settings.ch_names
         self._background = Background(
-            person, scalp, settings.sfreq, settings.mains_hz, seed(_NOISE_STREAM)
+            person, scalp, settings.sfreq, settings.mains_hz, seed(NOISE_STREAM)
         )
         kinds = sorted(SIMULATIONS.all().values(), key=lambda kind: kind.random_stream)
         self._responses = [
             kind(person, scalp, settings, seed(kind.random_stream)) for kind in kinds
         ]
-        self._added, self._rng = RESPONSES.all().values(), seed(_PLUGIN_STREAM)
-        self._blinks = generate_blinks(person, scalp, start, seed(_BLINK_STREAM))
+        self._added, self._rng = RESPONSES.all().values(), seed(PLUGIN_STREAM)
+        self._blinks = generate_blinks(person, scalp, start, seed(BLINK_STREAM))
         self._next_blink = next(self._blinks)
         self._waves: list[Signal] = []
         self._ahead = np.empty((scalp.n_channels, 0))

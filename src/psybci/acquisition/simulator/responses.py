@@ -34,7 +34,7 @@ class SimulatedResponse(ABC):
     """One brain response of the simulated participant, who has all of them in every run."""
 
     random_stream: ClassVar[int]
-    """Its own stream of the run's seed, so that adding a response changes no other."""
+    """Its own stream of the run's seed, so that adding it changes no other. 0 to 8 are taken."""
 
     @abstractmethod
     def __init__(

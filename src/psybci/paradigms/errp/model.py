@@ -13,7 +13,9 @@ ACCURACIES = (0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 WORTHWHILE = 0.01
 
 
-def threshold(accuracy: float, miss_cost: float = 1.0, false_alarm_cost: float = 1.0) -> float:
+def choose_threshold(
+    accuracy: float, miss_cost: float = 1.0, false_alarm_cost: float = 1.0
+) -> float:
     """Return the log-likelihood ratio from which undoing costs less than keeping."""
     return math.log(accuracy * false_alarm_cost / ((1 - accuracy) * miss_cost))
 
@@ -29,7 +31,7 @@ def _share_useful(accuracy: float, caught: float = 0.0, false: float = 0.0) -> f
     return max(accuracy * (1 - false) - (1 - accuracy) * (1 - caught), 0.0)
 
 
-def forecast(
+def forecast_gain(
     quantiles: Quantiles,
     accuracy: float,
     level: float,
@@ -55,7 +57,7 @@ def forecast(
 def tabulate_gains(quantiles: Quantiles) -> list[str]:
     lines = ["Speller's accuracy  Errors undone  Right ones undone  Gain a selection"]
     for accuracy in ACCURACIES:
-        caught, false = _measure_rates(quantiles, threshold(accuracy))
+        caught, false = _measure_rates(quantiles, choose_threshold(accuracy))
         gain = _share_useful(accuracy, caught, false) / _share_useful(accuracy) - 1
         note = "  <- any wait for the verdict slows typing" if gain < WORTHWHILE else ""
         lines.append(f"{accuracy:18.0%}{caught:15.0%}{false:19.0%}{gain:+18.0%}{note}")

@@ -6,8 +6,7 @@ from pathlib import Path
 from psybci.calibration.model import Model
 from psybci.errors import PsybciError
 from psybci.framework.task import UndoRule
-from psybci.paradigms.errp import model as undo
-from psybci.paradigms.errp.model import ErrpModel
+from psybci.paradigms.errp.model import ErrpModel, choose_threshold, forecast_gain
 from psybci.paradigms.typing.protocol import KeyboardProtocol
 from psybci.sessions.undoing import Undoer
 
@@ -39,7 +38,7 @@ class UndoModel(Undoer):
         given = self.protocol.undo
         expected = self.protocol.expected_selection(model.model_info())
         accuracy = given.accuracy or min(max(expected.accuracy, 0.3), 0.99)
-        level = undo.threshold(accuracy, given.miss_cost, given.false_alarm_cost)
+        level = choose_threshold(accuracy, given.miss_cost, given.false_alarm_cost)
         trial_s = expected.choosing_s + expected.feedback_s
         wait_s = max(self.errors.epoching.window[1] + LATENCY_S - expected.feedback_s, 0)
         diagnostics = self.errors.diagnostics
@@ -49,7 +48,7 @@ class UndoModel(Undoer):
                 f"{diagnostics.n_people} other people. Calibrate it on them to find out."
             )
         else:
-            forecast = undo.forecast(
+            forecast = forecast_gain(
                 diagnostics.quantiles, accuracy, level, trial_s, wait_s, given.shown_s
             )
         return UndoRule(level, accuracy, given.action, forecast)

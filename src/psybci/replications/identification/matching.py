@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -16,7 +17,7 @@ from psybci.core.channels import find_channels
 from psybci.core.options import ReadOptions
 from psybci.core.progress import Progress, silent
 from psybci.core.recording import Floats
-from psybci.errors import PsybciError
+from psybci.errors import PsybciError, log_warnings
 from psybci.storage.dataset import Dataset
 from psybci.storage.recordings import open_recordings, read_day
 
@@ -125,3 +126,17 @@ def hold_out_features(
         people[subject] = np.vstack(rows[:cut]), np.vstack(rows[cut:])
     warnings = [f"Left out, with only one recording: {', '.join(few)}."] if few else []
     return people, one_day, warnings
+
+
+def identify_people(folder: Path, method: str, progress: Progress) -> dict[str, Any]:
+    """Return how well a method tells the people in a folder apart, with what limits that."""
+    if method not in METHODS:
+        raise PsybciError(f"There is no method {method!r}. Use {' or '.join(METHODS)}.")
+    dataset = Dataset(folder)
+    people, one_day, more = hold_out_features(dataset, METHODS[method], progress)
+    warnings = dataset.left_out.list_warnings() + more
+    if one_day:
+        warnings.append(ONE_DAY)
+    warnings.append(CAUTION)
+    about = {"warnings": log_warnings(warnings), "left_out": dataset.left_out.to_json()}
+    return identify(method, people) | about
