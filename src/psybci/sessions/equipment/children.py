@@ -1,6 +1,7 @@
 """Spawned processes that report to their parent through a pipe, and end with it."""
 
 import contextlib
+import gc
 import logging
 import multiprocessing
 import signal
@@ -157,3 +158,6 @@ def _main(target: Callable[..., None], pipe: Any, args: tuple[Any, ...]) -> None
     except Exception as error:
         traceback.print_exc()
         parent.tell("fault", f"{target.__name__} failed: {error!r}. This is a fault in psybci.")
+    finally:
+        # Its parent waits, and Python's last collection would go over every imported library.
+        gc.freeze()
