@@ -101,3 +101,22 @@ def test_no_two_simulated_responses_share_a_random_stream():
 def test_no_two_built_in_protocols_share_a_name():
     files = Path(psybci.__file__).parent.glob("*/*/protocols/*.toml")
     assert sorted(file.stem for file in files) == list_built_in_protocols()
+
+
+def test_a_misnamed_override_is_told_of_and_a_missing_one_refused(tmp_path, caplog):
+    source = (EXAMPLES / "eyes.py").read_text(encoding="utf-8")
+    validated = """
+import pydantic
+class Checked(bci.Section):
+    @pydantic.model_validator(mode="after")
+    def is_fine(self):
+        return self
+"""
+    plugin(tmp_path, source + validated)
+    for example in ("yes_no", "rsvp_speller"):
+        use_plugin(EXAMPLES / f"{example}.py")
+    assert not caplog.messages
+    plugin(tmp_path, source.replace("extra_rows", "own_rows"), "misnamed.py")
+    assert len(caplog.messages) == 1 and ".own_rows has no effect" in caplog.messages[0]
+    with pytest.raises(PsybciError, match="lacks on_marker"):
+        plugin(tmp_path, source.replace("on_marker", "see"), "missing.py")

@@ -21,6 +21,7 @@ class GameProtocol(Protocol):
 
 class Playing(Paradigm):
     protocol_type = GameProtocol
+    frames = stimuli_to_preload = task = None
 
 PARADIGMS = {"playing": Playing}
 """

@@ -34,7 +34,11 @@ def list_protocols(find: str = "") -> Output:
     for name in list_built_in_protocols():
         protocol = load_protocol(name)
         row = protocol.model_dump(include=LISTED)
-        about = [PURPOSES[protocol.purpose], find_family(protocol.decoder).name, *row.values()]
+        about = [
+            PURPOSES.get(protocol.purpose, ""),
+            find_family(protocol.decoder).name,
+            *row.values(),
+        ]
         if _has_words(" ".join(about), find):
             rows[name] = row
     if not rows:
@@ -101,8 +105,10 @@ def _get_section(key: Key) -> str:
 
 
 def _rank_key(key: Key) -> int:
-    """Put the paradigm's own keys first, then its decoder's, the shared ones, and the notes."""
+    """Order the keys: timing and lengths, the paradigm's others, the decoder's, shared, notes."""
     top = key.name.partition(".")[0]
+    if top in ("timing", "calibration", "online"):
+        return -1
     if top not in Protocol.model_fields:
         return 0
     if top == "decoder":

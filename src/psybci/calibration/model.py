@@ -296,7 +296,7 @@ class Diagnostics(BaseModel, ABC):
             "random order."
         )
 
-    def suggest_checks(self, task: str) -> str:
+    def what_to_check(self, task: str) -> str:
         """Return the advice after a failure.
 
         Electrodes are blamed only if the signal shows cause.
@@ -313,7 +313,7 @@ class Diagnostics(BaseModel, ABC):
     def word_verdict(self, found: str, task: str, remedy: str = "") -> str:
         # The usual verdict on what was `found`. `remedy` is more advice for a weak model.
         if not self.above_chance:
-            advice = self.suggest_checks(task)
+            advice = self.what_to_check(task)
             return f"This model is not shown to beat chance ({found}). Do not rely on it. {advice}"
         if self.grade == "weak":
             return f"The model is weak ({found}): collect more data{remedy}."

@@ -164,7 +164,8 @@ def _check_keywords(
     for name in keywords:
         if name not in known:
             raise TypeError(
-                f"Got an unexpected keyword argument {name!r}. The options are {', '.join(known)}."
+                f"Got an unexpected keyword argument {name!r}. Beside the function's own, "
+                f"it takes {', '.join(known)}."
             )
     return {name: value for name, value in keywords.items() if value is not None}
 

@@ -10,8 +10,10 @@ or a run folder never can.
 import functools
 import hashlib
 import importlib.util
+import inspect
 import os
 import pkgutil
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,7 +22,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Generic, TypeVar
 
-from psybci.errors import PsybciError, choices
+from psybci.errors import PsybciError, choices, log_warnings
 
 VARIABLE = "PSYBCI_PLUGINS"
 GROUP = "psybci.plugins"
@@ -192,4 +194,28 @@ def _import_file(file: str) -> ModuleType:
         spec.loader.exec_module(module)
     except Exception as error:  # it is the lab's code, and can fail in any way
         raise PsybciError(f"The plugin {file} does not load: {error!r}.") from error
+    for _, kind in inspect.getmembers(module, inspect.isclass):
+        bases = [base.__module__ for base in kind.__mro__]
+        if kind.__module__ == name and any(base.startswith("psybci.") for base in bases):
+            _check_class(kind, file)
     return module
+
+
+def _check_class(kind: type, file: str) -> None:
+    """Tell of a method that is missing or misnamed, which would fail late or never be called."""
+    where = f"In the plugin {file}, {kind.__name__}"
+    advice = "CHANGELOG.md lists the names that have changed."
+    missing = getattr(kind, "__abstractmethods__", ())
+    if missing and not kind.__subclasses__():
+        raise PsybciError(f"{where} lacks {' and '.join(sorted(missing))}. {advice}")
+    words = re.findall(rb"\w+", Path(file).read_bytes())
+    validators = repr(getattr(kind, "__pydantic_decorators__", ""))
+    inherited = set()
+    for base in kind.__mro__[1:]:
+        inherited |= {*vars(base), *inspect.get_annotations(base)}
+    for name in vars(kind):
+        if name.startswith("_") or name in inherited or name in validators:
+            continue
+        if words.count(name.encode()) == 1:
+            unused = "has no effect: psybci has no such name, and the plugin does not use it"
+            log_warnings([f"{where}.{name} {unused}. {advice}"])

@@ -232,7 +232,7 @@ def _describe_built_ins() -> dict[str, tuple[str, str, str]]:
         name: parse_table(read_protocol_text(name), name) for name in list_built_in_protocols()
     }
     return {
-        name: (table["paradigm"], table["summary"], table["citation"])
+        name: (table["paradigm"], table.get("summary", ""), table.get("citation", ""))
         for name, table in tables.items()
     }
 

@@ -269,7 +269,7 @@ class TargetTrials(Imagery):
     def result(self, target: str, flight: CursorTrajectory) -> Scene: ...
 
     def make_timed_rules(self, gain: float, follows: bool = False) -> CursorRules:
-        """Return rules by which a trial lasts to its limit, and ends in the nearest class."""
+        # By these, a trial lasts to its limit, and ends in the nearest class.
         levels = zip(self.classes, class_levels(len(self.classes)), strict=True)
         targets = {name: Target(tuple(level)) for name, level in levels}
         return CursorRules(targets, "time", self.n_updates, gain, follows)

@@ -229,7 +229,7 @@ class ErpDiagnostics(Diagnostics):
         if not self.above_chance:
             return (
                 f"This model is not shown to beat chance ({area}). Do not rely on it. "
-                + self.suggest_checks("the participant attends to the task")
+                + self.what_to_check("the participant attends to the task")
             )
         if self.repetitions is None:
             return f"The model is better than chance ({area})."
