@@ -74,3 +74,7 @@ def test_flicker_is_confirmed_only_by_an_operator_who_says_yes(answer, tmp_path)
     else:
         assert confirm_flicker(plan, dialogue).needs_confirmation == (answer is None)
     assert told == ([] if answer is None else [FLICKER_WARNING])
+
+
+def test_a_participant_may_be_given_by_number():
+    assert RunOptions.of({"subject": 7}).subject == "7"

@@ -87,7 +87,10 @@ class RunOptions:
     @classmethod
     def of(cls, keywords: Mapping[str, Any], without: Collection[str] = ()) -> Self:
         """Make the options from a user's keywords, of which `without` are refused."""
-        return cls(**_check_keywords(cls, keywords, without))
+        given = _check_keywords(cls, keywords, without)
+        if "subject" in given:
+            given["subject"] = str(given["subject"])
+        return cls(**given)
 
     def overrides(self) -> list[str]:
         """Return the settings and the decoder's name, each as `KEY=VALUE`."""
