@@ -75,8 +75,6 @@ class Block(NamedTuple):
 
 
 class BlocksTask(ControlTask):
-    """The base of tasks that run in blocks of continuous time."""
-
     def blocks(self, runs: Sequence[Run]) -> Iterator[Block]:
         """Yield the blocks that were finished."""
         for run in runs:

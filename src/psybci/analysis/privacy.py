@@ -44,7 +44,6 @@ def is_private(run: Run) -> bool:
 
 
 def choose_export_notice(with_text: bool) -> str:
-    """Return what the operator is told of an export of free writing."""
     return INCLUDED if with_text else f"{NOTICE} {HOW_TO_ASK}"
 
 

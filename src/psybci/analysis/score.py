@@ -376,10 +376,7 @@ def group_by_person(runs: Sequence[Run]) -> list[list[Run]]:
 
 
 class EffectScore(Score):
-    """The score of a task that measures one effect.
-
-    `effect` is the task's own measure, and `effect_name` says what it is.
-    """
+    """The score of a task that has one measure of its own, the `effect`."""
 
     effect: float | None = None
     effect_name: str = ""

@@ -89,11 +89,6 @@ def describe_range(people: Sequence[PersonResult]) -> str:
     return f"an AUC from {min(areas):.2f} to {max(areas):.2f}, where chance is 0.5"
 
 
-def count_above_chance(people: Sequence[PersonResult]) -> int:
-    """Count the people whose own trials beat chance."""
-    return sum(person.p_value < ALPHA for person in people)
-
-
 def tabulate_people(people: Sequence[PersonResult]) -> list[str]:
     """Return the lines of a table with a row for each person, without its empty columns."""
     columns = {
@@ -246,7 +241,6 @@ class Diagnostics(BaseModel, ABC):
 
     @property
     def is_good(self) -> bool:
-        """Whether it was tested, and works."""
         return self.grade == "works"
 
     @property
@@ -275,9 +269,10 @@ class Diagnostics(BaseModel, ABC):
         if not (found := describe_range(self.by_person)):
             told = "It holds no result for each person, so pool again to see how they differ."
         else:
+            n_above = sum(person.p_value < ALPHA for person in self.by_person)
             told = (
                 f"Each was left out in turn, and they got {found}. It is shown to beat chance for "
-                f"{count_above_chance(self.by_person)} of the {len(self.by_person)}."
+                f"{n_above} of the {len(self.by_person)}."
             )
         if not self.above_chance:
             return f"{told} Over all of them, it is not shown to beat chance. Do not rely on it."

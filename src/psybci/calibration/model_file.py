@@ -106,7 +106,6 @@ def _read_versions() -> dict[str, str]:
 
 
 def measure_decision_time(model: Model) -> float:
-    """Return the median time to score one epoch, on this computer."""
     steps, volts = make_noise_epochs(model, 7)
     times = []
     for epoch in steps * volts:

@@ -100,7 +100,6 @@ class DecoderSettings(Section):
 
     @property
     def epoch_window(self) -> tuple[float, float]:
-        """That of the longest epoch that is cut."""
         return self.window
 
     def size_limits(self) -> tuple[int, int]:
@@ -142,6 +141,5 @@ def find_frequent_types(markers: Sequence[Marker]) -> list[str]:
 
 
 def measure_interval_s(markers: Sequence[Marker], names: Sequence[str]) -> float:
-    """Return the median time from one event of those types to the next."""
     markers = [marker for marker in markers if marker.data["trial_type"] in names]
     return statistics.median([b.time - a.time for a, b in pairwise(markers)] or [0.0])

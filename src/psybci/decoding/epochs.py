@@ -259,8 +259,6 @@ def limit_band(epoching: Epoching, sfreq: float) -> Epoching:
 class Epocher(Generic[Tag]):
     """A causal filter and buffer that cuts epochs from a stream.
 
-    Takes samples and onsets as they come, and gives each onset's epoch once it is whole.
-
     An epoch is (n_channels, n_bins). A channel that is non-finite, flat or railed within it is
     NaN. An epoch that touches a gap or an end of the recording is NaN throughout.
     """

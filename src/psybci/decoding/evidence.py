@@ -109,11 +109,11 @@ class Evidence:
         return None
 
 
-def split_by_turn(labels: np.ndarray, n_folds: int = N_FOLDS) -> list[np.ndarray]:
+def split_by_turn(labels: np.ndarray) -> list[np.ndarray]:
     """Return each fold's test rows. The n-th trial of every class goes to the same fold."""
     turn = np.zeros(len(labels), int)
     for label in np.unique(labels):
-        turn[labels == label] = np.arange(np.sum(labels == label)) % n_folds
+        turn[labels == label] = np.arange(np.sum(labels == label)) % N_FOLDS
     return [np.flatnonzero(turn == fold) for fold in range(turn.max() + 1)]
 
 

@@ -297,8 +297,6 @@ class RhythmsInterface:
 
 
 class ExternalRhythms(External, RhythmsInterface):
-    """A lab's classifier of rhythms or movement potentials."""
-
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         return self.fit(summary, labels)
 

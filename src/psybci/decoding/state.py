@@ -194,7 +194,9 @@ class _Codec:
                 array = self._load_array(stored)
                 return array[()] if stored.get("scalar") else array
             case "tensor":
-                return self._torch().from_numpy(self.load(stored["array"]))
+                if "torch" not in sys.modules:
+                    raise UnknownClass("a PyTorch tensor")
+                return sys.modules["torch"].from_numpy(self.load(stored["array"]))
             case "function":
                 if not self._functions:
                     raise UnknownClass("a function")
@@ -205,7 +207,9 @@ class _Codec:
             case "network":
                 return self._load_network(stored)
             case "info":
-                return _restore_info(self.load(stored["items"]))
+                import mne
+
+                return mne.Info.from_json_dict(self.load(stored["items"]))
             case "riemann-kernel":
                 from pyriemann.geometry.kernel import kernel
 
@@ -321,11 +325,6 @@ class _Codec:
             net.classes_inferred_ = self.load(stored["classes"])
         return net
 
-    def _torch(self) -> Any:
-        if "torch" not in sys.modules:
-            raise UnknownClass("a PyTorch tensor")
-        return sys.modules["torch"]
-
 
 def _same_module(a: Any, b: Any) -> bool:
     kinds = [m if isinstance(m, type | str) else type(m) for m in (a.module, b.module)]
@@ -389,9 +388,3 @@ def _describe_channels(info: Any) -> dict[str, Any]:
     whole = info.to_json_dict()
     blank = mne.create_info(info.ch_names, info["sfreq"]).to_json_dict()
     return dict(blank | {key: whole[key] for key in _INFO_KEYS})
-
-
-def _restore_info(described: dict[str, Any]) -> Any:
-    import mne
-
-    return mne.Info.from_json_dict(described)

@@ -53,10 +53,7 @@ class BlocksProtocol(ParadigmProtocol):
 
 
 class BlockParadigm(Paradigm):
-    """The base of paradigms that run in blocks.
-
-    A block that a pause cuts short is begun again.
-    """
+    """Runs its blocks in turn. One that a pause cuts short is begun again."""
 
     protocol: BlocksProtocol
 

@@ -49,8 +49,6 @@ class Frame:
 
 
 class Press(NamedTuple):
-    """One key press, with its time."""
-
     key: str
     time: float
     hardware_timed: bool

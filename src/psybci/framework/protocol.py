@@ -35,9 +35,7 @@ Deviations = Annotated[dict[str, Paragraphs], BeforeValidator(_flatten_keys)]
 
 
 class PublishedComparison(Section):
-    """The comparison of a visit with one published result.
-
-    Which figure of a visit answers to a published one, if the visit had the values in `needs`.
+    """Which figure of a visit answers to a published one, if the visit had the values in `needs`.
 
     A `measure` is `online.` and a key of the score, or `calibration.` and one of the diagnostics.
     Several are joined by `and`.

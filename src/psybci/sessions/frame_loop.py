@@ -94,8 +94,6 @@ NO_OPERATOR = RemoteOperator()
 
 
 class _Screen:
-    """Shows a frame, sends its markers and schedules its sounds."""
-
     def __init__(self, display: Display, link: Link, paradigm: Paradigm) -> None:
         self._display, self._link = display, link
         self._grid = paradigm.setup.timebase.grid

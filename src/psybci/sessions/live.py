@@ -266,6 +266,5 @@ class LiveLink:
         return [marker for marker in public if marker]
 
     def _warn(self, text: str) -> None:
-        """Log a warning, and keep it for the run's manifest."""
         self.warnings.append(text)
         self._worker.submit(log.warning, "%s", text)

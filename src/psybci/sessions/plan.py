@@ -204,7 +204,6 @@ class Plan:
         return self.protocol.open_outlet(self.text_folder, self.display == "window")
 
     def paradigm(self, refresh_hz: float, outlet: TextOutlet | None = None) -> Paradigm:
-        """Make the paradigm of this run, for a screen with that rate."""
         setup = Setup(
             self.phase,
             Timebase(refresh_hz),

@@ -87,7 +87,6 @@ def preview(
 def write_sheet(
     name: str, file: Path, settings: Sequence[str], rig: Path | None, progress: Progress
 ) -> dict[str, Any]:
-    """Write a page of every stimulus, and return its figures."""
     from psybci.analysis.report.pages import render
     from psybci.stimuli.sheet import describe_stimuli
 

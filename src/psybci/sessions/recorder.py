@@ -3,7 +3,6 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -49,10 +48,7 @@ class DecoderFault(PsybciError):
 
 
 class Recorder:
-    """The recorder of a run, which stores and then decodes.
-
-    It decodes with the run folder's own copy of the model, which is the one that replay reads.
-    """
+    """A run's recorder. It decodes with the folder's own copy of the model, as replay does."""
 
     def __init__(
         self,
@@ -149,7 +145,7 @@ class Recorder:
                 write_text(self._folder / TEXT_FILE, f"{text}\n", patience_s)
                 self._unwritten = None
 
-    @contextmanager
+    @contextlib.contextmanager
     def _decoding(self) -> Iterator[None]:
         """Let go of a decoder that fails, so that recording can go on without it."""
         try:

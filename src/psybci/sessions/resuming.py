@@ -26,10 +26,7 @@ from psybci.storage.tables import write_tables
 
 @dataclass(frozen=True)
 class InterruptedVisit:
-    """A visit that was not finished, with the runs that it has.
-
-    `plan` has the visit's own protocol and seed.
-    """
+    """The runs so far, and a `plan` that has the visit's own protocol and seed."""
 
     plan: Plan
     calibration: list[Run]
@@ -37,7 +34,6 @@ class InterruptedVisit:
 
 
 def find_last_visit(plan: Plan) -> str:
-    """Return the id of the subject's last visit with this protocol."""
     runs = [run for run in _list_own_runs(plan) if run.task == plan.protocol.name]
     visits = [run.manifest.visit for run in runs if run.manifest.visit and not run.manifest.study]
     if not visits:
@@ -78,7 +74,6 @@ def load_progress(plan: Plan) -> InterruptedVisit:
 
 
 def _open_runs(items: list[RunItem]) -> list[Run]:
-    """Open the runs that are not excluded, in the order of the visit."""
     runs = []
     for item in items:
         if not item.exclusion:
@@ -109,7 +104,6 @@ def _restore_simulator(plan: Plan, first: Manifest) -> Plan:
 
 
 def _restore_models(plan: Plan, ours: list[RunItem]) -> Plan:
-    """Return the plan with the models that the visit was begun with."""
     first = ours[0]
     undo = [run.path / UNDO_FILE for run in ours if (run.path / UNDO_FILE).exists()]
     if undo:

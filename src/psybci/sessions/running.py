@@ -177,7 +177,6 @@ def require_confirmation(plan: Plan) -> None:
 
 
 def _describe_eeg(layout: EegLayout) -> tuple[tuple[str, ...], float, str]:
-    """Return a stream's channels, its rate, and what messages call it."""
     return layout.ch_names, layout.sfreq, f"The stream {layout.stream!r}"
 
 
@@ -303,7 +302,6 @@ def _make_manifest(
 
 
 def _make_folder(plan: Plan, manifest: Manifest) -> Path:
-    """Make the run's folder, with its manifest and its models."""
     name = plan.disclosure.name_run(plan.protocol.name)
     started = datetime.fromisoformat(manifest.started)
     folder = create_folder(plan.out, plan.subject, name, plan.phase, started)
@@ -326,7 +324,6 @@ def _make_folder(plan: Plan, manifest: Manifest) -> Path:
 def _seal_run(
     folder: Path, manifest: Manifest, ending: str, warnings: Sequence[str], by_hand: bool = False
 ) -> Run:
-    """Complete the manifest of a run that is over, and write its tables."""
     run = Run(folder, conducting=True)
     if ending == "finished" and not run.complete:
         ending = EEG_LOST

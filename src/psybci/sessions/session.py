@@ -305,7 +305,6 @@ class Session:
         return runs[-1].complete
 
     def perform(self, plan: Plan) -> Run:
-        """Perform one run, in this session's window and with its streams."""
         run = partial(
             perform_run, plan, self.progress, self.remote, self.operator, self.windows, self.streams
         )

@@ -103,8 +103,6 @@ class Source(ABC):
 
 
 class SimulatorSource(Source):
-    """A simulated participant with one of the simulator's profiles."""
-
     prefix = "sim"
     is_simulator = True
 

@@ -36,7 +36,6 @@ UNDOERS: Registry[type[Undoer]] = Registry("kind of undo", "UNDOERS")
 
 
 def open_undoer(path: Path, protocol: ParadigmProtocol, out: Path) -> Undoer:
-    """Open the model that `--undo` names."""
     protocol.check_undo()
     errors = open_model(path, out)
     kinds = UNDOERS.all().values()

@@ -18,8 +18,6 @@ CHUNK_S = 0.1
 
 
 class VirtualLink:
-    """The connection to a simulated participant and a recorder, in virtual time."""
-
     stalled = False
     address = None
     warnings: Sequence[str] = ()

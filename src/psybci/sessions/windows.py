@@ -27,8 +27,6 @@ REDRAW_S = 0.1
 
 
 class WindowManager:
-    """The owner of the participant's window over the runs of a visit."""
-
     def __init__(self, shown: Callable[[Scene], None] = lambda scene: None) -> None:
         self.waiting = BLANK
         self._shown = shown
@@ -142,5 +140,4 @@ def ask_participant(
 
 def simulate_answer(question: Question, chance: random.Random) -> Answer:
     """Answer at random, so that a rehearsal's questionnaires show no effect."""
-    values = question.values()
-    return "A simulated answer." if question.kind == "text" else chance.choice(values)
+    return "A simulated answer." if question.kind == "text" else chance.choice(question.values())

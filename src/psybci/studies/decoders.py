@@ -51,8 +51,6 @@ class DecoderComparison:
 
 
 class PersonRecordings(NamedTuple):
-    """The recordings of one participant in one condition."""
-
     subject: str
     protocol: str
     settings: str

@@ -161,8 +161,6 @@ Changes = Annotated[dict[str, Any], BeforeValidator(_flatten)]
 
 
 class AnyCase(Section):
-    """A section whose keys may be in any case."""
-
     @model_validator(mode="before")
     @classmethod
     def _keys_in_any_case(cls, table: Any) -> Any:

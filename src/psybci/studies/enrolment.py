@@ -151,7 +151,6 @@ class Enrolment:
         return read_refusals(self._obeyed, subject)
 
     def reread(self) -> "Enrolment":
-        """Return the enrolment as the register has it now."""
         return Enrolment(self.design, Register(self.register.root), self.simulated, self._secret)
 
     @functools.cached_property
@@ -288,7 +287,6 @@ class Enrolment:
             self.n_secrets = 1
 
     def _pass_on_place(self, old: Allocation, subject: str) -> Allocation:
-        """Return the place of the newcomer who replaces `old`."""
         if not self.is_blind(subject):
             return old.model_copy(update={"subject": subject, "drawn": False})
         if self.is_blind(old.subject) and not self._may_have_begun(old.subject):
@@ -435,5 +433,4 @@ def _list_open_groups(design: Design) -> list[str]:
 
 
 def _find_fixed_groups(design: Design) -> dict[IdKey, str]:
-    """Return the group of each participant whom the design lists in one."""
     return {id_key(s): name for name, group in design.groups.items() for s in group.participants}

@@ -52,8 +52,6 @@ REST_FILE = str(FOLDER / "rest.toml")
 
 
 class ConditionOptions:
-    """Each condition's protocol name and run options, for one group."""
-
     def __init__(self, design: Design, group: str, options: RunOptions) -> None:
         self._design = design
         self._options = options

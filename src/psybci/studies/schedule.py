@@ -44,7 +44,6 @@ def order_conditions(design: Design, place: Allocation, visit: int) -> list[str]
 
 
 def find_model_source(design: Design, condition: str) -> str:
-    """Return the condition whose calibration this one uses."""
     source = design.conditions[condition].model_from or condition
     return spell_name(source, design.conditions, "condition")
 

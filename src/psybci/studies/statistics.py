@@ -23,10 +23,7 @@ LIMITS = {
 
 @dataclass(frozen=True)
 class TestResult:
-    """The result of one statistical test.
-
-    `effect_size` is Cohen's dz for one sample or pairs, and his d for two groups.
-    """
+    """A test's `effect_size` is Cohen's dz for one sample or pairs, and his d for two groups."""
 
     n: int
     difference: float
@@ -59,7 +56,6 @@ def compare_with_zero(values: Sequence[float]) -> TestResult:
 
 
 def compare_groups(a: Sequence[float], b: Sequence[float]) -> TestResult:
-    """Test the difference between the means of two groups of people."""
     n, difference = len(a) + len(b), float(np.mean(a) - np.mean(b))
     if min(len(a), len(b)) < 2:
         return TestResult(n, difference, None, None, None, "none: too few people")

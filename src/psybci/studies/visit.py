@@ -327,7 +327,10 @@ class Visit:
             before = self._study.visits[id_key(self.log.subject)].get(self.log.visit - 1)
             models = models | {carried: before.models.get(carried, "") if before else ""}
         if stored := models.get(carried) or models.get(source):
-            plan = replace(plan, uncalibrated=False).online(open_model(self._find_model(stored)))
+            # Every copy of the person's folder is tried, as a visit may be from another computer.
+            paths = [folder / stored for folder in self._folders]
+            model = open_model(next(filter(Path.exists, paths), paths[0]))
+            plan = replace(plan, uncalibrated=False).online(model)
         elif not plan.uncalibrated:
             raise PsybciError(
                 f"No earlier visit has left a model for {self._name_step(step)}. Set "
@@ -351,11 +354,6 @@ class Visit:
         assert path
         (home,) = (folder for folder in self._folders if path.resolve().is_relative_to(folder))
         self._models[name] = path.resolve().relative_to(home).as_posix()
-
-    def _find_model(self, stored: str) -> Path:
-        """Look in every copy of the person's folder, as a visit may be from another computer."""
-        paths = [folder / stored for folder in self._folders]
-        return next(filter(Path.exists, paths), paths[0])
 
     def _ask(self, step: Step, windows: WindowManager) -> None:
         log = self.log

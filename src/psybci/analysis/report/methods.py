@@ -149,8 +149,6 @@ def _load_whole(manifest: Manifest) -> Protocol | None:
 
 
 class Row(NamedTuple):
-    """One value of the paper beside the run's."""
-
     name: str
     paper: str
     run: str

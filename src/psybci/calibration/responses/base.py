@@ -111,8 +111,6 @@ class Difference(NamedTuple):
 
 @dataclass
 class Cell:
-    """The responses of one group in one condition."""
-
     group: str
     condition: str
     classes: list[str]
@@ -153,7 +151,6 @@ def name_cell(group: str, condition: str) -> str:
 
 
 def average_equally(averages: Sequence[Any]) -> Any:
-    """Return the mean of MNE's averages, each with the same weight."""
     return averages[0] if len(averages) == 1 else mne.grand_average(list(averages))
 
 
@@ -235,7 +232,6 @@ class Response(ABC):
         """Return the usual recipe. `classes` has those of each condition."""
 
     def adjust_recipe(self, recipe: Recipe, given: Mapping[str, Any]) -> Recipe:
-        """Return the recipe with what the lab's analysis sets."""
         return replace(recipe, **{key: given[key] for key in self.adjustable if key in given})
 
     def choose_baseline(self, recipe: Recipe) -> tuple[float, ...] | None:

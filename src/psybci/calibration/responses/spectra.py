@@ -96,7 +96,6 @@ def name_bands(bands: Sequence[Span]) -> dict[str, Span]:
 
 
 def average_band(spectrum: Any, band: Span, picks: Sequence[str] | None) -> Floats:
-    """Return each channel's mean over a band."""
     inside = (spectrum.freqs >= band[0] - 1e-6) & (spectrum.freqs <= band[1] + 1e-6)
     return np.asarray(spectrum.get_data(picks)[:, inside].mean(axis=1))
 

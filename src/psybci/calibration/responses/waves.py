@@ -265,12 +265,10 @@ class WaveResponse(Response):
 
 
 def subtract(by_class: Mapping[str, Any], pair: Pair) -> Any:
-    """Return the wave of the first class, less that of the second."""
     return mne.combine_evoked([by_class[name] for name in pair], [1, -1])
 
 
 def describe_windows(recipe: Recipe) -> str:
-    """Return the methods of what is measured in a wave."""
     windows = ", ".join(f"{name}, {a:g} to {b:g} s" for name, (a, b) in recipe.windows.items())
     text = f"The mean in each window ({windows}) was measured at {', '.join(recipe.sites)}."
     contrasts = (pair for own in recipe.classes.values() for pair in combinations(own, 2))
@@ -301,5 +299,4 @@ def _mark_zeros(ax: Any) -> None:
 
 
 def average_span(wave: Any, span: tuple[float, float]) -> Floats:
-    """Return each channel's mean over a span of time."""
     return np.asarray(wave.copy().crop(*span).data.mean(axis=1))

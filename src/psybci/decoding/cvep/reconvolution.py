@@ -115,7 +115,8 @@ class Reconvolution(BaseEstimator):
 
     def solve(self, products: Floats, n_times: float) -> Self:
         self.products_, self.n_times_ = products, np.array(n_times)
-        n, first = len(products) - self.n_channels, self._n_light
+        n = len(products) - self.n_channels
+        first = n - self.order * self.n_channels
         diagonal = np.diag(products).copy()
         diagonal[first:] += 1e-6 * diagonal[first:].mean() + 1e-100
         # The ridge matters only while there are few samples for each weight.
@@ -168,10 +169,6 @@ class Reconvolution(BaseEstimator):
             own = templates[:, self.order : epoch.shape[1]].reshape(len(templates), -1)
             seen, energy = residual.T, np.vecdot(own, own)
         return np.asarray((own @ seen.ravel() - 0.5 * energy) / max(noise, 1.0))
-
-    @property
-    def _n_light(self) -> int:
-        return len(self.products_) - (self.order + 1) * self.n_channels
 
     def _with_past(self, epoch: Floats) -> Floats:
         stop = epoch.shape[1] - self.order

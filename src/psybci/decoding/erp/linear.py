@@ -5,7 +5,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
-from scipy.linalg import eigh
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -167,7 +166,7 @@ def fit_xdawn(epochs: Floats, evoked: np.ndarray, n_filters: int) -> Floats:
     # The ridge is needed under an average reference.
     baseline = rows @ rows.T / rows.shape[1] + 1e-6 * np.eye(len(scale))
     response = np.atleast_2d(np.cov(scaled[evoked.astype(bool)].mean(axis=0), bias=True))
-    filters = eigh(response, baseline)[1][:, ::-1][:, :n_filters].T
+    filters = linalg.eigh(response, baseline)[1][:, ::-1][:, :n_filters].T
     return np.asarray(filters / scale.T)
 
 

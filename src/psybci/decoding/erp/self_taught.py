@@ -146,8 +146,6 @@ def sum_by_key(epochs: Floats, members: np.ndarray) -> Sums:
 
 @dataclass
 class _Selection:
-    """The sums of one selection that the learner keeps."""
-
     sums: Sums
     weights: Floats
 

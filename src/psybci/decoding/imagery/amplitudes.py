@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from psybci.core.recording import Floats
-from psybci.decoding.imagery.base import ImageryClassifier, LinearClassifier
+from psybci.decoding.imagery.base import LinearClassifier
 from psybci.decoding.imagery.spectra import (
     TINY,
     Band,
@@ -24,7 +24,7 @@ from psybci.errors import PsybciError
 
 
 @dataclass(repr=False, eq=False)
-class Amplitudes(ImageryClassifier):
+class Amplitudes(LinearClassifier):
     """A weighted sum of the sites' amplitudes in one band, for each axis.
 
     Fitting chooses each axis's band by r2, and finds the sum's mean and spread. An `order` of 0
@@ -63,8 +63,6 @@ class Amplitudes(ImageryClassifier):
     weights: Sequence[Sequence[float]] = ()
     levels: Sequence[Sequence[float]] = ((-1,), (1,))
     chosen_: np.ndarray = field(init=False)
-    coef_: Floats = field(init=False)
-    intercept_: Floats = field(init=False)
 
     def extract_features(self, epochs: Floats) -> Floats:
         signals, bands = self.at_sites(epochs), self.used_bands()
@@ -75,9 +73,6 @@ class Amplitudes(ImageryClassifier):
 
     def spectra(self, summary: Floats) -> tuple[Floats, Sequence[Band]] | None:
         return summary, self.used_bands()
-
-    def control_features(self, summary: Floats) -> Floats:
-        return summary.reshape(len(summary), -1)
 
     def fit_features(self, summary: Floats, labels: np.ndarray, groups: np.ndarray) -> Self:
         weights, levels = np.array(self.weights, float), np.array(self.levels, float)
@@ -101,8 +96,7 @@ class Amplitudes(ImageryClassifier):
     def score_features(self, summary: Floats) -> Floats:
         levels = np.array(self.levels, float)
         directions = levels / np.linalg.norm(levels, axis=1, keepdims=True)
-        signal = self.control_features(summary) @ self.coef_.T + self.intercept_
-        return np.asarray(signal @ directions.T)
+        return np.asarray(super().score_features(summary) @ directions.T)
 
     def starting_weights(self) -> Floats:
         return self.coef_

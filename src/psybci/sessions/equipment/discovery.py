@@ -30,8 +30,6 @@ _DONGLES = {(0x0403, 0x6015): ("cyton", "cyton-daisy"), (0x2458, 0x0001): ("gang
 
 @dataclass(frozen=True)
 class Candidate:
-    """A source that may be the lab's amplifier."""
-
     source: str
     title: str
     serial_port: str = ""
@@ -39,10 +37,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Prompts:
-    """The ways in which setup can ask the user.
-
-    Without a terminal, `choose` and `write` are None, and nothing is guessed.
-    """
+    """Setup's questions. Without a terminal both are None, and nothing is guessed."""
 
     choose: Callable[[str, Sequence[str]], int] | None = None
     write: Callable[[str], str] | None = None

@@ -32,8 +32,6 @@ def make_resting_feed(source: Source, amplifier: AmplifierSettings) -> SourcePro
 
 
 class Monitor:
-    """The last seconds of a source, and their quality."""
-
     def __init__(self, amplifier: Amplifier, mains_hz: float) -> None:
         self._amplifier, self._mains_hz = amplifier, mains_hz
         self.layout, self.profile = amplifier.layout, amplifier.profile

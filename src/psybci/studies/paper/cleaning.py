@@ -108,7 +108,6 @@ def clean_recording(
 
 
 def spell_reference(recipe: Recipe) -> str | list[str]:
-    """Return a recipe's reference as MNE takes it."""
     return AVERAGE if recipe.reference == (AVERAGE,) else list(recipe.reference)
 
 

@@ -172,7 +172,6 @@ def read_section(log: VisitLog, section: str) -> dict[str, str]:
 
 
 def name_design(item: Item) -> str:
-    """Return the design that a recording belongs to, or nothing."""
     study = item.manifest.study if isinstance(item, RunItem) else None
     return study.design if study else ""
 
@@ -198,7 +197,6 @@ def _choose_plan(logs: Sequence[VisitLog], file: Path | None) -> tuple[Analysis,
 
 
 def _find_dropped(facts: Mapping[RunItem, RunFacts], limit: float) -> dict[Item, str]:
-    """Return every part of the runs that dropped too many frames."""
     reasons = {
         part.resolve(): f"It dropped {own.dropped_share:.1%} of its frames, over {100 * limit:g}%."
         for run, own in facts.items()

@@ -11,7 +11,6 @@ from statistics import mean, median
 from psybci.analysis.report.methods import mark_gap
 from psybci.storage.items import FileItem, Item, read_participant
 from psybci.storage.register.entries import (
-    Allocation,
     ParticipantRecord,
     Replaced,
     ScheduleShown,
@@ -132,7 +131,7 @@ def describe_design(cohort: Cohort, roll: Roll, visits: Visits) -> list[str]:
 
 
 def _describe_allocation(cohort: Cohort) -> str:
-    places: list[Allocation] = []
+    places = []
     owners = {item.subject: item.owner for item in cohort.items}
     for subject, owner in owners.items():
         if cohort.logs and owner.homes:

@@ -206,7 +206,6 @@ def write_methods(
 
 
 def _describe_statistics(results: Results) -> list[str]:
-    """Return the methods of the tests that were made."""
     made = []
     for name, words in TESTS.items():
         if any(row["p_value"] is not None for row in getattr(results.tests, name)):
@@ -220,7 +219,7 @@ def _describe_statistics(results: Results) -> list[str]:
 
 
 def _split_sentences(text: str) -> list[str]:
-    return re.split(r"(?<=\.) (?=[A-Z[])", text) if text else []
+    return re.split(r"(?<=\.) (?=[A-Z[])", text)
 
 
 def _join_by_cell(texts: Iterable[tuple[Item, str]]) -> str:

@@ -55,7 +55,6 @@ def draw_measures(results: Results, figures: Figures) -> None:
 
 
 def draw_decoders(rows: Rows, figures: Figures) -> None:
-    """Add each protocol's decoders side by side."""
     for (name, key), own in group_by_protocol(rows).items():
         points = [
             {"subject": row["subject"], "condition": row["decoder"], "visit": 1, "value": row[key]}
@@ -177,7 +176,6 @@ def draw_curves(rows: Rows, figures: Figures) -> None:
 
 
 def draw_confusions(rows: Rows, figures: Figures) -> None:
-    """Add each condition's wanted keys against those that were selected."""
     if not rows:
         return
     frame = pd.DataFrame(rows).dropna(subset=["target", "symbol"])

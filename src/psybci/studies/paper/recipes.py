@@ -184,7 +184,6 @@ def _summarise_recording(
 
 
 def _read_sidecar(item: Item) -> dict[str, str]:
-    """Return the texts of a file's BIDS sidecar."""
     path = item.path.with_suffix(".json")
     try:
         content = json.loads(path.read_bytes()) if path.is_file() else {}

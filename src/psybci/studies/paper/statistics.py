@@ -33,8 +33,6 @@ _POOLED = {"value": "mean", "n_trials": "sum"}
 
 @dataclass
 class Tests:
-    """The rows of a study's statistics, by table."""
-
     means: Rows = field(default_factory=list)
     models: Rows = field(default_factory=list)
     contrasts: Rows = field(default_factory=list)

@@ -49,8 +49,6 @@ _EEG_TABLES = ("eeg_measures", "trials_kept", "bad_channels")
 
 @dataclass
 class Written:
-    """One cohort's results, and the files that hold them."""
-
     results: Results
     figures: Figures
     tables: list[Path]

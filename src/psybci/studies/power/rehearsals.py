@@ -27,8 +27,6 @@ N_REFITS = 40
 
 
 class _Rehearsal(Session):
-    """A visit that writes no report."""
-
     def write_report(self) -> None:
         pass
 
