@@ -18,8 +18,6 @@ from psybci.paradigms.cvep.training import FLASHES, fit_flashes
 
 
 class FlashResponse(WaveResponse):
-    """The potentials that a short and a long flash of a code evoke."""
-
     title = "code-modulated visual responses"
     takes_classes = False
     adjustable = (*Response.adjustable, "windows")

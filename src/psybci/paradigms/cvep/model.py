@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,11 +135,6 @@ class CvepDiagnostics(FlickerDiagnostics):
         return SELF_TAUGHT if self.accuracy is None else super().tested_verdict()
 
 
-@dataclass(frozen=True, kw_only=True)
-class CvepModelInfo(FlickerModelInfo):
-    """What a paradigm is told of a c-VEP model, with which any codes will do."""
-
-
 class CvepModel(Model):
     """A model of the response to coded flicker.
 
@@ -189,15 +184,8 @@ class CvepModel(Model):
             raise PsybciError(f"The decoder {self.decoder} was trained on other codes.")
         return [own.index(bits) for bits in shown]
 
-    def model_info(self) -> CvepModelInfo:
-        found = self.diagnostics
-        return CvepModelInfo(
-            self.classes,
-            learns=self.learns,
-            accuracy=found.accuracy,
-            stopped_accuracy=found.stopping.get("accuracy"),
-            stopped_s=found.stopping.get("seconds"),
-        )
+    def model_info(self) -> FlickerModelInfo:
+        return FlickerModelInfo(self.classes, learns=self.learns, **self.diagnostics.summarise())
 
     def event_types(self) -> tuple[str, ...]:
         """Put rest after the classes, which is where `evaluate` does not count it."""

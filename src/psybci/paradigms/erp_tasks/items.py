@@ -56,8 +56,6 @@ class Part(Shows):
 
 
 class Stimulus(Shows):
-    """One stimulus of a list, with its condition and its key."""
-
     condition: str = Field(min_length=1, max_length=30, description="The class of its epochs.")
     key: Key = setting(
         "", "The key of the right answer. If it is empty, the right answer is to press nothing."

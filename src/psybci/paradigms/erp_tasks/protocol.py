@@ -47,8 +47,6 @@ class Timing(Section):
 
 
 class Responses(Section):
-    """The `responses` section: the deadline, and simulated answers."""
-
     deadline_s: Seconds = setting(0.0, "A later answer is called slow. 0 sets no deadline.")
     simulated: bool = setting(False, "Simulate the key presses. A `sim:` source sets this.")
     simulated_slips: float = setting(
@@ -61,8 +59,6 @@ class Responses(Section):
 
 
 class Stimuli(Section):
-    """The `stimuli` section: the items and their order."""
-
     table: File = setting("", "A table with a row for each stimulus. It replaces `items`.")
     items: tuple[Stimulus, ...] = setting(
         (), "The stimuli, if they are listed in this file and not in a table.", max_length=MAX_ITEMS
@@ -107,8 +103,6 @@ class Stimuli(Section):
 
 
 class Epochs(Section):
-    """The `epochs` section: what epochs are locked to, and their contrast."""
-
     lock: Literal["stimulus", "response"] = setting(
         "stimulus", "The event that is time 0 of an epoch."
     )
@@ -266,8 +260,6 @@ class ResponsesSpec(TaskSpec):
 
 
 class ConcealedSpec(ResponsesSpec):
-    """The specification of a concealed information test."""
-
     kind = "concealed"
 
     probe: str

@@ -31,8 +31,6 @@ class ResponsesScore(EffectScore):
 
 
 class ResponsesTask(ResponsesSpec, Task):
-    """The task of telling the responses to two conditions apart."""
-
     def score(self, runs: Sequence[Run]) -> ResponsesScore:
         name = "the AUC of {} against {}".format(*self.choices)
         judged = self._read_judged(runs)

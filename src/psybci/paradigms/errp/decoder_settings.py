@@ -7,8 +7,6 @@ from psybci.paradigms.p300.decoder_settings import ErpSettings
 
 
 class ErrpSettings(ErpSettings):
-    """The `decoder` section for error potentials: that of any evoked potential."""
-
     variant_of = "erp"
     usual_classes = (ERROR, CORRECT)
 

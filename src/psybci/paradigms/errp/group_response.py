@@ -10,8 +10,6 @@ from psybci.core.events import CORRECT, ERROR
 
 
 class ErrorResponse(WaveResponse):
-    """The response to feedback that is wrong."""
-
     title = "error potentials"
 
     def choose_classes(self, counts: Counter[str]) -> list[str]:

@@ -37,8 +37,6 @@ _SIDES = {-1: "left", 1: "right"}
 
 
 class RobotControl(Section):
-    """The `robot` section: who steers, and how often it errs."""
-
     control: Literal["auto", "keys", "watch", "simulated"] = setting(
         "auto",
         "What commands the robot's steps. `auto` uses the keys, or simulated presses with the "
@@ -67,8 +65,6 @@ class RobotTiming(Section):
 
 
 class Steps(Section):
-    """The number of the robot's steps in one phase."""
-
     steps: int = setting(300, "The number of steps in a run.", ge=1, le=10_000)
 
 

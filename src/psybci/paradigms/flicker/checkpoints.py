@@ -131,6 +131,11 @@ class FlickerDiagnostics(Diagnostics):
     def would_time_out(self) -> bool:
         return self.accuracy is not None and (self.stopping["selected"] or 0) < 0.5
 
+    def summarise(self) -> dict[str, Any]:
+        """Return the fields of `FlickerModelInfo` that calibration gives."""
+        accuracy, seconds = self.stopping.get("accuracy"), self.stopping.get("seconds")
+        return {"accuracy": self.accuracy, "stopped_accuracy": accuracy, "stopped_s": seconds}
+
     def tested_verdict(self) -> str:
         if self.accuracy is None:
             return "The decoder is not calibrated, so nothing is known of its accuracy."

@@ -78,8 +78,6 @@ class FlickerOnline(TypingSettings):
 
 
 class FlickeringProtocol(KeyboardProtocol):
-    """The base of protocols whose keys flicker."""
-
     flickers: ClassVar[bool] = True
 
     matrix: KeypadMatrix

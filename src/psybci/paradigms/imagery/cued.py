@@ -7,10 +7,8 @@ from psybci.framework.protocol import ParadigmProtocol
 from psybci.framework.scene import (
     CHOSEN,
     CROSS,
-    HIT,
     MUTED,
     PANEL,
-    WRONG,
     Box,
     Color,
     Items,
@@ -20,7 +18,7 @@ from psybci.framework.scene import (
 )
 from psybci.paradigms.imagery.protocol import ImageryProtocol, TwoWayProtocol
 from psybci.paradigms.imagery.trials import TargetTrials
-from psybci.paradigms.imagery.workspace import CursorRules, CursorTrajectory, Point
+from psybci.paradigms.imagery.workspace import Point
 
 _REACH = 0.56
 _SPACING = 0.22
@@ -34,9 +32,6 @@ class Bar(TargetTrials):
 
     protocol_type = TwoWayProtocol
 
-    def rules(self) -> CursorRules:
-        return self.make_timed_rules(gain=1 / self.n_updates)
-
     def draw(
         self, target: str, position: Point | None, share: float, color: Color = CHOSEN
     ) -> Scene:
@@ -46,9 +41,6 @@ class Bar(TargetTrials):
         side = self.levels[target][0] * (_REACH + 0.015)
         track = (Box(0, 0, 2 * _REACH, 0.08, PANEL), Box(side, 0, 0.012, 0.14, MUTED))
         return Scene((*track, Box(length / 2, 0, abs(length), 0.08, color), *CROSS))
-
-    def result(self, target: str, flight: CursorTrajectory) -> Scene:
-        return self.draw(target, flight.position, 1, HIT if flight.symbol == target else WRONG)
 
 
 class Cued(TargetTrials):
@@ -70,9 +62,6 @@ class Cued(TargetTrials):
     def outputs(self) -> tuple[str, ...]:
         return tuple(self.classes) if len(self.classes) > 2 else super().outputs()
 
-    def rules(self) -> CursorRules:
-        return self.make_timed_rules(gain=1 / self.n_updates)
-
     def stimuli_to_preload(self) -> Iterator[Look]:
         yield from super().stimuli_to_preload()
         yield from map(self._draw_label, self.classes)
@@ -92,9 +81,6 @@ class Cued(TargetTrials):
                 items.append(Box(label.x, size / 2 - 0.37, 0.07, size, shade))
             items.append(label)
         return Scene(tuple(items), patch=not share)
-
-    def result(self, target: str, flight: CursorTrajectory) -> Scene:
-        return self.draw(target, flight.position, 1, HIT if flight.symbol == target else WRONG)
 
     def above_bars(self, target: str) -> Items:
         return self.cue_items(target)

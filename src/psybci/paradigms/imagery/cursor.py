@@ -7,10 +7,8 @@ from psybci.framework.paradigm import Setup
 from psybci.framework.scene import (
     CUE,
     DISC_WIDTH,
-    HIT,
     MUTED,
     PANEL,
-    WRONG,
     Box,
     Color,
     Device,
@@ -130,7 +128,7 @@ class Cursor(TargetTrials):
     def result(self, target: str, flight: CursorTrajectory) -> Scene:
         if flight.symbol is None:
             return Scene((self._field,))
-        return self.draw(target, flight.position, 1, HIT if flight.symbol == target else WRONG)
+        return super().result(target, flight)
 
     def _draw_hint(self, name: str) -> tuple[Text, ...]:
         """Name the task that leads to this target."""

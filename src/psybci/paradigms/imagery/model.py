@@ -172,7 +172,6 @@ class ImageryModel(Model):
     adapted: bool = False
 
     def outputs(self) -> tuple[str, ...]:
-        """Return the control signal's channels."""
         if self.thresholds:
             return ("probability", "state")
         if self.translation:

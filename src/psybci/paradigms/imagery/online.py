@@ -13,8 +13,6 @@ from psybci.paradigms.imagery.model import ImageryModel, probabilities
 
 
 class ControlDecoder(SteppingDecoder):
-    """The online decoder of a control signal, which adapts between trials."""
-
     _model: ImageryModel
 
     def __init__(self, model: ImageryModel, layout: EegLayout) -> None:

@@ -86,8 +86,6 @@ class Online(Section):
 
 
 class Adaptation(Section):
-    """The `adaptation` section: how the decoder adapts between trials."""
-
     supervised_trials: int | Literal["auto", "all"] = setting(
         "auto",
         "The weights are refitted after each of this many first trials. Give a count, `all`, or "

@@ -17,8 +17,6 @@ from psybci.errors import PsybciError, choices
 
 
 class CorticalSource(NamedTuple):
-    """One simulated rhythm at one site."""
-
     area: str
     site: str
     width_m: float
@@ -147,8 +145,6 @@ EFFORT_SPREAD = 0.25
 
 
 class ImageryResponses(SimulatedResponse):
-    """The simulated rhythms and slow potentials of mental tasks."""
-
     random_stream = 4
 
     def __init__(
@@ -204,10 +200,6 @@ class ImageryResponses(SimulatedResponse):
         self._goals = [(-np.inf, np.zeros(len(sources) + 2))]
 
     def respond(self, marker: Marker) -> tuple[()]:
-        self._follow(marker)
-        return ()
-
-    def _follow(self, marker: Marker) -> None:
         # Only a run with imagery has these rhythms.
         if marker.name == "run_start" and "levels" in marker.data:
             names = [self._stand_ins.get(name, name) for name in marker.data["levels"]]
@@ -216,7 +208,7 @@ class ImageryResponses(SimulatedResponse):
                 self._wake(sources)
             self._began = marker.time
         elif self._began is None:
-            return
+            return ()
         elif marker.name == "intention" and "reach" in marker.data:
             self._effort = self._gain * self._rng.lognormal(0, EFFORT_SPREAD)
             x, y = marker.data["reach"]
@@ -235,6 +227,7 @@ class ImageryResponses(SimulatedResponse):
             self._try(marker)
         elif marker.name in ("trial", "update"):
             self._try(marker)
+        return ()
 
     def read_ongoing(self, times: Floats) -> Floats | float:
         if self._began is None:

@@ -7,8 +7,6 @@ from psybci.paradigms.imagery.workspace import CursorRules
 
 
 class SteeringSpec(TaskSpec):
-    """Moving a cursor to targets."""
-
     kind = "steering"
 
     flight: CursorRules

@@ -9,7 +9,19 @@ from psybci.core.events import REST, Control, Event, MarkerData, class_levels
 from psybci.errors import PsybciError
 from psybci.framework.orders import shuffle_trials
 from psybci.framework.paradigm import Frame, Frames, Paradigm, Setup, Tick
-from psybci.framework.scene import CROSS, CUE, WHITE, Items, Look, Scene, Text, texts
+from psybci.framework.scene import (
+    CROSS,
+    CUE,
+    HIT,
+    WHITE,
+    WRONG,
+    Color,
+    Items,
+    Look,
+    Scene,
+    Text,
+    texts,
+)
 from psybci.framework.screens import InstructionScreens, is_paused, page, show
 from psybci.framework.task import CuesSpec, TaskSpec
 from psybci.paradigms.imagery.protocol import ImageryProtocol
@@ -251,22 +263,20 @@ def _draw_example(example: str) -> Text:
 
 
 class TargetTrials(Imagery):
-    """The base of paradigms whose online trials have a target."""
-
     def __init__(self, protocol: ImageryProtocol, setup: Setup) -> None:
         super().__init__(protocol, setup)
         self._targets_to_come = self._order_targets()
         self._missed: str | None = None
 
-    @abstractmethod
-    def rules(self) -> CursorRules: ...
+    def rules(self) -> CursorRules:
+        return self.make_timed_rules(gain=1 / self.n_updates)
 
     @abstractmethod
-    def draw(self, target: str, position: Point | None, share: float) -> Scene:
+    def draw(self, target: str, position: Point | None, share: float, color: Color = CUE) -> Scene:
         """Draw a trial with `share` of its limit gone. `position` is None before control."""
 
-    @abstractmethod
-    def result(self, target: str, flight: CursorTrajectory) -> Scene: ...
+    def result(self, target: str, flight: CursorTrajectory) -> Scene:
+        return self.draw(target, flight.position, 1, HIT if flight.symbol == target else WRONG)
 
     def make_timed_rules(self, gain: float, follows: bool = False) -> CursorRules:
         # By these, a trial lasts to its limit, and ends in the nearest class.

@@ -8,8 +8,6 @@ from psybci.calibration.responses.waves import POTENTIAL, WaveResponse
 
 
 class MovementResponse(WaveResponse):
-    """The slow negative wave around a movement."""
-
     title = "movement-related potentials"
     events = (*WaveResponse.events, "press")
 

@@ -26,8 +26,6 @@ _REACH = (_FIELD.width - DISC_WIDTH) / 2, (_FIELD.height - DISC_WIDTH) / 2
 
 
 class Presses(Section):
-    """The `presses` section: the keys, and what they steer."""
-
     keys: dict[str, str] = setting(
         {"space": "press"},
         "The class of each key. A class named `left` turns the ball left, and any other right.",
@@ -78,8 +76,6 @@ class PressingProtocol(BlocksProtocol):
 
 
 class PressingSpec(TaskSpec):
-    """Finding self-paced presses as they come."""
-
     kind = "pressing"
 
     gate: GateRule
@@ -88,8 +84,6 @@ class PressingSpec(TaskSpec):
 
 @dataclass
 class Ball:
-    """A ball that moves over the field, and bounces off its edges."""
-
     at: list[float]
     velocity: list[float]
 

@@ -29,8 +29,6 @@ _THRESHOLD = Box(0, _Y, 1.8 * _WIDTH, 0.005, CUE)
 
 
 class Feedback(Section):
-    """The `feedback` section: whether the feedback is real or a sham."""
-
     sham: bool = setting(
         False, "Give sham feedback: the bar does not follow the participant's own signal."
     )
@@ -88,8 +86,6 @@ class FeedbackProtocol(BlocksProtocol):
 
 
 class FeedbackSpec(TaskSpec):
-    """Raising a level with feedback, above what it is at rest."""
-
     kind = "feedback"
 
 

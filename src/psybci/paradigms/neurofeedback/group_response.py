@@ -12,15 +12,13 @@ from psybci.calibration.responses.spectra import SpectrumResponse, compute_power
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.events import REST, Marker
 from psybci.core.recording import Floats, Recording
+from psybci.paradigms.neurofeedback.bar import FEEDBACK
 from psybci.paradigms.regression.group_response import join_settings
 
-FEEDBACK = "feedback"
 BLOCK_EPOCH = (0.0, 2.0)
 
 
 class FeedbackResponse(SpectrumResponse):
-    """The power with neurofeedback, against that in the blocks of rest."""
-
     title = "neurofeedback"
     axis_labels = ("Frequency (Hz)", "Power (dB re 1 µV²/Hz)")
     takes_classes = False

@@ -13,7 +13,6 @@ from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.family import (
     AccuracyPoint,
     Family,
-    UnsupervisedRun,
     cut_class_epochs,
     draw_accuracy,
 )
@@ -120,14 +119,7 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
         # Only a speller's selections can teach a decoder.
         return continue_learning(start) if protocol.can_skip_calibration else start
 
-    def fit_unsupervised(
-        self,
-        recordings: Sequence[Recording],
-        settings: ErpSettings,
-        ch_names: Sequence[str],
-        progress: Progress,
-    ) -> UnsupervisedRun:
-        return fit_unsupervised(recordings, settings, ch_names, progress)
+    fit_unsupervised = staticmethod(fit_unsupervised)
 
     def calibration_monitor(
         self, settings: ErpSettings, layout: EegLayout, earlier: Sequence[Recording]

@@ -56,8 +56,6 @@ def decide_single_epoch(model: ErpModel, selection: int, score: float) -> Decisi
 
 
 class FlashDecoder(OnlineDecoder):
-    """The online decoder that sums flashes into a selection."""
-
     _model: ErpModel
 
     def __init__(self, model: ErpModel, layout: EegLayout) -> None:

@@ -34,8 +34,6 @@ CAPITAL, FONT_SHARE = 0.73, 0.54
 
 
 class Groups(Section):
-    """The `groups` section: which symbols flash together."""
-
     kind: Literal[
         "row-column", "single", "random", "frequency", "dictionary", "checkerboard", "posterior"
     ] = setting("row-column", "Which symbols flash together.")
@@ -61,8 +59,6 @@ class Groups(Section):
 
 
 class BeepTrain(ListedTable):
-    """One key's own train of beeps."""
-
     ear: Ear = Field(description="Where it is heard.")
     period_s: float = Field(description="From one beep to the next.", ge=0.15, le=10)
     common_hz: Hertz = Field(description="The pitch of most beeps.")
@@ -70,8 +66,6 @@ class BeepTrain(ListedTable):
 
 
 class FlashStimulus(Section):
-    """The `stimulus` section: how a flash looks and sounds."""
-
     look: Literal["intensify", "colour", "enlarge", "picture", "none"] = setting(
         "intensify", "How a key flashes."
     )

@@ -37,8 +37,6 @@ CENTRE = (0.0, 0.0)
 
 
 class Pointer(Section):
-    """The `pointer` section: the device and its targets."""
-
     device: Literal["joystick", "mouse"] = setting("joystick", "What the participant moves.")
     path: Literal["centre-out", "grid", "circle", "line"] = setting(
         "centre-out", "Reaches from the centre or among nine targets, or a target to be tracked."
@@ -76,8 +74,6 @@ class ReachingProtocol(BlocksProtocol):
 
 
 class TrackingSpec(TaskSpec):
-    """Following the pointer's position from the brain's signal alone."""
-
     kind = "tracking"
 
 

@@ -40,8 +40,6 @@ Trained = TypeVar("Trained", bound=ContinuousModel)
 
 
 class ContinuousFamily(Family[Settings, Trained]):
-    """The base of families that predict numbers from sliding windows."""
-
     adapter: ClassVar[str] = ""
     """What stands between it and a lab's estimator."""
 

@@ -25,7 +25,6 @@ from psybci.paradigms.ssvep.training import (
     make_untrained_model,
     screen,
     train_ssvep,
-    was_screened,
 )
 
 if TYPE_CHECKING:
@@ -81,7 +80,7 @@ class SsvepFamily(FlickerFamily[SsvepSettings, SsvepModel]):
         classes: Sequence[str],
         progress: Progress,
     ) -> SsvepModel:
-        if was_screened(recordings):
+        if any("candidates" in marker.data for each in recordings for marker in each.markers):
             return screen(recordings, settings, progress)
         return train_ssvep(recordings, settings, classes, progress)
 

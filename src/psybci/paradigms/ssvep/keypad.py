@@ -22,8 +22,6 @@ _RULE = {"stopping", "confidence", "step_s", "threshold", "agree", "agree_switch
 
 
 class Screening:
-    """The screening of frequencies with closed eyes."""
-
     def __init__(self, protocol: KeypadProtocol, timebase: Timebase) -> None:
         words = protocol.words
         self._close = page(words.close_eyes, words.close_eyes_detail, "")

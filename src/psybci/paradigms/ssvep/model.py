@@ -128,14 +128,7 @@ class SsvepModel(Model):
         return scores
 
     def model_info(self) -> SsvepModelInfo:
-        found = self.diagnostics
-        return SsvepModelInfo(
-            self.classes,
-            self.codes,
-            accuracy=found.accuracy,
-            stopped_accuracy=found.stopping.get("accuracy"),
-            stopped_s=found.stopping.get("seconds"),
-        )
+        return SsvepModelInfo(self.classes, self.codes, **self.diagnostics.summarise())
 
     def event_types(self) -> tuple[str, ...]:
         return (*self.classes[: len(self.codes)], REST)

@@ -174,10 +174,6 @@ def train_ssvep(
     )
 
 
-def was_screened(recordings: Sequence[Recording]) -> bool:
-    return any("candidates" in marker.data for r in recordings for marker in r.markers)
-
-
 def screen(
     recordings: Sequence[Recording], settings: SsvepSettings, progress: Progress
 ) -> SsvepModel:

@@ -104,6 +104,10 @@ def _check(name: str, measured: str, limit: str, passed: object, fault: str) -> 
     return Check(name, measured, limit, "" if passed else fault)
 
 
+def _check_at_most(name: str, seconds: float, limit: float, fault: str) -> Check:
+    return _check(name, format_ms(seconds), format_ms(limit), seconds <= limit, fault)
+
+
 def _check_rare(name: str, n_bad: int, n_all: int, fault: str, share: float = RARE) -> Check:
     return _check(
         name, f"{n_bad} of {n_all}", f"under {share:.0%}", n_bad / max(n_all, 1) < share, fault
@@ -145,22 +149,12 @@ def _check_lag(measured: Measurement, at_rest: Measurement | None) -> Iterator[C
     # Odd flashes and wander have checks of their own, which name their cause.
     jitter_s = float(np.std(rest)) if len(rest) else 0.0
     limit = _widen(LIGHT_JITTER_S, measured.sample_s)
-    fault = "the lag of light jitters"
-    yield _check(
-        "Jitter from flash to flash",
-        format_ms(jitter_s),
-        format_ms(limit),
-        jitter_s <= limit,
-        fault,
-    )
+    yield _check_at_most("Jitter from flash to flash", jitter_s, limit, "the lag of light jitters")
     wander_s, limit = np.ptp(smooth), max(WANDER_S, 1.25 * measured.sample_s, 4 * jitter_s)
-    fault = "the lag of light wanders"
     if len(smooth) <= N_NEIGHBOURS:
         yield Check("Wander of the lag", "too few flashes to tell", "", "")
         return
-    yield _check(
-        "Wander of the lag", format_ms(wander_s), format_ms(limit), wander_s <= limit, fault
-    )
+    yield _check_at_most("Wander of the lag", wander_s, limit, "the lag of light wanders")
 
 
 def _check_flashes(measured: Measurement) -> Iterator[Check]:
@@ -217,7 +211,7 @@ def _check_sound(measured: Measurement, beeps: Pulses) -> Iterator[Check]:
     flashes = measured.flashes
     shared = np.interp(beeps.onsets, flashes.onsets[flashes.seen], _smooth(flashes))
     jitter_s = min(beeps.jitter_s, float(np.nanstd(beeps.lags - shared)))
-    yield _check("Jitter of sound", format_ms(jitter_s), format_ms(limit), jitter_s <= limit, fault)
+    yield _check_at_most("Jitter of sound", jitter_s, limit, fault)
 
 
 def _check_feedback(delays_s: Floats) -> Check:

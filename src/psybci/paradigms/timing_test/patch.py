@@ -73,8 +73,6 @@ class Flashes:
 
 
 class Patch(Paradigm):
-    """The paradigm that flashes the photodiode patch alone."""
-
     protocol_type = PatchProtocol
     has_participant = trains_model = False
 

@@ -20,8 +20,6 @@ KEY_STEP = 7
 
 
 class LoadedPatch(PatchProtocol):
-    """The protocol of a timing test that is made while another protocol runs."""
-
     def lay_over(self, make: Callable[[Setup], Paradigm], setup: Setup) -> Paradigm:
         return UnderLoad(self, make, setup)
 

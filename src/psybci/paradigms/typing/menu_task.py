@@ -20,8 +20,6 @@ UNEQUAL_KEYS = (
 
 
 class MenuScore(Score):
-    """The score of using a menu: its keys, and the actions that they led to."""
-
     typed: str = ""
     text: str | None = None
     actions: list[str] = []

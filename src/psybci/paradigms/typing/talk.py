@@ -19,8 +19,6 @@ MAX_ALPHABET = 60
 
 
 class Talk(Section):
-    """The `talk` section: keys that do more than type a character, and where the text goes."""
-
     actions: dict[str, Literal["delete-word", "undo", "speak", "sleep", "clear"]] = setting(
         {},
         "The action of each special key: `delete-word`, `undo`, `speak`, `sleep` or `clear`. "

@@ -86,8 +86,6 @@ def _list_texts(run: Run, last: Sequence[Run]) -> list[str | None]:
 
 
 class UndoScore(BaseModel):
-    """The counts of selections that undo took back, rightly and wrongly."""
-
     n_errors: int
     errors_caught: int
     false_alarms: int

@@ -175,7 +175,7 @@ class KeyboardView:
         self.keys = self.draw_keys()
 
     def draw_keys(self) -> Items:
-        raise NotImplementedError
+        return ()
 
     def _is_wide(self, row: list[str]) -> bool:
         """Return whether the row's keys share the whole width."""

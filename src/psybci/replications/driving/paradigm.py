@@ -45,8 +45,6 @@ _WIDTH, _HEIGHT, _Y = 1.2, 0.72, -0.07
 
 
 class WorldSettings(Section):
-    """The `world` section: the field, and each command's move."""
-
     moves: dict[str, Move] = Field(description="What each task does: `left`, `right` or `forward`.")
     columns: int = setting(7, "The field's width, in cells.", ge=3, le=15)
     rows: int = setting(5, "The field's height, in cells.", ge=3, le=9)

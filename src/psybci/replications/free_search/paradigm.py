@@ -36,8 +36,6 @@ _CHIP, _CELL = 0.4, 0.014
 
 
 class Mosaic(Section):
-    """The `search` section: the image, as a grid of chips."""
-
     columns: int = setting(12, "The mosaic's width, in image chips.", ge=2, le=40)
     rows: int = setting(8, "The mosaic's height, in image chips.", ge=2, le=40)
     chips: tuple[str, ...] = setting(

@@ -126,13 +126,6 @@ def _list_subgroups(group: Group) -> Iterator[Group]:
         yield from _list_subgroups(half)
 
 
-class _LineView(KeyboardView):
-    """The typed line of a binary speller."""
-
-    def draw_keys(self) -> Items:
-        return ()
-
-
 class BinarySpeller(TargetTrials):
     """The paradigm of a speller for one yes-or-no signal.
 
@@ -149,7 +142,7 @@ class BinarySpeller(TargetTrials):
         self._symbols = tuple(matrix.typeable())
         # No key has this name, so deleting can never be mistaken for a letter.
         self._tree = Tree(self._symbols, TypedLine(matrix.spell(protocol.online.text), " "))
-        self._view = _LineView(matrix, show_goal=True, show_typed=True)
+        self._view = KeyboardView(matrix, show_goal=True, show_typed=True)
         self._still = self._draw_still()
 
     def rules(self) -> CursorRules:
@@ -183,8 +176,8 @@ class BinarySpeller(TargetTrials):
         self._still = self._draw_still()
         return {"typed": self.protocol.matrix.to_text(line.typed), "n_correct": line.n_correct}
 
-    def draw(self, target: str, position: Point | None, share: float) -> Scene:
-        items = (*self._draw_edges(target, CUE), *self._still)
+    def draw(self, target: str, position: Point | None, share: float, color: Color = CUE) -> Scene:
+        items = (*self._draw_edges(target, color), *self._still)
         if position is None:
             return Scene(items, patch=True)
         return Scene((*items, disc(0, _MIDDLE + _REACH * position[0])))

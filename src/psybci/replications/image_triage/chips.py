@@ -16,8 +16,6 @@ _opening = threading.RLock()
 
 
 class Chip(NamedTuple):
-    """One square of a large image."""
-
     left: int
     top: int
     side: int

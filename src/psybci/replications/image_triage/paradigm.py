@@ -26,8 +26,6 @@ _CELL_COLOR = (0.2, 0.21, 0.24)
 
 
 class Reviewer:
-    """The review of ranked images by the participant."""
-
     def __init__(
         self,
         protocol: RsvpProtocol,

@@ -20,8 +20,6 @@ from psybci.replications.landscapes import name_landscape
 
 
 class Stream(Section):
-    """The `sequence` section: the images of one sequence."""
-
     images: int = setting(100, "The number of images in a sequence.", ge=5, le=200)
     targets: int = setting(2, "The number of targets in each calibration sequence.", ge=1)
     min_gap: int = setting(5, "The least number of other images between two targets.", ge=0, le=20)
@@ -36,8 +34,6 @@ class Timing(Section):
 
 
 class Images(Section):
-    """The images of one phase."""
-
     folder: File = setting(
         "",
         "Up to 100,000 images, with known targets in the subfolder `targets`. With none, images "
@@ -74,8 +70,6 @@ class Images(Section):
 
 
 class Review(Section):
-    """The `review` section: how many images are reviewed, and for how long."""
-
     best: int = setting(
         0,
         "How many of the best-ranked images the participant judges at the end. 0 has no review.",
@@ -146,8 +140,6 @@ class RsvpProtocol(ParadigmProtocol):
 
 
 class TriageSpec(TaskSpec):
-    """The specification of ranking images."""
-
     kind = "triage"
 
 

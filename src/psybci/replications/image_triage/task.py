@@ -81,8 +81,6 @@ class TriageScore(Score):
 
 
 class TriageTask(TriageSpec, Task):
-    """The task of ranking images by the responses that they evoke."""
-
     def score(self, runs: Sequence[Run]) -> TriageScore:
         images = rank_images(runs)
         labelled = [(image.target, image.score) for image in images if image.target is not None]

@@ -24,8 +24,6 @@ from psybci.paradigms.typing.protocol import Shown
 
 
 class Letters(Section):
-    """The `n_back` section: the letters, and the key for a match."""
-
     letters: tuple[Annotated[str, Field(min_length=1, max_length=20)], ...] = setting(
         tuple("BCFHKMQR"), "The letters that can be shown.", min_length=2, max_length=100
     )

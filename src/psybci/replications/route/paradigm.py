@@ -30,8 +30,6 @@ _CELL = 0.07
 
 
 class Trips(Section):
-    """The `route` section."""
-
     trips: int = setting(
         4, "The number of trips. Each starts from another place in the first room.", ge=1, le=100
     )
@@ -115,8 +113,6 @@ class RouteLine(TypedLine):
 
 
 class RouteTask(Task):
-    """The task of steering a robot, scored by its selections."""
-
     kind = "route"
     can_time_out = True
 
@@ -127,8 +123,6 @@ class RouteTask(Task):
 
 
 class Route(Keypad):
-    """The paradigm of a menu that learns."""
-
     protocol_type = RouteProtocol
 
     def __init__(self, protocol: RouteProtocol, setup: Setup) -> None:

@@ -8,8 +8,6 @@ from psybci.storage.tables import Table
 
 
 class SteeredMenuTask(MenuTask):
-    """The task of using a menu under continuous control."""
-
     def compare(self, run: Run, decoded: DecodedOutputs) -> ReplayComparison:
         return SteeringTask.model_validate(run.task_data).compare(run, decoded)
 

@@ -34,8 +34,6 @@ _NUMBERS = [Text(str(number), 0, -0.25, 0.08, CUE) for number in range(803, 1000
 
 
 class Prompt(Section):
-    """One thing to be answered."""
-
     text: Line = setting("", "The text that the prompt shows.")
     picture: PictureName = setting("", "A picture's file, or `icon:NAME`.")
     tone_hz: float = setting(
@@ -47,8 +45,6 @@ class Prompt(Section):
 
 
 class VigilanceSettings(Section):
-    """The `vigilance` section: the task, what the index follows, and what it changes."""
-
     prompts: tuple[Prompt, ...] = Field(description="What may come.", min_length=1, max_length=200)
     every_s: float = setting(6.0, "The mean time from one prompt to the next.", ge=0.5, le=600)
     answer_s: float = setting(3.0, "The time to answer.", ge=0.5, le=60)
@@ -109,8 +105,6 @@ class VigilanceProtocol(BlocksProtocol):
 
 
 class StateSpec(TaskSpec):
-    """Following the errors or the load from the EEG alone."""
-
     kind = "state"
 
     follows: str

@@ -25,8 +25,6 @@ _CELL = 0.085
 
 
 class Chair(Section):
-    """The `wheelchair` section."""
-
     shared_control: bool = setting(
         True,
         "Let the chair help, by weighting each command with the free distance in its direction.",
