@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from psybci.decoding.artefacts import usable
 from psybci.decoding.epochs import Epoching
 from psybci.errors import PsybciError
 from psybci.framework.protocol import ParadigmProtocol
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 Settings = TypeVar("Settings", bound=DecoderSettings)
 Trained = TypeVar("Trained", bound=Model)
@@ -168,10 +165,6 @@ class Family(ABC, Generic[Settings, Trained]):
 
     def charts(self, model: Trained, recordings: Sequence[Recording]) -> Iterable[Chart]:
         return ()
-
-    def make_response(self) -> "Response | None":
-        # What `psybci paper` measures and draws of its EEG. Import it here: a run needs no MNE.
-        return None
 
     def trace_accuracy(
         self, recordings: Iterable[Recording], settings: Settings

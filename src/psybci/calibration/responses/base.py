@@ -14,6 +14,7 @@ from psybci.calibration.settings import DecoderSettings, is_framing
 from psybci.core.charts import draw_scalp_maps, has_map
 from psybci.core.events import STIMULI, Marker, is_bad
 from psybci.core.journal_figures import PAGE, Figures, count_people
+from psybci.core.plugins import Registry
 from psybci.core.recording import Floats, Recording
 from psybci.errors import PsybciError
 
@@ -310,3 +311,11 @@ def list_epochs_by_class(epochs: Any) -> dict[str, Any]:
     """Return the epochs of each class that has any. MNE would read a slash in a name as a tag."""
     rows = {name: epochs.events[:, 2] == code for name, code in epochs.event_id.items()}
     return {name: epochs[own] for name, own in rows.items() if own.any()}
+
+
+GROUP_RESPONSES: Registry[type[Response]] = Registry("family", "GROUP_RESPONSES")
+
+
+def make_response(family: str) -> Response | None:
+    """Return what measures and draws a family's EEG, if it has that."""
+    return GROUP_RESPONSES[family]() if family in GROUP_RESPONSES else None

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -44,9 +44,6 @@ from psybci.paradigms.cvep.training import (
     train_cvep,
 )
 from psybci.paradigms.flicker.checkpoints import FlickerFamily, describe_stopping
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 LONGEST_DEFAULT_S = 4.2
 # Without calibration, a lab model counts as this much of the person's own EEG.
@@ -89,11 +86,6 @@ class CvepFamily(FlickerFamily[CvepSettings, CvepModel]):
     settings_type = CvepSettings
     model_type = CvepModel
     decoders = DECODERS
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.cvep.group_response import FlashResponse
-
-        return FlashResponse()
 
     def train(
         self,

@@ -1,7 +1,6 @@
 """The family of error potentials: evoked potentials whose first class is `error`."""
 
 import math
-from typing import TYPE_CHECKING
 
 from psybci.acquisition.streams.layout import EegLayout
 from psybci.calibration.online import OnlineDecoder
@@ -13,9 +12,6 @@ from psybci.paradigms.errp.model import ErrpModel
 from psybci.paradigms.p300.family import ErpFamily
 from psybci.paradigms.p300.model import ErpModel
 from psybci.paradigms.p300.online import decide_single_epoch
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 
 class ErrorDecoder(OnlineDecoder):
@@ -52,11 +48,6 @@ class ErrorDecoder(OnlineDecoder):
 class ErrpFamily(ErpFamily):
     settings_type = ErrpSettings
     model_type = ErrpModel
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.errp.group_response import ErrorResponse
-
-        return ErrorResponse()
 
     def online_decoder(self, model: ErpModel, layout: EegLayout) -> OnlineDecoder:
         return ErrorDecoder(model, layout)

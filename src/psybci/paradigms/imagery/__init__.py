@@ -3,6 +3,7 @@
 PARADIGMS = {"cued": ".cued:Cued", "bar": ".cued:Bar", "cursor": ".cursor:Cursor"}
 FAMILIES = {"imagery": ".family:ImageryFamily"}
 DECODER_SETTINGS = {"imagery": ".decoder_settings:ImagerySettings"}
+GROUP_RESPONSES = {"imagery": ".group_response:RhythmResponse"}
 TASKS = {"steering": ".task:SteeringTask"}
 LIKENESSES = {"imagery": ".likeness:ImageryLikeness"}
 SIMULATIONS = {"imagery": ".simulation:ImageryResponses"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,9 +28,6 @@ from psybci.paradigms.imagery.training import (
     make_generic_model,
     train_imagery,
 )
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 Settings = TypeVar("Settings", bound=ImagerySettings)
 Trained = TypeVar("Trained", bound=ImageryModel)
@@ -145,11 +142,6 @@ class ImageryFamily(ControlFamily[ImagerySettings, ImageryModel]):
     decoders = DECODERS
     parts = {"translation": Translation}
     pools = True
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.imagery.group_response import RhythmResponse
-
-        return RhythmResponse()
 
     def train(
         self,

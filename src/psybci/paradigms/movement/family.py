@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +17,6 @@ from psybci.paradigms.imagery.family import ControlFamily
 from psybci.paradigms.imagery.model import ImageryModel
 from psybci.paradigms.imagery.training import train_imagery
 from psybci.paradigms.movement.decoder_settings import MrpSettings
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 REST_STEP_S = 0.25
 
@@ -38,11 +34,6 @@ class MrpFamily(ControlFamily[MrpSettings, MrpModel]):
     model_type = MrpModel
     decoders = MRP_DECODERS
     parts = {"csp-lda": CspLda}
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.movement.group_response import MovementResponse
-
-        return MovementResponse()
 
     def train(
         self,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from psybci.decoding.artefacts import find_live_channels, usable
 from psybci.decoding.continuous import BandLevel
 from psybci.paradigms.neurofeedback.decoder_settings import BaselineSettings
 from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousModel, spread_times
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 LEVEL = "level"
 
@@ -68,11 +65,6 @@ class BaselineFamily(ContinuousFamily[BaselineSettings, BaselineModel]):
     model_type = BaselineModel
     decoders = {"band-level": BandLevel}
     measure = "share_past"
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.neurofeedback.group_response import FeedbackResponse
-
-        return FeedbackResponse()
 
     def train(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +40,6 @@ from psybci.paradigms.p300.training import (
     train_erp,
 )
 
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
-
 
 class ErpFamily(Family[ErpSettings, ErpModel]):
     settings_type = ErpSettings
@@ -50,11 +47,6 @@ class ErpFamily(Family[ErpSettings, ErpModel]):
     decoders = DECODERS
     measure = "auc"
     pools = True
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.p300.group_response import EvokedResponse
-
-        return EvokedResponse()
 
     def trace_accuracy(
         self, recordings: Iterable[Recording], settings: ErpSettings

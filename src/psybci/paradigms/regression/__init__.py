@@ -3,4 +3,5 @@
 PARADIGMS = {"reaching": ".reaching:Reaching"}
 FAMILIES = {"regression": ".family:RegressionFamily"}
 DECODER_SETTINGS = {"regression": ".decoder_settings:RegressionSettings"}
+GROUP_RESPONSES = {"regression": ".group_response:BehaviourResponse"}
 TASKS = {"tracking": ".task:TrackingTask"}

@@ -1,7 +1,7 @@
 """The family that predicts recorded behaviour, such as a force or a joystick's position."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from psybci.errors import PsybciError
 from psybci.paradigms.regression.behaviour import add_behaviour, find_usual_names
 from psybci.paradigms.regression.decoder_settings import RegressionSettings
 from psybci.paradigms.regression.windows import ContinuousFamily, ContinuousModel, spread_times
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 USABLE_R = 0.3
 
@@ -74,11 +71,6 @@ class RegressionFamily(ContinuousFamily[RegressionSettings, RegressionModel]):
     decoders = {"ridge": BandRidge}
     measure = "r"
     adapter = "ExternalRegressor"
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.regression.group_response import BehaviourResponse
-
-        return BehaviourResponse()
 
     def train(
         self,

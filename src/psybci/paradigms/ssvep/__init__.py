@@ -3,6 +3,7 @@
 PARADIGMS = {"keypad": ".keypad:Keypad"}
 FAMILIES = {"ssvep": ".family:SsvepFamily"}
 DECODER_SETTINGS = {"ssvep": ".decoder_settings:SsvepSettings"}
+GROUP_RESPONSES = {"ssvep": ".group_response:FlickerResponse"}
 LIKENESSES = {"ssvep": ".likeness:SsvepLikeness"}
 SIMULATIONS = {"flicker": ".simulation:FlickerResponses"}
 USUAL_PROTOCOLS = ("ssvep-keypad",)

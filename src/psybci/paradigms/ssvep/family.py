@@ -1,7 +1,7 @@
 """The family of steady-state responses to flicker."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -26,9 +26,6 @@ from psybci.paradigms.ssvep.training import (
     screen,
     train_ssvep,
 )
-
-if TYPE_CHECKING:
-    from psybci.calibration.responses.base import Response
 
 LONGEST_DEFAULT_S = 4.0
 
@@ -67,11 +64,6 @@ class SsvepFamily(FlickerFamily[SsvepSettings, SsvepModel]):
     settings_type = SsvepSettings
     model_type = SsvepModel
     decoders = DECODERS
-
-    def make_response(self) -> "Response":
-        from psybci.paradigms.ssvep.group_response import FlickerResponse
-
-        return FlickerResponse()
 
     def train(
         self,

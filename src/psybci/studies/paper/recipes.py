@@ -11,8 +11,8 @@ from statistics import mode
 from typing import Any, NamedTuple, TypeVar
 
 from psybci.acquisition.files import DEFAULT_READ_OPTIONS
-from psybci.calibration.registry import choose_family, find_family, make_family
-from psybci.calibration.responses.base import Outline, Recipe, Response, fold_class
+from psybci.calibration.registry import choose_family, find_family
+from psybci.calibration.responses.base import Outline, Recipe, Response, fold_class, make_response
 from psybci.calibration.settings import DecoderSettings
 from psybci.core.channels import fold_channel, locate_channels, tidy_names
 from psybci.core.options import ReadOptions
@@ -153,7 +153,7 @@ def _summarise_recording(
 ) -> RecordingSummary:
     settings: DecoderSettings = guess_decoder_settings(recording, options.family)
     family, asked = find_family(settings), [fold_class(name) for name in options.classes]
-    response = family.make_response()
+    response = make_response(family.name)
     if not response:
         raise PsybciError(f"The family {family.name} has no analysis of its EEG.")
     trials = [trial.data for trial in response.find_trials(recording, settings, asked)]
@@ -221,7 +221,7 @@ def _check_classes(
 ) -> None:
     known: set[str] = set()
     for family, sources in by_family.items():
-        response = make_family(family).make_response()
+        response = make_response(family)
         if response and response.takes_classes:
             known.update(*(source.outline.counts for source in sources))
     if known and (unknown := [name for name in asked if fold_class(name) not in known]):
@@ -237,7 +237,7 @@ def _plan_analysis(
     options: EegOptions,
     inventory: Inventory,
 ) -> EegAnalysis | None:
-    response = make_family(family).make_response()
+    response = make_response(family)
     assert response
     sources, notes, warnings = _choose_phases(sources)
     inventory.warnings += warnings
