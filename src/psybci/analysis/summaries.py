@@ -1,12 +1,10 @@
 """Results in words, for the terminal and the session's report."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from psybci.analysis.score import Score
 from psybci.calibration.model import describe_range
-from psybci.calibration.registry import make_family
-from psybci.core.events import format_symbols
 from psybci.core.wording import align_rows
 from psybci.decoding.statistics import describe_p
 
@@ -32,7 +30,7 @@ def list_calibration_rows(model: "Model") -> dict[str, str]:
         rows["Against chance"] = describe_p(found.p_value) + (over if found.n_independent else "")
     return rows | {
         "Decoder": f"{model.decoder} at {model.sfreq:g} Hz",
-        "Channels": f"{len(model.ch_names)} used; left out: {_describe_faults(found.bad_channels)}",
+        "Channels": f"{len(model.ch_names)} used; left out: {describe_faults(found.bad_channels)}",
         "Artefacts": f"{found.n_artefacts} trials with blinks or movement",
         "Unusable": f"{found.n_unusable} trials with gaps or no signal",
     }
@@ -54,63 +52,22 @@ def _list_lab_rows(found: "Diagnostics", pooled: Mapping[str, str]) -> dict[str,
 
 def summarise_calibration(model: "Model", stand_in: str = "") -> str:
     found = model.diagnostics
-    lines = [*_make_banner(found.simulated, stand_in), found.verdict(), ""]
+    lines = [*make_banner(found.simulated, stand_in), found.verdict(), ""]
     lines += [*align_rows(list_calibration_rows(model)), "", *model.table()]
     return "\n".join(lines).rstrip()
 
 
-def summarise_evaluation(result: Mapping[str, Any]) -> str:
-    templates = {
-        "auc": ("AUC", "{auc:.3f}"),
-        "accuracy": ("Trial accuracy", "{accuracy:.1%} (chance {chance:.1%})"),
-        "n_trials": ("Trials", "{n_trials}, of which {n_unscored} could not be scored"),
-        "n_artefacts": ("Artefacts", "{n_artefacts} trials with blinks or movement"),
-    }
-    rows = {
-        label: template.format_map(result)
-        for key, (label, template) in templates.items()
-        if result.get(key) is not None
-    }
-    rows |= make_family(result["paradigm"]).evaluation_rows(result)
-    rows["Faulty channels"] = _describe_faults(result["bad_channels"])
-    return "\n".join([*_make_banner(result["simulated"]), *align_rows(rows)])
-
-
 def summarise_score(score: Score, stand_in: str = "") -> str:
-    lines = _make_banner(score.simulated, stand_in)
+    lines = make_banner(score.simulated, stand_in)
     if not score.complete:
         lines.append("Incomplete: the run was stopped early. Finished selections are scored.")
     return "\n".join([*lines, *align_rows(score.summary_rows())])
 
 
-def summarise_replay(result: Mapping[str, Any]) -> str:
-    rows = {"Replayed": format_symbols(result["decisions"])}
-    for key, label in (("live_decisions", "Live"), ("offline_decisions", "By evaluate")):
-        if key in result:
-            rows[label] = format_symbols(result[key])
-    rows["Identical"] = "yes" if result["identical"] else "no"
-    if result.get("same_decisions") and not result["identical"]:
-        rows["Identical"] = (
-            "no: the decisions agree, but the evidence differs by up to "
-            f"{result['max_evidence_difference']:.2g}"
-        )
-    return "\n".join([*_make_banner(result["simulated"]), *align_rows(rows)])
-
-
-def summarise_unsupervised(result: Mapping[str, Any]) -> str:
-    rows = {"Selected": format_symbols(result["selected"])}
-    if result["accuracy"] is not None:
-        rows["Targets"] = format_symbols(result["targets"])
-        right = "{n_correct} of {n_selections} as decided at the time (chance {chance:.1%})"
-        rows["Right"] = right.format_map(result)
-    rows["Fresh starts"] = str(result["n_restarts"])
-    return "\n".join([*_make_banner(result["simulated"]), *align_rows(rows)])
-
-
-def _describe_faults(channels: Mapping[str, str]) -> str:
+def describe_faults(channels: Mapping[str, str]) -> str:
     return ", ".join(f"{name} ({fault})" for name, fault in channels.items()) or "none"
 
 
-def _make_banner(simulated: bool, stand_in: str = "") -> list[str]:
+def make_banner(simulated: bool, stand_in: str = "") -> list[str]:
     """Return the line that marks a stand-in, who is `simulated` or `resampled` if that is known."""
     return [_BANNERS.get(stand_in, _EITHER)] if simulated else []

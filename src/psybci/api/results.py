@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psybci.api.common import Result
+from psybci.api.common import Output, Result
 from psybci.core.options import (
     PathName,
     PathNames,
@@ -44,6 +44,13 @@ def score(runs: PathNames, *, csv: PathName | None = None, with_text: bool = Fal
     >>> api.score(visit["online"])
     """
     return compute_score(runs, csv, with_text).to_json()
+
+
+def report_score(runs: PathNames, csv: PathName | None, with_text: bool) -> Output:
+    from psybci.analysis.summaries import summarise_score
+
+    found = compute_score(runs, csv, with_text)
+    return Output(found.to_json(), summarise_score(found))
 
 
 def compute_score(runs: PathNames, csv: PathName | None, with_text: bool = False) -> "Score":

@@ -1,66 +1,89 @@
-"""Put the results of the public functions into words for a terminal."""
+"""Give the result of each public function its words, as the `Output` that its command prints."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from psybci.api.common import Result
+from psybci.analysis.summaries import describe_faults, make_banner, summarise_calibration
+from psybci.api.common import Output, Result
+from psybci.calibration.registry import make_family
+from psybci.core.events import format_symbols
 from psybci.core.wording import align_rows
 
-if TYPE_CHECKING:
-    from psybci.analysis.score import Score
 
-
-def describe_model(path: Path) -> str:
-    from psybci.analysis.summaries import summarise_calibration
+def describe_model(result: Result, title: str) -> Output:
     from psybci.calibration.model_file import load_model
 
-    return summarise_calibration(load_model(path))
+    summary = summarise_calibration(load_model(Path(result["model"])))
+    return Output(result, f"{summary}\n\n{title}: {result['model']}")
 
 
-def describe_evaluation(result: Result, uncalibrated: bool) -> str:
-    from psybci.analysis.summaries import summarise_evaluation, summarise_unsupervised
+def describe_evaluation(result: Result) -> Output:
+    templates = {
+        "auc": ("AUC", "{auc:.3f}"),
+        "accuracy": ("Trial accuracy", "{accuracy:.1%} (chance {chance:.1%})"),
+        "n_trials": ("Trials", "{n_trials}, of which {n_unscored} could not be scored"),
+        "n_artefacts": ("Artefacts", "{n_artefacts} trials with blinks or movement"),
+    }
+    rows = {
+        label: template.format_map(result)
+        for key, (label, template) in templates.items()
+        if result.get(key) is not None
+    }
+    rows |= make_family(result["paradigm"]).evaluation_rows(result)
+    rows["Faulty channels"] = describe_faults(result["bad_channels"])
+    return Output(result, "\n".join([*make_banner(result["simulated"]), *align_rows(rows)]))
 
-    return summarise_unsupervised(result) if uncalibrated else summarise_evaluation(result)
+
+def describe_replay(result: Result) -> Output:
+    rows = {"Replayed": format_symbols(result["decisions"])}
+    for key, label in (("live_decisions", "Live"), ("offline_decisions", "By evaluate")):
+        if key in result:
+            rows[label] = format_symbols(result[key])
+    rows["Identical"] = "yes" if result["identical"] else "no"
+    if result.get("same_decisions") and not result["identical"]:
+        rows["Identical"] = (
+            "no: the decisions agree, but the evidence differs by up to "
+            f"{result['max_evidence_difference']:.2g}"
+        )
+    return Output(result, "\n".join([*make_banner(result["simulated"]), *align_rows(rows)]))
 
 
-def describe_replay(result: Result) -> str:
-    from psybci.analysis.summaries import summarise_replay
-
-    return summarise_replay(result)
-
-
-def describe_score(score: "Score") -> str:
-    from psybci.analysis.summaries import summarise_score
-
-    return summarise_score(score)
+def describe_unsupervised(result: Result) -> Output:
+    rows = {"Selected": format_symbols(result["selected"])}
+    if result["accuracy"] is not None:
+        rows["Targets"] = format_symbols(result["targets"])
+        right = "{n_correct} of {n_selections} as decided at the time (chance {chance:.1%})"
+        rows["Right"] = right.format_map(result)
+    rows["Fresh starts"] = str(result["n_restarts"])
+    return Output(result, "\n".join([*make_banner(result["simulated"]), *align_rows(rows)]))
 
 
-def describe_inspection(result: Result) -> str:
+def describe_inspection(result: Result) -> Output:
     from psybci.analysis.inspection import list_inspection_rows
 
-    return "\n".join(align_rows(list_inspection_rows(result)))
+    return Output(result, "\n".join(align_rows(list_inspection_rows(result))))
 
 
-def describe_identification(result: Result) -> str:
+def describe_identification(result: Result) -> Output:
     text = "{accuracy:.0%} right among {n_people} people (chance {chance:.0%}, p = {p_value:.3f})."
     if result["half_total_error"] is not None:
         text += " The mean of false accepts and false rejects is {half_total_error:.1%}."
-    return text.format_map(result)
+    return Output(result, text.format_map(result))
 
 
-def describe_import(result: Result) -> str:
+def describe_import(result: Result) -> Output:
     if "runs" in result:
-        return "\n".join(f"Run: {folder}" for folder in result["runs"])
+        return Output(result, "\n".join(f"Run: {folder}" for folder in result["runs"]))
     commonest = list(result["events"].items())[:12]
     kinds = ", ".join(f"{count} {name}" for name, count in commonest) or "none"
-    return (
+    text = (
         f"{len(result['channels'])} channels at {result['sfreq']:g} Hz for "
         f"{result['duration_s']:.0f} s, with {result['n_events']} events: "
         f"{kinds:.300}\nRecording: {result['recording']}"
     )
+    return Output(result, text)
 
 
-def describe_plan(result: Result) -> str:
+def describe_plan(result: Result) -> Output:
     rows = result["schedule"]
     subject_width = max(len("Subject"), *(len(row["subject"]) for row in rows))
     state_width = max(len("State"), *(len(row["state"]) for row in rows))
@@ -84,19 +107,19 @@ def describe_plan(result: Result) -> str:
         f"\n{len(rows)} visits of up to about {result['minutes_a_visit']:.0f} minutes, and "
         f"{result['hours']:g} hours in all. Fitting the cap comes on top."
     )
-    return "\n".join(lines)
+    return Output(result, "\n".join(lines))
 
 
-def describe_power(result: Result) -> str:
+def describe_power(result: Result) -> Output:
     from psybci.studies.power.report import summarise_power
 
     line = "{participants:12}  {power:5.0%}  {ci95_low:.0%} to {ci95_high:.0%}"
     lines = ["Participants  Power  95% interval", *map(line.format_map, result["curve"])]
     lines += ["", summarise_power(result), f"Preregistration: {result['preregistration']}"]
-    return "\n".join(lines)
+    return Output(result, "\n".join(lines))
 
 
-def describe_study(result: Result) -> str:
+def describe_study(result: Result) -> Output:
     lines = [f"Left out: {row['run']}: {row['cause']}" for row in result["broken"]]
     for row in result["decoder_means"]:
         lines.append(
@@ -107,10 +130,10 @@ def describe_study(result: Result) -> str:
     lines += _describe_tests(result["decoder_comparisons"])
     lines.append(f"Table of {len(result['rows'])} rows: {result['table']}")
     lines.append(f"Report: {result['report']}")
-    return "\n".join(lines)
+    return Output(result, "\n".join(lines))
 
 
-def describe_paper(result: Result) -> str:
+def describe_paper(result: Result) -> Output:
     lines = _describe_tests([*result["contrasts"], *result["models"]])
     for row in result["clusters"]:
         lines.append(
@@ -118,7 +141,7 @@ def describe_paper(result: Result) -> str:
             f"p = {row['p_value']:.3g}"
         )
     lines.append(f"{len(result['figures']) // 2} figures, tables and methods: {result['report']}")
-    return "\n".join(lines)
+    return Output(result, "\n".join(lines))
 
 
 def _describe_tests(rows: list[Result]) -> list[str]:
@@ -137,20 +160,20 @@ def _describe_tests(rows: list[Result]) -> list[str]:
     return lines
 
 
-def describe_participant(record: Result) -> str:
-    rows = {key.capitalize(): str(value or "not known") for key, value in record.items()}
-    return "\n".join(align_rows(rows))
+def describe_participant(result: Result) -> Output:
+    rows = {key.capitalize(): str(value or "not known") for key, value in result.items()}
+    return Output(result, "\n".join(align_rows(rows)))
 
 
-def describe_unblinding(result: Result) -> str:
+def describe_unblinding(result: Result) -> Output:
     lines = []
     for subject, group in result["groups"].items():
         in_group = f", and in the group {group}" if group else ""
         lines.append(f"Participant {subject} is unblinded{in_group}.")
-    return "\n".join(lines)
+    return Output(result, "\n".join(lines))
 
 
-def describe_erasure(result: Result) -> str:
+def describe_erasure(result: Result) -> Output:
     subject = result["subject"]
     files = f"{result['n_files']} files of participant {subject}"
     if result["erased"]:
@@ -162,13 +185,13 @@ def describe_erasure(result: Result) -> str:
         )
     for path in result["copies"]:
         text += f"\nThis may still hold their data, and is yours to delete: {path}"
-    return text
+    return Output(result, text)
 
 
-def describe_history(result: Result) -> str:
+def describe_history(result: Result) -> Output:
     lines = []
     for entry in result["entries"]:
         when = entry["when"][:19].replace("T", " ")
         line = "  ".join(filter(None, (when, entry["subject"], entry["run"], entry["what"])))
         lines.append(f"{line}: {entry['reason']}" if entry["reason"] else line)
-    return "\n".join(lines) or "The register is empty."
+    return Output(result, "\n".join(lines) or "The register is empty.")

@@ -56,7 +56,7 @@ def calibrate(
             progress=term.progress,
             **read,
         )
-        term.result(result, f"{describe_model(output)}\n\nModel: {output}")
+        term.result(*describe_model(result, "Model"))
 
 
 @add_options(ReadOptions)
@@ -96,7 +96,7 @@ def pool(
             progress=term.progress,
             **read,
         )
-        term.result(result, f"{describe_model(output)}\n\nLab model: {output}")
+        term.result(*describe_model(result, "Lab model"))
 
 
 @add_options(ReadOptions)
@@ -128,20 +128,21 @@ def evaluate(
     """Try a trained model on other recordings, or a decoder that learns without labels."""
     with terminal(as_json) as term:
         from psybci import api
-        from psybci.api.summaries import describe_evaluation
+        from psybci.api.summaries import describe_evaluation, describe_unsupervised
 
         given = {**read, "progress": term.progress}
         if no_calibration:
             result = api.evaluate_uncalibrated(
                 paths, family=family, window=window, channels=channels, output=output, **given
             )
+            term.result(*describe_unsupervised(result))
         elif family or window or channels or output:
             raise PsybciError("--family, --window, --channels and -o need --no-calibration.")
         elif len(paths) < 2:
             raise PsybciError("Give a model and at least one recording, or add --no-calibration.")
         else:
             result = api.evaluate(paths[0], paths[1:], error_rate=error_rate, **given)
-        term.result(result, describe_evaluation(result, no_calibration))
+            term.result(*describe_evaluation(result))
 
 
 def replay(
@@ -157,7 +158,7 @@ def replay(
         from psybci.api.summaries import describe_replay
 
         result = api.replay(run, model, progress=term.progress)
-        term.result(result, describe_replay(result))
+        term.result(*describe_replay(result))
 
 
 def identify(
@@ -171,4 +172,4 @@ def identify(
         from psybci.api.summaries import describe_identification
 
         result = api.identify(folder, method, progress=term.progress)
-        term.result(result, describe_identification(result))
+        term.result(*describe_identification(result))

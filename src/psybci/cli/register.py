@@ -54,7 +54,7 @@ def participant(
             reason=reason,
             note=note,
         )
-        term.result(record, describe_participant(record))
+        term.result(*describe_participant(record))
 
 
 def exclude(
@@ -121,7 +121,7 @@ def unblind(
         if everyone == (subject is not None):
             raise PsybciError("Give either --subject ID or --all.")
         result = api.unblind(design, reason, subject=subject, out=out)
-        term.result(result, describe_unblinding(result))
+        term.result(*describe_unblinding(result))
 
 
 def erase(
@@ -139,7 +139,7 @@ def erase(
         from psybci.api.summaries import describe_erasure
 
         result = api.erase(subject, out=out, reason=reason, confirm=confirm)
-        term.result(result, describe_erasure(result))
+        term.result(*describe_erasure(result))
 
 
 def history(out: options.Out = OUT, as_json: options.Json = False) -> None:
@@ -148,5 +148,4 @@ def history(out: options.Out = OUT, as_json: options.Json = False) -> None:
         from psybci import api
         from psybci.api.summaries import describe_history
 
-        result = api.history(out)
-        term.result(result, describe_history(result))
+        term.result(*describe_history(api.history(out)))

@@ -21,11 +21,9 @@ def score(
 ) -> None:
     """Print the accuracy, ITR and other scores of online runs."""
     with terminal(as_json) as term:
-        from psybci.api.results import compute_score
-        from psybci.api.summaries import describe_score
+        from psybci.api.results import report_score
 
-        found = compute_score(runs, csv, with_text)
-        term.result(found.to_json(), describe_score(found))
+        term.result(*report_score(runs, csv, with_text))
 
 
 def report(
@@ -81,7 +79,7 @@ def import_(
         result = api.import_recording(
             file, output, with_text=with_text, progress=term.progress, **read
         )
-        term.result(result, describe_import(result))
+        term.result(*describe_import(result))
 
 
 @add_options(ReadOptions)
@@ -97,5 +95,4 @@ def inspect(
 
         # The warnings are part of the result.
         term.setLevel("ERROR")
-        result = api.inspect(file, **read)
-        term.result(result, describe_inspection(result))
+        term.result(*describe_inspection(api.inspect(file, **read)))

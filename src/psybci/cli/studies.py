@@ -54,7 +54,7 @@ def plan(
         result = api.plan(
             design, out=out, rig=rig, settings=settings or (), unblind=unblind, source=source
         )
-        term.result(result, describe_plan(result))
+        term.result(*describe_plan(result))
 
 
 def power(
@@ -103,7 +103,7 @@ def power(
             scheduler=scheduler,
             progress=term.progress,
         )
-        term.result(result, describe_power(result))
+        term.result(*describe_power(result))
 
 
 def _parse_numbers(texts: Sequence[str]) -> dict[str, float]:
@@ -153,7 +153,7 @@ def study(
             scheduler=scheduler,
             progress=term.progress,
         )
-        term.result(result, describe_study(result))
+        term.result(*describe_study(result))
 
 
 @add_options(ReadOptions)
@@ -186,4 +186,4 @@ def paper(
             progress=term.progress,
             **read,
         )
-        term.result(result, describe_paper(result))
+        term.result(*describe_paper(result))
