@@ -1,7 +1,11 @@
-"""Keep a study's register of participants and runs."""
+"""Keep a study's register of participants and runs.
 
+The console chooses its own register, so a guard belongs in the function that is given one.
+"""
+
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from psybci.api.common import Result
 from psybci.core.options import (
@@ -11,6 +15,7 @@ from psybci.core.options import (
 from psybci.errors import PsybciError
 from psybci.storage import withdrawal
 from psybci.storage.manifest import read_manifest
+from psybci.storage.register.person import Person
 from psybci.storage.register.runs import RunRecord
 from psybci.storage.register.runs import history as register_history
 from psybci.storage.register.study import Register
@@ -71,12 +76,24 @@ def participant(
         "screening": screening,
     }
     given = {key: value for key, value in values.items() if value is not None}
-    register = Register(Path(out))
-    withdrawal.check_known_if_withdrawing(register, subject, given)
+    person = change_record(Register(Path(out)), subject, given, reason, note)
+    return {"subject": person.id} | person.record.model_dump()
+
+
+def change_record(
+    register: Register,
+    subject: str,
+    values: Mapping[str, Any],
+    reason: str,
+    note: str = "",
+    is_practice: bool = False,
+) -> Person:
+    # A rehearsal's people have no record of their own until someone practises on it.
+    if not is_practice:
+        withdrawal.check_known_if_withdrawing(register, subject, values)
     if note:
         register.note(subject, note)
-    person = withdrawal.update_record(register, subject, given, reason)
-    return {"subject": person.id} | person.record.model_dump()
+    return withdrawal.update_record(register, subject, values, reason)
 
 
 def replace(design: PathName, subject: str, by: str, reason: str, *, out: PathName = OUT) -> Result:
@@ -106,7 +123,10 @@ def replace(design: PathName, subject: str, by: str, reason: str, *, out: PathNa
     --------
     >>> api.replace("pilot.toml", "03", "13", "Moved away.")
     """
-    study = _open_enrolment(design, out)
+    return pass_on_place(_open_enrolment(design, out), subject, by, reason)
+
+
+def pass_on_place(study: "Enrolment", subject: str, by: str, reason: str) -> Result:
     return {
         "subject": study.replace(subject, by, reason),
         "replaces": study.register.person(subject).id,
@@ -163,7 +183,10 @@ def unblind(
     --------
     >>> api.unblind("sham.toml", "Every visit is done, and the exclusions are settled.")
     """
-    study = _open_enrolment(design, out)
+    return end_blinding(_open_enrolment(design, out), subject, reason)
+
+
+def end_blinding(study: "Enrolment", subject: str | None, reason: str) -> Result:
     known = study.unblind(subject, reason)
     places = (each for each in study.places.values() if known in ("", each.subject))
     return {"groups": {each.subject: each.group or None for each in places}}

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from psybci import api
 from psybci.api.operating.settings import SettingsForms, describe_keys, list_files_with
 from psybci.api.operating.views import Field, PastRun, PersonRow, Worded
+from psybci.api.register import change_record, end_blinding, pass_on_place
 from psybci.core.options import RunOptions
 from psybci.core.progress import silent
 from psybci.core.recording import make_unique_label
@@ -33,7 +34,6 @@ from psybci.storage.register.study import (
     read_refusals,
 )
 from psybci.storage.run import name_report, open_if_usable
-from psybci.storage.withdrawal import check_known_if_withdrawing, update_record
 from psybci.studies.design import list_example_designs, load_design
 from psybci.studies.enrolment import SHOWN_BY_PLAN, Enrolment
 from psybci.studies.planning import plan_study
@@ -136,10 +136,7 @@ class DataStore:
     ) -> list[Field]:
         """Store values in a record, and return its form. Unlike in `api`, None empties a value."""
         register = self.find_records_register(simulated)
-        # A rehearsal's people have no record of their own until someone practises on it.
-        if not simulated:
-            check_known_if_withdrawing(register, subject, values)
-        person = update_record(register, subject, values, reason)
+        person = change_record(register, subject, values, reason, is_practice=simulated)
         return describe_keys(list_keys(ParticipantRecord, person.record))
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
@@ -159,10 +156,11 @@ class DataStore:
         register = self.find_visits_register(given.simulated)
         study = Enrolment(load_design(given.design), register, given.simulated)
         if given.action == "replace":
-            new = study.replace(given.subject, given.by, given.reason)
+            new = pass_on_place(study, given.subject, given.by, given.reason)["subject"]
             return f"Participant {new} has the place of {given.subject}."
-        known = study.unblind(given.subject or None, given.reason)
-        return f"Participant {known} is unblinded." if known else "Everyone is unblinded."
+        groups = end_blinding(study, given.subject or None, given.reason)["groups"]
+        who = f"Participant {next(iter(groups))}" if given.subject else "Everyone"
+        return f"{who} is unblinded."
 
     def _find_run_to_change(self, run: str, simulated: bool) -> Path:
         """Return a run's folder, and refuse one that is not of the study that the page showed."""
