@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def session(
     protocol: PathName, *, progress: Progress = silent, resume: bool = False, **options: Any
 ) -> Result:
-    """Conduct a whole visit: check, calibrate, train, run online, score and report.
+    """Conduct one protocol's session: check, calibrate, train, run online, score and report.
 
     Nothing is printed or asked.
 
@@ -33,7 +33,7 @@ def session(
     progress : callable, optional
         Called with the name of a step, how much of it is done, and its total.
     resume : bool, default False
-        Go on with this participant's last visit, if it was interrupted.
+        Go on with this participant's last session, if it was interrupted.
     **options : dict
         The run options, such as `subject`, `source` and `settings`.
 

@@ -36,7 +36,7 @@ def import_recording(
 ) -> Result:
     """Convert another program's recording to FIF and an events table.
 
-    LabRecorder's file of a psybci visit becomes run folders, unless a reading option is given.
+    LabRecorder's file of psybci's runs becomes run folders, unless a reading option is given.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def import_recording(
     -------
     dict
         The `recording` that was written, its `channels`, `sfreq`, `events` and `warnings`.
-        For a visit, the `calibration` and `online` run folders, all `runs`, and `warnings`.
+        For psybci's runs, the `calibration` and `online` run folders, all `runs`, and `warnings`.
 
     Examples
     --------

@@ -98,7 +98,7 @@ def score_frame(folders: PathNames, *, with_text: bool = False) -> Any:
 
 
 def report(folder: PathName, output: PathName | None = None, *, with_text: bool = False) -> Result:
-    """Write one HTML file for a run, or for every visit in a folder.
+    """Write one HTML file for a run, or for every session in a folder.
 
     Parameters
     ----------

@@ -109,7 +109,7 @@ def power(
     learning : mapping, optional
         The share by which it grows at each visit, by such a name, or by "" for everyone.
     rehearsals : int, default 8
-        The whole visits that are run of each protocol. More narrow the intervals.
+        The sessions that are run of each protocol. More narrow the intervals.
     settings : mapping or sequence of str, default ()
         Changes to every protocol that has the key.
     jobs : int, default -1

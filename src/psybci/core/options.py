@@ -34,7 +34,7 @@ def _option(default: Any, metavar: str, meaning: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """The options of a run or a visit."""
+    """The options of a run, a session or a visit."""
 
     subject: str = _option(SUBJECT, "ID", "The participant's id.")
     source: str | None = _option(

@@ -204,7 +204,7 @@ def name_model(calibration: Path, number: int = 1) -> Path:
 
 
 def name_report(first_run: Path) -> Path:
-    """Return the report's file for the visit that began with this run."""
+    """Return the report's file for the session that began with this run."""
     name = re.sub(r"_calibration(?=(-\d+)?$)", "", first_run.name)
     return first_run.with_name(f"{name}_report.html")
 
@@ -256,7 +256,7 @@ class Run:
     folder : pathlib.Path
         The run folder.
     conducting : bool, default False
-        For the visit that is recording it. Otherwise a run opens only if its participant has not
+        For the session that is recording it. Otherwise a run opens only if its participant has not
         withdrawn, and is not blinded.
 
     Attributes

@@ -120,7 +120,7 @@ def _describe_visit(store: DataStore, file: str, log: VisitLog, runs: list[RunIt
 
 
 def _list_sessions(store: DataStore, every: list[RunItem], simulated: bool) -> Iterator[Unfinished]:
-    """Yield each person's last visit with each protocol, if its online runs are not all done."""
+    """Yield each person's last session with each protocol, if its online runs are not all done."""
     visits: dict[tuple[str, str], dict[str, list[RunItem]]] = defaultdict(dict)
     for run in every:
         if run.manifest.visit and not run.manifest.study and run.simulated == simulated:

@@ -219,7 +219,7 @@ class DataStore:
         return folder
 
     def report(self, run: str, before_writing: Callable[[], None]) -> Path:
-        """Return the report of a run's visit, written anew if its runs or records have changed."""
+        """Return the report of a run's session, written anew if its runs or records changed."""
         from psybci.analysis.report.pages import write_report
 
         folder = self.find_run(run)

@@ -55,7 +55,7 @@ _Options: Any = create_model("Options", **{o: _derive_field(o) for o in sorted(F
 
 
 class Form(_Options):  # type: ignore[misc]
-    """The form that starts a visit. It has the `FORM_OPTIONS` too.
+    """The form that starts a session or a design's visit. It has the `FORM_OPTIONS` too.
 
     With a `design`, it is that participant's next visit, and `protocol` is not used. With
     `simulated`, it is practice, which takes only simulated EEG. Otherwise it takes only real EEG.

@@ -260,7 +260,7 @@ class Answered(VisitEntry, frozen=True):
 class Closed(VisitEntry, frozen=True):
     """The decision to leave a visit unfinished for good, or with `undone` to take that back.
 
-    For a visit without a design, `visit` is that of its runs' manifests.
+    For a session without a design, `visit` is that of its runs' manifests.
     """
 
     format_version: int = 2
