@@ -40,7 +40,6 @@ def asks_for_free_writing(protocol: Mapping[str, Any]) -> bool:
 
 
 def has_free_writing(markers: Iterable[Marker]) -> bool:
-    """Return whether any of the runs in these markers is free writing."""
     return any(marker.name == "run_start" and is_free(marker.data) for marker in markers)
 
 

@@ -264,8 +264,7 @@ class Recording:
     @property
     def duration_s(self) -> float:
         """The length in seconds, gaps included."""
-        after = np.flatnonzero(np.diff(self.times) > 1.5 / self.sfreq)
-        if not len(after):
+        if not np.any(np.diff(self.times) > 1.5 / self.sfreq):
             return len(self.times) / self.sfreq
         return float(self.times[-1] - self.times[0]) + 1 / self.sfreq
 

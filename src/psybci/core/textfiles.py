@@ -62,7 +62,6 @@ def read_text(path: Path, max_mb: int, encoding: str = "", advice: str = SAVE_AS
 
 
 def read_bytes(path: Path, max_mb: int) -> bytes:
-    """Return the content of a file of up to `max_mb`."""
     try:
         if path.stat().st_size > max_mb * 2**20:
             raise PsybciError(f"{path} is over {max_mb} MB, the limit for this kind of file.")
@@ -72,7 +71,6 @@ def read_bytes(path: Path, max_mb: int) -> bytes:
 
 
 def check_encoding(name: str) -> None:
-    """Refuse a name that is not that of a text encoding."""
     try:
         "a".encode(name)
     except (LookupError, ValueError) as error:

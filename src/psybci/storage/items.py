@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 from psybci.core.recording import Provenance
 from psybci.core.spreadsheets import read_rows
 from psybci.core.textfiles import WrongEncoding
+from psybci.core.wording import format_count
 from psybci.errors import PsybciError, warn_once
 from psybci.storage.manifest import Manifest
 from psybci.storage.register.journal import until_changed
@@ -187,11 +188,12 @@ class LeftOut:
         """Return who is left out, by numbers and with no id."""
         notices = []
         if self.withdrawn:
-            notices.append(f"Left out: {_count(self.withdrawn)} who withdrew consent.")
+            people = format_count(len(self.withdrawn), "participant")
+            notices.append(f"Left out: {people} who withdrew consent.")
         if self.blind:
+            people = format_count(len(self.blind), "participant")
             notices.append(
-                f"Left out: {_count(self.blind)} still blinded. `psybci unblind` ends that, on "
-                "record."
+                f"Left out: {people} still blinded. `psybci unblind` ends that, on record."
             )
         if any(each.reason == "practice" for each in self.recordings):
             notices.append("Left out: the rehearsal, since there is real EEG beside it.")
@@ -203,7 +205,6 @@ class LeftOut:
         return [(each.path, each.cause) for each in others if each.path]
 
     def list_faults(self) -> list[str]:
-        """Return the causes of the recordings that could not be used."""
         return [each.cause for each in self.recordings if each.reason == "unusable"]
 
     def list_warnings(self) -> list[str]:
@@ -221,7 +222,3 @@ class LeftOut:
 def shorten_path(path: Path) -> str:
     """Return a name with its nearest folders, which tell a copy, but not the user's name."""
     return Path(*Path(name_study(path)).parts[-3:]).as_posix()
-
-
-def _count(people: set[IdKey]) -> str:
-    return "1 participant" if len(people) == 1 else f"{len(people)} participants"

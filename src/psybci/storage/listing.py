@@ -93,7 +93,6 @@ def is_eeg_file(path: Path) -> bool:
 
 
 def read_subjects(listing: Listing) -> list[str]:
-    """Return every id that a listing's runs and files have."""
     subjects = [read_entity(file, "sub") for file in listing.eeg_files]
     for run in listing.runs:
         with contextlib.suppress(PsybciError):

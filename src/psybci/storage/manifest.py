@@ -40,8 +40,6 @@ _PACKAGES = (
 
 
 class Rig(BaseModel):
-    """The equipment that a run was made on."""
-
     system: str = Field(default_factory=platform.platform)
     computer: str = ""
     source: str

@@ -129,11 +129,9 @@ def create_folder(out: Path, subject: str, protocol: str, phase: str, when: date
     name = f"{when:%Y-%m-%d_%H%M%S}_{re.sub(r'[^A-Za-z0-9-]+', '-', protocol)}_{phase}"
     for attempt in count(1):
         folder = parent / (name if attempt == 1 else f"{name}-{attempt}")
-        try:
+        with contextlib.suppress(FileExistsError):
             folder.mkdir()
-        except FileExistsError:
-            continue
-        break
+            break
     return folder
 
 

@@ -61,7 +61,6 @@ class SettingsForms:
         return load_rig(self.rig_path) if self.rig_path else RigFile()
 
     def find_mistake(self) -> str:
-        """Return what is wrong with the rig file, if anything is."""
         try:
             if self.rig_path:
                 load_rig(self.rig_path)

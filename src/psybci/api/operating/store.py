@@ -140,7 +140,6 @@ class DataStore:
         return describe_keys(list_keys(ParticipantRecord, person.record))
 
     def rule_on_run(self, run: str, simulated: bool, restore: bool, reason: str) -> str:
-        """Exclude or restore a run."""
         api.exclude(self._find_run_to_change(run, simulated), reason, restore=restore)
         return f"{run} {'counts again' if restore else 'is excluded'}."
 

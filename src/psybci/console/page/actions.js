@@ -11,14 +11,10 @@ const field = (name, meaning, more) => ({ name, meaning, kind: "text", choices: 
 const SKIP = "(skip)";
 const REASON = field("reason", "The register keeps it, with the time.");
 
-/** @param {Model} model @param {string} title @param {string} notes @param {Field[]} fields @param {Dialog["buttons"]} buttons */
+/** A dialog names the study that its first button changes.
+ * @param {Model} model @param {string} title @param {string} notes @param {Field[]} fields @param {Dialog["buttons"]} buttons */
 function open(model, title, notes, fields, ...buttons) {
-  model.dialog = { title, notes, fields, buttons, error: "", values: Object.fromEntries(fields.map((each) => [each.name, each.text])) };
-}
-
-/** Have the open dialog say which of the two it changes. @param {Model} model @param {boolean} simulated */
-function nameStudy({ dialog }, simulated) {
-  if (dialog) dialog.simulated = simulated;
+  model.dialog = { title, notes, fields, buttons, simulated: buttons[0]?.action.simulated, error: "", values: Object.fromEntries(fields.map((each) => [each.name, each.text])) };
 }
 
 /** The fields that differ from their `text` or their `usual`, each as KEY=VALUE. @param {Model} model @param {"text" | "usual"} from */
@@ -89,20 +85,17 @@ export const actions = {
   openMove(model, { subject, simulated, note }) {
     const to = field("to", "The id of the participant whom it is about.");
     open(model, `Move a note of participant ${subject}`, `“${note.text}”\nThe register keeps the move.`, [to], { label: "Move", action: { do: "store", path: "move", subject, simulated, note: note.id } });
-    nameStudy(model, simulated);
   },
   openClosing(model, { visit, undone }) {
     const { subject, simulated, resumes } = visit.form, title = `${undone ? "Reopen" : "Close"} participant ${subject}'s ${visit.title}`;
     const notes = undone ? "It can then be resumed." : "It stays unfinished, and is no longer offered. Its runs so far still count, and their next visit is a new one.";
     open(model, title, notes, [REASON], { label: undone ? "Reopen the visit" : "Close the visit", action: { do: "store", path: "close", subject, simulated, visit: resumes, undone } });
-    nameStudy(model, simulated);
   },
 
   openAnswer(model, { subject, simulated, design, answer }) {
     const { visit, step, question, number, condition, item, text } = answer, isHidden = text === null;
     const notes = [`Visit ${number}${condition && `, ${condition}`}: ${item.text}`, ...(isHidden ? ["The study is blind, so the stored answer is not shown."] : [])];
     open(model, `Change an answer of participant ${subject}`, notes.join("\n"), [answerField(answer)], { label: "Save", action: { do: "correct", subject, simulated, design, visit, step, question, isHidden } });
-    nameStudy(model, simulated);
   },
   async correct(model, action, post) {
     const text = model.dialog?.values.answer ?? "", isChoice = model.dialog?.fields[0].kind === "choice";
@@ -116,7 +109,6 @@ export const actions = {
     const reason = field("reason", "Why the record changes. It is needed to undo a withdrawal.");
     const fields = [...await call("participant", { subject, simulated, values: {} }), reason];
     open(model, `Participant ${subject}`, "Keep names and dates of birth elsewhere.", fields, { label: "Save", action: { do: "saveRecord", subject, simulated } });
-    nameStudy(model, simulated);
   },
   async saveRecord(model, { subject, simulated }, post) {
     if (!model.dialog) return;
@@ -133,7 +125,6 @@ export const actions = {
   openExclusion(model, { run, subject, restore, simulated }) {
     const title = restore ? `Count this run of participant ${subject} again` : `Exclude this run of participant ${subject}`;
     open(model, title, `${run}. Nothing is deleted.`, [REASON], { label: "Save", action: { do: "store", path: "exclude", run, restore, simulated } });
-    nameStudy(model, simulated);
   },
   openRegister(model, { action, simulated, subject = "", run = "" }) {
     const confirm = field("confirm", `Type ${subject || "all"}.`), { design } = model.draft;
@@ -146,7 +137,6 @@ export const actions = {
       repeat: [`Repeat this run of participant ${subject}`, `${run} is excluded, and the participant's next visit does it again.`, [REASON, field("whole_visit", "Exclude and repeat all of its visit.", { kind: "flag", text: "false", usual: "false" })]],
     };
     open(model, ...forms[action], { label: forms[action][0].split(" ")[0], action: { do: "store", path: "register", action, subject, run, design, simulated } });
-    nameStudy(model, simulated);
   },
   async store(model, action, post) {
     await post(action.path, { ...action, ...model.dialog?.values });

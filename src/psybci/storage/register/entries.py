@@ -156,8 +156,6 @@ class Entry(BaseModel, frozen=True):
 
 
 class RecordChanged(Entry, frozen=True):
-    """New values in a participant's record."""
-
     kind: Literal["record"] = "record"
     values: dict[str, Any]
 
@@ -200,8 +198,6 @@ class NoteMoved(Entry, frozen=True):
 
 
 class VisitBegan(Entry, frozen=True):
-    """The start of a visit, with its steps and settings."""
-
     kind: Literal["visit"] = "visit"
     log: VisitLog
 
@@ -223,8 +219,6 @@ class VisitEntry(Entry, frozen=True):
 
 
 class StepDone(VisitEntry, frozen=True):
-    """The end of a step, with the models that it left."""
-
     kind: Literal["step"] = "step"
     step: int
     models: dict[str, str] = {}
@@ -354,8 +348,6 @@ class SecretDrawn(DesignEntry, frozen=True):
 
 
 class Enrolled(DesignEntry, frozen=True):
-    """The places that were given to participants, and whether the design was blind."""
-
     kind: Literal["enrol"] = "enrol"
     blind: bool
     allocations: list[Allocation]

@@ -41,8 +41,6 @@ _Key = tuple[Path, IdKey]
 
 
 class Home(NamedTuple):
-    """A person in one register."""
-
     register: Register
     person: Person
 

@@ -135,7 +135,6 @@ class Person:
 
     @functools.cached_property
     def places(self) -> dict[Path, RunPlace]:
-        """The runs in their folders."""
         found: dict[Path, RunPlace] = {}
         for folder in self.all_folders:
             found |= read_places(folder)
