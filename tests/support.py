@@ -13,6 +13,7 @@ import sysconfig
 import threading
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -22,6 +23,8 @@ import pylsl
 import pytest
 from matplotlib.figure import Figure
 
+from psybci.acquisition.lsl.outlets import shared_outlets
+from psybci.acquisition.lsl.transport import find_own
 from psybci.analysis.scoring import score_runs
 from psybci.analysis.task import read_task
 from psybci.calibration.training import train
@@ -210,15 +213,9 @@ class Amplifier:
 class Listener:
     """Someone else's inlet on a psybci process's markers."""
 
-    def __init__(self, not_these=()):
-        deadline = time.monotonic() + 60
-        while time.monotonic() < deadline:
-            found = [s for s in marker_streams() if s.source_id() not in not_these]
-            if found:
-                self._inlet = pylsl.StreamInlet(found[0], recover=False)
-                self._inlet.open_stream(10)
-                return
-        raise TimeoutError("no marker stream")
+    def __init__(self, stream):
+        self._inlet = pylsl.StreamInlet(stream, recover=False)
+        self._inlet.open_stream(10)
 
     def wait_for(self, event):
         while True:
@@ -230,6 +227,26 @@ class Listener:
 
 def marker_streams():
     return [s for s in pylsl.resolve_streams(1.0) if s.name() == "psybci-markers"]
+
+
+def find_new_marker_stream(known):
+    deadline = time.monotonic() + 60
+    while time.monotonic() < deadline:
+        for stream in marker_streams():
+            if stream.source_id() not in known:
+                return stream
+    raise TimeoutError("no marker stream")
+
+
+def psybci_attended(attend, *args):
+    """The command in this process, while a thread calls `attend` with a listener on its markers."""
+    listener = Listener(find_own(shared_outlets().markers_id))
+    with ThreadPoolExecutor(1) as pool:
+        attending = pool.submit(attend, listener)
+        done = psybci(*args)
+    assert done.returncode == 0, done.stderr
+    attending.result()
+    return done
 
 
 @contextlib.contextmanager
@@ -245,7 +262,7 @@ def running(*args):
         start_new_session=True,
     ) as process:
         try:
-            yield process, Listener(others)
+            yield process, Listener(find_new_marker_stream(others))
         finally:
             process.kill()
 

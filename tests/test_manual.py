@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import reference
+from forking import children_forked
 from support import charts_drawn, mark_replications, psybci
 
 from psybci.paradigms.typing.talking import day
@@ -55,6 +56,7 @@ def test_a_guides_commands_run(name, files, last, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@children_forked()
 def test_the_talking_guide_runs_and_asks_for_the_default_language_model(tmp_path, monkeypatch):
     """That model takes half a minute to load and run, so only benchmarks/talking.py uses it."""
     asked, fetched = [], []

@@ -17,6 +17,7 @@ from unittest import mock
 import pylsl
 import pytest
 import typer
+from forking import children_forked
 from matplotlib.figure import Figure
 from small_study import Study, two_conditions
 from support import (
@@ -146,6 +147,7 @@ def test_the_search_finds_a_secret_key_by_key(text):
 
 
 @pytest.mark.live
+@children_forked()
 def test_a_secret_is_found_only_in_its_writers_folder(tmp_path):
     out, design = tmp_path / "study", tmp_path / "design.toml"
     elsewhere = tmp_path / "elsewhere"

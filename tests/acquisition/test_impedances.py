@@ -13,6 +13,7 @@ import numpy as np
 import pylsl
 import pytest
 from eeg_files import xdf
+from forking import children_forked
 from imitations import APPS, UNICORN_SITES, Device, ImpedanceStream
 from support import BRISK, bids_errors, plan_for, psybci, psybci_json, read_tsv
 
@@ -145,6 +146,7 @@ def test_no_run_begins_while_an_egi_measures_and_another_caps_stream_is_not_take
 
 
 @pytest.mark.live
+@children_forked()
 def test_impedances_and_one_humming_electrode_from_check_to_the_export(tmp_path):
     app = replace(APPS["actichamp"], hum_on=("C4",))
     sent = {f"{name}-Z": kohm for name, kohm in KOHM.items()} | {"GND": 2}

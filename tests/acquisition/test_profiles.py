@@ -9,6 +9,7 @@ import numpy as np
 import pylsl
 import pytest
 import pyxdf
+from forking import children_forked
 from imitations import APPS, EPOC_SITES, MUSE_SITES, UNICORN_SITES, Cyton, Device
 from support import BRISK, Amplifier, calibrated, plan_for, psybci, psybci_json, scores, sets
 
@@ -75,6 +76,7 @@ def test_a_board_played_back_loses_nothing_and_has_its_unit(board, counts, volts
 
 @pytest.mark.live
 @pytest.mark.parametrize("name", ["unicorn", "muse", "cyton"])
+@children_forked()
 def test_a_person_spells_through_a_link_that_stalls(name, tmp_path):
     if name == "cyton" and sys.platform == "win32":
         pytest.skip("needs a pseudo-terminal")
@@ -156,6 +158,7 @@ def test_setup_finds_the_amplifier_and_keeps_what_the_rig_says(screen, tmp_path)
 
 
 @pytest.mark.live
+@children_forked()
 def test_further_streams_go_into_the_same_file(tmp_path):
     brief = (*BRISK, "calibration.text=A", "calibration.repetitions=1")
     info = pylsl.StreamInfo("words", "Notes", 2, 0, "string", "words-1")

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from forking import children_forked
 from support import (
     QUICK,
     SMALL,
@@ -10,8 +11,8 @@ from support import (
     keypad_plan,
     plan_for,
     press,
+    psybci_attended,
     psybci_json,
-    running,
     scores,
     session,
     sets,
@@ -73,19 +74,17 @@ def test_watching_with_no_response_is_at_chance(tmp_path):
     )
 
 
+@children_forked()
 def test_the_robot_is_steered_by_real_keys(screen, tmp_path):
-    brief = sets("control=keys", "calibration.steps=2", *QUICK)
-    with running(
-        "run", "buttfield2006", "--display", "paced", *sets(SMALL), "--out", tmp_path, *brief
-    ) as (
-        process,
-        listener,
-    ):
+    brief = sets("control=keys", "calibration.steps=2", *QUICK, SMALL)
+
+    def steer(listener):
         for key in ("Left", "Right"):
             listener.wait_for("cue")
             press(key)
             assert listener.wait_for("key")[0]["direction"] == key.lower()
-        assert process.wait(60) == 0
+
+    psybci_attended(steer, "run", "buttfield2006", "--display", "paced", "--out", tmp_path, *brief)
     assert len(Run(*tmp_path.glob("*/*")).named("step")) == 2
 
 

@@ -25,6 +25,7 @@ from console.browsing import (
     until,
     wait_for,
 )
+from forking import children_forked
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
 from small_study import GROUPS, Study, strong_is_a_person
@@ -133,6 +134,7 @@ questions = [
 """
 
 
+@children_forked()
 def test_a_studys_visit_waits_for_a_stream_that_dies_at_each_step(
     browser, screen, address, tmp_path
 ):
@@ -236,6 +238,7 @@ def test_a_cursor_on_a_brainflow_board_shows_its_hits_and_a_dead_board_can_be_re
 
 
 @pytest.mark.live
+@children_forked()
 def test_the_register_and_a_practice_by_keyboard_alone(browser, tmp_path):
     study = Study(tmp_path, blind=True, groups="\n".join(GROUPS))
     study.visit("01")

@@ -10,6 +10,7 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 from console.browsing import console
+from forking import children_forked
 from small_study import GROUPS, Killed, Study, kill_at, strong_is_a_person, two_conditions
 
 from psybci import api
@@ -207,6 +208,7 @@ def test_each_mode_takes_only_its_own_eeg_and_lists_only_its_own_runs(study, ser
     assert "not one of participant 02's runs" in server.post("start", subject="02", **single)
 
 
+@children_forked()
 def test_a_refused_start_leaves_the_state_and_one_that_is_taken_never_shows_as_failed(server):
     start = {"subject": "01", "simulated": True, "source": "sim", "display": "none"}
     single = {"protocol": "p300-rowcol", "text": "old", "settings": ["online.text=new"]}

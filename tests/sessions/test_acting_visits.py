@@ -4,9 +4,20 @@ from pathlib import Path
 
 import pylsl
 import pytest
-from support import BRISK, QUICK, SMALL, calibrated, plan_for, psybci_json, running, session, sets
+from forking import children_forked
+from support import (
+    BRISK,
+    QUICK,
+    calibrated,
+    plan_for,
+    psybci_json,
+    session,
+    sets,
+)
 
 from psybci import api
+from psybci.acquisition.lsl.outlets import shared_outlets
+from psybci.acquisition.lsl.transport import find_own
 from psybci.calibration.model_file import save_model
 from psybci.storage.run import Run
 
@@ -48,6 +59,7 @@ def test_a_talk_board_gives_its_commands_and_a_free_run_saves_its_text(tmp_path)
 
 
 @pytest.mark.live
+@children_forked()
 def test_another_program_receives_the_commands(screen, tmp_path):
     plan = calibrated(
         plan_for(tmp_path, *QUICK, "calibration.text=1423324113244231", protocol="bell2008")
@@ -56,7 +68,6 @@ def test_another_program_receives_the_commands(screen, tmp_path):
     options = (
         "--display",
         "paced",
-        *sets(SMALL),
         "--model",
         tmp_path / "m.json",
         "--out",
@@ -64,15 +75,14 @@ def test_another_program_receives_the_commands(screen, tmp_path):
         "--source",
         "sim:strong",
     )
-    brief = sets(*BRISK[1:], "instructions_s=4", "online.text=Cup, Bed", "online.max_selections=2")
+    brief = sets(*BRISK, "online.text=Cup, Bed", "online.max_selections=2")
     brief += sets("online.repetitions=4", "refresh_hz=30")
-    with running("run", "bell2008", "--subject", "s1", *options, *brief) as (process, listener):
-        (info,) = pylsl.resolve_byprop("name", "psybci-commands", timeout=60)
-        inlet = pylsl.StreamInlet(info, recover=False)
-        inlet.open_stream(10)
-        listener.wait_for("farewell")
-        received = [row[0] for row in inlet.pull_chunk(0.5)[0]]
-        assert process.wait(60) == 0
+    stream = find_own(shared_outlets().markers_id.replace("markers", "commands"))
+    assert stream.name() == "psybci-commands"
+    inlet = pylsl.StreamInlet(stream, recover=False)
+    inlet.open_stream(10)
+    psybci_json("run", "bell2008", "--subject", "s1", *options, *brief)
+    received = [row[0] for row in inlet.pull_chunk(0.5)[0]]
     (run,) = (Run(folder) for folder in tmp_path.glob("sub-s1/*online*"))
     assert received == [marker.data["command"] for marker in run.named("command")]
     assert received[0].startswith("fetch") and received[1].startswith("bring")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from forking import children_forked
 from support import QUICK, SMALL, Amplifier, calibrated, plan_for, psybci, sets
 
 from psybci.acquisition.streams.signal_quality import ChannelQuality, Quality
@@ -105,6 +106,7 @@ def test_the_head_shows_where_a_faulty_electrode_is():
 
 
 @pytest.mark.slow
+@children_forked()
 def test_it_calibrates_then_rechecks_and_says_when_talking_will_not_work(tmp_path):
     def talk(*options):
         given = ("--out", tmp_path, "--display", "none", "--json", *options)
@@ -135,6 +137,7 @@ def test_a_check_with_too_few_trials_is_graded_by_the_model_that_it_tops_up(was_
 
 
 @pytest.mark.slow
+@children_forked()
 def test_a_language_model_that_cannot_be_loaded_leaves_the_word_list(tmp_path, caplog):
     (broken := tmp_path / "model").mkdir()
     options = RunOptions(out=tmp_path, display="none", no_calibration=True, seed=1, text="hi")
@@ -145,6 +148,7 @@ def test_a_language_model_that_cannot_be_loaded_leaves_the_word_list(tmp_path, c
 
 
 @pytest.mark.slow
+@children_forked()
 def test_a_fault_that_stays_is_tried_three_times_and_then_named(tmp_path, caplog):
     options = RunOptions(out=tmp_path, display="none", model=tmp_path / "gone.json")
     with pytest.raises(PsybciError, match=r"Talking cannot go on.*gone\.json"):

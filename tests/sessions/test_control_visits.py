@@ -7,6 +7,7 @@ from pathlib import Path
 import pylsl
 import pytest
 from closed_loops import GRID, STRONG, TRIALS, check_control, check_no_control, run_loop
+from forking import children_forked
 from scipy.stats import fisher_exact
 from support import (
     QUICK,
@@ -15,9 +16,9 @@ from support import (
     plan_for,
     press,
     psybci,
+    psybci_attended,
     psybci_json,
     read_tsv,
-    running,
     scores,
     session,
     sets,
@@ -188,6 +189,7 @@ def test_a_model_for_another_paradigm_is_refused(cursor, tmp_path):
     assert "gives x, y" in psybci("run", "graz2000", *options, cwd=tmp_path).stderr
 
 
+@children_forked()
 def test_the_control_signal_goes_out_over_lsl(screen, cursor, tmp_path):
     save_model(cursor.model, tmp_path / "m.json")
     options = ("--display", "paced", "--model", tmp_path / "m.json", "--out", tmp_path)
@@ -199,9 +201,11 @@ def test_the_control_signal_goes_out_over_lsl(screen, cursor, tmp_path):
         "online.pause_s=0",
         SMALL,
     )
-    with running("run", "wolpaw2004", "--subject", "s1", *options, *brief) as (process, listener):
+    sent = []
+
+    def receive_and_pause(listener):
         (info,) = pylsl.resolve_byprop("name", "psybci-control", timeout=60)
-        inlet, sent = pylsl.StreamInlet(info, recover=False), []
+        inlet = pylsl.StreamInlet(info, recover=False)
         inlet.open_stream(10)
         assert inlet.info(10).get_channel_labels() == ["x", "y"]
         listener.wait_for("update")
@@ -209,8 +213,9 @@ def test_the_control_signal_goes_out_over_lsl(screen, cursor, tmp_path):
         listener.wait_for("pause")
         press("p")
         listener.wait_for("farewell")
-        sent = inlet.pull_chunk(0.5)[0]
-        assert process.wait(60) == 0
+        sent.extend(inlet.pull_chunk(0.5)[0])
+
+    psybci_attended(receive_and_pause, "run", "wolpaw2004", "--subject", "s1", *options, *brief)
     run = Run(*tmp_path.glob("sub-s1/*"))
     assert all(marker.data["control"] in sent for marker in run.named("update"))
     assert sent[-1] == [0, 0] and len(read_trials(run)) == 2 and replay_run(run)["identical"]

@@ -1,5 +1,6 @@
-"""Whole runs in real time, over real LSL, in processes of their own."""
+"""Whole runs in real time, over real LSL."""
 
+import contextlib
 import json
 import os
 import signal
@@ -9,6 +10,7 @@ import numpy as np
 import psutil
 import pylsl
 import pytest
+from forking import children_forked
 from support import (
     BRISK,
     CHANNELS,
@@ -16,6 +18,7 @@ from support import (
     Amplifier,
     press,
     psybci,
+    psybci_attended,
     psybci_json,
     read_tsv,
     running,
@@ -66,23 +69,26 @@ def test_spelling_in_the_window_with_a_pause_then_esc(screen, model, model_path,
     )
 
 
+@children_forked()
 def test_dialling_in_the_window_with_a_pause(screen, keypad_model, tmp_path):
     save_model(keypad_model, tmp_path / "model.json")
     options = ("--source", "sim:strong", "--display", "paced", "--text", "911", "--subject", "s1")
     more = ("--model", tmp_path / "model.json", "--out", tmp_path, "--json", "--seed", 2)
     brief = sets("instructions_s=0.1", "countdown_s=0", "idle_s=3", "cue_s=0.3", SMALL)
-    with running("run", "ssvep-keypad", *options, *more, *brief) as (process, listener):
+
+    def pause(listener):
         listener.wait_for("trial")
         press("p")
         listener.wait_for("pause")
         press("p")
-        output, errors = process.communicate(timeout=120)
-    assert process.returncode == 0, errors
-    score, replayed = json.loads(output)["score"], replay_run(only_run(tmp_path))
+
+    done = psybci_attended(pause, "run", "ssvep-keypad", *options, *more, *brief)
+    score, replayed = json.loads(done.stdout)["score"], replay_run(only_run(tmp_path))
     assert score["typed"] == "911" and score["complete"] and score["idle_s"] >= 2.9
     assert replayed["identical"] and replayed["max_evidence_difference"] == 0
 
 
+@children_forked()
 def test_flicker_needs_a_confirmation_which_is_recorded(tmp_path):
     brief = sets(
         "instructions_s=0.1", "countdown_s=0", "idle_s=0", "max_selections=1", "max_timeouts=1"
@@ -97,6 +103,7 @@ def test_flicker_needs_a_confirmation_which_is_recorded(tmp_path):
     assert only_run(tmp_path).manifest.flicker_confirmation.startswith("--accept-flicker at 20")
 
 
+@children_forked()
 def test_any_amplifier_is_recorded_sample_for_sample(model_path, tmp_path):
     labels = ["TRIGGER", *(f"EEG {name}-REF" for name in reversed(CHANNELS))]
     free = sets("mode=free", "max_selections=2", "online.repetitions=1")
@@ -112,6 +119,7 @@ def test_any_amplifier_is_recorded_sample_for_sample(model_path, tmp_path):
     assert run.eeg.stamps[0] < run.flip_times[0] < run.flip_times[-1] < run.eeg.stamps[-1]
 
 
+@children_forked()
 def test_a_stream_that_does_not_suit_is_refused_before_the_run(model_path, tmp_path):
     with Amplifier(CHANNELS[:3]) as amplifier:
         options = ("--source", f"lsl:{amplifier.name}", "--out", tmp_path)
@@ -124,24 +132,27 @@ def test_a_stream_that_does_not_suit_is_refused_before_the_run(model_path, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+@children_forked()
 def test_a_stall_or_a_lost_stream_pauses_the_run_and_the_selection_is_repeated(
     model_path, tmp_path
 ):
     brief = sets("online.repetitions=2", "online.text=a", "correct_errors=false", "patience_s=20")
-    with Amplifier() as amplifier:
+
+    def stall_then_unplug(listener):
+        listener.wait_for("flash")
+        amplifier.stalled = True
+        assert listener.wait_for("pause")[0]["stalled"]
+        amplifier.stalled = False
+        listener.wait_for("flash")
+        amplifier.unplug()
+        listener.wait_for("pause")
+        stack.enter_context(Amplifier(name=amplifier.name))
+
+    with Amplifier() as amplifier, contextlib.ExitStack() as stack:
         source = ("--source", f"lsl:{amplifier.name}", "--display", "none", "--out", tmp_path)
-        with running(*RUN, *source, *brief, "--model", model_path) as (process, listener):
-            listener.wait_for("flash")
-            amplifier.stalled = True
-            assert listener.wait_for("pause")[0]["stalled"]
-            amplifier.stalled = False
-            listener.wait_for("flash")
-            amplifier.unplug()
-            listener.wait_for("pause")
-            with Amplifier(name=amplifier.name):
-                _, errors = process.communicate(timeout=60)
-    run = only_run(tmp_path)
-    assert process.returncode == 0 and errors.count("The EEG is back") == 2 and "was lost" in errors
+        done = psybci_attended(stall_then_unplug, *RUN, *source, *brief, "--model", model_path)
+    run, errors = only_run(tmp_path), done.stderr
+    assert errors.count("The EEG is back") == 2 and "was lost" in errors
     assert [m.data["selection"] for m in run.named("feedback")] == [2] and replay_run(run)[
         "identical"
     ]

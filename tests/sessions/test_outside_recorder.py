@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pylsl
 import pytest
+from forking import children_forked
 from support import BRISK, QUICK, calibrated, plan_for, scores
 
 from psybci import api
@@ -166,6 +167,7 @@ def check_free_writing_that_was_sent_is_imported_only_if_asked(recorded, tmp_pat
 
 
 @pytest.mark.live
+@children_forked()
 def test_a_recorder_that_is_started_once_keeps_the_whole_visit(tmp_path, monkeypatch):
     monkeypatch.setattr("psybci.sessions.session.CHECK_S", 0.5)
     recorded = record_visit(tmp_path / "lab")

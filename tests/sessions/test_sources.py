@@ -13,6 +13,7 @@ import mne
 import numpy as np
 import pylsl
 import pytest
+from forking import children_forked
 from support import (
     BRISK,
     CHANNELS,
@@ -42,6 +43,7 @@ pytestmark = pytest.mark.live
 SHORT = (*BRISK, "calibration.text=A", "calibration.repetitions=1")
 
 
+@children_forked()
 def test_real_eeg_comes_through_brainflow_and_lsl_sample_for_sample(data, tmp_path):
     microvolts = (
         1e6 * read_eeg_file(data / "ssvep-openvep" / "sub-01_run-1_eeg.fif").data[:, :15_000]
@@ -134,6 +136,7 @@ def test_recording_from_mne_lsls_player_and_from_a_file(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@children_forked()
 def test_triggers_follow_our_markers_and_another_rigs_are_not_taken(tmp_path):
     (ours, theirs), other, stop = os.openpty(), Outlets(), threading.Event()
 
@@ -160,6 +163,7 @@ def test_triggers_follow_our_markers_and_another_rigs_are_not_taken(tmp_path):
     assert sent[::2] == [0] * (len(flashes) + 4)
 
 
+@children_forked()
 def test_check_names_a_noisy_source_and_session_warns_of_it(tmp_path):
     with Amplifier(size=400) as amplifier:
         source = ("--source", f"lsl:{amplifier.name}")
@@ -188,6 +192,7 @@ def test_the_doctor_finds_no_vsync_on_a_virtual_screen(screen, tmp_path):
     assert states | {"Audio": ""} == sound | {"Vsync": "FAULT", "Audio": ""}
 
 
+@children_forked()
 def test_a_board_that_is_unknown_or_absent_is_named(tmp_path):
     assert (
         len(BOARDS) > 40

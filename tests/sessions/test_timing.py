@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pylsl
 import pytest
+from forking import children_forked
 from simulated_rig import SimulatedRig
 from support import BRISK, CHANNELS, Amplifier, plan_for, psybci, psybci_json, read_tsv
 
@@ -213,6 +214,7 @@ class Diode(Amplifier):
 
 
 @pytest.mark.live
+@children_forked()
 def test_timing_over_lsl_and_under_the_console_and_the_rig_applies_it(tmp_path):
     protocol = psybci("protocols", "p300-rowcol").stdout
     brief = re.sub(r"(?m)^text = .*", 'text = "ABC"', protocol)

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pylsl
 import pytest
+from forking import children_forked
 from support import BRISK, plan_for, psybci, sets
 from virtual_monitor import SteppedMonitor, VirtualMonitor
 
@@ -39,6 +40,7 @@ def test_a_window_measures_the_refresh_and_times_each_flip_after_it(hz, screen):
     assert delays.min() >= 0 and delays.max() < 0.001
 
 
+@children_forked()
 def test_a_whole_session_is_locked_to_the_refresh(screen, tmp_path, monkeypatch):
     hz = 59.94
     monitor = VirtualMonitor(hz, clock=pylsl.local_clock)
@@ -86,6 +88,7 @@ def test_a_session_on_a_refused_screen_stores_nothing(screen, tmp_path):
 
 
 @pytest.mark.live
+@children_forked()
 def test_a_terminal_that_is_held_does_not_hold_the_run(tmp_path):
     def held(stage, done, total):
         deadline = time.monotonic() + 60

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pylsl
 import pytest
+from forking import children_forked
 from small_study import GROUPS, Killed, Study, kill_at
 from support import COMMAND, Amplifier
 
@@ -124,6 +125,7 @@ def simulator_on_lsl():
 
 
 @pytest.mark.live
+@children_forked()
 def test_the_simulator_over_lsl_is_practice_even_if_it_comes_late(tmp_path):
     study = Study(tmp_path)
     api.participant("01", out=study.out, consent="given")
@@ -142,6 +144,7 @@ def test_the_simulator_over_lsl_is_practice_even_if_it_comes_late(tmp_path):
 
 @pytest.mark.live
 @pytest.mark.parametrize("kind", ["brainflow", "file"])
+@children_forked()
 def test_a_synthetic_board_and_a_simulated_export_are_practice(tmp_path, calibration_run, kind):
     study, name = Study(tmp_path), "Synthetic"
     if kind == "file":
@@ -156,6 +159,7 @@ def test_a_synthetic_board_and_a_simulated_export_are_practice(tmp_path, calibra
 
 
 @pytest.mark.live
+@children_forked()
 def test_a_rehearsal_takes_no_real_eeg(tmp_path):
     study = Study(tmp_path)
     with Amplifier(("Cz", "Pz"), 100) as amplifier:

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
+from forking import children_forked
 from small_study import GROUPS, Killed, Study, kill_at, two_conditions
 from support import COMMAND, Amplifier, psybci, psybci_json
 
@@ -200,6 +201,7 @@ def test_nothing_opens_until_a_recorded_unblinding(tmp_path):
 
 
 @pytest.mark.live
+@children_forked()
 def test_a_rehearsal_and_a_real_visit_leave_each_other_alone(tmp_path):
     study = Study(tmp_path, conditions=two_conditions())
     study.visit("01")

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from forking import children_forked
 from support import QUICK, Amplifier, calibrated, plan_for, scores
 
 from psybci.sessions.frame_loop import RemoteOperator
@@ -35,6 +36,7 @@ def test_a_resumed_run_has_no_change_by_run(plan):
 
 
 @pytest.mark.live
+@children_forked()
 def test_a_flat_site_gets_no_score_and_a_stored_warning(plan):
     names = plan.model.ch_names
     sizes = 10 * ~np.isin(names, plan.protocol.decoder.sites)
