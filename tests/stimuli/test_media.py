@@ -134,6 +134,7 @@ def with_alsa(folder, config):
     return {**os.environ, "ALSA_CONFIG_PATH": str(folder / "alsa.conf")}
 
 
+@pytest.mark.live
 def test_sounds_are_scheduled_to_their_flips(tmp_path):
     brief = (
         "sound=true",
