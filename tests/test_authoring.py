@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import RELEASED, charts_drawn, close_to, released_visit
+from support import RELEASED, charts_drawn, close_to, mark_replications, released_visit
 
 from psybci import api, authoring
 from psybci.analysis.task import TASKS, read_task
@@ -19,28 +19,26 @@ from psybci.storage.run import Run
 
 EYES = Path(__file__).parents[1] / "examples" / "eyes.toml"
 # A stored visit of each family and task.
-CASES = [
-    tuple(path.stem.split("_"))
-    for path in sorted(RELEASED.glob("*_*.json"))
-    if "plugin" not in path.stem
-]
+CASES = [path.stem for path in sorted(RELEASED.glob("*_*.json")) if "plugin" not in path.stem]
+REPLICATED = ("erp_concealed", "erp_triage", "imagery_driving", "imagery_switch")
 
 
-@pytest.fixture(params=CASES, ids="-".join)
+@pytest.fixture(params=mark_replications(CASES, REPLICATED))
 def visit(request, monkeypatch):
     monkeypatch.setenv(VARIABLE, str(EYES.with_suffix(".py")))
     monkeypatch.chdir(RELEASED)
-    family, task = request.param
-    return released_visit(f"{family}_{task}")["result"] | {"family": family, "task": task}
+    family, task = request.param.split("_")
+    return released_visit(request.param)["result"] | {"family": family, "task": task}
 
 
+@pytest.mark.replication
 def test_every_family_and_task_has_a_case(monkeypatch):
     monkeypatch.setenv(VARIABLE, str(EYES.with_suffix(".py")))
-    assert set(list_families()) == {family for family, _ in CASES}
+    assert set(list_families()) == {case.split("_")[0] for case in CASES}
     # Every calibration of imagery is one of cues, and a design has the rest.
-    # No release has stored the others yet, and tests/sessions/test_replications.py runs them.
+    # No release has stored the others yet, and tests/paradigms/test_every_protocol.py runs them.
     others = {"cues", "rest", "state", "route", "search"}
-    assert set(TASKS.all()) == {task for _, task in CASES} | others
+    assert set(TASKS.all()) == {case.split("_")[1] for case in CASES} | others
 
 
 def test_settings_name_their_familys_decoders():

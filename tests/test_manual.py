@@ -114,6 +114,7 @@ def test_every_message_that_is_explained_is_one_that_psybci_gives():
     assert len(parts) > 30 and [part for part in parts if part not in text] == []
 
 
+@pytest.mark.replication
 def test_the_architecture_names_files_that_exist():
     root = Path(__file__).parents[1]
     page = (root / "docs" / "architecture.md").read_text(encoding="utf-8")

@@ -7,7 +7,17 @@ from pathlib import Path
 import mne_bids
 import numpy as np
 import pytest
-from support import QUICK, RELEASED, Amplifier, bids_errors, plan_for, psybci, psybci_json, read_tsv
+from support import (
+    HAS_REPLICATIONS,
+    QUICK,
+    RELEASED,
+    Amplifier,
+    bids_errors,
+    plan_for,
+    psybci,
+    psybci_json,
+    read_tsv,
+)
 
 from psybci.acquisition.files import read_eeg_file
 from psybci.analysis.bids import export_bids
@@ -33,6 +43,8 @@ def test_an_export_of_every_paradigm_is_valid_bids_and_events_keep_their_samples
     online_run, tmp_path
 ):
     for protocol, overrides in BRIEF.items():
+        if not HAS_REPLICATIONS and protocol in ("kubler1999", "gait-switch", "gerson2006"):
+            continue
         perform_run(plan_for(tmp_path / "runs", *QUICK, *overrides, protocol=protocol))
     shutil.copytree(online_run.folder, tmp_path / "runs" / "online")
     files = psybci_json("export", tmp_path / "runs", "--bids", tmp_path / "bids")["files"]

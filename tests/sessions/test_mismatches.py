@@ -106,6 +106,7 @@ def test_a_resume_keeps_the_visits_values_and_says_so(tmp_path):
     assert Run(Path(result["online"][0])).manifest.protocol.amplifier.lag_s == 0.04
 
 
+@pytest.mark.replication
 def test_a_switch_with_swapped_classes_walks_when_the_person_does(tmp_path):
     brief = (*QUICK, "calibration.trials=6", "task_s=16", "thresholds_s=40", "stations=3")
     calibration = perform_run(plan_for(tmp_path, *brief, protocol="gait-switch")).folder

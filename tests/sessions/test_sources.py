@@ -19,6 +19,7 @@ from support import (
     CHANNELS,
     COMMAND,
     Amplifier,
+    mark_replications,
     plan_for,
     psybci,
     psybci_json,
@@ -207,7 +208,10 @@ def test_a_board_that_is_unknown_or_absent_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "protocol", ["graz2000", "ssvep-keypad", "mason2000", "shenoy2007", "farwell1991"]
+    "protocol",
+    mark_replications(
+        ["graz2000", "ssvep-keypad", "mason2000", "shenoy2007", "farwell1991"], ["farwell1991"]
+    ),
 )
 def test_triggers_tell_every_class_apart_unless_the_rig_sets_them(protocol, tmp_path):
     plan = plan_for(tmp_path, protocol=protocol)

@@ -98,7 +98,7 @@ def test_a_wav_file_keeps_its_pitch_and_length(tmp_path):
 
 
 SCHEDULED = """
-import json, sys
+import json, statistics, sys
 from pathlib import Path
 from psybci.acquisition.lsl import transport as lsl
 from psybci.core.options import RunOptions
@@ -121,6 +121,8 @@ class Link:
             # Such a machine also notices a flip late, so this goes by the timer's own slots.
             lead, zero = flash.data["sound_lead"], display._pacer._start
             due = zero + (int(60 * (self.flips[frame - lead] - zero)) + lead) / 60
+            # A flip ends some time after its slot, and that is when a flash has come.
+            due += statistics.median((t - zero) % (1 / 60) for t in [*self.flips.values()][-60:])
             lags.append(start - display.speaker.now() + lsl.clock() - due)
 
 play(paradigm, display, Link(), lambda marker: None)
