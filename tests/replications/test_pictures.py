@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psybci.replications.landscapes import name_landscape
+from psybci.replications.landscapes.painting import name_landscape
 from psybci.replications.switch.paradigm import WALKER
 from psybci.stimuli.pictures import load_picture
 

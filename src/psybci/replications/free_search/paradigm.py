@@ -28,7 +28,7 @@ from psybci.authoring import (
     setting,
 )
 from psybci.replications.drawing import FLOOR, WHITE, YELLOW
-from psybci.replications.landscapes import name_landscape
+from psybci.replications.landscapes.painting import name_landscape
 
 STEPS = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
 SIMULATED_LOOK_S = 0.8

@@ -16,7 +16,7 @@ from psybci.replications.image_triage.protocol import (
     draw_training_sequences,
     list_images,
 )
-from psybci.replications.landscapes import GENERATED
+from psybci.replications.landscapes.painting import GENERATED
 
 TARGET_KEY, OTHER_KEY = "j", "f"
 BATCH = 50

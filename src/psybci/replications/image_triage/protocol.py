@@ -16,7 +16,7 @@ from psybci.framework.protocol import ParadigmProtocol, Words
 from psybci.framework.task import TaskSpec
 from psybci.paradigms.typing.protocol import Shown
 from psybci.replications.image_triage.chips import cut_into_chips
-from psybci.replications.landscapes import name_landscape
+from psybci.replications.landscapes.painting import name_landscape
 
 
 class Stream(Section):

@@ -1,0 +1,1 @@
+"""Made-up landscapes with or without a person, for the replications that search images."""
