@@ -10,6 +10,7 @@ PLUGINS = (
     "identification",
     "image_triage",
     "kalman",
+    "landscapes",
     "n_back",
     "route",
     "sparse_svm",

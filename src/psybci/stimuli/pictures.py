@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
+from psybci.core.plugins import Registry
 from psybci.core.progress import Progress
 from psybci.errors import PsybciError
 from psybci.framework.appearance import ICON, characters, find_icon_file
@@ -17,16 +18,8 @@ MAX_NAMED = 20
 # Black and white, by Pillow's mode. PsychoPy's own textures run from -1 to 1.
 _RANGES = {"I": [(0, 255), (0, 65_535), (0, 2**31 - 1)], "F": [(0, 1), (-1, 1), (0, 255)]}
 
-Painter = Callable[[str, int], Image.Image]
-_PAINTERS: dict[str, Painter] = {}
-
-
-def register_painter(prefix: str, painter: Painter) -> None:
-    """Have `painter` make every picture whose name begins with `prefix`.
-
-    It is given the rest of the name, and the longer side that is wanted, in pixels.
-    """
-    _PAINTERS[prefix] = painter
+# By how the names of its pictures begin. Each is given the rest of a name, and a side in pixels.
+PAINTERS: Registry[Callable[[str, int], Image.Image]] = Registry("painter", "PAINTERS")
 
 
 def fill_white(mask: Image.Image) -> Image.Image:
@@ -41,9 +34,6 @@ def _paint_icon(name: str, side: int) -> Image.Image:
     mask = Image.new("L", (side, side))
     ImageDraw.Draw(mask).text((side / 2, side / 2), characters()[name], 255, face, anchor="mm")
     return fill_white(mask)
-
-
-register_painter(ICON, _paint_icon)
 
 
 def load_picture(file: str, side: int = SIDE) -> Image.Image:
@@ -79,9 +69,11 @@ def _convert_to_8_bits(image: Image.Image) -> Image.Image:
 
 
 def _paint_or_read(file: str, side: int) -> Image.Image:
-    for prefix, painter in _PAINTERS.items():
+    if file.startswith(ICON):
+        return _paint_icon(file.removeprefix(ICON), side)
+    for prefix in PAINTERS.built_in:
         if file.startswith(prefix):
-            return painter(file.removeprefix(prefix), side)
+            return PAINTERS[prefix](file.removeprefix(prefix), side)
     with Image.open(file) as opened:
         if opened.width * opened.height > MAX_PIXELS:
             raise ValueError(f"it has over {MAX_PIXELS // 10**6} million pixels")

@@ -9,3 +9,4 @@ DECODERS = {
         "smooth-bilinear": ".decoders:SmoothBilinear",
     }
 }
+PAINTERS = {"chip:": ".chips:cut_chip"}

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from PIL import Image
 
 from psybci.errors import PsybciError
-from psybci.stimuli.pictures import register_painter
 
 CHIP = "chip:"
 MAX_PIXELS = 250_000_000
@@ -28,15 +27,12 @@ class Chip(NamedTuple):
         return 0 <= x - self.left < self.side and 0 <= y - self.top < self.side
 
 
-def _cut_chip(name: str, _wanted_side: int) -> Image.Image:
+def cut_chip(name: str, _wanted_side: int) -> Image.Image:
     *numbers, file = name.split(",", 3)
     left, top, side = map(int, numbers)
     with _opening:
         whole = _decode(file, Path(file).stat().st_mtime_ns)
     return whole.crop((left, top, left + side, top + side))
-
-
-register_painter(CHIP, _cut_chip)
 
 
 def cut_into_chips(file: str, side: int) -> list[Chip]:

@@ -3,8 +3,6 @@
 import numpy as np
 from PIL import Image, ImageDraw
 
-from psybci.stimuli.pictures import register_painter
-
 GENERATED = "generated:"
 
 
@@ -13,7 +11,7 @@ def name_landscape(seed: int, with_person: bool) -> str:
     return f"{GENERATED}{seed}-target" if with_person else f"{GENERATED}{seed}"
 
 
-def _paint_landscape(name: str, side: int) -> Image.Image:
+def paint_landscape(name: str, side: int) -> Image.Image:
     """Paint grey hills, trees and houses."""
     seed, _, with_person = name.partition("-")
     rng = np.random.default_rng(int(seed))
@@ -49,6 +47,3 @@ def _paint_landscape(name: str, side: int) -> Image.Image:
             points = np.reshape(limb, (-1, 2)) + np.array([x, y])
             draw.line(scale(*points.flat), 20, side // 40, "curve")
     return image.convert("RGB")
-
-
-register_painter(GENERATED, _paint_landscape)

@@ -2,3 +2,4 @@
 
 PARADIGMS = {"switch": ".paradigm:Walk"}
 TASKS = {"switch": ".task:SwitchTask"}
+PAINTERS = {"walker:": ".paradigm:paint_walker"}

@@ -28,7 +28,7 @@ from psybci.framework.screens import show
 from psybci.paradigms.imagery.trials import Imagery
 from psybci.paradigms.imagery.workspace import Point
 from psybci.replications.switch.protocol import STOP, Course, SwitchProtocol, SwitchSpec
-from psybci.stimuli.pictures import fill_white, register_painter
+from psybci.stimuli.pictures import fill_white
 
 WALKER = "walker:"
 """A picture named so is the figure standing (0), or in that of its `N_POSES` poses (from 1)."""
@@ -36,7 +36,7 @@ N_POSES = 16
 _OVERSAMPLING = 3
 
 
-def _paint_walker(pose: str, side: int) -> Image.Image:
+def paint_walker(pose: str, side: int) -> Image.Image:
     """Paint the figure as seen from its right, with its feet at the bottom edge."""
     size = _OVERSAMPLING * side
     mask = Image.new("L", (size, size))
@@ -63,9 +63,6 @@ def _paint_walker(pose: str, side: int) -> Image.Image:
     draw_limb(0.23, 0.15, (0, 0), 255)
     draw.circle((0.51 * size, 0.1 * size), 0.075 * size, 255)
     return fill_white(mask.reduce(_OVERSAMPLING))
-
-
-register_painter(WALKER, _paint_walker)
 
 
 _WALKER_X, _ROAD_Y, _EDGE = -0.3, -0.08, 0.62
